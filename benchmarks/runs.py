@@ -1,0 +1,72 @@
+"""Runs simulated trials through the product and scores them against the truth."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from marine_align import Gyrocompass, Result, Settings, frames
+from marine_align.block import Block
+from marine_align.frames import Array
+from marine_align.simulation.scenarios import Scenario
+from marine_align.simulation.trial import EPOCH, Trial
+
+T = TypeVar("T")
+
+
+@dataclass
+class Outcome:
+    result: Result
+    errors: Array  # heading, pitch and roll at the end, in arcminutes
+    series: Array  # each second: time, heading error, its sigma, whether aligned
+
+    @property
+    def sigma(self) -> float:
+        return 60.0 * (self.result.heading_sigma_deg or math.nan)
+
+
+def errors_of(result: Result, trial: Trial) -> Array:
+    if result.heading_deg is None or result.stamp is None:
+        return np.full(3, np.nan)
+    found = np.array([result.heading_deg, result.pitch_deg, result.roll_deg])
+    return 60.0 * frames.wrap_deg(found - trial.truth_deg(result.stamp))
+
+
+def run(
+    scenario: Scenario,
+    seed: int,
+    settings: dict[str, Any] | None = None,
+    watch: bool = False,
+    blocks: Iterable[Block] | None = None,
+) -> Outcome:
+    """One trial. With `watch`, the answer is also scored at every second."""
+    trial = Trial(scenario, seed)
+    compass = Gyrocompass(Settings.of(scenario.settings() | (settings or {})))
+    series = []
+    for block in trial.blocks() if blocks is None else blocks:
+        for piece in compass._feed(block):
+            if watch and piece.epochs:
+                now = compass.result()
+                if now.stamp is not None and now.heading_sigma_deg is not None:
+                    series.append([now.stamp - EPOCH, errors_of(now, trial)[0], 60.0 * now.heading_sigma_deg, now.aligned])
+    result = compass.result()
+    return Outcome(result, errors_of(result, trial), np.array(series).reshape(-1, 4))
+
+
+def floor(scenario: Scenario) -> float:
+    """In arcminutes."""
+    sensor = Trial(scenario, 0).sensor
+    return 60.0 * math.degrees(sensor.heading_floor(math.radians(scenario.latitude_deg), scenario.duration))
+
+
+def rms(values: Iterable[float]) -> float:
+    return math.sqrt(np.mean(np.square(list(values))))
+
+
+def in_parallel(function: Callable[..., T], cases: Iterable[tuple[Any, ...]]) -> list[T]:
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(function, *zip(*cases, strict=True)))

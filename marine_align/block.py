@@ -1,0 +1,51 @@
+"""A stretch of a recording, as readers and the simulator hand it over."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marine_align.errors import MarineAlignError
+from marine_align.frames import Array
+
+
+@dataclass
+class Block:
+    stamps: Array
+    gyro: Array
+    accel: Array
+    arrivals: Array | None = None
+    # Rows of stamp, latitude and longitude in degrees, height, and the level and vertical sigmas.
+    fixes: Array = field(default_factory=lambda: np.empty((0, 6)))
+    joints: dict[str, Array] = field(default_factory=dict)  # rows of stamp and angle
+    # Rows of stamp and x, y, z, w: a truth to report against. No estimator is shown it.
+    reference: Array = field(default_factory=lambda: np.empty((0, 5)))
+
+
+def table(name: str, values: ArrayLike, columns: int, rows: int | None = None) -> Array:
+    """A user's array as rows of floats, or an error that says what it should be."""
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise MarineAlignError(f"{name} must be an array of numbers: {error}") from None
+    shape = array.shape
+    array = array.reshape(-1, columns) if array.ndim < 2 and (columns == 1 or array.size in (0, columns)) else array
+    if array.ndim != 2 or array.shape[1] != columns or rows not in (None, len(array)):
+        raise MarineAlignError(f"{name} must have the shape ({'n' if rows is None else rows}, {columns}), not {shape}")
+    return array
+
+
+def of_samples(stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> Block:
+    times = table("stamps", stamps, 1)[:, 0]
+    return Block(times, table("gyro", gyro, 3, len(times)), table("accel", accel, 3, len(times)))
+
+
+def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None) -> Array:
+    times = table("stamps", stamps, 1)
+    sigmas = table("sigma_m", 0.0 if sigma_m is None else sigma_m, 1, len(times) if np.ndim(sigma_m) else 1)  # type: ignore[arg-type]
+    return np.hstack([times, table("positions", positions, 3, len(times)), sigmas * np.ones_like(times) * [1.0, 2.0]])
+
+
+def joint_rows(stamps: ArrayLike, angles: ArrayLike) -> Array:
+    times = table("stamps", stamps, 1)
+    return np.hstack([times, table("angles", angles, 1, len(times))])

@@ -1,0 +1,93 @@
+"""The physics that has to check out before anything is called aligned."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align.checks import grade, gravity, gyros
+from marine_align.estimate import Context
+from marine_align.findings import Findings
+from marine_align.fine.self_tuning.ship_model import STEP
+from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.frames import Array
+from marine_align.sensor import Sensor
+from marine_align.settings import Settings
+from marine_align.strapdown import Epoch
+
+_GRAVITY_EPOCHS = 10
+_GYRO_REVIEWS = (30, 60, 120, 240)  # epoch counts
+_GYRO_EPOCHS = 120
+_SLOW_REVIEW_EPOCHS = 60
+_ROUNDING_SAMPLES = 3000
+
+
+class Checks:
+    def __init__(self, settings: Settings) -> None:
+        self.findings = Findings()
+        self.mended = False  # whether gravity was wrong and has come right
+        self._imu = settings.imu
+        self._count = 0
+        self._gravity: tuple[str, str] | None = None
+        self._gyros: tuple[str, str] | None = None
+        self._rates: list[Array] | None = []
+
+    def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
+        """Call once an epoch. False while units, axes or scale are wrong: no filter should run then."""
+        self._count += 1
+        stamp = history[-1].stamp
+        if self._count % _GRAVITY_EPOCHS == 0:
+            was_wrong = self._gravity is not None
+            self._gravity = gravity.review([history[k] for k in range(-_GRAVITY_EPOCHS, 0)], self._imu.accel_unit)
+            self.mended = was_wrong and self._gravity is None
+            for code in gravity.CODES:
+                self.findings.set(code, self._gravity[1] if self._gravity and self._gravity[0] == code else None, stamp)
+        has_gravity = self._gravity is None or self._gravity[0] == "mount"
+        if self._count in _GYRO_REVIEWS and has_gravity and self._gyros is None:
+            epochs = list(history)[-_GYRO_EPOCHS:]
+            self._gyros = gyros.review(epochs, self._imu.gyro_unit, context.latitude, context.sensor.gyro_bias)
+            if self._gyros:
+                self.findings.set(*self._gyros, stamp)
+        return has_gravity and self._gyros is None
+
+    def note_rates(self, rates: Array) -> None:
+        """Raw rates, of which the first few thousand are kept for a look at their rounding."""
+        if self._rates is not None and sum(map(len, self._rates)) < _ROUNDING_SAMPLES:
+            self._rates.append(rates)
+
+    def inherit_rates(self, other: "Checks") -> None:
+        self._rates = other._rates
+
+    def worse_sensor(self, tracker: Tracker, history: Sequence[Epoch], context: Context) -> Sensor | None:
+        """Hold the filter's view against the data sheet. Returns a sensor to assume instead."""
+        if self._count % STEP:
+            return None
+        stamp = history[-1].stamp
+        outcomes = tracker.fixes.outcomes
+        rejected = len(outcomes) >= 60 and sum(outcomes) < 0.4 * len(outcomes) and any(history[-k].sighting for k in range(1, 10))
+        self.findings.set(
+            "fixes_rejected",
+            "Most recent fixes contradict the IMU. Check the receiver, gnss.antenna_arm_m and the fixes' stamps." if rejected else None,
+            stamp,
+        )
+        complaints = [
+            self._rounding(history[-1], context),
+            grade.wander(tracker, context),
+            grade.earth_rate(tracker, context),
+            grade.gravity_size(tracker, context),
+        ]
+        if self._count % _SLOW_REVIEW_EPOCHS == 0:
+            complaints.append(grade.still_base(list(history), context))
+        for complaint in filter(None, complaints):
+            self.findings.set(complaint.code, complaint.message, stamp)
+            if complaint.sensor is not None:
+                # With a worse sensor the latitude that it sees has to be judged anew.
+                self.findings.set("latitude_mismatch", None, stamp)
+                return complaint.sensor
+        return None
+
+    def _rounding(self, epoch: Epoch, context: Context) -> grade.Complaint | None:
+        if not self._rates or sum(map(len, self._rates)) < _ROUNDING_SAMPLES:
+            return None
+        rates, self._rates = np.concatenate(self._rates), None
+        return grade.rounding(rates[np.isfinite(rates).all(1)], epoch.duration / (len(epoch.path) - 1), context)

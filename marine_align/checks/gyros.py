@@ -1,0 +1,98 @@
+"""Do the gyros and the accelerometers tell of the same motion?
+
+With the right axes and scale, gravity stands still in the start frame but for the Earth's
+turn. So the recent samples are integrated again under each likely mistake, to see whether
+one of them holds gravity much stiller.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align import earth, frames, strapdown
+from marine_align.checks.gravity import unit_factors
+from marine_align.frames import IDENTITY, Array
+from marine_align.strapdown import PARTS, Epoch
+
+_AXES = [
+    IDENTITY[list(order)] * np.array(signs)[:, None]
+    for order in itertools.permutations(range(3))
+    for signs in itertools.product((1.0, -1.0), repeat=3)
+][1:]
+_STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
+
+
+class Fit(NamedTuple):
+    motion: float  # RMS level velocity that neither tilt nor the IMU's arm explains
+    turning: float  # how fast gravity turns
+    turning_sigma: float
+
+
+class Fitter:
+    def __init__(self, epochs: Sequence[Epoch]) -> None:
+        self._increments = np.concatenate([epochs[0].parts[:1], *(epoch.parts for epoch in epochs)])
+        count = len(epochs[0].path) - 1
+        ends = np.append(np.arange(1, PARTS) * count // PARTS / count, 1.0)
+        times = np.concatenate([e.time + (ends - 1.0) * e.duration for e in epochs])[:-1]
+        self._spans = np.gradient(times)[:, None]
+        self._design = (times - times.mean())[:, None] ** np.arange(3) / [1.0, 1.0, 2.0]
+        self._trend = np.linalg.qr(self._design)[0]
+        taper = np.sqrt(np.hanning(len(times)))
+        self._solver = np.linalg.pinv(self._design * taper[:, None]) * taper
+
+    def __call__(self, gyro_map: Array) -> Fit:
+        """With the gyros' increments multiplied by a matrix."""
+        increments = self._increments.copy()
+        increments[:, :3] = increments[:, :3] @ gyro_map.T
+        _, start_from_imu, dv = strapdown.integrate(increments)
+        rates = (increments[1:-1, :3] + increments[2:, :3]) / (2.0 * self._spans)
+        velocities = dv.cumsum(0)[:-1]
+        level = frames.triad(velocities[-1], frames.UP)[:, 1:].T
+        table = level @ np.concatenate([start_from_imu[1:-1] @ frames.skew(rates), velocities[:, :, None]], axis=2)
+        flat = table.reshape(len(table), -1)
+        rest = (flat - self._trend @ (self._trend.T @ flat)).reshape(-1, 4)
+        arm = np.linalg.lstsq(rest[:, :3], rest[:, 3], rcond=1e-6)[0]
+        motion = math.sqrt(np.mean((rest[:, 3] - rest[:, :3] @ arm) ** 2))
+        turning = np.linalg.norm(self._solver[2] @ (table[:, :, 3] - table[:, :, :3] @ arm))
+        # The motion is taken to stay correlated for five seconds.
+        sigma = motion * np.linalg.norm(self._solver[2]) * math.sqrt(5.0 * PARTS)
+        return Fit(motion, float(turning) / earth.STANDARD_GRAVITY, float(sigma) / earth.STANDARD_GRAVITY)
+
+
+def review(epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float) -> tuple[str, str] | None:
+    fit = Fitter(epochs)
+    as_is = fit(IDENTITY)
+    low, high = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
+
+    def sees_earth(case: Fit, sigmas: float) -> bool:
+        margin = 0.04 * earth.RATE + sigmas * math.hypot(case.turning_sigma, gyro_bias)
+        return low * earth.RATE - margin < case.turning < high * earth.RATE + margin
+
+    factors = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
+    remedies = {f"Set imu.gyro_unit to {other}.": factor for other, factor in factors.items()}
+    remedies |= {f"They are at {name} scale: mend the driver, and check imu.gyro_unit.": k for name, k in (("half", 2.0), ("double", 0.5))}
+    suspects = []
+    for remedy, factor in remedies.items():
+        case = fit(IDENTITY * factor)
+        # A small boat leans with the waves' slope, as if it had not turned: so that smaller
+        # rates fit better proves nothing, unless the given ones fit absurdly.
+        stiller = as_is.motion > (_STILL + 2.0 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion)
+        sharp = math.hypot(case.turning_sigma, gyro_bias) < 0.05 * earth.RATE and latitude is not None
+        if sees_earth(case, 4.0) and (stiller or (sharp and not sees_earth(as_is, 8.0) and case.motion < _STILL + as_is.motion)):
+            suspects.append((case.motion, remedy))
+    if suspects:
+        return "gyro_unit", f"The gyros' rates do not fit the accelerometers and the Earth's rate. {min(suspects)[1]}"
+
+    if as_is.motion > _STILL:
+        motions = [fit(axes).motion for axes in _AXES]
+        if as_is.motion > _STILL + 1.6 * min(motions):
+            axes = _AXES[int(np.argmin(motions))]
+            names = ", ".join("-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))] for row in axes)
+            return "axes", (
+                f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
+                "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror."
+            )
+    return None

@@ -1,0 +1,60 @@
+"""The quantities that the coarse methods match: specific force in start, gravity in inertial.
+
+Here `inertial` is the nav frame as frozen at the window's beginning.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align import earth, frames
+from marine_align.estimate import Context, Estimate, beginning
+from marine_align.frames import UP, Array
+from marine_align.navigator import accumulate
+from marine_align.strapdown import Epoch
+
+
+class Window:
+    def __init__(self, epochs: Sequence[Epoch], context: Context) -> None:
+        self.epochs, self.context = epochs, context
+        self.position = context.position(epochs)
+        self.durations = np.array([epoch.duration for epoch in epochs])
+        self.times = np.array([epoch.time for epoch in epochs]) - beginning(epochs)
+        self.dv = np.array([epoch.dv for epoch in epochs])
+        # The single and double integrals of specific force, at each epoch's end.
+        self.velocities, self.positions = accumulate(self.dv, np.array([e.dp for e in epochs]), self.durations)
+
+    @property
+    def origin(self) -> earth.Position:
+        assert self.position is not None
+        return self.position
+
+    @property
+    def earth_rate(self) -> Array:
+        return earth.rate(self.origin.latitude)
+
+    def inertial_from_nav(self, times: Array) -> Array:
+        return frames.exp(np.multiply.outer(times, self.earth_rate))
+
+    def gravity_integrals(self, times: Array) -> tuple[Array, Array]:
+        """The single and double integrals of what holds a body at rest against gravity."""
+        axis, rate, t = self.earth_rate / earth.RATE, earth.RATE, times[:, None]
+        force = earth.gravity(self.origin.latitude, self.origin.height) * UP
+        along, across = axis * (axis @ force), frames.cross(axis, force)
+        sine, versine = np.sin(rate * t) / rate, 2.0 * np.sin(rate * t / 2.0) ** 2 / rate
+        single = along * t + (force - along) * sine + across * versine
+        return single, along * t * t / 2.0 + ((force - along) * versine + across * (t - sine)) / rate
+
+    def at_end(self, inertial_from_start: Array) -> Array:
+        """nav_from_start at the window's end."""
+        return self.inertial_from_nav(self.times[-1]).T @ inertial_from_start
+
+    def estimate(self, nav_from_start: Array, variances: Array) -> Estimate:
+        return Estimate(self.epochs[-1].time, nav_from_start, np.diag(variances), self.origin.latitude, self.earth_rate)
+
+    def match(self, rows: list[int], measured: Array, reference: Array) -> Array:
+        """The two-vector solution (Che, Eq 7; Fan, Eq 4) from two rows, made orthogonal."""
+        return self.at_end(frames.match_pairs(*reference[rows], *measured[rows]))
+
+    def row_at(self, fraction: float) -> int:
+        return max(0, round(fraction * len(self.times)) - 1)

@@ -1,0 +1,62 @@
+"""Kalman filters run side by side as one array, weighted by their likelihoods."""
+
+import numpy as np
+
+from marine_align.frames import Array, apply, transposed
+
+
+class Bank:
+    def __init__(self, covariances: Array, log_weights: Array) -> None:
+        self.states = np.zeros(covariances.shape[:2])
+        self.covariances = covariances
+        self.log_weights = log_weights
+        self.log_evidence = 0.0  # what has been taken out of the weights to keep them near one
+
+    def predict(self, rows: Array, noise: Array) -> tuple[Array, Array]:
+        """The joint mean and covariance of the next states and of the measurements after them."""
+        return apply(rows, self.states), rows @ self.covariances @ transposed(rows) + noise
+
+    def update(self, mean: Array, joint: Array, used: Array, measured: Array, temper: float) -> None:
+        """Condition a prediction on the rows `used`."""
+        size = self.states.shape[1]
+        rows = joint[:, used]
+        root = np.linalg.cholesky(rows[:, :, used])
+        whitened = _forward(root, np.concatenate([rows[:, :, :size], (measured - mean[:, used])[:, :, None]], axis=2))
+        gains, surprises = whitened[:, :, :-1], whitened[:, :, -1]
+        self.states = mean[:, :size] + apply(transposed(gains), surprises)
+        covariances = joint[:, :size, :size] - transposed(gains) @ gains
+        self.covariances = 0.5 * (covariances + transposed(covariances))
+        cost = 0.5 * (surprises * surprises).sum(1) + np.log(root.diagonal(0, 1, 2)).sum(1)
+        self.log_weights = self.log_weights - temper * cost
+        best = self.log_weights.max()
+        self.log_weights -= best
+        self.log_evidence += best
+
+    def fork(self, parent: int, children: Array, forgotten: Array, variances: Array, log_weights: Array) -> None:
+        """Copy a member over others, which forget some states and add `variances` to all."""
+        kept = np.ones(self.states.shape[1])
+        kept[forgotten] = 0.0
+        self.states[children] = self.states[parent] * kept
+        inherited = self.covariances[parent] * np.outer(kept, kept)
+        self.covariances[children] = inherited + variances[:, :, None] * np.eye(len(kept))
+        self.log_weights[children] = self.log_weights[parent] + log_weights
+
+
+def normalised(log_weights: Array) -> Array:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def blend(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
+    """The mean of a mixture, and the covariance of as many leading states as are given."""
+    mean = weights @ means
+    spread = (means - mean)[:, : covariances.shape[1]]
+    return mean, np.einsum("m,mij->ij", weights, covariances) + (spread.T * weights) @ spread
+
+
+def _forward(lower: Array, right: Array) -> Array:
+    """Solve with a triangular matrix, in place; numpy has no batched routine for it."""
+    for row in range(lower.shape[1]):
+        right[:, row] -= (lower[:, row, None, :row] @ right[:, :row])[:, 0]
+        right[:, row] /= lower[:, row, row, None]
+    return right

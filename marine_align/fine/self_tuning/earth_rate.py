@@ -1,0 +1,77 @@
+"""Tells the bank the Earth's rate only when it is read out.
+
+The members estimate the Earth's rate freely. Conditioning them on its true value afterwards
+gives exactly the answer of a filter that knew it all along, and one filter then also yields
+the rate as the IMU sees it, to check against the latitude or to find the latitude from.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align import earth
+from marine_align.fine.inertial_errors import ATTITUDE, EARTH_RATE
+from marine_align.fine.self_tuning.bank import Bank, blend, normalised
+from marine_align.frames import Array, apply, transposed
+
+_GRID_STEP = math.radians(0.05)
+_GRID = np.arange(-math.radians(88.0), math.radians(88.0), _GRID_STEP)
+
+
+class Belief(NamedTuple):
+    log_weights: Array
+    state: Array
+    covariance: Array  # of the attitude
+    latitude: float
+    surprise: float  # chi-squared, of two degrees of freedom, of the told rate against the seen one
+    log_evidence: float
+
+
+def told(bank: Bank, latitude: float) -> Belief:
+    """Given that the reference's latitude is right."""
+    spread = bank.covariances[:, EARTH_RATE, EARTH_RATE]
+    inverse = np.linalg.inv(spread)
+    misses = -bank.states[:, EARTH_RATE]
+    squares = (misses * apply(inverse, misses)).sum(1)
+    return _belief(bank, inverse, misses, spread * 0.0, -squares / 2.0, latitude)
+
+
+def found(bank: Bank, reference_latitude: float) -> Belief:
+    """Given only that the Earth turns once a day: every latitude, each by its likelihood."""
+    errors = earth.RATE * np.column_stack([np.cos(_GRID), np.sin(_GRID)]) - earth.rate(reference_latitude)[1:]
+    spread = bank.covariances[:, EARTH_RATE, EARTH_RATE]
+    inverse, coarse = np.linalg.inv(spread), np.linalg.inv(spread + np.eye(2) * (earth.RATE * _GRID_STEP / 4.0) ** 2)
+    misses = errors - bank.states[:, None, EARTH_RATE]
+    fits = -0.5 * np.einsum("mgi,mgi->mg", misses @ coarse, misses)
+    best = fits.max(1)
+    weights = np.exp(fits - best[:, None])
+    totals = weights.sum(1)
+    weights /= totals[:, None]
+    means = np.einsum("mg,mgi->mi", weights, misses)
+    misses -= means[:, None]
+    scatter = transposed(misses * weights[:, :, None]) @ misses
+    belief = _belief(bank, inverse, means, scatter, best, 0.0, np.log(totals))
+    return belief._replace(latitude=float(_GRID[np.argmax(normalised(belief.log_weights) @ weights)]))
+
+
+def seen(bank: Bank, reference_latitude: float) -> tuple[Array, Array]:
+    """The Earth's rate north and up as the IMU sees it, and its covariance."""
+    weights = normalised(bank.log_weights)
+    error, covariance = blend(weights, bank.states[:, EARTH_RATE], bank.covariances[:, EARTH_RATE, EARTH_RATE])
+    return earth.rate(reference_latitude)[1:] + error, covariance
+
+
+def _belief(
+    bank: Bank, inverse: Array, misses: Array, scatter: Array, fits: Array, latitude: float, breadth: Array | float = 0.0
+) -> Belief:
+    shared = bank.covariances[:, :, EARTH_RATE]
+    gains = shared @ inverse
+    turning = gains[:, ATTITUDE]
+    covariances = bank.covariances[:, ATTITUDE, ATTITUDE] + turning @ transposed(turning @ scatter - shared[:, ATTITUDE])
+    log_weights = bank.log_weights + fits + breadth + 0.5 * np.log(np.linalg.det(inverse))
+    log_evidence = bank.log_evidence + np.logaddexp.reduce(log_weights)
+    log_weights -= log_weights.max()
+    state, covariance = blend(normalised(log_weights), bank.states + apply(gains, misses), covariances)
+    surprise = -2.0 * (np.logaddexp.reduce(bank.log_weights + fits) - np.logaddexp.reduce(bank.log_weights))
+    return Belief(log_weights, state, covariance, latitude, float(surprise), float(log_evidence))

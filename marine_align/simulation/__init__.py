@@ -1,0 +1,1 @@
+"""Ships, seas and sensors with a known truth. No estimator imports this."""

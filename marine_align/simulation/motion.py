@@ -1,0 +1,136 @@
+"""A ship's true motion, and what perfect instruments on it would read."""
+
+import math
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from marine_align import earth, frames
+from marine_align.frames import Array, apply, cross, transposed
+from marine_align.simulation.scenarios import Scenario
+
+_SINUSOIDS = 12
+_LONGITUDE = math.radians(10.0)
+_MARGIN = 6  # samples either side that the derivatives use up
+
+
+class _Signal:
+    def __init__(
+        self, rng: np.random.Generator, amplitude: float, period: float, spread: float, phase: float | None = None
+    ) -> None:
+        count = _SINUSOIDS if spread and amplitude else 1
+        self._rates = math.tau / period * np.exp(spread * rng.standard_normal(count))
+        self._phases = rng.uniform(0.0, math.tau, count) if phase is None else np.full(count, phase)
+        self._amplitude = amplitude / math.sqrt(count)
+
+    def __call__(self, times: Array) -> Array:
+        return self._amplitude * np.sin(np.outer(self._rates, times) + self._phases[:, None]).sum(0)
+
+
+def _smooth_step(fraction: Array) -> Array:
+    x = np.clip(fraction, 0.0, 1.0)
+    return x**3 * (10.0 - 15.0 * x + 6.0 * x * x)
+
+
+def _derivative(values: Array, step: float) -> Array:
+    """By five points, so the two rows at either end come out wrong."""
+    result = np.zeros_like(values)
+    result[2:-2] = (8.0 * (values[3:-1] - values[1:-3]) - (values[4:] - values[:-4])) / (12.0 * step)
+    return result
+
+
+class Motion:
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._scenario, sea = scenario, scenario.sea
+        drawn = rng.uniform(0.0, 360.0)
+        self._yaw = math.radians(90.0 - (drawn if scenario.heading_deg is None else scenario.heading_deg))
+        self._rocking = [
+            _Signal(rng, math.radians(amplitude), period, sea.spread, phase)
+            for amplitude, period, phase in zip(sea.rocking_deg, sea.rocking_periods, sea.rocking_phases or (None,) * 3, strict=True)
+        ]
+        self._waves = [_Signal(rng, a, period, sea.spread) for a, period in zip(sea.waves_m, sea.wave_periods, strict=True)]
+        *self._surge, self._swing = (
+            _Signal(rng, rms * math.sqrt(2.0), sea.slow_period, sea.slow_spread)
+            for rms in (sea.surge_rms_m, sea.surge_rms_m, math.radians(sea.swing_rms_deg))
+        )
+        self._push = rng.uniform(0.0, math.tau)
+        if scenario.route:
+            grid = np.arange(-10.0, scenario.duration + 10.0, 0.25)
+            speed, yaw = self._steered(grid)
+            self._track = CubicSpline(grid, (speed * [np.cos(yaw), np.sin(yaw)]).T).antiderivative()
+
+    def _steered(self, times: Array) -> tuple[Array, Array]:
+        route = self._scenario.route or ((0.0, 0.0, 0.0),)
+        speed, turned = np.full(len(times), route[0][1]), np.full(len(times), route[0][2])
+        for before, after in zip(route, route[1:], strict=False):
+            progress = _smooth_step((times - before[0]) / (after[0] - before[0]))
+            speed += progress * (after[1] - before[1])
+            turned += progress * (after[2] - before[2])
+        return speed, self._yaw - np.radians(turned)
+
+    def rpy(self, times: Array) -> Array:
+        roll, pitch, yaw = (signal(times) for signal in self._rocking)
+        return np.column_stack([roll, pitch, yaw + self._swing(times) + self._steered(times)[1]])
+
+    def nav_from_vessel(self, times: Array) -> Array:
+        return frames.from_rpy(self.rpy(times))
+
+    def joint_angles(self, times: Array) -> Array:
+        return np.outer(times, np.radians(self._scenario.imu.turntable_deg_per_s))
+
+    def _centre(self, times: Array) -> Array:
+        """The centre of motion's change in latitude, longitude and height."""
+        sea = self._scenario.sea
+        metres = np.column_stack([signal(times) for signal in self._waves])
+        if sea.rougher:
+            metres *= 1.0 + (sea.rougher[1] - 1.0) * _smooth_step((times - sea.rougher[0]) / 10.0)[:, None]
+        metres[:, :2] += np.column_stack([signal(times) for signal in self._surge])
+        if sea.wake:
+            out = sea.wake[2] * _smooth_step(1.0 - abs(2.0 * (times - sea.wake[0]) / sea.wake[1] - 1.0))
+            metres[:, :2] += np.outer(out, [math.cos(self._push), math.sin(self._push)])
+        if self._scenario.route:
+            metres[:, :2] += self._track(times)
+        latitude = math.radians(self._scenario.latitude_deg)
+        meridian, prime = earth.radii(latitude)
+        return metres[:, [1, 0, 2]] / [meridian, prime * math.cos(latitude), 1.0]
+
+    def position(self, times: Array, arm: Array, error: Array | float = 0.0) -> Array:
+        """Latitude, longitude and height of a point on the hull, plus an error in nav metres."""
+        centre = self._centre(times) + np.array([math.radians(self._scenario.latitude_deg), _LONGITUDE, 0.0])
+        east, north, up = (self.nav_from_vessel(times) @ arm + error).T
+        meridian, prime = earth.radii(centre[:, 0])
+        return centre + np.column_stack([north / meridian, east / (prime * np.cos(centre[:, 0])), up])
+
+    def readings(self, first: int, count: int, period: float) -> Array:
+        """Mean rate and specific force in IMU axes over sample intervals `first` onwards."""
+        times = (np.arange(first - _MARGIN, first + count + _MARGIN) + 0.5) * period
+        centre = self._centre(times)
+        latitude, height = centre[:, 0] + math.radians(self._scenario.latitude_deg), centre[:, 2]
+        north_rate, east_rate, climb = _derivative(centre, period).T
+        meridian, prime = earth.radii(latitude)
+        sin, cos, zero = np.sin(latitude), np.cos(latitude), np.zeros(len(times))
+        velocity = np.column_stack([east_rate * (prime + height) * cos, north_rate * (meridian + height), climb])
+        earth_rate = earth.RATE * np.column_stack([zero, cos, sin])
+        nav_rate = earth_rate + np.column_stack([-north_rate, east_rate * cos, east_rate * sin])
+
+        rpy = self.rpy(times)
+        nav_from_vessel = frames.from_rpy(rpy)
+        vessel_from_nav = transposed(nav_from_vessel)
+        (sr, sp, _), (cr, cp, _), (dr, dp, dy) = np.sin(rpy).T, np.cos(rpy).T, _derivative(rpy, period).T
+        rate = np.column_stack([dr - dy * sp, dp * cr + dy * cp * sr, dy * cp * cr - dp * sr])
+        rate += apply(vessel_from_nav, nav_rate)
+
+        arm = np.array(self._scenario.imu.arm_m)
+        force = _derivative(velocity, period) + cross(earth_rate + nav_rate, velocity)
+        force[:, 2] += earth.gravity(latitude, height)
+        force -= earth.GRAVITY_GRADIENT * (nav_from_vessel @ arm)
+        force = apply(vessel_from_nav, force)
+        force += cross(_derivative(rate, period), arm) + cross(rate, cross(rate, arm))
+
+        speeds = np.radians(self._scenario.imu.turntable_deg_per_s)
+        for axis, speed, angles in zip(frames.IDENTITY[[2, 0]], speeds, self.joint_angles(times).T, strict=False):
+            inner_from_outer = frames.exp(np.outer(-angles, axis))
+            rate, force = apply(inner_from_outer, rate) + speed * axis, apply(inner_from_outer, force)
+
+        middles = np.column_stack([rate, force])[_MARGIN - 1 : 1 - _MARGIN]
+        return middles[1:-1] + np.diff(middles, 2, axis=0) / 24.0

@@ -1,0 +1,160 @@
+"""The simulated trials."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from marine_align.errors import MarineAlignError
+from marine_align.sensor import GRADES
+
+Triple = tuple[float, float, float]
+_DATA_SHEET = (
+    "imu.gyro_bias_deg_per_h",
+    "imu.gyro_noise_deg_per_sqrt_h",
+    "imu.accel_bias_ug",
+    "imu.accel_noise_ug_per_sqrt_hz",
+)
+
+
+@dataclass(frozen=True)
+class Sea:
+    """Each motion is a sum of sinusoids with the power of one sinusoid of the given amplitude."""
+
+    rocking_deg: Triple = (4.0, 2.0, 1.0)  # roll, pitch, yaw
+    rocking_periods: Triple = (9.0, 6.0, 14.0)
+    waves_m: Triple = (0.15, 0.15, 0.3)  # east, north, up
+    wave_periods: Triple = (8.0, 8.0, 8.0)
+    spread: float = 0.2  # of log frequency; 0 gives single sinusoids
+    rocking_phases: Triple | None = None  # of sines; None draws them
+    surge_rms_m: float = 0.3
+    swing_rms_deg: float = 1.5
+    slow_period: float = 90.0
+    slow_spread: float = 0.5
+    rougher: tuple[float, float] | None = None  # from this time on, the waves are this many times higher
+    wake: tuple[float, float, float] | None = None  # begins, lasts, metres out and back
+
+
+@dataclass(frozen=True)
+class Imu:
+    figures: tuple[float, ...] = GRADES["navigation"][:4]
+    rate_hz: float = 100.0
+    arm_m: Triple = (6.0, 1.0, 2.0)
+    fixed_biases: bool = False  # as in the papers: +1 sigma on right, forward and up
+    scale_ppm: float = 0.0
+    wander: float = 0.0  # of the biases, in sigmas, correlated over 20 min
+    dither_arcsec: float = 0.0
+    vibration_mps2: float = 0.0
+    quantum: tuple[float, float] | None = None  # angle and velocity of one pulse; the rest carries over
+    turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x
+
+
+@dataclass(frozen=True)
+class Gnss:
+    sigma_m: float = 1.5
+    correlated: float = 0.94
+    correlation_s: float = 100.0
+    antenna_arm_m: Triple = (-4.0, 1.5, 9.0)
+    arm_given: bool = True
+    lag_s: float = 0.0
+    lost_at_s: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    duration: float = 300.0
+    latitude_deg: float = 45.0
+    heading_deg: float | None = None  # None draws it
+    sea: Sea = Sea()
+    imu: Imu = Imu()
+    gnss: Gnss | None = Gnss()
+    latitude_given: bool = True  # matters only without fixes
+    # Waypoints in time: seconds, speed in m/s and degrees turned to starboard.
+    route: tuple[Triple, ...] = ()
+
+    def settings(self) -> dict[str, Any]:
+        """What a user would know: the data sheet, and the antenna arm or the latitude."""
+        grades = [name for name, figures in GRADES.items() if figures[:4] == self.imu.figures]
+        known: dict[str, Any] = (
+            {"imu.grade": grades[0]} if grades else dict(zip(_DATA_SHEET, self.imu.figures, strict=True))
+        )
+        if self.gnss and self.gnss.arm_given:
+            known["gnss.antenna_arm_m"] = list(self.gnss.antenna_arm_m)
+        if not self.gnss and self.latitude_given:
+            known["position.latitude"] = self.latitude_deg
+        if count := len(self.imu.turntable_deg_per_s):
+            known["turntable.joints"] = ["outer", "inner"][:count]
+            known["turntable.axes"] = ["z", "x"][:count]
+        return known
+
+
+def _paper(latitude_deg: float, sea: Sea, imu: Imu, duration: float = 300.0) -> Scenario:
+    sea = replace(sea, spread=0.0, surge_rms_m=0.0, swing_rms_deg=0.0)
+    imu = replace(imu, arm_m=(0.0, 0.0, 0.0), fixed_biases=True)
+    return Scenario(duration, latitude_deg, 30.0, sea, imu, None)
+
+
+def _zhao(amplitudes: Triple, periods: Triple) -> Scenario:
+    sea = Sea(amplitudes, periods, (0.0, 0.0, 0.0), rocking_phases=(0.0, 0.0, 0.0))
+    return replace(_paper(45.78, sea, Imu(_PER_SAMPLE)), latitude_given=False)
+
+
+_RTK = Gnss(sigma_m=0.02)
+_QUAY = Sea(surge_rms_m=0.0, swing_rms_deg=0.2)
+# Pei and Zhao give their noise per sample: 0.001 deg/h and 10 micro-g, here at 100 Hz.
+_PER_SAMPLE = (0.01, 0.001 * 0.1 / 60.0, 100.0, 1.0)
+_CAST_OFF = ((600.0, 0.0, 0.0), (720.0, 4.0, 0.0), (800.0, 4.0, 0.0), (920.0, 4.0, 90.0))
+
+SCENARIOS = {
+    "quay": Scenario(sea=_QUAY),
+    "harbour": Scenario(),
+    "harbour_no_fix": Scenario(gnss=None),
+    "harbour_rtk": Scenario(gnss=_RTK),
+    "rough_install": Scenario(gnss=replace(_RTK, arm_given=False, lag_s=0.08)),
+    "anchor": Scenario(
+        sea=Sea((10.0, 5.0, 3.0), waves_m=(0.5, 0.5, 1.0), surge_rms_m=3.0, swing_rms_deg=12.0), gnss=_RTK
+    ),
+    "arctic": Scenario(latitude_deg=78.2, gnss=_RTK),
+    "south": Scenario(latitude_deg=-54.8, gnss=_RTK),
+    "underway": Scenario(gnss=_RTK, route=((0.0, 5.0, 0.0),)),
+    "cast_off": Scenario(1200.0, route=_CAST_OFF),
+    "cast_off_no_fix": Scenario(1200.0, route=_CAST_OFF, gnss=None),
+    "wake": Scenario(600.0, sea=Sea(wake=(540.0, 40.0, 1.5))),
+    "fog": Scenario(600.0, imu=Imu(GRADES["fog"][:4])),
+    "mems": Scenario(imu=Imu(GRADES["mems"][:4])),
+    "no_position": Scenario(600.0, sea=_QUAY, gnss=None, latitude_given=False),
+    "survey_boat": Scenario(
+        sea=Sea((12.0, 6.0, 4.0), (2.8, 2.4, 5.0), (0.2, 0.2, 0.25), (3.5,) * 3, surge_rms_m=0.4, swing_rms_deg=5.0, slow_period=35.0),
+        imu=Imu(rate_hz=200.0, arm_m=(-1.0, 0.2, 0.4)),
+        gnss=replace(_RTK, antenna_arm_m=(0.5, 0.0, 1.8)),
+    ),
+    "tanker": Scenario(
+        600.0,
+        sea=Sea((1.0, 0.3, 0.1), (16.0, 11.0, 25.0), (0.05, 0.05, 0.1), (12.0,) * 3, surge_rms_m=0.4, swing_rms_deg=0.2, slow_period=180.0),
+        imu=Imu(rate_hz=50.0, arm_m=(-90.0, 5.0, 25.0)),
+        gnss=Gnss(antenna_arm_m=(3.0, -8.0, 14.0)),
+    ),
+    "laser_gyro": Scenario(
+        600.0,
+        imu=Imu(rate_hz=256.41, scale_ppm=30.0, wander=0.3, dither_arcsec=10.0, vibration_mps2=0.5, quantum=(4.85e-6, 1e-3)),
+    ),
+    "che": _paper(
+        45.7796,
+        Sea((5.0, 5.0, 1.0), (8.0, 10.0, 6.0), (0.0063662, 0.0063662, 0.63662), (2.0, 2.0, 8.0), rocking_phases=(0.0, 0.0, 0.0)),
+        # The paper's gyro noise is 0.05 deg/h per 0.1 s sample.
+        Imu((0.01, 0.05 * 0.1**0.5 / 60.0, 100.0, 50.0)),
+    ),
+    "pei": _paper(
+        40.0,
+        Sea((10.0, 7.0, 5.0), (6.0, 5.0, 7.0), (0.02, 0.03, 0.3), (7.0, 6.0, 8.0), rocking_phases=(2.0196, 2.3562, 2.618)),
+        Imu(_PER_SAMPLE, turntable_deg_per_s=(6.0, 18.0)),
+        720.0,
+    ),
+    "zhao_calm": _zhao((4.0, 5.0, 5.0), (8.0, 10.0, 12.0)),
+    "zhao_moderate": _zhao((6.0, 10.0, 8.0), (6.0, 5.0, 7.0)),
+    "zhao_severe": _zhao((20.0, 15.0, 20.0), (3.0, 2.0, 3.0)),
+}
+
+
+def scenario_named(name: str) -> Scenario:
+    if name not in SCENARIOS:
+        raise MarineAlignError(f"unknown scenario {name!r}; choose one of {', '.join(SCENARIOS)}")
+    return SCENARIOS[name]

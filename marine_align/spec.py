@@ -1,0 +1,73 @@
+"""What one setting may hold, and reading it from what people type."""
+
+import difflib
+import math
+import reprlib
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NoReturn
+
+from marine_align.errors import MarineAlignError
+
+
+@dataclass(frozen=True)
+class Spec:
+    default: Any
+    kind: str  # number, integer, vector, choice, names or text
+    help: str
+    allowed: tuple[Any, ...]  # the two ends of a range, or the choices
+
+    @property
+    def constraint(self) -> str:
+        """What is allowed, in words."""
+        if self.kind in ("number", "integer", "vector"):
+            what = {"number": "a number", "integer": "a whole number", "vector": "three numbers"}
+            return f"{what[self.kind]} from {self.allowed[0]:g} to {self.allowed[1]:g}"
+        if self.kind == "text":
+            return "text"
+        choices = ", ".join(self.allowed)
+        return f"one of {choices}" if self.kind == "choice" else f"a list of {choices or 'names'}"
+
+    def parse(self, name: str, value: Any) -> Any:
+        if value is None and self.default in (None, ()):
+            return self.default
+        if self.kind in ("number", "integer"):
+            return self._number(name, value)
+        if self.kind in ("choice", "text"):
+            return self._word(name, value)
+        items = value.tolist() if hasattr(value, "tolist") else value
+        if self.kind == "names" and isinstance(items, str):
+            items = [items]
+        if not isinstance(items, list | tuple) or (self.kind == "vector" and len(items) != 3):
+            self._refuse(name, value, "write it in brackets, with commas between")
+        read = self._number if self.kind == "vector" else self._word
+        return tuple(read(name, item) for item in items)
+
+    def _number(self, name: str, value: Any) -> float:
+        try:
+            # YAML 1.1 reads 1e-4 as text.
+            readable = isinstance(value, Real | str) and not isinstance(value, bool)
+            number = float(value) if readable else math.nan
+        except (ValueError, OverflowError):
+            number = math.nan
+        if math.isnan(number):
+            self._refuse(name, value, "write a plain number with a decimal point")
+        nearest = min(max(number, self.allowed[0]), self.allowed[1])
+        nearest = round(nearest) if self.kind == "integer" else nearest
+        if nearest != number:
+            self._refuse(name, value, f"the nearest valid value is {nearest:g}")
+        return nearest
+
+    def _word(self, name: str, value: Any) -> str:
+        word = value.strip() if isinstance(value, str) else ""
+        if not self.allowed:
+            if not word or not word.isprintable():
+                self._refuse(name, value, "write a name, in quotes if it looks like a number")
+            return word
+        if word not in self.allowed:
+            nearest = difflib.get_close_matches(word.lower()[:100], self.allowed, 1, 0.0)[0]
+            self._refuse(name, value, f"did you mean {nearest!r}?")
+        return word
+
+    def _refuse(self, name: str, value: Any, advice: str) -> NoReturn:
+        raise MarineAlignError(f"{name} must be {self.constraint}, not {reprlib.repr(value)}; {advice}")
