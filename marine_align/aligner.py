@@ -20,7 +20,7 @@ class Aligner:
         self.history: deque[Epoch] = deque(maxlen=round(max(600.0, 1.1 * seeding.duration)))
         self.filter: fine.Filter | None = None
         # The self-tuning filter runs whatever the method: the physical checks read it.
-        self._witness: SelfTuning | None = None
+        self.witness: SelfTuning | None = None
 
     def step(self, epoch: Epoch) -> None:
         self.history.append(epoch)
@@ -31,7 +31,7 @@ class Aligner:
             self.filter, self.verdict.within_limits = None, False
             return
 
-        if self.filter is None or self._witness is None:
+        if self.filter is None or self.witness is None:
             seed = self.seeding.seed(self.history, self.context)
             if seed is None:
                 return
@@ -39,20 +39,20 @@ class Aligner:
         elif first_fix:
             self._start(self.filter.estimate)
         else:
-            self._witness.step(epoch)
-            if self.filter is not self._witness:
+            self.witness.step(epoch)
+            if self.filter is not self.witness:
                 self.filter.step(epoch)
 
-        assert self.filter is not None and self._witness is not None
-        while sensor := self.checks.worse_sensor(self._witness.tracker, self.history, self.context):
+        assert self.filter is not None and self.witness is not None
+        while sensor := self.checks.worse_sensor(self.witness.tracker, self.history, self.context):
             self.context = replace(self.context, sensor=sensor)
             self._start(self.filter.estimate)
-        self.verdict.update(epoch, self.filter.estimate, self._witness.estimate, self.context.sensor)
+        self.verdict.update(epoch, self.filter.estimate, self.witness.estimate, self.context.sensor)
 
     def _start(self, seed: Estimate) -> None:
         """Run the filters from the oldest epoch that is kept, so that no second is wasted."""
         history = list(self.history)
-        self.filter = self._witness = SelfTuning(seed, history, self.context)
+        self.filter = self.witness = SelfTuning(seed, history, self.context)
         if self._method != "self_tuning":
             self.filter = fine.start(self._method, seed, history, self.context)
 

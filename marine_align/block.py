@@ -1,6 +1,6 @@
 """A stretch of a recording, as readers and the simulator hand it over."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,13 @@ class Block:
     joints: dict[str, Array] = field(default_factory=dict)  # rows of stamp and angle
     # Rows of stamp and x, y, z, w: a truth to report against. No estimator is shown it.
     reference: Array = field(default_factory=lambda: np.empty((0, 5)))
+    nanoseconds: Array | None = None  # the stamps exactly, where they came from messages
+    frame_id: str = "imu_link"
+
+    def rows(self, index: Array | slice) -> "Block":
+        """With only these IMU samples."""
+        names = ("stamps", "gyro", "accel", "arrivals", "nanoseconds")
+        return replace(self, **{name: value[index] for name in names if (value := getattr(self, name)) is not None})
 
 
 def table(name: str, values: ArrayLike, columns: int, rows: int | None = None) -> Array:

@@ -1,7 +1,7 @@
 """Everything that can be wrong with the data. The codes are stable; docs/findings.md is made from here."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Kind(NamedTuple):
@@ -139,6 +139,7 @@ class Finding:
     code: str
     message: str
     stamp: float | None = None  # when it was first seen
+    suggestion: tuple[str, Any] | None = None  # a setting and the value that would mend it
 
     @property
     def blocks(self) -> bool:
@@ -152,13 +153,13 @@ class Findings:
     def __init__(self) -> None:
         self._by_code: dict[str, Finding] = {}
 
-    def set(self, code: str, message: str | None, stamp: float | None) -> None:
+    def set(self, code: str, message: str | None, stamp: float | None, suggestion: tuple[str, Any] | None = None) -> None:
         """Raise or reword a finding; a message of None withdraws it."""
         known = self._by_code.get(code)
         if message is None:
             self._by_code.pop(code, None)
         elif known is None or known.message != message:
-            self._by_code[code] = Finding(code, message, known.stamp if known else stamp)
+            self._by_code[code] = Finding(code, message, known.stamp if known else stamp, suggestion)
 
     def all(self) -> list[Finding]:
         return list(self._by_code.values())

@@ -30,6 +30,7 @@ class Motion(NamedTuple):
     covariance: Array  # of roll, pitch and yaw, at the last of them
     rates: Array
     forces: Array
+    noise: tuple[float, float]  # the variance of one rate and of one force
 
 
 class Gyrocompass:
@@ -158,7 +159,13 @@ class Gyrocompass:
             return None
         vessel_from_imu = frames.transposed(imu_from_vessel)
         rates = frames.apply(vessel_from_imu, pending.values[:, :3] - estimate.gyro_bias - table_rates)
-        return Motion(attitudes, covariance, rates, frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias))
+        forces = frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias)
+        return Motion(attitudes, covariance, rates, forces, self._aligner.context.sensor.sample_variances(pending.period))
+
+    @property
+    def _seed(self) -> Attitude | None:
+        """What coarse alignment found, once it has."""
+        return self._aligner.seeding.found
 
     def _await_seed(self) -> None:
         """Leave coarse alignment to another source, for this attempt."""

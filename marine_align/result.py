@@ -1,6 +1,6 @@
 """The answer at one moment."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from marine_align.findings import Finding
@@ -33,4 +33,4 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        return asdict(self)
+        return vars(self) | {"findings": [{"code": f.code, "message": f.message} for f in self.findings]}

@@ -34,6 +34,7 @@ class Seeding:
     def __init__(self, settings: Settings, wait: bool = False, offered: Attitude | None = None) -> None:
         self.waits = wait  # for another source, rather than use the coarse method's own answer
         self.offered = offered
+        self.found: Attitude | None = None
         self.method = "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
         self._settings = settings
         self._provisional: tuple[int, Estimate] | None = None
@@ -56,7 +57,9 @@ class Seeding:
             return _adopt(self.offered, list(history), context)
         if self.waits or history[-1].time < self.duration - 0.5:
             return None
-        return coarse.solve(self.method, list(history), context)
+        seed, last = coarse.solve(self.method, list(history), context), history[-1]
+        self.found = Attitude(last.stamp, seed.nav_from_start @ last.start_from_vessel, seed.covariance)
+        return seed
 
     def provisional(self, history: Sequence[Epoch], context: Context) -> Estimate:
         """The coarse method's answer so far."""

@@ -50,6 +50,10 @@ class Sensor:
             self.accel_noise * math.sqrt(12.0 / duration**3) / (g * turning),
         )
 
+    def sample_variances(self, period: float) -> tuple[float, float]:
+        """Of the error in one rate and in one specific force."""
+        return self.gyro_noise**2 / period + self.gyro_bias**2, self.accel_noise**2 / period + self.accel_bias**2
+
     @property
     def level_floor(self) -> float:
         return self.accel_bias / earth.STANDARD_GRAVITY

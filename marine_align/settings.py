@@ -90,7 +90,7 @@ class _Gnss:
 class _Turntable:
     joints: tuple[str, ...] = _setting((), "names", "A rotary IMU's joint names, outermost first.")
     axes: tuple[str, ...] = _setting(
-        (), "names", "Each joint's axis, in vessel axes at zero angles.", "x", "y", "z", "-x", "-y", "-z"
+        (), "names", "Each joint's axis, in vessel axes at zero angles.", *(sign + axis for sign in ("", "+", "-") for axis in "xyz")
     )
 
 

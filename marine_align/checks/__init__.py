@@ -7,7 +7,7 @@ import numpy as np
 
 from marine_align.checks import grade, gravity, gyros
 from marine_align.estimate import Context
-from marine_align.findings import Findings
+from marine_align.findings import Finding, Findings
 from marine_align.fine.self_tuning.ship_model import STEP
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.frames import Array
@@ -28,8 +28,8 @@ class Checks:
         self.mended = False  # whether gravity was wrong and has come right
         self._imu = settings.imu
         self._count = 0
-        self._gravity: tuple[str, str] | None = None
-        self._gyros: tuple[str, str] | None = None
+        self._gravity: Finding | None = None
+        self._gyros: Finding | None = None
         self._rates: list[Array] | None = []
 
     def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
@@ -41,13 +41,16 @@ class Checks:
             self._gravity = gravity.review([history[k] for k in range(-_GRAVITY_EPOCHS, 0)], self._imu.accel_unit)
             self.mended = was_wrong and self._gravity is None
             for code in gravity.CODES:
-                self.findings.set(code, self._gravity[1] if self._gravity and self._gravity[0] == code else None, stamp)
-        has_gravity = self._gravity is None or self._gravity[0] == "mount"
+                if self._gravity and self._gravity.code == code:
+                    self.findings.set(code, self._gravity.message, stamp, self._gravity.suggestion)
+                else:
+                    self.findings.set(code, None, stamp)
+        has_gravity = self._gravity is None or self._gravity.code == "mount"
         if self._count in _GYRO_REVIEWS and has_gravity and self._gyros is None:
             epochs = list(history)[-_GYRO_EPOCHS:]
             self._gyros = gyros.review(epochs, self._imu.gyro_unit, context.latitude, context.sensor.gyro_bias)
             if self._gyros:
-                self.findings.set(*self._gyros, stamp)
+                self.findings.set(self._gyros.code, self._gyros.message, stamp, self._gyros.suggestion)
         return has_gravity and self._gyros is None
 
     def note_rates(self, rates: Array) -> None:

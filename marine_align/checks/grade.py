@@ -11,6 +11,7 @@ from marine_align import earth, frames
 from marine_align.estimate import Context
 from marine_align.fine.inertial_errors import GRAVITY
 from marine_align.fine.self_tuning import bank, ship_model
+from marine_align.fine.self_tuning.earth_rate import latitude_of
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.frames import Array
 from marine_align.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, Sensor
@@ -45,14 +46,10 @@ def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
             "raw topic, and check imu.gyro_unit and imu.grade.",
         )
 
-    grid = np.radians(np.arange(-89.0, 89.0, 0.02))
-    misses = earth.RATE * np.column_stack([np.cos(grid), np.sin(grid)]) - seen
-    squares = (misses * np.linalg.solve(covariance, misses.T).T).sum(1)
-    # The told hemisphere stands unless the data speak against it.
-    latitude = grid[np.argmin(squares + 4.0 * (grid * tracker.belief.latitude < 0.0))]
+    latitude, misfit = latitude_of(seen, covariance, tracker.belief.latitude)
     mirrored = abs(latitude + tracker.belief.latitude) < math.radians(1.0) < abs(latitude)
     apart = abs(latitude - tracker.belief.latitude) > math.radians(1.0)
-    if squares.min() < 9.0 and (mirrored or (apart and not context.has_fixes)):
+    if misfit < 9.0 and (mirrored or (apart and not context.has_fixes)):
         return Complaint(
             "latitude_mismatch",
             f"The IMU sees latitude {math.degrees(latitude):.0f}, not {math.degrees(tracker.belief.latitude):.1f}. "
@@ -65,7 +62,7 @@ def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
 
 def wander(tracker: Tracker, context: Context) -> Complaint | None:
     """Have the members that believe in a worse sensor won?"""
-    if bank.normalised(tracker.belief.log_weights)[ship_model.WORSE].sum() < 0.9:
+    if bank.normalised(tracker.belief.log_weights)[ship_model.WORSE].sum() < 0.85:
         return None
     return _worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align import earth
+from marine_align.findings import Finding
 from marine_align.intake.imu import UNITS
 from marine_align.strapdown import PARTS, Epoch
 
@@ -14,7 +15,7 @@ _TOLERANCE = 0.2  # a heavy sea changes the mean over ten seconds by far less
 _STEEPEST = math.radians(55.0)
 
 
-def review(epochs: Sequence[Epoch], unit: str) -> tuple[str, str] | None:
+def review(epochs: Sequence[Epoch], unit: str) -> Finding | None:
     forces = np.array([epoch.parts[:, 3:] * (PARTS / epoch.duration) for epoch in epochs])
     size = float(np.linalg.norm(forces.mean(1), axis=1).mean())
     if abs(size / earth.STANDARD_GRAVITY - 1.0) > _TOLERANCE:
@@ -23,8 +24,8 @@ def review(epochs: Sequence[Epoch], unit: str) -> tuple[str, str] | None:
         steady = np.linalg.norm(forces.mean((0, 1))) > 0.8 * size
         for other, factor in unit_factors(unit, ("m/s^2", "g", "m/s"), epochs[-1]).items():
             if steady and abs(size * factor / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE:
-                return "accel_unit", f"{seen}. Set imu.accel_unit to {other}."
-        return "gravity_wrong", f"{seen}: it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit."
+                return Finding("accel_unit", f"{seen}. Set imu.accel_unit to {other}.", None, ("imu.accel_unit", other))
+        return Finding("gravity_wrong", f"{seen}: it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit.")
 
     in_imu = forces.mean(1)
     up = sum(e.start_from_vessel.T @ e.start_from_imu @ force for e, force in zip(epochs, in_imu, strict=True))
@@ -32,11 +33,12 @@ def review(epochs: Sequence[Epoch], unit: str) -> tuple[str, str] | None:
         x, y, z = in_imu.mean(0)
         axis = int(np.argmax(np.abs([x, y, z])))
         mount = ([0, -90 if x > 0 else 90, 0], [90 if y > 0 else -90, 0, 0], [0 if z > 0 else 180, 0, 0])[axis]
-        return "mount", (
+        message = (
             f"The IMU's {'+' if (x, y, z)[axis] > 0 else '-'}{'xyz'[axis]} axis points up, which does not "
             f"fit imu.mount_rpy_deg. Set it to {mount}, with the yaw that turns its axes to the bow; "
             "forward-right-down is [180, 0, 0]."
         )
+        return Finding("mount", message, None, ("imu.mount_rpy_deg", mount))
     return None
 
 

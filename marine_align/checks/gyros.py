@@ -14,6 +14,7 @@ import numpy as np
 
 from marine_align import earth, frames, strapdown
 from marine_align.checks.gravity import unit_factors
+from marine_align.findings import Finding
 from marine_align.frames import IDENTITY, Array
 from marine_align.strapdown import PARTS, Epoch
 
@@ -62,7 +63,7 @@ class Fitter:
         return Fit(motion, float(turning) / earth.STANDARD_GRAVITY, float(sigma) / earth.STANDARD_GRAVITY)
 
 
-def review(epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float) -> tuple[str, str] | None:
+def review(epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float) -> Finding | None:
     fit = Fitter(epochs)
     as_is = fit(IDENTITY)
     low, high = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
@@ -72,10 +73,8 @@ def review(epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias
         return low * earth.RATE - margin < case.turning < high * earth.RATE + margin
 
     factors = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
-    remedies = {f"Set imu.gyro_unit to {other}.": factor for other, factor in factors.items()}
-    remedies |= {f"They are at {name} scale: mend the driver, and check imu.gyro_unit.": k for name, k in (("half", 2.0), ("double", 0.5))}
     suspects = []
-    for remedy, factor in remedies.items():
+    for remedy, factor in (factors | {"half": 2.0, "double": 0.5}).items():
         case = fit(IDENTITY * factor)
         # A small boat leans with the waves' slope, as if it had not turned: so that smaller
         # rates fit better proves nothing, unless the given ones fit absurdly.
@@ -84,14 +83,18 @@ def review(epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias
         if sees_earth(case, 4.0) and (stiller or (sharp and not sees_earth(as_is, 8.0) and case.motion < _STILL + as_is.motion)):
             suspects.append((case.motion, remedy))
     if suspects:
-        return "gyro_unit", f"The gyros' rates do not fit the accelerometers and the Earth's rate. {min(suspects)[1]}"
+        misfit, remedy = "The gyros' rates do not fit the accelerometers and the Earth's rate.", min(suspects)[1]
+        if remedy in factors:
+            return Finding("gyro_unit", f"{misfit} Set imu.gyro_unit to {remedy}.", None, ("imu.gyro_unit", remedy))
+        return Finding("gyro_unit", f"{misfit} They are at {remedy} scale: mend the driver, and check imu.gyro_unit.")
 
     if as_is.motion > _STILL:
         motions = [fit(axes).motion for axes in _AXES]
         if as_is.motion > _STILL + 1.6 * min(motions):
             axes = _AXES[int(np.argmin(motions))]
             names = ", ".join("-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))] for row in axes)
-            return "axes", (
+            return Finding(
+                "axes",
                 f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
                 "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror."
             )

@@ -23,6 +23,7 @@ class Piece(NamedTuple):
     restarted: bool
     epochs: list[Epoch]
     rows: slice  # the rows that are now the newest pending samples
+    stamps: Array  # the times that those rows go by
     rates: Array  # raw, from about the time of the epochs
 
 
@@ -33,6 +34,7 @@ class Pending(NamedTuple):
     times: Array
     start_from_imu: Array
     values: Array
+    period: float
     doubt: float  # the attitude variance that bridging has added
 
 
@@ -80,7 +82,7 @@ class Intake:
             elif np.isfinite(times[0]):
                 self._suspect = (float(times[0]), values[row : row + 1])
             rates = self.run.latest[:, :3] if self.run else values[:0, :3]
-            yield Piece(restarted, [] if restarted else epochs, slice(row, row + count), rates)
+            yield Piece(restarted, [] if restarted else epochs, slice(row, row + count), times[:count], rates)
             row += count or 1
 
     def pending(self, back: Array) -> Pending | None:
@@ -91,7 +93,7 @@ class Intake:
         rows, period = rows[np.maximum(len(rows) - 1 - back, 0)], self.run.clock.period
         start_from_imu = strapdown.matrices(self._strapdown.peek(values, period)[rows])
         since = (rows + 1) * period
-        return Pending(self.run.last_cut + since, self._strapdown.time + since, start_from_imu, values[rows], doubt)
+        return Pending(self.run.last_cut + since, self._strapdown.time + since, start_from_imu, values[rows], period, doubt)
 
     @property
     def in_doubt(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.spatial.transform import Rotation
 
 from marine_align import frames
 from marine_align.block import Block
@@ -16,6 +17,7 @@ from marine_align.simulation.scenarios import Gnss, Scenario
 EPOCH = 1_700_000_000.0  # the stamp of time zero
 _BLOCK_S = 50.0
 _JOINT_RATE_HZ = 20.0
+_TRUTH_RATE_HZ = 10.0
 _WANDER_S = 1200.0
 
 
@@ -47,7 +49,7 @@ class Trial:
         """Heading, pitch and roll."""
         return frames.to_bridge_deg(self.motion.nav_from_vessel(np.array([stamp - EPOCH])))[0]
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, truth: bool = False) -> Iterator[Block]:
         gnss = self.scenario.gnss
         rng = np.random.default_rng([self._seed, 2])
         correlated = _Markov(rng, 3, 1.0, gnss.correlation_s if gnss else 1.0)
@@ -62,6 +64,9 @@ class Trial:
             ticks = np.arange(math.ceil(begin * _JOINT_RATE_HZ), times[-1] * _JOINT_RATE_HZ + 1e-6) / _JOINT_RATE_HZ
             for name, angles in zip(("outer", "inner"), self.motion.joint_angles(ticks).T, strict=False):
                 block.joints[name] = np.column_stack([EPOCH + ticks, (angles + math.pi) % math.tau - math.pi])
+            ticks = np.arange(math.ceil(begin * _TRUTH_RATE_HZ), times[-1] * _TRUTH_RATE_HZ + 1e-6) / _TRUTH_RATE_HZ
+            if truth and len(ticks):
+                block.reference = np.column_stack([EPOCH + ticks, Rotation.from_matrix(self.motion.nav_from_vessel(ticks)).as_quat()])
             begin = times[-1] + 1e-7
             yield block
 

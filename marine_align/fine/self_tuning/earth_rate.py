@@ -17,6 +17,8 @@ from marine_align.frames import Array, apply, transposed
 
 _GRID_STEP = math.radians(0.05)
 _GRID = np.arange(-math.radians(88.0), math.radians(88.0), _GRID_STEP)
+_RATES = earth.RATE * np.column_stack([np.cos(_GRID), np.sin(_GRID)])
+_CELL = np.eye(2) * (earth.RATE * _GRID_STEP / 4.0) ** 2
 
 
 class Belief(NamedTuple):
@@ -39,9 +41,9 @@ def told(bank: Bank, latitude: float) -> Belief:
 
 def found(bank: Bank, reference_latitude: float) -> Belief:
     """Given only that the Earth turns once a day: every latitude, each by its likelihood."""
-    errors = earth.RATE * np.column_stack([np.cos(_GRID), np.sin(_GRID)]) - earth.rate(reference_latitude)[1:]
+    errors = _RATES - earth.rate(reference_latitude)[1:]
     spread = bank.covariances[:, EARTH_RATE, EARTH_RATE]
-    inverse, coarse = np.linalg.inv(spread), np.linalg.inv(spread + np.eye(2) * (earth.RATE * _GRID_STEP / 4.0) ** 2)
+    inverse, coarse = np.linalg.inv(spread), np.linalg.inv(spread + _CELL)
     misses = errors - bank.states[:, None, EARTH_RATE]
     fits = -0.5 * np.einsum("mgi,mgi->mg", misses @ coarse, misses)
     best = fits.max(1)
@@ -60,6 +62,15 @@ def seen(bank: Bank, reference_latitude: float) -> tuple[Array, Array]:
     weights = normalised(bank.log_weights)
     error, covariance = blend(weights, bank.states[:, EARTH_RATE], bank.covariances[:, EARTH_RATE, EARTH_RATE])
     return earth.rate(reference_latitude)[1:] + error, covariance
+
+
+def latitude_of(rate: Array, covariance: Array, told_latitude: float) -> tuple[float, float]:
+    """The latitude that best fits a seen rate, and its chi-squared. The told hemisphere stands
+    unless the data speak against it."""
+    misses = _RATES - rate
+    squares = (misses * np.linalg.solve(covariance + _CELL, misses.T).T).sum(1)
+    best = np.argmin(squares + 4.0 * (_GRID * told_latitude < 0.0))
+    return float(_GRID[best]), float(squares[best])
 
 
 def _belief(

@@ -56,7 +56,7 @@ SHIPS = (
     *(Ship(size, period) for period in (35.0, 90.0, 220.0) for size in (0.015, 0.05, 0.15, 0.4, 1.2, 4.0)),
     *(Ship(size, 600.0, -1.0) for size in (0.4, 3.0)),
     *(Ship(size, None, -1.0) for size in (0.001, 0.01, 0.06, 0.4)),
-    *(Ship(*motion, -9.0, True) for motion in ((0.002, 100.0), (0.3, 90.0), (0.02, None))),
+    *(Ship(*motion, -5.0, True) for motion in ((0.002, 100.0), (0.1, 90.0), (0.4, 90.0), (0.02, None))),
 )
 WORSE = np.array([ship.worse for ship in SHIPS])
 FREE = np.array([ship.period is None for ship in SHIPS])

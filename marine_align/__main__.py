@@ -1,0 +1,5 @@
+import sys
+
+from marine_align.cli import main
+
+sys.exit(main())

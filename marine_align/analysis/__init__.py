@@ -1,0 +1,6 @@
+"""The papers' two yardsticks."""
+
+from marine_align.analysis.drift import free_inertial_drift
+from marine_align.analysis.observability import Observability, observability
+
+__all__ = ["Observability", "free_inertial_drift", "observability"]

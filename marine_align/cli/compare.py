@@ -1,0 +1,43 @@
+"""Run every method on the same recording and print one table."""
+
+import argparse
+
+from marine_align import coarse, fine, words
+from marine_align.cli import options as shared
+from marine_align.gyrocompass import Gyrocompass
+from marine_align.history import History
+from marine_align.replay import final_result, open_recording, with_progress
+from marine_align.settings import Settings
+
+EXAMPLE = "marine-align compare quay_bag --config quay_bag/settings.yaml"
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help=shared.INPUT_HELP)
+    shared.add_input_options(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    given = shared.given_settings(options)
+    settings = Settings.of(given)
+    choices = {f"fine {name}": {"fine.method": name} for name in fine.METHODS if name != "none"}
+    choices |= {f"coarse {name}": {"coarse.method": name, "fine.method": "none"} for name in coarse.METHODS}
+    compasses = {label: Gyrocompass(Settings.of(given | choice)) for label, choice in choices.items()}
+    recording, history = open_recording(options.input, shared.selection(options, reference=True), settings), History()
+    for block in with_progress(recording, options.input):
+        history.add_surroundings(block)
+        for compass in compasses.values():
+            for _ in compass._feed(block):
+                pass
+
+    rows = []
+    for label, compass in compasses.items():
+        result = final_result(compass, recording)
+        history.add(result)
+        rows.append((label, result, history.final_heading_error()))
+    print(words.table(words.comparison("method", rows)))
+    print("Each coarse method listens for its own duration and is then carried forward on the gyros.")
+    chosen = rows[list(choices).index(f"fine {settings.fine.method}") if settings.fine.method != "none" else 0][1]
+    for finding in chosen.findings:
+        print(f"! {finding.code}: {finding.message}")
+    return shared.ALIGNED if chosen.aligned else shared.NOT_ALIGNED

@@ -1,0 +1,57 @@
+"""What the commands share: options, settings and exit statuses."""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from marine_align import settings_file
+from marine_align.errors import MarineAlignError
+from marine_align.recordings import Selection
+
+ALIGNED, UNUSABLE, NOT_ALIGNED = 0, 1, 3
+EXPECTED = (MarineAlignError, OSError)
+INPUT_HELP = "a rosbag2 folder, a .mcap, .db3 or ROS 1 .bag file, or a .csv or .csv.gz with the header t,gx,gy,gz,ax,ay,az"
+
+
+def seconds(text: str) -> float:
+    value = float(text)
+    if not 0.0 <= value < math.inf:
+        raise ValueError(text)
+    return value
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="settings, as a ROS parameter file")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; overrides --config")
+    parser.add_argument("--imu-topic", metavar="T", help="needed if the bag has several Imu topics")
+    parser.add_argument("--fix-topic", metavar="T", help="needed if it has several NavSatFix topics; none leaves them out")
+    parser.add_argument("--reference-topic", metavar="T", help="an attitude to compare with; found if named truth, reference or gyrocompass")
+    parser.add_argument("--fixes", type=Path, metavar="CSV", help="fixes, with the header t,latitude,longitude,altitude")
+    parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
+    parser.add_argument("--duration", type=seconds, default=math.inf, metavar="S", help="seconds to use")
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    values = settings_file.only_settings(settings_file.read(options.config)) if options.config else {}
+    return values | dict(map(settings_file.assignment, options.set))
+
+
+def selection(options: argparse.Namespace, reference: bool = False) -> Selection:
+    return Selection(
+        options.imu_topic, options.fix_topic, options.reference_topic, options.fixes, options.start, options.duration, reference=reference
+    )
+
+
+def side_inputs(options: argparse.Namespace) -> list[Path]:
+    return [path for path in (options.config, options.fixes) if path]
+
+
+def one_line(error: BaseException) -> str:
+    text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def complain(error: BaseException) -> None:
+    print(f"marine-align: {one_line(error)}", file=sys.stderr)

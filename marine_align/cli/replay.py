@@ -1,0 +1,104 @@
+"""Align recordings and say how well it went."""
+
+import argparse
+import csv
+import json
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from marine_align import history, words
+from marine_align.cli import options as shared
+from marine_align.errors import MarineAlignError
+from marine_align.recordings import atomic
+from marine_align.replay import Replay, replay
+from marine_align.result import Result
+from marine_align.settings import Settings
+
+EXAMPLE = "marine-align replay trial_bag --set position.latitude=54.3 --report trial.html"
+
+
+def jobs(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help=shared.INPUT_HELP)
+    shared.add_input_options(parser)
+    parser.add_argument("--json", action="store_true", help="print one line of JSON per input")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write the answer at every second")
+    parser.add_argument("--bag", type=Path, metavar="DIR", help="write our topics as a rosbag2; one inside DIR per input if there are several")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a report that opens offline")
+    parser.add_argument("--jobs", type=jobs, default=1, metavar="N", help="replay this many inputs at once")
+
+
+def run(options: argparse.Namespace) -> int:
+    settings = Settings.of(shared.given_settings(options))
+    targets = [path for path in (options.csv, options.report, options.bag) if path]
+    for target in targets:
+        atomic.check_target(target, [*map(Path, options.inputs), *shared.side_inputs(options)], target is options.bag)
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise MarineAlignError("--csv, --report and --bag each need a name of their own")
+
+    replays, failures = [], []
+    for name, outcome in zip(options.inputs, _outcomes(options, settings), strict=True):
+        if isinstance(outcome, Replay):
+            replays.append(outcome)
+            line = {"input": name, **outcome.result.as_dict()}
+            print(json.dumps(line, allow_nan=False) if options.json else words.summary(name, outcome.result), flush=True)
+            continue
+        shared.complain(outcome)
+        failures.append((name, shared.one_line(outcome)))
+        if options.json:
+            nothing = Result(settings.coarse.method, settings.fine.method, "fault", False, ()).as_dict()
+            print(json.dumps({"input": name, **nothing, "error": failures[-1][1]}), flush=True)
+
+    if options.csv and replays:
+        _write_csv(options.csv, replays)
+    if options.report and replays:
+        from marine_align.report import page  # matplotlib takes half a second to import
+
+        atomic.write_text(options.report, page(replays, failures, settings))
+    if failures:
+        return shared.UNUSABLE
+    return shared.ALIGNED if all(item.result.aligned for item in replays) else shared.NOT_ALIGNED
+
+
+def _outcomes(options: argparse.Namespace, settings: Settings) -> Iterator[Replay | Exception]:
+    work, numbers = partial(_replay_one, options, settings), range(len(options.inputs))
+    if options.jobs == 1 or len(numbers) == 1:
+        yield from map(work, numbers)
+    else:
+        with ProcessPoolExecutor(min(options.jobs, len(numbers))) as pool:
+            yield from pool.map(work, numbers)
+
+
+def _replay_one(options: argparse.Namespace, settings: Settings, number: int) -> Replay | Exception:
+    name, bag = options.inputs[number], options.bag
+    try:
+        if bag and len(options.inputs) > 1:
+            bag.mkdir(exist_ok=True)
+            bag /= f"{number + 1}_{Path(name).resolve().name.partition('.')[0]}"
+        selection = shared.selection(options, reference=bool(options.report))
+        keep = bool(options.csv or options.report)
+        return replay(name, selection, settings, keep_history=keep, bag=bag, progress=options.jobs == 1)
+    except shared.EXPECTED as error:
+        return error
+
+
+def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
+    with atomic.writing(target) as draft, draft.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        out = csv.writer(file)
+        out.writerow(["input", "coarse_method", "fine_method", "state", "aligned", *history.COLUMNS[:-1]])
+        for item in replays:
+            # A spreadsheet would run a name that begins like a formula.
+            name = f"'{item.name}" if item.name.lstrip()[:1] in "=+-@" or item.name[0] in "\t\r" else item.name
+            for row in item.history.table:
+                *numbers, code = row.tolist()
+                state = history.STATES[int(code)]
+                cells = ["" if math.isnan(number) else round(number, 8) for number in numbers]
+                out.writerow([name, item.result.coarse_method, item.result.fine_method, state, str(state == "aligned").lower(), *cells])

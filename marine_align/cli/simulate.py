@@ -1,0 +1,44 @@
+"""Write a simulated trial as a rosbag2, with its truth and a settings file."""
+
+import argparse
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+from marine_align import settings_file, words
+from marine_align.cli import options as shared
+from marine_align.errors import MarineAlignError
+from marine_align.recordings import atomic, writer
+from marine_align.simulation.scenarios import SCENARIOS, scenario_named
+
+EXAMPLE = "marine-align simulate quay quay_bag --seed 1 --duration 600"
+SETTINGS_FILE = "settings.yaml"
+_LONGEST_S = 7 * 86400.0
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help=", ".join(SCENARIOS))
+    parser.add_argument("output", type=Path, metavar="OUTPUT", help="the folder to make")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="draws the heading, the sea and the sensors' errors")
+    parser.add_argument("--duration", type=shared.seconds, metavar="S", help="instead of the scenario's own")
+    parser.add_argument("--storage", choices=("mcap", "sqlite3"), default="mcap")
+
+
+def run(options: argparse.Namespace) -> int:
+    from marine_align.simulation.trial import Trial  # scipy takes a second to import
+
+    scenario = scenario_named(options.scenario)
+    scenario = scenario if options.duration is None else replace(scenario, duration=options.duration)
+    if options.seed < 0 or not 1.0 <= scenario.duration <= _LONGEST_S:
+        raise MarineAlignError(f"--seed must be 0 or more, and --duration from 1 to {_LONGEST_S:.0f} s")
+    atomic.check_target(options.output, [], folder=True)
+    trial = Trial(scenario, options.seed)
+    with atomic.writing(options.output) as draft:
+        with writer.bag_at(draft, options.storage.upper()) as bag:
+            for block in trial.blocks(truth=True):
+                bag.write_sensors(block)
+        (draft / SETTINGS_FILE).write_text(settings_file.dump(scenario.settings()))
+    heading = words.bearing(trial.truth_deg(block.stamps[-1])[0])
+    command = shlex.join(["marine-align", "replay", str(options.output), "--config", str(options.output / SETTINGS_FILE)])
+    print(f"Simulated {scenario.duration:g} s of {options.scenario}; the true heading at the end is {heading}. Next:\n  {command}")
+    return 0

@@ -1,0 +1,39 @@
+"""Outputs appear whole or not at all, and never in place of an input."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from marine_align.errors import MarineAlignError
+
+_RECORDINGS = (".mcap", ".db3", ".bag", ".zstd")
+
+
+def check_target(target: Path, inputs: Iterable[Path], folder: bool = False) -> None:
+    """Refuse, before any work is done, an output that could not or must not be written."""
+    resolved = target.resolve()
+    for source in inputs:
+        whole = source.parent if source.name == "metadata.yaml" else source
+        if resolved.is_relative_to(whole.resolve()) or (target.exists() and source.exists() and target.samefile(source)):
+            raise MarineAlignError(f"{target} is an input, or lies inside one; write somewhere else")
+    if target.exists() and (folder or not target.is_file() or target.suffix in _RECORDINGS):
+        raise MarineAlignError(f"{target} exists and will not be replaced; choose a new name")
+    if not resolved.parent.is_dir() or not os.access(resolved.parent, os.W_OK):
+        raise MarineAlignError(f"cannot write {target}: the folder {resolved.parent} is missing or read-only")
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[Path]:
+    """A path to make the file or folder at; it takes the target's place once complete."""
+    target = target.resolve()
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as scratch:
+        draft = Path(scratch, target.name)
+        yield draft
+        draft.replace(target)
+
+
+def write_text(target: Path, text: str) -> None:
+    with writing(target) as draft:
+        draft.write_text(text, "utf-8", "replace")

@@ -1,0 +1,45 @@
+"""Numbers and times as spreadsheets write them."""
+
+import math
+import re
+from datetime import datetime, timezone
+
+from marine_align.errors import MarineAlignError
+
+_ISO = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(?:[Zz]|UTC|([+-])(\d\d):?(\d\d)?)?")
+_OTHER_DATE = re.compile(r"\d+[./-]\d+[./-]\d+ |\d+:\d\d")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_BLANK = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\x1a": None})
+
+
+class Cells:
+    def __init__(self) -> None:
+        self.decimal: str | None = None  # the mark that this file has been seen to use
+
+    def number(self, cell: str) -> float:
+        """NaN for a blank. Raises ValueError for anything else that is no number."""
+        text = cell.translate(_TYPOGRAPHY).strip().lstrip("'=").strip('"')
+        if text.lower() in _BLANK:
+            return math.nan
+        marks = re.findall(r"[,.' ]", text)
+        if grouped := _GROUPED.fullmatch(text):
+            # 1,234 alone is a decimal unless this file marks its decimals the other way.
+            if len(marks) > 1 or marks[0] in "' " or self.decimal not in (None, marks[0]):
+                text = text.replace(grouped[1], "")
+        elif len(marks) == 1 and marks[0] in ".,":
+            self.decimal = marks[0]
+        if "_" in text:
+            raise ValueError(text)
+        return float(text.replace(",", "."))
+
+    def time(self, cell: str) -> float:
+        """A number, or ISO 8601 as seconds since 1970; UTC unless it says otherwise."""
+        if match := _ISO.fullmatch(cell.strip()):
+            year, month, day, hour, minute, second = map(int, match.groups()[:6])
+            whole = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc).timestamp()
+            zone = (3600 * int(match[9] or 0) + 60 * int(match[10] or 0)) * (-1 if match[8] == "-" else 1)
+            return whole - zone + float(f"0.{match[7] or 0}")
+        if _OTHER_DATE.match(cell.strip()):
+            raise MarineAlignError(f"the time {cell!r:.40} is ambiguous; write seconds, or ISO 8601 as in 2024-05-31T12:00:00.01")
+        return self.number(cell)

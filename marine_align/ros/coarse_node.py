@@ -1,0 +1,48 @@
+"""`coarse_alignment`: listens until it has a first attitude, publishes it, and rests."""
+
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from marine_align import words
+from marine_align.block import Block
+from marine_align.msg import AlignmentStatus
+from marine_align.ros import seed_message
+from marine_align.ros.node import LATCHED, AlignmentNode
+
+_DRAIN_S = 0.05
+
+
+class CoarseNode(AlignmentNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("coarse_alignment", **options)
+        self._seeds = self.create_publisher(PoseWithCovarianceStamped, seed_message.TOPIC, LATCHED)
+        self._fine_attempt: int | None = None
+        self.create_subscription(AlignmentStatus, "alignment/status", self._follow_restarts, LATCHED)
+
+    def begin(self) -> None:
+        self.listen(_DRAIN_S)
+
+    def consume(self, block: Block) -> None:
+        for _ in self.compass._feed(block):
+            if (seed := self.compass._seed) is not None:
+                self._seeds.publish(seed_message.to_message(seed))
+                result = self.compass.result()
+                self.get_logger().info(
+                    f"Coarse heading {words.bearing(result.heading_deg)} by {result.coarse_method}, published on {self._seeds.topic_name}."
+                )
+                self.stop_listening()
+                return
+
+    def review(self) -> None:
+        if self.inbox is None or self.heard_at is None or self.silent:
+            return
+        for finding in self.compass._findings():
+            if finding.blocks and self.is_due(finding.code, 30.0):
+                self.get_logger().warning(f"{finding.code}: {finding.message}")
+
+    def _follow_restarts(self, status: Any) -> None:
+        before, self._fine_attempt = self._fine_attempt, status.attempt
+        if self.active and before not in (None, status.attempt):
+            self.compass.restart()
+            self.listen(_DRAIN_S)

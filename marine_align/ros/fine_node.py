@@ -1,0 +1,151 @@
+"""`fine_alignment`: refines a seed, judges it, and publishes the attitude for as long as data comes."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Imu
+from std_msgs.msg import Bool, String
+from std_srvs.srv import Trigger
+
+from marine_align import msg, outputs, words
+from marine_align.block import Block
+from marine_align.findings import Finding
+from marine_align.result import Result
+from marine_align.ros import seed_message
+from marine_align.ros.nmea_sender import NmeaSender
+from marine_align.ros.node import LATCHED, AlignmentNode
+
+_DRAIN_RANGE_S = (0.005, 0.05)
+_STATUS_S = 0.7
+# Hears any publisher; the latched subscription beside it also hears one that spoke earlier.
+_ANY_SOURCE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class FineNode(AlignmentNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("fine_alignment", **options)
+        # Plain publishers: a lifecycle one would drop the "false" that deactivation has to send.
+        self._aligned_out = self.create_publisher(Bool, "alignment/aligned", LATCHED)
+        self._status_out = self.create_publisher(msg.AlignmentStatus, "alignment/status", LATCHED)
+        self._imu_out = self.create_publisher(Imu, "imu/data", 1000)
+        self._nmea_out = self.create_publisher(String, "alignment/nmea", 30)
+        self._diagnostics_out = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_service(Trigger, "alignment/restart", self._restart)
+        self._seed_subscriptions: list[Any] = []
+        self._imu_output = outputs.ImuOutput(self.compass)
+        self._nmea: NmeaSender | None = None
+        self._earlier_attempts = 0
+        self._aligned: bool | None = None
+        self._status_key: tuple[Any, ...] = ()
+        self._status_at = 0.0
+        self._announce(False)
+
+    def begin(self) -> None:
+        settings = self.compass.settings
+        self._imu_output = outputs.ImuOutput(self.compass)
+        if settings.nmea.rate_hz:
+            self._nmea = NmeaSender(self, self._nmea_out, settings)
+            self.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
+        # Later attempts fall back on the same coarse method, in case the source speaks only once.
+        if not self._earlier_attempts:
+            self.compass._await_seed()
+        self._seed_subscriptions = [
+            self.create_subscription(PoseWithCovarianceStamped, seed_message.TOPIC, self._take_seed, qos) for qos in (LATCHED, _ANY_SOURCE)
+        ]
+        period = 1.0 / settings.output.rate_hz if settings.output.rate_hz else 0.0
+        self.listen(min(max(period, _DRAIN_RANGE_S[0]), _DRAIN_RANGE_S[1]))
+        self.every(1.0, self._diagnose)
+        self._publish_status()
+
+    def end(self) -> None:
+        while self._seed_subscriptions:
+            self.destroy_subscription(self._seed_subscriptions.pop())
+        if self._nmea is not None:
+            self._nmea.close()
+            self._nmea = None
+        self.compass.restart()
+        self._publish_status()
+        self._earlier_attempts += self.compass._attempt
+
+    def consume(self, block: Block) -> None:
+        for piece in self.compass._feed(block):
+            if len(piece.stamps) or piece.restarted:
+                self._announce(self.compass.aligned)
+            for _, payload in self._imu_output(block, piece):
+                self._imu_out.publish(payload)
+
+    def review(self) -> None:
+        key = (self.silent, self.compass.aligned, self.compass._attempt)
+        if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
+            self._status_key = key
+            self._log(self._publish_status())
+
+    def _result(self) -> Result:
+        result = self.compass.result()
+        if self.inbox is None or not self.silent:
+            return result
+        finding = Finding("imu_silent", f"No sample on {self.inbox.imu_topic} for over a second. Check the driver and its link.")
+        return replace(result, state="fault", aligned=False, time_to_go_s=None, findings=(*result.findings, finding))
+
+    def _announce(self, aligned: bool) -> None:
+        if aligned != self._aligned:
+            self._aligned = aligned
+            self._aligned_out.publish(Bool(data=aligned))
+
+    def _publish_status(self) -> Result:
+        result = self._last_result = self._result()
+        self._announce(result.aligned)
+        status = msg.AlignmentStatus(attempt=self._earlier_attempts + self.compass._attempt, **outputs.status_fields(result))
+        status.header.stamp = seed_message.stamp_message(result.stamp)
+        q = status.orientation
+        q.x, q.y, q.z, q.w = result.orientation_xyzw or (0.0, 0.0, 0.0, 1.0)
+        status.findings = [msg.Finding(code=finding.code, message=finding.message) for finding in result.findings]
+        self._status_out.publish(status)
+        self._status_at = time.monotonic()
+        return result
+
+    def _diagnose(self) -> None:
+        level, text, values = outputs.diagnosis(self._last_result)
+        status = DiagnosticStatus(level=bytes([level]), name=self.get_fully_qualified_name(), message=text, hardware_id="imu")
+        status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics_out.publish(array)
+
+    def _send_nmea(self) -> None:
+        if self._nmea is not None and self._nmea.has_listener:
+            result = self._result()
+            known = result.aligned and result.stamp is not None and result.heading_deg is not None
+            self._nmea.send((result.stamp, result.heading_deg) if known else None)  # type: ignore[arg-type]
+
+    def _log(self, result: Result) -> None:
+        for finding in result.findings:
+            if self.is_due(finding.code, 600.0 if result.aligned else 30.0):
+                self.get_logger().warning(f"{finding.code}: {finding.message}")
+        if result.heading_deg is None or self.inbox is None or not self.is_due(result.state, 600.0 if result.aligned else 10.0):
+            return
+        notes = [f"Heading {words.bearing(result.heading_deg)} ± {words.angle(result.heading_sigma_deg)}.", words.verdict(result)]
+        if result.state == "coarse" and self.compass._aligner.seeding.waits:
+            notes.append(f"Waiting for a seed on {self.resolve_topic_name(seed_message.TOPIC)}.")
+        if self.compass._aligner.context.latitude is None:
+            notes.append(f"No fix on {self.inbox.fix_topic} and no position.latitude, so the latitude is estimated.")
+        self.get_logger().info(" ".join(notes))
+
+    def _take_seed(self, message: Any) -> None:
+        if (attitude := seed_message.from_message(message)) is not None:
+            self.drain()
+            self.compass._offer(attitude)
+        elif self.is_due("seed", 10.0):
+            self.get_logger().warning("Ignored a seed whose orientation is no unit quaternion.")
+
+    def _restart(self, request: Any, response: Any) -> Any:
+        response.success = self.active
+        response.message = "Alignment starts again." if self.active else "The node is not active; activate it first."
+        if self.active:
+            self.compass.restart()
+            self._publish_status()
+        return response

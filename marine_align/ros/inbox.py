@@ -1,0 +1,87 @@
+"""The sensor topics, collected into blocks."""
+
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu, JointState, NavSatFix
+
+from marine_align import messages
+from marine_align.block import Block
+from marine_align.messages import Decoder, Raw
+from marine_align.ros import internals
+
+TYPES = {messages.IMU: Imu, messages.FIX: NavSatFix, messages.JOINTS: JointState}
+TOPICS = {messages.IMU: "imu/data_raw", messages.FIX: "fix", messages.JOINTS: "joint_states"}
+DEPTH = 30_000
+
+
+def deserialize(payload: bytes, kind: str) -> Any:
+    return deserialize_message(payload, TYPES[kind])
+
+
+class _Topic:
+    """Reliable, so that no sample is lost, unless a publisher offers only best effort."""
+
+    def __init__(self, node: Any, kind: str) -> None:
+        self._node, self._kind = node, kind
+        self.name = node.resolve_topic_name(TOPICS[kind])
+        self._group = internals.Unwatched()
+        self._delivered: list[tuple[bytes, int]] = []
+        self._subscription: Any = None
+        self._heard = False
+        self.match_publishers()
+
+    def match_publishers(self) -> None:
+        if self._heard:
+            self._heard = False
+            return
+        offered = {info.qos_profile.reliability for info in self._node.get_publishers_info_by_topic(self.name)}
+        wanted = ReliabilityPolicy.BEST_EFFORT if ReliabilityPolicy.BEST_EFFORT in offered else ReliabilityPolicy.RELIABLE
+        if self._subscription is None or (offered and wanted != self._subscription.qos_profile.reliability):
+            self.close()
+            self._subscription = self._node.create_subscription(
+                TYPES[self._kind],
+                TOPICS[self._kind],
+                lambda payload: self._delivered.append((payload, 0)),
+                QoSProfile(depth=DEPTH, reliability=wanted),
+                callback_group=self._group,
+                raw=True,
+            )
+
+    def take(self) -> Raw:
+        taken = None if self._group.watched else internals.take_all(self._subscription, DEPTH)
+        if taken is None:
+            self._group.watched = True
+            taken, self._delivered = self._delivered, []
+        if not taken:
+            return Raw([], [])
+        self._heard = True
+        clock = self._node.get_clock()
+        now, simulated = clock.now().nanoseconds, clock.ros_time_is_active
+        return Raw([now if simulated else arrival or now for _, arrival in taken], [payload for payload, _ in taken])
+
+    def close(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+
+class Inbox:
+    def __init__(self, node: Any, joints: bool) -> None:
+        # The IMU is taken first, so every fix that was sent before its samples is in the same block.
+        self._topics = [_Topic(node, kind) for kind in list(TYPES)[: 3 if joints else 2]]
+        self._decoder = Decoder(deserialize)
+        self.imu_topic, self.fix_topic = (topic.name for topic in self._topics[:2])
+
+    def take(self) -> Block | None:
+        raws = [topic.take() for topic in self._topics]
+        return self._decoder.block(*raws) if any(raw.payloads for raw in raws) else None
+
+    def match_publishers(self) -> None:
+        for topic in self._topics:
+            topic.match_publishers()
+
+    def close(self) -> None:
+        for topic in self._topics:
+            topic.close()

@@ -1,0 +1,72 @@
+"""The facts about a recording that `check` reports."""
+
+import math
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from marine_align.fine.self_tuning import earth_rate
+from marine_align.frames import Array
+from marine_align.gyrocompass import Gyrocompass
+from marine_align.recordings import Selection
+from marine_align.replay import final_result, open_recording, with_progress
+from marine_align.result import Result
+from marine_align.sensor import DEG_PER_H, GRADES
+from marine_align.settings import Settings
+
+
+@dataclass
+class Survey:
+    result: Result
+    samples: int = 0
+    rate: float | None = None
+    jitter: float = 0.0
+    gaps: int = 0
+    longest_step: float = 0.0
+    fixes: int = 0
+    fixes_used: int = 0
+    gravity: Array | None = None  # the mean specific force, vessel axes
+    earth_rate: tuple[Array, Array] | None = None  # north and up, and their sigmas
+    latitude_deg: float = math.nan
+    grade: str | None = None  # the one that fits, if the declared one does not
+    means: Array = field(default_factory=lambda: np.empty((0, 6)))  # over each second
+
+    def allan_deviation(self) -> dict[int, Array]:
+        """Overlapping, by the averaging time in seconds."""
+        sums = np.concatenate([np.zeros((1, 6)), self.means.cumsum(0)])
+        spans = [span for span in (1, 3, 10, 30, 100, 300, 1000) if 4 * span <= len(self.means)]
+        return {n: np.sqrt(((sums[2 * n :] - 2.0 * sums[n:-n] + sums[: -2 * n]) ** 2).mean(0) / 2.0) / n for n in spans}
+
+
+def survey(name: str, selection: Selection, settings: Settings) -> Survey:
+    recording, compass = open_recording(name, selection, settings), Gyrocompass(settings)
+    found = Survey(compass.result())
+    means, force, last = array("d"), np.zeros(3), np.empty(0)
+    for block in with_progress(recording, name):
+        found.samples += len(block.stamps)
+        found.fixes += len(block.fixes)
+        for piece in compass._feed(block):
+            if (run := compass._intake.run) and run.clock:
+                found.rate, found.jitter = 1.0 / run.clock.period, run.clock.jitter
+            for epoch in piece.epochs:
+                mean = epoch.parts.sum(0) / epoch.duration
+                means.extend(mean)
+                force += epoch.start_from_vessel.T @ epoch.start_from_imu @ mean[3:]
+                found.fixes_used += epoch.sighting is not None
+        stamps = np.concatenate([last, block.stamps[np.isfinite(block.stamps)]])
+        steps, last = np.diff(stamps), stamps[-1:]
+        found.longest_step = float(steps.max(initial=found.longest_step))
+        found.gaps += int((steps * found.rate > 1.5).sum()) if found.rate else 0
+
+    found.result, found.means = final_result(compass, recording), np.array(means).reshape(-1, 6)
+    found.gravity = force / len(found.means) if len(means) else None
+    aligner = compass._aligner
+    if aligner.witness is not None:
+        tracker = aligner.witness.tracker
+        rate, covariance = tracker.seen_earth_rate
+        found.earth_rate = rate, np.sqrt(covariance.diagonal())
+        found.latitude_deg = math.degrees(earth_rate.latitude_of(rate, covariance, tracker.belief.latitude)[0])
+    if (bias := aligner.context.sensor.gyro_bias) > settings.imu.sensor.gyro_bias:
+        found.grade = min(GRADES, key=lambda grade: abs(math.log(GRADES[grade][0] * DEG_PER_H / bias)))
+    return found

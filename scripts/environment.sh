@@ -1,0 +1,58 @@
+#!/usr/bin/env bash
+# Runs a command with the tools installed and the ROS package built and sourced:
+#   scripts/environment.sh pytest
+# It uses a sourced ROS 2 if there is one, and else the wheels of WHEELS (jazzy or kilted).
+set -eo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+
+if [ -z "$WHEELS" ] && [ -n "$ROS_DISTRO" ] && python3 -c 'import rclpy' 2>/dev/null; then
+  venv=$root/.venv/system-$ROS_DISTRO
+  site=--system-site-packages
+  wheels=
+else
+  wheels=${WHEELS:-jazzy}
+  venv=$root/.venv/$wheels
+  unset PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH
+fi
+
+wanted=$(
+  cat "$root/requirements/library.txt" "$root/requirements/development.txt"
+  if [ -n "$wheels" ]; then
+    sed "s/DISTRO/$wheels/" "$root/requirements/ros-wheels.txt"
+    if [ "$wheels" = jazzy ]; then echo ros-jazzy-python-cmake-module; fi
+    command -v cmake >/dev/null || echo 'cmake<4'
+  else
+    # ROS's compiled modules need the numpy that they were built with.
+    python3 -c 'import numpy; print("numpy==" + numpy.__version__)'
+  fi
+)
+if [ "$wanted" != "$(cat "$venv/installed.txt" 2>/dev/null)" ]; then
+  echo "Installing into $venv; this takes a minute or two, once." >&2
+  python3 -m venv ${site:+"$site"} "$venv"
+  touch "$root/.venv/COLCON_IGNORE"
+  echo "$wanted" >"$venv/wanted.txt"
+  "$venv/bin/python" -m pip install --quiet --requirement "$venv/wanted.txt" >&2
+  if [ -n "$wheels" ]; then
+    # The wheels' CMake exports name the include folders of the machine that built them.
+    python_include=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
+    numpy_include=$("$venv/bin/python" -c 'import numpy; print(numpy.get_include())')
+    sed -i -E "s#/opt/[^;\"]*/numpy/_?core/include#$numpy_include#; s#/opt/python/[^;\"]*/include/python[0-9.]*#$python_include#" \
+      "$venv"/share/*/cmake/*generator_pyExport.cmake
+  fi
+  mv "$venv/wanted.txt" "$venv/installed.txt"
+fi
+
+export PATH=$venv/bin:$PATH
+if [ -n "$wheels" ]; then
+  export AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv LD_LIBRARY_PATH=$venv/lib
+fi
+if ! colcon --log-base "$venv/ws/log" build --paths "$root" --build-base "$venv/ws/build" \
+  --install-base "$venv/ws/install" --cmake-args -DPython3_EXECUTABLE="$venv/bin/python" \
+  -DBUILD_TESTING=OFF >"$venv/build.log" 2>&1; then
+  cat "$venv/build.log" >&2
+  exit 1
+fi
+# shellcheck disable=SC1091
+source "$venv/ws/install/local_setup.bash"
+export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST OPENBLAS_NUM_THREADS=1
+exec "$@"
