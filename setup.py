@@ -16,6 +16,10 @@ setup(
     packages=[*find_packages(include=["marine_align*"]), "marine_align.definitions"],
     package_dir={"marine_align.definitions": "msg"},
     package_data={"marine_align": ["py.typed"], "marine_align.definitions": ["*.msg"]},
-    install_requires=Path(__file__).with_name("requirements").joinpath("library.txt").read_text().split(),
+    install_requires=Path(__file__)
+    .with_name("requirements")
+    .joinpath("library.txt")
+    .read_text()
+    .split(),
     entry_points={"console_scripts": ["marine-align = marine_align.cli:main"]},
 )

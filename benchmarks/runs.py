@@ -52,7 +52,14 @@ def run(
             if watch and piece.epochs:
                 now = compass.result()
                 if now.stamp is not None and now.heading_sigma_deg is not None:
-                    series.append([now.stamp - EPOCH, errors_of(now, trial)[0], 60.0 * now.heading_sigma_deg, now.aligned])
+                    series.append(
+                        [
+                            now.stamp - EPOCH,
+                            errors_of(now, trial)[0],
+                            60.0 * now.heading_sigma_deg,
+                            now.aligned,
+                        ]
+                    )
     result = compass.result()
     return Outcome(result, errors_of(result, trial), np.array(series).reshape(-1, 4))
 
@@ -60,7 +67,9 @@ def run(
 def floor(scenario: Scenario) -> float:
     """In arcminutes."""
     sensor = Trial(scenario, 0).sensor
-    return 60.0 * math.degrees(sensor.heading_floor(math.radians(scenario.latitude_deg), scenario.duration))
+    return 60.0 * math.degrees(
+        sensor.heading_floor(math.radians(scenario.latitude_deg), scenario.duration)
+    )
 
 
 def rms(values: Iterable[float]) -> float:

@@ -23,14 +23,22 @@ ARGUMENTS = {
     "bag": ("", "A recording to play into the nodes: anything that marine-align replay reads."),
     "bag_rate": ("1.0", "How many times faster than real time to play it."),
 }
-SETTINGS = {"coarse_method": "coarse.method", "fine_method": "fine.method", "latitude": "position.latitude"}
+SETTINGS = {
+    "coarse_method": "coarse.method",
+    "fine_method": "fine.method",
+    "latitude": "position.latitude",
+}
 
 
 def parameters_from(given: dict[str, str]) -> dict[str, Any]:
     """Read as the command line reads them, so that a mistake stops the launch with one line."""
     path = Path(given["params_file"]).expanduser()
     values = settings_file.read(path, given["namespace"]) if given["params_file"] else {}
-    values |= dict(settings_file.assignment(f"{name}={given[key]}") for key, name in SETTINGS.items() if given[key])
+    values |= dict(
+        settings_file.assignment(f"{name}={given[key]}")
+        for key, name in SETTINGS.items()
+        if given[key]
+    )
     Settings.of(settings_file.only_settings(values))
 
     parameters: dict[str, Any] = {}
@@ -39,9 +47,13 @@ def parameters_from(given: dict[str, str]) -> dict[str, Any]:
             # ROS would read a bare y as true.
             parameters[name] = [axis.rjust(2, "+") for axis in value]
         elif value is not None:
-            parameters[name] = ParameterValue(value, value_type=str) if isinstance(value, str) else value
+            parameters[name] = (
+                ParameterValue(value, value_type=str) if isinstance(value, str) else value
+            )
     for name, default in (("autostart", True), ("use_sim_time", bool(given["bag"]))):
-        text = given[name] or ("true" if name == "use_sim_time" and default else values.get(name, default))
+        text = given[name] or (
+            "true" if name == "use_sim_time" and default else values.get(name, default)
+        )
         parameters[name] = str(text).lower() in ("true", "1", "yes", "on")
     return {name: value for name, value in parameters.items() if value not in ([], ())}
 
@@ -57,18 +69,36 @@ def nodes(context: Any) -> list[Any]:
     }
     # The nodes activate themselves: transitions sent from here would race their start-up.
     parameters = [parameters_from(given)]
-    actions = [Node(executable=name, name=name, parameters=parameters, **common) for name in settings_file.NODES]
+    actions = [
+        Node(executable=name, name=name, parameters=parameters, **common)
+        for name in settings_file.NODES
+    ]
     if given["bag"]:
-        playing = {name: ParameterValue(given[name], value_type=str) for name in ("bag", "imu_topic", "fix_topic") if given[name]}
+        playing = {
+            name: ParameterValue(given[name], value_type=str)
+            for name in ("bag", "imu_topic", "fix_topic")
+            if given[name]
+        }
         parameters = [playing | {"rate": float(given["bag_rate"])}]
-        actions.append(Node(executable="play_recording", parameters=parameters, on_exit=stop_if_failed, **common))
+        actions.append(
+            Node(
+                executable="play_recording", parameters=parameters, on_exit=stop_if_failed, **common
+            )
+        )
     return actions
 
 
 def stop_if_failed(event: Any, context: Any) -> list[Any]:
-    return [Shutdown(reason="the recording could not be played")] if event.returncode and not context.is_shutdown else []
+    return (
+        [Shutdown(reason="the recording could not be played")]
+        if event.returncode and not context.is_shutdown
+        else []
+    )
 
 
 def generate_launch_description() -> Any:
-    arguments = [DeclareLaunchArgument(name, default_value=default, description=text) for name, (default, text) in ARGUMENTS.items()]
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in ARGUMENTS.items()
+    ]
     return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])

@@ -28,7 +28,8 @@ class Aligner:
         if epoch.sighting is not None:
             self.context = self.context.with_fix(epoch.sighting.fix)
         if not self.checks.samples_make_sense(self.history, self.context):
-            self.filter, self.verdict.within_limits = None, False
+            self.filter = None
+            self.verdict.withdraw()
             return
 
         if self.filter is None or self.witness is None:
@@ -59,4 +60,8 @@ class Aligner:
     @property
     def estimate(self) -> Estimate:
         """The best so far."""
-        return self.filter.estimate if self.filter else self.seeding.provisional(self.history, self.context)
+        return (
+            self.filter.estimate
+            if self.filter
+            else self.seeding.provisional(self.history, self.context)
+        )

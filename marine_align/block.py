@@ -26,7 +26,10 @@ class Block:
     def rows(self, index: Array | slice) -> "Block":
         """With only these IMU samples."""
         names = ("stamps", "gyro", "accel", "arrivals", "nanoseconds")
-        return replace(self, **{name: value[index] for name in names if (value := getattr(self, name)) is not None})
+        return replace(
+            self,
+            **{name: value[index] for name in names if (value := getattr(self, name)) is not None},
+        )
 
 
 def table(name: str, values: ArrayLike, columns: int, rows: int | None = None) -> Array:
@@ -36,9 +39,15 @@ def table(name: str, values: ArrayLike, columns: int, rows: int | None = None) -
     except (TypeError, ValueError) as error:
         raise MarineAlignError(f"{name} must be an array of numbers: {error}") from None
     shape = array.shape
-    array = array.reshape(-1, columns) if array.ndim < 2 and (columns == 1 or array.size in (0, columns)) else array
+    array = (
+        array.reshape(-1, columns)
+        if array.ndim < 2 and (columns == 1 or array.size in (0, columns))
+        else array
+    )
     if array.ndim != 2 or array.shape[1] != columns or rows not in (None, len(array)):
-        raise MarineAlignError(f"{name} must have the shape ({'n' if rows is None else rows}, {columns}), not {shape}")
+        raise MarineAlignError(
+            f"{name} must have the shape ({'n' if rows is None else rows}, {columns}), not {shape}"
+        )
     return array
 
 
@@ -49,8 +58,16 @@ def of_samples(stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> Block:
 
 def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None) -> Array:
     times = table("stamps", stamps, 1)
-    sigmas = table("sigma_m", 0.0 if sigma_m is None else sigma_m, 1, len(times) if np.ndim(sigma_m) else 1)  # type: ignore[arg-type]
-    return np.hstack([times, table("positions", positions, 3, len(times)), sigmas * np.ones_like(times) * [1.0, 2.0]])
+    sigmas = table(
+        "sigma_m", 0.0 if sigma_m is None else sigma_m, 1, len(times) if np.ndim(sigma_m) else 1
+    )  # type: ignore[arg-type]
+    return np.hstack(
+        [
+            times,
+            table("positions", positions, 3, len(times)),
+            sigmas * np.ones_like(times) * [1.0, 2.0],
+        ]
+    )
 
 
 def joint_rows(stamps: ArrayLike, angles: ArrayLike) -> Array:

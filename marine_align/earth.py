@@ -38,7 +38,9 @@ def gravity(latitude: Any, height: Any) -> Any:
     s2 = np.sin(latitude) ** 2
     surface = _EQUATOR_GRAVITY * (1.0 + _SOMIGLIANA * s2) / np.sqrt(1.0 - _ECCENTRICITY2 * s2)
     h = height / _SEMI_MAJOR
-    return surface * (1 - 2 * h * (1 + _FLATTENING + _SPIN_RATIO - 2 * _FLATTENING * s2) + 3 * h * h)
+    return surface * (
+        1 - 2 * h * (1 + _FLATTENING + _SPIN_RATIO - 2 * _FLATTENING * s2) + 3 * h * h
+    )
 
 
 def rate(latitude: float) -> Array:
@@ -70,7 +72,9 @@ def moved(origin: Position, offset: Array) -> Position:
     """The position at a short offset in the origin's nav frame."""
     east, north, up = offset.tolist()
     meridian, prime = (float(r) + origin.height for r in radii(origin.latitude))
-    latitude = origin.latitude + north / meridian - east**2 * math.tan(origin.latitude) / (2 * prime**2)
+    latitude = (
+        origin.latitude + north / meridian - east**2 * math.tan(origin.latitude) / (2 * prime**2)
+    )
     longitude = origin.longitude + east / (prime * math.cos(latitude))
     height = origin.height + up + (east**2 + north**2) / (2.0 * prime)
     # The bounds keep a filter that garbage has thrown off on a globe where the formulas hold.

@@ -27,7 +27,9 @@ class Context:
         height = self.height if math.isnan(fix.height) else fix.height
         return replace(self, latitude=fix.latitude, height=height, has_fixes=True)
 
-    def position(self, epochs: Sequence[Epoch], guess: float | None = None) -> earth.Position | None:
+    def position(
+        self, epochs: Sequence[Epoch], guess: float | None = None
+    ) -> earth.Position | None:
         """Where these epochs begin: by their first fixes, the settings or a guessed latitude."""
         fixes = np.array([epoch.sighting.fix[1:4] for epoch in epochs if epoch.sighting][:5])
         height = self.height or 0.0

@@ -107,7 +107,9 @@ KINDS = {
         "Check the IMU's link and the computer's load.",
     ),
     "imu_silent": Kind(
-        True, "A running node has heard no IMU sample for a second.", "Check the driver and the topic."
+        True,
+        "A running node has heard no IMU sample for a second.",
+        "Check the driver and the topic.",
     ),
     "fix_clock": Kind(
         True,
@@ -153,13 +155,21 @@ class Findings:
     def __init__(self) -> None:
         self._by_code: dict[str, Finding] = {}
 
-    def set(self, code: str, message: str | None, stamp: float | None, suggestion: tuple[str, Any] | None = None) -> None:
+    def set(
+        self,
+        code: str,
+        message: str | None,
+        stamp: float | None,
+        suggestion: tuple[str, Any] | None = None,
+    ) -> None:
         """Raise or reword a finding; a message of None withdraws it."""
         known = self._by_code.get(code)
         if message is None:
             self._by_code.pop(code, None)
         elif known is None or known.message != message:
-            self._by_code[code] = Finding(code, message, known.stamp if known else stamp, suggestion)
+            self._by_code[code] = Finding(
+                code, message, known.stamp if known else stamp, suggestion
+            )
 
     def all(self) -> list[Finding]:
         return list(self._by_code.values())

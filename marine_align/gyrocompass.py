@@ -52,7 +52,9 @@ class Gyrocompass:
         for _ in self._feed(block.of_samples(stamps, gyro, accel)):
             pass
 
-    def add_fixes(self, stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None) -> None:
+    def add_fixes(
+        self, stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None
+    ) -> None:
         """Rows of latitude and longitude in degrees and height in metres; `sigma_m` is per level axis."""
         self._intake.fixes.add(block.fix_rows(stamps, positions, sigma_m))
 
@@ -68,20 +70,42 @@ class Gyrocompass:
 
     @property
     def aligned(self) -> bool:
-        return self._aligner.verdict.within_limits and not self._intake.in_doubt and not any(f.blocks for f in self._findings())
+        return (
+            self._aligner.verdict.within_limits
+            and not self._intake.in_doubt
+            and not any(f.blocks for f in self._findings())
+        )
 
     def result(self) -> Result:
         """The answer at the newest sample."""
         aligner, findings, aligned = self._aligner, self._findings(), self.aligned
-        state = "aligned" if aligned else "fine" if aligner.filter else "coarse" if self._intake.run else "waiting"
+        state = (
+            "aligned"
+            if aligned
+            else "fine"
+            if aligner.filter
+            else "coarse"
+            if self._intake.run
+            else "waiting"
+        )
         state = "fault" if any(finding.blocks for finding in findings) else state
         result = Result(
-            aligner.seeding.method, self.settings.fine.method, state, aligned, findings, self._first_aligned, stamp=self._intake.stamp
+            aligner.seeding.method,
+            self.settings.fine.method,
+            state,
+            aligned,
+            findings,
+            self._first_aligned,
+            stamp=self._intake.stamp,
         )
         motion = self._motion(_NEWEST)
         if motion is None:
             return result
-        estimate, sensor, elapsed = aligner.estimate, aligner.context.sensor, aligner.history[-1].time
+        estimate, sensor, elapsed = (
+            aligner.estimate,
+            aligner.context.sensor,
+            aligner.history[-1].time,
+        )
         to_go = None if state == "fault" else aligner.verdict.time_to_go(estimate, sensor, elapsed)
         if to_go is not None and not aligner.filter:
             to_go = max(to_go, aligner.seeding.duration - elapsed)
@@ -110,7 +134,9 @@ class Gyrocompass:
         self._intake.fixes.add(data.fixes)
         for name, rows in data.joints.items():
             self._intake.mounting.add(name, rows)
-        for piece in self._intake.feed(data.stamps, np.hstack([data.gyro, data.accel]), data.arrivals):
+        for piece in self._intake.feed(
+            data.stamps, np.hstack([data.gyro, data.accel]), data.arrivals
+        ):
             if piece.restarted:
                 self._begin_again()
             elif piece.epochs:
@@ -153,14 +179,26 @@ class Gyrocompass:
             return None
         mounts = [self._intake.mounting(stamp) for stamp in pending.stamps.tolist()]
         imu_from_vessel, table_rates = (np.array(part) for part in zip(*mounts, strict=True))
-        attitudes = estimate.nav_from_start_at(pending.times) @ pending.start_from_imu @ imu_from_vessel
-        covariance = frames.rpy_covariance(attitudes[-1], estimate.covariance + pending.doubt * frames.IDENTITY)
+        attitudes = (
+            estimate.nav_from_start_at(pending.times) @ pending.start_from_imu @ imu_from_vessel
+        )
+        covariance = frames.rpy_covariance(
+            attitudes[-1], estimate.covariance + pending.doubt * frames.IDENTITY
+        )
         if not np.isfinite(covariance).all() or not np.isfinite(attitudes).all():
             return None
         vessel_from_imu = frames.transposed(imu_from_vessel)
-        rates = frames.apply(vessel_from_imu, pending.values[:, :3] - estimate.gyro_bias - table_rates)
+        rates = frames.apply(
+            vessel_from_imu, pending.values[:, :3] - estimate.gyro_bias - table_rates
+        )
         forces = frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias)
-        return Motion(attitudes, covariance, rates, forces, self._aligner.context.sensor.sample_variances(pending.period))
+        return Motion(
+            attitudes,
+            covariance,
+            rates,
+            forces,
+            self._aligner.context.sensor.sample_variances(pending.period),
+        )
 
     @property
     def _seed(self) -> Attitude | None:
@@ -176,14 +214,21 @@ class Gyrocompass:
         before = self._aligner
         stale = not before.history or attitude.stamp < before.history[0].stamp - 1.0
         if before.filter is None and (before.seeding.waits or not stale):
-            self._aligner = Aligner(self.settings, Seeding(self.settings, before.seeding.waits, attitude))
+            self._aligner = Aligner(
+                self.settings, Seeding(self.settings, before.seeding.waits, attitude)
+            )
             self._aligner.checks.inherit_rates(before.checks)
             if before.history:
                 self._step(list(before.history))
 
 
 def align(
-    stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike, settings: Settings | None = None, *, fixes: ArrayLike | None = None
+    stamps: ArrayLike,
+    gyro: ArrayLike,
+    accel: ArrayLike,
+    settings: Settings | None = None,
+    *,
+    fixes: ArrayLike | None = None,
 ) -> Result:
     """Align a whole recording. `fixes` has rows of stamp, latitude, longitude and height."""
     compass = Gyrocompass(settings)

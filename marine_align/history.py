@@ -16,7 +16,10 @@ SCALARS = (
     "stamp",
     "aligned_after_s",
     "time_to_go_s",
-    *(f"{name}_deg" for name in ("heading", "pitch", "roll", "heading_sigma", "pitch_sigma", "roll_sigma")),
+    *(
+        f"{name}_deg"
+        for name in ("heading", "pitch", "roll", "heading_sigma", "pitch_sigma", "roll_sigma")
+    ),
     "heading_floor_deg",
     "latitude_deg",
 )
@@ -33,13 +36,23 @@ class History:
     def add(self, result: Result) -> None:
         values = [getattr(result, name) for name in SCALARS]
         values += [value for name in _VECTORS for value in getattr(result, name) or (None,) * 3]
-        self._rows.extend([math.nan if value is None else value for value in values] + [STATES.index(result.state)])
+        self._rows.extend(
+            [math.nan if value is None else value for value in values]
+            + [STATES.index(result.state)]
+        )
         self.findings.update((finding.code, finding) for finding in result.findings)
 
     def add_surroundings(self, block: Block) -> None:
-        for store, rows, rate in ((self._track, block.fixes[:, :3], 1.0), (self._reference, block.reference, 20.0)):
+        for store, rows, rate in (
+            (self._track, block.fixes[:, :3], 1.0),
+            (self._reference, block.reference, 20.0),
+        ):
             usable = rows[np.isfinite(rows).all(1)]
-            store.extend(usable[np.unique(np.floor(usable[:, 0] * rate + 0.01), return_index=True)[1]].ravel())
+            store.extend(
+                usable[
+                    np.unique(np.floor(usable[:, 0] * rate + 0.01), return_index=True)[1]
+                ].ravel()
+            )
 
     @property
     def table(self) -> Array:
@@ -68,7 +81,9 @@ class History:
         signs = np.where((first[:, 1:] * second[:, 1:]).sum(1) < 0.0, -1.0, 1.0)
         between = first[:, 1:] * (1.0 - share)[:, None] + second[:, 1:] * (signs * share)[:, None]
         ours = np.column_stack([self[f"{name}_deg"] for name in ("heading", "pitch", "roll")])
-        errors: Array = frames.wrap_deg(ours - frames.to_bridge_deg(frames.from_quaternion(between)))
+        errors: Array = frames.wrap_deg(
+            ours - frames.to_bridge_deg(frames.from_quaternion(between))
+        )
         errors[(span > _LONGEST_REFERENCE_GAP) | ~(abs(share - 0.5) <= 1.0)] = np.nan
         return errors
 

@@ -46,10 +46,19 @@ class Decoder:
 
     def block(self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None) -> Block:
         table = (imu_in_bulk(imu) if self._cdr else None) or self.imu_one_by_one(imu)
-        block = Block(seconds(table.nanoseconds), table.values[:, :3], table.values[:, 3:], seconds(table.arrivals))
+        block = Block(
+            seconds(table.nanoseconds),
+            table.values[:, :3],
+            table.values[:, 3:],
+            seconds(table.arrivals),
+        )
         block.nanoseconds, block.frame_id = table.nanoseconds, table.frame_id
         if fixes and fixes.payloads:
-            rows = [_fix_row(stamp, fix) for stamp, fix in self._each(fixes, FIX) if fix.status.status != _NO_FIX]
+            rows = [
+                _fix_row(stamp, fix)
+                for stamp, fix in self._each(fixes, FIX)
+                if fix.status.status != _NO_FIX
+            ]
             block.fixes = np.array(rows).reshape(-1, 6)
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
@@ -70,7 +79,9 @@ class Decoder:
 
     def imu_one_by_one(self, raw: Raw) -> ImuTable:
         pairs = self._decoded(raw, IMU)
-        vectors = [(v.x, v.y, v.z) for _, m in pairs for v in (m.angular_velocity, m.linear_acceleration)]
+        vectors = [
+            (v.x, v.y, v.z) for _, m in pairs for v in (m.angular_velocity, m.linear_acceleration)
+        ]
         return ImuTable(
             np.array([_nanoseconds(message) for _, message in pairs], np.int64),
             np.array(vectors, float).reshape(-1, 6),
@@ -80,7 +91,9 @@ class Decoder:
 
     def _each(self, raw: Raw, kind: str) -> list[tuple[float, Any]]:
         """Messages with their stamps; one that has none takes its arrival."""
-        return [((_nanoseconds(m) or arrival) / 10**9, m) for arrival, m in self._decoded(raw, kind)]
+        return [
+            ((_nanoseconds(m) or arrival) / 10**9, m) for arrival, m in self._decoded(raw, kind)
+        ]
 
     def _decoded(self, raw: Raw, kind: str) -> list[tuple[int, Any]]:
         pairs = []
@@ -100,10 +113,17 @@ def imu_in_bulk(raw: Raw) -> ImuTable | None:
     name_end = 16 + int.from_bytes(first[12:16], "little")
     doubles = 4 + (name_end - 4 + 7) // 8 * 8
     size = doubles + 8 * _IMU_DOUBLES
-    if set(map(len, payloads)) != {size} or name_end == 16 or first[name_end - 1] or not first[16:name_end].isascii():
+    if (
+        set(map(len, payloads)) != {size}
+        or name_end == 16
+        or first[name_end - 1]
+        or not first[16:name_end].isascii()
+    ):
         return None
     table = np.frombuffer(b"".join(payloads), np.uint8).reshape(-1, size)
-    if (table[:, :4] != table[0, :4]).any() or (table[:, 12:name_end] != table[0, 12:name_end]).any():
+    if (table[:, :4] != table[0, :4]).any() or (
+        table[:, 12:name_end] != table[0, 12:name_end]
+    ).any():
         return None
     layout = np.dtype(
         {
@@ -136,8 +156,15 @@ def encode_samples(block: Block) -> list[tuple[int, bytes]]:
     doubles = np.zeros((len(block.stamps), _IMU_DOUBLES))
     doubles[:, 3:5] = 1.0, -1.0  # REP 145: no orientation
     doubles[:, 13:16], doubles[:, 25:28] = block.gyro, block.accel
-    stamps = block.nanoseconds.tolist() if block.nanoseconds is not None else map(nanoseconds_of, block.stamps.tolist())
-    return [(stamp, encode_imu(stamp, block.frame_id, row)) for stamp, row in zip(stamps, doubles, strict=True)]
+    stamps = (
+        block.nanoseconds.tolist()
+        if block.nanoseconds is not None
+        else map(nanoseconds_of, block.stamps.tolist())
+    )
+    return [
+        (stamp, encode_imu(stamp, block.frame_id, row))
+        for stamp, row in zip(stamps, doubles, strict=True)
+    ]
 
 
 def nanoseconds_of(stamp: float) -> int:
@@ -155,6 +182,16 @@ def _nanoseconds(message: Any) -> int:
 
 
 def _fix_row(stamp: float, fix: Any) -> tuple[float, ...]:
-    east, north, up = (float(fix.position_covariance[k]) if fix.position_covariance_type else 0.0 for k in (0, 4, 8))
+    east, north, up = (
+        float(fix.position_covariance[k]) if fix.position_covariance_type else 0.0
+        for k in (0, 4, 8)
+    )
     level = math.sqrt(max(east, north)) if east > 0.0 and north > 0.0 else 0.0
-    return stamp, fix.latitude, fix.longitude, fix.altitude, level, math.sqrt(up) if up > 0.0 else 0.0
+    return (
+        stamp,
+        fix.latitude,
+        fix.longitude,
+        fix.altitude,
+        level,
+        math.sqrt(up) if up > 0.0 else 0.0,
+    )

@@ -21,7 +21,9 @@ class Navigator:
         self.velocity = np.zeros(3)
 
     @classmethod
-    def before(cls, epochs: Sequence[Epoch], estimate: Estimate, position: earth.Position) -> "Navigator":
+    def before(
+        cls, epochs: Sequence[Epoch], estimate: Estimate, position: earth.Position
+    ) -> "Navigator":
         """At rest where `epochs` begin, with the estimate's attitude carried to that time."""
         return cls(position, estimate.nav_from_start_at(beginning(epochs)))
 
@@ -34,15 +36,27 @@ class Navigator:
         self.velocity = self.velocity + velocity
         self._move(displacement)
 
-    def estimate(self, epoch: Epoch, covariance: Array, gyro_bias: Array, accel_bias: Array) -> Estimate:
+    def estimate(
+        self, epoch: Epoch, covariance: Array, gyro_bias: Array, accel_bias: Array
+    ) -> Estimate:
         """The present attitude, which is that at the end of `epoch`."""
         latitude = self.position.latitude
         meridian, prime = earth.radii(latitude)
         east, north, _ = self.velocity
         transport = np.array([-north / meridian, east / prime, east * math.tan(latitude) / prime])
-        drift = earth.rate(latitude) + transport + self.nav_from_start @ epoch.start_from_imu @ gyro_bias
+        drift = (
+            earth.rate(latitude)
+            + transport
+            + self.nav_from_start @ epoch.start_from_imu @ gyro_bias
+        )
         return Estimate(
-            epoch.time, self.nav_from_start, covariance.copy(), latitude, drift, gyro_bias.copy(), accel_bias.copy()
+            epoch.time,
+            self.nav_from_start,
+            covariance.copy(),
+            latitude,
+            drift,
+            gyro_bias.copy(),
+            accel_bias.copy(),
         )
 
     def _move(self, displacement: Array) -> None:
@@ -75,7 +89,9 @@ class Leg:
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
         jerk = self._spin @ self.gravity
         start = navigator.velocity
-        taylor = np.array([start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self._spin @ jerk])
+        taylor = np.array(
+            [start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self._spin @ jerk]
+        )
         powers = self.times[:, None] ** np.arange(5) / np.array([1.0, 1.0, 2.0, 6.0, 24.0])
         gained, travelled = accumulate(self.dv, self.dp, self.durations)
         self._inertial_velocities = gained + powers[:, :4] @ taylor
@@ -93,7 +109,9 @@ class Leg:
     def fixes(self) -> "LegFixes":
         return LegFixes(self)
 
-    def shortly_before(self, rows: Array, ages: Array, dv: Array, moments: Array) -> tuple[Array, Array, Array]:
+    def shortly_before(
+        self, rows: Array, ages: Array, dv: Array, moments: Array
+    ) -> tuple[Array, Array, Array]:
         """Displacement, velocity and nav_from_start, `ages` before the ends of some epochs."""
         times, age = self.times[rows] - ages, ages[:, None]
         gravity = self.gravity + np.multiply.outer(times + ages / 2.0, self._spin @ self.gravity)
@@ -105,7 +123,9 @@ class Leg:
         on_earth = self._on_earth(nav_from_inertial, displacements, velocities)
         return *on_earth, nav_from_inertial @ self.inertial_from_start
 
-    def _on_earth(self, nav_from_inertial: Array, displacements: Array, velocities: Array) -> tuple[Array, Array]:
+    def _on_earth(
+        self, nav_from_inertial: Array, displacements: Array, velocities: Array
+    ) -> tuple[Array, Array]:
         relative = velocities - displacements @ self._spin.T
         return apply(nav_from_inertial, displacements), apply(nav_from_inertial, relative)
 
@@ -136,7 +156,11 @@ class LegFixes:
     def antenna(self, arm: Array) -> tuple[Array, Array, Array]:
         """Each fix less the antenna's predicted place, the arm in nav, and the antenna's velocity."""
         lever = self.nav_from_vessel @ arm
-        return self.offsets - self.displacements - lever, lever, self.velocities + cross(self._rates, lever)
+        return (
+            self.offsets - self.displacements - lever,
+            lever,
+            self.velocities + cross(self._rates, lever),
+        )
 
 
 def accumulate(dv: Array, dp: Array, durations: Array) -> tuple[Array, Array]:

@@ -33,7 +33,9 @@ class ImuOutput:
         due = np.arange(len(piece.stamps))
         if self._rate:
             # Paced by the stamps, so that playback speed does not matter.
-            ticks = np.maximum.accumulate(np.append(self._tick, np.floor(piece.stamps * self._rate + 1e-3)))
+            ticks = np.maximum.accumulate(
+                np.append(self._tick, np.floor(piece.stamps * self._rate + 1e-3))
+            )
             due, self._tick = np.flatnonzero(ticks[1:] > ticks[:-1]), ticks[-1]
         if not len(due) or (motion := self._compass._motion(len(piece.stamps) - 1 - due)) is None:
             return []
@@ -47,7 +49,9 @@ class ImuOutput:
             stamp = messages.nanoseconds_of(float(piece.stamps[row]))
             if block.nanoseconds is not None and block.stamps[piece.rows][row] == piece.stamps[row]:
                 stamp = int(block.nanoseconds[piece.rows][row])
-            encoded.append((stamp, messages.encode_imu(stamp, self._frame_id or block.frame_id, doubles)))
+            encoded.append(
+                (stamp, messages.encode_imu(stamp, self._frame_id or block.frame_id, doubles))
+            )
         return encoded
 
 
@@ -59,11 +63,23 @@ def status_fields(result: Result) -> dict[str, Any]:
         return otherwise if value is None else value
 
     return {
-        **{name: getattr(result, name) for name in ("state", "aligned", "coarse_method", "fine_method")},
+        **{
+            name: getattr(result, name)
+            for name in ("state", "aligned", "coarse_method", "fine_method")
+        },
         "has_attitude": result.heading_deg is not None,
-        **{f"{name}_deg": known(f"{name}_deg", 0.0) for name in ("heading", "pitch", "roll", "latitude")},
-        **{f"{name}_sigma_deg": known(f"{name}_sigma_deg", 180.0) for name in ("heading", "pitch", "roll")},
-        **{name: np.array(known(name, (0.0,) * 3)) for name in ("gyro_bias_deg_per_h", "accel_bias_ug")},
+        **{
+            f"{name}_deg": known(f"{name}_deg", 0.0)
+            for name in ("heading", "pitch", "roll", "latitude")
+        },
+        **{
+            f"{name}_sigma_deg": known(f"{name}_sigma_deg", 180.0)
+            for name in ("heading", "pitch", "roll")
+        },
+        **{
+            name: np.array(known(name, (0.0,) * 3))
+            for name in ("gyro_bias_deg_per_h", "accel_bias_ug")
+        },
         "time_to_go_s": known("time_to_go_s", -1.0),
     }
 
@@ -71,7 +87,23 @@ def status_fields(result: Result) -> dict[str, Any]:
 def diagnosis(result: Result) -> tuple[int, str, dict[str, str]]:
     """The level, message and values of a REP 107 status."""
     level = ERROR if result.state == "fault" else OK if result.aligned else WARN
-    names = ("state", "heading_deg", "heading_sigma_deg", "pitch_sigma_deg", "roll_sigma_deg", "time_to_go_s")
-    values = {name: f"{value:.4f}" if isinstance(value := getattr(result, name), float) else str(value or "") for name in names}
+    names = (
+        "state",
+        "heading_deg",
+        "heading_sigma_deg",
+        "pitch_sigma_deg",
+        "roll_sigma_deg",
+        "time_to_go_s",
+    )
+    values = {
+        name: f"{value:.4f}"
+        if isinstance(value := getattr(result, name), float)
+        else str(value or "")
+        for name in names
+    }
     codes = ", ".join(finding.code for finding in result.findings)
-    return level, f"{result.state}: {codes}" if codes else result.state, values | {f.code: f.message for f in result.findings}
+    return (
+        level,
+        f"{result.state}: {codes}" if codes else result.state,
+        values | {f.code: f.message for f in result.findings},
+    )

@@ -37,7 +37,12 @@ def with_progress(recording: Recording, name: str, show: bool = True) -> Iterato
         return
     from tqdm import tqdm
 
-    with tqdm(total=100, desc=Path(name).name, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+    with tqdm(
+        total=100,
+        desc=Path(name).name,
+        leave=False,
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+    ) as bar:
         for block in recording.blocks():
             yield block
             bar.update(max(0, round(100 * recording.source.progress) - bar.n))
@@ -48,17 +53,29 @@ def final_result(compass: Gyrocompass, recording: Recording) -> Result:
     if not recording.damage:
         return result
     message = f"The recording is damaged: {'; '.join(recording.damage[:3])}. It was read as far as it goes; copy it again if you can."
-    return replace(result, findings=(*result.findings, Finding("recording_damaged", message, result.stamp)))
+    return replace(
+        result, findings=(*result.findings, Finding("recording_damaged", message, result.stamp))
+    )
 
 
 def replay(
-    name: str, selection: Selection, settings: Settings, *, keep_history: bool = False, bag: Path | None = None, progress: bool = True
+    name: str,
+    selection: Selection,
+    settings: Settings,
+    *,
+    keep_history: bool = False,
+    bag: Path | None = None,
+    progress: bool = True,
 ) -> Replay:
     recording = open_recording(name, selection, settings)
     compass, history = Gyrocompass(settings), History()
     imu_output = ImuOutput(compass)
     with ExitStack() as stack:
-        out = stack.enter_context(writer.bag_at(stack.enter_context(atomic.writing(bag)))) if bag else None
+        out = (
+            stack.enter_context(writer.bag_at(stack.enter_context(atomic.writing(bag))))
+            if bag
+            else None
+        )
 
         def note(result: Result) -> None:
             if keep_history:
@@ -76,6 +93,8 @@ def replay(
                     note(compass.result())
         result = final_result(compass, recording)
         if result.stamp is None:
-            raise MarineAlignError(f"no IMU sample in {name} has a usable stamp; stamps are seconds")
+            raise MarineAlignError(
+                f"no IMU sample in {name} has a usable stamp; stamps are seconds"
+            )
         note(result)
     return Replay(name, result, history, recording.source.reference_topic)

@@ -33,4 +33,6 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        return vars(self) | {"findings": [{"code": f.code, "message": f.message} for f in self.findings]}
+        return vars(self) | {
+            "findings": [{"code": f.code, "message": f.message} for f in self.findings]
+        }

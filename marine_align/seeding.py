@@ -31,11 +31,15 @@ class Attitude(NamedTuple):
 
 
 class Seeding:
-    def __init__(self, settings: Settings, wait: bool = False, offered: Attitude | None = None) -> None:
+    def __init__(
+        self, settings: Settings, wait: bool = False, offered: Attitude | None = None
+    ) -> None:
         self.waits = wait  # for another source, rather than use the coarse method's own answer
         self.offered = offered
         self.found: Attitude | None = None
-        self.method = "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
+        self.method = (
+            "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
+        )
         self._settings = settings
         self._provisional: tuple[int, Estimate] | None = None
 
@@ -58,13 +62,19 @@ class Seeding:
         if self.waits or history[-1].time < self.duration - 0.5:
             return None
         seed, last = coarse.solve(self.method, list(history), context), history[-1]
-        self.found = Attitude(last.stamp, seed.nav_from_start @ last.start_from_vessel, seed.covariance)
+        self.found = Attitude(
+            last.stamp, seed.nav_from_start @ last.start_from_vessel, seed.covariance
+        )
         return seed
 
     def provisional(self, history: Sequence[Epoch], context: Context) -> Estimate:
         """The coarse method's answer so far."""
         count = round(history[-1].time)
-        stale = count % _REFRESH_EPOCHS if count > _REFRESH_EPOCHS and self.method == "horizontal" else 0
+        stale = (
+            count % _REFRESH_EPOCHS
+            if count > _REFRESH_EPOCHS and self.method == "horizontal"
+            else 0
+        )
         if self._provisional is None or self._provisional[0] != count - stale:
             epochs = list(history)[: len(history) - stale]
             method = self.method if len(epochs) >= _FEWEST_EPOCHS else "least_squares"
@@ -78,14 +88,40 @@ def _adopt(offered: Attitude, epochs: list[Epoch], context: Context) -> Estimate
     latitude = circle.latitude(window) if window.position is None else window.position.latitude
     variances = offered.covariance.diagonal()
     variances = np.where(np.isfinite(variances) & (variances > 0.0), variances, _UNKNOWN_SIGMAS**2)
-    epoch = epochs[min(bisect.bisect_left(epochs, offered.stamp - 1e-3, key=lambda e: e.stamp), len(epochs) - 1)]
+    epoch = epochs[
+        min(
+            bisect.bisect_left(epochs, offered.stamp - 1e-3, key=lambda e: e.stamp), len(epochs) - 1
+        )
+    ]
     age = epoch.stamp - offered.stamp
-    seed = Estimate(epoch.time, frames.IDENTITY, np.diag(np.minimum(variances, 3.0)), latitude, earth.rate(latitude))
+    seed = Estimate(
+        epoch.time,
+        frames.IDENTITY,
+        np.diag(np.minimum(variances, 3.0)),
+        latitude,
+        earth.rate(latitude),
+    )
     if -0.01 <= age <= epoch.duration:
         steps = len(epoch.path) - 1
-        then = strapdown.matrices(epoch.path[steps - min(max(round(age / epoch.duration * steps), 0), steps)])
+        then = strapdown.matrices(
+            epoch.path[steps - min(max(round(age / epoch.duration * steps), 0), steps)]
+        )
         start_from_vessel = then @ epoch.start_from_imu.T @ epoch.start_from_vessel
-        return replace(seed, time=epoch.time - age, nav_from_start=offered.nav_from_vessel @ start_from_vessel.T)
+        return replace(
+            seed,
+            time=epoch.time - age,
+            nav_from_start=offered.nav_from_vessel @ start_from_vessel.T,
+        )
     # Stamped outside these epochs, it tells only the heading: the ship has rolled since.
-    attitude = frames.match_pairs(frames.UP, offered.nav_from_vessel[:, 0], window.dv[-20:].sum(0), epochs[-1].start_from_vessel[:, 0])
-    return replace(seed, time=epochs[-1].time, nav_from_start=attitude, covariance=seed.covariance + np.diag(_UNKNOWN_SIGMAS**2))
+    attitude = frames.match_pairs(
+        frames.UP,
+        offered.nav_from_vessel[:, 0],
+        window.dv[-20:].sum(0),
+        epochs[-1].start_from_vessel[:, 0],
+    )
+    return replace(
+        seed,
+        time=epochs[-1].time,
+        nav_from_start=attitude,
+        covariance=seed.covariance + np.diag(_UNKNOWN_SIGMAS**2),
+    )

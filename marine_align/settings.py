@@ -76,7 +76,9 @@ class _Imu:
         # No filter can carry an error of exactly zero, so a perfect sensor is a very good one.
         figures = (
             preset if value is None else max(value, 1e-3 * best)
-            for value, preset, best in zip(given, GRADES[self.grade], GRADES["navigation"], strict=True)
+            for value, preset, best in zip(
+                given, GRADES[self.grade], GRADES["navigation"], strict=True
+            )
         )
         return Sensor.from_data_sheet(*figures)
 
@@ -90,7 +92,10 @@ class _Gnss:
 class _Turntable:
     joints: tuple[str, ...] = _setting((), "names", "A rotary IMU's joint names, outermost first.")
     axes: tuple[str, ...] = _setting(
-        (), "names", "Each joint's axis, in vessel axes at zero angles.", *(sign + axis for sign in ("", "+", "-") for axis in "xyz")
+        (),
+        "names",
+        "Each joint's axis, in vessel axes at zero angles.",
+        *(sign + axis for sign in ("", "+", "-") for axis in "xyz"),
     )
 
 
@@ -104,7 +109,11 @@ class _Coarse:
         *coarse.METHODS,
     )
     duration_s: float | None = _setting(
-        None, "number", "How long coarse alignment listens; unset takes the method's own.", 10.0, 7200.0
+        None,
+        "number",
+        "How long coarse alignment listens; unset takes the method's own.",
+        10.0,
+        7200.0,
     )
 
 
@@ -117,8 +126,12 @@ class _Fine:
 
 @dataclass(frozen=True)
 class _Output:
-    rate_hz: float = _setting(50.0, "number", "Rate of imu/data; 0 means every sample.", 0.0, 5000.0)
-    frame_id: str = _setting("base_link", "text", "Frame of imu/data when a mount or turntable is set.")
+    rate_hz: float = _setting(
+        50.0, "number", "Rate of imu/data; 0 means every sample.", 0.0, 5000.0
+    )
+    frame_id: str = _setting(
+        "base_link", "text", "Frame of imu/data when a mount or turntable is set."
+    )
 
 
 @dataclass(frozen=True)
@@ -133,7 +146,9 @@ class _Aligned:
 
 @dataclass(frozen=True)
 class _Nmea:
-    rate_hz: float = _setting(10.0, "number", "Rate of the NMEA sentences; 0 sends none.", 0.0, 50.0)
+    rate_hz: float = _setting(
+        10.0, "number", "Rate of the NMEA sentences; 0 sends none.", 0.0, 50.0
+    )
     udp_host: str = _setting("127.0.0.1", "text", "IP address that UDP sentences go to.")
     udp_port: int = _setting(0, "integer", "UDP port for the sentences; 0 sends no UDP.", 0, 65535)
 

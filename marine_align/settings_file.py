@@ -47,7 +47,9 @@ class _Loader(yaml.BaseLoader):
         keys: set[str] = set()
         for key, _ in node.value:
             if str(key.value) in keys:
-                raise yaml.YAMLError(f"{key.value!r:.60} stands twice, again on line {key.start_mark.line + 1}")
+                raise yaml.YAMLError(
+                    f"{key.value!r:.60} stands twice, again on line {key.start_mark.line + 1}"
+                )
             keys.add(str(key.value))
         return super().construct_mapping(node, deep)
 
@@ -58,8 +60,12 @@ def read(path: Path, namespace: str | None = None) -> dict[str, Any]:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
         if len(data) > LARGEST_FILE:
-            raise MarineAlignError(f"it is over {LARGEST_FILE // 1024} KiB, so it is no settings file")
-        document = _parse(data.decode(encoding_of(data), "replace").replace("\xa0", " ").rstrip("\x1a\0"))
+            raise MarineAlignError(
+                f"it is over {LARGEST_FILE // 1024} KiB, so it is no settings file"
+            )
+        document = _parse(
+            data.decode(encoding_of(data), "replace").replace("\xa0", " ").rstrip("\x1a\0")
+        )
         if document and not isinstance(document, dict):
             raise MarineAlignError("it must hold `name: value` lines; see config/marine_align.yaml")
         return _ours(document or {}, namespace)
@@ -72,7 +78,9 @@ def read(path: Path, namespace: str | None = None) -> dict[str, Any]:
 def assignment(text: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
-        raise MarineAlignError(f"--set takes NAME=VALUE, such as position.latitude=54.3, not {text!r:.80}")
+        raise MarineAlignError(
+            f"--set takes NAME=VALUE, such as position.latitude=54.3, not {text!r:.80}"
+        )
     spec = spec_of(name)
     if spec.kind in ("vector", "names") and value and not value.startswith("["):
         value = f"[{value}]"
@@ -90,7 +98,9 @@ def as_yaml(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(as_yaml, value))}]"
     # ROS reads a bare y as true, so all text is quoted.
-    return yaml.safe_dump(value, default_style='"' if isinstance(value, str) else None, width=1000).split("\n")[0]
+    return yaml.safe_dump(
+        value, default_style='"' if isinstance(value, str) else None, width=1000
+    ).split("\n")[0]
 
 
 def _parse(text: str) -> Any:
@@ -98,7 +108,9 @@ def _parse(text: str) -> Any:
         documents = [document for document in yaml.load_all(text, _Loader) if document]
     except yaml.MarkedYAMLError as error:
         line = f" on line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise MarineAlignError(f"not valid YAML{line}: {error.problem}; indent with spaces and close every bracket") from None
+        raise MarineAlignError(
+            f"not valid YAML{line}: {error.problem}; indent with spaces and close every bracket"
+        ) from None
     except yaml.YAMLError as error:
         raise MarineAlignError(f"not usable as YAML: {str(error).splitlines()[0]}") from None
     if len(documents) > 1:
@@ -110,7 +122,9 @@ def _or_none(value: Any) -> Any:
     return None if value in ("", "~", "null", "Null", "NULL") else value
 
 
-def _flattened(mapping: Mapping[Any, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _flattened(
+    mapping: Mapping[Any, Any], path: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any]]:
     for key, value in mapping.items():
         if isinstance(value, dict) and len(path) < DEEPEST:
             yield from _flattened(value, path if key == "<<" else (*path, str(key)))
@@ -124,22 +138,32 @@ def _ours(document: Mapping[Any, Any], namespace: str | None) -> dict[str, Any]:
     others = set()
     for count, (path, value) in enumerate(_flattened(document)):
         if count > _MOST_VALUES:
-            raise MarineAlignError(f"it expands to over {_MOST_VALUES} values, so it is no settings file")
+            raise MarineAlignError(
+                f"it expands to over {_MOST_VALUES} values, so it is no settings file"
+            )
         split = path.index("ros__parameters") if "ros__parameters" in path else -1
         node, name = "/".join(path[: max(split, 0)]) or "**", ".".join(path[split + 1 :])
         if not _is_for_us(node, namespace):
             others.add(node)
             continue
         if split < 0 and (path[0] in NODES or "*" in path[0]):
-            raise MarineAlignError(f"the settings under {path[0]!r:.60} need a `ros__parameters:` line above them")
+            raise MarineAlignError(
+                f"the settings under {path[0]!r:.60} need a `ros__parameters:` line above them"
+            )
         is_group = not name or any(known.startswith(f"{name}.") for known in SPECS)
         if is_group and _or_none(value) is None:
             continue
-        checked = value if name.split(".")[0] in NODE_PARAMETERS else spec_of(name).parse(name, _or_none(value))
+        checked = (
+            value
+            if name.split(".")[0] in NODE_PARAMETERS
+            else spec_of(name).parse(name, _or_none(value))
+        )
         if layers[not node.endswith("*")].setdefault(name, checked) != checked:
             raise MarineAlignError(f"{name} is given twice with different values; keep one")
     if others and not any(layers):
-        raise MarineAlignError(f"it has settings only for {min(others)!r:.60}; put ours under `/**` or `fine_alignment`")
+        raise MarineAlignError(
+            f"it has settings only for {min(others)!r:.60}; put ours under `/**` or `fine_alignment`"
+        )
     return layers[0] | layers[1]
 
 
@@ -147,10 +171,14 @@ def _is_for_us(node: str, namespace: str | None) -> bool:
     parts = [part for part in node.split("/") if part]
     if namespace is None or len(parts) <= 1:
         return not parts or parts[-1] in ("*", "**", *NODES)
-    pattern = "".join({"**": "(/[^/]+)*", "*": "/[^/]+"}.get(part, "/" + re.escape(part)) for part in parts)
+    pattern = "".join(
+        {"**": "(/[^/]+)*", "*": "/[^/]+"}.get(part, "/" + re.escape(part)) for part in parts
+    )
     prefix = f"/{namespace.strip('/')}".rstrip("/")
     return any(re.fullmatch(pattern, f"{prefix}/{name}") for name in NODES)
 
 
 def only_settings(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if name.split(".")[0] not in NODE_PARAMETERS}
+    return {
+        name: value for name, value in values.items() if name.split(".")[0] not in NODE_PARAMETERS
+    }

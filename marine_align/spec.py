@@ -70,4 +70,6 @@ class Spec:
         return word
 
     def _refuse(self, name: str, value: Any, advice: str) -> NoReturn:
-        raise MarineAlignError(f"{name} must be {self.constraint}, not {reprlib.repr(value)}; {advice}")
+        raise MarineAlignError(
+            f"{name} must be {self.constraint}, not {reprlib.repr(value)}; {advice}"
+        )

@@ -140,7 +140,9 @@ class Strapdown:
             """start_from_vessel and the vessel's rate, `offset` seconds after a boundary."""
             around = extended[index : index + 2, :3]
             rate = around.mean(0) if index < count else 1.5 * around[0] - 0.5 * extended[-2, :3]
-            imu_from_vessel, table_rate = self._mount(samples.stamp - (count - index) * period + offset)
+            imu_from_vessel, table_rate = self._mount(
+                samples.stamp - (count - index) * period + offset
+            )
             rotation = start_from_imu[index]
             if offset:
                 rotation = rotation @ frames.exp(rate * offset)
@@ -156,7 +158,9 @@ class Strapdown:
             share[0] = 1.0 - offset / period
             middle = (np.arange(1.0, count - index + 1) - 0.5 * share) * period - offset
             since = dv[index:]
-            sighting = Sighting(fix, age, share @ since, (share * middle) @ since, *vessel_at(index, offset))
+            sighting = Sighting(
+                fix, age, share @ since, (share * middle) @ since, *vessel_at(index, offset)
+            )
 
         if self._arm_rate is None:
             rotation, rate = vessel_at(0)

@@ -36,7 +36,10 @@ class Survey:
         """Overlapping, by the averaging time in seconds."""
         sums = np.concatenate([np.zeros((1, 6)), self.means.cumsum(0)])
         spans = [span for span in (1, 3, 10, 30, 100, 300, 1000) if 4 * span <= len(self.means)]
-        return {n: np.sqrt(((sums[2 * n :] - 2.0 * sums[n:-n] + sums[: -2 * n]) ** 2).mean(0) / 2.0) / n for n in spans}
+        return {
+            n: np.sqrt(((sums[2 * n :] - 2.0 * sums[n:-n] + sums[: -2 * n]) ** 2).mean(0) / 2.0) / n
+            for n in spans
+        }
 
 
 def survey(name: str, selection: Selection, settings: Settings) -> Survey:
@@ -66,7 +69,11 @@ def survey(name: str, selection: Selection, settings: Settings) -> Survey:
         tracker = aligner.witness.tracker
         rate, covariance = tracker.seen_earth_rate
         found.earth_rate = rate, np.sqrt(covariance.diagonal())
-        found.latitude_deg = math.degrees(earth_rate.latitude_of(rate, covariance, tracker.belief.latitude)[0])
+        found.latitude_deg = math.degrees(
+            earth_rate.latitude_of(rate, covariance, tracker.belief.latitude)[0]
+        )
     if (bias := aligner.context.sensor.gyro_bias) > settings.imu.sensor.gyro_bias:
-        found.grade = min(GRADES, key=lambda grade: abs(math.log(GRADES[grade][0] * DEG_PER_H / bias)))
+        found.grade = min(
+            GRADES, key=lambda grade: abs(math.log(GRADES[grade][0] * DEG_PER_H / bias))
+        )
     return found

@@ -22,13 +22,17 @@ class Verdict:
         self.findings = Findings()
         self.within_limits = False
         limits = settings.aligned
-        self._limits = np.radians([limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg])
+        self._limits = np.radians(
+            [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
+        )
         self._below_since: float | None = None
 
     def update(self, epoch: Epoch, estimate: Estimate, witness: Estimate, sensor: Sensor) -> None:
         """`witness` is the self-tuning filter's estimate, which vouches for any other method's."""
         nav_from_start = estimate.nav_from_start_at(epoch.time)
-        covariance = frames.rpy_covariance(nav_from_start @ epoch.start_from_vessel, estimate.covariance)
+        covariance = frames.rpy_covariance(
+            nav_from_start @ epoch.start_from_vessel, estimate.covariance
+        )
         share = float(np.max(np.sqrt(covariance.diagonal()) / self._limits))
         disagreement = None
         if estimate is not witness and share < 1.0:
@@ -47,10 +51,15 @@ class Verdict:
             self.within_limits, self._below_since = False, None
         else:
             self._below_since = self._below_since or epoch.time
-            self.within_limits |= share < _WELL_BELOW or epoch.time - self._below_since >= _A_WHILE_S
-        self.review_sensor(sensor, estimate.latitude, epoch.stamp)
+            self.within_limits |= (
+                share < _WELL_BELOW or epoch.time - self._below_since >= _A_WHILE_S
+            )
+        self._review_sensor(sensor, estimate.latitude, epoch.stamp)
 
-    def review_sensor(self, sensor: Sensor, latitude: float, stamp: float) -> None:
+    def withdraw(self) -> None:
+        self.findings, self.within_limits, self._below_since = Findings(), False, None
+
+    def _review_sensor(self, sensor: Sensor, latitude: float, stamp: float) -> None:
         blind = unreachable = None
         floor = sensor.heading_floor(latitude)
         if sensor.gyro_bias > _BLIND * earth.RATE:
@@ -80,9 +89,15 @@ class Verdict:
             return 0.0
         if self.findings.all():
             return None
-        excess = max(estimate.heading_sigma**2 - sensor.heading_floor(estimate.latitude, elapsed) ** 2, 0.0)
+        excess = max(
+            estimate.heading_sigma**2 - sensor.heading_floor(estimate.latitude, elapsed) ** 2, 0.0
+        )
         for time in elapsed * 1.03 ** np.arange(1, 250):
-            sigma = math.sqrt(sensor.heading_floor(estimate.latitude, time) ** 2 + excess * (elapsed / time) ** 5)
-            if sigma < _WELL_BELOW * self._limits[2] or (sigma < self._limits[2] and time > 2.0 * elapsed):
+            sigma = math.sqrt(
+                sensor.heading_floor(estimate.latitude, time) ** 2 + excess * (elapsed / time) ** 5
+            )
+            if sigma < _WELL_BELOW * self._limits[2] or (
+                sigma < self._limits[2] and time > 2.0 * elapsed
+            ):
                 return float(time - elapsed)
         return None

@@ -7,7 +7,13 @@ from marine_align.result import Result
 
 def duration(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
-    return f"{rest} s" if not minutes else f"{minutes} min {rest:02d} s" if minutes < 120 else f"{minutes / 60:.1f} h"
+    return (
+        f"{rest} s"
+        if not minutes
+        else f"{minutes} min {rest:02d} s"
+        if minutes < 120
+        else f"{minutes / 60:.1f} h"
+    )
 
 
 def angle(value: float | None, digits: int = 3) -> str:
@@ -43,8 +49,13 @@ def attitude(result: Result) -> list[tuple[str, str]]:
 
 
 def summary(name: str, result: Result) -> str:
-    lines = [f"{name}: {verdict(result)}", *(f"  {label:9}{text}" for label, text in attitude(result))]
-    return "\n".join(lines + [f"  ! {finding.code}: {finding.message}" for finding in result.findings])
+    lines = [
+        f"{name}: {verdict(result)}",
+        *(f"  {label:9}{text}" for label, text in attitude(result)),
+    ]
+    return "\n".join(
+        lines + [f"  ! {finding.code}: {finding.message}" for finding in result.findings]
+    )
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -54,9 +65,27 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 def comparison(first: str, named: Sequence[tuple[str, Result, float | None]]) -> list[list[str]]:
     """A table of results, each with its name and its heading error if there is a reference."""
-    rows = [[first, "state", "aligned after", "heading", "sigma", "error", "pitch", "roll", "findings"]]
+    rows = [
+        [first, "state", "aligned after", "heading", "sigma", "error", "pitch", "roll", "findings"]
+    ]
     for name, result, error in named:
         after = "-" if result.aligned_after_s is None else duration(result.aligned_after_s)
-        angles = [angle(value) for value in (result.heading_sigma_deg, error, result.pitch_deg, result.roll_deg)]
-        rows.append([name, result.state, after, bearing(result.heading_deg), *angles, " ".join(f.code for f in result.findings)])
-    return rows if any(error is not None for *_, error in named) else [row[:5] + row[6:] for row in rows]
+        angles = [
+            angle(value)
+            for value in (result.heading_sigma_deg, error, result.pitch_deg, result.roll_deg)
+        ]
+        rows.append(
+            [
+                name,
+                result.state,
+                after,
+                bearing(result.heading_deg),
+                *angles,
+                " ".join(f.code for f in result.findings),
+            ]
+        )
+    return (
+        rows
+        if any(error is not None for *_, error in named)
+        else [row[:5] + row[6:] for row in rows]
+    )

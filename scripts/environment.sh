@@ -29,7 +29,6 @@ wanted=$(
 if [ "$wanted" != "$(cat "$venv/installed.txt" 2>/dev/null)" ]; then
   echo "Installing into $venv; this takes a minute or two, once." >&2
   python3 -m venv ${site:+"$site"} "$venv"
-  touch "$root/.venv/COLCON_IGNORE"
   echo "$wanted" >"$venv/wanted.txt"
   "$venv/bin/python" -m pip install --quiet --requirement "$venv/wanted.txt" >&2
   if [ -n "$wheels" ]; then
@@ -46,11 +45,22 @@ export PATH=$venv/bin:$PATH
 if [ -n "$wheels" ]; then
   export AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv LD_LIBRARY_PATH=$venv/lib
 fi
-if ! colcon --log-base "$venv/ws/log" build --paths "$root" --build-base "$venv/ws/build" \
-  --install-base "$venv/ws/install" --cmake-args -DPython3_EXECUTABLE="$venv/bin/python" \
-  -DBUILD_TESTING=OFF >"$venv/build.log" 2>&1; then
-  cat "$venv/build.log" >&2
-  exit 1
+# CMake refuses a numpy that lies inside the source folder, so a copy of the sources is built.
+sources() {
+  tar -C "$root" --exclude __pycache__ -cf - "$@" \
+    CMakeLists.txt package.xml config launch marine_align msg scripts
+}
+state=$(sources --sort=name --mtime=@0 | cksum)
+if [ "$state" != "$(cat "$venv/ws/built.txt" 2>/dev/null)" ]; then
+  rm -rf "$venv/ws/src" "$venv/ws/install" "$venv/ws/built.txt"
+  mkdir -p "$venv/ws/src"
+  sources | tar -C "$venv/ws/src" -xf -
+  if ! (cd "$venv/ws" && colcon build --paths src \
+    --cmake-args -DPython3_EXECUTABLE="$venv/bin/python" >build.log 2>&1); then
+    cat "$venv/ws/build.log" >&2
+    exit 1
+  fi
+  echo "$state" >"$venv/ws/built.txt"
 fi
 # shellcheck disable=SC1091
 source "$venv/ws/install/local_setup.bash"

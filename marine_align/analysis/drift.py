@@ -17,15 +17,25 @@ _SETTLING_EPOCHS = 60
 
 
 def free_inertial_drift(
-    alignment: Result, stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike, settings: Settings | None = None
+    alignment: Result,
+    stamps: ArrayLike,
+    gyro: ArrayLike,
+    accel: ArrayLike,
+    settings: Settings | None = None,
 ) -> float:
     """The largest level distance, in metres, that navigation strays while the ship stays moored.
 
     The samples are those that follow the alignment's last one; Fan uses four hours of them.
     """
     settings = settings or Settings()
-    if alignment.orientation_xyzw is None or alignment.latitude_deg is None or settings.turntable.joints:
-        raise MarineAlignError("the drift needs an alignment that has an attitude, and an IMU with no turntable")
+    if (
+        alignment.orientation_xyzw is None
+        or alignment.latitude_deg is None
+        or settings.turntable.joints
+    ):
+        raise MarineAlignError(
+            "the drift needs an alignment that has an attitude, and an IMU with no turntable"
+        )
     data, intake = block.of_samples(stamps, gyro, accel), Intake(settings)
     epochs: list[Epoch] = []
     for piece in intake.feed(data.stamps, np.hstack([data.gyro, data.accel]), None):
@@ -35,7 +45,9 @@ def free_inertial_drift(
     if len(epochs) < _SETTLING_EPOCHS:
         raise MarineAlignError(f"the drift needs over {_SETTLING_EPOCHS} s of samples")
 
-    berth = earth.Position(float(np.radians(alignment.latitude_deg)), 0.0, settings.position.height or 0.0)
+    berth = earth.Position(
+        float(np.radians(alignment.latitude_deg)), 0.0, settings.position.height or 0.0
+    )
     nav_from_vessel = frames.from_quaternion(np.array(alignment.orientation_xyzw))
     navigator = Navigator(berth, nav_from_vessel @ intake.mounting(0.0)[0].T)
     # The waves' velocity at the first sample is no part of the alignment, so it is fitted.
@@ -45,6 +57,8 @@ def free_inertial_drift(
     for start in range(0, len(epochs), _LEG_EPOCHS):
         navigator.advance(Leg(navigator, epochs[start : start + _LEG_EPOCHS]))
         # The vertical channel is unstable, and a ship's height is known.
-        navigator.correct(np.zeros(3), -navigator.velocity * UP, (berth.height - navigator.position.height) * UP)
+        navigator.correct(
+            np.zeros(3), -navigator.velocity * UP, (berth.height - navigator.position.height) * UP
+        )
         track.append(np.array(navigator.position))
     return float(np.linalg.norm(earth.offsets(berth, np.array(track))[:, :2], axis=1).max())

@@ -16,8 +16,7 @@ from marine_align.settings import Settings
 from marine_align.strapdown import Epoch
 
 _GRAVITY_EPOCHS = 10
-_GYRO_REVIEWS = (30, 60, 120, 240)  # epoch counts
-_GYRO_EPOCHS = 120
+_GYRO_REVIEWS = (40, 120, 180, 280)  # epoch counts
 _SLOW_REVIEW_EPOCHS = 60
 _ROUNDING_SAMPLES = 3000
 
@@ -38,7 +37,9 @@ class Checks:
         stamp = history[-1].stamp
         if self._count % _GRAVITY_EPOCHS == 0:
             was_wrong = self._gravity is not None
-            self._gravity = gravity.review([history[k] for k in range(-_GRAVITY_EPOCHS, 0)], self._imu.accel_unit)
+            self._gravity = gravity.review(
+                [history[k] for k in range(-_GRAVITY_EPOCHS, 0)], self._imu.accel_unit
+            )
             self.mended = was_wrong and self._gravity is None
             for code in gravity.CODES:
                 if self._gravity and self._gravity.code == code:
@@ -47,10 +48,20 @@ class Checks:
                     self.findings.set(code, None, stamp)
         has_gravity = self._gravity is None or self._gravity.code == "mount"
         if self._count in _GYRO_REVIEWS and has_gravity and self._gyros is None:
-            epochs = list(history)[-_GYRO_EPOCHS:]
-            self._gyros = gyros.review(epochs, self._imu.gyro_unit, context.latitude, context.sensor.gyro_bias)
+            self._gyros = gyros.review(
+                list(history), self._imu.gyro_unit, context.latitude, context.sensor.gyro_bias
+            )
             if self._gyros:
-                self.findings.set(self._gyros.code, self._gyros.message, stamp, self._gyros.suggestion)
+                # The cause is found, and what was made of its symptoms no longer stands.
+                for code in (
+                    "sensor_worse_than_declared",
+                    "earth_rate_missing",
+                    "latitude_mismatch",
+                ):
+                    self.findings.set(code, None, stamp)
+                self.findings.set(
+                    self._gyros.code, self._gyros.message, stamp, self._gyros.suggestion
+                )
         return has_gravity and self._gyros is None
 
     def note_rates(self, rates: Array) -> None:
@@ -61,16 +72,24 @@ class Checks:
     def inherit_rates(self, other: "Checks") -> None:
         self._rates = other._rates
 
-    def worse_sensor(self, tracker: Tracker, history: Sequence[Epoch], context: Context) -> Sensor | None:
+    def worse_sensor(
+        self, tracker: Tracker, history: Sequence[Epoch], context: Context
+    ) -> Sensor | None:
         """Hold the filter's view against the data sheet. Returns a sensor to assume instead."""
         if self._count % STEP:
             return None
         stamp = history[-1].stamp
         outcomes = tracker.fixes.outcomes
-        rejected = len(outcomes) >= 60 and sum(outcomes) < 0.4 * len(outcomes) and any(history[-k].sighting for k in range(1, 10))
+        rejected = (
+            len(outcomes) >= 60
+            and sum(outcomes) < 0.4 * len(outcomes)
+            and any(history[-k].sighting for k in range(1, 10))
+        )
         self.findings.set(
             "fixes_rejected",
-            "Most recent fixes contradict the IMU. Check the receiver, gnss.antenna_arm_m and the fixes' stamps." if rejected else None,
+            "Most recent fixes contradict the IMU. Check the receiver, gnss.antenna_arm_m and the fixes' stamps."
+            if rejected
+            else None,
             stamp,
         )
         complaints = [
@@ -93,4 +112,6 @@ class Checks:
         if not self._rates or sum(map(len, self._rates)) < _ROUNDING_SAMPLES:
             return None
         rates, self._rates = np.concatenate(self._rates), None
-        return grade.rounding(rates[np.isfinite(rates).all(1)], epoch.duration / (len(epoch.path) - 1), context)
+        return grade.rounding(
+            rates[np.isfinite(rates).all(1)], epoch.duration / (len(epoch.path) - 1), context
+        )

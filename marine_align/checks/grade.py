@@ -69,12 +69,18 @@ def wander(tracker: Tracker, context: Context) -> Complaint | None:
 
 def gravity_size(tracker: Tracker, context: Context) -> Complaint | None:
     error = abs(tracker.belief.state[GRAVITY])
-    unknown = 200.0 if context.height is not None else 600.0 if context.latitude is not None else 1000.0
-    spread = math.sqrt(tracker.bank.covariances[np.argmax(tracker.belief.log_weights), GRAVITY, GRAVITY])
+    unknown = (
+        200.0 if context.height is not None else 600.0 if context.latitude is not None else 1000.0
+    )
+    spread = math.sqrt(
+        tracker.bank.covariances[np.argmax(tracker.belief.log_weights), GRAVITY, GRAVITY]
+    )
     if error < 5.0 * math.hypot(context.sensor.accel_bias, unknown * MICRO_G, spread):
         return None
     message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_ADVICE}"
-    return Complaint("sensor_worse_than_declared", message, replace(context.sensor, accel_bias=error))
+    return Complaint(
+        "sensor_worse_than_declared", message, replace(context.sensor, accel_bias=error)
+    )
 
 
 def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
@@ -87,10 +93,17 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     up = frames.unit(means[:, 3:].mean(0))
     tilt = np.linalg.norm(frames.cross(means[:, 3:], up), axis=1).max() / earth.STANDARD_GRAVITY
     excess = means[:, :3] @ up - earth.RATE * math.sin(context.latitude)
-    bias, sigma = abs(excess.mean()), math.hypot(context.sensor.gyro_bias, excess.std(ddof=1) / math.sqrt(count))
+    bias, sigma = (
+        abs(excess.mean()),
+        math.hypot(context.sensor.gyro_bias, excess.std(ddof=1) / math.sqrt(count)),
+    )
     if not 6.0 * sigma < bias < 2.0 * DEG_PER_H or tilt > min(0.15 * bias * len(epochs), 1e-4):
         return None
-    return _worse(context.sensor, bias, f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate")
+    return _worse(
+        context.sensor,
+        bias,
+        f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate",
+    )
 
 
 def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
@@ -100,10 +113,17 @@ def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
         gaps = np.diff(np.unique(column))
         step = gaps[gaps > 1e-12].min(initial=1.0)
         walk = step * math.sqrt(period / 12.0)
-        if walk < 3.0 * context.sensor.gyro_noise or abs(gaps / step - np.round(gaps / step)).max(initial=0.0) > 0.05:
+        if (
+            walk < 3.0 * context.sensor.gyro_noise
+            or abs(gaps / step - np.round(gaps / step)).max(initial=0.0) > 0.05
+        ):
             continue
         # Sums over n samples then scatter by the root of n; sixth differences remove the motion.
-        levels = [np.diff(column[: len(column) // n * n].reshape(-1, n).sum(1), 6).std() / math.sqrt(924.0 * n / 12.0) for n in (1, 3, 6)]
+        levels = [
+            np.diff(column[: len(column) // n * n].reshape(-1, n).sum(1), 6).std()
+            / math.sqrt(924.0 * n / 12.0)
+            for n in (1, 3, 6)
+        ]
         if all(0.72 < level / step < 1.3 for level in levels):
             return Complaint(
                 "rates_rounded",
@@ -116,7 +136,9 @@ def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
 
 def _worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:
     # The east bias, which no data reveal, may be larger than the one seen: go down a whole grade.
-    factor = min(max(ship_model.WORSE_SENSOR, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias)
+    factor = min(
+        max(ship_model.WORSE_SENSOR, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias
+    )
     worse = sensor.degraded(factor) if factor > 1.01 else None
     assumed = (worse or sensor).gyro_bias / DEG_PER_H
     message = f"{evidence}. The sigma now assumes a gyro bias of {assumed:.2g} deg/h. {_ADVICE}"

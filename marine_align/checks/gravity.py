@@ -24,15 +24,30 @@ def review(epochs: Sequence[Epoch], unit: str) -> Finding | None:
         steady = np.linalg.norm(forces.mean((0, 1))) > 0.8 * size
         for other, factor in unit_factors(unit, ("m/s^2", "g", "m/s"), epochs[-1]).items():
             if steady and abs(size * factor / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE:
-                return Finding("accel_unit", f"{seen}. Set imu.accel_unit to {other}.", None, ("imu.accel_unit", other))
-        return Finding("gravity_wrong", f"{seen}: it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit.")
+                return Finding(
+                    "accel_unit",
+                    f"{seen}. Set imu.accel_unit to {other}.",
+                    None,
+                    ("imu.accel_unit", other),
+                )
+        return Finding(
+            "gravity_wrong",
+            f"{seen}: it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit.",
+        )
 
     in_imu = forces.mean(1)
-    up = sum(e.start_from_vessel.T @ e.start_from_imu @ force for e, force in zip(epochs, in_imu, strict=True))
+    up = sum(
+        e.start_from_vessel.T @ e.start_from_imu @ force
+        for e, force in zip(epochs, in_imu, strict=True)
+    )
     if up[2] < math.cos(_STEEPEST) * np.linalg.norm(up):
         x, y, z = in_imu.mean(0)
         axis = int(np.argmax(np.abs([x, y, z])))
-        mount = ([0, -90 if x > 0 else 90, 0], [90 if y > 0 else -90, 0, 0], [0 if z > 0 else 180, 0, 0])[axis]
+        mount = (
+            [0, -90 if x > 0 else 90, 0],
+            [90 if y > 0 else -90, 0, 0],
+            [0 if z > 0 else 180, 0, 0],
+        )[axis]
         message = (
             f"The IMU's {'+' if (x, y, z)[axis] > 0 else '-'}{'xyz'[axis]} axis points up, which does not "
             f"fit imu.mount_rpy_deg. Set it to {mount}, with the yaw that turns its axes to the bow; "

@@ -23,6 +23,7 @@ _AXES = [
     for order in itertools.permutations(range(3))
     for signs in itertools.product((1.0, -1.0), repeat=3)
 ][1:]
+_LONGEST_FOR_AXES = 120  # epochs
 _STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
 
 
@@ -52,7 +53,9 @@ class Fitter:
         rates = (increments[1:-1, :3] + increments[2:, :3]) / (2.0 * self._spans)
         velocities = dv.cumsum(0)[:-1]
         level = frames.triad(velocities[-1], frames.UP)[:, 1:].T
-        table = level @ np.concatenate([start_from_imu[1:-1] @ frames.skew(rates), velocities[:, :, None]], axis=2)
+        table = level @ np.concatenate(
+            [start_from_imu[1:-1] @ frames.skew(rates), velocities[:, :, None]], axis=2
+        )
         flat = table.reshape(len(table), -1)
         rest = (flat - self._trend @ (self._trend.T @ flat)).reshape(-1, 4)
         arm = np.linalg.lstsq(rest[:, :3], rest[:, 3], rcond=1e-6)[0]
@@ -60,42 +63,68 @@ class Fitter:
         turning = np.linalg.norm(self._solver[2] @ (table[:, :, 3] - table[:, :, :3] @ arm))
         # The motion is taken to stay correlated for five seconds.
         sigma = motion * np.linalg.norm(self._solver[2]) * math.sqrt(5.0 * PARTS)
-        return Fit(motion, float(turning) / earth.STANDARD_GRAVITY, float(sigma) / earth.STANDARD_GRAVITY)
+        return Fit(
+            motion, float(turning) / earth.STANDARD_GRAVITY, float(sigma) / earth.STANDARD_GRAVITY
+        )
 
 
-def review(epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float) -> Finding | None:
+def review(
+    epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float
+) -> Finding | None:
     fit = Fitter(epochs)
     as_is = fit(IDENTITY)
-    low, high = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
+    low, high = earth.RATE * np.array(
+        (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
+    )
 
-    def sees_earth(case: Fit, sigmas: float) -> bool:
-        margin = 0.04 * earth.RATE + sigmas * math.hypot(case.turning_sigma, gyro_bias)
-        return low * earth.RATE - margin < case.turning < high * earth.RATE + margin
+    def sigma(case: Fit) -> float:
+        return math.hypot(case.turning_sigma, gyro_bias)
 
-    factors = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
-    suspects = []
-    for remedy, factor in (factors | {"half": 2.0, "double": 0.5}).items():
-        case = fit(IDENTITY * factor)
+    def sees_earth(case: Fit, sigmas: float = 4.0) -> bool:
+        margin = 0.04 * high + sigmas * sigma(case)
+        return bool(low - margin < case.turning < high + margin)
+
+    def is_better(case: Fit, factor: float) -> bool:
+        if not sees_earth(case):
+            return False
         # A small boat leans with the waves' slope, as if it had not turned: so that smaller
         # rates fit better proves nothing, unless the given ones fit absurdly.
-        stiller = as_is.motion > (_STILL + 2.0 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion)
-        sharp = math.hypot(case.turning_sigma, gyro_bias) < 0.05 * earth.RATE and latitude is not None
-        if sees_earth(case, 4.0) and (stiller or (sharp and not sees_earth(as_is, 8.0) and case.motion < _STILL + as_is.motion)):
-            suspects.append((case.motion, remedy))
-    if suspects:
-        misfit, remedy = "The gyros' rates do not fit the accelerometers and the Earth's rate.", min(suspects)[1]
-        if remedy in factors:
-            return Finding("gyro_unit", f"{misfit} Set imu.gyro_unit to {remedy}.", None, ("imu.gyro_unit", remedy))
-        return Finding("gyro_unit", f"{misfit} They are at {remedy} scale: mend the driver, and check imu.gyro_unit.")
+        if as_is.motion > (_STILL + 2.0 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
+            return True
+        clear = not sees_earth(as_is, 8.0) or as_is.motion > _STILL + 1.2 * case.motion
+        return clear and sigma(case) < 0.09 * low and case.motion < _STILL + as_is.motion
 
-    if as_is.motion > _STILL:
+    units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
+    factors = units | {"half": 2.0, "double": 0.5}
+    scaled = {name: fit(IDENTITY * factor) for name, factor in factors.items()}
+    if better := [
+        (case.motion, name) for name, case in scaled.items() if is_better(case, factors[name])
+    ]:
+        misfit, name = (
+            "The gyros' rates do not fit the accelerometers and the Earth's rate.",
+            min(better)[1],
+        )
+        if name in units:
+            return Finding(
+                "gyro_unit", f"{misfit} Set imu.gyro_unit to {name}.", None, ("imu.gyro_unit", name)
+            )
+        return Finding(
+            "gyro_unit",
+            f"{misfit} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
+        )
+
+    if as_is.motion > _STILL and len(epochs) <= _LONGEST_FOR_AXES:
         motions = [fit(axes).motion for axes in _AXES]
-        if as_is.motion > _STILL + 1.6 * min(motions):
+        if _STILL + 1.6 * min(motions) < as_is.motion and min(motions) < 2.0 * min(
+            c.motion for c in scaled.values()
+        ):
             axes = _AXES[int(np.argmin(motions))]
-            names = ", ".join("-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))] for row in axes)
+            names = ", ".join(
+                "-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))] for row in axes
+            )
             return Finding(
                 "axes",
                 f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
-                "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror."
+                "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror.",
             )
     return None

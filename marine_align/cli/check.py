@@ -18,18 +18,27 @@ EXAMPLE = "marine-align check trial_bag --set position.latitude=54.3 --write-con
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help=shared.INPUT_HELP)
     shared.add_input_options(parser)
-    parser.add_argument("--write-config", type=Path, metavar="FILE", help="also save the settings file that is printed")
+    parser.add_argument(
+        "--write-config",
+        type=Path,
+        metavar="FILE",
+        help="also save the settings file that is printed",
+    )
 
 
 def run(options: argparse.Namespace) -> int:
     values = shared.given_settings(options)
     if options.write_config:
-        atomic.check_target(options.write_config, [Path(options.input), *shared.side_inputs(options)])
+        atomic.check_target(
+            options.write_config, [Path(options.input), *shared.side_inputs(options)]
+        )
     first = last = survey(options.input, shared.selection(options), Settings.of(values))
     findings = {finding.code: finding for finding in first.result.findings}
     mends: dict[str, Any] = {}
     # One mistake can hide the next, so each suggestion is tried.
-    while new := [f.suggestion for f in last.result.findings if f.suggestion and f.suggestion[0] not in mends]:
+    while new := [
+        f.suggestion for f in last.result.findings if f.suggestion and f.suggestion[0] not in mends
+    ]:
         mends.update(new)
         last = survey(options.input, shared.selection(options), Settings.of(values | mends))
         findings |= {finding.code: finding for finding in last.result.findings}
@@ -43,10 +52,27 @@ def run(options: argparse.Namespace) -> int:
     settings = Settings.of(values | mends)
     print("", words.table(_facts(last, settings)), "", sep="\n")
     if allan := last.allan_deviation():
-        print("Allan deviation, in IMU axes. It includes the ship's motion; only a still base shows the sensor's noise.")
-        head = ["over", *(f"gyro {axis} deg/h" for axis in "xyz"), *(f"accel {axis} ug" for axis in "xyz")]
+        print(
+            "Allan deviation, in IMU axes. It includes the ship's motion; only a still base shows the sensor's noise."
+        )
+        head = [
+            "over",
+            *(f"gyro {axis} deg/h" for axis in "xyz"),
+            *(f"accel {axis} ug" for axis in "xyz"),
+        ]
         units = [DEG_PER_H] * 3 + [MICRO_G] * 3
-        print(words.table([head, *([f"{tau} s", *(f"{v:.3g}" for v in row / units)] for tau, row in allan.items())]), end="\n\n")
+        print(
+            words.table(
+                [
+                    head,
+                    *(
+                        [f"{tau} s", *(f"{v:.3g}" for v in row / units)]
+                        for tau, row in allan.items()
+                    ),
+                ]
+            ),
+            end="\n\n",
+        )
 
     text = settings_file.dump(values | mends | {"imu.grade": last.grade or settings.imu.grade})
     print(f"A settings file to start from:\n{text}", end="")
@@ -57,20 +83,50 @@ def run(options: argparse.Namespace) -> int:
 
 def _facts(found: Survey, settings: Settings) -> list[tuple[str, str]]:
     result = found.result
-    rate = f"{found.rate:.2f} Hz, stamps scatter by {1e3 * found.jitter:.2f} ms" if found.rate else "rate not found"
+    rate = (
+        f"{found.rate:.2f} Hz, stamps scatter by {1e3 * found.jitter:.2f} ms"
+        if found.rate
+        else "rate not found"
+    )
     facts = [
         ("IMU", f"{found.samples} samples, {rate}"),
-        ("gaps", f"{found.gaps} steps of over 1.5 periods; the longest step is {found.longest_step:.3f} s"),
+        (
+            "gaps",
+            f"{found.gaps} steps of over 1.5 periods; the longest step is {found.longest_step:.3f} s",
+        ),
         ("fixes", f"{found.fixes}, of which {found.fixes_used} were used (at most one a second)"),
-        ("units", f"gyros in {settings.imu.gyro_unit}, accelerometers in {settings.imu.accel_unit}"),
+        (
+            "units",
+            f"gyros in {settings.imu.gyro_unit}, accelerometers in {settings.imu.accel_unit}",
+        ),
     ]
     if found.gravity is not None:
         axes = ", ".join(f"{value:.3f}" for value in found.gravity)
-        facts.append(("axes", f"gravity reads {math.hypot(*found.gravity):.4f} m/s^2: ({axes}) forward, left, up"))
+        facts.append(
+            (
+                "axes",
+                f"gravity reads {math.hypot(*found.gravity):.4f} m/s^2: ({axes}) forward, left, up",
+            )
+        )
     if found.earth_rate is not None:
         (north, up), sigmas = (part / DEG_PER_H for part in found.earth_rate)
-        facts.append(("Earth's rate", f"{north:.2f} ± {sigmas[0]:.2f} deg/h about north, {up:.1f} ± {sigmas[1]:.1f} about up; 15.04 in all is right"))
-        facts.append(("latitude", f"the IMU sees {found.latitude_deg:.1f}°; {words.angle(result.latitude_deg, 2)} was used"))
+        facts.append(
+            (
+                "Earth's rate",
+                f"{north:.2f} ± {sigmas[0]:.2f} deg/h about north, {up:.1f} ± {sigmas[1]:.1f} about up; 15.04 in all is right",
+            )
+        )
+        facts.append(
+            (
+                "latitude",
+                f"the IMU sees {found.latitude_deg:.1f}°; {words.angle(result.latitude_deg, 2)} was used",
+            )
+        )
     if result.heading_floor_deg is not None:
-        facts.append(("best heading", f"± {words.angle(result.heading_floor_deg)} from this sensor on a still base here; reached ± {words.angle(result.heading_sigma_deg)}"))
+        facts.append(
+            (
+                "best heading",
+                f"± {words.angle(result.heading_floor_deg)} from this sensor on a still base here; reached ± {words.angle(result.heading_sigma_deg)}",
+            )
+        )
     return facts

@@ -21,9 +21,16 @@ def run(options: argparse.Namespace) -> int:
     given = shared.given_settings(options)
     settings = Settings.of(given)
     choices = {f"fine {name}": {"fine.method": name} for name in fine.METHODS if name != "none"}
-    choices |= {f"coarse {name}": {"coarse.method": name, "fine.method": "none"} for name in coarse.METHODS}
-    compasses = {label: Gyrocompass(Settings.of(given | choice)) for label, choice in choices.items()}
-    recording, history = open_recording(options.input, shared.selection(options, reference=True), settings), History()
+    choices |= {
+        f"coarse {name}": {"coarse.method": name, "fine.method": "none"} for name in coarse.METHODS
+    }
+    compasses = {
+        label: Gyrocompass(Settings.of(given | choice)) for label, choice in choices.items()
+    }
+    recording, history = (
+        open_recording(options.input, shared.selection(options, reference=True), settings),
+        History(),
+    )
     for block in with_progress(recording, options.input):
         history.add_surroundings(block)
         for compass in compasses.values():
@@ -36,8 +43,12 @@ def run(options: argparse.Namespace) -> int:
         history.add(result)
         rows.append((label, result, history.final_heading_error()))
     print(words.table(words.comparison("method", rows)))
-    print("Each coarse method listens for its own duration and is then carried forward on the gyros.")
-    chosen = rows[list(choices).index(f"fine {settings.fine.method}") if settings.fine.method != "none" else 0][1]
+    print(
+        "Each coarse method listens for its own duration and is then carried forward on the gyros."
+    )
+    chosen = rows[
+        list(choices).index(f"fine {settings.fine.method}") if settings.fine.method != "none" else 0
+    ][1]
     for finding in chosen.findings:
         print(f"! {finding.code}: {finding.message}")
     return shared.ALIGNED if chosen.aligned else shared.NOT_ALIGNED

@@ -23,24 +23,55 @@ def seconds(text: str) -> float:
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="FILE", help="settings, as a ROS parameter file")
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; overrides --config")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="settings, as a ROS parameter file"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="one setting; overrides --config",
+    )
     parser.add_argument("--imu-topic", metavar="T", help="needed if the bag has several Imu topics")
-    parser.add_argument("--fix-topic", metavar="T", help="needed if it has several NavSatFix topics; none leaves them out")
-    parser.add_argument("--reference-topic", metavar="T", help="an attitude to compare with; found if named truth, reference or gyrocompass")
-    parser.add_argument("--fixes", type=Path, metavar="CSV", help="fixes, with the header t,latitude,longitude,altitude")
+    parser.add_argument(
+        "--fix-topic",
+        metavar="T",
+        help="needed if it has several NavSatFix topics; none leaves them out",
+    )
+    parser.add_argument(
+        "--reference-topic",
+        metavar="T",
+        help="an attitude to compare with; found if named truth, reference or gyrocompass",
+    )
+    parser.add_argument(
+        "--fixes",
+        type=Path,
+        metavar="CSV",
+        help="fixes, with the header t,latitude,longitude,altitude",
+    )
     parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
-    parser.add_argument("--duration", type=seconds, default=math.inf, metavar="S", help="seconds to use")
+    parser.add_argument(
+        "--duration", type=seconds, default=math.inf, metavar="S", help="seconds to use"
+    )
 
 
 def given_settings(options: argparse.Namespace) -> dict[str, Any]:
-    values = settings_file.only_settings(settings_file.read(options.config)) if options.config else {}
+    values = (
+        settings_file.only_settings(settings_file.read(options.config)) if options.config else {}
+    )
     return values | dict(map(settings_file.assignment, options.set))
 
 
 def selection(options: argparse.Namespace, reference: bool = False) -> Selection:
     return Selection(
-        options.imu_topic, options.fix_topic, options.reference_topic, options.fixes, options.start, options.duration, reference=reference
+        options.imu_topic,
+        options.fix_topic,
+        options.reference_topic,
+        options.fixes,
+        options.start,
+        options.duration,
+        reference=reference,
     )
 
 
@@ -49,7 +80,11 @@ def side_inputs(options: argparse.Namespace) -> list[Path]:
 
 
 def one_line(error: BaseException) -> str:
-    text = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+    text = (
+        f"{error.filename}: {error.strerror}"
+        if isinstance(error, OSError) and error.filename
+        else str(error)
+    )
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 

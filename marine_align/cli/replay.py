@@ -31,16 +31,29 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_input_options(parser)
     parser.add_argument("--json", action="store_true", help="print one line of JSON per input")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the answer at every second")
-    parser.add_argument("--bag", type=Path, metavar="DIR", help="write our topics as a rosbag2; one inside DIR per input if there are several")
-    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a report that opens offline")
-    parser.add_argument("--jobs", type=jobs, default=1, metavar="N", help="replay this many inputs at once")
+    parser.add_argument(
+        "--bag",
+        type=Path,
+        metavar="DIR",
+        help="write our topics as a rosbag2; one inside DIR per input if there are several",
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a report that opens offline"
+    )
+    parser.add_argument(
+        "--jobs", type=jobs, default=1, metavar="N", help="replay this many inputs at once"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
     settings = Settings.of(shared.given_settings(options))
     targets = [path for path in (options.csv, options.report, options.bag) if path]
     for target in targets:
-        atomic.check_target(target, [*map(Path, options.inputs), *shared.side_inputs(options)], target is options.bag)
+        atomic.check_target(
+            target,
+            [*map(Path, options.inputs), *shared.side_inputs(options)],
+            target is options.bag,
+        )
     if len({target.resolve() for target in targets}) < len(targets):
         raise MarineAlignError("--csv, --report and --bag each need a name of their own")
 
@@ -49,12 +62,19 @@ def run(options: argparse.Namespace) -> int:
         if isinstance(outcome, Replay):
             replays.append(outcome)
             line = {"input": name, **outcome.result.as_dict()}
-            print(json.dumps(line, allow_nan=False) if options.json else words.summary(name, outcome.result), flush=True)
+            print(
+                json.dumps(line, allow_nan=False)
+                if options.json
+                else words.summary(name, outcome.result),
+                flush=True,
+            )
             continue
         shared.complain(outcome)
         failures.append((name, shared.one_line(outcome)))
         if options.json:
-            nothing = Result(settings.coarse.method, settings.fine.method, "fault", False, ()).as_dict()
+            nothing = Result(
+                settings.coarse.method, settings.fine.method, "fault", False, ()
+            ).as_dict()
             print(json.dumps({"input": name, **nothing, "error": failures[-1][1]}), flush=True)
 
     if options.csv and replays:
@@ -85,20 +105,40 @@ def _replay_one(options: argparse.Namespace, settings: Settings, number: int) ->
             bag /= f"{number + 1}_{Path(name).resolve().name.partition('.')[0]}"
         selection = shared.selection(options, reference=bool(options.report))
         keep = bool(options.csv or options.report)
-        return replay(name, selection, settings, keep_history=keep, bag=bag, progress=options.jobs == 1)
+        return replay(
+            name, selection, settings, keep_history=keep, bag=bag, progress=options.jobs == 1
+        )
     except shared.EXPECTED as error:
         return error
 
 
 def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
-    with atomic.writing(target) as draft, draft.open("w", newline="", encoding="utf-8", errors="replace") as file:
+    with (
+        atomic.writing(target) as draft,
+        draft.open("w", newline="", encoding="utf-8", errors="replace") as file,
+    ):
         out = csv.writer(file)
-        out.writerow(["input", "coarse_method", "fine_method", "state", "aligned", *history.COLUMNS[:-1]])
+        out.writerow(
+            ["input", "coarse_method", "fine_method", "state", "aligned", *history.COLUMNS[:-1]]
+        )
         for item in replays:
             # A spreadsheet would run a name that begins like a formula.
-            name = f"'{item.name}" if item.name.lstrip()[:1] in "=+-@" or item.name[0] in "\t\r" else item.name
+            name = (
+                f"'{item.name}"
+                if item.name.lstrip()[:1] in "=+-@" or item.name[0] in "\t\r"
+                else item.name
+            )
             for row in item.history.table:
                 *numbers, code = row.tolist()
                 state = history.STATES[int(code)]
                 cells = ["" if math.isnan(number) else round(number, 8) for number in numbers]
-                out.writerow([name, item.result.coarse_method, item.result.fine_method, state, str(state == "aligned").lower(), *cells])
+                out.writerow(
+                    [
+                        name,
+                        item.result.coarse_method,
+                        item.result.fine_method,
+                        state,
+                        str(state == "aligned").lower(),
+                        *cells,
+                    ]
+                )

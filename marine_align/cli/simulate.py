@@ -19,8 +19,16 @@ _LONGEST_S = 7 * 86400.0
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=", ".join(SCENARIOS))
     parser.add_argument("output", type=Path, metavar="OUTPUT", help="the folder to make")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="draws the heading, the sea and the sensors' errors")
-    parser.add_argument("--duration", type=shared.seconds, metavar="S", help="instead of the scenario's own")
+    parser.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="draws the heading, the sea and the sensors' errors",
+    )
+    parser.add_argument(
+        "--duration", type=shared.seconds, metavar="S", help="instead of the scenario's own"
+    )
     parser.add_argument("--storage", choices=("mcap", "sqlite3"), default="mcap")
 
 
@@ -28,9 +36,13 @@ def run(options: argparse.Namespace) -> int:
     from marine_align.simulation.trial import Trial  # scipy takes a second to import
 
     scenario = scenario_named(options.scenario)
-    scenario = scenario if options.duration is None else replace(scenario, duration=options.duration)
+    scenario = (
+        scenario if options.duration is None else replace(scenario, duration=options.duration)
+    )
     if options.seed < 0 or not 1.0 <= scenario.duration <= _LONGEST_S:
-        raise MarineAlignError(f"--seed must be 0 or more, and --duration from 1 to {_LONGEST_S:.0f} s")
+        raise MarineAlignError(
+            f"--seed must be 0 or more, and --duration from 1 to {_LONGEST_S:.0f} s"
+        )
     atomic.check_target(options.output, [], folder=True)
     trial = Trial(scenario, options.seed)
     with atomic.writing(options.output) as draft:
@@ -39,6 +51,16 @@ def run(options: argparse.Namespace) -> int:
                 bag.write_sensors(block)
         (draft / SETTINGS_FILE).write_text(settings_file.dump(scenario.settings()))
     heading = words.bearing(trial.truth_deg(block.stamps[-1])[0])
-    command = shlex.join(["marine-align", "replay", str(options.output), "--config", str(options.output / SETTINGS_FILE)])
-    print(f"Simulated {scenario.duration:g} s of {options.scenario}; the true heading at the end is {heading}. Next:\n  {command}")
+    command = shlex.join(
+        [
+            "marine-align",
+            "replay",
+            str(options.output),
+            "--config",
+            str(options.output / SETTINGS_FILE),
+        ]
+    )
+    print(
+        f"Simulated {scenario.duration:g} s of {options.scenario}; the true heading at the end is {heading}. Next:\n  {command}"
+    )
     return 0

@@ -42,5 +42,7 @@ def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
     variances = least_squares.variances(window, best) + frames.log(answer @ best.T) ** 2
     if context.position(epochs) is None:
         # With the hemisphere in doubt, so is the Earth's turn about the vertical.
-        variances[2] += circle.hemisphere_doubt(window) * (window.earth_rate[2] * window.times[-1]) ** 2
+        variances[2] += (
+            circle.hemisphere_doubt(window) * (window.earth_rate[2] * window.times[-1]) ** 2
+        )
     return window.estimate(answer, np.minimum(variances, np.pi**2 / 3.0))

@@ -55,7 +55,9 @@ def _latitudes(window: Window) -> tuple[Array, Array]:
     sigmas = np.hypot(sigmas, window.context.sensor.gyro_bias * np.array([1.0, earth.RATE]))
     speed = earth.RATE * np.cos(grid)
     misfit = ((np.linalg.norm(course) - speed) / sigmas[0]) ** 2
-    misfit += ((bend @ cross(middle, unit(course)) - speed * earth.RATE * np.sin(grid)) / sigmas[1]) ** 2
+    misfit += (
+        (bend @ cross(middle, unit(course)) - speed * earth.RATE * np.sin(grid)) / sigmas[1]
+    ) ** 2
     return grid, np.exp((misfit.min() - misfit) / 2.0)
 
 

@@ -33,7 +33,9 @@ def variances(window: Window, nav_from_start: Array) -> Array:
     motion = 1.5 * math.sqrt(np.mean(terms[4:] ** 2))
     turning = earth.RATE * math.cos(latitude)
     heading = motion * 120.0 / (earth.STANDARD_GRAVITY * turning * span**3)
-    level = math.hypot(motion * 12.0 / (earth.STANDARD_GRAVITY * span**2), heading * turning * span / 2.0)
+    level = math.hypot(
+        motion * 12.0 / (earth.STANDARD_GRAVITY * span**2), heading * turning * span / 2.0
+    )
     floors = [sensor.level_floor, sensor.level_floor, sensor.heading_floor(latitude, span)]
     return np.array([level, level, heading]) ** 2 + np.array(floors) ** 2
 
@@ -61,7 +63,12 @@ def _under_way(window: Window) -> tuple[Array, Array, Array] | None:
     fixes[:, 3] = np.nan_to_num(fixes[:, 3], nan=window.origin.height)
     track = earth.offsets(window.origin, fixes[:, 1:4])
     early, late = (np.median(half[:, :2], axis=0) for half in np.array_split(track, 2))
-    if np.linalg.norm(late - early) < 5.0 * np.median(fixes[:, 4]) + 2.0:
+    # Multipath moves the fixes too, but in a few jumps, which leave the median step alone.
+    steady = np.median(np.diff(track[:, :2], axis=0), axis=0) * len(track)
+    if (
+        min(np.linalg.norm(late - early), np.linalg.norm(steady))
+        < 5.0 * np.median(fixes[:, 4]) + 2.0
+    ):
         return None
     ages = np.array([sighting.age for sighting in sightings])
     times = window.times[rows] - ages

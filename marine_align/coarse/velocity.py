@@ -20,7 +20,9 @@ def _steadied(velocities: Array) -> Array:
     """The papers take the waves' velocity as zero at the start and at both vectors' times.
     A mean over a wave or two makes that nearly true; a single sample does not."""
     taper = np.hanning(min(_STEADYING_EPOCHS, max(1, len(velocities) // 8)) + 2)[1:-1]
-    means = np.lib.stride_tricks.sliding_window_view(velocities, len(taper), 0) @ taper / taper.sum()
+    means = (
+        np.lib.stride_tricks.sliding_window_view(velocities, len(taper), 0) @ taper / taper.sum()
+    )
     return np.concatenate([np.zeros((len(taper) - 1, 3)), means - means[0]])
 
 

@@ -22,7 +22,9 @@ class Window:
         self.times = np.array([epoch.time for epoch in epochs]) - beginning(epochs)
         self.dv = np.array([epoch.dv for epoch in epochs])
         # The single and double integrals of specific force, at each epoch's end.
-        self.velocities, self.positions = accumulate(self.dv, np.array([e.dp for e in epochs]), self.durations)
+        self.velocities, self.positions = accumulate(
+            self.dv, np.array([e.dp for e in epochs]), self.durations
+        )
 
     @property
     def origin(self) -> earth.Position:
@@ -43,14 +45,22 @@ class Window:
         along, across = axis * (axis @ force), frames.cross(axis, force)
         sine, versine = np.sin(rate * t) / rate, 2.0 * np.sin(rate * t / 2.0) ** 2 / rate
         single = along * t + (force - along) * sine + across * versine
-        return single, along * t * t / 2.0 + ((force - along) * versine + across * (t - sine)) / rate
+        return single, along * t * t / 2.0 + (
+            (force - along) * versine + across * (t - sine)
+        ) / rate
 
     def at_end(self, inertial_from_start: Array) -> Array:
         """nav_from_start at the window's end."""
         return self.inertial_from_nav(self.times[-1]).T @ inertial_from_start
 
     def estimate(self, nav_from_start: Array, variances: Array) -> Estimate:
-        return Estimate(self.epochs[-1].time, nav_from_start, np.diag(variances), self.origin.latitude, self.earth_rate)
+        return Estimate(
+            self.epochs[-1].time,
+            nav_from_start,
+            np.diag(variances),
+            self.origin.latitude,
+            self.earth_rate,
+        )
 
     def match(self, rows: list[int], measured: Array, reference: Array) -> Array:
         """The two-vector solution (Che, Eq 7; Fan, Eq 4) from two rows, made orthogonal."""

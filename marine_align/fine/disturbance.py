@@ -68,13 +68,25 @@ def fix_noise(leg: Leg, antenna_arm: Array) -> FixNoise | None:
     ]
     table = np.concatenate([*causes, misses[:, :, None]], axis=2)
     table[~fixes.has_height, 2] = 0.0
-    variances = []
+    variances, jumps = [], np.zeros(len(times))
     for lag in (1, _LONG_LAG):
         # Each row in units of the noisiest of its four fixes.
-        sigmas = np.max([fixes.sigmas[k * lag : len(times) - (3 - k) * lag] for k in range(4)], axis=0)
-        rest = _residuals(_third_differences(table, lag) / sigmas[:, :, None], ridge=1e-9, robust=True)
+        sigmas = np.max(
+            [fixes.sigmas[k * lag : len(times) - (3 - k) * lag] for k in range(4)], axis=0
+        )
+        # Rows that span a jump, as from multipath, say nothing of the noise.
+        smooth = jumps[3 * lag :] == jumps[: -3 * lag]
+        if smooth.sum() < 8:
+            variances.append(variances[0])
+            break
+        rest = _residuals(
+            (_third_differences(table, lag) / sigmas[:, :, None])[smooth], ridge=1e-9, robust=True
+        )
         level, up = np.median(rest[:, :2] ** 2), np.median(rest[:, 2] ** 2)
         variances.append(np.array([level, level, up]) / 0.455)  # the median of chi-squared
+        if lag == 1:
+            jumps[2:-1] = (rest**2 > 40.0 * variances[0] + 1.0).any(1)
+            jumps = jumps.cumsum()
     # A third difference holds 20 white variances and 6 times the walk over its lag.
     spacing = float(np.median(np.diff(times)))
     walk = np.maximum(variances[1] - 1.5 * variances[0], 0.0) / (6.0 * (_LONG_LAG - 1) * spacing)
@@ -94,8 +106,8 @@ def _residuals(table: Array, ridge: float, robust: bool = False) -> Array:
     for _ in range(3 if robust else 1):
         normal = used.T @ used
         damping = np.diag(1e-10 * normal.diagonal()[:-1] + ridge**2)
-        rest = rows[:, -1] - rows[:, :-1] @ np.linalg.solve(normal[:-1, :-1] + damping, normal[:-1, -1])
+        rest = rows[:, -1] - rows[:, :-1] @ np.linalg.solve(
+            normal[:-1, :-1] + damping, normal[:-1, -1]
+        )
         used = rows[abs(rest) <= 6.0 * np.median(abs(rest))] if robust else rows
     return rest.reshape(-1, 3)
-
-

@@ -30,11 +30,15 @@ class GaussHermite:
         motion = disturbance.white_equivalent(Leg(self._navigator, history).velocities, 2)
         self._variances = np.full(2, motion[:2].mean() + 1e-3**2)
         sensor = context.sensor
-        angles = np.minimum(kalman.attitude_sigmas(seed, math.radians(1.0), math.radians(10.0)), 0.7)
+        angles = np.minimum(
+            kalman.attitude_sigmas(seed, math.radians(1.0), math.radians(10.0)), 0.7
+        )
         rest = [1.0, 1.0, 1.0, 1.0, *np.repeat([sensor.gyro_bias, sensor.accel_bias], 3)]
         self._covariance = np.diag(np.concatenate([angles, rest]) ** 2)
         self._state = np.zeros(13)
-        self._noise = inertial_errors.sensor_noise(sensor, history[0].duration)[np.ix_(_KEPT[:7], _KEPT[:7])]
+        self._noise = inertial_errors.sensor_noise(sensor, history[0].duration)[
+            np.ix_(_KEPT[:7], _KEPT[:7])
+        ]
 
     def step(self, epoch: Epoch) -> None:
         leg = Leg(self._navigator, [epoch])
@@ -42,7 +46,9 @@ class GaussHermite:
         self._covariance[range(5), range(5)] += np.repeat(epoch.doubt, 3)[:5]
         # The measurement is linear, and for that the quadrature is the Kalman update.
         residual = -leg.velocities[0, :2] - self._state[3:5]
-        correction, self._covariance = kalman.update(self._covariance, _DESIGN, residual, self._variances)
+        correction, self._covariance = kalman.update(
+            self._covariance, _DESIGN, residual, self._variances
+        )
         state = self._state = self._state + correction
 
         self._navigator.advance(leg)
@@ -52,12 +58,16 @@ class GaussHermite:
             np.append(state[5:7], -leg.displacements[0, 2]),
         )
         state[:7] = 0.0
-        self.estimate = self._navigator.estimate(epoch, self._covariance[:3, :3], state[7:10], state[10:])
+        self.estimate = self._navigator.estimate(
+            epoch, self._covariance[:3, :3], state[7:10], state[10:]
+        )
 
     def _predict(self, leg: Leg) -> None:
         transition = np.eye(13)
         transition[:7] = inertial_errors.sensitivities(leg)[0][np.ix_(_KEPT[:7], _KEPT)]
-        columns = np.linalg.solve(np.linalg.cholesky(self._covariance[:3, :3]), self._covariance[:3])
+        columns = np.linalg.solve(
+            np.linalg.cholesky(self._covariance[:3, :3]), self._covariance[:3]
+        )
         points = self._state + _POINTS @ columns
         moved = points @ transition.T
 

@@ -28,7 +28,9 @@ def sensitivities(leg: Leg) -> Array:
 
     turned = np.zeros((len(leg.epochs), 3, SIZE))
     turned[:, :, GYRO_BIAS] = -bias_effect
-    turned[:, :, GYRO_SCALE] = -leg.inertial_from_start @ np.array([e.scale_effect for e in leg.epochs])
+    turned[:, :, GYRO_SCALE] = -leg.inertial_from_start @ np.array(
+        [e.scale_effect for e in leg.epochs]
+    )
     turned[:, :, EARTH_RATE] = -IDENTITY[:, 1:] * duration
     attitude = _PICK[ATTITUDE] + turned.cumsum(0)
 

@@ -39,15 +39,21 @@ class InertialFrameFilter:
         self._velocity = np.zeros(3)
 
         leg = Leg(navigator, history)
-        arm = frames.apply(leg.nav_from_start, np.array([self._arm_velocity(epoch) for epoch in history]))
+        arm = frames.apply(
+            leg.nav_from_start, np.array([self._arm_velocity(epoch) for epoch in history])
+        )
         motion = disturbance.detrended((leg.velocities - arm) @ inertial_from_nav.T, 2)
         self.nominal = (motion**2).mean(0) + 1e-3**2
         self.count = 0
 
         sensor = context.sensor
         self._state = np.zeros(12)
-        self._covariance = np.diag(np.repeat([1.0, 0.0, sensor.gyro_bias, sensor.accel_bias], 3) ** 2)
-        spread = inertial_from_nav * kalman.attitude_sigmas(seed, math.radians(0.3), math.radians(1.5))
+        self._covariance = np.diag(
+            np.repeat([1.0, 0.0, sensor.gyro_bias, sensor.accel_bias], 3) ** 2
+        )
+        spread = inertial_from_nav * kalman.attitude_sigmas(
+            seed, math.radians(0.3), math.radians(1.5)
+        )
         self._covariance[ATTITUDE, ATTITUDE] = spread @ spread.T
 
     def noise(self, residual: Array, predicted: Array) -> Array:
@@ -62,7 +68,9 @@ class InertialFrameFilter:
         transition = np.eye(12) + a + a @ a / 2.0
         self._state = transition @ self._state
         self._covariance = transition @ self._covariance @ transition.T
-        added = np.array([sensor.accel_noise, sensor.gyro_noise]) ** 2 * duration + epoch.doubt[::-1]
+        added = (
+            np.array([sensor.accel_noise, sensor.gyro_noise]) ** 2 * duration + epoch.doubt[::-1]
+        )
         self._covariance[range(6), range(6)] += np.repeat(added, 3)
         # The model has no state for an error in gravity, as from an unknown height.
         self._covariance[VELOCITY, VELOCITY] += np.outer(force, force) * 3e-4**2
@@ -94,4 +102,6 @@ class InertialFrameFilter:
 
     def _nav_from_inertial(self, time: float) -> Array:
         """Eq 9 and 10."""
-        return earth.nav_from_ecef(self._position._replace(longitude=earth.RATE * (time - self._begin)))
+        return earth.nav_from_ecef(
+            self._position._replace(longitude=earth.RATE * (time - self._begin))
+        )

@@ -10,7 +10,9 @@ from marine_align.navigator import Navigator
 from marine_align.strapdown import Epoch
 
 
-def update(covariance: Array, design: Array, residual: Array, variances: Array) -> tuple[Array, Array]:
+def update(
+    covariance: Array, design: Array, residual: Array, variances: Array
+) -> tuple[Array, Array]:
     """The correction to the state, and its new covariance in Joseph's form."""
     shared = design @ covariance
     gain = np.linalg.solve(shared @ design.T + np.diag(variances), shared).T

@@ -31,7 +31,9 @@ class PositionFilter:
         self._steps = 0
 
         sensor = context.sensor
-        attitude = kalman.attitude_sigmas(seed, math.radians(30.0 / 3600.0), math.radians(20.0 / 60.0))
+        attitude = kalman.attitude_sigmas(
+            seed, math.radians(30.0 / 3600.0), math.radians(20.0 / 60.0)
+        )
         rest = np.repeat([10.0 if on_fixes else 1.0, 100.0, sensor.gyro_bias, sensor.accel_bias], 3)
         self.covariance = np.diag(np.concatenate([attitude, rest]) ** 2)
         self._state = np.zeros(SIZE)
@@ -55,7 +57,9 @@ class PositionFilter:
         self._navigator.advance(leg)
         self._navigator.correct(state[ATTITUDE], state[VELOCITY], state[POSITION])
         state[:9] = 0.0
-        self.estimate = self._navigator.estimate(epoch, self.covariance[ATTITUDE, ATTITUDE], state[GYRO_BIAS], state[ACCEL_BIAS])
+        self.estimate = self._navigator.estimate(
+            epoch, self.covariance[ATTITUDE, ATTITUDE], state[GYRO_BIAS], state[ACCEL_BIAS]
+        )
         if self._berth is not None and epoch.time > self._known_until:
             self._recent.append(epoch)
             self._steps += 1
@@ -76,7 +80,9 @@ class PositionFilter:
             variances = _FIXES_PER_ERROR * leg.fixes.sigmas[0] ** 2
         else:
             return
-        correction, self.covariance = kalman.update(self.covariance, design, miss - design @ self._state, variances)
+        correction, self.covariance = kalman.update(
+            self.covariance, design, miss - design @ self._state, variances
+        )
         self._state = self._state + correction
 
     def _measure_berth(self) -> np.ndarray:

@@ -41,7 +41,9 @@ class Pending(NamedTuple):
 class Intake:
     def __init__(self, settings: Settings) -> None:
         self.fixes = Fixes()
-        self.mounting = Mounting(settings.imu.mount_rpy_deg, settings.turntable.joints, settings.turntable.axes)
+        self.mounting = Mounting(
+            settings.imu.mount_rpy_deg, settings.turntable.joints, settings.turntable.axes
+        )
         self.findings = Findings()
         self.first_stamp: float | None = None
         self.stamp: float | None = None  # of the newest sample
@@ -82,7 +84,13 @@ class Intake:
             elif np.isfinite(times[0]):
                 self._suspect = (float(times[0]), values[row : row + 1])
             rates = self.run.latest[:, :3] if self.run else values[:0, :3]
-            yield Piece(restarted, [] if restarted else epochs, slice(row, row + count), times[:count], rates)
+            yield Piece(
+                restarted,
+                [] if restarted else epochs,
+                slice(row, row + count),
+                times[:count],
+                rates,
+            )
             row += count or 1
 
     def pending(self, back: Array) -> Pending | None:
@@ -93,12 +101,19 @@ class Intake:
         rows, period = rows[np.maximum(len(rows) - 1 - back, 0)], self.run.clock.period
         start_from_imu = strapdown.matrices(self._strapdown.peek(values, period)[rows])
         since = (rows + 1) * period
-        return Pending(self.run.last_cut + since, self._strapdown.time + since, start_from_imu, values[rows], period, doubt)
+        return Pending(
+            self.run.last_cut + since,
+            self._strapdown.time + since,
+            start_from_imu,
+            values[rows],
+            period,
+            doubt,
+        )
 
     @property
     def in_doubt(self) -> bool:
-        """Whether the newest sample's stamp is wild, and the next must tell what that means."""
-        return self._suspect is not None
+        """Whether the newest stamps are wild, and the next must tell what that means."""
+        return self._suspect is not None or (self.run is not None and self.run.ahead_of_clock)
 
     def since_first(self, epoch_stamp: float) -> float:
         """From the very first sample until that epoch could be used, a second after its end."""
@@ -136,7 +151,10 @@ class Intake:
         jump = stamp - self.stamp
         self._gaps_in_a_row = self._gaps_in_a_row + 1 if self.run.clock is None else 0
         if jump < 0.0:
-            self._break("time_jump", f"The stamps jumped back {-jump:.4g} s, so alignment started again. A bag on a loop does this.")
+            self._break(
+                "time_jump",
+                f"The stamps jumped back {-jump:.4g} s, so alignment started again. A bag on a loop does this.",
+            )
         elif self._gaps_in_a_row >= 5:
             self.findings.set("imu_gap", None, None)
             self._break("sample_rate", rate_message(1.0 / jump))
@@ -159,7 +177,9 @@ class Intake:
     def _cut(self, run: Run) -> list[Epoch]:
         epochs = []
         for samples in run.cut():
-            fix = self.fixes.take(samples.stamp - len(samples.values) * samples.period, samples.stamp)
+            fix = self.fixes.take(
+                samples.stamp - len(samples.values) * samples.period, samples.stamp
+            )
             epochs.append(self._strapdown.advance(samples, fix))
         if epochs:
             self._review(run, epochs[-1].stamp)
@@ -183,6 +203,11 @@ class Intake:
                 f"No fresh angle for the joints {missing}. Publish them in joint_states on the "
                 "IMU's clock, or correct turntable.joints."
             )
-        standing = {"sample_rate": None, "samples_lost": lost, "fix_clock": fix_clock, "joints_missing": joints}
+        standing = {
+            "sample_rate": None,
+            "samples_lost": lost,
+            "fix_clock": fix_clock,
+            "joints_missing": joints,
+        }
         for code, message in standing.items():
             self.findings.set(code, message, stamp)

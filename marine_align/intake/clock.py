@@ -9,6 +9,7 @@ from marine_align.frames import Array
 
 _MEMORY = 300  # windows over which the period is averaged
 _ODDS = 9.0  # log-likelihood by which the stamps must favour a lost sample
+_TOGETHER = 0.05  # periods within which stamps count as one burst
 _CLEAN = 0.02  # periods of scatter below which stamps are taken at their word
 
 
@@ -19,6 +20,7 @@ class Reading:
     lost: Array | None  # samples missing before each one; None for none at all
     residuals: Array  # seconds, once the lost samples are allowed for
     step_back: tuple[int, float] | None = None  # where the stamps stepped back, and how far
+    bunched: bool = False  # whether some came together, which blurs where a loss lies
 
 
 class Clock:
@@ -29,7 +31,7 @@ class Clock:
         self.period = period
         self.last = last  # when the last sample already used was taken
         self.jitter = jitter
-        self.surprises = 0  # successive windows that were off the line
+        self.surprises = 0.0  # about how many of the last ten windows were off the line
         self._windows = windows
 
     @classmethod
@@ -56,18 +58,29 @@ class Clock:
         """Lost samples make the mean step too long, so try shorter periods, each with its losses."""
         count = len(stamps)
         index, lag = np.arange(count), max(1, count // 12)
-        longest = max(float(np.median(stamps[lag:] - stamps[:-lag])) / lag, 1e-9)
-        stamps = _spread(stamps, longest)
-        jitter = _scatter((stamps[lag:] - stamps[:-lag]) - longest * lag) / math.sqrt(2.0)
-        jitter = max(jitter, _CLEAN * longest)
+        spans = (stamps[lag:] - stamps[:-lag]) / lag
+        middle = np.sort(spans)[len(spans) // 2]
+        longest = max(float(spans[abs(spans - middle) <= 0.15 * abs(middle)].mean()), 1e-9)
+        even, least = _spread(stamps, longest), _CLEAN * longest
+        jitter = max(
+            least,
+            *(
+                _scatter(even[k:] - even[:-k]) / math.sqrt(2.0)
+                for k in (lag, lag + 1, 1 + lag // 2)
+            ),
+        )
+        independent = 1 + np.count_nonzero(abs(np.diff(stamps)) > _TOGETHER * longest)
         best = (math.inf, index, stamps)
-        for period in longest * (1.0 - np.arange(-0.004, 0.02, 0.3 / count)):
-            first = float(np.median((stamps - period * index)[: max(3, count // 50)]))
+        for period in longest * (1.0 - np.arange(-0.008, 0.02, 0.3 / count)):
+            first = float(np.median((even - period * index)[: max(3, count // 50)]))
             reading = cls(period, first - period, jitter, 0).read(stamps)
             lost = np.zeros(count) if reading.lost is None else reading.lost
-            misfit = np.minimum(((reading.residuals - reading.residuals.mean()) / jitter) ** 2, 16.0)
+            squares = np.minimum(
+                (reading.residuals - np.median(reading.residuals)) ** 2,
+                (4.0 * jitter + period) ** 2,
+            )
             events = np.count_nonzero(lost) + (reading.step_back is not None)
-            cost = misfit.sum() / 2.0 + _ODDS * events
+            cost = independent * math.log(squares.mean() + least**2) / 2.0 + _ODDS * events
             if cost < best[0]:
                 slots = index + lost.cumsum()
                 best = (cost, slots, first + period * slots + reading.residuals)
@@ -82,8 +95,13 @@ class Clock:
             return Reading(None, residuals)
 
         residuals = _spread(stamps, period) - line
+        # The samples of a burst are one observation, and the last burst may not be whole yet.
+        ends = np.flatnonzero(abs(np.diff(stamps)) > _TOGETHER * period)
+        burst = len(stamps) / (len(ends) + 1)
+        if burst > 1.2 and len(ends):
+            residuals[ends[-1] + 1 :] = min(residuals[ends[-1]], residuals[-1])
         noise = self.jitter / period
-        reach, needed = 0.5 + 3.0 * noise, _ODDS * noise * noise
+        reach, needed = 0.5 + 3.0 * noise, _ODDS * noise * noise * burst
         step_back = None
         tail = residuals[-max(1, len(stamps) // 8) :]
         level = float(np.median(tail))
@@ -102,26 +120,30 @@ class Clock:
                 break
             lost[at] += 1
         lost = lost[:-1]
-        return Reading(lost if lost.any() else None, residuals - period * lost.cumsum(), step_back)
+        return Reading(
+            lost if lost.any() else None, residuals - period * lost.cumsum(), step_back, burst > 1.2
+        )
 
     def follow(self, residuals: Array, slots: int, shift: float) -> None:
         """Move past `slots` sample periods and a known step, and learn from the residuals."""
         offset = float(residuals.sum()) / len(residuals)
-        scatter = math.sqrt(max(float(residuals @ residuals) / len(residuals) - offset * offset, 0.0))
+        scatter = math.sqrt(
+            max(float(residuals @ residuals) / len(residuals) - offset * offset, 0.0)
+        )
         if scatter > 1.5 * self.jitter + _CLEAN * self.period:
             offset, scatter = float(np.median(residuals)), _scatter(residuals)
         self.last += slots * self.period + shift
-        if abs(offset) > 6.0 * self.jitter / math.sqrt(len(residuals)) + 3e-4:
+        moved = abs(offset) > 6.0 * self.jitter / math.sqrt(len(residuals)) + 3e-4
+        self.surprises = 0.9 * self.surprises + bool(shift or (moved and abs(offset) > 2e-3))
+        if moved:
             # The computer's clock moved, not the sensor's: the period stays.
             self.last += offset
-            self.surprises = self.surprises + 1 if abs(offset) > 2e-3 else 0
             scatter = min(scatter, 2.0 * self.jitter + 1e-3)
         else:
             # The gains of a least-squares line, until the memory is full.
             k = self._windows = min(self._windows + 1, _MEMORY)
             self.last += offset * min(1.0, 2.0 * (2 * k - 1) / (k * (k + 1)))
             self.period += offset * min(1.0, 6.0 / (k * (k + 1))) / slots
-            self.surprises = 0
         self.jitter += (scatter - self.jitter) * (0.5 if scatter > self.jitter else 0.1)
 
 
@@ -138,7 +160,7 @@ def _rise(votes: Array) -> tuple[int, float]:
 
 def _spread(stamps: Array, period: float) -> Array:
     """Samples that arrived together were taken a period apart, the last one just before."""
-    ends = np.flatnonzero(np.append(abs(np.diff(stamps)) > 0.05 * period, True))
+    ends = np.flatnonzero(np.append(abs(np.diff(stamps)) > _TOGETHER * period, True))
     index = np.arange(len(stamps))
     end = ends[np.searchsorted(ends, index)]
     return stamps[end] - (end - index) * period

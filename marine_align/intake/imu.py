@@ -56,13 +56,31 @@ class Run:
         """How many more samples fit before `cut` has work to do."""
         return self._wanted - len(self._raw)
 
+    @property
+    def ahead_of_clock(self) -> bool:
+        """Whether more samples have just come than the time allows, as when the rate rises."""
+        if self.clock is None or not len(self._raw):
+            return False
+        count = len(self._raw)
+        excess = (
+            self.clock.last
+            + count * self.clock.period
+            - self._raw[-1, 0]
+            - 0.1
+            - 6.0 * self.clock.jitter
+        )
+        return bool(
+            excess > 0.0
+            and excess > (count - _first_deliveries(self._raw).sum()) * self.clock.period
+        )
+
     def add(self, stamps: Array, values: Array) -> None:
         self._raw = np.concatenate([self._raw, np.column_stack([stamps - self.origin, values])])
 
     def cut(self) -> list[Samples]:
         """The epochs' worth of samples that are ready. Each waits one more second, which
         tells a lost sample from a late one and lets the fixes of its time arrive."""
-        self._drop_repeats()
+        self._raw = self._raw[_first_deliveries(self._raw)]
         if self.clock is None and self.room <= 0:
             self._lock()
         ready = []
@@ -79,20 +97,12 @@ class Run:
         """The samples after the last epoch, provisionally repaired; each raw one's row among
         them; and the angle variance of their bridges."""
         assert self.clock is not None
-        even, slots, _ = self._repair(self.clock, self._raw, len(self._raw))
+        first = _first_deliveries(self._raw)
+        raw = self._raw[first]
+        even, slots, _ = self._repair(self.clock, raw, len(raw))
+        slots = slots[first.cumsum() - 1]
         values = np.concatenate([self._even[:, :6], self._as_means(even[:, :6])])
         return values, len(self._even) + slots, float(self._even[:, 6].sum() + even[:, 6].sum())
-
-    def _drop_repeats(self) -> None:
-        """Forget messages that were delivered twice."""
-        stamps = self._raw[:, 0]
-        if (stamps[1:] > stamps[:-1]).all():
-            return
-        # In bursts that share a stamp, a coarse sensor repeats itself honestly; there most differ.
-        firsts = np.sort(np.unique(self._raw, axis=0, return_index=True)[1])
-        shared = len(stamps) - len(np.unique(stamps))
-        if stamps[-1] > stamps[0] and len(stamps) - len(firsts) > 0.9 * shared:
-            self._raw = self._raw[firsts]
 
     def _lock(self) -> None:
         stamps = self._raw[:, 0]
@@ -125,7 +135,11 @@ class Run:
             )
         at, step = reading.step_back or (count, 0.0)
         clock.follow(reading.residuals[:count], len(even), -step if at < count else 0.0)
-        if clock.surprises > 5 or abs(np.median(reading.residuals[:count]) if clock.surprises else 0.0) > 0.15:
+        if (
+            clock.surprises > 4.5
+            or np.ptp(reading.residuals[: count // 2]) > LONGEST_HOLE
+            or reading.residuals[count // 2] < -0.15
+        ):
             raise BrokenRunError(
                 "clock_unsteady",
                 f"The stamps left the steady {1.0 / clock.period:.2f} Hz that they began with, so "
@@ -158,7 +172,10 @@ class Run:
         lost = np.zeros(len(values), int)
         if reading.lost is not None:
             lost[behind:] = reading.lost
-            reading.residuals += _second_opinion(values, lost, behind, clock)[behind:] * clock.period
+            reading.residuals += (
+                _second_opinion(values, lost, behind, clock, reading.bunched)[behind:]
+                * clock.period
+            )
         slots = np.arange(len(values)) + lost.cumsum()
         good = np.ones(len(values), bool) if bad is None else ~bad
         good[:behind] = True
@@ -184,20 +201,34 @@ class Run:
         return (5.0 * points[2:] + 8.0 * points[1:-1] - points[:-2]) / 12.0
 
 
-def _second_opinion(values: Array, lost: Array, first: int, clock: Clock) -> Array:
+def _first_deliveries(raw: Array) -> Array:
+    """A mask that leaves out the messages that were delivered before."""
+    stamps, first = raw[:, 0], np.ones(len(raw), bool)
+    if (stamps[1:] > stamps[:-1]).all() or stamps[-1] <= stamps[0]:
+        return first
+    firsts = np.unique(np.ascontiguousarray(raw).view(f"V{raw[0].nbytes}"), return_index=True)[1]
+    # In bursts that share a stamp, a coarse sensor repeats itself honestly; there most differ.
+    if len(raw) - len(firsts) > 0.9 * (len(raw) - len(np.unique(stamps))):
+        first[:] = False
+        first[firsts] = True
+    return first
+
+
+def _second_opinion(values: Array, lost: Array, first: int, clock: Clock, bunched: bool) -> Array:
     """Let the motion correct `lost`, in place: jittering stamps place a loss only roughly, and
     a clock that steps forward loses nothing. Returns the periods by which each sample moved up."""
     before = lost.cumsum()
-    reach = min(repair.CONTEXT, math.ceil(8.0 * (clock.jitter / clock.period) ** 2 + 8.0 * clock.jitter / clock.period - 0.2))
-    for at in np.flatnonzero(lost):
-        count, lost[at] = int(lost[at]), 0
-        places = range(max(first, at - reach), min(len(lost), at + reach + 1))
-        gains = [repair.misfit(values, place, 0) - repair.misfit(values, place, count) for place in places]
-        best = int(np.argmax(gains))
-        if gains[best] > 10.0:
-            lost[places[best]] += count
-        elif count < 2 or gains[at - places[0]] > -30.0:
-            lost[at] += count
+    reach = repair.CONTEXT if bunched or clock.jitter > 0.1 * clock.period else 0
+    for _ in range(2 if reach else 1):  # losses close together confuse each other at first
+        for at in np.flatnonzero(lost):
+            count, lost[at] = int(lost[at]), 0
+            places = range(max(first, at - reach), min(len(lost), at + reach + 1))
+            gains = [repair.gain_from_loss(values, lost, place, count) for place in places]
+            best = int(np.argmax(gains))
+            if gains[best] > 10.0:
+                lost[places[best]] += count
+            elif count < 2 or gains[at - places[0]] > -30.0:
+                lost[at] += count
     return before - lost.cumsum()
 
 

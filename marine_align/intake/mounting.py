@@ -45,7 +45,9 @@ class _Joint:
 
 
 class Mounting:
-    def __init__(self, mount_rpy_deg: tuple[float, ...], joints: tuple[str, ...], axes: tuple[str, ...]) -> None:
+    def __init__(
+        self, mount_rpy_deg: tuple[float, ...], joints: tuple[str, ...], axes: tuple[str, ...]
+    ) -> None:
         self._imu_from_table = frames.from_rpy(np.radians(mount_rpy_deg)).T
         self._joints = {name: _Joint(axis) for name, axis in zip(joints, axes, strict=True)}
 

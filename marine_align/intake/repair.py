@@ -45,7 +45,9 @@ class Screen:
             bad = ~(abs(values) < _RANGE).all(1)
             good = values[~bad]
             if len(good) >= 7:
-                windows = np.lib.stride_tricks.sliding_window_view(np.pad(good, [(3, 3), (0, 0)], "reflect"), 7, 0)
+                windows = np.lib.stride_tricks.sliding_window_view(
+                    np.pad(good, [(3, 3), (0, 0)], "reflect"), 7, 0
+                )
                 outlying = (abs(good - np.median(windows, axis=2)) > spike).any(1)
                 # Several outlying samples near each other are a real blow, and are kept.
                 lone = np.convolve(outlying, np.ones(7), "same") <= 2
@@ -70,17 +72,21 @@ def _in_runs(mask: Array, length: int) -> Array:
     return np.convolve(np.convolve(mask, ones, "valid") == length, ones) > 0
 
 
-def misfit(values: Array, at: int, lost: int) -> float:
-    """How badly a smooth curve fits the samples around `at` if `lost` are missing before it."""
+def gain_from_loss(values: Array, lost: Array, at: int, count: int) -> float:
+    """The log-likelihood by which a smooth curve through the samples around `at` fits better
+    if `count` are missing before it, beside those already `lost`."""
     index = np.arange(max(0, at - CONTEXT), min(len(values), at + CONTEXT))
     near = values[index]
-    slots = (index - at + np.where(index >= at, lost, 0)) / (CONTEXT + lost)
     if len(index) < 8 or not (abs(near) < _RANGE).all():
         return 0.0
-    design = np.vander(slots, 4)
-    residuals = near - design @ np.linalg.lstsq(design, near, rcond=None)[0]
-    # The negative log-likelihood, each channel with a noise of its own.
-    return float(np.log((residuals**2).sum(0) + 1e-20).sum() * (len(index) - 4) / 2.0)
+    slots = index - at + lost[index].cumsum() + np.outer([0, count], index >= at)
+    design = (slots / slots[1, -1].clip(CONTEXT))[:, :, None] ** np.arange(4)
+    across = design.swapaxes(1, 2)
+    near = near - near[0]
+    residuals = near - design @ np.linalg.solve(across @ design, across @ near)
+    # Each channel has a noise of its own.
+    without, with_loss = np.log((residuals**2).sum(1) + 1e-20).sum(1)
+    return float((without - with_loss) * (len(index) - 4) / 2.0)
 
 
 def bridge(values: Array, known: Array, period: float) -> Array:
@@ -98,16 +104,23 @@ def bridge(values: Array, known: Array, period: float) -> Array:
         hole = np.arange(end - first)
         degree = min(3 if near[0] < 0 < near[-1] else 1, len(near) - 1)
         span = float(len(hole) + CONTEXT)
-        weights = np.vander(hole / span, degree + 1) @ np.linalg.pinv(np.vander(near / span, degree + 1))
+        weights = np.vander(hole / span, degree + 1) @ np.linalg.pinv(
+            np.vander(near / span, degree + 1)
+        )
         values[first:end] = weights @ values[near + first]
 
         rows = np.concatenate([near, hole])
-        trials = np.arange(-rows.min(), len(values) - rows.max(), 1 + len(values) // 100)[:, None] + rows
+        trials = (
+            np.arange(-rows.min(), len(values) - rows.max(), 1 + len(values) // 100)[:, None] + rows
+        )
         trials = trials[known[trials].all(1)]
         if len(trials) >= 5:
             errors = np.concatenate([weights.sum(0), -np.ones(len(hole))]) @ values[trials]
             variance = (errors**2).mean(0)
         else:
-            variance = np.diff(values[near + first], axis=0, prepend=values[first, None]).var(0) * len(hole) ** 2
+            variance = (
+                np.diff(values[near + first], axis=0, prepend=values[first, None]).var(0)
+                * len(hole) ** 2
+            )
         doubt[first] = variance.reshape(2, 3).max(1) * period**2
     return doubt

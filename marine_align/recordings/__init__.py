@@ -38,7 +38,9 @@ class Source(Protocol):
 
 
 class Recording:
-    def __init__(self, path: Path, selection: Selection, deserialize: Deserialize | None = None) -> None:
+    def __init__(
+        self, path: Path, selection: Selection, deserialize: Deserialize | None = None
+    ) -> None:
         self._path, self._selection = path, selection
         if not path.exists():
             raise MarineAlignError(f"{path} does not exist")
@@ -46,7 +48,13 @@ class Recording:
         self.source: Source
         if bag.is_bag(path):
             fix_topic = "none" if self._fixes else selection.fix_topic
-            topics = bag.Wanted(selection.imu_topic, fix_topic, selection.joints, selection.reference_topic, selection.reference)
+            topics = bag.Wanted(
+                selection.imu_topic,
+                fix_topic,
+                selection.joints,
+                selection.reference_topic,
+                selection.reference,
+            )
             self.source = bag.Bag(path, topics, deserialize)
         else:
             self.source = table.ImuTable(path, selection.imu_topic)
@@ -65,7 +73,9 @@ class Recording:
             if len(known):
                 first = known[0] if first is None else first
                 if self._fixes:
-                    block = replace(block, fixes=self._fixes.until(float(np.median(known[-5:])) + 2.0))
+                    block = replace(
+                        block, fixes=self._fixes.until(float(np.median(known[-5:])) + 2.0)
+                    )
                 if begin > 0.0 or end < np.inf:
                     elapsed = times - first + 1e-6
                     block = block.rows((elapsed < end) & ((elapsed >= begin) | (begin == 0.0)))
@@ -75,4 +85,7 @@ class Recording:
                 break
         if not count:
             where = f" from {begin:g} s on; lower --start" if first is not None else ""
-            raise MarineAlignError(f"{self._path} holds no readable IMU samples{where}" + "".join(f"; {d}" for d in self.damage[:1]))
+            raise MarineAlignError(
+                f"{self._path} holds no readable IMU samples{where}"
+                + "".join(f"; {d}" for d in self.damage[:1])
+            )

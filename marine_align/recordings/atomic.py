@@ -16,12 +16,18 @@ def check_target(target: Path, inputs: Iterable[Path], folder: bool = False) -> 
     resolved = target.resolve()
     for source in inputs:
         whole = source.parent if source.name == "metadata.yaml" else source
-        if resolved.is_relative_to(whole.resolve()) or (target.exists() and source.exists() and target.samefile(source)):
-            raise MarineAlignError(f"{target} is an input, or lies inside one; write somewhere else")
+        if resolved.is_relative_to(whole.resolve()) or (
+            target.exists() and source.exists() and target.samefile(source)
+        ):
+            raise MarineAlignError(
+                f"{target} is an input, or lies inside one; write somewhere else"
+            )
     if target.exists() and (folder or not target.is_file() or target.suffix in _RECORDINGS):
         raise MarineAlignError(f"{target} exists and will not be replaced; choose a new name")
     if not resolved.parent.is_dir() or not os.access(resolved.parent, os.W_OK):
-        raise MarineAlignError(f"cannot write {target}: the folder {resolved.parent} is missing or read-only")
+        raise MarineAlignError(
+            f"cannot write {target}: the folder {resolved.parent} is missing or read-only"
+        )
 
 
 @contextmanager

@@ -14,7 +14,11 @@ from marine_align.messages import FIX, IMU, JOINTS, Decoder, Deserialize, Raw
 from marine_align.recordings import mcap, ros1, sqlite
 from marine_align.recordings.storage import ZSTD_MAGIC, Batch, Storage, inflate, library, zstd
 
-_FORMATS: dict[bytes, type[Storage]] = {mcap.MAGIC: mcap.Mcap, sqlite.MAGIC: sqlite.Sqlite, ros1.MAGIC: ros1.Ros1}
+_FORMATS: dict[bytes, type[Storage]] = {
+    mcap.MAGIC: mcap.Mcap,
+    sqlite.MAGIC: sqlite.Sqlite,
+    ros1.MAGIC: ros1.Ros1,
+}
 _FILE = re.compile(r"\.(mcap|db3|bag)(\.zstd?|\.active)?$", re.IGNORECASE)
 _REFERENCE_NAME = re.compile("truth|reference|gyrocompass", re.IGNORECASE)
 _LEAD_NS = 2 * 10**9  # by which the other topics are read ahead of the IMU
@@ -29,7 +33,12 @@ class Wanted(NamedTuple):
 
 
 def is_bag(path: Path) -> bool:
-    return path.is_dir() or path.name == "metadata.yaml" or bool(_FILE.search(path.name)) or _head(path).startswith(tuple(_FORMATS))
+    return (
+        path.is_dir()
+        or path.name == "metadata.yaml"
+        or bool(_FILE.search(path.name))
+        or _head(path).startswith(tuple(_FORMATS))
+    )
 
 
 @cache
@@ -45,76 +54,126 @@ class Bag:
         self._path = path.parent if path.name == "metadata.yaml" else path
         self._storages = [storage for file in self._files() if (storage := self._open(file))]
         self._done = 0
-        self._topics = {name: kind for storage in self._storages for name, kind in storage.topics.items()}
+        self._topics = {
+            name: kind for storage in self._storages for name, kind in storage.topics.items()
+        }
         if any(isinstance(storage, ros1.Ros1) for storage in self._storages):
             self._decoder = Decoder(typestore("ROS1_NOETIC").deserialize_ros1, cdr=False)
         else:
             self._decoder = Decoder(deserialize or typestore().deserialize_cdr)
 
-        named = [name for name, kind in self._topics.items() if kind in messages.REFERENCES and _REFERENCE_NAME.search(name)]
+        named = [
+            name
+            for name, kind in self._topics.items()
+            if kind in messages.REFERENCES and _REFERENCE_NAME.search(name)
+        ]
         self.reference_topic = min(named, default=None) if wanted.any_reference else None
         if wanted.reference:
-            self.reference_topic = self._choose(tuple(messages.REFERENCES), wanted.reference, "--reference-topic")
-        imu = self._choose((IMU,), wanted.imu, "--imu-topic", besides=[*named, self.reference_topic])
+            self.reference_topic = self._choose(
+                tuple(messages.REFERENCES), wanted.reference, "--reference-topic"
+            )
+        imu = self._choose(
+            (IMU,), wanted.imu, "--imu-topic", besides=[*named, self.reference_topic]
+        )
         if imu is None:
             raise MarineAlignError(f"{path} has no sensor_msgs/Imu topic; {self._listing()}")
         self._imu = imu
-        self._fix = None if wanted.fix == "none" else self._choose((FIX,), wanted.fix, "--fix-topic")
-        self._joints = [name for name, kind in self._topics.items() if kind == JOINTS and wanted.joints]
+        self._fix = (
+            None if wanted.fix == "none" else self._choose((FIX,), wanted.fix, "--fix-topic")
+        )
+        self._joints = [
+            name for name, kind in self._topics.items() if kind == JOINTS and wanted.joints
+        ]
 
     @property
     def progress(self) -> float:
-        return min(1.0, (self._done + self._storages[min(self._done, len(self._storages) - 1)].progress) / len(self._storages))
+        return min(
+            1.0,
+            (self._done + self._storages[min(self._done, len(self._storages) - 1)].progress)
+            / len(self._storages),
+        )
 
     def blocks(self) -> Iterator[Block]:
-        others = {topic for topic in (self._fix, self.reference_topic, *self._joints) if topic} - {self._imu}
+        others = {topic for topic in (self._fix, self.reference_topic, *self._joints) if topic} - {
+            self._imu
+        }
         for self._done, storage in enumerate(self._storages):  # noqa: B020
-            batches = storage.batches({self._imu, *others}) if storage.interleaved else _merged(storage, self._imu, others)
+            batches = (
+                storage.batches({self._imu, *others})
+                if storage.interleaved
+                else _merged(storage, self._imu, others)
+            )
             for batch in batches:
                 yield self._decode({topic: _inflated(raw) for topic, raw in batch.items()})
         if self._decoder.undecodable:
             self.damage.append(f"{self._decoder.undecodable} messages could not be decoded")
 
     def _decode(self, batch: Batch) -> Block:
-        joints = Raw(*([item for topic in self._joints for item in batch[topic][k]] for k in range(2)))  # type: ignore[arg-type]
+        joints = Raw(
+            *([item for topic in self._joints for item in batch[topic][k]] for k in range(2))
+        )  # type: ignore[arg-type]
         block = self._decoder.block(batch[self._imu], batch.get(self._fix or ""), joints)
         if self.reference_topic:
-            block.reference = self._decoder.reference(batch[self.reference_topic], self._topics[self.reference_topic])
+            block.reference = self._decoder.reference(
+                batch[self.reference_topic], self._topics[self.reference_topic]
+            )
         return block
 
-    def _choose(self, kinds: tuple[str, ...], name: str | None, flag: str, besides: list[Any] | None = None) -> str | None:
+    def _choose(
+        self, kinds: tuple[str, ...], name: str | None, flag: str, besides: list[Any] | None = None
+    ) -> str | None:
         found = sorted(topic for topic, kind in self._topics.items() if kind in kinds)
         if name is not None:
             matches = [topic for topic in found if topic.lstrip("/") == name.lstrip("/")]
             if not matches:
-                raise MarineAlignError(f"{self._path} has no topic {name} of a type that {flag} takes; {self._listing()}")
+                raise MarineAlignError(
+                    f"{self._path} has no topic {name} of a type that {flag} takes; {self._listing()}"
+                )
             return matches[0]
         found = [topic for topic in found if topic not in (besides or [])] or found
         if len(found) > 1:
-            raise MarineAlignError(f"{self._path} has several {kinds[0]} topics, {', '.join(found)}; choose one with {flag}")
+            raise MarineAlignError(
+                f"{self._path} has several {kinds[0]} topics, {', '.join(found)}; choose one with {flag}"
+            )
         return found[0] if found else None
 
     def _listing(self) -> str:
         topics = ", ".join(f"{name} ({kind})" for name, kind in sorted(self._topics.items())[:60])
-        return "; ".join([f"its topics are {topics}" if topics else "no topics could be read", *self.damage[:1]])
+        return "; ".join(
+            [f"its topics are {topics}" if topics else "no topics could be read", *self.damage[:1]]
+        )
 
     def _files(self) -> list[Path]:
         if not self._path.is_dir():
             return [self._path]
-        files = [file for file in self._path.iterdir() if _FILE.search(file.name) and not file.name.startswith("._")]
+        files = [
+            file
+            for file in self._path.iterdir()
+            if _FILE.search(file.name) and not file.name.startswith("._")
+        ]
         files = [file for file in files if file.with_suffix("") not in files]
         if not files:
-            raise MarineAlignError(f"{self._path} holds no .mcap or .db3 file; give a rosbag2 folder, a bag file or a CSV file")
+            raise MarineAlignError(
+                f"{self._path} holds no .mcap or .db3 file; give a rosbag2 folder, a bag file or a CSV file"
+            )
         metadata = self._path / "metadata.yaml"
         text = _head(metadata, 1 << 22).decode(errors="replace") if metadata.is_file() else ""
         if not text:
             self.damage.append("metadata.yaml is missing or empty")
         elif not re.search(r"storage_identifier: *['\"]?\w", text):
             self.damage.append("metadata.yaml names no storage")
-        listed = {Path(name).name for name in re.findall(r"- +(?:path: +)?['\"]?([^\s'\"]+\.(?:mcap|db3))", text)}
+        listed = {
+            Path(name).name
+            for name in re.findall(r"- +(?:path: +)?['\"]?([^\s'\"]+\.(?:mcap|db3))", text)
+        }
         if len(listed) > len(files):
             self.damage.append("metadata.yaml lists files that are missing")
-        return sorted(files, key=lambda file: [int(p) if p.isdecimal() else p for p in re.split(r"(\d+)", file.name)])
+        return sorted(
+            files,
+            key=lambda file: [
+                int(p) if p.isdecimal() else p for p in re.split(r"(\d+)", file.name)
+            ],
+        )
 
     def _open(self, file: Path) -> Storage | None:
         if _head(file).startswith(ZSTD_MAGIC):
@@ -151,7 +210,12 @@ def _inflated(raw: Raw) -> Raw:
 
 def _merged(storage: Storage, imu: str, others: set[str]) -> Iterator[Batch]:
     """Read each topic in a pass of its own, in the order written, and keep the passes abreast."""
-    streams = {topic: (item for batch in storage.batches({topic}) for item in zip(*batch[topic], strict=True)) for topic in others}
+    streams = {
+        topic: (
+            item for batch in storage.batches({topic}) for item in zip(*batch[topic], strict=True)
+        )
+        for topic in others
+    }
     ahead = {topic: next(stream, None) for topic, stream in streams.items()}
     for batch in storage.batches({imu}):
         if not batch[imu].arrivals:

@@ -6,11 +6,15 @@ from datetime import datetime, timezone
 
 from marine_align.errors import MarineAlignError
 
-_ISO = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(?:[Zz]|UTC|([+-])(\d\d):?(\d\d)?)?")
+_ISO = re.compile(
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(?:[Zz]|UTC|([+-])(\d\d):?(\d\d)?)?"
+)
 _OTHER_DATE = re.compile(r"\d+[./-]\d+[./-]\d+ |\d+:\d\d")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _BLANK = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\x1a": None})
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\x1a": None}
+)
 
 
 class Cells:
@@ -37,9 +41,15 @@ class Cells:
         """A number, or ISO 8601 as seconds since 1970; UTC unless it says otherwise."""
         if match := _ISO.fullmatch(cell.strip()):
             year, month, day, hour, minute, second = map(int, match.groups()[:6])
-            whole = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc).timestamp()
-            zone = (3600 * int(match[9] or 0) + 60 * int(match[10] or 0)) * (-1 if match[8] == "-" else 1)
+            whole = datetime(
+                year, month, day, hour, minute, second, tzinfo=timezone.utc
+            ).timestamp()
+            zone = (3600 * int(match[9] or 0) + 60 * int(match[10] or 0)) * (
+                -1 if match[8] == "-" else 1
+            )
             return whole - zone + float(f"0.{match[7] or 0}")
         if _OTHER_DATE.match(cell.strip()):
-            raise MarineAlignError(f"the time {cell!r:.40} is ambiguous; write seconds, or ISO 8601 as in 2024-05-31T12:00:00.01")
+            raise MarineAlignError(
+                f"the time {cell!r:.40} is ambiguous; write seconds, or ISO 8601 as in 2024-05-31T12:00:00.01"
+            )
         return self.number(cell)

@@ -47,21 +47,34 @@ def recognise(header: list[str], fields: dict[str, str], topic: str | None) -> C
     if topic and _plain(topic) in whole:
         whole = [_plain(topic)]
     if len(whole) > 1:
-        raise MarineAlignError(f"it has columns for several topics, {', '.join(whole)}; choose one with --imu-topic or export one")
+        raise MarineAlignError(
+            f"it has columns for several topics, {', '.join(whole)}; choose one with --imu-topic or export one"
+        )
     prefix = whole[0] if whole else max(found, key=lambda key: len(found[key]), default="")
     columns = found.get(prefix, {})
 
     times = [index for index, name in enumerate(names) if _TIME.fullmatch(name)]
     own = f"{prefix}_header_stamp".lstrip("_")
     spellings = ([own], [f"{own}_sec", f"{own}_nanosec"], [f"{own}_secs", f"{own}_nsecs"])
-    stamp = next(([names.index(name) for name in spelling] for spelling in spellings if set(spelling) <= set(names)), None)
-    if missing := [field for field in fields if field not in columns] + ([] if stamp or times else ["t"]):
+    stamp = next(
+        (
+            [names.index(name) for name in spelling]
+            for spelling in spellings
+            if set(spelling) <= set(names)
+        ),
+        None,
+    )
+    if missing := [field for field in fields if field not in columns] + (
+        [] if stamp or times else ["t"]
+    ):
         return missing
     if len(times) > 1 and names.count("t") == 1:
         times = [names.index("t")]
     for field, indices in (columns | ({} if stamp else {"the time": times})).items():
         if len(indices) > 1:
-            raise MarineAlignError(f"the columns {' and '.join(repr(header[k]) for k in indices)} could each be {field}; keep one")
+            raise MarineAlignError(
+                f"the columns {' and '.join(repr(header[k]) for k in indices)} could each be {field}; keep one"
+            )
     values = [columns[field][0] for field in fields]
     if stamp:
         return Columns(stamp, None, times[0] if times else None, values, len(header))

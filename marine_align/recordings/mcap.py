@@ -10,7 +10,16 @@ from marine_align.messages import Raw
 from marine_align.recordings.storage import BATCH, LARGEST_RECORD, Batch, inflate
 
 MAGIC = b"\x89MCAP0\r\n"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS, _DATA_END = 2, 3, 4, 5, 6, 8, 11, 15
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS, _DATA_END = (
+    2,
+    3,
+    4,
+    5,
+    6,
+    8,
+    11,
+    15,
+)
 _RECORD = struct.Struct("<BQ")
 _MESSAGE_HEAD = struct.Struct("<BQH4xq8x")
 _FOOTER_SIZE = 37
@@ -55,7 +64,9 @@ class Mcap:
             cut = kind == 0 or offset + _RECORD.size + length > self._size
             inside = self._chunks.get(offset)
             length = min(length, LARGEST_RECORD, self._size - offset)
-            if kind == _CHUNK and (not inside or any(self._channels.get(k) in wanted for k in inside)):
+            if kind == _CHUNK and (
+                not inside or any(self._channels.get(k) in wanted for k in inside)
+            ):
                 yield self._unpack(file.read(length), cut)
             elif kind in (_SCHEMA, _CHANNEL, _MESSAGE):
                 yield head + file.read(length)
@@ -67,17 +78,25 @@ class Mcap:
 
     def _unpack(self, chunk: bytes, cut: bool) -> bytes:
         size, checksum, name_length = struct.unpack_from("<16xQII", chunk.ljust(32))
-        records = inflate(chunk[40 + name_length :], chunk[32 : 32 + min(name_length, 16)].decode("latin-1"))
+        records = inflate(
+            chunk[40 + name_length :], chunk[32 : 32 + min(name_length, 16)].decode("latin-1")
+        )
         if not cut and (len(records) != size or (checksum and zlib.crc32(records) != checksum)):
             self._damage.append(f"{self._path.name} has a damaged chunk, which was left out")
             return b""
         return records
 
     def _scan(self, records: bytes, batch: Batch) -> None:
-        sinks = {channel: batch[topic] for channel, topic in self._channels.items() if topic in batch}
+        sinks = {
+            channel: batch[topic] for channel, topic in self._channels.items() if topic in batch
+        }
         unpack, skip, at, size = _MESSAGE_HEAD.unpack_from, _MESSAGE_HEAD.size, 0, len(records)
         while at + _RECORD.size <= size:
-            kind, length, channel, arrival = unpack(records, at) if at + skip <= size else (*_RECORD.unpack_from(records, at), -1, 0)
+            kind, length, channel, arrival = (
+                unpack(records, at)
+                if at + skip <= size
+                else (*_RECORD.unpack_from(records, at), -1, 0)
+            )
             end = at + 9 + length
             if end > size:
                 return
@@ -87,7 +106,11 @@ class Mcap:
                     arrivals.append(arrival)
                     payloads.append(records[at + skip : end])
             elif self._define(kind, records[at + 9 : end]):
-                sinks = {channel: batch[topic] for channel, topic in self._channels.items() if topic in batch}
+                sinks = {
+                    channel: batch[topic]
+                    for channel, topic in self._channels.items()
+                    if topic in batch
+                }
             at = end
 
     def _define(self, kind: int, body: bytes) -> bool:
@@ -142,4 +165,6 @@ def _text(body: bytes, at: int) -> str:
 
 
 def _by_channel(body: bytes, at: int) -> dict[int, int]:
-    return dict(struct.iter_unpack("<HQ", body[at + 4 : at + 4 + struct.unpack_from("<I", body, at)[0]]))
+    return dict(
+        struct.iter_unpack("<HQ", body[at + 4 : at + 4 + struct.unpack_from("<I", body, at)[0]])
+    )

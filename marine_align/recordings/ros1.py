@@ -46,7 +46,9 @@ class Ros1:
                         # A chunk that was never finished claims to be empty, and its records follow it.
                         records = inflate(data, fields["compression"].decode())
                         if data and not records:
-                            self._damage.append(f"{self._path.name} has a damaged chunk, which was left out")
+                            self._damage.append(
+                                f"{self._path.name} has a damaged chunk, which was left out"
+                            )
                         self._scan(io.BytesIO(records), batch)
                     else:
                         self._take(fields, data, batch)
@@ -55,7 +57,9 @@ class Ros1:
                         yield batch
                         batch = {topic: Raw([], []) for topic in wanted}
             except _DAMAGE:
-                self._damage.append(f"{self._path.name} is cut short or damaged at byte {file.tell()}")
+                self._damage.append(
+                    f"{self._path.name} is cut short or damaged at byte {file.tell()}"
+                )
         yield batch
 
     def _scan(self, file: BinaryIO, batch: Batch) -> None:
@@ -66,7 +70,9 @@ class Ros1:
         if fields["op"] == _CONNECTION:
             topic = self._connections[fields["conn"]] = fields["topic"].decode()
             self.topics[topic] = _fields(data)["type"].decode().replace("/", "/msg/")
-        elif fields["op"] == _MESSAGE and (raw := batch.get(self._connections.get(fields["conn"], ""))):
+        elif fields["op"] == _MESSAGE and (
+            raw := batch.get(self._connections.get(fields["conn"], ""))
+        ):
             seconds, nanoseconds = struct.unpack("<II", fields["time"])
             raw.arrivals.append(seconds * 10**9 + nanoseconds)
             raw.payloads.append(data)

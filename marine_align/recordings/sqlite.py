@@ -33,10 +33,14 @@ class Sqlite:
         self._last = 1
         try:
             with closing(self._connect()) as database:
-                for number, name, kind in database.execute("SELECT id, name, type FROM topics").fetchall():
+                for number, name, kind in database.execute(
+                    "SELECT id, name, type FROM topics"
+                ).fetchall():
                     self._ids[int(number)], self.topics[str(name)] = str(name), str(kind)
                 self._last = database.execute("SELECT max(id) FROM messages").fetchone()[0] or 1
-                used = {self._ids[number] for number in self._ids if self._is_used(database, number)}
+                used = {
+                    self._ids[number] for number in self._ids if self._is_used(database, number)
+                }
                 self.topics = {name: kind for name, kind in self.topics.items() if name in used}
         except (*_UNREADABLE, TypeError, ValueError):
             damage.append(f"{path.name} is cut short or damaged")

@@ -56,6 +56,11 @@ def inflate(data: bytes, compression: str) -> bytes:
         return b""
     decompressor = makers[compression]()  # type: ignore[no-untyped-call]
     try:
-        return bytes(decompressor.decompress(data, LARGEST_RECORD if compression != "lz4" else min(LARGEST_RECORD, 300 * len(data))))
+        return bytes(
+            decompressor.decompress(
+                data,
+                LARGEST_RECORD if compression != "lz4" else min(LARGEST_RECORD, 300 * len(data)),
+            )
+        )
     except Exception:  # each library has its own
         return b""

@@ -66,13 +66,19 @@ class _Table:
                         piece = stream.read1(_CHUNK)
                         data, ended = data + piece, not piece
                 except (EOFError, gzip.BadGzipFile, zlib.error):
-                    self.damage.append(f"{self._path.name} is cut short or damaged after line {self._line}")
+                    self.damage.append(
+                        f"{self._path.name} is cut short or damaged after line {self._line}"
+                    )
                     data, ended = data[: data.rfind(b"\n") + 1], True
                 decoder = decoder or codecs.getincrementaldecoder(encoding_of(data))("replace")
                 text = rest + decoder.decode(data, ended).replace("\0", "")
-                *lines, rest = (text + "\n" * ended).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+                *lines, rest = (
+                    (text + "\n" * ended).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+                )
                 if max(map(len, [rest, *lines])) > LONGEST_LINE:
-                    raise MarineAlignError(f"it has a line of over {LONGEST_LINE} characters, so it is no CSV of samples")
+                    raise MarineAlignError(
+                        f"it has a line of over {LONGEST_LINE} characters, so it is no CSV of samples"
+                    )
                 self.progress = file.tell() / size
                 yield lines[:-1] if lines and not lines[-1] else lines
 
@@ -81,25 +87,37 @@ class _Table:
         for number, line in enumerate(lines[:_TITLE_LINES], 1):
             for delimiter in _DELIMITERS:
                 if delimiter in line:
-                    layout = columns.recognise(next(_split([line.lstrip("#% ")], delimiter)), self._fields, self._topic)
+                    layout = columns.recognise(
+                        next(_split([line.lstrip("#% ")], delimiter)), self._fields, self._topic
+                    )
                     if isinstance(layout, columns.Columns):
                         self._line = number
                         return delimiter, layout
                     nearest = min(nearest, layout, key=len)
-        raise MarineAlignError(f"no header names the columns {', '.join(nearest)}; the plain header is t,{','.join(self._fields)}")
+        raise MarineAlignError(
+            f"no header names the columns {', '.join(nearest)}; the plain header is t,{','.join(self._fields)}"
+        )
 
     @staticmethod
     def _used(layout: columns.Columns) -> list[int]:
-        return [*layout.stamp, layout.stamp[0] if layout.arrival is None else layout.arrival, *layout.values]
+        return [
+            *layout.stamp,
+            layout.stamp[0] if layout.arrival is None else layout.arrival,
+            *layout.values,
+        ]
 
     def _in_bulk(self, lines: list[str], delimiter: str, layout: columns.Columns) -> Array | None:
         """Plain numbers in full rows; None for anything else."""
-        if self._cells.decimal == "," or any(line.count(delimiter) != layout.count - 1 or '"' in line for line in lines):
+        if self._cells.decimal == "," or any(
+            line.count(delimiter) != layout.count - 1 or '"' in line for line in lines
+        ):
             return None
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                rows = np.loadtxt(lines, delimiter=delimiter, usecols=self._used(layout), ndmin=2, comments=None)
+                rows = np.loadtxt(
+                    lines, delimiter=delimiter, usecols=self._used(layout), ndmin=2, comments=None
+                )
         except ValueError:
             return None
         return rows[~np.isnan(rows[:, -len(layout.values) :]).all(1)]
@@ -122,7 +140,9 @@ class _Table:
                 if any(cell.strip().lstrip("-+")[:1].isdecimal() for cell in cells):
                     refused.append(f"line {number} cannot be read ({error!s:.80})")
         if len(refused) > max(2, len(rows) // 10):
-            raise MarineAlignError(f"{refused[0]}, like {len(refused) - 1} more; write plain numbers, and use semicolons with decimal commas")
+            raise MarineAlignError(
+                f"{refused[0]}, like {len(refused) - 1} more; write plain numbers, and use semicolons with decimal commas"
+            )
         if refused and len(self.damage) < 3:
             self.damage.append(f"in {self._path.name}, {refused[0]}")
         return np.array(rows).reshape(-1, len(used))
@@ -149,7 +169,9 @@ class _Table:
         if size > 1e11:
             return 1e-6 if size > 1e14 else 1e-3
         if step >= 0.2 and self._fields is columns.IMU:
-            raise MarineAlignError(f"its times step by {step:g}, which as seconds is too slow; name the column t_ms or t_us if that is their unit")
+            raise MarineAlignError(
+                f"its times step by {step:g}, which as seconds is too slow; name the column t_ms or t_us if that is their unit"
+            )
         return 1.0
 
 
@@ -180,10 +202,19 @@ class FixTable(_Table):
 
     def until(self, stamp: float) -> Array:
         """The fixes up to this time that have not been handed out, as in `Block.fixes`."""
-        while (not len(self._waiting) or self._waiting[-1, 0] <= stamp) and (more := next(self._chunks_left, None)) is not None:
+        while (not len(self._waiting) or self._waiting[-1, 0] <= stamp) and (
+            more := next(self._chunks_left, None)
+        ) is not None:
             self._waiting = np.concatenate([self._waiting, more])
-        if self._first and not np.nanmin(self._waiting[:, 0], initial=np.inf) - 86400.0 < stamp < np.nanmax(self._waiting[:, 0], initial=0.0) + 86400.0:
-            raise MarineAlignError(f"the times in {self._path} are days away from the IMU's; give both on one clock")
+        if (
+            self._first
+            and not np.nanmin(self._waiting[:, 0], initial=np.inf) - 86400.0
+            < stamp
+            < np.nanmax(self._waiting[:, 0], initial=0.0) + 86400.0
+        ):
+            raise MarineAlignError(
+                f"the times in {self._path} are days away from the IMU's; give both on one clock"
+            )
         self._first = False
         later = self._waiting[:, 0] > stamp
         rows, self._waiting = self._waiting[~later], self._waiting[later]

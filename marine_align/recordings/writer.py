@@ -23,9 +23,15 @@ _LATCHED = ("/alignment/aligned", "/alignment/status")
 def types() -> Any:
     """The standard messages and ours."""
     package = Path(__file__).resolve().parents[1]
-    folder = package / "definitions" if (package / "definitions").is_dir() else package.parent / "msg"
+    folder = (
+        package / "definitions" if (package / "definitions").is_dir() else package.parent / "msg"
+    )
     for file in folder.glob("*.msg"):
-        typestore().register(library("rosbags.typesys").get_types_from_msg(file.read_text(), f"marine_align/msg/{file.stem}"))
+        typestore().register(
+            library("rosbags.typesys").get_types_from_msg(
+                file.read_text(), f"marine_align/msg/{file.stem}"
+            )
+        )
     return typestore()
 
 
@@ -34,7 +40,11 @@ def make(kind: str, *values: Any, **fields: Any) -> Any:
 
 
 def header(nanoseconds: int, frame_id: str) -> Any:
-    return make("std_msgs/msg/Header", make("builtin_interfaces/msg/Time", *divmod(nanoseconds, 10**9)), frame_id)
+    return make(
+        "std_msgs/msg/Header",
+        make("builtin_interfaces/msg/Time", *divmod(nanoseconds, 10**9)),
+        frame_id,
+    )
 
 
 class BagWriter:
@@ -47,31 +57,47 @@ class BagWriter:
         """A message, or its CDR bytes."""
         if topic not in self._connections:
             qos = [_latched()] if topic in _LATCHED else []
-            self._connections[topic] = self._writer.add_connection(topic, kind, typestore=types(), offered_qos_profiles=qos)
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=types(), offered_qos_profiles=qos
+            )
         data = message if isinstance(message, bytes) else types().serialize_cdr(message, kind)
         self._writer.write(self._connections[topic], max(nanoseconds, 0), data)
 
     def write_sensors(self, block: Block) -> None:
-        for nanoseconds, topic, kind, message in sorted(sensor_messages(block), key=lambda item: item[0]):
+        for nanoseconds, topic, kind, message in sorted(
+            sensor_messages(block), key=lambda item: item[0]
+        ):
             self.write(topic, kind, nanoseconds, message)
 
     def write_result(self, result: Result, attempt: int) -> None:
         now = nanoseconds_of(result.stamp or 0.0)
         if result.aligned != self._was_aligned:
             self._was_aligned = result.aligned
-            self.write("/alignment/aligned", "std_msgs/msg/Bool", now, make("std_msgs/msg/Bool", result.aligned))
+            self.write(
+                "/alignment/aligned",
+                "std_msgs/msg/Bool",
+                now,
+                make("std_msgs/msg/Bool", result.aligned),
+            )
         status = make(
             STATUS,
             header=header(now, ""),
             attempt=attempt,
-            orientation=make("geometry_msgs/msg/Quaternion", *(result.orientation_xyzw or (0.0, 0.0, 0.0, 1.0))),
-            findings=[make("marine_align/msg/Finding", finding.code, finding.message) for finding in result.findings],
+            orientation=make(
+                "geometry_msgs/msg/Quaternion", *(result.orientation_xyzw or (0.0, 0.0, 0.0, 1.0))
+            ),
+            findings=[
+                make("marine_align/msg/Finding", finding.code, finding.message)
+                for finding in result.findings
+            ],
             **outputs.status_fields(result),
         )
         self.write("/alignment/status", STATUS, now, status)
         level, text, values = outputs.diagnosis(result)
         pairs = [make("diagnostic_msgs/msg/KeyValue", *pair) for pair in values.items()]
-        diagnosis = make("diagnostic_msgs/msg/DiagnosticStatus", level, "/fine_alignment", text, "imu", pairs)
+        diagnosis = make(
+            "diagnostic_msgs/msg/DiagnosticStatus", level, "/fine_alignment", text, "imu", pairs
+        )
         kind = "diagnostic_msgs/msg/DiagnosticArray"
         self.write("/diagnostics", kind, now, make(kind, header(now, ""), [diagnosis]))
 
@@ -88,15 +114,41 @@ def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
     for stamp, latitude, longitude, height, level, up in block.fixes.tolist():
         now, status = nanoseconds_of(stamp), make("sensor_msgs/msg/NavSatStatus", 0, 1)
         covariance = np.diag([level, level, up]).ravel() ** 2
-        fix = make(messages.FIX, header(now, "antenna"), status, latitude, longitude, height, covariance, 2 if level else 0)
+        fix = make(
+            messages.FIX,
+            header(now, "antenna"),
+            status,
+            latitude,
+            longitude,
+            height,
+            covariance,
+            2 if level else 0,
+        )
         yield now, "/fix", messages.FIX, fix
     for name, rows in block.joints.items():
         for stamp, angle in rows.tolist():
             now = nanoseconds_of(stamp)
-            yield now, "/joint_states", messages.JOINTS, make(messages.JOINTS, header(now, ""), [name], np.array([angle]), np.empty(0), np.empty(0))
+            yield (
+                now,
+                "/joint_states",
+                messages.JOINTS,
+                make(
+                    messages.JOINTS,
+                    header(now, ""),
+                    [name],
+                    np.array([angle]),
+                    np.empty(0),
+                    np.empty(0),
+                ),
+            )
     for stamp, *xyzw in block.reference.tolist():
         now, kind = nanoseconds_of(stamp), "geometry_msgs/msg/QuaternionStamped"
-        yield now, "/truth", kind, make(kind, header(now, "map"), make("geometry_msgs/msg/Quaternion", *xyzw))
+        yield (
+            now,
+            "/truth",
+            kind,
+            make(kind, header(now, "map"), make("geometry_msgs/msg/Quaternion", *xyzw)),
+        )
     for now, payload in messages.encode_samples(block):
         yield now, "/imu/data_raw", messages.IMU, payload
 
@@ -105,6 +157,13 @@ def _latched() -> Any:
     names = library("rosbags.interfaces")
     never = names.QosTime(0, 0)
     return names.Qos(
-        names.QosHistory.KEEP_LAST, 1, names.QosReliability.RELIABLE, names.QosDurability.TRANSIENT_LOCAL,
-        never, never, names.QosLiveliness.AUTOMATIC, never, False,
+        names.QosHistory.KEEP_LAST,
+        1,
+        names.QosReliability.RELIABLE,
+        names.QosDurability.TRANSIENT_LOCAL,
+        never,
+        never,
+        names.QosLiveliness.AUTOMATIC,
+        never,
+        False,
     )

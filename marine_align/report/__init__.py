@@ -24,12 +24,24 @@ def page(replays: Sequence[Replay], failures: Sequence[tuple[str, str]], setting
     parts = []
     if (count := len(replays) + len(failures)) > 1:
         aligned = sum(replay.result.aligned for replay in replays)
-        rows = words.comparison("recording", [(r.name, r.result, r.history.final_heading_error()) for r in replays])
-        parts += [_verdict(f"{aligned} of {count} recordings ended aligned.", aligned == count), _table(rows[1:], rows[0])]
-        parts += [f"<p>{escape(name)} could not be read: {escape(reason)}</p>" for name, reason in failures]
+        rows = words.comparison(
+            "recording", [(r.name, r.result, r.history.final_heading_error()) for r in replays]
+        )
+        parts += [
+            _verdict(f"{aligned} of {count} recordings ended aligned.", aligned == count),
+            _table(rows[1:], rows[0]),
+        ]
+        parts += [
+            f"<p>{escape(name)} could not be read: {escape(reason)}</p>"
+            for name, reason in failures
+        ]
     parts += [_section(replay, settings) for replay in replays]
     used = [
-        (name, "unset" if value in (None, ()) else settings_file.as_yaml(value).strip('"'), "" if value == SPECS[name].default else "changed")
+        (
+            name,
+            "unset" if value in (None, ()) else settings_file.as_yaml(value).strip('"'),
+            "" if value == SPECS[name].default else "changed",
+        )
         for name, value in settings.as_dict().items()
     ]
     return (
@@ -42,10 +54,18 @@ def page(replays: Sequence[Replay], failures: Sequence[tuple[str, str]], setting
 def _section(replay: Replay, settings: Settings) -> str:
     result, facts = replay.result, words.attitude(replay.result)
     if (error := replay.history.final_heading_error()) is not None:
-        facts.insert(1, ("error", f"{words.angle(error)} in heading, against {replay.reference_topic}"))
+        facts.insert(
+            1, ("error", f"{words.angle(error)} in heading, against {replay.reference_topic}")
+        )
     standing = {finding.code for finding in result.findings}
-    findings = [(code, finding.message + ("" if code in standing else " (Cleared later.)")) for code, finding in replay.history.findings.items()]
-    figures = (f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in plots.figures(replay, settings))
+    findings = [
+        (code, finding.message + ("" if code in standing else " (Cleared later.)"))
+        for code, finding in replay.history.findings.items()
+    ]
+    figures = (
+        f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>"
+        for title, svg in plots.figures(replay, settings)
+    )
     return (
         f"<section>{_verdict(words.verdict(result), result.aligned)}<h1>{escape(replay.name)}</h1>{_table(facts)}"
         f"{_table(findings, ('finding', 'what to do')) if findings else '<p>No findings.</p>'}{''.join(figures)}</section>"

@@ -24,7 +24,11 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
     history = replay.history
     stamps = history["stamp"]
     rows = slice(None, None, 1 + len(stamps) // _MOST_POINTS)
-    times, heading, sigma = (stamps - stamps[0])[rows], history["heading_deg"][rows], history["heading_sigma_deg"][rows]
+    times, heading, sigma = (
+        (stamps - stamps[0])[rows],
+        history["heading_deg"][rows],
+        history["heading_sigma_deg"][rows],
+    )
     known = np.isfinite(heading)
     limit = settings.aligned.heading_sigma_deg
 
@@ -32,14 +36,28 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         axes = Figure(figsize=(9.0, 2.7), layout="constrained").add_subplot()
         aligned = history["state"][rows] == STATES.index("aligned")
         if aligned.any():
-            axes.fill_between(times, 0, 1, aligned, color=GREEN, alpha=0.1, lw=0, transform=axes.get_xaxis_transform(), label="aligned")
-        axes.set(xlabel="seconds", ylabel=label, xlim=(min(times.min(), 0.0), max(times.max(), 1.0)))
+            axes.fill_between(
+                times,
+                0,
+                1,
+                aligned,
+                color=GREEN,
+                alpha=0.1,
+                lw=0,
+                transform=axes.get_xaxis_transform(),
+                label="aligned",
+            )
+        axes.set(
+            xlabel="seconds", ylabel=label, xlim=(min(times.min(), 0.0), max(times.max(), 1.0))
+        )
         return axes
 
     if known.any():
         heading[known] = np.unwrap(heading[known][::-1], period=360.0)[::-1]
         axes = over_time("degrees true")
-        axes.fill_between(times, heading - sigma, heading + sigma, color=BLUE, alpha=0.25, lw=0, label="± 1 sigma")
+        axes.fill_between(
+            times, heading - sigma, heading + sigma, color=BLUE, alpha=0.25, lw=0, label="± 1 sigma"
+        )
         axes.plot(times, heading, color=BLUE, lw=0.9, label="heading")
         settled = heading[known & (sigma <= max(2.0, np.nanmedian(sigma)))]
         margin = 0.2 * np.ptp(settled) + 3.0 * np.nanmedian(sigma)
@@ -51,15 +69,21 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         if errors is not None and np.isfinite(errors).any():
             axes = over_time("degrees")
             axes.fill_between(times, -sigma, sigma, color=BLUE, alpha=0.25, lw=0, label="± 1 sigma")
-            for error, name, colour in zip(errors[rows].T, ("heading", "pitch", "roll"), (BLUE, ORANGE, GREY), strict=True):
+            for error, name, colour in zip(
+                errors[rows].T, ("heading", "pitch", "roll"), (BLUE, ORANGE, GREY), strict=True
+            ):
                 axes.plot(times, error, color=colour, lw=1.0, label=name)
-            reach = max(2.0 * limit, 2.0 * sigma[known][-1], 1.5 * abs(history.final_heading_error() or 0.0))
+            reach = max(
+                2.0 * limit, 2.0 * sigma[known][-1], 1.5 * abs(history.final_heading_error() or 0.0)
+            )
             axes.set_ylim(-reach, reach)
             yield f"Error against {replay.reference_topic}", _svg(axes)
 
         axes = over_time("degrees")
         axes.semilogy(times, sigma, color=BLUE, label="heading sigma")
-        axes.plot(times, history["heading_floor_deg"][rows], color=GREY, ls=":", label="still-base floor")
+        axes.plot(
+            times, history["heading_floor_deg"][rows], color=GREY, ls=":", label="still-base floor"
+        )
         axes.axhline(limit, color=RED, ls="--", lw=1.0, label="limit")
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
         yield "Sigma against the floor and the limit", _svg(axes)
@@ -78,7 +102,13 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         axes = over_time("")
         for level, finding in enumerate(history.findings.values()):
             at = (finding.stamp or stamps[0]) - stamps[0]
-            axes.plot(np.clip(at, *axes.get_xlim()), level, "o", color=RED if finding.blocks else ORANGE, clip_on=False)
+            axes.plot(
+                np.clip(at, *axes.get_xlim()),
+                level,
+                "o",
+                color=RED if finding.blocks else ORANGE,
+                clip_on=False,
+            )
         axes.set_yticks(range(len(history.findings)), list(history.findings))
         axes.set_ylim(-0.7, len(history.findings) - 0.3)
         yield "When each finding first stood", _svg(axes)
@@ -92,7 +122,13 @@ def _track(track: Array) -> str:
     east, north, _ = earth.offsets(origin, np.column_stack([track, np.zeros(len(track))])).T
     axes = Figure(figsize=(9.0, 4.0), layout="constrained").add_subplot()
     axes.plot(east, north, color=BLUE, lw=0.7)
-    axes.plot(0.0, 0.0, "o", color=GREEN, label=f"first fix\n{math.degrees(origin.latitude):.5f}\n{math.degrees(origin.longitude):.5f}")
+    axes.plot(
+        0.0,
+        0.0,
+        "o",
+        color=GREEN,
+        label=f"first fix\n{math.degrees(origin.latitude):.5f}\n{math.degrees(origin.longitude):.5f}",
+    )
     axes.set(xlabel="metres east", ylabel="metres north")
     axes.set_aspect("equal", "datalim")
     return _svg(axes)
@@ -105,5 +141,7 @@ def _svg(axes: Axes) -> str:
         axes.legend(loc="lower left", bbox_to_anchor=(0.0, 1.0), ncols=5, frameon=False)
     text = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none"}):
-        axes.figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))  # type: ignore[union-attr]
+        axes.figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )  # type: ignore[union-attr]
     return text.getvalue()[text.getvalue().index("<svg") :]

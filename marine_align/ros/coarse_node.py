@@ -18,7 +18,9 @@ class CoarseNode(AlignmentNode):
         super().__init__("coarse_alignment", **options)
         self._seeds = self.create_publisher(PoseWithCovarianceStamped, seed_message.TOPIC, LATCHED)
         self._fine_attempt: int | None = None
-        self.create_subscription(AlignmentStatus, "alignment/status", self._follow_restarts, LATCHED)
+        self.create_subscription(
+            AlignmentStatus, "alignment/status", self._follow_restarts, LATCHED
+        )
 
     def begin(self) -> None:
         self.listen(_DRAIN_S)

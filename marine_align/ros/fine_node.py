@@ -54,7 +54,10 @@ class FineNode(AlignmentNode):
         if not self._earlier_attempts:
             self.compass._await_seed()
         self._seed_subscriptions = [
-            self.create_subscription(PoseWithCovarianceStamped, seed_message.TOPIC, self._take_seed, qos) for qos in (LATCHED, _ANY_SOURCE)
+            self.create_subscription(
+                PoseWithCovarianceStamped, seed_message.TOPIC, self._take_seed, qos
+            )
+            for qos in (LATCHED, _ANY_SOURCE)
         ]
         period = 1.0 / settings.output.rate_hz if settings.output.rate_hz else 0.0
         self.listen(min(max(period, _DRAIN_RANGE_S[0]), _DRAIN_RANGE_S[1]))
@@ -88,8 +91,17 @@ class FineNode(AlignmentNode):
         result = self.compass.result()
         if self.inbox is None or not self.silent:
             return result
-        finding = Finding("imu_silent", f"No sample on {self.inbox.imu_topic} for over a second. Check the driver and its link.")
-        return replace(result, state="fault", aligned=False, time_to_go_s=None, findings=(*result.findings, finding))
+        finding = Finding(
+            "imu_silent",
+            f"No sample on {self.inbox.imu_topic} for over a second. Check the driver and its link.",
+        )
+        return replace(
+            result,
+            state="fault",
+            aligned=False,
+            time_to_go_s=None,
+            findings=(*result.findings, finding),
+        )
 
     def _announce(self, aligned: bool) -> None:
         if aligned != self._aligned:
@@ -99,18 +111,27 @@ class FineNode(AlignmentNode):
     def _publish_status(self) -> Result:
         result = self._last_result = self._result()
         self._announce(result.aligned)
-        status = msg.AlignmentStatus(attempt=self._earlier_attempts + self.compass._attempt, **outputs.status_fields(result))
+        status = msg.AlignmentStatus(
+            attempt=self._earlier_attempts + self.compass._attempt, **outputs.status_fields(result)
+        )
         status.header.stamp = seed_message.stamp_message(result.stamp)
         q = status.orientation
         q.x, q.y, q.z, q.w = result.orientation_xyzw or (0.0, 0.0, 0.0, 1.0)
-        status.findings = [msg.Finding(code=finding.code, message=finding.message) for finding in result.findings]
+        status.findings = [
+            msg.Finding(code=finding.code, message=finding.message) for finding in result.findings
+        ]
         self._status_out.publish(status)
         self._status_at = time.monotonic()
         return result
 
     def _diagnose(self) -> None:
         level, text, values = outputs.diagnosis(self._last_result)
-        status = DiagnosticStatus(level=bytes([level]), name=self.get_fully_qualified_name(), message=text, hardware_id="imu")
+        status = DiagnosticStatus(
+            level=bytes([level]),
+            name=self.get_fully_qualified_name(),
+            message=text,
+            hardware_id="imu",
+        )
         status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
         array = DiagnosticArray(status=[status])
         array.header.stamp = self.get_clock().now().to_msg()
@@ -126,13 +147,22 @@ class FineNode(AlignmentNode):
         for finding in result.findings:
             if self.is_due(finding.code, 600.0 if result.aligned else 30.0):
                 self.get_logger().warning(f"{finding.code}: {finding.message}")
-        if result.heading_deg is None or self.inbox is None or not self.is_due(result.state, 600.0 if result.aligned else 10.0):
+        if (
+            result.heading_deg is None
+            or self.inbox is None
+            or not self.is_due(result.state, 600.0 if result.aligned else 10.0)
+        ):
             return
-        notes = [f"Heading {words.bearing(result.heading_deg)} ± {words.angle(result.heading_sigma_deg)}.", words.verdict(result)]
+        notes = [
+            f"Heading {words.bearing(result.heading_deg)} ± {words.angle(result.heading_sigma_deg)}.",
+            words.verdict(result),
+        ]
         if result.state == "coarse" and self.compass._aligner.seeding.waits:
             notes.append(f"Waiting for a seed on {self.resolve_topic_name(seed_message.TOPIC)}.")
         if self.compass._aligner.context.latitude is None:
-            notes.append(f"No fix on {self.inbox.fix_topic} and no position.latitude, so the latitude is estimated.")
+            notes.append(
+                f"No fix on {self.inbox.fix_topic} and no position.latitude, so the latitude is estimated."
+            )
         self.get_logger().info(" ".join(notes))
 
     def _take_seed(self, message: Any) -> None:
@@ -144,7 +174,11 @@ class FineNode(AlignmentNode):
 
     def _restart(self, request: Any, response: Any) -> Any:
         response.success = self.active
-        response.message = "Alignment starts again." if self.active else "The node is not active; activate it first."
+        response.message = (
+            "Alignment starts again."
+            if self.active
+            else "The node is not active; activate it first."
+        )
         if self.active:
             self.compass.restart()
             self._publish_status()

@@ -36,9 +36,18 @@ class _Topic:
         if self._heard:
             self._heard = False
             return
-        offered = {info.qos_profile.reliability for info in self._node.get_publishers_info_by_topic(self.name)}
-        wanted = ReliabilityPolicy.BEST_EFFORT if ReliabilityPolicy.BEST_EFFORT in offered else ReliabilityPolicy.RELIABLE
-        if self._subscription is None or (offered and wanted != self._subscription.qos_profile.reliability):
+        offered = {
+            info.qos_profile.reliability
+            for info in self._node.get_publishers_info_by_topic(self.name)
+        }
+        wanted = (
+            ReliabilityPolicy.BEST_EFFORT
+            if ReliabilityPolicy.BEST_EFFORT in offered
+            else ReliabilityPolicy.RELIABLE
+        )
+        if self._subscription is None or (
+            offered and wanted != self._subscription.qos_profile.reliability
+        ):
             self.close()
             self._subscription = self._node.create_subscription(
                 TYPES[self._kind],
@@ -59,7 +68,10 @@ class _Topic:
         self._heard = True
         clock = self._node.get_clock()
         now, simulated = clock.now().nanoseconds, clock.ros_time_is_active
-        return Raw([now if simulated else arrival or now for _, arrival in taken], [payload for payload, _ in taken])
+        return Raw(
+            [now if simulated else arrival or now for _, arrival in taken],
+            [payload for payload, _ in taken],
+        )
 
     def close(self) -> None:
         if self._subscription is not None:

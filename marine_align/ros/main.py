@@ -26,7 +26,10 @@ def main(name: str) -> int:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except Exception as error:
-        print(f"{name}: ROS refused the arguments or the parameter file: {' '.join(str(error).split())}", file=sys.stderr)
+        print(
+            f"{name}: ROS refused the arguments or the parameter file: {' '.join(str(error).split())}",
+            file=sys.stderr,
+        )
         return 1
     node: Any = _NODES[name]()
     try:

@@ -21,8 +21,12 @@ class NmeaSender:
                 # An address, not a name: a look-up could stall the node.
                 version = ipaddress.ip_address(self._address[0]).version
             except ValueError:
-                raise MarineAlignError(f"nmea.udp_host must be an IP address, such as 127.0.0.1, not {self._address[0]!r}") from None
-            self._socket = socket.socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
+                raise MarineAlignError(
+                    f"nmea.udp_host must be an IP address, such as 127.0.0.1, not {self._address[0]!r}"
+                ) from None
+            self._socket = socket.socket(
+                socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM
+            )
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
             self._socket.setblocking(False)
 
@@ -39,7 +43,9 @@ class NmeaSender:
                     self._socket.sendto(sentence.encode(), self._address)
             except OSError as error:
                 if self._node.is_due("udp", 30.0):
-                    self._node.get_logger().warning(f"Cannot send NMEA to {self._address[0]}: {error.strerror}. Check nmea.udp_host.")
+                    self._node.get_logger().warning(
+                        f"Cannot send NMEA to {self._address[0]}: {error.strerror}. Check nmea.udp_host."
+                    )
 
     def close(self) -> None:
         self.send(None)

@@ -36,7 +36,12 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self._active_timers: list[Any] = []
         self._drain_timer: Any = None
         self._said_at: dict[str, float] = {}
-        internals.answer_invalid_transitions(self, lambda _: self.get_logger().warning("Refused a transition that this state does not allow."))
+        internals.answer_invalid_transitions(
+            self,
+            lambda _: self.get_logger().warning(
+                "Refused a transition that this state does not allow."
+            ),
+        )
 
     def begin(self) -> None:
         """On activation, once `compass` is new."""
@@ -51,7 +56,10 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         """A few times a second."""
 
     def start_if_asked(self) -> None:
-        if self._settings_source.autostart and self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
+        if (
+            self._settings_source.autostart
+            and self.trigger_configure() == TransitionCallbackReturn.SUCCESS
+        ):
             self.trigger_activate()
 
     def on_configure(self, state: Any) -> Any:
@@ -79,7 +87,10 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
 
     def listen(self, period: float) -> None:
         if self.inbox is None:
-            self.inbox, self.heard_at = Inbox(self, bool(self.compass.settings.turntable.joints)), None
+            self.inbox, self.heard_at = (
+                Inbox(self, bool(self.compass.settings.turntable.joints)),
+                None,
+            )
             self._drain_timer = self.create_timer(period, self.drain, clock=self._steady_clock)
 
     def stop_listening(self) -> None:
@@ -133,7 +144,9 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         try:
             action()
         except Exception as error:
-            self.get_logger().error(str(error) if isinstance(error, MarineAlignError) else repr(error))
+            self.get_logger().error(
+                str(error) if isinstance(error, MarineAlignError) else repr(error)
+            )
             self.stop()
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS

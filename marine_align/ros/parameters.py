@@ -3,7 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, ParameterType, SetParametersResult
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    ParameterType,
+    SetParametersResult,
+)
 from rclpy.parameter import Parameter
 
 from marine_align import settings_file
@@ -33,21 +39,32 @@ class Parameters:
             except MarineAlignError:
                 value = spec.default
             value = (list(value) or None) if isinstance(value, tuple) else value
-            node.declare_parameter(name, value, _descriptor(spec), ignore_override=given is not None)
+            node.declare_parameter(
+                name, value, _descriptor(spec), ignore_override=given is not None
+            )
         text = "Configure and activate at start-up."
-        descriptor = ParameterDescriptor(description=text, additional_constraints="true or false", dynamic_typing=True)
-        self.autostart = str(node.declare_parameter("autostart", True, descriptor).value).lower() != "false"
+        descriptor = ParameterDescriptor(
+            description=text, additional_constraints="true or false", dynamic_typing=True
+        )
+        self.autostart = (
+            str(node.declare_parameter("autostart", True, descriptor).value).lower() != "false"
+        )
         node.add_on_set_parameters_callback(self._vet)
 
     def settings(self) -> Settings:
         """Raises `MarineAlignError` for a name or a value that is not valid."""
         values = {name: self._node.get_parameter_or(name, Parameter(name)).value for name in SPECS}
-        return Settings.of({name: value for name, value in values.items() if value is not None} | self._refused)
+        return Settings.of(
+            {name: value for name, value in values.items() if value is not None} | self._refused
+        )
 
     def _vet(self, parameters: list[Any]) -> Any:
         ours = [parameter for parameter in parameters if parameter.name in SPECS]
         if ours and self._is_active():
-            return SetParametersResult(successful=False, reason="deactivate the node first; settings are read on activation")
+            return SetParametersResult(
+                successful=False,
+                reason="deactivate the node first; settings are read on activation",
+            )
         try:
             for parameter in ours:
                 SPECS[parameter.name].parse(parameter.name, parameter.value)
@@ -67,7 +84,11 @@ def _descriptor(spec: Spec) -> Any:
         dynamic_typing=True,
     )
     if spec.kind == "number":
-        descriptor.floating_point_range = [FloatingPointRange(from_value=spec.allowed[0], to_value=spec.allowed[1])]
+        descriptor.floating_point_range = [
+            FloatingPointRange(from_value=spec.allowed[0], to_value=spec.allowed[1])
+        ]
     elif spec.kind == "integer":
-        descriptor.integer_range = [IntegerRange(from_value=spec.allowed[0], to_value=spec.allowed[1])]
+        descriptor.integer_range = [
+            IntegerRange(from_value=spec.allowed[0], to_value=spec.allowed[1])
+        ]
     return descriptor

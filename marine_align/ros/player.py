@@ -28,13 +28,18 @@ _SLICE_S = 0.02  # of wall time
 class Player(Node):  # type: ignore[misc]
     def __init__(self, **options: Any) -> None:
         super().__init__("play_recording", **options)
-        self._out = {kind: self.create_publisher(inbox.TYPES[kind], inbox.TOPICS[kind], inbox.DEPTH) for kind in inbox.TYPES}
+        self._out = {
+            kind: self.create_publisher(inbox.TYPES[kind], inbox.TOPICS[kind], inbox.DEPTH)
+            for kind in inbox.TYPES
+        }
         self._clock_out = self.create_publisher(Clock, "/clock", qos_profile_sensor_data)
 
     def run(self, stopped: Callable[[], bool]) -> None:
         """Play the recording that the parameters name."""
         path, speed, imu_topic, fix_topic = (
-            self.declare_parameter(name, default, ParameterDescriptor(description=text, dynamic_typing=True)).value
+            self.declare_parameter(
+                name, default, ParameterDescriptor(description=text, dynamic_typing=True)
+            ).value
             for name, default, text in (
                 ("bag", "", "The recording to play."),
                 ("rate", 1.0, "How many times faster than real time; above 0."),
@@ -46,7 +51,9 @@ class Player(Node):  # type: ignore[misc]
             raise MarineAlignError("play_recording needs a bag, and a rate above 0")
         selection = Selection(imu_topic or None, fix_topic or None, joints=True)
         recording = Recording(Path(path).expanduser(), selection, inbox.deserialize)
-        self.get_logger().info(f"Waiting for both nodes to listen on {self._out[messages.IMU].topic_name}.")
+        self.get_logger().info(
+            f"Waiting for both nodes to listen on {self._out[messages.IMU].topic_name}."
+        )
         self.wait_for_listeners(settings_file.NODES, stopped)
         for _ in self.play(recording.blocks(), speed):
             if stopped():
@@ -63,7 +70,9 @@ class Player(Node):  # type: ignore[misc]
             ours = {info.node_name for info in found if info.node_namespace == self.get_namespace()}
             return set(names) <= ours and publisher.get_subscription_count() >= len(set(names))
 
-        while not stopped() and not all(ready(self._out[kind]) for kind in (messages.IMU, messages.FIX)):
+        while not stopped() and not all(
+            ready(self._out[kind]) for kind in (messages.IMU, messages.FIX)
+        ):
             time.sleep(0.05)
         time.sleep(0.5)  # the other side has to discover us too
 
@@ -72,8 +81,12 @@ class Player(Node):  # type: ignore[misc]
         due, now = time.monotonic(), None
         for block in blocks:
             others = sorted(_other_messages(block), key=lambda item: -item[0])
-            times = np.nan_to_num(block.stamps if block.stamps.any() or block.arrivals is None else block.arrivals)
-            for at, (_, payload) in zip(times.tolist(), messages.encode_samples(block), strict=True):
+            times = np.nan_to_num(
+                block.stamps if block.stamps.any() or block.arrivals is None else block.arrivals
+            )
+            for at, (_, payload) in zip(
+                times.tolist(), messages.encode_samples(block), strict=True
+            ):
                 while others and others[-1][0] <= at:
                     _, kind, message = others.pop()
                     self._out[kind].publish(message)
@@ -90,7 +103,12 @@ class Player(Node):  # type: ignore[misc]
 
 def _other_messages(block: Block) -> Iterator[tuple[float, str, Any]]:
     for stamp, latitude, longitude, height, level, up in block.fixes.tolist():
-        fix = NavSatFix(latitude=latitude, longitude=longitude, altitude=height, position_covariance_type=2 if level else 0)
+        fix = NavSatFix(
+            latitude=latitude,
+            longitude=longitude,
+            altitude=height,
+            position_covariance_type=2 if level else 0,
+        )
         fix.header.stamp, fix.status.status = stamp_message(stamp), 0
         fix.position_covariance = np.diag([level, level, up]).ravel() ** 2
         yield stamp, messages.FIX, fix

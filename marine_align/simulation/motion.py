@@ -16,7 +16,12 @@ _MARGIN = 6  # samples either side that the derivatives use up
 
 class _Signal:
     def __init__(
-        self, rng: np.random.Generator, amplitude: float, period: float, spread: float, phase: float | None = None
+        self,
+        rng: np.random.Generator,
+        amplitude: float,
+        period: float,
+        spread: float,
+        phase: float | None = None,
     ) -> None:
         count = _SINUSOIDS if spread and amplitude else 1
         self._rates = math.tau / period * np.exp(spread * rng.standard_normal(count))
@@ -35,7 +40,9 @@ def _smooth_step(fraction: Array) -> Array:
 def _derivative(values: Array, step: float) -> Array:
     """By five points, so the two rows at either end come out wrong."""
     result = np.zeros_like(values)
-    result[2:-2] = (8.0 * (values[3:-1] - values[1:-3]) - (values[4:] - values[:-4])) / (12.0 * step)
+    result[2:-2] = (8.0 * (values[3:-1] - values[1:-3]) - (values[4:] - values[:-4])) / (
+        12.0 * step
+    )
     return result
 
 
@@ -43,12 +50,19 @@ class Motion:
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self._scenario, sea = scenario, scenario.sea
         drawn = rng.uniform(0.0, 360.0)
-        self._yaw = math.radians(90.0 - (drawn if scenario.heading_deg is None else scenario.heading_deg))
+        self._yaw = math.radians(
+            90.0 - (drawn if scenario.heading_deg is None else scenario.heading_deg)
+        )
         self._rocking = [
             _Signal(rng, math.radians(amplitude), period, sea.spread, phase)
-            for amplitude, period, phase in zip(sea.rocking_deg, sea.rocking_periods, sea.rocking_phases or (None,) * 3, strict=True)
+            for amplitude, period, phase in zip(
+                sea.rocking_deg, sea.rocking_periods, sea.rocking_phases or (None,) * 3, strict=True
+            )
         ]
-        self._waves = [_Signal(rng, a, period, sea.spread) for a, period in zip(sea.waves_m, sea.wave_periods, strict=True)]
+        self._waves = [
+            _Signal(rng, a, period, sea.spread)
+            for a, period in zip(sea.waves_m, sea.wave_periods, strict=True)
+        ]
         *self._surge, self._swing = (
             _Signal(rng, rms * math.sqrt(2.0), sea.slow_period, sea.slow_spread)
             for rms in (sea.surge_rms_m, sea.surge_rms_m, math.radians(sea.swing_rms_deg))
@@ -83,10 +97,15 @@ class Motion:
         sea = self._scenario.sea
         metres = np.column_stack([signal(times) for signal in self._waves])
         if sea.rougher:
-            metres *= 1.0 + (sea.rougher[1] - 1.0) * _smooth_step((times - sea.rougher[0]) / 10.0)[:, None]
+            metres *= (
+                1.0
+                + (sea.rougher[1] - 1.0) * _smooth_step((times - sea.rougher[0]) / 10.0)[:, None]
+            )
         metres[:, :2] += np.column_stack([signal(times) for signal in self._surge])
         if sea.wake:
-            out = sea.wake[2] * _smooth_step(1.0 - abs(2.0 * (times - sea.wake[0]) / sea.wake[1] - 1.0))
+            out = sea.wake[2] * _smooth_step(
+                1.0 - abs(2.0 * (times - sea.wake[0]) / sea.wake[1] - 1.0)
+            )
             metres[:, :2] += np.outer(out, [math.cos(self._push), math.sin(self._push)])
         if self._scenario.route:
             metres[:, :2] += self._track(times)
@@ -96,10 +115,14 @@ class Motion:
 
     def position(self, times: Array, arm: Array, error: Array | float = 0.0) -> Array:
         """Latitude, longitude and height of a point on the hull, plus an error in nav metres."""
-        centre = self._centre(times) + np.array([math.radians(self._scenario.latitude_deg), _LONGITUDE, 0.0])
+        centre = self._centre(times) + np.array(
+            [math.radians(self._scenario.latitude_deg), _LONGITUDE, 0.0]
+        )
         east, north, up = (self.nav_from_vessel(times) @ arm + error).T
         meridian, prime = earth.radii(centre[:, 0])
-        return centre + np.column_stack([north / meridian, east / (prime * np.cos(centre[:, 0])), up])
+        return centre + np.column_stack(
+            [north / meridian, east / (prime * np.cos(centre[:, 0])), up]
+        )
 
     def readings(self, first: int, count: int, period: float) -> Array:
         """Mean rate and specific force in IMU axes over sample intervals `first` onwards."""
@@ -109,14 +132,20 @@ class Motion:
         north_rate, east_rate, climb = _derivative(centre, period).T
         meridian, prime = earth.radii(latitude)
         sin, cos, zero = np.sin(latitude), np.cos(latitude), np.zeros(len(times))
-        velocity = np.column_stack([east_rate * (prime + height) * cos, north_rate * (meridian + height), climb])
+        velocity = np.column_stack(
+            [east_rate * (prime + height) * cos, north_rate * (meridian + height), climb]
+        )
         earth_rate = earth.RATE * np.column_stack([zero, cos, sin])
         nav_rate = earth_rate + np.column_stack([-north_rate, east_rate * cos, east_rate * sin])
 
         rpy = self.rpy(times)
         nav_from_vessel = frames.from_rpy(rpy)
         vessel_from_nav = transposed(nav_from_vessel)
-        (sr, sp, _), (cr, cp, _), (dr, dp, dy) = np.sin(rpy).T, np.cos(rpy).T, _derivative(rpy, period).T
+        (sr, sp, _), (cr, cp, _), (dr, dp, dy) = (
+            np.sin(rpy).T,
+            np.cos(rpy).T,
+            _derivative(rpy, period).T,
+        )
         rate = np.column_stack([dr - dy * sp, dp * cr + dy * cp * sr, dy * cp * cr - dp * sr])
         rate += apply(vessel_from_nav, nav_rate)
 
@@ -128,9 +157,14 @@ class Motion:
         force += cross(_derivative(rate, period), arm) + cross(rate, cross(rate, arm))
 
         speeds = np.radians(self._scenario.imu.turntable_deg_per_s)
-        for axis, speed, angles in zip(frames.IDENTITY[[2, 0]], speeds, self.joint_angles(times).T, strict=False):
+        for axis, speed, angles in zip(
+            frames.IDENTITY[[2, 0]], speeds, self.joint_angles(times).T, strict=False
+        ):
             inner_from_outer = frames.exp(np.outer(-angles, axis))
-            rate, force = apply(inner_from_outer, rate) + speed * axis, apply(inner_from_outer, force)
+            rate, force = (
+                apply(inner_from_outer, rate) + speed * axis,
+                apply(inner_from_outer, force),
+            )
 
         middles = np.column_stack([rate, force])[_MARGIN - 1 : 1 - _MARGIN]
         return middles[1:-1] + np.diff(middles, 2, axis=0) / 24.0

@@ -29,7 +29,9 @@ class Sea:
     swing_rms_deg: float = 1.5
     slow_period: float = 90.0
     slow_spread: float = 0.5
-    rougher: tuple[float, float] | None = None  # from this time on, the waves are this many times higher
+    rougher: tuple[float, float] | None = (
+        None  # from this time on, the waves are this many times higher
+    )
     wake: tuple[float, float, float] | None = None  # begins, lasts, metres out and back
 
 
@@ -43,7 +45,9 @@ class Imu:
     wander: float = 0.0  # of the biases, in sigmas, correlated over 20 min
     dither_arcsec: float = 0.0
     vibration_mps2: float = 0.0
-    quantum: tuple[float, float] | None = None  # angle and velocity of one pulse; the rest carries over
+    quantum: tuple[float, float] | None = (
+        None  # angle and velocity of one pulse; the rest carries over
+    )
     turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x
 
 
@@ -74,7 +78,9 @@ class Scenario:
         """What a user would know: the data sheet, and the antenna arm or the latitude."""
         grades = [name for name, figures in GRADES.items() if figures[:4] == self.imu.figures]
         known: dict[str, Any] = (
-            {"imu.grade": grades[0]} if grades else dict(zip(_DATA_SHEET, self.imu.figures, strict=True))
+            {"imu.grade": grades[0]}
+            if grades
+            else dict(zip(_DATA_SHEET, self.imu.figures, strict=True))
         )
         if self.gnss and self.gnss.arm_given:
             known["gnss.antenna_arm_m"] = list(self.gnss.antenna_arm_m)
@@ -110,7 +116,8 @@ SCENARIOS = {
     "harbour_rtk": Scenario(gnss=_RTK),
     "rough_install": Scenario(gnss=replace(_RTK, arm_given=False, lag_s=0.08)),
     "anchor": Scenario(
-        sea=Sea((10.0, 5.0, 3.0), waves_m=(0.5, 0.5, 1.0), surge_rms_m=3.0, swing_rms_deg=12.0), gnss=_RTK
+        sea=Sea((10.0, 5.0, 3.0), waves_m=(0.5, 0.5, 1.0), surge_rms_m=3.0, swing_rms_deg=12.0),
+        gnss=_RTK,
     ),
     "arctic": Scenario(latitude_deg=78.2, gnss=_RTK),
     "south": Scenario(latitude_deg=-54.8, gnss=_RTK),
@@ -122,29 +129,64 @@ SCENARIOS = {
     "mems": Scenario(imu=Imu(GRADES["mems"][:4])),
     "no_position": Scenario(600.0, sea=_QUAY, gnss=None, latitude_given=False),
     "survey_boat": Scenario(
-        sea=Sea((12.0, 6.0, 4.0), (2.8, 2.4, 5.0), (0.2, 0.2, 0.25), (3.5,) * 3, surge_rms_m=0.4, swing_rms_deg=5.0, slow_period=35.0),
+        sea=Sea(
+            (12.0, 6.0, 4.0),
+            (2.8, 2.4, 5.0),
+            (0.2, 0.2, 0.25),
+            (3.5,) * 3,
+            surge_rms_m=0.4,
+            swing_rms_deg=5.0,
+            slow_period=35.0,
+        ),
         imu=Imu(rate_hz=200.0, arm_m=(-1.0, 0.2, 0.4)),
         gnss=replace(_RTK, antenna_arm_m=(0.5, 0.0, 1.8)),
     ),
     "tanker": Scenario(
         600.0,
-        sea=Sea((1.0, 0.3, 0.1), (16.0, 11.0, 25.0), (0.05, 0.05, 0.1), (12.0,) * 3, surge_rms_m=0.4, swing_rms_deg=0.2, slow_period=180.0),
+        sea=Sea(
+            (1.0, 0.3, 0.1),
+            (16.0, 11.0, 25.0),
+            (0.05, 0.05, 0.1),
+            (12.0,) * 3,
+            surge_rms_m=0.4,
+            swing_rms_deg=0.2,
+            slow_period=180.0,
+        ),
         imu=Imu(rate_hz=50.0, arm_m=(-90.0, 5.0, 25.0)),
         gnss=Gnss(antenna_arm_m=(3.0, -8.0, 14.0)),
     ),
     "laser_gyro": Scenario(
         600.0,
-        imu=Imu(rate_hz=256.41, scale_ppm=30.0, wander=0.3, dither_arcsec=10.0, vibration_mps2=0.5, quantum=(4.85e-6, 1e-3)),
+        imu=Imu(
+            rate_hz=256.41,
+            scale_ppm=30.0,
+            wander=0.3,
+            dither_arcsec=10.0,
+            vibration_mps2=0.5,
+            quantum=(4.85e-6, 1e-3),
+        ),
     ),
     "che": _paper(
         45.7796,
-        Sea((5.0, 5.0, 1.0), (8.0, 10.0, 6.0), (0.0063662, 0.0063662, 0.63662), (2.0, 2.0, 8.0), rocking_phases=(0.0, 0.0, 0.0)),
+        Sea(
+            (5.0, 5.0, 1.0),
+            (8.0, 10.0, 6.0),
+            (0.0063662, 0.0063662, 0.63662),
+            (2.0, 2.0, 8.0),
+            rocking_phases=(0.0, 0.0, 0.0),
+        ),
         # The paper's gyro noise is 0.05 deg/h per 0.1 s sample.
         Imu((0.01, 0.05 * 0.1**0.5 / 60.0, 100.0, 50.0)),
     ),
     "pei": _paper(
         40.0,
-        Sea((10.0, 7.0, 5.0), (6.0, 5.0, 7.0), (0.02, 0.03, 0.3), (7.0, 6.0, 8.0), rocking_phases=(2.0196, 2.3562, 2.618)),
+        Sea(
+            (10.0, 7.0, 5.0),
+            (6.0, 5.0, 7.0),
+            (0.02, 0.03, 0.3),
+            (7.0, 6.0, 8.0),
+            rocking_phases=(2.0196, 2.3562, 2.618),
+        ),
         Imu(_PER_SAMPLE, turntable_deg_per_s=(6.0, 18.0)),
         720.0,
     ),

@@ -24,7 +24,9 @@ _WANDER_S = 1200.0
 class _Markov:
     """First-order Gauss-Markov noise of unit variance."""
 
-    def __init__(self, rng: np.random.Generator, columns: int, step: float, correlation: float) -> None:
+    def __init__(
+        self, rng: np.random.Generator, columns: int, step: float, correlation: float
+    ) -> None:
         self._rng, self._keep = rng, math.exp(-step / correlation)
         self._state = self._keep * rng.standard_normal((1, columns))
 
@@ -42,7 +44,9 @@ class Trial:
         self.sensor = Sensor.from_data_sheet(*scenario.imu.figures, scenario.imu.scale_ppm)
         self._bias_sigmas = np.repeat([self.sensor.gyro_bias, self.sensor.accel_bias], 3)
         draws = np.random.default_rng([seed, 1]).standard_normal((2, 6))
-        self.biases = self._bias_sigmas * (np.tile([1.0, -1.0, 1.0], 2) if scenario.imu.fixed_biases else draws[0])
+        self.biases = self._bias_sigmas * (
+            np.tile([1.0, -1.0, 1.0], 2) if scenario.imu.fixed_biases else draws[0]
+        )
         self._scales = 1.0 + scenario.imu.scale_ppm * PPM * draws[1]
 
     def truth_deg(self, stamp: float) -> Array:
@@ -59,14 +63,32 @@ class Trial:
             fix_times = np.arange(math.floor(begin) + 1.0, times[-1] + 1e-9)
             if gnss and len(fix_times := fix_times[fix_times < gnss.lost_at_s]):
                 white = rng.standard_normal((len(fix_times), 3))
-                errors = math.sqrt(gnss.correlated) * correlated(len(fix_times)) + math.sqrt(1.0 - gnss.correlated) * white
+                errors = (
+                    math.sqrt(gnss.correlated) * correlated(len(fix_times))
+                    + math.sqrt(1.0 - gnss.correlated) * white
+                )
                 block.fixes = self._fixes(gnss, fix_times, errors)
-            ticks = np.arange(math.ceil(begin * _JOINT_RATE_HZ), times[-1] * _JOINT_RATE_HZ + 1e-6) / _JOINT_RATE_HZ
-            for name, angles in zip(("outer", "inner"), self.motion.joint_angles(ticks).T, strict=False):
-                block.joints[name] = np.column_stack([EPOCH + ticks, (angles + math.pi) % math.tau - math.pi])
-            ticks = np.arange(math.ceil(begin * _TRUTH_RATE_HZ), times[-1] * _TRUTH_RATE_HZ + 1e-6) / _TRUTH_RATE_HZ
+            ticks = (
+                np.arange(math.ceil(begin * _JOINT_RATE_HZ), times[-1] * _JOINT_RATE_HZ + 1e-6)
+                / _JOINT_RATE_HZ
+            )
+            for name, angles in zip(
+                ("outer", "inner"), self.motion.joint_angles(ticks).T, strict=False
+            ):
+                block.joints[name] = np.column_stack(
+                    [EPOCH + ticks, (angles + math.pi) % math.tau - math.pi]
+                )
+            ticks = (
+                np.arange(math.ceil(begin * _TRUTH_RATE_HZ), times[-1] * _TRUTH_RATE_HZ + 1e-6)
+                / _TRUTH_RATE_HZ
+            )
             if truth and len(ticks):
-                block.reference = np.column_stack([EPOCH + ticks, Rotation.from_matrix(self.motion.nav_from_vessel(ticks)).as_quat()])
+                block.reference = np.column_stack(
+                    [
+                        EPOCH + ticks,
+                        Rotation.from_matrix(self.motion.nav_from_vessel(ticks)).as_quat(),
+                    ]
+                )
             begin = times[-1] + 1e-7
             yield block
 
@@ -83,8 +105,15 @@ class Trial:
         noise = np.repeat([self.sensor.gyro_noise, self.sensor.accel_noise], 3) / math.sqrt(period)
         wander = _Markov(rng, 6, period, _WANDER_S)
         # Dither and vibration shake the angle and the velocity to and fro, so they cancel when summed.
-        shake_rates = math.tau * np.concatenate([rng.uniform(380.0, 720.0, 3), rng.uniform(12.0, 40.0, 3)])
-        shake = np.concatenate([np.full(3, math.radians(imu.dither_arcsec / 3600.0)), imu.vibration_mps2 / shake_rates[3:]])
+        shake_rates = math.tau * np.concatenate(
+            [rng.uniform(380.0, 720.0, 3), rng.uniform(12.0, 40.0, 3)]
+        )
+        shake = np.concatenate(
+            [
+                np.full(3, math.radians(imu.dither_arcsec / 3600.0)),
+                imu.vibration_mps2 / shake_rates[3:],
+            ]
+        )
         carried = np.zeros((1, 6))
         total, size = round(self.scenario.duration / period), round(_BLOCK_S / period)
         for first in range(0, total, size):
@@ -99,5 +128,8 @@ class Trial:
             if imu.quantum:
                 pulse = np.repeat(imu.quantum, 3) / period
                 exact = carried + (values / pulse).cumsum(0)
-                values, carried = np.diff(np.round(exact), axis=0, prepend=0.0) * pulse, (exact - np.round(exact))[-1:]
+                values, carried = (
+                    np.diff(np.round(exact), axis=0, prepend=0.0) * pulse,
+                    (exact - np.round(exact))[-1:],
+                )
             yield edges[1:], values

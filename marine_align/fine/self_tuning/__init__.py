@@ -48,12 +48,17 @@ class SelfTuning:
         tracker.step([self._epochs[k] for k in range(-STEP, 0)])
         self.estimate = tracker.estimate(epoch)
 
-        doubted = self._may_doubt and tracker.belief.surprise > _DOUBTFUL and self._count < _REPLAYS[-1]
+        doubted = (
+            self._may_doubt and tracker.belief.surprise > _DOUBTFUL and self._count < _REPLAYS[-1]
+        )
         if doubted or self._count in _REPLAYS:
             self._may_doubt = not doubted
             self.tracker = self._replay(tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM])
         # Steering the reference by a heading that still swings would feign information.
-        elif self.estimate.heading_sigma < _SETTLED or (abs(tracker.belief.state[ATTITUDE]) > 10.0 * _LINEAR).any():
+        elif (
+            self.estimate.heading_sigma < _SETTLED
+            or (abs(tracker.belief.state[ATTITUDE]) > 10.0 * _LINEAR).any()
+        ):
             tracker.relinearise()
 
     def _replay(self, antenna_arm: Array) -> Tracker:
@@ -75,7 +80,11 @@ class SelfTuning:
         tracker = Tracker(seed, epochs, self._context, antenna_arm)
         for first in range(0, len(epochs), STEP):
             if first % (_STUDY_SPAN // 2) == 0:
-                self._study(tracker, seed, epochs[: max(first + _STUDY_SPAN // 2, _STUDY_SPAN)][-_STUDY_SPAN:])
+                self._study(
+                    tracker,
+                    seed,
+                    epochs[: max(first + _STUDY_SPAN // 2, _STUDY_SPAN)][-_STUDY_SPAN:],
+                )
             tracker.step(epochs[first : first + STEP])
         return tracker
 

@@ -16,12 +16,17 @@ class Bank:
         """The joint mean and covariance of the next states and of the measurements after them."""
         return apply(rows, self.states), rows @ self.covariances @ transposed(rows) + noise
 
-    def update(self, mean: Array, joint: Array, used: Array, measured: Array, temper: float) -> None:
+    def update(
+        self, mean: Array, joint: Array, used: Array, measured: Array, temper: float
+    ) -> None:
         """Condition a prediction on the rows `used`."""
         size = self.states.shape[1]
         rows = joint[:, used]
         root = np.linalg.cholesky(rows[:, :, used])
-        whitened = _forward(root, np.concatenate([rows[:, :, :size], (measured - mean[:, used])[:, :, None]], axis=2))
+        whitened = _forward(
+            root,
+            np.concatenate([rows[:, :, :size], (measured - mean[:, used])[:, :, None]], axis=2),
+        )
         gains, surprises = whitened[:, :, :-1], whitened[:, :, -1]
         self.states = mean[:, :size] + apply(transposed(gains), surprises)
         covariances = joint[:, :size, :size] - transposed(gains) @ gains
@@ -32,7 +37,9 @@ class Bank:
         self.log_weights -= best
         self.log_evidence += best
 
-    def fork(self, parent: int, children: Array, forgotten: Array, variances: Array, log_weights: Array) -> None:
+    def fork(
+        self, parent: int, children: Array, forgotten: Array, variances: Array, log_weights: Array
+    ) -> None:
         """Copy a member over others, which forget some states and add `variances` to all."""
         kept = np.ones(self.states.shape[1])
         kept[forgotten] = 0.0

@@ -54,13 +54,17 @@ def found(bank: Bank, reference_latitude: float) -> Belief:
     misses -= means[:, None]
     scatter = transposed(misses * weights[:, :, None]) @ misses
     belief = _belief(bank, inverse, means, scatter, best, 0.0, np.log(totals))
-    return belief._replace(latitude=float(_GRID[np.argmax(normalised(belief.log_weights) @ weights)]))
+    return belief._replace(
+        latitude=float(_GRID[np.argmax(normalised(belief.log_weights) @ weights)])
+    )
 
 
 def seen(bank: Bank, reference_latitude: float) -> tuple[Array, Array]:
     """The Earth's rate north and up as the IMU sees it, and its covariance."""
     weights = normalised(bank.log_weights)
-    error, covariance = blend(weights, bank.states[:, EARTH_RATE], bank.covariances[:, EARTH_RATE, EARTH_RATE])
+    error, covariance = blend(
+        weights, bank.states[:, EARTH_RATE], bank.covariances[:, EARTH_RATE, EARTH_RATE]
+    )
     return earth.rate(reference_latitude)[1:] + error, covariance
 
 
@@ -74,15 +78,27 @@ def latitude_of(rate: Array, covariance: Array, told_latitude: float) -> tuple[f
 
 
 def _belief(
-    bank: Bank, inverse: Array, misses: Array, scatter: Array, fits: Array, latitude: float, breadth: Array | float = 0.0
+    bank: Bank,
+    inverse: Array,
+    misses: Array,
+    scatter: Array,
+    fits: Array,
+    latitude: float,
+    breadth: Array | float = 0.0,
 ) -> Belief:
     shared = bank.covariances[:, :, EARTH_RATE]
     gains = shared @ inverse
     turning = gains[:, ATTITUDE]
-    covariances = bank.covariances[:, ATTITUDE, ATTITUDE] + turning @ transposed(turning @ scatter - shared[:, ATTITUDE])
+    covariances = bank.covariances[:, ATTITUDE, ATTITUDE] + turning @ transposed(
+        turning @ scatter - shared[:, ATTITUDE]
+    )
     log_weights = bank.log_weights + fits + breadth + 0.5 * np.log(np.linalg.det(inverse))
     log_evidence = bank.log_evidence + np.logaddexp.reduce(log_weights)
     log_weights -= log_weights.max()
-    state, covariance = blend(normalised(log_weights), bank.states + apply(gains, misses), covariances)
-    surprise = -2.0 * (np.logaddexp.reduce(bank.log_weights + fits) - np.logaddexp.reduce(bank.log_weights))
+    state, covariance = blend(
+        normalised(log_weights), bank.states + apply(gains, misses), covariances
+    )
+    surprise = -2.0 * (
+        np.logaddexp.reduce(bank.log_weights + fits) - np.logaddexp.reduce(bank.log_weights)
+    )
     return Belief(log_weights, state, covariance, latitude, float(surprise), float(log_evidence))

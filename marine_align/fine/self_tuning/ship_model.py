@@ -53,10 +53,17 @@ class Ship(NamedTuple):
 
 SHIPS = (
     Ship(0.002, 100.0, 1.5),
-    *(Ship(size, period) for period in (35.0, 90.0, 220.0) for size in (0.015, 0.05, 0.15, 0.4, 1.2, 4.0)),
+    *(
+        Ship(size, period)
+        for period in (35.0, 90.0, 220.0)
+        for size in (0.015, 0.05, 0.15, 0.4, 1.2, 4.0)
+    ),
     *(Ship(size, 600.0, -1.0) for size in (0.4, 3.0)),
     *(Ship(size, None, -1.0) for size in (0.001, 0.01, 0.06, 0.4)),
-    *(Ship(*motion, -5.0, True) for motion in ((0.002, 100.0), (0.1, 90.0), (0.4, 90.0), (0.02, None))),
+    *(
+        Ship(*motion, -5.0, True)
+        for motion in ((0.002, 100.0), (0.1, 90.0), (0.4, 90.0), (0.02, None))
+    ),
 )
 WORSE = np.array([ship.worse for ship in SHIPS])
 FREE = np.array([ship.period is None for ship in SHIPS])
@@ -75,7 +82,11 @@ def prior(sensor: Sensor, fastest: float) -> Array:
     sigmas = np.zeros((len(SHIPS), SIZE))
     for row, ship in zip(sigmas, SHIPS, strict=True):
         own = sensor.degraded(WORSE_SENSOR) if ship.worse else sensor
-        row[GYRO_BIAS], row[ACCEL_BIAS], row[GYRO_SCALE] = own.gyro_bias, own.accel_bias, own.gyro_scale
+        row[GYRO_BIAS], row[ACCEL_BIAS], row[GYRO_SCALE] = (
+            own.gyro_bias,
+            own.accel_bias,
+            own.gyro_scale,
+        )
         if ship.period is None:
             row[SURGE_RATE] = fastest
         else:
@@ -136,7 +147,9 @@ def _one_epoch(ship: Ship, sensor: Sensor, duration: float) -> tuple[Array, Arra
     for axis in range(2):
         states = [CENTRE.start + axis, SURGE.start + axis, SURGE_RATE.start + axis]
         transition[np.ix_(states, states)] = _exp(a * duration)
-        noise[np.ix_(states, states)] += density * duration / 2.0 * (responses.T * weights) @ responses
+        noise[np.ix_(states, states)] += (
+            density * duration / 2.0 * (responses.T * weights) @ responses
+        )
     return transition, noise
 
 

@@ -9,12 +9,30 @@ import numpy as np
 from marine_align import frames
 from marine_align.estimate import Context, Estimate
 from marine_align.fine import disturbance, inertial_errors, kalman
-from marine_align.fine.inertial_errors import ACCEL_BIAS, ATTITUDE, EARTH_RATE, GYRO_BIAS, POSITION, VELOCITY
+from marine_align.fine.inertial_errors import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    EARTH_RATE,
+    GYRO_BIAS,
+    POSITION,
+    VELOCITY,
+)
 from marine_align.fine.self_tuning import earth_rate, ship_model
 from marine_align.fine.self_tuning.bank import Bank
 from marine_align.fine.self_tuning.fix_model import FixModel
 from marine_align.fine.self_tuning.ship_model import (
-    ANTENNA_ARM, BERTH_ROWS, CENTRE, FIRST_FIX_ROW, FIX_ERROR, IMU_ARM, LAG, SHIPS, SIZE, STEP, SURGE, SURGE_RATE,
+    ANTENNA_ARM,
+    BERTH_ROWS,
+    CENTRE,
+    FIRST_FIX_ROW,
+    FIX_ERROR,
+    IMU_ARM,
+    LAG,
+    SHIPS,
+    SIZE,
+    STEP,
+    SURGE,
+    SURGE_RATE,
 )
 from marine_align.frames import Array
 from marine_align.navigator import Leg, Navigator
@@ -32,7 +50,9 @@ _PLACES = np.ix_(*[np.r_[POSITION, CENTRE]] * 2)
 
 
 class Tracker:
-    def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context, antenna_arm: Array) -> None:
+    def __init__(
+        self, seed: Estimate, history: Sequence[Epoch], context: Context, antenna_arm: Array
+    ) -> None:
         self.navigator = kalman.navigator_for(seed, history, context)
         self.antenna_arm = antenna_arm  # where the model is linearised
         self.fixes = FixModel()
@@ -45,10 +65,14 @@ class Tracker:
         # Without fixes a steady velocity cannot be told from a heading error: assume none.
         fixed = [epoch.time - history[0].time for epoch in history if epoch.sighting]
         variances = ship_model.prior(context.sensor, _FASTEST if fixed else 0.1)
-        variances[:, ATTITUDE] = kalman.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
+        variances[:, ATTITUDE] = (
+            kalman.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
+        )
         variances[:, VELOCITY] = _FASTEST**2
         covariances = variances[:, :, None] * np.eye(SIZE)
-        covariances[:, _PLACES[0], _PLACES[1]] += _PLACE * (100.0 + _FASTEST * fixed[0] if fixed else 1.0) ** 2
+        covariances[:, _PLACES[0], _PLACES[1]] += (
+            _PLACE * (100.0 + _FASTEST * fixed[0] if fixed else 1.0) ** 2
+        )
         self._log_priors = np.array([ship.log_prior for ship in SHIPS])
         self.bank = Bank(covariances, self._log_priors.copy())
         self.bank.states[:, IMU_ARM] = context.imu_arm
@@ -69,7 +93,10 @@ class Tracker:
     def step(self, epochs: Sequence[Epoch]) -> None:
         leg = Leg(self.navigator, epochs)
         grown = inertial_errors.sensitivities(leg)
-        rows, noise = np.zeros((ship_model.ROWS, SIZE)), np.zeros((ship_model.ROWS, ship_model.ROWS))
+        rows, noise = (
+            np.zeros((ship_model.ROWS, SIZE)),
+            np.zeros((ship_model.ROWS, ship_model.ROWS)),
+        )
         measured, used = np.zeros(ship_model.ROWS), np.arange(BERTH_ROWS.start, BERTH_ROWS.stop)
         rows[:9, : inertial_errors.SIZE] = grown[-1]
         rows[BERTH_ROWS, : inertial_errors.SIZE] = grown[:, POSITION].sum(0) / STEP
@@ -80,7 +107,11 @@ class Tracker:
             self.bank.covariances[:, range(6), range(6)] += np.repeat(doubt, 3)
 
         best = int(np.argmax(self.belief.log_weights))
-        fix_rows = self._add_fixes(leg, grown, best, rows, noise, measured) if len(leg.fixes.rows) else None
+        fix_rows = (
+            self._add_fixes(leg, grown, best, rows, noise, measured)
+            if len(leg.fixes.rows)
+            else None
+        )
         mean, joint = self.bank.predict(self._model.rows + rows, self._model.noise + noise)
         if fix_rows is not None:
             flat = fix_rows.ravel()
@@ -108,7 +139,9 @@ class Tracker:
 
     def estimate(self, epoch: Epoch) -> Estimate:
         state = self.belief.state
-        reference = self.navigator.estimate(epoch, self.belief.covariance, state[GYRO_BIAS], state[ACCEL_BIAS])
+        reference = self.navigator.estimate(
+            epoch, self.belief.covariance, state[GYRO_BIAS], state[ACCEL_BIAS]
+        )
         if (floor := self._sensor.heading_floor(reference.latitude)) > _NOT_LINEAR:
             reference.covariance[2, 2] = max(reference.covariance[2, 2], min(floor, 1.4) ** 2)
         return replace(
@@ -118,7 +151,9 @@ class Tracker:
             drift=reference.drift + np.array([0.0, *state[EARTH_RATE]]),
         )
 
-    def _add_fixes(self, leg: Leg, grown: Array, best: int, rows: Array, noise: Array, measured: Array) -> Array:
+    def _add_fixes(
+        self, leg: Leg, grown: Array, best: int, rows: Array, noise: Array, measured: Array
+    ) -> Array:
         """Fill in the fixes' part of the joint model. Returns each fix's three rows."""
         fixes, covariances = leg.fixes, self.bank.covariances
         index = FIRST_FIX_ROW + 3 * fixes.rows[:, None] + np.arange(3)
@@ -136,8 +171,12 @@ class Tracker:
         noise += np.tensordot(walk, self._model.fix_walk, 1)
         noise[index, index] += white
         if self.fixes.changed_kind(fixes.sigmas):
-            self.bank.states[:, FIX_ERROR] = covariances[:, FIX_ERROR] = covariances[:, :, FIX_ERROR] = 0.0
-            covariances[:, FIX_ERROR, FIX_ERROR] = np.diag(walk * ship_model.FIX_CORRELATION_S / 2.0)
+            self.bank.states[:, FIX_ERROR] = covariances[:, FIX_ERROR] = covariances[
+                :, :, FIX_ERROR
+            ] = 0.0
+            covariances[:, FIX_ERROR, FIX_ERROR] = np.diag(
+                walk * ship_model.FIX_CORRELATION_S / 2.0
+            )
         if shift := self.fixes.shift():
             # Moving ship and berth together changes nothing but where the fixes are expected.
             covariances[:, _PLACES[0], _PLACES[1]] += _PLACE * shift**2
@@ -150,7 +189,9 @@ class Tracker:
     def _renew(self) -> None:
         """Fork the hopeless members off the best one, ready for a change such as casting off."""
         self._ages += 1
-        hopeless = np.maximum(self.belief.log_weights, self.bank.log_weights) < _DEAD + self._log_priors
+        hopeless = (
+            np.maximum(self.belief.log_weights, self.bank.log_weights) < _DEAD + self._log_priors
+        )
         children = np.flatnonzero(hopeless & (self._ages >= _YOUNG))
         if len(children):
             parent = int(np.argmax(self.belief.log_weights))

@@ -1,0 +1,26 @@
+# Each target sets up what it needs; see scripts/environment.sh.
+RUN := scripts/environment.sh
+
+.PHONY: demo test test-kilted lint bench accuracy papers reference
+
+demo:
+	@$(RUN) timeout --foreground -s KILL 300 python -m marine_align.ros.demo
+
+test:
+	$(RUN) timeout --foreground -s KILL 1500 python -m pytest --numprocesses 2 --dist loadgroup
+
+test-kilted:
+	WHEELS=kilted $(RUN) timeout --foreground -s KILL 600 python -m pytest test/ros
+
+lint:
+	$(RUN) sh -c 'ruff check . && ruff format --check . && mypy'
+
+# These rewrite the generated parts of docs/.
+bench:
+	$(RUN) timeout --foreground -s KILL 3600 python -m benchmarks.speed
+
+accuracy papers:
+	$(RUN) python -m benchmarks.$@
+
+reference:
+	$(RUN) python -m scripts.reference

@@ -1,0 +1,49 @@
+"""`make demo`: the real nodes, over DDS, on a simulated berth."""
+
+import sys
+
+from marine_align import frames, words
+from marine_align.ros.rig import Rig
+from marine_align.simulation.scenarios import SCENARIOS
+from marine_align.simulation.trial import EPOCH, Trial
+
+_SPEED = 15.0
+
+
+def main() -> int:
+    trial = Trial(SCENARIOS["quay"], seed=0)
+    print(
+        f"A simulated ship rolls at a quay; its IMU and GNSS play {_SPEED:g} times faster than real time."
+    )
+    print(f"\n{'time':>8}  {'state':8}{'heading':>9}{'sigma':>10}", flush=True)
+    with Rig("demo", ["alignment/status"]) as rig:
+        rig.start(trial.scenario.settings())
+
+        def stamp() -> float:
+            return float(rig.status.header.stamp.sec + 1e-9 * rig.status.header.stamp.nanosec)
+
+        shown = EPOCH
+        for now in rig.node.play(trial.blocks(), _SPEED):
+            if rig.status.has_attitude and now >= shown + 20.0:
+                shown, status = now, rig.status
+                heading, sigma = (
+                    words.bearing(status.heading_deg),
+                    words.angle(status.heading_sigma_deg),
+                )
+                print(
+                    f"{stamp() - EPOCH:6.0f} s  {status.state:8}{heading:>9}{sigma:>10}", flush=True
+                )
+        status, truth = rig.status, trial.truth_deg(stamp())[0]
+    error = frames.wrap_deg(status.heading_deg - truth)
+    print(
+        f"\n{'Aligned' if status.aligned else 'Not aligned'}: heading {words.bearing(status.heading_deg)}, sigma "
+        f"{words.angle(status.heading_sigma_deg)}. The truth is {words.bearing(truth)}, so the true error is {words.angle(error)}."
+    )
+    return 0 if status.aligned else 1
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit(130)

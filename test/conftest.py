@@ -1,0 +1,32 @@
+import os
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from marine_align.cli import main
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line; gives its exit status, standard output and standard error."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def rtk_bag(tmp_path_factory):
+    path = tmp_path_factory.mktemp("bags") / "rtk"
+    assert main(["simulate", "harbour_rtk", str(path), "--seed", "3", "--duration", "90"]) == 0
+    return path

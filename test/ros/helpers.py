@@ -1,0 +1,63 @@
+import time
+from dataclasses import replace
+
+import pytest
+
+pytest.importorskip("rclpy", reason="the node tests need ROS 2; `make test` sets it up")
+
+from lifecycle_msgs.srv import ChangeState, GetState
+
+from marine_align.simulation.scenarios import Imu
+from test.support import scenario, simulated
+
+# RTK and a short coarse stage: aligned in under a minute of data.
+CASE = scenario("anchor", 240, imu=Imu(rate_hz=50.0))
+SETTINGS = CASE.settings() | {"coarse.duration_s": 30.0}
+SPEED = 40.0
+CONFIGURE, CLEANUP, ACTIVATE, DEACTIVATE, ACTIVE_SHUTDOWN = 1, 2, 3, 4, 7
+
+
+def part(begin, end, block=None):
+    block = block or simulated(CASE)
+    fixes = block.fixes[
+        (block.fixes[:, 0] > block.stamps[0] + begin) & (block.fixes[:, 0] <= block.stamps[0] + end)
+    ]
+    return replace(block.rows(slice(int(begin * 50), int(end * 50))), fixes=fixes)
+
+
+def stamp_of(message):
+    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+
+
+def play_through(rig, block, speed=SPEED):
+    """Play, and wait until the status has caught up with the last sample."""
+    rig.play([block], speed)
+    rig.wait_until(lambda: abs(stamp_of(rig.status) - block.stamps[-1]) < 1e-4)
+
+
+def flags(rig):
+    return [message.data for message in rig.heard["alignment/aligned"]]
+
+
+def ever_found(rig):
+    return {finding.code for status in rig.heard["alignment/status"] for finding in status.findings}
+
+
+def call(rig, kind, name, **fields):
+    client = rig.node.create_client(kind, name)
+    assert client.wait_for_service(30.0), rig.log
+    # A reply can be lost while the server is still discovering the client.
+    time.sleep(0.15)
+    future = client.call_async(kind.Request(**fields))
+    rig.wait_until(future.done)
+    return future.result()
+
+
+def change(rig, node, transition):
+    request = ChangeState.Request()
+    request.transition.id = transition
+    return call(rig, ChangeState, f"{node}/change_state", transition=request.transition).success
+
+
+def state(rig, node):
+    return call(rig, GetState, f"{node}/get_state").current_state.label

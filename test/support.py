@@ -1,0 +1,81 @@
+"""Data that many tests start from."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks import runs
+from marine_align import Gyrocompass, Settings
+from marine_align.block import Block
+from marine_align.simulation.scenarios import SCENARIOS
+from marine_align.simulation.trial import Trial
+
+ROOT = Path(__file__).resolve().parents[1]
+PSINS = {"position.latitude": 34.246048, "position.height": 380.0}
+
+
+def recording_path(name):
+    path = ROOT.parent / "shared" / "recordings" / f"{name}.csv.gz"
+    if not path.exists():
+        pytest.skip(f"the real recordings are other people's data, and {path} is absent")
+    return path
+
+
+@cache
+def _recording(name):
+    return np.loadtxt(recording_path(name), delimiter=",", skiprows=1)
+
+
+def recording(name, seconds=np.inf):
+    rows = _recording(name)
+    rows = rows[rows[:, 0] <= seconds + 1e-6]
+    return Block(rows[:, 0], rows[:, 1:4], rows[:, 4:])
+
+
+def scenario(name, duration, **changes):
+    return replace(SCENARIOS[name], duration=float(duration), **changes)
+
+
+@cache
+def _simulated(case, seed):
+    blocks = list(Trial(case, seed).blocks())
+    stamps, gyro, accel, fixes = (
+        np.concatenate([getattr(b, name) for b in blocks])
+        for name in ("stamps", "gyro", "accel", "fixes")
+    )
+    joints = {name: np.concatenate([b.joints[name] for b in blocks]) for name in blocks[0].joints}
+    return Block(stamps, gyro, accel, stamps, fixes, joints)
+
+
+def simulated(case, seed=0):
+    """A whole trial as one block, which the caller may spoil."""
+    block = _simulated(case, seed)
+    return replace(
+        block,
+        **{
+            name: getattr(block, name).copy()
+            for name in ("stamps", "gyro", "accel", "arrivals", "fixes")
+        },
+    )
+
+
+def result_of(block, settings):
+    compass = Gyrocompass(Settings.of(settings))
+    for _ in compass._feed(block):
+        pass
+    return compass.result()
+
+
+def outcome_of(case, block, settings=None, seed=0, watch=False):
+    return runs.run(case, seed, settings, watch, [block])
+
+
+def codes(result):
+    return {finding.code for finding in result.findings}
+
+
+def message(result, code):
+    return next(finding.message for finding in result.findings if finding.code == code)
