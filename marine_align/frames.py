@@ -27,6 +27,18 @@ _GENERATORS = np.array([np.cross(axis, IDENTITY).T for axis in IDENTITY]).reshap
 _NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
+def _quadratic_form() -> Array:
+    """Takes a quaternion's 16 products to its matrix and, last, its squared length."""
+    form, generators = np.zeros((4, 4, 10)), _GENERATORS.reshape(3, 3, 3)
+    form[:3, :3, :9] = 2.0 * (generators[:, None] @ generators).reshape(3, 3, 9)
+    form[3, :3, :9] = 2.0 * _GENERATORS
+    form[range(4), range(4)] += np.append(IDENTITY, 1.0)
+    return form.reshape(16, 10)
+
+
+_QUADRATIC = _quadratic_form()
+
+
 def skew(vectors: Array) -> Array:
     """The matrices of the cross products `vector x ...`."""
     return (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
@@ -77,9 +89,8 @@ def to_quaternion(matrix: Array) -> Array:
 
 def from_quaternion(xyzw: Array) -> Array:
     """The matrices of quaternions of any length."""
-    xyzw = xyzw / np.sqrt((xyzw * xyzw).sum(-1))[..., None]
-    k = skew(xyzw[..., :3])
-    return IDENTITY + 2.0 * (xyzw[..., 3, None, None] * k + k @ k)
+    products = (xyzw[..., :, None] * xyzw[..., None, :]).reshape(-1, 16) @ _QUADRATIC
+    return (products[:, :9] / products[:, 9:]).reshape(*xyzw.shape[:-1], 3, 3)
 
 
 def from_rpy(rpy: Array) -> Array:

@@ -131,12 +131,7 @@ class Gyrocompass:
 
     def _feed(self, data: Block) -> Iterator[Piece]:
         """Take in a block, pausing wherever the estimate may have changed."""
-        self._intake.fixes.add(data.fixes)
-        for name, rows in data.joints.items():
-            self._intake.mounting.add(name, rows)
-        for piece in self._intake.feed(
-            data.stamps, np.hstack([data.gyro, data.accel]), data.arrivals
-        ):
+        for piece in self._intake.feed(data):
             if piece.restarted:
                 self._begin_again()
             elif piece.epochs:

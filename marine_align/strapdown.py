@@ -111,9 +111,10 @@ def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Arr
     angles, velocities = increments[:, :3], increments[:, 3:]
     path = chain(_coned(angles), first)
     start_from_imu = matrices(path)
-    turned = cross(angles[1:], velocities[1:])
-    sculling = cross(angles[:-1], velocities[1:]) + cross(velocities[:-1], angles[1:])
-    dv = velocities[1:] + turned / 2.0 + cross(angles[1:], turned) / 6.0 + sculling / 12.0
+    angle, velocity = angles[1:], velocities[1:]
+    # The turn within the sample to second order, and sculling from the sample before.
+    dv = velocity + cross(angle / 2.0 + angles[:-1] / 12.0, velocity)
+    dv += cross(angle, cross(angle, velocity) / 6.0 - velocities[:-1] / 12.0)
     return path, start_from_imu, frames.apply(start_from_imu[:-1], dv)
 
 
@@ -138,8 +139,9 @@ class Strapdown:
 
         def vessel_at(index: int, offset: float = 0.0) -> tuple[Array, Array]:
             """start_from_vessel and the vessel's rate, `offset` seconds after a boundary."""
-            around = extended[index : index + 2, :3]
-            rate = around.mean(0) if index < count else 1.5 * around[0] - 0.5 * extended[-2, :3]
+            before = extended[index, :3]
+            after = extended[index + 1, :3] if index < count else 2.0 * before - extended[-2, :3]
+            rate = 0.5 * (before + after)
             imu_from_vessel, table_rate = self._mount(
                 samples.stamp - (count - index) * period + offset
             )
@@ -178,8 +180,8 @@ class Strapdown:
             start_from_vessel=start_from_vessel,
             vessel_rate=vessel_rate,
             first_arm_rate=self._arm_rate,
-            bias_effect=midway.sum(0) * period,
-            scale_effect=np.einsum("kij,kj->ij", midway, increments[1:, :3]),
+            bias_effect=(np.full(count, period) @ midway.reshape(-1, 9)).reshape(3, 3),
+            scale_effect=(midway.reshape(-1, 9).T @ increments[1:, :3]).reshape(3, 3, 3).diagonal(0, 1, 2),
             parts=np.add.reduceat(increments[1:], np.arange(PARTS) * count // PARTS),
             path=path,
             doubt=samples.doubt.sum(0),

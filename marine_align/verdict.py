@@ -26,9 +26,13 @@ class Verdict:
             [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
         )
         self._below_since: float | None = None
+        self._judged: Estimate | None = None
 
     def update(self, epoch: Epoch, estimate: Estimate, witness: Estimate, sensor: Sensor) -> None:
         """`witness` is the self-tuning filter's estimate, which vouches for any other method's."""
+        if estimate is self._judged:
+            return
+        self._judged = estimate
         nav_from_start = estimate.nav_from_start_at(epoch.time)
         covariance = frames.rpy_covariance(
             nav_from_start @ epoch.start_from_vessel, estimate.covariance

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks import runs
+from benchmarks.methods import whole
 from marine_align import Gyrocompass, Settings
 from marine_align.block import Block
 from marine_align.simulation.scenarios import SCENARIOS
@@ -41,13 +42,7 @@ def scenario(name, duration, **changes):
 
 @cache
 def _simulated(case, seed):
-    blocks = list(Trial(case, seed).blocks())
-    stamps, gyro, accel, fixes = (
-        np.concatenate([getattr(b, name) for b in blocks])
-        for name in ("stamps", "gyro", "accel", "fixes")
-    )
-    joints = {name: np.concatenate([b.joints[name] for b in blocks]) for name in blocks[0].joints}
-    return Block(stamps, gyro, accel, stamps, fixes, joints)
+    return whole(Trial(case, seed))
 
 
 def simulated(case, seed=0):

@@ -38,7 +38,7 @@ def free_inertial_drift(
         )
     data, intake = block.of_samples(stamps, gyro, accel), Intake(settings)
     epochs: list[Epoch] = []
-    for piece in intake.feed(data.stamps, np.hstack([data.gyro, data.accel]), None):
+    for piece in intake.feed(data):
         if piece.restarted:
             raise MarineAlignError("the drift needs samples with no gap or jump in their stamps")
         epochs += piece.epochs

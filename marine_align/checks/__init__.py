@@ -16,7 +16,8 @@ from marine_align.settings import Settings
 from marine_align.strapdown import Epoch
 
 _GRAVITY_EPOCHS = 10
-_GYRO_REVIEWS = (40, 120, 180, 280)  # epoch counts
+_GYRO_REVIEWS = (40, 120)  # epoch counts
+_SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 _SLOW_REVIEW_EPOCHS = 60
 _ROUNDING_SAMPLES = 3000
 
@@ -47,17 +48,15 @@ class Checks:
                 else:
                     self.findings.set(code, None, stamp)
         has_gravity = self._gravity is None or self._gravity.code == "mount"
-        if self._count in _GYRO_REVIEWS and has_gravity and self._gyros is None:
+        suspected = any(finding.code in _SYMPTOMS for finding in self.findings.all())
+        due = self._count in _GYRO_REVIEWS or (suspected and self._count % 30 == 0 and self._count <= 300)
+        if due and has_gravity and self._gyros is None:
             self._gyros = gyros.review(
-                list(history), self._imu.gyro_unit, context.latitude, context.sensor.gyro_bias
+                list(history), self._imu.gyro_unit, context.latitude, self._imu.sensor.gyro_bias, suspected
             )
             if self._gyros:
                 # The cause is found, and what was made of its symptoms no longer stands.
-                for code in (
-                    "sensor_worse_than_declared",
-                    "earth_rate_missing",
-                    "latitude_mismatch",
-                ):
+                for code in _SYMPTOMS:
                     self.findings.set(code, None, stamp)
                 self.findings.set(
                     self._gyros.code, self._gyros.message, stamp, self._gyros.suggestion

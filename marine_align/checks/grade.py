@@ -62,7 +62,9 @@ def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
 
 def wander(tracker: Tracker, context: Context) -> Complaint | None:
     """Have the members that believe in a worse sensor won?"""
-    if bank.normalised(tracker.belief.log_weights)[ship_model.WORSE].sum() < 0.85:
+    # Without fixes to tell them apart, a ship's slow motion can look just the same.
+    odds = bank.normalised(tracker.belief.log_weights)[ship_model.WORSE].sum()
+    if odds < 0.998 or sum(tracker.fixes.outcomes) < 30:
         return None
     return _worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
 

@@ -24,6 +24,7 @@ _AXES = [
     for signs in itertools.product((1.0, -1.0), repeat=3)
 ][1:]
 _LONGEST_FOR_AXES = 120  # epochs
+_USUAL_ARM = 15.0
 _STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
 
 
@@ -58,7 +59,10 @@ class Fitter:
         )
         flat = table.reshape(len(table), -1)
         rest = (flat - self._trend @ (self._trend.T @ flat)).reshape(-1, 4)
-        arm = np.linalg.lstsq(rest[:, :3], rest[:, 3], rcond=1e-6)[0]
+        # Held to a ship's size, lest a faint roll on a vast arm explain the waves by chance.
+        normal = rest.T @ rest
+        ridge = normal[3, 3] / len(rest) * 5.0 * PARTS / _USUAL_ARM**2 + 1e-20
+        arm = np.linalg.solve(normal[:3, :3] + ridge * IDENTITY, normal[:3, 3])
         motion = math.sqrt(np.mean((rest[:, 3] - rest[:, :3] @ arm) ** 2))
         turning = np.linalg.norm(self._solver[2] @ (table[:, :, 3] - table[:, :, :3] @ arm))
         # The motion is taken to stay correlated for five seconds.
@@ -69,8 +73,9 @@ class Fitter:
 
 
 def review(
-    epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float
-) -> Finding | None:
+    epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float, suspected: bool) -> Finding | None:
+    """`suspected` says that the filter already finds the gyros at odds with the Earth. Only then
+    may the rate seen here decide, as a ship's slow motion can mimic it."""
     fit = Fitter(epochs)
     as_is = fit(IDENTITY)
     low, high = earth.RATE * np.array(
@@ -89,10 +94,10 @@ def review(
             return False
         # A small boat leans with the waves' slope, as if it had not turned: so that smaller
         # rates fit better proves nothing, unless the given ones fit absurdly.
-        if as_is.motion > (_STILL + 2.0 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
+        if as_is.motion > (_STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
             return True
         clear = not sees_earth(as_is, 8.0) or as_is.motion > _STILL + 1.2 * case.motion
-        return clear and sigma(case) < 0.09 * low and case.motion < _STILL + as_is.motion
+        return suspected and clear and sigma(case) < 0.15 * low and case.motion < _STILL + as_is.motion
 
     units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
     factors = units | {"half": 2.0, "double": 0.5}
@@ -115,7 +120,8 @@ def review(
 
     if as_is.motion > _STILL and len(epochs) <= _LONGEST_FOR_AXES:
         motions = [fit(axes).motion for axes in _AXES]
-        if _STILL + 1.6 * min(motions) < as_is.motion and min(motions) < 2.0 * min(
+        needed = 1.6 if len(epochs) >= _LONGEST_FOR_AXES else 2.5
+        if _STILL + needed * min(motions) < as_is.motion and min(motions) < 2.0 * min(
             c.motion for c in scaled.values()
         ):
             axes = _AXES[int(np.argmin(motions))]

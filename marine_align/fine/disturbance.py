@@ -16,6 +16,7 @@ class FixNoise(NamedTuple):
 
     white: Array
     walk: Array  # growth per second of the correlated part
+    span: float  # seconds that this was measured over
 
 
 def white_equivalent(series: Array, degree: int) -> Array:
@@ -90,7 +91,7 @@ def fix_noise(leg: Leg, antenna_arm: Array) -> FixNoise | None:
     # A third difference holds 20 white variances and 6 times the walk over its lag.
     spacing = float(np.median(np.diff(times)))
     walk = np.maximum(variances[1] - 1.5 * variances[0], 0.0) / (6.0 * (_LONG_LAG - 1) * spacing)
-    return FixNoise(variances[0] / 20.0, walk)
+    return FixNoise(variances[0] / 20.0, walk, times[-1] - times[0])
 
 
 def _third_differences(table: Array, lag: int) -> Array:

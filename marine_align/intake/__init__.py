@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import strapdown
+from marine_align.block import Block
 from marine_align.findings import Findings
 from marine_align.frames import Array
 from marine_align.intake.fixes import Fixes
@@ -63,9 +64,12 @@ class Intake:
         self.restart()
         self.findings, self.first_stamp = Findings(), None
 
-    def feed(self, stamps: Array, values: Array, arrivals: Array | None) -> Iterator[Piece]:
+    def feed(self, block: Block) -> Iterator[Piece]:
         """Take in a block, stopping wherever an epoch completes or the run breaks."""
-        row = 0
+        self.fixes.add(block.fixes)
+        for name, rows in block.joints.items():
+            self.mounting.add(name, rows)
+        stamps, arrivals, values, row = block.stamps, block.arrivals, np.hstack([block.gyro, block.accel]), 0
         while row < len(stamps):
             restarted, epochs = False, []
             if self.run is not None and self.run.room <= 0:

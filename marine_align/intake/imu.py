@@ -45,7 +45,7 @@ class Run:
         self._scale = np.ones(6)
         self._instant = instant
         self._screen = repair.Screen()
-        self._window = 0
+        self._window = self._taken = 0
         self._wanted = _FIRST_LOOK
         self._raw = np.empty((0, 7))  # the stamp since `origin`, then the values
         self._behind = np.empty((0, 6))  # the last repaired samples, as context
@@ -125,7 +125,9 @@ class Run:
         count = self._window
         even, slots, reading = self._repair(clock, self._raw[: 2 * count], count)
         self.latest = self._raw[:count, 1:] * self._scale
-        self._screen.learn(self.latest[-200:])
+        self._taken += 1
+        if self._taken < 10 or self._taken % 5 == 0:
+            self._screen.learn(self.latest[-200:])
         unknown = np.isnan(even[:, 6])
         if unknown.any():
             raise BrokenRunError(

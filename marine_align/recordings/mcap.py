@@ -22,6 +22,8 @@ _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS, _DATA_E
 )
 _RECORD = struct.Struct("<BQ")
 _MESSAGE_HEAD = struct.Struct("<BQH4xq8x")
+_ALIKE = 11  # bytes that give a record's kind, size and channel
+_LONGEST_RUN = 256
 _FOOTER_SIZE = 37
 _OUT_OF_ORDER_NS = 2 * 10**9
 
@@ -103,8 +105,11 @@ class Mcap:
             if kind == _MESSAGE:
                 if channel in sinks:
                     arrivals, payloads = sinks[channel]
-                    arrivals.append(arrival)
-                    payloads.append(records[at + skip : end])
+                    if records[at : at + _ALIKE] == records[end : end + _ALIKE] and end >= at + skip:
+                        end = _take_run(records, at, end - at, sinks[channel])
+                    else:
+                        arrivals.append(arrival)
+                        payloads.append(records[at + skip : end])
             elif self._define(kind, records[at + 9 : end]):
                 sinks = {
                     channel: batch[topic]
@@ -158,6 +163,19 @@ class Mcap:
             used = {self._channels.get(channel) for channel, count in counts.items() if count}
             self.topics = {topic: kind for topic, kind in self.topics.items() if topic in used}
         return bool(self.topics)
+
+
+def _take_run(records: bytes, at: int, size: int, sink: Raw) -> int:
+    """Take at once the messages of one channel and size that follow each other. Returns their end."""
+    count = min((len(records) - at) // size, _LONGEST_RUN)
+    for place in range(at, at + _ALIKE):
+        column = records[place : place + count * size : size]
+        count -= len(column.lstrip(column[:1]))
+    layout = f"<15xq8x{size - _MESSAGE_HEAD.size}s"
+    arrivals, payloads = zip(*struct.iter_unpack(layout, records[at : at + count * size]), strict=True)
+    sink.arrivals.extend(arrivals)
+    sink.payloads.extend(payloads)
+    return at + count * size
 
 
 def _text(body: bytes, at: int) -> str:

@@ -1,11 +1,13 @@
 """What real drivers do wrong. Each gives the clean answer, or a finding that names the cause."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
+from benchmarks import runs
 from marine_align import frames
 from marine_align.simulation.scenarios import Imu
 from marine_align.simulation.trial import Trial
@@ -416,11 +418,7 @@ def test_fixes_on_another_clock():
         replace(block.rows(slice(k * 100, k * 100 + 100)), fixes=block.fixes[k : k + 1])
         for k in range(40)
     ]
-    from benchmarks import runs
-
-    assert "-3599" in message(runs.run(QUAY, 0, blocks=pieces).result, "fix_clock").replace(
-        "-3597", "-3599"
-    ).replace("-3598", "-3599")
+    assert re.search(r"stamped -359\d s", message(runs.run(QUAY, 0, blocks=pieces).result, "fix_clock"))
 
 
 def test_a_turntable_without_angles():

@@ -106,7 +106,7 @@ def test_live_equals_replay(rig, source):
             case.settings() | {"coarse.method": "velocity", "fine.method": "nakf"},
         )
     rig.start(settings | {"output.rate_hz": 1})
-    play_through(rig, block)
+    play_through(rig, block, 20.0 if block.joints else SPEED)
     offline = result_of(block, settings)
     for name in ("heading_deg", "pitch_deg", "roll_deg", "heading_sigma_deg"):
         assert getattr(rig.status, name) == pytest.approx(getattr(offline, name), abs=0.001)

@@ -13,15 +13,15 @@ from marine_align.coarse.window import Window
 from marine_align.estimate import Context, Estimate
 from marine_align.fine.inertial_errors import ATTITUDE
 from marine_align.fine.self_tuning.ship_model import ANTENNA_ARM, STEP
-from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.fine.self_tuning.tracker import LINEAR, Tracker
 from marine_align.frames import UP, Array
 from marine_align.navigator import Navigator
 from marine_align.strapdown import Epoch
 
 # Epoch counts at which the bank runs again from the first epoch, knowing more.
-_REPLAYS = (30, 60, 120, 240, 480)
+_REPLAYS = (30, 60, 120, 240)
+_LAST_REPLAY = 480  # one more, if the latitude has to be found as well
 _STUDY_EVERY, _STUDY_SPAN = 30, 240  # epochs
-_LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
 _SETTLED = math.radians(0.5)
 _VAGUE = math.radians(10.0)  # a heading sigma of least squares beyond which it may be reversed
 _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
@@ -30,10 +30,13 @@ _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading 
 class SelfTuning:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
-        self._epochs = deque(history, maxlen=max(len(history), _REPLAYS[-1]))
+        self._epochs = deque(history, maxlen=max(len(history), _LAST_REPLAY))
         self._count, self._known_until = len(history), history[-1].time
         self._may_doubt = True
-        self.tracker = self._replay(context.antenna_arm)
+        self.tracker = self._replay(context.antenna_arm, vetted=False)
+        if self.tracker.belief.surprise > _DOUBTFUL:
+            self._may_doubt = False
+            self.tracker = self._replay(context.antenna_arm, vetted=False)
 
     def step(self, epoch: Epoch) -> None:
         if epoch.time <= self._known_until:
@@ -44,36 +47,44 @@ class SelfTuning:
             return
         tracker = self.tracker
         if self._count % _STUDY_EVERY == 0:
-            self._study(tracker, self.estimate, list(self._epochs)[-_STUDY_SPAN:])
+            # A receiver's noise changes more slowly than the sea, and costs more to measure.
+            fixes_too = self._count < _STUDY_SPAN or self._count % (_STUDY_SPAN // 2) == 0
+            self._study(tracker, self.estimate, list(self._epochs)[-_STUDY_SPAN:], fixes_too)
         tracker.step([self._epochs[k] for k in range(-STEP, 0)])
         self.estimate = tracker.estimate(epoch)
 
         doubted = (
-            self._may_doubt and tracker.belief.surprise > _DOUBTFUL and self._count < _REPLAYS[-1]
+            self._may_doubt and tracker.belief.surprise > _DOUBTFUL and self._count < _LAST_REPLAY
         )
-        if doubted or self._count in _REPLAYS:
+        lost = self._count == _LAST_REPLAY and self._context.latitude is None
+        if doubted or lost or self._count in _REPLAYS:
             self._may_doubt = not doubted
-            self.tracker = self._replay(tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM])
+            vetted = not doubted and self.estimate.heading_sigma < _VAGUE and self._count > 60
+            self.tracker = self._replay(tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM], vetted)
         # Steering the reference by a heading that still swings would feign information.
         elif (
             self.estimate.heading_sigma < _SETTLED
-            or (abs(tracker.belief.state[ATTITUDE]) > 10.0 * _LINEAR).any()
+            or (abs(tracker.belief.state[ATTITUDE]) > 10.0 * LINEAR).any()
         ):
             tracker.relinearise()
 
-    def _replay(self, antenna_arm: Array) -> Tracker:
-        """Run the bank over all the epochs, again and again until its reference is close."""
+    def _replay(self, antenna_arm: Array, vetted: bool) -> Tracker:
+        """Run the bank over all the epochs. Unless the estimate is `vetted`, others are tried too."""
         epochs = list(self._epochs)[: len(self._epochs) // STEP * STEP]
-        passes = [self._pass(seed, epochs, antenna_arm) for seed in self._seeds(epochs)]
-        tracker = max(passes, key=lambda candidate: candidate.belief.log_evidence)
+        seeds = [self.estimate] if vetted else self._seeds(epochs)
+        trackers = [self._converge(seed, epochs, antenna_arm) for seed in seeds]
+        tracker = max(trackers, key=lambda candidate: candidate.belief.log_evidence)
         self.estimate = tracker.estimate(epochs[-1])
+        return tracker
+
+    def _converge(self, seed: Estimate, epochs: Sequence[Epoch], antenna_arm: Array) -> Tracker:
+        """Pass again and again, until the reference is close."""
+        tracker = self._pass(seed, epochs, antenna_arm)
         for _ in range(4):
-            state = tracker.belief.state
-            bearable = np.maximum(_LINEAR, np.sqrt(self.estimate.covariance.diagonal()))
-            if (abs(state[ATTITUDE]) < bearable).all() and abs(state[ANTENNA_ARM]).max() < 3.0:
+            if tracker.is_near_reference:
                 break
-            tracker = self._pass(self.estimate, epochs, tracker.antenna_arm + state[ANTENNA_ARM])
-            self.estimate = tracker.estimate(epochs[-1])
+            antenna_arm = tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM]
+            tracker = self._pass(tracker.estimate(epochs[-1]), epochs, antenna_arm)
         return tracker
 
     def _pass(self, seed: Estimate, epochs: Sequence[Epoch], antenna_arm: Array) -> Tracker:
@@ -88,10 +99,10 @@ class SelfTuning:
             tracker.step(epochs[first : first + STEP])
         return tracker
 
-    def _study(self, tracker: Tracker, estimate: Estimate, epochs: Sequence[Epoch]) -> None:
+    def _study(self, tracker: Tracker, estimate: Estimate, epochs: Sequence[Epoch], fixes_too: bool = True) -> None:
         position = self._context.position(epochs, estimate.latitude)
         assert position is not None
-        tracker.study(Navigator.before(epochs, estimate, position), epochs)
+        tracker.study(Navigator.before(epochs, estimate, position), epochs, fixes_too)
 
     def _seeds(self, epochs: Sequence[Epoch]) -> list[Estimate]:
         """Where to start from. Iterating mends a heading that is 60 degrees off, but not one
@@ -102,9 +113,9 @@ class SelfTuning:
         variances = least_squares.variances(window, attitude)
         apart = frames.log(attitude @ self.estimate.nav_from_start_at(epochs[-1].time).T)
         wild = (abs(apart) > np.radians([5.0, 5.0, 20.0]) + 3.0 * np.sqrt(variances)).any()
-        seed = window.estimate(attitude, np.minimum(variances, 1.0)) if wild else self.estimate
-        hopeless = self._context.sensor.heading_floor(seed.latitude) > 1.0
+        seeds = [self.estimate, *([window.estimate(attitude, np.minimum(variances, 1.0))] if wild else [])]
+        hopeless = self._context.sensor.heading_floor(self.estimate.latitude) > 1.0
         if hopeless or (variances[2] < _VAGUE**2 and self._may_doubt):
-            return [seed]
-        turns = (frames.exp(UP * math.tau * third / 3.0) for third in range(3))
-        return [replace(seed, nav_from_start=turn @ seed.nav_from_start) for turn in turns]
+            return seeds
+        turns = (frames.exp(UP * math.tau * third / 3.0) for third in (1, 2))
+        return seeds + [replace(seeds[-1], nav_from_start=turn @ seeds[-1].nav_from_start) for turn in turns]

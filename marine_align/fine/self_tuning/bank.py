@@ -1,8 +1,12 @@
 """Kalman filters run side by side as one array, weighted by their likelihoods."""
 
+import math
+
 import numpy as np
 
 from marine_align.frames import Array, apply, transposed
+
+_SLIVER = 2e-4
 
 
 class Bank:
@@ -37,6 +41,12 @@ class Bank:
         self.log_weights -= best
         self.log_evidence += best
 
+    def shear(self, targets: slice, sources: slice, matrix: Array) -> None:
+        """A change of variables: `targets` gain `matrix` times `sources`."""
+        self.states[:, targets] += self.states[:, sources] @ matrix.T
+        self.covariances[:, targets] += matrix @ self.covariances[:, sources]
+        self.covariances[:, :, targets] += self.covariances[:, :, sources] @ matrix.T
+
     def fork(
         self, parent: int, children: Array, forgotten: Array, variances: Array, log_weights: Array
     ) -> None:
@@ -59,6 +69,15 @@ def blend(weights: Array, means: Array, covariances: Array) -> tuple[Array, Arra
     mean = weights @ means
     spread = (means - mean)[:, : covariances.shape[1]]
     return mean, np.einsum("m,mij->ij", weights, covariances) + (spread.T * weights) @ spread
+
+
+def tail_sigma(weights: Array, offsets: Array, variances: Array, sigma: float) -> float:
+    """A mixture's sigma, raised until five of them cover all but a sliver of it. An unlikely
+    member with a wide spread hardly shows in the variance, yet it is how a wrong answer comes about."""
+    members = [row for row in zip(weights.tolist(), offsets.tolist(), np.sqrt(2.0 * variances).tolist(), strict=True) if row[0] > 0.01 * _SLIVER]
+    while sum(w * (math.erfc((5.0 * sigma - m) / s) + math.erfc((5.0 * sigma + m) / s)) for w, m, s in members) > 2.0 * _SLIVER:
+        sigma *= 1.03
+    return sigma
 
 
 def _forward(lower: Array, right: Array) -> Array:

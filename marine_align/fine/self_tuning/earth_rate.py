@@ -12,7 +12,7 @@ import numpy as np
 
 from marine_align import earth
 from marine_align.fine.inertial_errors import ATTITUDE, EARTH_RATE
-from marine_align.fine.self_tuning.bank import Bank, blend, normalised
+from marine_align.fine.self_tuning.bank import Bank, blend, normalised, tail_sigma
 from marine_align.frames import Array, apply, transposed
 
 _GRID_STEP = math.radians(0.05)
@@ -95,9 +95,9 @@ def _belief(
     log_weights = bank.log_weights + fits + breadth + 0.5 * np.log(np.linalg.det(inverse))
     log_evidence = bank.log_evidence + np.logaddexp.reduce(log_weights)
     log_weights -= log_weights.max()
-    state, covariance = blend(
-        normalised(log_weights), bank.states + apply(gains, misses), covariances
-    )
+    weights, states = normalised(log_weights), bank.states + apply(gains, misses)
+    state, covariance = blend(weights, states, covariances)
+    covariance[2, 2] = tail_sigma(weights, states[:, 2] - state[2], covariances[:, 2, 2], np.sqrt(covariance[2, 2])) ** 2
     surprise = -2.0 * (
         np.logaddexp.reduce(bank.log_weights + fits) - np.logaddexp.reduce(bank.log_weights)
     )

@@ -27,9 +27,11 @@ class FixModel:
         What the receiver reports is taken as correlated error unless it is seen to be white,
         and what is seen counts when it is worse than reported.
         """
-        white, walk = self.measured or (np.full(3, 0.3), np.zeros(3))
+        white, walk, span = self.measured or (np.full(3, 0.3), np.zeros(3), 0.0)
         white = np.maximum(white, 0.02)
-        walk = np.maximum(walk, 2.0 * np.maximum(1.0 - white, 0.5) / FIX_CORRELATION_S)
+        # A short span cannot show that the error changes slowly.
+        correlation = min(max(0.45 * span, 30.0), FIX_CORRELATION_S)
+        walk = np.maximum(walk, 2.0 * np.maximum(1.0 - white, 0.5) / correlation)
         return white * sigmas**2 + 1e-3**2, walk * (sigmas**2).mean(0)
 
     def changed_kind(self, sigmas: Array) -> bool:

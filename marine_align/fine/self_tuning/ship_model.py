@@ -7,7 +7,7 @@ heading depends on, and the waves need no states.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +23,12 @@ STEP = 5  # epochs
 # After the inertial errors:
 CENTRE = slice(21, 24)  # the centre of motion without its waves, from the reference position
 SURGE, SURGE_RATE = slice(24, 26), slice(26, 28)  # the part of CENTRE that the lines pull back
-IMU_ARM = slice(28, 31)
-FIX_ERROR = slice(31, 34)
-ANTENNA_ARM = slice(34, 37)
-LAG = 37
-SIZE = 38
+PUSH = slice(28, 30)  # the acceleration from wind, current or the engine
+IMU_ARM = slice(30, 33)
+FIX_ERROR = slice(33, 36)
+ANTENNA_ARM = slice(36, 39)
+LAG = 39
+SIZE = 40
 
 # Rows of a step's joint model: the states at its end, the berth, then each epoch's fix.
 BERTH_ROWS = slice(SIZE, SIZE + 3)
@@ -43,30 +44,33 @@ _CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is t
 
 
 class Ship(NamedTuple):
-    """One member's belief: a surge on the lines, or, with no period, free motion."""
+    """One member's belief: a surge on the lines, or, with no period, free motion.
 
-    size: float  # RMS of the surge in m, or the velocity's random walk in m/s/sqrt(s)
+    The push lasts a while. Were it white, a smooth motion would look small from its lack of
+    fast content, and its slow part would be put down to heading.
+    """
+
+    size: float  # RMS of the surge in m, or of a free ship's push in m/s²
     period: float | None
+    memory: float  # of the push, in seconds
     log_prior: float = 0.0
     worse: bool = False  # whether the sensor is WORSE_SENSOR times worse than declared
 
 
+_STILL, _SLACK, _CRUISING = Ship(0.002, 100.0, 20.0, 1.5), Ship(0.4, 90.0, 15.0), Ship(0.003, None, 40.0, -1.0)
 SHIPS = (
-    Ship(0.002, 100.0, 1.5),
-    *(
-        Ship(size, period)
-        for period in (35.0, 90.0, 220.0)
-        for size in (0.015, 0.05, 0.15, 0.4, 1.2, 4.0)
-    ),
-    *(Ship(size, 600.0, -1.0) for size in (0.4, 3.0)),
-    *(Ship(size, None, -1.0) for size in (0.001, 0.01, 0.06, 0.4)),
-    *(
-        Ship(*motion, -5.0, True)
-        for motion in ((0.002, 100.0), (0.1, 90.0), (0.4, 90.0), (0.02, None))
-    ),
+    _STILL,
+    *(Ship(size, 35.0, 4.0) for size in (0.015, 0.06, 0.25, 1.0, 4.0)),
+    *(Ship(size, 90.0, 15.0) for size in (0.015, 0.05, 0.15, 1.2, 4.0)),
+    _SLACK,
+    *(Ship(size, 220.0, 40.0) for size in (0.05, 0.15, 0.4, 1.2, 4.0)),
+    *(Ship(size, 500.0, 80.0, -1.0) for size in (0.3, 1.5, 8.0)),
+    _CRUISING,
+    *(Ship(size, None, memory, -1.0) for size, memory in ((4e-4, 60.0), (0.015, 40.0), (0.07, 20.0), (0.4, 5.0))),
+    # Each has a twin above, so that only the sensor can be why it wins.
+    *(ship._replace(log_prior=-6.0, worse=True) for ship in (_STILL, _SLACK, _CRUISING)),
 )
 WORSE = np.array([ship.worse for ship in SHIPS])
-FREE = np.array([ship.period is None for ship in SHIPS])
 
 
 class Model(NamedTuple):
@@ -87,10 +91,9 @@ def prior(sensor: Sensor, fastest: float) -> Array:
             own.accel_bias,
             own.gyro_scale,
         )
+        row[SURGE], row[SURGE_RATE], row[PUSH] = _motion(ship)[1]
         if ship.period is None:
             row[SURGE_RATE] = fastest
-        else:
-            row[SURGE], row[SURGE_RATE] = ship.size, ship.size * math.tau / ship.period
     sigmas[:, GRAVITY] = 3000.0 * MICRO_G
     sigmas[:, inertial_errors.EARTH_RATE] = earth.RATE
     sigmas[:, CENTRE] = 100.0
@@ -135,22 +138,31 @@ def _one_epoch(ship: Ship, sensor: Sensor, duration: float) -> tuple[Array, Arra
     np.fill_diagonal(transition, diagonal)
     noise += np.diag(variances)
 
-    # The centre follows the surge's rate. A free ship has no surge to be pulled back from.
-    a = np.array([[0.0, 0.0, 1.0], [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
-    density = ship.size**2
-    if ship.period is not None:
-        rate = math.tau / ship.period
-        a[1, 2], a[2, 1], a[2, 2] = 1.0, -rate * rate, -2.0 * _DAMPING * rate
-        density *= 4.0 * _DAMPING * rate**3
+    a, (_, _, push) = _motion(ship)
+    density = 2.0 * push**2 / ship.memory
     nodes, weights = np.polynomial.legendre.leggauss(4)
-    responses = np.array([_exp(a * duration * (node + 1.0) / 2.0)[:, 2] for node in nodes])
+    responses = np.array([_exp(a * duration * (node + 1.0) / 2.0)[:, 3] for node in nodes])
     for axis in range(2):
-        states = [CENTRE.start + axis, SURGE.start + axis, SURGE_RATE.start + axis]
+        states = [part.start + axis for part in (CENTRE, SURGE, SURGE_RATE, PUSH)]
         transition[np.ix_(states, states)] = _exp(a * duration)
         noise[np.ix_(states, states)] += (
             density * duration / 2.0 * (responses.T * weights) @ responses
         )
     return transition, noise
+
+
+@cache
+def _motion(ship: Ship) -> tuple[Array, Array]:
+    """Along one axis: the dynamics of centre, surge, rate and push, and the RMS of the last three."""
+    a = np.zeros((4, 4))
+    a[0, 2], a[2, 3], a[3, 3] = 1.0, 1.0, -1.0 / ship.memory
+    if ship.period is None:
+        return a, np.array([0.0, 0.0, ship.size])  # it has no surge to be pulled back from
+    rate = math.tau / ship.period
+    a[1, 2], a[2, 1], a[2, 2] = 1.0, -rate * rate, -2.0 * _DAMPING * rate
+    lyapunov = np.kron(a[1:, 1:], np.eye(3)) + np.kron(np.eye(3), a[1:, 1:])
+    sigmas = np.sqrt(np.linalg.solve(lyapunov, -np.eye(9)[8])[::4])
+    return a, sigmas * ship.size / sigmas[0]
 
 
 def _exp(matrix: Array) -> Array:

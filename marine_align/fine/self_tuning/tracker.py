@@ -28,23 +28,26 @@ from marine_align.fine.self_tuning.ship_model import (
     FIX_ERROR,
     IMU_ARM,
     LAG,
+    PUSH,
     SHIPS,
     SIZE,
     STEP,
     SURGE,
-    SURGE_RATE,
 )
 from marine_align.frames import Array
 from marine_align.navigator import Leg, Navigator
 from marine_align.strapdown import Epoch
 
+LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
 _TEMPER = 0.8  # no member is exactly right, so the evidence between them is discounted
 _DEAD, _REBORN = -22.0, -9.0  # log weights
 _YOUNG = 3  # steps for which a forked member is left to prove itself
+_HEADING = 2
 _FASTEST = 10.0
 _NOT_LINEAR = math.radians(20.0)  # a floor beyond which a small heading sigma is an artefact
-_LEAST_MOTION = 0.003**2
-_MOTION = np.arange(SURGE.start, SURGE_RATE.stop)
+# In flat calm, millimetres of smoothness would rule out a slow surge that is really there.
+_LEAST_MOTION = 0.025**2
+_MOTION = np.arange(SURGE.start, PUSH.stop)
 _PLACE = np.tile(np.eye(3), (2, 2))
 _PLACES = np.ix_(*[np.r_[POSITION, CENTRE]] * 2)
 
@@ -54,6 +57,8 @@ class Tracker:
         self, seed: Estimate, history: Sequence[Epoch], context: Context, antenna_arm: Array
     ) -> None:
         self.navigator = kalman.navigator_for(seed, history, context)
+        self.navigator.velocity = _first_velocity(Leg(self.navigator, history[:30]), antenna_arm)
+        self._nav_from_vessel = frames.IDENTITY
         self.antenna_arm = antenna_arm  # where the model is linearised
         self.fixes = FixModel()
         self._sensor = context.sensor
@@ -84,11 +89,12 @@ class Tracker:
         self._fork_variances[:, _MOTION] = fresh[:, _MOTION]
         self._fork_variances[ship_model.WORSE, GYRO_BIAS] = fresh[ship_model.WORSE, GYRO_BIAS]
 
-    def study(self, navigator: Navigator, epochs: Sequence[Epoch]) -> None:
-        """Measure the waves and the fixes' noise over these epochs."""
+    def study(self, navigator: Navigator, epochs: Sequence[Epoch], fixes_too: bool) -> None:
+        """Measure the waves, and the fixes' noise, over these epochs."""
         leg = Leg(navigator, epochs)
         self._waves = disturbance.waves(leg, STEP) + _LEAST_MOTION
-        self.fixes.measured = disturbance.fix_noise(leg, self.antenna_arm) or self.fixes.measured
+        if fixes_too or self.fixes.measured is None:
+            self.fixes.measured = disturbance.fix_noise(leg, self.antenna_arm) or self.fixes.measured
 
     def step(self, epochs: Sequence[Epoch]) -> None:
         leg = Leg(self.navigator, epochs)
@@ -103,6 +109,11 @@ class Tracker:
         rows[BERTH_ROWS, IMU_ARM] = -leg.nav_from_vessel.sum(0) / STEP
         measured[BERTH_ROWS] = -leg.displacements.sum(0) / STEP
         noise[used, used] = self._waves
+        # A heading error turns the ship's own motion, and a turned motion is just as likely.
+        # So the centre turns with it; else the linear model would feign a hold on heading.
+        turned = frames.cross(frames.UP, leg.displacements)
+        rows[BERTH_ROWS, _HEADING] -= turned.sum(0) / STEP
+        rows[CENTRE, _HEADING] = turned[-1]
         if (doubt := sum(epoch.doubt for epoch in epochs)).any():
             self.bank.covariances[:, range(6), range(6)] += np.repeat(doubt, 3)
 
@@ -127,12 +138,30 @@ class Tracker:
         self.navigator.correct(np.zeros(3), state[VELOCITY], state[POSITION])
         self.bank.states[:, 3:9] -= state[3:9]
         self.bank.states[:, CENTRE] -= state[POSITION]
+        # The heading error turns the corrected velocity from now on. Left out, the step in the
+        # reference's velocity would look like a manoeuvre, and feign a hold on heading too.
+        self.bank.shear(VELOCITY, slice(_HEADING, _HEADING + 1), frames.cross(frames.UP, state[VELOCITY])[:, None])
+        self._nav_from_vessel = leg.nav_from_vessel[-1]
+
+    @property
+    def is_near_reference(self) -> bool:
+        """Whether attitude and antenna arm are close enough for the linear model, or too
+        vague for a better reference to be known."""
+        state, best = self.belief.state, self.bank.covariances[np.argmax(self.belief.log_weights)]
+        attitude = abs(state[ATTITUDE]) < np.maximum(LINEAR, np.sqrt(self.belief.covariance.diagonal()))
+        antenna = abs(state[ANTENNA_ARM]) < 0.3 + 2.0 * np.sqrt(best.diagonal()[ANTENNA_ARM])
+        return bool(attitude.all() and antenna.all())
 
     def relinearise(self) -> None:
         """Move the reference to the estimated attitude and antenna arm."""
         state = self.belief.state
         self.navigator.nav_from_start = frames.exp(state[ATTITUDE]) @ self.navigator.nav_from_start
         self.antenna_arm = self.antenna_arm + state[ANTENNA_ARM]
+        # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
+        self.bank.shear(CENTRE, IMU_ARM, -frames.skew(state[ATTITUDE]) @ self._nav_from_vessel)
+        motion = self.bank.states[:, _MOTION].reshape(len(SHIPS), -1, 2)
+        turn = frames.exp(state[_HEADING] * frames.UP)[:2, :2]
+        self.bank.states[:, _MOTION] = (motion @ turn.T).reshape(len(SHIPS), -1)
         for states in (ATTITUDE, ANTENNA_ARM):
             self.bank.states[:, states] -= state[states]
             state[states] = 0.0
@@ -202,3 +231,17 @@ class Tracker:
     @property
     def seen_earth_rate(self) -> tuple[Array, Array]:
         return earth_rate.seen(self.bank, self.navigator.position.latitude)
+
+
+def _first_velocity(leg: Leg, antenna_arm: Array) -> Array:
+    """Roughly, from a leg that began at rest: by the fixes if there are enough, else by the berth."""
+    times, misses = leg.times, -leg.displacements
+    if len(leg.fixes.rows) >= 8 and leg.fixes.rows[0] < STEP:
+        times, misses = leg.times[leg.fixes.rows] - leg.fixes.ages, leg.fixes.antenna(antenna_arm)[0]
+        # Rebuilt from clipped steps, so that a jump in the fixes does not count.
+        speeds = np.diff(misses, axis=0) / np.maximum(np.diff(times), 0.1)[:, None]
+        usual = np.median(speeds, axis=0)
+        reach = 5.0 * np.median(abs(speeds - usual), axis=0)
+        misses = (np.clip(speeds, usual - reach, usual + reach) * np.diff(times)[:, None]).cumsum(0)
+        times = times[1:]
+    return np.clip(np.polyfit(times, misses, 2)[1], -50.0, 50.0)

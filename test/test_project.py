@@ -1,0 +1,96 @@
+"""The architecture, the manual and the packaging."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+import yaml
+
+import marine_align
+from scripts import reference
+from test.support import ROOT
+
+PACKAGE = ROOT / "marine_align"
+SHELLS = {"ros", "cli", "__main__"}
+EDGES = {"recordings", "report", "simulation", "replay", "survey", "settings_file"}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_the_core_knows_no_ros_no_files_and_no_clock():
+    pure = "array bisect collections dataclasses difflib functools itertools math numbers numpy operator reprlib typing"
+    for path in PACKAGE.rglob("*.py"):
+        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        names = [name.split(".") for name in imports(path)]
+        ours = {name[1] for name in names if name[0] == "marine_align"}
+        if part not in SHELLS:
+            assert not ours & SHELLS, path
+        if part not in SHELLS | EDGES:
+            assert not ours & EDGES, path
+            assert {name[0] for name in names} <= {"marine_align", *pure.split()}, path
+            assert "open(" not in path.read_text(), path
+
+
+def test_the_generated_pages_are_current():
+    for path, text in reference.generated().items():
+        assert path.read_text() == text, "run `make reference`"
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def examples(language):
+    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+
+
+@pytest.mark.parametrize("code", examples("python"), ids=lambda code: code.split("\n")[-2][:30])
+def test_the_manuals_python(code, capsys):
+    exec(code, {})
+    assert capsys.readouterr().out.strip() == code.strip().rpartition("# ")[2]
+
+
+def test_the_manuals_commands(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = [line.split("#")[0].split()[1:] for block in examples("sh") for line in block.splitlines() if line.startswith("marine-align ")]
+    assert len(commands) > 4
+    for command in commands:
+        assert cli(*command)[0] == 0, command
+
+
+def test_the_localization_example_fuses_what_we_publish():
+    nodes = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
+    ekf, navsat = (nodes[name]["ros__parameters"] for name in ("ekf_node", "navsat_transform"))
+    assert (ekf["imu0"], ekf["imu0_relative"], ekf["imu0_differential"]) == ("imu/data", False, False)
+    assert ekf["imu0_config"][3:6] == [True] * 3
+    assert navsat["yaw_offset"] == navsat["magnetic_declination_radians"] == 0.0
+
+
+def test_a_wheel_works_outside_the_checkout_with_no_ros(tmp_path):
+    source = shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "*.egg-info"))
+    subprocess.run([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, source], check=True, timeout=200)
+    wheel = tmp_path / f"marine_align-{marine_align.__version__}-py3-none-any.whl"
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    shutil.rmtree(source)
+    code = (
+        "import sys; sys.modules['rclpy'] = None; from importlib.metadata import entry_points\n"
+        "(script,) = entry_points(name='marine-align'); main = script.load()\n"
+        "assert '/site/' in sys.modules['marine_align'].__file__\n"
+        "sys.exit(main('simulate anchor a --duration 70'.split()) or main('replay a --bag out'.split()))"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, check=True, timeout=100)
+    assert "marine_align/msg/AlignmentStatus" in (tmp_path / "out" / "metadata.yaml").read_text()
