@@ -43,14 +43,20 @@ TARGETS = {
     "harbour_no_fix": Target(SCENARIOS["harbour_no_fix"], arcmin=9.0),
     "harbour, 600 s": Target(replace(SCENARIOS["harbour"], duration=600.0), 1.2, aligned_by=600.0),
     "harbour_rtk": Target(SCENARIOS["harbour_rtk"], 1.0, aligned_by=120.0),
-    **{name: _aligned(name, 1.0) for name in ("rough_install", "anchor", "arctic", "south", "underway")},
+    **{
+        name: _aligned(name, 1.0)
+        for name in ("rough_install", "anchor", "arctic", "south", "underway")
+    },
     "cast_off": _aligned("cast_off", 1.5),
     "cast_off_no_fix": Target(SCENARIOS["cast_off_no_fix"]),
     "wake": _aligned("wake", 1.2),
     "fog": Target(SCENARIOS["fog"], 1.2),
     "mems": Target(SCENARIOS["mems"]),
     "che": Target(SCENARIOS["che"], arcmin=5.3),
-    **{name: Target(SCENARIOS[name]) for name in ("no_position", "survey_boat", "tanker", "laser_gyro")},
+    **{
+        name: Target(SCENARIOS[name])
+        for name in ("no_position", "survey_boat", "tanker", "laser_gyro")
+    },
 }
 
 
@@ -58,17 +64,47 @@ def targets() -> None:
     rows = []
     for name, target in TARGETS.items():
         outcomes = in_parallel(run, [(target.scenario, FIRST_SEED + k) for k in range(SEEDS)])
-        error, ratios = rms(o.errors[0] for o in outcomes), [o.errors[0] / o.sigma for o in outcomes]
+        error, ratios = (
+            rms(o.errors[0] for o in outcomes),
+            [o.errors[0] / o.sigma for o in outcomes],
+        )
         after = [o.result.aligned_after_s or 0.0 for o in outcomes if o.result.aligned]
         good = error <= target.limit and 0.5 <= rms(ratios) <= 1.5 and max(map(abs, ratios)) <= 4.5
-        good &= target.aligned_by is None or (len(after) == SEEDS and max(after) <= target.aligned_by)
+        good &= target.aligned_by is None or (
+            len(after) == SEEDS and max(after) <= target.aligned_by
+        )
         good &= name != "mems" or not after
         found = sorted({f"`{finding.code}`" for o in outcomes for finding in o.result.findings})
         goal = "-" if math.isinf(target.limit) else f"{target.limit:.2f}′"
-        honesty, timing = f"{rms(ratios):.2f}, {max(map(abs, ratios)):.1f}", f"{np.median(after):.0f}, {max(after):.0f} s" if after else "-"
-        rows.append([f"`{name}`", f"{floor(target.scenario):.2f}′", f"{error:.2f}′", goal, honesty, len(after), timing, " ".join(found) or "-", pages.met(good)])
+        honesty, timing = (
+            f"{rms(ratios):.2f}, {max(map(abs, ratios)):.1f}",
+            f"{np.median(after):.0f}, {max(after):.0f} s" if after else "-",
+        )
+        rows.append(
+            [
+                f"`{name}`",
+                f"{floor(target.scenario):.2f}′",
+                f"{error:.2f}′",
+                goal,
+                honesty,
+                len(after),
+                timing,
+                " ".join(found) or "-",
+                pages.met(good),
+            ]
+        )
         print(*rows[-1], flush=True)
-    head = ["scenario", "floor", "ours", "target", "error / sigma: RMS, worst", f"aligned of {SEEDS}", "after: median, worst", "findings", "met"]
+    head = [
+        "scenario",
+        "floor",
+        "ours",
+        "target",
+        "error / sigma: RMS, worst",
+        f"aligned of {SEEDS}",
+        "after: median, worst",
+        "findings",
+        "met",
+    ]
     pages.publish("accuracy.md", "targets", pages.table(head, rows))
 
 
@@ -76,13 +112,22 @@ def contest(scenario: Scenario, seed: int) -> dict[str, float]:
     """Each contender's heading error on the same data."""
     bench, seconds = Bench(scenario, seed), round(scenario.duration)
     first = bench.coarse("least_squares", 60 if scenario.gnss or scenario.latitude_given else 300)
-    estimates = {name: bench.fine(name, first) for name in ("kf", "vckf", "nakf", "akf", "sage_husa", "ghf")}
-    estimates |= {name: bench.coarse(name, seconds) for name in ("velocity", "position", "horizontal", "circle")}
+    estimates = {
+        name: bench.fine(name, first) for name in ("kf", "vckf", "nakf", "akf", "sage_husa", "ghf")
+    }
+    estimates |= {
+        name: bench.coarse(name, seconds)
+        for name in ("velocity", "position", "horizontal", "circle")
+    }
     errors = {name: float(bench.errors(estimate)[0]) for name, estimate in estimates.items()}
     errors["ours"] = float(run(scenario, seed, blocks=[bench.data]).errors[0])
     if scenario.gnss:
         errors["peer on fixes"] = peer.heading_error(bench.trial, bench.data, on_fixes=True)
-    if not (scenario.gnss and (scenario.route or scenario.gnss.sigma_m < 0.1) and scenario.gnss.arm_given):
+    if not (
+        scenario.gnss
+        and (scenario.route or scenario.gnss.sigma_m < 0.1)
+        and scenario.gnss.arm_given
+    ):
         errors["peer at rest"] = peer.heading_error(bench.trial, bench.data, on_fixes=False)
     return errors
 
@@ -92,25 +137,61 @@ def rivals() -> None:
     for name, target in TARGETS.items():
         if name == "mems":
             continue
-        results = in_parallel(contest, [(target.scenario, FIRST_SEED + k) for k in range(RIVAL_SEEDS)])
+        results = in_parallel(
+            contest, [(target.scenario, FIRST_SEED + k) for k in range(RIVAL_SEEDS)]
+        )
         scores = {who: rms(result[who] for result in results) for who in results[0]}
-        ours, peers = scores.pop("ours"), [scores.pop(who) for who in list(scores) if who.startswith("peer")]
+        ours, peers = (
+            scores.pop("ours"),
+            [scores.pop(who) for who in list(scores) if who.startswith("peer")],
+        )
         best = min(scores, key=scores.__getitem__)
-        rows.append([f"`{name}`", f"{ours:.2f}′", f"{scores[best]:.2f}′ `{best}`", f"{min(peers):.2f}′"])
+        rows.append(
+            [f"`{name}`", f"{ours:.2f}′", f"{scores[best]:.2f}′ `{best}`", f"{min(peers):.2f}′"]
+        )
         print(*rows[-1], flush=True)
-    pages.publish("accuracy.md", "rivals", pages.table(["scenario", "ours", "best of the papers", "python-ins"], rows))
+    pages.publish(
+        "accuracy.md",
+        "rivals",
+        pages.table(["scenario", "ours", "best of the papers", "python-ins"], rows),
+    )
 
 
 def plot() -> None:
     figure = Figure(figsize=(9.0, 3.2), layout="constrained")
-    titles = {"quay": "At a quay", "harbour": "On slack lines", "harbour_rtk": "On slack lines, with RTK"}
+    titles = {
+        "quay": "At a quay",
+        "harbour": "On slack lines",
+        "harbour_rtk": "On slack lines, with RTK",
+    }
     for axes, (name, title) in zip(figure.subplots(1, 3, sharey=True), titles.items(), strict=True):
-        series = np.array([o.series for o in in_parallel(run, [(SCENARIOS[name], FIRST_SEED + k, None, True) for k in range(12)])])
+        series = np.array(
+            [
+                o.series
+                for o in in_parallel(
+                    run, [(SCENARIOS[name], FIRST_SEED + k, None, True) for k in range(12)]
+                )
+            ]
+        )
         times, sigma = series[0, :, 0], np.median(series[:, :, 2], axis=0) / 60.0
-        axes.fill_between(times, -sigma, sigma, color="#1f5fa8", alpha=0.2, lw=0, label="reported sigma")
+        axes.fill_between(
+            times, -sigma, sigma, color="#1f5fa8", alpha=0.2, lw=0, label="reported sigma"
+        )
         for k, (_, errors, _, aligned) in enumerate(series.transpose(0, 2, 1)):
-            axes.plot(times, errors / 60.0, color="#999999", lw=0.5, label=None if k else "not aligned yet")
-            axes.plot(times, np.where(aligned, errors / 60.0, np.nan), color="#1f7a4a", lw=0.9, label=None if k else "aligned")
+            axes.plot(
+                times,
+                errors / 60.0,
+                color="#999999",
+                lw=0.5,
+                label=None if k else "not aligned yet",
+            )
+            axes.plot(
+                times,
+                np.where(aligned, errors / 60.0, np.nan),
+                color="#1f7a4a",
+                lw=0.9,
+                label=None if k else "aligned",
+            )
         axes.set(title=title, xlabel="seconds", xlim=(0, 300), ylim=(-1, 1))
     figure.axes[0].set_ylabel("heading error, degrees (simulated)")
     figure.axes[2].legend(frameon=False)
@@ -122,18 +203,31 @@ def voyage(seed: int) -> tuple[float, float, int, bool]:
     outcome = run(random_scenario(seed), seed, watch=True)
     _, errors, _, aligned = outcome.series.T
     alarms = any(finding.code != "limit_unreachable" for finding in outcome.result.findings)
-    return abs(errors[aligned > 0]).max(initial=0.0), outcome.errors[0] / outcome.sigma, int((np.diff(aligned) < 0).sum()), alarms
+    return (
+        abs(errors[aligned > 0]).max(initial=0.0),
+        outcome.errors[0] / outcome.sigma,
+        int((np.diff(aligned) < 0).sum()),
+        alarms,
+    )
 
 
 def safety() -> None:
-    worst, ratios, falls, alarms = np.array(in_parallel(voyage, [(FIRST_SEED + k,) for k in range(FLEET)])).T
+    worst, ratios, falls, alarms = np.array(
+        in_parallel(voyage, [(FIRST_SEED + k,) for k in range(FLEET)])
+    ).T
     rows = [
         ["runs", FLEET],
         ["runs that were aligned at some time", np.count_nonzero(worst)],
-        ["runs ever aligned with the heading over 1.25° off", np.count_nonzero(worst > WRONG_ARCMIN)],
+        [
+            "runs ever aligned with the heading over 1.25° off",
+            np.count_nonzero(worst > WRONG_ARCMIN),
+        ],
         ["worst heading error while aligned", f"{worst.max() / 60.0:.2f}°"],
         ["error / sigma at the end: RMS, worst", f"{rms(ratios):.2f}, {abs(ratios).max():.1f}"],
-        ["runs in which aligned fell once, and more often", f"{np.count_nonzero(falls == 1)}, {np.count_nonzero(falls > 1)}"],
+        [
+            "runs in which aligned fell once, and more often",
+            f"{np.count_nonzero(falls == 1)}, {np.count_nonzero(falls > 1)}",
+        ],
         ["runs with a finding other than `limit_unreachable`", np.count_nonzero(alarms)],
     ]
     pages.publish("accuracy.md", "safety", pages.table(["", "result"], rows))
@@ -154,19 +248,38 @@ def endure(label: str, scenario: Scenario) -> list[object]:
                 # A free ship's surge states are unused, and exactly zero.
                 used = np.flatnonzero(covariance.diagonal())
                 scale = np.sqrt(covariance.diagonal()[used])
-                least = min(least, np.linalg.eigvalsh(covariance[np.ix_(used, used)] / np.outer(scale, scale))[0])
+                least = min(
+                    least,
+                    np.linalg.eigvalsh(covariance[np.ix_(used, used)] / np.outer(scale, scale))[0],
+                )
     honesty = f"{rms(ratios):.2f}, {max(map(abs, ratios)):.1f}"
-    return [label, honesty, f"{np.mean(aligned):.1%}", f"{least:.0e}", f"{peaks[60]:.0f}, {peaks[-1]:.0f} MB"]
+    return [
+        label,
+        honesty,
+        f"{np.mean(aligned):.1%}",
+        f"{least:.0e}",
+        f"{peaks[60]:.0f}, {peaks[-1]:.0f} MB",
+    ]
 
 
 def endurance() -> None:
     imu = Imu(rate_hz=50.0, scale_ppm=20.0, wander=0.3)
-    legs = [(1800.0 * k + offset, 3.0 + k % 4, 70.0 * (k % 5)) for k in range(1, 12) for offset in (0.0, 1500.0)]
+    legs = [
+        (1800.0 * k + offset, 3.0 + k % 4, 70.0 * (k % 5))
+        for k in range(1, 12)
+        for offset in (0.0, 1500.0)
+    ]
     cases = [
         ("24 h at a berth", Scenario(86400.0, imu=imu)),
         ("6 h voyage", Scenario(21600.0, imu=imu, route=((1500.0, 0.0, 0.0), *legs))),
     ]
-    head = ["", "error / sigma: RMS, worst", "aligned, with no finding", "least eigenvalue of the correlations", "memory after 1 h, at the end"]
+    head = [
+        "",
+        "error / sigma: RMS, worst",
+        "aligned, with no finding",
+        "least eigenvalue of the correlations",
+        "memory after 1 h, at the end",
+    ]
     pages.publish("accuracy.md", "endurance", pages.table(head, in_parallel(endure, cases)))
 
 

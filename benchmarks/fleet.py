@@ -22,7 +22,10 @@ def random_scenario(seed: int) -> Scenario:
 
     length, duration = between(6.0, 200.0), float(rng.choice([240, 300, 420]))
     period = 1.1 * math.sqrt(length) * between(0.9, 1.4)
-    roll, wave = between(0.3, 14.0) * min(1.0, 40.0 / length), between(0.01, 0.7) * min(1.0, period / 6.0)
+    roll, wave = (
+        between(0.3, 14.0) * min(1.0, 40.0 / length),
+        between(0.01, 0.7) * min(1.0, period / 6.0),
+    )
     sea = Sea(
         (roll, roll * between(0.2, 0.7), roll * between(0.1, 0.5)),
         (period, 0.7 * period, 1.6 * period),
@@ -33,7 +36,9 @@ def random_scenario(seed: int) -> Scenario:
         swing_rms_deg=between(0.1, 12.0) * min(1.0, 30.0 / length),
         slow_period=between(30.0, 300.0),
         slow_spread=between(0.15, 0.6),
-        wake=(rng.uniform(30.0, duration), between(15.0, 80.0), between(0.3, 3.0)) if sometimes(0.15) else None,
+        wake=(rng.uniform(30.0, duration), between(15.0, 80.0), between(0.3, 3.0))
+        if sometimes(0.15)
+        else None,
     )
     imu = Imu(
         GRADES["fog" if sometimes(0.05) else "navigation"][:4],
@@ -59,7 +64,14 @@ def random_scenario(seed: int) -> Scenario:
     route: tuple[Triple, ...] = ()
     speed, leaves = between(0.5, 8.0), rng.uniform(60.0, duration - 60.0)
     if gnss and sometimes(0.2):
-        route = ((0.0, speed, 0.0), (leaves, speed, 0.0), (leaves + between(40.0, 200.0), speed, rng.uniform(-180.0, 180.0)))
+        route = (
+            (0.0, speed, 0.0),
+            (leaves, speed, 0.0),
+            (leaves + between(40.0, 200.0), speed, rng.uniform(-180.0, 180.0)),
+        )
     elif sometimes(0.15):
-        route = ((leaves, 0.0, 0.0), (leaves + between(40.0, 300.0), speed, rng.uniform(-90.0, 90.0)))
+        route = (
+            (leaves, 0.0, 0.0),
+            (leaves + between(40.0, 300.0), speed, rng.uniform(-90.0, 90.0)),
+        )
     return Scenario(duration, rng.uniform(-78.0, 78.0), None, sea, imu, gnss, sometimes(0.8), route)

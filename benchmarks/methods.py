@@ -21,7 +21,10 @@ _FILTERS: dict[str, Any] = {**fine.METHODS, "fixed": InertialFrameFilter}
 def whole(trial: Trial) -> Block:
     """All of a trial as one block."""
     blocks = list(trial.blocks())
-    stamps, gyro, accel, fixes = (np.concatenate([getattr(b, name) for b in blocks]) for name in ("stamps", "gyro", "accel", "fixes"))
+    stamps, gyro, accel, fixes = (
+        np.concatenate([getattr(b, name) for b in blocks])
+        for name in ("stamps", "gyro", "accel", "fixes")
+    )
     joints = {name: np.concatenate([b.joints[name] for b in blocks]) for name in blocks[0].joints}
     return Block(stamps, gyro, accel, stamps, fixes, joints)
 
@@ -39,7 +42,9 @@ class Bench:
         return coarse.solve(name, self.epochs[:seconds], self._context)
 
     def fine(self, name: str, seed: Estimate, seconds: int | None = None) -> Estimate:
-        method = _FILTERS[name](seed, [e for e in self.epochs if e.time <= seed.time], self._context)
+        method = _FILTERS[name](
+            seed, [e for e in self.epochs if e.time <= seed.time], self._context
+        )
         for epoch in self.epochs[:seconds]:
             method.step(epoch)
         return method.estimate
@@ -48,8 +53,14 @@ class Bench:
         """The truth, turned about east, north and up, with no hint in its covariance."""
         seed, epoch = self.coarse("least_squares", seconds), self.epochs[seconds - 1]
         heading, pitch, roll = self.trial.truth_deg(epoch.stamp)
-        truth = frames.from_rpy(np.radians([roll, -pitch, 90.0 - heading])) @ epoch.start_from_vessel.T
-        return replace(seed, nav_from_start=frames.exp(np.radians(error_deg)) @ truth, covariance=np.zeros((3, 3)))
+        truth = (
+            frames.from_rpy(np.radians([roll, -pitch, 90.0 - heading])) @ epoch.start_from_vessel.T
+        )
+        return replace(
+            seed,
+            nav_from_start=frames.exp(np.radians(error_deg)) @ truth,
+            covariance=np.zeros((3, 3)),
+        )
 
     def attitude(self, estimate: Estimate) -> tuple[float, Array]:
         """The stamp and nav_from_vessel at the estimate's own epoch."""

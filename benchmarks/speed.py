@@ -34,7 +34,12 @@ _REPLAY = (
 def _python(code: str, *arguments: object) -> tuple[float, str]:
     """The wall time of a whole process, and its last line."""
     began = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     return time.perf_counter() - began, done.stdout.strip().rpartition("\n")[2]
 
 
@@ -61,13 +66,50 @@ def offline() -> None:
         long_seconds, long_peak = _python(_REPLAY, "replay", long)
     small, large = int(peak) / 1024.0, int(long_peak) / 1024.0
     rows = [
-        ["replay of 1 h", f"{seconds:.1f} s", f"python-ins: {theirs:.0f} s", f"{theirs / seconds:.1f} times as fast", "10 or more", pages.met(theirs >= 10 * seconds)],
-        ["the same", f"{seconds:.1f} s", f"raw read by `rosbags`: {raw:.1f} s", f"{seconds / raw:.2f}", "at most 3", pages.met(seconds <= 3 * raw)],
-        ["replay of 10 h", f"{long_seconds:.0f} s", "1 h", f"{long_seconds / seconds:.1f}", "at most 11", pages.met(long_seconds <= 11 * seconds)],
-        ["its memory", f"{large:.0f} MB", f"1 h: {small:.0f} MB", f"{large / small:.2f}", "at most 1.2, and 300 MB", pages.met(large <= min(1.2 * small, 300))],
-        ["8 bags of 30 min, `--jobs 2`", f"{two:.1f} s", f"`--jobs 1`: {one:.1f} s", f"{one / two:.2f} times as fast", "1.7 or more", pages.met(one >= 1.7 * two)],
+        [
+            "replay of 1 h",
+            f"{seconds:.1f} s",
+            f"python-ins: {theirs:.0f} s",
+            f"{theirs / seconds:.1f} times as fast",
+            "10 or more",
+            pages.met(theirs >= 10 * seconds),
+        ],
+        [
+            "the same",
+            f"{seconds:.1f} s",
+            f"raw read by `rosbags`: {raw:.1f} s",
+            f"{seconds / raw:.2f}",
+            "at most 3",
+            pages.met(seconds <= 3 * raw),
+        ],
+        [
+            "replay of 10 h",
+            f"{long_seconds:.0f} s",
+            "1 h",
+            f"{long_seconds / seconds:.1f}",
+            "at most 11",
+            pages.met(long_seconds <= 11 * seconds),
+        ],
+        [
+            "its memory",
+            f"{large:.0f} MB",
+            f"1 h: {small:.0f} MB",
+            f"{large / small:.2f}",
+            "at most 1.2, and 300 MB",
+            pages.met(large <= min(1.2 * small, 300)),
+        ],
+        [
+            "8 bags of 30 min, `--jobs 2`",
+            f"{two:.1f} s",
+            f"`--jobs 1`: {one:.1f} s",
+            f"{one / two:.2f} times as fast",
+            "1.7 or more",
+            pages.met(one >= 1.7 * two),
+        ],
     ]
-    pages.publish("speed.md", "offline", f"{pages.table(_HEAD, rows)}\n\nMeasured on {pages.machine()}.")
+    pages.publish(
+        "speed.md", "offline", f"{pages.table(_HEAD, rows)}\n\nMeasured on {pages.machine()}."
+    )
 
 
 def _cpu_seconds(process: subprocess.Popen[bytes]) -> float:
@@ -89,23 +131,54 @@ def _load_and_delay() -> list[list[object]]:
         rig.spawn("idle", [sys.executable, "-c", _IDLE_SUBSCRIBER])
         rig.node.wait_for_listeners(["fine_alignment"], lambda: False)
         time.sleep(3.0)
-        rig.node.create_subscription(ImuMessage, "imu/data", lambda raw: delays.append((raw[4:12], time.perf_counter())), 1000, raw=True)
+        rig.node.create_subscription(
+            ImuMessage,
+            "imu/data",
+            lambda raw: delays.append((raw[4:12], time.perf_counter())),
+            1000,
+            raw=True,
+        )
         time.sleep(1.0)
         before = {name: _cpu_seconds(process) for name, process in rig.processes.items()}
         began = time.perf_counter()
-        for count, (_, payload) in enumerate(messages.encode_samples(data.rows(slice(split * 200, None)))):
+        for count, (_, payload) in enumerate(
+            messages.encode_samples(data.rows(slice(split * 200, None)))
+        ):
             time.sleep(max(0.0, began + count / 200.0 - time.perf_counter()))
             if count % 200 == 199:
-                rig.play([replace(data.rows(slice(0)), fixes=data.fixes[None, split + count // 200])], 1.0)
+                rig.play(
+                    [replace(data.rows(slice(0)), fixes=data.fixes[None, split + count // 200])],
+                    1.0,
+                )
             sent[payload[4:12]] = time.perf_counter()
             rig.node._out[messages.IMU].publish(payload)
         span = time.perf_counter() - began
-        used = {name: (_cpu_seconds(process) - before[name]) / span for name, process in rig.processes.items()}
+        used = {
+            name: (_cpu_seconds(process) - before[name]) / span
+            for name, process in rig.processes.items()
+        }
     idle = used.pop("idle")
-    ours, delay = sum(used.values()), 1e3 * np.percentile([at - sent[key] for key, at in delays], 99)
+    ours, delay = (
+        sum(used.values()),
+        1e3 * np.percentile([at - sent[key] for key, at in delays], 99),
+    )
     return [
-        ["CPU of both nodes, 200 Hz", f"{ours:.1%} of a core", f"an idle subscriber: {idle:.1%}", f"{ours / idle:.2f}", "at most 1.2", pages.met(ours <= 1.2 * idle)],
-        ["delay to `imu/data`, 99th percentile", f"{delay:.1f} ms", "the output period: 20 ms", f"{delay / 20.0:.2f}", "at most 1.5", pages.met(delay <= 30.0)],
+        [
+            "CPU of both nodes, 200 Hz",
+            f"{ours:.1%} of a core",
+            f"an idle subscriber: {idle:.1%}",
+            f"{ours / idle:.2f}",
+            "at most 1.2",
+            pages.met(ours <= 1.2 * idle),
+        ],
+        [
+            "delay to `imu/data`, 99th percentile",
+            f"{delay:.1f} ms",
+            "the output period: 20 ms",
+            f"{delay / 20.0:.2f}",
+            "at most 1.5",
+            pages.met(delay <= 30.0),
+        ],
     ]
 
 
@@ -120,11 +193,16 @@ def _kilohertz(seconds: float = 600.0) -> list[object]:
     stamps: set[int] = set()
     with Rig("bench", ["alignment/status"]) as rig:
         rig.start(scenario.settings() | {"output.rate_hz": 0})
-        outputs = rig.node.create_subscription(ImuMessage, "imu/data", print, 30_000, callback_group=internals.Unwatched(), raw=True)
+        outputs = rig.node.create_subscription(
+            ImuMessage, "imu/data", print, 30_000, callback_group=internals.Unwatched(), raw=True
+        )
 
         def collect() -> None:
             for raw, _ in internals.take_all(outputs, 30_000) or []:
-                stamps.add(1000 * int.from_bytes(raw[4:8], "little") + round(int.from_bytes(raw[8:12], "little") / 1e6))
+                stamps.add(
+                    1000 * int.from_bytes(raw[4:8], "little")
+                    + round(int.from_bytes(raw[8:12], "little") / 1e6)
+                )
 
         for _ in rig.node.play(Trial(scenario, 0).blocks(), 1.0):
             collect()
@@ -132,7 +210,14 @@ def _kilohertz(seconds: float = 600.0) -> list[object]:
         collect()
         last = 1000 * rig.status.header.stamp.sec + round(rig.status.header.stamp.nanosec / 1e6)
     lost = last - min(stamps) + 1 - len(stamps)
-    return ["1 kHz in and out", f"{lost} of {len(stamps) + lost} samples lost", "-", "-", "none in 10 min", pages.met(not lost and len(stamps) >= 600_000)]
+    return [
+        "1 kHz in and out",
+        f"{lost} of {len(stamps) + lost} samples lost",
+        "-",
+        "-",
+        "none in 10 min",
+        pages.met(not lost and len(stamps) >= 600_000),
+    ]
 
 
 def live() -> None:

@@ -72,7 +72,7 @@ class Decoder:
         rows = []
         for stamp, q in self._each(raw, kind):
             for name in REFERENCES[kind].split("."):
-                q = getattr(q, name)  # noqa: PLW2901
+                q = getattr(q, name)
             if 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1:
                 rows.append((stamp, q.x, q.y, q.z, q.w))
         return np.array(rows).reshape(-1, 5)

@@ -181,7 +181,9 @@ class Strapdown:
             vessel_rate=vessel_rate,
             first_arm_rate=self._arm_rate,
             bias_effect=(np.full(count, period) @ midway.reshape(-1, 9)).reshape(3, 3),
-            scale_effect=(midway.reshape(-1, 9).T @ increments[1:, :3]).reshape(3, 3, 3).diagonal(0, 1, 2),
+            scale_effect=(midway.reshape(-1, 9).T @ increments[1:, :3])
+            .reshape(3, 3, 3)
+            .diagonal(0, 1, 2),
             parts=np.add.reduceat(increments[1:], np.arange(PARTS) * count // PARTS),
             path=path,
             doubt=samples.doubt.sum(0),

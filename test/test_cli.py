@@ -32,14 +32,18 @@ def test_replay_of_a_simulated_bag(cli, rtk_bag):
     assert set(FIELDS.split()) <= set(result)
     truth = Trial(SCENARIOS["harbour_rtk"], 3).truth_deg(result["stamp"])
     assert abs(frames.wrap_deg(result["heading_deg"] - truth[0])) < 3 * result["heading_sigma_deg"]
-    assert re.search(r"Aligned after 1 min.*\n  heading  \d{3}\.\d{3}° ± ", cli("replay", rtk_bag)[1])
+    assert re.search(
+        r"Aligned after 1 min.*\n  heading  \d{3}\.\d{3}° ± ", cli("replay", rtk_bag)[1]
+    )
 
 
 def test_a_rotary_imu_in_a_sqlite_bag(cli):
     assert cli("simulate", "pei", "pei", "--duration", 120, "--storage", "sqlite3")[0] == 0
     result = json.loads(cli("replay", "pei", "--config", "pei/settings.yaml", "--json")[1])
     truth = Trial(SCENARIOS["pei"], 0).truth_deg(result["stamp"])
-    assert [result[f"{name}_deg"] for name in ("heading", "pitch", "roll")] == pytest.approx(truth, abs=0.1)
+    assert [result[f"{name}_deg"] for name in ("heading", "pitch", "roll")] == pytest.approx(
+        truth, abs=0.1
+    )
 
 
 def test_start_duration_and_exit_status(cli, rtk_bag):
@@ -74,7 +78,9 @@ def test_one_bad_input_does_not_stop_the_others(cli, rtk_bag, jobs):
     ],
 )
 def test_unusable_settings_get_one_line(cli, rtk_bag, tmp_path, arguments, complaint):
-    status, out, error = cli("replay", rtk_bag, *(argument.format(bag=rtk_bag) for argument in arguments))
+    status, out, error = cli(
+        "replay", rtk_bag, *(argument.format(bag=rtk_bag) for argument in arguments)
+    )
     assert (status, out, error.count("\n")) == (1, "", 1)
     assert complaint in error
     assert not list(tmp_path.iterdir())
@@ -100,7 +106,9 @@ def test_csv_and_bag_outputs(cli, rtk_bag, tmp_path):
     heard = {}
     with AnyReader([tmp_path / "out"]) as reader:
         for connection, _, data in reader.messages():
-            heard.setdefault(connection.topic, []).append(reader.deserialize(data, connection.msgtype))
+            heard.setdefault(connection.topic, []).append(
+                reader.deserialize(data, connection.msgtype)
+            )
     assert [message.data for message in heard["/alignment/aligned"]] == [False, True]
     assert heard["/alignment/status"][-1].heading_deg == result["heading_deg"]
     assert len(heard["/imu/data"]) == pytest.approx(50 * (90 - result["aligned_after_s"]), abs=3)
@@ -111,19 +119,42 @@ def test_csv_and_bag_outputs(cli, rtk_bag, tmp_path):
 
 def test_check_finds_one_mistake_behind_another(cli, tmp_path):
     block = simulated(scenario("quay", 200))
-    rows = np.column_stack([block.stamps, np.degrees(block.gyro), block.accel / 9.80665]) * [1, 1, -1, -1, 1, -1, -1]
+    rows = np.column_stack([block.stamps, np.degrees(block.gyro), block.accel / 9.80665]) * [
+        1,
+        1,
+        -1,
+        -1,
+        1,
+        -1,
+        -1,
+    ]
     np.savetxt("imu.csv", rows, delimiter=",", header="t,gx,gy,gz,ax,ay,az", comments="")
-    status, out, _ = cli("check", "imu.csv", "--set", "position.latitude=45", "--write-config", "imu.yaml")
+    status, out, _ = cli(
+        "check", "imu.csv", "--set", "position.latitude=45", "--write-config", "imu.yaml"
+    )
     assert status == 3
-    assert re.search(r"100.00 Hz.*gravity reads 9\.\d.*rate  10\.\d.*IMU sees 4[45]\..*best heading  ± 0.0\d.*Allan", out, re.DOTALL)
+    assert re.search(
+        r"100.00 Hz.*gravity reads 9\.\d.*rate  10\.\d.*IMU sees 4[45]\..*best heading  ± 0.0\d.*Allan",
+        out,
+        re.DOTALL,
+    )
     found = settings_file.read(tmp_path / "imu.yaml")
-    assert [found[f"imu.{name}"] for name in ("accel_unit", "gyro_unit", "mount_rpy_deg")] == ["g", "deg/s", (180, 0, 0)]
+    assert [found[f"imu.{name}"] for name in ("accel_unit", "gyro_unit", "mount_rpy_deg")] == [
+        "g",
+        "deg/s",
+        (180, 0, 0),
+    ]
     assert cli("check", "imu.csv", "--config", "imu.yaml")[0] == 0
 
 
 def test_the_allan_deviation_of_white_noise(cli):
     noise = np.random.default_rng(0).normal(0, np.radians(1 / 3600) * 10, (40_000, 6))
-    np.savetxt("imu.csv", np.column_stack([np.arange(40_000) / 100, noise]), delimiter=",", header="t,gx,gy,gz,ax,ay,az")
+    np.savetxt(
+        "imu.csv",
+        np.column_stack([np.arange(40_000) / 100, noise]),
+        delimiter=",",
+        header="t,gx,gy,gz,ax,ay,az",
+    )
     row = re.search(r"^1 s +(.*)", cli("check", "imu.csv")[1], re.MULTILINE)[1].split()
     assert [float(cell) for cell in row[:3]] == pytest.approx([1, 1, 1], rel=0.12)
 
@@ -145,7 +176,11 @@ def test_each_help_has_an_example(cli, capsys, command):
 
 
 def test_the_report_in_a_real_browser(cli, rtk_bag, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or pytest.skip("Chromium is not installed")
+    )
     hostile = "<img src=x onerror=document.write('pwned')>"
     shutil.copytree(rtk_bag, hostile, ignore=shutil.ignore_patterns("metadata.yaml"))
     assert cli("replay", rtk_bag, hostile, "absent", "--report", "report.html")[0] == 1
@@ -160,11 +195,27 @@ def test_the_report_in_a_real_browser(cli, rtk_bag, tmp_path):
       spills: document.documentElement.scrollWidth > innerWidth})</script>"""
     (tmp_path / "probed.html").write_text(page + probe)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
-    flags += " --host-resolver-rules=MAP\t*\t~NOTFOUND --window-size=1100,900 --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
-    command = [browser, *flags.split(" "), f"--user-data-dir={tmp_path}/profile", (tmp_path / "probed.html").as_uri()]
+    flags += (
+        " --host-resolver-rules=MAP\t*\t~NOTFOUND --window-size=1100,900 --dump-dom"
+        + " --no-sandbox" * (os.geteuid() == 0)
+    )
+    command = [
+        browser,
+        *flags.split(" "),
+        f"--user-data-dir={tmp_path}/profile",
+        (tmp_path / "probed.html").as_uri(),
+    ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
-    seen = json.loads(re.search("<title>(.*?)</title>", dom)[1].replace("&lt;", "<").replace("&gt;", ">"))
+    seen = json.loads(
+        re.search("<title>(.*?)</title>", dom)[1].replace("&lt;", "<").replace("&gt;", ">")
+    )
     assert seen["first"] == "2 of 3 recordings ended aligned."
     assert seen["names"] == [str(rtk_bag), hostile]
-    assert {"Heading", "Error against /truth", "Gyro biases", "Track of the fixes", "When each finding first stood"} <= set(seen["figures"])
+    assert {
+        "Heading",
+        "Error against /truth",
+        "Gyro biases",
+        "Track of the fixes",
+        "When each finding first stood",
+    } <= set(seen["figures"])
     assert (seen["fetched"], seen["spills"]) == (0, False)

@@ -55,7 +55,11 @@ def test_every_link_in_the_manual_leads_somewhere():
 
 
 def examples(language):
-    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+    return [
+        block
+        for page in PAGES
+        for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    ]
 
 
 @pytest.mark.parametrize("code", examples("python"), ids=lambda code: code.split("\n")[-2][:30])
@@ -66,7 +70,12 @@ def test_the_manuals_python(code, capsys):
 
 def test_the_manuals_commands(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = [line.split("#")[0].split()[1:] for block in examples("sh") for line in block.splitlines() if line.startswith("marine-align ")]
+    commands = [
+        line.split("#")[0].split()[1:]
+        for block in examples("sh")
+        for line in block.splitlines()
+        if line.startswith("marine-align ")
+    ]
     assert len(commands) > 4
     for command in commands:
         assert cli(*command)[0] == 0, command
@@ -75,14 +84,24 @@ def test_the_manuals_commands(cli, tmp_path, monkeypatch):
 def test_the_localization_example_fuses_what_we_publish():
     nodes = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
     ekf, navsat = (nodes[name]["ros__parameters"] for name in ("ekf_node", "navsat_transform"))
-    assert (ekf["imu0"], ekf["imu0_relative"], ekf["imu0_differential"]) == ("imu/data", False, False)
+    assert (ekf["imu0"], ekf["imu0_relative"], ekf["imu0_differential"]) == (
+        "imu/data",
+        False,
+        False,
+    )
     assert ekf["imu0_config"][3:6] == [True] * 3
     assert navsat["yaw_offset"] == navsat["magnetic_declination_radians"] == 0.0
 
 
 def test_a_wheel_works_outside_the_checkout_with_no_ros(tmp_path):
-    source = shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "*.egg-info"))
-    subprocess.run([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, source], check=True, timeout=200)
+    source = shutil.copytree(
+        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "*.egg-info")
+    )
+    subprocess.run(
+        [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, source],
+        check=True,
+        timeout=200,
+    )
     wheel = tmp_path / f"marine_align-{marine_align.__version__}-py3-none-any.whl"
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     shutil.rmtree(source)
@@ -92,5 +111,11 @@ def test_a_wheel_works_outside_the_checkout_with_no_ros(tmp_path):
         "assert '/site/' in sys.modules['marine_align'].__file__\n"
         "sys.exit(main('simulate anchor a --duration 70'.split()) or main('replay a --bag out'.split()))"
     )
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, check=True, timeout=100)
+    subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        check=True,
+        timeout=100,
+    )
     assert "marine_align/msg/AlignmentStatus" in (tmp_path / "out" / "metadata.yaml").read_text()

@@ -15,9 +15,12 @@ def read(folder, content, namespace=None):
 @pytest.mark.parametrize(
     "content",
     [
-        ROS + "    position:\n      latitude: 45\n    imu.gyro_bias_deg_per_h: 1e-4\n    use_sim_time: true\n",
+        ROS
+        + "    position:\n      latitude: 45\n    imu.gyro_bias_deg_per_h: 1e-4\n    use_sim_time: true\n",
         "position: {latitude: 045}\nimu: {gyro_bias_deg_per_h: '0.0001'}\ngnss:\n",
-        (ROS + "    position.latitude: 45.0\n    imu.gyro_bias_deg_per_h: 1.0E-4 # °/h\n").replace("\n", "\r\n").encode("utf-16"),
+        (ROS + "    position.latitude: 45.0\n    imu.gyro_bias_deg_per_h: 1.0E-4 # °/h\n")
+        .replace("\n", "\r\n")
+        .encode("utf-16"),
         "fine_alignment:\n  ros__parameters: {position.latitude: 45}\nekf:\n  ros__parameters: {frequency: 3}\n"
         + ROS
         + "    position.latitude: 10\n    imu.gyro_bias_deg_per_h: .0001\n",
@@ -25,10 +28,15 @@ def read(folder, content, namespace=None):
     ids=range(4),
 )
 def test_ways_of_writing_the_same_settings(tmp_path, content):
-    assert read(tmp_path, content) == Settings.of({"position.latitude": 45.0, "imu.gyro_bias_deg_per_h": 1e-4})
+    assert read(tmp_path, content) == Settings.of(
+        {"position.latitude": 45.0, "imu.gyro_bias_deg_per_h": 1e-4}
+    )
 
 
-BOMB = "a: &a {x: {}}\n" + "".join(f"{b}: &{b} {{{', '.join(f'k{k}: *{a}' for k in range(30))}}}\n" for a, b in zip("abcdefg", "bcdefgh", strict=True))
+BOMB = "a: &a {x: {}}\n" + "".join(
+    f"{b}: &{b} {{{', '.join(f'k{k}: *{a}' for k in range(30))}}}\n"
+    for a, b in zip("abcdefg", "bcdefgh", strict=True)
+)
 
 
 @pytest.mark.parametrize(
@@ -61,12 +69,23 @@ def test_a_mistake_is_named_in_one_line(tmp_path, content, complaint):
 
 
 def test_one_file_for_two_ships(tmp_path):
-    content = "".join(f"/{ship}/**:\n  ros__parameters: {{imu.grade: {grade}}}\n" for ship, grade in (("port", "fog"), ("starboard", "mems")))
-    assert [read(tmp_path, content, ship).imu.grade for ship in ("port", "/starboard")] == ["fog", "mems"]
+    content = "".join(
+        f"/{ship}/**:\n  ros__parameters: {{imu.grade: {grade}}}\n"
+        for ship, grade in (("port", "fog"), ("starboard", "mems"))
+    )
+    assert [read(tmp_path, content, ship).imu.grade for ship in ("port", "/starboard")] == [
+        "fog",
+        "mems",
+    ]
 
 
 def test_what_we_write_reads_back(tmp_path):
-    values = {"turntable.joints": ["on", "1"], "turntable.axes": ["z", "y"], "imu.gyro_bias_deg_per_h": 1e-5, "imu.arm_m": [1, 2.5, 0]}
+    values = {
+        "turntable.joints": ["on", "1"],
+        "turntable.axes": ["z", "y"],
+        "imu.gyro_bias_deg_per_h": 1e-5,
+        "imu.arm_m": [1, 2.5, 0],
+    }
     assert read(tmp_path, settings_file.dump(values)) == Settings.of(values)
 
 
@@ -75,6 +94,9 @@ def test_the_reference_file_holds_the_defaults(tmp_path):
 
 
 def test_set():
-    assert settings_file.assignment("imu.mount_rpy_deg = 180,0,0") == ("imu.mount_rpy_deg", (180, 0, 0))
+    assert settings_file.assignment("imu.mount_rpy_deg = 180,0,0") == (
+        "imu.mount_rpy_deg",
+        (180, 0, 0),
+    )
     with pytest.raises(MarineAlignError, match="NAME=VALUE"):
         settings_file.assignment("imu.grade")

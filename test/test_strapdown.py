@@ -13,13 +13,30 @@ W = 2 * np.pi / 3
 
 def coning(t):
     half, w = np.radians(5) / 2, 2 * np.pi
-    attitude = Rotation.from_quat(np.column_stack([0 * t, np.sin(half) * np.cos(w * t), np.sin(half) * np.sin(w * t), np.cos(half) + 0 * t]))
-    return attitude, w * np.column_stack([-2 * np.sin(half) ** 2 + 0 * t, -np.sin(2 * half) * np.sin(w * t), np.sin(2 * half) * np.cos(w * t)])
+    attitude = Rotation.from_quat(
+        np.column_stack(
+            [
+                0 * t,
+                np.sin(half) * np.cos(w * t),
+                np.sin(half) * np.sin(w * t),
+                np.cos(half) + 0 * t,
+            ]
+        )
+    )
+    return attitude, w * np.column_stack(
+        [
+            -2 * np.sin(half) ** 2 + 0 * t,
+            -np.sin(2 * half) * np.sin(w * t),
+            np.sin(2 * half) * np.cos(w * t),
+        ]
+    )
 
 
 def sway(t):
     axis, amplitude = np.array([0.8, 0.6, 0.0]), np.radians(20)
-    return Rotation.from_rotvec(np.outer(amplitude * np.sin(W * t), axis)), np.outer(amplitude * W * np.cos(W * t), axis)
+    return Rotation.from_rotvec(np.outer(amplitude * np.sin(W * t), axis)), np.outer(
+        amplitude * W * np.cos(W * t), axis
+    )
 
 
 def force(t):
@@ -42,7 +59,9 @@ def epochs_of(motion):
     means = weights / 2 @ np.hstack([rates, attitude.inv().apply(force(times))]).reshape(-1, 4, 6)
     strapdown = Strapdown(lambda _: (np.eye(3), np.zeros(3)))
     return [
-        strapdown.advance(Samples(second, np.zeros((RATE, 2)), 1 / RATE, k + 1.0), Fix(k + 0.3456, 0, 0, 0, 1, 1))
+        strapdown.advance(
+            Samples(second, np.zeros((RATE, 2)), 1 / RATE, k + 1.0), Fix(k + 0.3456, 0, 0, 0, 1, 1)
+        )
         for k, second in enumerate(means.reshape(SECONDS, RATE, 6))
     ]
 
@@ -51,15 +70,24 @@ def epochs_of(motion):
 def test_attitude_velocity_and_position(motion):
     epochs, first = epochs_of(motion), motion(np.zeros(1))[0][0]
     truth = first.inv() * motion(np.array([float(SECONDS)]))[0][0]
-    assert (truth.inv() * Rotation.from_matrix(epochs[-1].start_from_imu)).magnitude() < 0.1 * GYRO_BIAS * SECONDS
+    assert (
+        truth.inv() * Rotation.from_matrix(epochs[-1].start_from_imu)
+    ).magnitude() < 0.1 * GYRO_BIAS * SECONDS
     gained = sum(epoch.dv for epoch in epochs)
     travelled = sum(epoch.dp + epoch.dv * (SECONDS - epoch.time) for epoch in epochs)
     assert np.linalg.norm(first.apply(gained) - velocity(SECONDS)) < 0.1 * ACCEL_BIAS * SECONDS
-    assert np.linalg.norm(first.apply(travelled) - position(SECONDS)) < 0.1 * ACCEL_BIAS * SECONDS**2 / 2
+    assert (
+        np.linalg.norm(first.apply(travelled) - position(SECONDS))
+        < 0.1 * ACCEL_BIAS * SECONDS**2 / 2
+    )
 
 
 def test_a_fix_between_samples():
     sighting, at = epochs_of(sway)[7].sighting, 7.3456
     assert sighting.dv == pytest.approx(velocity(8) - velocity(at), abs=1e-4)
-    assert sighting.moment == pytest.approx(position(at) - position(8) + velocity(8) * (8 - at), abs=1e-4)
-    assert sighting.start_from_vessel == pytest.approx(sway(np.array([at]))[0].as_matrix()[0], abs=2e-5)
+    assert sighting.moment == pytest.approx(
+        position(at) - position(8) + velocity(8) * (8 - at), abs=1e-4
+    )
+    assert sighting.start_from_vessel == pytest.approx(
+        sway(np.array([at]))[0].as_matrix()[0], abs=2e-5
+    )

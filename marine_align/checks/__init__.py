@@ -49,10 +49,16 @@ class Checks:
                     self.findings.set(code, None, stamp)
         has_gravity = self._gravity is None or self._gravity.code == "mount"
         suspected = any(finding.code in _SYMPTOMS for finding in self.findings.all())
-        due = self._count in _GYRO_REVIEWS or (suspected and self._count % 30 == 0 and self._count <= 300)
+        due = self._count in _GYRO_REVIEWS or (
+            suspected and self._count % 30 == 0 and self._count <= 300
+        )
         if due and has_gravity and self._gyros is None:
             self._gyros = gyros.review(
-                list(history), self._imu.gyro_unit, context.latitude, self._imu.sensor.gyro_bias, suspected
+                list(history),
+                self._imu.gyro_unit,
+                context.latitude,
+                self._imu.sensor.gyro_bias,
+                suspected,
             )
             if self._gyros:
                 # The cause is found, and what was made of its symptoms no longer stands.

@@ -73,7 +73,8 @@ class Fitter:
 
 
 def review(
-    epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float, suspected: bool) -> Finding | None:
+    epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float, suspected: bool
+) -> Finding | None:
     """`suspected` says that the filter already finds the gyros at odds with the Earth. Only then
     may the rate seen here decide, as a ship's slow motion can mimic it."""
     fit = Fitter(epochs)
@@ -97,7 +98,9 @@ def review(
         if as_is.motion > (_STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
             return True
         clear = not sees_earth(as_is, 8.0) or as_is.motion > _STILL + 1.2 * case.motion
-        return suspected and clear and sigma(case) < 0.15 * low and case.motion < _STILL + as_is.motion
+        return (
+            suspected and clear and sigma(case) < 0.15 * low and case.motion < _STILL + as_is.motion
+        )
 
     units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
     factors = units | {"half": 2.0, "double": 0.5}

@@ -69,7 +69,12 @@ class Intake:
         self.fixes.add(block.fixes)
         for name, rows in block.joints.items():
             self.mounting.add(name, rows)
-        stamps, arrivals, values, row = block.stamps, block.arrivals, np.hstack([block.gyro, block.accel]), 0
+        stamps, arrivals, values, row = (
+            block.stamps,
+            block.arrivals,
+            np.hstack([block.gyro, block.accel]),
+            0,
+        )
         while row < len(stamps):
             restarted, epochs = False, []
             if self.run is not None and self.run.room <= 0:

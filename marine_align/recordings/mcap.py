@@ -105,7 +105,10 @@ class Mcap:
             if kind == _MESSAGE:
                 if channel in sinks:
                     arrivals, payloads = sinks[channel]
-                    if records[at : at + _ALIKE] == records[end : end + _ALIKE] and end >= at + skip:
+                    if (
+                        records[at : at + _ALIKE] == records[end : end + _ALIKE]
+                        and end >= at + skip
+                    ):
                         end = _take_run(records, at, end - at, sinks[channel])
                     else:
                         arrivals.append(arrival)
@@ -172,7 +175,9 @@ def _take_run(records: bytes, at: int, size: int, sink: Raw) -> int:
         column = records[place : place + count * size : size]
         count -= len(column.lstrip(column[:1]))
     layout = f"<15xq8x{size - _MESSAGE_HEAD.size}s"
-    arrivals, payloads = zip(*struct.iter_unpack(layout, records[at : at + count * size]), strict=True)
+    arrivals, payloads = zip(
+        *struct.iter_unpack(layout, records[at : at + count * size]), strict=True
+    )
     sink.arrivals.extend(arrivals)
     sink.payloads.extend(payloads)
     return at + count * size

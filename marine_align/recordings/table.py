@@ -130,7 +130,7 @@ class _Table:
                 continue
             try:
                 if len(cells) <= max(used) or "".join(cells[layout.count :]).strip():
-                    raise ValueError(f"it has {len(cells)} cells under {layout.count} headings")  # noqa: TRY301
+                    raise ValueError(f"it has {len(cells)} cells under {layout.count} headings")
                 # Rows that hold only another topic's values are blank here.
                 values = [self._cells.number(cells[k]) for k in used[times:]]
                 if not all(map(math.isnan, values)):

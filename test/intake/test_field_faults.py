@@ -418,7 +418,9 @@ def test_fixes_on_another_clock():
         replace(block.rows(slice(k * 100, k * 100 + 100)), fixes=block.fixes[k : k + 1])
         for k in range(40)
     ]
-    assert re.search(r"stamped -359\d s", message(runs.run(QUAY, 0, blocks=pieces).result, "fix_clock"))
+    assert re.search(
+        r"stamped -359\d s", message(runs.run(QUAY, 0, blocks=pieces).result, "fix_clock")
+    )
 
 
 def test_a_turntable_without_angles():

@@ -29,7 +29,9 @@ def untidy():
 def test_no_cut_into_blocks_changes_the_answer(cuts, singles):
     block, whole = untidy()
     compass, fixes = Gyrocompass(Settings.of(CASE.settings())), block.fixes
-    for rows in np.split(np.arange(len(block.stamps)), sorted([*cuts, *range(singles, singles + 120)])):
+    for rows in np.split(
+        np.arange(len(block.stamps)), sorted([*cuts, *range(singles, singles + 120)])
+    ):
         due = fixes[:, 0] <= block.stamps[rows].max(initial=0.0)
         compass.add_fixes(fixes[due, 0], fixes[due, 1:4], 0.02)
         fixes = fixes[~due]
@@ -39,7 +41,9 @@ def test_no_cut_into_blocks_changes_the_answer(cuts, singles):
     assert compass.result() == whole
 
 
-values = st.sampled_from([np.nan, np.inf, 0.0, 1e-4, 0.01, -0.3, 1.0, -1.0, 0.5, 3.0, 57.3, 1e5, -1e300])
+values = st.sampled_from(
+    [np.nan, np.inf, 0.0, 1e-4, 0.01, -0.3, 1.0, -1.0, 0.5, 3.0, 57.3, 1e5, -1e300]
+)
 faults = st.tuples(
     st.sampled_from(["stamps", "gyro", "accel", "fixes"]),
     st.sampled_from(["set", "add", "scale", "noise", "freeze", "drop", "shuffle"]),
@@ -57,7 +61,9 @@ def spoil(block, name, kind, percent, length, column, value):
     part = array[rows] if array.ndim == 1 or column >= array.shape[1] else array[rows, column]
     with np.errstate(all="ignore"):
         if kind == "drop":
-            return block.rows(np.delete(np.arange(len(block.stamps)), rows) if name != "fixes" else slice(None))
+            return block.rows(
+                np.delete(np.arange(len(block.stamps)), rows) if name != "fixes" else slice(None)
+            )
         part[:] = {
             "set": lambda: value,
             "add": lambda: part + value,
@@ -92,7 +98,9 @@ def test_little_or_empty_data(count, fill):
     json.dumps(result.as_dict(), allow_nan=False)
 
 
-@pytest.mark.parametrize(("gyro", "complaint"), [(np.zeros((3, 5)), r"shape \(5, 3\)"), ([["a"] * 3] * 5, "numbers")])
+@pytest.mark.parametrize(
+    ("gyro", "complaint"), [(np.zeros((3, 5)), r"shape \(5, 3\)"), ([["a"] * 3] * 5, "numbers")]
+)
 def test_arrays_of_the_wrong_kind(gyro, complaint):
     with pytest.raises(MarineAlignError, match=complaint):
         align(np.arange(5), gyro, np.zeros((5, 3)))

@@ -41,7 +41,9 @@ def test_zhao():
 
 @pytest.mark.parametrize("latitude", [-62.0, -20.0, 35.0])
 def test_the_circle_finds_the_latitude(latitude):
-    estimate = Bench(replace(SCENARIOS["zhao_calm"], latitude_deg=latitude), 0).coarse("circle", 300)
+    estimate = Bench(replace(SCENARIOS["zhao_calm"], latitude_deg=latitude), 0).coarse(
+        "circle", 300
+    )
     assert np.degrees(estimate.latitude) == pytest.approx(latitude, abs=0.5)
 
 
@@ -69,14 +71,19 @@ def test_any_coarse_method_seeds_any_fine_one():
         for second in set(fine.METHODS) - {"none"}:
             estimate = bench.fine(second, seed)
             # Plain averaging is tens of degrees off here, beyond what a linear model mends.
-            limit = 60 if first != "static" or second == "self_tuning" else abs(bench.errors(seed)[0])
+            limit = (
+                60 if first != "static" or second == "self_tuning" else abs(bench.errors(seed)[0])
+            )
             assert abs(bench.errors(estimate)[0]) < limit, (first, second)
 
 
 def test_velocity_compensates_the_lever_arm():
     case = scenario("che", 42, imu=Imu((0.0,) * 4, arm_m=(30.0, 0.0, 20.0)))
     settings = {"coarse.method": "velocity", "fine.method": "none"}
-    without, told = (abs(outcome_of(case, simulated(case), settings | extra).errors[0]) for extra in ({}, {"imu.arm_m": [30, 0, 20]}))
+    without, told = (
+        abs(outcome_of(case, simulated(case), settings | extra).errors[0])
+        for extra in ({}, {"imu.arm_m": [30, 0, 20]})
+    )
     assert told < 0.1 * without
 
 
@@ -108,11 +115,19 @@ def test_turning_the_imu_makes_every_state_observable():
 def test_the_drift_of_a_tilt_is_twice_its_arc():
     """Schuler: a tilt swings the position out to 2 R tilt after 42 minutes."""
     t, tilt = np.arange(1, 27_000) / 10, 1e-4
-    gyro, accel = np.tile(earth.rate(0.0), (len(t), 1)), np.tile([0, 0, earth.gravity(0.0, 0.0)], (len(t), 1))
+    gyro, accel = (
+        np.tile(earth.rate(0.0), (len(t), 1)),
+        np.tile([0, 0, earth.gravity(0.0, 0.0)], (len(t), 1)),
+    )
     drifts = []
     for angle in (0.0, tilt):
-        known = {"orientation_xyzw": frames.to_quaternion(frames.exp(np.array([0, angle, 0]))), "latitude_deg": 0.0}
-        drifts.append(free_inertial_drift(Result("", "", "aligned", True, (), **known), t, gyro, accel))
+        known = {
+            "orientation_xyzw": frames.to_quaternion(frames.exp(np.array([0, angle, 0]))),
+            "latitude_deg": 0.0,
+        }
+        drifts.append(
+            free_inertial_drift(Result("", "", "aligned", True, (), **known), t, gyro, accel)
+        )
     assert drifts == pytest.approx([0, 2 * 6378137 * tilt], abs=10)
     with pytest.raises(MarineAlignError, match="attitude"):
         free_inertial_drift(Result("", "", "waiting", False, ()), t, gyro, accel)

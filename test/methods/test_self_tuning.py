@@ -18,7 +18,14 @@ from test.support import codes, message, outcome_of, scenario, simulated
 
 @pytest.mark.parametrize(
     ("name", "arcmin", "aligned"),
-    [("quay", 4.2, True), ("harbour", 8, None), ("harbour_no_fix", 9, None), ("che", 6, True), ("survey_boat", 3.45, True), ("no_position", 4, True)],
+    [
+        ("quay", 4.2, True),
+        ("harbour", 8, None),
+        ("harbour_no_fix", 9, None),
+        ("che", 6, True),
+        ("survey_boat", 3.45, True),
+        ("no_position", 4, True),
+    ],
 )
 def test_accuracy_and_honesty(name, arcmin, aligned):
     outcomes = [runs.run(SCENARIOS[name], seed) for seed in range(4)]
@@ -28,7 +35,9 @@ def test_accuracy_and_honesty(name, arcmin, aligned):
     assert aligned is None or all(o.result.aligned for o in outcomes)
 
 
-@pytest.mark.parametrize("name", ["harbour_rtk", "anchor", "arctic", "south", "underway", "wake", "tanker", "laser_gyro"])
+@pytest.mark.parametrize(
+    "name", ["harbour_rtk", "anchor", "arctic", "south", "underway", "wake", "tanker", "laser_gyro"]
+)
 def test_other_ships_and_places(name):
     outcome = runs.run(SCENARIOS[name], 1)
     assert outcome.result.aligned
@@ -39,7 +48,9 @@ def test_other_ships_and_places(name):
 @pytest.mark.parametrize("latitude", [50.0, -35.0])
 @pytest.mark.parametrize("heading", [30.0, 120.0, 210.0, 300.0])
 def test_every_quadrant_in_both_hemispheres(heading, latitude):
-    case = scenario("quay", 180, heading_deg=heading, latitude_deg=latitude, gnss=None, imu=Imu(rate_hz=50.0))
+    case = scenario(
+        "quay", 180, heading_deg=heading, latitude_deg=latitude, gnss=None, imu=Imu(rate_hz=50.0)
+    )
     for method in ("self_tuning", "kf"):
         outcome = outcome_of(case, simulated(case), {"fine.method": method})
         assert abs(outcome.errors[0]) < 20
@@ -52,14 +63,20 @@ def test_it_finds_the_arms_and_the_lag():
     compass = Gyrocompass(Settings.of(case.settings()))
     list(compass._feed(simulated(case)))
     tracker = compass._aligner.witness.tracker
-    assert tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM] == pytest.approx([-4, 1.5, 9], abs=0.15)
+    assert tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM] == pytest.approx(
+        [-4, 1.5, 9], abs=0.15
+    )
     assert tracker.belief.state[LAG] == pytest.approx(0.08, abs=0.01)
     assert tracker.belief.state[IMU_ARM] == pytest.approx([6, 1, 2], abs=3)
 
 
-@pytest.mark.parametrize("gnss", [Gnss(), None, Gnss(lost_at_s=660.0)], ids=["fixes", "none", "lost"])
+@pytest.mark.parametrize(
+    "gnss", [Gnss(), None, Gnss(lost_at_s=660.0)], ids=["fixes", "none", "lost"]
+)
 def test_casting_off(gnss):
-    outcome = runs.run(replace(SCENARIOS["cast_off"], gnss=gnss, imu=Imu(rate_hz=50.0)), 2, watch=True)
+    outcome = runs.run(
+        replace(SCENARIOS["cast_off"], gnss=gnss, imu=Imu(rate_hz=50.0)), 2, watch=True
+    )
     times, errors, sigmas, aligned = outcome.series.T
     assert aligned[times > 500].all()
     assert (abs(errors) < 4 * sigmas)[times > 100].all()
@@ -75,7 +92,9 @@ def test_the_first_fix_may_come_late_and_under_way():
 
 @pytest.mark.parametrize("latitude", [-60.0, 0.5, 20.0])
 def test_it_finds_the_latitude_and_its_sign(latitude):
-    outcome = runs.run(replace(SCENARIOS["no_position"], latitude_deg=latitude, imu=Imu(rate_hz=50.0)), 0)
+    outcome = runs.run(
+        replace(SCENARIOS["no_position"], latitude_deg=latitude, imu=Imu(rate_hz=50.0)), 0
+    )
     assert outcome.result.latitude_deg == pytest.approx(latitude, abs=2.0)
     assert outcome.result.aligned
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
@@ -91,7 +110,9 @@ def test_mems_is_never_aligned_and_says_why(declared, gnss):
 
 
 def test_a_worse_sensor_widens_the_sigma():
-    outcome = runs.run(scenario("quay", 600, imu=Imu(GRADES["fog"][:4])), 0, {"imu.grade": "navigation"})
+    outcome = runs.run(
+        scenario("quay", 600, imu=Imu(GRADES["fog"][:4])), 0, {"imu.grade": "navigation"}
+    )
     assert "sensor_worse_than_declared" in codes(outcome.result)
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
     assert not outcome.result.aligned
@@ -110,7 +131,9 @@ def test_the_expected_time_to_go():
 
 
 def test_aligned_falls_when_the_sigma_grows_and_does_not_flicker():
-    case = scenario("anchor", 900, gnss=Gnss(0.02, lost_at_s=120.0), imu=Imu(GRADES["fog"][:4], rate_hz=50.0))
+    case = scenario(
+        "anchor", 900, gnss=Gnss(0.02, lost_at_s=120.0), imu=Imu(GRADES["fog"][:4], rate_hz=50.0)
+    )
     limits = {"aligned.heading_sigma_deg": 0.05, "aligned.level_sigma_deg": 1.0}
     _, _, sigmas, aligned = runs.run(case, 0, limits, watch=True).series.T
     assert np.diff(aligned)[np.diff(aligned) != 0].tolist() == [1, -1]
@@ -129,4 +152,6 @@ def test_a_still_base_shows_the_vertical_gyros_bias():
     block = simulated(case)
     assert not outcome_of(case, block).result.findings
     block.gyro[:, 2] += np.radians(0.25 / 3600) - Trial(case, 0).biases[2]
-    assert "vertical gyro is 0.2" in message(outcome_of(case, block).result, "sensor_worse_than_declared")
+    assert "vertical gyro is 0.2" in message(
+        outcome_of(case, block).result, "sensor_worse_than_declared"
+    )

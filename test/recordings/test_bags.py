@@ -27,8 +27,14 @@ DATA = simulated(scenario("harbour_rtk", 80, imu=Imu(rate_hz=50.0)))
 @cache
 def records():
     """Stamp, topic, type and bytes, with a camera of a type that nobody knows."""
-    items = [(t, topic, kind, m if isinstance(m, bytes) else bytes(typestore().serialize_cdr(m, kind))) for t, topic, kind, m in writer.sensor_messages(DATA)]
-    items += [(t, "/camera", "acme/msg/Picture", np.random.default_rng(t).bytes(5000)) for t, *_ in items[:80]]
+    items = [
+        (t, topic, kind, m if isinstance(m, bytes) else bytes(typestore().serialize_cdr(m, kind)))
+        for t, topic, kind, m in writer.sensor_messages(DATA)
+    ]
+    items += [
+        (t, "/camera", "acme/msg/Picture", np.random.default_rng(t).bytes(5000))
+        for t, *_ in items[:80]
+    ]
     return sorted(items, key=lambda item: item[0])
 
 
@@ -40,7 +46,9 @@ def write_rosbag2(path, storage="MCAP", compression=None, items=None):
         connections = {}
         for stamp, topic, kind, data in items or records():
             if topic not in connections:
-                connections[topic] = bag.add_connection(topic, kind, msgdef="", rihs01="RIHS01_" + "0" * 64)
+                connections[topic] = bag.add_connection(
+                    topic, kind, msgdef="", rihs01="RIHS01_" + "0" * 64
+                )
             bag.write(connections[topic], stamp, data)
     return path
 
@@ -51,7 +59,9 @@ def write_mcap(path, items=None, **options):
         bag.start("ros2")
         for stamp, topic, kind, data in items or records():
             if topic not in channels:
-                channels[topic] = bag.register_channel(topic, "cdr", bag.register_schema(kind, "ros2msg", b""))
+                channels[topic] = bag.register_channel(
+                    topic, "cdr", bag.register_schema(kind, "ros2msg", b"")
+                )
             bag.add_message(channels[topic], stamp, data, stamp)
         bag.finish()
     return path
@@ -66,7 +76,9 @@ def write_ros1(path, compression=None):
         connections = {}
         for stamp, topic, kind, data in records():
             if topic != "/camera":
-                connections[topic] = connections.get(topic) or bag.add_connection(topic, kind, typestore=old)
+                connections[topic] = connections.get(topic) or bag.add_connection(
+                    topic, kind, typestore=old
+                )
                 bag.write(connections[topic], stamp, typestore().cdr_to_ros1(data, kind))
     return path
 
@@ -76,7 +88,9 @@ def write_split(path):
     for k in range(12):
         size = len(records()) // 12 + 1
         write_mcap(path / f"trial_{k}.mcap", records()[k * size : (k + 1) * size])
-    (path / "metadata.yaml").write_text("rosbag2_bagfile_information:\n  storage_identifier: mcap\n")
+    (path / "metadata.yaml").write_text(
+        "rosbag2_bagfile_information:\n  storage_identifier: mcap\n"
+    )
     return path
 
 
@@ -103,13 +117,21 @@ WRITERS = {
 
 
 def digest(folder):
-    return {path: hashlib.md5(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
+    return {
+        path: hashlib.md5(path.read_bytes()).digest()
+        for path in folder.rglob("*")
+        if path.is_file()
+    }
 
 
 def read(path):
     recording = Recording(path, Selection())
     blocks = list(recording.blocks())
-    return np.concatenate([np.column_stack([b.stamps, b.gyro, b.accel]) for b in blocks]), blocks, recording.damage
+    return (
+        np.concatenate([np.column_stack([b.stamps, b.gyro, b.accel]) for b in blocks]),
+        blocks,
+        recording.damage,
+    )
 
 
 CLEAN = np.column_stack([DATA.stamps, DATA.gyro, DATA.accel])
@@ -123,10 +145,16 @@ def test_every_kind_of_bag_reads_whole_and_untouched(tmp_path, kind):
     assert not damage
     assert np.array_equal(samples[:, 1:], CLEAN[:, 1:])
     assert abs(samples[:, 0] - CLEAN[:, 0]).max() < 1e-6
-    assert np.allclose(np.concatenate([block.fixes for block in blocks]), DATA.fixes, rtol=0, atol=1e-6)
+    assert np.allclose(
+        np.concatenate([block.fixes for block in blocks]), DATA.fixes, rtol=0, atol=1e-6
+    )
     # No fix may come later than its samples allow.
     fixes = np.cumsum([len(block.fixes) for block in blocks])
-    assert all(count >= b.stamps[-1] - CLEAN[0, 0] - 1.5 for count, b in zip(fixes, blocks, strict=True) if len(b.stamps))
+    assert all(
+        count >= b.stamps[-1] - CLEAN[0, 0] - 1.5
+        for count, b in zip(fixes, blocks, strict=True)
+        if len(b.stamps)
+    )
     assert digest(tmp_path) == before
 
 
@@ -134,7 +162,9 @@ def data_file(path):
     return max(path.iterdir(), key=lambda file: file.stat().st_size) if path.is_dir() else path
 
 
-@pytest.mark.parametrize("kind", ["mcap", "sqlite", "zstd files", "zstd chunks", "no chunks", "ros1", "ros1 lz4"])
+@pytest.mark.parametrize(
+    "kind", ["mcap", "sqlite", "zstd files", "zstd chunks", "no chunks", "ros1", "ros1 lz4"]
+)
 def test_a_bag_cut_short_reads_as_far_as_it_goes(tmp_path, kind):
     path = WRITERS[kind](tmp_path / "bag")
     file = data_file(path)
@@ -149,7 +179,9 @@ def test_a_bag_cut_short_reads_as_far_as_it_goes(tmp_path, kind):
     assert digest(tmp_path) == before
 
 
-@pytest.mark.parametrize("metadata", [None, "", "rosbag2_bagfile_information:\n  storage_identifier: ''\n", "\0\0{["])
+@pytest.mark.parametrize(
+    "metadata", [None, "", "rosbag2_bagfile_information:\n  storage_identifier: ''\n", "\0\0{["]
+)
 def test_bad_metadata_gives_the_clean_answer_with_a_finding(tmp_path, rtk_bag, cli, metadata):
     copy = shutil.copytree(rtk_bag, tmp_path / "bag")
     (copy / "metadata.yaml").unlink()
@@ -167,7 +199,10 @@ def test_messages_still_in_the_write_ahead_log(tmp_path):
     database = sqlite3.connect(file)
     database.execute("PRAGMA journal_mode = WAL")
     topics = dict(database.execute("SELECT name, id FROM topics"))
-    database.executemany("INSERT INTO messages (topic_id, timestamp, data) VALUES (?, ?, ?)", [(topics[topic], t, data) for t, topic, _, data in records()[2000:]])
+    database.executemany(
+        "INSERT INTO messages (topic_id, timestamp, data) VALUES (?, ?, ?)",
+        [(topics[topic], t, data) for t, topic, _, data in records()[2000:]],
+    )
     database.commit()
     crashed = shutil.copytree(tmp_path / "open", tmp_path / "crashed")
     database.close()
@@ -183,14 +218,27 @@ def test_two_imu_topics_or_none(tmp_path, cli):
     assert (status, error.count("\n")) == (1, 1)
     assert "/imu/data_raw, /other; choose one with --imu-topic" in error
     assert cli("replay", path, "--imu-topic", "other", "--duration", 5)[0] == 3
-    status, _, error = cli("replay", write_mcap(tmp_path / "none.mcap", [r for r in records() if r[2] != IMU]))
+    status, _, error = cli(
+        "replay", write_mcap(tmp_path / "none.mcap", [r for r in records() if r[2] != IMU])
+    )
     assert status == 1
     assert "/camera (acme/msg/Picture), /fix" in error
 
 
-@pytest.mark.parametrize(("status", "kind", "used", "sigma"), [(-1, 2, 0, None), (-2, 2, 1, 0.5), (0, 0, 1, 0.0)])
+@pytest.mark.parametrize(
+    ("status", "kind", "used", "sigma"), [(-1, 2, 0, None), (-2, 2, 1, 0.5), (0, 0, 1, 0.0)]
+)
 def test_a_fixs_status_and_covariance_type(status, kind, used, sigma):
-    fix = writer.make(messages.FIX, writer.header(0, ""), writer.make("sensor_msgs/msg/NavSatStatus", status, 1), 45.0, 9.0, 0.0, np.eye(3).ravel() / 4, kind)
+    fix = writer.make(
+        messages.FIX,
+        writer.header(0, ""),
+        writer.make("sensor_msgs/msg/NavSatStatus", status, 1),
+        45.0,
+        9.0,
+        0.0,
+        np.eye(3).ravel() / 4,
+        kind,
+    )
     raw = Raw([7 * 10**9], [bytes(typestore().serialize_cdr(fix, messages.FIX))])
     fixes = Decoder(typestore().deserialize_cdr).block(Raw([], []), raw).fixes
     assert fixes.tolist() == [[7.0, 45.0, 9.0, 0.0, sigma, sigma]] * used
@@ -198,7 +246,11 @@ def test_a_fixs_status_and_covariance_type(status, kind, used, sigma):
 
 def test_our_scan_equals_the_reader_of_rosbags(rtk_bag):
     with AnyReader([rtk_bag]) as reader:
-        plain = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages() if c.msgtype == IMU]
+        plain = [
+            reader.deserialize(data, c.msgtype)
+            for c, _, data in reader.messages()
+            if c.msgtype == IMU
+        ]
     assert read(rtk_bag)[0][:, 3].tolist() == [message.angular_velocity.z for message in plain]
 
 
@@ -218,9 +270,14 @@ def edited(data, changes):
 def test_bulk_decoding_equals_the_plain_or_declines(frame, changes, cut, spoil_all):
     payloads = [messages.encode_imu(10**18 + k, frame, np.arange(37.0) + k) for k in range(3)]
     for k in range(3 if spoil_all else 1):
-        payloads[k] = edited(payloads[k], [(place**3, new) for place, new in changes])[: len(payloads[k]) - cut]
+        payloads[k] = edited(payloads[k], [(place**3, new) for place, new in changes])[
+            : len(payloads[k]) - cut
+        ]
     raw = Raw([1, 2, 3], payloads)
-    fast, plain = messages.imu_in_bulk(raw), Decoder(typestore().deserialize_cdr).imu_one_by_one(raw)
+    fast, plain = (
+        messages.imu_in_bulk(raw),
+        Decoder(typestore().deserialize_cdr).imu_one_by_one(raw),
+    )
     assert fast is not None or changes or cut or not frame.isascii()
     if fast is not None:
         assert fast.frame_id == plain.frame_id
@@ -236,7 +293,11 @@ def test_no_damage_to_a_bag_gives_a_traceback_or_a_nan(tmp_path, kind):
     @settings(max_examples=25)
     @given(edits, st.sampled_from([1, 1, 8]), st.sampled_from([1.0, 1.0, 0.5, 0.001]))
     def check(changes, power, kept):
-        file.write_bytes(edited(original, [(place**power, new) for place, new in changes])[: int(kept * len(original))])
+        file.write_bytes(
+            edited(original, [(place**power, new) for place, new in changes])[
+                : int(kept * len(original))
+            ]
+        )
         try:
             result = replay(str(file), Selection(), chosen).result
         except MarineAlignError as error:

@@ -17,11 +17,18 @@ DATA = simulated(CASE)
 ALL = np.column_stack([DATA.stamps, DATA.gyro, DATA.accel])
 ROWS = ALL[:300]
 HEAD = "t,gx,gy,gz,ax,ay,az"
-FIELDS = [f"{name}{{0}}{axis}" for name in ("angular_velocity", "linear_acceleration") for axis in "xyz"]
+FIELDS = [
+    f"{name}{{0}}{axis}" for name in ("angular_velocity", "linear_acceleration") for axis in "xyz"
+]
 
 
 def text(head=HEAD, stamp=repr, number=repr, rows=ROWS):
-    return "\n".join([head, *(",".join([stamp(t), *map(number, values)]) for t, *values in rows.tolist())]) + "\n"
+    return (
+        "\n".join(
+            [head, *(",".join([stamp(t), *map(number, values)]) for t, *values in rows.tolist())]
+        )
+        + "\n"
+    )
 
 
 def nanoseconds(t):
@@ -29,11 +36,15 @@ def nanoseconds(t):
 
 
 def iso(t, hours=0):
-    return datetime.fromtimestamp(t, timezone(timedelta(hours=hours))).isoformat(timespec="milliseconds")
+    return datetime.fromtimestamp(t, timezone(timedelta(hours=hours))).isoformat(
+        timespec="milliseconds"
+    )
 
 
 def plotjuggler():
-    head = "__time,/fix/latitude,/imu/header/stamp," + ",".join(f"/imu/{field.format('/')}" for field in FIELDS)
+    head = "__time,/fix/latitude,/imu/header/stamp," + ",".join(
+        f"/imu/{field.format('/')}" for field in FIELDS
+    )
     return text(head, lambda t: f"{t + 0.004},45.0,,,,,,,\n{t + 0.005},,{t}")
 
 
@@ -45,9 +56,13 @@ SAME = {
     "utf-16 tabs": text().replace(",", "\t").encode("utf-16"),
     "utf-16 with no mark": text().encode("utf-16-be"),
     "decimal commas": ("sep=;\n" + text().replace(",", ";").replace(".", ",")).encode(),
-    "quoted decimal commas": text(stamp=lambda t: f'"{t}"'.replace(".", ","), number=lambda v: f'"{v}"'.replace(".", ",")).encode(),
+    "quoted decimal commas": text(
+        stamp=lambda t: f'"{t}"'.replace(".", ","), number=lambda v: f'"{v}"'.replace(".", ",")
+    ).encode(),
     "thousands": text(stamp=lambda t: f'"{t:,.2f}"').encode(),
-    "titles, units and blanks": ("Trial 7, Måløy\n\n" + text(HEAD + "\ns,rad/s,rad/s,rad/s,m/s²,m/s²,m/s²") + ",,,,,,\n\n").encode("cp1252"),
+    "titles, units and blanks": (
+        "Trial 7, Måløy\n\n" + text(HEAD + "\ns,rad/s,rad/s,rad/s,m/s²,m/s²,m/s²") + ",,,,,,\n\n"
+    ).encode("cp1252"),
     "case and spaces": text(" T , GX [rad/s], GY, GZ, Ax, Ay, Az").replace(",", ", ").encode(),
     "numpy's header": text("# " + HEAD).replace(",", " ").encode(),
     "typographic minus": text().replace(",-", ",\u2212").encode(),
@@ -57,7 +72,8 @@ SAME = {
     "iso 8601": text(stamp=lambda t: iso(t).replace("+00:00", "Z")).encode(),
     "iso 8601 with a zone": text(stamp=lambda t: iso(t, -5)).encode(),
     "rostopic": text(
-        "%time,field.header.stamp,field.header.frame_id," + ",".join(f"field.{field.format('.')}" for field in FIELDS),
+        "%time,field.header.stamp,field.header.frame_id,"
+        + ",".join(f"field.{field.format('.')}" for field in FIELDS),
         lambda t: f"{nanoseconds(t + 0.5)},{nanoseconds(t)},imu",
     ).encode(),
     "plotjuggler": plotjuggler().encode(),
@@ -68,7 +84,9 @@ def read(folder, content):
     path = folder / "samples.csv"
     path.write_bytes(content)
     recording = Recording(path, Selection())
-    return np.concatenate([np.column_stack([b.stamps, b.gyro, b.accel]) for b in recording.blocks()]), recording.damage
+    return np.concatenate(
+        [np.column_stack([b.stamps, b.gyro, b.accel]) for b in recording.blocks()]
+    ), recording.damage
 
 
 @pytest.mark.parametrize("form", SAME)
@@ -114,8 +132,12 @@ def test_a_bad_line_and_a_cut_archive_are_reported(tmp_path):
 
 def test_fixes_from_a_second_file(tmp_path, cli):
     (tmp_path / "imu.csv").write_text(text(rows=ALL))
-    (tmp_path / "fixes.csv").write_text(text("t,latitude,longitude,altitude", rows=DATA.fixes[:, :4]))
-    result = json.loads(cli("replay", tmp_path / "imu.csv", "--fixes", tmp_path / "fixes.csv", "--json")[1])
+    (tmp_path / "fixes.csv").write_text(
+        text("t,latitude,longitude,altitude", rows=DATA.fixes[:, :4])
+    )
+    result = json.loads(
+        cli("replay", tmp_path / "imu.csv", "--fixes", tmp_path / "fixes.csv", "--json")[1]
+    )
     block = simulated(CASE)
     block.fixes[:, 4:] = 0.0
     assert result["heading_deg"] == result_of(block, {}).heading_deg

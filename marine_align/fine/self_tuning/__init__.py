@@ -60,7 +60,9 @@ class SelfTuning:
         if doubted or lost or self._count in _REPLAYS:
             self._may_doubt = not doubted
             vetted = not doubted and self.estimate.heading_sigma < _VAGUE and self._count > 60
-            self.tracker = self._replay(tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM], vetted)
+            self.tracker = self._replay(
+                tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM], vetted
+            )
         # Steering the reference by a heading that still swings would feign information.
         elif (
             self.estimate.heading_sigma < _SETTLED
@@ -99,7 +101,9 @@ class SelfTuning:
             tracker.step(epochs[first : first + STEP])
         return tracker
 
-    def _study(self, tracker: Tracker, estimate: Estimate, epochs: Sequence[Epoch], fixes_too: bool = True) -> None:
+    def _study(
+        self, tracker: Tracker, estimate: Estimate, epochs: Sequence[Epoch], fixes_too: bool = True
+    ) -> None:
         position = self._context.position(epochs, estimate.latitude)
         assert position is not None
         tracker.study(Navigator.before(epochs, estimate, position), epochs, fixes_too)
@@ -113,9 +117,14 @@ class SelfTuning:
         variances = least_squares.variances(window, attitude)
         apart = frames.log(attitude @ self.estimate.nav_from_start_at(epochs[-1].time).T)
         wild = (abs(apart) > np.radians([5.0, 5.0, 20.0]) + 3.0 * np.sqrt(variances)).any()
-        seeds = [self.estimate, *([window.estimate(attitude, np.minimum(variances, 1.0))] if wild else [])]
+        seeds = [
+            self.estimate,
+            *([window.estimate(attitude, np.minimum(variances, 1.0))] if wild else []),
+        ]
         hopeless = self._context.sensor.heading_floor(self.estimate.latitude) > 1.0
         if hopeless or (variances[2] < _VAGUE**2 and self._may_doubt):
             return seeds
         turns = (frames.exp(UP * math.tau * third / 3.0) for third in (1, 2))
-        return seeds + [replace(seeds[-1], nav_from_start=turn @ seeds[-1].nav_from_start) for turn in turns]
+        return seeds + [
+            replace(seeds[-1], nav_from_start=turn @ seeds[-1].nav_from_start) for turn in turns
+        ]

@@ -74,8 +74,20 @@ def blend(weights: Array, means: Array, covariances: Array) -> tuple[Array, Arra
 def tail_sigma(weights: Array, offsets: Array, variances: Array, sigma: float) -> float:
     """A mixture's sigma, raised until five of them cover all but a sliver of it. An unlikely
     member with a wide spread hardly shows in the variance, yet it is how a wrong answer comes about."""
-    members = [row for row in zip(weights.tolist(), offsets.tolist(), np.sqrt(2.0 * variances).tolist(), strict=True) if row[0] > 0.01 * _SLIVER]
-    while sum(w * (math.erfc((5.0 * sigma - m) / s) + math.erfc((5.0 * sigma + m) / s)) for w, m, s in members) > 2.0 * _SLIVER:
+    members = [
+        row
+        for row in zip(
+            weights.tolist(), offsets.tolist(), np.sqrt(2.0 * variances).tolist(), strict=True
+        )
+        if row[0] > 0.01 * _SLIVER
+    ]
+    while (
+        sum(
+            w * (math.erfc((5.0 * sigma - m) / s) + math.erfc((5.0 * sigma + m) / s))
+            for w, m, s in members
+        )
+        > 2.0 * _SLIVER
+    ):
         sigma *= 1.03
     return sigma
 

@@ -97,7 +97,12 @@ def _belief(
     log_weights -= log_weights.max()
     weights, states = normalised(log_weights), bank.states + apply(gains, misses)
     state, covariance = blend(weights, states, covariances)
-    covariance[2, 2] = tail_sigma(weights, states[:, 2] - state[2], covariances[:, 2, 2], np.sqrt(covariance[2, 2])) ** 2
+    covariance[2, 2] = (
+        tail_sigma(
+            weights, states[:, 2] - state[2], covariances[:, 2, 2], np.sqrt(covariance[2, 2])
+        )
+        ** 2
+    )
     surprise = -2.0 * (
         np.logaddexp.reduce(bank.log_weights + fits) - np.logaddexp.reduce(bank.log_weights)
     )

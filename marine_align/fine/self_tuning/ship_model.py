@@ -46,8 +46,8 @@ _CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is t
 class Ship(NamedTuple):
     """One member's belief: a surge on the lines, or, with no period, free motion.
 
-    The push lasts a while. Were it white, a smooth motion would look small from its lack of
-    fast content, and its slow part would be put down to heading.
+    The slow members' push lasts a while. Were it white, a smooth motion would look small from
+    its lack of fast content, and its slow part would be put down to heading.
     """
 
     size: float  # RMS of the surge in m, or of a free ship's push in m/s²
@@ -57,16 +57,23 @@ class Ship(NamedTuple):
     worse: bool = False  # whether the sensor is WORSE_SENSOR times worse than declared
 
 
-_STILL, _SLACK, _CRUISING = Ship(0.002, 100.0, 20.0, 1.5), Ship(0.4, 90.0, 15.0), Ship(0.003, None, 40.0, -1.0)
+_STILL, _SLACK, _CRUISING = (
+    Ship(0.002, 100.0, 20.0, 1.5),
+    Ship(0.3, 80.0, 3.0),
+    Ship(0.003, None, 40.0, -1.0),
+)
 SHIPS = (
     _STILL,
     *(Ship(size, 35.0, 4.0) for size in (0.015, 0.06, 0.25, 1.0, 4.0)),
-    *(Ship(size, 90.0, 15.0) for size in (0.015, 0.05, 0.15, 1.2, 4.0)),
+    *(Ship(size, 80.0, 3.0) for size in (0.015, 0.045, 0.12, 0.9, 3.0)),
     _SLACK,
     *(Ship(size, 220.0, 40.0) for size in (0.05, 0.15, 0.4, 1.2, 4.0)),
     *(Ship(size, 500.0, 80.0, -1.0) for size in (0.3, 1.5, 8.0)),
     _CRUISING,
-    *(Ship(size, None, memory, -1.0) for size, memory in ((4e-4, 60.0), (0.015, 40.0), (0.07, 20.0), (0.4, 5.0))),
+    *(
+        Ship(size, None, memory, -1.0)
+        for size, memory in ((4e-4, 60.0), (0.015, 40.0), (0.07, 20.0), (0.4, 5.0))
+    ),
     # Each has a twin above, so that only the sensor can be why it wins.
     *(ship._replace(log_prior=-6.0, worse=True) for ship in (_STILL, _SLACK, _CRUISING)),
 )

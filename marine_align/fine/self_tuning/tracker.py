@@ -94,7 +94,9 @@ class Tracker:
         leg = Leg(navigator, epochs)
         self._waves = disturbance.waves(leg, STEP) + _LEAST_MOTION
         if fixes_too or self.fixes.measured is None:
-            self.fixes.measured = disturbance.fix_noise(leg, self.antenna_arm) or self.fixes.measured
+            self.fixes.measured = (
+                disturbance.fix_noise(leg, self.antenna_arm) or self.fixes.measured
+            )
 
     def step(self, epochs: Sequence[Epoch]) -> None:
         leg = Leg(self.navigator, epochs)
@@ -140,7 +142,11 @@ class Tracker:
         self.bank.states[:, CENTRE] -= state[POSITION]
         # The heading error turns the corrected velocity from now on. Left out, the step in the
         # reference's velocity would look like a manoeuvre, and feign a hold on heading too.
-        self.bank.shear(VELOCITY, slice(_HEADING, _HEADING + 1), frames.cross(frames.UP, state[VELOCITY])[:, None])
+        self.bank.shear(
+            VELOCITY,
+            slice(_HEADING, _HEADING + 1),
+            frames.cross(frames.UP, state[VELOCITY])[:, None],
+        )
         self._nav_from_vessel = leg.nav_from_vessel[-1]
 
     @property
@@ -148,7 +154,9 @@ class Tracker:
         """Whether attitude and antenna arm are close enough for the linear model, or too
         vague for a better reference to be known."""
         state, best = self.belief.state, self.bank.covariances[np.argmax(self.belief.log_weights)]
-        attitude = abs(state[ATTITUDE]) < np.maximum(LINEAR, np.sqrt(self.belief.covariance.diagonal()))
+        attitude = abs(state[ATTITUDE]) < np.maximum(
+            LINEAR, np.sqrt(self.belief.covariance.diagonal())
+        )
         antenna = abs(state[ANTENNA_ARM]) < 0.3 + 2.0 * np.sqrt(best.diagonal()[ANTENNA_ARM])
         return bool(attitude.all() and antenna.all())
 
@@ -237,7 +245,10 @@ def _first_velocity(leg: Leg, antenna_arm: Array) -> Array:
     """Roughly, from a leg that began at rest: by the fixes if there are enough, else by the berth."""
     times, misses = leg.times, -leg.displacements
     if len(leg.fixes.rows) >= 8 and leg.fixes.rows[0] < STEP:
-        times, misses = leg.times[leg.fixes.rows] - leg.fixes.ages, leg.fixes.antenna(antenna_arm)[0]
+        times, misses = (
+            leg.times[leg.fixes.rows] - leg.fixes.ages,
+            leg.fixes.antenna(antenna_arm)[0],
+        )
         # Rebuilt from clipped steps, so that a jump in the fixes does not count.
         speeds = np.diff(misses, axis=0) / np.maximum(np.diff(times), 0.1)[:, None]
         usual = np.median(speeds, axis=0)
