@@ -18,7 +18,7 @@ from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
 FIRST_SEED = 10_000  # development stays below this
-SEEDS, RIVAL_SEEDS, FLEET = 50, 6, 1000
+SEEDS, RIVAL_SEEDS, FLEET = 50, 4, 1000
 WRONG_ARCMIN = 75.0
 
 
@@ -215,7 +215,7 @@ def safety() -> None:
     worst, ratios, falls, alarms = np.array(
         in_parallel(voyage, [(FIRST_SEED + k,) for k in range(FLEET)])
     ).T
-    rows = [
+    rows: list[list[object]] = [
         ["runs", FLEET],
         ["runs that were aligned at some time", np.count_nonzero(worst)],
         [

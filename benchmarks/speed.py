@@ -18,7 +18,10 @@ from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
 _HEAD = ["work", "measured", "yardstick", "ratio", "target", "met"]
-_READ_RAW = "import sys; from rosbags.rosbag2 import Reader\nwith Reader(sys.argv[1]) as r:\n for _ in r.messages(): pass"
+_READ_RAW = (
+    "import sys; from rosbags.rosbag2 import Reader\nwith Reader(sys.argv[1]) as r:\n for _ in "
+    "r.messages(): pass"
+)
 _IDLE_SUBSCRIBER = (
     "import rclpy; from sensor_msgs.msg import Imu; rclpy.init(); node = rclpy.create_node('idle')\n"
     "node.create_subscription(Imu, '/bench/imu/data_raw', lambda _: None, 1000)\n"

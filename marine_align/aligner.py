@@ -44,7 +44,8 @@ class Aligner:
             if self.filter is not self.witness:
                 self.filter.step(epoch)
 
-        assert self.filter is not None and self.witness is not None
+        assert self.filter is not None
+        assert self.witness is not None
         while sensor := self.checks.worse_sensor(self.witness.tracker, self.history, self.context):
             self.context = replace(self.context, sensor=sensor)
             self._start(self.filter.estimate)

@@ -58,9 +58,8 @@ def of_samples(stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> Block:
 
 def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None) -> Array:
     times = table("stamps", stamps, 1)
-    sigmas = table(
-        "sigma_m", 0.0 if sigma_m is None else sigma_m, 1, len(times) if np.ndim(sigma_m) else 1
-    )  # type: ignore[arg-type]
+    sigma_m = 0.0 if sigma_m is None else sigma_m
+    sigmas = table("sigma_m", sigma_m, 1, len(times) if np.ndim(sigma_m) else 1)
     return np.hstack(
         [
             times,

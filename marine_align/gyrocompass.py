@@ -144,9 +144,12 @@ class Gyrocompass:
             with np.errstate(all="raise", under="ignore"):
                 for epoch in epochs:
                     self._aligner.step(epoch)
-            again = self._aligner.checks.mended
+            again = self._aligner.checks.start_again
         except (np.linalg.LinAlgError, ArithmeticError):
-            message = "The data drove the filter out of its range, so alignment started again. Run marine-align check on a recording."
+            message = (
+                "The data drove the filter out of its range, so alignment started again. Run "
+                "marine-align check on a recording."
+            )
             self._intake.findings.set("filter_failed", message, epochs[-1].stamp)
             again = True
         if again:

@@ -52,7 +52,10 @@ def final_result(compass: Gyrocompass, recording: Recording) -> Result:
     result = compass.result()
     if not recording.damage:
         return result
-    message = f"The recording is damaged: {'; '.join(recording.damage[:3])}. It was read as far as it goes; copy it again if you can."
+    message = (
+        f"The recording is damaged: {'; '.join(recording.damage[:3])}. It was read as far as it "
+        "goes; copy it again if you can."
+    )
     return replace(
         result, findings=(*result.findings, Finding("recording_damaged", message, result.stamp))
     )

@@ -53,8 +53,8 @@ class Sensor:
     def sample_variances(self, period: float) -> tuple[float, float]:
         """Of the error in one rate and in one specific force."""
         return (
-            self.gyro_noise** 2 / period + self.gyro_bias** 2,
-            self.accel_noise** 2 / period + self.accel_bias** 2,
+            self.gyro_noise**2 / period + self.gyro_bias**2,
+            self.accel_noise**2 / period + self.accel_bias**2,
         )
 
     @property

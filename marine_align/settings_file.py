@@ -119,14 +119,14 @@ def _parse(text: str) -> Any:
 
 
 def _or_none(value: Any) -> Any:
-    return None if value in ("", "~", "null", "Null", "NULL") else value
+    return None if value in ({}, "", "~", "null", "Null", "NULL") else value
 
 
 def _flattened(
     mapping: Mapping[Any, Any], path: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], Any]]:
     for key, value in mapping.items():
-        if isinstance(value, dict) and len(path) < DEEPEST:
+        if isinstance(value, dict) and value and len(path) < DEEPEST:
             yield from _flattened(value, path if key == "<<" else (*path, str(key)))
         else:
             yield (*path, str(key)), value

@@ -75,7 +75,8 @@ class Verdict:
             pass
         elif floor > self._limits[2]:
             unreachable = (
-                f"At latitude {math.degrees(latitude):.0f} this sensor gives a heading sigma of {math.degrees(floor):.2g} "
+                f"At latitude {math.degrees(latitude):.0f} this sensor gives a heading sigma "
+                f"of {math.degrees(floor):.2g} "
                 "degrees at best. Set aligned.heading_sigma_deg above that, or use a better IMU."
             )
         elif sensor.level_floor > self._limits[0]:

@@ -9,7 +9,12 @@ from hypothesis import HealthCheck, Phase, settings
 from marine_align.cli import main
 
 settings.register_profile(
-    "quick", derandomize=True, phases=[Phase.explicit, Phase.generate], deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "quick",
+    derandomize=True,
+    phases=[Phase.explicit, Phase.generate],
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
 

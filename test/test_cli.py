@@ -16,7 +16,8 @@ from marine_align.simulation.trial import Trial
 from test.support import scenario, simulated
 
 FIELDS = """input coarse_method fine_method state aligned aligned_after_s stamp heading_deg pitch_deg roll_deg
-orientation_xyzw heading_sigma_deg pitch_sigma_deg roll_sigma_deg latitude_deg gyro_bias_deg_per_h accel_bias_ug findings"""
+orientation_xyzw heading_sigma_deg pitch_sigma_deg roll_sigma_deg latitude_deg
+gyro_bias_deg_per_h accel_bias_ug findings"""
 
 
 @pytest.fixture(autouse=True)
@@ -190,11 +191,15 @@ def test_the_report_in_a_real_browser(cli, rtk_bag, tmp_path):
     probe = """<script>document.title = JSON.stringify({
       first: document.body.innerText.split('\\n')[0],
       names: [...document.querySelectorAll('h1')].map(h => h.textContent),
-      figures: [...document.querySelectorAll('figure')].filter(f => f.querySelector('svg').getBBox().height > 100).map(f => f.firstChild.textContent),
+      figures: [...document.querySelectorAll('figure')]
+        .filter(f => f.querySelector('svg').getBBox().height > 100).map(f => f.firstChild.textContent),
       fetched: performance.getEntriesByType('resource').length,
       spills: document.documentElement.scrollWidth > innerWidth})</script>"""
     (tmp_path / "probed.html").write_text(page + probe)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    )
     flags += (
         " --host-resolver-rules=MAP\t*\t~NOTFOUND --window-size=1100,900 --dump-dom"
         + " --no-sandbox" * (os.geteuid() == 0)

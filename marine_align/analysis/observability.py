@@ -14,7 +14,8 @@ STATES = tuple(
     for name in ("velocity", "attitude", "gyro_bias", "accel_bias")
     for axis in "xyz"
 )
-_NOTHING = 1e-2  # singular values below this come only from the Earth's slow turn
+_NOTHING = 1e-9  # a singular value that is only rounding
+_TRACE = 1e-6  # of a state, in the directions that are not seen
 
 
 class Observability(NamedTuple):
@@ -47,7 +48,7 @@ def observability(
         blocks += [np.linalg.matrix_power(a, power)[:3] for power in range(3)]  # the cube is zero
     _, values, rows = np.linalg.svd(np.vstack(blocks) / math.sqrt(segments))
     seen = values > _NOTHING
-    hidden = (rows[~seen] ** 2).sum(0) > _NOTHING**2
+    hidden = (rows[~seen] ** 2).sum(0) > _TRACE
     errors = np.linalg.norm(rows[seen] / values[seen, None], axis=0)
     degrees = [
         0.0 if lost else 1.0 / float(error) for lost, error in zip(hidden, errors, strict=True)

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.checks import grade, gravity, gyros
+from marine_align.coarse import least_squares
+from marine_align.coarse.window import Window
 from marine_align.estimate import Context
 from marine_align.findings import Finding, Findings
 from marine_align.fine.self_tuning.ship_model import STEP
@@ -16,6 +18,7 @@ from marine_align.settings import Settings
 from marine_align.strapdown import Epoch
 
 _GRAVITY_EPOCHS = 10
+_LATE, _WAY_EPOCHS = 8, 20
 _GYRO_REVIEWS = (40, 120)  # epoch counts
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 _SLOW_REVIEW_EPOCHS = 60
@@ -25,7 +28,8 @@ _ROUNDING_SAMPLES = 3000
 class Checks:
     def __init__(self, settings: Settings) -> None:
         self.findings = Findings()
-        self.mended = False  # whether gravity was wrong and has come right
+        self.start_again = False  # whether the epochs so far have turned out to mislead
+        self._first_fix: int | None = None
         self._imu = settings.imu
         self._count = 0
         self._gravity: Finding | None = None
@@ -41,12 +45,23 @@ class Checks:
             self._gravity = gravity.review(
                 [history[k] for k in range(-_GRAVITY_EPOCHS, 0)], self._imu.accel_unit
             )
-            self.mended = was_wrong and self._gravity is None
+            self.start_again |= was_wrong and self._gravity is None
             for code in gravity.CODES:
                 if self._gravity and self._gravity.code == code:
                     self.findings.set(code, self._gravity.message, stamp, self._gravity.suggestion)
                 else:
                     self.findings.set(code, None, stamp)
+        if self._first_fix is None and history[-1].sighting:
+            self._first_fix = self._count
+        if (
+            self._first_fix
+            and self._first_fix > _LATE
+            and self._count == self._first_fix + _WAY_EPOCHS
+        ):
+            # Until the fixes came, the ship was taken to lie at a berth.
+            self.start_again |= least_squares.shows_way(
+                Window(list(history)[-_WAY_EPOCHS:], context)
+            )
         has_gravity = self._gravity is None or self._gravity.code == "mount"
         suspected = any(finding.code in _SYMPTOMS for finding in self.findings.all())
         due = self._count in _GYRO_REVIEWS or (

@@ -62,9 +62,9 @@ def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
 
 def wander(tracker: Tracker, context: Context) -> Complaint | None:
     """Have the members that believe in a worse sensor won?"""
-    # Without fixes to tell them apart, a ship's slow motion can look just the same.
+    # Without fixes to tell them apart, a ship's slow motion can look much the same.
     odds = bank.normalised(tracker.belief.log_weights)[ship_model.WORSE].sum()
-    if odds < 0.998 or sum(tracker.fixes.outcomes) < 30:
+    if odds < (0.995 if sum(tracker.fixes.outcomes) >= 30 else 0.9998):
         return None
     return _worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
 
@@ -126,7 +126,7 @@ def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
             / math.sqrt(924.0 * n / 12.0)
             for n in (1, 3, 6)
         ]
-        if all(0.72 < level / step < 1.3 for level in levels):
+        if len(gaps) >= 3 and levels[0] < 1.3 * step and min(levels[1:]) > 0.75 * levels[0]:
             return Complaint(
                 "rates_rounded",
                 f"The rates are rounded to {step:.2g} rad/s, which adds {walk / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "

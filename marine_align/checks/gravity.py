@@ -36,10 +36,7 @@ def review(epochs: Sequence[Epoch], unit: str) -> Finding | None:
         )
 
     in_imu = forces.mean(1)
-    up = sum(
-        e.start_from_vessel.T @ e.start_from_imu @ force
-        for e, force in zip(epochs, in_imu, strict=True)
-    )
+    up = np.einsum("kij,kj->i", [e.start_from_vessel.T @ e.start_from_imu for e in epochs], in_imu)
     if up[2] < math.cos(_STEEPEST) * np.linalg.norm(up):
         x, y, z = in_imu.mean(0)
         axis = int(np.argmax(np.abs([x, y, z])))

@@ -121,6 +121,13 @@ def review(
             f"{misfit} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
         )
 
+    if _tumbles(epochs):
+        return Finding(
+            "earth_rate_missing",
+            "By the gyros the IMU turns over and over, yet gravity stays put: they hold a large bias, "
+            "as when one is captured at start-up on a moving ship. Use the driver's raw topic, and "
+            "check imu.gyro_unit.",
+        )
     if as_is.motion > _STILL and len(epochs) <= _LONGEST_FOR_AXES:
         motions = [fit(axes).motion for axes in _AXES]
         needed = 1.6 if len(epochs) >= _LONGEST_FOR_AXES else 2.5
@@ -137,3 +144,11 @@ def review(
                 "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror.",
             )
     return None
+
+
+def _tumbles(epochs: Sequence[Epoch]) -> bool:
+    """Whether the rates add up to a large turn about a level axis that gravity does not follow."""
+    sums = np.array([epoch.parts.sum(0) for epoch in epochs])
+    turned, up = sums[:, :3].sum(0), frames.unit(sums[:, 3:].sum(0))
+    steady = (sums[:, 3:] @ up > 0.9 * np.linalg.norm(sums[:, 3:], axis=1)).all()
+    return bool(steady and np.linalg.norm(frames.cross(turned, up)) > 0.9 + 0.3 * abs(turned @ up))

@@ -113,7 +113,8 @@ def _facts(found: Survey, settings: Settings) -> list[tuple[str, str]]:
         facts.append(
             (
                 "Earth's rate",
-                f"{north:.2f} ± {sigmas[0]:.2f} deg/h about north, {up:.1f} ± {sigmas[1]:.1f} about up; 15.04 in all is right",
+                f"{north:.2f} ± {sigmas[0]:.2f} deg/h about north, {up:.1f} ± {sigmas[1]:.1f} "
+                "about up; 15.04 in all is right",
             )
         )
         facts.append(
@@ -126,7 +127,8 @@ def _facts(found: Survey, settings: Settings) -> list[tuple[str, str]]:
         facts.append(
             (
                 "best heading",
-                f"± {words.angle(result.heading_floor_deg)} from this sensor on a still base here; reached ± {words.angle(result.heading_sigma_deg)}",
+                f"± {words.angle(result.heading_floor_deg)} from this sensor on a still base "
+                f"here; reached ± {words.angle(result.heading_sigma_deg)}",
             )
         )
     return facts

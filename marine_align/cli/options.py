@@ -12,7 +12,10 @@ from marine_align.recordings import Selection
 
 ALIGNED, UNUSABLE, NOT_ALIGNED = 0, 1, 3
 EXPECTED = (MarineAlignError, OSError)
-INPUT_HELP = "a rosbag2 folder, a .mcap, .db3 or ROS 1 .bag file, or a .csv or .csv.gz with the header t,gx,gy,gz,ax,ay,az"
+INPUT_HELP = (
+    "a rosbag2 folder, a .mcap, .db3 or ROS 1 .bag file, or a .csv or .csv.gz with the header "
+    "t,gx,gy,gz,ax,ay,az"
+)
 
 
 def seconds(text: str) -> float:

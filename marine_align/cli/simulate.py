@@ -61,6 +61,7 @@ def run(options: argparse.Namespace) -> int:
         ]
     )
     print(
-        f"Simulated {scenario.duration:g} s of {options.scenario}; the true heading at the end is {heading}. Next:\n  {command}"
+        f"Simulated {scenario.duration:g} s of {options.scenario}; the true heading at the "
+        f"end is {heading}. Next:\n  {command}"
     )
     return 0

@@ -53,6 +53,10 @@ def _tracks(window: Window) -> tuple[Array, Array, Array]:
     return times, measured, reference
 
 
+def shows_way(window: Window) -> bool:
+    return _under_way(window) is not None
+
+
 def _under_way(window: Window) -> tuple[Array, Array, Array] | None:
     """The antenna's track, if the fixes show more motion than their own error."""
     seen = [(row, epoch.sighting) for row, epoch in enumerate(window.epochs) if epoch.sighting]

@@ -69,7 +69,8 @@ def fix_noise(leg: Leg, antenna_arm: Array) -> FixNoise | None:
     ]
     table = np.concatenate([*causes, misses[:, :, None]], axis=2)
     table[~fixes.has_height, 2] = 0.0
-    variances, jumps = [], np.zeros(len(times))
+    variances: list[Array] = []
+    jumps = np.zeros(len(times))
     for lag in (1, _LONG_LAG):
         # Each row in units of the noisiest of its four fixes.
         sigmas = np.max(

@@ -153,7 +153,8 @@ class Intake:
 
     def _judge_suspect(self, following: float) -> bool:
         """One wild stamp costs only its sample; a jump that the next sample confirms breaks the run."""
-        assert self._suspect is not None and self.stamp is not None
+        assert self._suspect is not None
+        assert self.stamp is not None
         (stamp, values), self._suspect = self._suspect, None
         if self.run is None or -_LONGEST_STEP_BACK < following - self.stamp < LONGEST_HOLE + 0.02:
             return False
@@ -179,7 +180,10 @@ class Intake:
     def _break(self, code: str, message: str) -> None:
         if code == "stamps_missing":
             self._on_arrival, self.first_stamp = True, None
-            message = "The IMU's stamps are zero or stand still, so arrival times are used where there are any. Make the driver stamp its messages."
+            message = (
+                "The IMU's stamps are zero or stand still, so arrival times are used where there "
+                "are any. Make the driver stamp its messages."
+            )
         self.findings.set(code, message, self.stamp)
         self.restart()
 

@@ -123,7 +123,7 @@ class Run:
     def _take(self, clock: Clock) -> Array:
         """Repair one window for good."""
         count = self._window
-        even, slots, reading = self._repair(clock, self._raw[: 2 * count], count)
+        even, _, reading = self._repair(clock, self._raw[: 2 * count], count)
         self.latest = self._raw[:count, 1:] * self._scale
         self._taken += 1
         if self._taken < 10 or self._taken % 5 == 0:
@@ -222,7 +222,7 @@ def _second_opinion(values: Array, lost: Array, first: int, clock: Clock, bunche
     before = lost.cumsum()
     reach = repair.CONTEXT if bunched or clock.jitter > 0.1 * clock.period else 0
     for _ in range(2 if reach else 1):  # losses close together confuse each other at first
-        for at in np.flatnonzero(lost):
+        for at in np.flatnonzero(lost).tolist():
             count, lost[at] = int(lost[at]), 0
             places = range(max(first, at - reach), min(len(lost), at + reach + 1))
             gains = [repair.gain_from_loss(values, lost, place, count) for place in places]

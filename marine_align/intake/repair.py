@@ -19,6 +19,7 @@ class Screen:
         self._noisy = False  # whether the six together seldom do
 
     def learn(self, values: Array) -> None:
+        values = np.where(abs(values) < _RANGE, values, np.nan)
         bends = abs(np.diff(values, 2, axis=0))
         bends = bends[np.isfinite(bends).all(1)]
         if len(bends) < CONTEXT:
@@ -42,7 +43,7 @@ class Screen:
             stuck = self._stuck(still) if still.any() else False
             if (steps < spike).all() and not np.any(stuck) and (abs(values[0]) < _RANGE).all():
                 return None
-            bad = ~(abs(values) < _RANGE).all(1)
+            bad = np.asarray(~(abs(values) < _RANGE).all(1))
             good = values[~bad]
             if len(good) >= 7:
                 windows = np.lib.stride_tricks.sliding_window_view(
@@ -57,7 +58,7 @@ class Screen:
 
     def _stuck(self, still: Array) -> Array:
         """Which steps repeat a value that this sensor's noise would have changed."""
-        frozen = still.all(1)
+        frozen = np.asarray(still.all(1))
         stuck = frozen if self._lively.all() else _in_runs(frozen & self._noisy, 2 * _STUCK_RUN)
         for channel in still.T[self._lively]:
             stuck = stuck | _in_runs(channel, _STUCK_RUN)

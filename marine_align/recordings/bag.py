@@ -109,9 +109,10 @@ class Bag:
             self.damage.append(f"{self._decoder.undecodable} messages could not be decoded")
 
     def _decode(self, batch: Batch) -> Block:
-        joints = Raw(
-            *([item for topic in self._joints for item in batch[topic][k]] for k in range(2))
-        )  # type: ignore[arg-type]
+        joints = Raw([], [])
+        for topic in self._joints:
+            joints.arrivals.extend(batch[topic].arrivals)
+            joints.payloads.extend(batch[topic].payloads)
         block = self._decoder.block(batch[self._imu], batch.get(self._fix or ""), joints)
         if self.reference_topic:
             block.reference = self._decoder.reference(

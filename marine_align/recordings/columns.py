@@ -28,7 +28,7 @@ class Columns(NamedTuple):
     stamp_unit: float | None
     arrival: int | None
     values: list[int]
-    count: int
+    width: int
 
 
 def _plain(name: str) -> str:

@@ -109,7 +109,7 @@ class _Table:
     def _in_bulk(self, lines: list[str], delimiter: str, layout: columns.Columns) -> Array | None:
         """Plain numbers in full rows; None for anything else."""
         if self._cells.decimal == "," or any(
-            line.count(delimiter) != layout.count - 1 or '"' in line for line in lines
+            line.count(delimiter) != layout.width - 1 or '"' in line for line in lines
         ):
             return None
         try:
@@ -129,8 +129,8 @@ class _Table:
             if not "".join(cells).strip(" \t\x1a") or cells[0].lstrip().startswith("#"):
                 continue
             try:
-                if len(cells) <= max(used) or "".join(cells[layout.count :]).strip():
-                    raise ValueError(f"it has {len(cells)} cells under {layout.count} headings")
+                if len(cells) <= max(used) or "".join(cells[layout.width :]).strip():
+                    raise ValueError(f"it has {len(cells)} cells under {layout.width} headings")
                 # Rows that hold only another topic's values are blank here.
                 values = [self._cells.number(cells[k]) for k in used[times:]]
                 if not all(map(math.isnan, values)):
@@ -141,7 +141,8 @@ class _Table:
                     refused.append(f"line {number} cannot be read ({error!s:.80})")
         if len(refused) > max(2, len(rows) // 10):
             raise MarineAlignError(
-                f"{refused[0]}, like {len(refused) - 1} more; write plain numbers, and use semicolons with decimal commas"
+                f"{refused[0]}, like {len(refused) - 1} more; write plain numbers, and use "
+                "semicolons with decimal commas"
             )
         if refused and len(self.damage) < 3:
             self.damage.append(f"in {self._path.name}, {refused[0]}")
@@ -170,7 +171,8 @@ class _Table:
             return 1e-6 if size > 1e14 else 1e-3
         if step >= 0.2 and self._fields is columns.IMU:
             raise MarineAlignError(
-                f"its times step by {step:g}, which as seconds is too slow; name the column t_ms or t_us if that is their unit"
+                f"its times step by {step:g}, which as seconds is too slow; name the column "
+                "t_ms or t_us if that is their unit"
             )
         return 1.0
 

@@ -9,10 +9,13 @@ from marine_align.report import plots
 from marine_align.settings import SPECS, Settings
 
 _STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 56rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-.verdict { padding: .8rem 1rem; border-left: .5rem solid #c0392b; background: #fbeceb; font-size: 1.3rem; font-weight: 600 }
+body { font: 16px/1.45 system-ui, sans-serif; color: #1c2530;
+  max-width: 56rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+.verdict { padding: .8rem 1rem; border-left: .5rem solid #c0392b; background: #fbeceb;
+  font-size: 1.3rem; font-weight: 600 }
 .verdict.good { border-color: #2e8b57; background: #e9f5ee }
-table { border-collapse: collapse; margin: 1rem 0 } th, td { text-align: left; padding: .2rem 1rem .2rem 0; border-bottom: 1px solid #dde }
+table { border-collapse: collapse; margin: 1rem 0 }
+th, td { text-align: left; padding: .2rem 1rem .2rem 0; border-bottom: 1px solid #dde }
 th, td:not(:last-child, :first-child) { white-space: nowrap } td:first-child { min-width: 7rem }
 figure { margin: 1.5rem 0; break-inside: avoid } figcaption { font-weight: 600 } svg { width: 100%; height: auto }
 section { margin-bottom: 3rem } footer { color: #666 }
@@ -46,7 +49,8 @@ def page(replays: Sequence[Replay], failures: Sequence[tuple[str, str]], setting
     ]
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f'<link rel="icon" href="data:,"><title>Alignment report</title><style>{_STYLE}</style></head><body>{"".join(parts)}'
+        f'<link rel="icon" href="data:,"><title>Alignment report</title>'
+        f"<style>{_STYLE}</style></head><body>{''.join(parts)}"
         f"<h2>Settings used</h2>{_table(used)}<footer>marine_align {__version__}</footer></body></html>\n"
     )
 

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Iterator
+from typing import cast
 
 import matplotlib as mpl
 import numpy as np
@@ -118,7 +119,7 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
 
 def _track(track: Array) -> str:
     track = np.radians(track[:: 1 + len(track) // _MOST_POINTS])
-    origin = earth.Position(*track[0], 0.0)
+    origin = earth.Position(track[0, 0], track[0, 1], 0.0)
     east, north, _ = earth.offsets(origin, np.column_stack([track, np.zeros(len(track))])).T
     axes = Figure(figsize=(9.0, 4.0), layout="constrained").add_subplot()
     axes.plot(east, north, color=BLUE, lw=0.7)
@@ -141,7 +142,7 @@ def _svg(axes: Axes) -> str:
         axes.legend(loc="lower left", bbox_to_anchor=(0.0, 1.0), ncols=5, frameon=False)
     text = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none"}):
-        axes.figure.savefig(
+        cast(Figure, axes.figure).savefig(
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )  # type: ignore[union-attr]
+        )
     return text.getvalue()[text.getvalue().index("<svg") :]

@@ -31,7 +31,8 @@ class CoarseNode(AlignmentNode):
                 self._seeds.publish(seed_message.to_message(seed))
                 result = self.compass.result()
                 self.get_logger().info(
-                    f"Coarse heading {words.bearing(result.heading_deg)} by {result.coarse_method}, published on {self._seeds.topic_name}."
+                    f"Coarse heading {words.bearing(result.heading_deg)} by "
+                    f"{result.coarse_method}, published on {self._seeds.topic_name}."
                 )
                 self.stop_listening()
                 return

@@ -37,7 +37,8 @@ def main() -> int:
     error = frames.wrap_deg(status.heading_deg - truth)
     print(
         f"\n{'Aligned' if status.aligned else 'Not aligned'}: heading {words.bearing(status.heading_deg)}, sigma "
-        f"{words.angle(status.heading_sigma_deg)}. The truth is {words.bearing(truth)}, so the true error is {words.angle(error)}."
+        f"{words.angle(status.heading_sigma_deg)}. The truth is {words.bearing(truth)}, so "
+        f"the true error is {words.angle(error)}."
     )
     return 0 if status.aligned else 1
 

@@ -1,5 +1,6 @@
 """A ship's true motion, and what perfect instruments on it would read."""
 
+import itertools
 import math
 
 import numpy as np
@@ -76,7 +77,7 @@ class Motion:
     def _steered(self, times: Array) -> tuple[Array, Array]:
         route = self._scenario.route or ((0.0, 0.0, 0.0),)
         speed, turned = np.full(len(times), route[0][1]), np.full(len(times), route[0][2])
-        for before, after in zip(route, route[1:], strict=False):
+        for before, after in itertools.pairwise(route):
             progress = _smooth_step((times - before[0]) / (after[0] - before[0]))
             speed += progress * (after[1] - before[1])
             turned += progress * (after[2] - before[2])

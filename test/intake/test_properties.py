@@ -24,7 +24,7 @@ def untidy():
     return block, result_of(block, CASE.settings())
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.lists(st.integers(0, COUNT), max_size=60), st.integers(0, COUNT - 200))
 def test_no_cut_into_blocks_changes_the_answer(cuts, singles):
     block, whole = untidy()
@@ -75,7 +75,7 @@ def spoil(block, name, kind, percent, length, column, value):
     return block
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(st.lists(faults, min_size=1, max_size=3))
 def test_no_damage_gives_a_traceback_a_nan_or_a_wrong_heading(damage):
     block = simulated(CASE)

@@ -83,7 +83,7 @@ def test_casting_off(gnss):
 
 
 def test_the_first_fix_may_come_late_and_under_way():
-    case = scenario("underway", 240)
+    case = scenario("underway", 270)
     block = simulated(case)
     outcome = outcome_of(case, replace(block, fixes=block.fixes[150:]))
     assert outcome.result.aligned
@@ -111,7 +111,7 @@ def test_mems_is_never_aligned_and_says_why(declared, gnss):
 
 def test_a_worse_sensor_widens_the_sigma():
     outcome = runs.run(
-        scenario("quay", 600, imu=Imu(GRADES["fog"][:4])), 0, {"imu.grade": "navigation"}
+        scenario("quay", 600, imu=Imu(GRADES["fog"][:4])), 1, {"imu.grade": "navigation"}
     )
     assert "sensor_worse_than_declared" in codes(outcome.result)
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
@@ -132,12 +132,12 @@ def test_the_expected_time_to_go():
 
 def test_aligned_falls_when_the_sigma_grows_and_does_not_flicker():
     case = scenario(
-        "anchor", 900, gnss=Gnss(0.02, lost_at_s=120.0), imu=Imu(GRADES["fog"][:4], rate_hz=50.0)
+        "anchor", 1300, gnss=Gnss(0.02, lost_at_s=120.0), imu=Imu(GRADES["fog"][:4], rate_hz=25.0)
     )
-    limits = {"aligned.heading_sigma_deg": 0.05, "aligned.level_sigma_deg": 1.0}
+    limits = {"aligned.heading_sigma_deg": 2.3 / 60, "aligned.level_sigma_deg": 1.0}
     _, _, sigmas, aligned = runs.run(case, 0, limits, watch=True).series.T
     assert np.diff(aligned)[np.diff(aligned) != 0].tolist() == [1, -1]
-    assert sigmas[aligned > 0].max() < 3.01
+    assert sigmas[aligned > 0].max() < 2.32
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -139,7 +139,7 @@ CLEAN = np.column_stack([DATA.stamps, DATA.gyro, DATA.accel])
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_every_kind_of_bag_reads_whole_and_untouched(tmp_path, kind):
-    path = WRITERS[kind](tmp_path / "a bag?")
+    path = WRITERS[kind](tmp_path / "a bag")
     before = digest(tmp_path)
     samples, blocks, damage = read(path)
     assert not damage

@@ -11,7 +11,7 @@ _SLIVER = 2e-4
 
 class Bank:
     def __init__(self, covariances: Array, log_weights: Array) -> None:
-        self.states = np.zeros(covariances.shape[:2])
+        self.states: Array = np.zeros(covariances.shape[:2])
         self.covariances = covariances
         self.log_weights = log_weights
         self.log_evidence = 0.0  # what has been taken out of the weights to keep them near one

@@ -150,9 +150,9 @@ def _one_epoch(ship: Ship, sensor: Sensor, duration: float) -> tuple[Array, Arra
     nodes, weights = np.polynomial.legendre.leggauss(4)
     responses = np.array([_exp(a * duration * (node + 1.0) / 2.0)[:, 3] for node in nodes])
     for axis in range(2):
-        states = [part.start + axis for part in (CENTRE, SURGE, SURGE_RATE, PUSH)]
-        transition[np.ix_(states, states)] = _exp(a * duration)
-        noise[np.ix_(states, states)] += (
+        along = [part.start + axis for part in (CENTRE, SURGE, SURGE_RATE, PUSH)]
+        transition[np.ix_(along, along)] = _exp(a * duration)
+        noise[np.ix_(along, along)] += (
             density * duration / 2.0 * (responses.T * weights) @ responses
         )
     return transition, noise

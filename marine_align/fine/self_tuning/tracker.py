@@ -116,7 +116,7 @@ class Tracker:
         turned = frames.cross(frames.UP, leg.displacements)
         rows[BERTH_ROWS, _HEADING] -= turned.sum(0) / STEP
         rows[CENTRE, _HEADING] = turned[-1]
-        if (doubt := sum(epoch.doubt for epoch in epochs)).any():
+        if (doubt := np.sum([epoch.doubt for epoch in epochs], axis=0)).any():
             self.bank.covariances[:, range(6), range(6)] += np.repeat(doubt, 3)
 
         best = int(np.argmax(self.belief.log_weights))
