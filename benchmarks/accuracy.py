@@ -202,19 +202,21 @@ def voyage(seed: int) -> tuple[float, float, int, bool]:
     """The worst error while aligned, the last error over its sigma, the falls, and any false alarm."""
     outcome = run(random_scenario(seed), seed, watch=True)
     _, errors, _, aligned = outcome.series.T
-    alarms = any(finding.code != "limit_unreachable" for finding in outcome.result.findings)
+    alarms = [f.code for f in outcome.result.findings if f.code != "limit_unreachable"]
+    worst = abs(errors[aligned > 0]).max(initial=0.0)
+    if alarms or worst > 0.6 * WRONG_ARCMIN:
+        print(f"seed {seed}: {worst:.0f}′ off while aligned", *alarms, flush=True)
     return (
-        abs(errors[aligned > 0]).max(initial=0.0),
+        worst,
         outcome.errors[0] / outcome.sigma,
         int((np.diff(aligned) < 0).sum()),
-        alarms,
+        bool(alarms),
     )
 
 
 def safety() -> None:
-    worst, ratios, falls, alarms = np.array(
-        in_parallel(voyage, [(FIRST_SEED + k,) for k in range(FLEET)])
-    ).T
+    results = in_parallel(voyage, [(FIRST_SEED + k,) for k in range(FLEET)])
+    worst, ratios, falls, alarms = np.array(results).T
     rows: list[list[object]] = [
         ["runs", FLEET],
         ["runs that were aligned at some time", np.count_nonzero(worst)],

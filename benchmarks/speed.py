@@ -1,4 +1,4 @@
-"""Regenerates docs/speed.md. Name `offline` or `live` to run only that part."""
+"""Regenerates docs/speed.md. Name `offline`, `cameras` or `live` to run only that part."""
 
 import os
 import subprocess
@@ -36,12 +36,17 @@ _REPLAY = (
 
 def _python(code: str, *arguments: object) -> tuple[float, str]:
     """The wall time of a whole process, and its last line."""
+    # As a user would run it, with numpy's own choice of threads.
+    environment = {
+        name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"
+    }
     began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", code, *map(str, arguments)],
         capture_output=True,
         text=True,
         check=True,
+        env=environment,
     )
     return time.perf_counter() - began, done.stdout.strip().rpartition("\n")[2]
 
@@ -113,6 +118,24 @@ def offline() -> None:
     pages.publish(
         "speed.md", "offline", f"{pages.table(_HEAD, rows)}\n\nMeasured on {pages.machine()}."
     )
+
+
+def cameras() -> None:
+    trial, picture = Trial(replace(SCENARIOS["quay"], duration=1000.0), 0), os.urandom(4_000_000)
+    peaks = []
+    for pictures_per_s in (0, 5):
+        with tempfile.TemporaryDirectory() as folder:
+            with writer.bag_at(path := Path(folder, "bag")) as bag:
+                for now, topic, kind, message in sorted(
+                    writer.sensor_messages(whole(trial)), key=lambda item: item[0]
+                ):
+                    bag.write(topic, kind, now, message)
+                    for _ in range(pictures_per_s * (topic == "/fix")):
+                        bag.write("/camera", "sensor_msgs/msg/Image", now, picture)
+            gigabytes = sum(file.stat().st_size for file in path.iterdir()) / 1e9
+            peaks.append(int(_python(_REPLAY, "replay", path)[1]) / 1024.0)
+    text = f"A {gigabytes:.0f} GB bag that is nearly all camera images replays in {peaks[1]:.0f} MB of memory"
+    pages.publish("speed.md", "cameras", f"{text}; without them it takes {peaks[0]:.0f} MB.")
 
 
 def _cpu_seconds(process: subprocess.Popen[bytes]) -> float:
@@ -228,5 +251,6 @@ def live() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("offline", "live"):
-        {"offline": offline, "live": live}[name]()
+    parts = {part.__name__: part for part in (offline, cameras, live)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

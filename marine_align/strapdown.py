@@ -100,7 +100,10 @@ def matrices(pairs: Array) -> Array:
 
 def _coned(angles: Array) -> Array:
     """Rotation vectors from angle increments; the first row only serves the second."""
-    return angles[1:] + cross(angles[:-1], angles[1:]) / 12.0
+    earlier = angles[:-1] / 12.0
+    # With two earlier samples, 7/60 and -1/60 of them cancel the next order of coning drift too.
+    earlier[1:] += angles[1:-1] / 30.0 - angles[:-2] / 60.0
+    return angles[1:] + cross(earlier, angles[1:])
 
 
 def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Array]:

@@ -34,7 +34,7 @@ def test_the_core_knows_no_ros_no_files_and_no_clock():
     for path in PACKAGE.rglob("*.py"):
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         names = [name.split(".") for name in imports(path)]
-        ours = {name[1] for name in names if name[0] == "marine_align"}
+        ours = {name[1] for name in names if name[0] == "marine_align" and name[1:]}
         if part not in SHELLS:
             assert not ours & SHELLS, path
         if part not in SHELLS | EDGES:

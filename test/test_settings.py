@@ -1,3 +1,5 @@
+import textwrap
+
 import pytest
 
 from marine_align import MarineAlignError, Settings, settings_file
@@ -58,7 +60,7 @@ BOMB = "a: &a {x: {}}\n" + "".join(
         ("- 1", "name: value"),
         ("[" * 5000, "nests"),
         ("#" * 300_000, "KiB"),
-        (BOMB, "expands"),
+        ("other:\n  ros__parameters:\n" + textwrap.indent(BOMB, "    "), "expands"),
     ],
     ids=range(17),
 )

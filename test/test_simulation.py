@@ -5,7 +5,7 @@ import pyins
 import pytest
 
 from benchmarks import peer, runs
-from marine_align import align, earth, frames
+from marine_align import Gyrocompass, earth, frames
 from marine_align.simulation.scenarios import SCENARIOS, Imu
 from marine_align.simulation.trial import Trial
 from test.support import scenario, simulated
@@ -36,9 +36,11 @@ def test_we_align_on_the_samples_of_python_ins():
     )
     imu = pyins.sim.generate_imu(t, lla, rph, sensor_type="increment")[1].to_numpy()[1:] / 0.01
     flip = peer.TO_FORWARD_RIGHT_DOWN
-    result = align(
-        t[1:], imu[:, :3] * flip, imu[:, 3:] * flip, fixes=np.column_stack([t, lla])[::100]
-    )
+    compass = Gyrocompass()
+    compass.add_fixes(t[::100], lla[::100], sigma_m=0.02)
+    compass.add_imu(t[1:], imu[:, :3] * flip, imu[:, 3:] * flip)
+    result = compass.result()
+    assert result.aligned
     assert [result.roll_deg, result.pitch_deg, result.heading_deg] == pytest.approx(
         rph[-1], abs=0.03
     )

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import datetime, timezone
 
 from marine_align.errors import MarineAlignError
@@ -12,9 +13,7 @@ _ISO = re.compile(
 _OTHER_DATE = re.compile(r"\d+[./-]\d+[./-]\d+ |\d+:\d\d")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _BLANK = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\x1a": None}
-)
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u200b": None, "\ufeff": None, "\x1a": None})
 
 
 class Cells:
@@ -23,7 +22,13 @@ class Cells:
 
     def number(self, cell: str) -> float:
         """NaN for a blank. Raises ValueError for anything else that is no number."""
-        text = cell.translate(_TYPOGRAPHY).strip().lstrip("'=").strip('"')
+        text = (
+            unicodedata.normalize("NFKC", cell)
+            .translate(_TYPOGRAPHY)
+            .strip()
+            .lstrip("'=")
+            .strip('"')
+        )
         if text.lower() in _BLANK:
             return math.nan
         marks = re.findall(r"[,.' ]", text)

@@ -66,13 +66,14 @@ def _section(replay: Replay, settings: Settings) -> str:
         (code, finding.message + ("" if code in standing else " (Cleared later.)"))
         for code, finding in replay.history.findings.items()
     ]
+    listed = _table(findings, ("finding", "what to do")) if findings else "<p>No findings.</p>"
     figures = (
         f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>"
         for title, svg in plots.figures(replay, settings)
     )
     return (
         f"<section>{_verdict(words.verdict(result), result.aligned)}<h1>{escape(replay.name)}</h1>{_table(facts)}"
-        f"{_table(findings, ('finding', 'what to do')) if findings else '<p>No findings.</p>'}{''.join(figures)}</section>"
+        f"{listed}{''.join(figures)}</section>"
     )
 
 

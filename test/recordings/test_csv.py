@@ -66,6 +66,7 @@ SAME = {
     "case and spaces": text(" T , GX [rad/s], GY, GZ, Ax, Ay, Az").replace(",", ", ").encode(),
     "numpy's header": text("# " + HEAD).replace(",", " ").encode(),
     "typographic minus": text().replace(",-", ",\u2212").encode(),
+    "full-width": text(number=lambda v: repr(v).replace(".", "\uff0e")).encode(),
     "other order": text("t,ax,ay,az,gx,gy,gz", rows=ROWS[:, [0, 4, 5, 6, 1, 2, 3]]).encode(),
     "nanoseconds": text(stamp=nanoseconds).encode(),
     "milliseconds": text(stamp=lambda t: str(round(t * 1e3))).encode(),
