@@ -20,6 +20,7 @@ wanted=$(
   if [ -n "$wheels" ]; then
     sed "s/DISTRO/$wheels/" "$root/requirements/ros-wheels.txt"
     if [ "$wheels" = jazzy ]; then echo ros-jazzy-python-cmake-module; fi
+    if [ "$wheels" = kilted ]; then echo ros-kilted-ament-cmake-ros-core; fi
     command -v cmake >/dev/null || echo 'cmake<4'
   else
     # ROS's compiled modules need the numpy that they were built with.

@@ -18,8 +18,9 @@ from marine_align.settings import Settings
 from marine_align.strapdown import Epoch
 
 _GRAVITY_EPOCHS = 10
-_LATE, _WAY_EPOCHS = 8, 20
+_LATE_EPOCHS, _WAY_EPOCHS = 8, 20
 _GYRO_REVIEWS = (40, 120)  # epoch counts
+_SUSPECT_REVIEWS = (*_GYRO_REVIEWS, *range(60, 301, 30))
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 _SLOW_REVIEW_EPOCHS = 60
 _ROUNDING_SAMPLES = 3000
@@ -39,50 +40,43 @@ class Checks:
     def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
         """Call once an epoch. False while units, axes or scale are wrong: no filter should run then."""
         self._count += 1
-        stamp = history[-1].stamp
         if self._count % _GRAVITY_EPOCHS == 0:
-            was_wrong = self._gravity is not None
-            self._gravity = gravity.review(
-                [history[k] for k in range(-_GRAVITY_EPOCHS, 0)], self._imu.accel_unit
-            )
-            self.start_again |= was_wrong and self._gravity is None
-            for code in gravity.CODES:
-                if self._gravity and self._gravity.code == code:
-                    self.findings.set(code, self._gravity.message, stamp, self._gravity.suggestion)
-                else:
-                    self.findings.set(code, None, stamp)
+            self._review_gravity([history[k] for k in range(-_GRAVITY_EPOCHS, 0)])
+        self._review_late_fixes(history, context)
+        has_gravity = self._gravity is None or self._gravity.code == "mount"
+        if has_gravity and self._gyros is None:
+            self._review_gyros(history, context)
+        return has_gravity and self._gyros is None
+
+    def _review_gravity(self, epochs: Sequence[Epoch]) -> None:
+        before, self._gravity = self._gravity, gravity.review(epochs, self._imu.accel_unit)
+        self.start_again |= before is not None and self._gravity is None
+        self._replace(gravity.CODES, self._gravity, epochs[-1].stamp)
+
+    def _review_late_fixes(self, history: deque[Epoch], context: Context) -> None:
+        """Until the fixes came the ship was taken to lie at a berth; they may show that it did not."""
         if self._first_fix is None and history[-1].sighting:
             self._first_fix = self._count
-        if (
-            self._first_fix
-            and self._first_fix > _LATE
-            and self._count == self._first_fix + _WAY_EPOCHS
-        ):
-            # Until the fixes came, the ship was taken to lie at a berth.
-            self.start_again |= least_squares.shows_way(
-                Window(list(history)[-_WAY_EPOCHS:], context)
-            )
-        has_gravity = self._gravity is None or self._gravity.code == "mount"
+        first = self._first_fix or 0
+        if first > _LATE_EPOCHS and self._count == first + _WAY_EPOCHS:
+            recent = Window(list(history)[-_WAY_EPOCHS:], context)
+            self.start_again |= least_squares.shows_way(recent)
+
+    def _review_gyros(self, history: deque[Epoch], context: Context) -> None:
         suspected = any(finding.code in _SYMPTOMS for finding in self.findings.all())
-        due = self._count in _GYRO_REVIEWS or (
-            suspected and self._count % 30 == 0 and self._count <= 300
-        )
-        if due and has_gravity and self._gyros is None:
-            self._gyros = gyros.review(
-                list(history),
-                self._imu.gyro_unit,
-                context.latitude,
-                self._imu.sensor.gyro_bias,
-                suspected,
-            )
+        if self._count in (_SUSPECT_REVIEWS if suspected else _GYRO_REVIEWS):
+            unit, bias = self._imu.gyro_unit, self._imu.sensor.gyro_bias
+            self._gyros = gyros.review(list(history), unit, context.latitude, bias, suspected)
             if self._gyros:
                 # The cause is found, and what was made of its symptoms no longer stands.
-                for code in _SYMPTOMS:
-                    self.findings.set(code, None, stamp)
-                self.findings.set(
-                    self._gyros.code, self._gyros.message, stamp, self._gyros.suggestion
-                )
-        return has_gravity and self._gyros is None
+                self._replace(_SYMPTOMS, self._gyros, history[-1].stamp)
+
+    def _replace(self, codes: Sequence[str], finding: Finding | None, stamp: float) -> None:
+        for code in codes:
+            if finding is None or code != finding.code:
+                self.findings.set(code, None, stamp)
+        if finding is not None:
+            self.findings.set(finding.code, finding.message, stamp, finding.suggestion)
 
     def note_rates(self, rates: Array) -> None:
         """Raw rates, of which the first few thousand are kept for a look at their rounding."""

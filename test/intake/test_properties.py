@@ -104,3 +104,13 @@ def test_little_or_empty_data(count, fill):
 def test_arrays_of_the_wrong_kind(gyro, complaint):
     with pytest.raises(MarineAlignError, match=complaint):
         align(np.arange(5), gyro, np.zeros((5, 3)))
+
+
+def test_joint_angles_through_the_python_interface():
+    case = scenario("pei", 20)
+    block, compass = simulated(case), Gyrocompass(Settings.of(case.settings()))
+    for name, rows in block.joints.items():
+        compass.add_joint(name, *rows.T)
+    compass.add_imu(block.stamps, block.gyro, block.accel)
+    assert compass.result() == result_of(block, case.settings())
+    assert not compass.result().findings
