@@ -55,13 +55,12 @@ def fan_quay(seed: int) -> Errors:
     return {"vckf": bench.errors(bench.fine("vckf", bench.coarse("position", 200)))}
 
 
-def fan_drift(seed: int, disturbed: bool) -> list[float]:
+def fan_drift(seed: int, gyro_bias: float, disturbed: bool) -> list[float]:
     """After 30 min of vckf, and 30 and 90 min of kf, all ending at the same moment."""
     quay, end = SCENARIOS["quay"], 5400
     sea = replace(quay.sea, wake=(end - 200.0, 120.0, 3.0) if disturbed else None)
-    case = replace(
-        quay, duration=end + 4 * 3600.0, sea=sea, imu=Imu((0.005, 0.001, 10.0, 10.0), rate_hz=25.0)
-    )
+    imu = Imu((gyro_bias, 0.2 * gyro_bias, 10.0, 10.0), rate_hz=25.0)
+    case = replace(quay, duration=end + 4 * 3600.0, sea=sea, imu=imu)
     bench, drifts = Bench(case, seed), []
     everything = bench.epochs
     for name, seconds in (("vckf", 1800), ("kf", 1800), ("kf", 5400)):
@@ -179,11 +178,13 @@ def _tables() -> None:
 
 def _drift() -> None:
     rows = [["Fan, at sea", "about 325 m", "434 m", "325 m"]]
-    for label, disturbed in (
-        ("simulated berth", False),
-        ("the same, pushed 3 m in the last minutes", True),
+    for label, *case in (
+        ("simulated berth", 0.005, False),
+        ("the same, pushed 3 m in the last minutes", 0.005, True),
+        ("gyros five times better", 0.001, False),
+        ("the same, pushed", 0.001, True),
     ):
-        drifts = np.array(in_parallel(fan_drift, [(seed, disturbed) for seed in range(1000, 1004)]))
+        drifts = np.array(in_parallel(fan_drift, [(seed, *case) for seed in range(1000, 1008)]))
         rows.append([label, *(f"{rms(column):.0f} m" for column in drifts.T)])
     pages.publish(
         "papers.md", "drift", pages.table(["", "30 min `vckf`", "30 min `kf`", "90 min `kf`"], rows)

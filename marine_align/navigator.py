@@ -139,11 +139,9 @@ class LegFixes:
         if not sightings:
             return
         self.ages = np.array([sighting.age for sighting in sightings])
+        self.moments = np.array([sighting.moment for sighting in sightings])
         self.displacements, self.velocities, nav_from_start = leg.shortly_before(
-            self.rows,
-            self.ages,
-            np.array([sighting.dv for sighting in sightings]),
-            np.array([sighting.moment for sighting in sightings]),
+            self.rows, self.ages, np.array([sighting.dv for sighting in sightings]), self.moments
         )
         self.nav_from_vessel = nav_from_start @ np.array([s.start_from_vessel for s in sightings])
         self._rates = apply(nav_from_start, np.array([s.vessel_rate for s in sightings]))

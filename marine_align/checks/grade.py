@@ -39,6 +39,8 @@ def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
         f"The gyros see the Earth turn at {seen[0] / DEG_PER_H:.2f} deg/h about north and "
         f"{seen[1] / DEG_PER_H:.0f} about up, not {told[0] / DEG_PER_H:.2f} and {told[1] / DEG_PER_H:.0f}"
     )
+    if not context.has_fixes:
+        reading += " (a ship that gets under way with no fixes can cause that too)"
     if abs(seen[0]) < 0.1 * told[0] + 2.0 * sigmas[0] < 0.5 * told[0]:
         return Complaint(
             "earth_rate_missing",
@@ -54,7 +56,9 @@ def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
             "latitude_mismatch",
             f"The IMU sees latitude {math.degrees(latitude):.0f}, not {math.degrees(tracker.belief.latitude):.1f}. "
             "Correct position.latitude or the fixes. If they are right, the vertical gyro's sign is "
-            "wrong, or the gyros are worse than declared: set imu.grade.",
+            "wrong, or the gyros are worse than declared: set imu.grade."
+            + " With no fixes, a ship that gets under way can cause this too."
+            * (not context.has_fixes),
         )
     bias = float(np.max(abs(seen - told) - 2.0 * sigmas))
     return _worse(context.sensor, bias, reading)

@@ -53,8 +53,11 @@ def position_at_fixes(leg: Leg, grown: Array) -> Array:
     rows, age = leg.fixes.rows, leg.fixes.ages[:, None, None]
     velocity = grown[:, VELOCITY]
     before = np.concatenate([_PICK[None, VELOCITY], velocity])[rows]
-    acceleration = (velocity[rows] - before) / leg.durations[rows, None, None]
-    return grown[rows, POSITION] - velocity[rows] * age + acceleration * (age * age / 2.0)
+    reach = age * age / (2.0 * leg.durations[rows, None, None])
+    steady = grown[rows, POSITION] - velocity[rows] * age + (velocity[rows] - before) * reach
+    # On a small boat the force changes within an epoch; to ignore that feigns a hold on heading.
+    unsteady = leg.fixes.moments @ leg.inertial_from_start.T - leg.dv[rows] * reach[:, 0]
+    return steady - frames.skew(unsteady) @ grown[rows, ATTITUDE]
 
 
 def sensor_noise(sensor: Sensor, duration: float) -> Array:

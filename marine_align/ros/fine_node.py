@@ -169,6 +169,7 @@ class FineNode(AlignmentNode):
         if (attitude := seed_message.from_message(message)) is not None:
             self.drain()
             self.compass._offer(attitude)
+            self._announce(self.compass.aligned and not self.silent)
         elif self.is_due("seed", 10.0):
             self.get_logger().warning("Ignored a seed whose orientation is no unit quaternion.")
 

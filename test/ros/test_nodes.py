@@ -47,9 +47,13 @@ NODES = ("coarse_alignment", "fine_alignment")
 
 
 def align(rig, begin=0, end=60):
+    """The last seconds trickle until aligned: a busy machine may hand the seed over late."""
     count = len(flags(rig))
-    play_through(rig, part(begin, end))
-    rig.wait_until(lambda: True in flags(rig)[count:])
+    rig.play([part(begin, end - 5)], SPEED)
+    for second in range(end - 5, end):
+        rig.play([part(second, second + 1)], SPEED if True in flags(rig)[count:] else 0.5)
+    rig.wait_until(lambda: abs(stamp_of(rig.status) - part(begin, end).stamps[-1]) < 1e-4)
+    assert True in flags(rig)[count:], rig.log
 
 
 def test_the_contract_of_the_topics(rig):

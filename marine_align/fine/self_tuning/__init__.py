@@ -25,6 +25,7 @@ _STUDY_EVERY, _STUDY_SPAN = 30, 240  # epochs
 _SETTLED = math.radians(0.5)
 _VAGUE = math.radians(10.0)  # a heading sigma of least squares beyond which it may be reversed
 _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
+_CONVERGED = 10.0  # log evidence by which a pass far from its reference may flatter itself
 
 
 class SelfTuning:
@@ -75,7 +76,9 @@ class SelfTuning:
         epochs = list(self._epochs)[: len(self._epochs) // STEP * STEP]
         seeds = [self.estimate] if vetted else self._seeds(epochs)
         trackers = [self._converge(seed, epochs, antenna_arm) for seed in seeds]
-        tracker = max(trackers, key=lambda candidate: candidate.belief.log_evidence)
+        tracker = max(
+            trackers, key=lambda one: one.belief.log_evidence + _CONVERGED * one.is_near_reference
+        )
         self.estimate = tracker.estimate(epochs[-1])
         return tracker
 

@@ -166,13 +166,20 @@ class Tracker:
         self.navigator.nav_from_start = frames.exp(state[ATTITUDE]) @ self.navigator.nav_from_start
         self.antenna_arm = self.antenna_arm + state[ANTENNA_ARM]
         # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
-        self.bank.shear(CENTRE, IMU_ARM, -frames.skew(state[ATTITUDE]) @ self._nav_from_vessel)
+        turned = -frames.skew(state[ATTITUDE]) @ self._nav_from_vessel
+        self.bank.shear(CENTRE, IMU_ARM, turned)
         motion = self.bank.states[:, _MOTION].reshape(len(SHIPS), -1, 2)
         turn = frames.exp(state[_HEADING] * frames.UP)[:2, :2]
         self.bank.states[:, _MOTION] = (motion @ turn.T).reshape(len(SHIPS), -1)
-        for states in (ATTITUDE, ANTENNA_ARM):
-            self.bank.states[:, states] -= state[states]
-            state[states] = 0.0
+        # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
+        # a poorly known arm would feign a manoeuvre, and with it a hold on heading.
+        self.bank.states[:, ATTITUDE] -= state[ATTITUDE]
+        lengthened = frames.skew(self._nav_from_vessel @ state[ANTENNA_ARM])
+        for place in (POSITION, CENTRE):
+            self.bank.shear(place, ANTENNA_ARM, turned)
+            self.bank.shear(place, ATTITUDE, lengthened)
+        self.bank.states[:, ANTENNA_ARM] -= state[ANTENNA_ARM]
+        state[ATTITUDE] = state[ANTENNA_ARM] = 0.0
 
     def estimate(self, epoch: Epoch) -> Estimate:
         state = self.belief.state
