@@ -146,6 +146,23 @@ def test_a_random_ship_is_never_wrongly_aligned(seed):
     assert abs(errors[aligned > 0]).max(initial=0) < 75
 
 
+@pytest.mark.parametrize(
+    ("seed", "duration"),
+    [
+        pytest.param(130, 110, id="fixes between epochs on a small, quick boat"),
+        pytest.param(10414, 110, id="an antenna arm that flat calm does not reveal"),
+        pytest.param(297, 330, id="gathering way with no fix before alignment"),
+        pytest.param(348, 130, id="a surge that leaves heading unknown at first"),
+    ],
+)
+def test_the_sigma_is_honest_throughout_on_hard_ships(seed, duration):
+    case = replace(random_scenario(seed), duration=float(duration))
+    outcome = runs.run(case, seed, watch=True)
+    times, errors, sigmas, _ = outcome.series.T
+    assert (abs(errors) < 4 * sigmas)[times > 65].all()
+    assert not outcome.result.findings
+
+
 def test_a_still_base_shows_the_vertical_gyros_bias():
     sea = replace(SCENARIOS["quay"].sea, rocking_deg=(0, 0, 0), waves_m=(0, 0, 0), swing_rms_deg=0)
     case = scenario("quay", 200, sea=sea, gnss=None)

@@ -12,6 +12,7 @@ from marine_align.coarse import least_squares
 from marine_align.coarse.window import Window
 from marine_align.estimate import Context, Estimate
 from marine_align.fine.inertial_errors import ATTITUDE
+from marine_align.fine.self_tuning.hindsight import Hindsight
 from marine_align.fine.self_tuning.ship_model import ANTENNA_ARM, STEP
 from marine_align.fine.self_tuning.tracker import LINEAR, Tracker
 from marine_align.frames import UP, Array
@@ -34,6 +35,8 @@ class SelfTuning:
         self._epochs = deque(history, maxlen=max(len(history), _LAST_REPLAY))
         self._count, self._known_until = len(history), history[-1].time
         self._may_doubt = True
+        self._hindsight = Hindsight()
+        self._fixed_at = max((epoch.time for epoch in history if epoch.sighting), default=-math.inf)
         self.tracker = self._replay(context.antenna_arm, vetted=False)
         if self.tracker.belief.surprise > _DOUBTFUL:
             self._may_doubt = False
@@ -44,8 +47,13 @@ class SelfTuning:
             return
         self._epochs.append(epoch)
         self._count += 1
-        if self._count % STEP:
-            return
+        if epoch.sighting:
+            self._fixed_at = epoch.time
+        if self._count % STEP == 0:
+            self._advance(epoch)
+            self.estimate = self._hindsight.review(self.estimate, epoch.time - self._fixed_at)
+
+    def _advance(self, epoch: Epoch) -> None:
         tracker = self.tracker
         if self._count % _STUDY_EVERY == 0:
             # A receiver's noise changes more slowly than the sea, and costs more to measure.

@@ -137,15 +137,18 @@ class Tracker:
         self.belief = self._read_out()
         self._renew()
         state = self.belief.state
-        self.navigator.correct(np.zeros(3), state[VELOCITY], state[POSITION])
-        self.bank.states[:, 3:9] -= state[3:9]
+        # In full, the correction would grow from step to step while heading is a radian off.
+        velocity = state[VELOCITY] / (1.0 + state[_HEADING] ** 2)
+        self.navigator.correct(np.zeros(3), velocity, state[POSITION])
+        self.bank.states[:, VELOCITY] -= velocity
+        self.bank.states[:, POSITION] -= state[POSITION]
         self.bank.states[:, CENTRE] -= state[POSITION]
         # The heading error turns the corrected velocity from now on. Left out, the step in the
         # reference's velocity would look like a manoeuvre, and feign a hold on heading too.
         self.bank.shear(
             VELOCITY,
             slice(_HEADING, _HEADING + 1),
-            frames.cross(frames.UP, state[VELOCITY])[:, None],
+            frames.cross(frames.UP, velocity)[:, None],
         )
         self._nav_from_vessel = leg.nav_from_vessel[-1]
 
