@@ -17,8 +17,8 @@ from marine_align import Gyrocompass, Settings
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
-FIRST_SEED = 10_000  # development stays below this
-SEEDS, RIVAL_SEEDS, FLEET = 50, 4, 1000
+FIRST_SEED = 20_000  # development stays below this
+SEEDS, RIVAL_SEEDS, FLEET = 50, 8, 1000
 WRONG_ARCMIN = 75.0
 
 
