@@ -35,7 +35,10 @@ class Hindsight:
 
         least = self._least_sigma * math.exp((self._raised_at - now) / _FADING_S)
         for past in self._past:
-            moved = abs(frames.log(estimate.nav_from_start @ past.nav_from_start_at(now).T)[2])
+            # Carried back, not forward: the past may have had the wrong hemisphere's rate.
+            moved = abs(
+                frames.log(estimate.nav_from_start_at(past.time) @ past.nav_from_start.T)[2]
+            )
             if moved > _BROKEN * past.heading_sigma:
                 least = max(least, moved / 2.0)
         self._least_sigma, self._raised_at = least, now
