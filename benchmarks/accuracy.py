@@ -17,7 +17,7 @@ from marine_align import Gyrocompass, Settings
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
-FIRST_SEED = 20_000  # development stays below this
+FIRST_SEED = 30_000  # development stays below this
 SEEDS, RIVAL_SEEDS, FLEET = 50, 8, 1000
 WRONG_ARCMIN = 75.0
 

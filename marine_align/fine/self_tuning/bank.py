@@ -64,9 +64,11 @@ def normalised(log_weights: Array) -> Array:
     return weights / weights.sum()
 
 
-def blend(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
-    """The mean of a mixture, and the covariance of as many leading states as are given."""
-    mean = weights @ means
+def blend(
+    weights: Array, means: Array, covariances: Array, about: Array | None = None
+) -> tuple[Array, Array]:
+    """A mixture's mean, or the point `about`, and the covariance about it of the leading states."""
+    mean = weights @ means if about is None else about
     spread = (means - mean)[:, : covariances.shape[1]]
     return mean, np.einsum("m,mij->ij", weights, covariances) + (spread.T * weights) @ spread
 

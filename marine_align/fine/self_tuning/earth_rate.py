@@ -96,7 +96,9 @@ def _belief(
     log_evidence = bank.log_evidence + np.logaddexp.reduce(log_weights)
     log_weights -= log_weights.max()
     weights, states = normalised(log_weights), bank.states + apply(gains, misses)
-    state, covariance = blend(weights, states, covariances)
+    # Each by the height of its peak: one that knows little of heading should not pull the answer.
+    peaks = weights / np.sqrt(covariances[:, 2, 2])
+    state, covariance = blend(weights, states, covariances, peaks @ states / peaks.sum())
     covariance[2, 2] = (
         tail_sigma(
             weights, states[:, 2] - state[2], covariances[:, 2, 2], np.sqrt(covariance[2, 2])
