@@ -19,6 +19,7 @@ from marine_align.simulation.trial import Trial
 
 FIRST_SEED = 30_000  # development stays below this
 SEEDS, RIVAL_SEEDS, FLEET = 50, 8, 1000
+_CLOSE = ("quay", "harbour", "harbour_no_fix", "che")  # too close to rank on a few seeds
 WRONG_ARCMIN = 75.0
 
 
@@ -137,9 +138,8 @@ def rivals() -> None:
     for name, target in TARGETS.items():
         if name == "mems":
             continue
-        results = in_parallel(
-            contest, [(target.scenario, FIRST_SEED + k) for k in range(RIVAL_SEEDS)]
-        )
+        count = SEEDS if name in _CLOSE else RIVAL_SEEDS
+        results = in_parallel(contest, [(target.scenario, FIRST_SEED + k) for k in range(count)])
         scores = {who: rms(result[who] for result in results) for who in results[0]}
         ours, peers = (
             scores.pop("ours"),
@@ -147,13 +147,19 @@ def rivals() -> None:
         )
         best = min(scores, key=scores.__getitem__)
         rows.append(
-            [f"`{name}`", f"{ours:.2f}′", f"{scores[best]:.2f}′ `{best}`", f"{min(peers):.2f}′"]
+            [
+                f"`{name}`",
+                count,
+                f"{ours:.2f}′",
+                f"{scores[best]:.2f}′ `{best}`",
+                f"{min(peers):.2f}′",
+            ]
         )
         print(*rows[-1], flush=True)
     pages.publish(
         "accuracy.md",
         "rivals",
-        pages.table(["scenario", "ours", "best of the papers", "python-ins"], rows),
+        pages.table(["scenario", "seeds", "ours", "best of the papers", "python-ins"], rows),
     )
 
 
@@ -177,6 +183,7 @@ def plot() -> None:
         axes.fill_between(
             times, -sigma, sigma, color="#1f5fa8", alpha=0.2, lw=0, label="reported sigma"
         )
+        series[:, times < 62.0, 1] = np.nan  # the coarse stage's answer still swings wildly
         for k, (_, errors, _, aligned) in enumerate(series.transpose(0, 2, 1)):
             axes.plot(
                 times,
@@ -235,8 +242,9 @@ def safety() -> None:
     pages.publish("accuracy.md", "safety", pages.table(["", "result"], rows))
 
 
-def endure(label: str, scenario: Scenario) -> list[object]:
-    trial, compass = Trial(scenario, FIRST_SEED), Gyrocompass(Settings.of(scenario.settings()))
+def endure(scenario: Scenario, seed: int) -> list[float]:
+    """Error over sigma (RMS, worst), the share aligned, the least eigenvalue, and memory's growth."""
+    trial, compass = Trial(scenario, seed), Gyrocompass(Settings.of(scenario.settings()))
     ratios, aligned, least, peaks = [], [], math.inf, []
     for number, block in enumerate(trial.blocks()):
         for _ in compass._feed(block):
@@ -254,14 +262,8 @@ def endure(label: str, scenario: Scenario) -> list[object]:
                     least,
                     np.linalg.eigvalsh(covariance[np.ix_(used, used)] / np.outer(scale, scale))[0],
                 )
-    honesty = f"{rms(ratios):.2f}, {max(map(abs, ratios)):.1f}"
-    return [
-        label,
-        honesty,
-        f"{np.mean(aligned):.1%}",
-        f"{least:.0e}",
-        f"{peaks[60]:.0f}, {peaks[-1]:.0f} MB",
-    ]
+    growth = peaks[-1] - peaks[60]
+    return [rms(ratios), max(map(abs, ratios)), float(np.mean(aligned)), least, growth]
 
 
 def endurance() -> None:
@@ -272,17 +274,33 @@ def endurance() -> None:
         for offset in (0.0, 1500.0)
     ]
     cases = [
-        ("24 h at a berth", Scenario(86400.0, imu=imu)),
-        ("6 h voyage", Scenario(21600.0, imu=imu, route=((1500.0, 0.0, 0.0), *legs))),
+        ("24 h at a berth", 4, Scenario(86400.0, imu=imu)),
+        ("6 h voyage", 12, Scenario(21600.0, imu=imu, route=((1500.0, 0.0, 0.0), *legs))),
     ]
+    rows = []
+    for label, count, scenario in cases:
+        results = in_parallel(endure, [(scenario, FIRST_SEED + k) for k in range(count)])
+        ratios, worst, aligned, least, growth = np.array(results).T
+        honesty = f"{rms(ratios):.2f}, {worst.max():.1f}"
+        rows.append(
+            [
+                label,
+                count,
+                honesty,
+                f"{aligned.mean():.1%}",
+                f"{least.min():.0e}",
+                f"{growth.max():.0f} MB",
+            ]
+        )
     head = [
         "",
+        "runs",
         "error / sigma: RMS, worst",
         "aligned, with no finding",
         "least eigenvalue of the correlations",
-        "memory after 1 h, at the end",
+        "most growth of memory after the first hour",
     ]
-    pages.publish("accuracy.md", "endurance", pages.table(head, in_parallel(endure, cases)))
+    pages.publish("accuracy.md", "endurance", pages.table(head, rows))
 
 
 if __name__ == "__main__":
