@@ -38,6 +38,7 @@ class FineNode(AlignmentNode):
         self._seed_subscriptions: list[Any] = []
         self._imu_output = outputs.ImuOutput(self.compass)
         self._nmea: NmeaSender | None = None
+        self._nmea_timer: Any = None
         self._earlier_attempts = 0
         self._aligned: bool | None = None
         self._status_key: tuple[Any, ...] = ()
@@ -49,7 +50,7 @@ class FineNode(AlignmentNode):
         self._imu_output = outputs.ImuOutput(self.compass)
         if settings.nmea.rate_hz:
             self._nmea = NmeaSender(self, self._nmea_out, settings)
-            self.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
+            self._nmea_timer = self.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
         # Later attempts fall back on the same coarse method, in case the source speaks only once.
         if not self._earlier_attempts:
             self.compass._await_seed()
@@ -82,6 +83,8 @@ class FineNode(AlignmentNode):
                 self._imu_out.publish(payload)
 
     def review(self) -> None:
+        if self._nmea is not None and self._nmea_timer.is_canceled() and self._nmea.has_listener:
+            self._nmea_timer.reset()
         key = (self.silent, self.compass.aligned, self.compass._attempt)
         if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
             self._status_key = key
@@ -138,10 +141,14 @@ class FineNode(AlignmentNode):
         self._diagnostics_out.publish(array)
 
     def _send_nmea(self) -> None:
-        if self._nmea is not None and self._nmea.has_listener:
-            result = self._result()
-            known = result.aligned and result.stamp is not None and result.heading_deg is not None
-            self._nmea.send((result.stamp, result.heading_deg) if known else None)  # type: ignore[arg-type]
+        if self._nmea is None or not self._nmea.has_listener:
+            self._nmea_timer.cancel()  # waking the executor costs more than the sentences do
+            return
+        result = self._result()
+        if result.aligned and result.stamp is not None and result.heading_deg is not None:
+            self._nmea.send((result.stamp, result.heading_deg))
+        else:
+            self._nmea.send(None)
 
     def _log(self, result: Result) -> None:
         for finding in result.findings:

@@ -81,9 +81,10 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         if was_active:
             self.end()
 
-    def every(self, period: float, callback: Callable[[], None]) -> None:
-        """Until the node is deactivated."""
+    def every(self, period: float, callback: Callable[[], None]) -> Any:
+        """A timer that lasts until the node is deactivated."""
         self._active_timers.append(self.create_timer(period, callback, clock=self._steady_clock))
+        return self._active_timers[-1]
 
     def listen(self, period: float) -> None:
         if self.inbox is None:

@@ -276,6 +276,18 @@ def test_two_ships_side_by_side_and_nmea_on_loopback(rig, make_rig):
     assert abs(frames.wrap_deg(valid[-1] - rig.status.heading_deg)) < 1.0
 
 
+def test_nmea_starts_for_a_late_listener(make_rig):
+    from std_msgs.msg import String
+
+    with make_rig(["alignment/status"]) as rig:
+        rig.start(SETTINGS, ["fine_alignment"])
+        rig.wait_until(lambda: len(rig.heard["alignment/status"]) >= 3)
+        heard = []
+        rig.node.create_subscription(String, "alignment/nmea", heard.append, 100)
+        rig.wait_until(lambda: len(heard) >= 9)
+    assert {m.data[3:6] for m in heard} == {"HDT", "THS", "ROT"}
+
+
 def test_zero_stamps_go_by_arrival(rig):
     rig.start(SETTINGS, ["fine_alignment"])
     block = replace(part(0, 7), fixes=np.empty((0, 6)))
