@@ -95,7 +95,8 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     if count < 6 or context.latitude is None:
         return None
     epochs = epochs[-count * _STILL_SPAN :]
-    means = np.array([e.parts.sum(0) / e.duration for e in epochs]).reshape(count, -1, 6).mean(1)
+    rates = np.array([e.parts for e in epochs]).sum(1) / [[e.duration] for e in epochs]
+    means = rates.reshape(count, -1, 6).mean(1)
     up = frames.unit(means[:, 3:].mean(0))
     tilt = np.linalg.norm(frames.cross(means[:, 3:], up), axis=1).max() / earth.STANDARD_GRAVITY
     excess = means[:, :3] @ up - earth.RATE * math.sin(context.latitude)

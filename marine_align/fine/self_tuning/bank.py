@@ -10,15 +10,27 @@ _SLIVER = 2e-4
 
 
 class Bank:
-    def __init__(self, covariances: Array, log_weights: Array) -> None:
-        self.states: Array = np.zeros(covariances.shape[:2])
+    def __init__(self, covariances: Array, log_weights: Array, rows: int) -> None:
+        members, size = covariances.shape[:2]
+        # Arrays this large, made anew at each step, cost more in page faults than in arithmetic.
+        self._tall = np.empty((2, members, rows, size))
+        self._square = np.empty((2, members, rows, rows))
+        self._explained = np.empty_like(covariances)
+        self.states: Array = np.zeros((members, size))
         self.covariances = covariances
         self.log_weights = log_weights
         self.log_evidence = 0.0  # what has been taken out of the weights to keep them near one
 
-    def predict(self, rows: Array, noise: Array) -> tuple[Array, Array]:
-        """The joint mean and covariance of the next states and of the measurements after them."""
-        return apply(rows, self.states), rows @ self.covariances @ transposed(rows) + noise
+    def predict(
+        self, own_rows: Array, own_noise: Array, common_rows: Array, common_noise: Array
+    ) -> tuple[Array, Array]:
+        """The joint mean and covariance of the next states and of the measurements after them,
+        valid until the next call. The model is the sum of each member's own and a common part."""
+        rows = np.add(own_rows, common_rows, out=self._tall[0])
+        half = np.matmul(rows, self.covariances, out=self._tall[1])
+        joint = np.matmul(half, transposed(rows), out=self._square[0])
+        joint += np.add(own_noise, common_noise, out=self._square[1])
+        return apply(rows, self.states), joint
 
     def update(
         self, mean: Array, joint: Array, used: Array, measured: Array, temper: float
@@ -33,8 +45,10 @@ class Bank:
         )
         gains, surprises = whitened[:, :, :-1], whitened[:, :, -1]
         self.states = mean[:, :size] + apply(transposed(gains), surprises)
-        covariances = joint[:, :size, :size] - transposed(gains) @ gains
-        self.covariances = 0.5 * (covariances + transposed(covariances))
+        explained = np.matmul(transposed(gains), gains, out=self._explained)
+        left = np.subtract(joint[:, :size, :size], explained, out=explained)
+        np.add(left, transposed(left), out=self.covariances)
+        self.covariances *= 0.5
         cost = 0.5 * (surprises * surprises).sum(1) + np.log(root.diagonal(0, 1, 2)).sum(1)
         self.log_weights = self.log_weights - temper * cost
         best = self.log_weights.max()

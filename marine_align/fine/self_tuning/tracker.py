@@ -79,7 +79,7 @@ class Tracker:
             _PLACE * (100.0 + _FASTEST * fixed[0] if fixed else 1.0) ** 2
         )
         self._log_priors = np.array([ship.log_prior for ship in SHIPS])
-        self.bank = Bank(covariances, self._log_priors.copy())
+        self.bank = Bank(covariances, self._log_priors.copy(), ship_model.ROWS)
         self.bank.states[:, IMU_ARM] = context.imu_arm
         self.bank.states[:, ANTENNA_ARM] = context.antenna_arm - antenna_arm
         self.belief = self._read_out()
@@ -125,7 +125,7 @@ class Tracker:
             if len(leg.fixes.rows)
             else None
         )
-        mean, joint = self.bank.predict(self._model.rows + rows, self._model.noise + noise)
+        mean, joint = self.bank.predict(self._model.rows, self._model.noise, rows, noise)
         if fix_rows is not None:
             flat = fix_rows.ravel()
             good = self.fixes.select((measured - mean[best])[fix_rows], joint[best][flat][:, flat])
