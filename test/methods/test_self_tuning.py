@@ -163,6 +163,11 @@ def test_the_sigma_is_honest_throughout_on_hard_ships(seed, duration):
     assert not outcome.result.findings
 
 
+def test_hours_at_a_berth_do_not_average_out_a_constant_bias():
+    case = scenario("harbour_no_fix", 3 * 3600, imu=Imu(rate_hz=10.0))
+    assert runs.run(case, 0).sigma > 0.92 * runs.floor(case)
+
+
 def test_a_still_base_shows_the_vertical_gyros_bias():
     sea = replace(SCENARIOS["quay"].sea, rocking_deg=(0, 0, 0), waves_m=(0, 0, 0), swing_rms_deg=0)
     case = scenario("quay", 200, sea=sea, gnss=None)

@@ -37,8 +37,11 @@ ROWS = FIRST_FIX_ROW + 3 * STEP
 
 FIX_CORRELATION_S = 100.0
 WORSE_SENSOR = 10.0
-_GYRO_BIAS_MEMORY_S = 3.0 * 3600.0
-_ACCEL_BIAS_MEMORY_S = 8.0 * 3600.0
+_GYRO_WANDER_S = 3.0 * 3600.0
+_ACCEL_WANDER_S = 8.0 * 3600.0
+# A bias is pulled back this much more slowly than it wanders. At the same pace, hours at a berth
+# would seem to average out a constant bias, and the sigma would sink below the floor.
+_BIAS_PERSISTENCE = 1.8
 _DAMPING = 0.3
 _CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is the tide
 
@@ -133,13 +136,13 @@ def _one_epoch(ship: Ship, sensor: Sensor, duration: float) -> tuple[Array, Arra
     noise[:9, :9] = inertial_errors.sensor_noise(sensor, duration)
 
     diagonal, variances = np.ones(SIZE), np.zeros(SIZE)
-    for states, sigma, memory in (
-        (GYRO_BIAS, sensor.gyro_bias, _GYRO_BIAS_MEMORY_S),
-        (ACCEL_BIAS, sensor.accel_bias, _ACCEL_BIAS_MEMORY_S),
-        (FIX_ERROR, 0.0, FIX_CORRELATION_S),
+    for states, sigma, wander in (
+        (GYRO_BIAS, sensor.gyro_bias, _GYRO_WANDER_S),
+        (ACCEL_BIAS, sensor.accel_bias, _ACCEL_WANDER_S),
     ):
-        diagonal[states] = math.exp(-duration / memory)
-        variances[states] = sigma**2 * -math.expm1(-2.0 * duration / memory)
+        diagonal[states] = math.exp(-duration / (_BIAS_PERSISTENCE * wander))
+        variances[states] = sigma**2 * 2.0 * duration / wander
+    diagonal[FIX_ERROR] = math.exp(-duration / FIX_CORRELATION_S)
     variances[CENTRE] = _CREEP * duration
     variances[GRAVITY] = MICRO_G**2 * duration
     np.fill_diagonal(transition, diagonal)
