@@ -18,8 +18,8 @@ from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
 FIRST_SEED = 30_000  # development stays below this
-SEEDS, RIVAL_SEEDS, FLEET = 50, 8, 1000
-_CLOSE = ("quay", "harbour", "harbour_no_fix", "che")  # too close to rank on a few seeds
+SEEDS, FLEET = 50, 1000
+PEER_SEEDS = 8  # python-ins takes ten times as long as all the others together
 WRONG_ARCMIN = 75.0
 
 
@@ -122,6 +122,8 @@ def contest(scenario: Scenario, seed: int) -> dict[str, float]:
     }
     errors = {name: float(bench.errors(estimate)[0]) for name, estimate in estimates.items()}
     errors["ours"] = float(run(scenario, seed, blocks=[bench.data]).errors[0])
+    if seed >= FIRST_SEED + PEER_SEEDS:
+        return errors
     if scenario.gnss:
         errors["peer on fixes"] = peer.heading_error(bench.trial, bench.data, on_fixes=True)
     if not (
@@ -138,29 +140,26 @@ def rivals() -> None:
     for name, target in TARGETS.items():
         if name == "mems":
             continue
-        count = SEEDS if name in _CLOSE else RIVAL_SEEDS
-        results = in_parallel(contest, [(target.scenario, FIRST_SEED + k) for k in range(count)])
-        scores = {who: rms(result[who] for result in results) for who in results[0]}
-        ours, peers = (
-            scores.pop("ours"),
-            [scores.pop(who) for who in list(scores) if who.startswith("peer")],
+        results = in_parallel(contest, [(target.scenario, FIRST_SEED + k) for k in range(SEEDS)])
+        scores, first = (
+            {who: rms(result[who] for result in part) for who in part[-1]}
+            for part in (results, results[:PEER_SEEDS])
         )
-        best = min(scores, key=scores.__getitem__)
+        ours, best = scores.pop("ours"), min(scores, key=scores.__getitem__)
+        theirs = min(score for who, score in first.items() if who.startswith("peer"))
         rows.append(
             [
                 f"`{name}`",
-                count,
                 f"{ours:.2f}′",
                 f"{scores[best]:.2f}′ `{best}`",
-                f"{min(peers):.2f}′",
+                f"{first['ours']:.2f}′",
+                f"{theirs:.2f}′",
             ]
         )
         print(*rows[-1], flush=True)
-    pages.publish(
-        "accuracy.md",
-        "rivals",
-        pages.table(["scenario", "seeds", "ours", "best of the papers", "python-ins"], rows),
-    )
+    few = f"{PEER_SEEDS} seeds"
+    head = ["scenario", "ours", "best of the papers", f"ours, {few}", f"python-ins, {few}"]
+    pages.publish("accuracy.md", "rivals", pages.table(head, rows))
 
 
 def plot() -> None:

@@ -63,16 +63,25 @@ def offline() -> None:
     with tempfile.TemporaryDirectory() as folder:
         hour, long, short = (Path(folder, name) for name in ("hour", "long", "short"))
         trial = _bag(hour, 1.0)
-        runs = [(_python(_REPLAY, "replay", hour), _python(_READ_RAW, hour)[0]) for _ in range(3)]
-        (seconds, peak), raw = sorted(run for run, _ in runs)[1], sorted(raw for _, raw in runs)[1]
+        _bag(short, 0.5)
+        _bag(long, 10.0)
+        os.sync()
+        # A shared computer's speed wanders, so what is compared takes turns.
+        hours, raws, longs, ones, twos = [], [], [], [], []
+        for _ in range(3):
+            for _ in range(4):
+                hours.append(_python(_REPLAY, "replay", hour))
+                raws.append(_python(_READ_RAW, hour))
+            longs.append(_python(_REPLAY, "replay", long))
+            ones.append(_python(_REPLAY, "replay", *[short] * 8, "--jobs", 1))
+            twos.append(_python(_REPLAY, "replay", *[short] * 8, "--jobs", 2))
         data, began = whole(trial), time.perf_counter()
         peer.heading_error(trial, data, on_fixes=True, time_step=0.1)
         theirs = time.perf_counter() - began
-        _bag(short, 0.5)
-        one, two = (_python(_REPLAY, "replay", *[short] * 8, "--jobs", jobs)[0] for jobs in (1, 2))
-        _bag(long, 10.0)
-        long_seconds, long_peak = _python(_REPLAY, "replay", long)
-    small, large = int(peak) / 1024.0, int(long_peak) / 1024.0
+    seconds, raw, long_seconds, one, two = (
+        np.mean([taken for taken, _ in runs]) for runs in (hours, raws, longs, ones, twos)
+    )
+    small, large = (max(int(peak) for _, peak in runs) / 1024.0 for runs in (hours, longs))
     rows = [
         [
             "replay of 1 h",
