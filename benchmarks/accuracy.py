@@ -122,17 +122,25 @@ def contest(scenario: Scenario, seed: int) -> dict[str, float]:
     }
     errors = {name: float(bench.errors(estimate)[0]) for name, estimate in estimates.items()}
     errors["ours"] = float(run(scenario, seed, blocks=[bench.data]).errors[0])
-    if seed >= FIRST_SEED + PEER_SEEDS:
-        return errors
+    return errors
+
+
+def peer_contest(scenario: Scenario, seed: int) -> dict[str, float]:
+    """python-ins's heading error on the data of `contest`, for each aid that may suit it."""
+    bench, errors = Bench(scenario, seed), {}
     if scenario.gnss:
-        errors["peer on fixes"] = peer.heading_error(bench.trial, bench.data, on_fixes=True)
+        errors["on fixes"] = peer.heading_error(bench.trial, bench.data, on_fixes=True)
     if not (
         scenario.gnss
         and (scenario.route or scenario.gnss.sigma_m < 0.1)
         and scenario.gnss.arm_given
     ):
-        errors["peer at rest"] = peer.heading_error(bench.trial, bench.data, on_fixes=False)
+        errors["at rest"] = peer.heading_error(bench.trial, bench.data, on_fixes=False)
     return errors
+
+
+def _scores(results: list[dict[str, float]]) -> dict[str, float]:
+    return {who: rms(result[who] for result in results) for who in results[0]}
 
 
 def rivals() -> None:
@@ -140,13 +148,12 @@ def rivals() -> None:
     for name, target in TARGETS.items():
         if name == "mems":
             continue
-        results = in_parallel(contest, [(target.scenario, FIRST_SEED + k) for k in range(SEEDS)])
-        scores, first = (
-            {who: rms(result[who] for result in part) for who in part[-1]}
-            for part in (results, results[:PEER_SEEDS])
-        )
-        ours, best = scores.pop("ours"), min(scores, key=scores.__getitem__)
-        theirs = min(score for who, score in first.items() if who.startswith("peer"))
+        cases = [(target.scenario, FIRST_SEED + k) for k in range(SEEDS)]
+        results = in_parallel(contest, cases)
+        scores, first = _scores(results), _scores(results[:PEER_SEEDS])
+        ours = scores.pop("ours")
+        best = min(scores, key=scores.__getitem__)
+        theirs = min(_scores(in_parallel(peer_contest, cases[:PEER_SEEDS])).values())
         rows.append(
             [
                 f"`{name}`",
