@@ -49,7 +49,11 @@ NODES = ("coarse_alignment", "fine_alignment")
 def align(rig, begin=0, end=60):
     """The last seconds trickle until aligned: a busy machine may hand the seed over late."""
     count = len(flags(rig))
-    rig.play([part(begin, end - 5)], SPEED)
+    # A starved node overruns DDS, which resends a lost fix seconds later, too late at this speed.
+    # So the fixes that alignment needs go in short parts, each awaited.
+    for second in range(begin, begin + 30, 10):
+        play_through(rig, part(second, second + 10))
+    rig.play([part(begin + 30, end - 5)], SPEED)
     for second in range(end - 5, end):
         rig.play([part(second, second + 1)], SPEED if True in flags(rig)[count:] else 0.5)
     rig.wait_until(lambda: abs(stamp_of(rig.status) - part(begin, end).stamps[-1]) < 1e-4)
