@@ -1,0 +1,87 @@
+# Every setting, at its default. This one file serves both
+#   ros2 launch marine_align align.launch.py params_file:=marine_align.yaml
+#   marine-align replay RECORDING --config marine_align.yaml
+# A line that is commented out is a setting with no default.
+/**:
+  ros__parameters:
+
+    # ---- position
+    # Degrees north, used when there is no fix. It is enough alone. Takes a number from -89 to
+    # 89.
+    # position.latitude:
+    # Degrees east. Takes a number from -180 to 360.
+    # position.longitude:
+    # Metres above the ellipsoid. Takes a number from -12000 to 10000.
+    # position.height:
+
+    # ---- imu
+    # Preset for the data-sheet figures. Takes one of navigation, fog, tactical, mems.
+    imu.grade: "navigation"
+    # Gyro bias, 1 sigma; unset takes the grade's. Takes a number from 0 to 10000.
+    # imu.gyro_bias_deg_per_h:
+    # Angle random walk, 1 sigma; unset takes the grade's. Takes a number from 0 to 100.
+    # imu.gyro_noise_deg_per_sqrt_h:
+    # Accelerometer bias, 1 sigma; unset takes the grade's. Takes a number from 0 to 100000.
+    # imu.accel_bias_ug:
+    # Accelerometer noise, 1 sigma; unset takes the grade's. Takes a number from 0 to 100000.
+    # imu.accel_noise_ug_per_sqrt_hz:
+    # Gyro scale-factor error, 1 sigma; unset takes the grade's. Takes a number from 0 to
+    # 100000.
+    # imu.gyro_scale_ppm:
+    # The IMU's axes in the vessel's, as in a URDF; [180, 0, 0] for forward-right-down. Takes
+    # three numbers from -360 to 360.
+    imu.mount_rpy_deg: [0.0, 0.0, 0.0]
+    # From the centre of motion to the IMU, vessel axes. self_tuning estimates it. Takes three
+    # numbers from -300 to 300.
+    imu.arm_m: [0.0, 0.0, 0.0]
+    # rad and deg are increments. Takes one of rad/s, deg/s, deg/h, rad, deg.
+    imu.gyro_unit: "rad/s"
+    # m/s is an increment. Takes one of m/s^2, g, m/s.
+    imu.accel_unit: "m/s^2"
+    # A sample is the mean over the interval that ends at its stamp, or a point value. Takes one
+    # of mean, instant.
+    imu.sampling: "mean"
+
+    # ---- gnss
+    # From the IMU to the antenna, vessel axes. Takes three numbers from -300 to 300.
+    gnss.antenna_arm_m: [0.0, 0.0, 0.0]
+
+    # ---- turntable
+    # A rotary IMU's joint names, outermost first. Takes a list of names.
+    # turntable.joints:
+    # Each joint's axis, in vessel axes at zero angles. Takes a list of x, y, z, +x, +y, +z, -x,
+    # -y, -z.
+    # turntable.axes:
+
+    # ---- coarse
+    # auto is least_squares, or circle while the latitude is unknown. Takes one of auto,
+    # least_squares, velocity, position, horizontal, circle, static.
+    coarse.method: "auto"
+    # How long coarse alignment listens; unset takes the method's own. Takes a number from 10 to
+    # 7200.
+    # coarse.duration_s:
+
+    # ---- fine
+    # none carries the coarse result forward. Takes one of self_tuning, kf, vckf, nakf, akf,
+    # sage_husa, ghf, none.
+    fine.method: "self_tuning"
+
+    # ---- output
+    # Rate of imu/data; 0 means every sample. Takes a number from 0 to 5000.
+    output.rate_hz: 50.0
+    # Frame of imu/data when a mount or turntable is set. Takes text.
+    output.frame_id: "base_link"
+
+    # ---- aligned
+    # Aligned needs a heading sigma below this. Takes a number from 0.0001 to 30.
+    aligned.heading_sigma_deg: 0.25
+    # Aligned needs pitch and roll sigmas below this. Takes a number from 1e-05 to 10.
+    aligned.level_sigma_deg: 0.05
+
+    # ---- nmea
+    # Rate of the NMEA sentences; 0 sends none. Takes a number from 0 to 50.
+    nmea.rate_hz: 10.0
+    # IP address that UDP sentences go to. Takes text.
+    nmea.udp_host: "127.0.0.1"
+    # UDP port for the sentences; 0 sends no UDP. Takes a whole number from 0 to 65535.
+    nmea.udp_port: 0
