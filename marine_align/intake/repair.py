@@ -8,6 +8,7 @@ CONTEXT = 8  # samples either side of a hole that shape its bridge
 _RANGE = np.repeat([1e6, 1e5], 3)  # beyond any IMU, even one in the wrong unit
 _SMALLEST_SPIKE = np.repeat([0.02, 2.0], 3)
 _STUCK_RUN = 5
+_FINE = 50.0  # steps of its resolution that a channel's noise must span, to never repeat a value
 
 
 class Screen:
@@ -16,6 +17,7 @@ class Screen:
     def __init__(self) -> None:
         self._spike: Array | None = None
         self._lively = np.zeros(6, bool)  # channels whose noise never repeats a value
+        self._resolution = np.full(6, np.inf)
         self._noisy = False  # whether the six together seldom do
 
     def learn(self, values: Array) -> None:
@@ -26,10 +28,15 @@ class Screen:
             return
         rank = len(bends) * 9 // 10
         self._spike = _SMALLEST_SPIKE + 10.0 * np.partition(bends, rank, axis=0)[rank]
-        if len(bends) >= 50 and not self._lively.all():
-            # Rounded values can differ at every sample, but their second differences often vanish.
+        if len(bends) >= 50:
+            # In a turn even rounded values differ at every sample, but second differences show the grid.
+            ordered = np.sort(bends, axis=0)
+            gaps = np.diff(ordered, axis=0)
+            smallest = np.where(gaps > 1e-13, gaps, np.inf).min(0)
+            self._resolution = np.minimum(self._resolution, smallest)
             distinct = (np.diff(np.sort(values, axis=0), axis=0) > 0.0).mean(0) > 0.95
-            self._lively |= distinct & ((bends < 1e-9).mean(0) < 0.005)
+            self._lively |= distinct & (ordered[0] > 1e-13)
+            self._lively &= ordered[len(ordered) // 2] > _FINE * self._resolution
         self._noisy = self._noisy or (bends > 1e-9).all(1).mean() > 0.5
 
     def unusable(self, values: Array) -> Array | None:

@@ -211,12 +211,12 @@ def _inflated(raw: Raw) -> Raw:
 
 def _merged(storage: Storage, imu: str, others: set[str]) -> Iterator[Batch]:
     """Read each topic in a pass of its own, in the order written, and keep the passes abreast."""
-    streams = {
-        topic: (
-            item for batch in storage.batches({topic}) for item in zip(*batch[topic], strict=True)
-        )
-        for topic in others
-    }
+
+    def stream_of(topic: str) -> Iterator[tuple[int, bytes]]:
+        for batch in storage.batches({topic}):
+            yield from zip(*batch[topic], strict=True)
+
+    streams = {topic: stream_of(topic) for topic in others}
     ahead = {topic: next(stream, None) for topic, stream in streams.items()}
     for batch in storage.batches({imu}):
         if not batch[imu].arrivals:
