@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from benchmarks import pages, peer
 from benchmarks.fleet import random_scenario
 from benchmarks.methods import Bench
-from benchmarks.runs import errors_of, floor, in_parallel, rms, run
+from benchmarks.runs import FIRST_SEED, errors_of, floor, in_parallel, rms, run
 from marine_align import Gyrocompass, Settings
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
-FIRST_SEED = 30_000  # development stays below this
 SEEDS, FLEET = 50, 1000
 PEER_SEEDS = 8  # python-ins takes ten times as long as all the others together
 WRONG_ARCMIN = 75.0

@@ -1,11 +1,12 @@
 """Random ships, seas, places and sensors."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from marine_align.sensor import GRADES
-from marine_align.simulation.scenarios import Gnss, Imu, Scenario, Sea, Triple
+from marine_align.simulation.scenarios import Gnss, Imu, Log, Scenario, Sea, Triple
 
 
 def random_scenario(seed: int) -> Scenario:
@@ -74,4 +75,35 @@ def random_scenario(seed: int) -> Scenario:
             (leaves, 0.0, 0.0),
             (leaves + between(40.0, 300.0), speed, rng.uniform(-90.0, 90.0)),
         )
-    return Scenario(duration, rng.uniform(-78.0, 78.0), None, sea, imu, gnss, sometimes(0.8), route)
+    case = Scenario(duration, rng.uniform(-78.0, 78.0), None, sea, imu, gnss, sometimes(0.8), route)
+    if sometimes(0.7):
+        return case
+
+    # The rest carry a log or dive, and are under way from the start unless they have a route.
+    dives, single = sometimes(0.5), sometimes(0.35)
+    if dives and gnss and sometimes(0.4):
+        case = replace(
+            case, gnss=replace(gnss, smooth=sometimes(0.5), sigma_stated=gnss.sigma_m < 0.3)
+        )
+    else:
+        water, unlocked = single and sometimes(0.7), rng.uniform(60.0, duration)
+        log = Log(
+            between(0.03, 0.1) if single else between(0.004, 0.04),
+            between(0.7, 10.0),
+            single,
+            water,
+            (*within(1.0 + 0.1 * length, 0.3 + 0.02 * length, 0.0)[:2], -0.05 * length),
+            within(1.0, 1.0, 1.5),
+            rng.uniform(-0.015, 0.015),
+            between(0.02, 0.4) * sometimes(0.5),
+            (unlocked, unlocked + between(5.0, 120.0) * sometimes(0.3)),
+        )
+        current = within(0.7, 0.7, 0.0)[:2] if not route and sometimes(0.6) else (0.0, 0.0)
+        case = replace(case, log=log, current_mps=current)
+    if not route:
+        speed = between(0.8, 2.5) if dives else speed
+        turned = (leaves + between(12.0, 250.0), speed, rng.uniform(-180.0, 180.0))
+        case = replace(case, route=((leaves, speed, 0.0), turned), sideslip_s=between(0.3, 4.0))
+    begins, lasts = rng.uniform(0.0, duration - 60.0), between(30.0, 250.0)
+    depth = lasts * rng.uniform(0.03, 0.2) * min(speed, 2.0)
+    return replace(case, dives=((begins, 0.0), (begins + lasts, depth)) * dives)

@@ -1,11 +1,13 @@
 """Runs single methods on a trial's epochs, without the checks and the verdict around them."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from marine_align import Settings, coarse, fine, frames
+from marine_align.aids.context import Context
 from marine_align.block import Block
 from marine_align.estimate import Estimate
 from marine_align.fine.inertial_frame import InertialFrameFilter
@@ -21,12 +23,12 @@ _FILTERS: dict[str, Any] = {**fine.METHODS, "fixed": InertialFrameFilter}
 def whole(trial: Trial) -> Block:
     """All of a trial as one block."""
     blocks = list(trial.blocks())
-    stamps, gyro, accel, fixes = (
+    stamps, gyro, accel, fixes, velocity = (
         np.concatenate([getattr(b, name) for b in blocks])
-        for name in ("stamps", "gyro", "accel", "fixes")
+        for name in ("stamps", "gyro", "accel", "fixes", "velocity")
     )
     joints = {name: np.concatenate([b.joints[name] for b in blocks]) for name in blocks[0].joints}
-    return Block(stamps, gyro, accel, stamps, fixes, joints)
+    return Block(stamps, gyro, accel, stamps, fixes, velocity, joints)
 
 
 class Bench:
@@ -36,7 +38,7 @@ class Bench:
         settings, self.data = Settings.of(scenario.settings()), whole(self.trial)
         intake = Intake(settings)
         self.epochs = [epoch for piece in intake.feed(self.data) for epoch in piece.epochs]
-        self._context = settings.context
+        self._context = reduce(Context.after, self.epochs, settings.context)
 
     def coarse(self, name: str, seconds: int) -> Estimate:
         return coarse.solve(name, self.epochs[:seconds], self._context)

@@ -16,6 +16,7 @@ from marine_align.simulation.scenarios import Scenario
 from marine_align.simulation.trial import EPOCH, Trial
 
 T = TypeVar("T")
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 40_000))  # development stays below this
 
 
 @dataclass
@@ -23,6 +24,7 @@ class Outcome:
     result: Result
     errors: Array  # heading, pitch and roll at the end, in arcminutes
     series: Array  # each second: time, heading error, its sigma, whether aligned
+    standing: list[Result]  # each second's whole answer
 
     @property
     def sigma(self) -> float:
@@ -46,12 +48,13 @@ def run(
     """One trial. With `watch`, the answer is also scored at every second."""
     trial = Trial(scenario, seed)
     compass = Gyrocompass(Settings.of(scenario.settings() | (settings or {})))
-    series = []
+    series, standing = [], []
     for block in trial.blocks() if blocks is None else blocks:
         for piece in compass._feed(block):
             if watch and piece.epochs:
                 now = compass.result()
                 if now.stamp is not None and now.heading_sigma_deg is not None:
+                    standing.append(now)
                     series.append(
                         [
                             now.stamp - EPOCH,
@@ -61,7 +64,7 @@ def run(
                         ]
                     )
     result = compass.result()
-    return Outcome(result, errors_of(result, trial), np.array(series).reshape(-1, 4))
+    return Outcome(result, errors_of(result, trial), np.array(series).reshape(-1, 4), standing)
 
 
 def floor(scenario: Scenario) -> float:

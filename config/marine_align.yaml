@@ -13,6 +13,9 @@
     # position.longitude:
     # Metres above the ellipsoid. Takes a number from -12000 to 10000.
     # position.height:
+    # With neither fixes nor a log, the fastest that the vessel may be going; 0 means at a
+    # berth. Takes a number from 0 to 100.
+    position.max_speed_knots: 0.0
 
     # ---- imu
     # Preset for the data-sheet figures. Takes one of navigation, fog, tactical, mems.
@@ -85,3 +88,13 @@
     nmea.udp_host: "127.0.0.1"
     # UDP port for the sentences; 0 sends no UDP. Takes a whole number from 0 to 65535.
     nmea.udp_port: 0
+
+    # ---- velocity
+    # What the log measures its velocity against. Takes one of ground, water.
+    velocity.reference: "ground"
+    # The log's axes in the vessel's, to within a few degrees; [180, 0, 0] for forward-right-
+    # down. Takes three numbers from -360 to 360.
+    velocity.mount_rpy_deg: [0.0, 0.0, 0.0]
+    # From the IMU to the log, vessel axes. self_tuning estimates it. Takes three numbers from
+    # -300 to 300.
+    velocity.arm_m: [0.0, 0.0, 0.0]

@@ -14,6 +14,7 @@ ARGUMENTS = {
     "params_file": ("", "Settings, as in config/marine_align.yaml."),
     "imu_topic": ("", "The IMU's topic, or the recording's; empty is imu/data_raw."),
     "fix_topic": ("", "The fixes' topic, or the recording's; empty is fix."),
+    "velocity_topic": ("", "The log's topic, or the recording's; empty is alignment/velocity."),
     "coarse_method": ("", "Overrides coarse.method."),
     "fine_method": ("", "Overrides fine.method."),
     "latitude": ("", "Overrides position.latitude, in degrees north."),
@@ -22,6 +23,8 @@ ARGUMENTS = {
     "autostart": ("", "false leaves the nodes unconfigured, for a lifecycle manager."),
     "bag": ("", "A recording to play into the nodes: anything that marine-align replay reads."),
     "bag_rate": ("1.0", "How many times faster than real time to play it."),
+    "bag_fixes": ("", "A file of fixes to play with it, as for --fixes."),
+    "bag_velocity": ("", "A file of a log's readings to play with it, as for --velocity."),
 }
 SETTINGS = {
     "coarse_method": "coarse.method",
@@ -60,7 +63,11 @@ def parameters_from(given: dict[str, str]) -> dict[str, Any]:
 
 def nodes(context: Any) -> list[Any]:
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
-    topics = (("imu/data_raw", given["imu_topic"]), ("fix", given["fix_topic"]))
+    topics = (
+        ("imu/data_raw", given["imu_topic"]),
+        ("fix", given["fix_topic"]),
+        ("alignment/velocity", given["velocity_topic"]),
+    )
     common = {
         "package": "marine_align",
         "namespace": given["namespace"],
@@ -75,10 +82,18 @@ def nodes(context: Any) -> list[Any]:
     ]
     if given["bag"]:
         playing = {
-            name: ParameterValue(given[name], value_type=str)
-            for name in ("bag", "imu_topic", "fix_topic")
+            name.removeprefix("bag_"): ParameterValue(given[name], value_type=str)
+            for name in (
+                "bag",
+                "imu_topic",
+                "fix_topic",
+                "velocity_topic",
+                "bag_fixes",
+                "bag_velocity",
+            )
             if given[name]
         }
+        playing["velocity_reference"] = parameters[0].get("velocity.reference", "ground")
         parameters = [playing | {"rate": float(given["bag_rate"])}]
         actions.append(
             Node(

@@ -17,6 +17,8 @@ class Block:
     arrivals: Array | None = None
     # Rows of stamp, latitude and longitude in degrees, height, and the level and vertical sigmas.
     fixes: Array = field(default_factory=lambda: np.empty((0, 6)))
+    # Rows of stamp and a log's velocity along its own three axes.
+    velocity: Array = field(default_factory=lambda: np.empty((0, 4)))
     joints: dict[str, Array] = field(default_factory=dict)  # rows of stamp and angle
     # Rows of stamp and x, y, z, w: a truth to report against. No estimator is shown it.
     reference: Array = field(default_factory=lambda: np.empty((0, 5)))
@@ -67,6 +69,15 @@ def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None)
             sigmas * np.ones_like(times) * [1.0, 2.0],
         ]
     )
+
+
+def velocity_rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:
+    times = table("stamps", stamps, 1)
+    try:
+        forward = table("velocities", velocities, 1, len(times))
+    except MarineAlignError:
+        return np.hstack([times, table("velocities", velocities, 3, len(times))])
+    return np.hstack([times, forward, np.full((len(times), 2), np.nan)])
 
 
 def joint_rows(stamps: ArrayLike, angles: ArrayLike) -> Array:

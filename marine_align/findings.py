@@ -71,6 +71,16 @@ KINDS = {
         "The chosen method's attitude is further from the `self_tuning` filter's than the limits allow.",
         "Set `fine.method` to `self_tuning`.",
     ),
+    "method_needs_berth": Kind(
+        True,
+        "The vessel is or was under way, and the chosen method cannot use the aid that shows it.",
+        "Set `fine.method` to `self_tuning`.",
+    ),
+    "velocity_unused": Kind(
+        False,
+        "There is a velocity log, and the chosen method, which measures position, does not use it.",
+        "Set `fine.method` to `self_tuning`.",
+    ),
     "filter_failed": Kind(
         False,
         "The data drove a filter out of its numerical range. Alignment started again.",
@@ -120,6 +130,16 @@ KINDS = {
         True,
         "Most recent fixes contradict the IMU.",
         "Check the receiver, `gnss.antenna_arm_m` and the fixes' stamps.",
+    ),
+    "velocity_clock": Kind(
+        True,
+        "The log's stamps are not on the IMU's clock, or its readings come over a second late.",
+        "Stamp both on one clock.",
+    ),
+    "velocity_rejected": Kind(
+        True,
+        "Most recent readings of the log contradict the IMU.",
+        "Check the log, `velocity.mount_rpy_deg`, `velocity.reference` and that it reads in m/s.",
     ),
     "joints_missing": Kind(
         True,

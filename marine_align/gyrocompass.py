@@ -36,14 +36,14 @@ class Motion(NamedTuple):
 class Gyrocompass:
     """Takes samples as they come and gives the attitude so far.
 
-    How the samples are cut into calls never changes the answer, as long as each fix and
-    joint angle is added no later than the IMU samples one second after it.
+    How the samples are cut into calls never changes the answer, as long as each fix, velocity
+    and joint angle is added no later than the IMU samples one second after it.
     """
 
     def __init__(self, settings: Settings | None = None) -> None:
         self.settings = settings or Settings()
         self._intake = Intake(self.settings)
-        self._aligner = Aligner(self.settings, Seeding(self.settings))
+        self._aligner = Aligner(self.settings, Seeding(self.settings), self.settings.context)
         self._first_aligned: float | None = None
         self._attempt = 0
 
@@ -56,7 +56,11 @@ class Gyrocompass:
         self, stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None
     ) -> None:
         """Rows of latitude and longitude in degrees and height in metres; `sigma_m` is per level axis."""
-        self._intake.fixes.add(block.fix_rows(stamps, positions, sigma_m))
+        self._intake.readings["fixes"].add(block.fix_rows(stamps, positions, sigma_m))
+
+    def add_velocity(self, stamps: ArrayLike, velocities: ArrayLike) -> None:
+        """A log's readings in m/s: rows along its own three axes, or one forward speed a stamp."""
+        self._intake.readings["velocity"].add(block.velocity_rows(stamps, velocities))
 
     def add_joint(self, name: str, stamps: ArrayLike, angles: ArrayLike) -> None:
         """Angles of one turntable joint, in radians; they may wrap."""
@@ -97,6 +101,7 @@ class Gyrocompass:
             findings,
             self._first_aligned,
             stamp=self._intake.stamp,
+            aids=aligner.aids,
         )
         motion = self._motion(_NEWEST)
         if motion is None:
@@ -159,8 +164,16 @@ class Gyrocompass:
             self._first_aligned = self._intake.since_first(epochs[-1].stamp)
 
     def _begin_again(self) -> None:
+        """The vessel stays where it was last reckoned to be, unless time has gone back."""
         self._attempt += 1
-        self._aligner = Aligner(self.settings, Seeding(self.settings))
+        before, context = self._aligner, self.settings.context
+        if before.history and (self._intake.stamp or 0.0) >= before.history[-1].stamp:
+            known = before.context.moved_to(before.position)
+            if known.heard or before.position is None:
+                context = replace(
+                    context, latitude=known.latitude, longitude=known.longitude, height=known.height
+                )
+        self._aligner = Aligner(self.settings, Seeding(self.settings), context)
 
     def _findings(self) -> tuple[Finding, ...]:
         sources = (self._aligner.checks, self._intake, self._aligner.verdict)
@@ -175,8 +188,7 @@ class Gyrocompass:
                 estimate = self._aligner.estimate
         except np.linalg.LinAlgError:
             return None
-        mounts = [self._intake.mounting(stamp) for stamp in pending.stamps.tolist()]
-        imu_from_vessel, table_rates = (np.array(part) for part in zip(*mounts, strict=True))
+        imu_from_vessel, table_rates = self._intake.mounting(pending.stamps)
         attitudes = (
             estimate.nav_from_start_at(pending.times) @ pending.start_from_imu @ imu_from_vessel
         )
@@ -213,7 +225,9 @@ class Gyrocompass:
         stale = not before.history or attitude.stamp < before.history[0].stamp - 1.0
         if before.filter is None and (before.seeding.waits or not stale):
             self._aligner = Aligner(
-                self.settings, Seeding(self.settings, before.seeding.waits, attitude)
+                self.settings,
+                Seeding(self.settings, before.seeding.waits, attitude),
+                replace(before.context, heard=frozenset()),
             )
             self._aligner.checks.inherit_rates(before.checks)
             if before.history:
@@ -227,11 +241,16 @@ def align(
     settings: Settings | None = None,
     *,
     fixes: ArrayLike | None = None,
+    velocity: ArrayLike | None = None,
 ) -> Result:
-    """Align a whole recording. `fixes` has rows of stamp, latitude, longitude and height."""
+    """Align a whole recording. `fixes` has rows of stamp, latitude, longitude and height, and
+    `velocity` rows of stamp and a log's three axes, with NaN for those that it lacks."""
     compass = Gyrocompass(settings)
     if fixes is not None:
         rows = block.table("fixes", fixes, 4)
         compass.add_fixes(rows[:, 0], rows[:, 1:])
+    if velocity is not None:
+        rows = block.table("velocity", velocity, 4)
+        compass.add_velocity(rows[:, 0], rows[:, 1:])
     compass.add_imu(stamps, gyro, accel)
     return compass.result()

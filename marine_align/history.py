@@ -6,6 +6,7 @@ from array import array
 import numpy as np
 
 from marine_align import frames
+from marine_align.aids.velocity import Velocity
 from marine_align.block import Block
 from marine_align.findings import Finding
 from marine_align.frames import Array
@@ -24,21 +25,22 @@ SCALARS = (
     "latitude_deg",
 )
 _VECTORS = ("gyro_bias_deg_per_h", "accel_bias_ug")
-COLUMNS = (*SCALARS, *(f"{name}_{axis}" for name in _VECTORS for axis in "xyz"), "state")
+COLUMNS = (*SCALARS, *(f"{name}_{axis}" for name in _VECTORS for axis in "xyz"), "state", "aids")
+AIDS = ("fixes", "velocity", "berth")  # the column holds a bit for each
 _LONGEST_REFERENCE_GAP = 1.1
 
 
 class History:
     def __init__(self) -> None:
         self.findings: dict[str, Finding] = {}  # every one that ever stood
-        self._rows, self._track, self._reference = array("d"), array("d"), array("d")
+        self._rows, self._track, self._reference, self._log = (array("d") for _ in range(4))
 
     def add(self, result: Result) -> None:
         values = [getattr(result, name) for name in SCALARS]
         values += [value for name in _VECTORS for value in getattr(result, name) or (None,) * 3]
         self._rows.extend(
             [math.nan if value is None else value for value in values]
-            + [STATES.index(result.state)]
+            + [STATES.index(result.state), sum(1 << AIDS.index(name) for name in result.aids)]
         )
         self.findings.update((finding.code, finding) for finding in result.findings)
 
@@ -46,6 +48,7 @@ class History:
         for store, rows, rate in (
             (self._track, block.fixes[:, :3], 1.0),
             (self._reference, block.reference, 20.0),
+            (self._log, np.nan_to_num(Velocity.usable(block.velocity)), 1.0),
         ):
             usable = rows[np.isfinite(rows).all(1)]
             store.extend(
@@ -66,6 +69,11 @@ class History:
         """Rows of latitude and longitude in degrees."""
         track = np.array(self._track).reshape(-1, 3)[:, 1:]
         return track[track.any(1)]
+
+    @property
+    def log(self) -> Array:
+        """Rows of stamp and the log's three axes."""
+        return np.array(self._log).reshape(-1, 4)
 
     def errors(self) -> Array | None:
         """Heading, pitch and roll less the reference's, in degrees; NaN where it has none."""

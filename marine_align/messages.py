@@ -1,6 +1,7 @@
 """ROS messages to blocks, for the nodes and the bag readers alike. It imports no ROS itself."""
 
 import math
+import struct
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +19,10 @@ REFERENCES = {
     "nav_msgs/msg/Odometry": "pose.pose.orientation",
     IMU: "orientation",
 }
+TWIST, DVL = "geometry_msgs/msg/TwistWithCovarianceStamped", "marine_acoustic_msgs/msg/Dvl"
+VELOCITIES = (TWIST, "geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry", DVL)
+_NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not have
+_BOTTOM_TRACK, _WATER_TRACK = 1, 2
 _NO_FIX = -1
 _IMU_DOUBLES = 37
 
@@ -40,8 +45,10 @@ class ImuTable(NamedTuple):
 
 
 class Decoder:
-    def __init__(self, deserialize: Deserialize, cdr: bool = True) -> None:
-        self.undecodable = 0
+    def __init__(self, deserialize: Deserialize, cdr: bool = True, water: bool = False) -> None:
+        """`water` says which of a DVL's two kinds of velocity is wanted."""
+        self.undecodable = self.velocities = self.other_track = 0
+        self._unwanted_track = _BOTTOM_TRACK if water else _WATER_TRACK
         self._deserialize, self._cdr = deserialize, cdr
 
     def block(self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None) -> Block:
@@ -67,6 +74,40 @@ class Decoder:
                     angles.setdefault(name, []).append((stamp, angle))
             block.joints = {name: np.array(rows) for name, rows in angles.items()}
         return block
+
+    def velocity(self, raw: Raw, kind: str) -> Array:
+        """As in `Block.velocity`."""
+        rows = []
+        if kind == DVL:
+            rows = self._dvl_rows(raw)
+        for stamp, message in self._each(raw, kind) if kind != DVL else ():
+            v = getattr(message.twist, "twist", message.twist).linear
+            variances = getattr(message.twist, "covariance", np.zeros(36))[0:15:7]
+            rows.append((stamp, v.x, v.y, v.z, *variances))
+        table = np.array(rows, float).reshape(-1, 7)
+        table[:, 1:4][table[:, 4:] >= _NOT_MEASURED] = np.nan
+        self.velocities += len(table)
+        return table[:, :4]
+
+    def _dvl_rows(self, raw: Raw) -> list[tuple[float, ...]]:
+        """By its first fields alone, so that it needs no definition: the header, the mode and
+        the type as a byte each, the velocity, and its covariance."""
+        rows = []
+        for arrival, payload in zip(*raw, strict=True):
+            order = ">" if self._cdr and payload[:2] == b"\0\0" else "<"
+            try:
+                sec, nanosec, length = struct.unpack_from(f"{order}4xiII", payload)
+                mode, at = payload[16 + length], 18 + length
+                at += -(at - 4) % 8 if self._cdr else 0
+                numbers = struct.unpack_from(f"{order}12d", payload, at)
+            except (struct.error, IndexError):
+                self.undecodable += 1
+                continue
+            self.other_track += mode == self._unwanted_track
+            if mode != self._unwanted_track:
+                stamp = (sec * 10**9 + nanosec or arrival) / 10**9
+                rows.append((stamp, *numbers[:3], *numbers[3::4]))
+        return rows
 
     def reference(self, raw: Raw, kind: str) -> Array:
         rows = []

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from marine_align import earth, frames
 from marine_align.estimate import Estimate, beginning
-from marine_align.frames import UP, Array, apply, cross
+from marine_align.frames import UP, Array, apply
+from marine_align.path import Path, accumulate
 from marine_align.strapdown import Epoch
+
+_ORDERS, _FACTORIALS = np.arange(5), np.array([1.0, 1.0, 2.0, 6.0, 24.0])
 
 
 class Navigator:
@@ -67,6 +71,16 @@ class Navigator:
         self.velocity = new_from_old @ self.velocity
 
 
+class Points(NamedTuple):
+    """The trajectory at some times, a row each, in nav."""
+
+    times: Array
+    displacements: Array
+    velocities: Array
+    nav_from_vessel: Array
+    turning: Array  # takes an arm in vessel axes to its velocity
+
+
 class Leg:
     """The trajectory over a few epochs, in the nav frame of its origin; one row an epoch.
 
@@ -88,16 +102,12 @@ class Leg:
         self._spin = frames.skew(self.earth_rate)
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
         jerk = self._spin @ self.gravity
-        start = navigator.velocity
-        taylor = np.array(
+        self.first_velocity = start = navigator.velocity
+        self._taylor = np.array(
             [start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self._spin @ jerk]
         )
-        powers = self.times[:, None] ** np.arange(5) / np.array([1.0, 1.0, 2.0, 6.0, 24.0])
-        gained, travelled = accumulate(self.dv, self.dp, self.durations)
-        self._inertial_velocities = gained + powers[:, :4] @ taylor
-        self._inertial_displacements = travelled + powers[:, 1:] @ taylor
-        self.displacements, self.velocities = self._on_earth(
-            self.nav_from_inertial, self._inertial_displacements, self._inertial_velocities
+        self.velocities, self.displacements = self._on_earth(
+            self.times, self.nav_from_inertial, *accumulate(self.dv, self.dp, self.durations)
         )
         self.nav_from_start = self.nav_from_inertial @ self.inertial_from_start
 
@@ -106,62 +116,27 @@ class Leg:
         return self.nav_from_start @ np.array([epoch.start_from_vessel for epoch in self.epochs])
 
     @cached_property
-    def fixes(self) -> "LegFixes":
-        return LegFixes(self)
+    def path(self) -> Path:
+        return Path(self.epochs)
 
-    def shortly_before(
-        self, rows: Array, ages: Array, dv: Array, moments: Array
-    ) -> tuple[Array, Array, Array]:
-        """Displacement, velocity and nav_from_start, `ages` before the ends of some epochs."""
-        times, age = self.times[rows] - ages, ages[:, None]
-        gravity = self.gravity + np.multiply.outer(times + ages / 2.0, self._spin @ self.gravity)
-        velocities = self._inertial_velocities[rows]
-        displacements = self._inertial_displacements[rows] - velocities * age
-        displacements += moments @ self.inertial_from_start.T + gravity * (age * age / 2.0)
-        velocities = velocities - dv @ self.inertial_from_start.T - gravity * age
+    def at(self, times: Array) -> Points:
+        """At any times since the leg began."""
+        gained, travelled, start_from_vessel, turning = self.path.at(times)
         nav_from_inertial = frames.exp(np.multiply.outer(-times, self.earth_rate))
-        on_earth = self._on_earth(nav_from_inertial, displacements, velocities)
-        return *on_earth, nav_from_inertial @ self.inertial_from_start
+        turn = self.inertial_from_start
+        velocities, displacements = self._on_earth(
+            times, nav_from_inertial, gained @ turn.T, travelled @ turn.T
+        )
+        nav_from_start = nav_from_inertial @ turn
+        nav_from_vessel = nav_from_start @ start_from_vessel
+        turning = nav_from_start @ turning - self._spin @ nav_from_vessel
+        return Points(times, displacements, velocities, nav_from_vessel, turning)
 
     def _on_earth(
-        self, nav_from_inertial: Array, displacements: Array, velocities: Array
+        self, times: Array, nav_from_inertial: Array, gained: Array, travelled: Array
     ) -> tuple[Array, Array]:
-        relative = velocities - displacements @ self._spin.T
-        return apply(nav_from_inertial, displacements), apply(nav_from_inertial, relative)
-
-
-class LegFixes:
-    """A leg's fixes beside the trajectory at their times; one row a fix."""
-
-    def __init__(self, leg: Leg) -> None:
-        sightings = [epoch.sighting for epoch in leg.epochs if epoch.sighting]
-        self.rows = np.array([k for k, epoch in enumerate(leg.epochs) if epoch.sighting], int)
-        if not sightings:
-            return
-        self.ages = np.array([sighting.age for sighting in sightings])
-        self.moments = np.array([sighting.moment for sighting in sightings])
-        self.displacements, self.velocities, nav_from_start = leg.shortly_before(
-            self.rows, self.ages, np.array([sighting.dv for sighting in sightings]), self.moments
-        )
-        self.nav_from_vessel = nav_from_start @ np.array([s.start_from_vessel for s in sightings])
-        self._rates = apply(nav_from_start, np.array([s.vessel_rate for s in sightings]))
-        table = np.array([sighting.fix for sighting in sightings])
-        self.has_height = ~np.isnan(table[:, 3])
-        table[~self.has_height, 3] = leg.origin.height
-        self.offsets = earth.offsets(leg.origin, table[:, 1:4])
-        self.sigmas = table[:, [4, 4, 5]]
-
-    def antenna(self, arm: Array) -> tuple[Array, Array, Array]:
-        """Each fix less the antenna's predicted place, the arm in nav, and the antenna's velocity."""
-        lever = self.nav_from_vessel @ arm
-        return (
-            self.offsets - self.displacements - lever,
-            lever,
-            self.velocities + cross(self._rates, lever),
-        )
-
-
-def accumulate(dv: Array, dp: Array, durations: Array) -> tuple[Array, Array]:
-    """Single and double integrals from the start, given those over each epoch."""
-    gained = dv.cumsum(0)
-    return gained, ((gained - dv) * durations.reshape(-1, *[1] * (dv.ndim - 1)) + dp).cumsum(0)
+        """Velocities and displacements, from the two integrals of specific force."""
+        powers = times[:, None] ** _ORDERS / _FACTORIALS
+        displacements = travelled + powers[:, 1:] @ self._taylor
+        velocities = gained + powers[:, :4] @ self._taylor - displacements @ self._spin.T
+        return apply(nav_from_inertial, velocities), apply(nav_from_inertial, displacements)

@@ -101,6 +101,7 @@ def diagnosis(result: Result) -> tuple[int, str, dict[str, str]]:
         else str(value or "")
         for name in names
     }
+    values["aids"] = ", ".join(result.aids)
     codes = ", ".join(finding.code for finding in result.findings)
     return (
         level,

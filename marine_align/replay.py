@@ -27,7 +27,8 @@ class Replay:
 
 
 def open_recording(name: str, selection: Selection, settings: Settings) -> Recording:
-    return Recording(Path(name), replace(selection, joints=bool(settings.turntable.joints)))
+    joints, water = bool(settings.turntable.joints), settings.context.through_water
+    return Recording(Path(name), replace(selection, joints=joints, through_water=water))
 
 
 def with_progress(recording: Recording, name: str, show: bool = True) -> Iterator[Block]:

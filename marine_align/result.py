@@ -30,9 +30,11 @@ class Result:
     latitude_deg: float | None = None
     gyro_bias_deg_per_h: tuple[float, ...] | None = None
     accel_bias_ug: tuple[float, ...] | None = None
+    aids: tuple[str, ...] = ()  # what the estimate leans on now: fixes, velocity or berth
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         return vars(self) | {
-            "findings": [{"code": f.code, "message": f.message} for f in self.findings]
+            "aids": list(self.aids),
+            "findings": [{"code": f.code, "message": f.message} for f in self.findings],
         }

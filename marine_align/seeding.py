@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import coarse, earth, frames, strapdown
+from marine_align.aids.context import Context
 from marine_align.coarse import circle
 from marine_align.coarse.window import Window
-from marine_align.estimate import Context, Estimate
+from marine_align.estimate import Estimate
 from marine_align.frames import Array
 from marine_align.settings import Settings
 from marine_align.strapdown import Epoch

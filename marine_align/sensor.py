@@ -9,6 +9,7 @@ DEG_PER_H = math.radians(1.0) / 3600.0
 DEG_PER_SQRT_H = math.radians(1.0) / 60.0
 MICRO_G = 1e-6 * earth.STANDARD_GRAVITY
 PPM = 1e-6
+WORSE = 10.0  # from one grade to the next, for the gyros
 
 
 @dataclass(frozen=True)

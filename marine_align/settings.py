@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from marine_align import coarse, fine
+from marine_align import coarse, fine, frames
+from marine_align.aids.context import Context
 from marine_align.errors import MarineAlignError
-from marine_align.estimate import Context
 from marine_align.sensor import GRADES, Sensor
 from marine_align.spec import Spec
 
 Vector = tuple[float, float, float]
+KNOT = 1852.0 / 3600.0
 
 
 def _setting(default: Any, kind: str, text: str, *allowed: Any) -> Any:
@@ -36,6 +37,13 @@ class _Position:
     )
     longitude: float | None = _setting(None, "number", "Degrees east.", -180.0, 360.0)
     height: float | None = _setting(None, "number", "Metres above the ellipsoid.", -12e3, 10e3)
+    max_speed_knots: float = _setting(
+        0.0,
+        "number",
+        "With neither fixes nor a log, the fastest that the vessel may be going; 0 means at a berth.",
+        0.0,
+        100.0,
+    )
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,20 @@ class _Imu:
 @dataclass(frozen=True)
 class _Gnss:
     antenna_arm_m: Vector = _vector("From the IMU to the antenna, vessel axes.", 300.0)
+
+
+@dataclass(frozen=True)
+class _Velocity:
+    reference: str = _setting(
+        "ground", "choice", "What the log measures its velocity against.", "ground", "water"
+    )
+    mount_rpy_deg: Vector = _vector(
+        "The log's axes in the vessel's, to within a few degrees; [180, 0, 0] for forward-right-down.",
+        360.0,
+    )
+    arm_m: Vector = _vector(
+        "From the IMU to the log, vessel axes. self_tuning estimates it.", 300.0
+    )
 
 
 @dataclass(frozen=True)
@@ -166,6 +188,7 @@ class Settings:
     output: _Output = _Output()
     aligned: _Aligned = _Aligned()
     nmea: _Nmea = _Nmea()
+    velocity: _Velocity = _Velocity()
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Settings":
@@ -186,9 +209,19 @@ class Settings:
 
     @property
     def context(self) -> Context:
-        latitude = None if self.position.latitude is None else math.radians(self.position.latitude)
-        arms = np.array(self.gnss.antenna_arm_m), np.array(self.imu.arm_m)
-        return Context(self.imu.sensor, latitude, self.position.height, *arms)
+        place = self.position
+        return Context(
+            self.imu.sensor,
+            None if place.latitude is None else math.radians(place.latitude),
+            None if place.longitude is None else math.radians(place.longitude),
+            place.height,
+            place.max_speed_knots * KNOT,
+            np.array(self.imu.arm_m),
+            np.array(self.gnss.antenna_arm_m),
+            np.array(self.velocity.arm_m),
+            frames.from_rpy(np.radians(self.velocity.mount_rpy_deg)),
+            self.velocity.reference == "water",
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Every setting by its dotted name."""

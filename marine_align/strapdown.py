@@ -1,6 +1,6 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,28 +10,8 @@ from marine_align import frames
 from marine_align.frames import Array, cross
 
 PARTS = 5
+KNOTS = 10  # spans of an epoch, between which the motion is interpolated
 _ONE = np.array([1.0 + 0.0j, 0.0j])
-
-
-class Fix(NamedTuple):
-    stamp: float
-    latitude: float
-    longitude: float
-    height: float  # NaN when the receiver gave none
-    sigma: float  # per horizontal axis
-    sigma_up: float
-
-
-@dataclass(frozen=True, slots=True)
-class Sighting:
-    """A fix, and what the IMU measured between it and the end of its epoch."""
-
-    fix: Fix
-    age: float
-    dv: Array  # the integral of specific force since the fix
-    moment: Array  # the same, weighted by the time since the fix
-    start_from_vessel: Array
-    vessel_rate: Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +32,9 @@ class Epoch:
     parts: Array  # raw angle and velocity increments, IMU axes, over PARTS equal spans
     path: Array  # start_from_imu at every sample, as quaternions
     doubt: Array  # angle and velocity variance from bridged samples
-    sighting: Sighting | None
+    # Rows from its start to its end: time, both integrals of force so far, and start_from_vessel.
+    knots: Array
+    readings: Mapping[str, Array]  # by aid: rows that begin with a stamp inside this epoch
 
 
 class Samples(NamedTuple):
@@ -64,8 +46,8 @@ class Samples(NamedTuple):
     stamp: float  # of the last one
 
 
-# Gives imu_from_vessel and the IMU's rate against the vessel, in IMU axes, at a stamp.
-Mount = Callable[[float], tuple[Array, Array]]
+# Gives imu_from_vessel and the IMU's rate against the vessel, in IMU axes, at each stamp.
+Mount = Callable[[Array], tuple[Array, Array]]
 
 
 def chain(rotation_vectors: Array, first: Array = _ONE) -> Array:
@@ -133,54 +115,34 @@ class Strapdown:
         """The quaternion of start_from_imu after each of these samples, leaving them unused."""
         return chain(_coned(self._with_previous(values)[:, :3] * period), self._attitude)[1:]
 
-    def advance(self, samples: Samples, fix: Fix | None) -> Epoch:
+    def advance(self, samples: Samples, readings: Mapping[str, Array]) -> Epoch:
         values, period, count = samples.values, samples.period, len(samples.values)
         extended = self._with_previous(values)
         increments = extended * period
         path, start_from_imu, dv = integrate(increments, self._attitude)
         duration = count * period
 
-        def vessel_at(index: int, offset: float = 0.0) -> tuple[Array, Array]:
-            """start_from_vessel and the vessel's rate, `offset` seconds after a boundary."""
-            before = extended[index, :3]
-            after = extended[index + 1, :3] if index < count else 2.0 * before - extended[-2, :3]
-            rate = 0.5 * (before + after)
-            imu_from_vessel, table_rate = self._mount(
-                samples.stamp - (count - index) * period + offset
-            )
-            rotation = start_from_imu[index]
-            if offset:
-                rotation = rotation @ frames.exp(rate * offset)
-            return rotation @ imu_from_vessel, rotation @ (rate - table_rate)
-
-        sighting = None
-        if fix is not None:
-            age = min(max(samples.stamp - fix.stamp, 0.0), duration)
-            index = min(int(count - age / period), count - 1)
-            offset = duration - age - index * period
-            # Each sample's share of the time since the fix, and the middle of that share.
-            share = np.ones(count - index)
-            share[0] = 1.0 - offset / period
-            middle = (np.arange(1.0, count - index + 1) - 0.5 * share) * period - offset
-            since = dv[index:]
-            sighting = Sighting(
-                fix, age, share @ since, (share * middle) @ since, *vessel_at(index, offset)
-            )
-
+        spans = min(KNOTS, count)
+        at = np.arange(spans + 1) * count // spans
+        imu_from_vessel, table_rates = self._mount(samples.stamp - (count - at) * period)
+        start_from_vessel = start_from_imu[at] @ imu_from_vessel
+        gained = np.concatenate([np.zeros((1, 3)), dv]).cumsum(0)
+        travelled = (gained.cumsum(0)[at] - 0.5 * gained[at]) * period
         if self._arm_rate is None:
-            rotation, rate = vessel_at(0)
-            self._arm_rate = frames.skew(rate) @ rotation
-        start_from_vessel, vessel_rate = vessel_at(count)
+            rate = start_from_imu[0] @ (0.5 * (extended[0, :3] + extended[1, :3]) - table_rates[0])
+            self._arm_rate = frames.skew(rate) @ start_from_vessel[0]
+        rate = 1.5 * extended[-1, :3] - 0.5 * extended[-2, :3]
+        vessel_rate = start_from_imu[-1] @ (rate - table_rates[-1])
         midway = 0.5 * (start_from_imu[:-1] + start_from_imu[1:])
         self.time += duration
         epoch = Epoch(
             stamp=samples.stamp,
             time=self.time,
             duration=duration,
-            dv=dv.sum(0),
-            dp=(np.arange(count - 0.5, 0.0, -1.0) * period) @ dv,
+            dv=gained[-1].copy(),
+            dp=travelled[-1],
             start_from_imu=start_from_imu[-1].copy(),
-            start_from_vessel=start_from_vessel,
+            start_from_vessel=start_from_vessel[-1],
             vessel_rate=vessel_rate,
             first_arm_rate=self._arm_rate,
             bias_effect=(np.full(count, period) @ midway.reshape(-1, 9)).reshape(3, 3),
@@ -190,11 +152,14 @@ class Strapdown:
             parts=np.add.reduceat(increments[1:], np.arange(PARTS) * count // PARTS),
             path=path,
             doubt=samples.doubt.sum(0),
-            sighting=sighting,
+            knots=np.column_stack(
+                [at * period, gained[at], travelled, start_from_vessel.reshape(-1, 9)]
+            ),
+            readings=readings,
         )
         self._attitude = path[-1] / np.linalg.norm(path[-1])
         self._previous = values[-1:]
-        self._arm_rate = frames.skew(vessel_rate) @ start_from_vessel
+        self._arm_rate = frames.skew(vessel_rate) @ epoch.start_from_vessel
         return epoch
 
     def _with_previous(self, values: Array) -> Array:

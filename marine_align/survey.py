@@ -2,11 +2,12 @@
 
 import math
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from marine_align.fine.self_tuning import earth_rate
+from marine_align.aids.velocity import ARM, LAG, MOUNT, SCALE, Velocity
 from marine_align.frames import Array
 from marine_align.gyrocompass import Gyrocompass
 from marine_align.recordings import Selection
@@ -26,6 +27,10 @@ class Survey:
     longest_step: float = 0.0
     fixes: int = 0
     fixes_used: int = 0
+    readings: int = 0  # of the velocity log
+    outages: int = 0  # among them
+    velocity_topics: Sequence[str] = ()
+    log: tuple[Array, Array, float, float] | None = None  # its arm, mount, scale error and lag
     gravity: Array | None = None  # the mean specific force, vessel axes
     earth_rate: tuple[Array, Array] | None = None  # north and up, and their sigmas
     latitude_deg: float = math.nan
@@ -44,11 +49,13 @@ class Survey:
 
 def survey(name: str, selection: Selection, settings: Settings) -> Survey:
     recording, compass = open_recording(name, selection, settings), Gyrocompass(settings)
-    found = Survey(compass.result())
+    found = Survey(compass.result(), velocity_topics=recording.source.velocity_topics)
     means, force, last = array("d"), np.zeros(3), np.empty(0)
     for block in with_progress(recording, name):
         found.samples += len(block.stamps)
         found.fixes += len(block.fixes)
+        found.readings += len(block.velocity)
+        found.outages += len(block.velocity) - len(Velocity.usable(block.velocity))
         for piece in compass._feed(block):
             if (run := compass._intake.run) and run.clock:
                 found.rate, found.jitter = 1.0 / run.clock.period, run.clock.jitter
@@ -56,7 +63,7 @@ def survey(name: str, selection: Selection, settings: Settings) -> Survey:
                 mean = epoch.parts.sum(0) / epoch.duration
                 means.extend(mean)
                 force += epoch.start_from_vessel.T @ epoch.start_from_imu @ mean[3:]
-                found.fixes_used += epoch.sighting is not None
+                found.fixes_used += "fixes" in epoch.readings
         stamps = np.concatenate([last, block.stamps[np.isfinite(block.stamps)]])
         steps, last = np.diff(stamps), stamps[-1:]
         found.longest_step = float(steps.max(initial=found.longest_step))
@@ -66,12 +73,11 @@ def survey(name: str, selection: Selection, settings: Settings) -> Survey:
     found.gravity = force / len(found.means) if len(means) else None
     aligner = compass._aligner
     if aligner.witness is not None:
-        tracker = aligner.witness.tracker
-        rate, covariance = tracker.seen_earth_rate
-        found.earth_rate = rate, np.sqrt(covariance.diagonal())
-        found.latitude_deg = math.degrees(
-            earth_rate.latitude_of(rate, covariance, tracker.belief.latitude)[0]
-        )
+        evidence = aligner.witness.evidence
+        found.earth_rate = evidence.earth_rate, np.sqrt(evidence.earth_rate_covariance.diagonal())
+        found.latitude_deg = math.degrees(evidence.seen_latitude()[0])
+        if (log := evidence.installation.get(Velocity.name)) is not None:
+            found.log = log[ARM], log[MOUNT], log[SCALE], log[LAG]
     if (bias := aligner.context.sensor.gyro_bias) > settings.imu.sensor.gyro_bias:
         found.grade = min(
             GRADES, key=lambda grade: abs(math.log(GRADES[grade][0] * DEG_PER_H / bias))

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from marine_align import earth, frames
+from marine_align import earth, fine, frames
+from marine_align.aids import INSTRUMENTS
 from marine_align.estimate import Estimate
 from marine_align.findings import Findings
+from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.sensor import DEG_PER_H, Sensor
 from marine_align.settings import Settings
 from marine_align.strapdown import Epoch
@@ -14,6 +16,7 @@ from marine_align.strapdown import Epoch
 # Hysteresis: aligned ends at the limit, and begins well below it or after a while just below.
 _WELL_BELOW = 0.9
 _A_WHILE_S = 30.0
+_UNDER_WAY = 0.5  # m/s
 _BLIND = 0.2  # gyro bias, as a share of the Earth's rate, at which north cannot be sensed
 
 
@@ -27,6 +30,7 @@ class Verdict:
         )
         self._below_since: float | None = None
         self._judged: Estimate | None = None
+        self._method, self._sailed = settings.fine.method, False
 
     def update(self, epoch: Epoch, estimate: Estimate, witness: Estimate, sensor: Sensor) -> None:
         """`witness` is the self-tuning filter's estimate, which vouches for any other method's."""
@@ -60,6 +64,25 @@ class Verdict:
             )
         self._review_sensor(sensor, estimate.latitude, epoch.stamp)
 
+    def review_method(self, epoch: Epoch, evidence: Evidence) -> None:
+        """Say so if the chosen method cannot use the instruments that tell the motion."""
+        takes, needs, unused = fine.TAKES[self._method], None, None
+        if evidence.instruments and set(takes).isdisjoint(evidence.instruments):
+            # What the way has taught the method stays in it, even after the vessel stops.
+            self._sailed |= evidence.speed > _UNDER_WAY
+        if self._sailed:
+            needs = (
+                f"{self._method} needs a berth, or {INSTRUMENTS[takes[0]].noun}, and the vessel "
+                "is or was under way. Set fine.method to self_tuning."
+            )
+        if "velocity" in evidence.instruments and "velocity" not in takes:
+            unused = (
+                f"{self._method} measures position, and does not use the velocity log. Set "
+                "fine.method to self_tuning to use it."
+            )
+        self.findings.set("method_needs_berth", needs, epoch.stamp)
+        self.findings.set("velocity_unused", unused, epoch.stamp)
+
     def withdraw(self) -> None:
         self.findings, self.within_limits, self._below_since = Findings(), False, None
 
@@ -92,7 +115,7 @@ class Verdict:
         floor falls about as the 2.5th power of time, heading being a cubic term in position."""
         if self.within_limits:
             return 0.0
-        if self.findings.all():
+        if any(finding.code != "velocity_unused" for finding in self.findings.all()):
             return None
         excess = max(
             estimate.heading_sigma**2 - sensor.heading_floor(estimate.latitude, elapsed) ** 2, 0.0

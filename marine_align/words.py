@@ -36,6 +36,12 @@ def verdict(result: Result) -> str:
     return f"Not aligned yet: about {duration(result.time_to_go_s)} more data should do. Do not steer by this heading."
 
 
+def aids(result: Result) -> str:
+    if result.aids == ("berth",):
+        return "berth (no aid tells the speed; under way, set position.max_speed_knots)"
+    return ", ".join(result.aids) or "none: coasting on the IMU"
+
+
 def attitude(result: Result) -> list[tuple[str, str]]:
     if result.heading_deg is None:
         return []
@@ -44,6 +50,7 @@ def attitude(result: Result) -> list[tuple[str, str]]:
         ("pitch", f"{angle(result.pitch_deg):>8} ± {angle(result.pitch_sigma_deg)} bow up"),
         ("roll", f"{angle(result.roll_deg):>8} ± {angle(result.roll_sigma_deg)} starboard down"),
         ("latitude", f"{angle(result.latitude_deg):>8}"),
+        ("aids", aids(result)),
         ("methods", f"{result.coarse_method}, then {result.fine_method}; ± is one sigma"),
     ]
 

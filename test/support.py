@@ -25,6 +25,10 @@ def recording_path(name):
     return path
 
 
+def needs_recordings():
+    recording_path("car/imu")
+
+
 @cache
 def _recording(name):
     return np.loadtxt(recording_path(name), delimiter=",", skiprows=1)
@@ -52,16 +56,20 @@ def simulated(case, seed=0):
         block,
         **{
             name: getattr(block, name).copy()
-            for name in ("stamps", "gyro", "accel", "arrivals", "fixes")
+            for name in ("stamps", "gyro", "accel", "arrivals", "fixes", "velocity")
         },
     )
 
 
-def result_of(block, settings):
+def compass_after(block, settings):
     compass = Gyrocompass(Settings.of(settings))
     for _ in compass._feed(block):
         pass
-    return compass.result()
+    return compass
+
+
+def result_of(block, settings):
+    return compass_after(block, settings).result()
 
 
 def outcome_of(case, block, settings=None, seed=0, watch=False):

@@ -1,10 +1,14 @@
-"""Real sensors, against the answers of the PSINS toolbox."""
+"""Real sensors, against the answers of other software."""
 
 import json
 
+import numpy as np
 import pytest
 
-from test.support import PSINS, codes, recording, recording_path, result_of
+from benchmarks import under_way
+from benchmarks.runs import rms
+from marine_align.intake.repair import Screen
+from test.support import PSINS, codes, needs_recordings, recording, recording_path, result_of
 
 
 @pytest.mark.parametrize("method", ["self_tuning", "kf"])
@@ -84,3 +88,50 @@ def test_ln100_is_worse_than_navigation_grade():
     assert not result.aligned
     assert result.heading_deg == pytest.approx(7.288, abs=0.1)
     assert (result.pitch_deg, result.roll_deg) == pytest.approx((-0.034, 0.331), abs=0.01)
+
+
+@pytest.mark.parametrize(("aid", "target"), [("velocity", 10), ("fixes", 25)])
+def test_the_auv(aid, target):
+    needs_recordings()
+    results, errors, found = zip(
+        *(under_way.snapir(leg, aid) for leg in under_way.LEGS), strict=True
+    )
+    assert rms(errors) < target
+    assert rms(e / (60 * r.heading_sigma_deg) for e, r in zip(errors, results, strict=True)) < 1.5
+    assert not any(found)
+    assert all(r.aids == (aid,) and (r.aligned or aid == "fixes") for r in results)
+
+
+def test_the_auv_from_the_command_line(cli):
+    imu = recording_path("snapir/leg07_imu")
+    sets = [f"--set={name}={value}" for name, value in under_way.SNAPIR.items()]
+    status, out, _ = cli("replay", imu, "--velocity", imu.with_name("leg07_dvl.csv"), *sets)
+    assert status == 0
+    assert "aids     velocity" in out
+
+
+def test_rounded_rates_are_not_taken_for_a_stuck_gyro():
+    rows, screen = recording("snapir/leg10_imu"), Screen()
+    for second in np.hstack([rows.gyro, rows.accel])[:39_900].reshape(-1, 100, 6):
+        assert screen.unusable(second) is None
+        screen.learn(second)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"coarse.duration_s": 130}, {"coarse.duration_s": 130, "fine.method": "none"}],
+    ids=str,
+)
+def test_the_car_that_drives_off(settings):
+    needs_recordings()
+    result, error = under_way.car(settings)
+    assert max(abs(error), result.heading_sigma_deg) < (0.6 if "fine.method" in settings else 0.4)
+    assert not result.findings
+
+
+@pytest.mark.parametrize("method", ["kf", "vckf", "nakf", "akf", "sage_husa", "ghf"])
+def test_every_other_method_on_the_car_is_honest_or_asks_for_a_berth(method):
+    needs_recordings()
+    result, error = under_way.car({"fine.method": method})
+    refused = "method_needs_berth" in codes(result) and not result.aligned
+    assert refused or abs(error) < 4 * result.heading_sigma_deg

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from marine_align.strapdown import Fix, Samples, Strapdown
+from marine_align.intake.mounting import Mounting
+from marine_align.path import Path
+from marine_align.strapdown import Samples, Strapdown
 
 RATE, SECONDS = 100, 60
 GYRO_BIAS, ACCEL_BIAS = np.radians(0.01) / 3600, 50e-6 * 9.8
@@ -57,11 +59,9 @@ def epochs_of(motion):
     times = ((np.arange(RATE * SECONDS)[:, None] + (nodes + 1) / 2) / RATE).ravel()
     attitude, rates = motion(times)
     means = weights / 2 @ np.hstack([rates, attitude.inv().apply(force(times))]).reshape(-1, 4, 6)
-    strapdown = Strapdown(lambda _: (np.eye(3), np.zeros(3)))
+    strapdown = Strapdown(Mounting((0.0, 0.0, 0.0), (), ()))
     return [
-        strapdown.advance(
-            Samples(second, np.zeros((RATE, 2)), 1 / RATE, k + 1.0), Fix(k + 0.3456, 0, 0, 0, 1, 1)
-        )
+        strapdown.advance(Samples(second, np.zeros((RATE, 2)), 1 / RATE, k + 1.0), {})
         for k, second in enumerate(means.reshape(SECONDS, RATE, 6))
     ]
 
@@ -82,12 +82,11 @@ def test_attitude_velocity_and_position(motion):
     )
 
 
-def test_a_fix_between_samples():
-    sighting, at = epochs_of(sway)[7].sighting, 7.3456
-    assert sighting.dv == pytest.approx(velocity(8) - velocity(at), abs=1e-4)
-    assert sighting.moment == pytest.approx(
-        position(at) - position(8) + velocity(8) * (8 - at), abs=1e-4
+@pytest.mark.parametrize("at", [7.3456, 7.99, 8.01])
+def test_the_path_between_samples(at):
+    gained, travelled, start_from_vessel, _ = Path(epochs_of(sway)[7:9]).at(np.array([at - 7]))
+    assert gained[0] == pytest.approx(velocity(at) - velocity(7), abs=1e-4)
+    assert travelled[0] == pytest.approx(
+        position(at) - position(7) - velocity(7) * (at - 7), abs=1e-4
     )
-    assert sighting.start_from_vessel == pytest.approx(
-        sway(np.array([at]))[0].as_matrix()[0], abs=2e-5
-    )
+    assert start_from_vessel[0] == pytest.approx(sway(np.array([at]))[0].as_matrix()[0], abs=2e-5)

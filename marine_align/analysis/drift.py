@@ -49,7 +49,7 @@ def free_inertial_drift(
         float(np.radians(alignment.latitude_deg)), 0.0, settings.position.height or 0.0
     )
     nav_from_vessel = frames.from_quaternion(np.array(alignment.orientation_xyzw))
-    navigator = Navigator(berth, nav_from_vessel @ intake.mounting(0.0)[0].T)
+    navigator = Navigator(berth, nav_from_vessel @ intake.mounting(np.zeros(1))[0][0].T)
     # The waves' velocity at the first sample is no part of the alignment, so it is fitted.
     first = Leg(navigator, epochs[:_SETTLING_EPOCHS])
     navigator.velocity = -np.polyfit(first.times, first.displacements, 2)[1]

@@ -5,20 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS
+from marine_align.aids.aid import STEP
+from marine_align.aids.context import Context
 from marine_align.checks import grade, gravity, gyros
-from marine_align.coarse import least_squares
-from marine_align.coarse.window import Window
-from marine_align.estimate import Context
 from marine_align.findings import Finding, Findings
-from marine_align.fine.self_tuning.ship_model import STEP
-from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.frames import Array
 from marine_align.sensor import Sensor
 from marine_align.settings import Settings
 from marine_align.strapdown import Epoch
 
 _GRAVITY_EPOCHS = 10
-_LATE_EPOCHS, _WAY_EPOCHS = 8, 20
 _GYRO_REVIEWS = (40, 120)  # epoch counts
 _SUSPECT_REVIEWS = (*_GYRO_REVIEWS, *range(60, 301, 30))
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
@@ -30,7 +28,6 @@ class Checks:
     def __init__(self, settings: Settings) -> None:
         self.findings = Findings()
         self.start_again = False  # whether the epochs so far have turned out to mislead
-        self._first_fix: int | None = None
         self._imu = settings.imu
         self._count = 0
         self._gravity: Finding | None = None
@@ -42,7 +39,6 @@ class Checks:
         self._count += 1
         if self._count % _GRAVITY_EPOCHS == 0:
             self._review_gravity([history[k] for k in range(-_GRAVITY_EPOCHS, 0)])
-        self._review_late_fixes(history, context)
         has_gravity = self._gravity is None or self._gravity.code == "mount"
         if has_gravity and self._gyros is None:
             self._review_gyros(history, context)
@@ -52,15 +48,6 @@ class Checks:
         before, self._gravity = self._gravity, gravity.review(epochs, self._imu.accel_unit)
         self.start_again |= before is not None and self._gravity is None
         self._replace(gravity.CODES, self._gravity, epochs[-1].stamp)
-
-    def _review_late_fixes(self, history: deque[Epoch], context: Context) -> None:
-        """Until the fixes came the ship was taken to lie at a berth; they may show that it did not."""
-        if self._first_fix is None and history[-1].sighting:
-            self._first_fix = self._count
-        first = self._first_fix or 0
-        if first > _LATE_EPOCHS and self._count == first + _WAY_EPOCHS:
-            recent = Window(list(history)[-_WAY_EPOCHS:], context)
-            self.start_again |= least_squares.shows_way(recent)
 
     def _review_gyros(self, history: deque[Epoch], context: Context) -> None:
         suspected = any(finding.code in _SYMPTOMS for finding in self.findings.all())
@@ -87,30 +74,21 @@ class Checks:
         self._rates = other._rates
 
     def worse_sensor(
-        self, tracker: Tracker, history: Sequence[Epoch], context: Context
+        self, evidence: Evidence, history: Sequence[Epoch], context: Context
     ) -> Sensor | None:
         """Hold the filter's view against the data sheet. Returns a sensor to assume instead."""
         if self._count % STEP:
             return None
         stamp = history[-1].stamp
-        outcomes = tracker.fixes.outcomes
-        rejected = (
-            len(outcomes) >= 60
-            and sum(outcomes) < 0.4 * len(outcomes)
-            and any(history[-k].sighting for k in range(1, 10))
-        )
-        self.findings.set(
-            "fixes_rejected",
-            "Most recent fixes contradict the IMU. Check the receiver, gnss.antenna_arm_m and the fixes' stamps."
-            if rejected
-            else None,
-            stamp,
-        )
+        for name, aid in INSTRUMENTS.items():
+            message = f"Most recent {aid.noun} contradict the IMU. {aid.advice}"
+            rejected = evidence.refused.get(name, 0.0) > 0.6
+            self.findings.set(aid.codes[0], message if rejected else None, stamp)
         complaints = [
             self._rounding(history[-1], context),
-            grade.wander(tracker, context),
-            grade.earth_rate(tracker, context),
-            grade.gravity_size(tracker, context),
+            grade.wander(evidence, context),
+            grade.earth_rate(evidence, context),
+            grade.gravity_size(evidence, context),
         ]
         if self._count % _SLOW_REVIEW_EPOCHS == 0:
             complaints.append(grade.still_base(list(history), context))

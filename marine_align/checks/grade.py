@@ -8,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import earth, frames
-from marine_align.estimate import Context
-from marine_align.fine.inertial_errors import GRAVITY
-from marine_align.fine.self_tuning import bank, ship_model
-from marine_align.fine.self_tuning.earth_rate import latitude_of
-from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.aids.context import Context
+from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.frames import Array
-from marine_align.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, Sensor
+from marine_align.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, WORSE, Sensor
 from marine_align.strapdown import Epoch
 
 _SURPRISING = 25.0  # chi-squared of two degrees of freedom: four in a million
@@ -29,18 +26,18 @@ class Complaint(NamedTuple):
     sensor: Sensor | None = None  # the one to assume from now on
 
 
-def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
-    if tracker.belief.surprise < _SURPRISING:
+def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
+    if evidence.surprise < _SURPRISING:
         return None
-    seen, covariance = tracker.seen_earth_rate
-    told = earth.rate(tracker.belief.latitude)[1:]
+    seen, covariance = evidence.earth_rate, evidence.earth_rate_covariance
+    told = earth.rate(evidence.latitude)[1:]
     sigmas = np.sqrt(covariance.diagonal())
     reading = (
         f"The gyros see the Earth turn at {seen[0] / DEG_PER_H:.2f} deg/h about north and "
         f"{seen[1] / DEG_PER_H:.0f} about up, not {told[0] / DEG_PER_H:.2f} and {told[1] / DEG_PER_H:.0f}"
     )
-    if not context.has_fixes:
-        reading += " (a ship that gets under way with no fixes can cause that too)"
+    if not evidence.instruments:
+        reading += " (a ship that gets under way with no aid can cause that too)"
     if abs(seen[0]) < 0.1 * told[0] + 2.0 * sigmas[0] < 0.5 * told[0]:
         return Complaint(
             "earth_rate_missing",
@@ -48,40 +45,38 @@ def earth_rate(tracker: Tracker, context: Context) -> Complaint | None:
             "raw topic, and check imu.gyro_unit and imu.grade.",
         )
 
-    latitude, misfit = latitude_of(seen, covariance, tracker.belief.latitude)
-    mirrored = abs(latitude + tracker.belief.latitude) < math.radians(1.0) < abs(latitude)
-    apart = abs(latitude - tracker.belief.latitude) > math.radians(1.0)
-    if misfit < 9.0 and (mirrored or (apart and not context.has_fixes)):
+    latitude, misfit = evidence.seen_latitude()
+    mirrored = abs(latitude + evidence.latitude) < math.radians(1.0) < abs(latitude)
+    apart = abs(latitude - evidence.latitude) > math.radians(1.0)
+    if misfit < 9.0 and (mirrored or (apart and "fixes" not in context.heard)):
         return Complaint(
             "latitude_mismatch",
-            f"The IMU sees latitude {math.degrees(latitude):.0f}, not {math.degrees(tracker.belief.latitude):.1f}. "
+            f"The IMU sees latitude {math.degrees(latitude):.0f}, not {math.degrees(evidence.latitude):.1f}. "
             "Correct position.latitude or the fixes. If they are right, the vertical gyro's sign is "
             "wrong, or the gyros are worse than declared: set imu.grade."
-            + " With no fixes, a ship that gets under way can cause this too."
-            * (not context.has_fixes),
+            + " With no aid, a ship that gets under way can cause this too."
+            * (not evidence.instruments),
         )
     bias = float(np.max(abs(seen - told) - 2.0 * sigmas))
     return _worse(context.sensor, bias, reading)
 
 
-def wander(tracker: Tracker, context: Context) -> Complaint | None:
+def wander(evidence: Evidence, context: Context) -> Complaint | None:
     """Have the members that believe in a worse sensor won?"""
-    # Without fixes to tell them apart, a ship's slow motion can look much the same.
-    odds = bank.normalised(tracker.belief.log_weights)[ship_model.WORSE].sum()
-    if odds < (0.995 if sum(tracker.fixes.outcomes) >= 30 else 0.9998):
+    # With no instrument to tell them apart, a ship's slow motion can look much the same.
+    if evidence.worse_log_odds < (5.3 if evidence.instruments else 8.5):
         return None
     return _worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
 
 
-def gravity_size(tracker: Tracker, context: Context) -> Complaint | None:
-    error = abs(tracker.belief.state[GRAVITY])
+def gravity_size(evidence: Evidence, context: Context) -> Complaint | None:
+    error = abs(evidence.gravity_error)
     unknown = (
         200.0 if context.height is not None else 600.0 if context.latitude is not None else 1000.0
     )
-    spread = math.sqrt(
-        tracker.bank.covariances[np.argmax(tracker.belief.log_weights), GRAVITY, GRAVITY]
-    )
-    if error < 5.0 * math.hypot(context.sensor.accel_bias, unknown * MICRO_G, spread):
+    if error < 5.0 * math.hypot(
+        context.sensor.accel_bias, unknown * MICRO_G, evidence.gravity_sigma
+    ):
         return None
     message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_ADVICE}"
     return Complaint(
@@ -143,9 +138,7 @@ def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
 
 def _worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:
     # The east bias, which no data reveal, may be larger than the one seen: go down a whole grade.
-    factor = min(
-        max(ship_model.WORSE_SENSOR, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias
-    )
+    factor = min(max(WORSE, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias)
     worse = sensor.degraded(factor) if factor > 1.01 else None
     assumed = (worse or sensor).gyro_bias / DEG_PER_H
     message = f"{evidence}. The sigma now assumes a gyro bias of {assumed:.2g} deg/h. {_ADVICE}"

@@ -8,6 +8,7 @@ one of them holds gravity much stiller.
 import itertools
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -128,22 +129,26 @@ def review(
             "as when one is captured at start-up on a moving ship. Use the driver's raw topic, and "
             "check imu.gyro_unit.",
         )
+    # A flipped vertical gyro hardly stirs gravity; what gives it away is the Earth's rate.
+    flips = (np.diag(1.0 - 2.0 * axis) for axis in IDENTITY) if suspected else ()
+    better_axes = [(case.motion, axes) for axes in flips if is_better(case := fit(axes), 1.0)]
     if as_is.motion > _STILL and len(epochs) <= _LONGEST_FOR_AXES:
-        motions = [fit(axes).motion for axes in _AXES]
+        motion, axes = min(((fit(axes).motion, axes) for axes in _AXES), key=itemgetter(0))
         needed = 1.6 if len(epochs) >= _LONGEST_FOR_AXES else 2.5
-        if _STILL + needed * min(motions) < as_is.motion and min(motions) < 2.0 * min(
-            c.motion for c in scaled.values()
-        ):
-            axes = _AXES[int(np.argmin(motions))]
-            names = ", ".join(
-                "-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))] for row in axes
-            )
-            return Finding(
-                "axes",
-                f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
-                "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror.",
-            )
-    return None
+        rescaled = min(case.motion for case in scaled.values())
+        if _STILL + needed * motion < as_is.motion and motion < 2.0 * rescaled:
+            better_axes.append((motion, axes))
+    if not better_axes:
+        return None
+    names = ", ".join(
+        "-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))]
+        for row in min(better_axes, key=itemgetter(0))[1]
+    )
+    return Finding(
+        "axes",
+        f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
+        "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror.",
+    )
 
 
 def _tumbles(epochs: Sequence[Epoch]) -> bool:

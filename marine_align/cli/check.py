@@ -100,6 +100,21 @@ def _facts(found: Survey, settings: Settings) -> list[tuple[str, str]]:
             f"gyros in {settings.imu.gyro_unit}, accelerometers in {settings.imu.accel_unit}",
         ),
     ]
+    if found.readings:
+        facts.append(("log", f"{found.readings} readings, of which {found.outages} show no lock"))
+    elif found.velocity_topics:
+        topics = ", ".join(found.velocity_topics)
+        facts.append(("log", f"none used; if one of {topics} is a log, give --velocity-topic"))
+    if found.log is not None:
+        arm, mount, scale, lag = found.log
+        facts.append(
+            (
+                "log's errors",
+                f"about {math.degrees(mount[2]):+.1f}° in yaw, {100.0 * scale:+.1f} % in scale and "
+                f"{lag:.2f} s late; at ({', '.join(f'{metres:.1f}' for metres in arm)}) m from the IMU",
+            )
+        )
+    facts.append(("aids", words.aids(result)))
     if found.gravity is not None:
         axes = ", ".join(f"{value:.3f}" for value in found.gravity)
         facts.append(

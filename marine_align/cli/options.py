@@ -53,6 +53,12 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         metavar="CSV",
         help="fixes, with the header t,latitude,longitude,altitude",
     )
+    parser.add_argument(
+        "--velocity", type=Path, metavar="CSV", help="a log's readings, with the header t,vx,vy,vz"
+    )
+    parser.add_argument(
+        "--velocity-topic", metavar="T", help="the log's topic; none is used unless it is named"
+    )
     parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
     parser.add_argument(
         "--duration", type=seconds, default=math.inf, metavar="S", help="seconds to use"
@@ -75,11 +81,13 @@ def selection(options: argparse.Namespace, reference: bool = False) -> Selection
         options.start,
         options.duration,
         reference=reference,
+        velocity=options.velocity,
+        velocity_topic=options.velocity_topic,
     )
 
 
 def side_inputs(options: argparse.Namespace) -> list[Path]:
-    return [path for path in (options.config, options.fixes) if path]
+    return [path for path in (options.config, options.fixes, options.velocity) if path]
 
 
 def one_line(error: BaseException) -> str:

@@ -119,7 +119,15 @@ def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
     ):
         out = csv.writer(file)
         out.writerow(
-            ["input", "coarse_method", "fine_method", "state", "aligned", *history.COLUMNS[:-1]]
+            [
+                "input",
+                "coarse_method",
+                "fine_method",
+                "state",
+                "aligned",
+                *history.COLUMNS[:-2],
+                "aids",
+            ]
         )
         for item in replays:
             # A spreadsheet would run a name that begins like a formula.
@@ -129,7 +137,7 @@ def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
                 else item.name
             )
             for row in item.history.table:
-                *numbers, code = row.tolist()
+                *numbers, code, bits = row.tolist()
                 state = history.STATES[int(code)]
                 cells = ["" if math.isnan(number) else round(number, 8) for number in numbers]
                 out.writerow(
@@ -140,5 +148,6 @@ def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
                         state,
                         str(state == "aligned").lower(),
                         *cells,
+                        " ".join(aid for k, aid in enumerate(history.AIDS) if int(bits) >> k & 1),
                     ]
                 )

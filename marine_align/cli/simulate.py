@@ -8,7 +8,7 @@ from pathlib import Path
 from marine_align import settings_file, words
 from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
-from marine_align.recordings import atomic, writer
+from marine_align.recordings import atomic, table, writer
 from marine_align.simulation.scenarios import SCENARIOS, scenario_named
 
 EXAMPLE = "marine-align simulate quay quay_bag --seed 1 --duration 600"
@@ -29,6 +29,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--duration", type=shared.seconds, metavar="S", help="instead of the scenario's own"
     )
+    parser.add_argument(
+        "--motion",
+        type=Path,
+        metavar="CSV",
+        help="a real vessel's motion instead of the scenario's, with the header "
+        "t,latitude,longitude,heading_deg,pitch_deg,roll_deg,heave_m",
+    )
     parser.add_argument("--storage", choices=("mcap", "sqlite3"), default="mcap")
 
 
@@ -36,6 +43,9 @@ def run(options: argparse.Namespace) -> int:
     from marine_align.simulation.trial import Trial  # scipy takes a second to import
 
     scenario = scenario_named(options.scenario)
+    if options.motion:
+        scenario = scenario.following(table.read_motion(options.motion))
+        options.duration = min(options.duration or scenario.duration, scenario.duration)
     scenario = (
         scenario if options.duration is None else replace(scenario, duration=options.duration)
     )
@@ -58,6 +68,7 @@ def run(options: argparse.Namespace) -> int:
             str(options.output),
             "--config",
             str(options.output / SETTINGS_FILE),
+            *(("--velocity-topic", writer.VELOCITY_TOPIC) if scenario.log else ()),
         ]
     )
     print(

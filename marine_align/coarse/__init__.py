@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import frames
+from marine_align.aids.context import Context
 from marine_align.coarse import circle, horizontal, least_squares, position, static, velocity
 from marine_align.coarse.window import Window
-from marine_align.estimate import Context, Estimate
+from marine_align.estimate import Estimate
 from marine_align.frames import Array
 from marine_align.strapdown import Epoch
 
@@ -35,11 +36,12 @@ def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
     may be, plus its own distance from least squares.
     """
     window = Window(epochs, context)
+    window.stop_the_vessel()
     if window.position is None:
         window.position = context.position(epochs, guess=circle.latitude(window))
     answer = METHODS[name].solve(window)
-    best = least_squares.solve(window)
-    variances = least_squares.variances(window, best) + frames.log(answer @ best.T) ** 2
+    best, variances = least_squares.fit(window)
+    variances = variances + frames.log(answer @ best.T) ** 2
     if context.position(epochs) is None:
         # With the hemisphere in doubt, so is the Earth's turn about the vertical.
         variances[2] += (

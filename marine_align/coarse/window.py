@@ -4,13 +4,17 @@ Here `inertial` is the nav frame as frozen at the window's beginning.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from marine_align import earth, frames
-from marine_align.estimate import Context, Estimate, beginning
+from marine_align.aids import INSTRUMENTS
+from marine_align.aids.aid import Track
+from marine_align.aids.context import Context
+from marine_align.estimate import Estimate, beginning
 from marine_align.frames import UP, Array
-from marine_align.navigator import accumulate
+from marine_align.path import accumulate
 from marine_align.strapdown import Epoch
 
 
@@ -30,6 +34,28 @@ class Window:
     def origin(self) -> earth.Position:
         assert self.position is not None
         return self.position
+
+    @cached_property
+    def tracks(self) -> list[Track]:
+        """From each instrument that shows the vessel under way."""
+        origin = self.position or earth.Position(0.0, 0.0, 0.0)
+        found = (kind.track(self.epochs, self.context, origin) for kind in INSTRUMENTS.values())
+        return [track for track in found if track is not None]
+
+    def stop_the_vessel(self) -> None:
+        """Take out of the integrals what way is known in the start frame, as from a log. The
+        methods that assume a berth then see one, but for the speed's small effect on north."""
+        for track in self.tracks:
+            if track.in_start.any() and np.ptp(track.times) > self.times[-1] - 3.0:
+                ends, way = np.append(0.0, self.times), track.in_start - track.arms
+                speeds = np.gradient(way, track.times, axis=0, edge_order=2)
+                speeds = np.transpose([np.interp(ends, track.times, axis) for axis in speeds.T])
+                steps = np.diff(speeds, axis=0)
+                gained, travelled = accumulate(
+                    steps, steps * self.durations[:, None] / 2.0, self.durations
+                )
+                self.dv, self.velocities = self.dv - steps, self.velocities - gained
+                self.positions = self.positions - travelled
 
     @property
     def earth_rate(self) -> Array:

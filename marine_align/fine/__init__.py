@@ -3,7 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from marine_align.estimate import Context, Estimate
+from marine_align.aids import INSTRUMENTS
+from marine_align.aids.context import Context
+from marine_align.estimate import Estimate
 from marine_align.fine import akf, carry, ghf, kf, nakf, sage_husa, self_tuning, vckf
 from marine_align.strapdown import Epoch
 
@@ -25,6 +27,13 @@ METHODS: dict[str, Callable[[Estimate, Sequence[Epoch], Context], Filter]] = {
     "sage_husa": sage_husa.SageHusa,
     "ghf": ghf.GaussHermite,
     "none": carry.Carry,
+}
+
+# The instruments that each can lean on. With none of them, it takes the vessel to lie at a berth.
+TAKES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("self_tuning", "none"), tuple(INSTRUMENTS)),
+    **dict.fromkeys(("kf", "vckf"), ("fixes",)),
+    **dict.fromkeys(("nakf", "akf", "sage_husa", "ghf"), ("velocity",)),
 }
 
 

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align import frames
-from marine_align.estimate import Context, Estimate
-from marine_align.fine import disturbance, inertial_errors, kalman
+from marine_align import disturbance, frames, inertial_errors
+from marine_align.aids.context import Context
+from marine_align.estimate import Estimate
+from marine_align.fine import kalman
 from marine_align.navigator import Leg
 from marine_align.strapdown import Epoch
 
@@ -25,9 +26,12 @@ _WEIGHTS = np.prod(list(itertools.product([1.0 / 6.0, 2.0 / 3.0, 1.0 / 6.0], rep
 
 class GaussHermite:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
-        self.estimate = seed
+        self.estimate, self._context = seed, context
         self._navigator = kalman.navigator_for(seed, history, context)
-        motion = disturbance.white_equivalent(Leg(self._navigator, history).velocities, 2)
+        leg = Leg(self._navigator, history)
+        misses = kalman.velocity_misses(leg, context)
+        self._navigator.velocity = kalman.first_velocity(leg, context)
+        motion = disturbance.white_equivalent(misses, 2)
         self._variances = np.full(2, motion[:2].mean() + 1e-3**2)
         sensor = context.sensor
         angles = np.minimum(
@@ -45,17 +49,22 @@ class GaussHermite:
         self._predict(leg)
         self._covariance[range(5), range(5)] += np.repeat(epoch.doubt, 3)[:5]
         # The measurement is linear, and for that the quadrature is the Kalman update.
-        residual = -leg.velocities[0, :2] - self._state[3:5]
-        correction, self._covariance = kalman.update(
-            self._covariance, _DESIGN, residual, self._variances
-        )
-        state = self._state = self._state + correction
+        velocity = kalman.measured_velocity(epoch, self._context, leg.nav_from_start[0])
+        if velocity is not None:
+            design = _DESIGN + frames.skew(velocity)[:2] @ np.eye(13)[:3]
+            residual = (velocity - leg.velocities[0])[:2] - design @ self._state
+            correction, self._covariance = kalman.update(
+                self._covariance, design, residual, self._variances
+            )
+            self._state = self._state + correction
+        state = self._state
 
         self._navigator.advance(leg)
+        climb = leg.velocities[0, 2] if velocity is None else velocity[2]
         self._navigator.correct(
             frames.log(frames.from_rpy(state[:3])),
-            np.append(state[3:5], -leg.velocities[0, 2]),
-            np.append(state[5:7], -leg.displacements[0, 2]),
+            np.append(state[3:5], climb - leg.velocities[0, 2]),
+            np.append(state[5:7], climb * epoch.duration - leg.displacements[0, 2]),
         )
         state[:7] = 0.0
         self.estimate = self._navigator.estimate(

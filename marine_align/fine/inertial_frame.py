@@ -8,9 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align import earth, frames
-from marine_align.estimate import Context, Estimate, beginning
-from marine_align.fine import disturbance, kalman
+from marine_align import disturbance, earth, frames
+from marine_align.aids.context import Context
+from marine_align.aids.velocity import Velocity
+from marine_align.estimate import Estimate, beginning
+from marine_align.fine import kalman
 from marine_align.frames import UP, Array
 from marine_align.navigator import Leg
 from marine_align.strapdown import Epoch
@@ -32,17 +34,18 @@ class InertialFrameFilter:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
         navigator = kalman.navigator_for(seed, history, context)
-        self._begin, self._position = beginning(history), navigator.position
-        self._gravity = earth.gravity(self._position.latitude, self._position.height)
+        self._begin, self._position = beginning(history), navigator.position._replace(longitude=0.0)
+        self._logged = Velocity.name in context.heard
         inertial_from_nav = self._nav_from_inertial(self._begin).T
         self._inertial_from_start = inertial_from_nav @ navigator.nav_from_start
-        self._velocity = np.zeros(3)
 
         leg = Leg(navigator, history)
+        self._velocity = inertial_from_nav @ kalman.first_velocity(leg, context)
         arm = frames.apply(
             leg.nav_from_start, np.array([self._arm_velocity(epoch) for epoch in history])
         )
-        motion = disturbance.detrended((leg.velocities - arm) @ inertial_from_nav.T, 2)
+        misses = kalman.velocity_misses(leg, context) + arm
+        motion = disturbance.detrended(misses @ inertial_from_nav.T, 2)
         self.nominal = (motion**2).mean(0) + 1e-3**2
         self.count = 0
 
@@ -62,9 +65,19 @@ class InertialFrameFilter:
 
     def step(self, epoch: Epoch) -> None:
         sensor, duration = self._context.sensor, epoch.duration
-        force = self._gravity * self._nav_from_inertial(epoch.time - duration / 2.0).T @ UP
+        midway = self._nav_from_inertial(epoch.time - duration / 2.0)
+        # At a berth the velocity is only a disturbance. With a log it moves the vessel.
+        way = self._logged * midway @ self._velocity
+        self._position = earth.moved(self._position, way * duration / 2.0)
+        midway = self._nav_from_inertial(epoch.time - duration / 2.0)
+        latitude, _, height = self._position
+        force = midway.T @ (
+            earth.gravity(latitude, height) * UP + frames.cross(earth.rate(latitude), way)
+        )
+        self._position = earth.moved(self._position, way * duration / 2.0)
         self._velocity = self._velocity + self._inertial_from_start @ epoch.dv - force * duration
-        a = dynamics(force, self._inertial_from_start @ epoch.bias_effect / duration) * duration
+        sensed = self._inertial_from_start @ epoch.dv / duration if self._logged else force
+        a = dynamics(sensed, self._inertial_from_start @ epoch.bias_effect / duration) * duration
         transition = np.eye(12) + a + a @ a / 2.0
         self._state = transition @ self._state
         self._covariance = transition @ self._covariance @ transition.T
@@ -75,18 +88,13 @@ class InertialFrameFilter:
         # The model has no state for an error in gravity, as from an unknown height.
         self._covariance[VELOCITY, VELOCITY] += np.outer(force, force) * 3e-4**2
 
-        # Eq 26: a moored ship's true velocity is zero but for the disturbance.
-        measured = self._velocity - self._inertial_from_start @ self._arm_velocity(epoch)
-        residual = -measured - self._state[VELOCITY]
-        self.count += 1
-        variances = self.noise(residual, self._covariance.diagonal()[VELOCITY])
-        correction, self._covariance = kalman.update(self._covariance, _DESIGN, residual, variances)
-        state = self._state = self._state + correction
+        nav_from_inertial = self._nav_from_inertial(epoch.time)
+        self._measure(epoch, nav_from_inertial)
+        state = self._state
         self._velocity = self._velocity + state[VELOCITY]
         self._inertial_from_start = frames.exp(state[ATTITUDE]) @ self._inertial_from_start
         state[:6] = 0.0
 
-        nav_from_inertial = self._nav_from_inertial(epoch.time)
         self.estimate = Estimate(
             epoch.time,
             nav_from_inertial @ self._inertial_from_start,
@@ -97,11 +105,25 @@ class InertialFrameFilter:
             state[ACCEL_BIAS].copy(),
         )
 
+    def _measure(self, epoch: Epoch, nav_from_inertial: Array) -> None:
+        """Eq 26: the true velocity is the log's, or a moored ship's zero, but for the disturbance."""
+        nav_from_start = nav_from_inertial @ self._inertial_from_start
+        if (read := kalman.measured_velocity(epoch, self._context, nav_from_start)) is None:
+            return
+        read = read @ nav_from_inertial
+        design = _DESIGN + frames.skew(read) @ np.eye(12)[ATTITUDE]
+        measured = self._velocity - read - self._inertial_from_start @ self._arm_velocity(epoch)
+        residual = -measured - design @ self._state
+        self.count += 1
+        variances = self.noise(residual, (design @ self._covariance @ design.T).diagonal())
+        correction, self._covariance = kalman.update(self._covariance, design, residual, variances)
+        self._state = self._state + correction
+
     def _arm_velocity(self, epoch: Epoch) -> Array:
-        return frames.cross(epoch.vessel_rate, epoch.start_from_vessel @ self._context.imu_arm)
+        arm = self._context.imu_arm * (not self._logged)
+        return frames.cross(epoch.vessel_rate, epoch.start_from_vessel @ arm)
 
     def _nav_from_inertial(self, time: float) -> Array:
         """Eq 9 and 10."""
-        return earth.nav_from_ecef(
-            self._position._replace(longitude=earth.RATE * (time - self._begin))
-        )
+        longitude = self._position.longitude + earth.RATE * (time - self._begin)
+        return earth.nav_from_ecef(self._position._replace(longitude=longitude))

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align import earth
-from marine_align.estimate import Context, Estimate
-from marine_align.fine import disturbance, inertial_errors, kalman
-from marine_align.fine.inertial_errors import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from marine_align import disturbance, earth, inertial_errors
+from marine_align.aids.context import Context
+from marine_align.aids.fixes import Fixes, sighted
+from marine_align.estimate import Estimate
+from marine_align.fine import kalman
+from marine_align.inertial_errors import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 from marine_align.navigator import Leg
 from marine_align.strapdown import Epoch
 
@@ -24,7 +26,7 @@ class PositionFilter:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
         self._navigator = kalman.navigator_for(seed, history, context)
-        on_fixes = any(epoch.sighting for epoch in history)
+        on_fixes = any(Fixes.name in epoch.readings for epoch in history)
         self._berth = None if on_fixes else np.array([self._navigator.position])
         self._recent, self._known_until = deque(history, maxlen=600), history[-1].time
         self._berth_variances = self._measure_berth()
@@ -74,10 +76,9 @@ class PositionFilter:
         if self._berth is not None:
             miss = earth.offsets(leg.origin, self._berth)[0] - leg.displacements[0]
             variances = self._berth_variances
-        elif len(leg.fixes.rows):
-            design = design - leg.fixes.ages[0] * np.eye(SIZE)[VELOCITY]
-            miss = leg.fixes.antenna(self._context.antenna_arm)[0][0]
-            variances = _FIXES_PER_ERROR * leg.fixes.sigmas[0] ** 2
+        elif fixes := sighted(leg, self._context.antenna_arm):
+            design = design - (leg.times[0] - fixes.points.times[0]) * np.eye(SIZE)[VELOCITY]
+            miss, variances = fixes.misses[0], _FIXES_PER_ERROR * fixes.sigmas[0] ** 2
         else:
             return
         correction, self.covariance = kalman.update(

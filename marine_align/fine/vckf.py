@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.estimate import Context, Estimate
+from marine_align.aids.context import Context
+from marine_align.estimate import Estimate
 from marine_align.fine.kf import PositionFilter
 from marine_align.frames import Array
 from marine_align.strapdown import Epoch

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import strapdown
+from marine_align.aids import INSTRUMENTS
 from marine_align.block import Block
 from marine_align.findings import Findings
 from marine_align.frames import Array
-from marine_align.intake.fixes import Fixes
 from marine_align.intake.imu import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
+from marine_align.intake.readings import Readings
 from marine_align.settings import Settings
 from marine_align.strapdown import Epoch, Strapdown
 
@@ -41,7 +42,7 @@ class Pending(NamedTuple):
 
 class Intake:
     def __init__(self, settings: Settings) -> None:
-        self.fixes = Fixes()
+        self.readings = {name: Readings(aid.usable, aid.most) for name, aid in INSTRUMENTS.items()}
         self.mounting = Mounting(
             settings.imu.mount_rpy_deg, settings.turntable.joints, settings.turntable.axes
         )
@@ -58,7 +59,8 @@ class Intake:
     def restart(self) -> None:
         self.run, self._suspect = None, None
         self._strapdown = Strapdown(self.mounting)
-        self.fixes.restart()
+        for readings in self.readings.values():
+            readings.restart()
 
     def forget(self) -> None:
         self.restart()
@@ -66,7 +68,8 @@ class Intake:
 
     def feed(self, block: Block) -> Iterator[Piece]:
         """Take in a block, stopping wherever an epoch completes or the run breaks."""
-        self.fixes.add(block.fixes)
+        for name, readings in self.readings.items():
+            readings.add(getattr(block, name))
         for name, rows in block.joints.items():
             self.mounting.add(name, rows)
         stamps, arrivals, values, row = (
@@ -190,27 +193,29 @@ class Intake:
     def _cut(self, run: Run) -> list[Epoch]:
         epochs = []
         for samples in run.cut():
-            fix = self.fixes.take(
-                samples.stamp - len(samples.values) * samples.period, samples.stamp
-            )
-            epochs.append(self._strapdown.advance(samples, fix))
+            span = samples.stamp - len(samples.values) * samples.period, samples.stamp
+            taken = {name: readings.take(*span) for name, readings in self.readings.items()}
+            found = {name: rows for name, rows in taken.items() if rows is not None}
+            epochs.append(self._strapdown.advance(samples, found))
         if epochs:
             self._review(run, epochs[-1].stamp)
         return epochs
 
     def _review(self, run: Run, stamp: float) -> None:
         """Raise or withdraw the findings that describe the stream as it is now."""
-        lost = fix_clock = joints = None
+        lost = joints = None
         if run.lost_share > 0.01:
             lost = (
                 f"About {run.lost_share:.0%} of the IMU's samples are missing or unusable; they are "
                 "bridged and the sigma is widened. Check the IMU's link and the computer's load."
             )
-        if self.fixes.misses >= 10:
-            fix_clock = (
-                f"The fixes are stamped {self.fixes.offset:+.0f} s from the IMU's time, so none can be "
-                "used. Stamp both on one clock, or leave the fixes out and set position.latitude."
+        for name, readings in self.readings.items():
+            aid = INSTRUMENTS[name]
+            late = (
+                f"The {aid.noun} are stamped {readings.offset:+.0f} s from the IMU's time, so none "
+                "can be used. Stamp both on one clock, or leave them out."
             )
+            self.findings.set(aid.codes[1], late if readings.misses >= 10 else None, stamp)
         if missing := self.mounting.missing(stamp):
             joints = (
                 f"No fresh angle for the joints {missing}. Publish them in joint_states on the "
@@ -219,7 +224,6 @@ class Intake:
         standing = {
             "sample_rate": None,
             "samples_lost": lost,
-            "fix_clock": fix_clock,
             "joints_missing": joints,
         }
         for code, message in standing.items():

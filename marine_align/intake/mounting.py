@@ -60,11 +60,12 @@ class Mounting:
         """The joints whose angle is not known at this time."""
         return [name for name, joint in self._joints.items() if joint.at(stamp) is None]
 
-    def __call__(self, stamp: float) -> tuple[Array, Array]:
-        """imu_from_vessel, and the IMU's rate against the vessel in IMU axes."""
-        imu_from_vessel, rate = self._imu_from_table, np.zeros(3)
+    def __call__(self, stamps: Array) -> tuple[Array, Array]:
+        """At each stamp: imu_from_vessel, and the IMU's rate against the vessel in IMU axes."""
+        imu_from_vessel = self._imu_from_table[None].repeat(len(stamps), 0)
+        rates = np.zeros((len(stamps), 3))
         for joint in reversed(self._joints.values()):
-            angle, speed = joint.at(stamp) or (0.0, 0.0)
-            rate = rate + imu_from_vessel @ joint.axis * speed
-            imu_from_vessel = imu_from_vessel @ frames.exp(-angle * joint.axis)
-        return imu_from_vessel, rate
+            angles, speeds = np.array([joint.at(at) or (0.0, 0.0) for at in stamps.tolist()]).T
+            rates = rates + imu_from_vessel @ joint.axis * speeds[:, None]
+            imu_from_vessel = imu_from_vessel @ frames.exp(np.outer(-angles, joint.axis))
+        return imu_from_vessel, rates

@@ -1,7 +1,7 @@
 """Recordings in, as blocks. Inputs are only ever opened for reading."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -25,11 +25,17 @@ class Selection:
     duration: float = float("inf")
     joints: bool = False
     reference: bool = False
+    velocity: Path | None = None
+    velocity_topic: str | None = None
+    through_water: bool = False
 
 
 class Source(Protocol):
     damage: list[str]  # what is wrong with the file, as far as it has been read
     reference_topic: str | None
+
+    @property
+    def velocity_topics(self) -> Sequence[str]: ...
 
     @property
     def progress(self) -> float: ...
@@ -44,24 +50,36 @@ class Recording:
         self._path, self._selection = path, selection
         if not path.exists():
             raise MarineAlignError(f"{path} does not exist")
-        self._fixes = table.FixTable(selection.fixes) if selection.fixes else None
+        self._sides: dict[str, table.SideTable] = {
+            name: kind(file)
+            for name, kind, file in (
+                ("fixes", table.FixTable, selection.fixes),
+                ("velocity", table.VelocityTable, selection.velocity),
+            )
+            if file
+        }
         self.source: Source
         if bag.is_bag(path):
-            fix_topic = "none" if self._fixes else selection.fix_topic
+            fix_topic = "none" if selection.fixes else selection.fix_topic
             topics = bag.Wanted(
                 selection.imu_topic,
                 fix_topic,
                 selection.joints,
                 selection.reference_topic,
                 selection.reference,
+                None if selection.velocity else selection.velocity_topic,
+                selection.through_water,
             )
             self.source = bag.Bag(path, topics, deserialize)
+        elif selection.velocity_topic and not selection.velocity:
+            raise MarineAlignError(f"{path} is no bag, so give the log with --velocity FILE")
         else:
             self.source = table.ImuTable(path, selection.imu_topic)
 
     @property
     def damage(self) -> list[str]:
-        return list(dict.fromkeys(self.source.damage + (self._fixes.damage if self._fixes else [])))
+        sides = (damage for side in self._sides.values() for damage in side.damage)
+        return list(dict.fromkeys([*self.source.damage, *sides]))
 
     def blocks(self) -> Iterator[Block]:
         begin, end = self._selection.start, self._selection.start + self._selection.duration
@@ -72,10 +90,8 @@ class Recording:
             block = whole
             if len(known):
                 first = known[0] if first is None else first
-                if self._fixes:
-                    block = replace(
-                        block, fixes=self._fixes.until(float(np.median(known[-5:])) + 2.0)
-                    )
+                for name, side in self._sides.items():
+                    setattr(block, name, side.until(float(np.median(known[-5:])) + 2.0))
                 if begin > 0.0 or end < np.inf:
                     elapsed = times - first + 1e-6
                     block = block.rows((elapsed < end) & ((elapsed >= begin) | (begin == 0.0)))

@@ -30,6 +30,8 @@ class Wanted(NamedTuple):
     joints: bool
     reference: str | None
     any_reference: bool
+    velocity: str | None
+    through_water: bool
 
 
 def is_bag(path: Path) -> bool:
@@ -58,9 +60,13 @@ class Bag:
             name: kind for storage in self._storages for name, kind in storage.topics.items()
         }
         if any(isinstance(storage, ros1.Ros1) for storage in self._storages):
-            self._decoder = Decoder(typestore("ROS1_NOETIC").deserialize_ros1, cdr=False)
+            self._decoder = Decoder(
+                typestore("ROS1_NOETIC").deserialize_ros1, False, wanted.through_water
+            )
         else:
-            self._decoder = Decoder(deserialize or typestore().deserialize_cdr)
+            self._decoder = Decoder(
+                deserialize or typestore().deserialize_cdr, True, wanted.through_water
+            )
 
         named = [
             name
@@ -81,6 +87,12 @@ class Bag:
         self._fix = (
             None if wanted.fix == "none" else self._choose((FIX,), wanted.fix, "--fix-topic")
         )
+        self.velocity_topics = sorted(
+            name for name, kind in self._topics.items() if kind in messages.VELOCITIES
+        )
+        self._velocity = wanted.velocity and self._choose(
+            messages.VELOCITIES, wanted.velocity, "--velocity-topic"
+        )
         self._joints = [
             name for name, kind in self._topics.items() if kind == JOINTS and wanted.joints
         ]
@@ -94,9 +106,8 @@ class Bag:
         )
 
     def blocks(self) -> Iterator[Block]:
-        others = {topic for topic in (self._fix, self.reference_topic, *self._joints) if topic} - {
-            self._imu
-        }
+        named = (self._fix, self._velocity, self.reference_topic, *self._joints)
+        others = {topic for topic in named if topic} - {self._imu}
         for self._done, storage in enumerate(self._storages):  # noqa: B020
             batches = (
                 storage.batches({self._imu, *others})
@@ -105,6 +116,11 @@ class Bag:
             )
             for batch in batches:
                 yield self._decode({topic: _inflated(raw) for topic, raw in batch.items()})
+        if self._decoder.other_track and not self._decoder.velocities:
+            raise MarineAlignError(
+                f"every velocity on {self._velocity} is of the other kind, over ground or through "
+                "the water; change velocity.reference"
+            )
         if self._decoder.undecodable:
             self.damage.append(f"{self._decoder.undecodable} messages could not be decoded")
 
@@ -114,6 +130,9 @@ class Bag:
             joints.arrivals.extend(batch[topic].arrivals)
             joints.payloads.extend(batch[topic].payloads)
         block = self._decoder.block(batch[self._imu], batch.get(self._fix or ""), joints)
+        if self._velocity:
+            kind = self._topics[self._velocity]
+            block.velocity = self._decoder.velocity(batch[self._velocity], kind)
         if self.reference_topic:
             block.reference = self._decoder.reference(
                 batch[self.reference_topic], self._topics[self.reference_topic]

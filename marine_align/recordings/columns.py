@@ -21,13 +21,19 @@ FIXES = {
     "longitude": r"(?:(.*)_)?(?:lon|long|lng|longitude)(?:_deg)?",
     "altitude": r"(?:(.*)_)?(?:alt|altitude|height)(?:_m)?",
 }
+VELOCITY = _axes("v", "v|vel|velocity|(?:twist_)*linear")
+MOTION = {name: FIXES[name] for name in ("latitude", "longitude")} | {
+    name: rf"(?:(.*)_)?{name}(?:_deg|_m)?" for name in ("heading", "pitch", "roll", "heave")
+}
+OPTIONAL = ("vy", "vz")
 
 
 class Columns(NamedTuple):
     stamp: list[int]  # one column, or seconds and nanoseconds
     stamp_unit: float | None
     arrival: int | None
-    values: list[int]
+    values: list[int]  # of the fields that are there
+    fields: list[str]
     width: int
 
 
@@ -43,7 +49,9 @@ def recognise(header: list[str], fields: dict[str, str], topic: str | None) -> C
         for field, pattern in fields.items():
             if match := re.fullmatch(pattern, name):
                 found.setdefault(match[1] or "", {}).setdefault(field, []).append(index)
-    whole = sorted(prefix for prefix, columns in found.items() if len(columns) == len(fields))
+    whole = sorted(
+        prefix for prefix, columns in found.items() if set(fields) <= {*columns, *OPTIONAL}
+    )
     if topic and _plain(topic) in whole:
         whole = [_plain(topic)]
     if len(whole) > 1:
@@ -64,7 +72,7 @@ def recognise(header: list[str], fields: dict[str, str], topic: str | None) -> C
         ),
         None,
     )
-    if missing := [field for field in fields if field not in columns] + (
+    if missing := [field for field in fields if field not in (*columns, *OPTIONAL)] + (
         [] if stamp or times else ["t"]
     ):
         return missing
@@ -75,9 +83,10 @@ def recognise(header: list[str], fields: dict[str, str], topic: str | None) -> C
             raise MarineAlignError(
                 f"the columns {' and '.join(repr(header[k]) for k in indices)} could each be {field}; keep one"
             )
-    values = [columns[field][0] for field in fields]
+    there = [field for field in fields if field in columns]
+    values = [columns[field][0] for field in there]
     if stamp:
-        return Columns(stamp, None, times[0] if times else None, values, len(header))
+        return Columns(stamp, None, times[0] if times else None, values, there, len(header))
     bracketed, named = _UNIT.search(header[times[0]]), _TIME.fullmatch(names[times[0]])
     unit = (named and named[1]) or (bracketed and bracketed[1].strip().lower())
-    return Columns(times, _TIME_UNITS.get(unit or ""), None, values, len(header))
+    return Columns(times, _TIME_UNITS.get(unit or ""), None, values, there, len(header))

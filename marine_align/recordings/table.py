@@ -7,7 +7,7 @@ import itertools
 import math
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +129,8 @@ class _Table:
             if not "".join(cells).strip(" \t\x1a") or cells[0].lstrip().startswith("#"):
                 continue
             try:
+                if self._fields is columns.VELOCITY and len(cells) > layout.values[0]:
+                    cells += [""] * (layout.width - len(cells))  # a single axis may end its row
                 if len(cells) <= max(used) or "".join(cells[layout.width :]).strip():
                     raise ValueError(f"it has {len(cells)} cells under {layout.width} headings")
                 # Rows that hold only another topic's values are blank here.
@@ -153,8 +155,10 @@ class _Table:
             rows = np.column_stack([rows[:, 0] + 1e-9 * rows[:, 1], rows[:, 2:]])
         if self._units is None:
             self._units = [layout.stamp_unit or self._unit_of(rows[:, k]) for k in range(2)]
-        rows[:, :2] *= self._units
-        return rows
+        whole = np.full((len(rows), 2 + len(self._fields)), np.nan)
+        whole[:, :2] = rows[:, :2] * self._units
+        whole[:, [2 + list(self._fields).index(name) for name in layout.fields]] = rows[:, 2:]
+        return whole
 
     def _unit_of(self, stamps: Array) -> float:
         """Times since 1970 show their unit by their size, and nanoseconds also by their steps."""
@@ -184,6 +188,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 
 class ImuTable(_Table):
     reference_topic: str | None = None
+    velocity_topics: Sequence[str] = ()
 
     def __init__(self, path: Path, topic: str | None) -> None:
         super().__init__(path, columns.IMU, topic)
@@ -193,17 +198,19 @@ class ImuTable(_Table):
             yield Block(rows[:, 0], rows[:, 2:5], rows[:, 5:], rows[:, 1])
 
 
-class FixTable(_Table):
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, columns.FIXES, None)
+class SideTable(_Table):
+    """An aid's readings in a file of their own, handed out as the IMU's time passes."""
+
+    def __init__(self, path: Path, fields: dict[str, str]) -> None:
+        super().__init__(path, fields, None)
+        if not path.exists():
+            raise MarineAlignError(f"{path} does not exist")
         self._chunks_left = self.rows()
-        self._waiting = next(self._chunks_left, np.empty((0, 5)))
-        if not (abs(self._waiting[:, 2]) <= 90.0).any() and not np.isnan(self._waiting[:, 2]).any():
-            raise MarineAlignError(f"{path} holds no fixes with a latitude in decimal degrees")
+        self._waiting = next(self._chunks_left, np.empty((0, 2 + len(fields))))
         self._first = True
 
     def until(self, stamp: float) -> Array:
-        """The fixes up to this time that have not been handed out, as in `Block.fixes`."""
+        """The rows of stamp and values up to this time that have not been handed out."""
         while (not len(self._waiting) or self._waiting[-1, 0] <= stamp) and (
             more := next(self._chunks_left, None)
         ) is not None:
@@ -220,4 +227,33 @@ class FixTable(_Table):
         self._first = False
         later = self._waiting[:, 0] > stamp
         rows, self._waiting = self._waiting[~later], self._waiting[later]
-        return np.column_stack([rows[:, 0], rows[:, 2:], np.zeros((len(rows), 2))])
+        return np.delete(rows, 1, axis=1)
+
+
+class FixTable(SideTable):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, columns.FIXES)
+        if not (abs(self._waiting[:, 2]) <= 90.0).any() and not np.isnan(self._waiting[:, 2]).any():
+            raise MarineAlignError(f"{path} holds no fixes with a latitude in decimal degrees")
+
+    def until(self, stamp: float) -> Array:
+        """As in `Block.fixes`."""
+        return np.pad(super().until(stamp), [(0, 0), (0, 2)])
+
+
+class VelocityTable(SideTable):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, columns.VELOCITY)
+        if not len(self._waiting):
+            raise MarineAlignError(f"{path} holds no velocity; its header is t,vx,vy,vz, in m/s")
+
+
+def read_motion(path: Path) -> Array:
+    """Rows of time, latitude, longitude, heading, pitch, roll and heave."""
+    if not path.exists():
+        raise MarineAlignError(f"{path} does not exist")
+    chunks = list(_Table(path, columns.MOTION, None).rows())
+    rows = np.delete(np.concatenate(chunks), 1, axis=1) if chunks else np.empty((0, 7))
+    if len(rows) < 10 or not np.isfinite(rows).all() or (np.diff(rows[:, 0]) <= 0.0).any():
+        raise MarineAlignError(f"{path} needs ten or more full rows, in order of time")
+    return rows

@@ -16,6 +16,7 @@ from marine_align.recordings.storage import library
 from marine_align.result import Result
 
 STATUS = "marine_align/msg/AlignmentStatus"
+VELOCITY_TOPIC = "/alignment/velocity"
 _LATCHED = ("/alignment/aligned", "/alignment/status")
 
 
@@ -125,6 +126,11 @@ def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
             2 if level else 0,
         )
         yield now, "/fix", messages.FIX, fix
+    for stamp, *linear in block.velocity.tolist():
+        now, vector = nanoseconds_of(stamp), "geometry_msgs/msg/Vector3"
+        twist = make("geometry_msgs/msg/Twist", make(vector, *linear), make(vector, 0.0, 0.0, 0.0))
+        twist = make("geometry_msgs/msg/TwistWithCovariance", twist, np.zeros(36))
+        yield now, VELOCITY_TOPIC, messages.TWIST, make(messages.TWIST, header(now, "log"), twist)
     for name, rows in block.joints.items():
         for stamp, angle in rows.tolist():
             now = nanoseconds_of(stamp)

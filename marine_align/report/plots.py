@@ -99,6 +99,11 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
                 axes.plot(times, history[column][rows], color=colour, lw=0.9, label=name)
             yield title, _svg(axes)
 
+    if len(log := history.log[:: 1 + len(history.log) // _MOST_POINTS]):
+        axes = over_time("m/s")
+        for axis, speeds, colour in zip("xyz", log.T[1:], (BLUE, ORANGE, GREY), strict=True):
+            axes.plot(log[:, 0] - stamps[0], speeds, ".", ms=2.0, color=colour, label=axis)
+        yield "The velocity log", _svg(axes)
     if history.findings:
         axes = over_time("")
         for level, finding in enumerate(history.findings.values()):

@@ -1,30 +1,46 @@
 """The sensor topics, collected into blocks."""
 
+import importlib
+from functools import cache
 from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import Imu, JointState, NavSatFix
 
 from marine_align import messages
 from marine_align.block import Block
 from marine_align.messages import Decoder, Raw
 from marine_align.ros import internals
+from marine_align.settings import Settings
 
-TYPES = {messages.IMU: Imu, messages.FIX: NavSatFix, messages.JOINTS: JointState}
-TOPICS = {messages.IMU: "imu/data_raw", messages.FIX: "fix", messages.JOINTS: "joint_states"}
+TOPICS = {
+    messages.IMU: "imu/data_raw",
+    messages.FIX: "fix",
+    messages.TWIST: "alignment/velocity",
+    messages.JOINTS: "joint_states",
+}
 DEPTH = 30_000
 
 
+@cache
+def type_of(kind: str) -> Any:
+    """A message's class, or None if its package is not installed."""
+    package, _, name = kind.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError):
+        return None
+
+
 def deserialize(payload: bytes, kind: str) -> Any:
-    return deserialize_message(payload, TYPES[kind])
+    return deserialize_message(payload, type_of(kind))
 
 
 class _Topic:
     """Reliable, so that no sample is lost, unless a publisher offers only best effort."""
 
     def __init__(self, node: Any, kind: str) -> None:
-        self._node, self._kind = node, kind
+        self._node, self.kind, self._ours = node, kind, TOPICS[kind]
         self.name = node.resolve_topic_name(TOPICS[kind])
         self._group = internals.Unwatched()
         self._delivered: list[tuple[bytes, int]] = []
@@ -36,22 +52,23 @@ class _Topic:
         if self._heard:
             self._heard = False
             return
-        offered = {
-            info.qos_profile.reliability
-            for info in self._node.get_publishers_info_by_topic(self.name)
-        }
+        publishers = self._node.get_publishers_info_by_topic(self.name)
+        offered, kind = {info.qos_profile.reliability for info in publishers}, self.kind
+        if kind in messages.VELOCITIES and kind not in (sent := {i.topic_type for i in publishers}):
+            kind = next((k for k in messages.VELOCITIES if k in sent and type_of(k)), kind)
         wanted = (
             ReliabilityPolicy.BEST_EFFORT
             if ReliabilityPolicy.BEST_EFFORT in offered
             else ReliabilityPolicy.RELIABLE
         )
         if self._subscription is None or (
-            offered and wanted != self._subscription.qos_profile.reliability
+            offered and (wanted, kind) != (self._subscription.qos_profile.reliability, self.kind)
         ):
             self.close()
+            self.kind = kind
             self._subscription = self._node.create_subscription(
-                TYPES[self._kind],
-                TOPICS[self._kind],
+                type_of(kind),
+                self._ours,
                 lambda payload: self._delivered.append((payload, 0)),
                 QoSProfile(depth=DEPTH, reliability=wanted),
                 callback_group=self._group,
@@ -80,15 +97,22 @@ class _Topic:
 
 
 class Inbox:
-    def __init__(self, node: Any, joints: bool) -> None:
+    def __init__(self, node: Any, settings: Settings) -> None:
         # The IMU is taken first, so every fix that was sent before its samples is in the same block.
-        self._topics = [_Topic(node, kind) for kind in list(TYPES)[: 3 if joints else 2]]
-        self._decoder = Decoder(deserialize)
+        self._topics = [
+            _Topic(node, kind) for kind in list(TOPICS)[: 4 if settings.turntable.joints else 3]
+        ]
+        self._decoder = Decoder(deserialize, water=settings.context.through_water)
         self.imu_topic, self.fix_topic = (topic.name for topic in self._topics[:2])
 
     def take(self) -> Block | None:
-        raws = [topic.take() for topic in self._topics]
-        return self._decoder.block(*raws) if any(raw.payloads for raw in raws) else None
+        imu, fixes, velocity, *joints = raws = [topic.take() for topic in self._topics]
+        if not any(raw.payloads for raw in raws):
+            return None
+        block = self._decoder.block(imu, fixes, *joints)
+        if velocity.payloads:
+            block.velocity = self._decoder.velocity(velocity, self._topics[2].kind)
+        return block
 
     def match_publishers(self) -> None:
         for topic in self._topics:

@@ -89,7 +89,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def listen(self, period: float) -> None:
         if self.inbox is None:
             self.inbox, self.heard_at = (
-                Inbox(self, bool(self.compass.settings.turntable.joints)),
+                Inbox(self, self.compass.settings),
                 None,
             )
             self._drain_timer = self.create_timer(period, self.drain, clock=self._steady_clock)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import TwistWithCovarianceStamped
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
@@ -29,14 +30,14 @@ class Player(Node):  # type: ignore[misc]
     def __init__(self, **options: Any) -> None:
         super().__init__("play_recording", **options)
         self._out = {
-            kind: self.create_publisher(inbox.TYPES[kind], inbox.TOPICS[kind], inbox.DEPTH)
-            for kind in inbox.TYPES
+            kind: self.create_publisher(inbox.type_of(kind), topic, inbox.DEPTH)
+            for kind, topic in inbox.TOPICS.items()
         }
         self._clock_out = self.create_publisher(Clock, "/clock", qos_profile_sensor_data)
 
     def run(self, stopped: Callable[[], bool]) -> None:
         """Play the recording that the parameters name."""
-        path, speed, imu_topic, fix_topic = (
+        path, speed, imu_topic, fix_topic, velocity_topic, fixes, velocity, reference = (
             self.declare_parameter(
                 name, default, ParameterDescriptor(description=text, dynamic_typing=True)
             ).value
@@ -45,11 +46,23 @@ class Player(Node):  # type: ignore[misc]
                 ("rate", 1.0, "How many times faster than real time; above 0."),
                 ("imu_topic", "", "The recording's IMU topic, if it has several."),
                 ("fix_topic", "", "The recording's fix topic, if it has several."),
+                ("velocity_topic", "", "The recording's velocity log, if it is to be played."),
+                ("fixes", "", "A file of fixes to play instead of the recording's."),
+                ("velocity", "", "A file of a log's readings to play."),
+                ("velocity_reference", "ground", "Which of a DVL's velocities: ground or water."),
             )
         )
         if not path or not isinstance(speed, int | float) or not speed > 0.0:
             raise MarineAlignError("play_recording needs a bag, and a rate above 0")
-        selection = Selection(imu_topic or None, fix_topic or None, joints=True)
+        selection = Selection(
+            imu_topic or None,
+            fix_topic or None,
+            fixes=Path(fixes).expanduser() if fixes else None,
+            joints=True,
+            velocity=Path(velocity).expanduser() if velocity else None,
+            velocity_topic=velocity_topic or None,
+            through_water=reference == "water",
+        )
         recording = Recording(Path(path).expanduser(), selection, inbox.deserialize)
         self.get_logger().info(
             f"Waiting for both nodes to listen on {self._out[messages.IMU].topic_name}."
@@ -71,7 +84,7 @@ class Player(Node):  # type: ignore[misc]
             return set(names) <= ours and publisher.get_subscription_count() >= len(set(names))
 
         while not stopped() and not all(
-            ready(self._out[kind]) for kind in (messages.IMU, messages.FIX)
+            ready(self._out[kind]) for kind in (messages.IMU, messages.FIX, messages.TWIST)
         ):
             time.sleep(0.05)
         time.sleep(0.5)  # the other side has to discover us too
@@ -112,6 +125,11 @@ def _other_messages(block: Block) -> Iterator[tuple[float, str, Any]]:
         fix.header.stamp, fix.status.status = stamp_message(stamp), 0
         fix.position_covariance = np.diag([level, level, up]).ravel() ** 2
         yield stamp, messages.FIX, fix
+    for stamp, *linear in block.velocity.tolist():
+        twist = TwistWithCovarianceStamped()
+        twist.header.stamp, v = stamp_message(stamp), twist.twist.twist.linear
+        v.x, v.y, v.z = linear
+        yield stamp, messages.TWIST, twist
     for name, rows in block.joints.items():
         for stamp, angle in rows.tolist():
             state = JointState(name=[name], position=[angle])

@@ -2,9 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 
 from marine_align import earth, frames
 from marine_align.frames import Array, apply, cross, transposed
@@ -47,6 +48,14 @@ def _derivative(values: Array, step: float) -> Array:
     return result
 
 
+def _spline(recorded: Array) -> Callable[[Array], Array]:
+    """Gives the change in latitude, longitude and height, then roll, pitch and yaw."""
+    latitude, longitude, heading, pitch, roll = np.unwrap(np.radians(recorded[:, 1:6]), axis=0).T
+    place = [latitude - latitude[0], longitude - longitude[0], recorded[:, 6]]
+    values = np.column_stack([*place, roll, -pitch, math.pi / 2.0 - heading])
+    return make_interp_spline(recorded[:, 0] - recorded[0, 0], values, k=5)
+
+
 class Motion:
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self._scenario, sea = scenario, scenario.sea
@@ -69,10 +78,28 @@ class Motion:
             for rms in (sea.surge_rms_m, sea.surge_rms_m, math.radians(sea.swing_rms_deg))
         )
         self._push = rng.uniform(0.0, math.tau)
+        self._recorded = None if scenario.recorded is None else _spline(scenario.recorded)
         if scenario.route:
             grid = np.arange(-10.0, scenario.duration + 10.0, 0.25)
-            speed, yaw = self._steered(grid)
-            self._track = CubicSpline(grid, (speed * [np.cos(yaw), np.sin(yaw)]).T).antiderivative()
+            speed, yaw = self._steered(grid)[0], self._steered(grid - scenario.sideslip_s)[1]
+            level = speed * np.cos(self._dive_angle(grid)) * [np.cos(yaw), np.sin(yaw)]
+            self._track = CubicSpline(grid, level.T).antiderivative()
+
+    def _depth(self, times: Array) -> Array:
+        depth = np.zeros(len(times))
+        for before, after in itertools.pairwise(self._scenario.dives):
+            depth += _smooth_step((times - before[0]) / (after[0] - before[0])) * (
+                after[1] - before[1]
+            )
+        return depth
+
+    def _dive_angle(self, times: Array) -> Array:
+        """Bow down. A vessel with no way on sinks level, as in a lock."""
+        if not (self._scenario.dives and self._scenario.route):
+            return np.zeros(len(times))
+        sinking = (self._depth(times + 0.05) - self._depth(times - 0.05)) / 0.1
+        speed = self._steered(times)[0]
+        return np.arctan(sinking * speed / (speed**2 + 0.1))
 
     def _steered(self, times: Array) -> tuple[Array, Array]:
         route = self._scenario.route or ((0.0, 0.0, 0.0),)
@@ -84,7 +111,10 @@ class Motion:
         return speed, self._yaw - np.radians(turned)
 
     def rpy(self, times: Array) -> Array:
+        if self._recorded is not None:
+            return np.asarray(self._recorded(times)[:, 3:])
         roll, pitch, yaw = (signal(times) for signal in self._rocking)
+        pitch = pitch + self._dive_angle(times)
         return np.column_stack([roll, pitch, yaw + self._swing(times) + self._steered(times)[1]])
 
     def nav_from_vessel(self, times: Array) -> Array:
@@ -95,6 +125,8 @@ class Motion:
 
     def _centre(self, times: Array) -> Array:
         """The centre of motion's change in latitude, longitude and height."""
+        if self._recorded is not None:
+            return np.asarray(self._recorded(times)[:, :3])
         sea = self._scenario.sea
         metres = np.column_stack([signal(times) for signal in self._waves])
         if sea.rougher:
@@ -110,6 +142,9 @@ class Motion:
             metres[:, :2] += np.outer(out, [math.cos(self._push), math.sin(self._push)])
         if self._scenario.route:
             metres[:, :2] += self._track(times)
+        metres += np.column_stack(
+            [np.outer(times, self._scenario.current_mps), -self._depth(times)]
+        )
         latitude = math.radians(self._scenario.latitude_deg)
         meridian, prime = earth.radii(latitude)
         return metres[:, [1, 0, 2]] / [meridian, prime * math.cos(latitude), 1.0]
@@ -124,6 +159,13 @@ class Motion:
         return centre + np.column_stack(
             [north / meridian, east / (prime * np.cos(centre[:, 0])), up]
         )
+
+    def velocity(self, times: Array, arm: Array) -> Array:
+        """Of a point on the hull, in nav."""
+        before, now, after = (self.position(times + shift, arm) for shift in (-0.01, 0.0, 0.01))
+        north, east, up = (after - before).T / 0.02
+        meridian, prime = (radius + now[:, 2] for radius in earth.radii(now[:, 0]))
+        return np.column_stack([east * prime * np.cos(now[:, 0]), north * meridian, up])
 
     def readings(self, first: int, count: int, period: float) -> Array:
         """Mean rate and specific force in IMU axes over sample intervals `first` onwards."""

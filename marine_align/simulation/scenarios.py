@@ -1,9 +1,10 @@
 """The simulated trials."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from marine_align.errors import MarineAlignError
+from marine_align.frames import Array
 from marine_align.sensor import GRADES
 
 Triple = tuple[float, float, float]
@@ -48,6 +49,7 @@ class Imu:
     quantum: tuple[float, float] | None = (
         None  # angle and velocity of one pulse; the rest carries over
     )
+    rounded_rad_per_s: float = 0.0  # the rates are rounded to this, and the rest is lost
     turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x
 
 
@@ -60,6 +62,23 @@ class Gnss:
     arm_given: bool = True
     lag_s: float = 0.0
     lost_at_s: float = float("inf")
+    smooth: bool = False  # its correlated error drifts smoothly, as from a receiver that filters
+    sigma_stated: bool = True
+
+
+@dataclass(frozen=True)
+class Log:
+    """A velocity log. The product is told only whether it reads through the water."""
+
+    sigma_mps: float = 0.02
+    rate_hz: float = 2.0
+    single_axis: bool = False
+    through_water: bool = False
+    arm_m: Triple = (3.0, 0.0, -4.0)  # from the IMU
+    askew_deg: Triple = (0.0, 0.0, 0.4)
+    scale_error: float = 0.005
+    lag_s: float = 0.0
+    unlocked_s: tuple[float, float] = (0.0, 0.0)  # from and until; it then reads -32.768
 
 
 @dataclass(frozen=True)
@@ -73,6 +92,18 @@ class Scenario:
     latitude_given: bool = True  # matters only without fixes
     # Waypoints in time: seconds, speed in m/s and degrees turned to starboard.
     route: tuple[Triple, ...] = ()
+    dives: tuple[tuple[float, float], ...] = ()  # seconds and metres down; under way it pitches
+    sideslip_s: float = 0.0  # by which the course follows the heading
+    current_mps: tuple[float, float] = (0.0, 0.0)  # east and north
+    log: Log | None = None
+    told: tuple[tuple[str, Any], ...] = ()  # further settings
+    # Rows of time, latitude, longitude, heading, pitch, roll and heave, in place of sea and route.
+    recorded: Array | None = field(default=None, compare=False)
+
+    def following(self, recorded: Array) -> "Scenario":
+        """With a real vessel's motion."""
+        duration, latitude = float(recorded[-1, 0] - recorded[0, 0]), float(recorded[0, 1])
+        return replace(self, duration=duration // 1.0, latitude_deg=latitude, recorded=recorded)
 
     def settings(self) -> dict[str, Any]:
         """What a user would know: the data sheet, and the antenna arm or the latitude."""
@@ -89,7 +120,9 @@ class Scenario:
         if count := len(self.imu.turntable_deg_per_s):
             known["turntable.joints"] = ["outer", "inner"][:count]
             known["turntable.axes"] = ["z", "x"][:count]
-        return known
+        if self.log and self.log.through_water:
+            known["velocity.reference"] = "water"
+        return known | dict(self.told)
 
 
 def _paper(latitude_deg: float, sea: Sea, imu: Imu, duration: float = 300.0) -> Scenario:
@@ -108,6 +141,24 @@ _QUAY = Sea(surge_rms_m=0.0, swing_rms_deg=0.2)
 # Pei and Zhao give their noise per sample: 0.001 deg/h and 10 micro-g, here at 100 Hz.
 _PER_SAMPLE = (0.01, 0.001 * 0.1 / 60.0, 100.0, 1.0)
 _CAST_OFF = ((600.0, 0.0, 0.0), (720.0, 4.0, 0.0), (800.0, 4.0, 0.0), (920.0, 4.0, 90.0))
+_KNOT = 1852.0 / 3600.0
+_OPEN_WATER = Scenario(900.0, sea=Sea(surge_rms_m=0.0))
+_CRUISE = replace(_OPEN_WATER, route=((600.0, 8.0, 0.0), (660.0, 8.0, 70.0)))
+_NORTHBOUND = replace(_CRUISE, latitude_deg=60.0, heading_deg=0.0, gnss=None)
+_HALF_A_DEGREE = (("aligned.heading_sigma_deg", 0.5),)
+_DIVING = replace(
+    _OPEN_WATER,
+    route=tuple(
+        (at, 1.8, turned)
+        for at, turned in (
+            *((150.0, 0.0), (162.0, 180.0), (330.0, 180.0), (342.0, 0.0)),
+            *((480.0, 0.0), (730.0, 150.0), (800.0, 150.0), (812.0, 330.0)),
+        )
+    ),
+    dives=((200.0, 0.0), (400.0, 80.0)),
+    sideslip_s=1.5,
+    gnss=Gnss(sigma_m=0.5),
+)
 
 SCENARIOS = {
     "quay": Scenario(sea=_QUAY),
@@ -166,6 +217,33 @@ SCENARIOS = {
             quantum=(4.85e-6, 1e-3),
         ),
     ),
+    "cruise": _CRUISE,
+    "imo_a424": replace(
+        _OPEN_WATER,
+        route=(
+            *((450.0, 0.0, 0.0), (510.0, 20.0 * _KNOT, 0.0)),
+            *((650.0, 20.0 * _KNOT, 0.0), (710.0, 20.0 * _KNOT, 180.0)),
+        ),
+    ),
+    "imo_a821": replace(
+        _OPEN_WATER,
+        latitude_deg=70.0,
+        route=(
+            *((450.0, 0.0, 0.0), (486.0, 70.0 * _KNOT, 0.0)),
+            *((650.0, 70.0 * _KNOT, 0.0), (667.0, 70.0 * _KNOT, 180.0)),
+        ),
+        told=_HALF_A_DEGREE,
+    ),
+    "diving": _DIVING,
+    "diving_dvl": replace(_DIVING, gnss=None, log=Log()),
+    "northbound_dvl": replace(_NORTHBOUND, log=Log()),
+    "northbound_water_log": replace(
+        _NORTHBOUND,
+        log=Log(0.05, 1.0, single_axis=True, through_water=True),
+        current_mps=(0.3, 0.4),
+        told=_HALF_A_DEGREE,
+    ),
+    "northbound_no_aid": replace(_NORTHBOUND, told=(("position.max_speed_knots", 20.0),)),
     "che": _paper(
         45.7796,
         Sea(

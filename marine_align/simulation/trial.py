@@ -12,7 +12,7 @@ from marine_align.block import Block
 from marine_align.frames import Array
 from marine_align.sensor import PPM, Sensor
 from marine_align.simulation.motion import Motion
-from marine_align.simulation.scenarios import Gnss, Scenario
+from marine_align.simulation.scenarios import Gnss, Log, Scenario
 
 EPOCH = 1_700_000_000.0  # the stamp of time zero
 _BLOCK_S = 50.0
@@ -29,12 +29,21 @@ class _Markov:
     ) -> None:
         self._rng, self._keep = rng, math.exp(-step / correlation)
         self._state = self._keep * rng.standard_normal((1, columns))
+        self._second: Array | None = None
+
+    def smooth(self) -> None:
+        """Pass it through the same filter once more, at the same variance."""
+        self._second = self._state / math.sqrt(2.0)
 
     def __call__(self, count: int) -> Array:
         drive = self._rng.standard_normal((count, self._state.shape[1]))
         gain = math.sqrt(1.0 - self._keep**2)
         values, self._state = lfilter([gain], [1.0, -self._keep], drive, axis=0, zi=self._state)
-        return np.asarray(values)
+        if self._second is None:
+            return np.asarray(values)
+        twice = [1.0 - self._keep], [1.0, -self._keep]
+        values, self._second = lfilter(*twice, values, axis=0, zi=self._second)
+        return np.asarray(values) * math.sqrt(2.0)
 
 
 class Trial:
@@ -57,6 +66,9 @@ class Trial:
         gnss = self.scenario.gnss
         rng = np.random.default_rng([self._seed, 2])
         correlated = _Markov(rng, 3, 1.0, gnss.correlation_s if gnss else 1.0)
+        if gnss and gnss.smooth:
+            correlated.smooth()
+        log_rng = np.random.default_rng([self._seed, 4])
         begin = 0.0
         for times, values in self._samples():
             block = Block(EPOCH + times, values[:, :3], values[:, 3:])
@@ -68,6 +80,11 @@ class Trial:
                     + math.sqrt(1.0 - gnss.correlated) * white
                 )
                 block.fixes = self._fixes(gnss, fix_times, errors)
+            if log := self.scenario.log:
+                ticks = np.arange(
+                    math.floor(begin * log.rate_hz) + 1, times[-1] * log.rate_hz + 1e-6
+                )
+                block.velocity = self._logged(log, ticks / log.rate_hz, log_rng)
             ticks = (
                 np.arange(math.ceil(begin * _JOINT_RATE_HZ), times[-1] * _JOINT_RATE_HZ + 1e-6)
                 / _JOINT_RATE_HZ
@@ -97,7 +114,22 @@ class Trial:
         arm = np.add(self.scenario.imu.arm_m, gnss.antenna_arm_m)
         position = self.motion.position(times - gnss.lag_s, arm, errors * sigmas)
         position[:, :2] = np.degrees(position[:, :2])
-        return np.column_stack([EPOCH + times, position, np.tile(sigmas[1:], (len(times), 1))])
+        return np.column_stack(
+            [EPOCH + times, position, np.tile(sigmas[1:] * gnss.sigma_stated, (len(times), 1))]
+        )
+
+    def _logged(self, log: Log, times: Array, rng: np.random.Generator) -> Array:
+        arm, then = np.add(self.scenario.imu.arm_m, log.arm_m), times - log.lag_s
+        velocity = self.motion.velocity(then, arm)
+        velocity[:, :2] -= np.array(self.scenario.current_mps) * log.through_water
+        nav_from_log = self.motion.nav_from_vessel(then) @ frames.from_rpy(
+            np.radians(log.askew_deg)
+        )
+        read = frames.apply(frames.transposed(nav_from_log), velocity) * (1.0 + log.scale_error)
+        read += log.sigma_mps * rng.standard_normal(read.shape)
+        read[:, 1:] = np.nan if log.single_axis else read[:, 1:]
+        read[(times > log.unlocked_s[0]) & (times < log.unlocked_s[1])] = -32.768
+        return np.column_stack([EPOCH + times, read])
 
     def _samples(self) -> Iterator[tuple[Array, Array]]:
         imu, rng = self.scenario.imu, np.random.default_rng([self._seed, 3])
@@ -132,4 +164,6 @@ class Trial:
                     np.diff(np.round(exact), axis=0, prepend=0.0) * pulse,
                     (exact - np.round(exact))[-1:],
                 )
+            if step := imu.rounded_rad_per_s:
+                values[:, :3] = np.round(values[:, :3] / step) * step
             yield edges[1:], values

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks import runs
 from benchmarks.fleet import random_scenario
 from marine_align import Gyrocompass, Settings, frames
-from marine_align.fine.self_tuning.ship_model import ANTENNA_ARM, IMU_ARM, LAG
+from marine_align.aids.fixes import ARM, LAG
 from marine_align.sensor import GRADES
 from marine_align.simulation.scenarios import SCENARIOS, Gnss, Imu
 from marine_align.simulation.trial import EPOCH, Trial
@@ -62,12 +62,10 @@ def test_it_finds_the_arms_and_the_lag():
     case = scenario("rough_install", 200)
     compass = Gyrocompass(Settings.of(case.settings()))
     list(compass._feed(simulated(case)))
-    tracker = compass._aligner.witness.tracker
-    assert tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM] == pytest.approx(
-        [-4, 1.5, 9], abs=0.15
-    )
-    assert tracker.belief.state[LAG] == pytest.approx(0.08, abs=0.01)
-    assert tracker.belief.state[IMU_ARM] == pytest.approx([6, 1, 2], abs=3)
+    found = compass._aligner.witness.evidence.installation
+    assert found["fixes"][ARM] == pytest.approx([-4, 1.5, 9], abs=0.15)
+    assert found["fixes"][LAG] == pytest.approx(0.08, abs=0.01)
+    assert found["berth"][-3:] == pytest.approx([6, 1, 2], abs=3)
 
 
 @pytest.mark.parametrize(

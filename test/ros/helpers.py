@@ -39,6 +39,11 @@ def flags(rig):
     return [message.data for message in rig.heard["alignment/aligned"]]
 
 
+def diagnosed(rig, key):
+    last = rig.heard["/diagnostics"][-1:]
+    return next((pair.value for m in last for pair in m.status[0].values if pair.key == key), None)
+
+
 def ever_found(rig):
     return {finding.code for status in rig.heard["alignment/status"] for finding in status.findings}
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from marine_align import messages
+from marine_align import Settings, messages
 from test.ros.helpers import part
 
 # isort: split
@@ -19,7 +19,7 @@ def test_draining_and_its_fallback_deliver_the_same(make_rig, monkeypatch, can_d
         monkeypatch.setattr(internals, "take_all", lambda _, most: take_all(object(), most))
     sent, blocks = part(0, 4), []
     with make_rig([]) as rig:
-        box = inbox.Inbox(rig.node, joints=False)
+        box = inbox.Inbox(rig.node, Settings())
         rig.wait_until(
             lambda: all(
                 rig.node._out[kind].get_subscription_count()

@@ -9,6 +9,7 @@ import pynmea2
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks import under_way
 from marine_align import frames, messages
 from marine_align.settings import SPECS
 from marine_align.simulation.trial import Trial
@@ -23,6 +24,7 @@ from test.ros.helpers import (
     SPEED,
     call,
     change,
+    diagnosed,
     ever_found,
     flags,
     part,
@@ -101,10 +103,13 @@ def test_the_contract_of_the_topics(rig):
     assert rig.interrupt() == [0, 0]
 
 
-@pytest.mark.parametrize("source", ["real", "simulated", "turntable"])
+@pytest.mark.parametrize("source", ["real", "auv", "simulated", "turntable"])
 def test_live_equals_replay(rig, source):
     if source == "real":
         block, settings = recording("psins_lasergyro", 300), PSINS
+    elif source == "auv":
+        block, settings = recording("snapir/leg07_imu"), under_way.SNAPIR
+        block.velocity = under_way.rows_of("snapir/leg07_dvl.csv")
     elif source == "simulated":
         block, settings = part(0, 100), SETTINGS
     else:
@@ -119,6 +124,7 @@ def test_live_equals_replay(rig, source):
     for name in ("heading_deg", "pitch_deg", "roll_deg", "heading_sigma_deg"):
         assert getattr(rig.status, name) == pytest.approx(getattr(offline, name), abs=0.001)
     assert (True in flags(rig)) == offline.aligned
+    rig.wait_until(lambda: diagnosed(rig, "aids") == ", ".join(offline.aids))
 
 
 def keep_feeding(rig, begin, action):

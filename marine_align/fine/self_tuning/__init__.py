@@ -8,14 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from marine_align import frames
+from marine_align.aids.aid import STEP
+from marine_align.aids.context import Context
 from marine_align.coarse import least_squares
 from marine_align.coarse.window import Window
-from marine_align.estimate import Context, Estimate
-from marine_align.fine.inertial_errors import ATTITUDE
+from marine_align.estimate import Estimate
+from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.hindsight import Hindsight
-from marine_align.fine.self_tuning.ship_model import ANTENNA_ARM, STEP
-from marine_align.fine.self_tuning.tracker import LINEAR, Tracker
-from marine_align.frames import UP, Array
+from marine_align.fine.self_tuning.tracker import LINEAR, Points, Tracker
+from marine_align.frames import UP
+from marine_align.inertial_errors import ATTITUDE
 from marine_align.navigator import Navigator
 from marine_align.strapdown import Epoch
 
@@ -35,30 +37,37 @@ class SelfTuning:
         self._epochs = deque(history, maxlen=max(len(history), _LAST_REPLAY))
         self._count, self._known_until = len(history), history[-1].time
         self._may_doubt = True
+        self._evidence: tuple[Estimate, Evidence] | None = None
         self._hindsight = Hindsight()
-        self._fixed_at = max((epoch.time for epoch in history if epoch.sighting), default=-math.inf)
-        self.tracker = self._replay(context.antenna_arm, vetted=False)
+        self._aided_at = max((epoch.time for epoch in history if epoch.readings), default=-math.inf)
+        self.tracker = self._replay({}, vetted=False)
         if self.tracker.belief.surprise > _DOUBTFUL:
             self._may_doubt = False
-            self.tracker = self._replay(context.antenna_arm, vetted=False)
+            self.tracker = self._replay({}, vetted=False)
 
     def step(self, epoch: Epoch) -> None:
         if epoch.time <= self._known_until:
             return
         self._epochs.append(epoch)
         self._count += 1
-        if epoch.sighting:
-            self._fixed_at = epoch.time
+        if epoch.readings:
+            self._aided_at = epoch.time
         if self._count % STEP == 0:
             self._advance(epoch)
-            self.estimate = self._hindsight.review(self.estimate, epoch.time - self._fixed_at)
+            self.estimate = self._hindsight.review(self.estimate, epoch.time - self._aided_at)
+
+    @property
+    def evidence(self) -> Evidence:
+        if self._evidence is None or self._evidence[0] is not self.estimate:
+            self._evidence = self.estimate, self.tracker.evidence()
+        return self._evidence[1]
 
     def _advance(self, epoch: Epoch) -> None:
         tracker = self.tracker
         if self._count % _STUDY_EVERY == 0:
-            # A receiver's noise changes more slowly than the sea, and costs more to measure.
-            fixes_too = self._count < _STUDY_SPAN or self._count % (_STUDY_SPAN // 2) == 0
-            self._study(tracker, self.estimate, list(self._epochs)[-_STUDY_SPAN:], fixes_too)
+            # An instrument's noise changes more slowly than the sea, and costs more to measure.
+            instruments_too = self._count < _STUDY_SPAN or self._count % (_STUDY_SPAN // 2) == 0
+            self._study(tracker, self.estimate, list(self._epochs)[-_STUDY_SPAN:], instruments_too)
         tracker.step([self._epochs[k] for k in range(-STEP, 0)])
         self.estimate = tracker.estimate(epoch)
 
@@ -69,9 +78,7 @@ class SelfTuning:
         if doubted or lost or self._count in _REPLAYS:
             self._may_doubt = not doubted
             vetted = not doubted and self.estimate.heading_sigma < _VAGUE and self._count > 60
-            self.tracker = self._replay(
-                tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM], vetted
-            )
+            self.tracker = self._replay(tracker.points, vetted)
         # Steering the reference by a heading that still swings would feign information.
         elif (
             self.estimate.heading_sigma < _SETTLED
@@ -79,29 +86,29 @@ class SelfTuning:
         ):
             tracker.relinearise()
 
-    def _replay(self, antenna_arm: Array, vetted: bool) -> Tracker:
+    def _replay(self, points: Points, vetted: bool) -> Tracker:
         """Run the bank over all the epochs. Unless the estimate is `vetted`, others are tried too."""
         epochs = list(self._epochs)[: len(self._epochs) // STEP * STEP]
         seeds = [self.estimate] if vetted else self._seeds(epochs)
-        trackers = [self._converge(seed, epochs, antenna_arm) for seed in seeds]
+        trackers = [self._converge(seed, epochs, points) for seed in seeds]
         tracker = max(
             trackers, key=lambda one: one.belief.log_evidence + _CONVERGED * one.is_near_reference
         )
         self.estimate = tracker.estimate(epochs[-1])
         return tracker
 
-    def _converge(self, seed: Estimate, epochs: Sequence[Epoch], antenna_arm: Array) -> Tracker:
+    def _converge(self, seed: Estimate, epochs: Sequence[Epoch], points: Points) -> Tracker:
         """Pass again and again, until the reference is close."""
-        tracker = self._pass(seed, epochs, antenna_arm)
+        tracker = self._pass(seed, epochs, points)
         for _ in range(4):
             if tracker.is_near_reference:
                 break
-            antenna_arm = tracker.antenna_arm + tracker.belief.state[ANTENNA_ARM]
-            tracker = self._pass(tracker.estimate(epochs[-1]), epochs, antenna_arm)
+            points = tracker.points
+            tracker = self._pass(tracker.estimate(epochs[-1]), epochs, points)
         return tracker
 
-    def _pass(self, seed: Estimate, epochs: Sequence[Epoch], antenna_arm: Array) -> Tracker:
-        tracker = Tracker(seed, epochs, self._context, antenna_arm)
+    def _pass(self, seed: Estimate, epochs: Sequence[Epoch], points: Points) -> Tracker:
+        tracker = Tracker(seed, epochs, self._context, points)
         for first in range(0, len(epochs), STEP):
             if first % (_STUDY_SPAN // 2) == 0:
                 self._study(
@@ -113,19 +120,22 @@ class SelfTuning:
         return tracker
 
     def _study(
-        self, tracker: Tracker, estimate: Estimate, epochs: Sequence[Epoch], fixes_too: bool = True
+        self,
+        tracker: Tracker,
+        estimate: Estimate,
+        epochs: Sequence[Epoch],
+        instruments_too: bool = True,
     ) -> None:
-        position = self._context.position(epochs, estimate.latitude)
+        position = self._context.moved_to(estimate.position).position(epochs, estimate.latitude)
         assert position is not None
-        tracker.study(Navigator.before(epochs, estimate, position), epochs, fixes_too)
+        tracker.study(Navigator.before(epochs, estimate, position), epochs, instruments_too)
 
     def _seeds(self, epochs: Sequence[Epoch]) -> list[Estimate]:
         """Where to start from. Iterating mends a heading that is 60 degrees off, but not one
         that is reversed; so least squares vets the estimate, and if it cannot, three are tried."""
         window = Window(epochs, self._context)
         window.position = self._context.position(epochs, self.estimate.latitude)
-        attitude = least_squares.solve(window)
-        variances = least_squares.variances(window, attitude)
+        attitude, variances = least_squares.fit(window)
         apart = frames.log(attitude @ self.estimate.nav_from_start_at(epochs[-1].time).T)
         wild = (abs(apart) > np.radians([5.0, 5.0, 20.0]) + 3.0 * np.sqrt(variances)).any()
         seeds = [

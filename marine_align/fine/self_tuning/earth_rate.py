@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import earth
-from marine_align.fine.inertial_errors import ATTITUDE, EARTH_RATE
-from marine_align.fine.self_tuning.bank import Bank, blend, normalised, tail_sigma
+from marine_align.bank import Bank, blend, normalised, tail_sigma
 from marine_align.frames import Array, apply, transposed
+from marine_align.inertial_errors import ATTITUDE, EARTH_RATE
 
 _GRID_STEP = math.radians(0.05)
 _GRID = np.arange(-math.radians(88.0), math.radians(88.0), _GRID_STEP)

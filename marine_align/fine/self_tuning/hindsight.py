@@ -1,6 +1,6 @@
 """Widens the sigma of a heading that contradicts its own past.
 
-Without fixes, a ship that gathers way smoothly looks just like a heading error, and no member
+With no instrument, a ship that gathers way smoothly looks just like a heading error, and no member
 of the bank can tell. What shows is an estimate that moves further than its earlier sigma allowed.
 """
 
@@ -23,13 +23,13 @@ class Hindsight:
         self._past: deque[Estimate] = deque(maxlen=_KEPT)
         self._least_sigma, self._raised_at = 0.0, 0.0
 
-    def review(self, estimate: Estimate, since_fix: float) -> Estimate:
+    def review(self, estimate: Estimate, unaided: float) -> Estimate:
         now = estimate.time
         if estimate.heading_sigma < _TRUSTED and (
             not self._past or now - self._past[-1].time > _EVERY_S - 0.5
         ):
             self._past.append(estimate)
-        if since_fix < _UNAIDED_S:
+        if unaided < _UNAIDED_S:
             self._least_sigma = 0.0
             return estimate
 

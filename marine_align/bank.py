@@ -55,6 +55,11 @@ class Bank:
         self.log_weights -= best
         self.log_evidence += best
 
+    def forget(self, states: Array, variances: Array) -> None:
+        """Start these states anew, at zero."""
+        self.states[:, states] = self.covariances[:, states] = self.covariances[:, :, states] = 0.0
+        self.covariances[:, states, states] = variances
+
     def shear(self, targets: slice, sources: slice, matrix: Array) -> None:
         """A change of variables: `targets` gain `matrix` times `sources`."""
         self.states[:, targets] += self.states[:, sources] @ matrix.T

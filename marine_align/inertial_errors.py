@@ -7,10 +7,12 @@ import numpy as np
 
 from marine_align import earth, frames
 from marine_align.frames import IDENTITY, Array
-from marine_align.navigator import Leg, accumulate
+from marine_align.navigator import Leg, Points
+from marine_align.path import accumulate
 from marine_align.sensor import Sensor
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
+HEADING = 2
 GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE = slice(9, 12), slice(12, 15), slice(15, 18)
 GRAVITY = 18
 EARTH_RATE = slice(19, 21)  # north and up
@@ -48,16 +50,24 @@ def sensitivities(leg: Leg) -> Array:
     return (leg.nav_from_inertial[:, None] @ inertial).reshape(-1, 9, SIZE)
 
 
-def position_at_fixes(leg: Leg, grown: Array) -> Array:
-    """The position rows of `sensitivities`, taken back to the time of each fix."""
-    rows, age = leg.fixes.rows, leg.fixes.ages[:, None, None]
-    velocity = grown[:, VELOCITY]
-    before = np.concatenate([_PICK[None, VELOCITY], velocity])[rows]
-    reach = age * age / (2.0 * leg.durations[rows, None, None])
-    steady = grown[rows, POSITION] - velocity[rows] * age + (velocity[rows] - before) * reach
+def between(leg: Leg, grown: Array, points: Points, part: slice) -> Array:
+    """The VELOCITY or POSITION rows of `sensitivities`, at points between the epochs' ends."""
+    # The trajectory rides along as a last column, to see what the same interpolation misses of it.
+    ends = np.zeros((len(grown) + 1, 9, SIZE + 1))
+    ends[0, :, :SIZE], ends[1:, :, :SIZE] = _PICK[:9], grown
+    ends[0, VELOCITY, SIZE], ends[1:, VELOCITY, SIZE] = leg.first_velocity, leg.velocities
+    ends[1:, POSITION, SIZE] = leg.displacements
+    index = np.minimum(leg.times.searchsorted(points.times), len(grown) - 1)
+    before, after, span = ends[index], ends[index + 1], leg.durations[index, None, None]
+    x = 1.0 - (leg.times[index] - points.times)[:, None, None] / span
+    if part == VELOCITY:
+        smooth = before[:, part] + x * (after[:, part] - before[:, part])
+    else:
+        smooth = before[:, part] + x * x * (3.0 - 2.0 * x) * (after[:, part] - before[:, part])
+        smooth += span * x * (1.0 - x) * ((1.0 - x) * before[:, VELOCITY] - x * after[:, VELOCITY])
     # On a small boat the force changes within an epoch; to ignore that feigns a hold on heading.
-    unsteady = leg.fixes.moments @ leg.inertial_from_start.T - leg.dv[rows] * reach[:, 0]
-    return steady - frames.skew(unsteady) @ grown[rows, ATTITUDE]
+    actual = points.velocities if part == VELOCITY else points.displacements
+    return smooth[:, :, :SIZE] - frames.skew(actual - smooth[:, :, SIZE]) @ grown[index, ATTITUDE]
 
 
 def sensor_noise(sensor: Sensor, duration: float) -> Array:

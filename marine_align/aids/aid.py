@@ -1,0 +1,112 @@
+"""What every aid provides, and the step of the filter that it writes its rows into."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from marine_align import earth
+from marine_align.aids.context import Context
+from marine_align.bank import Bank
+from marine_align.frames import Array
+from marine_align.navigator import Leg
+from marine_align.strapdown import Epoch
+
+STEP = 5  # epochs in one step of the filter
+UNKNOWN = 1e6  # the variance of a row that says nothing
+
+
+@dataclass
+class Step:
+    """One step's joint model. Its rows are the states at the step's end and then every aid's
+    measurements, each as a linear function of the states at its start, plus noise."""
+
+    leg: Leg
+    grown: Array  # `inertial_errors.sensitivities` over the leg
+    state: Array  # of the likeliest member, at its start
+    covariance: Array
+    rows: Array
+    noise: Array
+    measured: Array
+
+    def wander(
+        self, states: Array, growth: Array, memory: float, index: Array, effect: Array, times: Array
+    ) -> None:
+        """An error that fades over `memory` seconds while its variance has this `growth`.
+        The rows `index`, three for each of the `times`, see it through the matrices `effect`."""
+        rows = np.concatenate([states, index.ravel()])
+        ages = np.concatenate([np.full(len(states), self.leg.times[-1]), times.repeat(3)])
+        seen = np.concatenate([np.eye(len(states)), effect.reshape(-1, len(states))])
+        self.rows[rows[:, None], states] += seen * np.exp(-ages / memory)[:, None]
+        self.rows[states, states] -= 1.0  # every member's own model already carries it forward
+        self.noise[rows[:, None], rows] += (seen * growth) @ seen.T * np.minimum.outer(ages, ages)
+
+
+class Aid(ABC):
+    """One aid, in one pass of the filter. It owns some error states and some measurement rows."""
+
+    name: ClassVar[str]
+    row_count: ClassVar[int]
+    sigmas: Array  # of its states, before any data
+    told: Array  # what the settings give for them
+    reach: Array  # how far each may stray before its model must be linearised anew; 0 for any way
+
+    def place(self, first_state: int, first_row: int, point: Array | None) -> None:
+        """Take these places in the joint model, linearised at `point` or else as told."""
+        self.states = slice(first_state, first_state + len(self.sigmas))
+        self.index = np.arange(first_state, self.states.stop)
+        self.rows = np.arange(first_row, first_row + self.row_count).reshape(-1, 3)
+        self.point = self.told * (self.reach > 0.0) if point is None else point
+
+    @abstractmethod
+    def first_velocity(self, leg: Leg) -> Array | None:
+        """Roughly, the velocity at the start of a leg that was begun at rest."""
+
+    @abstractmethod
+    def study(self, leg: Leg) -> None:
+        """Measure its own noise over a long leg."""
+
+    @abstractmethod
+    def measure(self, step: Step, bank: Bank) -> Array:
+        """Fill in its part of the step. Returns the rows that hold a measurement, in threes."""
+
+    def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:  # noqa: B027
+        """The reference attitude is about to `turn`, and `point` to be `moved`."""
+
+
+class Track(NamedTuple):
+    """The vessel's way as an instrument tells it, for coarse alignment; a row for each time."""
+
+    times: Array
+    arms: Array  # from the IMU to the instrument, in start
+    in_start: Array  # the instrument's displacement is the sum of this,
+    in_nav: Array  # and of this
+    # Columns for what is not known of the instrument, such as its arm, each at one sigma.
+    doubts_in_start: Array
+    doubts_in_nav: Array
+
+
+class Instrument(Aid):
+    """An aid that sends readings. It has three rows for each epoch of a step."""
+
+    row_count = 3 * STEP
+    senses: ClassVar[slice]  # the inertial errors that its rows see
+    most: ClassVar[int]  # readings used of one epoch
+    noun: ClassVar[str]  # as a finding names its readings
+    codes: ClassVar[tuple[str, str]]  # of the findings that it is rejected, and on another clock
+    advice: ClassVar[str]
+
+    @abstractmethod
+    def __init__(self, context: Context) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def usable(rows: Array) -> Array:
+        """Raw rows as clean ones in SI units, less those that mean "no reading"."""
+
+    @staticmethod
+    @abstractmethod
+    def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
+        """None unless the readings show that the vessel has way on."""

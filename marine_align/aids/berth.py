@@ -1,0 +1,194 @@
+"""The berth: what is believed of the vessel's own motion, from lying still to anything at all.
+
+The berth measurement says: the IMU's position, less its arm, is the slow position of the
+centre of motion plus waves. It is averaged over a step of five epochs, which leaves of the
+waves only a little white noise. So members are weighed on the slow band alone, the one that
+heading depends on, and the waves need no states. Each member of the bank has its own belief.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align import disturbance, frames, inertial_errors
+from marine_align.aids.aid import STEP, Aid, Step
+from marine_align.aids.context import Context
+from marine_align.bank import Bank
+from marine_align.frames import Array
+from marine_align.inertial_errors import HEADING, POSITION
+from marine_align.navigator import Leg
+
+# Its states come straight after the inertial errors.
+CENTRE = slice(21, 24)  # the centre of motion without its waves, from the reference position
+SURGE, SURGE_RATE = slice(24, 26), slice(26, 28)  # the part of CENTRE that the lines pull back
+PUSH = slice(28, 30)  # the acceleration from wind, current or the engine
+IMU_ARM = slice(30, 33)
+WAY = slice(33, 35)  # a steady velocity beside all that; only where the start may be under way
+MOTION = np.arange(SURGE.start, PUSH.stop)
+PLACES = (POSITION, CENTRE)
+
+FASTEST = 10.0  # m/s: the sigma of a velocity that an instrument will tell
+_DAMPING = 0.3
+_CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is the tide
+_CLIMB_FADING = 0.9  # a step
+# In flat calm, millimetres of smoothness would rule out a slow surge that is really there.
+_LEAST_MOTION = 0.025**2
+
+
+class Ship(NamedTuple):
+    """One member's belief: a surge on the lines, or, with no period, free motion.
+
+    The slow members' push lasts a while. Were it white, a smooth motion would look small from
+    its lack of fast content, and its slow part would be put down to heading.
+    """
+
+    size: float  # RMS of the surge in m, or of a free ship's push in m/s²
+    period: float | None
+    memory: float  # of the push, in seconds
+    log_prior: float = 0.0
+    creep: float = 0.0  # beyond the berth's own, on all three axes
+
+
+STILL, SLACK, CRUISING = (
+    Ship(0.002, 100.0, 20.0, 1.5),
+    Ship(0.3, 80.0, 3.0),
+    Ship(0.003, None, 40.0, -1.0),
+)
+ANYTHING = Ship(8.0, None, 3.0, -1.0, 100.0)
+SHIPS = (
+    STILL,
+    *(Ship(size, 35.0, 4.0) for size in (0.015, 0.06, 0.25, 1.0, 4.0)),
+    *(Ship(size, 80.0, 3.0) for size in (0.015, 0.045, 0.12, 0.9, 3.0)),
+    SLACK,
+    *(Ship(size, 220.0, 40.0) for size in (0.05, 0.15, 0.4, 1.2, 4.0)),
+    *(Ship(size, 500.0, 80.0, -1.0) for size in (0.3, 1.5, 8.0)),
+    CRUISING,
+    *(
+        Ship(size, None, memory, -1.0)
+        for size, memory in ((4e-4, 60.0), (0.015, 40.0), (0.07, 20.0), (0.5, 5.0))
+    ),
+    ANYTHING,
+)
+
+
+class Berth(Aid):
+    name = "berth"
+    row_count = 3
+
+    def __init__(self, context: Context, first_aided: float | None) -> None:
+        """`first_aided` is how many seconds into the pass an instrument first speaks."""
+        # With no instrument a steady velocity cannot be told from a heading error. It is taken
+        # to be none, or the fastest allowed, on any course.
+        self._rate = 0.1 if first_aided is None else FASTEST
+        late = first_aided is not None and first_aided > STEP
+        way = FASTEST if late else context.max_speed / math.sqrt(2.0) * (first_aided is None)
+        self.sigmas = np.array([100.0] * 3 + [0.0] * 6 + [50.0, 10.0, 15.0] + [way] * 2 * (way > 0))
+        self.told, self.reach = np.zeros((2, len(self.sigmas)))
+        self.told[IMU_ARM.start - CENTRE.start :][:3] = context.imu_arm
+        self.way, self._waves, self._climb = way, np.zeros(3), 0.0
+
+    def motion_variances(self, ship: Ship, forked: bool) -> Array:
+        """Of the MOTION states: at the start, or for a member that was just forked."""
+        surge, rate, push = _motion(ship)[1]
+        if ship.period is None:
+            rate = FASTEST if forked else self._rate
+        return np.repeat([surge, rate, push], 2) ** 2
+
+    def first_velocity(self, leg: Leg) -> Array:
+        return np.asarray(np.polyfit(leg.times, -leg.displacements, 2)[1])
+
+    def study(self, leg: Leg) -> None:
+        """Third differences remove tilt and slow surge; a regression removes the IMU's arm."""
+        if len(leg.epochs) < 4 * STEP + 8:
+            self._waves = np.full(3, 0.3**2)
+            return
+        table = np.concatenate([leg.nav_from_vessel, leg.displacements[:, :, None]], axis=2)
+        sums = np.concatenate([np.zeros((1, 3, 4)), table.cumsum(0)])
+        table = disturbance.third_differences((sums[STEP:] - sums[:-STEP]) / STEP, STEP)
+        table -= table.mean(0)
+        squares = disturbance.residuals(table, ridge=1e-3) ** 2 / 20.0
+        # A sea that has just risen counts at once.
+        self._waves = np.maximum(squares.mean(0), 0.5 * squares[-4 * STEP :].mean(0))
+        self._waves[:2] = self._waves[:2].mean()
+
+    def measure(self, step: Step, bank: Bank) -> Array:
+        leg, (index,) = step.leg, self.rows
+        step.rows[index, : inertial_errors.SIZE] = step.grown[:, POSITION].sum(0) / STEP
+        step.rows[index, IMU_ARM] = -leg.nav_from_vessel.sum(0) / STEP
+        step.measured[index] = -leg.displacements.sum(0) / STEP
+        step.noise[index, index] = self._waves + _LEAST_MOTION
+        # A heading error turns the ship's own motion, and a turned motion is just as likely.
+        # So the centre turns with it; else the linear model would feign a hold on heading.
+        turned = frames.cross(frames.UP, leg.displacements)
+        step.rows[index, HEADING] -= turned.sum(0) / STEP
+        step.rows[CENTRE, HEADING] = turned[-1]
+        self._allow_for_climb(step, bank)
+        return self.rows
+
+    def _allow_for_climb(self, step: Step, bank: Bank) -> None:
+        """A dive or a lock says nothing of the heading or the sensor, so no member is weighed
+        on it. Once the height moves beyond belief, all of them let it, until it rests again."""
+        row, height = self.rows[0, 2], CENTRE.stop - 1
+        seen = step.rows[row].copy()
+        seen[height] -= 1.0
+        square = (step.measured[row] - seen @ step.state) ** 2
+        self._climb *= _CLIMB_FADING
+        if square > 9.0 * (seen @ step.covariance @ seen + step.noise[row, row]):
+            self._climb = max(self._climb, square)
+        bank.covariances[:, height, height] += self._climb
+
+    def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
+        # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
+        bank.shear(CENTRE, IMU_ARM, -frames.skew(turn) @ nav_from_vessel)
+        level = np.r_[MOTION, WAY] if self.way else MOTION
+        pairs = bank.states[:, level].reshape(len(bank.states), -1, 2)
+        turned = pairs @ frames.exp(turn[HEADING] * frames.UP)[:2, :2].T
+        bank.states[:, level] = turned.reshape(len(pairs), -1)
+
+
+def shift_places(bank: Bank, sigma: float) -> None:
+    """Moving ship and berth together changes nothing but where the fixes are expected."""
+    places = np.r_[PLACES]
+    bank.covariances[:, places[:, None], places] += np.tile(np.eye(3), (2, 2)) * sigma**2
+
+
+def move(ship: Ship, duration: float, has_way: bool, transition: Array, noise: Array) -> None:
+    """Fill in how this ship's states change over one epoch."""
+    noise[CENTRE, CENTRE] += np.diag(_CREEP + ship.creep) * duration
+    a, (_, _, push) = _motion(ship)
+    density = 2.0 * push**2 / ship.memory
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    responses = np.array([_exp(a * duration * (node + 1.0) / 2.0)[:, 3] for node in nodes])
+    for axis in range(2):
+        along = [part.start + axis for part in (CENTRE, SURGE, SURGE_RATE, PUSH)]
+        transition[np.ix_(along, along)] = _exp(a * duration)
+        noise[np.ix_(along, along)] += (
+            density * duration / 2.0 * (responses.T * weights) @ responses
+        )
+        if has_way:
+            transition[CENTRE.start + axis, WAY.start + axis] = duration
+
+
+@cache
+def _motion(ship: Ship) -> tuple[Array, Array]:
+    """Along one axis: the dynamics of centre, surge, rate and push, and the RMS of the last three."""
+    a = np.zeros((4, 4))
+    a[0, 2], a[2, 3], a[3, 3] = 1.0, 1.0, -1.0 / ship.memory
+    if ship.period is None:
+        return a, np.array([0.0, 0.0, ship.size])  # it has no surge to be pulled back from
+    rate = math.tau / ship.period
+    a[1, 2], a[2, 1], a[2, 2] = 1.0, -rate * rate, -2.0 * _DAMPING * rate
+    lyapunov = np.kron(a[1:, 1:], np.eye(3)) + np.kron(np.eye(3), a[1:, 1:])
+    sigmas = np.sqrt(np.linalg.solve(lyapunov, -np.eye(9)[8])[::4])
+    return a, sigmas * ship.size / sigmas[0]
+
+
+def _exp(matrix: Array) -> Array:
+    """By its series, as the matrices here are small."""
+    term = total = np.eye(len(matrix))
+    for order in range(1, 10):
+        term = term @ matrix / order
+        total = total + term
+    return total

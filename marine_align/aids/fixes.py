@@ -1,0 +1,189 @@
+"""Position fixes, as from GNSS: of an antenna on an arm, a little late, with a slow error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align import disturbance, earth, frames, inertial_errors
+from marine_align.aids.aid import STEP, UNKNOWN, Instrument, Step, Track
+from marine_align.aids.berth import PLACES, shift_places
+from marine_align.aids.context import Context
+from marine_align.bank import Bank
+from marine_align.frames import IDENTITY, UP, Array
+from marine_align.inertial_errors import ATTITUDE, POSITION, VELOCITY
+from marine_align.navigator import Leg
+from marine_align.path import Path, readings_of
+from marine_align.strapdown import Epoch
+
+ERROR, ARM, LAG, DRIFT = slice(0, 3), slice(3, 6), 6, slice(7, 10)
+_ARM_SIGMA, _LAG_SIGMA = 15.0, 0.3
+_UNSTATED_SIGMAS = np.array([3.0, 6.0])  # level and vertical, for a receiver that reports none
+_SIGMA_RANGE = (0.003, 200.0)
+_CORRELATION_S = 100.0
+
+
+class Sighted:
+    """A leg's fixes beside the trajectory at their times; one row a fix."""
+
+    def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], arm: Array) -> None:
+        self.epochs, times, values = readings
+        self.points = points = leg.at(times)
+        self.has_height = ~np.isnan(values[:, 2])
+        self.sigmas = values[:, [3, 3, 4]]
+        self.levers = points.nav_from_vessel @ arm
+        self.velocities = points.velocities + points.turning @ arm  # of the antenna
+        self.misses = _offsets(leg.origin, values) - points.displacements - self.levers
+
+
+def sighted(leg: Leg, arm: Array) -> Sighted | None:
+    readings = readings_of(Fixes.name, leg.epochs)
+    return None if readings is None else Sighted(leg, readings, arm)
+
+
+class Fixes(Instrument):
+    name = noun = "fixes"
+    senses = POSITION
+    most = 1  # faster fixes would add little: their errors are correlated
+    codes = ("fixes_rejected", "fix_clock")
+    advice = "Check the receiver, gnss.antenna_arm_m and the fixes' stamps."
+
+    def __init__(self, context: Context) -> None:
+        self.sigmas = np.array([0.0] * 3 + [_ARM_SIGMA] * 3 + [_LAG_SIGMA] + [0.0] * 3)
+        self.told = np.concatenate([np.zeros(3), context.antenna_arm, np.zeros(4)])
+        self.reach = np.array([0.0] * 3 + [0.3] * 3 + [0.0] * 4)
+        self._noise: disturbance.Noise | None = None  # as multiples of the stated variance
+        self._rough, self._smooth = np.zeros((2, 3))  # growth of ERROR's variance, and of DRIFT's
+        self._stated: float | None = None
+
+    @staticmethod
+    def usable(rows: Array) -> Array:
+        """As in `Block.fixes`; a sigma that is not above zero is unknown."""
+        # Receivers without a fix send NaN, or zeros.
+        on_earth = (abs(rows[:, 1]) < 89.9) & (abs(rows[:, 2]) <= 360.0) & rows[:, 1:3].any(1)
+        rows = rows[on_earth & ~(rows[:, 4] > _SIGMA_RANGE[1])]
+        rows[:, 1:3] = np.radians(rows[:, 1:3])
+        rows[~(abs(rows[:, 3]) < 2e4), 3] = np.nan
+        rows[:, 4:] = np.where(rows[:, 4:] > 0.0, rows[:, 4:].clip(*_SIGMA_RANGE), _UNSTATED_SIGMAS)
+        return rows
+
+    @staticmethod
+    def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
+        readings = readings_of(Fixes.name, epochs)
+        if readings is None or len(readings[0]) < max(5, len(epochs) // 10):
+            return None
+        _, times, values = readings
+        track = _offsets(origin, values)
+        # Multipath moves the fixes too, but in a few jumps, which a running median leaves out.
+        spans = np.maximum(np.diff(times), 0.1)[:, None]
+        speeds = np.pad(np.diff(track, axis=0) / spans, [(2, 2), (0, 0)], "reflect")
+        speeds = np.median(np.lib.stride_tricks.sliding_window_view(speeds, 5, 0), axis=2)
+        extents = (np.ptp(way[:, :2], axis=0) for way in (track, (speeds * spans).cumsum(0)))
+        if min(map(np.linalg.norm, extents)) < 8.0 * np.median(values[:, 3]) + 3.0:
+            return None
+        start_from_vessel, none = Path(epochs).at(times)[2], np.zeros((len(times), 3, 3))
+        lagged = np.concatenate([speeds[:1], speeds])[:, :, None] * _LAG_SIGMA
+        return Track(
+            times,
+            start_from_vessel @ context.antenna_arm,
+            0.0 * track,
+            track,
+            np.concatenate([start_from_vessel * _ARM_SIGMA, none[:, :, :1]], axis=2),
+            np.concatenate([none, lagged], axis=2),
+        )
+
+    def first_velocity(self, leg: Leg) -> Array | None:
+        fixes = sighted(leg, self.point[ARM])
+        if fixes is None or len(fixes.epochs) < 8 or fixes.epochs[0] >= STEP:
+            return None
+        # Rebuilt from clipped steps, so that a jump in the fixes does not count.
+        spans = np.diff(fixes.points.times)[:, None]
+        speeds = np.diff(fixes.misses, axis=0) / np.maximum(spans, 0.1)
+        usual = np.median(speeds, axis=0)
+        reach = 5.0 * np.median(abs(speeds - usual), axis=0)
+        misses = (np.clip(speeds, usual - reach, usual + reach) * spans).cumsum(0)
+        return np.asarray(np.polyfit(fixes.points.times[1:], misses, 2)[1])
+
+    def study(self, leg: Leg) -> None:
+        fixes = sighted(leg, self.point[ARM])
+        if fixes is None or len(fixes.epochs) < disturbance.FEWEST_READINGS:
+            return
+        points = fixes.points
+        causes = [
+            points.nav_from_vessel,  # the arm
+            fixes.velocities[:, :, None],  # the lag
+            # The heading, however far off.
+            *(
+                np.stack([frames.cross(UP, part), part * (1.0 - UP)], axis=2)
+                for part in (points.displacements, fixes.levers)
+            ),
+            disturbance.trend_causes(points.times),
+        ]
+        table = np.concatenate([*causes, fixes.misses[:, :, None]], axis=2)
+        table[~fixes.has_height, 2] = 0.0
+        self._noise = disturbance.scatter(table, points.times, fixes.sigmas, level_alike=True)
+
+    def measure(self, step: Step, bank: Bank) -> Array:
+        own, fixes = self.index, sighted(step.leg, self.point[ARM])
+        index, times = self.rows[:0], np.zeros(0)
+        if fixes is not None:
+            index, times = self.rows[fixes.epochs], fixes.points.times
+            step.measured[index] = fixes.misses
+            step.rows[index, : inertial_errors.SIZE] = inertial_errors.between(
+                step.leg, step.grown, fixes.points, POSITION
+            )
+            step.rows[index, ATTITUDE] -= frames.skew(fixes.levers)
+            step.rows[index[:, :, None], own[ARM]] = fixes.points.nav_from_vessel
+            step.rows[index, own[LAG]] = -fixes.velocities
+            white = self._trust(fixes.sigmas, bank)
+            # The lag multiplies the velocity's error too, which a linear model has to take as noise.
+            variances = step.covariance.diagonal()
+            white += (variances + step.state**2)[own[LAG]] * variances[VELOCITY]
+            white[~fixes.has_height, 2] = UNKNOWN
+            step.noise[index, index] += white
+        effect = IDENTITY[None].repeat(len(times), 0)
+        step.wander(own[ERROR], self._rough, _CORRELATION_S, index, effect, times)
+        # DRIFT is the rate of ERROR, which the step's end and each fix see integrated.
+        seeing, ages = np.vstack([own[ERROR], index]), np.append(step.leg.times[-1], times)
+        step.rows[seeing, own[DRIFT]] += (ages * np.exp(-ages / _CORRELATION_S))[:, None]
+        step.wander(own[DRIFT], self._smooth, _CORRELATION_S, index[:0], effect[:0], times[:0])
+        return index
+
+    def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
+        # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
+        # a poorly known arm would feign a manoeuvre, and with it a hold on heading.
+        arm = slice(self.states.start + ARM.start, self.states.start + ARM.stop)
+        for place in PLACES:
+            bank.shear(place, arm, -frames.skew(turn) @ nav_from_vessel)
+            bank.shear(place, ATTITUDE, frames.skew(nav_from_vessel @ moved[ARM]))
+
+    def _trust(self, sigmas: Array, bank: Bank) -> Array:
+        """Each fix's white variance; it also sets how fast the correlated error grows.
+
+        What the receiver states is taken as correlated error unless it is seen to be white,
+        and what is seen counts when it is worse than stated. Of the correlated error, what is
+        not seen to be rough must be smooth, as from a receiver that filters its own output.
+        """
+        unstudied = np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0
+        white, least, most, span = self._noise or unstudied
+        white, stated = np.maximum(white, 0.005), (sigmas**2).mean(0)
+        # A short span cannot show that the error changes slowly.
+        correlation = min(max(0.45 * span, 30.0), _CORRELATION_S)
+        walk = 2.0 * np.maximum(1.0 - white, 0.5) / correlation
+        rough = np.clip(walk, least, np.maximum(most, 0.01 * walk))
+        self._rough = rough * stated
+        self._smooth = np.maximum(walk - rough, 0.0) * stated * 2.0 / _CORRELATION_S**2
+
+        before, self._stated = self._stated, float(sigmas[:, 0].mean())
+        if before is None:
+            shift_places(bank, 100.0)
+        if before is None or not 0.4 < self._stated / before < 2.5:
+            # The receiver has changed its kind of solution, which starts a new error.
+            variances = np.append(np.maximum(walk, rough) * stated, self._smooth)
+            bank.forget(self.index[np.r_[ERROR, DRIFT]], variances * _CORRELATION_S / 2.0)
+        return white * sigmas**2 + 1e-3**2
+
+
+def _offsets(origin: earth.Position, values: Array) -> Array:
+    places = values[:, :3].copy()
+    places[np.isnan(places[:, 2]), 2] = origin.height
+    return earth.offsets(origin, places)

@@ -1,0 +1,216 @@
+"""A velocity log, over ground or through the water: a DVL, or a log with a single axis.
+
+It reads (1 + scale) * log_from_vessel * (the velocity at its arm, less the current), a little
+late. An axis that it does not have reads zero through the water, loosely: vessels go where
+they point. All the readings of an epoch make one measurement, their mean.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align import disturbance, earth, frames, inertial_errors
+from marine_align.aids.aid import UNKNOWN, Instrument, Step, Track
+from marine_align.aids.context import Context
+from marine_align.bank import Bank
+from marine_align.frames import UP, Array, apply, transposed
+from marine_align.inertial_errors import ATTITUDE, VELOCITY
+from marine_align.navigator import Leg
+from marine_align.path import Path, readings_of
+from marine_align.strapdown import Epoch
+
+ARM, MOUNT, SCALE, LAG, ERROR, CURRENT = slice(0, 3), slice(3, 6), 6, 7, slice(8, 11), slice(11, 13)
+_ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(2.0), 0.02, 0.3
+_CURRENT_SIGMA, _CURRENT_S = 0.7, 5e4  # so it changes by about 0.1 m/s in ten minutes
+_LEEWAY, _WAVES = 0.3, 0.7  # m/s along an axis that is not measured: slow, and quick
+_UNSTUDIED, _FINEST = 0.1, 0.003  # m/s of noise
+_SLOW_SHARE, _CORRELATION_S = 0.3, 100.0  # of the white noise, the slow error is at least this
+_NO_LOCK = 32.768  # what Teledyne's DVLs send
+_FASTEST = 100.0
+_LONGEST_GAP = 5.0  # seconds that coarse alignment bridges
+_SHORTLY = 0.25  # seconds either side of a reading over which its rate of change is taken
+
+
+class Logged:
+    """A leg's readings beside what the trajectory predicts, as means; one row an epoch."""
+
+    def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], log: "Velocity") -> None:
+        numbers, times, values = readings
+        count, point = len(times), log.point
+        around = np.concatenate([times, times - _SHORTLY, times + _SHORTLY]).clip(0, leg.times[-1])
+        wide = leg.at(around)
+        self.points = type(wide)(*(part[:count] for part in wide))
+        log_from_nav = (
+            (1.0 + point[SCALE])
+            * frames.exp(-point[MOUNT])
+            @ log.vessel_from_log.T
+            @ transposed(wide.nav_from_vessel)
+        )
+        expected = apply(log_from_nav, wide.velocities + wide.turning @ point[ARM])
+        now, earlier, later = expected.reshape(3, count, 3)
+        self.log_from_nav = log_from_nav[:count]
+        self.misses = np.where(log.absent, 0.0, values) - now
+        change = (later - earlier) / (around[2 * count :] - around[count : 2 * count])[:, None]
+        # How the reading changes with the arm, the mount, the scale and the lag.
+        self.causes = np.concatenate(
+            [
+                self.log_from_nav @ self.points.turning,
+                frames.skew(now),
+                np.stack([now, -change], axis=2),
+            ],
+            axis=2,
+        )
+        self.numbers = numbers
+        self.epochs, self.firsts, counts = np.unique(numbers, return_index=True, return_counts=True)
+        self.times = np.add.reduceat(times, self.firsts) / counts
+        self._known = ~np.isnan(self.misses)
+        self.counts = np.add.reduceat(self._known, self.firsts, dtype=float)
+        self.misses[~self._known] = 0.0
+
+    def mean(self, columns: Array) -> Array:
+        """Over each epoch's readings, axis by axis."""
+        total = np.add.reduceat(columns * self._known[:, :, None], self.firsts)
+        return total / np.maximum(self.counts, 1.0)[:, :, None]
+
+
+class Velocity(Instrument):
+    name, noun = "velocity", "velocity readings"
+    senses = VELOCITY
+    most = 10
+    codes = ("velocity_rejected", "velocity_clock")
+    advice = "Check the log, velocity.mount_rpy_deg, velocity.reference and that it reads in m/s."
+
+    def __init__(self, context: Context) -> None:
+        self.sigmas = np.repeat(
+            [_ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA, 0.0, _CURRENT_SIGMA],
+            [3, 3, 1, 1, 3, 2],
+        )
+        self.told = np.concatenate([context.log_arm, np.zeros(10)])
+        self.reach = np.repeat([0.3, 0.02, 0.0], [3, 4, 6])
+        self.vessel_from_log, self._through_water = context.vessel_from_log, context.through_water
+        self.absent = np.zeros(3, bool)  # the axes that this log does not have
+        self._white, self._walk = np.full(3, _UNSTUDIED**2), np.zeros(3)
+        self._begun = False
+
+    @staticmethod
+    def usable(rows: Array) -> Array:
+        """Rows of stamp and three velocities. An axis that was not measured becomes NaN."""
+        size = abs(rows[:, 1:])
+        lost = ((abs(size - _NO_LOCK) < 1e-3) | (size > _FASTEST)).any(1) | np.isnan(size[:, 0])
+        rows = rows[~lost & (size > 0.0).any(1)]
+        # A message has no way but zero to leave an axis out.
+        rows[:, 2:][rows[:, 2:] == 0.0] = np.nan
+        return rows
+
+    @staticmethod
+    def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
+        if (readings := readings_of(Velocity.name, epochs)) is None:
+            return None
+        _, stamps, values = readings
+        gaps = np.flatnonzero(np.diff(stamps) > _LONGEST_GAP) + 1
+        rows = max(np.split(np.arange(len(stamps)), gaps), key=len)
+        path = Path(epochs)
+        times = path.times[
+            (path.times > stamps[rows[0]] - 1.0) & (path.times < stamps[rows[-1]] + 1.0)
+        ]
+        if len(rows) < 5 or times[-1] - times[0] < path.times[-1] / 3.0:
+            return None
+        # In the vessel's axes the velocity is smooth, even through a turn.
+        in_log = [np.interp(times, stamps, axis) for axis in np.nan_to_num(values).T]
+        start_from_vessel = path.at(times)[2]
+        start_from_log = start_from_vessel @ context.vessel_from_log
+        velocities = apply(start_from_log, np.transpose(in_log))
+        rates = np.concatenate(
+            [velocities[:, :, None], start_from_log @ frames.skew(np.transpose(in_log))], axis=2
+        )
+        steps = (rates[1:] + rates[:-1]) * np.diff(times)[:, None, None] / 2.0
+        ways = np.concatenate([0.0 * rates[:1], steps.cumsum(0)])
+        if np.linalg.norm(np.ptp(ways[:, :, 0], axis=0)) < 5.0:
+            return None
+        doubts = np.concatenate(
+            [
+                start_from_vessel * _ARM_SIGMA,
+                ways * [_SCALE_SIGMA, *[_MOUNT_SIGMA] * 3],
+                velocities[:, :, None] * _LAG_SIGMA,
+            ],
+            axis=2,
+        )
+        way, arms = ways[:, :, 0], start_from_vessel @ context.log_arm
+        each = slice(None, None, len(epochs[0].knots) - 1)
+        return Track(*(part[each] for part in (times, arms, way, 0.0 * way, doubts, 0.0 * doubts)))
+
+    def first_velocity(self, leg: Leg) -> Array | None:
+        logged = self._logged(leg)
+        if logged is None or len(logged.epochs) < 5 or logged.epochs[0] > 10:
+            return None
+        misses = apply(transposed(logged.log_from_nav), logged.misses)
+        return np.asarray(np.polyfit(logged.points.times, misses, 1)[1])
+
+    def study(self, leg: Leg) -> None:
+        if (readings := readings_of(self.name, leg.epochs)) is None:
+            return
+        self.absent = np.isnan(readings[2]).mean(0) > 0.9
+        logged = Logged(leg, readings, self)
+        if len(logged.epochs) < disturbance.FEWEST_READINGS:
+            return
+        points, turn = logged.points, logged.log_from_nav
+        change = np.gradient(turn, points.times, axis=0)
+        # The leg began at rest and drifts, in a heading that may be far off.
+        level = np.stack([frames.cross(UP, points.velocities), points.velocities * (1 - UP)], 2)
+        causes = [logged.causes, turn @ level, disturbance.trend_causes(points.times, turn), change]
+        table = logged.mean(np.concatenate([*causes, logged.misses[:, :, None]], axis=2))
+        table[:, self.absent] = 0.0
+        # In units that make a jump, which says nothing of the noise, at least 0.1 m/s.
+        sigmas = 0.1 / np.sqrt(np.maximum(logged.counts, 1.0))
+        noise = disturbance.scatter(table, logged.times, sigmas, level_alike=False)
+        self._white = noise.white * 0.1**2 + _FINEST**2
+        self._walk = noise.walk * (sigmas**2).mean(0)
+
+    def measure(self, step: Step, bank: Bank) -> Array:
+        own, logged = self.index, self._logged(step.leg)
+        slow = np.where(self.absent, _LEEWAY**2, _SLOW_SHARE**2 * self._white)
+        growth = np.maximum(2.0 * slow / _CORRELATION_S, self._walk)
+        index, times = self.rows[:0], np.zeros(0)
+        nav_from_log, flow = np.zeros((0, 3, 3)), np.zeros((0, 3, 2))
+        if logged is not None:
+            if not self._begun:
+                self._begun = True
+                bank.forget(own[ERROR], growth * _CORRELATION_S / 2.0)
+            index, times, points = self.rows[logged.epochs], logged.times, logged.points
+            errors = inertial_errors.between(step.leg, step.grown, points, VELOCITY)
+            errors += frames.skew(points.velocities) @ step.grown[logged.numbers, ATTITUDE]
+            columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
+            # The rows are turned into nav, where the members keep the noise of the velocity.
+            nav_from_log = transposed(logged.log_from_nav[logged.firsts])
+            table = nav_from_log @ logged.mean(np.concatenate(columns, axis=2))
+            step.rows[index, : inertial_errors.SIZE] = table[:, :, : inertial_errors.SIZE]
+            step.rows[index, own[0] : own[LAG] + 1] = table[:, :, inertial_errors.SIZE : -1]
+            step.measured[index] = table[:, :, -1]
+            in_water = (self.absent | self._through_water)[:, None]
+            flow = -nav_from_log @ logged.mean(logged.log_from_nav[:, :, :2] * in_water)
+
+            white = np.where(self.absent, _WAVES**2, self._white / np.maximum(logged.counts, 1.0))
+            white[logged.counts == 0.0] = UNKNOWN
+            step.noise[index[:, :, None], index[:, None]] += (
+                nav_from_log * white[:, None]
+            ) @ transposed(nav_from_log)
+        step.wander(own[ERROR], growth, _CORRELATION_S, index, nav_from_log, times)
+        tide = np.full(2, 2.0 * _CURRENT_SIGMA**2 / _CURRENT_S)
+        step.wander(own[CURRENT], tide, _CURRENT_S, index, flow, times)
+        return index
+
+    def _logged(self, leg: Leg) -> Logged | None:
+        readings = readings_of(self.name, leg.epochs)
+        return None if readings is None else Logged(leg, readings, self)
+
+
+def as_read(epoch: Epoch, context: Context, gravity: Array) -> Array | None:
+    """For a filter that takes the log at its word: the IMU's velocity at the epoch's end.
+    It and `gravity` are in start."""
+    if (readings := readings_of(Velocity.name, [epoch])) is None:
+        return None
+    _, times, values = readings
+    gained, _, start_from_vessel, turning = Path([epoch]).at(times)
+    then = apply(start_from_vessel @ context.vessel_from_log, np.nan_to_num(values))
+    since = epoch.dv - gained + np.outer(epoch.duration - times, gravity)
+    return np.asarray((then - turning @ context.log_arm + since).mean(0))

@@ -1,0 +1,81 @@
+"""What the bank has seen of the sensor and the motion, for the checks to judge."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align import earth
+from marine_align.aids.berth import SURGE_RATE
+from marine_align.bank import Bank, normalised
+from marine_align.fine.self_tuning import earth_rate
+from marine_align.fine.self_tuning.members import IS_MOORED, IS_WORSE, JUDGE, WORSE_JUDGE
+from marine_align.frames import Array
+from marine_align.inertial_errors import EARTH_RATE, GRAVITY, VELOCITY
+
+# A case that the whole bank makes still needs this much support from the judges.
+_SUPPORT_LOG_ODDS, _SUPPORT_SHARE = 7.0, 0.5
+
+
+class Evidence(NamedTuple):
+    instruments: tuple[str, ...]  # those in use now
+    refused: Mapping[str, float]  # for each that still sends, the share of its readings left out
+    installation: Mapping[str, Array]  # by aid, its own states: arms, lag and the like
+    moored: float  # the chance that the vessel lies at a berth
+    speed: float  # that it is surely making, without its waves and its surge
+    latitude: float  # that the filter uses
+    earth_rate: Array  # north and up, as the IMU sees it
+    earth_rate_covariance: Array
+    surprise: float  # chi-squared, of two degrees of freedom, of that against the latitude's
+    worse_log_odds: float  # that the sensor is a grade worse than assumed
+    gravity_error: float
+    gravity_sigma: float
+
+    def seen_latitude(self) -> tuple[float, float]:
+        """The latitude that best fits the rate that the IMU sees, and its chi-squared."""
+        return earth_rate.latitude_of(self.earth_rate, self.earth_rate_covariance, self.latitude)
+
+
+def gather(
+    bank: Bank,
+    belief: earth_rate.Belief,
+    reference_latitude: float,
+    instruments: tuple[str, ...],
+    refused: Mapping[str, float],
+    installation: Mapping[str, Array],
+) -> Evidence:
+    """While an instrument tells the motion, nothing counts against the sensor unless the judges,
+    who assume nothing about that motion, see it too. With none, only the berth can tell."""
+    logs = belief.log_weights
+    odds = float(np.logaddexp.reduce(logs[IS_WORSE]) - np.logaddexp.reduce(logs[~IS_WORSE]))
+    surprise, member = belief.surprise, int(np.argmax(logs))
+    rate, covariance = earth_rate.seen(bank, reference_latitude)
+    if instruments:
+        judged = float(logs[WORSE_JUDGE] - logs[JUDGE])
+        odds = max(judged, min(odds, judged + _SUPPORT_LOG_ODDS))
+        member = WORSE_JUDGE if judged > 0.0 else JUDGE
+        own = bank.covariances[member, EARTH_RATE, EARTH_RATE]
+        seen = earth.rate(reference_latitude)[1:] + bank.states[member, EARTH_RATE]
+        miss = seen - earth.rate(belief.latitude)[1:]
+        alone = float(miss @ np.linalg.solve(own, miss))
+        surprise = min(surprise, alone / _SUPPORT_SHARE)
+        if alone > surprise:
+            surprise, rate, covariance = alone, seen, own
+    free = normalised(logs) * ~IS_MOORED
+    way = np.linalg.norm(free @ bank.states[:, SURGE_RATE])
+    speed = float(way - 3.0 * math.sqrt(free @ bank.covariances[:, VELOCITY.start, VELOCITY.start]))
+    return Evidence(
+        instruments,
+        refused,
+        installation,
+        float(normalised(logs)[IS_MOORED].sum()),
+        speed,
+        belief.latitude,
+        rate,
+        covariance,
+        surprise,
+        odds,
+        float(bank.states[member, GRAVITY]),
+        math.sqrt(bank.covariances[member, GRAVITY, GRAVITY]),
+    )
