@@ -8,6 +8,7 @@ from marine_align.frames import Array
 from marine_align.strapdown import Epoch
 
 _CUBIC = np.arange(4)
+_REACH = 0.1  # seconds beyond its ends for which a path still holds
 
 
 class Path:
@@ -41,12 +42,18 @@ def accumulate(dv: Array, dp: Array, durations: Array) -> tuple[Array, Array]:
     return gained, ((gained - dv) * durations.reshape(-1, *[1] * (dv.ndim - 1)) + dp).cumsum(0)
 
 
-def readings_of(name: str, epochs: Sequence[Epoch]) -> tuple[Array, Array, Array] | None:
-    """One aid's readings: each one's epoch, its time since these epochs began, and its values."""
+def readings_of(
+    name: str, epochs: Sequence[Epoch], lag: float = 0.0
+) -> tuple[Array, Array, Array] | None:
+    """One aid's readings: each one's epoch, its time since these epochs began, and its values.
+    They hold `lag` seconds before their stamps; those that then fall outside are left out."""
     index = [k for k, epoch in enumerate(epochs) if name in epoch.readings]
     if not index:
         return None
     found = [epochs[k].readings[name] for k in index]
     rows, numbers = np.concatenate(found), np.array(index).repeat([len(part) for part in found])
     stamps, durations = np.array([(epoch.stamp, epoch.duration) for epoch in epochs]).T
-    return numbers, durations.cumsum()[numbers] - (stamps[numbers] - rows[:, 0]), rows[:, 1:]
+    ends = durations.cumsum()
+    times = ends[numbers] - (stamps[numbers] - rows[:, 0]) - lag
+    inside = (times > -_REACH) & (times < ends[-1] + _REACH)
+    return (numbers[inside], times[inside], rows[inside, 1:]) if inside.any() else None

@@ -30,7 +30,8 @@ def imports(path):
 
 
 def test_the_core_knows_no_ros_no_files_and_no_clock():
-    pure = "array bisect collections dataclasses difflib functools itertools math numbers numpy operator reprlib struct typing abc"
+    pure = "abc array bisect collections dataclasses difflib functools itertools math numbers numpy"
+    pure += " operator reprlib struct typing"
     for path in PACKAGE.rglob("*.py"):
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         names = [name.split(".") for name in imports(path)]

@@ -35,8 +35,8 @@ class Sighted:
         self.misses = _offsets(leg.origin, values) - points.displacements - self.levers
 
 
-def sighted(leg: Leg, arm: Array) -> Sighted | None:
-    readings = readings_of(Fixes.name, leg.epochs)
+def sighted(leg: Leg, arm: Array, lag: float = 0.0) -> Sighted | None:
+    readings = readings_of(Fixes.name, leg.epochs, lag)
     return None if readings is None else Sighted(leg, readings, arm)
 
 
@@ -50,7 +50,7 @@ class Fixes(Instrument):
     def __init__(self, context: Context) -> None:
         self.sigmas = np.array([0.0] * 3 + [_ARM_SIGMA] * 3 + [_LAG_SIGMA] + [0.0] * 3)
         self.told = np.concatenate([np.zeros(3), context.antenna_arm, np.zeros(4)])
-        self.reach = np.array([0.0] * 3 + [0.3] * 3 + [0.0] * 4)
+        self.reach = np.array([0.0] * 3 + [0.3] * 3 + [0.1] + [0.0] * 3)
         self._noise: disturbance.Noise | None = None  # as multiples of the stated variance
         self._rough, self._smooth = np.zeros((2, 3))  # growth of ERROR's variance, and of DRIFT's
         self._stated: float | None = None
@@ -92,7 +92,7 @@ class Fixes(Instrument):
         )
 
     def first_velocity(self, leg: Leg) -> Array | None:
-        fixes = sighted(leg, self.point[ARM])
+        fixes = sighted(leg, self.point[ARM], self.point[LAG])
         if fixes is None or len(fixes.epochs) < 8 or fixes.epochs[0] >= STEP:
             return None
         # Rebuilt from clipped steps, so that a jump in the fixes does not count.
@@ -104,7 +104,7 @@ class Fixes(Instrument):
         return np.asarray(np.polyfit(fixes.points.times[1:], misses, 2)[1])
 
     def study(self, leg: Leg) -> None:
-        fixes = sighted(leg, self.point[ARM])
+        fixes = sighted(leg, self.point[ARM], self.point[LAG])
         if fixes is None or len(fixes.epochs) < disturbance.FEWEST_READINGS:
             return
         points = fixes.points
@@ -123,7 +123,7 @@ class Fixes(Instrument):
         self._noise = disturbance.scatter(table, points.times, fixes.sigmas, level_alike=True)
 
     def measure(self, step: Step, bank: Bank) -> Array:
-        own, fixes = self.index, sighted(step.leg, self.point[ARM])
+        own, fixes = self.index, sighted(step.leg, self.point[ARM], self.point[LAG])
         index, times = self.rows[:0], np.zeros(0)
         if fixes is not None:
             index, times = self.rows[fixes.epochs], fixes.points.times

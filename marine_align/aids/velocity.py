@@ -37,7 +37,8 @@ class Logged:
     def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], log: "Velocity") -> None:
         numbers, times, values = readings
         count, point = len(times), log.point
-        around = np.concatenate([times, times - _SHORTLY, times + _SHORTLY]).clip(0, leg.times[-1])
+        around = np.concatenate([times - _SHORTLY, times + _SHORTLY]).clip(0.0, leg.times[-1])
+        around = np.append(times, around)
         wide = leg.at(around)
         self.points = type(wide)(*(part[:count] for part in wide))
         log_from_nav = (
@@ -86,7 +87,7 @@ class Velocity(Instrument):
             [3, 3, 1, 1, 3, 2],
         )
         self.told = np.concatenate([context.log_arm, np.zeros(10)])
-        self.reach = np.repeat([0.3, 0.02, 0.0], [3, 4, 6])
+        self.reach = np.repeat([0.3, 0.02, 0.0], [3, 5, 5])
         self.vessel_from_log, self._through_water = context.vessel_from_log, context.through_water
         self.absent = np.zeros(3, bool)  # the axes that this log does not have
         self._white, self._walk = np.full(3, _UNSTUDIED**2), np.zeros(3)
@@ -113,7 +114,7 @@ class Velocity(Instrument):
         times = path.times[
             (path.times > stamps[rows[0]] - 1.0) & (path.times < stamps[rows[-1]] + 1.0)
         ]
-        if len(rows) < 5 or times[-1] - times[0] < path.times[-1] / 3.0:
+        if len(rows) < 5 or times[-1] - times[0] < max(5.0, path.times[-1] / 3.0):
             return None
         # In the vessel's axes the velocity is smooth, even through a turn.
         in_log = [np.interp(times, stamps, axis) for axis in np.nan_to_num(values).T]
@@ -147,7 +148,7 @@ class Velocity(Instrument):
         return np.asarray(np.polyfit(logged.points.times, misses, 1)[1])
 
     def study(self, leg: Leg) -> None:
-        if (readings := readings_of(self.name, leg.epochs)) is None:
+        if (readings := readings_of(self.name, leg.epochs, self.point[LAG])) is None:
             return
         self.absent = np.isnan(readings[2]).mean(0) > 0.9
         logged = Logged(leg, readings, self)
@@ -200,7 +201,7 @@ class Velocity(Instrument):
         return index
 
     def _logged(self, leg: Leg) -> Logged | None:
-        readings = readings_of(self.name, leg.epochs)
+        readings = readings_of(self.name, leg.epochs, self.point[LAG])
         return None if readings is None else Logged(leg, readings, self)
 
 
