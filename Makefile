@@ -13,7 +13,7 @@ test-kilted:
 	WHEELS=kilted $(RUN) timeout --foreground -s KILL 600 python -m pytest test/ros
 
 lint:
-	$(RUN) sh -c 'ruff check . && ruff format --check . && mypy && mypy --scripts-are-modules launch/align.launch.py launch/localization.launch.py'
+	$(RUN) sh -c 'ruff check . && ruff format --check . && lint-imports --no-cache && mypy && mypy --scripts-are-modules launch/align.launch.py launch/localization.launch.py'
 
 # These rewrite the generated parts of docs/.
 bench:

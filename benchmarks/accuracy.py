@@ -13,7 +13,8 @@ from benchmarks import pages, peer
 from benchmarks.fleet import random_scenario
 from benchmarks.methods import Bench
 from benchmarks.runs import FIRST_SEED, errors_of, floor, in_parallel, rms, run
-from marine_align import Gyrocompass, Settings
+from marine_align import Settings
+from marine_align.engine import Engine
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
@@ -249,11 +250,10 @@ def safety() -> None:
 
 def endure(scenario: Scenario, seed: int) -> list[float]:
     """Error over sigma (RMS, worst), the share aligned, the least eigenvalue, and memory's growth."""
-    trial, compass = Trial(scenario, seed), Gyrocompass(Settings.of(scenario.settings()))
+    trial, compass = Trial(scenario, seed), Engine(Settings.of(scenario.settings()))
     ratios, aligned, least, peaks = [], [], math.inf, []
     for number, block in enumerate(trial.blocks()):
-        for _ in compass._feed(block):
-            pass
+        compass.take(block)
         result, witness = compass.result(), compass._aligner.witness
         if number >= 12 and witness and result.heading_sigma_deg:
             ratios.append(errors_of(result, trial)[0] / (60.0 * result.heading_sigma_deg))

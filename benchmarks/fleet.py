@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marine_align.sensor import GRADES
+from marine_align.inertial.sensor import GRADES
 from marine_align.simulation.scenarios import Gnss, Imu, Log, Scenario, Sea, Triple
 
 

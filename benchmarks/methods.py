@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from marine_align import Settings, coarse, fine, frames
+from marine_align import Settings, fine
 from marine_align.aids.context import Context
-from marine_align.block import Block
-from marine_align.estimate import Estimate
+from marine_align.coarse import seeding
+from marine_align.engine import Engine
 from marine_align.fine.inertial_frame import InertialFrameFilter
-from marine_align.frames import Array
-from marine_align.intake import Intake
+from marine_align.inertial import frames
+from marine_align.inertial.estimate import Estimate
+from marine_align.inertial.frames import Array
+from marine_align.intake.samples import Block
 from marine_align.simulation.scenarios import Scenario
 from marine_align.simulation.trial import Trial
 
@@ -36,12 +38,12 @@ class Bench:
         # An epoch is complete a second after its end.
         self.trial = Trial(replace(scenario, duration=scenario.duration + 2.0), seed)
         settings, self.data = Settings.of(scenario.settings()), whole(self.trial)
-        intake = Intake(settings)
+        intake = Engine(settings)._intake
         self.epochs = [epoch for piece in intake.feed(self.data) for epoch in piece.epochs]
-        self._context = reduce(Context.after, self.epochs, settings.context)
+        self._context = reduce(Context.after, self.epochs, Context.of(settings))
 
     def coarse(self, name: str, seconds: int) -> Estimate:
-        return coarse.solve(name, self.epochs[:seconds], self._context)
+        return seeding.solve(name, self.epochs[:seconds], self._context)
 
     def fine(self, name: str, seed: Estimate, seconds: int | None = None) -> Estimate:
         method = _FILTERS[name](

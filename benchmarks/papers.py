@@ -9,9 +9,10 @@ import numpy as np
 from benchmarks import pages
 from benchmarks.methods import Bench
 from benchmarks.runs import floor, in_parallel, rms
-from marine_align import Result, Settings, align, coarse, fine, frames
+from marine_align import Result, Settings, align, coarse, fine
 from marine_align.analysis import free_inertial_drift, observability
-from marine_align.frames import Array
+from marine_align.inertial import frames
+from marine_align.inertial.frames import Array
 from marine_align.simulation.scenarios import SCENARIOS, Imu
 
 Errors = dict[str, Array]

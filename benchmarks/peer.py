@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyins
 
-from marine_align import earth, frames
-from marine_align.block import Block
+from marine_align.inertial import earth, frames
+from marine_align.intake.samples import Block
 from marine_align.simulation.trial import EPOCH, Trial
 
 TO_FORWARD_RIGHT_DOWN = np.array([1.0, -1.0, -1.0])

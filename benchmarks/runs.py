@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from marine_align import Gyrocompass, Result, Settings, frames
-from marine_align.block import Block
-from marine_align.frames import Array
+from marine_align import Result, Settings
+from marine_align.engine import Engine
+from marine_align.inertial import frames
+from marine_align.inertial.frames import Array
+from marine_align.intake.samples import Block
 from marine_align.simulation.scenarios import Scenario
 from marine_align.simulation.trial import EPOCH, Trial
 
@@ -47,10 +49,10 @@ def run(
 ) -> Outcome:
     """One trial. With `watch`, the answer is also scored at every second."""
     trial = Trial(scenario, seed)
-    compass = Gyrocompass(Settings.of(scenario.settings() | (settings or {})))
+    compass = Engine(Settings.of(scenario.settings() | (settings or {})))
     series, standing = [], []
     for block in trial.blocks() if blocks is None else blocks:
-        for piece in compass._feed(block):
+        for piece in compass.feed(block):
             if watch and piece.epochs:
                 now = compass.result()
                 if now.stamp is not None and now.heading_sigma_deg is not None:

@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks import pages, peer
 from benchmarks.methods import whole
-from marine_align import messages
-from marine_align.recordings import writer
+from marine_align.formats import messages
+from marine_align.formats.bags import writer
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 

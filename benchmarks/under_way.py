@@ -9,9 +9,10 @@ import numpy as np
 
 from benchmarks import pages
 from benchmarks.runs import FIRST_SEED, Outcome, in_parallel, rms, run
-from marine_align import Gyrocompass, Result, Settings, frames
-from marine_align.frames import Array
-from marine_align.recordings import table
+from marine_align import Gyrocompass, Result, Settings
+from marine_align.formats.tables import table
+from marine_align.inertial import frames
+from marine_align.inertial.frames import Array
 from marine_align.simulation.scenarios import SCENARIOS, Scenario
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"

@@ -8,7 +8,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
-from marine_align import Settings, settings_file
+from marine_align import Settings
+from marine_align.formats import settings_file
 
 ARGUMENTS = {
     "params_file": ("", "Settings, as in config/marine_align.yaml."),

@@ -5,8 +5,8 @@ module is private and may change in any release.
 """
 
 from marine_align.errors import MarineAlignError
-from marine_align.findings import Finding
 from marine_align.gyrocompass import Gyrocompass, align
+from marine_align.health.findings import Finding
 from marine_align.result import Result
 from marine_align.settings import Settings
 

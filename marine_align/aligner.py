@@ -3,15 +3,15 @@
 from collections import deque
 from dataclasses import replace
 
-from marine_align import earth, fine
+from marine_align import fine
 from marine_align.aids.context import Context
-from marine_align.checks import Checks
-from marine_align.estimate import Estimate
-from marine_align.fine.self_tuning import SelfTuning
-from marine_align.seeding import Seeding
+from marine_align.coarse.seeding import Seeding
+from marine_align.fine.self_tuning.passes import SelfTuning
+from marine_align.health.checks import Checks
+from marine_align.health.verdict import Verdict
+from marine_align.inertial import Epoch, earth
+from marine_align.inertial.estimate import Estimate, Filter
 from marine_align.settings import Settings
-from marine_align.strapdown import Epoch
-from marine_align.verdict import Verdict
 
 
 class Aligner:
@@ -20,7 +20,7 @@ class Aligner:
         self.checks, self.verdict = Checks(settings), Verdict(settings)
         self.history: deque[Epoch] = deque(maxlen=round(max(600.0, 1.1 * seeding.duration)))
         self._places: deque[earth.Position | None] = deque(maxlen=self.history.maxlen)
-        self.filter: fine.Filter | None = None
+        self.filter: Filter | None = None
         # The self-tuning filter runs whatever the method: the physical checks read it.
         self.witness: SelfTuning | None = None
 
@@ -59,7 +59,9 @@ class Aligner:
         history, self.context = list(self.history), self.context.moved_to(self._places[0])
         self.filter = self.witness = SelfTuning(seed, history, self.context)
         if self._method != "self_tuning":
-            self.filter = fine.start(self._method, seed, history, self.context)
+            self.filter = fine.METHODS[self._method](seed, history, self.context)
+            for epoch in history:
+                self.filter.step(epoch)
 
     @property
     def position(self) -> earth.Position | None:
@@ -78,8 +80,6 @@ class Aligner:
     @property
     def estimate(self) -> Estimate:
         """The best so far."""
-        return (
-            self.filter.estimate
-            if self.filter
-            else self.seeding.provisional(self.history, self.context)
-        )
+        if self.filter is None:
+            return self.seeding.provisional(self.history, self.context)
+        return self.filter.estimate

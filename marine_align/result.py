@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from marine_align.findings import Finding
+from marine_align.health.findings import Finding
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import textwrap
 from pathlib import Path
 
 from benchmarks import pages
-from marine_align.findings import KINDS
-from marine_align.settings import SPECS
-from marine_align.settings_file import as_yaml
+from marine_align.formats.settings_file import as_yaml
+from marine_align.health.findings import KINDS
+from marine_align.settings.schema import SPECS
 
 _ROOT = pages.DOCS.parent
 

@@ -9,8 +9,9 @@ import pytest
 
 from benchmarks import runs
 from benchmarks.methods import whole
-from marine_align import Gyrocompass, Settings
-from marine_align.block import Block
+from marine_align import Settings
+from marine_align.engine import Engine
+from marine_align.intake.samples import Block
 from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import Trial
 
@@ -62,9 +63,8 @@ def simulated(case, seed=0):
 
 
 def compass_after(block, settings):
-    compass = Gyrocompass(Settings.of(settings))
-    for _ in compass._feed(block):
-        pass
+    compass = Engine(Settings.of(settings))
+    compass.take(block)
     return compass
 
 

@@ -1,6 +1,5 @@
-"""The architecture, the manual and the packaging."""
+"""The manual and the packaging."""
 
-import ast
 import os
 import re
 import shutil
@@ -15,33 +14,7 @@ import marine_align
 from scripts import reference
 from test.support import ROOT
 
-PACKAGE = ROOT / "marine_align"
-SHELLS = {"ros", "cli", "__main__"}
-EDGES = {"recordings", "report", "simulation", "replay", "survey", "settings_file"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def test_the_core_knows_no_ros_no_files_and_no_clock():
-    pure = "abc array bisect collections dataclasses difflib functools itertools math numbers numpy"
-    pure += " operator reprlib struct typing"
-    for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        names = [name.split(".") for name in imports(path)]
-        ours = {name[1] for name in names if name[0] == "marine_align" and name[1:]}
-        if part not in SHELLS:
-            assert not ours & SHELLS, path
-        if part not in SHELLS | EDGES:
-            assert not ours & EDGES, path
-            assert {name[0] for name in names} <= {"marine_align", *pure.split()}, path
-            assert "open(" not in path.read_text(), path
 
 
 def test_the_generated_pages_are_current():

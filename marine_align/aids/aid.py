@@ -7,12 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from marine_align import earth
 from marine_align.aids.context import Context
-from marine_align.bank import Bank
-from marine_align.frames import Array
-from marine_align.navigator import Leg
-from marine_align.strapdown import Epoch
+from marine_align.inertial import Array, Bank, Epoch, Leg, earth
 
 STEP = 5  # epochs in one step of the filter
 UNKNOWN = 1e6  # the variance of a row that says nothing
@@ -24,7 +20,7 @@ class Step:
     measurements, each as a linear function of the states at its start, plus noise."""
 
     leg: Leg
-    grown: Array  # `inertial_errors.sensitivities` over the leg
+    grown: Array  # `error_model.sensitivities` over the leg
     state: Array  # of the likeliest member, at its start
     covariance: Array
     rows: Array

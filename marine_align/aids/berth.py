@@ -12,13 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align import disturbance, frames, inertial_errors
+from marine_align.aids import disturbance
 from marine_align.aids.aid import STEP, Aid, Step
 from marine_align.aids.context import Context
-from marine_align.bank import Bank
-from marine_align.frames import Array
-from marine_align.inertial_errors import HEADING, POSITION
-from marine_align.navigator import Leg
+from marine_align.inertial import Array, Bank, Leg, error_model, frames
+from marine_align.inertial.error_model import HEADING, POSITION
 
 # Its states come straight after the inertial errors.
 CENTRE = slice(21, 24)  # the centre of motion without its waves, from the reference position
@@ -115,7 +113,7 @@ class Berth(Aid):
 
     def measure(self, step: Step, bank: Bank) -> Array:
         leg, (index,) = step.leg, self.rows
-        step.rows[index, : inertial_errors.SIZE] = step.grown[:, POSITION].sum(0) / STEP
+        step.rows[index, : error_model.SIZE] = step.grown[:, POSITION].sum(0) / STEP
         step.rows[index, IMU_ARM] = -leg.nav_from_vessel.sum(0) / STEP
         step.measured[index] = -leg.displacements.sum(0) / STEP
         step.noise[index, index] = self._waves + _LEAST_MOTION

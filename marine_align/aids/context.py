@@ -2,31 +2,42 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marine_align import earth
-from marine_align.frames import Array
-from marine_align.sensor import Sensor
-from marine_align.strapdown import Epoch
+from marine_align.inertial import Array, Epoch, earth, frames
+from marine_align.inertial.sensor import Sensor
+from marine_align.settings import Settings
 
+KNOT = 1852.0 / 3600.0
 _LOCATING = "fixes"  # the aid whose readings begin with latitude, longitude and height
 
 
 @dataclass(frozen=True)
 class Context:
     sensor: Sensor
-    latitude: float | None = None
-    longitude: float | None = None
-    height: float | None = None
-    max_speed: float = 0.0  # that the vessel may have while no aid says
-    imu_arm: Array = field(default_factory=lambda: np.zeros(3))
-    antenna_arm: Array = field(default_factory=lambda: np.zeros(3))
-    log_arm: Array = field(default_factory=lambda: np.zeros(3))
-    vessel_from_log: Array = field(default_factory=lambda: np.eye(3))
-    through_water: bool = False
+    latitude: float | None
+    longitude: float | None
+    height: float | None
+    max_speed: float  # that the vessel may have while no aid says
+    imu_arm: Array
+    antenna_arm: Array
+    log_arm: Array
+    vessel_from_log: Array
+    through_water: bool
     heard: frozenset[str] = frozenset()  # the aids that have sent a reading
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Context":
+        place, log = settings.position, settings.velocity
+        latitude, longitude = (a and math.radians(a) for a in (place.latitude, place.longitude))
+        imu, antenna, log_arm = np.array(
+            [settings.imu.arm_m, settings.gnss.antenna_arm_m, log.arm_m]
+        )
+        told = settings.imu.sensor, latitude, longitude, place.height, place.max_speed_knots * KNOT
+        mount = frames.from_rpy(np.radians(log.mount_rpy_deg))
+        return cls(*told, imu, antenna, log_arm, mount, log.reference == "water")
 
     def after(self, epoch: Epoch) -> "Context":
         """With what this epoch's readings add."""

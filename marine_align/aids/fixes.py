@@ -4,16 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align import disturbance, earth, frames, inertial_errors
+from marine_align.aids import disturbance
 from marine_align.aids.aid import STEP, UNKNOWN, Instrument, Step, Track
 from marine_align.aids.berth import PLACES, shift_places
 from marine_align.aids.context import Context
-from marine_align.bank import Bank
-from marine_align.frames import IDENTITY, UP, Array
-from marine_align.inertial_errors import ATTITUDE, POSITION, VELOCITY
-from marine_align.navigator import Leg
-from marine_align.path import Path, readings_of
-from marine_align.strapdown import Epoch
+from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
+from marine_align.inertial.error_model import ATTITUDE, POSITION, VELOCITY
+from marine_align.inertial.frames import IDENTITY, UP, Array
+from marine_align.inertial.path import Path, readings_of
 
 ERROR, ARM, LAG, DRIFT = slice(0, 3), slice(3, 6), 6, slice(7, 10)
 _ARM_SIGMA, _LAG_SIGMA = 15.0, 0.3
@@ -128,7 +126,7 @@ class Fixes(Instrument):
         if fixes is not None:
             index, times = self.rows[fixes.epochs], fixes.points.times
             step.measured[index] = fixes.misses
-            step.rows[index, : inertial_errors.SIZE] = inertial_errors.between(
+            step.rows[index, : error_model.SIZE] = error_model.between(
                 step.leg, step.grown, fixes.points, POSITION
             )
             step.rows[index, ATTITUDE] -= frames.skew(fixes.levers)

@@ -9,15 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align import disturbance, earth, frames, inertial_errors
+from marine_align.aids import disturbance
 from marine_align.aids.aid import UNKNOWN, Instrument, Step, Track
 from marine_align.aids.context import Context
-from marine_align.bank import Bank
-from marine_align.frames import UP, Array, apply, transposed
-from marine_align.inertial_errors import ATTITUDE, VELOCITY
-from marine_align.navigator import Leg
-from marine_align.path import Path, readings_of
-from marine_align.strapdown import Epoch
+from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
+from marine_align.inertial.error_model import ATTITUDE, VELOCITY
+from marine_align.inertial.frames import UP, Array, apply, transposed
+from marine_align.inertial.path import Path, readings_of
 
 ARM, MOUNT, SCALE, LAG, ERROR, CURRENT = slice(0, 3), slice(3, 6), 6, 7, slice(8, 11), slice(11, 13)
 _ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(2.0), 0.02, 0.3
@@ -178,14 +176,14 @@ class Velocity(Instrument):
                 self._begun = True
                 bank.forget(own[ERROR], growth * _CORRELATION_S / 2.0)
             index, times, points = self.rows[logged.epochs], logged.times, logged.points
-            errors = inertial_errors.between(step.leg, step.grown, points, VELOCITY)
+            errors = error_model.between(step.leg, step.grown, points, VELOCITY)
             errors += frames.skew(points.velocities) @ step.grown[logged.numbers, ATTITUDE]
             columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
             # The rows are turned into nav, where the members keep the noise of the velocity.
             nav_from_log = transposed(logged.log_from_nav[logged.firsts])
             table = nav_from_log @ logged.mean(np.concatenate(columns, axis=2))
-            step.rows[index, : inertial_errors.SIZE] = table[:, :, : inertial_errors.SIZE]
-            step.rows[index, own[0] : own[LAG] + 1] = table[:, :, inertial_errors.SIZE : -1]
+            step.rows[index, : error_model.SIZE] = table[:, :, : error_model.SIZE]
+            step.rows[index, own[0] : own[LAG] + 1] = table[:, :, error_model.SIZE : -1]
             step.measured[index] = table[:, :, -1]
             in_water = (self.absent | self._through_water)[:, None]
             flow = -nav_from_log @ logged.mean(logged.log_from_nav[:, :, :2] * in_water)

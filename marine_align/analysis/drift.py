@@ -3,14 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marine_align import block, earth, frames
 from marine_align.errors import MarineAlignError
-from marine_align.frames import UP, Array
-from marine_align.intake import Intake
-from marine_align.navigator import Leg, Navigator
+from marine_align.inertial import UP, Array, Epoch, Leg, Navigator, earth, frames
+from marine_align.intake import samples
+from marine_align.intake.epochs import Intake
 from marine_align.result import Result
 from marine_align.settings import Settings
-from marine_align.strapdown import Epoch
 
 _LEG_EPOCHS = 5
 _SETTLING_EPOCHS = 60
@@ -36,7 +34,7 @@ def free_inertial_drift(
         raise MarineAlignError(
             "the drift needs an alignment that has an attitude, and an IMU with no turntable"
         )
-    data, intake = block.of_samples(stamps, gyro, accel), Intake(settings)
+    data, intake = samples.of_samples(stamps, gyro, accel), Intake(settings, {}, lambda *_: None)
     epochs: list[Epoch] = []
     for piece in intake.feed(data):
         if piece.restarted:

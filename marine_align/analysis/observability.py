@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align import earth, frames
 from marine_align.fine.inertial_frame import dynamics
-from marine_align.frames import IDENTITY, UP, Array
+from marine_align.inertial import earth, frames
+from marine_align.inertial.frames import IDENTITY, UP, Array
 
 STATES = tuple(
     f"{name}_{axis}"

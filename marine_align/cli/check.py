@@ -5,12 +5,11 @@ import math
 from pathlib import Path
 from typing import Any
 
-from marine_align import settings_file, words
 from marine_align.cli import options as shared
-from marine_align.recordings import atomic
-from marine_align.sensor import DEG_PER_H, MICRO_G
+from marine_align.formats import atomic, settings_file, summary
+from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
+from marine_align.replay.fitness import Fitness, assess
 from marine_align.settings import Settings
-from marine_align.survey import Survey, survey
 
 EXAMPLE = "marine-align check trial_bag --set position.latitude=54.3 --write-config trial.yaml"
 
@@ -32,7 +31,7 @@ def run(options: argparse.Namespace) -> int:
         atomic.check_target(
             options.write_config, [Path(options.input), *shared.side_inputs(options)]
         )
-    first = last = survey(options.input, shared.selection(options), Settings.of(values))
+    first = last = assess(options.input, shared.selection(options), Settings.of(values))
     findings = {finding.code: finding for finding in first.result.findings}
     mends: dict[str, Any] = {}
     # One mistake can hide the next, so each suggestion is tried.
@@ -40,17 +39,17 @@ def run(options: argparse.Namespace) -> int:
         f.suggestion for f in last.result.findings if f.suggestion and f.suggestion[0] not in mends
     ]:
         mends.update(new)
-        last = survey(options.input, shared.selection(options), Settings.of(values | mends))
+        last = assess(options.input, shared.selection(options), Settings.of(values | mends))
         findings |= {finding.code: finding for finding in last.result.findings}
 
-    fit = "Fit for alignment." if first.result.aligned else words.verdict(first.result)
+    fit = "Fit for alignment." if first.result.aligned else summary.verdict(first.result)
     print(f"{options.input}: {fit}")
     for finding in findings.values():
         print(f"  ! {finding.code}: {finding.message}")
     if mends:
-        print(f"With {', '.join(mends)} set as below: {words.verdict(last.result)}")
+        print(f"With {', '.join(mends)} set as below: {summary.verdict(last.result)}")
     settings = Settings.of(values | mends)
-    print("", words.table(_facts(last, settings)), "", sep="\n")
+    print("", summary.table(_facts(last, settings)), "", sep="\n")
     if allan := last.allan_deviation():
         print(
             "Allan deviation, in IMU axes. It includes the ship's motion; only a still base shows the sensor's noise."
@@ -62,7 +61,7 @@ def run(options: argparse.Namespace) -> int:
         ]
         units = [DEG_PER_H] * 3 + [MICRO_G] * 3
         print(
-            words.table(
+            summary.table(
                 [
                     head,
                     *(
@@ -81,7 +80,7 @@ def run(options: argparse.Namespace) -> int:
     return shared.ALIGNED if first.result.aligned else shared.NOT_ALIGNED
 
 
-def _facts(found: Survey, settings: Settings) -> list[tuple[str, str]]:
+def _facts(found: Fitness, settings: Settings) -> list[tuple[str, str]]:
     result = found.result
     rate = (
         f"{found.rate:.2f} Hz, stamps scatter by {1e3 * found.jitter:.2f} ms"
@@ -114,7 +113,7 @@ def _facts(found: Survey, settings: Settings) -> list[tuple[str, str]]:
                 f"{lag:.2f} s late; at ({', '.join(f'{metres:.1f}' for metres in arm)}) m from the IMU",
             )
         )
-    facts.append(("aids", words.aids(result)))
+    facts.append(("aids", summary.aids(result)))
     if found.gravity is not None:
         axes = ", ".join(f"{value:.3f}" for value in found.gravity)
         facts.append(
@@ -135,15 +134,15 @@ def _facts(found: Survey, settings: Settings) -> list[tuple[str, str]]:
         facts.append(
             (
                 "latitude",
-                f"the IMU sees {found.latitude_deg:.1f}°; {words.angle(result.latitude_deg, 2)} was used",
+                f"the IMU sees {found.latitude_deg:.1f}°; {summary.angle(result.latitude_deg, 2)} was used",
             )
         )
     if result.heading_floor_deg is not None:
         facts.append(
             (
                 "best heading",
-                f"± {words.angle(result.heading_floor_deg)} from this sensor on a still base "
-                f"here; reached ± {words.angle(result.heading_sigma_deg)}",
+                f"± {summary.angle(result.heading_floor_deg)} from this sensor on a still base "
+                f"here; reached ± {summary.angle(result.heading_sigma_deg)}",
             )
         )
     return facts

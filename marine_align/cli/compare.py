@@ -2,11 +2,12 @@
 
 import argparse
 
-from marine_align import coarse, fine, words
+from marine_align import coarse, fine
 from marine_align.cli import options as shared
-from marine_align.gyrocompass import Gyrocompass
-from marine_align.history import History
-from marine_align.replay import final_result, open_recording, with_progress
+from marine_align.engine import Engine
+from marine_align.formats import summary
+from marine_align.replay.playback import final_result, open_recording, with_progress
+from marine_align.replay.timeline import Timeline
 from marine_align.settings import Settings
 
 EXAMPLE = "marine-align compare quay_bag --config quay_bag/settings.yaml"
@@ -24,25 +25,22 @@ def run(options: argparse.Namespace) -> int:
     choices |= {
         f"coarse {name}": {"coarse.method": name, "fine.method": "none"} for name in coarse.METHODS
     }
-    compasses = {
-        label: Gyrocompass(Settings.of(given | choice)) for label, choice in choices.items()
-    }
-    recording, history = (
+    engines = {label: Engine(Settings.of(given | choice)) for label, choice in choices.items()}
+    recording, timeline = (
         open_recording(options.input, shared.selection(options, reference=True), settings),
-        History(),
+        Timeline(),
     )
     for block in with_progress(recording, options.input):
-        history.add_surroundings(block)
-        for compass in compasses.values():
-            for _ in compass._feed(block):
-                pass
+        timeline.add_surroundings(block)
+        for engine in engines.values():
+            engine.take(block)
 
     rows = []
-    for label, compass in compasses.items():
-        result = final_result(compass, recording)
-        history.add(result)
-        rows.append((label, result, history.final_heading_error()))
-    print(words.table(words.comparison("method", rows)))
+    for label, engine in engines.items():
+        result = final_result(engine, recording)
+        timeline.add(result)
+        rows.append((label, result, timeline.final_heading_error()))
+    print(summary.table(summary.comparison("method", rows)))
     print(
         "Each coarse method listens for its own duration and is then carried forward on the gyros."
     )

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from marine_align import settings_file
 from marine_align.errors import MarineAlignError
-from marine_align.recordings import Selection
+from marine_align.formats import settings_file
+from marine_align.formats.recording import Selection
 
 ALIGNED, UNUSABLE, NOT_ALIGNED = 0, 1, 3
 EXPECTED = (MarineAlignError, OSError)

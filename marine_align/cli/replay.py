@@ -9,11 +9,11 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from marine_align import history, words
 from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
-from marine_align.recordings import atomic
-from marine_align.replay import Replay, replay
+from marine_align.formats import atomic, summary
+from marine_align.replay import timeline
+from marine_align.replay.playback import Replay, replay
 from marine_align.result import Result
 from marine_align.settings import Settings
 
@@ -65,7 +65,7 @@ def run(options: argparse.Namespace) -> int:
             print(
                 json.dumps(line, allow_nan=False)
                 if options.json
-                else words.summary(name, outcome.result),
+                else summary.summary(name, outcome.result),
                 flush=True,
             )
             continue
@@ -80,7 +80,7 @@ def run(options: argparse.Namespace) -> int:
     if options.csv and replays:
         _write_csv(options.csv, replays)
     if options.report and replays:
-        from marine_align.report import page  # matplotlib takes half a second to import
+        from marine_align.report.page import page
 
         atomic.write_text(options.report, page(replays, failures, settings))
     if failures:
@@ -106,7 +106,7 @@ def _replay_one(options: argparse.Namespace, settings: Settings, number: int) ->
         selection = shared.selection(options, reference=bool(options.report))
         keep = bool(options.csv or options.report)
         return replay(
-            name, selection, settings, keep_history=keep, bag=bag, progress=options.jobs == 1
+            name, selection, settings, keep_timeline=keep, bag=bag, progress=options.jobs == 1
         )
     except shared.EXPECTED as error:
         return error
@@ -125,7 +125,7 @@ def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
                 "fine_method",
                 "state",
                 "aligned",
-                *history.COLUMNS[:-2],
+                *timeline.COLUMNS[:-2],
                 "aids",
             ]
         )
@@ -136,9 +136,9 @@ def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
                 if item.name.lstrip()[:1] in "=+-@" or item.name[0] in "\t\r"
                 else item.name
             )
-            for row in item.history.table:
+            for row in item.timeline.table:
                 *numbers, code, bits = row.tolist()
-                state = history.STATES[int(code)]
+                state = timeline.STATES[int(code)]
                 cells = ["" if math.isnan(number) else round(number, 8) for number in numbers]
                 out.writerow(
                     [
@@ -148,6 +148,6 @@ def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
                         state,
                         str(state == "aligned").lower(),
                         *cells,
-                        " ".join(aid for k, aid in enumerate(history.AIDS) if int(bits) >> k & 1),
+                        " ".join(aid for k, aid in enumerate(timeline.AIDS) if int(bits) >> k & 1),
                     ]
                 )

@@ -5,10 +5,11 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
-from marine_align import settings_file, words
 from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
-from marine_align.recordings import atomic, table, writer
+from marine_align.formats import atomic, settings_file, summary
+from marine_align.formats.bags import writer
+from marine_align.formats.tables import table
 from marine_align.simulation.scenarios import SCENARIOS, scenario_named
 
 EXAMPLE = "marine-align simulate quay quay_bag --seed 1 --duration 600"
@@ -40,7 +41,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from marine_align.simulation.trial import Trial  # scipy takes a second to import
+    from marine_align.simulation.trial import Trial
 
     scenario = scenario_named(options.scenario)
     if options.motion:
@@ -60,7 +61,7 @@ def run(options: argparse.Namespace) -> int:
             for block in trial.blocks(truth=True):
                 bag.write_sensors(block)
         (draft / SETTINGS_FILE).write_text(settings_file.dump(scenario.settings()))
-    heading = words.bearing(trial.truth_deg(block.stamps[-1])[0])
+    heading = summary.bearing(trial.truth_deg(block.stamps[-1])[0])
     command = shlex.join(
         [
             "marine-align",

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from marine_align import earth, frames
-from marine_align.coarse.window import Window
-from marine_align.frames import Array, cross, unit
+from marine_align.fitting.window import Window
+from marine_align.inertial import earth, frames
+from marine_align.inertial.frames import Array, cross, unit
 
 _POINTS = 30
 _AGREEMENT = math.radians(2.0)  # between the plane's axis and the one that gravity's speed gives

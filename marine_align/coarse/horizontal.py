@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from marine_align import frames
 from marine_align.coarse import velocity
-from marine_align.coarse.window import Window
-from marine_align.fine.ghf import GaussHermite
-from marine_align.frames import UP, Array
+from marine_align.fitting.gauss_hermite import GaussHermite
+from marine_align.fitting.window import Window
+from marine_align.inertial import UP, Array, frames
 
 _FIRST_VECTOR = 70.0 / 300.0  # of the window
 _SMOOTHING = 0.1

@@ -1,7 +1,7 @@
 """Two position vectors in the inertial frame (Fan, Eq 4-6)."""
 
-from marine_align.coarse.window import Window
-from marine_align.frames import Array
+from marine_align.fitting.window import Window
+from marine_align.inertial import Array
 
 
 def solve(window: Window) -> Array:

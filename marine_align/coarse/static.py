@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from marine_align import frames
-from marine_align.coarse.window import Window
-from marine_align.frames import UP, Array
+from marine_align.fitting.window import Window
+from marine_align.inertial import UP, Array, frames
 
 
 def solve(window: Window) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from marine_align.coarse.window import Window
-from marine_align.frames import Array
+from marine_align.fitting.window import Window
+from marine_align.inertial import Array
 
 _FIRST_VECTOR = 50.0 / 120.0  # of the window, as in Pei
 _STEADYING_EPOCHS = 13

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from marine_align.aids.context import Context
-from marine_align.estimate import Estimate
-from marine_align.frames import IDENTITY
-from marine_align.strapdown import Epoch
+from marine_align.inertial import Epoch, Estimate
+from marine_align.inertial.frames import IDENTITY
 
 
 class Carry:

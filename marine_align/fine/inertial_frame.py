@@ -8,14 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align import disturbance, earth, frames
+from marine_align.aids import disturbance
 from marine_align.aids.context import Context
 from marine_align.aids.velocity import Velocity
-from marine_align.estimate import Estimate, beginning
-from marine_align.fine import kalman
-from marine_align.frames import UP, Array
-from marine_align.navigator import Leg
-from marine_align.strapdown import Epoch
+from marine_align.fitting import start
+from marine_align.inertial import UP, Array, Epoch, Leg, earth, frames, kalman
+from marine_align.inertial.estimate import Estimate, beginning
 
 VELOCITY, ATTITUDE, GYRO_BIAS, ACCEL_BIAS = (slice(k, k + 3) for k in range(0, 12, 3))
 LARGEST_RISE = 1e4  # of the noise variance over its nominal value: the paper's bound on beta
@@ -33,18 +31,18 @@ def dynamics(force: Array, inertial_from_imu: Array) -> Array:
 class InertialFrameFilter:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
-        navigator = kalman.navigator_for(seed, history, context)
+        navigator = start.navigator_for(seed, history, context)
         self._begin, self._position = beginning(history), navigator.position._replace(longitude=0.0)
         self._logged = Velocity.name in context.heard
         inertial_from_nav = self._nav_from_inertial(self._begin).T
         self._inertial_from_start = inertial_from_nav @ navigator.nav_from_start
 
         leg = Leg(navigator, history)
-        self._velocity = inertial_from_nav @ kalman.first_velocity(leg, context)
+        self._velocity = inertial_from_nav @ start.first_velocity(leg, context)
         arm = frames.apply(
             leg.nav_from_start, np.array([self._arm_velocity(epoch) for epoch in history])
         )
-        misses = kalman.velocity_misses(leg, context) + arm
+        misses = start.velocity_misses(leg, context) + arm
         motion = disturbance.detrended(misses @ inertial_from_nav.T, 2)
         self.nominal = (motion**2).mean(0) + 1e-3**2
         self.count = 0
@@ -54,7 +52,7 @@ class InertialFrameFilter:
         self._covariance = np.diag(
             np.repeat([1.0, 0.0, sensor.gyro_bias, sensor.accel_bias], 3) ** 2
         )
-        spread = inertial_from_nav * kalman.attitude_sigmas(
+        spread = inertial_from_nav * start.attitude_sigmas(
             seed, math.radians(0.3), math.radians(1.5)
         )
         self._covariance[ATTITUDE, ATTITUDE] = spread @ spread.T
@@ -108,7 +106,7 @@ class InertialFrameFilter:
     def _measure(self, epoch: Epoch, nav_from_inertial: Array) -> None:
         """Eq 26: the true velocity is the log's, or a moored ship's zero, but for the disturbance."""
         nav_from_start = nav_from_inertial @ self._inertial_from_start
-        if (read := kalman.measured_velocity(epoch, self._context, nav_from_start)) is None:
+        if (read := start.measured_velocity(epoch, self._context, nav_from_start)) is None:
             return
         read = read @ nav_from_inertial
         design = _DESIGN + frames.skew(read) @ np.eye(12)[ATTITUDE]

@@ -6,14 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align import disturbance, earth, inertial_errors
+from marine_align.aids import disturbance
 from marine_align.aids.context import Context
 from marine_align.aids.fixes import Fixes, sighted
-from marine_align.estimate import Estimate
-from marine_align.fine import kalman
-from marine_align.inertial_errors import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
-from marine_align.navigator import Leg
-from marine_align.strapdown import Epoch
+from marine_align.fitting import start
+from marine_align.inertial import Epoch, Estimate, Leg, earth, error_model, kalman
+from marine_align.inertial.error_model import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 
 SIZE = 15
 # A fix's error lasts a minute or more, and this filter takes it to be white. So it counts
@@ -25,7 +23,7 @@ _REVIEW_EPOCHS = 30
 class PositionFilter:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
-        self._navigator = kalman.navigator_for(seed, history, context)
+        self._navigator = start.navigator_for(seed, history, context)
         on_fixes = any(Fixes.name in epoch.readings for epoch in history)
         self._berth = None if on_fixes else np.array([self._navigator.position])
         self._recent, self._known_until = deque(history, maxlen=600), history[-1].time
@@ -33,19 +31,19 @@ class PositionFilter:
         self._steps = 0
 
         sensor = context.sensor
-        attitude = kalman.attitude_sigmas(
+        attitude = start.attitude_sigmas(
             seed, math.radians(30.0 / 3600.0), math.radians(20.0 / 60.0)
         )
         rest = np.repeat([10.0 if on_fixes else 1.0, 100.0, sensor.gyro_bias, sensor.accel_bias], 3)
         self.covariance = np.diag(np.concatenate([attitude, rest]) ** 2)
         self._state = np.zeros(SIZE)
-        self._noise = inertial_errors.sensor_noise(sensor, history[0].duration)
+        self._noise = error_model.sensor_noise(sensor, history[0].duration)
         # The model has no state for an error in gravity, as from an unknown height.
         self._noise[5, 5] += 3e-3**2
 
     def step(self, epoch: Epoch) -> None:
         leg = Leg(self._navigator, [epoch])
-        grown = inertial_errors.sensitivities(leg)[0, :, :SIZE]
+        grown = error_model.sensitivities(leg)[0, :, :SIZE]
         transition = np.concatenate([grown, np.eye(SIZE)[9:]])
         self._state = transition @ self._state
         self.covariance = transition @ self.covariance @ transition.T
@@ -88,7 +86,7 @@ class PositionFilter:
 
     def _measure_berth(self) -> np.ndarray:
         epochs = list(self._recent)
-        leg = Leg(kalman.navigator_for(self.estimate, epochs, self._context), epochs)
+        leg = Leg(start.navigator_for(self.estimate, epochs, self._context), epochs)
         variances = disturbance.white_equivalent(leg.displacements, 3)
         # The trend took the slowest surge with it, and that is the part which misleads.
         return 2.0 * np.array([variances[:2].mean(), variances[:2].mean(), variances[2]]) + 0.01**2

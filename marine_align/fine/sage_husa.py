@@ -3,7 +3,7 @@
 import numpy as np
 
 from marine_align.fine.inertial_frame import LARGEST_RISE, InertialFrameFilter
-from marine_align.frames import Array
+from marine_align.inertial import Array
 
 _FADING = 0.98
 

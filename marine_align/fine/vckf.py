@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.aids.context import Context
-from marine_align.estimate import Estimate
 from marine_align.fine.kf import PositionFilter
-from marine_align.frames import Array
-from marine_align.strapdown import Epoch
+from marine_align.inertial import Array, Epoch, Estimate
 
 _HEADING = 2
 _STRONG = [0, 1, 3, 4, 5]  # level and velocity

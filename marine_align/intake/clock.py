@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marine_align.frames import Array
+from marine_align.inertial import Array
 
 _MEMORY = 300  # windows over which the period is averaged
 _ODDS = 9.0  # log-likelihood by which the stamps must favour a lost sample

@@ -5,8 +5,7 @@ import math
 
 import numpy as np
 
-from marine_align import frames
-from marine_align.frames import Array
+from marine_align.inertial import Array, frames
 
 _STALE = 1.0  # seconds from the nearest angle beyond which it is not known
 _CAPACITY = 400_000

@@ -7,7 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from marine_align.frames import Array
+from marine_align.inertial import Array
 
 _CAPACITY = 400_000
 _FAR_AHEAD = 900.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from marine_align.frames import Array
+from marine_align.inertial import Array
 
 CONTEXT = 8  # samples either side of a hole that shape its bridge
 _RANGE = np.repeat([1e6, 1e5], 3)  # beyond any IMU, even one in the wrong unit

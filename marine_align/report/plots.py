@@ -10,10 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from marine_align import earth
-from marine_align.frames import Array
-from marine_align.history import STATES
-from marine_align.replay import Replay
+from marine_align.inertial import Array, earth
+from marine_align.replay.playback import Replay
+from marine_align.replay.timeline import STATES
 from marine_align.settings import Settings
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#666666"
@@ -22,20 +21,20 @@ _MOST_POINTS = 3000
 
 def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
     """Each figure's title and SVG."""
-    history = replay.history
-    stamps = history["stamp"]
+    timeline = replay.timeline
+    stamps = timeline["stamp"]
     rows = slice(None, None, 1 + len(stamps) // _MOST_POINTS)
     times, heading, sigma = (
         (stamps - stamps[0])[rows],
-        history["heading_deg"][rows],
-        history["heading_sigma_deg"][rows],
+        timeline["heading_deg"][rows],
+        timeline["heading_sigma_deg"][rows],
     )
     known = np.isfinite(heading)
     limit = settings.aligned.heading_sigma_deg
 
     def over_time(label: str) -> Axes:
         axes = Figure(figsize=(9.0, 2.7), layout="constrained").add_subplot()
-        aligned = history["state"][rows] == STATES.index("aligned")
+        aligned = timeline["state"][rows] == STATES.index("aligned")
         if aligned.any():
             axes.fill_between(
                 times,
@@ -66,7 +65,7 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         axes.yaxis.set_major_formatter(lambda value, _: f"{value % 360.0:g}")
         yield "Heading", _svg(axes)
 
-        errors = history.errors()
+        errors = timeline.errors()
         if errors is not None and np.isfinite(errors).any():
             axes = over_time("degrees")
             axes.fill_between(times, -sigma, sigma, color=BLUE, alpha=0.25, lw=0, label="± 1 sigma")
@@ -75,7 +74,9 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
             ):
                 axes.plot(times, error, color=colour, lw=1.0, label=name)
             reach = max(
-                2.0 * limit, 2.0 * sigma[known][-1], 1.5 * abs(history.final_heading_error() or 0.0)
+                2.0 * limit,
+                2.0 * sigma[known][-1],
+                1.5 * abs(timeline.final_heading_error() or 0.0),
             )
             axes.set_ylim(-reach, reach)
             yield f"Error against {replay.reference_topic}", _svg(axes)
@@ -83,7 +84,7 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         axes = over_time("degrees")
         axes.semilogy(times, sigma, color=BLUE, label="heading sigma")
         axes.plot(
-            times, history["heading_floor_deg"][rows], color=GREY, ls=":", label="still-base floor"
+            times, timeline["heading_floor_deg"][rows], color=GREY, ls=":", label="still-base floor"
         )
         axes.axhline(limit, color=RED, ls="--", lw=1.0, label="limit")
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
@@ -96,17 +97,17 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         ):
             axes = over_time(label)
             for (name, column), colour in zip(series.items(), (BLUE, ORANGE, GREY), strict=False):
-                axes.plot(times, history[column][rows], color=colour, lw=0.9, label=name)
+                axes.plot(times, timeline[column][rows], color=colour, lw=0.9, label=name)
             yield title, _svg(axes)
 
-    if len(log := history.log[:: 1 + len(history.log) // _MOST_POINTS]):
+    if len(log := timeline.log[:: 1 + len(timeline.log) // _MOST_POINTS]):
         axes = over_time("m/s")
         for axis, speeds, colour in zip("xyz", log.T[1:], (BLUE, ORANGE, GREY), strict=True):
             axes.plot(log[:, 0] - stamps[0], speeds, ".", ms=2.0, color=colour, label=axis)
         yield "The velocity log", _svg(axes)
-    if history.findings:
+    if timeline.findings:
         axes = over_time("")
-        for level, finding in enumerate(history.findings.values()):
+        for level, finding in enumerate(timeline.findings.values()):
             at = (finding.stamp or stamps[0]) - stamps[0]
             axes.plot(
                 np.clip(at, *axes.get_xlim()),
@@ -115,11 +116,11 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
                 color=RED if finding.blocks else ORANGE,
                 clip_on=False,
             )
-        axes.set_yticks(range(len(history.findings)), list(history.findings))
-        axes.set_ylim(-0.7, len(history.findings) - 0.3)
+        axes.set_yticks(range(len(timeline.findings)), list(timeline.findings))
+        axes.set_ylim(-0.7, len(timeline.findings) - 0.3)
         yield "When each finding first stood", _svg(axes)
-    if len(history.track):
-        yield "Track of the fixes", _track(history.track)
+    if len(timeline.track):
+        yield "Track of the fixes", _track(timeline.track)
 
 
 def _track(track: Array) -> str:

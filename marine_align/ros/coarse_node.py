@@ -4,10 +4,10 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from marine_align import words
-from marine_align.block import Block
-from marine_align.msg import AlignmentStatus
+from marine_align.formats import summary
+from marine_align.intake.samples import Block
 from marine_align.ros import seed_message
+from marine_align.ros.interfaces import AlignmentStatus
 from marine_align.ros.node import LATCHED, AlignmentNode
 
 _DRAIN_S = 0.05
@@ -26,12 +26,12 @@ class CoarseNode(AlignmentNode):
         self.listen(_DRAIN_S)
 
     def consume(self, block: Block) -> None:
-        for _ in self.compass._feed(block):
-            if (seed := self.compass._seed) is not None:
+        for _ in self.engine.feed(block):
+            if (seed := self.engine.insight.seed) is not None:
                 self._seeds.publish(seed_message.to_message(seed))
-                result = self.compass.result()
+                result = self.engine.result()
                 self.get_logger().info(
-                    f"Coarse heading {words.bearing(result.heading_deg)} by "
+                    f"Coarse heading {summary.bearing(result.heading_deg)} by "
                     f"{result.coarse_method}, published on {self._seeds.topic_name}."
                 )
                 self.stop_listening()
@@ -40,12 +40,12 @@ class CoarseNode(AlignmentNode):
     def review(self) -> None:
         if self.inbox is None or self.heard_at is None or self.silent:
             return
-        for finding in self.compass._findings():
+        for finding in self.engine.findings:
             if finding.blocks and self.is_due(finding.code, 30.0):
                 self.get_logger().warning(f"{finding.code}: {finding.message}")
 
     def _follow_restarts(self, status: Any) -> None:
         before, self._fine_attempt = self._fine_attempt, status.attempt
         if self.active and before not in (None, status.attempt):
-            self.compass.restart()
+            self.engine.restart()
             self.listen(_DRAIN_S)

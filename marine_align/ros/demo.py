@@ -2,7 +2,8 @@
 
 import sys
 
-from marine_align import frames, words
+from marine_align.formats import summary
+from marine_align.inertial import frames
 from marine_align.ros.rig import Rig
 from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import EPOCH, Trial
@@ -27,8 +28,8 @@ def main() -> int:
             if rig.status.has_attitude and now >= shown + 20.0:
                 shown, status = now, rig.status
                 heading, sigma = (
-                    words.bearing(status.heading_deg),
-                    words.angle(status.heading_sigma_deg),
+                    summary.bearing(status.heading_deg),
+                    summary.angle(status.heading_sigma_deg),
                 )
                 print(
                     f"{stamp() - EPOCH:6.0f} s  {status.state:8}{heading:>9}{sigma:>10}", flush=True
@@ -36,9 +37,9 @@ def main() -> int:
         status, truth = rig.status, trial.truth_deg(stamp())[0]
     error = frames.wrap_deg(status.heading_deg - truth)
     print(
-        f"\n{'Aligned' if status.aligned else 'Not aligned'}: heading {words.bearing(status.heading_deg)}, sigma "
-        f"{words.angle(status.heading_sigma_deg)}. The truth is {words.bearing(truth)}, so "
-        f"the true error is {words.angle(error)}."
+        f"\n{'Aligned' if status.aligned else 'Not aligned'}: heading {summary.bearing(status.heading_deg)}, sigma "
+        f"{summary.angle(status.heading_sigma_deg)}. The truth is {summary.bearing(truth)}, so "
+        f"the true error is {summary.angle(error)}."
     )
     return 0 if status.aligned else 1
 

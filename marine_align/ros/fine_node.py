@@ -11,11 +11,11 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
-from marine_align import msg, outputs, words
-from marine_align.block import Block
-from marine_align.findings import Finding
+from marine_align.formats import outputs, summary
+from marine_align.health.findings import Finding
+from marine_align.intake.samples import Block
 from marine_align.result import Result
-from marine_align.ros import seed_message
+from marine_align.ros import interfaces, seed_message
 from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, AlignmentNode
 
@@ -26,34 +26,34 @@ _ANY_SOURCE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class FineNode(AlignmentNode):
+    fine = True
+
     def __init__(self, **options: Any) -> None:
         super().__init__("fine_alignment", **options)
         # Plain publishers: a lifecycle one would drop the "false" that deactivation has to send.
         self._aligned_out = self.create_publisher(Bool, "alignment/aligned", LATCHED)
-        self._status_out = self.create_publisher(msg.AlignmentStatus, "alignment/status", LATCHED)
+        self._status_out = self.create_publisher(
+            interfaces.AlignmentStatus, "alignment/status", LATCHED
+        )
         self._imu_out = self.create_publisher(Imu, "imu/data", 1000)
         self._nmea_out = self.create_publisher(String, "alignment/nmea", 30)
         self._diagnostics_out = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "alignment/restart", self._restart)
         self._seed_subscriptions: list[Any] = []
-        self._imu_output = outputs.ImuOutput(self.compass)
+        self._imu_output = outputs.ImuOutput(self.engine)
         self._nmea: NmeaSender | None = None
         self._nmea_timer: Any = None
-        self._earlier_attempts = 0
         self._aligned: bool | None = None
         self._status_key: tuple[Any, ...] = ()
         self._status_at = 0.0
         self._announce(False)
 
     def begin(self) -> None:
-        settings = self.compass.settings
-        self._imu_output = outputs.ImuOutput(self.compass)
+        settings = self.engine.settings
+        self._imu_output = outputs.ImuOutput(self.engine)
         if settings.nmea.rate_hz:
             self._nmea = NmeaSender(self, self._nmea_out, settings)
             self._nmea_timer = self.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
-        # Later attempts fall back on the same coarse method, in case the source speaks only once.
-        if not self._earlier_attempts:
-            self.compass._await_seed()
         self._seed_subscriptions = [
             self.create_subscription(
                 PoseWithCovarianceStamped, seed_message.TOPIC, self._take_seed, qos
@@ -71,27 +71,26 @@ class FineNode(AlignmentNode):
         if self._nmea is not None:
             self._nmea.close()
             self._nmea = None
-        self.compass.restart()
+        self.engine.restart()
         self._publish_status()
-        self._earlier_attempts += self.compass._attempt
 
     def consume(self, block: Block) -> None:
-        for piece in self.compass._feed(block):
+        for piece in self.engine.feed(block):
             if len(piece.stamps) or piece.restarted:
-                self._announce(self.compass.aligned)
+                self._announce(self.engine.aligned)
             for _, payload in self._imu_output(block, piece):
                 self._imu_out.publish(payload)
 
     def review(self) -> None:
         if self._nmea is not None and self._nmea_timer.is_canceled() and self._nmea.has_listener:
             self._nmea_timer.reset()
-        key = (self.silent, self.compass.aligned, self.compass._attempt)
+        key = (self.silent, self.engine.aligned, self.engine.attempt)
         if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
             self._status_key = key
             self._log(self._publish_status())
 
     def _result(self) -> Result:
-        result = self.compass.result()
+        result = self.engine.result()
         if self.inbox is None or not self.silent:
             return result
         finding = Finding(
@@ -114,14 +113,15 @@ class FineNode(AlignmentNode):
     def _publish_status(self) -> Result:
         result = self._last_result = self._result()
         self._announce(result.aligned)
-        status = msg.AlignmentStatus(
-            attempt=self._earlier_attempts + self.compass._attempt, **outputs.status_fields(result)
+        status = interfaces.AlignmentStatus(
+            attempt=self.engine.attempt, **outputs.status_fields(result)
         )
         status.header.stamp = seed_message.stamp_message(result.stamp)
         q = status.orientation
         q.x, q.y, q.z, q.w = result.orientation_xyzw or (0.0, 0.0, 0.0, 1.0)
         status.findings = [
-            msg.Finding(code=finding.code, message=finding.message) for finding in result.findings
+            interfaces.Finding(code=finding.code, message=finding.message)
+            for finding in result.findings
         ]
         self._status_out.publish(status)
         self._status_at = time.monotonic()
@@ -161,12 +161,12 @@ class FineNode(AlignmentNode):
         ):
             return
         notes = [
-            f"Heading {words.bearing(result.heading_deg)} ± {words.angle(result.heading_sigma_deg)}.",
-            words.verdict(result),
+            f"Heading {summary.bearing(result.heading_deg)} ± {summary.angle(result.heading_sigma_deg)}.",
+            summary.verdict(result),
         ]
-        if result.state == "coarse" and self.compass._aligner.seeding.waits:
+        if result.state == "coarse" and self.engine.insight.awaits_seed:
             notes.append(f"Waiting for a seed on {self.resolve_topic_name(seed_message.TOPIC)}.")
-        if self.compass._aligner.context.latitude is None:
+        if self.engine.insight.context.latitude is None:
             notes.append(
                 f"No fix on {self.inbox.fix_topic} and no position.latitude, so the latitude is estimated."
             )
@@ -175,8 +175,8 @@ class FineNode(AlignmentNode):
     def _take_seed(self, message: Any) -> None:
         if (attitude := seed_message.from_message(message)) is not None:
             self.drain()
-            self.compass._offer(attitude)
-            self._announce(self.compass.aligned and not self.silent)
+            self.engine.offer(attitude)
+            self._announce(self.engine.aligned and not self.silent)
         elif self.is_due("seed", 10.0):
             self.get_logger().warning("Ignored a seed whose orientation is no unit quaternion.")
 
@@ -188,6 +188,6 @@ class FineNode(AlignmentNode):
             else "The node is not active; activate it first."
         )
         if self.active:
-            self.compass.restart()
+            self.engine.restart()
             self._publish_status()
         return response

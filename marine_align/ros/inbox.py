@@ -7,9 +7,9 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from marine_align import messages
-from marine_align.block import Block
-from marine_align.messages import Decoder, Raw
+from marine_align.formats import messages
+from marine_align.formats.messages import Decoder, Raw
+from marine_align.intake.samples import Block
 from marine_align.ros import internals
 from marine_align.settings import Settings
 
@@ -102,7 +102,7 @@ class Inbox:
         self._topics = [
             _Topic(node, kind) for kind in list(TOPICS)[: 4 if settings.turntable.joints else 3]
         ]
-        self._decoder = Decoder(deserialize, water=settings.context.through_water)
+        self._decoder = Decoder(deserialize, water=settings.velocity.reference == "water")
         self.imu_topic, self.fix_topic = (topic.name for topic in self._topics[:2])
 
     def take(self) -> Block | None:

@@ -59,7 +59,7 @@ def _spin(node: AlignmentNode, stop: threading.Event) -> None:
             # Whatever a message did, the node stays up, and trusts nothing from before it.
             if node.is_due("error", 5.0):
                 node.get_logger().error(f"Starting again after an error: {error!r}")
-            node.compass.restart()
+            node.engine.restart()
     node.stop()
     executor.spin_once(timeout_sec=0.1)
     executor.shutdown()

@@ -6,8 +6,8 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from marine_align import nmea
 from marine_align.errors import MarineAlignError
+from marine_align.formats import nmea
 from marine_align.settings import Settings
 
 

@@ -8,12 +8,13 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from marine_align.block import Block
+from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
-from marine_align.gyrocompass import Gyrocompass
+from marine_align.intake.samples import Block
 from marine_align.ros import internals
 from marine_align.ros.inbox import Inbox
 from marine_align.ros.parameters import Parameters
+from marine_align.settings import Settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SILENCE_S = 1.0
@@ -24,10 +25,12 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     """A subclass fills in the hooks below. rclpy does not pause timers or subscriptions with
     the lifecycle, so they exist only while the node is active."""
 
+    fine = False
+
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.active = False
-        self.compass = Gyrocompass()
+        self.engine = Engine(Settings())
         self.inbox: Inbox | None = None
         self.heard_at: float | None = None
         self._settings_source = Parameters(self, lambda: self.active)
@@ -44,7 +47,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         )
 
     def begin(self) -> None:
-        """On activation, once `compass` is new."""
+        """On activation, once `engine` is new."""
 
     def end(self) -> None:
         """On leaving the active state."""
@@ -89,7 +92,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def listen(self, period: float) -> None:
         if self.inbox is None:
             self.inbox, self.heard_at = (
-                Inbox(self, self.compass.settings),
+                Inbox(self, self.engine.settings),
                 None,
             )
             self._drain_timer = self.create_timer(period, self.drain, clock=self._steady_clock)
@@ -122,7 +125,8 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         return due
 
     def _read_settings(self) -> None:
-        self.compass = Gyrocompass(self._settings_source.settings())
+        attempt = self.engine.attempt
+        self.engine = Engine(self._settings_source.settings(), self.fine and not attempt, attempt)
 
     def _activate(self) -> None:
         self._read_settings()

@@ -12,11 +12,12 @@ from rcl_interfaces.msg import (
 )
 from rclpy.parameter import Parameter
 
-from marine_align import settings_file
 from marine_align.errors import MarineAlignError
+from marine_align.formats import settings_file
 from marine_align.ros import internals
-from marine_align.settings import SPECS, Settings
-from marine_align.spec import Spec
+from marine_align.settings import Settings
+from marine_align.settings.schema import SPECS
+from marine_align.settings.values import Spec
 
 _TYPES = {
     "number": ParameterType.PARAMETER_DOUBLE,

@@ -16,10 +16,10 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, NavSatFix
 
-from marine_align import messages, settings_file
-from marine_align.block import Block
 from marine_align.errors import MarineAlignError
-from marine_align.recordings import Recording, Selection
+from marine_align.formats import messages, settings_file
+from marine_align.formats.recording import Recording, Selection
+from marine_align.intake.samples import Block
 from marine_align.ros import inbox
 from marine_align.ros.seed_message import stamp_message
 

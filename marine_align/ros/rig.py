@@ -22,9 +22,9 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool, String
 
-from marine_align import settings_file
-from marine_align.block import Block
-from marine_align.msg import AlignmentStatus
+from marine_align.formats import settings_file
+from marine_align.intake.samples import Block
+from marine_align.ros.interfaces import AlignmentStatus
 from marine_align.ros.node import LATCHED
 from marine_align.ros.player import Player
 

@@ -6,8 +6,9 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.time import Time
 
-from marine_align import frames, messages
-from marine_align.seeding import Attitude
+from marine_align.coarse.seeding import Attitude
+from marine_align.formats import messages
+from marine_align.inertial import frames
 
 TOPIC = "alignment/coarse"
 _NO_POSITION = 1e12

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from marine_align import earth, frames
-from marine_align.frames import Array, apply, cross, transposed
+from marine_align.inertial import earth, frames
+from marine_align.inertial.frames import Array, apply, cross, transposed
 from marine_align.simulation.scenarios import Scenario
 
 _SINUSOIDS = 12

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from marine_align.aids.context import KNOT
 from marine_align.errors import MarineAlignError
-from marine_align.frames import Array
-from marine_align.sensor import GRADES
+from marine_align.inertial import Array
+from marine_align.inertial.sensor import GRADES
 
 Triple = tuple[float, float, float]
 _DATA_SHEET = (
@@ -141,7 +142,6 @@ _QUAY = Sea(surge_rms_m=0.0, swing_rms_deg=0.2)
 # Pei and Zhao give their noise per sample: 0.001 deg/h and 10 micro-g, here at 100 Hz.
 _PER_SAMPLE = (0.01, 0.001 * 0.1 / 60.0, 100.0, 1.0)
 _CAST_OFF = ((600.0, 0.0, 0.0), (720.0, 4.0, 0.0), (800.0, 4.0, 0.0), (920.0, 4.0, 90.0))
-_KNOT = 1852.0 / 3600.0
 _OPEN_WATER = Scenario(900.0, sea=Sea(surge_rms_m=0.0))
 _CRUISE = replace(_OPEN_WATER, route=((600.0, 8.0, 0.0), (660.0, 8.0, 70.0)))
 _NORTHBOUND = replace(_CRUISE, latitude_deg=60.0, heading_deg=0.0, gnss=None)
@@ -221,16 +221,16 @@ SCENARIOS = {
     "imo_a424": replace(
         _OPEN_WATER,
         route=(
-            *((450.0, 0.0, 0.0), (510.0, 20.0 * _KNOT, 0.0)),
-            *((650.0, 20.0 * _KNOT, 0.0), (710.0, 20.0 * _KNOT, 180.0)),
+            *((450.0, 0.0, 0.0), (510.0, 20.0 * KNOT, 0.0)),
+            *((650.0, 20.0 * KNOT, 0.0), (710.0, 20.0 * KNOT, 180.0)),
         ),
     ),
     "imo_a821": replace(
         _OPEN_WATER,
         latitude_deg=70.0,
         route=(
-            *((450.0, 0.0, 0.0), (486.0, 70.0 * _KNOT, 0.0)),
-            *((650.0, 70.0 * _KNOT, 0.0), (667.0, 70.0 * _KNOT, 180.0)),
+            *((450.0, 0.0, 0.0), (486.0, 70.0 * KNOT, 0.0)),
+            *((650.0, 70.0 * KNOT, 0.0), (667.0, 70.0 * KNOT, 180.0)),
         ),
         told=_HALF_A_DEGREE,
     ),

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
-from marine_align import frames
-from marine_align.block import Block
-from marine_align.frames import Array
-from marine_align.sensor import PPM, Sensor
+from marine_align.inertial import Array, frames
+from marine_align.inertial.sensor import PPM, Sensor
+from marine_align.intake.samples import Block
 from marine_align.simulation.motion import Motion
 from marine_align.simulation.scenarios import Gnss, Log, Scenario
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks import runs
-from marine_align import Gyrocompass, MarineAlignError, Settings, align, frames
+from marine_align import Gyrocompass, MarineAlignError, Settings, align
 from marine_align.aids.velocity import ARM, LAG, MOUNT, SCALE
+from marine_align.inertial import frames
 from marine_align.simulation.scenarios import Gnss, Imu, Log
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import codes, compass_after, outcome_of, scenario, simulated
@@ -19,7 +20,7 @@ NORTH = scenario("northbound_dvl", 300, imu=IMU)
 def test_it_finds_the_logs_arm_mount_scale_and_lag():
     case = scenario("diving", 400, imu=IMU, log=Log(lag_s=0.15), gnss=Gnss(0.02))
     compass = compass_after(simulated(case), case.settings())
-    log = compass._aligner.witness.evidence.installation["velocity"]
+    log = compass.insight.evidence.installation["velocity"]
     assert log[ARM] == pytest.approx([3, 0, -4], abs=0.15)
     assert np.degrees(log[MOUNT][2]) == pytest.approx(0.4, abs=0.15)
     assert log[SCALE] == pytest.approx(0.005, abs=0.003)
@@ -29,9 +30,7 @@ def test_it_finds_the_logs_arm_mount_scale_and_lag():
 
 def test_it_finds_the_current_beside_fixes():
     case = scenario("northbound_water_log", 750, imu=IMU, gnss=Gnss())
-    log = compass_after(simulated(case), case.settings())._aligner.witness.evidence.installation[
-        "velocity"
-    ]
+    log = compass_after(simulated(case), case.settings()).insight.evidence.installation["velocity"]
     assert log[-2:] == pytest.approx(case.current_mps, abs=0.15)
 
 

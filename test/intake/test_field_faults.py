@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks import runs
-from marine_align import frames
+from marine_align.inertial import frames
 from marine_align.simulation.scenarios import Imu
 from marine_align.simulation.trial import Trial
 from test.support import (

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from marine_align import Settings, messages
+from marine_align import Settings
+from marine_align.formats import messages
 from test.ros.helpers import part
 
 # isort: split

@@ -10,8 +10,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks import under_way
-from marine_align import frames, messages
-from marine_align.settings import SPECS
+from marine_align.formats import messages
+from marine_align.inertial import frames
+from marine_align.settings.schema import SPECS
 from marine_align.simulation.trial import Trial
 from test.ros.helpers import (
     ACTIVATE,

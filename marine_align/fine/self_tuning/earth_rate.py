@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align import earth
-from marine_align.bank import Bank, blend, normalised, tail_sigma
-from marine_align.frames import Array, apply, transposed
-from marine_align.inertial_errors import ATTITUDE, EARTH_RATE
+from marine_align.inertial import earth
+from marine_align.inertial.error_model import ATTITUDE, EARTH_RATE
+from marine_align.inertial.frames import Array, apply, transposed
+from marine_align.inertial.kalman import Bank, blend, normalised, tail_sigma
 
 _GRID_STEP = math.radians(0.05)
 _GRID = np.arange(-math.radians(88.0), math.radians(88.0), _GRID_STEP)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align import earth
 from marine_align.aids.berth import SURGE_RATE
-from marine_align.bank import Bank, normalised
 from marine_align.fine.self_tuning import earth_rate
 from marine_align.fine.self_tuning.members import IS_MOORED, IS_WORSE, JUDGE, WORSE_JUDGE
-from marine_align.frames import Array
-from marine_align.inertial_errors import EARTH_RATE, GRAVITY, VELOCITY
+from marine_align.inertial import Array, earth
+from marine_align.inertial.error_model import EARTH_RATE, GRAVITY, VELOCITY
+from marine_align.inertial.kalman import Bank, normalised
 
 # A case that the whole bank makes still needs this much support from the judges.
 _SUPPORT_LOG_ODDS, _SUPPORT_SHARE = 7.0, 0.5

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from marine_align.frames import Array
+from marine_align.inertial import Array
 
 _GATE = 30.0  # chi-squared of three degrees of freedom
 _PATIENCE = 4  # steps without one good fix before the fixes are taken to have moved for good

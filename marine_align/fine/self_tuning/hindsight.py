@@ -8,8 +8,7 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from marine_align import frames
-from marine_align.estimate import Estimate
+from marine_align.inertial import Estimate, frames
 
 _EVERY_S, _KEPT = 30.0, 10
 _TRUSTED = math.radians(4.0)  # a sigma beyond which an estimate promises nothing

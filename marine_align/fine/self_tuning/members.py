@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align import earth, inertial_errors
 from marine_align.aids import berth
 from marine_align.aids.aid import STEP
 from marine_align.aids.berth import ANYTHING, CENTRE, CRUISING, SLACK, STILL, Ship
-from marine_align.frames import Array
-from marine_align.inertial_errors import ACCEL_BIAS, GRAVITY, GYRO_BIAS, GYRO_SCALE, POSITION
-from marine_align.sensor import MICRO_G, WORSE, Sensor
+from marine_align.inertial import Array, earth, error_model
+from marine_align.inertial.error_model import ACCEL_BIAS, GRAVITY, GYRO_BIAS, GYRO_SCALE, POSITION
+from marine_align.inertial.sensor import MICRO_G, WORSE, Sensor
 
 _GYRO_WANDER_S = 3.0 * 3600.0
 _ACCEL_WANDER_S = 8.0 * 3600.0
@@ -55,10 +54,10 @@ class Shape(NamedTuple):
 
 def inertial_variances(sensor: Sensor) -> Array:
     """Before any data, less those that depend on the seed."""
-    sigmas = np.zeros(inertial_errors.SIZE)
+    sigmas = np.zeros(error_model.SIZE)
     sigmas[GYRO_BIAS], sigmas[GYRO_SCALE] = sensor.gyro_bias, sensor.gyro_scale
     sigmas[ACCEL_BIAS], sigmas[GRAVITY] = sensor.accel_bias, 3000.0 * MICRO_G
-    sigmas[inertial_errors.EARTH_RATE] = earth.RATE
+    sigmas[error_model.EARTH_RATE] = earth.RATE
     return sigmas**2
 
 
@@ -95,7 +94,7 @@ def _one_epoch(
     transition[[3, 4], [1, 0]] = g * duration, -g * duration
     transition[[6, 7], [1, 0]] = g * duration**2 / 2.0, -g * duration**2 / 2.0
     transition[[6, 7, 8], [3, 4, 5]] = duration
-    noise[:9, :9] = inertial_errors.sensor_noise(sensor, duration)
+    noise[:9, :9] = error_model.sensor_noise(sensor, duration)
     for states, sigma, wander in (
         (GYRO_BIAS, sensor.gyro_bias, _GYRO_WANDER_S),
         (ACCEL_BIAS, sensor.accel_bias, _ACCEL_WANDER_S),

@@ -6,19 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from marine_align import frames, inertial_errors
 from marine_align.aids import INSTRUMENTS
 from marine_align.aids.aid import Aid, Step
 from marine_align.aids.berth import CENTRE, FASTEST, MOTION, Berth, shift_places
 from marine_align.aids.context import Context
-from marine_align.bank import Bank
-from marine_align.estimate import Estimate
-from marine_align.fine import kalman
 from marine_align.fine.self_tuning import earth_rate, evidence, members
 from marine_align.fine.self_tuning.gate import Gate
 from marine_align.fine.self_tuning.members import JUDGE, LOG_PRIORS, MEMBERS, WORSE_JUDGE
-from marine_align.frames import Array
-from marine_align.inertial_errors import (
+from marine_align.fitting import start
+from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
+from marine_align.inertial.error_model import (
     ACCEL_BIAS,
     ATTITUDE,
     EARTH_RATE,
@@ -27,8 +24,6 @@ from marine_align.inertial_errors import (
     POSITION,
     VELOCITY,
 )
-from marine_align.navigator import Leg, Navigator
-from marine_align.strapdown import Epoch
 
 LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
 _TEMPER = 0.8  # no member is exactly right, so the evidence between them is discounted
@@ -44,7 +39,7 @@ class Tracker:
     def __init__(
         self, seed: Estimate, history: Sequence[Epoch], context: Context, points: Points
     ) -> None:
-        self.navigator = kalman.navigator_for(seed, history, context)
+        self.navigator = start.navigator_for(seed, history, context)
         self._nav_from_vessel, self._time = frames.IDENTITY, history[0].time
         self._sensor = context.sensor
         self._latitude_known = context.position(history) is not None
@@ -55,8 +50,8 @@ class Tracker:
         self._gates = {instrument.name: Gate() for instrument in instruments}
         self._heard_at = dict.fromkeys(self._gates, -math.inf)
         self.aids: list[Aid] = [self._berth, *instruments]
-        size = inertial_errors.SIZE + sum(len(aid.sigmas) for aid in self.aids)
-        state, row = inertial_errors.SIZE, size
+        size = error_model.SIZE + sum(len(aid.sigmas) for aid in self.aids)
+        state, row = error_model.SIZE, size
         for aid in self.aids:
             aid.place(state, row, points.get(aid.name))
             state, row = aid.states.stop, row + aid.row_count
@@ -70,15 +65,15 @@ class Tracker:
         self.navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
 
         variances, self._fork_variances = np.zeros((2, len(MEMBERS), size))
-        variances[:, inertial_errors.SIZE :] = np.concatenate([a.sigmas for a in self.aids]) ** 2
+        variances[:, error_model.SIZE :] = np.concatenate([a.sigmas for a in self.aids]) ** 2
         for own, forked, member in zip(variances, self._fork_variances, MEMBERS, strict=True):
-            own[: inertial_errors.SIZE] = members.inertial_variances(member.sensor(self._sensor))
+            own[: error_model.SIZE] = members.inertial_variances(member.sensor(self._sensor))
             own[MOTION] = self._berth.motion_variances(member.ship, forked=False)
             forked[MOTION] = self._berth.motion_variances(member.ship, forked=True)
             forked[GYRO_BIAS] = own[GYRO_BIAS] * member.worse
         variances[:, VELOCITY] = (FASTEST + 10.0 * self._berth.way) ** 2
         variances[:, ATTITUDE] = (
-            kalman.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
+            start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
         )
         self.bank = Bank(variances[:, :, None] * np.eye(size), LOG_PRIORS.copy(), row)
         located = next((e.time - self._time for e in history if "fixes" in e.readings), 0.0)
@@ -103,14 +98,14 @@ class Tracker:
         best, (count, size) = int(np.argmax(self.belief.log_weights)), self._model[0].shape[1:]
         step = Step(
             leg,
-            inertial_errors.sensitivities(leg),
+            error_model.sensitivities(leg),
             bank.states[best].copy(),
             bank.covariances[best].copy(),
             np.zeros((count, size)),
             np.zeros((count, count)),
             np.zeros(count),
         )
-        step.rows[:9, : inertial_errors.SIZE] = step.grown[-1]
+        step.rows[:9, : error_model.SIZE] = step.grown[-1]
         offered = [aid.measure(step, bank) for aid in self.aids]
         mean, joint = bank.predict(*self._model, step.rows, step.noise)
         used = [offered[0].ravel()]

@@ -1,0 +1,44 @@
+"""Parses the command line and runs one command."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from marine_align import __version__
+from marine_align.cli import check, compare, replay, simulate
+from marine_align.cli.options import EXPECTED, UNUSABLE, complain
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="marine-align",
+        description="Find true north and level from a recorded IMU.",
+        epilog="Exit status: 0 aligned, 3 read but not aligned, 1 unusable input or settings, 2 wrong usage.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (replay, simulate, check, compare):
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2],
+            help=module.__doc__,
+            description=module.__doc__,
+            epilog=f"example:\n  {module.EXAMPLE}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_options(command)
+        command.set_defaults(run=module.run)
+    options = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        return int(options.run(options))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return UNUSABLE
+    except EXPECTED as error:
+        complain(error)
+        return UNUSABLE
+    except KeyboardInterrupt:
+        return 130

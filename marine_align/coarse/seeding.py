@@ -1,0 +1,157 @@
+"""Where fine alignment's first attitude comes from. There is one rule, offline and live.
+
+An attempt takes a seed that is offered from outside, if it is no older than the attempt's data.
+Failing that it runs the coarse method itself, once that has listened long enough. Only the first
+attempt of `fine_alignment` waits for an offer however long it takes: a later one cannot, as the
+source may speak only once. `coarse_alignment` is an attempt that ends when it has found its seed.
+"""
+
+import bisect
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align import coarse
+from marine_align.aids.context import Context
+from marine_align.coarse import circle
+from marine_align.fitting import least_squares
+from marine_align.fitting.window import Window
+from marine_align.inertial import Array, Epoch, Estimate, earth, frames, strapdown
+from marine_align.settings import Settings
+
+_FEWEST_EPOCHS = 10
+_REFRESH_EPOCHS = 10
+_UNKNOWN_SIGMAS = np.radians([1.0, 1.0, 10.0])
+# The self-tuning filter finds the latitude itself, and needs from `circle` only a start.
+_ROUGH_CIRCLE_S = 120.0
+
+
+class Attitude(NamedTuple):
+    """The vessel's attitude, as one node hands it to another."""
+
+    stamp: float
+    nav_from_vessel: Array
+    covariance: Array
+
+
+class Seeding:
+    def __init__(
+        self, settings: Settings, wait: bool = False, offered: Attitude | None = None
+    ) -> None:
+        self.waits = wait  # for another source, rather than use the coarse method's own answer
+        self.offered = offered
+        self.found: Attitude | None = None
+        self.method = (
+            "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
+        )
+        self._settings = settings
+        self._provisional: tuple[int, Estimate] | None = None
+
+    @property
+    def duration(self) -> float:
+        settings = self._settings
+        rough = settings.coarse.method == "auto" and settings.fine.method == "self_tuning"
+        own = coarse.METHODS[self.method][1]
+        return settings.coarse.duration_s or (min(own, _ROUGH_CIRCLE_S) if rough else own)
+
+    def seed(self, history: Sequence[Epoch], context: Context) -> Estimate | None:
+        """The seed, once there is one."""
+        if self._settings.coarse.method == "auto":
+            self.method = "circle" if context.latitude is None else "least_squares"
+        if len(history) < _FEWEST_EPOCHS:
+            return None
+        ahead = None if self.offered is None else self.offered.stamp - history[-1].stamp
+        if self.offered is not None and ahead is not None and not 0.01 < ahead < 7200.0:
+            return _adopt(self.offered, list(history), context)
+        if self.waits or history[-1].time < self.duration - 0.5:
+            return None
+        seed, last = solve(self.method, list(history), context), history[-1]
+        self.found = Attitude(
+            last.stamp, seed.nav_from_start @ last.start_from_vessel, seed.covariance
+        )
+        return seed
+
+    def takes(self, offer: Attitude, history: Sequence[Epoch]) -> bool:
+        return self.waits or (bool(history) and offer.stamp >= history[0].stamp - 1.0)
+
+    def provisional(self, history: Sequence[Epoch], context: Context) -> Estimate:
+        """The coarse method's answer so far."""
+        count = round(history[-1].time)
+        stale = (
+            count % _REFRESH_EPOCHS
+            if count > _REFRESH_EPOCHS and self.method == "horizontal"
+            else 0
+        )
+        if self._provisional is None or self._provisional[0] != count - stale:
+            epochs = list(history)[: len(history) - stale]
+            method = self.method if len(epochs) >= _FEWEST_EPOCHS else "least_squares"
+            self._provisional = (count - stale, solve(method, epochs, context))
+        return self._provisional[1]
+
+
+def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
+    """Run a method and say how sure it is.
+
+    The papers' methods have no covariance. Each is taken to be as far off as least squares
+    may be, plus its own distance from least squares.
+    """
+    window = Window(epochs, context)
+    window.stop_the_vessel()
+    if window.position is None:
+        window.position = context.position(epochs, guess=circle.latitude(window))
+    answer = coarse.METHODS[name][0](window)
+    best, variances = least_squares.fit(window)
+    variances = variances + frames.log(answer @ best.T) ** 2
+    if context.position(epochs) is None:
+        # With the hemisphere in doubt, so is the Earth's turn about the vertical.
+        variances[2] += (
+            circle.hemisphere_doubt(window) * (window.earth_rate[2] * window.times[-1]) ** 2
+        )
+    return window.estimate(answer, np.minimum(variances, np.pi**2 / 3.0))
+
+
+def _adopt(offered: Attitude, epochs: list[Epoch], context: Context) -> Estimate:
+    """Another source's attitude, tied to the start frame."""
+    window = Window(epochs, context)
+    latitude = circle.latitude(window) if window.position is None else window.position.latitude
+    variances = offered.covariance.diagonal()
+    variances = np.where(np.isfinite(variances) & (variances > 0.0), variances, _UNKNOWN_SIGMAS**2)
+    epoch = epochs[
+        min(
+            bisect.bisect_left(epochs, offered.stamp - 1e-3, key=lambda e: e.stamp), len(epochs) - 1
+        )
+    ]
+    age = epoch.stamp - offered.stamp
+    seed = Estimate(
+        epoch.time,
+        frames.IDENTITY,
+        np.diag(np.minimum(variances, 3.0)),
+        latitude,
+        earth.rate(latitude),
+    )
+    if -0.01 <= age <= epoch.duration:
+        steps = len(epoch.path) - 1
+        then = strapdown.matrices(
+            epoch.path[steps - min(max(round(age / epoch.duration * steps), 0), steps)]
+        )
+        start_from_vessel = then @ epoch.start_from_imu.T @ epoch.start_from_vessel
+        return replace(
+            seed,
+            time=epoch.time - age,
+            nav_from_start=offered.nav_from_vessel @ start_from_vessel.T,
+        )
+    # Stamped outside these epochs, it tells only the heading: the ship has rolled since.
+    attitude = frames.match_pairs(
+        frames.UP,
+        offered.nav_from_vessel[:, 0],
+        window.dv[-20:].sum(0),
+        epochs[-1].start_from_vessel[:, 0],
+    )
+    return replace(
+        seed,
+        time=epochs[-1].time,
+        nav_from_start=attitude,
+        covariance=seed.covariance + np.diag(_UNKNOWN_SIGMAS**2),
+    )

@@ -1,0 +1,206 @@
+"""Drives intake and aligner, and starts again when it must. The shells use this, and only this."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.aids import INSTRUMENTS
+from marine_align.aids.context import Context
+from marine_align.aligner import Aligner
+from marine_align.coarse.seeding import Attitude, Seeding
+from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.health.findings import Finding, Findings
+from marine_align.inertial import Array, Epoch, frames
+from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
+from marine_align.intake.clock import Clock
+from marine_align.intake.epochs import Intake, Piece
+from marine_align.intake.readings import Readings
+from marine_align.intake.samples import Block
+from marine_align.result import Result
+from marine_align.settings import Settings
+
+_NEWEST = np.zeros(1, int)
+
+
+class Motion(NamedTuple):
+    """The vessel at some samples, a row each; rates and forces are in its axes, less the biases."""
+
+    nav_from_vessel: Array
+    covariance: Array  # of roll, pitch and yaw, at the last of them
+    rates: Array
+    forces: Array
+    noise: tuple[float, float]  # the variance of one rate and of one force
+
+
+class Insight(NamedTuple):
+    """What lies behind the result, for `check` and the log."""
+
+    clock: Clock | None
+    context: Context
+    evidence: Evidence | None
+    seed: Attitude | None  # that the coarse method has found
+    awaits_seed: bool
+
+
+class Engine:
+    def __init__(self, settings: Settings, awaits_seed: bool = False, attempt: int = 0) -> None:
+        """`coarse/seeding.py` says when an attempt `awaits_seed`."""
+        self.settings, self.attempt = settings, attempt
+        self._stream = Findings()  # about the data as it comes; they outlast an attempt
+        readings = {name: Readings(aid.usable, aid.most) for name, aid in INSTRUMENTS.items()}
+        self._intake = Intake(settings, readings, self._stream.set)
+        self._aligner = Aligner(settings, Seeding(settings, awaits_seed), Context.of(settings))
+        self._first_aligned: float | None = None
+
+    def feed(self, block: Block) -> Iterator[Piece]:
+        """Take in a block, pausing wherever the estimate may have changed."""
+        for piece in self._intake.feed(block):
+            if piece.restarted:
+                self._next_attempt()
+            elif piece.epochs:
+                self._aligner.checks.note_rates(piece.rates)
+                self._step(piece.epochs)
+            yield piece
+
+    def take(self, block: Block) -> None:
+        for _ in self.feed(block):
+            pass
+
+    def offer(self, seed: Attitude) -> None:
+        """A seed from outside. The epochs are taken again, so it does not matter how late it comes."""
+        before = self._aligner
+        if before.filter is None and before.seeding.takes(seed, before.history):
+            seeding = Seeding(self.settings, before.seeding.waits, seed)
+            self._aligner = Aligner(
+                self.settings, seeding, replace(before.context, heard=frozenset())
+            )
+            self._aligner.checks.rates = before.checks.rates
+            if before.history:
+                self._step(list(before.history))
+
+    def restart(self) -> None:
+        """Forget the samples and the findings so far, and align anew."""
+        self._stream.clear()
+        self._intake.first_stamp = self._first_aligned = None
+        self._intake.restart()
+        self._next_attempt()
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return (*self._aligner.checks.findings, *self._stream, *self._aligner.verdict.findings)
+
+    @property
+    def aligned(self) -> bool:
+        sound = self._aligner.verdict.within_limits and not self._intake.in_doubt
+        return sound and not any(finding.blocks for finding in self.findings)
+
+    @property
+    def insight(self) -> Insight:
+        aligner, seeding, run = self._aligner, self._aligner.seeding, self._intake.run
+        clock, evidence = (
+            run.clock if run else None,
+            aligner.witness.evidence if aligner.witness else None,
+        )
+        return Insight(clock, aligner.context, evidence, seeding.found, seeding.waits)
+
+    def result(self) -> Result:
+        """The answer at the newest sample."""
+        aligner, findings, aligned = self._aligner, self.findings, self.aligned
+        stage = "fine" if aligner.filter else "coarse" if self._intake.run else "waiting"
+        state = "aligned" if aligned else "fault" if any(f.blocks for f in findings) else stage
+        head = aligner.seeding.method, self.settings.fine.method, state, aligned, findings
+        result = Result(*head, self._first_aligned, stamp=self._intake.stamp, aids=aligner.aids)
+        motion = self.motion(_NEWEST)
+        if motion is None:
+            return result
+        estimate, sensor = aligner.estimate, aligner.context.sensor
+        elapsed = aligner.history[-1].time
+        to_go = None if state == "fault" else aligner.verdict.time_to_go(estimate, sensor, elapsed)
+        if to_go is not None and not aligner.filter:
+            to_go = max(to_go, aligner.seeding.duration - elapsed)
+        heading, pitch, roll = frames.to_bridge_deg(motion.nav_from_vessel[0]).tolist()
+        sigmas = np.degrees(np.sqrt(motion.covariance.diagonal())).tolist()
+        return replace(
+            result,
+            time_to_go_s=to_go,
+            heading_deg=heading,
+            pitch_deg=pitch,
+            roll_deg=roll,
+            orientation_xyzw=tuple(frames.to_quaternion(motion.nav_from_vessel[0]).tolist()),
+            heading_sigma_deg=min(sigmas[2], 180.0),
+            pitch_sigma_deg=min(sigmas[1], 180.0),
+            roll_sigma_deg=min(sigmas[0], 180.0),
+            heading_floor_deg=math.degrees(sensor.heading_floor(estimate.latitude, elapsed)),
+            latitude_deg=math.degrees(estimate.latitude),
+            gyro_bias_deg_per_h=tuple((estimate.gyro_bias / DEG_PER_H).tolist()),
+            accel_bias_ug=tuple((estimate.accel_bias / MICRO_G).tolist()),
+        )
+
+    def motion(self, back: Array) -> Motion | None:
+        """At the samples that lie `back` places before the newest."""
+        if not self._aligner.history or (pending := self._intake.pending(back)) is None:
+            return None
+        try:
+            with np.errstate(all="ignore"):
+                estimate = self._aligner.estimate
+        except np.linalg.LinAlgError:
+            return None
+        imu_from_vessel, table_rates = self._intake.mounting(pending.stamps)
+        attitudes = (
+            estimate.nav_from_start_at(pending.times) @ pending.start_from_imu @ imu_from_vessel
+        )
+        covariance = frames.rpy_covariance(
+            attitudes[-1], estimate.covariance + pending.doubt * frames.IDENTITY
+        )
+        if not np.isfinite(covariance).all() or not np.isfinite(attitudes).all():
+            return None
+        vessel_from_imu = frames.transposed(imu_from_vessel)
+        rates = frames.apply(
+            vessel_from_imu, pending.values[:, :3] - estimate.gyro_bias - table_rates
+        )
+        forces = frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias)
+        noise = self._aligner.context.sensor.sample_variances(pending.period)
+        return Motion(attitudes, covariance, rates, forces, noise)
+
+    def _step(self, epochs: list[Epoch]) -> None:
+        stamp = epochs[-1].stamp
+        for name, readings in self._intake.readings.items():
+            late = (
+                f"The {INSTRUMENTS[name].noun} are stamped {readings.offset:+.0f} s from the IMU's "
+                "time, so none can be used. Stamp both on one clock, or leave them out."
+            )
+            self._stream.set(
+                INSTRUMENTS[name].codes[1], late if readings.misses >= 10 else None, stamp
+            )
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                for epoch in epochs:
+                    self._aligner.step(epoch)
+            again = self._aligner.checks.start_again
+        except (np.linalg.LinAlgError, ArithmeticError):
+            message = (
+                "The data drove the filter out of its range, so alignment started again. Run "
+                "marine-align check on a recording."
+            )
+            self._stream.set("filter_failed", message, stamp)
+            again = True
+        if again:
+            self._intake.restart()
+            self._next_attempt()
+        elif self._first_aligned is None and self.aligned:
+            self._first_aligned = self._intake.since_first(stamp)
+
+    def _next_attempt(self) -> None:
+        """The vessel stays where it was last reckoned to be, unless time has gone back."""
+        self.attempt += 1
+        before, context = self._aligner, Context.of(self.settings)
+        if before.history and (self._intake.stamp or 0.0) >= before.history[-1].stamp:
+            known = before.context.moved_to(before.position)
+            if known.heard or before.position is None:
+                context = replace(
+                    context, latitude=known.latitude, longitude=known.longitude, height=known.height
+                )
+        self._aligner = Aligner(self.settings, Seeding(self.settings), context)

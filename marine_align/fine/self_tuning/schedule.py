@@ -1,0 +1,45 @@
+"""When the bank runs again over the past, and from how many first headings.
+
+The filter is linear about a reference, so an early pass that began far off has to be repeated.
+"""
+
+import enum
+import math
+
+_DOUBLINGS = (30, 60, 120, 240)  # epoch counts
+LAST_REPLAY = 480  # one more, if the latitude has to be found as well
+VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed
+_DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
+STUDY_SPAN = 240  # epochs over which the waves and the instruments' noise are measured
+
+
+class Replay(enum.Enum):
+    REFINE = "from the estimate"
+    VET = "from the estimate, and from other headings if least squares doubts it"
+    SEARCH = "from three headings"
+
+
+class Schedule:
+    def __init__(self, latitude_known: bool) -> None:
+        self._counts = _DOUBLINGS if latitude_known else (*_DOUBLINGS, LAST_REPLAY)
+        self._searched = (
+            False  # whether the last replay was a search; two running would find the same
+        )
+
+    def after_start(self, surprise: float) -> Replay | None:
+        self._searched = surprise > _DOUBTFUL
+        return Replay.SEARCH if self._searched else None
+
+    def due(self, count: int, heading_sigma: float, surprise: float) -> Replay | None:
+        if not self._searched and surprise > _DOUBTFUL and count < LAST_REPLAY:
+            self._searched = True
+            return Replay.SEARCH
+        if count not in self._counts:
+            return None
+        self._searched = False
+        return Replay.REFINE if heading_sigma < VAGUE and count > 60 else Replay.VET
+
+    @staticmethod
+    def studies(count: int) -> tuple[bool, bool]:
+        """Whether to measure the waves now, and the instruments, whose noise changes more slowly."""
+        return count % 30 == 0, count < STUDY_SPAN or count % (STUDY_SPAN // 2) == 0

@@ -1,0 +1,1 @@
+"""Ways of fitting an attitude that coarse and fine methods both use."""

@@ -1,0 +1,45 @@
+"""Where a filter starts from, and the velocity that the papers' filters measure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align.aids import velocity
+from marine_align.aids.context import Context
+from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames
+
+
+def navigator_for(seed: Estimate, history: Sequence[Epoch], context: Context) -> Navigator:
+    position = context.position(history, guess=seed.latitude)
+    assert position is not None
+    return Navigator.before(history, seed, position)
+
+
+def measured_velocity(epoch: Epoch, context: Context, nav_from_start: Array) -> Array | None:
+    """In nav, at the epoch's end: the log's, or with no log the berth's zero. None in an outage."""
+    if velocity.Velocity.name not in context.heard:
+        return np.zeros(3)
+    read = velocity.as_read(epoch, context, -earth.STANDARD_GRAVITY * frames.UP @ nav_from_start)
+    return None if read is None else nav_from_start @ read
+
+
+def velocity_misses(leg: Leg, context: Context) -> Array:
+    """The measured velocity less the leg's, at each epoch's end; outages are interpolated."""
+    pairs = zip(leg.epochs, leg.nav_from_start, strict=True)
+    found = [measured_velocity(epoch, context, attitude) for epoch, attitude in pairs]
+    rows = [k for k, value in enumerate(found) if value is not None]
+    if not rows:
+        return -leg.velocities
+    misses = np.array([found[k] for k in rows]) - leg.velocities[rows]
+    return np.transpose([np.interp(leg.times, leg.times[rows], axis) for axis in misses.T])
+
+
+def first_velocity(leg: Leg, context: Context) -> Array:
+    """Where a leg that was begun at rest should have begun."""
+    logged = velocity.Velocity.name in context.heard
+    return velocity_misses(leg, context)[0] if logged else np.zeros(3)
+
+
+def attitude_sigmas(seed: Estimate, level: float, heading: float) -> Array:
+    """The seed came from the very epochs that the filter will use, so it is trusted only loosely."""
+    return np.maximum(3.0 * np.sqrt(seed.covariance.diagonal()), [level, level, heading])

@@ -1,0 +1,1 @@
+"""Messages, bags, tables, settings files, NMEA and text for people."""

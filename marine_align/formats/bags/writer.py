@@ -1,0 +1,175 @@
+"""Writes rosbag2 folders: a simulated trial's sensors, or our own topics."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from marine_align.formats import messages, outputs
+from marine_align.formats.bags.bag import typestore
+from marine_align.formats.bags.storage import library
+from marine_align.formats.messages import nanoseconds_of
+from marine_align.intake.samples import Block
+from marine_align.result import Result
+
+STATUS = "marine_align/msg/AlignmentStatus"
+VELOCITY_TOPIC = "/alignment/velocity"
+_LATCHED = ("/alignment/aligned", "/alignment/status")
+
+
+@cache
+def types() -> Any:
+    """The standard messages and ours."""
+    package = Path(__file__).resolve().parents[2]
+    folder = (
+        package / "definitions" if (package / "definitions").is_dir() else package.parent / "msg"
+    )
+    for file in folder.glob("*.msg"):
+        typestore().register(
+            library("rosbags.typesys").get_types_from_msg(
+                file.read_text(), f"marine_align/msg/{file.stem}"
+            )
+        )
+    return typestore()
+
+
+def make(kind: str, *values: Any, **fields: Any) -> Any:
+    return types().types[kind](*values, **fields)
+
+
+def header(nanoseconds: int, frame_id: str) -> Any:
+    return make(
+        "std_msgs/msg/Header",
+        make("builtin_interfaces/msg/Time", *divmod(nanoseconds, 10**9)),
+        frame_id,
+    )
+
+
+class BagWriter:
+    def __init__(self, writer: Any) -> None:
+        self._writer = writer
+        self._connections: dict[str, Any] = {}
+        self._was_aligned: bool | None = None
+
+    def write(self, topic: str, kind: str, nanoseconds: int, message: Any) -> None:
+        """A message, or its CDR bytes."""
+        if topic not in self._connections:
+            qos = [_latched()] if topic in _LATCHED else []
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=types(), offered_qos_profiles=qos
+            )
+        data = message if isinstance(message, bytes) else types().serialize_cdr(message, kind)
+        self._writer.write(self._connections[topic], max(nanoseconds, 0), data)
+
+    def write_sensors(self, block: Block) -> None:
+        for nanoseconds, topic, kind, message in sorted(
+            sensor_messages(block), key=lambda item: item[0]
+        ):
+            self.write(topic, kind, nanoseconds, message)
+
+    def write_result(self, result: Result, attempt: int) -> None:
+        now = nanoseconds_of(result.stamp or 0.0)
+        if result.aligned != self._was_aligned:
+            self._was_aligned = result.aligned
+            self.write(
+                "/alignment/aligned",
+                "std_msgs/msg/Bool",
+                now,
+                make("std_msgs/msg/Bool", result.aligned),
+            )
+        status = make(
+            STATUS,
+            header=header(now, ""),
+            attempt=attempt,
+            orientation=make(
+                "geometry_msgs/msg/Quaternion", *(result.orientation_xyzw or (0.0, 0.0, 0.0, 1.0))
+            ),
+            findings=[
+                make("marine_align/msg/Finding", finding.code, finding.message)
+                for finding in result.findings
+            ],
+            **outputs.status_fields(result),
+        )
+        self.write("/alignment/status", STATUS, now, status)
+        level, text, values = outputs.diagnosis(result)
+        pairs = [make("diagnostic_msgs/msg/KeyValue", *pair) for pair in values.items()]
+        diagnosis = make(
+            "diagnostic_msgs/msg/DiagnosticStatus", level, "/fine_alignment", text, "imu", pairs
+        )
+        kind = "diagnostic_msgs/msg/DiagnosticArray"
+        self.write("/diagnostics", kind, now, make(kind, header(now, ""), [diagnosis]))
+
+
+@contextmanager
+def bag_at(path: Path, storage: str = "MCAP") -> Iterator[BagWriter]:
+    rosbag2 = library("rosbags.rosbag2")
+    with rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage]) as writer:
+        yield BagWriter(writer)
+
+
+def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
+    """Each as its stamp, topic, type and message."""
+    for stamp, latitude, longitude, height, level, up in block.fixes.tolist():
+        now, status = nanoseconds_of(stamp), make("sensor_msgs/msg/NavSatStatus", 0, 1)
+        covariance = np.diag([level, level, up]).ravel() ** 2
+        fix = make(
+            messages.FIX,
+            header(now, "antenna"),
+            status,
+            latitude,
+            longitude,
+            height,
+            covariance,
+            2 if level else 0,
+        )
+        yield now, "/fix", messages.FIX, fix
+    for stamp, *linear in block.velocity.tolist():
+        now, vector = nanoseconds_of(stamp), "geometry_msgs/msg/Vector3"
+        twist = make("geometry_msgs/msg/Twist", make(vector, *linear), make(vector, 0.0, 0.0, 0.0))
+        twist = make("geometry_msgs/msg/TwistWithCovariance", twist, np.zeros(36))
+        yield now, VELOCITY_TOPIC, messages.TWIST, make(messages.TWIST, header(now, "log"), twist)
+    for name, rows in block.joints.items():
+        for stamp, angle in rows.tolist():
+            now = nanoseconds_of(stamp)
+            yield (
+                now,
+                "/joint_states",
+                messages.JOINTS,
+                make(
+                    messages.JOINTS,
+                    header(now, ""),
+                    [name],
+                    np.array([angle]),
+                    np.empty(0),
+                    np.empty(0),
+                ),
+            )
+    for stamp, *xyzw in block.reference.tolist():
+        now, kind = nanoseconds_of(stamp), "geometry_msgs/msg/QuaternionStamped"
+        yield (
+            now,
+            "/truth",
+            kind,
+            make(kind, header(now, "map"), make("geometry_msgs/msg/Quaternion", *xyzw)),
+        )
+    for now, payload in messages.encode_samples(block):
+        yield now, "/imu/data_raw", messages.IMU, payload
+
+
+def _latched() -> Any:
+    names = library("rosbags.interfaces")
+    never = names.QosTime(0, 0)
+    return names.Qos(
+        names.QosHistory.KEEP_LAST,
+        1,
+        names.QosReliability.RELIABLE,
+        names.QosDurability.TRANSIENT_LOCAL,
+        never,
+        never,
+        names.QosLiveliness.AUTOMATIC,
+        never,
+        False,
+    )

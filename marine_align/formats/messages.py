@@ -1,0 +1,238 @@
+"""ROS messages to blocks, for the nodes and the bag readers alike. It imports no ROS itself."""
+
+import math
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from marine_align.inertial import Array
+from marine_align.intake.samples import Block
+
+IMU, FIX, JOINTS = (f"sensor_msgs/msg/{name}" for name in ("Imu", "NavSatFix", "JointState"))
+# Where each type that can serve as a reference keeps its attitude.
+REFERENCES = {
+    "geometry_msgs/msg/QuaternionStamped": "quaternion",
+    "geometry_msgs/msg/PoseStamped": "pose.orientation",
+    "geometry_msgs/msg/PoseWithCovarianceStamped": "pose.pose.orientation",
+    "nav_msgs/msg/Odometry": "pose.pose.orientation",
+    IMU: "orientation",
+}
+TWIST, DVL = "geometry_msgs/msg/TwistWithCovarianceStamped", "marine_acoustic_msgs/msg/Dvl"
+VELOCITIES = (TWIST, "geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry", DVL)
+_NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not have
+_BOTTOM_TRACK, _WATER_TRACK = 1, 2
+_NO_FIX = -1
+_IMU_DOUBLES = 37
+
+# Turns the bytes of a named type into a message, or raises.
+Deserialize = Callable[[bytes, str], Any]
+
+
+class Raw(NamedTuple):
+    """Serialised messages of one topic, and when each arrived, in nanoseconds."""
+
+    arrivals: list[int]
+    payloads: list[bytes]
+
+
+class ImuTable(NamedTuple):
+    nanoseconds: Array
+    values: Array  # rates, then accelerations
+    frame_id: str
+    arrivals: Array
+
+
+class Decoder:
+    def __init__(self, deserialize: Deserialize, cdr: bool = True, water: bool = False) -> None:
+        """`water` says which of a DVL's two kinds of velocity is wanted."""
+        self.undecodable = self.velocities = self.other_track = 0
+        self._unwanted_track = _BOTTOM_TRACK if water else _WATER_TRACK
+        self._deserialize, self._cdr = deserialize, cdr
+
+    def block(self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None) -> Block:
+        table = (imu_in_bulk(imu) if self._cdr else None) or self.imu_one_by_one(imu)
+        block = Block(
+            seconds(table.nanoseconds),
+            table.values[:, :3],
+            table.values[:, 3:],
+            seconds(table.arrivals),
+        )
+        block.nanoseconds, block.frame_id = table.nanoseconds, table.frame_id
+        if fixes and fixes.payloads:
+            rows = [
+                _fix_row(stamp, fix)
+                for stamp, fix in self._each(fixes, FIX)
+                if fix.status.status != _NO_FIX
+            ]
+            block.fixes = np.array(rows).reshape(-1, 6)
+        if joints and joints.payloads:
+            angles: dict[str, list[tuple[float, float]]] = {}
+            for stamp, state in self._each(joints, JOINTS):
+                for name, angle in zip(state.name, state.position, strict=False):
+                    angles.setdefault(name, []).append((stamp, angle))
+            block.joints = {name: np.array(rows) for name, rows in angles.items()}
+        return block
+
+    def velocity(self, raw: Raw, kind: str) -> Array:
+        """As in `Block.velocity`."""
+        rows = []
+        if kind == DVL:
+            rows = self._dvl_rows(raw)
+        for stamp, message in self._each(raw, kind) if kind != DVL else ():
+            v = getattr(message.twist, "twist", message.twist).linear
+            variances = getattr(message.twist, "covariance", np.zeros(36))[0:15:7]
+            rows.append((stamp, v.x, v.y, v.z, *variances))
+        table = np.array(rows, float).reshape(-1, 7)
+        table[:, 1:4][table[:, 4:] >= _NOT_MEASURED] = np.nan
+        self.velocities += len(table)
+        return table[:, :4]
+
+    def _dvl_rows(self, raw: Raw) -> list[tuple[float, ...]]:
+        """By its first fields alone, so that it needs no definition: the header, the mode and
+        the type as a byte each, the velocity, and its covariance."""
+        rows = []
+        for arrival, payload in zip(*raw, strict=True):
+            order = ">" if self._cdr and payload[:2] == b"\0\0" else "<"
+            try:
+                sec, nanosec, length = struct.unpack_from(f"{order}4xiII", payload)
+                mode, at = payload[16 + length], 18 + length
+                at += -(at - 4) % 8 if self._cdr else 0
+                numbers = struct.unpack_from(f"{order}12d", payload, at)
+            except (struct.error, IndexError):
+                self.undecodable += 1
+                continue
+            self.other_track += mode == self._unwanted_track
+            if mode != self._unwanted_track:
+                stamp = (sec * 10**9 + nanosec or arrival) / 10**9
+                rows.append((stamp, *numbers[:3], *numbers[3::4]))
+        return rows
+
+    def reference(self, raw: Raw, kind: str) -> Array:
+        rows = []
+        for stamp, q in self._each(raw, kind):
+            for name in REFERENCES[kind].split("."):
+                q = getattr(q, name)
+            if 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1:
+                rows.append((stamp, q.x, q.y, q.z, q.w))
+        return np.array(rows).reshape(-1, 5)
+
+    def imu_one_by_one(self, raw: Raw) -> ImuTable:
+        pairs = self._decoded(raw, IMU)
+        vectors = [
+            (v.x, v.y, v.z) for _, m in pairs for v in (m.angular_velocity, m.linear_acceleration)
+        ]
+        return ImuTable(
+            np.array([_nanoseconds(message) for _, message in pairs], np.int64),
+            np.array(vectors, float).reshape(-1, 6),
+            pairs[-1][1].header.frame_id if pairs else "",
+            np.array([arrival for arrival, _ in pairs], np.int64),
+        )
+
+    def _each(self, raw: Raw, kind: str) -> list[tuple[float, Any]]:
+        """Messages with their stamps; one that has none takes its arrival."""
+        return [
+            ((_nanoseconds(m) or arrival) / 10**9, m) for arrival, m in self._decoded(raw, kind)
+        ]
+
+    def _decoded(self, raw: Raw, kind: str) -> list[tuple[int, Any]]:
+        pairs = []
+        for arrival, payload in zip(*raw, strict=True):
+            try:
+                pairs.append((arrival, self._deserialize(payload, kind)))
+            except Exception:  # each deserialiser has its own ways of failing on damaged bytes
+                self.undecodable += 1
+        return pairs
+
+
+def imu_in_bulk(raw: Raw) -> ImuTable | None:
+    """Decode Imu messages that share one little-endian CDR layout; None for anything else."""
+    payloads = raw.payloads
+    if not payloads or len(first := payloads[0]) < 17 or first[:4] != b"\0\1\0\0":
+        return None
+    name_end = 16 + int.from_bytes(first[12:16], "little")
+    doubles = 4 + (name_end - 4 + 7) // 8 * 8
+    size = doubles + 8 * _IMU_DOUBLES
+    if (
+        set(map(len, payloads)) != {size}
+        or name_end == 16
+        or first[name_end - 1]
+        or not first[16:name_end].isascii()
+    ):
+        return None
+    table = np.frombuffer(b"".join(payloads), np.uint8).reshape(-1, size)
+    if (table[:, :4] != table[0, :4]).any() or (
+        table[:, 12:name_end] != table[0, 12:name_end]
+    ).any():
+        return None
+    layout = np.dtype(
+        {
+            "names": ["sec", "nanosec", "rate", "force"],
+            "formats": ["<i4", "<u4", ("<f8", 3), ("<f8", 3)],
+            "offsets": [4, 8, doubles + 8 * 13, doubles + 8 * 25],
+            "itemsize": size,
+        }
+    )
+    fields = table.view(layout)[:, 0]
+    return ImuTable(
+        fields["sec"].astype(np.int64) * 10**9 + fields["nanosec"],
+        np.hstack([fields["rate"], fields["force"]]),
+        first[16 : name_end - 1].decode(),
+        np.array(raw.arrivals, np.int64),
+    )
+
+
+def encode_imu(nanoseconds: int, frame_id: str, doubles: Sequence[float] | Array) -> bytes:
+    """An Imu message as CDR, from its 37 numbers in field order."""
+    name = frame_id.encode() + b"\0"
+    sec, nanosec = divmod(nanoseconds, 10**9)
+    head = b"\0\1\0\0" + (sec % 2**32).to_bytes(4, "little") + nanosec.to_bytes(4, "little")
+    head += len(name).to_bytes(4, "little") + name
+    return head + bytes(-(len(head) - 4) % 8) + np.asarray(doubles, "<f8").tobytes()
+
+
+def encode_samples(block: Block) -> list[tuple[int, bytes]]:
+    """A block's samples as a driver's Imu messages, each with its stamp."""
+    doubles = np.zeros((len(block.stamps), _IMU_DOUBLES))
+    doubles[:, 3:5] = 1.0, -1.0  # REP 145: no orientation
+    doubles[:, 13:16], doubles[:, 25:28] = block.gyro, block.accel
+    stamps = (
+        block.nanoseconds.tolist()
+        if block.nanoseconds is not None
+        else map(nanoseconds_of, block.stamps.tolist())
+    )
+    return [
+        (stamp, encode_imu(stamp, block.frame_id, row))
+        for stamp, row in zip(stamps, doubles, strict=True)
+    ]
+
+
+def nanoseconds_of(stamp: float) -> int:
+    """To the microsecond: a float of seconds since 1970 holds no more."""
+    return round(stamp * 1e6) * 1000 if abs(stamp) < 2.0**31 else 0
+
+
+def seconds(nanoseconds: Array) -> Array:
+    whole, part = np.divmod(nanoseconds, 10**9)
+    return whole + part * 1e-9
+
+
+def _nanoseconds(message: Any) -> int:
+    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
+
+
+def _fix_row(stamp: float, fix: Any) -> tuple[float, ...]:
+    east, north, up = (
+        float(fix.position_covariance[k]) if fix.position_covariance_type else 0.0
+        for k in (0, 4, 8)
+    )
+    level = math.sqrt(max(east, north)) if east > 0.0 and north > 0.0 else 0.0
+    return (
+        stamp,
+        fix.latitude,
+        fix.longitude,
+        fix.altitude,
+        level,
+        math.sqrt(up) if up > 0.0 else 0.0,
+    )

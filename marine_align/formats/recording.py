@@ -1,0 +1,108 @@
+"""Recordings in, as blocks. Inputs are only ever opened for reading."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from marine_align.errors import MarineAlignError
+from marine_align.formats.bags import bag
+from marine_align.formats.messages import Deserialize
+from marine_align.formats.tables import table
+from marine_align.intake.samples import Block
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which part of a recording to use."""
+
+    imu_topic: str | None = None
+    fix_topic: str | None = None  # "none" leaves the fixes out
+    reference_topic: str | None = None
+    fixes: Path | None = None
+    start: float = 0.0
+    duration: float = float("inf")
+    joints: bool = False
+    reference: bool = False
+    velocity: Path | None = None
+    velocity_topic: str | None = None
+    through_water: bool = False
+
+
+class Source(Protocol):
+    damage: list[str]  # what is wrong with the file, as far as it has been read
+    reference_topic: str | None
+
+    @property
+    def velocity_topics(self) -> Sequence[str]: ...
+
+    @property
+    def progress(self) -> float: ...
+
+    def blocks(self) -> Iterator[Block]: ...
+
+
+class Recording:
+    def __init__(
+        self, path: Path, selection: Selection, deserialize: Deserialize | None = None
+    ) -> None:
+        self._path, self._selection = path, selection
+        if not path.exists():
+            raise MarineAlignError(f"{path} does not exist")
+        self._sides: dict[str, table.SideTable] = {
+            name: kind(file)
+            for name, kind, file in (
+                ("fixes", table.FixTable, selection.fixes),
+                ("velocity", table.VelocityTable, selection.velocity),
+            )
+            if file
+        }
+        self.source: Source
+        if bag.is_bag(path):
+            fix_topic = "none" if selection.fixes else selection.fix_topic
+            topics = bag.Wanted(
+                selection.imu_topic,
+                fix_topic,
+                selection.joints,
+                selection.reference_topic,
+                selection.reference,
+                None if selection.velocity else selection.velocity_topic,
+                selection.through_water,
+            )
+            self.source = bag.Bag(path, topics, deserialize)
+        elif selection.velocity_topic and not selection.velocity:
+            raise MarineAlignError(f"{path} is no bag, so give the log with --velocity FILE")
+        else:
+            self.source = table.ImuTable(path, selection.imu_topic)
+
+    @property
+    def damage(self) -> list[str]:
+        sides = (damage for side in self._sides.values() for damage in side.damage)
+        return list(dict.fromkeys([*self.source.damage, *sides]))
+
+    def blocks(self) -> Iterator[Block]:
+        begin, end = self._selection.start, self._selection.start + self._selection.duration
+        first, count = None, 0
+        for whole in self.source.blocks():
+            times = whole.stamps if whole.stamps.any() or whole.arrivals is None else whole.arrivals
+            known = times[np.isfinite(times)]
+            block = whole
+            if len(known):
+                first = known[0] if first is None else first
+                for name, side in self._sides.items():
+                    setattr(block, name, side.until(float(np.median(known[-5:])) + 2.0))
+                if begin > 0.0 or end < np.inf:
+                    elapsed = times - first + 1e-6
+                    block = block.rows((elapsed < end) & ((elapsed >= begin) | (begin == 0.0)))
+            count += len(block.stamps)
+            yield block
+            if len(known) and np.median(known[-5:]) - first > end:
+                break
+        if not count:
+            where = f" from {begin:g} s on; lower --start" if first is not None else ""
+            raise MarineAlignError(
+                f"{self._path} holds no readable IMU samples{where}"
+                + "".join(f"; {d}" for d in self.damage[:1])
+            )

@@ -1,0 +1,1 @@
+"""CSV files; `table.py` leads."""

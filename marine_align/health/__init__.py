@@ -1,0 +1,1 @@
+"""Findings, the checks behind them, and the verdict."""

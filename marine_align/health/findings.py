@@ -1,0 +1,199 @@
+"""Everything that can be wrong with the data. The codes are stable; docs/findings.md is made from here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class Kind(NamedTuple):
+    blocks: bool  # whether it forbids "aligned"
+    cause: str
+    remedy: str
+
+
+KINDS = {
+    "accel_unit": Kind(
+        True,
+        "The accelerations are not the size of gravity, but would be in another unit.",
+        "Set `imu.accel_unit` as the message says.",
+    ),
+    "gravity_wrong": Kind(
+        True,
+        "The accelerations are not the size of gravity: it was removed, or their scale is wrong.",
+        "Use the driver's raw topic, in m/s^2.",
+    ),
+    "gyro_unit": Kind(
+        True,
+        "The rates fit the Earth's rate and the accelerometers only in another unit or scale.",
+        "Set `imu.gyro_unit` as the message says, or mend the driver's scale.",
+    ),
+    "mount": Kind(
+        True,
+        "Gravity says that the vessel lies on its side or upside down.",
+        "Set `imu.mount_rpy_deg` as the message says.",
+    ),
+    "axes": Kind(
+        True,
+        "Gyros and accelerometers do not share one right-handed set of axes.",
+        "Mend the driver's axis order and signs; no mount can undo a mirror.",
+    ),
+    "earth_rate_missing": Kind(
+        True,
+        "The gyros do not see the Earth turn: its rate was removed, zeroed at start-up or rounded away.",
+        "Use the driver's raw topic, at full resolution.",
+    ),
+    "latitude_mismatch": Kind(
+        True,
+        "The IMU sees another latitude than it is told.",
+        "Correct `position.latitude` or the fixes; check the sign of the vertical gyro.",
+    ),
+    "rates_rounded": Kind(
+        False,
+        "The rates were rounded so coarsely that the rounding outweighs the gyros' noise. The sigma is widened.",
+        "Use the driver's raw topic, or log more digits.",
+    ),
+    "sensor_worse_than_declared": Kind(
+        False,
+        "The data hold larger errors than the data-sheet figures allow. The sigma is widened.",
+        "Set `imu.grade` or the `imu.*` figures to the sensor's own, and use the driver's raw topic.",
+    ),
+    "cannot_find_north": Kind(
+        True,
+        "The gyros' errors are of the order of the Earth's rate, as with any MEMS IMU.",
+        "Use a fibre-optic or ring-laser IMU, or a dual-antenna GNSS compass.",
+    ),
+    "limit_unreachable": Kind(
+        False,
+        "This sensor, at this latitude, cannot reach the sigma that aligned needs.",
+        "Raise the `aligned.*` limit as the message says, or use a better IMU.",
+    ),
+    "method_disagrees": Kind(
+        True,
+        "The chosen method's attitude is further from the `self_tuning` filter's than the limits allow.",
+        "Set `fine.method` to `self_tuning`.",
+    ),
+    "method_needs_berth": Kind(
+        True,
+        "The vessel is or was under way, and the chosen method cannot use the aid that shows it.",
+        "Set `fine.method` to `self_tuning`.",
+    ),
+    "velocity_unused": Kind(
+        False,
+        "There is a velocity log, and the chosen method, which measures position, does not use it.",
+        "Set `fine.method` to `self_tuning`.",
+    ),
+    "filter_failed": Kind(
+        False,
+        "The data drove a filter out of its numerical range. Alignment started again.",
+        "Run `marine-align check` on a recording.",
+    ),
+    "stamps_missing": Kind(
+        False,
+        "The IMU's stamps are zero or stand still. Arrival times are used.",
+        "Make the driver stamp its messages.",
+    ),
+    "sample_rate": Kind(
+        True,
+        "By its stamps, the IMU's rate is outside 8 to 5000 Hz.",
+        "Check the unit of the stamps and the driver's rate.",
+    ),
+    "clock_unsteady": Kind(
+        False,
+        "The sample rate changed, or the stamps follow no steady clock. Alignment started again.",
+        "Keep one rate and one publisher on the topic.",
+    ),
+    "time_jump": Kind(
+        False,
+        "The stamps jumped back, as when a bag loops. Alignment started again.",
+        "Play the bag once, or keep the clock from stepping.",
+    ),
+    "imu_gap": Kind(
+        False,
+        "Over 0.5 s of samples were missing, not numbers, stuck or saturated. Alignment started again.",
+        "Check the IMU's link, its range and the computer's load.",
+    ),
+    "samples_lost": Kind(
+        False,
+        "Over 1 % of the samples were missing or unusable. They are bridged and the sigma is widened.",
+        "Check the IMU's link and the computer's load.",
+    ),
+    "imu_silent": Kind(
+        True,
+        "A running node has heard no IMU sample for a second.",
+        "Check the driver and the topic.",
+    ),
+    "fix_clock": Kind(
+        True,
+        "Fixes arrive, but their stamps are not on the IMU's clock, or they come over a second late.",
+        "Stamp both on one clock, or leave the fixes out and set `position.latitude`.",
+    ),
+    "fixes_rejected": Kind(
+        True,
+        "Most recent fixes contradict the IMU.",
+        "Check the receiver, `gnss.antenna_arm_m` and the fixes' stamps.",
+    ),
+    "velocity_clock": Kind(
+        True,
+        "The log's stamps are not on the IMU's clock, or its readings come over a second late.",
+        "Stamp both on one clock.",
+    ),
+    "velocity_rejected": Kind(
+        True,
+        "Most recent readings of the log contradict the IMU.",
+        "Check the log, `velocity.mount_rpy_deg`, `velocity.reference` and that it reads in m/s.",
+    ),
+    "joints_missing": Kind(
+        True,
+        "A turntable is set, but no fresh angles arrive for its joints.",
+        "Publish `joint_states`, or correct `turntable.joints`.",
+    ),
+    "recording_damaged": Kind(
+        False,
+        "The recording is incomplete or damaged. It was read as far as it goes, and not changed.",
+        "Copy it again from its source, if there is one.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something wrong with the data, and what to do about it."""
+
+    code: str
+    message: str
+    stamp: float | None = None  # when it was first seen
+    suggestion: tuple[str, Any] | None = None  # a setting and the value that would mend it
+
+    @property
+    def blocks(self) -> bool:
+        """Whether it forbids "aligned"."""
+        return KINDS[self.code].blocks
+
+
+class Findings:
+    """The findings that stand now, one a code."""
+
+    def __init__(self) -> None:
+        self._by_code: dict[str, Finding] = {}
+
+    def set(
+        self,
+        code: str,
+        message: str | None,
+        stamp: float | None,
+        suggestion: tuple[str, Any] | None = None,
+    ) -> None:
+        """Raise or reword a finding; a message of None withdraws it."""
+        known = self._by_code.get(code)
+        if message is None:
+            self._by_code.pop(code, None)
+        elif known is None or known.message != message:
+            self._by_code[code] = Finding(
+                code, message, known.stamp if known else stamp, suggestion
+            )
+
+    def clear(self) -> None:
+        self._by_code.clear()
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self._by_code.values())

@@ -1,0 +1,143 @@
+"""Is the sensor as good as declared, and does it see the Earth that it is told of?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.aids.context import Context
+from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.inertial import Array, Epoch, earth, frames
+from marine_align.inertial.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, WORSE, Sensor
+
+_SURPRISING = 25.0  # chi-squared of two degrees of freedom: four in a million
+_WORST_BIAS = 200.0 * DEG_PER_H
+_STILL_SPAN = 20  # epochs
+_ADVICE = "Set imu.grade or the imu.* figures to the sensor's own, and use the driver's raw topic."
+
+
+class Complaint(NamedTuple):
+    code: str
+    message: str
+    sensor: Sensor | None = None  # the one to assume from now on
+
+
+def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
+    if evidence.surprise < _SURPRISING:
+        return None
+    seen, covariance = evidence.earth_rate, evidence.earth_rate_covariance
+    told = earth.rate(evidence.latitude)[1:]
+    sigmas = np.sqrt(covariance.diagonal())
+    reading = (
+        f"The gyros see the Earth turn at {seen[0] / DEG_PER_H:.2f} deg/h about north and "
+        f"{seen[1] / DEG_PER_H:.0f} about up, not {told[0] / DEG_PER_H:.2f} and {told[1] / DEG_PER_H:.0f}"
+    )
+    if not evidence.instruments:
+        reading += " (a ship that gets under way with no aid can cause that too)"
+    if abs(seen[0]) < 0.1 * told[0] + 2.0 * sigmas[0] < 0.5 * told[0]:
+        return Complaint(
+            "earth_rate_missing",
+            f"{reading}: its rate was removed, zeroed at start-up or rounded away. Use the driver's "
+            "raw topic, and check imu.gyro_unit and imu.grade.",
+        )
+
+    latitude, misfit = evidence.seen_latitude()
+    mirrored = abs(latitude + evidence.latitude) < math.radians(1.0) < abs(latitude)
+    apart = abs(latitude - evidence.latitude) > math.radians(1.0)
+    if misfit < 9.0 and (mirrored or (apart and "fixes" not in context.heard)):
+        return Complaint(
+            "latitude_mismatch",
+            f"The IMU sees latitude {math.degrees(latitude):.0f}, not {math.degrees(evidence.latitude):.1f}. "
+            "Correct position.latitude or the fixes. If they are right, the vertical gyro's sign is "
+            "wrong, or the gyros are worse than declared: set imu.grade."
+            + " With no aid, a ship that gets under way can cause this too."
+            * (not evidence.instruments),
+        )
+    bias = float(np.max(abs(seen - told) - 2.0 * sigmas))
+    return _worse(context.sensor, bias, reading)
+
+
+def wander(evidence: Evidence, context: Context) -> Complaint | None:
+    """Have the members that believe in a worse sensor won?"""
+    # With no instrument to tell them apart, a ship's slow motion can look much the same.
+    if evidence.worse_log_odds < (5.3 if evidence.instruments else 8.5):
+        return None
+    return _worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
+
+
+def gravity_size(evidence: Evidence, context: Context) -> Complaint | None:
+    error = abs(evidence.gravity_error)
+    unknown = (
+        200.0 if context.height is not None else 600.0 if context.latitude is not None else 1000.0
+    )
+    if error < 5.0 * math.hypot(
+        context.sensor.accel_bias, unknown * MICRO_G, evidence.gravity_sigma
+    ):
+        return None
+    message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_ADVICE}"
+    return Complaint(
+        "sensor_worse_than_declared", message, replace(context.sensor, accel_bias=error)
+    )
+
+
+def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
+    """On a base that does not tilt at all, a steady turn about the vertical is a gyro's bias."""
+    count = len(epochs) // _STILL_SPAN
+    if count < 6 or context.latitude is None:
+        return None
+    epochs = epochs[-count * _STILL_SPAN :]
+    rates = np.array([e.parts for e in epochs]).sum(1) / [[e.duration] for e in epochs]
+    means = rates.reshape(count, -1, 6).mean(1)
+    up = frames.unit(means[:, 3:].mean(0))
+    tilt = np.linalg.norm(frames.cross(means[:, 3:], up), axis=1).max() / earth.STANDARD_GRAVITY
+    excess = means[:, :3] @ up - earth.RATE * math.sin(context.latitude)
+    bias, sigma = (
+        abs(excess.mean()),
+        math.hypot(context.sensor.gyro_bias, excess.std(ddof=1) / math.sqrt(count)),
+    )
+    if not 6.0 * sigma < bias < 2.0 * DEG_PER_H or tilt > min(0.15 * bias * len(epochs), 1e-4):
+        return None
+    return _worse(
+        context.sensor,
+        bias,
+        f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate",
+    )
+
+
+def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
+    """Were the rates rounded with the remainder thrown away? That is a random walk, whereas
+    a laser gyro carries its remainder over and the error cancels when summed."""
+    for column in rates.T:
+        gaps = np.diff(np.unique(column))
+        step = gaps[gaps > 1e-12].min(initial=1.0)
+        walk = step * math.sqrt(period / 12.0)
+        if (
+            walk < 3.0 * context.sensor.gyro_noise
+            or abs(gaps / step - np.round(gaps / step)).max(initial=0.0) > 0.05
+        ):
+            continue
+        # Sums over n samples then scatter by the root of n; sixth differences remove the motion.
+        levels = [
+            np.diff(column[: len(column) // n * n].reshape(-1, n).sum(1), 6).std()
+            / math.sqrt(924.0 * n / 12.0)
+            for n in (1, 3, 6)
+        ]
+        if len(gaps) >= 3 and levels[0] < 1.3 * step and min(levels[1:]) > 0.75 * levels[0]:
+            return Complaint(
+                "rates_rounded",
+                f"The rates are rounded to {step:.2g} rad/s, which adds {walk / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "
+                "of noise, so the sigma is widened. Use the driver's raw topic, or log more digits.",
+                replace(context.sensor, gyro_noise=math.hypot(walk, context.sensor.gyro_noise)),
+            )
+    return None
+
+
+def _worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:
+    # The east bias, which no data reveal, may be larger than the one seen: go down a whole grade.
+    factor = min(max(WORSE, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias)
+    worse = sensor.degraded(factor) if factor > 1.01 else None
+    assumed = (worse or sensor).gyro_bias / DEG_PER_H
+    message = f"{evidence}. The sigma now assumes a gyro bias of {assumed:.2g} deg/h. {_ADVICE}"
+    return Complaint("sensor_worse_than_declared", message, worse)

@@ -1,0 +1,61 @@
+"""Is the specific force the size of gravity, and does it point up through the deck?"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align.health.findings import Finding
+from marine_align.inertial import earth
+from marine_align.inertial.strapdown import PARTS, Epoch
+from marine_align.intake.imu_run import UNITS
+
+CODES = ("accel_unit", "gravity_wrong", "mount")
+_TOLERANCE = 0.2  # a heavy sea changes the mean over ten seconds by far less
+_STEEPEST = math.radians(55.0)
+
+
+def review(epochs: Sequence[Epoch], unit: str) -> Finding | None:
+    forces = np.array([epoch.parts[:, 3:] * (PARTS / epoch.duration) for epoch in epochs])
+    size = float(np.linalg.norm(forces.mean(1), axis=1).mean())
+    if abs(size / earth.STANDARD_GRAVITY - 1.0) > _TOLERANCE:
+        seen = f"The accelerometers read {size:.2g} m/s^2 where gravity is 9.8"
+        # Gravity in the wrong unit is still steady; what is left without it only swings about zero.
+        steady = np.linalg.norm(forces.mean((0, 1))) > 0.8 * size
+        for other, factor in unit_factors(unit, ("m/s^2", "g", "m/s"), epochs[-1]).items():
+            if steady and abs(size * factor / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE:
+                return Finding(
+                    "accel_unit",
+                    f"{seen}. Set imu.accel_unit to {other}.",
+                    None,
+                    ("imu.accel_unit", other),
+                )
+        return Finding(
+            "gravity_wrong",
+            f"{seen}: it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit.",
+        )
+
+    in_imu = forces.mean(1)
+    up = np.einsum("kij,kj->i", [e.start_from_vessel.T @ e.start_from_imu for e in epochs], in_imu)
+    if up[2] < math.cos(_STEEPEST) * np.linalg.norm(up):
+        x, y, z = in_imu.mean(0)
+        axis = int(np.argmax(np.abs([x, y, z])))
+        mount = (
+            [0, -90 if x > 0 else 90, 0],
+            [90 if y > 0 else -90, 0, 0],
+            [0 if z > 0 else 180, 0, 0],
+        )[axis]
+        message = (
+            f"The IMU's {'+' if (x, y, z)[axis] > 0 else '-'}{'xyz'[axis]} axis points up, which does not "
+            f"fit imu.mount_rpy_deg. Set it to {mount}, with the yaw that turns its axes to the bow; "
+            "forward-right-down is [180, 0, 0]."
+        )
+        return Finding("mount", message, None, ("imu.mount_rpy_deg", mount))
+    return None
+
+
+def unit_factors(unit: str, choices: Sequence[str], epoch: Epoch) -> dict[str, float]:
+    """By what the samples would be multiplied if they were read in each other unit."""
+    rate = (len(epoch.path) - 1) / epoch.duration
+    sizes = {name: size * (rate if increment else 1.0) for name, (size, increment) in UNITS.items()}
+    return {other: sizes[other] / sizes[unit] for other in choices if other != unit}

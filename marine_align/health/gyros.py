@@ -1,0 +1,159 @@
+"""Do the gyros and the accelerometers tell of the same motion?
+
+With the right axes and scale, gravity stands still in the start frame but for the Earth's
+turn. So the recent samples are integrated again under each likely mistake, to see whether
+one of them holds gravity much stiller.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.health.findings import Finding
+from marine_align.health.gravity import unit_factors
+from marine_align.inertial import earth, frames, strapdown
+from marine_align.inertial.frames import IDENTITY, Array
+from marine_align.inertial.strapdown import PARTS, Epoch
+
+_AXES = [
+    IDENTITY[list(order)] * np.array(signs)[:, None]
+    for order in itertools.permutations(range(3))
+    for signs in itertools.product((1.0, -1.0), repeat=3)
+][1:]
+_LONGEST_FOR_AXES = 120  # epochs
+_USUAL_ARM = 15.0
+_STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
+
+
+class Fit(NamedTuple):
+    motion: float  # RMS level velocity that neither tilt nor the IMU's arm explains
+    turning: float  # how fast gravity turns
+    turning_sigma: float
+
+
+class Fitter:
+    def __init__(self, epochs: Sequence[Epoch]) -> None:
+        self._increments = np.concatenate([epochs[0].parts[:1], *(epoch.parts for epoch in epochs)])
+        count = len(epochs[0].path) - 1
+        ends = np.append(np.arange(1, PARTS) * count // PARTS / count, 1.0)
+        times = np.concatenate([e.time + (ends - 1.0) * e.duration for e in epochs])[:-1]
+        self._spans = np.gradient(times)[:, None]
+        self._design = (times - times.mean())[:, None] ** np.arange(3) / [1.0, 1.0, 2.0]
+        self._trend = np.linalg.qr(self._design)[0]
+        taper = np.sqrt(np.hanning(len(times)))
+        self._solver = np.linalg.pinv(self._design * taper[:, None]) * taper
+
+    def __call__(self, gyro_map: Array) -> Fit:
+        """With the gyros' increments multiplied by a matrix."""
+        increments = self._increments.copy()
+        increments[:, :3] = increments[:, :3] @ gyro_map.T
+        _, start_from_imu, dv = strapdown.integrate(increments)
+        rates = (increments[1:-1, :3] + increments[2:, :3]) / (2.0 * self._spans)
+        velocities = dv.cumsum(0)[:-1]
+        level = frames.triad(velocities[-1], frames.UP)[:, 1:].T
+        table = level @ np.concatenate(
+            [start_from_imu[1:-1] @ frames.skew(rates), velocities[:, :, None]], axis=2
+        )
+        flat = table.reshape(len(table), -1)
+        rest = (flat - self._trend @ (self._trend.T @ flat)).reshape(-1, 4)
+        # Held to a ship's size, lest a faint roll on a vast arm explain the waves by chance.
+        normal = rest.T @ rest
+        ridge = normal[3, 3] / len(rest) * 5.0 * PARTS / _USUAL_ARM**2 + 1e-20
+        arm = np.linalg.solve(normal[:3, :3] + ridge * IDENTITY, normal[:3, 3])
+        motion = math.sqrt(np.mean((rest[:, 3] - rest[:, :3] @ arm) ** 2))
+        turning = np.linalg.norm(self._solver[2] @ (table[:, :, 3] - table[:, :, :3] @ arm))
+        # The motion is taken to stay correlated for five seconds.
+        sigma = motion * np.linalg.norm(self._solver[2]) * math.sqrt(5.0 * PARTS)
+        return Fit(
+            motion, float(turning) / earth.STANDARD_GRAVITY, float(sigma) / earth.STANDARD_GRAVITY
+        )
+
+
+def review(
+    epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float, suspected: bool
+) -> Finding | None:
+    """`suspected` says that the filter already finds the gyros at odds with the Earth. Only then
+    may the rate seen here decide, as a ship's slow motion can mimic it."""
+    fit = Fitter(epochs)
+    as_is = fit(IDENTITY)
+    low, high = earth.RATE * np.array(
+        (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
+    )
+
+    def sigma(case: Fit) -> float:
+        return math.hypot(case.turning_sigma, gyro_bias)
+
+    def sees_earth(case: Fit, sigmas: float = 4.0) -> bool:
+        margin = 0.04 * high + sigmas * sigma(case)
+        return bool(low - margin < case.turning < high + margin)
+
+    def is_better(case: Fit, factor: float) -> bool:
+        if not sees_earth(case):
+            return False
+        # A small boat leans with the waves' slope, as if it had not turned: so that smaller
+        # rates fit better proves nothing, unless the given ones fit absurdly.
+        if as_is.motion > (_STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
+            return True
+        clear = not sees_earth(as_is, 8.0) or as_is.motion > _STILL + 1.2 * case.motion
+        return (
+            suspected and clear and sigma(case) < 0.15 * low and case.motion < _STILL + as_is.motion
+        )
+
+    units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
+    factors = units | {"half": 2.0, "double": 0.5}
+    scaled = {name: fit(IDENTITY * factor) for name, factor in factors.items()}
+    if better := [
+        (case.motion, name) for name, case in scaled.items() if is_better(case, factors[name])
+    ]:
+        misfit, name = (
+            "The gyros' rates do not fit the accelerometers and the Earth's rate.",
+            min(better)[1],
+        )
+        if name in units:
+            return Finding(
+                "gyro_unit", f"{misfit} Set imu.gyro_unit to {name}.", None, ("imu.gyro_unit", name)
+            )
+        return Finding(
+            "gyro_unit",
+            f"{misfit} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
+        )
+
+    if _tumbles(epochs):
+        return Finding(
+            "earth_rate_missing",
+            "By the gyros the IMU turns over and over, yet gravity stays put: they hold a large bias, "
+            "as when one is captured at start-up on a moving ship. Use the driver's raw topic, and "
+            "check imu.gyro_unit.",
+        )
+    # A flipped vertical gyro hardly stirs gravity; what gives it away is the Earth's rate.
+    flips = (np.diag(1.0 - 2.0 * axis) for axis in IDENTITY) if suspected else ()
+    better_axes = [(case.motion, axes) for axes in flips if is_better(case := fit(axes), 1.0)]
+    if as_is.motion > _STILL and len(epochs) <= _LONGEST_FOR_AXES:
+        motion, axes = min(((fit(axes).motion, axes) for axes in _AXES), key=itemgetter(0))
+        needed = 1.6 if len(epochs) >= _LONGEST_FOR_AXES else 2.5
+        rescaled = min(case.motion for case in scaled.values())
+        if _STILL + needed * motion < as_is.motion and motion < 2.0 * rescaled:
+            better_axes.append((motion, axes))
+    if not better_axes:
+        return None
+    names = ", ".join(
+        "-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))]
+        for row in min(better_axes, key=itemgetter(0))[1]
+    )
+    return Finding(
+        "axes",
+        f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
+        "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror.",
+    )
+
+
+def _tumbles(epochs: Sequence[Epoch]) -> bool:
+    """Whether the rates add up to a large turn about a level axis that gravity does not follow."""
+    sums = np.array([epoch.parts.sum(0) for epoch in epochs])
+    turned, up = sums[:, :3].sum(0), frames.unit(sums[:, 3:].sum(0))
+    steady = (sums[:, 3:] @ up > 0.9 * np.linalg.norm(sums[:, 3:], axis=1)).all()
+    return bool(steady and np.linalg.norm(frames.cross(turned, up)) > 0.9 + 0.3 * abs(turned @ up))

@@ -1,0 +1,130 @@
+"""Aligned or not; and if not, how long until, or why never."""
+
+import math
+
+import numpy as np
+
+from marine_align import fine
+from marine_align.aids import INSTRUMENTS
+from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.health.findings import Findings
+from marine_align.inertial import Epoch, Estimate, earth, frames
+from marine_align.inertial.sensor import DEG_PER_H, Sensor
+from marine_align.settings import Settings
+
+# Hysteresis: aligned ends at the limit, and begins well below it or after a while just below.
+_WELL_BELOW = 0.9
+_A_WHILE_S = 30.0
+_UNDER_WAY = 0.5  # m/s
+_BLIND = 0.2  # gyro bias, as a share of the Earth's rate, at which north cannot be sensed
+
+
+class Verdict:
+    def __init__(self, settings: Settings) -> None:
+        self.findings = Findings()
+        self.within_limits = False
+        limits = settings.aligned
+        self._limits = np.radians(
+            [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
+        )
+        self._below_since: float | None = None
+        self._judged: Estimate | None = None
+        self._method, self._sailed = settings.fine.method, False
+
+    def update(self, epoch: Epoch, estimate: Estimate, witness: Estimate, sensor: Sensor) -> None:
+        """`witness` is the self-tuning filter's estimate, which vouches for any other method's."""
+        if estimate is self._judged:
+            return
+        self._judged = estimate
+        nav_from_start = estimate.nav_from_start_at(epoch.time)
+        covariance = frames.rpy_covariance(
+            nav_from_start @ epoch.start_from_vessel, estimate.covariance
+        )
+        share = float(np.max(np.sqrt(covariance.diagonal()) / self._limits))
+        disagreement = None
+        if estimate is not witness and share < 1.0:
+            apart = abs(frames.log(nav_from_start @ witness.nav_from_start_at(epoch.time).T))
+            sigmas = np.sqrt(witness.covariance.diagonal())
+            # The method may be as far off as it is from the witness, and the witness's error besides.
+            share = max(share, float(np.max((apart + 3.0 * sigmas) / (4.0 * self._limits))))
+            if (apart > 3.0 * (sigmas + self._limits)).any():
+                disagreement = (
+                    f"This method is {math.degrees(apart.max()):.1f} degrees from the self_tuning filter, "
+                    "so its model does not fit this motion. Set fine.method to self_tuning."
+                )
+        self.findings.set("method_disagrees", disagreement, epoch.stamp)
+
+        if not share < 1.0:
+            self.within_limits, self._below_since = False, None
+        else:
+            self._below_since = self._below_since or epoch.time
+            self.within_limits |= (
+                share < _WELL_BELOW or epoch.time - self._below_since >= _A_WHILE_S
+            )
+        self._review_sensor(sensor, estimate.latitude, epoch.stamp)
+
+    def review_method(self, epoch: Epoch, evidence: Evidence) -> None:
+        """Say so if the chosen method cannot use the instruments that tell the motion."""
+        takes, needs, unused = fine.TAKES[self._method], None, None
+        if evidence.instruments and set(takes).isdisjoint(evidence.instruments):
+            # What the way has taught the method stays in it, even after the vessel stops.
+            self._sailed |= evidence.speed > _UNDER_WAY
+        if self._sailed:
+            needs = (
+                f"{self._method} needs a berth, or {INSTRUMENTS[takes[0]].noun}, and the vessel "
+                "is or was under way. Set fine.method to self_tuning."
+            )
+        if "velocity" in evidence.instruments and "velocity" not in takes:
+            unused = (
+                f"{self._method} measures position, and does not use the velocity log. Set "
+                "fine.method to self_tuning to use it."
+            )
+        self.findings.set("method_needs_berth", needs, epoch.stamp)
+        self.findings.set("velocity_unused", unused, epoch.stamp)
+
+    def withdraw(self) -> None:
+        self.findings, self.within_limits, self._below_since = Findings(), False, None
+
+    def _review_sensor(self, sensor: Sensor, latitude: float, stamp: float) -> None:
+        blind = unreachable = None
+        floor = sensor.heading_floor(latitude)
+        if sensor.gyro_bias > _BLIND * earth.RATE:
+            blind = (
+                f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.3g} deg/h, as in a MEMS IMU, hide the "
+                "Earth's 15 deg/h, so north cannot be found. Use a fibre-optic or ring-laser IMU; see imu.grade."
+            )
+        elif self.within_limits:
+            pass
+        elif floor > self._limits[2]:
+            unreachable = (
+                f"At latitude {math.degrees(latitude):.0f} this sensor gives a heading sigma "
+                f"of {math.degrees(floor):.2g} "
+                "degrees at best. Set aligned.heading_sigma_deg above that, or use a better IMU."
+            )
+        elif sensor.level_floor > self._limits[0]:
+            unreachable = (
+                f"This sensor gives a level sigma of {math.degrees(sensor.level_floor):.2g} degrees at best. "
+                "Set aligned.level_sigma_deg above that, or use a better IMU."
+            )
+        self.findings.set("cannot_find_north", blind, stamp)
+        self.findings.set("limit_unreachable", unreachable, stamp)
+
+    def time_to_go(self, estimate: Estimate, sensor: Sensor, elapsed: float) -> float | None:
+        """Seconds until aligned, or None for never. What the ship's motion adds to the sensor's
+        floor falls about as the 2.5th power of time, heading being a cubic term in position."""
+        if self.within_limits:
+            return 0.0
+        if any(finding.code != "velocity_unused" for finding in self.findings):
+            return None
+        excess = max(
+            estimate.heading_sigma**2 - sensor.heading_floor(estimate.latitude, elapsed) ** 2, 0.0
+        )
+        for time in elapsed * 1.03 ** np.arange(1, 250):
+            sigma = math.sqrt(
+                sensor.heading_floor(estimate.latitude, time) ** 2 + excess * (elapsed / time) ** 5
+            )
+            if sigma < _WELL_BELOW * self._limits[2] or (
+                sigma < self._limits[2] and time > 2.0 * elapsed
+            ):
+                return float(time - elapsed)
+        return None

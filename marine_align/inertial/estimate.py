@@ -1,0 +1,42 @@
+"""What a method answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from marine_align.inertial import earth, frames
+from marine_align.inertial.frames import Array
+from marine_align.inertial.strapdown import Epoch
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The attitude of the start frame at one time, which fixes the vessel's near that time."""
+
+    time: float
+    nav_from_start: Array
+    covariance: Array  # of the attitude error
+    latitude: float
+    drift: Array  # in nav: how fast nav turns against start, gyro bias included
+    gyro_bias: Array = field(default_factory=lambda: np.zeros(3))
+    accel_bias: Array = field(default_factory=lambda: np.zeros(3))
+    position: earth.Position | None = None  # of the IMU, from a method that follows it
+
+    def nav_from_start_at(self, time: float | Array) -> Array:
+        return frames.exp(np.multiply.outer(self.time - time, self.drift)) @ self.nav_from_start
+
+    @property
+    def heading_sigma(self) -> float:
+        return float(np.sqrt(self.covariance[2, 2]))
+
+
+class Filter(Protocol):
+    estimate: Estimate
+
+    def step(self, epoch: Epoch) -> None: ...
+
+
+def beginning(epochs: Sequence[Epoch]) -> float:
+    return epochs[0].time - epochs[0].duration

@@ -1,0 +1,133 @@
+"""The Kalman step: for one filter, and for a bank of them."""
+
+import math
+
+import numpy as np
+
+from marine_align.inertial.frames import Array, apply, transposed
+
+_SLIVER = 2e-4
+
+
+def update(
+    covariance: Array, design: Array, residual: Array, variances: Array
+) -> tuple[Array, Array]:
+    """The correction to the state, and its new covariance in Joseph's form."""
+    shared = design @ covariance
+    gain = np.linalg.solve(shared @ design.T + np.diag(variances), shared).T
+    kept = np.eye(len(covariance)) - gain @ design
+    return gain @ residual, kept @ covariance @ kept.T + (gain * variances) @ gain.T
+
+
+class Bank:
+    """Filters run side by side as one array, weighted by their likelihoods."""
+
+    def __init__(self, covariances: Array, log_weights: Array, rows: int) -> None:
+        members, size = covariances.shape[:2]
+        # Arrays this large, made anew at each step, cost more in page faults than in arithmetic.
+        self._tall = np.empty((2, members, rows, size))
+        self._square = np.empty((2, members, rows, rows))
+        self._explained = np.empty_like(covariances)
+        self.states: Array = np.zeros((members, size))
+        self.covariances = covariances
+        self.log_weights = log_weights
+        self.log_evidence = 0.0  # what has been taken out of the weights to keep them near one
+
+    def predict(
+        self, own_rows: Array, own_noise: Array, common_rows: Array, common_noise: Array
+    ) -> tuple[Array, Array]:
+        """The joint mean and covariance of the next states and of the measurements after them,
+        valid until the next call. The model is the sum of each member's own and a common part."""
+        rows = np.add(own_rows, common_rows, out=self._tall[0])
+        half = np.matmul(rows, self.covariances, out=self._tall[1])
+        joint = np.matmul(half, transposed(rows), out=self._square[0])
+        joint += np.add(own_noise, common_noise, out=self._square[1])
+        return apply(rows, self.states), joint
+
+    def update(
+        self, mean: Array, joint: Array, used: Array, measured: Array, temper: float
+    ) -> None:
+        """Condition a prediction on the rows `used`."""
+        size = self.states.shape[1]
+        rows = joint[:, used]
+        root = np.linalg.cholesky(rows[:, :, used])
+        whitened = _forward(
+            root,
+            np.concatenate([rows[:, :, :size], (measured - mean[:, used])[:, :, None]], axis=2),
+        )
+        gains, surprises = whitened[:, :, :-1], whitened[:, :, -1]
+        self.states = mean[:, :size] + apply(transposed(gains), surprises)
+        explained = np.matmul(transposed(gains), gains, out=self._explained)
+        left = np.subtract(joint[:, :size, :size], explained, out=explained)
+        np.add(left, transposed(left), out=self.covariances)
+        self.covariances *= 0.5
+        cost = 0.5 * (surprises * surprises).sum(1) + np.log(root.diagonal(0, 1, 2)).sum(1)
+        self.log_weights = self.log_weights - temper * cost
+        best = self.log_weights.max()
+        self.log_weights -= best
+        self.log_evidence += best
+
+    def forget(self, states: Array, variances: Array) -> None:
+        """Start these states anew, at zero."""
+        self.states[:, states] = self.covariances[:, states] = self.covariances[:, :, states] = 0.0
+        self.covariances[:, states, states] = variances
+
+    def shear(self, targets: slice, sources: slice, matrix: Array) -> None:
+        """A change of variables: `targets` gain `matrix` times `sources`."""
+        self.states[:, targets] += self.states[:, sources] @ matrix.T
+        self.covariances[:, targets] += matrix @ self.covariances[:, sources]
+        self.covariances[:, :, targets] += self.covariances[:, :, sources] @ matrix.T
+
+    def fork(
+        self, parent: int, children: Array, forgotten: Array, variances: Array, log_weights: Array
+    ) -> None:
+        """Copy a member over others, which forget some states and add `variances` to all."""
+        kept = np.ones(self.states.shape[1])
+        kept[forgotten] = 0.0
+        self.states[children] = self.states[parent] * kept
+        inherited = self.covariances[parent] * np.outer(kept, kept)
+        self.covariances[children] = inherited + variances[:, :, None] * np.eye(len(kept))
+        self.log_weights[children] = self.log_weights[parent] + log_weights
+
+
+def normalised(log_weights: Array) -> Array:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def blend(
+    weights: Array, means: Array, covariances: Array, about: Array | None = None
+) -> tuple[Array, Array]:
+    """A mixture's mean, or the point `about`, and the covariance about it of the leading states."""
+    mean = weights @ means if about is None else about
+    spread = (means - mean)[:, : covariances.shape[1]]
+    return mean, np.einsum("m,mij->ij", weights, covariances) + (spread.T * weights) @ spread
+
+
+def tail_sigma(weights: Array, offsets: Array, variances: Array, sigma: float) -> float:
+    """A mixture's sigma, raised until five of them cover all but a sliver of it. An unlikely
+    member with a wide spread hardly shows in the variance, yet it is how a wrong answer comes about."""
+    members = [
+        row
+        for row in zip(
+            weights.tolist(), offsets.tolist(), np.sqrt(2.0 * variances).tolist(), strict=True
+        )
+        if row[0] > 0.01 * _SLIVER
+    ]
+    while (
+        sum(
+            w * (math.erfc((5.0 * sigma - m) / s) + math.erfc((5.0 * sigma + m) / s))
+            for w, m, s in members
+        )
+        > 2.0 * _SLIVER
+    ):
+        sigma *= 1.03
+    return sigma
+
+
+def _forward(lower: Array, right: Array) -> Array:
+    """Solve with a triangular matrix, in place; numpy has no batched routine for it."""
+    for row in range(lower.shape[1]):
+        right[:, row] -= (lower[:, row, None, :row] @ right[:, :row])[:, 0]
+        right[:, row] /= lower[:, row, row, None]
+    return right

@@ -1,0 +1,142 @@
+"""Dead reckoning over epochs: the reference trajectory that the filters correct."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.inertial import earth, frames
+from marine_align.inertial.estimate import Estimate, beginning
+from marine_align.inertial.frames import UP, Array, apply
+from marine_align.inertial.path import Path, accumulate
+from marine_align.inertial.strapdown import Epoch
+
+_ORDERS, _FACTORIALS = np.arange(5), np.array([1.0, 1.0, 2.0, 6.0, 24.0])
+
+
+class Navigator:
+    """Position, velocity in nav, and the attitude of the start frame."""
+
+    def __init__(self, position: earth.Position, nav_from_start: Array) -> None:
+        self.position = position
+        self.nav_from_start = nav_from_start
+        self.velocity = np.zeros(3)
+
+    @classmethod
+    def before(
+        cls, epochs: Sequence[Epoch], estimate: Estimate, position: earth.Position
+    ) -> "Navigator":
+        """At rest where `epochs` begin, with the estimate's attitude carried to that time."""
+        return cls(position, estimate.nav_from_start_at(beginning(epochs)))
+
+    def advance(self, leg: "Leg") -> None:
+        self.nav_from_start, self.velocity = leg.nav_from_start[-1], leg.velocities[-1]
+        self._move(leg.displacements[-1])
+
+    def correct(self, attitude: Array, velocity: Array, displacement: Array) -> None:
+        self.nav_from_start = frames.exp(attitude) @ self.nav_from_start
+        self.velocity = self.velocity + velocity
+        self._move(displacement)
+
+    def estimate(
+        self, epoch: Epoch, covariance: Array, gyro_bias: Array, accel_bias: Array
+    ) -> Estimate:
+        """The present attitude, which is that at the end of `epoch`."""
+        latitude = self.position.latitude
+        meridian, prime = earth.radii(latitude)
+        east, north, _ = self.velocity
+        transport = np.array([-north / meridian, east / prime, east * math.tan(latitude) / prime])
+        drift = (
+            earth.rate(latitude)
+            + transport
+            + self.nav_from_start @ epoch.start_from_imu @ gyro_bias
+        )
+        return Estimate(
+            epoch.time,
+            self.nav_from_start,
+            covariance.copy(),
+            latitude,
+            drift,
+            gyro_bias.copy(),
+            accel_bias.copy(),
+        )
+
+    def _move(self, displacement: Array) -> None:
+        position = earth.moved(self.position, displacement)
+        new_from_old = earth.nav_from_ecef(position) @ earth.nav_from_ecef(self.position).T
+        self.position = position
+        self.nav_from_start = new_from_old @ self.nav_from_start
+        self.velocity = new_from_old @ self.velocity
+
+
+class Points(NamedTuple):
+    """The trajectory at some times, a row each, in nav."""
+
+    times: Array
+    displacements: Array
+    velocities: Array
+    nav_from_vessel: Array
+    turning: Array  # takes an arm in vessel axes to its velocity
+
+
+class Leg:
+    """The trajectory over a few epochs, in the nav frame of its origin; one row an epoch.
+
+    It is integrated in a frame that starts as that nav frame and does not turn with the
+    Earth. There the epochs' integrals add up exactly and gravity has a closed form.
+    """
+
+    def __init__(self, navigator: Navigator, epochs: Sequence[Epoch]) -> None:
+        self.epochs = epochs
+        self.origin = navigator.position
+        self.inertial_from_start = navigator.nav_from_start
+        self.earth_rate = earth.rate(self.origin.latitude)
+        self.durations = np.array([epoch.duration for epoch in epochs])
+        self.times = self.durations.cumsum()
+        self.dv = np.array([epoch.dv for epoch in epochs]) @ self.inertial_from_start.T
+        self.dp = np.array([epoch.dp for epoch in epochs]) @ self.inertial_from_start.T
+        self.nav_from_inertial = frames.exp(np.multiply.outer(-self.times, self.earth_rate))
+
+        self._spin = frames.skew(self.earth_rate)
+        self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
+        jerk = self._spin @ self.gravity
+        self.first_velocity = start = navigator.velocity
+        self._taylor = np.array(
+            [start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self._spin @ jerk]
+        )
+        self.velocities, self.displacements = self._on_earth(
+            self.times, self.nav_from_inertial, *accumulate(self.dv, self.dp, self.durations)
+        )
+        self.nav_from_start = self.nav_from_inertial @ self.inertial_from_start
+
+    @cached_property
+    def nav_from_vessel(self) -> Array:
+        return self.nav_from_start @ np.array([epoch.start_from_vessel for epoch in self.epochs])
+
+    @cached_property
+    def path(self) -> Path:
+        return Path(self.epochs)
+
+    def at(self, times: Array) -> Points:
+        """At any times since the leg began."""
+        gained, travelled, start_from_vessel, turning = self.path.at(times)
+        nav_from_inertial = frames.exp(np.multiply.outer(-times, self.earth_rate))
+        turn = self.inertial_from_start
+        velocities, displacements = self._on_earth(
+            times, nav_from_inertial, gained @ turn.T, travelled @ turn.T
+        )
+        nav_from_start = nav_from_inertial @ turn
+        nav_from_vessel = nav_from_start @ start_from_vessel
+        turning = nav_from_start @ turning - self._spin @ nav_from_vessel
+        return Points(times, displacements, velocities, nav_from_vessel, turning)
+
+    def _on_earth(
+        self, times: Array, nav_from_inertial: Array, gained: Array, travelled: Array
+    ) -> tuple[Array, Array]:
+        """Velocities and displacements, from the two integrals of specific force."""
+        powers = times[:, None] ** _ORDERS / _FACTORIALS
+        displacements = travelled + powers[:, 1:] @ self._taylor
+        velocities = gained + powers[:, :4] @ self._taylor - displacements @ self._spin.T
+        return apply(nav_from_inertial, velocities), apply(nav_from_inertial, displacements)

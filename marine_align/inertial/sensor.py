@@ -1,0 +1,71 @@
+"""An IMU's data sheet, and the best heading that it allows."""
+
+import math
+from dataclasses import dataclass, replace
+
+from marine_align.inertial import earth
+
+DEG_PER_H = math.radians(1.0) / 3600.0
+DEG_PER_SQRT_H = math.radians(1.0) / 60.0
+MICRO_G = 1e-6 * earth.STANDARD_GRAVITY
+PPM = 1e-6
+WORSE = 10.0  # from one grade to the next, for the gyros
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """One sigma of each error, in SI units; noises are densities."""
+
+    gyro_bias: float
+    gyro_noise: float
+    accel_bias: float
+    accel_noise: float
+    gyro_scale: float
+
+    @classmethod
+    def from_data_sheet(cls, *figures: float) -> "Sensor":
+        """From deg/h, deg/sqrt(h), micro-g, micro-g/sqrt(Hz) and ppm."""
+        units = (DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, MICRO_G, PPM)
+        return cls(*(figure * unit for figure, unit in zip(figures, units, strict=True)))
+
+    def degraded(self, factor: float) -> "Sensor":
+        """With gyros `factor` times worse; from grade to grade the rest worsens as its root."""
+        root = math.sqrt(factor)
+        return replace(
+            self,
+            gyro_bias=self.gyro_bias * factor,
+            gyro_noise=self.gyro_noise * factor,
+            accel_bias=self.accel_bias * root,
+            accel_noise=self.accel_noise * root,
+            gyro_scale=self.gyro_scale * root,
+        )
+
+    def heading_floor(self, latitude: float, duration: float = math.inf) -> float:
+        """The heading error that the sensor alone leaves on a still base (Che, Eq A35)."""
+        turning = earth.RATE * math.cos(latitude)
+        g = earth.STANDARD_GRAVITY
+        return math.hypot(
+            self.gyro_bias / turning,
+            self.accel_bias * math.tan(latitude) / g,
+            self.gyro_noise / (turning * math.sqrt(duration)),
+            self.accel_noise * math.sqrt(12.0 / duration**3) / (g * turning),
+        )
+
+    def sample_variances(self, period: float) -> tuple[float, float]:
+        """Of the error in one rate and in one specific force."""
+        return (
+            self.gyro_noise**2 / period + self.gyro_bias**2,
+            self.accel_noise**2 / period + self.accel_bias**2,
+        )
+
+    @property
+    def level_floor(self) -> float:
+        return self.accel_bias / earth.STANDARD_GRAVITY
+
+
+GRADES = {
+    "navigation": (0.01, 0.001, 50.0, 10.0, 20.0),
+    "fog": (0.1, 0.01, 300.0, 50.0, 50.0),
+    "tactical": (1.0, 0.05, 1000.0, 100.0, 300.0),
+    "mems": (20.0, 0.3, 2000.0, 100.0, 2000.0),
+}

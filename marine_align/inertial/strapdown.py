@@ -1,0 +1,166 @@
+"""Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.inertial import frames
+from marine_align.inertial.frames import Array, cross
+
+PARTS = 5
+KNOTS = 10  # spans of an epoch, between which the motion is interpolated
+_ONE = np.array([1.0 + 0.0j, 0.0j])
+
+
+@dataclass(frozen=True, slots=True)
+class Epoch:
+    """All that a method learns of one second. Vectors are in start; states hold at the end."""
+
+    stamp: float
+    time: float  # since the start frame was frozen
+    duration: float
+    dv: Array  # the integral of specific force
+    dp: Array  # its double integral
+    start_from_imu: Array
+    start_from_vessel: Array
+    vessel_rate: Array
+    first_arm_rate: Array  # takes an arm in vessel axes to its velocity at the epoch's start
+    bias_effect: Array  # the integral of start_from_imu
+    scale_effect: Array  # the same, each column weighted by that gyro's rate
+    parts: Array  # raw angle and velocity increments, IMU axes, over PARTS equal spans
+    path: Array  # start_from_imu at every sample, as quaternions
+    doubt: Array  # angle and velocity variance from bridged samples
+    # Rows from its start to its end: time, both integrals of force so far, and start_from_vessel.
+    knots: Array
+    readings: Mapping[str, Array]  # by aid: rows that begin with a stamp inside this epoch
+
+
+class Samples(NamedTuple):
+    """Evenly spaced samples: rate and specific force in SI, means over `period`."""
+
+    values: Array
+    doubt: Array  # two columns, as in Epoch
+    period: float
+    stamp: float  # of the last one
+
+
+# Gives imu_from_vessel and the IMU's rate against the vessel, in IMU axes, at each stamp.
+Mount = Callable[[Array], tuple[Array, Array]]
+
+
+def chain(rotation_vectors: Array, first: Array = _ONE) -> Array:
+    """The running product of rotations, from the quaternion `first` on.
+
+    A quaternion is held as the complex pair (w + xi, y + zi), which makes the product four
+    complex multiplications; doubling the stride finishes the run in log2(n) passes.
+    """
+    half = 0.5 * np.sqrt(np.einsum("ij,ij->i", rotation_vectors, rotation_vectors)) + 1e-100
+    wxyz = np.empty((len(half) + 1, 4))
+    wxyz[1:, 0] = np.cos(half)
+    wxyz[1:, 1:] = rotation_vectors * (0.5 * np.sin(half) / half)[:, None]
+    pairs = wxyz.view(complex)
+    pairs[0] = first
+    a, b = pairs.T.copy()
+    stride = 1
+    while stride < len(a):
+        left_a, left_b, right_a, right_b = a[:-stride], b[:-stride], a[stride:], b[stride:]
+        a[stride:], b[stride:] = (
+            left_a * right_a - left_b * right_b.conj(),
+            left_a * right_b + left_b * right_a.conj(),
+        )
+        stride *= 2
+    pairs[:, 0], pairs[:, 1] = a, b
+    return pairs
+
+
+def matrices(pairs: Array) -> Array:
+    """The rotation matrices of quaternions from `chain`."""
+    return frames.from_quaternion(pairs.view(float).take([1, 2, 3, 0], -1))
+
+
+def _coned(angles: Array) -> Array:
+    """Rotation vectors from angle increments; the first row only serves the second."""
+    earlier = angles[:-1] / 12.0
+    # With two earlier samples, 7/60 and -1/60 of them cancel the next order of coning drift too.
+    earlier[1:] += angles[1:-1] / 30.0 - angles[:-2] / 60.0
+    return angles[1:] + cross(earlier, angles[1:])
+
+
+def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Array]:
+    """Attitude at each boundary, as quaternions and matrices, and velocity increments in start.
+
+    The first row of `increments` is the sample before the run, for coning and sculling.
+    """
+    angles, velocities = increments[:, :3], increments[:, 3:]
+    path = chain(_coned(angles), first)
+    start_from_imu = matrices(path)
+    angle, velocity = angles[1:], velocities[1:]
+    # The turn within the sample to second order, and sculling from the sample before.
+    dv = velocity + cross(angle / 2.0 + angles[:-1] / 12.0, velocity)
+    dv += cross(angle, cross(angle, velocity) / 6.0 - velocities[:-1] / 12.0)
+    return path, start_from_imu, frames.apply(start_from_imu[:-1], dv)
+
+
+class Strapdown:
+    def __init__(self, mount: Mount) -> None:
+        self._mount = mount
+        self._attitude = _ONE
+        self._previous: Array | None = None
+        self._arm_rate: Array | None = None
+        self.time = 0.0
+
+    def peek(self, values: Array, period: float) -> Array:
+        """The quaternion of start_from_imu after each of these samples, leaving them unused."""
+        return chain(_coned(self._with_previous(values)[:, :3] * period), self._attitude)[1:]
+
+    def advance(self, samples: Samples, readings: Mapping[str, Array]) -> Epoch:
+        values, period, count = samples.values, samples.period, len(samples.values)
+        extended = self._with_previous(values)
+        increments = extended * period
+        path, start_from_imu, dv = integrate(increments, self._attitude)
+        duration = count * period
+
+        spans = min(KNOTS, count)
+        at = np.arange(spans + 1) * count // spans
+        imu_from_vessel, table_rates = self._mount(samples.stamp - (count - at) * period)
+        start_from_vessel = start_from_imu[at] @ imu_from_vessel
+        gained = np.concatenate([np.zeros((1, 3)), dv]).cumsum(0)
+        travelled = (gained.cumsum(0)[at] - 0.5 * gained[at]) * period
+        if self._arm_rate is None:
+            rate = start_from_imu[0] @ (0.5 * (extended[0, :3] + extended[1, :3]) - table_rates[0])
+            self._arm_rate = frames.skew(rate) @ start_from_vessel[0]
+        rate = 1.5 * extended[-1, :3] - 0.5 * extended[-2, :3]
+        vessel_rate = start_from_imu[-1] @ (rate - table_rates[-1])
+        midway = 0.5 * (start_from_imu[:-1] + start_from_imu[1:])
+        self.time += duration
+        epoch = Epoch(
+            stamp=samples.stamp,
+            time=self.time,
+            duration=duration,
+            dv=gained[-1].copy(),
+            dp=travelled[-1],
+            start_from_imu=start_from_imu[-1].copy(),
+            start_from_vessel=start_from_vessel[-1],
+            vessel_rate=vessel_rate,
+            first_arm_rate=self._arm_rate,
+            bias_effect=(np.full(count, period) @ midway.reshape(-1, 9)).reshape(3, 3),
+            scale_effect=(midway.reshape(-1, 9).T @ increments[1:, :3])
+            .reshape(3, 3, 3)
+            .diagonal(0, 1, 2),
+            parts=np.add.reduceat(increments[1:], np.arange(PARTS) * count // PARTS),
+            path=path,
+            doubt=samples.doubt.sum(0),
+            knots=np.column_stack(
+                [at * period, gained[at], travelled, start_from_vessel.reshape(-1, 9)]
+            ),
+            readings=readings,
+        )
+        self._attitude = path[-1] / np.linalg.norm(path[-1])
+        self._previous = values[-1:]
+        self._arm_rate = frames.skew(vessel_rate) @ epoch.start_from_vessel
+        return epoch
+
+    def _with_previous(self, values: Array) -> Array:
+        return np.concatenate([values[:1] if self._previous is None else self._previous, values])

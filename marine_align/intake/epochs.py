@@ -1,0 +1,203 @@
+"""The one way in for the nodes and the command line: raw samples to epochs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.inertial import Array, strapdown
+from marine_align.inertial.strapdown import Epoch, Strapdown
+from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
+from marine_align.intake.mounting import Mounting
+from marine_align.intake.readings import Readings
+from marine_align.intake.samples import Block
+from marine_align.settings import Settings
+
+_LONGEST_STEP_BACK = 1.0
+# Raises the finding of a code with a message and a stamp, or with no message withdraws it.
+Report = Callable[[str, str | None, float | None], None]
+
+
+class Piece(NamedTuple):
+    """What happened while some rows of a block were taken in."""
+
+    restarted: bool
+    epochs: list[Epoch]
+    rows: slice  # the rows that are now the newest pending samples
+    stamps: Array  # the times that those rows go by
+    rates: Array  # raw, from about the time of the epochs
+
+
+class Pending(NamedTuple):
+    """The newest samples, which no epoch holds yet."""
+
+    stamps: Array
+    times: Array
+    start_from_imu: Array
+    values: Array
+    period: float
+    doubt: float  # the attitude variance that bridging has added
+
+
+class Intake:
+    def __init__(
+        self, settings: Settings, readings: Mapping[str, Readings], report: Report
+    ) -> None:
+        self.readings, self._report = readings, report
+        self.mounting = Mounting(
+            settings.imu.mount_rpy_deg, settings.turntable.joints, settings.turntable.axes
+        )
+        self.first_stamp: float | None = None
+        self.stamp: float | None = None  # of the newest sample
+        self.run: Run | None = None
+        self._imu = settings.imu
+        self._strapdown = Strapdown(self.mounting)
+        self._suspect: tuple[float, Array] | None = None
+        self._on_arrival = False
+        self._gaps_in_a_row = 0
+
+    def restart(self) -> None:
+        self.run, self._suspect = None, None
+        self._strapdown = Strapdown(self.mounting)
+        for readings in self.readings.values():
+            readings.restart()
+
+    def feed(self, block: Block) -> Iterator[Piece]:
+        """Take in a block, stopping wherever an epoch completes or the run breaks."""
+        for name, readings in self.readings.items():
+            readings.add(getattr(block, name))
+        for name, rows in block.joints.items():
+            self.mounting.add(name, rows)
+        stamps, arrivals, row = block.stamps, block.arrivals, 0
+        values = np.hstack([block.gyro, block.accel])
+        while row < len(stamps):
+            restarted, epochs = False, []
+            if self.run is not None and self.run.room <= 0:
+                try:
+                    epochs = self._cut(self.run)
+                except BrokenRunError as broken:
+                    self._break(*broken.args)
+                    restarted = True
+            span = slice(row, row + (self.run.room if self.run else 1))
+            times = self._times(stamps[span], None if arrivals is None else arrivals[span])
+            if self._suspect is not None:
+                restarted |= self._judge_suspect(float(times[0]))
+            count = self._continuous(times)
+            if count:
+                self._add(times[:count], values[row : row + count])
+            elif np.isfinite(times[0]):
+                self._suspect = (float(times[0]), values[row : row + 1])
+            rates = self.run.latest[:, :3] if self.run else values[:0, :3]
+            epochs = [] if restarted else epochs
+            yield Piece(restarted, epochs, slice(row, row + count), times[:count], rates)
+            row += count or 1
+
+    def pending(self, back: Array) -> Pending | None:
+        """The samples that lie `back` places before the newest one."""
+        if self.run is None or self.run.clock is None:
+            return None
+        values, rows, doubt = self.run.pending()
+        rows, period = rows[np.maximum(len(rows) - 1 - back, 0)], self.run.clock.period
+        start_from_imu = strapdown.matrices(self._strapdown.peek(values, period)[rows])
+        since = (rows + 1) * period
+        stamps, times = self.run.last_cut + since, self._strapdown.time + since
+        return Pending(stamps, times, start_from_imu, values[rows], period, doubt)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the newest stamps are wild, and the next must tell what that means."""
+        return self._suspect is not None or (self.run is not None and self.run.ahead_of_clock)
+
+    def since_first(self, epoch_stamp: float) -> float:
+        """From the very first sample until that epoch could be used, a second after its end."""
+        return epoch_stamp + 1.0 - (epoch_stamp if self.first_stamp is None else self.first_stamp)
+
+    def _times(self, stamps: Array, arrivals: Array | None) -> Array:
+        """The stamps to go by; NaN for a sample that has no usable time."""
+        if arrivals is not None and self._on_arrival:
+            stamps = arrivals
+        return np.where(abs(stamps) < 1e11, stamps, np.nan)
+
+    def _continuous(self, times: Array) -> int:
+        """How many of these samples follow on from the last without a jump."""
+        last = times[0] if self.run is None else self.stamp
+        steps = times - np.concatenate([[last], times[:-1]])
+        steady = (steps > -_LONGEST_STEP_BACK) & (steps < LONGEST_HOLE + 0.02)
+        count = len(times) if steady.all() else int(steady.argmin())
+        return min(count, self.run.room if self.run else 1)
+
+    def _add(self, times: Array, values: Array) -> None:
+        if self.run is None:
+            instant = self._imu.sampling == "instant"
+            self.run = Run(float(times[0]), self._imu.gyro_unit, self._imu.accel_unit, instant)
+        if self.first_stamp is None:
+            self.first_stamp = float(times[0])
+        self.run.add(times, values)
+        self.stamp = float(times[-1])
+
+    def _judge_suspect(self, following: float) -> bool:
+        """One wild stamp costs only its sample; a jump that the next sample confirms breaks the run."""
+        assert self._suspect is not None
+        assert self.stamp is not None
+        (stamp, values), self._suspect = self._suspect, None
+        if self.run is None or -_LONGEST_STEP_BACK < following - self.stamp < LONGEST_HOLE + 0.02:
+            return False
+        jump = stamp - self.stamp
+        self._gaps_in_a_row = self._gaps_in_a_row + 1 if self.run.clock is None else 0
+        if jump < 0.0:
+            self._break(
+                "time_jump",
+                f"The stamps jumped back {-jump:.4g} s, so alignment started again. A bag on a loop does this.",
+            )
+        elif self._gaps_in_a_row >= 5:
+            self._report("imu_gap", None, None)
+            self._break("sample_rate", rate_message(1.0 / jump))
+        else:
+            self._break(
+                "imu_gap",
+                f"No IMU sample for {jump:.4g} s, and only {LONGEST_HOLE} s can be bridged, so "
+                "alignment started again. Check the IMU's link and the computer's load.",
+            )
+        self._add(np.array([stamp]), values)
+        return True
+
+    def _break(self, code: str, message: str) -> None:
+        if code == "stamps_missing":
+            self._on_arrival, self.first_stamp = True, None
+            message = (
+                "The IMU's stamps are zero or stand still, so arrival times are used where there "
+                "are any. Make the driver stamp its messages."
+            )
+        self._report(code, message, self.stamp)
+        self.restart()
+
+    def _cut(self, run: Run) -> list[Epoch]:
+        epochs = []
+        for samples in run.cut():
+            span = samples.stamp - len(samples.values) * samples.period, samples.stamp
+            taken = {name: readings.take(*span) for name, readings in self.readings.items()}
+            found = {name: rows for name, rows in taken.items() if rows is not None}
+            epochs.append(self._strapdown.advance(samples, found))
+        if epochs:
+            self._review(run, epochs[-1].stamp)
+        return epochs
+
+    def _review(self, run: Run, stamp: float) -> None:
+        """Raise or withdraw the findings that describe the stream as it is now."""
+        lost = joints = None
+        if run.lost_share > 0.01:
+            lost = (
+                f"About {run.lost_share:.0%} of the IMU's samples are missing or unusable; they are "
+                "bridged and the sigma is widened. Check the IMU's link and the computer's load."
+            )
+        if missing := self.mounting.missing(stamp):
+            joints = (
+                f"No fresh angle for the joints {missing}. Publish them in joint_states on the "
+                "IMU's clock, or correct turntable.joints."
+            )
+        for code, message in {
+            "sample_rate": None,
+            "samples_lost": lost,
+            "joints_missing": joints,
+        }.items():
+            self._report(code, message, stamp)

@@ -1,0 +1,89 @@
+"""A stretch of a recording, as readers and the simulator hand it over."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marine_align.errors import MarineAlignError
+from marine_align.inertial import Array
+
+
+def _rows(*columns: int) -> Array:
+    return field(default_factory=lambda: np.empty((0, *columns)))
+
+
+@dataclass
+class Block:
+    stamps: Array = _rows()
+    gyro: Array = _rows(3)
+    accel: Array = _rows(3)
+    arrivals: Array | None = None
+    # Rows of stamp, latitude and longitude in degrees, height, and the level and vertical sigmas.
+    fixes: Array = _rows(6)
+    # Rows of stamp and a log's velocity along its own three axes.
+    velocity: Array = _rows(4)
+    joints: dict[str, Array] = field(default_factory=dict)  # rows of stamp and angle
+    # Rows of stamp and x, y, z, w: a truth to report against. No estimator is shown it.
+    reference: Array = _rows(5)
+    nanoseconds: Array | None = None  # the stamps exactly, where they came from messages
+    frame_id: str = "imu_link"
+
+    def rows(self, index: Array | slice) -> "Block":
+        """With only these IMU samples."""
+        names = ("stamps", "gyro", "accel", "arrivals", "nanoseconds")
+        return replace(
+            self,
+            **{name: value[index] for name in names if (value := getattr(self, name)) is not None},
+        )
+
+
+def table(name: str, values: ArrayLike, columns: int, rows: int | None = None) -> Array:
+    """A user's array as rows of floats, or an error that says what it should be."""
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise MarineAlignError(f"{name} must be an array of numbers: {error}") from None
+    shape = array.shape
+    array = (
+        array.reshape(-1, columns)
+        if array.ndim < 2 and (columns == 1 or array.size in (0, columns))
+        else array
+    )
+    if array.ndim != 2 or array.shape[1] != columns or rows not in (None, len(array)):
+        raise MarineAlignError(
+            f"{name} must have the shape ({'n' if rows is None else rows}, {columns}), not {shape}"
+        )
+    return array
+
+
+def of_samples(stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> Block:
+    times = table("stamps", stamps, 1)[:, 0]
+    return Block(times, table("gyro", gyro, 3, len(times)), table("accel", accel, 3, len(times)))
+
+
+def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None) -> Array:
+    times = table("stamps", stamps, 1)
+    sigma_m = 0.0 if sigma_m is None else sigma_m
+    sigmas = table("sigma_m", sigma_m, 1, len(times) if np.ndim(sigma_m) else 1)
+    return np.hstack(
+        [
+            times,
+            table("positions", positions, 3, len(times)),
+            sigmas * np.ones_like(times) * [1.0, 2.0],
+        ]
+    )
+
+
+def velocity_rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:
+    times = table("stamps", stamps, 1)
+    try:
+        forward = table("velocities", velocities, 1, len(times))
+    except MarineAlignError:
+        return np.hstack([times, table("velocities", velocities, 3, len(times))])
+    return np.hstack([times, forward, np.full((len(times), 2), np.nan)])
+
+
+def joint_rows(stamps: ArrayLike, angles: ArrayLike) -> Array:
+    times = table("stamps", stamps, 1)
+    return np.hstack([times, table("angles", angles, 1, len(times))])

@@ -1,0 +1,1 @@
+"""Whole jobs on one recording."""

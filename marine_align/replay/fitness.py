@@ -1,0 +1,83 @@
+"""The facts about a recording that `check` reports."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from marine_align.aids.velocity import ARM, LAG, MOUNT, SCALE, Velocity
+from marine_align.engine import Engine
+from marine_align.formats.recording import Selection
+from marine_align.inertial import Array
+from marine_align.inertial.sensor import DEG_PER_H, GRADES
+from marine_align.replay.playback import final_result, open_recording, with_progress
+from marine_align.result import Result
+from marine_align.settings import Settings
+
+
+@dataclass
+class Fitness:
+    result: Result
+    samples: int = 0
+    rate: float | None = None
+    jitter: float = 0.0
+    gaps: int = 0
+    longest_step: float = 0.0
+    fixes: int = 0
+    fixes_used: int = 0
+    readings: int = 0  # of the velocity log
+    outages: int = 0  # among them
+    velocity_topics: Sequence[str] = ()
+    log: tuple[Array, Array, float, float] | None = None  # its arm, mount, scale error and lag
+    gravity: Array | None = None  # the mean specific force, vessel axes
+    earth_rate: tuple[Array, Array] | None = None  # north and up, and their sigmas
+    latitude_deg: float = math.nan
+    grade: str | None = None  # the one that fits, if the declared one does not
+    means: Array = field(default_factory=lambda: np.empty((0, 6)))  # over each second
+
+    def allan_deviation(self) -> dict[int, Array]:
+        """Overlapping, by the averaging time in seconds."""
+        sums = np.concatenate([np.zeros((1, 6)), self.means.cumsum(0)])
+        spans = [span for span in (1, 3, 10, 30, 100, 300, 1000) if 4 * span <= len(self.means)]
+        return {
+            n: np.sqrt(((sums[2 * n :] - 2.0 * sums[n:-n] + sums[: -2 * n]) ** 2).mean(0) / 2.0) / n
+            for n in spans
+        }
+
+
+def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
+    recording, engine = open_recording(name, selection, settings), Engine(settings)
+    found = Fitness(engine.result(), velocity_topics=recording.source.velocity_topics)
+    means, force, last = array("d"), np.zeros(3), np.empty(0)
+    for block in with_progress(recording, name):
+        found.samples += len(block.stamps)
+        found.fixes += len(block.fixes)
+        found.readings += len(block.velocity)
+        found.outages += len(block.velocity) - len(Velocity.usable(block.velocity))
+        for piece in engine.feed(block):
+            if piece.epochs and (clock := engine.insight.clock):
+                found.rate, found.jitter = 1.0 / clock.period, clock.jitter
+            for epoch in piece.epochs:
+                mean = epoch.parts.sum(0) / epoch.duration
+                means.extend(mean)
+                force += epoch.start_from_vessel.T @ epoch.start_from_imu @ mean[3:]
+                found.fixes_used += "fixes" in epoch.readings
+        stamps = np.concatenate([last, block.stamps[np.isfinite(block.stamps)]])
+        steps, last = np.diff(stamps), stamps[-1:]
+        found.longest_step = float(steps.max(initial=found.longest_step))
+        found.gaps += int((steps * found.rate > 1.5).sum()) if found.rate else 0
+
+    found.result, found.means = final_result(engine, recording), np.array(means).reshape(-1, 6)
+    found.gravity = force / len(found.means) if len(means) else None
+    if (evidence := engine.insight.evidence) is not None:
+        found.earth_rate = evidence.earth_rate, np.sqrt(evidence.earth_rate_covariance.diagonal())
+        found.latitude_deg = math.degrees(evidence.seen_latitude()[0])
+        if (log := evidence.installation.get(Velocity.name)) is not None:
+            found.log = log[ARM], log[MOUNT], log[SCALE], log[LAG]
+    if (bias := engine.insight.context.sensor.gyro_bias) > settings.imu.sensor.gyro_bias:
+        found.grade = min(
+            GRADES, key=lambda grade: abs(math.log(GRADES[grade][0] * DEG_PER_H / bias))
+        )
+    return found

@@ -1,0 +1,224 @@
+"""Every setting, defined once. ROS parameters, YAML, `--set` and the reference come from here."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from marine_align.errors import MarineAlignError
+from marine_align.inertial.sensor import GRADES, Sensor
+from marine_align.settings.values import Spec
+
+Vector = tuple[float, float, float]
+COARSE_METHODS = ("least_squares", "velocity", "position", "horizontal", "circle", "static")
+FINE_METHODS = ("self_tuning", "kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none")
+
+
+def _setting(default: Any, kind: str, text: str, *allowed: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(default, kind, text, allowed)})
+
+
+def _vector(text: str, limit: float) -> Any:
+    return _setting((0.0, 0.0, 0.0), "vector", text, -limit, limit)
+
+
+def _figure(text: str, low: float, high: float) -> Any:
+    return _setting(None, "number", f"{text}, 1 sigma; unset takes the grade's.", low, high)
+
+
+@dataclass(frozen=True)
+class _Position:
+    latitude: float | None = _setting(
+        None, "number", "Degrees north, used when there is no fix. It is enough alone.", -89.0, 89.0
+    )
+    longitude: float | None = _setting(None, "number", "Degrees east.", -180.0, 360.0)
+    height: float | None = _setting(None, "number", "Metres above the ellipsoid.", -12e3, 10e3)
+    max_speed_knots: float = _setting(
+        0.0,
+        "number",
+        "With neither fixes nor a log, the fastest that the vessel may be going; 0 means at a berth.",
+        0.0,
+        100.0,
+    )
+
+
+@dataclass(frozen=True)
+class _Imu:
+    grade: str = _setting("navigation", "choice", "Preset for the data-sheet figures.", *GRADES)
+    gyro_bias_deg_per_h: float | None = _figure("Gyro bias", 0.0, 1e4)
+    gyro_noise_deg_per_sqrt_h: float | None = _figure("Angle random walk", 0.0, 100.0)
+    accel_bias_ug: float | None = _figure("Accelerometer bias", 0.0, 1e5)
+    accel_noise_ug_per_sqrt_hz: float | None = _figure("Accelerometer noise", 0.0, 1e5)
+    gyro_scale_ppm: float | None = _figure("Gyro scale-factor error", 0.0, 1e5)
+    mount_rpy_deg: Vector = _vector(
+        "The IMU's axes in the vessel's, as in a URDF; [180, 0, 0] for forward-right-down.", 360.0
+    )
+    arm_m: Vector = _vector(
+        "From the centre of motion to the IMU, vessel axes. self_tuning estimates it.", 300.0
+    )
+    gyro_unit: str = _setting(
+        "rad/s", "choice", "rad and deg are increments.", "rad/s", "deg/s", "deg/h", "rad", "deg"
+    )
+    accel_unit: str = _setting("m/s^2", "choice", "m/s is an increment.", "m/s^2", "g", "m/s")
+    sampling: str = _setting(
+        "mean",
+        "choice",
+        "A sample is the mean over the interval that ends at its stamp, or a point value.",
+        "mean",
+        "instant",
+    )
+
+    @property
+    def sensor(self) -> Sensor:
+        given = (
+            self.gyro_bias_deg_per_h,
+            self.gyro_noise_deg_per_sqrt_h,
+            self.accel_bias_ug,
+            self.accel_noise_ug_per_sqrt_hz,
+            self.gyro_scale_ppm,
+        )
+        # No filter can carry an error of exactly zero, so a perfect sensor is a very good one.
+        figures = (
+            preset if value is None else max(value, 1e-3 * best)
+            for value, preset, best in zip(
+                given, GRADES[self.grade], GRADES["navigation"], strict=True
+            )
+        )
+        return Sensor.from_data_sheet(*figures)
+
+
+@dataclass(frozen=True)
+class _Gnss:
+    antenna_arm_m: Vector = _vector("From the IMU to the antenna, vessel axes.", 300.0)
+
+
+@dataclass(frozen=True)
+class _Velocity:
+    reference: str = _setting(
+        "ground", "choice", "What the log measures its velocity against.", "ground", "water"
+    )
+    mount_rpy_deg: Vector = _vector(
+        "The log's axes in the vessel's, to within a few degrees; [180, 0, 0] for forward-right-down.",
+        360.0,
+    )
+    arm_m: Vector = _vector(
+        "From the IMU to the log, vessel axes. self_tuning estimates it.", 300.0
+    )
+
+
+@dataclass(frozen=True)
+class _Turntable:
+    joints: tuple[str, ...] = _setting((), "names", "A rotary IMU's joint names, outermost first.")
+    axes: tuple[str, ...] = _setting(
+        (),
+        "names",
+        "Each joint's axis, in vessel axes at zero angles.",
+        *(sign + axis for sign in ("", "+", "-") for axis in "xyz"),
+    )
+
+
+@dataclass(frozen=True)
+class _Coarse:
+    method: str = _setting(
+        "auto",
+        "choice",
+        "auto is least_squares, or circle while the latitude is unknown.",
+        "auto",
+        *COARSE_METHODS,
+    )
+    duration_s: float | None = _setting(
+        None,
+        "number",
+        "How long coarse alignment listens; unset takes the method's own.",
+        10.0,
+        7200.0,
+    )
+
+
+@dataclass(frozen=True)
+class _Fine:
+    method: str = _setting(
+        "self_tuning", "choice", "none carries the coarse result forward.", *FINE_METHODS
+    )
+
+
+@dataclass(frozen=True)
+class _Output:
+    rate_hz: float = _setting(
+        50.0, "number", "Rate of imu/data; 0 means every sample.", 0.0, 5000.0
+    )
+    frame_id: str = _setting(
+        "base_link", "text", "Frame of imu/data when a mount or turntable is set."
+    )
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    heading_sigma_deg: float = _setting(
+        0.25, "number", "Aligned needs a heading sigma below this.", 1e-4, 30.0
+    )
+    level_sigma_deg: float = _setting(
+        0.05, "number", "Aligned needs pitch and roll sigmas below this.", 1e-5, 10.0
+    )
+
+
+@dataclass(frozen=True)
+class _Nmea:
+    rate_hz: float = _setting(
+        10.0, "number", "Rate of the NMEA sentences; 0 sends none.", 0.0, 50.0
+    )
+    udp_host: str = _setting("127.0.0.1", "text", "IP address that UDP sentences go to.")
+    udp_port: int = _setting(0, "integer", "UDP port for the sentences; 0 sends no UDP.", 0, 65535)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All settings. Make them with `Settings.of({"position.latitude": 54.3})`."""
+
+    position: _Position = _Position()
+    imu: _Imu = _Imu()
+    gnss: _Gnss = _Gnss()
+    turntable: _Turntable = _Turntable()
+    coarse: _Coarse = _Coarse()
+    fine: _Fine = _Fine()
+    output: _Output = _Output()
+    aligned: _Aligned = _Aligned()
+    nmea: _Nmea = _Nmea()
+    velocity: _Velocity = _Velocity()
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Settings":
+        """From dotted names and values. Raises `MarineAlignError` for any that is not valid."""
+        groups: dict[str, dict[str, Any]] = {group.name: {} for group in fields(cls)}
+        for name, value in values.items():
+            value = spec_of(name).parse(name, value)
+            group, key = name.split(".")
+            groups[group][key] = value
+        settings = cls(**{name: type(getattr(cls, name))(**keys) for name, keys in groups.items()})
+        joints, axes = settings.turntable.joints, settings.turntable.axes
+        if len(joints) != len(axes) or len(joints) > 2 or len(set(joints)) < len(joints):
+            raise MarineAlignError(
+                "turntable.joints and turntable.axes must name one or two different joints and "
+                "an axis for each, such as [outer, inner] and [z, x]"
+            )
+        return settings
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every setting by its dotted name."""
+        pairs = (name.split(".") for name in SPECS)
+        return {f"{group}.{key}": getattr(getattr(self, group), key) for group, key in pairs}
+
+
+SPECS: dict[str, Spec] = {
+    f"{group.name}.{item.name}": item.metadata["spec"]
+    for group in fields(Settings)
+    for item in fields(getattr(Settings, group.name))
+}
+
+
+def spec_of(name: str) -> Spec:
+    if name not in SPECS:
+        ending = [known for known in SPECS if known.endswith(f".{name}")]
+        nearest = ending or difflib.get_close_matches(str(name)[:100], SPECS, 1, 0.0)
+        raise MarineAlignError(f"unknown setting {name!r:.80}; did you mean {nearest[0]!r}?")
+    return SPECS[name]
