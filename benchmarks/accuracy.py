@@ -254,7 +254,10 @@ def endure(scenario: Scenario, seed: int) -> list[float]:
     ratios, aligned, least, peaks = [], [], math.inf, []
     for number, block in enumerate(trial.blocks()):
         compass.take(block)
-        result, witness = compass.result(), compass._aligner.witness
+        result, witness = (
+            compass.result(),
+            compass._aligner.filters and compass._aligner.filters.witness._sweep,
+        )
         if number >= 12 and witness and result.heading_sigma_deg:
             ratios.append(errors_of(result, trial)[0] / (60.0 * result.heading_sigma_deg))
             aligned.append(result.aligned and not result.findings)

@@ -33,11 +33,12 @@ class Outcome:
         return 60.0 * (self.result.heading_sigma_deg or math.nan)
 
 
-def errors_of(result: Result, trial: Trial) -> Array:
+def errors_of(result: Result, trial: Trial, stamp: float | None = None) -> Array:
+    """`stamp` is when the last sample was truly taken, if its own is spoilt."""
     if result.heading_deg is None or result.stamp is None:
         return np.full(3, np.nan)
     found = np.array([result.heading_deg, result.pitch_deg, result.roll_deg])
-    return 60.0 * frames.wrap_deg(found - trial.truth_deg(result.stamp))
+    return 60.0 * frames.wrap_deg(found - trial.truth_deg(stamp or result.stamp))
 
 
 def run(
@@ -46,27 +47,30 @@ def run(
     settings: dict[str, Any] | None = None,
     watch: bool = False,
     blocks: Iterable[Block] | None = None,
+    by_arrival: bool = False,
 ) -> Outcome:
-    """One trial. With `watch`, the answer is also scored at every second."""
+    """One trial. With `watch`, the answer is also scored at every second.
+    `by_arrival` says that the arrival times are the true ones."""
     trial = Trial(scenario, seed)
     compass = Engine(Settings.of(scenario.settings() | (settings or {})))
-    series, standing = [], []
+    series, standing, stamp = [], [], None
     for block in trial.blocks() if blocks is None else blocks:
         for piece in compass.feed(block):
-            if watch and piece.epochs:
+            if by_arrival and block.arrivals is not None and len(piece.stamps):
+                stamp = block.arrivals[piece.rows][-1]
+            if watch and (piece.epochs or piece.restarted):
                 now = compass.result()
-                if now.stamp is not None and now.heading_sigma_deg is not None:
-                    standing.append(now)
-                    series.append(
-                        [
-                            now.stamp - EPOCH,
-                            errors_of(now, trial)[0],
-                            60.0 * now.heading_sigma_deg,
-                            now.aligned,
-                        ]
+                if now.stamp is not None:
+                    error, sigma = (
+                        errors_of(now, trial, stamp)[0],
+                        now.heading_sigma_deg or math.nan,
                     )
+                    standing.append(now)
+                    series.append([(stamp or now.stamp) - EPOCH, error, 60.0 * sigma, now.aligned])
     result = compass.result()
-    return Outcome(result, errors_of(result, trial), np.array(series).reshape(-1, 4), standing)
+    return Outcome(
+        result, errors_of(result, trial, stamp), np.array(series).reshape(-1, 4), standing
+    )
 
 
 def floor(scenario: Scenario) -> float:

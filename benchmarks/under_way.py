@@ -26,7 +26,7 @@ BLAME = {
     "cannot_find_north",
     "latitude_mismatch",
 }
-BLAME |= {"gyro_unit", "accel_unit", "axes", "gravity_wrong", "mount", "filter_failed"}
+BLAME |= {"gyro_unit", "accel_unit", "axes", "gravity_wrong", "mount", "filter_failed", "imu_fault"}
 
 
 class Voyage(NamedTuple):

@@ -6,11 +6,11 @@ from dataclasses import replace
 from marine_align import fine
 from marine_align.aids.context import Context
 from marine_align.coarse.seeding import Seeding
-from marine_align.fine.self_tuning.passes import SelfTuning
+from marine_align.fine.running import Running
+from marine_align.health.appeal import Appeal
 from marine_align.health.checks import Checks
 from marine_align.health.verdict import Verdict
-from marine_align.inertial import Epoch, earth
-from marine_align.inertial.estimate import Estimate, Filter
+from marine_align.inertial import Epoch, Estimate, earth
 from marine_align.settings import Settings
 
 
@@ -20,9 +20,9 @@ class Aligner:
         self.checks, self.verdict = Checks(settings), Verdict(settings)
         self.history: deque[Epoch] = deque(maxlen=round(max(600.0, 1.1 * seeding.duration)))
         self._places: deque[earth.Position | None] = deque(maxlen=self.history.maxlen)
-        self.filter: Filter | None = None
-        # The self-tuning filter runs whatever the method: the physical checks read it.
-        self.witness: SelfTuning | None = None
+        self.filters: Running | None = None
+        self._successor: Running | None = None  # with a new aid; it takes over once caught up
+        self._appeal: Appeal | None = None  # against a verdict on the sensor
 
     def step(self, epoch: Epoch) -> None:
         self.history.append(epoch)
@@ -30,56 +30,77 @@ class Aligner:
         new_aid = not self.context.heard.issuperset(epoch.readings)
         self.context = self.context.after(epoch)
         if not self.checks.samples_make_sense(self.history, self.context):
-            self.filter = None
+            self.filters = self._successor = None
             self.verdict.withdraw()
             return
 
-        if self.filter is None or self.witness is None:
-            seed = self.seeding.seed(self.history, self.context)
-            if seed is None:
+        if self.filters is None:
+            if (seed := self.seeding.seed(self.history, self.context)) is None:
                 return
-            self._start(seed)
-        elif new_aid:
-            self._start(self.filter.estimate)
-        else:
-            self.witness.step(epoch)
-            if self.filter is not self.witness:
-                self.filter.step(epoch)
+            self.filters = self._start(seed, self.context)
+        elif new_aid and not self.filters.adopt(self.context, epoch):
+            self._successor = self._start(self.filters.estimate, self.context)
+        self.filters.step(epoch)
+        self._succeed(epoch)
+        if (evidence := self.filters.evidence) is None:
+            return
 
-        assert self.filter is not None
-        assert self.witness is not None
-        while sensor := self.checks.worse_sensor(self.witness.evidence, self.history, self.context):
+        estimate, witness = self.filters.estimate, self.filters.witness.estimate
+        if sensor := self.checks.review(evidence, witness, self.history, self.context):
+            if self.checks.blames_sensor:
+                self._appeal = self._appeal or Appeal(
+                    self.context.sensor, self.verdict.last_aligned, epoch
+                )
             self.context = replace(self.context, sensor=sensor)
-            self._start(self.filter.estimate)
-        self.verdict.update(epoch, self.filter.estimate, self.witness.estimate, self.context.sensor)
-        self.verdict.review_method(epoch, self.witness.evidence)
+            self.filters, self._successor = self._start(estimate, self.context), None
+            self.verdict.suspend()
+        else:
+            self.verdict.update(epoch, estimate, witness, self.context.sensor)
+            self.verdict.review_method(epoch, evidence)
 
-    def _start(self, seed: Estimate) -> None:
-        """Run the filters from the oldest epoch that is kept, so that no second is wasted."""
-        history, self.context = list(self.history), self.context.moved_to(self._places[0])
-        self.filter = self.witness = SelfTuning(seed, history, self.context)
-        if self._method != "self_tuning":
-            self.filter = fine.METHODS[self._method](seed, history, self.context)
-            for epoch in history:
-                self.filter.step(epoch)
+    def _start(self, seed: Estimate, context: Context, epochs: int = 0) -> Running:
+        """From the oldest epoch that is kept, or from the last so many."""
+        place = self._places[-min(epochs, len(self._places))]
+        return Running(self._method, seed, list(self.history)[-epochs:], context.moved_to(place))
+
+    def _succeed(self, epoch: Epoch) -> None:
+        assert self.filters is not None
+        appeal = self._appeal
+        if self._successor is None and appeal and (epochs := appeal.due(epoch)):
+            context = replace(self.context, sensor=appeal.sensor)
+            self._successor = self._start(self.filters.estimate, context, epochs)
+        if (successor := self._successor) is None:
+            return
+        successor.step(epoch)
+        if (evidence := successor.evidence) is None:
+            return
+        self._successor = None
+        if successor.context.sensor == self.context.sensor:
+            self.filters = successor
+        elif appeal and appeal.succeeds(
+            evidence, successor.witness.estimate, self.history, successor.context
+        ):
+            self.filters, self._appeal = successor, None
+            self.context = replace(self.context, sensor=appeal.sensor)
+            self.checks.clear_sensor()
 
     @property
     def position(self) -> earth.Position | None:
-        return self.witness.estimate.position if self.witness else None
+        return self.filters.witness.estimate.position if self.filters else None
 
     @property
     def aids(self) -> tuple[str, ...]:
         """What the estimate leans on now."""
-        if self.filter is None or self.witness is None:
+        if self.filters is None or (evidence := self.filters.evidence) is None:
             heard = {name for epoch in list(self.history)[-10:] for name in epoch.readings}
             return tuple(sorted(heard)) or ("berth",) * bool(self.history)
-        evidence, takes = self.witness.evidence, fine.TAKES[self._method]
+        takes = fine.TAKES[self._method]
         moored = evidence.moored > 0.5 or not self.context.heard.intersection(takes)
         return tuple(name for name in evidence.instruments if name in takes) or ("berth",) * moored
 
     @property
     def estimate(self) -> Estimate:
         """The best so far."""
-        if self.filter is None:
+        if self.filters is None:
             return self.seeding.provisional(self.history, self.context)
-        return self.filter.estimate
+        return self.filters.estimate

@@ -72,7 +72,7 @@ class Engine:
     def offer(self, seed: Attitude) -> None:
         """A seed from outside. The epochs are taken again, so it does not matter how late it comes."""
         before = self._aligner
-        if before.filter is None and before.seeding.takes(seed, before.history):
+        if before.filters is None and before.seeding.takes(seed, before.history):
             seeding = Seeding(self.settings, before.seeding.waits, seed)
             self._aligner = Aligner(
                 self.settings, seeding, replace(before.context, heard=frozenset())
@@ -102,24 +102,25 @@ class Engine:
         aligner, seeding, run = self._aligner, self._aligner.seeding, self._intake.run
         clock, evidence = (
             run.clock if run else None,
-            aligner.witness.evidence if aligner.witness else None,
+            aligner.filters.evidence if aligner.filters else None,
         )
         return Insight(clock, aligner.context, evidence, seeding.found, seeding.waits)
 
     def result(self) -> Result:
         """The answer at the newest sample."""
         aligner, findings, aligned = self._aligner, self.findings, self.aligned
-        stage = "fine" if aligner.filter else "coarse" if self._intake.run else "waiting"
+        stage = "fine" if aligner.filters else "coarse" if self._intake.run else "waiting"
         state = "aligned" if aligned else "fault" if any(f.blocks for f in findings) else stage
+        stamp = None if self._intake.stamp is None else self._intake.stamp - self._intake.shift
         head = aligner.seeding.method, self.settings.fine.method, state, aligned, findings
-        result = Result(*head, self._first_aligned, stamp=self._intake.stamp, aids=aligner.aids)
+        result = Result(*head, self._first_aligned, stamp=stamp, aids=aligner.aids)
         motion = self.motion(_NEWEST)
         if motion is None:
             return result
         estimate, sensor = aligner.estimate, aligner.context.sensor
         elapsed = aligner.history[-1].time
         to_go = None if state == "fault" else aligner.verdict.time_to_go(estimate, sensor, elapsed)
-        if to_go is not None and not aligner.filter:
+        if to_go is not None and not aligner.filters:
             to_go = max(to_go, aligner.seeding.duration - elapsed)
         heading, pitch, roll = frames.to_bridge_deg(motion.nav_from_vessel[0]).tolist()
         sigmas = np.degrees(np.sqrt(motion.covariance.diagonal())).tolist()
@@ -167,14 +168,6 @@ class Engine:
 
     def _step(self, epochs: list[Epoch]) -> None:
         stamp = epochs[-1].stamp
-        for name, readings in self._intake.readings.items():
-            late = (
-                f"The {INSTRUMENTS[name].noun} are stamped {readings.offset:+.0f} s from the IMU's "
-                "time, so none can be used. Stamp both on one clock, or leave them out."
-            )
-            self._stream.set(
-                INSTRUMENTS[name].codes[1], late if readings.misses >= 10 else None, stamp
-            )
         try:
             with np.errstate(all="raise", under="ignore"):
                 for epoch in epochs:
@@ -187,11 +180,35 @@ class Engine:
             )
             self._stream.set("filter_failed", message, stamp)
             again = True
+        self._review_clocks(stamp)
+        if fault := self._aligner.checks.imu_fault:
+            message = (
+                f"{fault}, so alignment started again. Check the IMU, its mounting and its link."
+            )
+            self._stream.set("imu_fault", message, stamp)
         if again:
             self._intake.restart()
             self._next_attempt()
-        elif self._first_aligned is None and self.aligned:
-            self._first_aligned = self._intake.since_first(stamp)
+        elif self.aligned:
+            self._stream.set("imu_fault", None, stamp)
+            self._first_aligned = self._first_aligned or self._intake.since_first(stamp)
+
+    def _review_clocks(self, stamp: float) -> None:
+        aligner = self._aligner
+        for name, readings in self._intake.readings.items():
+            if name in aligner.checks.retime:
+                readings.retime(aligner.checks.retime.pop(name))
+            aid, message, lost = INSTRUMENTS[name], None, readings.misses >= 10
+            if lost or readings.offset:
+                offset = readings.missed_by if lost else readings.offset
+                message = (
+                    f"The {aid.noun} are stamped {offset:+.{0 if lost else 1}f} s from the IMU's time, "
+                    f"{'so none can be used' if lost else 'which is allowed for'}. Stamp both on one clock."
+                )
+            # With no aid ever, the speed is unknown, and with it the heading.
+            self._stream.set(
+                aid.codes[1], message, stamp, forbids=lost and not aligner.context.heard
+            )
 
     def _next_attempt(self) -> None:
         """The vessel stays where it was last reckoned to be, unless time has gone back."""

@@ -8,7 +8,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from marine_align.aids.context import Context
+from marine_align.aids.disturbance import Noise
 from marine_align.inertial import Array, Bank, Epoch, Leg, earth
+from marine_align.inertial.navigator import Points
 
 STEP = 5  # epochs in one step of the filter
 UNKNOWN = 1e6  # the variance of a row that says nothing
@@ -93,6 +95,7 @@ class Instrument(Aid):
     noun: ClassVar[str]  # as a finding names its readings
     codes: ClassVar[tuple[str, str]]  # of the findings that it is rejected, and on another clock
     advice: ClassVar[str]
+    noise: Noise | None = None  # as last studied
 
     @abstractmethod
     def __init__(self, context: Context) -> None: ...
@@ -106,3 +109,13 @@ class Instrument(Aid):
     @abstractmethod
     def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
         """None unless the readings show that the vessel has way on."""
+
+    @staticmethod
+    @abstractmethod
+    def compared(leg: Leg, points: Points, values: Array, context: Context) -> tuple[Array, Array]:
+        """For a search of its clock: the readings in SI units, and at each of the `points` columns
+        of what may change them, at one sigma, with what the trajectory predicts as the last."""
+
+    def start_of(self, leg: Leg) -> tuple[earth.Position, Array] | None:
+        """Where its readings put the leg's start, and their sigmas, if they tell a position."""
+        return None

@@ -11,6 +11,7 @@ from marine_align.aids.context import Context
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
 from marine_align.inertial.error_model import ATTITUDE, POSITION, VELOCITY
 from marine_align.inertial.frames import IDENTITY, UP, Array
+from marine_align.inertial.navigator import Points
 from marine_align.inertial.path import Path, readings_of
 
 ERROR, ARM, LAG, DRIFT = slice(0, 3), slice(3, 6), 6, slice(7, 10)
@@ -18,6 +19,8 @@ _ARM_SIGMA, _LAG_SIGMA = 15.0, 0.3
 _UNSTATED_SIGMAS = np.array([3.0, 6.0])  # level and vertical, for a receiver that reports none
 _SIGMA_RANGE = (0.003, 200.0)
 _CORRELATION_S = 100.0
+_DISCREDITED, _USUAL_WHITE = 2.0, 0.1  # white variance, as a share of the stated one
+_COARSEST_M = 25.0
 
 
 class Sighted:
@@ -25,7 +28,8 @@ class Sighted:
 
     def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], arm: Array) -> None:
         self.epochs, times, values = readings
-        self.points = points = leg.at(times)
+        self.values, self.points = values, leg.at(times)
+        points = self.points
         self.has_height = ~np.isnan(values[:, 2])
         self.sigmas = values[:, [3, 3, 4]]
         self.levers = points.nav_from_vessel @ arm
@@ -43,13 +47,12 @@ class Fixes(Instrument):
     senses = POSITION
     most = 1  # faster fixes would add little: their errors are correlated
     codes = ("fixes_rejected", "fix_clock")
-    advice = "Check the receiver, gnss.antenna_arm_m and the fixes' stamps."
+    advice = "Check the receiver and its antenna, and for jamming or spoofing."
 
     def __init__(self, context: Context) -> None:
         self.sigmas = np.array([0.0] * 3 + [_ARM_SIGMA] * 3 + [_LAG_SIGMA] + [0.0] * 3)
         self.told = np.concatenate([np.zeros(3), context.antenna_arm, np.zeros(4)])
         self.reach = np.array([0.0] * 3 + [0.3] * 3 + [0.1] + [0.0] * 3)
-        self._noise: disturbance.Noise | None = None  # as multiples of the stated variance
         self._rough, self._smooth = np.zeros((2, 3))  # growth of ERROR's variance, and of DRIFT's
         self._stated: float | None = None
 
@@ -71,13 +74,16 @@ class Fixes(Instrument):
             return None
         _, times, values = readings
         track = _offsets(origin, values)
+        steps = np.diff(track, axis=0)
         # Multipath moves the fixes too, but in a few jumps, which a running median leaves out.
         spans = np.maximum(np.diff(times), 0.1)[:, None]
-        speeds = np.pad(np.diff(track, axis=0) / spans, [(2, 2), (0, 0)], "reflect")
+        speeds = np.pad(steps / spans, [(2, 2), (0, 0)], "reflect")
         speeds = np.median(np.lib.stride_tricks.sliding_window_view(speeds, 5, 0), axis=2)
         extents = (np.ptp(way[:, :2], axis=0) for way in (track, (speeds * spans).cumsum(0)))
         if min(map(np.linalg.norm, extents)) < 8.0 * np.median(values[:, 3]) + 3.0:
             return None
+        jumps = abs(steps - speeds * spans).max(1) > 10.0 * np.median(values[:, 3]) + 5.0
+        track[1:] -= ((steps - speeds * spans) * jumps[:, None]).cumsum(0)
         start_from_vessel, none = Path(epochs).at(times)[2], np.zeros((len(times), 3, 3))
         lagged = np.concatenate([speeds[:1], speeds])[:, :, None] * _LAG_SIGMA
         return Track(
@@ -88,6 +94,23 @@ class Fixes(Instrument):
             np.concatenate([start_from_vessel * _ARM_SIGMA, none[:, :, :1]], axis=2),
             np.concatenate([none, lagged], axis=2),
         )
+
+    @staticmethod
+    def compared(leg: Leg, points: Points, values: Array, context: Context) -> tuple[Array, Array]:
+        seen = _offsets(leg.origin, values)
+        seen[np.isnan(values[:, 2]), 2] = np.nan
+        antenna = points.displacements + points.nav_from_vessel @ context.antenna_arm
+        turned = np.stack([0.2 * frames.cross(UP, antenna), antenna], axis=2)
+        return seen, np.concatenate([points.nav_from_vessel * _ARM_SIGMA, turned], axis=2)
+
+    def start_of(self, leg: Leg) -> tuple[earth.Position, Array] | None:
+        if (fixes := sighted(leg, self.point[ARM], self.point[LAG])) is None:
+            return None
+        latitude, longitude, height = fixes.values[0, :3].tolist()
+        way = fixes.points.displacements[0] + fixes.levers[0]
+        height = height if fixes.has_height[0] else leg.origin.height + way[2]
+        place = earth.moved(earth.Position(latitude, longitude, height), -way)
+        return place, np.sqrt(self._borne_out(fixes.sigmas)[0][0])
 
     def first_velocity(self, leg: Leg) -> Array | None:
         fixes = sighted(leg, self.point[ARM], self.point[LAG])
@@ -118,7 +141,10 @@ class Fixes(Instrument):
         ]
         table = np.concatenate([*causes, fixes.misses[:, :, None]], axis=2)
         table[~fixes.has_height, 2] = 0.0
-        self._noise = disturbance.scatter(table, points.times, fixes.sigmas, level_alike=True)
+        noise = disturbance.scatter(table, points.times, fixes.sigmas, level_alike=True)
+        # Rounded coordinates stand still and then step, which a median takes for no noise at all.
+        grid = _grid(fixes.values) ** 2 / 12.0 / np.median(fixes.sigmas, axis=0) ** 2
+        self.noise = noise._replace(white=np.maximum(noise.white, grid))
 
     def measure(self, step: Step, bank: Bank) -> Array:
         own, fixes = self.index, sighted(step.leg, self.point[ARM], self.point[LAG])
@@ -161,24 +187,51 @@ class Fixes(Instrument):
         and what is seen counts when it is worse than stated. Of the correlated error, what is
         not seen to be rough must be smooth, as from a receiver that filters its own output.
         """
-        unstudied = np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0
-        white, least, most, span = self._noise or unstudied
-        white, stated = np.maximum(white, 0.005), (sigmas**2).mean(0)
+        variances, (white, least, most, span) = self._borne_out(sigmas)
+        white, stated = np.maximum(white, 0.005), variances.mean(0)
         # A short span cannot show that the error changes slowly.
         correlation = min(max(0.45 * span, 30.0), _CORRELATION_S)
         walk = 2.0 * np.maximum(1.0 - white, 0.5) / correlation
-        rough = np.clip(walk, least, np.maximum(most, 0.01 * walk))
+        rough = np.where(least > walk, most, np.minimum(walk, np.maximum(most, 0.01 * walk)))
         self._rough = rough * stated
         self._smooth = np.maximum(walk - rough, 0.0) * stated * 2.0 / _CORRELATION_S**2
 
-        before, self._stated = self._stated, float(sigmas[:, 0].mean())
+        before, self._stated = self._stated, float(np.sqrt(stated[0]))
         if before is None:
             shift_places(bank, 100.0)
         if before is None or not 0.4 < self._stated / before < 2.5:
             # The receiver has changed its kind of solution, which starts a new error.
-            variances = np.append(np.maximum(walk, rough) * stated, self._smooth)
-            bank.forget(self.index[np.r_[ERROR, DRIFT]], variances * _CORRELATION_S / 2.0)
-        return white * sigmas**2 + 1e-3**2
+            growth = np.append(np.maximum(walk, rough) * stated, self._smooth)
+            bank.forget(self.index[np.r_[ERROR, DRIFT]], growth * _CORRELATION_S / 2.0)
+        return white * variances + 1e-3**2
+
+    def _borne_out(self, sigmas: Array) -> tuple[Array, disturbance.Noise]:
+        """Each fix's variance, and the noise in those units. A receiver that scatters more than
+        it states has no credit left, and is taken to be like most, whose error is mainly slow."""
+        if self.noise is None:
+            return sigmas**2, disturbance.Noise(
+                np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0
+            )
+        white, least, most, span = self.noise
+        factor = np.where(white > _DISCREDITED, white / _USUAL_WHITE, 1.0)
+        return sigmas**2 * factor, disturbance.Noise(
+            white / factor, least / factor, most / factor, span
+        )
+
+
+def _grid(values: Array) -> Array:
+    """The step in metres to which each axis seems to be rounded, or zero."""
+    radius = float(earth.radii(values[0, 0])[1])
+    steps = []
+    for column in (values[:, [1, 0, 2]] * [radius * np.cos(values[0, 0]), radius, 1.0]).T:
+        gaps = np.diff(np.unique(column[np.isfinite(column)]))
+        step = gaps.min(initial=_COARSEST_M)
+        even = (
+            0 < len(gaps) < len(column) / 2
+            and abs(gaps / step - np.round(gaps / step)).max() < 0.02
+        )
+        steps.append(step if even and step < _COARSEST_M else 0.0)
+    return np.array([max(steps[:2]), max(steps[:2]), steps[2]])
 
 
 def _offsets(origin: earth.Position, values: Array) -> Array:

@@ -15,6 +15,7 @@ from marine_align.aids.context import Context
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
 from marine_align.inertial.error_model import ATTITUDE, VELOCITY
 from marine_align.inertial.frames import UP, Array, apply, transposed
+from marine_align.inertial.navigator import Points
 from marine_align.inertial.path import Path, readings_of
 
 ARM, MOUNT, SCALE, LAG, ERROR, CURRENT = slice(0, 3), slice(3, 6), 6, 7, slice(8, 11), slice(11, 13)
@@ -23,6 +24,8 @@ _CURRENT_SIGMA, _CURRENT_S = 0.7, 5e4  # so it changes by about 0.1 m/s in ten m
 _LEEWAY, _WAVES = 0.3, 0.7  # m/s along an axis that is not measured: slow, and quick
 _UNSTUDIED, _FINEST = 0.1, 0.003  # m/s of noise
 _SLOW_SHARE, _CORRELATION_S = 0.3, 100.0  # of the white noise, the slow error is at least this
+_SPEED_SHARE = 5e-4  # and this much of the speed, as the speed of sound changes
+_JITTER_S = 0.02  # of the time at which a reading holds
 _NO_LOCK = 32.768  # what Teledyne's DVLs send
 _FASTEST = 100.0
 _LONGEST_GAP = 5.0  # seconds that coarse alignment bridges
@@ -88,7 +91,6 @@ class Velocity(Instrument):
         self.reach = np.repeat([0.3, 0.02, 0.0], [3, 5, 5])
         self.vessel_from_log, self._through_water = context.vessel_from_log, context.through_water
         self.absent = np.zeros(3, bool)  # the axes that this log does not have
-        self._white, self._walk = np.full(3, _UNSTUDIED**2), np.zeros(3)
         self._begun = False
 
     @staticmethod
@@ -138,6 +140,15 @@ class Velocity(Instrument):
         each = slice(None, None, len(epochs[0].knots) - 1)
         return Track(*(part[each] for part in (times, arms, way, 0.0 * way, doubts, 0.0 * doubts)))
 
+    @staticmethod
+    def compared(leg: Leg, points: Points, values: Array, context: Context) -> tuple[Array, Array]:
+        log_from_nav = context.vessel_from_log.T @ transposed(points.nav_from_vessel)
+        read = apply(log_from_nav, points.velocities + points.turning @ context.log_arm)
+        # The leg began at rest, and drifts.
+        drift = 10.0 * disturbance.trend_causes(points.times, log_from_nav)[:, :, [0, 1, 5, 6]]
+        columns = [log_from_nav @ points.turning * _ARM_SIGMA, drift, read[:, :, None]]
+        return values, np.concatenate(columns, axis=2)
+
     def first_velocity(self, leg: Leg) -> Array | None:
         logged = self._logged(leg)
         if logged is None or len(logged.epochs) < 5 or logged.epochs[0] > 10:
@@ -162,13 +173,15 @@ class Velocity(Instrument):
         # In units that make a jump, which says nothing of the noise, at least 0.1 m/s.
         sigmas = 0.1 / np.sqrt(np.maximum(logged.counts, 1.0))
         noise = disturbance.scatter(table, logged.times, sigmas, level_alike=False)
-        self._white = noise.white * 0.1**2 + _FINEST**2
-        self._walk = noise.walk * (sigmas**2).mean(0)
+        self.noise = noise._replace(
+            white=noise.white * 0.1**2 + _FINEST**2, walk=noise.walk * (sigmas**2).mean(0)
+        )
 
     def measure(self, step: Step, bank: Bank) -> Array:
         own, logged = self.index, self._logged(step.leg)
-        slow = np.where(self.absent, _LEEWAY**2, _SLOW_SHARE**2 * self._white)
-        growth = np.maximum(2.0 * slow / _CORRELATION_S, self._walk)
+        scatter, walk = self.noise[:2] if self.noise else (np.full(3, _UNSTUDIED**2), np.zeros(3))
+        least = _SLOW_SHARE**2 * scatter + _SPEED_SHARE**2 * (step.leg.first_velocity**2).sum()
+        growth = np.maximum(2.0 * np.where(self.absent, _LEEWAY**2, least) / _CORRELATION_S, walk)
         index, times = self.rows[:0], np.zeros(0)
         nav_from_log, flow = np.zeros((0, 3, 3)), np.zeros((0, 3, 2))
         if logged is not None:
@@ -188,7 +201,8 @@ class Velocity(Instrument):
             in_water = (self.absent | self._through_water)[:, None]
             flow = -nav_from_log @ logged.mean(logged.log_from_nav[:, :, :2] * in_water)
 
-            white = np.where(self.absent, _WAVES**2, self._white / np.maximum(logged.counts, 1.0))
+            white = np.where(self.absent, _WAVES**2, scatter / np.maximum(logged.counts, 1.0))
+            white += (_JITTER_S * logged.mean(logged.causes[:, :, LAG:])[:, :, 0]) ** 2
             white[logged.counts == 0.0] = UNKNOWN
             step.noise[index[:, :, None], index[:, None]] += (
                 nav_from_log * white[:, None]

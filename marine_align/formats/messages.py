@@ -67,6 +67,7 @@ class Decoder:
                 if fix.status.status != _NO_FIX
             ]
             block.fixes = np.array(rows).reshape(-1, 6)
+            block.heard["fixes"] = self.stamps_of(fixes)
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
             for stamp, state in self._each(joints, JOINTS):
@@ -74,6 +75,16 @@ class Decoder:
                     angles.setdefault(name, []).append((stamp, angle))
             block.joints = {name: np.array(rows) for name, rows in angles.items()}
         return block
+
+    def stamps_of(self, raw: Raw) -> Array:
+        """Rows of stamp and arrival, from the header with which each message begins."""
+        rows = []
+        for arrival, payload in zip(*raw, strict=True):
+            if len(payload) >= 12:
+                order = ">" if self._cdr and payload[:2] == b"\0\0" else "<"
+                sec, nanosec = struct.unpack_from(f"{order}4xiI", payload)
+                rows.append(((sec * 10**9 + nanosec or arrival) / 10**9, arrival / 10**9))
+        return np.array(rows).reshape(-1, 2)
 
     def velocity(self, raw: Raw, kind: str) -> Array:
         """As in `Block.velocity`."""

@@ -1,5 +1,6 @@
 """Recordings in, as blocks. Inputs are only ever opened for reading."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,13 @@ from marine_align.formats.bags import bag
 from marine_align.formats.messages import Deserialize
 from marine_align.formats.tables import table
 from marine_align.intake.samples import Block
+
+_AHEAD_S, _MOST_HELD = 32.0, 200
+
+
+def _span(block: Block) -> float:
+    steps = np.diff(block.stamps[np.isfinite(block.stamps)])
+    return float(steps[abs(steps) < 1.0].sum())
 
 
 @dataclass(frozen=True)
@@ -82,17 +90,30 @@ class Recording:
         sides = (damage for side in self._sides.values() for damage in side.damage)
         return list(dict.fromkeys([*self.source.damage, *sides]))
 
+    def blocks_with_aids_ahead(self) -> Iterator[Block]:
+        """Each aid's readings come early, so that they can be used if their clock is ahead."""
+        held: deque[Block] = deque()
+        for block in self.blocks():
+            if held:
+                held[0].take_aids(block)
+            held.append(block)
+            while len(held) > _MOST_HELD or sum(map(_span, held)) - _span(held[0]) > _AHEAD_S:
+                yield held.popleft()
+        yield from held
+
     def blocks(self) -> Iterator[Block]:
         begin, end = self._selection.start, self._selection.start + self._selection.duration
-        first, count = None, 0
+        first, horizon, count = None, -np.inf, 0
         for whole in self.source.blocks():
             times = whole.stamps if whole.stamps.any() or whole.arrivals is None else whole.arrivals
             known = times[np.isfinite(times)]
             block = whole
             if len(known):
                 first = known[0] if first is None else first
+                # It keeps moving on if the IMU's clock steps back.
+                horizon = max(horizon + _span(block), float(np.median(known[-5:])) + 2.0)
                 for name, side in self._sides.items():
-                    setattr(block, name, side.until(float(np.median(known[-5:])) + 2.0))
+                    setattr(block, name, side.until(horizon))
                 if begin > 0.0 or end < np.inf:
                     elapsed = times - first + 1e-6
                     block = block.rows((elapsed < end) & ((elapsed >= begin) | (begin == 0.0)))

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
-from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
-from marine_align.health import grade, gravity, gyros
+from marine_align.fine.self_tuning.probe import IMU
+from marine_align.health import blame, clocks, grade, gravity, gyros
 from marine_align.health.findings import Finding, Findings
-from marine_align.inertial import Array, Epoch
+from marine_align.inertial import Array, Epoch, Estimate, earth
 from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
 
@@ -20,6 +20,8 @@ _GYRO_REVIEWS = (40, 120)  # epoch counts
 _SUSPECT_REVIEWS = (*_GYRO_REVIEWS, *range(60, 301, 30))
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 _SLOW_REVIEW_EPOCHS = 60
+_CLOCK_SPAN = 240  # epochs
+_ELSEWHERE_M = 50e3
 _ROUNDING_SAMPLES = 3000
 
 
@@ -27,6 +29,12 @@ class Checks:
     def __init__(self, settings: Settings) -> None:
         self.findings = Findings()
         self.start_again = False  # whether the epochs so far have turned out to mislead
+        self.imu_fault: str | None = None  # the reason for that, if it is the IMU
+        self.retime: dict[str, float] = {}  # by instrument, how far its stamps turn out to be ahead
+        self._evidence: Evidence | None = None
+        self._began = self._slow_review = 0.0
+        self._clock_due = dict.fromkeys(INSTRUMENTS, 0.0)
+        self._aside: dict[str, float] = {}
         self._imu = settings.imu
         self._count = 0
         self._gravity: Finding | None = None
@@ -36,17 +44,33 @@ class Checks:
     def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
         """Call once an epoch. False while units, axes or scale are wrong: no filter should run then."""
         self._count += 1
+        self._began = self._began or history[0].stamp - history[0].duration
         if self._count % _GRAVITY_EPOCHS == 0:
-            self._review_gravity([history[k] for k in range(-_GRAVITY_EPOCHS, 0)])
+            self._review_gravity(list(history)[-6 * _GRAVITY_EPOCHS :])
+            self._review_first_fixes(history, context)
         has_gravity = self._gravity is None or self._gravity.code == "mount"
         if has_gravity and self._gyros is None:
             self._review_gyros(history, context)
         return has_gravity and self._gyros is None
 
     def _review_gravity(self, epochs: Sequence[Epoch]) -> None:
-        before, self._gravity = self._gravity, gravity.review(epochs, self._imu.accel_unit)
+        before, self._gravity = (
+            self._gravity,
+            gravity.review(epochs[-_GRAVITY_EPOCHS:], epochs, self._imu.accel_unit),
+        )
         self.start_again |= before is not None and self._gravity is None
         self._replace(gravity.CODES, self._gravity, epochs[-1].stamp)
+
+    def _review_first_fixes(self, history: deque[Epoch], context: Context) -> None:
+        """A receiver may begin with a stale or made-up place. No filter can start from that."""
+        if self._count <= _GYRO_REVIEWS[-1] and "fixes" in history[-1].readings:
+            first, now = (
+                context.position(part) for part in (history, list(history)[-_GRAVITY_EPOCHS:])
+            )
+            assert first is not None
+            self.start_again |= bool(
+                np.linalg.norm(earth.offsets(first, np.array([now]))) > _ELSEWHERE_M
+            )
 
     def _review_gyros(self, history: deque[Epoch], context: Context) -> None:
         suspected = any(finding.code in _SYMPTOMS for finding in self.findings)
@@ -62,32 +86,52 @@ class Checks:
             if finding is None or code != finding.code:
                 self.findings.set(code, None, stamp)
         if finding is not None:
-            self.findings.set(finding.code, finding.message, stamp, finding.suggestion)
+            self.findings.set(
+                finding.code, finding.message, stamp, finding.suggestion, finding.forbids
+            )
 
     def note_rates(self, rates: Array) -> None:
         """Raw rates, of which the first few thousand are kept for a look at their rounding."""
         if self.rates is not None and sum(map(len, self.rates)) < _ROUNDING_SAMPLES:
             self.rates.append(rates)
 
-    def worse_sensor(
-        self, evidence: Evidence, history: Sequence[Epoch], context: Context
+    @property
+    def blames_sensor(self) -> bool:
+        return any(finding.code == "sensor_worse_than_declared" for finding in self.findings)
+
+    def clear_sensor(self) -> None:
+        self._replace(_SYMPTOMS, None, 0.0)
+
+    def review(
+        self, evidence: Evidence, estimate: Estimate, history: Sequence[Epoch], context: Context
     ) -> Sensor | None:
-        """Hold the filter's view against the data sheet. Returns a sensor to assume instead."""
-        if self._count % STEP:
+        """Judge what the filter has seen. Returns a sensor to assume instead, if it is worse."""
+        if evidence is self._evidence:
             return None
-        stamp = history[-1].stamp
-        for name, aid in INSTRUMENTS.items():
-            message = f"Most recent {aid.noun} contradict the IMU. {aid.advice}"
-            rejected = evidence.refused.get(name, 0.0) > 0.6
-            self.findings.set(aid.codes[0], message if rejected else None, stamp)
+        self._evidence, stamp = evidence, history[-1].stamp
         complaints = [
             self._rounding(history[-1], context),
             grade.wander(evidence, context),
             grade.earth_rate(evidence, context),
             grade.gravity_size(evidence, context),
         ]
-        if self._count % _SLOW_REVIEW_EPOCHS == 0:
+        if history[-1].time >= self._slow_review:
+            self._slow_review = history[-1].time + _SLOW_REVIEW_EPOCHS
             complaints.append(grade.still_base(list(history), context))
+        sudden = next((one for one in evidence.suspicions if one.culprit == IMU), None)
+        # An instrument on another clock makes the IMU look bad, so that is ruled out first.
+        if self._review_clocks(
+            evidence, estimate, history, context, bool(sudden or any(complaints[1:]))
+        ):
+            return None
+        self._review_instruments(evidence)
+        if sudden and (sudden.untried or sudden.kind == "gyro"):
+            complaints.insert(
+                1, grade.worse(context.sensor, sudden.size, blame.of_imu(sudden, self._began))
+            )
+        elif sudden:
+            self.imu_fault, self.start_again = blame.of_imu(sudden, self._began), True
+            return None
         for complaint in filter(None, complaints):
             self.findings.set(complaint.code, complaint.message, stamp)
             if complaint.sensor is not None:
@@ -95,6 +139,47 @@ class Checks:
                 self.findings.set("latitude_mismatch", None, stamp)
                 return complaint.sensor
         return None
+
+    def _review_instruments(self, evidence: Evidence) -> None:
+        told = {one.culprit: one for one in evidence.suspicions if one.told}
+        for name, aid in INSTRUMENTS.items():
+            alone = not set(evidence.instruments) - {name}
+            finding = blame.of_instrument(told[name], alone, self._began) if name in told else None
+            self._replace(aid.codes[:1], finding, told[name].stamp if finding else 0.0)
+        self.start_again |= any(one.start_again for one in evidence.suspicions)
+
+    def _review_clocks(
+        self,
+        evidence: Evidence,
+        estimate: Estimate,
+        history: Sequence[Epoch],
+        context: Context,
+        now: bool,
+    ) -> bool:
+        """Search each instrument's clock until the motion bears it out, and whenever it is in doubt."""
+        time, aside = history[-1].time, {one.culprit: one.stamp for one in evidence.suspicions}
+        for name in sorted(context.heard):
+            if name in aside and abs(aside[name] - self._aside.get(name, 0.0)) > _GRAVITY_EPOCHS:
+                self._aside[name], self._clock_due[name] = aside[name], time
+            if time < self._clock_due[name] and not (now and self._clock_due[name] < np.inf):
+                continue
+            # An instrument that was right at first is judged on what it has sent since.
+            epochs = [
+                e for e in list(history)[-_CLOCK_SPAN:] if e.stamp > aside.get(name, -np.inf) + 2.0
+            ]
+            found = (
+                clocks.offset(INSTRUMENTS[name], epochs, estimate, context)
+                if len(epochs) > 30
+                else None
+            )
+            waited = history[-1].stamp - aside.get(name, self._began)
+            self._clock_due[name] = np.inf if found == 0.0 else time + max(waited / 2.0, 30.0)
+            if found:
+                self.retime[name], self._clock_due[name] = found, time + _CLOCK_SPAN
+                self.start_again |= name not in aside or any(
+                    one.untried for one in evidence.suspicions
+                )
+        return bool(self.retime)
 
     def _rounding(self, epoch: Epoch, context: Context) -> grade.Complaint | None:
         if not self.rates or sum(map(len, self.rates)) < _ROUNDING_SAMPLES:

@@ -54,7 +54,8 @@ KINDS = {
     ),
     "sensor_worse_than_declared": Kind(
         False,
-        "The data hold larger errors than the data-sheet figures allow. The sigma is widened.",
+        "The data hold larger errors than the data-sheet figures allow. "
+        "The sigma is widened, until later data clear the sensor.",
         "Set `imu.grade` or the `imu.*` figures to the sensor's own, and use the driver's raw topic.",
     ),
     "cannot_find_north": Kind(
@@ -107,6 +108,16 @@ KINDS = {
         "The stamps jumped back, as when a bag loops. Alignment started again.",
         "Play the bag once, or keep the clock from stepping.",
     ),
+    "clock_step": Kind(
+        False,
+        "The IMU's clock stepped or wrapped while its samples kept their pace. Alignment went on.",
+        "None is needed. A clock that is slewed, not stepped, avoids it.",
+    ),
+    "imu_fault": Kind(
+        False,
+        "The IMU suddenly parted from its aids. Alignment started again; the finding stands until it succeeds.",
+        "Check the IMU, its mounting and its link.",
+    ),
     "imu_gap": Kind(
         False,
         "Over 0.5 s of samples were missing, not numbers, stuck or saturated. Alignment started again.",
@@ -123,23 +134,23 @@ KINDS = {
         "Check the driver and the topic.",
     ),
     "fix_clock": Kind(
-        True,
-        "Fixes arrive, but their stamps are not on the IMU's clock, or they come over a second late.",
-        "Stamp both on one clock, or leave the fixes out and set `position.latitude`.",
-    ),
-    "fixes_rejected": Kind(
-        True,
-        "Most recent fixes contradict the IMU.",
-        "Check the receiver, `gnss.antenna_arm_m` and the fixes' stamps.",
-    ),
-    "velocity_clock": Kind(
-        True,
-        "The log's stamps are not on the IMU's clock, or its readings come over a second late.",
+        False,
+        "The fixes' stamps are off the IMU's clock. A steady offset is named and allowed for. Fixes that still "
+        "cannot be placed, or come over a second late, are left out; that forbids aligned if no aid was ever used.",
         "Stamp both on one clock.",
     ),
+    "fixes_rejected": Kind(
+        False,
+        "The fixes contradict the IMU, and are set aside until they agree again. It forbids aligned only if "
+        "they never agreed and there is no other aid, or while the IMU may be at fault instead.",
+        "Check the receiver, its antenna, and for jamming or spoofing.",
+    ),
+    "velocity_clock": Kind(
+        False, "As `fix_clock`, for the velocity log.", "Stamp both on one clock."
+    ),
     "velocity_rejected": Kind(
-        True,
-        "Most recent readings of the log contradict the IMU.",
+        False,
+        "As `fixes_rejected`, for the velocity log.",
         "Check the log, `velocity.mount_rpy_deg`, `velocity.reference` and that it reads in m/s.",
     ),
     "joints_missing": Kind(
@@ -163,11 +174,12 @@ class Finding:
     message: str
     stamp: float | None = None  # when it was first seen
     suggestion: tuple[str, Any] | None = None  # a setting and the value that would mend it
+    forbids: bool | None = None  # overrides its kind's `blocks`
 
     @property
     def blocks(self) -> bool:
         """Whether it forbids "aligned"."""
-        return KINDS[self.code].blocks
+        return KINDS[self.code].blocks if self.forbids is None else self.forbids
 
 
 class Findings:
@@ -182,14 +194,15 @@ class Findings:
         message: str | None,
         stamp: float | None,
         suggestion: tuple[str, Any] | None = None,
+        forbids: bool | None = None,
     ) -> None:
         """Raise or reword a finding; a message of None withdraws it."""
         known = self._by_code.get(code)
         if message is None:
             self._by_code.pop(code, None)
-        elif known is None or known.message != message:
+        elif known is None or (known.message, known.forbids) != (message, forbids):
             self._by_code[code] = Finding(
-                code, message, known.stamp if known else stamp, suggestion
+                code, message, known.stamp if known else stamp, suggestion, forbids
             )
 
     def clear(self) -> None:

@@ -34,7 +34,7 @@ def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
         f"The gyros see the Earth turn at {seen[0] / DEG_PER_H:.2f} deg/h about north and "
         f"{seen[1] / DEG_PER_H:.0f} about up, not {told[0] / DEG_PER_H:.2f} and {told[1] / DEG_PER_H:.0f}"
     )
-    if not evidence.instruments:
+    if not evidence.aided:
         reading += " (a ship that gets under way with no aid can cause that too)"
     if abs(seen[0]) < 0.1 * told[0] + 2.0 * sigmas[0] < 0.5 * told[0]:
         return Complaint(
@@ -53,18 +53,18 @@ def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
             "Correct position.latitude or the fixes. If they are right, the vertical gyro's sign is "
             "wrong, or the gyros are worse than declared: set imu.grade."
             + " With no aid, a ship that gets under way can cause this too."
-            * (not evidence.instruments),
+            * (not evidence.aided),
         )
     bias = float(np.max(abs(seen - told) - 2.0 * sigmas))
-    return _worse(context.sensor, bias, reading)
+    return worse(context.sensor, bias, reading)
 
 
 def wander(evidence: Evidence, context: Context) -> Complaint | None:
     """Have the members that believe in a worse sensor won?"""
     # With no instrument to tell them apart, a ship's slow motion can look much the same.
-    if evidence.worse_log_odds < (5.3 if evidence.instruments else 8.5):
+    if evidence.worse_log_odds < (5.3 if evidence.aided else 8.5):
         return None
-    return _worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
+    return worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
 
 
 def gravity_size(evidence: Evidence, context: Context) -> Complaint | None:
@@ -99,7 +99,7 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     )
     if not 6.0 * sigma < bias < 2.0 * DEG_PER_H or tilt > min(0.15 * bias * len(epochs), 1e-4):
         return None
-    return _worse(
+    return worse(
         context.sensor,
         bias,
         f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate",
@@ -134,7 +134,7 @@ def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
     return None
 
 
-def _worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:
+def worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:
     # The east bias, which no data reveal, may be larger than the one seen: go down a whole grade.
     factor = min(max(WORSE, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias)
     worse = sensor.degraded(factor) if factor > 1.01 else None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.health.findings import Finding
-from marine_align.inertial import earth
+from marine_align.inertial import earth, frames
 from marine_align.inertial.strapdown import PARTS, Epoch
 from marine_align.intake.imu_run import UNITS
 
@@ -15,7 +15,16 @@ _TOLERANCE = 0.2  # a heavy sea changes the mean over ten seconds by far less
 _STEEPEST = math.radians(55.0)
 
 
-def review(epochs: Sequence[Epoch], unit: str) -> Finding | None:
+def review(epochs: Sequence[Epoch], longer: Sequence[Epoch], unit: str) -> Finding | None:
+    """`longer` ends with `epochs`. Over that span the force points up, whatever the manoeuvres."""
+    up = frames.unit(np.sum([epoch.dv for epoch in longer], axis=0))
+    vertical = np.mean([epoch.dv @ up / epoch.duration for epoch in epochs])
+    decks = np.mean([epoch.start_from_vessel[:, 2] for epoch in epochs], axis=0)
+    if abs(vertical / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE and decks @ up > math.cos(
+        _STEEPEST
+    ):
+        return None
+
     forces = np.array([epoch.parts[:, 3:] * (PARTS / epoch.duration) for epoch in epochs])
     size = float(np.linalg.norm(forces.mean(1), axis=1).mean())
     if abs(size / earth.STANDARD_GRAVITY - 1.0) > _TOLERANCE:

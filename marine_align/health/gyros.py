@@ -25,6 +25,7 @@ _AXES = [
     for signs in itertools.product((1.0, -1.0), repeat=3)
 ][1:]
 _LONGEST_FOR_AXES = 120  # epochs
+_LARGE_BIAS = 7e-4  # rad/s: beyond any grade of sensor
 _USUAL_ARM = 15.0
 _STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
 
@@ -47,10 +48,17 @@ class Fitter:
         taper = np.sqrt(np.hanning(len(times)))
         self._solver = np.linalg.pinv(self._design * taper[:, None]) * taper
 
-    def __call__(self, gyro_map: Array) -> Fit:
-        """With the gyros' increments multiplied by a matrix."""
+    def steady_rate(self) -> Array:
+        """The rates' mean, tapered so that rocking drops out of it."""
+        taper = np.hanning(len(self._spans))
+        return np.asarray(taper @ self._increments[1:-1, :3] / (taper @ self._spans))
+
+    def __call__(self, gyro_map: Array, bias: Array | None = None) -> Fit:
+        """With the gyros' increments multiplied by a matrix, or less a bias."""
         increments = self._increments.copy()
         increments[:, :3] = increments[:, :3] @ gyro_map.T
+        if bias is not None:
+            increments[:, :3] -= bias * self._spans.mean()
         _, start_from_imu, dv = strapdown.integrate(increments)
         rates = (increments[1:-1, :3] + increments[2:, :3]) / (2.0 * self._spans)
         velocities = dv.cumsum(0)[:-1]
@@ -106,6 +114,13 @@ def review(
     units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
     factors = units | {"half": 2.0, "double": 0.5}
     scaled = {name: fit(IDENTITY * factor) for name, factor in factors.items()}
+    if _is_biased(fit, as_is, min(case.motion for case in scaled.values()), epochs):
+        return Finding(
+            "earth_rate_missing",
+            "By the gyros the IMU keeps turning over, yet gravity stays put: they hold a large bias, "
+            "as when one is captured at start-up on a moving ship. Use the driver's raw topic, and "
+            "check imu.grade.",
+        )
     if better := [
         (case.motion, name) for name, case in scaled.items() if is_better(case, factors[name])
     ]:
@@ -122,13 +137,6 @@ def review(
             f"{misfit} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
         )
 
-    if _tumbles(epochs):
-        return Finding(
-            "earth_rate_missing",
-            "By the gyros the IMU turns over and over, yet gravity stays put: they hold a large bias, "
-            "as when one is captured at start-up on a moving ship. Use the driver's raw topic, and "
-            "check imu.gyro_unit.",
-        )
     # A flipped vertical gyro hardly stirs gravity; what gives it away is the Earth's rate.
     flips = (np.diag(1.0 - 2.0 * axis) for axis in IDENTITY) if suspected else ()
     better_axes = [(case.motion, axes) for axes in flips if is_better(case := fit(axes), 1.0)]
@@ -151,9 +159,13 @@ def review(
     )
 
 
-def _tumbles(epochs: Sequence[Epoch]) -> bool:
-    """Whether the rates add up to a large turn about a level axis that gravity does not follow."""
-    sums = np.array([epoch.parts.sum(0) for epoch in epochs])
-    turned, up = sums[:, :3].sum(0), frames.unit(sums[:, 3:].sum(0))
-    steady = (sums[:, 3:] @ up > 0.9 * np.linalg.norm(sums[:, 3:], axis=1)).all()
-    return bool(steady and np.linalg.norm(frames.cross(turned, up)) > 0.9 + 0.3 * abs(turned @ up))
+def _is_biased(fit: Fitter, as_is: Fit, rescaled: float, epochs: Sequence[Epoch]) -> bool:
+    """Whether gravity stands far stiller once the gyros' mean rate is taken out."""
+    rate, up = fit.steady_rate(), frames.unit(np.sum([e.parts[:, 3:] for e in epochs], axis=(0, 1)))
+    tipping = float(np.linalg.norm(frames.cross(rate, up)))
+    if tipping < _LARGE_BIAS:
+        return False
+    # The vessel itself may be turning, about the vertical.
+    case = min((fit(IDENTITY, bias) for bias in (rate, rate - up * (rate @ up))), key=itemgetter(0))
+    stiller = case.turning < 0.3 * min(tipping, as_is.turning) or case.motion < 0.3 * as_is.motion
+    return stiller and case.motion < _STILL + min(1.5 * rescaled, 1.2 * as_is.motion)

@@ -1,5 +1,6 @@
 """The Kalman step: for one filter, and for a bank of them."""
 
+import copy
 import math
 
 import numpy as np
@@ -25,6 +26,7 @@ class Bank:
     def __init__(self, covariances: Array, log_weights: Array, rows: int) -> None:
         members, size = covariances.shape[:2]
         # Arrays this large, made anew at each step, cost more in page faults than in arithmetic.
+        # Copies share them.
         self._tall = np.empty((2, members, rows, size))
         self._square = np.empty((2, members, rows, rows))
         self._explained = np.empty_like(covariances)
@@ -33,15 +35,33 @@ class Bank:
         self.log_weights = log_weights
         self.log_evidence = 0.0  # what has been taken out of the weights to keep them near one
 
+    def copy(self, members: slice | list[int] = slice(None)) -> "Bank":
+        twin = copy.copy(self)
+        twin.states, twin.covariances = (
+            self.states[members].copy(),
+            self.covariances[members].copy(),
+        )
+        twin.log_weights = self.log_weights[members].copy()
+        return twin
+
+    def extended(self, states: Array, variances: Array, rows: int) -> "Bank":
+        """With further states, independent of the others."""
+        more, size = (0, len(states)), self.states.shape[1]
+        wider = Bank(np.pad(self.covariances, [(0, 0), more, more]), self.log_weights, rows)
+        wider.states[:, :size], wider.states[:, size:] = self.states, states
+        wider.covariances[:, size:, size:] = np.diag(variances)
+        return wider
+
     def predict(
         self, own_rows: Array, own_noise: Array, common_rows: Array, common_noise: Array
     ) -> tuple[Array, Array]:
         """The joint mean and covariance of the next states and of the measurements after them,
         valid until the next call. The model is the sum of each member's own and a common part."""
-        rows = np.add(own_rows, common_rows, out=self._tall[0])
-        half = np.matmul(rows, self.covariances, out=self._tall[1])
-        joint = np.matmul(half, transposed(rows), out=self._square[0])
-        joint += np.add(own_noise, common_noise, out=self._square[1])
+        tall, square = self._tall[:, : len(own_rows)], self._square[:, : len(own_rows)]
+        rows = np.add(own_rows, common_rows, out=tall[0])
+        half = np.matmul(rows, self.covariances, out=tall[1])
+        joint = np.matmul(half, transposed(rows), out=square[0])
+        joint += np.add(own_noise, common_noise, out=square[1])
         return apply(rows, self.states), joint
 
     def update(

@@ -7,6 +7,7 @@ import numpy as np
 
 from marine_align.inertial import Array, strapdown
 from marine_align.inertial.strapdown import Epoch, Strapdown
+from marine_align.intake import jumps
 from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
 from marine_align.intake.readings import Readings
@@ -52,20 +53,27 @@ class Intake:
         self.run: Run | None = None
         self._imu = settings.imu
         self._strapdown = Strapdown(self.mounting)
-        self._suspect: tuple[float, Array] | None = None
+        self._suspect: tuple[float, Array, Array | None] | None = None
         self._on_arrival = False
         self._gaps_in_a_row = 0
+        self.shift = (
+            0.0  # by which the intake's time is ahead of the stamps, since their clock stepped
+        )
+        self._leads = np.empty((0, 2))  # the newest samples' arrivals, and their times less those
 
     def restart(self) -> None:
         self.run, self._suspect = None, None
         self._strapdown = Strapdown(self.mounting)
         for readings in self.readings.values():
-            readings.restart()
+            readings.restart(self.shift)
+        self.stamp = None if self.stamp is None else self.stamp - self.shift
+        self.shift = self.mounting.shift = 0.0
+        self._leads = self._leads[:0]
 
     def feed(self, block: Block) -> Iterator[Piece]:
         """Take in a block, stopping wherever an epoch completes or the run breaks."""
         for name, readings in self.readings.items():
-            readings.add(getattr(block, name))
+            readings.add(getattr(block, name), block.heard.get(name))
         for name, rows in block.joints.items():
             self.mounting.add(name, rows)
         stamps, arrivals, row = block.stamps, block.arrivals, 0
@@ -79,14 +87,16 @@ class Intake:
                     self._break(*broken.args)
                     restarted = True
             span = slice(row, row + (self.run.room if self.run else 1))
-            times = self._times(stamps[span], None if arrivals is None else arrivals[span])
+            arrived = None if arrivals is None else arrivals[span]
+            times = self._times(stamps[span], arrived)
             if self._suspect is not None:
-                restarted |= self._judge_suspect(float(times[0]))
-            count = self._continuous(times)
+                restarted |= self._judge_suspect(float(times[0]) + self.shift)
+            count = self._continuous(times + self.shift)
+            arrived = None if arrived is None else arrived[: count or 1]
             if count:
-                self._add(times[:count], values[row : row + count])
+                self._add(times[:count] + self.shift, values[row : row + count], arrived)
             elif np.isfinite(times[0]):
-                self._suspect = (float(times[0]), values[row : row + 1])
+                self._suspect = (float(times[0]) + self.shift, values[row : row + 1], arrived)
             rates = self.run.latest[:, :3] if self.run else values[:0, :3]
             epochs = [] if restarted else epochs
             yield Piece(restarted, epochs, slice(row, row + count), times[:count], rates)
@@ -126,7 +136,11 @@ class Intake:
         count = len(times) if steady.all() else int(steady.argmin())
         return min(count, self.run.room if self.run else 1)
 
-    def _add(self, times: Array, values: Array) -> None:
+    def _add(self, times: Array, values: Array, arrivals: Array | None) -> None:
+        if arrivals is not None:
+            self._leads = np.concatenate(
+                [self._leads, np.column_stack([arrivals, times - arrivals])]
+            )
         if self.run is None:
             instant = self._imu.sampling == "instant"
             self.run = Run(float(times[0]), self._imu.gyro_unit, self._imu.accel_unit, instant)
@@ -139,10 +153,13 @@ class Intake:
         """One wild stamp costs only its sample; a jump that the next sample confirms breaks the run."""
         assert self._suspect is not None
         assert self.stamp is not None
-        (stamp, values), self._suspect = self._suspect, None
+        (stamp, values, arrival), self._suspect = self._suspect, None
         if self.run is None or -_LONGEST_STEP_BACK < following - self.stamp < LONGEST_HOLE + 0.02:
             return False
-        jump = stamp - self.stamp
+        jump, raw = stamp - self.stamp, stamp - self.shift
+        if self._bridge_step(self.run, jump, values[0], arrival):
+            self._add(np.array([raw + self.shift]), values, arrival)
+            return False
         self._gaps_in_a_row = self._gaps_in_a_row + 1 if self.run.clock is None else 0
         if jump < 0.0:
             self._break(
@@ -158,8 +175,37 @@ class Intake:
                 f"No IMU sample for {jump:.4g} s, and only {LONGEST_HOLE} s can be bridged, so "
                 "alignment started again. Check the IMU's link and the computer's load.",
             )
-        self._add(np.array([stamp]), values)
+        self._add(np.array([raw]), values, arrival)
         return True
+
+    def _bridge_step(self, run: Run, jump: float, values: Array, arrival: Array | None) -> bool:
+        """If only the clock has jumped, go on with a time of our own."""
+        if run.clock is None or len(run.newest) < 8:
+            return False
+        assert self.stamp is not None
+        jump -= run.clock.period
+        waited = (
+            None
+            if arrival is None or self._lead() is None
+            else float(arrival[0] - self._leads[-1, 0])
+        )
+        revisits = self.stamp + jump < (self.first_stamp or 0.0) + 2.0
+        if not jumps.is_only_the_clock(jump, run.newest, values, waited, revisits):
+            return False
+        self.shift = self.mounting.shift = self.shift - jump
+        for readings in self.readings.values():
+            readings.imu_stepped(jump)
+        message = f"The IMU's clock stepped by {jump:+.6g} s while its samples kept their pace; alignment goes on."
+        self._report("clock_step", message, self.stamp)
+        return True
+
+    def _lead(self) -> float | None:
+        """By how much the time is ahead of the arrivals, if those keep the sensor's pace."""
+        if len(self._leads) < 8 or np.ptp(self._leads[:, 0]) < 0.7:
+            return None
+        # The sample that came soonest tells the most.
+        early, late = (float(half.max()) for half in np.array_split(self._leads[:, 1], 2))
+        return late if abs(late - early) < 0.1 else None
 
     def _break(self, code: str, message: str) -> None:
         if code == "stamps_missing":
@@ -173,6 +219,10 @@ class Intake:
 
     def _cut(self, run: Run) -> list[Epoch]:
         epochs = []
+        if (lead := self._lead()) is not None and not self._on_arrival:
+            for readings in self.readings.values():
+                readings.compare(self._leads[-1, 0] - 0.5, lead)
+        self._leads = self._leads[-len(run.newest) :]
         for samples in run.cut():
             span = samples.stamp - len(samples.values) * samples.period, samples.stamp
             taken = {name: readings.take(*span) for name, readings in self.readings.items()}

@@ -73,6 +73,11 @@ class Run:
             and excess > (count - _first_deliveries(self._raw).sum()) * self.clock.period
         )
 
+    @property
+    def newest(self) -> Array:
+        """The last second or two of raw values."""
+        return self._raw[:, 1:]
+
     def add(self, stamps: Array, values: Array) -> None:
         self._raw = np.concatenate([self._raw, np.column_stack([stamps - self.origin, values])])
 
@@ -107,7 +112,7 @@ class Run:
         stamps = self._raw[:, 0]
         span = stamps[-1] - stamps[0]
         patient = span < _LONGEST_LOOK[0] and len(stamps) < _LONGEST_LOOK[1]
-        if span == 0.0 and len(stamps) >= 3 * _FIRST_LOOK:
+        if abs(span) < 1e-4 and len(stamps) >= 3 * _FIRST_LOOK:
             raise BrokenRunError("stamps_missing", "The IMU's stamps stand still.")
         clock = Clock.lock(stamps, patient) if span >= 1.5 or not patient else None
         if clock is None:

@@ -48,6 +48,7 @@ class Mounting:
         self, mount_rpy_deg: tuple[float, ...], joints: tuple[str, ...], axes: tuple[str, ...]
     ) -> None:
         self._imu_from_table = frames.from_rpy(np.radians(mount_rpy_deg)).T
+        self.shift = 0.0  # as the intake's; the joints' clock may have stepped with the IMU's
         self._joints = {name: _Joint(axis) for name, axis in zip(joints, axes, strict=True)}
 
     def add(self, name: str, rows: Array) -> None:
@@ -57,14 +58,19 @@ class Mounting:
 
     def missing(self, stamp: float) -> list[str]:
         """The joints whose angle is not known at this time."""
-        return [name for name, joint in self._joints.items() if joint.at(stamp) is None]
+        return [name for name, joint in self._joints.items() if not self._at(joint, stamp)]
+
+    def _at(self, joint: _Joint, stamp: float) -> tuple[float, float] | None:
+        return joint.at(stamp - self.shift) or joint.at(stamp)
 
     def __call__(self, stamps: Array) -> tuple[Array, Array]:
         """At each stamp: imu_from_vessel, and the IMU's rate against the vessel in IMU axes."""
         imu_from_vessel = self._imu_from_table[None].repeat(len(stamps), 0)
         rates = np.zeros((len(stamps), 3))
         for joint in reversed(self._joints.values()):
-            angles, speeds = np.array([joint.at(at) or (0.0, 0.0) for at in stamps.tolist()]).T
+            angles, speeds = np.array(
+                [self._at(joint, at) or (0.0, 0.0) for at in stamps.tolist()]
+            ).T
             rates = rates + imu_from_vessel @ joint.axis * speeds[:, None]
             imu_from_vessel = imu_from_vessel @ frames.exp(np.outer(-angles, joint.axis))
         return imu_from_vessel, rates

@@ -1,7 +1,9 @@
-"""Holds an aid's readings until the epoch that they belong to."""
+"""Holds an aid's readings until the epoch that they belong to, and keeps them on the IMU's time."""
 
 import bisect
 import math
+import statistics
+from collections import deque
 from collections.abc import Callable
 from operator import itemgetter
 
@@ -12,6 +14,9 @@ from marine_align.inertial import Array
 _CAPACITY = 400_000
 _FAR_AHEAD = 900.0
 _STAMP = itemgetter(0)
+_LAG, _STEADY = 0.7, 0.3  # seconds: what the filter takes as a lag, and how arrivals may scatter
+_VOTES = 5
+_Run = list[list[float]]
 
 
 class Readings:
@@ -19,17 +24,30 @@ class Readings:
         """`usable` turns raw rows into clean ones; an epoch gets the `most` that are best spread."""
         self._usable, self._most = usable, most
         # A looping bag sends the same times again, so each rising run is kept apart.
-        self._runs: list[list[list[float]]] = []
+        self._runs: list[_Run] = []
+        self._source: _Run | None = None  # the run that was last taken from
         self._now: float | None = None
+        self._ahead = 0.0  # of these stamps, against the intake's time
+        self._stepped: float | None = None  # the same, if they have stepped with the IMU's
+        self._arrivals: deque[tuple[float, float]] = deque(maxlen=_CAPACITY)
+        self._leads: deque[float] = deque(maxlen=_VOTES)
+        self._voted_at, self._by_motion = 0.0, False
+        self.offset = 0.0  # of its clock from the IMU's, as measured and allowed for
         self.misses = 0  # successive readings that no epoch can use
-        self.offset = 0.0  # of the last such reading from the IMU's time
+        self.missed_by = 0.0
 
-    def add(self, rows: Array) -> None:
+    def add(self, rows: Array, arrivals: Array | None = None) -> None:
+        """`arrivals` has rows of stamp and arrival time."""
+        if arrivals is not None:
+            self._arrivals.extend(map(tuple, arrivals.tolist()))
         for row in self._usable(rows).tolist() if len(rows) else ():
             if not math.isfinite(stamp := row[0]):
                 continue
-            if self._now is not None and not self._now - 0.5 < stamp < self._now + _FAR_AHEAD:
-                self.misses, self.offset = self.misses + 1, stamp - self._now
+            if self._now is not None and not -0.5 < stamp - self._ahead - self._now < _FAR_AHEAD:
+                self.misses, self.missed_by = (
+                    self.misses + 1,
+                    stamp - self._ahead - self._now + self.offset,
+                )
             if not self._runs or not self._runs[-1] or stamp < self._runs[-1][-1][0] - 2.0:
                 self._runs = [*(run for run in self._runs[-20:] if run), []]
             run = self._runs[-1]
@@ -38,16 +56,66 @@ class Readings:
                 del run[: _CAPACITY // 10]
 
     def take(self, begin: float, end: float) -> Array | None:
+        """With stamps in the intake's time."""
         self._now = end
-        # Readings often fall on an epoch's very end; the margin keeps rounding from moving them.
-        for run in self._runs:
-            first, last = (bisect.bisect(run, edge + 1e-4, key=_STAMP) for edge in (begin, end))
-            if first < last:
-                rows = list({row[0]: row for row in run[first:last]}.values())
-                del run[first:last]
-                self.misses = 0
-                return np.array(rows[:: -math.ceil(len(rows) / self._most)][::-1])
-        return None
+        runs = self._runs
+        if self._stepped is not None:
+            # Stamps that go on as before are in the same run, or in one begun since it ran dry.
+            runs = [run for run in runs if run is self._source or not self._source]
+        rows = self._take(runs, begin, end, self._ahead)
+        if rows is None and self._stepped is not None:
+            rows = self._take(self._runs, begin, end, self._stepped)
+            self._ahead = self._ahead if rows is None else self._stepped
+        if rows is not None:
+            self._stepped, self.misses = None, 0
+        return rows
 
-    def restart(self) -> None:
-        self._now, self.misses = None, 0
+    def compare(self, arrival: float, lead: float) -> None:
+        """The intake's time is steadily `lead` ahead of the arrival times, which have reached
+        `arrival`. If these stamps are steadily ahead by something else, that is their offset."""
+        while self._arrivals and self._arrivals[0][1] <= arrival:
+            stamp, arrived = self._arrivals.popleft()
+            if not self._leads or arrived - self._voted_at > 0.5:
+                self._voted_at = arrived
+                self._leads.append(stamp - arrived - lead)
+        if len(self._leads) < 3 or max(self._leads) - min(self._leads) > _STEADY or self._by_motion:
+            return
+        # Whatever comes a little late is taken to be on time.
+        change = statistics.median(self._leads) - self._ahead
+        if not -1.0 < change < _LAG and self._stepped is None:
+            self._retime(change)
+
+    def retime(self, change: float) -> None:
+        """The motion shows the stamps to be this much further ahead. It outranks arrival times."""
+        self._by_motion = True
+        self._retime(change)
+
+    def imu_stepped(self, jump: float) -> None:
+        self._stepped = self._ahead + jump
+
+    def restart(self, shift: float) -> None:
+        """The intake's time was `shift` ahead of the IMU's stamps, and is to be those again."""
+        self._ahead = self._ahead + shift if self._stepped is None else self.offset
+        self._now, self._stepped, self.misses = None, None, 0
+        self._leads.clear()
+
+    def _retime(self, change: float) -> None:
+        self._ahead += change
+        self.offset = 0.0 if abs(self.offset + change) < _LAG else self.offset + change
+
+    def _take(self, runs: list[_Run], begin: float, end: float, ahead: float) -> Array | None:
+        # Readings often fall on an epoch's very end; the margin keeps rounding from moving them.
+        for run in runs:
+            first, last = (
+                bisect.bisect(run, edge + ahead + 1e-4, key=_STAMP) for edge in (begin, end)
+            )
+            if first < last:
+                found = list({row[0]: row for row in run[first:last]}.values())
+                del run[first:last]
+                rows, self._source = (
+                    np.array(found[:: -math.ceil(len(found) / self._most)][::-1]),
+                    run,
+                )
+                rows[:, 0] -= ahead
+                return rows
+        return None

@@ -23,11 +23,22 @@ class Block:
     fixes: Array = _rows(6)
     # Rows of stamp and a log's velocity along its own three axes.
     velocity: Array = _rows(4)
+    # By aid, rows of stamp and arrival time.
+    heard: dict[str, Array] = field(default_factory=dict)
     joints: dict[str, Array] = field(default_factory=dict)  # rows of stamp and angle
     # Rows of stamp and x, y, z, w: a truth to report against. No estimator is shown it.
     reference: Array = _rows(5)
     nanoseconds: Array | None = None  # the stamps exactly, where they came from messages
     frame_id: str = "imu_link"
+
+    def take_aids(self, later: "Block") -> None:
+        """Move a later block's readings into this one."""
+        for name in ("fixes", "velocity"):
+            setattr(self, name, np.concatenate([getattr(self, name), getattr(later, name)]))
+            setattr(later, name, getattr(later, name)[:0])
+            if name in later.heard:
+                earlier = self.heard.get(name, np.empty((0, 2)))
+                self.heard[name] = np.concatenate([earlier, later.heard.pop(name)])
 
     def rows(self, index: Array | slice) -> "Block":
         """With only these IMU samples."""

@@ -35,7 +35,7 @@ def open_recording(name: str, selection: Selection, settings: Settings) -> Recor
 def with_progress(recording: Recording, name: str, show: bool = True) -> Iterator[Block]:
     """The recording's blocks, with a bar on standard error if a person is watching."""
     if not (show and sys.stderr.isatty()):
-        yield from recording.blocks()
+        yield from recording.blocks_with_aids_ahead()
         return
     from tqdm import tqdm
 
@@ -45,7 +45,7 @@ def with_progress(recording: Recording, name: str, show: bool = True) -> Iterato
         leave=False,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
     ) as bar:
-        for block in recording.blocks():
+        for block in recording.blocks_with_aids_ahead():
             yield block
             bar.update(max(0, round(100 * recording.source.progress) - bar.n))
 

@@ -112,6 +112,7 @@ class Inbox:
         block = self._decoder.block(imu, fixes, *joints)
         if velocity.payloads:
             block.velocity = self._decoder.velocity(velocity, self._topics[2].kind)
+            block.heard["velocity"] = self._decoder.stamps_of(velocity)
         return block
 
     def match_publishers(self) -> None:

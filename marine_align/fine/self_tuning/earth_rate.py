@@ -39,6 +39,14 @@ def told(bank: Bank, latitude: float) -> Belief:
     return _belief(bank, inverse, misses, spread * 0.0, -squares / 2.0, latitude)
 
 
+def tell(bank: Bank) -> None:
+    """The same for good, in place."""
+    shared = bank.covariances[:, :, EARTH_RATE]
+    gains = shared @ np.linalg.inv(shared[:, EARTH_RATE])
+    bank.states -= apply(gains, bank.states[:, EARTH_RATE])
+    bank.covariances -= gains @ transposed(shared)
+
+
 def found(bank: Bank, reference_latitude: float) -> Belief:
     """Given only that the Earth turns once a day: every latitude, each by its likelihood."""
     errors = _RATES - earth.rate(reference_latitude)[1:]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,23 @@ from marine_align.inertial.kalman import Bank, normalised
 _SUPPORT_LOG_ODDS, _SUPPORT_SHARE = 7.0, 0.5
 
 
+@dataclass(frozen=True)
+class Suspicion:
+    """A sudden fault, as the referee has judged it."""
+
+    culprit: str  # an instrument that is set aside, or "imu"
+    kind: str
+    stamp: float  # of its onset
+    size: float
+    rival: str | None  # the other possible culprit, if the data cannot tell
+    untried: bool  # whether the culprit had never been seen to work
+    told: bool = False  # whether it is sure and lasting enough for a finding
+    start_again: bool = False  # whether it was the earlier readings that were false
+
+
 class Evidence(NamedTuple):
     instruments: tuple[str, ...]  # those in use now
-    refused: Mapping[str, float]  # for each that still sends, the share of its readings left out
+    aided: bool  # whether any ever was
     installation: Mapping[str, Array]  # by aid, its own states: arms, lag and the like
     moored: float  # the chance that the vessel lies at a berth
     speed: float  # that it is surely making, without its waves and its surge
@@ -30,6 +45,7 @@ class Evidence(NamedTuple):
     worse_log_odds: float  # that the sensor is a grade worse than assumed
     gravity_error: float
     gravity_sigma: float
+    suspicions: tuple[Suspicion, ...] = ()
 
     def seen_latitude(self) -> tuple[float, float]:
         """The latitude that best fits the rate that the IMU sees, and its chi-squared."""
@@ -41,16 +57,16 @@ def gather(
     belief: earth_rate.Belief,
     reference_latitude: float,
     instruments: tuple[str, ...],
-    refused: Mapping[str, float],
+    aided: bool,
     installation: Mapping[str, Array],
 ) -> Evidence:
-    """While an instrument tells the motion, nothing counts against the sensor unless the judges,
+    """Once an instrument has told the motion, nothing counts against the sensor unless the judges,
     who assume nothing about that motion, see it too. With none, only the berth can tell."""
     logs = belief.log_weights
     odds = float(np.logaddexp.reduce(logs[IS_WORSE]) - np.logaddexp.reduce(logs[~IS_WORSE]))
     surprise, member = belief.surprise, int(np.argmax(logs))
     rate, covariance = earth_rate.seen(bank, reference_latitude)
-    if instruments:
+    if aided:
         judged = float(logs[WORSE_JUDGE] - logs[JUDGE])
         odds = max(judged, min(odds, judged + _SUPPORT_LOG_ODDS))
         member = WORSE_JUDGE if judged > 0.0 else JUDGE
@@ -66,7 +82,7 @@ def gather(
     speed = float(way - 3.0 * math.sqrt(free @ bank.covariances[:, VELOCITY.start, VELOCITY.start]))
     return Evidence(
         instruments,
-        refused,
+        aided,
         installation,
         float(normalised(logs)[IS_MOORED].sum()),
         speed,

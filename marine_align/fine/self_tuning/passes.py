@@ -1,8 +1,11 @@
-"""The default filter as a whole: one pass that follows the data, repeated as the schedule says."""
+"""The default filter as a whole: one pass that follows the data, repeated as the schedule says.
+
+A repeat is long, so it is done a little at each epoch while the old pass goes on answering. How
+much is set in steps, not seconds, so that the answer depends on the data alone.
+"""
 
 import math
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,113 +14,135 @@ from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.hindsight import Hindsight
-from marine_align.fine.self_tuning.schedule import LAST_REPLAY, STUDY_SPAN, VAGUE, Replay, Schedule
-from marine_align.fine.self_tuning.tracker import LINEAR, Points, Tracker
+from marine_align.fine.self_tuning.schedule import LAST_REPLAY, VAGUE, WORK, Replay, Schedule
+from marine_align.fine.self_tuning.sweep import Sweep
+from marine_align.fine.self_tuning.tracker import Points
 from marine_align.fitting import least_squares
 from marine_align.fitting.window import Window
-from marine_align.inertial import UP, Epoch, Estimate, Navigator, frames
-from marine_align.inertial.error_model import ATTITUDE
+from marine_align.inertial import UP, Epoch, Estimate, frames
 
-_SETTLED = math.radians(0.5)
 _CONVERGED = 10.0  # log evidence by which a pass far from its reference may flatter itself
+_Work = Generator[float, None, Sweep]
 
 
 class SelfTuning:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
-        self._epochs = deque(history, maxlen=max(len(history), LAST_REPLAY))
-        self._count, self._known_until = len(history), history[-1].time
+        self.evidence: Evidence | None = None  # until the first pass has caught up
+        self._epochs, self._known_until = list(history), history[-1].time
         self._schedule = Schedule(context.latitude is not None)
-        self._evidence: tuple[Estimate, Evidence] | None = None
-        self._hindsight = Hindsight()
-        self._aided_at = max((epoch.time for epoch in history if epoch.readings), default=-math.inf)
-        self.tracker = self._replay({}, Replay.VET)
-        if replay := self._schedule.after_start(self.tracker.belief.surprise):
-            self.tracker = self._replay({}, replay)
+        self._hindsight, self._aided_at = Hindsight(), -math.inf
+        self._sweep: Sweep | None = None
+        self._following: Iterator[float] | None = None
+        self._replaying: Iterator[float] | None = self._begin()
 
     def step(self, epoch: Epoch) -> None:
-        if epoch.time <= self._known_until:
+        if epoch.time < self._known_until:
             return
-        self._epochs.append(epoch)
-        self._count += 1
-        if epoch.readings:
-            self._aided_at = epoch.time
-        if self._count % STEP == 0:
-            self._advance(epoch)
-            self.estimate = self._hindsight.review(self.estimate, epoch.time - self._aided_at)
+        if epoch.time > self._known_until:
+            if self._replaying or len(self._epochs) < LAST_REPLAY + STEP:
+                self._epochs.append(epoch)
+            if self._sweep is not None:
+                self._sweep.add(epoch)
+                self._following = self._following or self._follow(self._sweep)
+        self._following, left = _spend(self._following, WORK)
+        self._replaying, _ = _spend(self._replaying, left)
 
-    @property
-    def evidence(self) -> Evidence:
-        if self._evidence is None or self._evidence[0] is not self.estimate:
-            self._evidence = self.estimate, self.tracker.evidence()
-        return self._evidence[1]
+    def adopt(self, context: Context, epoch: Epoch) -> bool:
+        """Take in an instrument that first speaks in this epoch, if the past is too long to repeat."""
+        sweep = self._sweep
+        if sweep is None or sweep.done < LAST_REPLAY or self._context.latitude is None:
+            return False
+        if self._replaying or not sweep.tracker.adopt(context, epoch):
+            return False
+        self._context = sweep.context = context
+        sweep.forget_checkpoints()
+        return True
 
-    def _advance(self, epoch: Epoch) -> None:
-        tracker = self.tracker
-        waves, instruments_too = self._schedule.studies(self._count)
-        if waves:
-            self._study(tracker, self.estimate, list(self._epochs)[-STUDY_SPAN:], instruments_too)
-        tracker.step([self._epochs[k] for k in range(-STEP, 0)])
-        self.estimate = tracker.estimate(epoch)
+    def _begin(self) -> Iterator[float]:
+        sweep = yield from self._replay(self.estimate, {}, Replay.VET)
+        if replay := self._schedule.after_start(sweep.tracker.belief.surprise):
+            sweep = yield from self._replay(sweep.estimate, {}, replay)
+        self._take_over(sweep)
 
-        sigma = self.estimate.heading_sigma
-        if replay := self._schedule.due(self._count, sigma, tracker.belief.surprise):
-            self.tracker = self._replay(tracker.points, replay)
-        # Steering the reference by a heading that still swings would feign information.
-        elif sigma < _SETTLED or (abs(tracker.belief.state[ATTITUDE]) > 10.0 * LINEAR).any():
-            tracker.relinearise()
+    def _follow(self, sweep: Sweep) -> Iterator[float]:
+        done = sweep.done
+        yield from sweep.catch_up()
+        if sweep.done == done or sweep is not self._sweep:
+            return
+        self._publish(sweep)
+        sigma, surprise = sweep.estimate.heading_sigma, sweep.tracker.belief.surprise
+        if not self._replaying and (replay := self._schedule.due(sweep.done, sigma, surprise)):
+            self._replaying = self._repeat(sweep.estimate, sweep.tracker.points, replay)
 
-    def _replay(self, points: Points, replay: Replay) -> Tracker:
-        epochs = list(self._epochs)[: len(self._epochs) // STEP * STEP]
-        seeds = [self.estimate] if replay is Replay.REFINE else self._seeds(epochs, replay)
-        trackers = [self._converge(seed, epochs, points) for seed in seeds]
-        tracker = max(
-            trackers, key=lambda one: one.belief.log_evidence + _CONVERGED * one.is_near_reference
+    def _repeat(self, estimate: Estimate, points: Points, replay: Replay) -> Iterator[float]:
+        self._take_over((yield from self._replay(estimate, points, replay)))
+
+    def _take_over(self, sweep: Sweep) -> None:
+        self._sweep, self._following = sweep, None
+        self._schedule.note(sweep.done)
+        self._publish(sweep)
+
+    def _publish(self, sweep: Sweep) -> None:
+        self.evidence, now = sweep.evidence, sweep.estimate.time
+        self._aided_at = now if self.evidence.instruments else self._aided_at
+        self.estimate = self._hindsight.review(sweep.estimate, now - self._aided_at)
+
+    def _replay(self, estimate: Estimate, points: Points, replay: Replay) -> _Work:
+        epochs = self._epochs[: len(self._epochs) // STEP * STEP]
+        seeds = [estimate] if replay is Replay.REFINE else self._seeds(estimate, epochs, replay)
+        yield 4.0
+        sweeps = []
+        for seed in seeds:
+            sweeps.append((yield from self._converge(seed, epochs, points)))
+        sweep = max(
+            sweeps,
+            key=lambda one: (
+                one.tracker.belief.log_evidence + _CONVERGED * one.tracker.is_near_reference
+            ),
         )
-        self.estimate = tracker.estimate(epochs[-1])
-        return tracker
+        given = len(epochs)
+        while given < len(self._epochs):
+            for epoch in self._epochs[given:]:
+                sweep.add(epoch)
+            given = len(self._epochs)
+            yield from sweep.catch_up()
+        return sweep
 
-    def _converge(self, seed: Estimate, epochs: Sequence[Epoch], points: Points) -> Tracker:
+    def _converge(self, seed: Estimate, epochs: Sequence[Epoch], points: Points) -> _Work:
         """Pass again and again, until the reference is close."""
-        tracker = self._pass(seed, epochs, points)
-        for _ in range(4):
-            if tracker.is_near_reference:
+        for _ in range(5):
+            sweep = Sweep(seed, epochs, self._context, points)
+            yield 3.0
+            yield from sweep.catch_up()
+            if sweep.tracker.is_near_reference:
                 break
-            points = tracker.points
-            tracker = self._pass(tracker.estimate(epochs[-1]), epochs, points)
-        return tracker
+            seed, points = sweep.estimate, sweep.tracker.points
+        return sweep
 
-    def _pass(self, seed: Estimate, epochs: Sequence[Epoch], points: Points) -> Tracker:
-        tracker = Tracker(seed, epochs, self._context, points)
-        for first in range(0, len(epochs), STEP):
-            if first % (STUDY_SPAN // 2) == 0:
-                span = epochs[: max(first + STUDY_SPAN // 2, STUDY_SPAN)][-STUDY_SPAN:]
-                self._study(tracker, seed, span, True)
-            tracker.step(epochs[first : first + STEP])
-        return tracker
-
-    def _study(
-        self, tracker: Tracker, estimate: Estimate, epochs: Sequence[Epoch], everything: bool
-    ) -> None:
-        position = self._context.moved_to(estimate.position).position(epochs, estimate.latitude)
-        assert position is not None
-        tracker.study(Navigator.before(epochs, estimate, position), epochs, everything)
-
-    def _seeds(self, epochs: Sequence[Epoch], replay: Replay) -> list[Estimate]:
+    def _seeds(self, estimate: Estimate, epochs: Sequence[Epoch], replay: Replay) -> list[Estimate]:
         """Where to start from. Iterating mends a heading that is 60 degrees off, but not one
         that is reversed; so least squares vets the estimate, and if it cannot, three are tried."""
         window = Window(epochs, self._context)
-        window.position = self._context.position(epochs, self.estimate.latitude)
+        window.position = self._context.position(epochs, estimate.latitude)
         attitude, variances = least_squares.fit(window)
-        apart = frames.log(attitude @ self.estimate.nav_from_start_at(epochs[-1].time).T)
+        apart = frames.log(attitude @ estimate.nav_from_start_at(epochs[-1].time).T)
         wild = (abs(apart) > np.radians([5.0, 5.0, 20.0]) + 3.0 * np.sqrt(variances)).any()
-        seeds = [self.estimate] + [window.estimate(attitude, np.minimum(variances, 1.0))] * int(
-            wild
-        )
-        hopeless = self._context.sensor.heading_floor(self.estimate.latitude) > 1.0
+        seeds = [estimate] + [window.estimate(attitude, np.minimum(variances, 1.0))] * int(wild)
+        hopeless = self._context.sensor.heading_floor(estimate.latitude) > 1.0
         if hopeless or (variances[2] < VAGUE**2 and replay is Replay.VET):
             return seeds
         turns = (frames.exp(UP * math.tau * third / 3.0) for third in (1, 2))
         return seeds + [
             replace(seeds[-1], nav_from_start=turn @ seeds[-1].nav_from_start) for turn in turns
         ]
+
+
+def _spend(work: Iterator[float] | None, budget: float) -> tuple[Iterator[float] | None, float]:
+    """Do some of the work. Returns it, or None once it is done, and what is left of the budget."""
+    while work is not None and budget > 0.0:
+        cost = next(work, None)
+        if cost is None:
+            return None, budget
+        budget -= cost
+    return work, budget

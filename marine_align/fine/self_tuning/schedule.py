@@ -10,6 +10,7 @@ _DOUBLINGS = (30, 60, 120, 240)  # epoch counts
 LAST_REPLAY = 480  # one more, if the latitude has to be found as well
 VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed
 _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
+WORK = 24.0  # steps' worth that one epoch may take
 STUDY_SPAN = 240  # epochs over which the waves and the instruments' noise are measured
 
 
@@ -21,7 +22,7 @@ class Replay(enum.Enum):
 
 class Schedule:
     def __init__(self, latitude_known: bool) -> None:
-        self._counts = _DOUBLINGS if latitude_known else (*_DOUBLINGS, LAST_REPLAY)
+        self._counts: tuple[int, ...] = _DOUBLINGS if latitude_known else (*_DOUBLINGS, LAST_REPLAY)
         self._searched = (
             False  # whether the last replay was a search; two running would find the same
         )
@@ -34,12 +35,16 @@ class Schedule:
         if not self._searched and surprise > _DOUBTFUL and count < LAST_REPLAY:
             self._searched = True
             return Replay.SEARCH
-        if count not in self._counts:
+        if not self._counts or count < self._counts[0]:
             return None
         self._searched = False
         return Replay.REFINE if heading_sigma < VAGUE and count > 60 else Replay.VET
 
-    @staticmethod
-    def studies(count: int) -> tuple[bool, bool]:
-        """Whether to measure the waves now, and the instruments, whose noise changes more slowly."""
-        return count % 30 == 0, count < STUDY_SPAN or count % (STUDY_SPAN // 2) == 0
+    def note(self, count: int) -> None:
+        """A replay has caught up, and has done for those that fell due meanwhile."""
+        self._counts = tuple(due for due in self._counts if due > count)
+
+
+def studies(count: int) -> tuple[bool, bool]:
+    """Whether to measure the waves now, and the instruments, whose noise changes more slowly."""
+    return count % 30 == 0, count < STUDY_SPAN or count % (STUDY_SPAN // 2) == 0

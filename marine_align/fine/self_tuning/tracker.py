@@ -1,5 +1,6 @@
-"""One pass of the filter bank along a reference trajectory, a step at a time."""
+"""The filter bank along a reference trajectory, a step at a time."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,11 +11,21 @@ from marine_align.aids import INSTRUMENTS
 from marine_align.aids.aid import Aid, Step
 from marine_align.aids.berth import CENTRE, FASTEST, MOTION, Berth, shift_places
 from marine_align.aids.context import Context
-from marine_align.fine.self_tuning import earth_rate, evidence, members
-from marine_align.fine.self_tuning.gate import Gate
+from marine_align.fine.self_tuning import earth_rate, gate, members
+from marine_align.fine.self_tuning.evidence import Evidence, gather
 from marine_align.fine.self_tuning.members import JUDGE, LOG_PRIORS, MEMBERS, WORSE_JUDGE
 from marine_align.fitting import start
-from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
+from marine_align.inertial import (
+    Array,
+    Bank,
+    Epoch,
+    Estimate,
+    Leg,
+    Navigator,
+    earth,
+    error_model,
+    frames,
+)
 from marine_align.inertial.error_model import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -30,6 +41,9 @@ _TEMPER = 0.8  # no member is exactly right, so the evidence between them is dis
 _DEAD, _REBORN = -22.0, -9.0  # log weights
 _YOUNG = 3  # steps for which a forked member is left to prove itself
 _NOT_LINEAR = math.radians(20.0)  # a floor beyond which a small heading sigma is an artefact
+_SETTLED = math.radians(1.0)
+_DOUBTED_LOG_ODDS, _DOUBTED_SURPRISE = 0.0, 15.0  # well before the checks complain
+_SAME_LATITUDE = math.radians(0.5)
 _IN_USE_S = 12.0  # since an instrument's last good reading
 
 Points = Mapping[str, Array]  # by aid, where its model is linearised
@@ -40,25 +54,18 @@ class Tracker:
         self, seed: Estimate, history: Sequence[Epoch], context: Context, points: Points
     ) -> None:
         self.navigator = start.navigator_for(seed, history, context)
-        self._nav_from_vessel, self._time = frames.IDENTITY, history[0].time
-        self._sensor = context.sensor
+        self.time = history[0].time - history[0].duration
+        self._nav_from_vessel, self._stamp = frames.IDENTITY, history[0].stamp - history[0].duration
+        self._sensor, self._duration = context.sensor, round(history[0].duration, 3)
         self._latitude_known = context.position(history) is not None
-
-        first_aided = next((e.time - self._time for e in history if e.readings), None)
-        self._berth = Berth(context, first_aided)
-        instruments = [kind(context) for name, kind in INSTRUMENTS.items() if name in context.heard]
-        self._gates = {instrument.name: Gate() for instrument in instruments}
-        self._heard_at = dict.fromkeys(self._gates, -math.inf)
-        self.aids: list[Aid] = [self._berth, *instruments]
-        size = error_model.SIZE + sum(len(aid.sigmas) for aid in self.aids)
-        state, row = error_model.SIZE, size
-        for aid in self.aids:
-            aid.place(state, row, points.get(aid.name))
-            state, row = aid.states.stop, row + aid.row_count
-        shape = members.Shape(
-            size, self._berth.way > 0.0, tuple(i.senses.start for i in instruments)
+        self.berth = Berth(
+            context, next((e.time - history[0].time for e in history if e.readings), None)
         )
-        self._model = members.model(context.sensor, round(history[0].duration, 3), shape)
+        self.instruments = [
+            kind(context) for name, kind in INSTRUMENTS.items() if name in context.heard
+        ]
+        self.records = {aid.name: gate.Record() for aid in self.instruments}
+        size, rows = self._lay_out(points)
 
         opening = Leg(self.navigator, history[:30])
         velocities = (aid.first_velocity(opening) for aid in reversed(self.aids))
@@ -68,20 +75,27 @@ class Tracker:
         variances[:, error_model.SIZE :] = np.concatenate([a.sigmas for a in self.aids]) ** 2
         for own, forked, member in zip(variances, self._fork_variances, MEMBERS, strict=True):
             own[: error_model.SIZE] = members.inertial_variances(member.sensor(self._sensor))
-            own[MOTION] = self._berth.motion_variances(member.ship, forked=False)
-            forked[MOTION] = self._berth.motion_variances(member.ship, forked=True)
+            own[MOTION] = self.berth.motion_variances(member.ship, forked=False)
+            forked[MOTION] = self.berth.motion_variances(member.ship, forked=True)
             forked[GYRO_BIAS] = own[GYRO_BIAS] * member.worse
-        variances[:, VELOCITY] = (FASTEST + 10.0 * self._berth.way) ** 2
+        variances[:, VELOCITY] = (FASTEST + 10.0 * self.berth.way) ** 2
         variances[:, ATTITUDE] = (
             start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
         )
-        self.bank = Bank(variances[:, :, None] * np.eye(size), LOG_PRIORS.copy(), row)
-        located = next((e.time - self._time for e in history if "fixes" in e.readings), 0.0)
+        self.bank = Bank(variances[:, :, None] * np.eye(size), LOG_PRIORS.copy(), rows)
+        located = next((e.time - history[0].time for e in history if "fixes" in e.readings), 0.0)
         shift_places(self.bank, 1.0 + FASTEST * located)
         for aid in self.aids:
             self.bank.states[:, aid.states] = aid.told - aid.point
         self._ages = np.zeros(len(MEMBERS))
         self.belief = self._read_out()
+        self.moved_by: Array | None = None  # how far `relocate` took it
+        self._unplaced: str | None = None  # an instrument that was adopted, until its first reading
+        self._evidence: Evidence | None = None
+
+    @property
+    def aids(self) -> list[Aid]:
+        return [self.berth, *self.instruments]
 
     def study(self, navigator: Navigator, epochs: Sequence[Epoch], instruments_too: bool) -> None:
         """Measure the waves, and the instruments' noise, over these epochs."""
@@ -90,12 +104,36 @@ class Tracker:
             aid.study(leg)
 
     def step(self, epochs: Sequence[Epoch]) -> None:
-        leg, bank, self._time = Leg(self.navigator, epochs), self.bank, epochs[-1].time
+        bank, best = self.bank, self._best
+        step, offered = self.prepare(epochs)
+        mean, joint = bank.predict(*self.model, step.rows, step.noise)
+        used, times = [offered[0].ravel()], np.array([epoch.time for epoch in epochs])
+        for aid, rows in zip(self.instruments, offered[1:], strict=True):
+            if len(flat := rows.ravel()):
+                good = gate.select((step.measured - mean[best])[rows], joint[best][flat][:, flat])
+                slots = (rows[:, 0] - aid.rows[0, 0]) // 3
+                self.records[aid.name] = self.records[aid.name].after(times[slots], good)
+                used.append(rows[good].ravel())
+        flat = np.concatenate(used)
+        bank.update(mean, joint, flat, step.measured[flat], _TEMPER)
+
+        self.navigator.advance(step.leg)
+        bank.states[:, CENTRE] -= step.leg.displacements[-1]
+        self.belief = self._read_out()
+        self._renew()
+        self._feed_back()
+        self._nav_from_vessel = step.leg.nav_from_vessel[-1]
+
+    def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
+        """The next step's model, and the rows for which each aid has a measurement."""
+        if self._unplaced and any(self._unplaced in epoch.readings for epoch in epochs):
+            self.relocate(self._unplaced, epochs)
+            self._unplaced = None
+        leg, bank, best = Leg(self.navigator, epochs), self.bank, self._best
+        self.time, self._stamp, self._evidence = epochs[-1].time, epochs[-1].stamp, None
         if (doubt := np.sum([epoch.doubt for epoch in epochs], axis=0)).any():
             bank.covariances[:, range(6), range(6)] += np.repeat(doubt, 3)
-        if "fixes" in self._gates and (shift := self._gates["fixes"].shift()):
-            shift_places(bank, shift)
-        best, (count, size) = int(np.argmax(self.belief.log_weights)), self._model[0].shape[1:]
+        count, size = self.model[0].shape[1:]
         step = Step(
             leg,
             error_model.sensitivities(leg),
@@ -106,25 +144,83 @@ class Tracker:
             np.zeros(count),
         )
         step.rows[:9, : error_model.SIZE] = step.grown[-1]
-        offered = [aid.measure(step, bank) for aid in self.aids]
-        mean, joint = bank.predict(*self._model, step.rows, step.noise)
-        used = [offered[0].ravel()]
-        for (name, gate), rows in zip(self._gates.items(), offered[1:], strict=True):
-            if len(flat := rows.ravel()):
-                self._heard_at[name] = self._time
-                misses = (step.measured - mean[best])[rows]
-                used.append(
-                    rows[gate.select(misses, joint[best][flat][:, flat], self._time)].ravel()
-                )
-        flat = np.concatenate(used)
-        bank.update(mean, joint, flat, step.measured[flat], _TEMPER)
+        return step, [aid.measure(step, bank) for aid in self.aids]
 
-        self.navigator.advance(leg)
-        bank.states[:, CENTRE] -= leg.displacements[-1]
+    def copy(self) -> "Tracker":
+        twin = copy.copy(self)
+        twin.navigator, twin.bank = copy.copy(self.navigator), self.bank.copy()
+        twin.berth, twin.instruments = copy.copy(self.berth), list(map(copy.copy, self.instruments))
+        twin.records, twin.belief = (
+            dict(self.records),
+            self.belief._replace(state=self.belief.state.copy()),
+        )
+        return twin
+
+    def alone(self) -> "Tracker":
+        """For a probe: the likeliest member alone, believing nothing about the motion."""
+        twin = self.copy()
+        twin.bank, twin.moved_by = self.bank.copy([self._best]), None
+        twin.belief = self.belief._replace(log_weights=np.zeros(1))
+        twin.model = self.model[0][[JUDGE]], self.model[1][[JUDGE]]
+        if self._latitude_known:
+            earth_rate.tell(twin.bank)
+        return twin
+
+    def relocate(self, name: str, epochs: Sequence[Epoch]) -> None:
+        """Go to where this instrument, if it can, puts the vessel as these next epochs begin."""
+        aid, here = (
+            next(aid for aid in self.instruments if aid.name == name),
+            self.navigator.position,
+        )
+        if (place := aid.start_of(Leg(self.navigator, epochs))) is None:
+            return
+        offset = earth.offsets(here, np.array([place[0]]))[0]
+        own = self.bank.covariances[self._best].diagonal()[POSITION]
+        if self._unplaced or (abs(offset) > 4.0 * np.sqrt(own + place[1] ** 2)).any():
+            self.moved_by = offset
+            self._go_to(place[0])
+
+    def take_back(self, name: str, tried: "Tracker", offset: Array | None) -> None:
+        """Use an instrument again, with the noise and at the position that a probe found."""
+        self.records[name] = replace(self.records[name], refused=())
+        for ours, theirs in zip(self.instruments, tried.instruments, strict=True):
+            if ours.name == name:
+                ours.noise = theirs.noise
+        if offset is not None:
+            self._go_to(earth.moved(tried.navigator.position, tried.bank.states[0, POSITION]))
+
+    def adopt(self, context: Context, epoch: Epoch) -> bool:
+        """Add the states of the instruments that first speak in this epoch."""
+        place = context.position([epoch])
+        if (
+            "fixes" in epoch.readings
+            and place
+            and abs(place.latitude - self.navigator.position.latitude) > _SAME_LATITUDE
+        ):
+            return False
+        for name in sorted(context.heard.difference(self.records)):
+            aid, self.records[name] = INSTRUMENTS[name](context), gate.Record()
+            self.instruments.append(aid)
+            _, rows = self._lay_out({aid.name: aid.point for aid in self.aids[:-1]})
+            self.bank = self.bank.extended(aid.told - aid.point, aid.sigmas**2, rows)
+            self._fork_variances = np.pad(self._fork_variances, [(0, 0), (0, len(aid.sigmas))])
+            self._unplaced = name
         self.belief = self._read_out()
-        self._renew()
-        self._feed_back()
-        self._nav_from_vessel = leg.nav_from_vessel[-1]
+        return True
+
+    def stamp_of(self, time: float) -> float:
+        return self._stamp - (self.time - time)
+
+    @property
+    def is_settled(self) -> bool:
+        return bool(self.belief.covariance[HEADING, HEADING] < _SETTLED**2)
+
+    @property
+    def doubts_sensor(self) -> bool:
+        found, blind = self.evidence, self._sensor.heading_floor(self.belief.latitude) > _NOT_LINEAR
+        return not blind and (
+            found.worse_log_odds > _DOUBTED_LOG_ODDS or found.surprise > _DOUBTED_SURPRISE
+        )
 
     @property
     def points(self) -> Points:
@@ -135,7 +231,7 @@ class Tracker:
     def is_near_reference(self) -> bool:
         """Whether the attitude and the aids' own states are close enough for the linear model,
         or too vague for a better reference to be known."""
-        best = self.bank.covariances[np.argmax(self.belief.log_weights)]
+        best = self.bank.covariances[self._best]
         sigmas, own = np.sqrt(self.belief.covariance.diagonal()), np.sqrt(best.diagonal())
         return bool((abs(self.belief.state[ATTITUDE]) < np.maximum(LINEAR, sigmas)).all()) and all(
             (abs(self._strayed(aid)) <= aid.reach + 2.0 * own[aid.states]).all()
@@ -170,20 +266,40 @@ class Tracker:
             position=self.navigator.position,
         )
 
-    def evidence(self) -> evidence.Evidence:
-        since = self._time - _IN_USE_S
-        return evidence.gather(
-            self.bank,
-            self.belief,
-            self.navigator.position.latitude,
-            tuple(name for name, gate in self._gates.items() if gate.used_at > since),
-            {
-                name: 1.0 - sum(gate.outcomes) / len(gate.outcomes)
-                for name, gate in self._gates.items()
-                if len(gate.outcomes) >= 60 and self._heard_at[name] > since
-            },
-            {aid.name: aid.point + self.belief.state[aid.states] for aid in self.aids},
-        )
+    @property
+    def evidence(self) -> Evidence:
+        if self._evidence is None:
+            self._evidence = gather(
+                self.bank,
+                self.belief,
+                self.navigator.position.latitude,
+                tuple(
+                    sorted(n for n, r in self.records.items() if r.used_at > self.time - _IN_USE_S)
+                ),
+                any(record.used for record in self.records.values()),
+                {aid.name: aid.point + self.belief.state[aid.states] for aid in self.aids},
+            )
+        return self._evidence
+
+    @property
+    def _best(self) -> int:
+        return int(np.argmax(self.belief.log_weights))
+
+    def _lay_out(self, points: Points) -> tuple[int, int]:
+        """Give each aid its states and its rows. Returns how many there are of each."""
+        size = error_model.SIZE + sum(len(aid.sigmas) for aid in self.aids)
+        state, row = error_model.SIZE, size
+        for aid in self.aids:
+            aid.place(state, row, points.get(aid.name))
+            state, row = aid.states.stop, row + aid.row_count
+        senses = tuple(aid.senses.start for aid in self.instruments)
+        shape = members.Shape(size, self.berth.way > 0.0, senses)
+        self.model = members.model(self._sensor, self._duration, shape)
+        return size, row
+
+    def _go_to(self, position: earth.Position) -> None:
+        self.navigator.position = position
+        shift_places(self.bank, 30.0)
 
     def _strayed(self, aid: Aid) -> Array:
         return self.belief.state[aid.states] * (aid.reach > 0.0)
@@ -194,10 +310,10 @@ class Tracker:
 
     def _renew(self) -> None:
         """Fork the hopeless members off the best one, ready for a change such as casting off."""
-        self._ages += 1
+        self._ages = self._ages + 1
         logs = np.maximum(self.belief.log_weights, self.bank.log_weights)
         hopeless = (logs < _DEAD + LOG_PRIORS) & (self._ages >= _YOUNG)
-        families = [(int(np.argmax(self.belief.log_weights)), np.flatnonzero(hopeless[:JUDGE]))]
+        families = [(self._best, np.flatnonzero(hopeless[:JUDGE]))]
         if all(
             weights[WORSE_JUDGE] - weights[JUDGE] < _DEAD
             for weights in (self.belief.log_weights, self.bank.log_weights)

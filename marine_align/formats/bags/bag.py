@@ -133,6 +133,7 @@ class Bag:
         if self._velocity:
             kind = self._topics[self._velocity]
             block.velocity = self._decoder.velocity(batch[self._velocity], kind)
+            block.heard["velocity"] = self._decoder.stamps_of(batch[self._velocity])
         if self.reference_topic:
             block.reference = self._decoder.reference(
                 batch[self.reference_topic], self._topics[self.reference_topic]

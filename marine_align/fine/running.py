@@ -1,0 +1,45 @@
+"""The chosen fine method, with the self-tuning filter beside it: the checks read that one."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from marine_align import fine
+from marine_align.aids.context import Context
+from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.fine.self_tuning.passes import SelfTuning
+from marine_align.inertial import Epoch, Estimate
+from marine_align.inertial.estimate import Filter
+
+_CATCH_UP = 60  # epochs that a paper's method takes at once
+
+
+class Running:
+    def __init__(
+        self, name: str, seed: Estimate, history: Sequence[Epoch], context: Context
+    ) -> None:
+        """Both begin at the oldest epoch, so that no second is wasted. Step it with the newest."""
+        self.context = context
+        self.witness = SelfTuning(seed, history, context)
+        own = name != "self_tuning"
+        self._method: Filter = fine.METHODS[name](seed, history, context) if own else self.witness
+        self._waiting = deque(history[:-1] if own else ())
+
+    def step(self, epoch: Epoch) -> None:
+        self.witness.step(epoch)
+        if self._method is not self.witness:
+            self._waiting.append(epoch)
+            for _ in range(min(len(self._waiting), _CATCH_UP)):
+                self._method.step(self._waiting.popleft())
+
+    def adopt(self, context: Context, epoch: Epoch) -> bool:
+        """Whether a new instrument could be taken in without starting anew."""
+        return self._method is self.witness and self.witness.adopt(context, epoch)
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """None until both have caught up."""
+        return None if self._waiting else self.witness.evidence
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.witness.estimate if self._waiting else self._method.estimate

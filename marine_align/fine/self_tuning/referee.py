@@ -1,0 +1,252 @@
+"""Keeps one pass of the bank clear of an instrument that lies.
+
+When readings are refused, or the sensor begins to look bad, a probe goes over the last minutes
+and weighs the causes. A guilty instrument is set aside from the fault's onset, and the bank goes
+back to before it. Further probes then try the instrument, until it agrees with the IMU again.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from marine_align.aids.aid import STEP, Instrument
+from marine_align.fine.self_tuning.evidence import Suspicion
+from marine_align.fine.self_tuning.probe import IMU, Explanation, Probe
+from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.inertial import Array, Epoch
+
+_REFUSALS = 3  # in a row, that open a case
+_LOOK_BACK_S = 40.0  # for those; a suspect sensor gets all that is kept
+_REST_S = 30.0  # between cases that found nothing
+_HEARING_S = 25.0  # after its onset, by which a case is decided
+_CLEAR = 3.0  # log odds that count as clear
+_TRIAL_S = 20.0  # for which an instrument must agree to be taken back
+_NEAR_M, _FAR_M = 100.0, 50e3  # a step that any receiver may make; one that is another place
+_LONGEST_WAIT_S = 600.0
+_YOUNG = 120  # readings; an instrument that contradicts so short a past may have lied then instead
+_REPEATS, _LIVELY = 5, 8
+
+
+class Past(Protocol):
+    """The pass, as the referee needs it. Work is yielded in steps' worth."""
+
+    tracker: Tracker
+
+    def checkpoint(self, before: float) -> Tracker: ...
+
+    def since(self, time: float) -> list[Epoch]: ...
+
+    def rewind(self, time: float) -> Iterator[float]: ...
+
+    def study(self, tracker: Tracker, epochs: Sequence[Epoch]) -> None: ...
+
+    def forget_checkpoints(self) -> None: ...
+
+
+@dataclass
+class _Case:
+    suspicion: Suspicion
+    onset: float
+    trusted: int  # readings used before it
+    trial: Probe | None = None
+    offset: Array | None = None  # from the reckoned position, at the last trial that passed
+    steady_since: float = math.inf
+
+
+class Referee:
+    def __init__(self, past: Past) -> None:
+        self._past = past
+        self._cases: dict[str, _Case] = {}  # by culprit
+        self._lies: deque[tuple[str, float, float]] = deque(maxlen=50)  # that are over
+        self._hearing: Probe | None = None
+        self._accused: str | None = None  # whom the hearing has set aside so far
+        self._rest_until = 0.0
+        self._repeats: dict[str, int] = {}
+        self._recent: dict[str, deque[tuple[float, bytes, Array]]] = {}
+
+    @property
+    def suspicions(self) -> tuple[Suspicion, ...]:
+        return tuple(case.suspicion for case in self._cases.values())
+
+    def screened(self, epochs: Sequence[Epoch], but: str | None = None) -> Sequence[Epoch]:
+        """Without the readings that are set aside."""
+        spans = [(name, case.onset, math.inf) for name, case in self._cases.items() if name != but]
+        spans += [lie for lie in self._lies if lie[2] >= epochs[0].time]
+        return _without(epochs, spans) if spans else epochs
+
+    def review(self, epochs: Sequence[Epoch]) -> Iterator[float]:
+        """After the bank has taken these epochs."""
+        tracker = self._past.tracker
+        if not tracker.instruments or IMU in self._cases:
+            return
+        for aid in tracker.instruments:
+            if (onset := self._frozen_since(aid.name, epochs)) is not None:
+                case = self._cases.get(aid.name)
+                if case is None or case.suspicion.kind != "frozen":
+                    self._hearing = self._accused = None
+                    yield from self._set_aside(aid.name, "frozen", onset, 0.0)
+                self._cases[aid.name].trial = None
+            elif aid.name in self._cases and self._hearing is None:
+                yield from self._try(aid, epochs)
+        if self._hearing is not None:
+            self._hearing.step(self.screened(epochs, but=self._accused))
+            yield from self._decide(self._hearing, refused=True)
+        elif tracker.time >= self._rest_until:
+            yield from self._open()
+
+    def _open(self) -> Iterator[float]:
+        tracker = self._past.tracker
+        records = {name: r for name, r in tracker.records.items() if name not in self._cases}
+        refusals = [r.refused[0] for r in records.values() if len(r.refused) >= _REFUSALS]
+        if not refusals and not (records and tracker.doubts_sensor):
+            return
+        start = self._past.checkpoint(min(refusals) - _LOOK_BACK_S if refusals else -math.inf)
+        outliers = [(name, time, time) for name, r in records.items() for time in r.outliers]
+        epochs, probe = self._past.since(start.time), Probe(start.alone())
+        for first in range(0, len(epochs), STEP):
+            probe.step(_without(self.screened(epochs[first : first + STEP]), outliers))
+            yield 1.0 + first / 100.0
+        yield from self._decide(probe, bool(refusals))
+
+    def _decide(self, probe: Probe, refused: bool) -> Iterator[float]:
+        now, found = self._past.tracker.time, probe.weigh()
+        yield 4.0
+        imu = next(one for one in found if one.culprit == IMU)
+        others = [
+            one
+            for one in found
+            if one.culprit == self._accused or one.culprit not in (IMU, *self._cases)
+        ]
+        aid = others[0] if others else imu._replace(log_odds=-math.inf)
+        lead, best = aid.log_odds - imu.log_odds, max(aid, imu, key=lambda one: one.log_odds)
+        early = now - best.onset < _HEARING_S and abs(lead) < 10.0 * _CLEAR
+        self._hearing = probe if refused and early else None
+        if self._accused is not None:
+            del self._cases[self._accused]
+        self._accused = None
+        if not refused and (aid.log_odds < _CLEAR or lead < _CLEAR):
+            # Nothing sudden, and no instrument is clearly to blame: the sensor's checks decide.
+            self._rest_until = now + _REST_S
+        elif not others or (best.log_odds < 0.0 and not probe.misfit()):
+            self._hearing, self._rest_until = None, now + STEP
+        elif lead > _CLEAR or (self._hearing is not None or best.log_odds < 0.0):
+            # While the hearing lasts, it is safest to do without the instrument.
+            grace = now - best.onset <= 2.0 * STEP
+            doubt = lead < (-1.0 if grace else _CLEAR) and imu.log_odds > 0.0
+            size = float(aid.size[0] if aid.kind == "jump" or aid.size[1] == 0.0 else aid.size[1])
+            kind = aid.kind if aid.log_odds > 0.0 else "scatter"
+            yield from self._set_aside(aid.culprit, kind, min(aid.onset, now - 2.0), size, doubt)
+            self._accused = aid.culprit if self._hearing else None
+        else:
+            self._blame_the_imu(imu, aid if lead > -_CLEAR else None)
+
+    def _set_aside(
+        self,
+        name: str,
+        kind: str,
+        onset: float,
+        size: float,
+        doubt: bool = False,
+    ) -> Iterator[float]:
+        tracker = self._past.tracker
+        known = self._cases.get(name)
+        # The fault may have begun a little before it showed.
+        onset = min(onset - 1.5, known.onset if known else math.inf)
+        used = tracker.records[name].used
+        suspicion = Suspicion(
+            name, kind, tracker.stamp_of(onset + 1.5), size, IMU if doubt else None, used < 30
+        )
+        settled = self._hearing is None and (kind != "jump" or size > _NEAR_M)
+        self._cases[name] = _Case(replace(suspicion, told=settled or doubt), onset, used)
+        if tracker.records[name].used_at >= onset:
+            yield from self._past.rewind(onset)
+
+    def _blame_the_imu(self, imu: Explanation, rival: Explanation | None) -> None:
+        tracker = self._past.tracker
+        size = imu.size[2] if imu.kind == "gyro" else 0.0
+        stamp, either = tracker.stamp_of(imu.onset), rival.culprit if rival else None
+        settled = self._past.checkpoint(imu.onset).is_settled
+        suspicion = Suspicion(IMU, imu.kind, stamp, float(size), either, not settled, told=True)
+        self._cases[IMU] = _Case(suspicion, imu.onset, 0)
+
+    def _try(self, aid: Instrument, epochs: Sequence[Epoch]) -> Iterator[float]:
+        """Let a probe, free to be anywhere, use this instrument while the bank does not."""
+        case, tracker = self._cases[aid.name], self._past.tracker
+        now, heard = tracker.time, any(aid.name in epoch.readings for epoch in epochs)
+        if now - case.onset > 3.0 * _TRIAL_S and heard:
+            case.suspicion = replace(case.suspicion, told=True)
+        if case.trial is None:
+            if heard:
+                trying = tracker.alone()
+                self._past.study(trying, self._past.since(case.onset + 2.0))
+                case.trial = Probe(trying)
+                yield 5.0
+            return
+        trial, screened = case.trial, self.screened(epochs, but=aid.name)
+        if not trial.readings:
+            trial.tracker.relocate(aid.name, screened)
+        trial.step(screened)
+        yield 1.5
+        brief = case.suspicion.kind == "jump" and trial.tracker.moved_by is None
+        if not heard or (now - trial.began < (STEP if brief else _TRIAL_S) - 1.0):
+            return
+        case.trial, offset, before = None, trial.tracker.moved_by, case.offset
+        agrees = not trial.misfit() and trial.weigh()[0].log_odds < -_CLEAR
+        yield 3.0
+        case.offset = offset if agrees else None
+        distance = 0.0 if offset is None else float(np.linalg.norm(offset))
+        if (
+            not agrees
+            or before is None
+            or offset is None
+            or np.linalg.norm(offset - before) > _NEAR_M
+        ):
+            case.steady_since = trial.began
+        # Of two positions, the one that the instrument has held for longer is believed.
+        wait = min(1.25 * case.trusted, _LONGEST_WAIT_S)
+        if agrees and (distance < _NEAR_M or now - case.steady_since > wait):
+            if distance > _FAR_M:
+                case.suspicion = replace(case.suspicion, start_again=True)
+                return
+            self._lies.append((aid.name, case.onset, now + 0.5))
+            del self._cases[aid.name]
+            tracker.take_back(aid.name, trial.tracker, offset)
+            self._past.forget_checkpoints()
+        elif not agrees and case.trusted < _YOUNG and now - case.onset > max(wait, 2.0 * _TRIAL_S):
+            case.suspicion = replace(case.suspicion, start_again=True)
+
+    def _frozen_since(self, name: str, epochs: Sequence[Epoch]) -> float | None:
+        """Since when an instrument repeats itself exactly, if its noise never did before."""
+        recent = self._recent.setdefault(name, deque(maxlen=4 * _LIVELY))
+        repeats = self._repeats.get(name, 0)
+        for epoch in epochs:
+            if name in epoch.readings:
+                values = epoch.readings[name][-1, 1:4]
+                same = bool(recent) and values.tobytes() == recent[-1][1]
+                if not same:
+                    if repeats:
+                        recent.clear()
+                    recent.append((epoch.time, values.tobytes(), values))
+                repeats = (repeats + 1) * same
+        self._repeats[name] = repeats
+        if repeats < _REPEATS or len(recent) < _LIVELY:
+            return None
+        # Rounded values also repeat, but then their steps take few sizes.
+        steps = np.diff([values[0] for *_, values in recent])
+        sizes = np.unique(np.round(steps / abs(steps).max(initial=1e-300), 4))
+        return recent[-1][0] + 1.0 if len(sizes) > 0.8 * len(steps) else None
+
+
+def _without(epochs: Sequence[Epoch], spans: Sequence[tuple[str, float, float]]) -> list[Epoch]:
+    kept = []
+    for epoch in epochs:
+        out = {name for name, begin, end in spans if begin <= epoch.time <= end} & set(
+            epoch.readings
+        )
+        readings = {name: rows for name, rows in epoch.readings.items() if name not in out}
+        kept.append(replace(epoch, readings=readings) if out else epoch)
+    return kept

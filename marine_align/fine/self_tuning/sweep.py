@@ -1,0 +1,108 @@
+"""One pass of the bank over the epochs, in pieces of work that can be spread over time."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from marine_align.aids.aid import STEP
+from marine_align.aids.context import Context
+from marine_align.fine.self_tuning import schedule
+from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.fine.self_tuning.referee import Referee
+from marine_align.fine.self_tuning.schedule import STUDY_SPAN
+from marine_align.fine.self_tuning.tracker import LINEAR, Points, Tracker
+from marine_align.inertial import Epoch, Estimate, Navigator
+from marine_align.inertial.error_model import ATTITUDE
+
+_CHECKPOINT_EVERY, _CHECKPOINTS = 30, 6  # epochs, and how many are kept
+_SETTLED = math.radians(0.5)
+
+
+class Sweep:
+    def __init__(
+        self, seed: Estimate, epochs: Sequence[Epoch], context: Context, points: Points
+    ) -> None:
+        self.tracker, self.estimate = Tracker(seed, epochs, context, points), seed
+        self.context = context
+        self.done = 0  # epochs taken
+        self._waiting = deque(epochs)
+        self._known = list(epochs)  # at the start, and so studied ahead
+        self._taken: deque[Epoch] = deque(maxlen=STUDY_SPAN)
+        self._checkpoints = deque([self.tracker.copy()], maxlen=_CHECKPOINTS)
+        self._referee = Referee(self)
+
+    def add(self, epoch: Epoch) -> None:
+        self._waiting.append(epoch)
+
+    @property
+    def evidence(self) -> Evidence:
+        return self.tracker.evidence._replace(suspicions=self._referee.suspicions)
+
+    def catch_up(self) -> Iterator[float]:
+        """Take every whole step that waits."""
+        while len(self._waiting) >= STEP:
+            ahead = self.done + STEP <= len(self._known)
+            if not ahead:
+                self._known = []
+                waves, everything = schedule.studies(self.done + STEP)
+                if waves:
+                    recent = [*self._taken, *(self._waiting[k] for k in range(STEP))]
+                    self.study(
+                        self.tracker, self._referee.screened(recent[-STUDY_SPAN:]), everything
+                    )
+                    yield 2.0 + 4.0 * everything
+            elif self.done % (STUDY_SPAN // 2) == 0:
+                span = self._known[: max(self.done + STUDY_SPAN // 2, STUDY_SPAN)][-STUDY_SPAN:]
+                self.study(self.tracker, self._referee.screened(span))
+                yield 6.0
+            epochs = [self._waiting.popleft() for _ in range(STEP)]
+            self._taken.extend(epochs)
+            self.done += STEP
+            self._step(epochs)
+            yield 1.0
+            yield from self._referee.review(epochs)
+            if self.done + STEP > len(self._known):
+                self.estimate = self.tracker.estimate(epochs[-1])
+            if not ahead:
+                self._steer()
+
+    def checkpoint(self, before: float) -> Tracker:
+        """The last that is no later, or else the oldest."""
+        earlier = [one for one in self._checkpoints if one.time <= before]
+        return earlier[-1] if earlier else self._checkpoints[0]
+
+    def since(self, time: float) -> list[Epoch]:
+        return [epoch for epoch in self._taken if epoch.time > time + 0.01]
+
+    def rewind(self, time: float) -> Iterator[float]:
+        """Take the epochs since then again, as the referee now screens them."""
+        start = self.checkpoint(time)
+        while self._checkpoints[-1] is not start:
+            self._checkpoints.pop()
+        self.tracker, epochs = start.copy(), self.since(start.time)
+        for first in range(0, len(epochs), STEP):
+            self._step(epochs[first : first + STEP])
+            yield 1.0
+
+    def forget_checkpoints(self) -> None:
+        self._checkpoints.clear()
+        self._checkpoints.append(self.tracker.copy())
+
+    def study(self, tracker: Tracker, epochs: Sequence[Epoch], everything: bool = True) -> None:
+        if len(epochs) < STEP:
+            return
+        estimate = self.estimate
+        position = self.context.moved_to(estimate.position).position(epochs, estimate.latitude)
+        assert position is not None
+        tracker.study(Navigator.before(epochs, estimate, position), epochs, everything)
+
+    def _step(self, epochs: Sequence[Epoch]) -> None:
+        self.tracker.step(self._referee.screened(epochs))
+        if self.tracker.time - self._checkpoints[-1].time > _CHECKPOINT_EVERY - 2.0:
+            self._checkpoints.append(self.tracker.copy())
+
+    def _steer(self) -> None:
+        """Steering the reference by a heading that still swings would feign information."""
+        far = (abs(self.tracker.belief.state[ATTITUDE]) > 10.0 * LINEAR).any()
+        if far or self.estimate.heading_sigma < _SETTLED:
+            self.tracker.relinearise()

@@ -1,0 +1,61 @@
+"""Is an instrument on the IMU's clock? The vessel's motion shows in both, so it can be lined up."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align.aids.aid import Instrument
+from marine_align.aids.context import Context
+from marine_align.inertial import Epoch, Estimate, Leg, Navigator
+from marine_align.inertial.path import readings_of
+
+_STEP, _WIDEST = 0.25, 30.0  # seconds between the offsets that are tried, and the largest
+_LAG = 0.6  # what the filter takes as a lag
+_SLOWEST_S = 30.0  # period; slower motion cannot be told from the drift of dead reckoning
+_DECISIVE = 15.0  # log likelihood
+
+
+def offset(
+    kind: type[Instrument], epochs: Sequence[Epoch], estimate: Estimate, context: Context
+) -> float | None:
+    """By how much the stamps are ahead. Zero if they are shown to be right, None if nothing shows."""
+    position = context.moved_to(estimate.position).position(epochs, estimate.latitude)
+    if position is None or (readings := readings_of(kind.name, epochs)) is None:
+        return None
+    leg = Leg(Navigator.before(epochs, estimate, position), epochs)
+    widest = min(_WIDEST, leg.times[-1] / 4.0)
+    numbers, times, values = readings
+    first = np.diff(numbers, prepend=-1) > 0
+    inner = first & (times > widest) & (times < leg.times[-1] - widest)
+    if inner.sum() < 20:
+        return None
+    times, grid = times[inner], np.arange(0.0, leg.times[-1], _STEP)
+    seen, expected = kind.compared(leg, leg.at(grid), values[inner], context)
+    shifts = np.arange(-int(widest / _STEP) + 1, int(widest / _STEP) - 1)
+    place = times / _STEP - shifts[:, None]
+    index, share = place.astype(int), (place % 1.0)[:, :, None, None]
+    table = expected[index] * (1.0 - share) + expected[index + 1] * share
+    table[..., -1] = seen - table[..., -1]
+    table[:, np.isnan(seen)] = 0.0
+
+    along = 2.0 * (times - times[0]) / np.ptp(times) - 1.0
+    degree = min(3 + int(math.pi * np.ptp(times) / _SLOWEST_S), len(times) // 3)
+    slow = np.linalg.qr(np.polynomial.legendre.legvander(along, degree))[0]
+    flat = table.reshape(len(shifts), len(times), -1)
+    rest = (flat - slow @ (slow.T @ flat)).reshape(len(shifts), -1, table.shape[-1])
+    normal = rest.swapaxes(1, 2) @ rest
+    # The columns come scaled by their sigmas, so this holds each to its likely size.
+    ridge = normal[:, -1, -1].min() / rest.shape[1] * np.eye(table.shape[-1] - 1) + 1e-12
+    fit = np.linalg.solve(normal[:, :-1, :-1] + ridge * np.eye(len(ridge)), normal[:, :-1, -1:])[
+        :, :, 0
+    ]
+    squares = normal[:, -1, -1] - (fit * normal[:, :-1, -1]).sum(1)
+    # Neighbouring readings err alike: each counts as one value, not three.
+    scores = -0.5 * (len(times) - degree) * np.log(np.maximum(squares, 1e-8))
+    offsets, best = shifts * _STEP, int(np.argmax(scores))
+    if scores[best] - scores[abs(offsets) <= _LAG].max() < _DECISIVE:
+        shown = scores[best] - scores[abs(offsets) > 2.0].max() > _DECISIVE
+        return 0.0 if shown else None
+    rivals = scores[abs(offsets - offsets[best]) > 1.5]
+    return float(offsets[best]) if scores[best] - rivals.max() > _DECISIVE / 3.0 else None
