@@ -30,7 +30,7 @@ def whole(trial: Trial) -> Block:
         for name in ("stamps", "gyro", "accel", "fixes", "velocity")
     )
     joints = {name: np.concatenate([b.joints[name] for b in blocks]) for name in blocks[0].joints}
-    return Block(stamps, gyro, accel, stamps, fixes, velocity, joints)
+    return Block(stamps, gyro, accel, stamps, fixes, velocity, joints=joints)
 
 
 class Bench:

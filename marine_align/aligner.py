@@ -40,9 +40,10 @@ class Aligner:
             self.filters = self._start(seed, self.context)
         elif new_aid and not self.filters.adopt(self.context, epoch):
             self._successor = self._start(self.filters.estimate, self.context)
-        self.filters.step(epoch)
-        self._succeed(epoch)
-        if (evidence := self.filters.evidence) is None:
+        hurry = not self.verdict.within_limits
+        self.filters.step(epoch, hurry)
+        self._succeed(epoch, hurry)
+        if (evidence := self.filters.evidence) is None or (hurry and self.filters.witness.late):
             return
 
         estimate, witness = self.filters.estimate, self.filters.witness.estimate
@@ -63,7 +64,7 @@ class Aligner:
         place = self._places[-min(epochs, len(self._places))]
         return Running(self._method, seed, list(self.history)[-epochs:], context.moved_to(place))
 
-    def _succeed(self, epoch: Epoch) -> None:
+    def _succeed(self, epoch: Epoch, hurry: bool) -> None:
         assert self.filters is not None
         appeal = self._appeal
         if self._successor is None and appeal and (epochs := appeal.due(epoch)):
@@ -71,7 +72,7 @@ class Aligner:
             self._successor = self._start(self.filters.estimate, context, epochs)
         if (successor := self._successor) is None:
             return
-        successor.step(epoch)
+        successor.step(epoch, hurry)
         if (evidence := successor.evidence) is None:
             return
         self._successor = None

@@ -22,6 +22,7 @@ from marine_align.intake.samples import Block
 from marine_align.result import Result
 from marine_align.settings import Settings
 
+_CLEARED_S = 300.0  # of good data after a fault of the IMU
 _NEWEST = np.zeros(1, int)
 
 
@@ -95,6 +96,7 @@ class Engine:
     @property
     def aligned(self) -> bool:
         sound = self._aligner.verdict.within_limits and not self._intake.in_doubt
+        sound = sound and not self._aligner.checks.in_doubt
         return sound and not any(finding.blocks for finding in self.findings)
 
     @property
@@ -108,13 +110,13 @@ class Engine:
 
     def result(self) -> Result:
         """The answer at the newest sample."""
-        aligner, findings, aligned = self._aligner, self.findings, self.aligned
+        aligner, findings, motion = self._aligner, self.findings, self.motion(_NEWEST)
+        aligned = self.aligned and motion is not None
         stage = "fine" if aligner.filters else "coarse" if self._intake.run else "waiting"
         state = "aligned" if aligned else "fault" if any(f.blocks for f in findings) else stage
         stamp = None if self._intake.stamp is None else self._intake.stamp - self._intake.shift
         head = aligner.seeding.method, self.settings.fine.method, state, aligned, findings
         result = Result(*head, self._first_aligned, stamp=stamp, aids=aligner.aids)
-        motion = self.motion(_NEWEST)
         if motion is None:
             return result
         estimate, sensor = aligner.estimate, aligner.context.sensor
@@ -190,7 +192,8 @@ class Engine:
             self._intake.restart()
             self._next_attempt()
         elif self.aligned:
-            self._stream.set("imu_fault", None, stamp)
+            if self._aligner.history[-1].time > _CLEARED_S:
+                self._stream.set("imu_fault", None, stamp)
             self._first_aligned = self._first_aligned or self._intake.since_first(stamp)
 
     def _review_clocks(self, stamp: float) -> None:

@@ -116,6 +116,6 @@ class Instrument(Aid):
         """For a search of its clock: the readings in SI units, and at each of the `points` columns
         of what may change them, at one sigma, with what the trajectory predicts as the last."""
 
-    def start_of(self, leg: Leg) -> tuple[earth.Position, Array] | None:
-        """Where its readings put the leg's start, and their sigmas, if they tell a position."""
+    def start_of(self, leg: Leg) -> earth.Position | None:
+        """Where its readings put the leg's start, if they tell a position."""
         return None

@@ -103,14 +103,13 @@ class Fixes(Instrument):
         turned = np.stack([0.2 * frames.cross(UP, antenna), antenna], axis=2)
         return seen, np.concatenate([points.nav_from_vessel * _ARM_SIGMA, turned], axis=2)
 
-    def start_of(self, leg: Leg) -> tuple[earth.Position, Array] | None:
+    def start_of(self, leg: Leg) -> earth.Position | None:
         if (fixes := sighted(leg, self.point[ARM], self.point[LAG])) is None:
             return None
         latitude, longitude, height = fixes.values[0, :3].tolist()
         way = fixes.points.displacements[0] + fixes.levers[0]
         height = height if fixes.has_height[0] else leg.origin.height + way[2]
-        place = earth.moved(earth.Position(latitude, longitude, height), -way)
-        return place, np.sqrt(self._borne_out(fixes.sigmas)[0][0])
+        return earth.moved(earth.Position(latitude, longitude, height), -way)
 
     def first_velocity(self, leg: Leg) -> Array | None:
         fixes = sighted(leg, self.point[ARM], self.point[LAG])
@@ -144,7 +143,9 @@ class Fixes(Instrument):
         noise = disturbance.scatter(table, points.times, fixes.sigmas, level_alike=True)
         # Rounded coordinates stand still and then step, which a median takes for no noise at all.
         grid = _grid(fixes.values) ** 2 / 12.0 / np.median(fixes.sigmas, axis=0) ** 2
-        self.noise = noise._replace(white=np.maximum(noise.white, grid))
+        self.noise = noise._replace(
+            white=np.maximum(noise.white, grid), most_walk=noise.most_walk + grid / 10.0
+        )
 
     def measure(self, step: Step, bank: Bank) -> Array:
         own, fixes = self.index, sighted(step.leg, self.point[ARM], self.point[LAG])

@@ -24,8 +24,8 @@ class Running:
         self._method: Filter = fine.METHODS[name](seed, history, context) if own else self.witness
         self._waiting = deque(history[:-1] if own else ())
 
-    def step(self, epoch: Epoch) -> None:
-        self.witness.step(epoch)
+    def step(self, epoch: Epoch, hurry: bool) -> None:
+        self.witness.step(epoch, hurry)
         if self._method is not self.witness:
             self._waiting.append(epoch)
             for _ in range(min(len(self._waiting), _CATCH_UP)):

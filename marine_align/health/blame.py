@@ -8,6 +8,8 @@ from marine_align.health.findings import Finding
 _DEEDS = {
     "jump": "jumped by about {size:.3g} m",
     "drift": "part from the IMU at about {size:.2g} m/s",
+    "swerve": "part from the IMU",
+    "bend": "bend away from the IMU and the other aid",
     "frozen": "repeat one value",
     "scatter": "scatter far more than they did",
 }
@@ -26,11 +28,14 @@ def of_instrument(suspicion: Suspicion, alone: bool, began: float) -> Finding:
     message = (
         f"{_since(suspicion, began)} the {aid.noun} {deed}, so they are set aside. {aid.advice}"
     )
-    if suspicion.rival:
-        message += " The data cannot tell yet whether the IMU has failed instead."
-    # An instrument that never agreed leaves the speed unknown, and with it the heading.
-    forbids = bool(suspicion.rival) or (suspicion.untried and alone)
-    return Finding(aid.codes[0], message, suspicion.stamp, forbids=forbids)
+    # An instrument that never agreed leaves the speed unknown, and with it the heading. One
+    # that has only ever given one position says that the vessel lies there.
+    return Finding(
+        aid.codes[0],
+        message,
+        suspicion.stamp,
+        forbids=suspicion.untried and alone and suspicion.kind != "frozen",
+    )
 
 
 def of_imu(suspicion: Suspicion, began: float) -> str:

@@ -20,6 +20,7 @@ _GYRO_REVIEWS = (40, 120)  # epoch counts
 _SUSPECT_REVIEWS = (*_GYRO_REVIEWS, *range(60, 301, 30))
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 _SLOW_REVIEW_EPOCHS = 60
+_PATIENCE = 160  # epochs for which a symptom waits for its cause
 _CLOCK_SPAN = 240  # epochs
 _ELSEWHERE_M = 50e3
 _ROUNDING_SAMPLES = 3000
@@ -29,6 +30,7 @@ class Checks:
     def __init__(self, settings: Settings) -> None:
         self.findings = Findings()
         self.start_again = False  # whether the epochs so far have turned out to mislead
+        self.in_doubt = False  # whether the IMU may have failed, and the next seconds must tell
         self.imu_fault: str | None = None  # the reason for that, if it is the IMU
         self.retime: dict[str, float] = {}  # by instrument, how far its stamps turn out to be ahead
         self._evidence: Evidence | None = None
@@ -36,7 +38,7 @@ class Checks:
         self._clock_due = dict.fromkeys(INSTRUMENTS, 0.0)
         self._aside: dict[str, float] = {}
         self._imu = settings.imu
-        self._count = 0
+        self._count = self._undecided_until = 0
         self._gravity: Finding | None = None
         self._gyros: Finding | None = None
         self.rates: list[Array] | None = []
@@ -49,8 +51,9 @@ class Checks:
             self._review_gravity(list(history)[-6 * _GRAVITY_EPOCHS :])
             self._review_first_fixes(history, context)
         has_gravity = self._gravity is None or self._gravity.code == "mount"
-        if has_gravity and self._gyros is None:
-            self._review_gyros(history, context)
+        due = self._count in (_SUSPECT_REVIEWS if self._suspected else _GYRO_REVIEWS)
+        if has_gravity and self._gyros is None and due:
+            self._review_gyros(history, context, self._suspected)
         return has_gravity and self._gyros is None
 
     def _review_gravity(self, epochs: Sequence[Epoch]) -> None:
@@ -72,14 +75,21 @@ class Checks:
                 np.linalg.norm(earth.offsets(first, np.array([now]))) > _ELSEWHERE_M
             )
 
-    def _review_gyros(self, history: deque[Epoch], context: Context) -> None:
-        suspected = any(finding.code in _SYMPTOMS for finding in self.findings)
-        if self._count in (_SUSPECT_REVIEWS if suspected else _GYRO_REVIEWS):
-            unit, bias = self._imu.gyro_unit, self._imu.sensor.gyro_bias
-            self._gyros = gyros.review(list(history), unit, context.latitude, bias, suspected)
-            if self._gyros:
-                # The cause is found, and what was made of its symptoms no longer stands.
-                self._replace(_SYMPTOMS, self._gyros, history[-1].stamp)
+    def _review_gyros(self, history: Sequence[Epoch], context: Context, suspected: bool) -> None:
+        unit, bias = self._imu.gyro_unit, self._imu.sensor.gyro_bias
+        recent = list(history)[-_SUSPECT_REVIEWS[-1] :]
+        found = gyros.review(recent, unit, context.latitude, bias, suspected)
+        if found is gyros.UNDECIDED:
+            self._undecided_until = self._count + _GRAVITY_EPOCHS * (self._count < _PATIENCE)
+            return
+        self._gyros = found
+        if self._gyros:
+            # The cause is found, and what was made of its symptoms no longer stands.
+            self._replace(_SYMPTOMS, self._gyros, history[-1].stamp)
+
+    @property
+    def _suspected(self) -> bool:
+        return any(finding.code in _SYMPTOMS for finding in self.findings)
 
     def _replace(self, codes: Sequence[str], finding: Finding | None, stamp: float) -> None:
         for code in codes:
@@ -111,8 +121,7 @@ class Checks:
         self._evidence, stamp = evidence, history[-1].stamp
         complaints = [
             self._rounding(history[-1], context),
-            grade.wander(evidence, context),
-            grade.earth_rate(evidence, context),
+            grade.earth_rate(evidence, context) or grade.wander(evidence, context),
             grade.gravity_size(evidence, context),
         ]
         if history[-1].time >= self._slow_review:
@@ -125,9 +134,16 @@ class Checks:
         ):
             return None
         self._review_instruments(evidence)
+        if (sudden or complaints[1]) and not self._suspected:
+            # A mistake in the driver is named before its symptom.
+            if self._count >= self._undecided_until:
+                self._review_gyros(history, context, suspected=True)
+            self.in_doubt |= self._count < self._undecided_until
+            if self._gyros or self._count < self._undecided_until:
+                return None
         if sudden and (sudden.untried or sudden.kind == "gyro"):
             complaints.insert(
-                1, grade.worse(context.sensor, sudden.size, blame.of_imu(sudden, self._began))
+                2, grade.worse(context.sensor, sudden.size, blame.of_imu(sudden, self._began))
             )
         elif sudden:
             self.imu_fault, self.start_again = blame.of_imu(sudden, self._began), True
@@ -146,6 +162,7 @@ class Checks:
             alone = not set(evidence.instruments) - {name}
             finding = blame.of_instrument(told[name], alone, self._began) if name in told else None
             self._replace(aid.codes[:1], finding, told[name].stamp if finding else 0.0)
+        self.in_doubt = any(one.rival for one in evidence.suspicions)
         self.start_again |= any(one.start_again for one in evidence.suspicions)
 
     def _review_clocks(

@@ -57,5 +57,9 @@ def offset(
     if scores[best] - scores[abs(offsets) <= _LAG].max() < _DECISIVE:
         shown = scores[best] - scores[abs(offsets) > 2.0].max() > _DECISIVE
         return 0.0 if shown else None
+    # Two signals that have nothing in common also fit best somewhere.
+    seen = np.nan_to_num(seen)
+    if squares[best] > 0.8 * np.sum((seen - slow @ (slow.T @ seen)) ** 2):
+        return None
     rivals = scores[abs(offsets - offsets[best]) > 1.5]
     return float(offsets[best]) if scores[best] - rivals.max() > _DECISIVE / 3.0 else None

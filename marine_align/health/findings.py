@@ -115,7 +115,7 @@ KINDS = {
     ),
     "imu_fault": Kind(
         False,
-        "The IMU suddenly parted from its aids. Alignment started again; the finding stands until it succeeds.",
+        "The IMU suddenly parted from its aids. Alignment started again; five good minutes clear the finding.",
         "Check the IMU, its mounting and its link.",
     ),
     "imu_gap": Kind(
@@ -142,7 +142,7 @@ KINDS = {
     "fixes_rejected": Kind(
         False,
         "The fixes contradict the IMU, and are set aside until they agree again. It forbids aligned only if "
-        "they never agreed and there is no other aid, or while the IMU may be at fault instead.",
+        "they never agreed and there is no other aid.",
         "Check the receiver, its antenna, and for jamming or spoofing.",
     ),
     "velocity_clock": Kind(

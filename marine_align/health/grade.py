@@ -25,7 +25,7 @@ class Complaint(NamedTuple):
 
 
 def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
-    if evidence.surprise < _SURPRISING:
+    if evidence.surprise < _SURPRISING and not wander(evidence, context):
         return None
     seen, covariance = evidence.earth_rate, evidence.earth_rate_covariance
     told = earth.rate(evidence.latitude)[1:]
@@ -43,6 +43,8 @@ def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
             "raw topic, and check imu.gyro_unit and imu.grade.",
         )
 
+    if evidence.surprise < _SURPRISING:
+        return None
     latitude, misfit = evidence.seen_latitude()
     mirrored = abs(latitude + evidence.latitude) < math.radians(1.0) < abs(latitude)
     apart = abs(latitude - evidence.latitude) > math.radians(1.0)

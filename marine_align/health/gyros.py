@@ -26,6 +26,8 @@ _AXES = [
 ][1:]
 _LONGEST_FOR_AXES = 120  # epochs
 _LARGE_BIAS = 7e-4  # rad/s: beyond any grade of sensor
+_STILLER = 0.85  # as a share of the motion, once something is known to be wrong
+UNDECIDED = Finding("gyro_unit", "More data may yet show the rates to be at half scale.")
 _USUAL_ARM = 15.0
 _STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
 
@@ -106,10 +108,12 @@ def review(
         # rates fit better proves nothing, unless the given ones fit absurdly.
         if as_is.motion > (_STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
             return True
+        # No manoeuvre turns gravity this fast for this long.
+        absurd = as_is.turning > 20.0 * high + 4.0 * sigma(as_is) and sigma(case) < high
         clear = not sees_earth(as_is, 8.0) or as_is.motion > _STILL + 1.2 * case.motion
-        return (
-            suspected and clear and sigma(case) < 0.15 * low and case.motion < _STILL + as_is.motion
-        )
+        fits = clear and sigma(case) < 0.25 * low and case.motion < _STILL + as_is.motion
+        stiller = factor >= 1.0 and case.motion < _STILLER * as_is.motion
+        return absurd or (suspected and (fits or stiller))
 
     units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), epochs[-1])
     factors = units | {"half": 2.0, "double": 0.5}
@@ -137,21 +141,20 @@ def review(
             f"{misfit} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
         )
 
-    # A flipped vertical gyro hardly stirs gravity; what gives it away is the Earth's rate.
-    flips = (np.diag(1.0 - 2.0 * axis) for axis in IDENTITY) if suspected else ()
-    better_axes = [(case.motion, axes) for axes in flips if is_better(case := fit(axes), 1.0)]
-    if as_is.motion > _STILL and len(epochs) <= _LONGEST_FOR_AXES:
-        motion, axes = min(((fit(axes).motion, axes) for axes in _AXES), key=itemgetter(0))
+    if as_is.motion > _STILL and (suspected or len(epochs) <= _LONGEST_FOR_AXES):
+        case, axes = min(((fit(axes), axes) for axes in _AXES), key=lambda pair: pair[0].motion)
         needed = 1.6 if len(epochs) >= _LONGEST_FOR_AXES else 2.5
-        rescaled = min(case.motion for case in scaled.values())
-        if _STILL + needed * motion < as_is.motion and motion < 2.0 * rescaled:
-            better_axes.append((motion, axes))
-    if not better_axes:
-        return None
-    names = ", ".join(
-        "-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))]
-        for row in min(better_axes, key=itemgetter(0))[1]
-    )
+        clear = _STILL + needed * case.motion < as_is.motion
+        likely = suspected and case.motion < _STILLER * as_is.motion and sees_earth(case)
+        if (clear or likely) and case.motion < 2.0 * min(one.motion for one in scaled.values()):
+            return _axes_finding(axes)
+    half = scaled["half"]
+    possible = sees_earth(half) and half.motion < 1.02 * as_is.motion and sigma(half) > 0.15 * low
+    return UNDECIDED if suspected and possible else None
+
+
+def _axes_finding(axes: Array) -> Finding:
+    names = ", ".join("-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))] for row in axes)
     return Finding(
         "axes",
         f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "

@@ -23,14 +23,14 @@ def update(
 class Bank:
     """Filters run side by side as one array, weighted by their likelihoods."""
 
-    def __init__(self, covariances: Array, log_weights: Array, rows: int) -> None:
-        members, size = covariances.shape[:2]
+    def __init__(self, covariances: Array, log_weights: Array, rows: int, most: int = 0) -> None:
+        members, size = max(len(covariances), most), covariances.shape[1]
         # Arrays this large, made anew at each step, cost more in page faults than in arithmetic.
         # Copies share them.
         self._tall = np.empty((2, members, rows, size))
         self._square = np.empty((2, members, rows, rows))
-        self._explained = np.empty_like(covariances)
-        self.states: Array = np.zeros((members, size))
+        self._explained = np.empty((members, size, size))
+        self.states: Array = np.zeros(covariances.shape[:2])
         self.covariances = covariances
         self.log_weights = log_weights
         self.log_evidence = 0.0  # what has been taken out of the weights to keep them near one
@@ -47,7 +47,12 @@ class Bank:
     def extended(self, states: Array, variances: Array, rows: int) -> "Bank":
         """With further states, independent of the others."""
         more, size = (0, len(states)), self.states.shape[1]
-        wider = Bank(np.pad(self.covariances, [(0, 0), more, more]), self.log_weights, rows)
+        wider = Bank(
+            np.pad(self.covariances, [(0, 0), more, more]),
+            self.log_weights,
+            rows,
+            len(self._explained),
+        )
         wider.states[:, :size], wider.states[:, size:] = self.states, states
         wider.covariances[:, size:, size:] = np.diag(variances)
         return wider
@@ -57,7 +62,7 @@ class Bank:
     ) -> tuple[Array, Array]:
         """The joint mean and covariance of the next states and of the measurements after them,
         valid until the next call. The model is the sum of each member's own and a common part."""
-        tall, square = self._tall[:, : len(own_rows)], self._square[:, : len(own_rows)]
+        tall, square = self._tall[:, : len(self.states)], self._square[:, : len(self.states)]
         rows = np.add(own_rows, common_rows, out=tall[0])
         half = np.matmul(rows, self.covariances, out=tall[1])
         joint = np.matmul(half, transposed(rows), out=square[0])
@@ -77,7 +82,7 @@ class Bank:
         )
         gains, surprises = whitened[:, :, :-1], whitened[:, :, -1]
         self.states = mean[:, :size] + apply(transposed(gains), surprises)
-        explained = np.matmul(transposed(gains), gains, out=self._explained)
+        explained = np.matmul(transposed(gains), gains, out=self._explained[: len(gains)])
         left = np.subtract(joint[:, :size, :size], explained, out=explained)
         np.add(left, transposed(left), out=self.covariances)
         self.covariances *= 0.5
@@ -99,15 +104,23 @@ class Bank:
         self.covariances[:, :, targets] += self.covariances[:, :, sources] @ matrix.T
 
     def fork(
-        self, parent: int, children: Array, forgotten: Array, variances: Array, log_weights: Array
+        self,
+        parents: Array,
+        children: Array,
+        forgotten: Array,
+        variances: Array,
+        log_weights: Array,
     ) -> None:
-        """Copy a member over others, which forget some states and add `variances` to all."""
+        """Make each member a copy of its parent. The `children` among them also forget some
+        states, and add `variances` to all."""
+        self.states, self.log_weights = self.states[parents], self.log_weights[parents]
+        self.covariances = self.covariances[parents]
         kept = np.ones(self.states.shape[1])
         kept[forgotten] = 0.0
-        self.states[children] = self.states[parent] * kept
-        inherited = self.covariances[parent] * np.outer(kept, kept)
-        self.covariances[children] = inherited + variances[:, :, None] * np.eye(len(kept))
-        self.log_weights[children] = self.log_weights[parent] + log_weights
+        self.states[children] *= kept
+        self.covariances[children] *= np.outer(kept, kept)
+        self.covariances[children[:, None], range(len(kept)), range(len(kept))] += variances
+        self.log_weights[children] += log_weights
 
 
 def normalised(log_weights: Array) -> Array:

@@ -194,7 +194,7 @@ class Intake:
             return False
         self.shift = self.mounting.shift = self.shift - jump
         for readings in self.readings.values():
-            readings.imu_stepped(jump)
+            readings.imu_stepped(self.stamp, jump)
         message = f"The IMU's clock stepped by {jump:+.6g} s while its samples kept their pace; alignment goes on."
         self._report("clock_step", message, self.stamp)
         return True

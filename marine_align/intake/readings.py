@@ -15,6 +15,7 @@ _CAPACITY = 400_000
 _FAR_AHEAD = 900.0
 _STAMP = itemgetter(0)
 _LAG, _STEADY = 0.7, 0.3  # seconds: what the filter takes as a lag, and how arrivals may scatter
+_STEP_S = 10.0  # within which a step of these stamps counts as that of the IMU's
 _VOTES = 5
 _Run = list[list[float]]
 
@@ -25,10 +26,11 @@ class Readings:
         self._usable, self._most = usable, most
         # A looping bag sends the same times again, so each rising run is kept apart.
         self._runs: list[_Run] = []
-        self._source: _Run | None = None  # the run that was last taken from
+        self._last: float | None = None  # the stamp that was added last
+        self._jumps: deque[tuple[float, float]] = deque(maxlen=_CAPACITY)  # from where, by how much
         self._now: float | None = None
         self._ahead = 0.0  # of these stamps, against the intake's time
-        self._stepped: float | None = None  # the same, if they have stepped with the IMU's
+        self._stepped: tuple[float, float] | None = None  # when the IMU's clock did, and how far
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=_CAPACITY)
         self._leads: deque[float] = deque(maxlen=_VOTES)
         self._voted_at, self._by_motion = 0.0, False
@@ -48,6 +50,9 @@ class Readings:
                     self.misses + 1,
                     stamp - self._ahead - self._now + self.offset,
                 )
+            if self._last is not None and not -0.5 < stamp - self._last < 1.5:
+                self._jumps.append((self._last, stamp - self._last))
+            self._last = stamp
             if not self._runs or not self._runs[-1] or stamp < self._runs[-1][-1][0] - 2.0:
                 self._runs = [*(run for run in self._runs[-20:] if run), []]
             run = self._runs[-1]
@@ -58,17 +63,19 @@ class Readings:
     def take(self, begin: float, end: float) -> Array | None:
         """With stamps in the intake's time."""
         self._now = end
-        runs = self._runs
-        if self._stepped is not None:
-            # Stamps that go on as before are in the same run, or in one begun since it ran dry.
-            runs = [run for run in runs if run is self._source or not self._source]
-        rows = self._take(runs, begin, end, self._ahead)
-        if rows is None and self._stepped is not None:
-            rows = self._take(self._runs, begin, end, self._stepped)
-            self._ahead = self._ahead if rows is None else self._stepped
-        if rows is not None:
-            self._stepped, self.misses = None, 0
-        return rows
+        self._follow_step(begin)
+        # Readings often fall on an epoch's very end; the margin keeps rounding from moving them.
+        for run in self._runs:
+            first, last = (
+                bisect.bisect(run, edge + self._ahead + 1e-4, key=_STAMP) for edge in (begin, end)
+            )
+            if first < last:
+                found = list({row[0]: row for row in run[first:last]}.values())
+                del run[first:last]
+                rows, self.misses = np.array(found[:: -math.ceil(len(found) / self._most)][::-1]), 0
+                rows[:, 0] -= self._ahead
+                return rows
+        return None
 
     def compare(self, arrival: float, lead: float) -> None:
         """The intake's time is steadily `lead` ahead of the arrival times, which have reached
@@ -90,12 +97,12 @@ class Readings:
         self._by_motion = True
         self._retime(change)
 
-    def imu_stepped(self, jump: float) -> None:
-        self._stepped = self._ahead + jump
+    def imu_stepped(self, time: float, jump: float) -> None:
+        self._stepped = time, jump
 
     def restart(self, shift: float) -> None:
         """The intake's time was `shift` ahead of the IMU's stamps, and is to be those again."""
-        self._ahead = self._ahead + shift if self._stepped is None else self.offset
+        self._ahead += shift
         self._now, self._stepped, self.misses = None, None, 0
         self._leads.clear()
 
@@ -103,19 +110,17 @@ class Readings:
         self._ahead += change
         self.offset = 0.0 if abs(self.offset + change) < _LAG else self.offset + change
 
-    def _take(self, runs: list[_Run], begin: float, end: float, ahead: float) -> Array | None:
-        # Readings often fall on an epoch's very end; the margin keeps rounding from moving them.
-        for run in runs:
-            first, last = (
-                bisect.bisect(run, edge + ahead + 1e-4, key=_STAMP) for edge in (begin, end)
+    def _follow_step(self, begin: float) -> None:
+        """These stamps may step with the IMU's, or be on a clock of their own."""
+        if self._stepped is None:
+            return
+        (time, jump), ahead = self._stepped, self._ahead
+        for before, own in self._jumps:
+            near = abs(before - ahead - time) < _STEP_S and abs(own - jump) < min(
+                _STEP_S, abs(jump) + 0.5
             )
-            if first < last:
-                found = list({row[0]: row for row in run[first:last]}.values())
-                del run[first:last]
-                rows, self._source = (
-                    np.array(found[:: -math.ceil(len(found) / self._most)][::-1]),
-                    run,
-                )
-                rows[:, 0] -= ahead
-                return rows
-        return None
+            if near and before - ahead < begin + 1e-3:
+                self._ahead, self._stepped = ahead + jump, None
+                return
+        if begin > time + _STEP_S:
+            self._stepped = None

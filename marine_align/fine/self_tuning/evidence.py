@@ -54,6 +54,7 @@ class Evidence(NamedTuple):
 
 def gather(
     bank: Bank,
+    awake: Array,
     belief: earth_rate.Belief,
     reference_latitude: float,
     instruments: tuple[str, ...],
@@ -62,8 +63,8 @@ def gather(
 ) -> Evidence:
     """Once an instrument has told the motion, nothing counts against the sensor unless the judges,
     who assume nothing about that motion, see it too. With none, only the berth can tell."""
-    logs = belief.log_weights
-    odds = float(np.logaddexp.reduce(logs[IS_WORSE]) - np.logaddexp.reduce(logs[~IS_WORSE]))
+    logs, worse, moored = belief.log_weights, IS_WORSE[awake], IS_MOORED[awake]
+    odds = float(np.logaddexp.reduce(logs[worse]) - np.logaddexp.reduce(logs[~worse]))
     surprise, member = belief.surprise, int(np.argmax(logs))
     rate, covariance = earth_rate.seen(bank, reference_latitude)
     if aided:
@@ -77,14 +78,14 @@ def gather(
         surprise = min(surprise, alone / _SUPPORT_SHARE)
         if alone > surprise:
             surprise, rate, covariance = alone, seen, own
-    free = normalised(logs) * ~IS_MOORED
+    free = normalised(logs) * ~moored
     way = np.linalg.norm(free @ bank.states[:, SURGE_RATE])
     speed = float(way - 3.0 * math.sqrt(free @ bank.covariances[:, VELOCITY.start, VELOCITY.start]))
     return Evidence(
         instruments,
         aided,
         installation,
-        float(normalised(logs)[IS_MOORED].sum()),
+        float(normalised(logs)[moored].sum()),
         speed,
         belief.latitude,
         rate,

@@ -30,17 +30,19 @@ class Member(NamedTuple):
 
 
 MEMBERS = (
-    *(Member(ship) for ship in berth.SHIPS),
-    # Each has a twin above, so that only the sensor can be why it wins.
-    *(Member(ship, True) for ship in (STILL, SLACK, CRUISING)),
     # The two judges of the sensor. They assume nothing about the motion, and are never forked
     # off a member that does.
     Member(ANYTHING),
     Member(ANYTHING, True),
+    *(Member(ship) for ship in berth.SHIPS),
+    # Each has a twin above, so that only the sensor can be why it wins.
+    *(Member(ship, True) for ship in (STILL, SLACK, CRUISING)),
 )
-JUDGE, WORSE_JUDGE = len(MEMBERS) - 2, len(MEMBERS) - 1
+JUDGE, WORSE_JUDGE = 0, 1
 IS_WORSE = np.array([member.worse for member in MEMBERS])
 IS_MOORED = np.array([member.ship.period is not None for member in MEMBERS])
+# These can follow any sudden change, so they are never left asleep.
+IS_LOOKOUT = ~IS_MOORED & np.array([member.ship.size > 0.05 for member in MEMBERS])
 LOG_PRIORS = np.where(IS_WORSE, WORSE_LOG_PRIOR, [member.ship.log_prior for member in MEMBERS])
 
 

@@ -14,7 +14,14 @@ from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.hindsight import Hindsight
-from marine_align.fine.self_tuning.schedule import LAST_REPLAY, VAGUE, WORK, Replay, Schedule
+from marine_align.fine.self_tuning.schedule import (
+    HURRIED_WORK,
+    LAST_REPLAY,
+    VAGUE,
+    WORK,
+    Replay,
+    Schedule,
+)
 from marine_align.fine.self_tuning.sweep import Sweep
 from marine_align.fine.self_tuning.tracker import Points
 from marine_align.fitting import least_squares
@@ -22,6 +29,7 @@ from marine_align.fitting.window import Window
 from marine_align.inertial import UP, Epoch, Estimate, frames
 
 _CONVERGED = 10.0  # log evidence by which a pass far from its reference may flatter itself
+_FITS = 6.0  # chi-squared of the Earth's rate, below which no other heading need be tried
 _Work = Generator[float, None, Sweep]
 
 
@@ -32,11 +40,12 @@ class SelfTuning:
         self._epochs, self._known_until = list(history), history[-1].time
         self._schedule = Schedule(context.latitude is not None)
         self._hindsight, self._aided_at = Hindsight(), -math.inf
+        self.late = False  # whether the last epoch took too long for its answer to be steered by
         self._sweep: Sweep | None = None
         self._following: Iterator[float] | None = None
         self._replaying: Iterator[float] | None = self._begin()
 
-    def step(self, epoch: Epoch) -> None:
+    def step(self, epoch: Epoch, hurry: bool = False) -> None:
         if epoch.time < self._known_until:
             return
         if epoch.time > self._known_until:
@@ -45,8 +54,10 @@ class SelfTuning:
             if self._sweep is not None:
                 self._sweep.add(epoch)
                 self._following = self._following or self._follow(self._sweep)
-        self._following, left = _spend(self._following, WORK)
-        self._replaying, _ = _spend(self._replaying, left)
+        budget = HURRIED_WORK if hurry else WORK
+        self._following, left = _spend(self._following, budget)
+        self._replaying, left = _spend(self._replaying, left)
+        self.late = hurry and budget - left > WORK
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Take in an instrument that first speaks in this epoch, if the past is too long to repeat."""
@@ -89,19 +100,24 @@ class SelfTuning:
         self.estimate = self._hindsight.review(sweep.estimate, now - self._aided_at)
 
     def _replay(self, estimate: Estimate, points: Points, replay: Replay) -> _Work:
-        epochs = self._epochs[: len(self._epochs) // STEP * STEP]
+        epochs = self._epochs.copy()
         seeds = [estimate] if replay is Replay.REFINE else self._seeds(estimate, epochs, replay)
         yield 4.0
         sweeps = []
         for seed in seeds:
             sweeps.append((yield from self._converge(seed, epochs, points)))
+            tracker = sweeps[-1].tracker
+            if tracker.is_settled and tracker.is_near_reference and tracker.belief.surprise < _FITS:
+                return (yield from self._catch_up(sweeps[-1], len(epochs)))
         sweep = max(
             sweeps,
             key=lambda one: (
                 one.tracker.belief.log_evidence + _CONVERGED * one.tracker.is_near_reference
             ),
         )
-        given = len(epochs)
+        return (yield from self._catch_up(sweep, len(epochs)))
+
+    def _catch_up(self, sweep: Sweep, given: int) -> _Work:
         while given < len(self._epochs):
             for epoch in self._epochs[given:]:
                 sweep.add(epoch)

@@ -14,18 +14,17 @@ import numpy as np
 
 from marine_align.aids.aid import STEP, Instrument
 from marine_align.fine.self_tuning.tracker import Tracker
-from marine_align.inertial import Array, Epoch
+from marine_align.inertial import Array, Epoch, error_model
 from marine_align.inertial.error_model import (
     ACCEL_BIAS,
     ATTITUDE,
     GYRO_BIAS,
     GYRO_SCALE,
     POSITION,
-    VELOCITY,
 )
 
 IMU = "imu"
-_IMU_STATES = np.r_[ATTITUDE, VELOCITY, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE]
+_IMU_STATES = np.r_[ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE]
 _STRENGTHS = 10.0 ** np.arange(15)  # a fault's variance, in that of the least one that shows
 
 
@@ -35,23 +34,27 @@ class Kind(NamedTuple):
     shape: tuple[float, ...]  # relative sigmas of its columns, in threes
 
 
-# Columns: steps in attitude, velocity, gyro bias, accelerometer bias and gyro scale. Onsets lie
-# on the filter's steps, so each kind takes along what it would have built up within one.
+# Columns: steps in attitude, gyro bias, accelerometer bias and gyro scale.
 _OF_THE_IMU = (
-    Kind("kick", -10.0, (1.0, 25.0, 0.0, 0.0, 0.0)),
-    Kind("gyro", -9.0, (2.5, 30.0, 1.0, 0.0, 0.0)),
-    Kind("accelerometer", -10.0, (0.0, 2.5, 0.0, 1.0, 0.0)),
-    Kind("scale", -10.0, (0.05, 0.5, 0.0, 0.0, 1.0)),
+    Kind("kick", -10.0, (1.0, 0.0, 0.0, 0.0)),
+    Kind("gyro", -9.0, (0.5, 1.0, 0.0, 0.0)),
+    Kind("accelerometer", -10.0, (0.0, 0.0, 1.0, 0.0)),
+    Kind("scale", -10.0, (0.0, 0.0, 0.0, 1.0)),
 )
-# Columns: a step in the reading, in its rate and in its acceleration. A smooth bend is what a
-# failing IMU does too, so it wins only where a second instrument clears the IMU.
+# Columns: a step in the reading, in its rate and in its acceleration, and an error in its first
+# reading alone, which may hold part of the step. A smooth bend is what a failing IMU does too,
+# so it wins only where a second instrument clears the IMU.
 _OF_A_POSITION = (
-    Kind("jump", -6.0, (1.0, 0.0, 0.0)),
-    Kind("drift", -6.0, (0.7, 1.0, 0.0)),
-    Kind("drift", -7.0, (1.0, 0.02, 0.001)),
-    Kind("drift", -13.0, (0.0, 0.0, 1.0)),
+    Kind("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
+    Kind("drift", -6.0, (0.7, 1.0, 0.0, 0.0)),
+    Kind("swerve", -7.0, (1.0, 0.02, 0.001, 0.0)),
+    Kind("bend", -13.0, (0.0, 0.0, 1.0, 0.0)),
 )
-_OF_A_VELOCITY = (Kind("drift", -6.0, (1.0, 0.0, 0.0)), Kind("drift", -12.0, (1.0, 1.0, 0.1)))
+_OF_A_VELOCITY = (
+    Kind("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
+    Kind("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
+    Kind("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
+)
 
 
 class Explanation(NamedTuple):
@@ -60,6 +63,7 @@ class Explanation(NamedTuple):
     log_odds: float  # against no fault
     onset: float  # the earliest that is at all likely, as an epoch's time
     size: Array  # of each three columns, as fitted
+    exact: bool  # whether it leaves nothing unexplained
 
 
 class _Marks:
@@ -105,9 +109,15 @@ class Probe:
 
     def step(self, epochs: Sequence[Epoch]) -> None:
         tracker, bank, imu = self.tracker, self.tracker.bank, self._marks[IMU]
-        imu.open(np.array([tracker.time]))
-        imu.states[_IMU_STATES, -1, np.arange(len(_IMU_STATES))] = 1.0
+        began = [tracker.time, *(epoch.time for epoch in epochs[:-1])]
         step, offered = tracker.prepare(epochs)
+        # A fault at a later epoch of the step is carried back to its start, and hidden until it begins.
+        carried = np.tile(np.eye(error_model.SIZE), (STEP, 1, 1))
+        carried[1:, :9] = step.grown[:-1]
+        imu.open(np.array(began))
+        imu.states[: error_model.SIZE, -STEP:] = np.linalg.inv(carried)[:, :, _IMU_STATES].swapaxes(
+            0, 1
+        )
         size, rows = len(step.state), tracker.model[0][0] + step.rows
         mean, joint = (part[0] for part in bank.predict(*tracker.model, step.rows, step.noise))
         used = np.concatenate([np.zeros(0, int), *(index.ravel() for index in offered[1:])])
@@ -131,9 +141,13 @@ class Probe:
             if not len(marks.onsets):
                 continue
             seen = np.tensordot(rows, marks.states, 1)
-            if name != IMU:
+            if name == IMU:
+                for _, slots in own.values():
+                    seen[slots, -STEP:] *= np.tri(STEP)[:, None, :, None]
+            else:
                 ages = (times[:, None] - marks.onsets + 0.5)[:, :, None]
-                shapes = (ages > 0.0) * ages ** np.arange(3) / [1.0, 1.0, 2.0]
+                shapes = np.concatenate([ages ** np.arange(3) / [1.0, 1.0, 2.0], ages < 1.0], 2)
+                shapes *= ages > 0.0
                 for axis in range(3):
                     seen[index[:, axis], :, axis::3] += shapes
             whitened = np.tensordot(whiten, seen[used], 1)
@@ -162,10 +176,11 @@ class Probe:
             by_onset = np.logaddexp.reduce(scores, axis=1)
             total = np.logaddexp.reduce(by_onset)
             onset = marks.onsets[np.argmax(np.exp(by_onset - total).cumsum() > 0.02)]
-            choices = len(_STRENGTHS) * (1 if culprit == IMU else STEP)
+            choices = len(_STRENGTHS) * STEP
             best = fitted[np.unravel_index(np.argmax(scores), scores.shape)].reshape(-1, 3)
             odds = float(total + kind.log_prior - math.log(choices))
-            found.append(Explanation(culprit, kind.name, odds, onset, np.linalg.norm(best, axis=1)))
+            size, exact = np.linalg.norm(best, axis=1), not self.misfit(explained.max())
+            found.append(Explanation(culprit, kind.name, odds, onset, size, exact))
         return sorted(found, key=lambda one: -one.log_odds)
 
 

@@ -22,13 +22,19 @@ from marine_align.inertial import Array, Epoch
 _REFUSALS = 3  # in a row, that open a case
 _LOOK_BACK_S = 40.0  # for those; a suspect sensor gets all that is kept
 _REST_S = 30.0  # between cases that found nothing
-_HEARING_S = 25.0  # after its onset, by which a case is decided
-_CLEAR = 3.0  # log odds that count as clear
+_HEARING_S = 35.0  # after its onset, by which a case is decided
+_CLEAR, _DECISIVE = 3.0, 10.0  # log odds
 _TRIAL_S = 20.0  # for which an instrument must agree to be taken back
-_NEAR_M, _FAR_M = 100.0, 50e3  # a step that any receiver may make; one that is another place
+_BACK_M, _NEAR_M, _FAR_M = (
+    10.0,
+    100.0,
+    50e3,
+)  # no step; a step that any receiver may make; one that is another place
 _LONGEST_WAIT_S = 600.0
 _YOUNG = 120  # readings; an instrument that contradicts so short a past may have lied then instead
+_TRIED = 20  # readings that show an instrument to work
 _REPEATS, _LIVELY = 5, 8
+_ROCKING = 1e-3  # rad/s
 
 
 class Past(Protocol):
@@ -64,7 +70,9 @@ class Referee:
         self._lies: deque[tuple[str, float, float]] = deque(maxlen=50)  # that are over
         self._hearing: Probe | None = None
         self._accused: str | None = None  # whom the hearing has set aside so far
+        self._sudden = False  # whether refusals opened it, or only doubts of the sensor
         self._rest_until = 0.0
+        self._changes: dict[str, int] = {}  # how many of each instrument's readings were new
         self._repeats: dict[str, int] = {}
         self._recent: dict[str, deque[tuple[float, bytes, Array]]] = {}
 
@@ -78,8 +86,8 @@ class Referee:
         spans += [lie for lie in self._lies if lie[2] >= epochs[0].time]
         return _without(epochs, spans) if spans else epochs
 
-    def review(self, epochs: Sequence[Epoch]) -> Iterator[float]:
-        """After the bank has taken these epochs."""
+    def review(self, epochs: Sequence[Epoch], thorough: bool) -> Iterator[float]:
+        """After the bank has taken these epochs. Doubts of the sensor wait until it is `thorough`."""
         tracker = self._past.tracker
         if not tracker.instruments or IMU in self._cases:
             return
@@ -94,84 +102,83 @@ class Referee:
                 yield from self._try(aid, epochs)
         if self._hearing is not None:
             self._hearing.step(self.screened(epochs, but=self._accused))
-            yield from self._decide(self._hearing, refused=True)
+            yield from self._decide(self._hearing)
         elif tracker.time >= self._rest_until:
-            yield from self._open()
+            yield from self._open(thorough)
 
-    def _open(self) -> Iterator[float]:
+    def _open(self, thorough: bool) -> Iterator[float]:
         tracker = self._past.tracker
         records = {name: r for name, r in tracker.records.items() if name not in self._cases}
         refusals = [r.refused[0] for r in records.values() if len(r.refused) >= _REFUSALS]
-        if not refusals and not (records and tracker.doubts_sensor):
+        if not refusals and not (records and thorough and tracker.doubts_sensor):
             return
         start = self._past.checkpoint(min(refusals) - _LOOK_BACK_S if refusals else -math.inf)
         outliers = [(name, time, time) for name, r in records.items() for time in r.outliers]
         epochs, probe = self._past.since(start.time), Probe(start.alone())
+        if not epochs:
+            return
         for first in range(0, len(epochs), STEP):
             probe.step(_without(self.screened(epochs[first : first + STEP]), outliers))
             yield 1.0 + first / 100.0
-        yield from self._decide(probe, bool(refusals))
+        self._sudden = bool(refusals)
+        yield from self._decide(probe)
 
-    def _decide(self, probe: Probe, refused: bool) -> Iterator[float]:
-        now, found = self._past.tracker.time, probe.weigh()
+    def _decide(self, probe: Probe) -> Iterator[float]:
+        now, found, accused = self._past.tracker.time, probe.weigh(), self._accused
         yield 4.0
         imu = next(one for one in found if one.culprit == IMU)
-        others = [
-            one
-            for one in found
-            if one.culprit == self._accused or one.culprit not in (IMU, *self._cases)
-        ]
-        aid = others[0] if others else imu._replace(log_odds=-math.inf)
+        free = set(self._past.tracker.records).difference(self._cases) | {accused}
+        aid = next((one for one in found if one.culprit in free), imu._replace(log_odds=-math.inf))
         lead, best = aid.log_odds - imu.log_odds, max(aid, imu, key=lambda one: one.log_odds)
-        early = now - best.onset < _HEARING_S and abs(lead) < 10.0 * _CLEAR
-        self._hearing = probe if refused and early else None
-        if self._accused is not None:
-            del self._cases[self._accused]
-        self._accused = None
-        if not refused and (aid.log_odds < _CLEAR or lead < _CLEAR):
-            # Nothing sudden, and no instrument is clearly to blame: the sensor's checks decide.
-            self._rest_until = now + _REST_S
-        elif not others or (best.log_odds < 0.0 and not probe.misfit()):
-            self._hearing, self._rest_until = None, now + STEP
-        elif lead > _CLEAR or (self._hearing is not None or best.log_odds < 0.0):
-            # While the hearing lasts, it is safest to do without the instrument.
-            grace = now - best.onset <= 2.0 * STEP
-            doubt = lead < (-1.0 if grace else _CLEAR) and imu.log_odds > 0.0
-            size = float(aid.size[0] if aid.kind == "jump" or aid.size[1] == 0.0 else aid.size[1])
-            kind = aid.kind if aid.log_odds > 0.0 else "scatter"
-            yield from self._set_aside(aid.culprit, kind, min(aid.onset, now - 2.0), size, doubt)
-            self._accused = aid.culprit if self._hearing else None
-        else:
+        shows = best.log_odds > (0.0 if self._sudden else _DECISIVE)
+        scatters = self._sudden and not shows and aid.culprit != IMU and probe.misfit() > 0.0
+        young = now - max(aid.onset, imu.onset) < _HEARING_S
+        # A few readings fit any fault of the IMU, so it is never blamed on them.
+        open_ = lead < _DECISIVE and (lead > -_DECISIVE or now - imu.onset < 2.0 * STEP)
+        self._hearing = probe if shows and young and open_ and aid.culprit != IMU else None
+        self._accused = aid.culprit if self._hearing else None
+        self._cases.pop(accused or "", None)
+        if scatters:
+            yield from self._set_aside(aid.culprit, "scatter", now - STEP, 0.0)
+        elif shows and (lead > _CLEAR or self._hearing):
+            # While the hearing lasts it is safest to do without the instrument, and soon not to steer.
+            doubt = lead < (-1.0 if now - best.onset <= 2.0 * STEP else 1.0)
+            size = float(aid.size[int(aid.kind == "drift" and aid.size[1] > 0.0)])
+            yield from self._set_aside(
+                aid.culprit, aid.kind, min(aid.onset, now - 2.0), size, doubt
+            )
+        elif shows and (self._sudden or lead > -_CLEAR):
             self._blame_the_imu(imu, aid if lead > -_CLEAR else None)
+        else:
+            # No instrument is to blame. If the sensor is, its checks will say so.
+            self._rest_until = now + (STEP if self._sudden else _REST_S)
 
     def _set_aside(
-        self,
-        name: str,
-        kind: str,
-        onset: float,
-        size: float,
-        doubt: bool = False,
+        self, name: str, kind: str, onset: float, size: float, doubt: bool = False
     ) -> Iterator[float]:
-        tracker = self._past.tracker
-        known = self._cases.get(name)
+        tracker, known = self._past.tracker, self._cases.get(name)
+        stamp = tracker.stamp_of(onset)
         # The fault may have begun a little before it showed.
         onset = min(onset - 1.5, known.onset if known else math.inf)
-        used = tracker.records[name].used
-        suspicion = Suspicion(
-            name, kind, tracker.stamp_of(onset + 1.5), size, IMU if doubt else None, used < 30
-        )
-        settled = self._hearing is None and (kind != "jump" or size > _NEAR_M)
-        self._cases[name] = _Case(replace(suspicion, told=settled or doubt), onset, used)
         if tracker.records[name].used_at >= onset:
+            self._cases[name] = _Case(Suspicion(name, kind, stamp, size, None, False), onset, 0)
             yield from self._past.rewind(onset)
+        used = self._past.tracker.records[name].used
+        since = sum(name in epoch.readings for epoch in self._past.since(onset))
+        trusted = min(used, self._changes[name] - (0 if kind == "frozen" else since) + STEP)
+        told = self._hearing is None and (kind not in ("jump", "scatter") or size > _NEAR_M)
+        suspicion = Suspicion(
+            name, kind, stamp, size, IMU if doubt else None, trusted < _TRIED, told
+        )
+        self._cases[name] = _Case(suspicion, onset, trusted)
 
     def _blame_the_imu(self, imu: Explanation, rival: Explanation | None) -> None:
-        tracker = self._past.tracker
-        size = imu.size[2] if imu.kind == "gyro" else 0.0
-        stamp, either = tracker.stamp_of(imu.onset), rival.culprit if rival else None
-        settled = self._past.checkpoint(imu.onset).is_settled
-        suspicion = Suspicion(IMU, imu.kind, stamp, float(size), either, not settled, told=True)
-        self._cases[IMU] = _Case(suspicion, imu.onset, 0)
+        size = float(imu.size[1]) if imu.kind == "gyro" else 0.0
+        stamp, either = self._past.tracker.stamp_of(imu.onset), rival.culprit if rival else None
+        proven = self._sudden and self._past.checkpoint(imu.onset).is_settled
+        self._cases[IMU] = _Case(
+            Suspicion(IMU, imu.kind, stamp, size, either, not proven, True), imu.onset, 0
+        )
 
     def _try(self, aid: Instrument, epochs: Sequence[Epoch]) -> Iterator[float]:
         """Let a probe, free to be anywhere, use this instrument while the bank does not."""
@@ -191,14 +198,18 @@ class Referee:
             trial.tracker.relocate(aid.name, screened)
         trial.step(screened)
         yield 1.5
-        brief = case.suspicion.kind == "jump" and trial.tracker.moved_by is None
+        offset = trial.tracker.moved_by
+        distance = 0.0 if offset is None else float(np.linalg.norm(offset))
+        brief = case.suspicion.kind == "jump" and distance < _BACK_M
         if not heard or (now - trial.began < (STEP if brief else _TRIAL_S) - 1.0):
             return
-        case.trial, offset, before = None, trial.tracker.moved_by, case.offset
-        agrees = not trial.misfit() and trial.weigh()[0].log_odds < -_CLEAR
+        case.trial, before = None, case.offset
+        found = trial.weigh()
+        agrees = not trial.misfit() and found[0].log_odds < 0.0
         yield 3.0
         case.offset = offset if agrees else None
-        distance = 0.0 if offset is None else float(np.linalg.norm(offset))
+        if not agrees and case.suspicion.kind == "frozen":
+            case.suspicion = replace(case.suspicion, kind="swerve", told=True)
         if (
             not agrees
             or before is None
@@ -217,10 +228,13 @@ class Referee:
             tracker.take_back(aid.name, trial.tracker, offset)
             self._past.forget_checkpoints()
         elif not agrees and case.trusted < _YOUNG and now - case.onset > max(wait, 2.0 * _TRIAL_S):
-            case.suspicion = replace(case.suspicion, start_again=True)
+            # A steady difference in velocity may as well have been the earlier readings' fault.
+            steady = any(one.kind == "drift" and one.exact for one in found)
+            case.suspicion = replace(case.suspicion, start_again=steady)
 
     def _frozen_since(self, name: str, epochs: Sequence[Epoch]) -> float | None:
-        """Since when an instrument repeats itself exactly, if its noise never did before."""
+        """Since when an instrument repeats itself exactly, if its noise never did before,
+        or if it has done so from the start on a vessel that moves."""
         recent = self._recent.setdefault(name, deque(maxlen=4 * _LIVELY))
         repeats = self._repeats.get(name, 0)
         for epoch in epochs:
@@ -232,7 +246,11 @@ class Referee:
                         recent.clear()
                     recent.append((epoch.time, values.tobytes(), values))
                 repeats = (repeats + 1) * same
+                self._changes[name] = self._changes.get(name, 0) + (not same)
         self._repeats[name] = repeats
+        if self._changes.get(name) == 1 and repeats >= 2 * _REPEATS:
+            rocks = max(abs(epoch.vessel_rate).max() for epoch in epochs) > _ROCKING
+            return recent[-1][0] if rocks or name in self._cases else None
         if repeats < _REPEATS or len(recent) < _LIVELY:
             return None
         # Rounded values also repeat, but then their steps take few sizes.

@@ -10,7 +10,8 @@ _DOUBLINGS = (30, 60, 120, 240)  # epoch counts
 LAST_REPLAY = 480  # one more, if the latitude has to be found as well
 VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed
 _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
-WORK = 24.0  # steps' worth that one epoch may take
+# Steps' worth of work that one epoch may take: while somebody steers by the answer, and before.
+WORK, HURRIED_WORK = 20.0, 100.0
 STUDY_SPAN = 240  # epochs over which the waves and the instruments' noise are measured
 
 

@@ -22,11 +22,14 @@ class Sweep:
     def __init__(
         self, seed: Estimate, epochs: Sequence[Epoch], context: Context, points: Points
     ) -> None:
+        """`epochs` are those known at the start."""
         self.tracker, self.estimate = Tracker(seed, epochs, context, points), seed
         self.context = context
         self.done = 0  # epochs taken
         self._waiting = deque(epochs)
-        self._known = list(epochs)  # at the start, and so studied ahead
+        self._known = list(epochs)[
+            : len(epochs) // STEP * STEP
+        ]  # at the start, and so studied ahead
         self._taken: deque[Epoch] = deque(maxlen=STUDY_SPAN)
         self._checkpoints = deque([self.tracker.copy()], maxlen=_CHECKPOINTS)
         self._referee = Referee(self)
@@ -54,13 +57,15 @@ class Sweep:
             elif self.done % (STUDY_SPAN // 2) == 0:
                 span = self._known[: max(self.done + STUDY_SPAN // 2, STUDY_SPAN)][-STUDY_SPAN:]
                 self.study(self.tracker, self._referee.screened(span))
+                if not self.done:
+                    self.forget_checkpoints()
                 yield 6.0
             epochs = [self._waiting.popleft() for _ in range(STEP)]
             self._taken.extend(epochs)
             self.done += STEP
             self._step(epochs)
             yield 1.0
-            yield from self._referee.review(epochs)
+            yield from self._referee.review(epochs, thorough=self.done + STEP > len(self._known))
             if self.done + STEP > len(self._known):
                 self.estimate = self.tracker.estimate(epochs[-1])
             if not ahead:

@@ -13,7 +13,13 @@ from marine_align.aids.berth import CENTRE, FASTEST, MOTION, Berth, shift_places
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning import earth_rate, gate, members
 from marine_align.fine.self_tuning.evidence import Evidence, gather
-from marine_align.fine.self_tuning.members import JUDGE, LOG_PRIORS, MEMBERS, WORSE_JUDGE
+from marine_align.fine.self_tuning.members import (
+    IS_LOOKOUT,
+    JUDGE,
+    LOG_PRIORS,
+    MEMBERS,
+    WORSE_JUDGE,
+)
 from marine_align.fitting import start
 from marine_align.inertial import (
     Array,
@@ -39,7 +45,9 @@ from marine_align.inertial.error_model import (
 LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
 _TEMPER = 0.8  # no member is exactly right, so the evidence between them is discounted
 _DEAD, _REBORN = -22.0, -9.0  # log weights
+_NEW = 12  # steps for which its winning means that the motion has changed
 _YOUNG = 3  # steps for which a forked member is left to prove itself
+_STRIDE = 7  # through the members, so that unlike ones follow each other
 _NOT_LINEAR = math.radians(20.0)  # a floor beyond which a small heading sigma is an artefact
 _SETTLED = math.radians(1.0)
 _DOUBTED_LOG_ODDS, _DOUBTED_SURPRISE = 0.0, 15.0  # well before the checks complain
@@ -65,6 +73,7 @@ class Tracker:
             kind(context) for name, kind in INSTRUMENTS.items() if name in context.heard
         ]
         self.records = {aid.name: gate.Record() for aid in self.instruments}
+        self.awake = np.arange(len(MEMBERS))  # which members the bank holds
         size, rows = self._lay_out(points)
 
         opening = Leg(self.navigator, history[:30])
@@ -87,7 +96,7 @@ class Tracker:
         shift_places(self.bank, 1.0 + FASTEST * located)
         for aid in self.aids:
             self.bank.states[:, aid.states] = aid.told - aid.point
-        self._ages = np.zeros(len(MEMBERS))
+        self._ages, self._turn = np.full(len(MEMBERS), _NEW), 0
         self.belief = self._read_out()
         self.moved_by: Array | None = None  # how far `relocate` took it
         self._unplaced: str | None = None  # an instrument that was adopted, until its first reading
@@ -161,7 +170,7 @@ class Tracker:
         twin = self.copy()
         twin.bank, twin.moved_by = self.bank.copy([self._best]), None
         twin.belief = self.belief._replace(log_weights=np.zeros(1))
-        twin.model = self.model[0][[JUDGE]], self.model[1][[JUDGE]]
+        twin.model = self.model[0][:1], self.model[1][:1]  # a judge's
         if self._latitude_known:
             earth_rate.tell(twin.bank)
         return twin
@@ -174,11 +183,8 @@ class Tracker:
         )
         if (place := aid.start_of(Leg(self.navigator, epochs))) is None:
             return
-        offset = earth.offsets(here, np.array([place[0]]))[0]
-        own = self.bank.covariances[self._best].diagonal()[POSITION]
-        if self._unplaced or (abs(offset) > 4.0 * np.sqrt(own + place[1] ** 2)).any():
-            self.moved_by = offset
-            self._go_to(place[0])
+        self.moved_by = earth.offsets(here, np.array([place]))[0]
+        self._go_to(place)
 
     def take_back(self, name: str, tried: "Tracker", offset: Array | None) -> None:
         """Use an instrument again, with the noise and at the position that a probe found."""
@@ -271,6 +277,7 @@ class Tracker:
         if self._evidence is None:
             self._evidence = gather(
                 self.bank,
+                self.awake,
                 self.belief,
                 self.navigator.position.latitude,
                 tuple(
@@ -294,7 +301,8 @@ class Tracker:
             state, row = aid.states.stop, row + aid.row_count
         senses = tuple(aid.senses.start for aid in self.instruments)
         shape = members.Shape(size, self.berth.way > 0.0, senses)
-        self.model = members.model(self._sensor, self._duration, shape)
+        self._models = members.model(self._sensor, self._duration, shape)
+        self.model = self._models[0][self.awake], self._models[1][self.awake]
         return size, row
 
     def _go_to(self, position: earth.Position) -> None:
@@ -309,21 +317,32 @@ class Tracker:
         return read(self.bank, self.navigator.position.latitude)
 
     def _renew(self) -> None:
-        """Fork the hopeless members off the best one, ready for a change such as casting off."""
-        self._ages = self._ages + 1
-        logs = np.maximum(self.belief.log_weights, self.bank.log_weights)
-        hopeless = (logs < _DEAD + LOG_PRIORS) & (self._ages >= _YOUNG)
-        families = [(self._best, np.flatnonzero(hopeless[:JUDGE]))]
-        if all(
-            weights[WORSE_JUDGE] - weights[JUDGE] < _DEAD
-            for weights in (self.belief.log_weights, self.bank.log_weights)
-        ):
-            families.append((JUDGE, np.array([WORSE_JUDGE])))
-        for parent, children in families:
-            if len(children):
-                logs = _REBORN + LOG_PRIORS[children]
-                self.bank.fork(parent, children, MOTION, self._fork_variances[children], logs)
-                self._ages[children] = 0
+        """Let the hopeless members sleep, and fork sleepers off the best one, ready for a change
+        such as casting off: one at a step in turn, and all of them once the motion has changed."""
+        bank, awake, best, ages = self.bank, self.awake, self._best, self._ages + 1
+        told, free = self.belief.log_weights, bank.log_weights
+        stays = (np.maximum(told, free) >= _DEAD + LOG_PRIORS[awake]) | (ages < _YOUNG)
+        stays[JUDGE] = stays[WORSE_JUDGE] = stays[best] = True
+        asleep = np.ones(len(MEMBERS), bool)
+        asleep[awake[stays]] = False
+        self._turn = (self._turn + _STRIDE) % len(MEMBERS)
+        wakes = IS_LOOKOUT | (np.arange(len(MEMBERS)) == self._turn) | (ages[best] < _NEW)
+        born = np.flatnonzero(asleep & wakes)
+
+        parents = np.append(np.flatnonzero(stays), np.full(len(born), best))
+        children = np.arange(len(parents) - len(born), len(parents))
+        if max(logs[WORSE_JUDGE] - logs[JUDGE] for logs in (told, free)) < _DEAD:
+            parents[WORSE_JUDGE], children = JUDGE, np.append(children, WORSE_JUDGE)
+        self._ages = ages[parents]
+        if len(children) or not stays.all():
+            awake = self.awake = np.append(awake[stays], born)
+            kinds, logs = awake[children], _REBORN + LOG_PRIORS[awake[children]]
+            bank.fork(parents, children, MOTION, self._fork_variances[kinds], logs)
+            self._ages[children] = 0
+            self.model = self._models[0][awake], self._models[1][awake]
+            told = told[parents]
+            told[children] += logs
+            self.belief = self.belief._replace(log_weights=told)
 
     def _feed_back(self) -> None:
         """Move the reference to the estimated velocity and position."""
