@@ -1,7 +1,7 @@
 # Each target sets up what it needs; see scripts/environment.sh.
 RUN := scripts/environment.sh
 
-.PHONY: demo test test-kilted lint bench accuracy under-way faults papers reference
+.PHONY: demo test test-kilted lint bench accuracy under-way faults motion papers reference
 
 demo:
 	@$(RUN) timeout --foreground -s KILL 300 python -m marine_align.ros.demo
@@ -19,7 +19,7 @@ lint:
 bench:
 	$(RUN) timeout --foreground -s KILL 3600 python -m benchmarks.speed
 
-accuracy under-way faults papers:
+accuracy under-way faults motion papers:
 	$(RUN) python -m benchmarks.$(subst -,_,$@)
 
 reference:

@@ -59,7 +59,7 @@ def run(
             if by_arrival and block.arrivals is not None and len(piece.stamps):
                 stamp = block.arrivals[piece.rows][-1]
             if watch and (piece.epochs or piece.restarted):
-                now = compass.result()
+                now = compass.result(placed=False)
                 if now.stamp is not None:
                     error, sigma = (
                         errors_of(now, trial, stamp)[0],

@@ -70,10 +70,19 @@
     fine.method: "self_tuning"
 
     # ---- output
-    # Rate of imu/data; 0 means every sample. Takes a number from 0 to 5000.
+    # Rate of imu/data, the odometry and the heave; 0 means every sample. Takes a number from 0
+    # to 5000.
     output.rate_hz: 50.0
-    # Frame of imu/data when a mount or turntable is set. Takes text.
+    # The vessel's frame: of the odometry, and of imu/data when a mount or turntable is set.
+    # Takes text.
     output.frame_id: "base_link"
+    # The odometry's world frame. Takes text.
+    output.odom_frame_id: "odom"
+    # From the IMU to the point whose heave, velocity and position go out, vessel axes. Takes
+    # three numbers from -300 to 300.
+    output.point_m: [0.0, 0.0, 0.0]
+    # Broadcast the odometry's transform. Takes true or false.
+    output.publish_tf: false
 
     # ---- aligned
     # Aligned needs a heading sigma below this. Takes a number from 0.0001 to 30.
@@ -88,13 +97,26 @@
     nmea.udp_host: "127.0.0.1"
     # UDP port for the sentences; 0 sends no UDP. Takes a whole number from 0 to 65535.
     nmea.udp_port: 0
+    # Which sentences to send. Takes a list of HDT, THS, ROT, PASHR, TSS1.
+    nmea.sentences: ["HDT", "THS", "ROT"]
+    # The two letters before HDT, THS and ROT; HE is a north-seeking gyro. Takes text.
+    nmea.talker: "HE"
+    # A serial device for the sentences, such as /dev/ttyUSB0. Takes text.
+    # nmea.serial_port:
+    # The serial port's speed; 8 data bits, no parity, 1 stop bit. Takes a whole number from 300
+    # to 4e+06.
+    nmea.baud: 38400
 
     # ---- velocity
     # What the log measures its velocity against. Takes one of ground, water.
     velocity.reference: "ground"
-    # The log's axes in the vessel's, to within a few degrees; [180, 0, 0] for forward-right-
+    # The log's axes in the vessel's, to within about 2 degrees; [180, 0, 0] for forward-right-
     # down. Takes three numbers from -360 to 360.
     velocity.mount_rpy_deg: [0.0, 0.0, 0.0]
     # From the IMU to the log, vessel axes. self_tuning estimates it. Takes three numbers from
     # -300 to 300.
     velocity.arm_m: [0.0, 0.0, 0.0]
+
+    # ---- frames
+    # Read each mount and arm that is all zeros from /tf_static. Takes true or false.
+    frames.from_tf: false

@@ -95,9 +95,7 @@ class Aligner:
         if self.filters is None or (evidence := self.filters.evidence) is None:
             heard = {name for epoch in list(self.history)[-10:] for name in epoch.readings}
             return tuple(sorted(heard)) or ("berth",) * bool(self.history)
-        takes = fine.TAKES[self._method]
-        moored = evidence.moored > 0.5 or not self.context.heard.intersection(takes)
-        return tuple(name for name in evidence.instruments if name in takes) or ("berth",) * moored
+        return evidence.aids(self.context.heard.intersection(fine.TAKES[self._method]))
 
     @property
     def estimate(self) -> Estimate:

@@ -12,28 +12,21 @@ from marine_align.aids.context import Context
 from marine_align.aligner import Aligner
 from marine_align.coarse.seeding import Attitude, Seeding
 from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.fine.self_tuning.tracker import Points
 from marine_align.health.findings import Finding, Findings
-from marine_align.inertial import Array, Epoch, frames
+from marine_align.inertial import Array, Epoch, Estimate, frames
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
 from marine_align.intake.readings import Readings
 from marine_align.intake.samples import Block
-from marine_align.result import Result
-from marine_align.settings import Settings
+from marine_align.navigation.motion import Motion
+from marine_align.navigation.reckoner import Reckoner, Start
+from marine_align.result import Result, updated
+from marine_align.settings import Settings, from_tf
 
 _CLEARED_S = 300.0  # of good data after a fault of the IMU
 _NEWEST = np.zeros(1, int)
-
-
-class Motion(NamedTuple):
-    """The vessel at some samples, a row each; rates and forces are in its axes, less the biases."""
-
-    nav_from_vessel: Array
-    covariance: Array  # of roll, pitch and yaw, at the last of them
-    rates: Array
-    forces: Array
-    noise: tuple[float, float]  # the variance of one rate and of one force
 
 
 class Insight(NamedTuple):
@@ -44,6 +37,9 @@ class Insight(NamedTuple):
     evidence: Evidence | None
     seed: Attitude | None  # that the coarse method has found
     awaits_seed: bool
+    estimate: Estimate | None  # of the self-tuning filter
+    points: Points  # where that is linearised
+    shift: float  # by which the epochs' stamps are ahead of the samples'
 
 
 class Engine:
@@ -55,9 +51,14 @@ class Engine:
         self._intake = Intake(settings, readings, self._stream.set)
         self._aligner = Aligner(settings, Seeding(settings, awaits_seed), Context.of(settings))
         self._first_aligned: float | None = None
+        self._reckoner = Reckoner(np.array(settings.output.point_m), Start())
+        self._given, self._tree = settings, from_tf.Tree()
+        self._frames: dict[str, str] = {}
 
     def feed(self, block: Block) -> Iterator[Piece]:
         """Take in a block, pausing wherever the estimate may have changed."""
+        if self.settings.frames.from_tf:
+            self._install(block)
         for piece in self._intake.feed(block):
             if piece.restarted:
                 self._next_attempt()
@@ -85,6 +86,7 @@ class Engine:
     def restart(self) -> None:
         """Forget the samples and the findings so far, and align anew."""
         self._stream.clear()
+        self._frames = {}
         self._intake.first_stamp = self._first_aligned = None
         self._intake.restart()
         self._next_attempt()
@@ -102,15 +104,25 @@ class Engine:
     @property
     def insight(self) -> Insight:
         aligner, seeding, run = self._aligner, self._aligner.seeding, self._intake.run
-        clock, evidence = (
-            run.clock if run else None,
-            aligner.filters.evidence if aligner.filters else None,
+        filters, clock = aligner.filters, run.clock if run else None
+        head = (
+            clock,
+            aligner.context,
+            filters.evidence if filters else None,
+            seeding.found,
+            seeding.waits,
         )
-        return Insight(clock, aligner.context, evidence, seeding.found, seeding.waits)
+        if filters is None:
+            return Insight(*head, None, {}, self._intake.shift)
+        return Insight(*head, filters.witness.estimate, filters.witness.points, self._intake.shift)
 
-    def result(self) -> Result:
-        """The answer at the newest sample."""
-        aligner, findings, motion = self._aligner, self.findings, self.motion(_NEWEST)
+    def unfinished(self) -> Epoch | None:
+        """The samples that are in no epoch yet, as one."""
+        return self._intake.unfinished()
+
+    def result(self, placed: bool = True) -> Result:
+        """The answer at the newest sample; unless `placed`, without position and heave."""
+        aligner, findings, motion = self._aligner, self.findings, self.motion(_NEWEST, placed)
         aligned = self.aligned and motion is not None
         stage = "fine" if aligner.filters else "coarse" if self._intake.run else "waiting"
         state = "aligned" if aligned else "fault" if any(f.blocks for f in findings) else stage
@@ -124,27 +136,17 @@ class Engine:
         to_go = None if state == "fault" else aligner.verdict.time_to_go(estimate, sensor, elapsed)
         if to_go is not None and not aligner.filters:
             to_go = max(to_go, aligner.seeding.duration - elapsed)
-        heading, pitch, roll = frames.to_bridge_deg(motion.nav_from_vessel[0]).tolist()
-        sigmas = np.degrees(np.sqrt(motion.covariance.diagonal())).tolist()
         return replace(
-            result,
+            updated(result, motion),
             time_to_go_s=to_go,
-            heading_deg=heading,
-            pitch_deg=pitch,
-            roll_deg=roll,
-            orientation_xyzw=tuple(frames.to_quaternion(motion.nav_from_vessel[0]).tolist()),
-            heading_sigma_deg=min(sigmas[2], 180.0),
-            pitch_sigma_deg=min(sigmas[1], 180.0),
-            roll_sigma_deg=min(sigmas[0], 180.0),
             heading_floor_deg=math.degrees(sensor.heading_floor(estimate.latitude, elapsed)),
-            latitude_deg=math.degrees(estimate.latitude),
             gyro_bias_deg_per_h=tuple((estimate.gyro_bias / DEG_PER_H).tolist()),
             accel_bias_ug=tuple((estimate.accel_bias / MICRO_G).tolist()),
         )
 
-    def motion(self, back: Array) -> Motion | None:
+    def motion(self, back: Array, placed: bool = True) -> Motion | None:
         """At the samples that lie `back` places before the newest."""
-        if not self._aligner.history or (pending := self._intake.pending(back)) is None:
+        if not self._aligner.history or (pending := self._intake.pending(back, placed)) is None:
             return None
         try:
             with np.errstate(all="ignore"):
@@ -166,14 +168,60 @@ class Engine:
         )
         forces = frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias)
         noise = self._aligner.context.sensor.sample_variances(pending.period)
-        return Motion(attitudes, covariance, rates, forces, noise)
+        aligner, place = self._aligner, None
+        if placed and aligner.filters:
+            with np.errstate(all="ignore"):
+                now = rates + frames.apply(vessel_from_imu, pending.catch_up)
+                place = self._reckoner.at(aligner.history, pending, attitudes, now, aligner.context)
+        return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
+
+    def _install(self, block: Block) -> None:
+        """Fill in the mounts and arms from the static transforms, as their frames become known."""
+        sensors = (
+            self._frames
+            | block.frames
+            | ({from_tf.IMU: block.frame_id} if len(block.stamps) else {})
+        )
+        if not block.transforms and sensors == self._frames:
+            return
+        self._frames, before, aligner = sensors, self.settings, self._aligner
+        self._tree.add(block.transforms)
+        settings, missing = from_tf.completed(self._given, self._tree, sensors)
+        message = (
+            f"No static transform joins {settings.output.frame_id} to {', '.join(map(repr, missing.values()))}. "
+            "Publish it on /tf_static, or give the mounts and arms as settings and turn frames.from_tf off."
+        )
+        self._stream.set(
+            "frames_missing", message if missing else None, None, forbids=from_tf.IMU in missing
+        )
+        if settings == before:
+            return
+        self.settings, new = settings, Context.of(settings)
+        self._intake.mounting.turn_to(settings.imu.mount_rpy_deg)
+        self._reckoner.point = np.array(settings.output.point_m)
+        aligner.context = replace(
+            aligner.context,
+            antenna_arm=new.antenna_arm,
+            log_arm=new.log_arm,
+            vessel_from_log=new.vessel_from_log,
+        )
+        log_turned = settings.velocity.mount_rpy_deg != before.velocity.mount_rpy_deg
+        if (aligner.history and settings.imu != before.imu) or (
+            aligner.filters and log_turned and "velocity" in aligner.context.heard
+        ):
+            self._intake.restart()
+            self._next_attempt()
 
     def _step(self, epochs: list[Epoch]) -> None:
-        stamp = epochs[-1].stamp
+        stamp, aligner = epochs[-1].stamp, self._aligner
         try:
             with np.errstate(all="raise", under="ignore"):
                 for epoch in epochs:
-                    self._aligner.step(epoch)
+                    aligner.step(epoch)
+                    if aligner.filters:
+                        self._reckoner.follow(
+                            aligner.filters.witness.estimate, aligner.history, aligner.context
+                        )
             again = self._aligner.checks.start_again
         except (np.linalg.LinAlgError, ArithmeticError):
             message = (
@@ -216,6 +264,7 @@ class Engine:
     def _next_attempt(self) -> None:
         """The vessel stays where it was last reckoned to be, unless time has gone back."""
         self.attempt += 1
+        self._reckoner = Reckoner(self._reckoner.point, self._reckoner.start)
         before, context = self._aligner, Context.of(self.settings)
         if before.history and (self._intake.stamp or 0.0) >= before.history[-1].stamp:
             known = before.context.moved_to(before.position)

@@ -1,9 +1,14 @@
 """The answer at one moment."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from marine_align.health.findings import Finding
+from marine_align.inertial import Array, frames
+from marine_align.navigation.motion import Motion
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,13 @@ class Result:
     gyro_bias_deg_per_h: tuple[float, ...] | None = None
     accel_bias_ug: tuple[float, ...] | None = None
     aids: tuple[str, ...] = ()  # what the estimate leans on now: fixes, velocity or berth
+    # Of output.point_m, like the latitude:
+    longitude_deg: float | None = None
+    height_m: float | None = None
+    heave_m: float | None = None  # upwards from its mean level
+    position_sigma_m: float | None = None  # along the less certain level axis
+    height_sigma_m: float | None = None
+    heave_sigma_m: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -38,3 +50,37 @@ class Result:
             "aids": list(self.aids),
             "findings": [{"code": f.code, "message": f.message} for f in self.findings],
         }
+
+
+def measures(motion: Motion) -> dict[str, Array]:
+    """The fields that change from sample to sample, a value for each; NaN for one that is not known."""
+    heading, pitch, roll = frames.to_bridge_deg(motion.nav_from_vessel).T
+    sigmas = np.minimum(np.degrees(np.sqrt(motion.covariance.diagonal())), 180.0)
+    found = {"heading_deg": heading, "pitch_deg": pitch, "roll_deg": roll}
+    found |= dict(
+        zip(
+            ("roll_sigma_deg", "pitch_sigma_deg", "heading_sigma_deg"), sigmas[:, None], strict=True
+        )
+    )
+    found["latitude_deg"] = np.degrees([motion.latitude])
+    if (place := motion.place) is None:
+        return found
+    latitude, longitude, height = place.positions.T
+    east, north, up = np.sqrt(place.position_covariance.diagonal())
+    return found | {
+        "latitude_deg": np.degrees(np.where(np.isnan(latitude), motion.latitude, latitude)),
+        "longitude_deg": np.degrees(longitude),
+        "height_m": height,
+        "heave_m": place.heave,
+        "position_sigma_m": max(east, north) + 0.0 * longitude,
+        "height_sigma_m": up + 0.0 * height,
+        "heave_sigma_m": np.array([place.heave_sigma]),
+    }
+
+
+def updated(result: Result, motion: Motion) -> Result:
+    """With the last sample of this motion."""
+    last: dict[str, Any] = {name: float(values[-1]) for name, values in measures(motion).items()}
+    last = {name: value if math.isfinite(value) else None for name, value in last.items()}
+    xyzw = tuple(frames.to_quaternion(motion.nav_from_vessel[-1]).tolist())
+    return replace(result, orientation_xyzw=xyzw, **last)

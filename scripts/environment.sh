@@ -51,6 +51,33 @@ sources() {
   tar -C "$root" --exclude __pycache__ -cf - "$@" \
     CMakeLists.txt package.xml config launch marine_align msg scripts
 }
+# No wheel holds these two small message packages, so they are generated.
+message_package() { # its name, the package that it needs, the message, and its fields
+  folder=$venv/ws/extra/$1
+  mkdir -p "$folder/msg"
+  printf '%s\n' "${@:4}" >"$folder/msg/$3.msg"
+  cat >"$folder/CMakeLists.txt" <<END
+cmake_minimum_required(VERSION 3.16)
+project($1)
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package($2 REQUIRED)
+rosidl_generate_interfaces($1 msg/$3.msg DEPENDENCIES $2)
+ament_package()
+END
+  sed -E "s#<name>.*</name>#<name>$1</name>#; /exec_depend|test_depend/d" "$root/package.xml" >"$folder/package.xml"
+}
+if [ -n "$wheels" ] && [ ! -e "$venv/ws/extra/built.txt" ]; then
+  message_package tf2_msgs geometry_msgs TFMessage 'geometry_msgs/TransformStamped[] transforms'
+  message_package nmea_msgs std_msgs Sentence 'std_msgs/Header header' 'string sentence'
+  if ! (cd "$venv/ws/extra" && colcon build --paths tf2_msgs nmea_msgs \
+    --cmake-args -DPython3_EXECUTABLE="$venv/bin/python" >build.log 2>&1 && touch built.txt); then
+    cat "$venv/ws/extra/build.log" >&2
+    exit 1
+  fi
+fi
+# shellcheck disable=SC1091
+if [ -n "$wheels" ]; then source "$venv/ws/extra/install/local_setup.bash"; fi
 state=$(sources --sort=name --mtime=@0 | cksum)
 if [ "$state" != "$(cat "$venv/ws/built.txt" 2>/dev/null)" ]; then
   rm -rf "$venv/ws/src" "$venv/ws/install" "$venv/ws/built.txt"

@@ -26,6 +26,7 @@ class Context:
     log_arm: Array
     vessel_from_log: Array
     through_water: bool
+    turntable: bool
     heard: frozenset[str] = frozenset()  # the aids that have sent a reading
 
     @classmethod
@@ -37,7 +38,15 @@ class Context:
         )
         told = settings.imu.sensor, latitude, longitude, place.height, place.max_speed_knots * KNOT
         mount = frames.from_rpy(np.radians(log.mount_rpy_deg))
-        return cls(*told, imu, antenna, log_arm, mount, log.reference == "water")
+        return cls(
+            *told,
+            imu,
+            antenna,
+            log_arm,
+            mount,
+            log.reference == "water",
+            bool(settings.turntable.joints),
+        )
 
     def after(self, epoch: Epoch) -> "Context":
         """With what this epoch's readings add."""

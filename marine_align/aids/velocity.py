@@ -19,7 +19,7 @@ from marine_align.inertial.navigator import Points
 from marine_align.inertial.path import Path, readings_of
 
 ARM, MOUNT, SCALE, LAG, ERROR, CURRENT = slice(0, 3), slice(3, 6), 6, 7, slice(8, 11), slice(11, 13)
-_ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(2.0), 0.02, 0.3
+_ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(1.0), 0.01, 0.3
 _CURRENT_SIGMA, _CURRENT_S = 0.7, 5e4  # so it changes by about 0.1 m/s in ten minutes
 _LEEWAY, _WAVES = 0.3, 0.7  # m/s along an axis that is not measured: slow, and quick
 _UNSTUDIED, _FINEST = 0.1, 0.003  # m/s of noise

@@ -1,10 +1,9 @@
 """Align recordings and say how well it went."""
 
 import argparse
-import csv
 import json
-import math
-from collections.abc import Iterator, Sequence
+import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -12,8 +11,8 @@ from pathlib import Path
 from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
 from marine_align.formats import atomic, summary
-from marine_align.replay import timeline
-from marine_align.replay.playback import Replay, replay
+from marine_align.replay import rows
+from marine_align.replay.playback import Replay, Wanted, replay
 from marine_align.result import Result
 from marine_align.settings import Settings
 
@@ -31,6 +30,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_input_options(parser)
     parser.add_argument("--json", action="store_true", help="print one line of JSON per input")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the answer at every second")
+    parser.add_argument(
+        "--csv-rate",
+        type=shared.seconds,
+        metavar="HZ",
+        help="or this many times a second; 0 is every sample",
+    )
+    parser.add_argument(
+        "--smooth",
+        action="store_true",
+        help="use the whole recording for every moment of the files written",
+    )
     parser.add_argument(
         "--bag",
         type=Path,
@@ -57,10 +67,20 @@ def run(options: argparse.Namespace) -> int:
     if len({target.resolve() for target in targets}) < len(targets):
         raise MarineAlignError("--csv, --report and --bag each need a name of their own")
 
-    replays, failures = [], []
-    for name, outcome in zip(options.inputs, _outcomes(options, settings), strict=True):
+    if not targets and (options.smooth or options.csv_rate is not None):
+        raise MarineAlignError("--smooth and --csv-rate shape files; add --csv, --bag or --report")
+    beside = options.csv.resolve().parent if options.csv else None
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=beside) as parts:
+        return _run(options, settings, Path(parts))
+
+
+def _run(options: argparse.Namespace, settings: Settings, parts: Path) -> int:
+    replays, tables, failures = [], [], []
+    for number, outcome in enumerate(_outcomes(options, settings, parts)):
+        name = options.inputs[number]
         if isinstance(outcome, Replay):
             replays.append(outcome)
+            tables.append(parts / str(number))
             line = {"input": name, **outcome.result.as_dict()}
             print(
                 json.dumps(line, allow_nan=False)
@@ -78,7 +98,7 @@ def run(options: argparse.Namespace) -> int:
             print(json.dumps({"input": name, **nothing, "error": failures[-1][1]}), flush=True)
 
     if options.csv and replays:
-        _write_csv(options.csv, replays)
+        rows.join(options.csv, tables)
     if options.report and replays:
         from marine_align.report.page import page
 
@@ -88,8 +108,10 @@ def run(options: argparse.Namespace) -> int:
     return shared.ALIGNED if all(item.result.aligned for item in replays) else shared.NOT_ALIGNED
 
 
-def _outcomes(options: argparse.Namespace, settings: Settings) -> Iterator[Replay | Exception]:
-    work, numbers = partial(_replay_one, options, settings), range(len(options.inputs))
+def _outcomes(
+    options: argparse.Namespace, settings: Settings, parts: Path
+) -> Iterator[Replay | Exception]:
+    work, numbers = partial(_replay_one, options, settings, parts), range(len(options.inputs))
     if options.jobs == 1 or len(numbers) == 1:
         yield from map(work, numbers)
     else:
@@ -97,57 +119,17 @@ def _outcomes(options: argparse.Namespace, settings: Settings) -> Iterator[Repla
             yield from pool.map(work, numbers)
 
 
-def _replay_one(options: argparse.Namespace, settings: Settings, number: int) -> Replay | Exception:
+def _replay_one(
+    options: argparse.Namespace, settings: Settings, parts: Path, number: int
+) -> Replay | Exception:
     name, bag = options.inputs[number], options.bag
     try:
         if bag and len(options.inputs) > 1:
             bag.mkdir(exist_ok=True)
             bag /= f"{number + 1}_{Path(name).resolve().name.partition('.')[0]}"
         selection = shared.selection(options, reference=bool(options.report))
-        keep = bool(options.csv or options.report)
-        return replay(
-            name, selection, settings, keep_timeline=keep, bag=bag, progress=options.jobs == 1
-        )
+        table = parts / str(number) if options.csv else None
+        wanted = Wanted(bool(options.report), table, options.csv_rate, bag, options.smooth)
+        return replay(name, selection, settings, wanted, progress=options.jobs == 1)
     except shared.EXPECTED as error:
         return error
-
-
-def _write_csv(target: Path, replays: Sequence[Replay]) -> None:
-    with (
-        atomic.writing(target) as draft,
-        draft.open("w", newline="", encoding="utf-8", errors="replace") as file,
-    ):
-        out = csv.writer(file)
-        out.writerow(
-            [
-                "input",
-                "coarse_method",
-                "fine_method",
-                "state",
-                "aligned",
-                *timeline.COLUMNS[:-2],
-                "aids",
-            ]
-        )
-        for item in replays:
-            # A spreadsheet would run a name that begins like a formula.
-            name = (
-                f"'{item.name}"
-                if item.name.lstrip()[:1] in "=+-@" or item.name[0] in "\t\r"
-                else item.name
-            )
-            for row in item.timeline.table:
-                *numbers, code, bits = row.tolist()
-                state = timeline.STATES[int(code)]
-                cells = ["" if math.isnan(number) else round(number, 8) for number in numbers]
-                out.writerow(
-                    [
-                        name,
-                        item.result.coarse_method,
-                        item.result.fine_method,
-                        state,
-                        str(state == "aligned").lower(),
-                        *cells,
-                        " ".join(aid for k, aid in enumerate(timeline.AIDS) if int(bits) >> k & 1),
-                    ]
-                )

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from marine_align.formats import cdr
 from marine_align.inertial import Array
 from marine_align.intake.samples import Block
+from marine_align.settings.from_tf import Transform
 
 IMU, FIX, JOINTS = (f"sensor_msgs/msg/{name}" for name in ("Imu", "NavSatFix", "JointState"))
 # Where each type that can serve as a reference keeps its attitude.
@@ -19,6 +21,7 @@ REFERENCES = {
     "nav_msgs/msg/Odometry": "pose.pose.orientation",
     IMU: "orientation",
 }
+TF = "tf2_msgs/msg/TFMessage"
 TWIST, DVL = "geometry_msgs/msg/TwistWithCovarianceStamped", "marine_acoustic_msgs/msg/Dvl"
 VELOCITIES = (TWIST, "geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry", DVL)
 _NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not have
@@ -45,11 +48,11 @@ class ImuTable(NamedTuple):
 
 
 class Decoder:
-    def __init__(self, deserialize: Deserialize, cdr: bool = True, water: bool = False) -> None:
+    def __init__(self, deserialize: Deserialize, is_cdr: bool = True, water: bool = False) -> None:
         """`water` says which of a DVL's two kinds of velocity is wanted."""
         self.undecodable = self.velocities = self.other_track = 0
         self._unwanted_track = _BOTTOM_TRACK if water else _WATER_TRACK
-        self._deserialize, self._cdr = deserialize, cdr
+        self._deserialize, self._cdr = deserialize, is_cdr
 
     def block(self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None) -> Block:
         table = (imu_in_bulk(imu) if self._cdr else None) or self.imu_one_by_one(imu)
@@ -67,7 +70,7 @@ class Decoder:
                 if fix.status.status != _NO_FIX
             ]
             block.fixes = np.array(rows).reshape(-1, 6)
-            block.heard["fixes"] = self.stamps_of(fixes)
+            self._note(block, "fixes", fixes)
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
             for stamp, state in self._each(joints, JOINTS):
@@ -76,15 +79,41 @@ class Decoder:
             block.joints = {name: np.array(rows) for name, rows in angles.items()}
         return block
 
-    def stamps_of(self, raw: Raw) -> Array:
-        """Rows of stamp and arrival, from the header with which each message begins."""
+    def add_velocity(self, block: Block, raw: Raw, kind: str) -> None:
+        if raw.payloads:
+            block.velocity = self.velocity(raw, kind)
+            self._note(block, "velocity", raw)
+        if kind == "nav_msgs/msg/Odometry":  # its twist is in the child frame
+            for _, message in self._decoded(Raw(raw.arrivals[:1], raw.payloads[:1]), kind):
+                block.frames["velocity"] = message.child_frame_id
+
+    def transforms(self, raw: Raw) -> list[Transform]:
+        found = []
+        for _, message in self._decoded(raw, TF):
+            for one in message.transforms:
+                p, q = one.transform.translation, one.transform.rotation
+                found.append(
+                    Transform(
+                        one.header.frame_id,
+                        one.child_frame_id,
+                        (p.x, p.y, p.z),
+                        (q.x, q.y, q.z, q.w),
+                    )
+                )
+        return found
+
+    def _note(self, block: Block, name: str, raw: Raw) -> None:
+        """An aid's stamps, arrival times and frame, from the header with which each message begins."""
         rows = []
         for arrival, payload in zip(*raw, strict=True):
-            if len(payload) >= 12:
+            if len(payload) >= 16:
                 order = ">" if self._cdr and payload[:2] == b"\0\0" else "<"
-                sec, nanosec = struct.unpack_from(f"{order}4xiI", payload)
+                sec, nanosec, length = struct.unpack_from(f"{order}4xiII", payload)
                 rows.append(((sec * 10**9 + nanosec or arrival) / 10**9, arrival / 10**9))
-        return np.array(rows).reshape(-1, 2)
+                block.frames[name] = (
+                    payload[16 : 16 + min(length, 255)].rstrip(b"\0").decode(errors="replace")
+                )
+        block.heard[name] = np.array(rows).reshape(-1, 2)
 
     def velocity(self, raw: Raw, kind: str) -> Array:
         """As in `Block.velocity`."""
@@ -196,11 +225,7 @@ def imu_in_bulk(raw: Raw) -> ImuTable | None:
 
 def encode_imu(nanoseconds: int, frame_id: str, doubles: Sequence[float] | Array) -> bytes:
     """An Imu message as CDR, from its 37 numbers in field order."""
-    name = frame_id.encode() + b"\0"
-    sec, nanosec = divmod(nanoseconds, 10**9)
-    head = b"\0\1\0\0" + (sec % 2**32).to_bytes(4, "little") + nanosec.to_bytes(4, "little")
-    head += len(name).to_bytes(4, "little") + name
-    return head + bytes(-(len(head) - 4) % 8) + np.asarray(doubles, "<f8").tobytes()
+    return cdr.doubles(cdr.header(nanoseconds, frame_id), doubles)
 
 
 def encode_samples(block: Block) -> list[tuple[int, bytes]]:

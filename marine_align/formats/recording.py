@@ -37,6 +37,7 @@ class Selection:
     velocity: Path | None = None
     velocity_topic: str | None = None
     through_water: bool = False
+    transforms: bool = False
 
 
 class Source(Protocol):
@@ -78,6 +79,7 @@ class Recording:
                 selection.reference,
                 None if selection.velocity else selection.velocity_topic,
                 selection.through_water,
+                selection.transforms,
             )
             self.source = bag.Bag(path, topics, deserialize)
         elif selection.velocity_topic and not selection.velocity:

@@ -38,6 +38,16 @@ def aids(result: Result) -> str:
     return ", ".join(result.aids) or "none: coasting on the IMU"
 
 
+def _place(result: Result) -> list[tuple[str, str]]:
+    facts = []
+    if result.longitude_deg is not None:
+        place = f"{result.latitude_deg:.6f}°, {result.longitude_deg:.6f}°"
+        facts.append(("position", f"{place} ± {result.position_sigma_m:.2f} m"))
+    if result.heave_m is not None:
+        facts.append(("heave", f"{result.heave_m:6.2f} m ± {result.heave_sigma_m:.2f} m up"))
+    return facts
+
+
 def attitude(result: Result) -> list[tuple[str, str]]:
     if result.heading_deg is None:
         return []
@@ -46,6 +56,7 @@ def attitude(result: Result) -> list[tuple[str, str]]:
         ("pitch", f"{angle(result.pitch_deg):>8} ± {angle(result.pitch_sigma_deg)} bow up"),
         ("roll", f"{angle(result.roll_deg):>8} ± {angle(result.roll_sigma_deg)} starboard down"),
         ("latitude", f"{angle(result.latitude_deg):>8}"),
+        *_place(result),
         ("aids", aids(result)),
         ("methods", f"{result.coarse_method}, then {result.fine_method}; ± is one sigma"),
     ]

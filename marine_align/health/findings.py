@@ -153,6 +153,12 @@ KINDS = {
         "As `fixes_rejected`, for the velocity log.",
         "Check the log, `velocity.mount_rpy_deg`, `velocity.reference` and that it reads in m/s.",
     ),
+    "frames_missing": Kind(
+        False,
+        "`frames.from_tf` is on, and no static transform joins a sensor's frame to `output.frame_id`. "
+        "For the IMU that forbids aligned, unless its mount is set.",
+        "Publish the transform on `/tf_static`, or give the mounts and arms as settings.",
+    ),
     "joints_missing": Kind(
         True,
         "A turntable is set, but no fresh angles arrive for its joints.",

@@ -9,6 +9,7 @@ from marine_align.inertial.frames import Array
 
 RATE = 7.292115e-5
 STANDARD_GRAVITY = 9.80665
+MEAN_RADIUS = 6.371e6
 _SEMI_MAJOR = 6378137.0
 _FLATTENING = 1.0 / 298.257223563
 _ECCENTRICITY2 = _FLATTENING * (2.0 - _FLATTENING)
@@ -17,7 +18,7 @@ _SOMIGLIANA = 0.00193185265241
 _SPIN_RATIO = 0.00344978650684
 
 # How gravitation changes with displacement east, north and up: the Schuler loop.
-GRAVITY_GRADIENT = np.array([-1.0, -1.0, 2.0]) * STANDARD_GRAVITY / 6.371e6
+GRAVITY_GRADIENT = np.array([-1.0, -1.0, 2.0]) * STANDARD_GRAVITY / MEAN_RADIUS
 
 
 class Position(NamedTuple):
@@ -66,6 +67,14 @@ def offsets(origin: Position, positions: Array) -> Array:
     """Rows of latitude, longitude and height, as metres in the origin's nav frame."""
     ecef = to_ecef(np.concatenate([[origin], positions]))
     return (ecef[1:] - ecef[0]) @ nav_from_ecef(origin).T
+
+
+def way(origin: Position, end: Position) -> Array:
+    """Metres east, north and up along the surface, for positions that are not far apart."""
+    latitude, height = (origin.latitude + end.latitude) / 2.0, (origin.height + end.height) / 2.0
+    meridian, prime = (float(r) + height for r in radii(latitude))
+    east = math.remainder(end.longitude - origin.longitude, math.tau) * prime * math.cos(latitude)
+    return np.array([east, (end.latitude - origin.latitude) * meridian, end.height - origin.height])
 
 
 def moved(origin: Position, offset: Array) -> Position:

@@ -2,13 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from marine_align.inertial import earth, frames
 from marine_align.inertial.frames import Array
 from marine_align.inertial.strapdown import Epoch
+
+
+class Kinematics(NamedTuple):
+    """Of the IMU, in nav."""
+
+    position: earth.Position
+    velocity: Array
+    covariance: Array  # of the velocity and the position
+    pull: Array  # the acceleration that the accelerometers' bias and gravity's error hide
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,11 @@ class Estimate:
     drift: Array  # in nav: how fast nav turns against start, gyro bias included
     gyro_bias: Array = field(default_factory=lambda: np.zeros(3))
     accel_bias: Array = field(default_factory=lambda: np.zeros(3))
-    position: earth.Position | None = None  # of the IMU, from a method that follows it
+    kinematics: Kinematics | None = None  # from a method that follows them
+
+    @property
+    def position(self) -> earth.Position | None:
+        return None if self.kinematics is None else self.kinematics.position
 
     def nav_from_start_at(self, time: float | Array) -> Array:
         return frames.exp(np.multiply.outer(self.time - time, self.drift)) @ self.nav_from_start

@@ -29,6 +29,7 @@ class Epoch:
     first_arm_rate: Array  # takes an arm in vessel axes to its velocity at the epoch's start
     bias_effect: Array  # the integral of start_from_imu
     scale_effect: Array  # the same, each column weighted by that gyro's rate
+    values: Array  # each sample's rate and specific force, IMU axes
     parts: Array  # raw angle and velocity increments, IMU axes, over PARTS equal spans
     path: Array  # start_from_imu at every sample, as quaternions
     doubt: Array  # angle and velocity variance from bridged samples
@@ -115,6 +116,12 @@ class Strapdown:
         """The quaternion of start_from_imu after each of these samples, leaving them unused."""
         return chain(_coned(self._with_previous(values)[:, :3] * period), self._attitude)[1:]
 
+    def look_ahead(self, values: Array, period: float) -> tuple[Array, Array, Array]:
+        """The same as matrices, and the two integrals of specific force up to each."""
+        _, start_from_imu, dv = integrate(self._with_previous(values) * period, self._attitude)
+        gained = dv.cumsum(0)
+        return start_from_imu[1:], gained, (gained.cumsum(0) - 0.5 * gained) * period
+
     def advance(self, samples: Samples, readings: Mapping[str, Array]) -> Epoch:
         values, period, count = samples.values, samples.period, len(samples.values)
         extended = self._with_previous(values)
@@ -149,6 +156,7 @@ class Strapdown:
             scale_effect=(midway.reshape(-1, 9).T @ increments[1:, :3])
             .reshape(3, 3, 3)
             .diagonal(0, 1, 2),
+            values=values,
             parts=np.add.reduceat(increments[1:], np.arange(PARTS) * count // PARTS),
             path=path,
             doubt=samples.doubt.sum(0),

@@ -1,5 +1,6 @@
 """The one way in for the nodes and the command line: raw samples to epochs."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -38,6 +39,10 @@ class Pending(NamedTuple):
     values: Array
     period: float
     doubt: float  # the attitude variance that bridging has added
+    # If asked for: the two integrals of specific force since the last epoch, in start,
+    gained: Array
+    travelled: Array
+    catch_up: Array  # and what takes each mean rate to the rate at the sample's end
 
 
 class Intake:
@@ -102,16 +107,39 @@ class Intake:
             yield Piece(restarted, epochs, slice(row, row + count), times[:count], rates)
             row += count or 1
 
-    def pending(self, back: Array) -> Pending | None:
+    def pending(self, back: Array, integrals: bool) -> Pending | None:
         """The samples that lie `back` places before the newest one."""
         if self.run is None or self.run.clock is None:
             return None
         values, rows, doubt = self.run.pending()
         rows, period = rows[np.maximum(len(rows) - 1 - back, 0)], self.run.clock.period
-        start_from_imu = strapdown.matrices(self._strapdown.peek(values, period)[rows])
+        gained = travelled = catch_up = values[:0]
+        if integrals:
+            start_from_imu, gained, travelled = (
+                part[rows] for part in self._strapdown.look_ahead(values, period)
+            )
+            catch_up = (values[rows, :3] - values[np.maximum(rows - 1, 0), :3]) / 2.0
+        else:
+            start_from_imu = strapdown.matrices(self._strapdown.peek(values, period)[rows])
         since = (rows + 1) * period
         stamps, times = self.run.last_cut + since, self._strapdown.time + since
-        return Pending(stamps, times, start_from_imu, values[rows], period, doubt)
+        return Pending(
+            stamps, times, start_from_imu, values[rows], period, doubt, gained, travelled, catch_up
+        )
+
+    def unfinished(self) -> Epoch | None:
+        """Those samples as one last epoch, which leaves them pending."""
+        if (
+            self.run is None
+            or self.run.clock is None
+            or len(values := self.run.pending()[0]) < strapdown.PARTS
+        ):
+            return None
+        period = self.run.clock.period
+        samples = strapdown.Samples(
+            values, np.zeros((1, 2)), period, self.run.last_cut + len(values) * period
+        )
+        return copy.copy(self._strapdown).advance(samples, {})
 
     @property
     def in_doubt(self) -> bool:

@@ -47,9 +47,12 @@ class Mounting:
     def __init__(
         self, mount_rpy_deg: tuple[float, ...], joints: tuple[str, ...], axes: tuple[str, ...]
     ) -> None:
-        self._imu_from_table = frames.from_rpy(np.radians(mount_rpy_deg)).T
+        self.turn_to(mount_rpy_deg)
         self.shift = 0.0  # as the intake's; the joints' clock may have stepped with the IMU's
         self._joints = {name: _Joint(axis) for name, axis in zip(joints, axes, strict=True)}
+
+    def turn_to(self, mount_rpy_deg: tuple[float, ...]) -> None:
+        self._imu_from_table = frames.from_rpy(np.radians(mount_rpy_deg)).T
 
     def add(self, name: str, rows: Array) -> None:
         if name in self._joints:

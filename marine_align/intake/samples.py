@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from marine_align.errors import MarineAlignError
 from marine_align.inertial import Array
+from marine_align.settings.from_tf import Transform
 
 
 def _rows(*columns: int) -> Array:
@@ -30,9 +31,13 @@ class Block:
     reference: Array = _rows(5)
     nanoseconds: Array | None = None  # the stamps exactly, where they came from messages
     frame_id: str = "imu_link"
+    frames: dict[str, str] = field(default_factory=dict)  # by aid, its frame
+    transforms: list[Transform] = field(default_factory=list)  # static ones
 
     def take_aids(self, later: "Block") -> None:
         """Move a later block's readings into this one."""
+        self.frames |= later.frames
+        self.transforms += later.transforms
         for name in ("fixes", "velocity"):
             setattr(self, name, np.concatenate([getattr(self, name), getattr(later, name)]))
             setattr(later, name, getattr(later, name)[:0])

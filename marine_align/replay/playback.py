@@ -8,12 +8,12 @@ from pathlib import Path
 
 from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
-from marine_align.formats import atomic, messages
+from marine_align.formats import atomic
 from marine_align.formats.bags import writer
-from marine_align.formats.outputs import ImuOutput
 from marine_align.formats.recording import Recording, Selection
 from marine_align.health.findings import Finding
 from marine_align.intake.samples import Block
+from marine_align.replay.sinks import Live, Sinks, Smoothed
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result
 from marine_align.settings import Settings
@@ -24,12 +24,28 @@ class Replay:
     name: str
     result: Result
     timeline: Timeline
+    settings: Settings  # as used, with what the static transforms gave
+    smoothed: bool
     reference_topic: str | None = None
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to keep of a replay beside its result."""
+
+    timeline: bool = False
+    table: Path | None = None  # rows of CSV, with no header
+    table_rate: float | None = None
+    bag: Path | None = None
+    smooth: bool = False
 
 
 def open_recording(name: str, selection: Selection, settings: Settings) -> Recording:
     joints, water = bool(settings.turntable.joints), settings.velocity.reference == "water"
-    return Recording(Path(name), replace(selection, joints=joints, through_water=water))
+    return Recording(
+        Path(name),
+        replace(selection, joints=joints, through_water=water, transforms=settings.frames.from_tf),
+    )
 
 
 def with_progress(recording: Recording, name: str, show: bool = True) -> Iterator[Block]:
@@ -67,39 +83,36 @@ def replay(
     name: str,
     selection: Selection,
     settings: Settings,
-    *,
-    keep_timeline: bool = False,
-    bag: Path | None = None,
+    wanted: Wanted | None = None,
     progress: bool = True,
 ) -> Replay:
-    recording = open_recording(name, selection, settings)
+    recording, wanted = open_recording(name, selection, settings), wanted or Wanted()
     engine, timeline = Engine(settings), Timeline()
-    imu_output = ImuOutput(engine)
     with ExitStack() as stack:
-        out = (
-            stack.enter_context(writer.bag_at(stack.enter_context(atomic.writing(bag))))
-            if bag
-            else None
-        )
-
-        def note(result: Result) -> None:
-            if keep_timeline:
-                timeline.add(result)
-            if out:
-                out.write_result(result, engine.attempt)
-
+        sinks = Sinks(name, timeline if wanted.timeline else None, None, wanted.table_rate, None)
+        if wanted.table:
+            sinks.table = stack.enter_context(
+                wanted.table.open("w", newline="", encoding="utf-8", errors="replace")
+            )
+        if wanted.bag:
+            sinks.bag = stack.enter_context(
+                writer.bag_at(stack.enter_context(atomic.writing(wanted.bag)))
+            )
+        kept = wanted.timeline or wanted.table or wanted.bag
+        out = (Smoothed if wanted.smooth else Live)(engine, sinks) if kept else None
         for block in with_progress(recording, name, progress):
-            if keep_timeline:
+            if wanted.timeline:
                 timeline.add_surroundings(block)
             for piece in engine.feed(block):
-                for stamp, payload in imu_output(block, piece) if out else ():
-                    out.write("/imu/data", messages.IMU, stamp, payload)  # type: ignore[union-attr]
-                if (keep_timeline or out) and (piece.epochs or piece.restarted):
-                    note(engine.result())
+                if out:
+                    out.take(block, piece)
         result = final_result(engine, recording)
         if result.stamp is None:
             raise MarineAlignError(
                 f"no IMU sample in {name} has a usable stamp; stamps are seconds"
             )
-        note(result)
-    return Replay(name, result, timeline, recording.source.reference_topic)
+        if out:
+            out.finish(result)
+    return Replay(
+        name, result, timeline, engine.settings, wanted.smooth, recording.source.reference_topic
+    )

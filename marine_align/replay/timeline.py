@@ -1,4 +1,4 @@
-"""A replay's answers over time, for the CSV and the report."""
+"""A replay's answers over time, for the report."""
 
 import math
 from array import array
@@ -9,23 +9,10 @@ from marine_align.aids.velocity import Velocity
 from marine_align.health.findings import Finding
 from marine_align.inertial import Array, frames
 from marine_align.intake.samples import Block
+from marine_align.replay import rows
+from marine_align.replay.rows import COLUMNS
 from marine_align.result import Result
 
-STATES = ("waiting", "coarse", "fine", "aligned", "fault")
-SCALARS = (
-    "stamp",
-    "aligned_after_s",
-    "time_to_go_s",
-    *(
-        f"{name}_deg"
-        for name in ("heading", "pitch", "roll", "heading_sigma", "pitch_sigma", "roll_sigma")
-    ),
-    "heading_floor_deg",
-    "latitude_deg",
-)
-_VECTORS = ("gyro_bias_deg_per_h", "accel_bias_ug")
-COLUMNS = (*SCALARS, *(f"{name}_{axis}" for name in _VECTORS for axis in "xyz"), "state", "aids")
-AIDS = ("fixes", "velocity", "berth")  # the column holds a bit for each
 _LONGEST_REFERENCE_GAP = 1.1
 
 
@@ -35,21 +22,22 @@ class Timeline:
         self._rows, self._track, self._reference, self._log = (array("d") for _ in range(4))
 
     def add(self, result: Result) -> None:
-        values = [getattr(result, name) for name in SCALARS]
-        values += [value for name in _VECTORS for value in getattr(result, name) or (None,) * 3]
-        self._rows.extend(
-            [math.nan if value is None else value for value in values]
-            + [STATES.index(result.state), sum(1 << AIDS.index(name) for name in result.aids)]
-        )
+        self.extend(rows.of(result))
+        self.note(result)
+
+    def extend(self, table: Array) -> None:
+        self._rows.frombytes(table.tobytes())
+
+    def note(self, result: Result) -> None:
         self.findings.update((finding.code, finding) for finding in result.findings)
 
     def add_surroundings(self, block: Block) -> None:
-        for store, rows, rate in (
+        for store, table, rate in (
             (self._track, block.fixes[:, :3], 1.0),
             (self._reference, block.reference, 20.0),
             (self._log, np.nan_to_num(Velocity.usable(block.velocity)), 1.0),
         ):
-            usable = rows[np.isfinite(rows).all(1)]
+            usable = table[np.isfinite(table).all(1)]
             store.extend(
                 usable[
                     np.unique(np.floor(usable[:, 0] * rate + 0.01), return_index=True)[1]

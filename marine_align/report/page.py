@@ -47,7 +47,9 @@ def page(replays: Sequence[Replay], failures: Sequence[tuple[str, str]], setting
             "unset" if value in (None, ()) else settings_file.as_yaml(value).strip('"'),
             "" if value == SPECS[name].default else "changed",
         )
-        for name, value in settings.as_dict().items()
+        for name, value in (replays[0].settings if len(replays) == 1 else settings)
+        .as_dict()
+        .items()
     ]
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
@@ -63,6 +65,8 @@ def _section(replay: Replay, settings: Settings) -> str:
         facts.insert(
             1, ("error", f"{summary.angle(error)} in heading, against {replay.reference_topic}")
         )
+    if replay.smoothed:
+        facts.append(("figures", "smoothed: each moment uses the whole recording"))
     standing = {finding.code for finding in result.findings}
     findings = [
         (code, finding.message + ("" if code in standing else " (Cleared later.)"))

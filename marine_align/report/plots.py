@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from marine_align.inertial import Array, earth
 from marine_align.replay.playback import Replay
-from marine_align.replay.timeline import STATES
+from marine_align.replay.rows import AIDS, STATES
 from marine_align.settings import Settings
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#666666"
@@ -23,6 +23,8 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
     """Each figure's title and SVG."""
     timeline = replay.timeline
     stamps = timeline["stamp"]
+    if not len(stamps):
+        return
     rows = slice(None, None, 1 + len(stamps) // _MOST_POINTS)
     times, heading, sigma = (
         (stamps - stamps[0])[rows],
@@ -73,12 +75,11 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
                 errors[rows].T, ("heading", "pitch", "roll"), (BLUE, ORANGE, GREY), strict=True
             ):
                 axes.plot(times, error, color=colour, lw=1.0, label=name)
-            reach = max(
-                2.0 * limit,
-                2.0 * sigma[known][-1],
-                1.5 * abs(timeline.final_heading_error() or 0.0),
-            )
+            # Linear near zero and logarithmic beyond, so that the first minutes show too.
+            reach = max(2.0 * limit, 1.5 * float(np.nanmax(abs(errors[rows]))))
+            axes.set_yscale("symlog", linthresh=0.1)
             axes.set_ylim(-reach, reach)
+            axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
             yield f"Error against {replay.reference_topic}", _svg(axes)
 
         axes = over_time("degrees")
@@ -100,6 +101,17 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
                 axes.plot(times, timeline[column][rows], color=colour, lw=0.9, label=name)
             yield title, _svg(axes)
 
+    if np.isfinite(heave := timeline["heave_m"][rows]).any():
+        axes, spread = over_time("metres up"), timeline["heave_sigma_m"][rows]
+        axes.plot(times, heave, color=BLUE, lw=0.7, label="heave")
+        axes.plot(times, spread, color=ORANGE, lw=1.0, label="its sigma")
+        yield "Heave", _svg(axes)
+    axes = over_time("")
+    for level in range(len(AIDS)):
+        used = (timeline["aids"][rows].astype(int) >> level & 1).astype(bool)
+        axes.fill_between(times, level - 0.3, level + 0.3, used, color=BLUE, lw=0, step="post")
+    axes.set(yticks=range(len(AIDS)), yticklabels=AIDS, ylim=(len(AIDS) - 0.4, -0.6))
+    yield "Aids in use", _svg(axes)
     if len(log := timeline.log[:: 1 + len(timeline.log) // _MOST_POINTS]):
         axes = over_time("m/s")
         for axis, speeds, colour in zip("xyz", log.T[1:], (BLUE, ORANGE, GREY), strict=True):
@@ -119,23 +131,24 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         axes.set_yticks(range(len(timeline.findings)), list(timeline.findings))
         axes.set_ylim(-0.7, len(timeline.findings) - 0.3)
         yield "When each finding first stood", _svg(axes)
-    if len(timeline.track):
-        yield "Track of the fixes", _track(timeline.track)
+    latitude, longitude = timeline["latitude_deg"], timeline["longitude_deg"]
+    reckoned = np.column_stack([latitude, longitude])[np.isfinite(longitude)]
+    if len(timeline.track) or len(reckoned):
+        yield "Track", _track(reckoned, timeline.track)
 
 
-def _track(track: Array) -> str:
-    track = np.radians(track[:: 1 + len(track) // _MOST_POINTS])
-    origin = earth.Position(track[0, 0], track[0, 1], 0.0)
-    east, north, _ = earth.offsets(origin, np.column_stack([track, np.zeros(len(track))])).T
+def _track(reckoned: Array, fixes: Array) -> str:
+    first = (reckoned if len(reckoned) else fixes)[0]
+    origin = earth.Position(math.radians(first[0]), math.radians(first[1]), 0.0)
     axes = Figure(figsize=(9.0, 4.0), layout="constrained").add_subplot()
-    axes.plot(east, north, color=BLUE, lw=0.7)
-    axes.plot(
-        0.0,
-        0.0,
-        "o",
-        color=GREEN,
-        label=f"first fix\n{math.degrees(origin.latitude):.5f}\n{math.degrees(origin.longitude):.5f}",
-    )
+    for label, track, form, colour in (
+        ("fixes", fixes, ".", GREY),
+        ("estimate", reckoned, "-", BLUE),
+    ):
+        if len(track := np.radians(track[:: 1 + len(track) // _MOST_POINTS])):
+            east, north, _ = earth.offsets(origin, np.column_stack([track, np.zeros(len(track))])).T
+            axes.plot(east, north, form, color=colour, lw=1.2, ms=1.5, label=label)
+    axes.plot(0.0, 0.0, "o", color=GREEN, label=f"{first[0]:.5f}°, {first[1]:.5f}°")
     axes.set(xlabel="metres east", ylabel="metres north")
     axes.set_aspect("equal", "datalim")
     return _svg(axes)
@@ -145,7 +158,7 @@ def _svg(axes: Axes) -> str:
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0.0, 1.0), ncols=5, frameon=False)
+        axes.legend(loc="lower left", bbox_to_anchor=(0.0, 1.0), ncol=5, frameon=False)
     text = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none"}):
         cast(Figure, axes.figure).savefig(

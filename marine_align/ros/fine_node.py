@@ -4,18 +4,19 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
-from marine_align.formats import outputs, summary
+from marine_align.formats import outputs, streams, summary
 from marine_align.health.findings import Finding
+from marine_align.inertial import UP, earth
 from marine_align.intake.samples import Block
 from marine_align.result import Result
-from marine_align.ros import interfaces, seed_message
+from marine_align.ros import inbox, interfaces, seed_message
 from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, AlignmentNode
 
@@ -35,12 +36,21 @@ class FineNode(AlignmentNode):
         self._status_out = self.create_publisher(
             interfaces.AlignmentStatus, "alignment/status", LATCHED
         )
-        self._imu_out = self.create_publisher(Imu, "imu/data", 1000)
+        self._streams = {
+            topic: self.create_publisher(inbox.type_of(kind), topic, 1000)
+            for topic, kind in streams.TYPES.items()
+            if topic != streams.TF
+        }
+        self._wanted = {streams.IMU}
+        sentence = inbox.type_of("nmea_msgs/msg/Sentence")
+        self._sentence_out = sentence and self.create_publisher(
+            sentence, "alignment/nmea_sentence", 30
+        )
         self._nmea_out = self.create_publisher(String, "alignment/nmea", 30)
         self._diagnostics_out = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "alignment/restart", self._restart)
         self._seed_subscriptions: list[Any] = []
-        self._imu_output = outputs.ImuOutput(self.engine)
+        self._pace = streams.Pace(0.0)
         self._nmea: NmeaSender | None = None
         self._nmea_timer: Any = None
         self._aligned: bool | None = None
@@ -50,9 +60,11 @@ class FineNode(AlignmentNode):
 
     def begin(self) -> None:
         settings = self.engine.settings
-        self._imu_output = outputs.ImuOutput(self.engine)
+        self._pace = streams.Pace(settings.output.rate_hz)
+        if settings.output.publish_tf:
+            self._streams[streams.TF] = self.create_publisher(inbox.tf_type(), streams.TF, 100)
         if settings.nmea.rate_hz:
-            self._nmea = NmeaSender(self, self._nmea_out, settings)
+            self._nmea = NmeaSender(self, self._nmea_out, self._sentence_out, settings)
             self._nmea_timer = self.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
         self._seed_subscriptions = [
             self.create_subscription(
@@ -68,6 +80,8 @@ class FineNode(AlignmentNode):
     def end(self) -> None:
         while self._seed_subscriptions:
             self.destroy_subscription(self._seed_subscriptions.pop())
+        if streams.TF in self._streams:
+            self.destroy_publisher(self._streams.pop(streams.TF))
         if self._nmea is not None:
             self._nmea.close()
             self._nmea = None
@@ -78,10 +92,25 @@ class FineNode(AlignmentNode):
         for piece in self.engine.feed(block):
             if len(piece.stamps) or piece.restarted:
                 self._announce(self.engine.aligned)
-            for _, payload in self._imu_output(block, piece):
-                self._imu_out.publish(payload)
+            if self._aligned and len(due := self._pace.due(piece.stamps)):
+                motion = self.engine.motion(
+                    len(piece.stamps) - 1 - due, placed=len(self._wanted) > 1
+                )
+                stamps, settings = streams.exact_stamps(block, piece, due), self.engine.settings
+                for topic, _, payload in (
+                    streams.encoded(self._wanted, stamps, motion, settings, block.frame_id)
+                    if motion
+                    else ()
+                ):
+                    self._streams[topic].publish(payload)
 
     def review(self) -> None:
+        heard = (
+            topic
+            for topic, publisher in self._streams.items()
+            if publisher.get_subscription_count()
+        )
+        self._wanted = {streams.IMU, *heard}
         if self._nmea is not None and self._nmea_timer.is_canceled() and self._nmea.has_listener:
             self._nmea_timer.reset()
         key = (self.silent, self.engine.aligned, self.engine.attempt)
@@ -144,11 +173,15 @@ class FineNode(AlignmentNode):
         if self._nmea is None or not self._nmea.has_listener:
             self._nmea_timer.cancel()  # waking the executor costs more than the sentences do
             return
-        result = self._result()
-        if result.aligned and result.stamp is not None and result.heading_deg is not None:
-            self._nmea.send((result.stamp, result.heading_deg))
-        else:
-            self._nmea.send(None)
+        result, acceleration = self._result(), None
+        if "TSS1" in self.engine.settings.nmea.sentences and (
+            motion := self.engine.motion(np.zeros(1, int), False)
+        ):
+            acceleration = (
+                motion.nav_from_vessel[0] @ motion.forces[0]
+                - earth.gravity(motion.latitude, 0.0) * UP
+            )
+        self._nmea.send(result, acceleration)
 
     def _log(self, result: Result) -> None:
         for finding in result.findings:

@@ -4,9 +4,10 @@ import importlib
 from functools import cache
 from typing import Any
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
+from marine_align.errors import MarineAlignError
 from marine_align.formats import messages
 from marine_align.formats.messages import Decoder, Raw
 from marine_align.intake.samples import Block
@@ -20,6 +21,7 @@ TOPICS = {
     messages.JOINTS: "joint_states",
 }
 DEPTH = 30_000
+STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @cache
@@ -30,6 +32,14 @@ def type_of(kind: str) -> Any:
         return getattr(importlib.import_module(f"{package}.msg"), name)
     except (ImportError, AttributeError):
         return None
+
+
+def tf_type() -> Any:
+    if (kind := type_of(messages.TF)) is None:
+        raise MarineAlignError(
+            "frames.from_tf and output.publish_tf need the package tf2_msgs; install it"
+        )
+    return kind
 
 
 def deserialize(payload: bytes, kind: str) -> Any:
@@ -103,17 +113,26 @@ class Inbox:
             _Topic(node, kind) for kind in list(TOPICS)[: 4 if settings.turntable.joints else 3]
         ]
         self._decoder = Decoder(deserialize, water=settings.velocity.reference == "water")
+        self._node, self._transforms, self._static = node, Raw([], []), None
+        if settings.frames.from_tf:
+            self._static = node.create_subscription(
+                tf_type(), "/tf_static", self._hear_static, STATIC, raw=True
+            )
         self.imu_topic, self.fix_topic = (topic.name for topic in self._topics[:2])
 
     def take(self) -> Block | None:
         imu, fixes, velocity, *joints = raws = [topic.take() for topic in self._topics]
-        if not any(raw.payloads for raw in raws):
+        static, self._transforms = self._transforms, Raw([], [])
+        if not any(raw.payloads for raw in (*raws, static)):
             return None
         block = self._decoder.block(imu, fixes, *joints)
-        if velocity.payloads:
-            block.velocity = self._decoder.velocity(velocity, self._topics[2].kind)
-            block.heard["velocity"] = self._decoder.stamps_of(velocity)
+        self._decoder.add_velocity(block, velocity, self._topics[2].kind)
+        block.transforms = self._decoder.transforms(static)
         return block
+
+    def _hear_static(self, payload: bytes) -> None:
+        self._transforms.arrivals.append(0)
+        self._transforms.payloads.append(payload)
 
     def match_publishers(self) -> None:
         for topic in self._topics:
@@ -122,3 +141,5 @@ class Inbox:
     def close(self) -> None:
         for topic in self._topics:
             topic.close()
+        if self._static is not None:
+            self._node.destroy_subscription(self._static)

@@ -22,6 +22,7 @@ from marine_align.settings.values import Spec
 _TYPES = {
     "number": ParameterType.PARAMETER_DOUBLE,
     "integer": ParameterType.PARAMETER_INTEGER,
+    "flag": ParameterType.PARAMETER_BOOL,
     "vector": ParameterType.PARAMETER_DOUBLE_ARRAY,
     "names": ParameterType.PARAMETER_STRING_ARRAY,
 }

@@ -1,6 +1,7 @@
 """Every setting, defined once. ROS parameters, YAML, `--set` and the reference come from here."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -98,7 +99,7 @@ class _Velocity:
         "ground", "choice", "What the log measures its velocity against.", "ground", "water"
     )
     mount_rpy_deg: Vector = _vector(
-        "The log's axes in the vessel's, to within a few degrees; [180, 0, 0] for forward-right-down.",
+        "The log's axes in the vessel's, to within about 2 degrees; [180, 0, 0] for forward-right-down.",
         360.0,
     )
     arm_m: Vector = _vector(
@@ -145,10 +146,28 @@ class _Fine:
 @dataclass(frozen=True)
 class _Output:
     rate_hz: float = _setting(
-        50.0, "number", "Rate of imu/data; 0 means every sample.", 0.0, 5000.0
+        50.0,
+        "number",
+        "Rate of imu/data, the odometry and the heave; 0 means every sample.",
+        0.0,
+        5000.0,
     )
     frame_id: str = _setting(
-        "base_link", "text", "Frame of imu/data when a mount or turntable is set."
+        "base_link",
+        "text",
+        "The vessel's frame: of the odometry, and of imu/data when a mount or turntable is set.",
+    )
+    odom_frame_id: str = _setting("odom", "text", "The odometry's world frame.")
+    point_m: Vector = _vector(
+        "From the IMU to the point whose heave, velocity and position go out, vessel axes.", 300.0
+    )
+    publish_tf: bool = _setting(False, "flag", "Broadcast the odometry's transform.")
+
+
+@dataclass(frozen=True)
+class _Frames:
+    from_tf: bool = _setting(
+        False, "flag", "Read each mount and arm that is all zeros from /tf_static."
     )
 
 
@@ -169,6 +188,29 @@ class _Nmea:
     )
     udp_host: str = _setting("127.0.0.1", "text", "IP address that UDP sentences go to.")
     udp_port: int = _setting(0, "integer", "UDP port for the sentences; 0 sends no UDP.", 0, 65535)
+    sentences: tuple[str, ...] = _setting(
+        ("HDT", "THS", "ROT"),
+        "names",
+        "Which sentences to send.",
+        "HDT",
+        "THS",
+        "ROT",
+        "PASHR",
+        "TSS1",
+    )
+    talker: str = _setting(
+        "HE", "text", "The two letters before HDT, THS and ROT; HE is a north-seeking gyro."
+    )
+    serial_port: str | None = _setting(
+        None, "text", "A serial device for the sentences, such as /dev/ttyUSB0."
+    )
+    baud: int = _setting(
+        38400,
+        "integer",
+        "The serial port's speed; 8 data bits, no parity, 1 stop bit.",
+        300,
+        4_000_000,
+    )
 
 
 @dataclass(frozen=True)
@@ -185,6 +227,7 @@ class Settings:
     aligned: _Aligned = _Aligned()
     nmea: _Nmea = _Nmea()
     velocity: _Velocity = _Velocity()
+    frames: _Frames = _Frames()
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Settings":
@@ -200,6 +243,10 @@ class Settings:
             raise MarineAlignError(
                 "turntable.joints and turntable.axes must name one or two different joints and "
                 "an axis for each, such as [outer, inner] and [z, x]"
+            )
+        if not re.fullmatch("[A-Z][A-Z0-9]", settings.nmea.talker):
+            raise MarineAlignError(
+                f"nmea.talker must be two capitals, such as HE or GP, not {settings.nmea.talker!r:.20}"
             )
         return settings
 

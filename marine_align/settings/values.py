@@ -9,11 +9,15 @@ from typing import Any, NoReturn
 
 from marine_align.errors import MarineAlignError
 
+_FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "0"), False
+)
+
 
 @dataclass(frozen=True)
 class Spec:
     default: Any
-    kind: str  # number, integer, vector, choice, names or text
+    kind: str  # number, integer, vector, flag, choice, names or text
     help: str
     allowed: tuple[Any, ...]  # the two ends of a range, or the choices
 
@@ -23,8 +27,8 @@ class Spec:
         if self.kind in ("number", "integer", "vector"):
             what = {"number": "a number", "integer": "a whole number", "vector": "three numbers"}
             return f"{what[self.kind]} from {self.allowed[0]:g} to {self.allowed[1]:g}"
-        if self.kind == "text":
-            return "text"
+        if self.kind in ("text", "flag"):
+            return "text" if self.kind == "text" else "true or false"
         choices = ", ".join(self.allowed)
         return f"one of {choices}" if self.kind == "choice" else f"a list of {choices or 'names'}"
 
@@ -33,6 +37,10 @@ class Spec:
             return self.default
         if self.kind in ("number", "integer"):
             return self._number(name, value)
+        if self.kind == "flag":
+            if (word := str(value).strip().lower()) not in _FLAGS:
+                self._refuse(name, value, "write true or false")
+            return _FLAGS[word]
         if self.kind in ("choice", "text"):
             return self._word(name, value)
         items = value.tolist() if hasattr(value, "tolist") else value

@@ -78,6 +78,9 @@ class Motion:
             for rms in (sea.surge_rms_m, sea.surge_rms_m, math.radians(sea.swing_rms_deg))
         )
         self._push = rng.uniform(0.0, math.tau)
+        self._slow_heave = _Signal(
+            rng, sea.slow_heave_rms_m * math.sqrt(2.0), sea.slow_period, sea.slow_spread
+        )
         self._recorded = None if scenario.recorded is None else _spline(scenario.recorded)
         if scenario.route:
             grid = np.arange(-10.0, scenario.duration + 10.0, 0.25)
@@ -135,6 +138,7 @@ class Motion:
                 + (sea.rougher[1] - 1.0) * _smooth_step((times - sea.rougher[0]) / 10.0)[:, None]
             )
         metres[:, :2] += np.column_stack([signal(times) for signal in self._surge])
+        metres[:, 2] += self._slow_heave(times)
         if sea.wake:
             out = sea.wake[2] * _smooth_step(
                 1.0 - abs(2.0 * (times - sea.wake[0]) / sea.wake[1] - 1.0)

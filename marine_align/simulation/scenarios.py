@@ -29,6 +29,7 @@ class Sea:
     rocking_phases: Triple | None = None  # of sines; None draws them
     surge_rms_m: float = 0.3
     swing_rms_deg: float = 1.5
+    slow_heave_rms_m: float = 0.0  # at the same periods as the surge
     slow_period: float = 90.0
     slow_spread: float = 0.5
     rougher: tuple[float, float] | None = (

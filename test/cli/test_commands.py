@@ -12,7 +12,7 @@ from rosbags.highlevel import AnyReader
 from marine_align import coarse, fine
 from marine_align.formats import settings_file
 from marine_align.inertial import frames
-from marine_align.replay.playback import ImuOutput
+from marine_align.replay.sinks import Live
 from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import Trial
 from test.support import scenario, simulated
@@ -93,8 +93,8 @@ def test_an_interrupted_output_leaves_nothing(cli, rtk_bag, tmp_path, monkeypatc
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(ImuOutput, "__call__", interrupt)
-    assert cli("replay", rtk_bag, "--bag", "out")[0] == 130
+    monkeypatch.setattr(Live, "take", interrupt)
+    assert cli("replay", rtk_bag, "--bag", "out", "--csv", "out.csv")[0] == 130
     assert not list(tmp_path.iterdir())
 
 
@@ -222,7 +222,9 @@ def test_the_report_in_a_real_browser(cli, rtk_bag, tmp_path):
         "Heading",
         "Error against /truth",
         "Gyro biases",
-        "Track of the fixes",
+        "Track",
+        "Heave",
+        "Aids in use",
         "When each finding first stood",
     } <= set(seen["figures"])
     assert (seen["fetched"], seen["spills"]) == (0, False)

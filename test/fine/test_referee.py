@@ -158,7 +158,8 @@ def test_a_verdict_on_the_sensor_is_withdrawn_unless_it_left_a_bias(bias_too, cl
 
     outcome = faults.spoilt(case, 0, noisy_for_a_while, 300.0)
     assert "sensor_worse_than_declared" in ever(outcome)
-    assert outcome.result.aligned == (not outcome.result.findings) == cleared
+    assert (not outcome.result.findings) == cleared
+    assert outcome.result.aligned or not cleared
     assert abs(frames.wrap_deg(outcome.errors[0])) < 4 * outcome.sigma
 
 

@@ -37,7 +37,7 @@ def test_a_dvl_message_by_its_first_fields(form, frame):
                 else store.serialize_cdr(message, DVL, little_endian=form == "little")
             )
         )
-    decoder = Decoder(None, cdr=form != "ros1")
+    decoder = Decoder(None, is_cdr=form != "ros1")
     rows = decoder.velocity(Raw([1, 2, 3], [*payloads, b"short"]), DVL)
     assert rows.tolist() == [[7.5, 1.5, -0.25, 0.125]]
     assert (decoder.other_track, decoder.undecodable) == (1, 1)

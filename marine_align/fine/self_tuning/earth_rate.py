@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.inertial import earth
-from marine_align.inertial.error_model import ATTITUDE, EARTH_RATE
+from marine_align.inertial.error_model import EARTH_RATE
 from marine_align.inertial.frames import Array, apply, transposed
 from marine_align.inertial.kalman import Bank, blend, normalised, tail_sigma
 
@@ -24,7 +24,7 @@ _CELL = np.eye(2) * (earth.RATE * _GRID_STEP / 4.0) ** 2
 class Belief(NamedTuple):
     log_weights: Array
     state: Array
-    covariance: Array  # of the attitude
+    covariance: Array  # of the attitude, the velocity and the position
     latitude: float
     surprise: float  # chi-squared, of two degrees of freedom, of the told rate against the seen one
     log_evidence: float
@@ -96,9 +96,9 @@ def _belief(
 ) -> Belief:
     shared = bank.covariances[:, :, EARTH_RATE]
     gains = shared @ inverse
-    turning = gains[:, ATTITUDE]
-    covariances = bank.covariances[:, ATTITUDE, ATTITUDE] + turning @ transposed(
-        turning @ scatter - shared[:, ATTITUDE]
+    turning = gains[:, :9]
+    covariances = bank.covariances[:, :9, :9] + turning @ transposed(
+        turning @ scatter - shared[:, :9]
     )
     log_weights = bank.log_weights + fits + breadth + 0.5 * np.log(np.linalg.det(inverse))
     log_evidence = bank.log_evidence + np.logaddexp.reduce(log_weights)

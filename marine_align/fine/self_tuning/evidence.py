@@ -1,7 +1,7 @@
 """What the bank has seen of the sensor and the motion, for the checks to judge."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +46,11 @@ class Evidence(NamedTuple):
     gravity_error: float
     gravity_sigma: float
     suspicions: tuple[Suspicion, ...] = ()
+
+    def aids(self, usable: Collection[str]) -> tuple[str, ...]:
+        """What a method leans on that can use these of the instruments heard."""
+        moored = self.moored > 0.5 or not usable
+        return tuple(name for name in self.instruments if name in usable) or ("berth",) * moored
 
     def seen_latitude(self) -> tuple[float, float]:
         """The latitude that best fits the rate that the IMU sees, and its chi-squared."""

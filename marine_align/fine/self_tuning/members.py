@@ -39,6 +39,9 @@ MEMBERS = (
     *(Member(ship, True) for ship in (STILL, SLACK, CRUISING)),
 )
 JUDGE, WORSE_JUDGE = 0, 1
+FOLLOWER = MEMBERS.index(
+    Member(ANYTHING), 2
+)  # knows what the best knew lately, and assumes no more
 IS_WORSE = np.array([member.worse for member in MEMBERS])
 IS_MOORED = np.array([member.ship.period is not None for member in MEMBERS])
 # These can follow any sudden change, so they are never left asleep.

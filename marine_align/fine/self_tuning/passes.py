@@ -70,6 +70,10 @@ class SelfTuning:
         sweep.forget_checkpoints()
         return True
 
+    @property
+    def points(self) -> Points:
+        return self._sweep.tracker.points if self._sweep else {}
+
     def _begin(self) -> Iterator[float]:
         sweep = yield from self._replay(self.estimate, {}, Replay.VET)
         if replay := self._schedule.after_start(sweep.tracker.belief.surprise):

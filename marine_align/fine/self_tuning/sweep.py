@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning import schedule
+from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.referee import Referee
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
@@ -20,10 +21,18 @@ _SETTLED = math.radians(0.5)
 
 class Sweep:
     def __init__(
-        self, seed: Estimate, epochs: Sequence[Epoch], context: Context, points: Points
+        self,
+        seed: Estimate,
+        epochs: Sequence[Epoch],
+        context: Context,
+        points: Points,
+        later: Sequence[Epoch] = (),
+        journal: Callable[[float, Link, tuple[str, ...]], None] | None = None,
     ) -> None:
-        """`epochs` are those known at the start."""
-        self.tracker, self.estimate = Tracker(seed, epochs, context, points), seed
+        """`epochs` are those known at the start, and `later` any in which an instrument will first
+        speak. `journal` gets each step's time, link and aids; again, if the step is taken again."""
+        self.tracker, self.estimate = Tracker(seed, [*epochs, *later], context, points), seed
+        self._journal = journal
         self.context = context
         self.done = 0  # epochs taken
         self._waiting = deque(epochs)
@@ -102,7 +111,9 @@ class Sweep:
         tracker.study(Navigator.before(epochs, estimate, position), epochs, everything)
 
     def _step(self, epochs: Sequence[Epoch]) -> None:
-        self.tracker.step(self._referee.screened(epochs))
+        link = self.tracker.step(self._referee.screened(epochs), linked=self._journal is not None)
+        if self._journal and link:
+            self._journal(self.tracker.time, link, self.tracker.evidence.aids(self.context.heard))
         if self.tracker.time - self._checkpoints[-1].time > _CHECKPOINT_EVERY - 2.0:
             self._checkpoints.append(self.tracker.copy())
 

@@ -11,9 +11,10 @@ from marine_align.aids import INSTRUMENTS
 from marine_align.aids.aid import Aid, Step
 from marine_align.aids.berth import CENTRE, FASTEST, MOTION, Berth, shift_places
 from marine_align.aids.context import Context
-from marine_align.fine.self_tuning import earth_rate, gate, members
+from marine_align.fine.self_tuning import backward, earth_rate, gate, members
 from marine_align.fine.self_tuning.evidence import Evidence, gather
 from marine_align.fine.self_tuning.members import (
+    FOLLOWER,
     IS_LOOKOUT,
     JUDGE,
     LOG_PRIORS,
@@ -36,11 +37,13 @@ from marine_align.inertial.error_model import (
     ACCEL_BIAS,
     ATTITUDE,
     EARTH_RATE,
+    GRAVITY,
     GYRO_BIAS,
     HEADING,
     POSITION,
     VELOCITY,
 )
+from marine_align.inertial.estimate import Kinematics
 
 LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
 _TEMPER = 0.8  # no member is exactly right, so the evidence between them is discounted
@@ -112,7 +115,8 @@ class Tracker:
         for aid in self.aids if instruments_too else self.aids[:1]:
             aid.study(leg)
 
-    def step(self, epochs: Sequence[Epoch]) -> None:
+    def step(self, epochs: Sequence[Epoch], linked: bool = False) -> backward.Link | None:
+        """If `linked`, it also returns what smoothing needs of this step."""
         bank, best = self.bank, self._best
         step, offered = self.prepare(epochs)
         mean, joint = bank.predict(*self.model, step.rows, step.noise)
@@ -124,14 +128,24 @@ class Tracker:
                 self.records[aid.name] = self.records[aid.name].after(times[slots], good)
                 used.append(rows[good].ravel())
         flat = np.concatenate(used)
+        link = None
+        if linked:
+            one = int(np.flatnonzero(self.awake == FOLLOWER)[0])
+            states, rows = bank.states[[JUDGE, one]], self.model[0][one] + step.rows
+            link = backward.link(
+                self.navigator, states, bank.covariances[one], rows, joint[one], flat, step.measured
+            )
         bank.update(mean, joint, flat, step.measured[flat], _TEMPER)
 
         self.navigator.advance(step.leg)
+        judged = bank.states[JUDGE].copy()
         bank.states[:, CENTRE] -= step.leg.displacements[-1]
         self.belief = self._read_out()
+        believed = self.belief.state + judged - bank.states[JUDGE]
         self._renew()
-        self._feed_back()
+        correction = self._feed_back()
         self._nav_from_vessel = step.leg.nav_from_vessel[-1]
+        return link and backward.closed(link, judged, believed, correction)
 
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
         """The next step's model, and the rows for which each aid has a measurement."""
@@ -238,7 +252,7 @@ class Tracker:
         """Whether the attitude and the aids' own states are close enough for the linear model,
         or too vague for a better reference to be known."""
         best = self.bank.covariances[self._best]
-        sigmas, own = np.sqrt(self.belief.covariance.diagonal()), np.sqrt(best.diagonal())
+        sigmas, own = np.sqrt(self.belief.covariance.diagonal()[ATTITUDE]), np.sqrt(best.diagonal())
         return bool((abs(self.belief.state[ATTITUDE]) < np.maximum(LINEAR, sigmas)).all()) and all(
             (abs(self._strayed(aid)) <= aid.reach + 2.0 * own[aid.states]).all()
             for aid in self.aids
@@ -260,16 +274,25 @@ class Tracker:
     def estimate(self, epoch: Epoch) -> Estimate:
         state = self.belief.state
         reference = self.navigator.estimate(
-            epoch, self.belief.covariance, state[GYRO_BIAS], state[ACCEL_BIAS]
+            epoch, self.belief.covariance[ATTITUDE, ATTITUDE], state[GYRO_BIAS], state[ACCEL_BIAS]
         )
         if (floor := self._sensor.heading_floor(reference.latitude)) > _NOT_LINEAR:
             reference.covariance[2, 2] = max(reference.covariance[2, 2], min(floor, 1.4) ** 2)
+        pull = (
+            -reference.nav_from_start @ epoch.start_from_imu @ state[ACCEL_BIAS]
+            - state[GRAVITY] * frames.UP
+        )
         return replace(
             reference,
             nav_from_start=frames.exp(state[ATTITUDE]) @ reference.nav_from_start,
             latitude=self.belief.latitude,
             drift=reference.drift + np.array([0.0, *state[EARTH_RATE]]),
-            position=self.navigator.position,
+            kinematics=Kinematics(
+                self.navigator.position,
+                self.navigator.velocity,
+                self.belief.covariance[3:, 3:],
+                pull,
+            ),
         )
 
     @property
@@ -344,8 +367,8 @@ class Tracker:
             told[children] += logs
             self.belief = self.belief._replace(log_weights=told)
 
-    def _feed_back(self) -> None:
-        """Move the reference to the estimated velocity and position."""
+    def _feed_back(self) -> Array:
+        """Move the reference to the estimated velocity and position. Returns the first change."""
         state, bank = self.belief.state, self.bank
         # In full, the correction would grow from step to step while heading is a radian off.
         velocity = state[VELOCITY] / (1.0 + state[HEADING] ** 2)
@@ -358,3 +381,4 @@ class Tracker:
         bank.shear(
             VELOCITY, slice(HEADING, HEADING + 1), frames.cross(frames.UP, velocity)[:, None]
         )
+        return velocity

@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
     any_reference: bool
     velocity: str | None
     through_water: bool
+    transforms: bool
 
 
 def is_bag(path: Path) -> bool:
@@ -46,7 +47,12 @@ def is_bag(path: Path) -> bool:
 @cache
 def typestore(name: str = "ROS2_JAZZY") -> Any:
     typesys = library("rosbags.typesys")
-    return typesys.get_typestore(typesys.Stores[name])
+    store = typesys.get_typestore(typesys.Stores[name])
+    if messages.TF not in store.types:
+        store.register(
+            typesys.get_types_from_msg("geometry_msgs/TransformStamped[] transforms", messages.TF)
+        )
+    return store
 
 
 class Bag:
@@ -93,6 +99,11 @@ class Bag:
         self._velocity = wanted.velocity and self._choose(
             messages.VELOCITIES, wanted.velocity, "--velocity-topic"
         )
+        self._static = [
+            name
+            for name, kind in self._topics.items()
+            if wanted.transforms and kind == messages.TF and name.endswith("tf_static")
+        ]
         self._joints = [
             name for name, kind in self._topics.items() if kind == JOINTS and wanted.joints
         ]
@@ -106,7 +117,7 @@ class Bag:
         )
 
     def blocks(self) -> Iterator[Block]:
-        named = (self._fix, self._velocity, self.reference_topic, *self._joints)
+        named = (self._fix, self._velocity, self.reference_topic, *self._joints, *self._static)
         others = {topic for topic in named if topic} - {self._imu}
         for self._done, storage in enumerate(self._storages):  # noqa: B020
             batches = (
@@ -131,9 +142,9 @@ class Bag:
             joints.payloads.extend(batch[topic].payloads)
         block = self._decoder.block(batch[self._imu], batch.get(self._fix or ""), joints)
         if self._velocity:
-            kind = self._topics[self._velocity]
-            block.velocity = self._decoder.velocity(batch[self._velocity], kind)
-            block.heard["velocity"] = self._decoder.stamps_of(batch[self._velocity])
+            self._decoder.add_velocity(block, batch[self._velocity], self._topics[self._velocity])
+        for topic in self._static:
+            block.transforms += self._decoder.transforms(batch[topic])
         if self.reference_topic:
             block.reference = self._decoder.reference(
                 batch[self.reference_topic], self._topics[self.reference_topic]

@@ -1,6 +1,6 @@
 """Writes rosbag2 folders: a simulated trial's sensors, or our own topics."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from marine_align.formats import messages, outputs
+from marine_align.formats import messages, outputs, streams
 from marine_align.formats.bags.bag import typestore
 from marine_align.formats.bags.storage import library
 from marine_align.formats.messages import nanoseconds_of
 from marine_align.intake.samples import Block
+from marine_align.navigation.motion import Motion
 from marine_align.result import Result
+from marine_align.settings import Settings
 
 STATUS = "marine_align/msg/AlignmentStatus"
 VELOCITY_TOPIC = "/alignment/velocity"
@@ -69,6 +71,15 @@ class BagWriter:
             sensor_messages(block), key=lambda item: item[0]
         ):
             self.write(topic, kind, nanoseconds, message)
+
+    def write_motion(
+        self, stamps: Sequence[int], motion: Motion, settings: Settings, imu_frame: str
+    ) -> None:
+        topics = [
+            topic for topic in streams.TYPES if topic != streams.TF or settings.output.publish_tf
+        ]
+        for topic, stamp, payload in streams.encoded(topics, stamps, motion, settings, imu_frame):
+            self.write(f"/{topic.lstrip('/')}", streams.TYPES[topic], stamp, payload)
 
     def write_result(self, result: Result, attempt: int) -> None:
         now = nanoseconds_of(result.stamp or 0.0)

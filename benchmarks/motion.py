@@ -1,0 +1,183 @@
+"""Regenerates docs/motion.md."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks import pages, under_way
+from benchmarks.methods import whole
+from benchmarks.runs import FIRST_SEED, in_parallel, rms
+from marine_align import Settings
+from marine_align.engine import Engine
+from marine_align.inertial import Array, earth, frames
+from marine_align.intake.samples import Block
+from marine_align.navigation.motion import Motion
+from marine_align.navigation.reckoner import Start
+from marine_align.replay.smoother import Smoother
+from marine_align.simulation.scenarios import SCENARIOS, Scenario, Sea
+from marine_align.simulation.trial import EPOCH, Trial
+
+SEEDS = 8
+_HARBOUR = replace(SCENARIOS["harbour"], duration=900.0)
+_REFERENCE_POINT = np.array([1.78, -0.01, -0.12])
+
+
+def seas() -> dict[str, tuple[Scenario, float]]:
+    """Each with the amplitude of its heave."""
+    swell = Sea(waves_m=(0.4, 0.4, 0.8), wave_periods=(15.0,) * 3)
+    return {
+        "harbour": (_HARBOUR, 0.3),
+        "harbour, no fix": (replace(_HARBOUR, gnss=None), 0.3),
+        "3 s chop": (
+            replace(_HARBOUR, sea=Sea(waves_m=(0.1, 0.1, 0.2), wave_periods=(3.0,) * 3)),
+            0.2,
+        ),
+        "15 s swell": (replace(_HARBOUR, sea=swell), 0.8),
+        "to 20 knots, then 180°": (SCENARIOS["imo_a424"], 0.3),
+    }
+
+
+def record(block: Block, settings: dict[str, Any], smooth: bool) -> Iterator[tuple[float, Motion]]:
+    """About once a second: a stamp, and the motion at it."""
+    engine, smoother = Engine(Settings.of(settings)), Smoother(Start())
+    for piece in engine.feed(block):
+        smoother.add(piece.epochs * smooth, 0.0)
+        if smooth and piece.epochs:
+            smoother.note(engine.insight)
+        elif piece.epochs and (motion := engine.motion(np.zeros(1, int))) and motion.place:
+            yield piece.stamps[-1], motion
+    for stretch in smoother.stretches(
+        np.array(engine.settings.output.point_m), 1.0, engine.unfinished()
+    ):
+        yield from ((stamp, stretch.motion.rows([k])) for k, stamp in enumerate(stretch.stamps))
+
+
+class Errors(NamedTuple):
+    """A row for each time; each error beside its sigma."""
+
+    times: Array
+    heading: Array  # arcminutes
+    heave: Array
+    position: Array  # east
+    velocity: Array
+
+
+def errors(
+    scenario: Scenario, seed: int, smooth: bool, point: tuple[float, ...] = (0.0, 0.0, 0.0)
+) -> Errors:
+    trial = Trial(scenario, seed)
+    stamps, motions = zip(
+        *record(whole(trial), scenario.settings() | {"output.point_m": point}, smooth), strict=True
+    )
+    times, arm = np.array(stamps) - EPOCH, np.add(scenario.imu.arm_m, point)
+    truth, speeds = trial.motion.position(times, arm), trial.motion.velocity(times, arm)
+    level = trial.motion.position(np.arange(0.0, scenario.duration, 0.5), arm)[:, 2].mean()
+    headings = frames.to_bridge_deg(trial.motion.nav_from_vessel(times))[:, 0]
+    rows = []
+    for motion, true, speed, heading in zip(motions, truth, speeds, headings, strict=True):
+        place = motion.place
+        turned = frames.wrap_deg(frames.to_bridge_deg(motion.nav_from_vessel[0])[0] - heading)
+        east = (place.positions[0, 1] - true[1]) * earth.MEAN_RADIUS * math.cos(true[0])
+        rows.append(
+            [
+                (60.0 * turned, 60.0 * math.degrees(math.sqrt(motion.covariance[2, 2]))),
+                (place.heave[0] - (true[2] - level), place.heave_sigma),
+                (east, math.sqrt(place.position_covariance[0, 0])),
+                (place.velocities[0, 0] - speed[0], math.sqrt(place.velocity_covariance[0, 0])),
+            ]
+        )
+    return Errors(times, *np.array(rows).swapaxes(0, 1))
+
+
+def pooled(
+    found: list[Errors], name: str, begin: float = 300.0, end: float = math.inf
+) -> tuple[float, float]:
+    """The RMS of an error, and of it over its sigma."""
+    error, sigma = np.concatenate(
+        [getattr(one, name)[(one.times > begin) & (one.times < end)] for one in found]
+    ).T
+    return rms(error), rms(error / sigma)
+
+
+def reckoned(leg: str) -> tuple[float, float, float]:
+    """On the DVL alone from a given start: the miss at the end, its sigma, and the distance run."""
+    imu, log, reference = (
+        under_way.rows_of(f"snapir/leg{leg}_{name}")
+        for name in ("imu.csv.gz", "dvl.csv", "reference.csv")
+    )
+    places = np.column_stack([np.radians(reference[:, 1:3]), reference[:, 3]])
+    heading, pitch, roll = np.radians(reference[0, 4:])
+    lever = frames.from_rpy(np.array([roll, -pitch, math.pi / 2.0 - heading])) @ _REFERENCE_POINT
+    start, rows = earth.moved(earth.Position(*places[0]), -lever), imu[:, 0] > reference[0, 0]
+    last = int(np.flatnonzero(reference[:, 0] <= imu[-1, 0])[-1])
+    rows &= imu[:, 0] <= reference[last, 0] + 1e-6
+    given = dict(
+        zip(("latitude", "longitude", "height"), [*np.degrees(start[:2]), start[2]], strict=True)
+    )
+    settings = under_way.SNAPIR | {f"position.{name}": value for name, value in given.items()}
+    engine = Engine(Settings.of(settings | {"output.point_m": _REFERENCE_POINT}))
+    engine.take(Block(imu[rows, 0], imu[rows, 1:4], imu[rows, 4:], velocity=log))
+    result = engine.result()
+    end = np.array(
+        [[*np.radians([result.latitude_deg or 0.0, result.longitude_deg or 0.0]), result.height_m]]
+    )
+    way = np.diff(earth.offsets(start, places[: last + 1])[:, :2], axis=0)
+    miss = np.linalg.norm(earth.offsets(earth.Position(*places[last]), end)[0, :2])
+    return float(miss), result.position_sigma_m or 0.0, float(np.linalg.norm(way, axis=1).sum())
+
+
+def main() -> None:
+    rows: list[list[object]] = []
+    cases = seas() | {
+        "research vessel": (under_way.scenario_of("research vessel"), 1.1 * math.sqrt(2.0))
+    }
+    for name, (scenario, amplitude) in cases.items():
+        row: list[object] = [name]
+        for smooth, share in ((False, 0.03), (True, 0.015)):
+            found = in_parallel(errors, [(scenario, FIRST_SEED + k, smooth) for k in range(SEEDS)])
+            error, ratio = pooled(found, "heave")
+            limit = share * max(amplitude, 1.0)
+            row += [
+                f"{100 * error:.1f} cm, {ratio:.1f}",
+                f"{100 * limit:.1f} cm",
+                pages.met(error <= limit),
+            ]
+            honesty = [
+                f"{pooled(found, part)[1]:.1f}" if scenario.gnss else "-"
+                for part in ("position", "velocity")
+            ]
+            row.insert(len(row) - 2, ", ".join(honesty))
+        rows.append(row)
+        print(*row, flush=True)
+    each = ["position and velocity / sigma", "target", "met"]
+    pages.publish(
+        "motion.md", "heave", pages.table(["sea", "real time", *each, "smoothed", *each], rows)
+    )
+
+    found = in_parallel(
+        errors, [(replace(_HARBOUR, duration=600.0), FIRST_SEED + k, True) for k in range(16)]
+    )
+    (first, honest), (last, _) = pooled(found, "heading", 0.0, 1.1), pooled(found, "heading", 598.9)
+    text = (
+        f"In the harbour, over 600 s and 16 seeds, the smoothed heading is {first:.2f}′ RMS off in "
+        f"the first second, or {honest:.2f} of its sigma, and {last:.2f}′ in the last. The target "
+        f"is 1.2 times the last; met: {pages.met(first <= 1.2 * last)}."
+    )
+    pages.publish("motion.md", "first", text)
+
+    legs = in_parallel(reckoned, [(leg,) for leg in under_way.LEGS])
+    share = 100.0 * rms(miss / run for miss, _, run in legs)
+    cells = [f"{miss:.1f} ± {sigma:.0f} m of {run:.0f}" for miss, sigma, run in legs]
+    head = [*(f"leg {int(leg)}" for leg in under_way.LEGS), "RMS", "target", "met"]
+    pages.publish(
+        "motion.md",
+        "reckoning",
+        pages.table(head, [[*cells, f"{share:.2f} %", "0.5 %", pages.met(share <= 0.5)]]),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""Writes little-endian CDR, a field at a time: far cheaper than making messages to serialise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align.inertial import Array
+
+_BEGIN = b"\0\1\0\0"
+ONE_OF_A_LIST = _BEGIN + b"\1\0\0\0"
+
+
+def padded(data: bytes, size: int) -> bytes:
+    return data + bytes(-(len(data) - len(_BEGIN)) % size)
+
+
+def text(data: bytes, value: str) -> bytes:
+    letters = value.encode() + b"\0"
+    return padded(data, 4) + len(letters).to_bytes(4, "little") + letters
+
+
+def header(nanoseconds: int, frame_id: str, data: bytes = _BEGIN) -> bytes:
+    sec, nanosec = divmod(nanoseconds, 10**9)
+    return text(
+        data + (sec % 2**32).to_bytes(4, "little") + nanosec.to_bytes(4, "little"), frame_id
+    )
+
+
+def doubles(data: bytes, values: Sequence[float] | Array) -> bytes:
+    return padded(data, 8) + np.asarray(values, "<f8").tobytes()

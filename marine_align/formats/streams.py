@@ -1,0 +1,99 @@
+"""The topics that go out at the output rate, as CDR, for the fine node and `replay --bag` alike."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from marine_align.formats import cdr, messages
+from marine_align.inertial import Array, earth, frames
+from marine_align.intake.epochs import Piece
+from marine_align.intake.samples import Block
+from marine_align.navigation.motion import Motion
+from marine_align.settings import Settings
+
+IMU, ODOMETRY, FIX, HEAVE, TF = (
+    "imu/data",
+    "alignment/odometry",
+    "alignment/fix",
+    "alignment/heave",
+    "/tf",
+)
+TYPES = {
+    IMU: messages.IMU,
+    ODOMETRY: "nav_msgs/msg/Odometry",
+    FIX: messages.FIX,
+    HEAVE: "geometry_msgs/msg/Vector3Stamped",
+    TF: messages.TF,
+}
+
+
+class Pace:
+    """Picks samples by their stamps, so that playback speed does not matter."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate, self._tick = rate, -math.inf
+
+    def due(self, stamps: Array) -> Array:
+        if not self._rate or not len(stamps):
+            return np.arange(len(stamps))
+        ticks = np.floor(stamps * self._rate + 1e-3)
+        if ticks[0] < self._tick - self._rate - 1.0:  # the clock has gone back
+            self._tick = -math.inf
+        ticks = np.maximum.accumulate(np.concatenate([[self._tick], ticks]))
+        self._tick = ticks[-1]
+        return np.flatnonzero(ticks[1:] > ticks[:-1])
+
+
+def exact_stamps(block: Block, piece: Piece, rows: Array) -> list[int]:
+    """In nanoseconds: the messages' own, where there were any."""
+    stamps = piece.stamps[rows]
+    if block.nanoseconds is not None and (block.stamps[piece.rows][rows] == stamps).all():
+        return list(block.nanoseconds[piece.rows][rows].tolist())
+    return [messages.nanoseconds_of(stamp) for stamp in stamps.tolist()]
+
+
+def encoded(
+    topics: Collection[str],
+    stamps: Sequence[int],
+    motion: Motion,
+    settings: Settings,
+    imu_frame: str,
+) -> Iterator[tuple[str, int, bytes]]:
+    """Each message with its topic and stamp."""
+    vessel, world, place = settings.output.frame_id, settings.output.odom_frame_id, motion.place
+    turned = any(settings.imu.mount_rpy_deg) or settings.turntable.joints
+    doubles = np.zeros(37)
+    doubles[4:13] = motion.covariance.ravel()
+    doubles[16:25:4], doubles[28:37:4] = motion.noise
+    for k, stamp in enumerate(stamps):
+        xyzw = frames.to_quaternion(motion.nav_from_vessel[k])
+        if IMU in topics:
+            doubles[:4], doubles[13:16], doubles[25:28] = xyzw, motion.rates[k], motion.forces[k]
+            yield IMU, stamp, messages.encode_imu(stamp, vessel if turned else imu_frame, doubles)
+        if place is None:
+            continue
+        pose = np.concatenate([place.odometry[k], xyzw])
+        if ODOMETRY in topics:
+            turn, (where, how) = motion.nav_from_vessel[k], np.zeros((2, 6, 6))
+            where[:3, :3], where[3:, 3:] = place.odometry_covariance, motion.covariance
+            how[:3, :3], how[3:, 3:] = (
+                turn.T @ place.velocity_covariance @ turn,
+                np.eye(3) * motion.noise[0],
+            )
+            twist = place.velocities[k] @ turn, motion.rates[k] - earth.rate(motion.latitude) @ turn
+            numbers = np.concatenate([pose, where.ravel(), *twist, how.ravel()])
+            yield ODOMETRY, stamp, cdr.doubles(cdr.text(cdr.header(stamp, world), vessel), numbers)
+        if TF in topics:
+            head = cdr.header(stamp, world, cdr.ONE_OF_A_LIST)
+            yield TF, stamp, cdr.doubles(cdr.text(head, vessel), pose)
+        if HEAVE in topics:
+            yield HEAVE, stamp, cdr.doubles(cdr.header(stamp, world), [0.0, 0.0, place.heave[k]])
+        if FIX in topics and not np.isnan(place.positions[k, 1]):
+            latitude, longitude, height = place.positions[k].tolist()
+            numbers = np.append(
+                [math.degrees(latitude), math.degrees(longitude), height], place.position_covariance
+            )
+            # The status is "fix", of no satellite service, and the covariance is "known".
+            head = cdr.padded(cdr.header(stamp, vessel) + b"\0", 2) + b"\0\0"
+            yield FIX, stamp, cdr.doubles(head, numbers) + b"\3"

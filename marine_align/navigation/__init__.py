@@ -1,0 +1,1 @@
+"""Where the vessel is and how it heaves, at any sample, from the filter's estimates."""

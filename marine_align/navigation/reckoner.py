@@ -1,0 +1,190 @@
+"""Carries the filter's last position and velocity forward to the newest sample, and the heave."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.aids.context import Context
+from marine_align.inertial import UP, Array, Epoch, Estimate, earth, frames
+from marine_align.inertial.estimate import Kinematics
+from marine_align.inertial.path import accumulate
+from marine_align.intake.epochs import Pending
+from marine_align.navigation import motion
+from marine_align.navigation.heave import BIAS, HEIGHT, RATE, Heave, Journal
+from marine_align.navigation.motion import Place
+
+_BLEND_S = 5.0  # over which a correction enters the odometry
+_CATCH_UP_NOISE = 1.5**2 + 0.5**2  # of a rate extrapolated from two samples
+_RELOCATION_M = 100.0  # a correction beyond this moves the odometry's origin instead
+
+
+class Start(NamedTuple):
+    """Where the odometry stands at a position, so that it goes on through a new attempt."""
+
+    position: earth.Position | None = None
+    odometry: Array = np.zeros(3)
+
+
+class _Carried(NamedTuple):
+    """At the end of the newest epoch."""
+
+    time: float
+    offset: Array  # from the estimate's position
+    velocity: Array
+    heave: Heave
+
+
+class Reckoner:
+    def __init__(self, point: Array, start: Start, journal: Journal | None = None) -> None:
+        self.point, self.start, self._journal = point, start, journal
+        self._estimate: Estimate | None = None
+        self._heave: Heave | None = None
+        self._height = 0.0  # at which the heave takes gravity
+        self._blend = (0.0, np.zeros(3))  # since when, and by how much the odometry lags behind
+        self._carried: _Carried | None = None
+
+    def follow(self, estimate: Estimate, history: Sequence[Epoch], context: Context) -> None:
+        before, new = self._estimate, estimate.kinematics
+        if estimate is before or new is None or (before and estimate.time < before.time):
+            return
+        epochs = _between(history, before.time if before else -math.inf, estimate.time)
+        if self._heave is None:
+            self._height = new.position.height
+            lever = (
+                estimate.nav_from_start_at(epochs[0].time)
+                @ epochs[0].start_from_vessel
+                @ self.point
+            )
+            self._heave = Heave(context.sensor, float(lever[2]))
+        offset, gained = self._integrate(estimate, epochs, self._heave)
+        here = self.start.position or context.position(history, estimate.latitude)
+        assert here is not None
+        step = earth.way(here, new.position)
+        if before is not None and before.kinematics is not None:
+            # What the old estimate would have said, when the new one is first heard.
+            old, span, now = before.kinematics, estimate.time - before.time, history[-1].time + 1.0
+            jump = old.velocity * span + offset - step
+            jump += (old.velocity + gained - new.velocity) * (now - estimate.time)
+            if np.linalg.norm(jump) > _RELOCATION_M:
+                step, jump = step + jump, 0.0 * jump
+            self._blend = now, jump + self._lagging(np.array([now]))[0]
+        self.start = Start(new.position, self.start.odometry + step)
+        self._estimate, self._carried = estimate, None
+
+    def at(
+        self,
+        history: Sequence[Epoch],
+        pending: Pending,
+        nav_from_vessel: Array,
+        rates: Array,
+        context: Context,
+    ) -> Place | None:
+        """At the samples of `pending`, where the vessel has this attitude and these rates."""
+        estimate = self._estimate
+        if estimate is None or (known := estimate.kinematics) is None:
+            return None
+        carried = self._carry(estimate, known, history)
+        ages = (pending.times - carried.time)[:, None]
+        # The nav frame turns too little in these seconds for anything but its middle to matter.
+        gained, travelled = (
+            frames.apply(estimate.nav_from_start_at(carried.time + share * ages[:, 0]), integral)
+            for share, integral in ((1 / 2, pending.gained), (1 / 3, pending.travelled))
+        )
+        field = self._field(known, carried.velocity)
+        gained, travelled = gained + field * ages, travelled + field * ages**2 / 2.0
+        state, levers = carried.heave.state, nav_from_vessel @ self.point
+        heave = travelled[:, 2] + levers[:, 2] + state[HEIGHT]
+        heave += (state[RATE] - state[BIAS] * ages[:, 0] / 2.0) * ages[:, 0]
+        pull = self._pull(known)
+        offsets = (
+            carried.offset + (carried.velocity + pull * ages / 2.0) * ages + travelled + levers
+        )
+        turning = frames.apply(nav_from_vessel, rates) - earth.rate(known.position.latitude)
+        swing = frames.cross(turning, levers)
+
+        age, lagging = pending.times[-1] - estimate.time, self._lagging(pending.times)
+        grown = np.hstack([age * np.eye(3), np.eye(3)])
+        covariance = grown @ known.covariance @ grown.T
+        covariance += motion.lever_covariance(levers[-1], estimate.covariance)
+        rate_noise = _CATCH_UP_NOISE * context.sensor.sample_variances(pending.period)[0]
+        unsure = known.covariance[:3, :3] + frames.IDENTITY * context.sensor.accel_noise**2 * age
+        unsure = unsure + motion.lever_covariance(levers[-1], rate_noise * frames.IDENTITY)
+        return Place(
+            motion.positions_of(known.position, offsets, context),
+            self.start.odometry + offsets + lagging,
+            carried.velocity + gained + pull * ages + swing,
+            heave,
+            covariance,
+            covariance + np.outer(lagging[-1], lagging[-1]),
+            unsure + motion.lever_covariance(swing[-1], estimate.covariance),
+            math.sqrt(carried.heave.covariance[HEIGHT, HEIGHT]),
+        )
+
+    @property
+    def heave(self) -> Heave | None:
+        return self._heave
+
+    def _carry(self, estimate: Estimate, known: Kinematics, history: Sequence[Epoch]) -> _Carried:
+        if self._carried is None or self._carried.time != history[-1].time:
+            assert self._heave is not None
+            heave, span = copy.copy(self._heave), history[-1].time - estimate.time
+            offset, gained = self._integrate(
+                estimate, _between(history, estimate.time, math.inf), heave
+            )
+            self._carried = _Carried(
+                history[-1].time, offset + known.velocity * span, known.velocity + gained, heave
+            )
+        return self._carried
+
+    def _integrate(
+        self, estimate: Estimate, epochs: Sequence[Epoch], heave: Heave
+    ) -> tuple[Array, Array]:
+        """Step the heave over epochs that end or begin at the estimate. Returns the two integrals
+        of the acceleration: the displacement from rest, and the velocity gained."""
+        known = estimate.kinematics
+        if not epochs or known is None:
+            return np.zeros(3), np.zeros(3)
+        times, spans = np.array([(epoch.time, epoch.duration) for epoch in epochs]).T
+        turns = estimate.nav_from_start_at(times - spans / 2.0)
+        vectors = np.array([(e.dv, e.dp, e.start_from_vessel @ self.point) for e in epochs])
+        dv, dp, levers = (vectors @ frames.transposed(turns)).swapaxes(0, 1)
+        level = (dv * (1.0 - UP)).cumsum(0)
+        velocities = known.velocity + level - dv * (1.0 - UP) / 2.0
+        velocities -= level[-1] * (times[0] <= estimate.time)
+        field = self._field(known, velocities) * spans[:, None]
+        dv, dp = dv + field, dp + field * spans[:, None] / 2.0
+        for span, gained, risen, lever in np.column_stack(
+            [spans, dv[:, 2], dp[:, 2], levers[:, 2]]
+        ).tolist():
+            heave.step(span, gained, risen, lever, self._journal if heave is self._heave else None)
+        speeds, travelled = accumulate(dv, dp, spans)
+        pull, total = self._pull(known), spans.sum()
+        return travelled[-1] + pull * total**2 / 2.0, speeds[-1] + pull * total
+
+    def _field(self, known: Kinematics, velocities: Array) -> Array:
+        """What accelerates the IMU beside the force that it feels: gravity, and its level way
+        over a round and turning Earth."""
+        latitude, level = known.position.latitude, velocities * (1.0 - UP)
+        lift = (level * level).sum(-1) / earth.MEAN_RADIUS - earth.gravity(latitude, self._height)
+        return np.multiply.outer(lift, UP) - 2.0 * level @ frames.skew(earth.rate(latitude)).T
+
+    def _pull(self, known: Kinematics) -> Array:
+        """What the filter knows to be missing from that. The heave has its own bias instead."""
+        return known.pull + earth.GRAVITY_GRADIENT * UP * (known.position.height - self._height)
+
+    def _lagging(self, times: Array) -> Array:
+        since, lag = self._blend
+        return np.outer(np.clip(1.0 - (times - since) / _BLEND_S, 0.0, 1.0), lag)
+
+
+def _between(history: Sequence[Epoch], after: float, until: float) -> list[Epoch]:
+    epochs = []
+    for epoch in reversed(history):
+        if epoch.time <= after:
+            break
+        if epoch.time <= until:
+            epochs.append(epoch)
+    return epochs[::-1]

@@ -1,0 +1,166 @@
+"""Where a replay's answers go: the report's timeline, a CSV file and a bag."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TextIO
+
+import numpy as np
+
+from marine_align.engine import Engine
+from marine_align.formats import messages, streams
+from marine_align.formats.bags.writer import BagWriter
+from marine_align.inertial import Epoch
+from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
+from marine_align.intake.epochs import Piece
+from marine_align.intake.samples import Block
+from marine_align.navigation.reckoner import Start
+from marine_align.replay import rows
+from marine_align.replay.smoother import Smoother, Stretch
+from marine_align.replay.timeline import Timeline
+from marine_align.result import Result, updated
+
+
+@dataclass
+class Sinks:
+    name: str
+    timeline: Timeline | None
+    table: TextIO | None
+    table_rate: float | None  # None is a row for each epoch, and zero for each sample
+    bag: BagWriter | None
+
+
+class Live:
+    """What the nodes would have said at the time."""
+
+    def __init__(self, engine: Engine, sinks: Sinks) -> None:
+        self._engine, self._sinks = engine, sinks
+        self._table_pace = streams.Pace(sinks.table_rate or 0.0)
+        self._bag_pace = streams.Pace(engine.settings.output.rate_hz)
+
+    def take(self, block: Block, piece: Piece) -> None:
+        engine, sinks, newest = self._engine, self._sinks, len(piece.stamps) - 1
+        due = self._bag_pace.due(piece.stamps) if sinks.bag and engine.aligned else np.zeros(0, int)
+        if sinks.bag and len(due) and (motion := engine.motion(newest - due)):
+            stamps = streams.exact_stamps(block, piece, due)
+            sinks.bag.write_motion(stamps, motion, engine.settings, block.frame_id)
+        if (
+            sinks.table
+            and sinks.table_rate is not None
+            and len(due := self._table_pace.due(piece.stamps))
+        ):
+            result = engine.result()
+            rows.write(
+                sinks.table,
+                sinks.name,
+                result,
+                rows.of(result, piece.stamps[due], engine.motion(newest - due)),
+            )
+        if piece.epochs or piece.restarted:
+            self.finish(engine.result())
+
+    def finish(self, result: Result) -> None:
+        sinks = self._sinks
+        if sinks.timeline is not None:
+            sinks.timeline.add(result)
+        if sinks.table and sinks.table_rate is None:
+            rows.write(sinks.table, sinks.name, result, rows.of(result))
+        if sinks.bag:
+            sinks.bag.write_result(result, self._engine.attempt)
+
+
+class Smoothed:
+    """The best that each attempt's data allow, written once the attempt is over."""
+
+    def __init__(self, engine: Engine, sinks: Sinks) -> None:
+        self._engine, self._sinks = engine, sinks
+        self._smoother, self._attempt = Smoother(Start()), engine.attempt
+        self._last, self._frame_id = engine.result(), ""
+        self._rates = {"timeline": 1.0} if sinks.timeline is not None or sinks.bag else {}
+        self._rates |= (
+            {"table": 1.0 if sinks.table_rate is None else sinks.table_rate} if sinks.table else {}
+        )
+        self._rates |= {"bag": engine.settings.output.rate_hz} if sinks.bag else {}
+
+    def take(self, block: Block, piece: Piece) -> None:
+        engine, self._frame_id = self._engine, block.frame_id
+        self._smoother.add(piece.epochs, engine.insight.shift)
+        if engine.attempt != self._attempt:
+            # What made it start again may have spoilt its last seconds.
+            self._write(self._last, None)
+            self._smoother, self._attempt = Smoother(self._smoother.start), engine.attempt
+        elif piece.epochs:
+            self._smoother.note(engine.insight)
+            self._last = engine.result(placed=False)
+            if self._sinks.timeline is not None:
+                self._sinks.timeline.note(self._last)
+
+    def finish(self, result: Result) -> None:
+        if self._sinks.timeline is not None:
+            self._sinks.timeline.note(result)
+        self._write(result, self._engine.unfinished())
+
+    def _write(self, last: Result, tail: Epoch | None) -> None:
+        sinks, settings = self._sinks, self._engine.settings
+        paces = {name: streams.Pace(rate) for name, rate in self._rates.items()}
+        # The slower ones must fall on the samples that the fastest picks.
+        fastest = 0.0 if 0.0 in self._rates.values() else max(self._rates.values(), default=1.0)
+        even = all(
+            math.isclose(fastest / rate, round(fastest / rate))
+            for rate in self._rates.values()
+            if rate
+        )
+        for stretch in self._smoother.stretches(
+            np.array(settings.output.point_m), fastest * even, tail
+        ):
+            result = self._judged(last, stretch)
+            table = rows.of(result, stretch.stamps, stretch.motion)
+            due = {name: pace.due(stretch.stamps) for name, pace in paces.items()}
+            if sinks.timeline is not None:
+                sinks.timeline.extend(table[due["timeline"]])
+            if sinks.table:
+                rows.write(sinks.table, sinks.name, result, table[due["table"]])
+            if sinks.bag:
+                self._write_bag(sinks.bag, result, stretch, due["timeline"], due["bag"])
+
+    def _write_bag(
+        self, bag: BagWriter, result: Result, stretch: Stretch, seconds: np.ndarray, due: np.ndarray
+    ) -> None:
+        for second, picked in zip(
+            [None, *seconds], np.split(due, due.searchsorted(seconds)), strict=True
+        ):
+            if second is not None:
+                now = updated(result, stretch.motion.rows([second]))
+                bag.write_result(replace(now, stamp=float(stretch.stamps[second])), self._attempt)
+            if result.aligned and len(picked):
+                stamps = [
+                    messages.nanoseconds_of(stamp) for stamp in stretch.stamps[picked].tolist()
+                ]
+                bag.write_motion(
+                    stamps, stretch.motion.rows(picked), self._engine.settings, self._frame_id
+                )
+
+    def _judged(self, last: Result, stretch: Stretch) -> Result:
+        """Smoothing draws on the whole attempt, so what stood at its end stands for all of it."""
+        limits = self._engine.settings.aligned
+        sigmas = np.degrees(np.sqrt(stretch.motion.covariance.diagonal()))
+        within = bool(
+            (
+                sigmas < [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
+            ).all()
+        )
+        state = (
+            "fault"
+            if last.state == "fault"
+            else "aligned"
+            if within and last.aligned_after_s
+            else "fine"
+        )
+        return replace(
+            last,
+            state=state,
+            aligned=state == "aligned",
+            time_to_go_s=0.0 if state == "aligned" else None,
+            gyro_bias_deg_per_h=tuple((stretch.gyro_bias / DEG_PER_H).tolist()),
+            accel_bias_ug=tuple((stretch.accel_bias / MICRO_G).tolist()),
+            aids=stretch.aids,
+        )

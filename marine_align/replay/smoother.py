@@ -1,0 +1,296 @@
+"""The best answer for every sample of an attempt, from all of its data.
+
+The bank runs forward once more, on a reference that the first run has made good, and is then
+swept backward (Rauch, Tung and Striebel). What it must remember is kept on disk.
+"""
+
+import copy
+import math
+import pickle
+import tempfile
+from array import array
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from marine_align.aids.aid import STEP
+from marine_align.aids.context import Context
+from marine_align.engine import Insight
+from marine_align.fine.self_tuning import backward
+from marine_align.fine.self_tuning.schedule import STUDY_SPAN
+from marine_align.fine.self_tuning.sweep import Sweep
+from marine_align.inertial import Array, Epoch, Estimate, Leg, earth, error_model, frames, strapdown
+from marine_align.inertial.error_model import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    HEADING,
+    POSITION,
+    VELOCITY,
+)
+from marine_align.inertial.navigator import Points
+from marine_align.navigation import motion
+from marine_align.navigation.heave import HEIGHT
+from marine_align.navigation.motion import Motion, Place
+from marine_align.navigation.reckoner import Reckoner, Start
+
+_SEED_BEFORE_S = 1200.0  # a later estimate would have to be carried back too far
+
+
+class Stretch(NamedTuple):
+    """Some seconds of the smoothed record."""
+
+    stamps: Array
+    motion: Motion
+    gyro_bias: Array
+    accel_bias: Array
+    aids: tuple[str, ...]
+
+
+class _Spool:
+    """A list on disk."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._places = array("q")
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, index: int) -> Any:
+        self._file.seek(self._places[index])
+        return pickle.load(self._file)
+
+    def put(self, index: int, item: Any) -> None:
+        """In place of this item and all later ones."""
+        del self._places[index:]
+        self._places.append(self._file.seek(0, 2))
+        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+
+    def append(self, item: Any) -> None:
+        self.put(len(self), item)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Smoother:
+    """For one attempt."""
+
+    def __init__(self, start: Start) -> None:
+        self.start = start
+        self._epochs, self._links, self._heaves, self._smoothed = (_Spool() for _ in range(4))
+        self._shifts = array("d")
+        self._firsts: dict[str, Epoch] = {}  # in which each instrument first speaks
+        self._seed: Estimate | None = None
+        self._insight: Insight | None = None
+
+    def add(self, epochs: Sequence[Epoch], shift: float) -> None:
+        for epoch in epochs:
+            self._epochs.append(epoch)
+            self._shifts.append(shift)
+            self._firsts = dict.fromkeys(epoch.readings, epoch) | self._firsts
+
+    def note(self, insight: Insight) -> None:
+        """What the first run knows so far."""
+        if insight.evidence is None or (estimate := insight.estimate) is None:
+            return
+        self._insight, seed = insight, self._seed
+        if seed is None or (
+            estimate.time < _SEED_BEFORE_S and estimate.heading_sigma < seed.heading_sigma
+        ):
+            self._seed = estimate
+
+    def stretches(self, point: Array, rate: float, tail: Epoch | None) -> Iterator[Stretch]:
+        """At this rate, or for zero at every sample. `tail` holds the samples after the last epoch."""
+        try:
+            if self._seed is not None and self._insight is not None:
+                context = self._insight.context
+                ends, heaves = self._forward(self._seed, self._insight, point)
+                self._backward(*ends)
+                yield from self._read_out(context, self._smooth_heave(*heaves), point, rate, tail)
+        finally:
+            for spool in (self._epochs, self._links, self._heaves, self._smoothed):
+                spool.close()
+
+    def _forward(self, seed: Estimate, insight: Insight, point: Array) -> tuple[Any, Any]:
+        assert insight.evidence is not None
+        context, count = insight.context, len(self._epochs) // STEP * STEP
+        recent = [self._epochs[k] for k in range(min(count, STUDY_SPAN))]
+        later = sorted(
+            (e for e in self._firsts.values() if e.time > recent[-1].time), key=lambda e: e.time
+        )
+        first = recent[0].time - recent[0].duration
+
+        def journal(time: float, link: backward.Link, aids: tuple[str, ...]) -> None:
+            self._links.put(round((time - first) / recent_step) - 1, (link, aids))
+
+        recent_step = (self._epochs[count - 1].time - first) / (count // STEP)
+        sweep = Sweep(seed, recent, context, insight.points, later, journal)
+        reckoner = Reckoner(point, Start(), self._heaves.append)
+        for done in range(len(recent), count + 1, STEP):
+            for _ in sweep.catch_up():
+                pass
+            reckoner.follow(sweep.estimate, recent, context)
+            recent = [self._epochs[k] for k in range(done, min(done + STEP, count))]
+            for epoch in recent:
+                sweep.add(epoch)
+        assert reckoner.heave is not None
+        kept = backward.shared(len(sweep.tracker.belief.state))
+        covariance = sweep.tracker.alone().bank.covariances[0][kept[:, None], kept]
+        # The other members widen the heading's sigma, and with it all that depends on the heading.
+        along = covariance[HEADING] / covariance[HEADING, HEADING]
+        extra = max(sweep.estimate.heading_sigma**2 - covariance[HEADING, HEADING], 0.0)
+        ends = self._links[-1][0].believed, covariance + extra * np.outer(along, along)
+        return ends, (reckoner.heave.state, reckoner.heave.covariance)
+
+    def _backward(self, end: Array, covariance: Array) -> None:
+        size = error_model.SIZE
+        for index in reversed(range(len(self._links))):
+            link, aids = self._links[index]
+            end = link.end_of(end) if len(self._smoothed) else end
+            start, covariance = link.start_of(end, covariance)
+            errors = np.array([start + link.origins[0], end + link.origins[1]])[:, :size]
+            self._smoothed.append((link.navigator, errors, covariance[:9, :9].copy(), aids))
+            end = start
+
+    def _smooth_heave(self, state: Array, covariance: Array) -> Array:
+        """Rows of height and its variance, and its rate; at the start and at each epoch's end."""
+        table = np.empty((len(self._heaves) + 1, 3))
+        for index in reversed(range(len(table))):
+            table[index] = state[HEIGHT], covariance[HEIGHT, HEIGHT], state[HEIGHT + 1]
+            if index:
+                gain, offset, left = self._heaves[index - 1]
+                state, covariance = offset + gain @ state, left + gain @ covariance @ gain.T
+        return table
+
+    def _read_out(
+        self, context: Context, heaves: Array, point: Array, rate: float, tail: Epoch | None
+    ) -> Iterator[Stretch]:
+        count, tick = len(self._smoothed), -math.inf
+        rest = [self._epochs[k] for k in range(count * STEP, len(self._epochs))] + [tail] * bool(
+            tail
+        )
+        for index in range(count + len(rest)):
+            first = index * STEP
+            if index < count:
+                navigator, errors, covariance, aids = self._smoothed[count - 1 - index]
+                leg = Leg(navigator, [self._epochs[k] for k in range(first, first + STEP)])
+                heights, variance = heaves[first : first + STEP + 1, 0], heaves[first, 1]
+                lag = heights - np.append(0.0, leg.displacements[:, 2])
+                climb = heaves[first + STEP, 2] - leg.velocities[-1, 2]
+            else:
+                # The last few seconds are in no step, and are only carried on.
+                lag = (
+                    lag[-1]
+                    + leg.displacements[-1, 2]
+                    + np.array([0.0, climb * rest[index - count].duration])
+                )
+                navigator, errors = copy.copy(navigator), errors[[1, 1]]
+                navigator.advance(leg)
+                navigator.correct(errors[0, ATTITUDE], errors[0, VELOCITY], errors[0, POSITION])
+                climb -= errors[0, VELOCITY][2]
+                errors[:, :9] = 0.0
+                leg = Leg(navigator, [rest[index - count]])
+
+            here = self.start.position or earth.moved(leg.origin, errors[0, POSITION])
+            self.start = Start(leg.origin, self.start.odometry + earth.way(here, leg.origin))
+            stamps, rows = _samples(leg)
+            if rate:
+                ticks = np.maximum.accumulate(np.append(tick, np.floor(stamps * rate + 1e-3)))
+                rows, tick = rows[ticks[1:] > ticks[:-1]], ticks[-1]
+            if len(rows):
+                found, points = _motion(leg, rows, errors, covariance, context)
+                place = self._place(leg, points, found, errors, covariance, context, point)
+                heave = (
+                    np.interp(points.times, np.append(0.0, leg.times), lag)
+                    + points.displacements[:, 2]
+                )
+                heave += (found.nav_from_vessel @ point)[:, 2]
+                found = found._replace(
+                    place=place._replace(heave=heave, heave_sigma=math.sqrt(variance))
+                )
+                shift = self._shifts[min(first, len(self._shifts) - 1)]
+                yield Stretch(
+                    stamps[rows] - shift, found, errors[0, GYRO_BIAS], errors[0, ACCEL_BIAS], aids
+                )
+
+    def _place(
+        self,
+        leg: Leg,
+        points: Points,
+        found: Motion,
+        errors: Array,
+        covariance: Array,
+        context: Context,
+        point: Array,
+    ) -> Place:
+        span = leg.times[-1]
+        x, (start, end) = points.times[:, None] / span, errors
+        moved = start[POSITION] + x * x * (3.0 - 2.0 * x) * (end - start)[POSITION]
+        moved += span * x * (1.0 - x) * ((1.0 - x) * start[VELOCITY] - x * end[VELOCITY])
+        levers = found.nav_from_vessel @ point
+        offsets = points.displacements + moved + levers
+        velocities = (
+            points.velocities + (start + x * (end - start))[:, VELOCITY] + points.turning @ point
+        )
+        spread = covariance[POSITION, POSITION] + motion.lever_covariance(
+            levers[-1], covariance[ATTITUDE, ATTITUDE]
+        )
+        positions, odometry = (
+            motion.positions_of(leg.origin, offsets, context),
+            self.start.odometry + offsets,
+        )
+        return Place(
+            positions,
+            odometry,
+            velocities,
+            0.0 * x,
+            spread,
+            spread,
+            covariance[VELOCITY, VELOCITY],
+            0.0,
+        )
+
+
+def _samples(leg: Leg) -> tuple[Array, Array]:
+    """The stamp and the number of each."""
+    stamps = np.concatenate(
+        [
+            e.stamp + e.duration * (np.arange(1, len(e.values) + 1) / len(e.values) - 1.0)
+            for e in leg.epochs
+        ]
+    )
+    return stamps, np.arange(len(stamps))
+
+
+def _motion(
+    leg: Leg, rows: Array, errors: Array, covariance: Array, context: Context
+) -> tuple[Motion, Points]:
+    period = leg.times[-1] / sum(len(epoch.values) for epoch in leg.epochs)
+    times = (rows + 1) * period
+    points, values = leg.at(times), np.concatenate([epoch.values for epoch in leg.epochs])[rows]
+    nav_from_start = frames.exp(np.multiply.outer(-times, leg.earth_rate)) @ leg.inertial_from_start
+    nav_from_imu = nav_from_start @ strapdown.matrices(
+        np.concatenate([e.path[1:] for e in leg.epochs])[rows]
+    )
+    mounts = np.array([epoch.start_from_imu.T @ epoch.start_from_vessel for epoch in leg.epochs])
+    turns = context.turntable
+    # Between its knots the path is smoothed; on a fixed mount each sample's own attitude is known.
+    attitudes = points.nav_from_vessel if turns else nav_from_imu @ mounts[0]
+    vessel_from_imu = frames.transposed(attitudes) @ nav_from_imu
+    rates = frames.apply(vessel_from_imu, values[:, :3] - errors[0, GYRO_BIAS])
+    if turns:
+        spin = frames.transposed(attitudes) @ points.turning
+        rates = spin[:, [2, 0, 1], [1, 2, 0]] + leg.earth_rate @ attitudes
+    error = errors[0, ATTITUDE] + np.outer(times / leg.times[-1], (errors[1] - errors[0])[ATTITUDE])
+    attitudes = frames.exp(error) @ attitudes
+    return Motion(
+        attitudes,
+        frames.rpy_covariance(attitudes[-1], covariance[ATTITUDE, ATTITUDE]),
+        rates,
+        frames.apply(vessel_from_imu, values[:, 3:] - errors[0, ACCEL_BIAS]),
+        context.sensor.sample_variances(period),
+        leg.origin.latitude,
+    ), points
