@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import pages, peer
 from benchmarks.methods import whole
-from marine_align.formats import messages
+from marine_align.formats import messages, sensors
 from marine_align.formats.bags import writer
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
@@ -177,7 +177,7 @@ def _load_and_delay() -> list[list[object]]:
         before = {name: _cpu_seconds(process) for name, process in rig.processes.items()}
         began = time.perf_counter()
         for count, (_, payload) in enumerate(
-            messages.encode_samples(data.rows(slice(split * 200, None)))
+            sensors.imu_messages(data.rows(slice(split * 200, None)))
         ):
             time.sleep(max(0.0, began + count / 200.0 - time.perf_counter()))
             if count % 200 == 199:
@@ -186,7 +186,7 @@ def _load_and_delay() -> list[list[object]]:
                     1.0,
                 )
             sent[payload[4:12]] = time.perf_counter()
-            rig.node._out[messages.IMU].publish(payload)
+            rig.node.outputs[messages.IMU].publish(payload)
         span = time.perf_counter() - began
         used = {
             name: (_cpu_seconds(process) - before[name]) / span

@@ -1,5 +1,7 @@
 """Starts coarse and fine alignment, and plays a recording into them if one is given."""
 
+import math
+import posixpath
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +10,17 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
-from marine_align import Settings
-from marine_align.formats import settings_file
+from marine_align import MarineAlignError, Settings
+from marine_align.formats import settings_file, streams
+from marine_align.formats.bags.files import is_bag
+from marine_align.formats.tables.table import ImuTable
 
 ARGUMENTS = {
     "params_file": ("", "Settings, as in config/marine_align.yaml."),
     "imu_topic": ("", "The IMU's topic, or the recording's; empty is imu/data_raw."),
     "fix_topic": ("", "The fixes' topic, or the recording's; empty is fix."),
     "velocity_topic": ("", "The log's topic, or the recording's; empty is alignment/velocity."),
+    "output_topic": ("", "Where the attitude goes, if a driver has taken imu/data."),
     "coarse_method": ("", "Overrides coarse.method."),
     "fine_method": ("", "Overrides fine.method."),
     "latitude": ("", "Overrides position.latitude, in degrees north."),
@@ -23,9 +28,16 @@ ARGUMENTS = {
     "use_sim_time": ("", "true or false; empty is true with a bag."),
     "autostart": ("", "false leaves the nodes unconfigured, for a lifecycle manager."),
     "bag": ("", "A recording to play into the nodes: anything that marine-align replay reads."),
-    "bag_rate": ("1.0", "How many times faster than real time to play it."),
+    "bag_rate": ("1.0", "How many times faster than real time; 0 is as fast as the nodes can."),
     "bag_fixes": ("", "A file of fixes to play with it, as for --fixes."),
     "bag_velocity": ("", "A file of a log's readings to play with it, as for --velocity."),
+    "bag_columns": ("", "Those tables' columns, as for --columns; a semicolon parts two lists."),
+}
+TOPICS = {
+    "imu_topic": "imu/data_raw",
+    "fix_topic": "fix",
+    "velocity_topic": "alignment/velocity",
+    "output_topic": streams.IMU,
 }
 SETTINGS = {
     "coarse_method": "coarse.method",
@@ -44,6 +56,9 @@ def parameters_from(given: dict[str, str]) -> dict[str, Any]:
         if given[key]
     )
     Settings.of(settings_file.only_settings(values))
+    if given["bag"] and (table := Path(given["bag"]).expanduser()).is_file() and not is_bag(table):
+        lists = given["bag_columns"].split(";")
+        values |= ImuTable(table, given["imu_topic"] or None, lists, values).units
 
     parameters: dict[str, Any] = {}
     for name, value in settings_file.only_settings(values).items():
@@ -62,17 +77,32 @@ def parameters_from(given: dict[str, str]) -> dict[str, Any]:
     return {name: value for name, value in parameters.items() if value not in ([], ())}
 
 
+def remappings_from(given: dict[str, str]) -> list[tuple[str, str]]:
+    topics = {ours: given[key] or ours for key, ours in TOPICS.items()}
+    source, output = (
+        posixpath.join("/", given["namespace"].strip("/"), topics[ours])
+        for ours in ("imu/data_raw", streams.IMU)
+    )
+    if source == output:
+        raise MarineAlignError(streams.feeds_itself(source, streams.IMU))
+    return [(ours, theirs) for ours, theirs in topics.items() if theirs != ours]
+
+
+def rate_from(text: str) -> float:
+    try:
+        if (rate := float(text.replace(",", "."))) >= 0.0:
+            return rate if rate < math.inf else 0.0
+    except ValueError:
+        pass
+    raise MarineAlignError(f"bag_rate must be a number, or 0 for as fast as possible, not {text!r}")
+
+
 def nodes(context: Any) -> list[Any]:
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
-    topics = (
-        ("imu/data_raw", given["imu_topic"]),
-        ("fix", given["fix_topic"]),
-        ("alignment/velocity", given["velocity_topic"]),
-    )
     common = {
         "package": "marine_align",
         "namespace": given["namespace"],
-        "remappings": [(ours, theirs) for ours, theirs in topics if theirs],
+        "remappings": remappings_from(given),
         "output": "screen",
     }
     # The nodes activate themselves: transitions sent from here would race their start-up.
@@ -91,11 +121,12 @@ def nodes(context: Any) -> list[Any]:
                 "velocity_topic",
                 "bag_fixes",
                 "bag_velocity",
+                "bag_columns",
             )
             if given[name]
         }
         playing["velocity_reference"] = parameters[0].get("velocity.reference", "ground")
-        parameters = [playing | {"rate": float(given["bag_rate"])}]
+        parameters = [playing | {"rate": rate_from(given["bag_rate"])}]
         actions.append(
             Node(
                 executable="play_recording", parameters=parameters, on_exit=stop_if_failed, **common

@@ -43,7 +43,7 @@ class Aligner:
         hurry = not self.verdict.within_limits
         self.filters.step(epoch, hurry)
         self._succeed(epoch, hurry)
-        if (evidence := self.filters.evidence) is None or (hurry and self.filters.witness.late):
+        if (evidence := self.filters.evidence) is None:
             return
 
         estimate, witness = self.filters.estimate, self.filters.witness.estimate
@@ -58,6 +58,9 @@ class Aligner:
         else:
             self.verdict.update(epoch, estimate, witness, self.context.sensor)
             self.verdict.review_method(epoch, evidence)
+
+    def work_ahead(self) -> bool:
+        return any(one.witness.work_ahead() for one in (self.filters, self._successor) if one)
 
     def _start(self, seed: Estimate, context: Context, epochs: int = 0) -> Running:
         """From the oldest epoch that is kept, or from the last so many."""

@@ -1,7 +1,7 @@
 """Drives intake and aligner, and starts again when it must. The shells use this, and only this."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ from marine_align.inertial import Array, Epoch, Estimate, frames
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
-from marine_align.intake.readings import Readings
+from marine_align.intake.foresight import Foresight, Supply
+from marine_align.intake.readings import Readings, Timing
 from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
 from marine_align.navigation.reckoner import Reckoner, Start
@@ -42,34 +43,49 @@ class Insight(NamedTuple):
     shift: float  # by which the epochs' stamps are ahead of the samples'
 
 
+def new_intake(settings: Settings) -> Intake:
+    return Intake(
+        settings, {name: Readings(aid.usable, aid.most) for name, aid in INSTRUMENTS.items()}
+    )
+
+
 class Engine:
     def __init__(self, settings: Settings, awaits_seed: bool = False, attempt: int = 0) -> None:
         """`coarse/seeding.py` says when an attempt `awaits_seed`."""
         self.settings, self.attempt = settings, attempt
         self._stream = Findings()  # about the data as it comes; they outlast an attempt
-        readings = {name: Readings(aid.usable, aid.most) for name, aid in INSTRUMENTS.items()}
-        self._intake = Intake(settings, readings, self._stream.set)
+        self.supply, self._in_doubt = Supply(new_intake(settings)), False
         self._aligner = Aligner(settings, Seeding(settings, awaits_seed), Context.of(settings))
         self._first_aligned: float | None = None
+        self._last_piece: Piece | None = None  # that held epochs
         self._reckoner = Reckoner(np.array(settings.output.point_m), Start())
         self._given, self._tree = settings, from_tf.Tree()
         self._frames: dict[str, str] = {}
 
-    def feed(self, block: Block) -> Iterator[Piece]:
+    def feed(self, block: Block, foresight: Foresight | None = None) -> Iterator[Piece]:
         """Take in a block, pausing wherever the estimate may have changed."""
         if self.settings.frames.from_tf:
             self._install(block)
-        for piece in self._intake.feed(block):
+        for piece in self.supply.pieces(block, foresight):
+            self._in_doubt = piece.in_doubt
+            for report in piece.reports:
+                self._stream.set(*report)
             if piece.restarted:
                 self._next_attempt()
             elif piece.epochs:
                 self._aligner.checks.note_rates(piece.rates)
-                self._step(piece.epochs)
+                self._last_piece = piece
+                self._step(piece.epochs, piece)
             yield piece
 
     def take(self, block: Block) -> None:
         for _ in self.feed(block):
             pass
+
+    def work_ahead(self) -> bool:
+        """Do a piece of what the next epoch would else wait for; False if there is none left.
+        It never changes an answer."""
+        return self._aligner.work_ahead()
 
     def offer(self, seed: Attitude) -> None:
         """A seed from outside. The epochs are taken again, so it does not matter how late it comes."""
@@ -80,8 +96,8 @@ class Engine:
                 self.settings, seeding, replace(before.context, heard=frozenset())
             )
             self._aligner.checks.rates = before.checks.rates
-            if before.history:
-                self._step(list(before.history))
+            if before.history and self._last_piece:
+                self._step(list(before.history), self._last_piece)
 
     def restart(self) -> None:
         """Forget the samples and the findings so far, and align anew."""
@@ -97,7 +113,7 @@ class Engine:
 
     @property
     def aligned(self) -> bool:
-        sound = self._aligner.verdict.within_limits and not self._intake.in_doubt
+        sound = self._aligner.verdict.within_limits and not self._in_doubt
         sound = sound and not self._aligner.checks.in_doubt
         return sound and not any(finding.blocks for finding in self.findings)
 
@@ -175,6 +191,10 @@ class Engine:
                 place = self._reckoner.at(aligner.history, pending, attitudes, now, aligner.context)
         return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
 
+    @property
+    def _intake(self) -> Intake:
+        return self.supply.intake
+
     def _install(self, block: Block) -> None:
         """Fill in the mounts and arms from the static transforms, as their frames become known."""
         sensors = (
@@ -212,7 +232,7 @@ class Engine:
             self._intake.restart()
             self._next_attempt()
 
-    def _step(self, epochs: list[Epoch]) -> None:
+    def _step(self, epochs: list[Epoch], piece: Piece) -> None:
         stamp, aligner = epochs[-1].stamp, self._aligner
         try:
             with np.errstate(all="raise", under="ignore"):
@@ -230,7 +250,7 @@ class Engine:
             )
             self._stream.set("filter_failed", message, stamp)
             again = True
-        self._review_clocks(stamp)
+        self._review_clocks(piece.timings, stamp)
         if fault := self._aligner.checks.imu_fault:
             message = (
                 f"{fault}, so alignment started again. Check the IMU, its mounting and its link."
@@ -242,16 +262,19 @@ class Engine:
         elif self.aligned:
             if self._aligner.history[-1].time > _CLEARED_S:
                 self._stream.set("imu_fault", None, stamp)
-            self._first_aligned = self._first_aligned or self._intake.since_first(stamp)
+            # An epoch is used a second after its end.
+            first = stamp if piece.first_stamp is None else piece.first_stamp
+            self._first_aligned = self._first_aligned or stamp + 1.0 - first
 
-    def _review_clocks(self, stamp: float) -> None:
+    def _review_clocks(self, timings: Mapping[str, Timing], stamp: float) -> None:
         aligner = self._aligner
-        for name, readings in self._intake.readings.items():
+        for name, aid in INSTRUMENTS.items():
+            timing, message = timings[name], None
             if name in aligner.checks.retime:
-                readings.retime(aligner.checks.retime.pop(name))
-            aid, message, lost = INSTRUMENTS[name], None, readings.misses >= 10
-            if lost or readings.offset:
-                offset = readings.missed_by if lost else readings.offset
+                self._intake.readings[name].retime(aligner.checks.retime.pop(name))
+                timing = self._intake.readings[name].timing
+            offset, lost = timing
+            if lost or offset:
                 message = (
                     f"The {aid.noun} are stamped {offset:+.{0 if lost else 1}f} s from the IMU's time, "
                     f"{'so none can be used' if lost else 'which is allowed for'}. Stamp both on one clock."

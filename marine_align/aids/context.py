@@ -1,5 +1,6 @@
 """What a method is told beside the epochs."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -73,9 +74,8 @@ class Context:
         self, epochs: Sequence[Epoch], guess: float | None = None
     ) -> earth.Position | None:
         """Where these epochs begin: by their first fixes, the settings or a guessed latitude."""
-        fixes = np.array(
-            [e.readings[_LOCATING][-1, 1:4] for e in epochs if _LOCATING in e.readings][:5]
-        )
+        located = (e.readings[_LOCATING][-1, 1:4] for e in epochs if _LOCATING in e.readings)
+        fixes = np.array(list(itertools.islice(located, 5)))
         height = self.height or 0.0
         if len(fixes):
             # A median of real fixes: proof against one wild fix and against the date line.

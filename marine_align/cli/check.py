@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
         print(f"  ! {finding.code}: {finding.message}")
     if mends:
         print(f"With {', '.join(mends)} set as below: {summary.verdict(last.result)}")
-    settings = Settings.of(values | mends)
+    settings = last.settings
     print("", summary.table(_facts(last, settings)), "", sep="\n")
     if allan := last.allan_deviation():
         print(

@@ -20,17 +20,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     given = shared.given_settings(options)
-    settings = Settings.of(given)
+    selection, timeline = shared.selection(options, reference=True), Timeline()
+    recording, settings = open_recording(options.input, selection, Settings.of(given))
+    given |= recording.source.units
     choices = {f"fine {name}": {"fine.method": name} for name in fine.METHODS if name != "none"}
     choices |= {
         f"coarse {name}": {"coarse.method": name, "fine.method": "none"} for name in coarse.METHODS
     }
     engines = {label: Engine(Settings.of(given | choice)) for label, choice in choices.items()}
-    recording, timeline = (
-        open_recording(options.input, shared.selection(options, reference=True), settings),
-        Timeline(),
-    )
-    for block in with_progress(recording, options.input):
+    for block in with_progress(recording.blocks_with_aids_ahead(), recording, options.input):
         timeline.add_surroundings(block)
         for engine in engines.values():
             engine.take(block)

@@ -40,7 +40,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fix-topic",
         metavar="T",
-        help="needed if it has several NavSatFix topics; none leaves them out",
+        help="needed if it has several topics of fixes; none leaves them out",
     )
     parser.add_argument(
         "--reference-topic",
@@ -51,7 +51,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         "--fixes",
         type=Path,
         metavar="CSV",
-        help="fixes, with the header t,latitude,longitude,altitude",
+        help="fixes, with the header t,latitude,longitude,altitude; or a receiver's NMEA log",
     )
     parser.add_argument(
         "--velocity", type=Path, metavar="CSV", help="a log's readings, with the header t,vx,vy,vz"
@@ -59,9 +59,26 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--velocity-topic", metavar="T", help="the log's topic; none is used unless it is named"
     )
+    parser.add_argument(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="LIST",
+        help="names a table's columns in order, as in t[ms],-,gx[deg/s],gy,gz,ax,ay,az; - skips "
+        "one. Give it again for --fixes or --velocity",
+    )
     parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
     parser.add_argument(
         "--duration", type=seconds, default=math.inf, metavar="S", help="seconds to use"
+    )
+
+
+def add_storage_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--storage",
+        choices=("mcap", "sqlite3"),
+        default="mcap",
+        help="of the bag that is written; Humble plays only sqlite3 as installed",
     )
 
 
@@ -83,6 +100,8 @@ def selection(options: argparse.Namespace, reference: bool = False) -> Selection
         reference=reference,
         velocity=options.velocity,
         velocity_topic=options.velocity_topic,
+        columns=options.columns,
+        units={n: unit for n, unit in given_settings(options).items() if n.endswith("_unit")},
     )
 
 

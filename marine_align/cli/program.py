@@ -29,7 +29,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.add_options(command)
         command.set_defaults(run=module.run)
-    options = parser.parse_args(arguments)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    while "--columns" in words[:-1]:  # argparse would take a list that begins with - for an option
+        at = words.index("--columns")
+        words[at : at + 2] = [f"--columns={words[at + 1]}"]
+    options = parser.parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

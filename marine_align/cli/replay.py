@@ -47,6 +47,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="write our topics as a rosbag2; one inside DIR per input if there are several",
     )
+    shared.add_storage_option(parser)
     parser.add_argument(
         "--report", type=Path, metavar="FILE.html", help="write a report that opens offline"
     )
@@ -129,7 +130,11 @@ def _replay_one(
             bag /= f"{number + 1}_{Path(name).resolve().name.partition('.')[0]}"
         selection = shared.selection(options, reference=bool(options.report))
         table = parts / str(number) if options.csv else None
-        wanted = Wanted(bool(options.report), table, options.csv_rate, bag, options.smooth)
-        return replay(name, selection, settings, wanted, progress=options.jobs == 1)
+        wanted = Wanted(
+            bool(options.report), table, options.csv_rate, bag, options.smooth, options.storage
+        )
+        return replay(
+            name, selection, settings, wanted, options.jobs == 1, len(options.inputs) == 1
+        )
     except shared.EXPECTED as error:
         return error

@@ -37,7 +37,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="a real vessel's motion instead of the scenario's, with the header "
         "t,latitude,longitude,heading_deg,pitch_deg,roll_deg,heave_m",
     )
-    parser.add_argument("--storage", choices=("mcap", "sqlite3"), default="mcap")
+    shared.add_storage_option(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> int:
     atomic.check_target(options.output, [], folder=True)
     trial = Trial(scenario, options.seed)
     with atomic.writing(options.output) as draft:
-        with writer.bag_at(draft, options.storage.upper()) as bag:
+        with writer.bag_at(draft, options.storage) as bag:
             for block in trial.blocks(truth=True):
                 bag.write_sensors(block)
         (draft / SETTINGS_FILE).write_text(settings_file.dump(scenario.settings()))

@@ -6,20 +6,24 @@ import numpy as np
 
 from marine_align.inertial import Array
 
-_BEGIN = b"\0\1\0\0"
-ONE_OF_A_LIST = _BEGIN + b"\1\0\0\0"
+BEGIN = b"\0\1\0\0"
 
 
 def padded(data: bytes, size: int) -> bytes:
-    return data + bytes(-(len(data) - len(_BEGIN)) % size)
+    return data + bytes(-(len(data) - len(BEGIN)) % size)
+
+
+def count(data: bytes, length: int) -> bytes:
+    """What a string or a list begins with."""
+    return padded(data, 4) + length.to_bytes(4, "little")
 
 
 def text(data: bytes, value: str) -> bytes:
     letters = value.encode() + b"\0"
-    return padded(data, 4) + len(letters).to_bytes(4, "little") + letters
+    return count(data, len(letters)) + letters
 
 
-def header(nanoseconds: int, frame_id: str, data: bytes = _BEGIN) -> bytes:
+def header(nanoseconds: int, frame_id: str, data: bytes = BEGIN) -> bytes:
     sec, nanosec = divmod(nanoseconds, 10**9)
     return text(
         data + (sec % 2**32).to_bytes(4, "little") + nanosec.to_bytes(4, "little"), frame_id

@@ -21,13 +21,14 @@ REFERENCES = {
     "nav_msgs/msg/Odometry": "pose.pose.orientation",
     IMU: "orientation",
 }
+GPS_FIXES = ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix")
 TF = "tf2_msgs/msg/TFMessage"
 TWIST, DVL = "geometry_msgs/msg/TwistWithCovarianceStamped", "marine_acoustic_msgs/msg/Dvl"
 VELOCITIES = (TWIST, "geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry", DVL)
 _NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not have
 _BOTTOM_TRACK, _WATER_TRACK = 1, 2
 _NO_FIX = -1
-_IMU_DOUBLES = 37
+IMU_DOUBLES = 37
 
 # Turns the bytes of a named type into a message, or raises.
 Deserialize = Callable[[bytes, str], Any]
@@ -54,7 +55,9 @@ class Decoder:
         self._unwanted_track = _BOTTOM_TRACK if water else _WATER_TRACK
         self._deserialize, self._cdr = deserialize, is_cdr
 
-    def block(self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None) -> Block:
+    def block(
+        self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None, fix_kind: str = FIX
+    ) -> Block:
         table = (imu_in_bulk(imu) if self._cdr else None) or self.imu_one_by_one(imu)
         block = Block(
             seconds(table.nanoseconds),
@@ -65,11 +68,18 @@ class Decoder:
         block.nanoseconds, block.frame_id = table.nanoseconds, table.frame_id
         if fixes and fixes.payloads:
             rows = [
-                _fix_row(stamp, fix)
-                for stamp, fix in self._each(fixes, FIX)
-                if fix.status.status != _NO_FIX
+                (
+                    stamp,
+                    m.latitude,
+                    m.longitude,
+                    m.altitude,
+                    m.status.status,
+                    *m.position_covariance[::4],
+                    m.position_covariance_type,
+                )
+                for stamp, m in self._each(fixes, fix_kind)
             ]
-            block.fixes = np.array(rows).reshape(-1, 6)
+            block.fixes = fix_rows(np.array(rows, float).reshape(-1, 9))
             self._note(block, "fixes", fixes)
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
@@ -124,10 +134,8 @@ class Decoder:
             v = getattr(message.twist, "twist", message.twist).linear
             variances = getattr(message.twist, "covariance", np.zeros(36))[0:15:7]
             rows.append((stamp, v.x, v.y, v.z, *variances))
-        table = np.array(rows, float).reshape(-1, 7)
-        table[:, 1:4][table[:, 4:] >= _NOT_MEASURED] = np.nan
-        self.velocities += len(table)
-        return table[:, :4]
+        self.velocities += len(rows)
+        return velocity_rows(np.array(rows, float).reshape(-1, 7))
 
     def _dvl_rows(self, raw: Raw) -> list[tuple[float, ...]]:
         """By its first fields alone, so that it needs no definition: the header, the mode and
@@ -152,6 +160,10 @@ class Decoder:
     def reference(self, raw: Raw, kind: str) -> Array:
         rows = []
         for stamp, q in self._each(raw, kind):
+            stated = getattr(getattr(q, "pose", q), "covariance", None)
+            stated = getattr(q, "orientation_covariance", stated)
+            if stated is not None and stated[0] == -1.0:  # REP 145's mark for no attitude
+                continue
             for name in REFERENCES[kind].split("."):
                 q = getattr(q, name)
             if 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1:
@@ -193,7 +205,7 @@ def imu_in_bulk(raw: Raw) -> ImuTable | None:
         return None
     name_end = 16 + int.from_bytes(first[12:16], "little")
     doubles = 4 + (name_end - 4 + 7) // 8 * 8
-    size = doubles + 8 * _IMU_DOUBLES
+    size = doubles + 8 * IMU_DOUBLES
     if (
         set(map(len, payloads)) != {size}
         or name_end == 16
@@ -228,20 +240,12 @@ def encode_imu(nanoseconds: int, frame_id: str, doubles: Sequence[float] | Array
     return cdr.doubles(cdr.header(nanoseconds, frame_id), doubles)
 
 
-def encode_samples(block: Block) -> list[tuple[int, bytes]]:
-    """A block's samples as a driver's Imu messages, each with its stamp."""
-    doubles = np.zeros((len(block.stamps), _IMU_DOUBLES))
-    doubles[:, 3:5] = 1.0, -1.0  # REP 145: no orientation
-    doubles[:, 13:16], doubles[:, 25:28] = block.gyro, block.accel
-    stamps = (
-        block.nanoseconds.tolist()
-        if block.nanoseconds is not None
-        else map(nanoseconds_of, block.stamps.tolist())
-    )
-    return [
-        (stamp, encode_imu(stamp, block.frame_id, row))
-        for stamp, row in zip(stamps, doubles, strict=True)
-    ]
+def encode_fix(
+    header: bytes, service: int, position: Sequence[float], covariance: Array, kind: int
+) -> bytes:
+    """A NavSatFix with the status "fix"."""
+    head = cdr.padded(header + b"\0", 2) + service.to_bytes(2, "little")
+    return cdr.doubles(head, np.append(position, covariance)) + bytes([kind])
 
 
 def nanoseconds_of(stamp: float) -> int:
@@ -258,17 +262,17 @@ def _nanoseconds(message: Any) -> int:
     return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
 
 
-def _fix_row(stamp: float, fix: Any) -> tuple[float, ...]:
-    east, north, up = (
-        float(fix.position_covariance[k]) if fix.position_covariance_type else 0.0
-        for k in (0, 4, 8)
-    )
-    level = math.sqrt(max(east, north)) if east > 0.0 and north > 0.0 else 0.0
-    return (
-        stamp,
-        fix.latitude,
-        fix.longitude,
-        fix.altitude,
-        level,
-        math.sqrt(up) if up > 0.0 else 0.0,
+def fix_rows(table: Array) -> Array:
+    """From rows of stamp, position, status, the three variances and the covariance's type."""
+    table = table[table[:, 4] != _NO_FIX]
+    stated = (table[:, 5:8] > 0.0) & (table[:, 8:] != 0.0)
+    sigmas = np.sqrt(np.where(stated, table[:, 5:8], 0.0))
+    level = np.where(stated[:, :2].all(1), sigmas[:, :2].max(1, initial=0.0), 0.0)
+    return np.column_stack([table[:, :4], level, sigmas[:, 2]])
+
+
+def velocity_rows(table: Array) -> Array:
+    """From rows of stamp, velocity and its three variances."""
+    return np.column_stack(
+        [table[:, 0], np.where(table[:, 4:] >= _NOT_MEASURED, np.nan, table[:, 1:4])]
     )

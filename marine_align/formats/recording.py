@@ -1,17 +1,17 @@
 """Recordings in, as blocks. Inputs are only ever opened for reading."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats.bags import bag
+from marine_align.formats.bags import bag, files
 from marine_align.formats.messages import Deserialize
-from marine_align.formats.tables import table
+from marine_align.formats.tables import columns, header, sides, table
 from marine_align.intake.samples import Block
 
 _AHEAD_S, _MOST_HELD = 32.0, 200
@@ -38,11 +38,17 @@ class Selection:
     velocity_topic: str | None = None
     through_water: bool = False
     transforms: bool = False
+    columns: Sequence[str] = ()  # the lists given as --columns
+    units: Mapping[str, str] = field(default_factory=dict)  # the unit settings that were given
 
 
 class Source(Protocol):
     damage: list[str]  # what is wrong with the file, as far as it has been read
     reference_topic: str | None
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The unit settings that its headings state."""
 
     @property
     def velocity_topics(self) -> Sequence[str]: ...
@@ -53,23 +59,48 @@ class Source(Protocol):
     def blocks(self) -> Iterator[Block]: ...
 
 
+def _check_columns(selection: Selection, is_bag: bool) -> None:
+    tables = (
+        (columns.IMU, not is_bag),
+        (columns.FIXES, selection.fixes),
+        (columns.VELOCITY, selection.velocity),
+    )
+    for names in selection.columns:
+        if not any(there and header.names_for([names], fields) for fields, there in tables):
+            raise MarineAlignError(
+                f"--columns {names:.80} fits no table that was given; it names t,gx,gy,gz,ax,ay,az "
+                "of a CSV input, t,latitude,longitude,altitude of --fixes, or t,vx,vy,vz of --velocity"
+            )
+
+
+class State(NamedTuple):
+    """What reading has shown so far."""
+
+    progress: float
+    damage: list[str]
+    reference_topic: str | None
+
+
 class Recording:
     def __init__(
         self, path: Path, selection: Selection, deserialize: Deserialize | None = None
     ) -> None:
         self._path, self._selection = path, selection
+        self._told: State | None = None
         if not path.exists():
             raise MarineAlignError(f"{path} does not exist")
-        self._sides: dict[str, table.SideTable] = {
-            name: kind(file)
-            for name, kind, file in (
-                ("fixes", table.FixTable, selection.fixes),
-                ("velocity", table.VelocityTable, selection.velocity),
+        is_bag = files.is_bag(path)
+        _check_columns(selection, is_bag)
+        self._sides = {
+            name: read(file, selection.columns)
+            for name, read, file in (
+                ("fixes", sides.fixes, selection.fixes),
+                ("velocity", sides.velocity, selection.velocity),
             )
             if file
         }
         self.source: Source
-        if bag.is_bag(path):
+        if is_bag:
             fix_topic = "none" if selection.fixes else selection.fix_topic
             topics = bag.Wanted(
                 selection.imu_topic,
@@ -85,12 +116,24 @@ class Recording:
         elif selection.velocity_topic and not selection.velocity:
             raise MarineAlignError(f"{path} is no bag, so give the log with --velocity FILE")
         else:
-            self.source = table.ImuTable(path, selection.imu_topic)
+            self.source = table.ImuTable(
+                path, selection.imu_topic, selection.columns, selection.units
+            )
+
+    @property
+    def state(self) -> State:
+        beside = (damage for side in self._sides.values() for damage in side.damage)
+        damage = list(dict.fromkeys([*self.source.damage, *beside]))
+        return self._told or State(self.source.progress, damage, self.source.reference_topic)
+
+    @state.setter
+    def state(self, state: State) -> None:
+        """From a copy that does the reading in another process."""
+        self._told = state
 
     @property
     def damage(self) -> list[str]:
-        sides = (damage for side in self._sides.values() for damage in side.damage)
-        return list(dict.fromkeys([*self.source.damage, *sides]))
+        return self.state.damage
 
     def blocks_with_aids_ahead(self) -> Iterator[Block]:
         """Each aid's readings come early, so that they can be used if their clock is ahead."""

@@ -1,6 +1,5 @@
 """Settings as YAML in ROS parameter format, and as NAME=VALUE."""
 
-import codecs
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import yaml
 
 from marine_align.errors import MarineAlignError
+from marine_align.formats import encodings
 from marine_align.settings import Settings
 from marine_align.settings.schema import SPECS, spec_of
 
@@ -18,17 +18,6 @@ NODE_PARAMETERS = ("autostart", "use_sim_time", "start_type_description_service"
 LARGEST_FILE = 256 * 1024
 DEEPEST = 12
 _MOST_VALUES = 20_000
-
-
-def encoding_of(head: bytes) -> str:
-    """By the byte-order mark, or by the zeros in UTF-16 that has none."""
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if len(head) >= 4 and head[:4].count(0) == 2 and head[0:1] != head[1:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 class _Loader(yaml.BaseLoader):
@@ -65,7 +54,7 @@ def read(path: Path, namespace: str | None = None) -> dict[str, Any]:
                 f"it is over {LARGEST_FILE // 1024} KiB, so it is no settings file"
             )
         document = _parse(
-            data.decode(encoding_of(data), "replace").replace("\xa0", " ").rstrip("\x1a\0")
+            encodings.decoder(data).decode(data, True).replace("\xa0", " ").rstrip("\x1a\0")
         )
         if document and not isinstance(document, dict):
             raise MarineAlignError("it must hold `name: value` lines; see config/marine_align.yaml")

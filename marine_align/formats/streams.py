@@ -28,6 +28,14 @@ TYPES = {
 }
 
 
+def feeds_itself(name: str, topic: str) -> str:
+    remedy = "output_topic:=imu/aligned" if topic == IMU else f"a remapping of {topic}"
+    return (
+        f"{name} is both an input and our output {topic}, so the node would feed itself; "
+        f"give the output another name, with {remedy}"
+    )
+
+
 class Pace:
     """Picks samples by their stamps, so that playback speed does not matter."""
 
@@ -85,15 +93,13 @@ def encoded(
             numbers = np.concatenate([pose, where.ravel(), *twist, how.ravel()])
             yield ODOMETRY, stamp, cdr.doubles(cdr.text(cdr.header(stamp, world), vessel), numbers)
         if TF in topics:
-            head = cdr.header(stamp, world, cdr.ONE_OF_A_LIST)
+            head = cdr.header(stamp, world, cdr.count(cdr.BEGIN, 1))
             yield TF, stamp, cdr.doubles(cdr.text(head, vessel), pose)
         if HEAVE in topics:
             yield HEAVE, stamp, cdr.doubles(cdr.header(stamp, world), [0.0, 0.0, place.heave[k]])
         if FIX in topics and not np.isnan(place.positions[k, 1]):
             latitude, longitude, height = place.positions[k].tolist()
-            numbers = np.append(
-                [math.degrees(latitude), math.degrees(longitude), height], place.position_covariance
-            )
-            # The status is "fix", of no satellite service, and the covariance is "known".
-            head = cdr.padded(cdr.header(stamp, vessel) + b"\0", 2) + b"\0\0"
-            yield FIX, stamp, cdr.doubles(head, numbers) + b"\3"
+            position = [math.degrees(latitude), math.degrees(longitude), height]
+            # Of no satellite service, and with a covariance that is "known".
+            head = cdr.header(stamp, vessel)
+            yield FIX, stamp, messages.encode_fix(head, 0, position, place.position_covariance, 3)

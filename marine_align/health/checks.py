@@ -21,6 +21,8 @@ _SUSPECT_REVIEWS = (*_GYRO_REVIEWS, *range(60, 301, 30))
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 _SLOW_REVIEW_EPOCHS = 60
 _PATIENCE = 160  # epochs for which a symptom waits for its cause
+_PROVEN_SIGMA, _PROVEN_SURPRISE = np.radians(1.0), 10.0
+_GRADUAL = ("drift", "swerve", "bend", "scatter")
 _CLOCK_SPAN = 240  # epochs
 _ELSEWHERE_M = 50e3
 _ROUNDING_SAMPLES = 3000
@@ -39,6 +41,7 @@ class Checks:
         self._aside: dict[str, float] = {}
         self._imu = settings.imu
         self._count = self._undecided_until = 0
+        self._proven = False  # whether the IMU has been seen to find north
         self._gravity: Finding | None = None
         self._gyros: Finding | None = None
         self.rates: list[Array] | None = []
@@ -133,6 +136,11 @@ class Checks:
             evidence, estimate, history, context, bool(sudden or any(complaints[1:]))
         ):
             return None
+        self._proven |= (
+            estimate.heading_sigma < _PROVEN_SIGMA
+            and evidence.surprise < _PROVEN_SURPRISE
+            and not evidence.suspicions
+        )
         self._review_instruments(evidence)
         if (sudden or complaints[1]) and not self._suspected:
             # A mistake in the driver is named before its symptom.
@@ -158,11 +166,17 @@ class Checks:
 
     def _review_instruments(self, evidence: Evidence) -> None:
         told = {one.culprit: one for one in evidence.suspicions if one.told}
+        # An IMU that is wrong from the start parts from a good instrument too. Its own checks go first.
+        early = not self._proven and self._count < _PATIENCE
+        held = [
+            name for name, one in told.items() if early and name != IMU and one.kind in _GRADUAL
+        ]
+        told = {name: one for name, one in told.items() if name not in held}
         for name, aid in INSTRUMENTS.items():
             alone = not set(evidence.instruments) - {name}
             finding = blame.of_instrument(told[name], alone, self._began) if name in told else None
             self._replace(aid.codes[:1], finding, told[name].stamp if finding else 0.0)
-        self.in_doubt = any(one.rival for one in evidence.suspicions)
+        self.in_doubt = bool(held) or any(one.rival for one in evidence.suspicions)
         self.start_again |= any(one.start_again for one in evidence.suspicions)
 
     def _review_clocks(

@@ -133,6 +133,11 @@ KINDS = {
         "A running node has heard no IMU sample for a second.",
         "Check the driver and the topic.",
     ),
+    "node_behind": Kind(
+        True,
+        "A running node takes over a second to get to a sample. It is aligned again once it has caught up.",
+        "Lower the computer's load or `output.rate_hz`, or play the bag more slowly.",
+    ),
     "fix_clock": Kind(
         False,
         "The fixes' stamps are off the IMU's clock. A steady offset is named and allowed for. Fixes that still "

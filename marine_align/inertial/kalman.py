@@ -100,8 +100,9 @@ class Bank:
     def shear(self, targets: slice, sources: slice, matrix: Array) -> None:
         """A change of variables: `targets` gain `matrix` times `sources`."""
         self.states[:, targets] += self.states[:, sources] @ matrix.T
-        self.covariances[:, targets] += matrix @ self.covariances[:, sources]
-        self.covariances[:, :, targets] += self.covariances[:, :, sources] @ matrix.T
+        rows = self.covariances[:, targets] + matrix @ self.covariances[:, sources]
+        rows[:, :, targets] += rows[:, :, sources] @ matrix.T
+        self.covariances[:, targets], self.covariances[:, :, targets] = rows, transposed(rows)
 
     def fork(
         self,

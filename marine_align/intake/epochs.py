@@ -1,7 +1,7 @@
 """The one way in for the nodes and the command line: raw samples to epochs."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +11,13 @@ from marine_align.inertial.strapdown import Epoch, Strapdown
 from marine_align.intake import jumps
 from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
-from marine_align.intake.readings import Readings
+from marine_align.intake.readings import Readings, Timing
 from marine_align.intake.samples import Block
 from marine_align.settings import Settings
 
 _LONGEST_STEP_BACK = 1.0
 # Raises the finding of a code with a message and a stamp, or with no message withdraws it.
-Report = Callable[[str, str | None, float | None], None]
+Report = tuple[str, str | None, float | None]
 
 
 class Piece(NamedTuple):
@@ -28,6 +28,10 @@ class Piece(NamedTuple):
     rows: slice  # the rows that are now the newest pending samples
     stamps: Array  # the times that those rows go by
     rates: Array  # raw, from about the time of the epochs
+    reports: list[Report]
+    in_doubt: bool  # whether the newest stamps are wild, and the next must tell what that means
+    first_stamp: float | None
+    timings: dict[str, Timing]  # by aid
 
 
 class Pending(NamedTuple):
@@ -46,10 +50,9 @@ class Pending(NamedTuple):
 
 
 class Intake:
-    def __init__(
-        self, settings: Settings, readings: Mapping[str, Readings], report: Report
-    ) -> None:
-        self.readings, self._report = readings, report
+    def __init__(self, settings: Settings, readings: Mapping[str, Readings]) -> None:
+        self.readings = readings
+        self._reports: list[Report] = []
         self.mounting = Mounting(
             settings.imu.mount_rpy_deg, settings.turntable.joints, settings.turntable.axes
         )
@@ -97,14 +100,27 @@ class Intake:
             if self._suspect is not None:
                 restarted |= self._judge_suspect(float(times[0]) + self.shift)
             count = self._continuous(times + self.shift)
-            arrived = None if arrived is None else arrived[: count or 1]
+            arrived = arrived[: count or 1] if arrived is not None and block.timely else None
             if count:
                 self._add(times[:count] + self.shift, values[row : row + count], arrived)
             elif np.isfinite(times[0]):
                 self._suspect = (float(times[0]) + self.shift, values[row : row + 1], arrived)
             rates = self.run.latest[:, :3] if self.run else values[:0, :3]
             epochs = [] if restarted else epochs
-            yield Piece(restarted, epochs, slice(row, row + count), times[:count], rates)
+            reports, self._reports = self._reports, []
+            yield Piece(
+                restarted,
+                epochs,
+                slice(row, row + count),
+                times[:count],
+                rates,
+                reports,
+                self._suspect is not None or (self.run is not None and self.run.ahead_of_clock),
+                self.first_stamp,
+                {name: readings.timing for name, readings in self.readings.items()}
+                if epochs
+                else {},
+            )
             row += count or 1
 
     def pending(self, back: Array, integrals: bool) -> Pending | None:
@@ -141,14 +157,8 @@ class Intake:
         )
         return copy.copy(self._strapdown).advance(samples, {})
 
-    @property
-    def in_doubt(self) -> bool:
-        """Whether the newest stamps are wild, and the next must tell what that means."""
-        return self._suspect is not None or (self.run is not None and self.run.ahead_of_clock)
-
-    def since_first(self, epoch_stamp: float) -> float:
-        """From the very first sample until that epoch could be used, a second after its end."""
-        return epoch_stamp + 1.0 - (epoch_stamp if self.first_stamp is None else self.first_stamp)
+    def _report(self, code: str, message: str | None, stamp: float | None) -> None:
+        self._reports.append((code, message, stamp))
 
     def _times(self, stamps: Array, arrivals: Array | None) -> Array:
         """The stamps to go by; NaN for a sample that has no usable time."""
@@ -229,10 +239,10 @@ class Intake:
 
     def _lead(self) -> float | None:
         """By how much the time is ahead of the arrivals, if those keep the sensor's pace."""
-        if len(self._leads) < 8 or np.ptp(self._leads[:, 0]) < 0.7:
+        if len(self._leads) < 8 or self._leads[-1, 0] - self._leads[0, 0] < 0.7:
             return None
         # The sample that came soonest tells the most.
-        early, late = (float(half.max()) for half in np.array_split(self._leads[:, 1], 2))
+        early, late = np.maximum.reduceat(self._leads[:, 1], [0, len(self._leads) // 2]).tolist()
         return late if abs(late - early) < 0.1 else None
 
     def _break(self, code: str, message: str) -> None:

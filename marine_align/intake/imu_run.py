@@ -84,7 +84,8 @@ class Run:
     def cut(self) -> list[Samples]:
         """The epochs' worth of samples that are ready. Each waits one more second, which
         tells a lost sample from a late one and lets the fixes of its time arrive."""
-        self._raw = self._raw[_first_deliveries(self._raw)]
+        if not (first := _first_deliveries(self._raw)).all():
+            self._raw = self._raw[first]
         if self.clock is None and self.room <= 0:
             self._lock()
         ready = []

@@ -6,6 +6,7 @@ import statistics
 from collections import deque
 from collections.abc import Callable
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,13 @@ _FAR_AHEAD = 900.0
 _STAMP = itemgetter(0)
 _LAG, _STEADY = 0.7, 0.3  # seconds: what the filter takes as a lag, and how arrivals may scatter
 _STEP_S = 10.0  # within which a step of these stamps counts as that of the IMU's
-_VOTES = 5
+_VOTES, _LOST = 5, 10
 _Run = list[list[float]]
+
+
+class Timing(NamedTuple):
+    offset: float  # of an aid's clock from the IMU's
+    lost: bool  # whether none of its readings can be used; else the offset is allowed for
 
 
 class Readings:
@@ -34,9 +40,14 @@ class Readings:
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=_CAPACITY)
         self._leads: deque[float] = deque(maxlen=_VOTES)
         self._voted_at, self._by_motion = 0.0, False
-        self.offset = 0.0  # of its clock from the IMU's, as measured and allowed for
-        self.misses = 0  # successive readings that no epoch can use
-        self.missed_by = 0.0
+        self._offset = 0.0  # of its clock from the IMU's, as measured and allowed for
+        self._misses = 0  # successive readings that no epoch can use
+        self._missed_by = 0.0
+
+    @property
+    def timing(self) -> Timing:
+        lost = self._misses >= _LOST
+        return Timing(self._missed_by if lost else self._offset, lost)
 
     def add(self, rows: Array, arrivals: Array | None = None) -> None:
         """`arrivals` has rows of stamp and arrival time."""
@@ -46,9 +57,9 @@ class Readings:
             if not math.isfinite(stamp := row[0]):
                 continue
             if self._now is not None and not -0.5 < stamp - self._ahead - self._now < _FAR_AHEAD:
-                self.misses, self.missed_by = (
-                    self.misses + 1,
-                    stamp - self._ahead - self._now + self.offset,
+                self._misses, self._missed_by = (
+                    self._misses + 1,
+                    stamp - self._ahead - self._now + self._offset,
                 )
             if self._last is not None and not -0.5 < stamp - self._last < 1.5:
                 self._jumps.append((self._last, stamp - self._last))
@@ -72,7 +83,10 @@ class Readings:
             if first < last:
                 found = list({row[0]: row for row in run[first:last]}.values())
                 del run[first:last]
-                rows, self.misses = np.array(found[:: -math.ceil(len(found) / self._most)][::-1]), 0
+                rows, self._misses = (
+                    np.array(found[:: -math.ceil(len(found) / self._most)][::-1]),
+                    0,
+                )
                 rows[:, 0] -= self._ahead
                 return rows
         return None
@@ -103,12 +117,12 @@ class Readings:
     def restart(self, shift: float) -> None:
         """The intake's time was `shift` ahead of the IMU's stamps, and is to be those again."""
         self._ahead += shift
-        self._now, self._stepped, self.misses = None, None, 0
+        self._now, self._stepped, self._misses = None, None, 0
         self._leads.clear()
 
     def _retime(self, change: float) -> None:
         self._ahead += change
-        self.offset = 0.0 if abs(self.offset + change) < _LAG else self.offset + change
+        self._offset = 0.0 if abs(self._offset + change) < _LAG else self._offset + change
 
     def _follow_step(self, begin: float) -> None:
         """These stamps may step with the IMU's, or be on a clock of their own."""

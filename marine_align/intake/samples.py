@@ -33,6 +33,7 @@ class Block:
     frame_id: str = "imu_link"
     frames: dict[str, str] = field(default_factory=dict)  # by aid, its frame
     transforms: list[Transform] = field(default_factory=list)  # static ones
+    timely: bool = True  # whether the arrival times are exact enough to judge the stamps by
 
     def take_aids(self, later: "Block") -> None:
         """Move a later block's readings into this one."""

@@ -20,6 +20,7 @@ from marine_align.settings import Settings
 @dataclass
 class Fitness:
     result: Result
+    settings: Settings  # as used
     samples: int = 0
     rate: float | None = None
     jitter: float = 0.0
@@ -48,10 +49,11 @@ class Fitness:
 
 
 def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
-    recording, engine = open_recording(name, selection, settings), Engine(settings)
-    found = Fitness(engine.result(), velocity_topics=recording.source.velocity_topics)
+    recording, settings = open_recording(name, selection, settings)
+    engine = Engine(settings)
+    found = Fitness(engine.result(), settings, velocity_topics=recording.source.velocity_topics)
     means, force, last = array("d"), np.zeros(3), np.empty(0)
-    for block in with_progress(recording, name):
+    for block in with_progress(recording.blocks_with_aids_ahead(), recording, name):
         found.samples += len(block.stamps)
         found.fixes += len(block.fixes)
         found.readings += len(block.velocity)

@@ -1,10 +1,11 @@
 """Plays one recording through the gyrocompass."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
@@ -12,11 +13,15 @@ from marine_align.formats import atomic
 from marine_align.formats.bags import writer
 from marine_align.formats.recording import Recording, Selection
 from marine_align.health.findings import Finding
+from marine_align.intake.foresight import Foresight
 from marine_align.intake.samples import Block
+from marine_align.replay import ahead
 from marine_align.replay.sinks import Live, Sinks, Smoothed
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result
 from marine_align.settings import Settings
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -38,20 +43,29 @@ class Wanted:
     table_rate: float | None = None
     bag: Path | None = None
     smooth: bool = False
+    storage: str = "mcap"
 
 
-def open_recording(name: str, selection: Selection, settings: Settings) -> Recording:
+def open_recording(
+    name: str, selection: Selection, settings: Settings
+) -> tuple[Recording, Settings]:
+    """And the settings, with the units that its headings state."""
     joints, water = bool(settings.turntable.joints), settings.velocity.reference == "water"
-    return Recording(
+    recording = Recording(
         Path(name),
         replace(selection, joints=joints, through_water=water, transforms=settings.frames.from_tf),
     )
+    values, defaults = settings.as_dict(), Settings().as_dict()
+    stated = {n: unit for n, unit in recording.source.units.items() if values[n] == defaults[n]}
+    return recording, Settings.of(values | stated)
 
 
-def with_progress(recording: Recording, name: str, show: bool = True) -> Iterator[Block]:
-    """The recording's blocks, with a bar on standard error if a person is watching."""
+def with_progress(
+    items: Iterable[T], recording: Recording, name: str, show: bool = True
+) -> Iterator[T]:
+    """What is read from a recording, with a bar on standard error if a person is watching."""
     if not (show and sys.stderr.isatty()):
-        yield from recording.blocks_with_aids_ahead()
+        yield from items
         return
     from tqdm import tqdm
 
@@ -61,9 +75,9 @@ def with_progress(recording: Recording, name: str, show: bool = True) -> Iterato
         leave=False,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
     ) as bar:
-        for block in recording.blocks_with_aids_ahead():
-            yield block
-            bar.update(max(0, round(100 * recording.source.progress) - bar.n))
+        for item in items:
+            yield item
+            bar.update(max(0, round(100 * recording.state.progress) - bar.n))
 
 
 def final_result(engine: Engine, recording: Recording) -> Result:
@@ -85,8 +99,9 @@ def replay(
     settings: Settings,
     wanted: Wanted | None = None,
     progress: bool = True,
+    two_cores: bool = False,
 ) -> Replay:
-    recording, wanted = open_recording(name, selection, settings), wanted or Wanted()
+    (recording, settings), wanted = open_recording(name, selection, settings), wanted or Wanted()
     engine, timeline = Engine(settings), Timeline()
     with ExitStack() as stack:
         sinks = Sinks(name, timeline if wanted.timeline else None, None, wanted.table_rate, None)
@@ -96,14 +111,19 @@ def replay(
             )
         if wanted.bag:
             sinks.bag = stack.enter_context(
-                writer.bag_at(stack.enter_context(atomic.writing(wanted.bag)))
+                writer.bag_at(stack.enter_context(atomic.writing(wanted.bag)), wanted.storage)
             )
         kept = wanted.timeline or wanted.table or wanted.bag
         out = (Smoothed if wanted.smooth else Live)(engine, sinks) if kept else None
-        for block in with_progress(recording, name, progress):
+        blocks: Iterator[tuple[Block, Foresight | None]]
+        if two_cores and ahead.is_worthwhile(Path(name)):
+            blocks = stack.enter_context(closing(ahead.blocks(recording, engine)))
+        else:
+            blocks = ((block, None) for block in recording.blocks_with_aids_ahead())
+        for block, foresight in with_progress(blocks, recording, name, progress):
             if wanted.timeline:
                 timeline.add_surroundings(block)
-            for piece in engine.feed(block):
+            for piece in engine.feed(block, foresight):
                 if out:
                     out.take(block, piece)
         result = final_result(engine, recording)
@@ -114,5 +134,5 @@ def replay(
         if out:
             out.finish(result)
     return Replay(
-        name, result, timeline, engine.settings, wanted.smooth, recording.source.reference_topic
+        name, result, timeline, engine.settings, wanted.smooth, recording.state.reference_topic
     )

@@ -5,6 +5,7 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from marine_align.formats import summary
+from marine_align.intake.epochs import Piece
 from marine_align.intake.samples import Block
 from marine_align.ros import seed_message
 from marine_align.ros.interfaces import AlignmentStatus
@@ -25,17 +26,15 @@ class CoarseNode(AlignmentNode):
     def begin(self) -> None:
         self.listen(_DRAIN_S)
 
-    def consume(self, block: Block) -> None:
-        for _ in self.engine.feed(block):
-            if (seed := self.engine.insight.seed) is not None:
-                self._seeds.publish(seed_message.to_message(seed))
-                result = self.engine.result()
-                self.get_logger().info(
-                    f"Coarse heading {summary.bearing(result.heading_deg)} by "
-                    f"{result.coarse_method}, published on {self._seeds.topic_name}."
-                )
-                self.stop_listening()
-                return
+    def consume(self, block: Block, piece: Piece) -> None:
+        if (seed := self.engine.insight.seed) is not None:
+            self._seeds.publish(seed_message.to_message(seed))
+            result = self.engine.result()
+            self.get_logger().info(
+                f"Coarse heading {summary.bearing(result.heading_deg)} by "
+                f"{result.coarse_method}, published on {self._seeds.topic_name}."
+            )
+            self.stop_listening()
 
     def review(self) -> None:
         if self.inbox is None or self.heard_at is None or self.silent:

@@ -1,6 +1,7 @@
 """`make demo`: the real nodes, over DDS, on a simulated berth."""
 
 import sys
+from typing import Any
 
 from marine_align.formats import summary
 from marine_align.inertial import frames
@@ -11,6 +12,10 @@ from marine_align.simulation.trial import EPOCH, Trial
 _SPEED = 15.0
 
 
+def _stamp(status: Any) -> float:
+    return float(status.header.stamp.sec + 1e-9 * status.header.stamp.nanosec)
+
+
 def main() -> int:
     trial = Trial(SCENARIOS["quay"], seed=0)
     print(
@@ -19,22 +24,20 @@ def main() -> int:
     print(f"\n{'time':>8}  {'state':8}{'heading':>9}{'sigma':>10}", flush=True)
     with Rig("demo", ["alignment/status"]) as rig:
         rig.start(trial.scenario.settings())
-
-        def stamp() -> float:
-            return float(rig.status.header.stamp.sec + 1e-9 * rig.status.header.stamp.nanosec)
-
         shown = EPOCH
-        for now in rig.node.play(trial.blocks(), _SPEED):
-            if rig.status.has_attitude and now >= shown + 20.0:
-                shown, status = now, rig.status
+        for _ in rig.node.play(trial.blocks(), _SPEED):
+            if rig.status.has_attitude and _stamp(rig.status) >= shown + 20.0:
+                shown, status = _stamp(rig.status), rig.status
                 heading, sigma = (
                     summary.bearing(status.heading_deg),
                     summary.angle(status.heading_sigma_deg),
                 )
                 print(
-                    f"{stamp() - EPOCH:6.0f} s  {status.state:8}{heading:>9}{sigma:>10}", flush=True
+                    f"{shown - EPOCH:6.0f} s  {status.state:8}{heading:>9}{sigma:>10}", flush=True
                 )
-        status, truth = rig.status, trial.truth_deg(stamp())[0]
+        # The last word before the recording's end, which the node takes for a silent IMU.
+        status = [s for s in rig.heard["alignment/status"] if s.state != "fault"][-1]
+    truth = trial.truth_deg(_stamp(status))[0]
     error = frames.wrap_deg(status.heading_deg - truth)
     print(
         f"\n{'Aligned' if status.aligned else 'Not aligned'}: heading {summary.bearing(status.heading_deg)}, sigma "

@@ -11,14 +11,16 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
+from marine_align.errors import MarineAlignError
 from marine_align.formats import outputs, streams, summary
 from marine_align.health.findings import Finding
 from marine_align.inertial import UP, earth
+from marine_align.intake.epochs import Piece
 from marine_align.intake.samples import Block
 from marine_align.result import Result
 from marine_align.ros import inbox, interfaces, seed_message
 from marine_align.ros.nmea_sender import NmeaSender
-from marine_align.ros.node import LATCHED, AlignmentNode
+from marine_align.ros.node import LATCHED, STALE_S, AlignmentNode
 
 _DRAIN_RANGE_S = (0.005, 0.05)
 _STATUS_S = 0.7
@@ -52,11 +54,16 @@ class FineNode(AlignmentNode):
         self._seed_subscriptions: list[Any] = []
         self._pace = streams.Pace(0.0)
         self._nmea: NmeaSender | None = None
-        self._nmea_timer: Any = None
         self._aligned: bool | None = None
         self._status_key: tuple[Any, ...] = ()
-        self._status_at = 0.0
+        self._status_at, self._told_behind = 0.0, False
         self._announce(False)
+
+    def vet(self) -> None:
+        inputs = {self.resolve_topic_name(topic) for topic in inbox.TOPICS.values()}
+        for topic, publisher in self._streams.items():
+            if publisher.topic_name in inputs:
+                raise MarineAlignError(streams.feeds_itself(publisher.topic_name, topic))
 
     def begin(self) -> None:
         settings = self.engine.settings
@@ -65,7 +72,7 @@ class FineNode(AlignmentNode):
             self._streams[streams.TF] = self.create_publisher(inbox.tf_type(), streams.TF, 100)
         if settings.nmea.rate_hz:
             self._nmea = NmeaSender(self, self._nmea_out, self._sentence_out, settings)
-            self._nmea_timer = self.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
+            self.pulse.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
         self._seed_subscriptions = [
             self.create_subscription(
                 PoseWithCovarianceStamped, seed_message.TOPIC, self._take_seed, qos
@@ -74,7 +81,7 @@ class FineNode(AlignmentNode):
         ]
         period = 1.0 / settings.output.rate_hz if settings.output.rate_hz else 0.0
         self.listen(min(max(period, _DRAIN_RANGE_S[0]), _DRAIN_RANGE_S[1]))
-        self.every(1.0, self._diagnose)
+        self.pulse.every(1.0, self._diagnose)
         self._publish_status()
 
     def end(self) -> None:
@@ -88,21 +95,21 @@ class FineNode(AlignmentNode):
         self.engine.restart()
         self._publish_status()
 
-    def consume(self, block: Block) -> None:
-        for piece in self.engine.feed(block):
-            if len(piece.stamps) or piece.restarted:
-                self._announce(self.engine.aligned)
-            if self._aligned and len(due := self._pace.due(piece.stamps)):
-                motion = self.engine.motion(
-                    len(piece.stamps) - 1 - due, placed=len(self._wanted) > 1
-                )
-                stamps, settings = streams.exact_stamps(block, piece, due), self.engine.settings
-                for topic, _, payload in (
-                    streams.encoded(self._wanted, stamps, motion, settings, block.frame_id)
-                    if motion
-                    else ()
-                ):
-                    self._streams[topic].publish(payload)
+    def consume(self, block: Block, piece: Piece) -> None:
+        if self.behind != self._told_behind:
+            self._told_behind = self.behind
+            self._publish_status()
+            self._diagnose()
+        if len(piece.stamps) or piece.restarted:
+            self._announce(self.engine.aligned and not self.behind)
+        if not self._aligned or not len(due := self._pace.due(piece.stamps)):
+            return
+        if motion := self.engine.motion(len(piece.stamps) - 1 - due, len(self._wanted) > 1):
+            stamps, settings = streams.exact_stamps(block, piece, due), self.engine.settings
+            for topic, _, payload in streams.encoded(
+                self._wanted, stamps, motion, settings, block.frame_id
+            ):
+                self._streams[topic].publish(payload)
 
     def review(self) -> None:
         heard = (
@@ -111,21 +118,25 @@ class FineNode(AlignmentNode):
             if publisher.get_subscription_count()
         )
         self._wanted = {streams.IMU, *heard}
-        if self._nmea is not None and self._nmea_timer.is_canceled() and self._nmea.has_listener:
-            self._nmea_timer.reset()
-        key = (self.silent, self.engine.aligned, self.engine.attempt)
+        key = (self.silent, self.behind, self.engine.aligned, self.engine.attempt)
         if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
             self._status_key = key
             self._log(self._publish_status())
 
     def _result(self) -> Result:
         result = self.engine.result()
-        if self.inbox is None or not self.silent:
+        if self.inbox is None or not (self.silent or self.behind):
             return result
         finding = Finding(
-            "imu_silent",
-            f"No sample on {self.inbox.imu_topic} for over a second. Check the driver and its link.",
+            "node_behind",
+            f"The node is over {STALE_S:g} s behind the IMU, so its heading is stale. Lower the "
+            "computer's load or output.rate_hz, or play the bag more slowly.",
         )
+        if self.silent:
+            finding = Finding(
+                "imu_silent",
+                f"No sample on {self.inbox.imu_topic} for over a second. Check the driver and its link.",
+            )
         return replace(
             result,
             state="fault",
@@ -171,7 +182,6 @@ class FineNode(AlignmentNode):
 
     def _send_nmea(self) -> None:
         if self._nmea is None or not self._nmea.has_listener:
-            self._nmea_timer.cancel()  # waking the executor costs more than the sentences do
             return
         result, acceleration = self._result(), None
         if "TSS1" in self.engine.settings.nmea.sentences and (
@@ -209,7 +219,8 @@ class FineNode(AlignmentNode):
         if (attitude := seed_message.from_message(message)) is not None:
             self.drain()
             self.engine.offer(attitude)
-            self._announce(self.engine.aligned and not self.silent)
+            self.drain()
+            self._announce(self.engine.aligned and not self.silent and not self.behind)
         elif self.is_due("seed", 10.0):
             self.get_logger().warning("Ignored a seed whose orientation is no unit quaternion.")
 

@@ -1,17 +1,21 @@
 """The sensor topics, collected into blocks."""
 
 import importlib
+import time
+from collections import deque
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from marine_align.errors import MarineAlignError
 from marine_align.formats import messages
 from marine_align.formats.messages import Decoder, Raw
+from marine_align.inertial import Array
 from marine_align.intake.samples import Block
-from marine_align.ros import internals
+from marine_align.ros import internals, progress
 from marine_align.settings import Settings
 
 TOPICS = {
@@ -20,7 +24,7 @@ TOPICS = {
     messages.TWIST: "alignment/velocity",
     messages.JOINTS: "joint_states",
 }
-DEPTH = 30_000
+DEPTH = 5000  # Fast DDS keeps no more, whatever is asked; a longer backlog is held by the node
 STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -46,6 +50,12 @@ def deserialize(payload: bytes, kind: str) -> Any:
     return deserialize_message(payload, type_of(kind))
 
 
+class Delivery(NamedTuple):
+    block: Block
+    sent: Array  # when each sample was, on the monotonic clock
+    marks: list[int]  # as `progress` reports them
+
+
 class _Topic:
     """Reliable, so that no sample is lost, unless a publisher offers only best effort."""
 
@@ -53,9 +63,10 @@ class _Topic:
         self._node, self.kind, self._ours = node, kind, TOPICS[kind]
         self.name = node.resolve_topic_name(TOPICS[kind])
         self._group = internals.Unwatched()
-        self._delivered: list[tuple[bytes, int]] = []
+        self._delivered: list[tuple[bytes, int, int]] = []
         self._subscription: Any = None
         self._heard = False
+        self.mark, self.sent = 0, [0]  # of what was last taken
         self.match_publishers()
 
     def match_publishers(self) -> None:
@@ -79,7 +90,7 @@ class _Topic:
             self._subscription = self._node.create_subscription(
                 type_of(kind),
                 self._ours,
-                lambda payload: self._delivered.append((payload, 0)),
+                lambda payload: self._delivered.append((payload, 0, 0)),
                 QoSProfile(depth=DEPTH, reliability=wanted),
                 callback_group=self._group,
                 raw=True,
@@ -93,12 +104,18 @@ class _Topic:
         if not taken:
             return Raw([], [])
         self._heard = True
+        payloads, arrivals, self.sent = map(list, zip(*taken, strict=True))
+        self.mark = progress.checksum(payloads[-1])
         clock = self._node.get_clock()
-        now, simulated = clock.now().nanoseconds, clock.ros_time_is_active
-        return Raw(
-            [now if simulated else arrival or now for _, arrival in taken],
-            [payload for payload, _ in taken],
-        )
+        if clock.ros_time_is_active or not all(arrivals):
+            arrivals = [clock.now().nanoseconds] * len(taken)
+        return Raw(arrivals, payloads)
+
+    @property
+    def has_publisher(self) -> bool:
+        """Whether one is matched, where rclpy tells; else whether one is known."""
+        count = getattr(self._subscription, "get_publisher_count", None)
+        return bool(count() if count else self._node.count_publishers(self.name))
 
     def close(self) -> None:
         if self._subscription is not None:
@@ -118,9 +135,13 @@ class Inbox:
             self._static = node.create_subscription(
                 tf_type(), "/tf_static", self._hear_static, STATIC, raw=True
             )
+        self.no_marks = [0] * len(self._topics)
+        self._taken_at = time.monotonic()
+        self._offsets: deque[list[float]] = deque(maxlen=30)  # the least in each second
         self.imu_topic, self.fix_topic = (topic.name for topic in self._topics[:2])
 
-    def take(self) -> Block | None:
+    def take(self, paced: bool = False) -> Delivery | None:
+        before, self._taken_at = self._taken_at, time.monotonic()
         imu, fixes, velocity, *joints = raws = [topic.take() for topic in self._topics]
         static, self._transforms = self._transforms, Raw([], [])
         if not any(raw.payloads for raw in (*raws, static)):
@@ -128,7 +149,25 @@ class Inbox:
         block = self._decoder.block(imu, fixes, *joints)
         self._decoder.add_velocity(block, velocity, self._topics[2].kind)
         block.transforms = self._decoder.transforms(static)
-        return block
+        if paced or self._node.get_clock().ros_time_is_active:
+            block.timely, block.heard = False, {}
+        sent = self._sent(before) if imu.payloads else np.zeros(0)
+        return Delivery(block, sent, [topic.mark for topic in self._topics])
+
+    @property
+    def is_connected(self) -> bool:
+        return all(topic.has_publisher for topic in self._topics)
+
+    def _sent(self, before: float) -> Array:
+        """The publisher's clock may be any way off ours, so its quickest message lately counts as
+        instant. Where the middleware gives no times, each may have waited since the last take."""
+        sent, now = np.array(self._topics[0].sent) * 1e-9, time.monotonic()
+        if not sent.all():
+            return np.full(len(sent), before)
+        if not self._offsets or now - self._offsets[-1][0] > 1.0:
+            self._offsets.append([now, now - sent[-1]])
+        self._offsets[-1][1] = min(self._offsets[-1][1], now - sent[-1])
+        return sent + min(offset for _, offset in self._offsets)
 
     def _hear_static(self, payload: bytes) -> None:
         self._transforms.arrivals.append(0)

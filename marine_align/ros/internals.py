@@ -16,14 +16,21 @@ class Unwatched(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
         return self.watched and bool(super().can_execute(entity))
 
 
-def take_all(subscription: Any, most: int) -> list[tuple[bytes, int]] | None:
-    """The waiting messages and when each was received; None if this rclpy cannot be drained."""
-    taken: list[tuple[bytes, int]] = []
+def take_all(subscription: Any, most: int) -> list[tuple[bytes, int, int]] | None:
+    """The waiting messages, and when each was received and sent; None if this rclpy cannot be drained."""
+    taken: list[tuple[bytes, int, int]] = []
     try:
         with subscription.handle:
             take, kind = subscription.handle.take_message, subscription.msg_type
             while len(taken) < most and (item := take(kind, True)) is not None:
-                taken.append((item[0], item[1].get("received_timestamp") or 0))
+                payload, info = item
+                taken.append(
+                    (
+                        payload,
+                        info.get("received_timestamp") or 0,
+                        info.get("source_timestamp") or 0,
+                    )
+                )
     except (AttributeError, TypeError):
         return taken or None
     return taken

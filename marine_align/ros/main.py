@@ -3,10 +3,14 @@
 import signal
 import sys
 import threading
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.exceptions import InvalidHandle
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 from marine_align.errors import MarineAlignError
@@ -32,34 +36,58 @@ def main(name: str) -> int:
         )
         return 1
     node: Any = _NODES[name]()
+    executor, done = SingleThreadedExecutor(), threading.Event()
+    executor.add_node(node)
+    lock = node.pulse.lock if isinstance(node, AlignmentNode) else nullcontext()
+    serving = threading.Thread(target=_keep_up, args=(node, lambda: _serve(executor, lock), done))
+    serving.start()
     try:
         if isinstance(node, Player):
-            node.run(stop.is_set)
+            node.stopped = stop.is_set
+            node.run()
         else:
-            _spin(node, stop)
+            with lock:
+                node.start_if_asked()
+            _keep_up(node, node.pulse.beat, stop)
+            with lock:
+                node.stop()
+            time.sleep(0.1)  # for the last status to leave
     except (MarineAlignError, OSError) as error:
         node.get_logger().error(str(error))
         return 1
     finally:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
+        done.set()
+        executor.wake()
+        serving.join()
+        executor.shutdown()
         node.destroy_node()
         rclpy.shutdown()
     return 0
 
 
-def _spin(node: AlignmentNode, stop: threading.Event) -> None:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-    node.start_if_asked()
+def _serve(executor: Any, lock: AbstractContextManager[Any]) -> None:
+    """One of the executor's callbacks, which never runs beside one of the node's jobs."""
+    try:
+        handler = executor.wait_for_ready_callbacks(timeout_sec=0.5)[0]
+    except TimeoutException:
+        return
+    with lock:
+        handler()
+    handler.result()
+
+
+def _keep_up(node: Any, action: Callable[[], None], stop: threading.Event) -> None:
+    """Whatever a message did, the node stays up, and trusts nothing from before it."""
     while not stop.is_set():
         try:
-            executor.spin_once(timeout_sec=0.25)
+            action()
+        except InvalidHandle:  # a subscription was closed while the executor waited on it
+            continue
         except Exception as error:
-            # Whatever a message did, the node stays up, and trusts nothing from before it.
-            if node.is_due("error", 5.0):
-                node.get_logger().error(f"Starting again after an error: {error!r}")
-            node.engine.restart()
-    node.stop()
-    executor.spin_once(timeout_sec=0.1)
-    executor.shutdown()
+            if isinstance(node, AlignmentNode):
+                with node.pulse.lock:
+                    if node.is_due("error", 5.0):
+                        node.get_logger().error(f"Starting again after an error: {error!r}")
+                    node.engine.restart()

@@ -1,29 +1,35 @@
 """What both nodes share: the lifecycle, the sensor topics and the log."""
 
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
+from marine_align.intake.epochs import Piece
 from marine_align.intake.samples import Block
-from marine_align.ros import internals
-from marine_align.ros.inbox import Inbox
+from marine_align.ros import internals, progress
+from marine_align.ros.inbox import Delivery, Inbox
 from marine_align.ros.parameters import Parameters
+from marine_align.ros.pulse import Job, Pulse
 from marine_align.settings import Settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SILENCE_S = 1.0
+STALE_S = 1.0  # the age of a sample beyond which nobody should steer by it
 _REVIEW_S = 0.25
+_TURN_S = 0.1  # of a backlog, before the status and the services get theirs
+_SPARE_S = 0.015  # at each drain, for work that is not due yet
+_LONGEST_BACKLOG = 3000  # deliveries; to lose older ones makes a gap, like any other
 
 
 class AlignmentNode(LifecycleNode):  # type: ignore[misc]
-    """A subclass fills in the hooks below. rclpy does not pause timers or subscriptions with
-    the lifecycle, so they exist only while the node is active."""
+    """A subclass fills in the hooks below. rclpy does not pause subscriptions with the
+    lifecycle, so they exist only while the node is active."""
 
     fine = False
 
@@ -34,10 +40,14 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self.inbox: Inbox | None = None
         self.heard_at: float | None = None
         self._settings_source = Parameters(self, lambda: self.active)
-        # Our timers must run while simulated time stands still.
-        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._active_timers: list[Any] = []
-        self._drain_timer: Any = None
+        self.pulse = Pulse()
+        self.behind = False  # whether the newest sample that it has dealt with was stale by then
+        self._drain_job: Job | None = None
+        self._drained_at = 0.0
+        self._backlog: deque[Delivery] = deque(maxlen=_LONGEST_BACKLOG)
+        self._work: Iterator[None] | None = None
+        self._reporter = progress.Reporter(self)
+        self._marks: list[int] | None = None
         self._said_at: dict[str, float] = {}
         internals.answer_invalid_transitions(
             self,
@@ -46,13 +56,16 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
             ),
         )
 
+    def vet(self) -> None:
+        """On configuration; raises if the node cannot run as it is set up."""
+
     def begin(self) -> None:
         """On activation, once `engine` is new."""
 
     def end(self) -> None:
         """On leaving the active state."""
 
-    def consume(self, block: Block) -> None:
+    def consume(self, block: Block, piece: Piece) -> None:
         raise NotImplementedError
 
     def review(self) -> None:
@@ -79,38 +92,54 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def stop(self) -> None:
         was_active, self.active = self.active, False
         self.stop_listening()
-        while self._active_timers:
-            self.destroy_timer(self._active_timers.pop())
+        self.pulse.cancel()
         if was_active:
             self.end()
 
-    def every(self, period: float, callback: Callable[[], None]) -> Any:
-        """A timer that lasts until the node is deactivated."""
-        self._active_timers.append(self.create_timer(period, callback, clock=self._steady_clock))
-        return self._active_timers[-1]
-
     def listen(self, period: float) -> None:
         if self.inbox is None:
-            self.inbox, self.heard_at = (
-                Inbox(self, self.engine.settings),
-                None,
-            )
-            self._drain_timer = self.create_timer(period, self.drain, clock=self._steady_clock)
+            self.inbox, self.heard_at = Inbox(self, self.engine.settings), None
+            self._drain_job = self.pulse.every(period, self.drain)
 
     def stop_listening(self) -> None:
         if self.inbox is not None:
-            self.destroy_timer(self._drain_timer)
+            self.pulse.cancel(self._drain_job)
             self.inbox.close()
-            self.inbox = None
+            self.inbox = self._work = self._marks = None
+            self._backlog.clear()
+            self.behind = False
+            self._reporter.report(None)
 
     def drain(self) -> None:
-        if self.inbox is None or (block := self.inbox.take()) is None:
+        if self.inbox is None:
             return
-        if len(block.stamps):
-            self.heard_at = time.monotonic()
-        self.consume(block)
-        if len(block.stamps) and self.heard_at is not None:
-            self.heard_at = time.monotonic()  # a long backlog is no silence
+        now, paced = time.monotonic(), self._reporter.paced
+        if self.heard_at and self._drained_at - self.heard_at < SILENCE_S < now - self._drained_at:
+            # The node itself stood still, which says nothing against the IMU.
+            self.heard_at, self.behind = now, not paced
+        if (delivery := self.inbox.take(paced)) is not None:
+            self._backlog.append(delivery)
+        self._work = self._work or self._work_off()
+        for _ in self._work:
+            if self.inbox is None or time.monotonic() - now > _TURN_S:
+                break
+        else:
+            self._work, done = None, time.monotonic()
+            while time.monotonic() - done < _SPARE_S and self.engine.work_ahead():
+                pass
+        self._drained_at = time.monotonic()
+
+    def _work_off(self) -> Iterator[None]:
+        while self._backlog:
+            block, sent, marks = self._backlog.popleft()
+            for piece in self.engine.feed(block):
+                self.heard_at = time.monotonic()
+                age = self.heard_at - sent[min(piece.rows.start, len(sent) - 1)]
+                self.behind = bool(age > STALE_S) and not self._reporter.paced
+                self.consume(block, piece)
+                yield
+            self._marks = marks
+            self._reporter.report(marks)
 
     @property
     def silent(self) -> bool:
@@ -125,6 +154,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         return due
 
     def _read_settings(self) -> None:
+        self.vet()
         attempt = self.engine.attempt
         self.engine = Engine(self._settings_source.settings(), self.fine and not attempt, attempt)
 
@@ -133,13 +163,16 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self.active = True
         self._said_at.clear()
         self.begin()
-        self.every(_REVIEW_S, self._review)
+        self.pulse.every(_REVIEW_S, self._review)
 
     def _review(self) -> None:
         if self.inbox is not None and self.silent:
             self.drain()
+        self._reporter.look_for_player()
         if self.inbox is not None:
             self.inbox.match_publishers()
+            if self._reporter.paced and self.inbox.is_connected:
+                self._reporter.report(self._marks or self.inbox.no_marks)
             if (self.heard_at is None or self.silent) and self.is_due("imu", 10.0):
                 self.get_logger().info(f"Waiting for IMU samples on {self.inbox.imu_topic}.")
         self.review()

@@ -1,137 +1,178 @@
 """`play_recording`: plays any recording that `replay` reads into the nodes, on simulated time.
 
-Unlike `ros2 bag play` it waits until the nodes listen, so that no sample is lost at the start.
+Unlike `ros2 bag play` it waits for the nodes, at the start and throughout, so no sample is lost.
 """
 
+import math
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TwistWithCovarianceStamped
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState, NavSatFix
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import messages, settings_file
+from marine_align.formats import messages, sensors, settings_file
 from marine_align.formats.recording import Recording, Selection
 from marine_align.intake.samples import Block
-from marine_align.ros import inbox
+from marine_align.ros import inbox, progress
 from marine_align.ros.seed_message import stamp_message
+from marine_align.settings.from_tf import Transform
 
 _SLICE_S = 0.02  # of wall time
+# At speed the aids go out this much wall time early, so that the samples need not wait for them.
+_LEAD_S, _LONGEST_LEAD_S = 0.15, 10.0
+_SLACK_S = 0.5  # an epoch is closed a second after its end, and needs its readings only then
+_PLACES = {kind: place for place, kind in enumerate(inbox.TOPICS)}
+_PARAMETERS = {
+    "bag": ("", "The recording to play."),
+    "rate": (1.0, "How many times faster than real time; 0 is as fast as the nodes can."),
+    "imu_topic": ("", "The recording's IMU topic, if it has several."),
+    "fix_topic": ("", "The recording's fix topic, if it has several."),
+    "velocity_topic": ("", "The recording's velocity log, if it is to be played."),
+    "fixes": ("", "A file of fixes to play instead of the recording's."),
+    "velocity": ("", "A file of a log's readings to play."),
+    "velocity_reference": ("ground", "Which of a DVL's velocities: ground or water."),
+    "columns": ("", "The tables' columns, as for --columns; a semicolon parts two lists."),
+}
 
 
 class Player(Node):  # type: ignore[misc]
     def __init__(self, **options: Any) -> None:
-        super().__init__("play_recording", **options)
-        self._out = {
+        super().__init__(progress.PLAYER, **options)
+        self.outputs = {
             kind: self.create_publisher(inbox.type_of(kind), topic, inbox.DEPTH)
             for kind, topic in inbox.TOPICS.items()
         }
         self._clock_out = self.create_publisher(Clock, "/clock", qos_profile_sensor_data)
+        self._static_out: Any = None
+        self._transforms: dict[str, Transform] = {}
+        self._follower = progress.Follower(self, len(_PLACES))
+        self.stopped: Callable[[], bool] = lambda: False
 
-    def run(self, stopped: Callable[[], bool]) -> None:
+    def run(self) -> None:
         """Play the recording that the parameters name."""
-        path, speed, imu_topic, fix_topic, velocity_topic, fixes, velocity, reference = (
-            self.declare_parameter(
+        given = {
+            name: self.declare_parameter(
                 name, default, ParameterDescriptor(description=text, dynamic_typing=True)
             ).value
-            for name, default, text in (
-                ("bag", "", "The recording to play."),
-                ("rate", 1.0, "How many times faster than real time; above 0."),
-                ("imu_topic", "", "The recording's IMU topic, if it has several."),
-                ("fix_topic", "", "The recording's fix topic, if it has several."),
-                ("velocity_topic", "", "The recording's velocity log, if it is to be played."),
-                ("fixes", "", "A file of fixes to play instead of the recording's."),
-                ("velocity", "", "A file of a log's readings to play."),
-                ("velocity_reference", "ground", "Which of a DVL's velocities: ground or water."),
-            )
+            for name, (default, text) in _PARAMETERS.items()
+        }
+        path, speed = given["bag"], given["rate"]
+        if not path or not isinstance(speed, int | float) or not speed >= 0.0:
+            raise MarineAlignError("play_recording needs a bag, and a rate of 0 or more")
+        fixes, velocity = (
+            Path(given[k]).expanduser() if given[k] else None for k in ("fixes", "velocity")
         )
-        if not path or not isinstance(speed, int | float) or not speed > 0.0:
-            raise MarineAlignError("play_recording needs a bag, and a rate above 0")
         selection = Selection(
-            imu_topic or None,
-            fix_topic or None,
-            fixes=Path(fixes).expanduser() if fixes else None,
+            given["imu_topic"] or None,
+            given["fix_topic"] or None,
+            fixes=fixes,
             joints=True,
-            velocity=Path(velocity).expanduser() if velocity else None,
-            velocity_topic=velocity_topic or None,
-            through_water=reference == "water",
+            velocity=velocity,
+            velocity_topic=given["velocity_topic"] or None,
+            through_water=given["velocity_reference"] == "water",
+            transforms=inbox.type_of(messages.TF) is not None,
+            columns=[names for names in given["columns"].split(";") if names],
         )
         recording = Recording(Path(path).expanduser(), selection, inbox.deserialize)
+        for name, unit in recording.source.units.items():
+            self.get_logger().info(f"By its headings, the nodes need {name} to be {unit}.")
         self.get_logger().info(
-            f"Waiting for both nodes to listen on {self._out[messages.IMU].topic_name}."
+            f"Waiting for both nodes to listen on {self.outputs[messages.IMU].topic_name}."
         )
-        self.wait_for_listeners(settings_file.NODES, stopped)
-        for _ in self.play(recording.blocks(), speed):
-            if stopped():
+        self.wait_for_listeners(settings_file.NODES, self.stopped)
+        for _ in self.play(recording.blocks_with_aids_ahead(), speed):
+            if self.stopped():
                 return
         for damage in recording.damage:
             self.get_logger().warning(f"recording_damaged: {damage}")
         self.get_logger().info(f"Played {path} to its end.")
-        while not stopped():
+        while not self.stopped():
             time.sleep(0.1)
 
     def wait_for_listeners(self, names: Iterable[str], stopped: Callable[[], bool]) -> None:
-        def ready(publisher: Any) -> bool:
-            found = self.get_subscriptions_info_by_topic(publisher.topic_name)
-            ours = {info.node_name for info in found if info.node_namespace == self.get_namespace()}
-            return set(names) <= ours and publisher.get_subscription_count() >= len(set(names))
+        """A node reports only once it has discovered the player and all its topics."""
 
-        while not stopped() and not all(
-            ready(self._out[kind]) for kind in (messages.IMU, messages.FIX, messages.TWIST)
+        def matched(kind: str) -> bool:
+            return bool(self.outputs[kind].get_subscription_count() >= len(set(names)))
+
+        while not stopped() and not (
+            self._follower.hears(names) and all(map(matched, list(inbox.TOPICS)[:3]))
         ):
-            time.sleep(0.05)
-        time.sleep(0.5)  # the other side has to discover us too
+            time.sleep(0.02)
 
     def play(self, blocks: Iterable[Block], speed: float) -> Iterator[float]:
         """Publish in time order, yielding the recording's time after every slice."""
-        due, now = time.monotonic(), None
+        speed = speed or math.inf
+        due, now, lead = (
+            time.monotonic(),
+            None,
+            min(_LEAD_S * max(speed - 1.0, 0.0), _LONGEST_LEAD_S),
+        )
+        others: deque[tuple[float, str, bytes]] = deque()
+        awaited: deque[tuple[float, int, int]] = deque()  # by when, which topic, and how many of it
         for block in blocks:
-            others = sorted(_other_messages(block), key=lambda item: -item[0])
+            self._publish_static(block.transforms)
+            others.extend(_in_order(block))
             times = np.nan_to_num(
                 block.stamps if block.stamps.any() or block.arrivals is None else block.arrivals
             )
-            for at, (_, payload) in zip(
-                times.tolist(), messages.encode_samples(block), strict=True
-            ):
-                while others and others[-1][0] <= at:
-                    _, kind, message = others.pop()
-                    self._out[kind].publish(message)
+            for at, (_, payload) in zip(times.tolist(), sensors.imu_messages(block), strict=True):
+                # What lies further ahead than any look-ahead is left from before a jump back.
+                while others and not at + lead < others[0][0] < at + 100.0:
+                    stamp, kind, message = others.popleft()
+                    awaited.append(
+                        (min(stamp, at + lead) + _SLACK_S, _PLACES[kind], self._send(kind, message))
+                    )
                 if now is None or abs(at - now) >= min(_SLICE_S * speed, 0.5):
                     due += min(max(at - (at if now is None else now), 0.0), 2.0) / speed
+                    # Time spent waiting is not made up for in a rush.
+                    due = max(due, time.monotonic() - 0.25)
                     time.sleep(max(0.0, due - time.monotonic()))
                     now = at
                     self._clock_out.publish(Clock(clock=stamp_message(now)))
                     yield now
-                self._out[messages.IMU].publish(payload)
-            for _, kind, message in reversed(others):
-                self._out[kind].publish(message)
+                while awaited and not at < awaited[0][0] < at + 100.0:
+                    _, place, count = awaited.popleft()
+                    self._follower.wait({place: count}, self.stopped)
+                self._send(messages.IMU, payload)
+        for _, kind, message in others:
+            self._send(kind, message)
+
+    def _send(self, kind: str, payload: bytes) -> int:
+        """Returns how many of this kind have been sent."""
+        follower, place = self._follower, _PLACES[kind]
+        if follower.sent[place] % (progress.WINDOW // 8) == 0:
+            follower.wait({place: follower.sent[place] - progress.WINDOW}, self.stopped)
+        follower.note(place, payload)
+        self.outputs[kind].publish(payload)
+        return follower.sent[place]
+
+    def _publish_static(self, transforms: list[Transform]) -> None:
+        """All so far in one message, as a late subscriber gets only the last."""
+        if not transforms:
+            return
+        self._transforms |= {transform.child: transform for transform in transforms}
+        if self._static_out is None:
+            self._static_out = self.create_publisher(inbox.tf_type(), "/tf_static", inbox.STATIC)
+        self._static_out.publish(sensors.transforms_message(list(self._transforms.values())))
+        time.sleep(1.0)  # for the nodes to discover it before the samples that it turns
 
 
-def _other_messages(block: Block) -> Iterator[tuple[float, str, Any]]:
-    for stamp, latitude, longitude, height, level, up in block.fixes.tolist():
-        fix = NavSatFix(
-            latitude=latitude,
-            longitude=longitude,
-            altitude=height,
-            position_covariance_type=2 if level else 0,
-        )
-        fix.header.stamp, fix.status.status = stamp_message(stamp), 0
-        fix.position_covariance = np.diag([level, level, up]).ravel() ** 2
-        yield stamp, messages.FIX, fix
-    for stamp, *linear in block.velocity.tolist():
-        twist = TwistWithCovarianceStamped()
-        twist.header.stamp, v = stamp_message(stamp), twist.twist.twist.linear
-        v.x, v.y, v.z = linear
-        yield stamp, messages.TWIST, twist
-    for name, rows in block.joints.items():
-        for stamp, angle in rows.tolist():
-            state = JointState(name=[name], position=[angle])
-            state.header.stamp = stamp_message(stamp)
-            yield stamp, messages.JOINTS, state
+def _in_order(block: Block) -> list[tuple[float, str, bytes]]:
+    """The aids' messages, each with the IMU's time by which it was stamped or had arrived."""
+    arrived: dict[float, float] = {}
+    if block.arrivals is not None and len(block.stamps) and block.stamps.any():
+        ahead = float(np.nanmedian(block.stamps - block.arrivals))
+        arrived = {s: a + ahead for rows in block.heard.values() for s, a in rows.tolist()}
+    timed = (
+        (min(stamp, arrived.get(stamp, stamp)), kind, payload)
+        for stamp, kind, payload in sensors.aid_messages(block)
+    )
+    return sorted(timed, key=lambda item: item[0])

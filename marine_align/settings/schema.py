@@ -15,8 +15,8 @@ COARSE_METHODS = ("least_squares", "velocity", "position", "horizontal", "circle
 FINE_METHODS = ("self_tuning", "kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none")
 
 
-def _setting(default: Any, kind: str, text: str, *allowed: Any) -> Any:
-    return field(default=default, metadata={"spec": Spec(default, kind, text, allowed)})
+def _setting(default: Any, kind: str, text: str, *allowed: Any, sides: str = "") -> Any:
+    return field(default=default, metadata={"spec": Spec(default, kind, text, allowed, sides)})
 
 
 def _vector(text: str, limit: float) -> Any:
@@ -30,9 +30,16 @@ def _figure(text: str, low: float, high: float) -> Any:
 @dataclass(frozen=True)
 class _Position:
     latitude: float | None = _setting(
-        None, "number", "Degrees north, used when there is no fix. It is enough alone.", -89.0, 89.0
+        None,
+        "number",
+        "Degrees north, or as on a chart: 45 30.5 N. Used when there is no fix; it is enough alone.",
+        -89.0,
+        89.0,
+        sides="NS",
     )
-    longitude: float | None = _setting(None, "number", "Degrees east.", -180.0, 360.0)
+    longitude: float | None = _setting(
+        None, "number", "Degrees east, or as on a chart.", -180.0, 360.0, sides="EW"
+    )
     height: float | None = _setting(None, "number", "Metres above the ellipsoid.", -12e3, 10e3)
     max_speed_knots: float = _setting(
         0.0,

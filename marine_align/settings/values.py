@@ -2,13 +2,18 @@
 
 import difflib
 import math
+import re
 import reprlib
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NoReturn
 
 from marine_align.errors import MarineAlignError
+from marine_align.settings import chart
 
+_DECIMAL_COMMA = re.compile(
+    r"\s*[+-]?(?![1-9]\d{0,2},\d{3}\s*$)\d+,\d+(?:[eE][+-]?\d+)?\s*"
+)  # not 1,000
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
@@ -20,6 +25,7 @@ class Spec:
     kind: str  # number, integer, vector, flag, choice, names or text
     help: str
     allowed: tuple[Any, ...]  # the two ends of a range, or the choices
+    sides: str = ""  # of a latitude or a longitude, the letters for plus and minus
 
     @property
     def constraint(self) -> str:
@@ -35,6 +41,10 @@ class Spec:
     def parse(self, name: str, value: Any) -> Any:
         if value is None and self.default in (None, ()):
             return self.default
+        if value is None:
+            raise MarineAlignError(
+                f"the value of {name} is missing; give {self.constraint}, or leave the line out"
+            )
         if self.kind in ("number", "integer"):
             return self._number(name, value)
         if self.kind == "flag":
@@ -52,14 +62,28 @@ class Spec:
         return tuple(read(name, item) for item in items)
 
     def _number(self, name: str, value: Any) -> float:
+        advice = "write a plain number with a decimal point"
         try:
             # YAML 1.1 reads 1e-4 as text.
             readable = isinstance(value, Real | str) and not isinstance(value, bool)
-            number = float(value) if readable else math.nan
+            text = isinstance(value, str) and value.replace("\u2212", "-")
+            text = text.replace(",", ".") if text and _DECIMAL_COMMA.fullmatch(text) else text
+            number = float(text or value) if readable else math.nan
         except (ValueError, OverflowError):
             number = math.nan
+        if math.isnan(number) and self.sides and isinstance(value, str):
+            try:
+                number = chart.degrees(value, self.sides)
+            except ValueError as error:
+                advice = str(error)
         if math.isnan(number):
-            self._refuse(name, value, "write a plain number with a decimal point")
+            self._refuse(name, value, advice)
+        if (
+            self.sides
+            and not self.allowed[0] <= number <= self.allowed[1]
+            and (hint := chart.run_together(number, self.sides))
+        ):
+            self._refuse(name, value, hint)
         nearest = min(max(number, self.allowed[0]), self.allowed[1])
         nearest = round(nearest) if self.kind == "integer" else nearest
         if nearest != number:
@@ -72,10 +96,13 @@ class Spec:
             if not word or not word.isprintable():
                 self._refuse(name, value, "write a name, in quotes if it looks like a number")
             return word
-        if word not in self.allowed:
-            nearest = difflib.get_close_matches(word.lower()[:100], self.allowed, 1, 0.0)[0]
-            self._refuse(name, value, f"did you mean {nearest!r}?")
-        return word
+        choices = {choice.lower(): choice for choice in self.allowed}
+        if word.lower() not in choices:
+            nearest = difflib.get_close_matches(word.lower()[:100], choices, 1, 0.0)[0]
+            self._refuse(
+                name, value, f"did you mean {choices[nearest]!r}?" if word else "write one"
+            )
+        return choices[word.lower()]
 
     def _refuse(self, name: str, value: Any, advice: str) -> NoReturn:
         raise MarineAlignError(

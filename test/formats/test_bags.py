@@ -14,11 +14,12 @@ from mcap.writer import CompressionType
 from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from marine_align import MarineAlignError, Settings
 from marine_align.formats import messages
 from marine_align.formats.bags import writer
-from marine_align.formats.bags.bag import typestore
+from marine_align.formats.bags.types import typestore
 from marine_align.formats.messages import IMU, Decoder, Raw
 from marine_align.formats.recording import Recording, Selection
 from marine_align.replay.playback import replay
@@ -57,28 +58,28 @@ def write_rosbag2(path, storage="MCAP", compression=None, items=None):
     return path
 
 
-def write_mcap(path, items=None, **options):
+def write_mcap(path, items=None, encoding="cdr", **options):
     with path.open("wb") as file:
         bag, channels = McapWriter(file, chunk_size=60_000, **options), {}
         bag.start("ros2")
         for stamp, topic, kind, data in items or records():
             if topic not in channels:
                 channels[topic] = bag.register_channel(
-                    topic, "cdr", bag.register_schema(kind, "ros2msg", b"")
+                    topic, encoding, bag.register_schema(kind, "ros2msg", b"")
                 )
             bag.add_message(channels[topic], stamp, data, stamp)
         bag.finish()
     return path
 
 
-def write_ros1(path, compression=None):
+def write_ros1(path, compression=None, items=None):
     bag, old = rosbag1.Writer(path), typestore("ROS1_NOETIC")
     bag.chunk_threshold = 60_000
     if compression:
         bag.set_compression(rosbag1.Writer.CompressionFormat[compression])
     with bag:
         connections = {}
-        for stamp, topic, kind, data in records():
+        for stamp, topic, kind, data in items or records():
             if topic != "/camera":
                 connections[topic] = connections.get(topic) or bag.add_connection(
                     topic, kind, typestore=old
@@ -98,6 +99,22 @@ def write_split(path):
     return path
 
 
+def write_split_ros1(path):
+    path.mkdir()
+    for k in range(12):
+        size = len(records()) // 12 + 1
+        write_ros1(path / f"trial_{k}.bag", items=records()[k * size : (k + 1) * size])
+    return path
+
+
+def in_ros1():
+    return [
+        (t, topic, kind.replace("/msg/", "/"), bytes(typestore().cdr_to_ros1(data, kind)))
+        for t, topic, kind, data in records()
+        if topic != "/camera"
+    ]
+
+
 def by_topic():
     return sorted(records(), key=lambda item: item[1], reverse=True)
 
@@ -114,6 +131,12 @@ WRITERS = {
     "mcap, topic by topic": lambda p: write_mcap(p.with_suffix(".mcap"), by_topic()),
     "sqlite, topic by topic": lambda p: write_rosbag2(p, "SQLITE3", items=by_topic()),
     "split": write_split,
+    "split ros1": write_split_ros1,
+    "ros1 in mcap": lambda p: write_mcap(p.with_suffix(".mcap"), in_ros1(), "ros1"),
+    "no schemas in the summary": lambda p: write_mcap(p.with_suffix(".mcap"), repeat_schemas=False),
+    "no channels in the summary": lambda p: write_mcap(
+        p.with_suffix(".mcap"), repeat_channels=False
+    ),
     "ros1": lambda p: write_ros1(p.with_suffix(".bag")),
     "ros1 bz2": lambda p: write_ros1(p.with_suffix(".bag"), "BZ2"),
     "ros1 lz4": lambda p: write_ros1(p.with_suffix(".bag"), "LZ4"),
@@ -248,6 +271,117 @@ def test_two_imu_topics_or_none(tmp_path, cli):
     )
     assert status == 1
     assert "/camera (acme/msg/Picture), /fix" in error
+
+
+@pytest.mark.parametrize(("encoding", "named"), [("json", "json"), ("cdr", "XCDR2")])
+def test_a_foreign_encoding_is_refused_by_name(tmp_path, encoding, named):
+    items = [(t, topic, kind, b"\0\7" + data[2:]) for t, topic, kind, data in records()]
+    with pytest.raises(MarineAlignError, match=f"is encoded as {named}"):
+        read(write_mcap(tmp_path / "bag.mcap", items, encoding))
+    with pytest.raises(MarineAlignError, match=r"/imu \(Reading, as protobuf\)"):
+        read(write_mcap(tmp_path / "bag.mcap", [(0, "/imu", "Reading", b"")], "protobuf"))
+
+
+@pytest.mark.parametrize("padding", [0, 4, 7, 16])
+def test_padding_after_a_message(tmp_path, padding):
+    state = writer.make(
+        messages.JOINTS,
+        writer.header(10**9, ""),
+        ["outer"],
+        np.array([0.5]),
+        np.empty(0),
+        np.empty(0),
+    )
+    data = bytes(typestore().serialize_cdr(state, messages.JOINTS)) + bytes(padding)
+    path = write_mcap(
+        tmp_path / "bag.mcap", [(0, "/joint_states", messages.JOINTS, data), *records()[:50]]
+    )
+    (block,) = Recording(path, Selection(joints=True)).blocks()
+    assert block.joints["outer"].tolist() == [[1.0, 0.5]]
+
+
+def imu_records(topic, change):
+    doubles = [np.frombuffer(data[-296:]).copy() for _, _, kind, data in records() if kind == IMU]
+    stamps = [t for t, _, kind, _ in records() if kind == IMU]
+    for row in doubles:
+        change(row)
+    return [
+        (t, topic, IMU, messages.encode_imu(t, "imu", row))
+        for t, row in zip(stamps, doubles, strict=True)
+    ]
+
+
+def test_what_is_no_reference(tmp_path):
+    def references(items, **chosen):
+        recording = Recording(
+            write_mcap(tmp_path / "bag.mcap", items), Selection(reference=True, **chosen)
+        )
+        return sum(
+            len(block.reference) for block in recording.blocks()
+        ), recording.source.reference_topic
+
+    valid, marked = (
+        imu_records("/gyrocompass/imu", lambda row, v=v: row.put(4, v)) for v in (0.1, -1)
+    )
+    assert references(records() + valid) == (len(valid), "/gyrocompass/imu")
+    assert references(records() + marked) == (0, None)
+    assert references(valid) == (0, None)
+    with pytest.raises(MarineAlignError, match="its own reference"):
+        references(valid, reference_topic="/gyrocompass/imu")
+    with pytest.raises(MarineAlignError, match="holds no attitude"):
+        references(records() + marked, reference_topic="/gyrocompass/imu")
+
+
+@pytest.mark.parametrize("chosen", [[], ["--imu-topic", "/gyro"], ["--imu-topic", "/accel"]])
+def test_rates_and_accelerations_on_two_topics(tmp_path, cli, chosen):
+    halves = imu_records("/gyro", lambda row: row[25:28].fill(0))
+    halves += imu_records("/accel", lambda row: row[13:16].fill(0))
+    status, _, error = cli("replay", write_mcap(tmp_path / "bag.mcap", sorted(halves)), *chosen)
+    assert status == 1
+    assert "the rates on /gyro and the accelerations on /accel" in error
+
+
+def test_fixes_of_gps_umd(tmp_path):
+    """Written with every field of the real definitions, and through another typestore."""
+    store, errors = (
+        get_typestore(Stores.ROS2_HUMBLE),
+        "horz vert track speed climb time pitch roll dip",
+    )
+    lists = [f"int32[] satellite_visible_{name}" for name in ("prn", "z", "azimuth", "snr")]
+    status = ["uint16 used", "int32[] prn", "uint16 visible", *lists, "int16 status"]
+    status += [f"uint16 {name}_source" for name in ("motion", "orientation", "position")]
+    names = "latitude longitude altitude track speed climb pitch roll dip time gdop pdop hdop vdop tdop err"
+    doubles = [*names.split(), *(f"err_{name}" for name in errors.split())]
+    fix = [
+        "GPSStatus status",
+        *(f"float64 {name}" for name in doubles),
+        "float64[9] covariance",
+        "uint8 kind",
+    ]
+    for name, fields in (("GPSStatus", status), ("GPSFix", fix)):
+        store.register(
+            get_types_from_msg(
+                "\n".join(["std_msgs/Header header", *fields]), f"gps_msgs/msg/{name}"
+            )
+        )
+    kind, items = "gps_msgs/msg/GPSFix", []
+    for k, (stamp, *position, level, up) in enumerate(DATA.fixes.tolist()):
+        head, seen = (
+            writer.header(messages.nanoseconds_of(stamp), "gps"),
+            np.arange(k % 4, dtype=np.int32),
+        )
+        state = store.types["gps_msgs/msg/GPSStatus"](
+            head, 4, seen, 4, *[seen] * 4, 18 if k else -1, 1, 1, 1
+        )
+        numbers = *position, *[7.0] * (len(doubles) - 3), np.diag([level, level, up]).ravel() ** 2
+        data = store.serialize_cdr(store.types[kind](head, state, *numbers, 2), kind)
+        items.append((messages.nanoseconds_of(stamp), "/extended_fix", kind, bytes(data)))
+    for others, first in (([r for r in records() if r[2] == IMU], 1), (records(), 0)):
+        _, blocks, damage = read(write_mcap(tmp_path / "bag.mcap", sorted(others + items)))
+        assert not damage
+        assert np.allclose(
+            np.concatenate([b.fixes for b in blocks]), DATA.fixes[first:], rtol=0, atol=1e-6
+        )
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,18 @@ SAME = {
         lambda t: f"{nanoseconds(t + 0.5)},{nanoseconds(t)},imu",
     ).encode(),
     "plotjuggler": plotjuggler().encode(),
+    "euroc": text(
+        "#timestamp [ns],"
+        + ",".join(
+            f"{n}_RS_S_{x} [{u}]" for n, u in (("w", "rad s^-1"), ("a", "m s^-2")) for x in "xyz"
+        ),
+        nanoseconds,
+    ).encode(),
+    "ros2 topic echo": "".join(
+        f"{int(t)},{round(t % 1 * 1e6) * 1000},imu_link,0.0,0.0,0.0,1.0,-1.0{',0.0' * 8},"
+        f"{gx},{gy},{gz}{',0.0' * 9},{ax},{ay},{az}{',0.0' * 9}\n"
+        for t, gx, gy, gz, ax, ay, az in ROWS.tolist()
+    ).encode(),
 }
 
 
@@ -111,8 +123,10 @@ def test_every_form_reads_the_same(tmp_path, form):
         (text(rows=ROWS[::-1]), "oldest first"),
         ("x" * 300_000, "line of over"),
         ("PK\3\4", "save the sheet as CSV"),
+        (text(rows=ROWS * [1, 1, np.nan, 1, 1, 1, 1]).replace("nan", ""), "column 'gy' is empty"),
+        (text("t,gx [deg/s],gy [rad/s],gz,ax,ay,az"), "gy .* not in the unit of the other axes"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_what_cannot_be_read_is_named(tmp_path, content, complaint):
     with pytest.raises(MarineAlignError, match=complaint):

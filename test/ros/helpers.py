@@ -13,7 +13,7 @@ from test.support import scenario, simulated
 # RTK and a short coarse stage: aligned in under a minute of data.
 CASE = scenario("anchor", 240, imu=Imu(rate_hz=50.0))
 SETTINGS = CASE.settings() | {"coarse.duration_s": 30.0}
-SPEED = 40.0
+SPEED = 0.0  # as fast as the nodes can
 CONFIGURE, CLEANUP, ACTIVATE, DEACTIVATE, ACTIVE_SHUTDOWN = 1, 2, 3, 4, 7
 
 

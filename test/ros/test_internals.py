@@ -23,14 +23,14 @@ def test_draining_and_its_fallback_deliver_the_same(make_rig, monkeypatch, can_d
         box = inbox.Inbox(rig.node, Settings())
         rig.wait_until(
             lambda: all(
-                rig.node._out[kind].get_subscription_count()
+                rig.node.outputs[kind].get_subscription_count()
                 for kind in (messages.IMU, messages.FIX)
             )
         )
         rig.play([sent], 50.0)
 
         def all_there():
-            blocks.extend(filter(None, [box.take()]))
+            blocks.extend(delivery.block for delivery in [box.take()] if delivery)
             return sum(len(b.stamps) + len(b.fixes) for b in blocks) == len(sent.stamps) + len(
                 sent.fixes
             )

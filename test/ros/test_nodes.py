@@ -50,17 +50,9 @@ NODES = ("coarse_alignment", "fine_alignment")
 
 
 def align(rig, begin=0, end=60):
-    """The last seconds trickle until aligned: a busy machine may hand the seed over late."""
     count = len(flags(rig))
-    # A starved node overruns DDS, which resends a lost fix seconds later, too late at this speed.
-    # So the fixes that alignment needs go in short parts, each awaited.
-    for second in range(begin, begin + 30, 10):
-        play_through(rig, part(second, second + 10))
-    rig.play([part(begin + 30, end - 5)], SPEED)
-    for second in range(end - 5, end):
-        rig.play([part(second, second + 1)], SPEED if True in flags(rig)[count:] else 0.5)
-    rig.wait_until(lambda: abs(stamp_of(rig.status) - part(begin, end).stamps[-1]) < 1e-4)
-    assert True in flags(rig)[count:], rig.log
+    play_through(rig, part(begin, end))
+    rig.wait_until(lambda: True in flags(rig)[count:])
 
 
 def test_the_contract_of_the_topics(rig):
@@ -120,10 +112,10 @@ def test_live_equals_replay(rig, source):
             case.settings() | {"coarse.method": "velocity", "fine.method": "nakf"},
         )
     rig.start(settings | {"output.rate_hz": 1})
-    play_through(rig, block, 20.0 if block.joints else SPEED)
+    play_through(rig, block)
     offline = result_of(block, settings)
     for name in ("heading_deg", "pitch_deg", "roll_deg", "heading_sigma_deg"):
-        assert getattr(rig.status, name) == pytest.approx(getattr(offline, name), abs=0.001)
+        assert getattr(rig.status, name) == pytest.approx(getattr(offline, name), abs=1e-5)
     assert (True in flags(rig)) == offline.aligned
     rig.wait_until(lambda: diagnosed(rig, "aids") == ", ".join(offline.aids))
 
@@ -181,12 +173,14 @@ def test_recovery_from_a_gap_a_jump_and_garbage(rig):
     rng = np.random.default_rng(0)
     for value in [np.nan, np.inf, -1e308, 0.0] * 20:
         stamp = int(rng.integers(-(2**31), 2**31)) * 10**9
-        rig.node._out[messages.IMU].publish(messages.encode_imu(stamp, "é", np.full(37, value)))
-        rig.node._out[messages.IMU].publish(b"\0\1\0\0" + rng.bytes(int(rng.integers(1, 100)) * 4))
-        rig.node._out[messages.FIX].publish(
+        rig.node.outputs[messages.IMU].publish(messages.encode_imu(stamp, "é", np.full(37, value)))
+        rig.node.outputs[messages.IMU].publish(
+            b"\0\1\0\0" + rng.bytes(int(rng.integers(1, 100)) * 4)
+        )
+        rig.node.outputs[messages.FIX].publish(
             NavSatFix(latitude=value, longitude=value, altitude=value)
         )
-        rig.node._out[messages.JOINTS].publish(JointState(name=["a", "b"], position=[value]))
+        rig.node.outputs[messages.JOINTS].publish(JointState(name=["a", "b"], position=[value]))
     align(rig, 140, 200)
     assert rig.interrupt() == [0, 0]
 
@@ -198,8 +192,8 @@ def test_a_best_effort_publisher_and_a_seed_from_elsewhere(rig):
         (messages.IMU, Imu, "imu/data_raw"),
         (messages.FIX, NavSatFix, "fix"),
     ):
-        rig.node.destroy_publisher(rig.node._out[kind])
-        rig.node._out[kind] = rig.node.create_publisher(message, topic, effort)
+        rig.node.destroy_publisher(rig.node.outputs[kind])
+        rig.node.outputs[kind] = rig.node.create_publisher(message, topic, effort)
     rig.node.wait_for_listeners(["fine_alignment"], lambda: False)
     play_through(rig, part(0, 50), 20.0)
     assert "Waiting for a seed on" in rig.log

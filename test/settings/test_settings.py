@@ -49,7 +49,12 @@ BOMB = "a: &a {x: {}}\n" + "".join(
         ("position.lattitude: 45", "did you mean 'position.latitude'"),
         ("latitude: 45", "did you mean 'position.latitude'"),
         ("position.latitude: 95", "nearest valid value is 89"),
-        ("position.latitude: 45,5", "decimal point"),
+        ("position.latitude: 4530.5", "write 45°30.5'N or 45.50833$"),
+        ("position.latitude: 45 70 N", "as in 45.508"),
+        ("position.latitude: 45.5E", "one of N and S"),
+        ("position.latitude: -45.5 S", "a sign, or"),
+        ("imu.accel_bias_ug: 1,000", "decimal point"),
+        ("imu.grade:", "value of imu.grade is missing"),
         ("position.latitude: .nan", "must be a number"),
         ("imu.grade: Navigaton", "did you mean 'navigation'"),
         ("imu.mount_rpy_deg: [180, 0]", "three numbers"),
@@ -64,12 +69,41 @@ BOMB = "a: &a {x: {}}\n" + "".join(
         ("#" * 300_000, "KiB"),
         ("other:\n  ros__parameters:\n" + textwrap.indent(BOMB, "    "), "expands"),
     ],
-    ids=range(17),
+    ids=range(22),
 )
 def test_a_mistake_is_named_in_one_line(tmp_path, content, complaint):
     with pytest.raises(MarineAlignError, match=complaint) as caught:
         read(tmp_path, content)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("typed", "degrees"),
+    {
+        "45°30.5'N": 45 + 30.5 / 60,
+        "45 30.5 N": 45 + 30.5 / 60,
+        "S 45° 30,5′": -45 - 30.5 / 60,
+        "45°30'36\"s": -45.51,
+        "-0 30": -0.5,
+        "45.5N": 45.5,
+        "45,5": 45.5,
+        "45,508": 45.508,
+        "\u221245.5°": -45.5,
+    }.items(),
+)
+def test_a_latitude_as_on_a_chart(tmp_path, typed, degrees):
+    for encoding in ("utf-8", "utf-16", "cp1252"):
+        if (text := f"position.latitude: {typed}").encode(encoding, "ignore").decode(
+            encoding
+        ) == text:
+            assert read(tmp_path, text.encode(encoding)).position.latitude == pytest.approx(degrees)
+    assert settings_file.assignment(f"position.latitude={typed}")[1] == pytest.approx(degrees)
+
+
+def test_case_and_a_decimal_comma_do_not_matter(tmp_path):
+    text = "imu: {grade: FOG}\nimu.gyro_bias_deg_per_h: 0,015\nnmea.sentences: [pashr]\nposition.longitude: 010°30'W"
+    plain = {"imu.grade": "fog", "imu.gyro_bias_deg_per_h": 0.015, "position.longitude": -10.5}
+    assert read(tmp_path, text) == Settings.of(plain | {"nmea.sentences": ["PASHR"]})
 
 
 def test_one_file_for_two_ships(tmp_path):

@@ -1,7 +1,8 @@
 """The default filter as a whole: one pass that follows the data, repeated as the schedule says.
 
 A repeat is long, so it is done a little at each epoch while the old pass goes on answering. How
-much is set in steps, not seconds, so that the answer depends on the data alone.
+much is set in steps, not seconds, and it shows only at the next epoch. So a node can do it
+between samples, and the answer still depends on the data alone.
 """
 
 import math
@@ -17,6 +18,7 @@ from marine_align.fine.self_tuning.hindsight import Hindsight
 from marine_align.fine.self_tuning.schedule import (
     HURRIED_WORK,
     LAST_REPLAY,
+    PROMPT_WORK,
     VAGUE,
     WORK,
     Replay,
@@ -40,7 +42,10 @@ class SelfTuning:
         self._epochs, self._known_until = list(history), history[-1].time
         self._schedule = Schedule(context.latitude is not None)
         self._hindsight, self._aided_at = Hindsight(), -math.inf
-        self.late = False  # whether the last epoch took too long for its answer to be steered by
+        self.points: Points = {}  # where the aids' models are linearised
+        self._found: tuple[Estimate, Evidence, Points] | None = None  # and not yet shown
+        self._budget = 0.0  # of the work that is due by the next epoch
+        self._failure: Exception | None = None
         self._sweep: Sweep | None = None
         self._following: Iterator[float] | None = None
         self._replaying: Iterator[float] | None = self._begin()
@@ -48,19 +53,45 @@ class SelfTuning:
     def step(self, epoch: Epoch, hurry: bool = False) -> None:
         if epoch.time < self._known_until:
             return
+        self._finish()
         if epoch.time > self._known_until:
             if self._replaying or len(self._epochs) < LAST_REPLAY + STEP:
                 self._epochs.append(epoch)
             if self._sweep is not None:
                 self._sweep.add(epoch)
                 self._following = self._following or self._follow(self._sweep)
-        budget = HURRIED_WORK if hurry else WORK
-        self._following, left = _spend(self._following, budget)
-        self._replaying, left = _spend(self._replaying, left)
-        self.late = hurry and budget - left > WORK
+        self._budget = PROMPT_WORK
+        self._finish()
+        self._budget = HURRIED_WORK if hurry else WORK
+        if self._found is not None:
+            (self.estimate, self.evidence, self.points), self._found = self._found, None
+
+    def work_ahead(self) -> bool:
+        """Do one piece of what is due by the next epoch. False if there is none."""
+        work = self._following or self._replaying
+        if work is None or self._budget <= 0.0 or self._failure:
+            return False
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                self._budget -= next(work)
+        except StopIteration:
+            if work is self._following:
+                self._following = None
+            else:
+                self._replaying = None
+        except (np.linalg.LinAlgError, ArithmeticError) as error:
+            self._failure = error
+        return True
+
+    def _finish(self) -> None:
+        while self.work_ahead():
+            pass
+        if self._failure:
+            raise self._failure
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Take in an instrument that first speaks in this epoch, if the past is too long to repeat."""
+        self._finish()
         sweep = self._sweep
         if sweep is None or sweep.done < LAST_REPLAY or self._context.latitude is None:
             return False
@@ -69,10 +100,6 @@ class SelfTuning:
         self._context = sweep.context = context
         sweep.forget_checkpoints()
         return True
-
-    @property
-    def points(self) -> Points:
-        return self._sweep.tracker.points if self._sweep else {}
 
     def _begin(self) -> Iterator[float]:
         sweep = yield from self._replay(self.estimate, {}, Replay.VET)
@@ -99,9 +126,10 @@ class SelfTuning:
         self._publish(sweep)
 
     def _publish(self, sweep: Sweep) -> None:
-        self.evidence, now = sweep.evidence, sweep.estimate.time
-        self._aided_at = now if self.evidence.instruments else self._aided_at
-        self.estimate = self._hindsight.review(sweep.estimate, now - self._aided_at)
+        evidence, now = sweep.evidence, sweep.estimate.time
+        self._aided_at = now if evidence.instruments else self._aided_at
+        estimate = self._hindsight.review(sweep.estimate, now - self._aided_at)
+        self._found = estimate, evidence, sweep.tracker.points
 
     def _replay(self, estimate: Estimate, points: Points, replay: Replay) -> _Work:
         epochs = self._epochs.copy()
@@ -156,13 +184,3 @@ class SelfTuning:
         return seeds + [
             replace(seeds[-1], nav_from_start=turn @ seeds[-1].nav_from_start) for turn in turns
         ]
-
-
-def _spend(work: Iterator[float] | None, budget: float) -> tuple[Iterator[float] | None, float]:
-    """Do some of the work. Returns it, or None once it is done, and what is left of the budget."""
-    while work is not None and budget > 0.0:
-        cost = next(work, None)
-        if cost is None:
-            return None, budget
-        budget -= cost
-    return work, budget

@@ -10,8 +10,8 @@ _DOUBLINGS = (30, 60, 120, 240)  # epoch counts
 LAST_REPLAY = 480  # one more, if the latitude has to be found as well
 VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed
 _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
-# Steps' worth of work that one epoch may take: while somebody steers by the answer, and before.
-WORK, HURRIED_WORK = 20.0, 100.0
+# Steps' worth of work: as an epoch comes; and until the next, while aligned and before.
+PROMPT_WORK, WORK, HURRIED_WORK = 2.0, 30.0, 100.0
 STUDY_SPAN = 240  # epochs over which the waves and the instruments' noise are measured
 
 
@@ -48,4 +48,6 @@ class Schedule:
 
 def studies(count: int) -> tuple[bool, bool]:
     """Whether to measure the waves now, and the instruments, whose noise changes more slowly."""
-    return count % 30 == 0, count < STUDY_SPAN or count % (STUDY_SPAN // 2) == 0
+    return count % (30 if count < 2 * LAST_REPLAY else 60) == 0, count < STUDY_SPAN or count % (
+        STUDY_SPAN // 2
+    ) == 0

@@ -17,6 +17,7 @@ from marine_align.inertial.error_model import ATTITUDE
 
 _CHECKPOINT_EVERY, _CHECKPOINTS = 30, 6  # epochs, and how many are kept
 _SETTLED = math.radians(0.5)
+_NEGLIGIBLE = 0.05  # of the attitude error that the linear model bears
 
 
 class Sweep:
@@ -119,6 +120,7 @@ class Sweep:
 
     def _steer(self) -> None:
         """Steering the reference by a heading that still swings would feign information."""
-        far = (abs(self.tracker.belief.state[ATTITUDE]) > 10.0 * LINEAR).any()
-        if far or self.estimate.heading_sigma < _SETTLED:
+        off = (abs(self.tracker.belief.state[ATTITUDE]) / LINEAR).max()
+        due = off > _NEGLIGIBLE or self.done % _CHECKPOINT_EVERY == 0
+        if off > 10.0 or (due and self.estimate.heading_sigma < _SETTLED):
             self.tracker.relinearise()

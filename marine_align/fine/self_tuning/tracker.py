@@ -47,7 +47,8 @@ from marine_align.inertial.estimate import Kinematics
 
 LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
 _TEMPER = 0.8  # no member is exactly right, so the evidence between them is discounted
-_DEAD, _REBORN = -22.0, -9.0  # log weights
+_DEAD, _REBORN = -15.0, -9.0  # log weights
+_ACQUITTED = -22.0  # that of the worse sensor's judge, at which it starts anew
 _NEW = 12  # steps for which its winning means that the motion has changed
 _YOUNG = 3  # steps for which a forked member is left to prove itself
 _STRIDE = 7  # through the members, so that unlike ones follow each other
@@ -354,7 +355,7 @@ class Tracker:
 
         parents = np.append(np.flatnonzero(stays), np.full(len(born), best))
         children = np.arange(len(parents) - len(born), len(parents))
-        if max(logs[WORSE_JUDGE] - logs[JUDGE] for logs in (told, free)) < _DEAD:
+        if max(logs[WORSE_JUDGE] - logs[JUDGE] for logs in (told, free)) < _ACQUITTED:
             parents[WORSE_JUDGE], children = JUDGE, np.append(children, WORSE_JUDGE)
         self._ages = ages[parents]
         if len(children) or not stays.all():

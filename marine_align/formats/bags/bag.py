@@ -1,27 +1,26 @@
-"""A bag of any kind, in one file or many: finds its topics and merges them into blocks."""
+"""A bag of any kind: finds its topics and merges them into blocks."""
 
 import re
-import tempfile
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from marine_align.errors import MarineAlignError
 from marine_align.formats import messages
-from marine_align.formats.bags import mcap, ros1, sqlite
-from marine_align.formats.bags.storage import ZSTD_MAGIC, Batch, Storage, inflate, library, zstd
+from marine_align.formats.bags import types
+from marine_align.formats.bags.files import Files
+from marine_align.formats.bags.storage import ZSTD_MAGIC, Batch, Storage, inflate
 from marine_align.formats.messages import FIX, IMU, JOINTS, Decoder, Deserialize, Raw
 from marine_align.intake.samples import Block
 
-_FORMATS: dict[bytes, type[Storage]] = {
-    mcap.MAGIC: mcap.Mcap,
-    sqlite.MAGIC: sqlite.Sqlite,
-    ros1.MAGIC: ros1.Ros1,
-}
-_FILE = re.compile(r"\.(mcap|db3|bag)(\.zstd?|\.active)?$", re.IGNORECASE)
 _REFERENCE_NAME = re.compile("truth|reference|gyrocompass", re.IGNORECASE)
 _LEAD_NS = 2 * 10**9  # by which the other topics are read ahead of the IMU
+# By a payload's first two bytes, the kinds of CDR that ROS 2 does not write.
+_ENCAPSULATIONS = {bytes([0, k]): "XCDR2" for k in (*range(6, 12), *range(16, 22))} | {
+    bytes([0, k]): "CDR with parameter lists" for k in (2, 3)
+}
 
 
 class Wanted(NamedTuple):
@@ -35,64 +34,54 @@ class Wanted(NamedTuple):
     transforms: bool
 
 
-def is_bag(path: Path) -> bool:
-    return (
-        path.is_dir()
-        or path.name == "metadata.yaml"
-        or bool(_FILE.search(path.name))
-        or _head(path).startswith(tuple(_FORMATS))
-    )
-
-
-@cache
-def typestore(name: str = "ROS2_JAZZY") -> Any:
-    typesys = library("rosbags.typesys")
-    store = typesys.get_typestore(typesys.Stores[name])
-    if messages.TF not in store.types:
-        store.register(
-            typesys.get_types_from_msg("geometry_msgs/TransformStamped[] transforms", messages.TF)
-        )
-    return store
-
-
 class Bag:
-    def __init__(self, path: Path, wanted: Wanted, deserialize: Deserialize | None = None) -> None:
-        self.damage: list[str] = []
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
-        self._path = path.parent if path.name == "metadata.yaml" else path
-        self._storages = [storage for file in self._files() if (storage := self._open(file))]
-        self._done = 0
-        self._topics = {
-            name: kind for storage in self._storages for name, kind in storage.topics.items()
-        }
-        if any(isinstance(storage, ros1.Ros1) for storage in self._storages):
-            self._decoder = Decoder(
-                typestore("ROS1_NOETIC").deserialize_ros1, False, wanted.through_water
-            )
-        else:
-            self._decoder = Decoder(
-                deserialize or typestore().deserialize_cdr, True, wanted.through_water
-            )
+    units: Mapping[str, str] = {}
 
+    def __init__(self, path: Path, wanted: Wanted, deserialize: Deserialize | None = None) -> None:
+        self._files = Files(path)
+        self.damage, self._path, self._storages = (
+            self._files.damage,
+            self._files.path,
+            self._files.storages,
+        )
+        self._topics = {name: kind for one in self._storages for name, kind in one.topics.items()}
+        self._encodings = {n: kind for one in self._storages for n, kind in one.encodings.items()}
+
+        def from_cdr(payload: bytes, kind: str) -> Any:
+            if deserialize is None or kind in messages.GPS_FIXES:
+                return types.from_cdr(payload, kind)
+            return deserialize(payload, kind)
+
+        self._decoders = {
+            "cdr": Decoder(from_cdr, True, wanted.through_water),
+            "ros1": Decoder(types.from_ros1, False, wanted.through_water),
+        }
+        self._decoder = self._decoders["cdr"]
         named = [
             name
             for name, kind in self._topics.items()
             if kind in messages.REFERENCES and _REFERENCE_NAME.search(name)
         ]
-        self.reference_topic = min(named, default=None) if wanted.any_reference else None
-        if wanted.reference:
-            self.reference_topic = self._choose(
-                tuple(messages.REFERENCES), wanted.reference, "--reference-topic"
-            )
-        imu = self._choose(
-            (IMU,), wanted.imu, "--imu-topic", besides=[*named, self.reference_topic]
+        told = wanted.reference and self._choose(
+            tuple(messages.REFERENCES), wanted.reference, "--reference-topic"
         )
+        if wanted.imu is None:
+            self._refuse_halves([name for name in self._topics if name not in (*named, told)])
+        imu = self._choose((IMU,), wanted.imu, "--imu-topic", besides=[*named, told])
         if imu is None:
             raise MarineAlignError(f"{path} has no sensor_msgs/Imu topic; {self._listing()}")
-        self._imu = imu
-        self._fix = (
-            None if wanted.fix == "none" else self._choose((FIX,), wanted.fix, "--fix-topic")
-        )
+        if told == imu:
+            raise MarineAlignError(
+                f"{imu} is the input, so it cannot be its own reference; give another --reference-topic"
+            )
+        self._imu, self._reference_named = imu, bool(told)
+        named = [name for name in named if name != imu and wanted.any_reference]
+        self.reference_topic = told or min(named, default=None)
+        self._fix = None
+        if wanted.fix != "none":
+            # A driver may send each fix as both types.
+            others = [name for name, kind in self._topics.items() if kind != FIX]
+            self._fix = self._choose((FIX, *messages.GPS_FIXES), wanted.fix, "--fix-topic", others)
         self.velocity_topics = sorted(
             name for name, kind in self._topics.items() if kind in messages.VELOCITIES
         )
@@ -110,23 +99,41 @@ class Bag:
 
     @property
     def progress(self) -> float:
-        return min(
-            1.0,
-            (self._done + self._storages[min(self._done, len(self._storages) - 1)].progress)
-            / len(self._storages),
-        )
+        return sum(storage.progress for storage in self._storages) / len(self._storages)
 
     def blocks(self) -> Iterator[Block]:
         named = (self._fix, self._velocity, self.reference_topic, *self._joints, *self._static)
         others = {topic for topic in named if topic} - {self._imu}
-        for self._done, storage in enumerate(self._storages):  # noqa: B020
+        self._decoder = self._decoder_for(self._imu)
+        for topic in others:
+            if self._decoder_for(topic) is not self._decoder:
+                raise MarineAlignError(
+                    f"{self._path} mixes ROS 1 and ROS 2 messages; convert it to one"
+                )
+        first, referred = True, False
+        for storage in self._storages:
             batches = (
                 storage.batches({self._imu, *others})
                 if storage.interleaved
                 else _merged(storage, self._imu, others)
             )
             for batch in batches:
-                yield self._decode({topic: _inflated(raw) for topic, raw in batch.items()})
+                block = self._decode(
+                    {topic: self._plain(topic, raw) for topic, raw in batch.items()}
+                )
+                if first and len(block.stamps):
+                    first = False
+                    if _is_empty(block.gyro) != _is_empty(block.accel):
+                        self._refuse_halves(list(self._topics))
+                referred |= len(block.reference) > 0
+                yield block
+        if self.reference_topic and not referred:
+            if self._reference_named:
+                raise MarineAlignError(
+                    f"{self.reference_topic} holds no attitude: its covariance starts with -1 or "
+                    "its quaternion is empty; give another --reference-topic"
+                )
+            self.reference_topic = None
         if self._decoder.other_track and not self._decoder.velocities:
             raise MarineAlignError(
                 f"every velocity on {self._velocity} is of the other kind, over ground or through "
@@ -140,7 +147,8 @@ class Bag:
         for topic in self._joints:
             joints.arrivals.extend(batch[topic].arrivals)
             joints.payloads.extend(batch[topic].payloads)
-        block = self._decoder.block(batch[self._imu], batch.get(self._fix or ""), joints)
+        fixes, fix_kind = batch.get(self._fix or ""), self._topics.get(self._fix or "", FIX)
+        block = self._decoder.block(batch[self._imu], fixes, joints, fix_kind)
         if self._velocity:
             self._decoder.add_velocity(block, batch[self._velocity], self._topics[self._velocity])
         for topic in self._static:
@@ -150,6 +158,43 @@ class Bag:
                 batch[self.reference_topic], self._topics[self.reference_topic]
             )
         return block
+
+    def _decoder_for(self, topic: str) -> Decoder:
+        if (encoding := self._encodings.get(topic, "cdr")) not in self._decoders:
+            raise self._foreign(topic, encoding)
+        return self._decoders[encoding]
+
+    def _foreign(self, topic: str, encoding: str) -> MarineAlignError:
+        return MarineAlignError(
+            f"{topic} in {self._path} is encoded as {encoding:.40}, and only plain CDR and ROS 1 "
+            "messages can be read; record it with ros2 bag record, or export it as CSV"
+        )
+
+    def _plain(self, topic: str, raw: Raw) -> Raw:
+        """Undo rosbag2's per-message compression, which shows in the payloads themselves."""
+        if any(payload.startswith(ZSTD_MAGIC) for payload in raw.payloads[:3]):
+            raw = Raw(raw.arrivals, [inflate(payload, "zstd") for payload in raw.payloads])
+        kinds = {_ENCAPSULATIONS.get(payload[:2]) for payload in raw.payloads[:5]}
+        if topic not in self._encodings and len(kinds) == 1 and (kind := kinds.pop()):
+            raise self._foreign(topic, kind)
+        return raw
+
+    def _refuse_halves(self, topics: list[str]) -> None:
+        """If one topic has only rates and another only accelerations, and none has both."""
+        topics = [topic for topic in topics if self._topics[topic] == IMU]
+        holds: dict[tuple[bool, bool], str] = {}
+        for topic in topics if len(topics) > 1 else ():
+            batches = (b[topic] for one in self._storages for b in one.batches({topic}))
+            raw = next((raw for raw in batches if raw.payloads), Raw([], []))
+            if decoder := self._decoders.get(self._encodings.get(topic, "cdr")):
+                block = decoder.block(self._plain(topic, raw))
+                holds[not _is_empty(block.gyro), not _is_empty(block.accel)] = topic
+        if (True, True) not in holds and {(True, False), (False, True)} <= set(holds):
+            raise MarineAlignError(
+                f"{self._path} has the rates on {holds[True, False]} and the accelerations on "
+                f"{holds[False, True]}, each an Imu with its other half empty; make the driver "
+                "publish both in one message, as unite_imu_method does for a RealSense"
+            )
 
     def _choose(
         self, kinds: tuple[str, ...], name: str | None, flag: str, besides: list[Any] | None = None
@@ -170,74 +215,20 @@ class Bag:
         return found[0] if found else None
 
     def _listing(self) -> str:
-        topics = ", ".join(f"{name} ({kind})" for name, kind in sorted(self._topics.items())[:60])
+        kinds = {
+            name: ", as ".join(
+                filter(None, [kind, self._encodings.get(name, "").replace("ros1", "")])
+            )
+            for name, kind in self._topics.items()
+        }
+        topics = ", ".join(f"{name} ({kind})" for name, kind in sorted(kinds.items())[:60])
         return "; ".join(
             [f"its topics are {topics}" if topics else "no topics could be read", *self.damage[:1]]
         )
 
-    def _files(self) -> list[Path]:
-        if not self._path.is_dir():
-            return [self._path]
-        files = [
-            file
-            for file in self._path.iterdir()
-            if _FILE.search(file.name) and not file.name.startswith("._")
-        ]
-        files = [file for file in files if file.with_suffix("") not in files]
-        if not files:
-            raise MarineAlignError(
-                f"{self._path} holds no .mcap or .db3 file; give a rosbag2 folder, a bag file or a CSV file"
-            )
-        metadata = self._path / "metadata.yaml"
-        text = _head(metadata, 1 << 22).decode(errors="replace") if metadata.is_file() else ""
-        if not text:
-            self.damage.append("metadata.yaml is missing or empty")
-        elif not re.search(r"storage_identifier: *['\"]?\w", text):
-            self.damage.append("metadata.yaml names no storage")
-        listed = {
-            Path(name).name
-            for name in re.findall(r"- +(?:path: +)?['\"]?([^\s'\"]+\.(?:mcap|db3))", text)
-        }
-        if len(listed) > len(files):
-            self.damage.append("metadata.yaml lists files that are missing")
-        return sorted(
-            files,
-            key=lambda file: [
-                int(p) if p.isdecimal() else p for p in re.split(r"(\d+)", file.name)
-            ],
-        )
 
-    def _open(self, file: Path) -> Storage | None:
-        if _head(file).startswith(ZSTD_MAGIC):
-            file = self._decompressed(file)
-        for magic, storage in _FORMATS.items():
-            if _head(file).startswith(magic):
-                return storage(file, self.damage)
-        self.damage.append(f"{file.name} is empty, or is no MCAP, SQLite or ROS 1 bag")
-        return None
-
-    def _decompressed(self, file: Path) -> Path:
-        self._scratch = self._scratch or tempfile.TemporaryDirectory()
-        plain = Path(self._scratch.name, file.stem)
-        with zstd().open(file, "rb") as source, plain.open("wb") as target:
-            try:
-                while data := source.read1(1 << 17):
-                    target.write(data)
-            except (EOFError, zstd().ZstdError):
-                self.damage.append(f"{file.name} is cut short or damaged")
-        return plain
-
-
-def _head(path: Path, size: int = 16) -> bytes:
-    with path.open("rb") as file:
-        return file.read(size)
-
-
-def _inflated(raw: Raw) -> Raw:
-    """Undo rosbag2's per-message compression, which shows in the payloads themselves."""
-    if not any(payload.startswith(ZSTD_MAGIC) for payload in raw.payloads[:3]):
-        return raw
-    return Raw(raw.arrivals, [inflate(payload, "zstd") for payload in raw.payloads])
+def _is_empty(values: np.ndarray) -> bool:
+    return not np.nan_to_num(values).any()
 
 
 def _merged(storage: Storage, imu: str, others: set[str]) -> Iterator[Batch]:

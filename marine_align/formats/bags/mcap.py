@@ -31,13 +31,15 @@ _OUT_OF_ORDER_NS = 2 * 10**9
 class Mcap:
     def __init__(self, path: Path, damage: list[str]) -> None:
         self.topics: dict[str, str] = {}
+        self.encodings: dict[str, str] = {}
         self.interleaved, self.progress = True, 0.0
         self._path, self._damage, self._size = path, damage, path.stat().st_size
         self._types: dict[int, str] = {}
+        self._untyped = False  # whether a channel came without its schema
         self._channels: dict[int, str] = {}
         self._chunks: dict[int, set[int]] = {}  # by offset, the channels in each
         if not self._read_summary():
-            self._chunks.clear()
+            self._chunks, self.topics, self._channels = {}, {}, {}
             for _ in self.batches(set()):
                 pass
 
@@ -123,12 +125,17 @@ class Mcap:
 
     def _define(self, kind: int, body: bytes) -> bool:
         if kind == _SCHEMA:
-            self._types[struct.unpack_from("<H", body)[0]] = _text(body, 2)
+            name = _text(body, 2)
+            name = name.replace("/", "/msg/") if name.count("/") == 1 else name  # as in ROS 1
+            self._types[struct.unpack_from("<H", body)[0]] = name
         elif kind == _CHANNEL:
             channel, schema = struct.unpack_from("<HH", body)
             if channel not in self._channels:
                 topic = self._channels[channel] = _text(body, 4)
                 self.topics[topic] = self._types.get(schema, "")
+                if (encoding := _text(body, 8 + len(topic.encode()))) not in ("cdr", ""):
+                    self.encodings[topic] = encoding
+                self._untyped |= schema not in (0, *self._types)
         return kind == _CHANNEL
 
     def _read_summary(self) -> bool:
@@ -160,7 +167,10 @@ class Mcap:
                 elif kind == _STATISTICS:
                     counts = _by_channel(body, 42)
         except (struct.error, UnicodeError):
-            self.topics, self._channels = {}, {}
+            return False
+        # A summary need not repeat every schema and channel.
+        seen = set(counts or ()).union(*self._chunks.values())
+        if self._untyped or not seen <= set(self._channels):
             return False
         if counts:
             used = {self._channels.get(channel) for channel, count in counts.items() if count}

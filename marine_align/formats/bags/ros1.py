@@ -19,6 +19,7 @@ class Ros1:
 
     def __init__(self, path: Path, damage: list[str]) -> None:
         self.topics: dict[str, str] = {}
+        self.encodings: dict[str, str] = {}
         self.progress = 0.0
         self._path, self._damage, self._size = path, damage, path.stat().st_size
         self._connections: dict[bytes, str] = {}
@@ -70,6 +71,7 @@ class Ros1:
         if fields["op"] == _CONNECTION:
             topic = self._connections[fields["conn"]] = fields["topic"].decode()
             self.topics[topic] = _fields(data)["type"].decode().replace("/", "/msg/")
+            self.encodings[topic] = "ros1"
         elif fields["op"] == _MESSAGE and (
             raw := batch.get(self._connections.get(fields["conn"], ""))
         ):

@@ -19,6 +19,7 @@ class Sqlite:
 
     def __init__(self, path: Path, damage: list[str]) -> None:
         self.topics: dict[str, str] = {}
+        self.encodings: dict[str, str] = {}
         self.progress = 0.0
         self._name, self._damage = path.name, damage
         self._uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"

@@ -4,14 +4,13 @@ They are scanned front to back here, and only their messages are decoded by `ros
 """
 
 import bz2
-import importlib
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Protocol
 
-from marine_align.errors import MarineAlignError
+from marine_align.formats.libraries import library
 from marine_align.formats.messages import Raw
 
 LARGEST_RECORD = 1 << 30
@@ -22,20 +21,13 @@ Batch = dict[str, Raw]
 
 class Storage(Protocol):
     topics: dict[str, str]  # each topic's type
+    encodings: dict[str, str]  # and its encoding, where that is not cdr
     interleaved: bool  # whether the topics are known to be stored in time order together
     progress: float
 
     def __init__(self, path: Path, damage: list[str]) -> None: ...
 
     def batches(self, wanted: set[str]) -> Iterator[Batch]: ...
-
-
-def library(name: str) -> ModuleType:
-    """One of the modules that come with `rosbags`, which rosdep does not install."""
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise MarineAlignError(f"bags need the module {name}: run `pip install rosbags`") from None
 
 
 def zstd() -> ModuleType:

@@ -6,11 +6,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from marine_align.formats import messages, outputs, streams
-from marine_align.formats.bags.bag import typestore
-from marine_align.formats.bags.storage import library
+from marine_align.formats import messages, outputs, sensors, streams
+from marine_align.formats.bags.types import typestore
+from marine_align.formats.libraries import library
 from marine_align.formats.messages import nanoseconds_of
 from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
@@ -19,6 +17,11 @@ from marine_align.settings import Settings
 
 STATUS = "marine_align/msg/AlignmentStatus"
 VELOCITY_TOPIC = "/alignment/velocity"
+_SENSOR_TOPICS = {
+    messages.FIX: "/fix",
+    messages.TWIST: VELOCITY_TOPIC,
+    messages.JOINTS: "/joint_states",
+}
 _LATCHED = ("/alignment/aligned", "/alignment/status")
 
 
@@ -115,49 +118,18 @@ class BagWriter:
 
 
 @contextmanager
-def bag_at(path: Path, storage: str = "MCAP") -> Iterator[BagWriter]:
+def bag_at(path: Path, storage: str = "mcap") -> Iterator[BagWriter]:
     rosbag2 = library("rosbags.rosbag2")
-    with rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage]) as writer:
+    with rosbag2.Writer(
+        path, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()]
+    ) as writer:
         yield BagWriter(writer)
 
 
 def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
     """Each as its stamp, topic, type and message."""
-    for stamp, latitude, longitude, height, level, up in block.fixes.tolist():
-        now, status = nanoseconds_of(stamp), make("sensor_msgs/msg/NavSatStatus", 0, 1)
-        covariance = np.diag([level, level, up]).ravel() ** 2
-        fix = make(
-            messages.FIX,
-            header(now, "antenna"),
-            status,
-            latitude,
-            longitude,
-            height,
-            covariance,
-            2 if level else 0,
-        )
-        yield now, "/fix", messages.FIX, fix
-    for stamp, *linear in block.velocity.tolist():
-        now, vector = nanoseconds_of(stamp), "geometry_msgs/msg/Vector3"
-        twist = make("geometry_msgs/msg/Twist", make(vector, *linear), make(vector, 0.0, 0.0, 0.0))
-        twist = make("geometry_msgs/msg/TwistWithCovariance", twist, np.zeros(36))
-        yield now, VELOCITY_TOPIC, messages.TWIST, make(messages.TWIST, header(now, "log"), twist)
-    for name, rows in block.joints.items():
-        for stamp, angle in rows.tolist():
-            now = nanoseconds_of(stamp)
-            yield (
-                now,
-                "/joint_states",
-                messages.JOINTS,
-                make(
-                    messages.JOINTS,
-                    header(now, ""),
-                    [name],
-                    np.array([angle]),
-                    np.empty(0),
-                    np.empty(0),
-                ),
-            )
+    for stamp, kind, payload in sensors.aid_messages(block):
+        yield nanoseconds_of(stamp), _SENSOR_TOPICS[kind], kind, payload
     for stamp, *xyzw in block.reference.tolist():
         now, kind = nanoseconds_of(stamp), "geometry_msgs/msg/QuaternionStamped"
         yield (
@@ -166,7 +138,7 @@ def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
             kind,
             make(kind, header(now, "map"), make("geometry_msgs/msg/Quaternion", *xyzw)),
         )
-    for now, payload in messages.encode_samples(block):
+    for now, payload in sensors.imu_messages(block):
         yield now, "/imu/data_raw", messages.IMU, payload
 
 

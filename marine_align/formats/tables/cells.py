@@ -6,12 +6,14 @@ import unicodedata
 from datetime import datetime, timezone
 
 from marine_align.errors import MarineAlignError
+from marine_align.settings import chart
 
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(?:[Zz]|UTC|([+-])(\d\d):?(\d\d)?)?"
 )
 _OTHER_DATE = re.compile(r"\d+[./-]\d+[./-]\d+ |\d+:\d\d")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_VALUE = re.compile(r"(?i)[+-]?(?:[.,]?\d[\d.,' :/°′″\"]*(?:e[+-]?\d+|[NSEW])?|nan|inf)")
 _BLANK = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u200b": None, "\ufeff": None, "\x1a": None})
 
@@ -41,6 +43,17 @@ class Cells:
         if "_" in text:
             raise ValueError(text)
         return float(text.replace(",", "."))
+
+    def degrees(self, cell: str, sides: str) -> float:
+        """A number, or a latitude or longitude as on a chart."""
+        if re.search(r"[°º'′\d]\s*[A-Za-z]\s*$|^\s*[NSEWnsew]\s*\d|[°º]", cell):
+            return chart.degrees(cell, sides)
+        return self.number(cell)
+
+    def is_value(self, cell: str) -> bool:
+        """Whether it holds a number, a time or an angle."""
+        text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip(" '=\"")
+        return bool(_VALUE.fullmatch(text) or _ISO.fullmatch(text))
 
     def time(self, cell: str) -> float:
         """A number, or ISO 8601 as seconds since 1970; UTC unless it says otherwise."""

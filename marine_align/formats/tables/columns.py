@@ -1,92 +1,170 @@
 """What a table's columns mean, from the names that people and ROS tools give them."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from marine_align.errors import MarineAlignError
-
-_TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_TIME = re.compile(rf"(?:t|time|stamp|timestamp|datetime|date_time)(?:_({'|'.join(_TIME_UNITS)}))?")
-_UNIT = re.compile(r"\s*[\[(](.*)[\])]\s*$")
+from marine_align.formats.tables import units
+from marine_align.formats.tables.units import Unit
 
 
-def _axes(short: str, long: str) -> dict[str, str]:
-    return {f"{short}{axis}": rf"(?:(.*)_)??(?:{long})_?{axis}" for axis in "xyz"}
+class Field(NamedTuple):
+    pattern: str
+    units: dict[str, Unit] = {}  # noqa: RUF012
+    optional: bool = False
 
 
-# Each pattern's group is the topic that a ROS tool put before the field's name.
-IMU = _axes("g", "g|w|gyr|gyro|angular_velocity") | _axes("a", "a|acc|accel|linear_acceleration")
+Fields = dict[str, Field]
+TIME = Field("t|time|stamp|timestamp|time_stamp|datetime|date_time", units.TIME)
+
+
+def _axes(short: str, long: str, kind: dict[str, Unit], indexed: str) -> Fields:
+    return {
+        f"{short}{axis}": Field(
+            f"(?:{long})_?{axis}|{axis}_?(?:{long})(?<=...)|{indexed}_{k}", kind
+        )
+        for k, axis in enumerate("xyz")
+    }
+
+
+def _extras(**patterns: str) -> Fields:
+    return {name: Field(pattern, optional=True) for name, pattern in patterns.items()}
+
+
+# w_RS_S and a_RS_S are EuRoC's names, and those with an index PX4's.
+IMU = _axes(
+    "g", "g|w|gyr|gyro|gyroscope|angular_velocity|angular_rate|w_rs_s", units.RATE, "gyro_rad"
+) | _axes(
+    "a",
+    "a|acc|accel|accelerometer|(?:linear_)?acceleration|a_rs_s",
+    units.FORCE,
+    "accelerometer_m_s2",
+)
 FIXES = {
-    "latitude": r"(?:(.*)_)?(?:lat|latitude)(?:_deg)?",
-    "longitude": r"(?:(.*)_)?(?:lon|long|lng|longitude)(?:_deg)?",
-    "altitude": r"(?:(.*)_)?(?:alt|altitude|height)(?:_m)?",
-}
-VELOCITY = _axes("v", "v|vel|velocity|(?:twist_)*linear")
-MOTION = {name: FIXES[name] for name in ("latitude", "longitude")} | {
-    name: rf"(?:(.*)_)?{name}(?:_deg|_m)?" for name in ("heading", "pitch", "roll", "heave")
-}
-OPTIONAL = ("vy", "vz")
+    "latitude": Field("lat|latitude", units.ANGLE),
+    "longitude": Field("lon|long|lng|longitude", units.ANGLE),
+    "altitude": Field("alt|altitude|height", units.LENGTH, optional=True),
+} | _extras(
+    status="status_status",
+    east_variance="position_covariance_?0",
+    north_variance="position_covariance_?4",
+    up_variance="position_covariance_?8",
+    covariance_type="position_covariance_type",
+)
+VELOCITY = {
+    name: field._replace(optional=name != "vx")
+    for name, field in _axes("v", "v|vel|velocity|(?:twist_)*linear", units.SPEED, "vel").items()
+} | _extras(**{f"{axis}_variance": f"twist_covariance_?{7 * k}" for k, axis in enumerate("xyz")})
+MOTION = (
+    {name: FIXES[name] for name in ("latitude", "longitude")}
+    | {name: Field(name, units.ANGLE) for name in ("heading", "pitch", "roll")}
+    | {"heave": Field("heave", units.LENGTH)}
+)
 
 
 class Columns(NamedTuple):
     stamp: list[int]  # one column, or seconds and nanoseconds
     stamp_unit: float | None
     arrival: int | None
-    values: list[int]  # of the fields that are there
-    fields: list[str]
-    width: int
+    values: dict[str, int]  # by field, of those that are there
+    units: dict[str, Unit]  # by field, of those that state one
+    headings: Sequence[str]
 
 
-def _plain(name: str) -> str:
+class Meaning(NamedTuple):
+    field: str
+    topic: str  # that a ROS tool put before the field's name
+    name: str
+    unit: str
+
+
+def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
-def recognise(header: list[str], fields: dict[str, str], topic: str | None) -> Columns | list[str]:
+def usual(fields: Fields) -> list[str]:
+    """The plain header."""
+    return ["t", *(name for name, field in fields.items() if field.units)]
+
+
+def readings(heading: str, field: Field) -> list[tuple[str, str]]:
+    """The ways to take a heading as a name and a unit: in brackets, or as the name's last words."""
+    name, unit = units.split(heading)
+    words = plain(name.replace("µ", "u").replace("°", " deg")).split("_")
+    cuts = (("_".join(words[:k]), " ".join(words[k:])) for k in range(len(words) - 1, 0, -1))
+    return [
+        ("_".join(words), unit),
+        *(cut for cut in cuts if not unit and units.key(cut[1]) in field.units),
+    ]
+
+
+def meaning(heading: str, fields: Fields) -> Meaning | None:
+    for label, field in ({"t": TIME} | fields).items():
+        topic = "()" if field is TIME else "(?:(.*?)_)??"
+        for name, unit in readings(heading[:200], field):
+            if match := re.fullmatch(f"{topic}(?:{field.pattern})", name):
+                return Meaning(label, match[1] or "", name, unit)
+    return None
+
+
+def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Columns | list[str]:
     """The columns, or the names of those that this row lacks."""
-    names = [_plain(_UNIT.sub("", cell)) for cell in header]
+    meant = {k: one for k, cell in enumerate(header) if (one := meaning(cell, fields))}
+    times = [k for k, one in meant.items() if one.field == "t"]
     found: dict[str, dict[str, list[int]]] = {}
-    for index, name in enumerate(names):
-        for field, pattern in fields.items():
-            if match := re.fullmatch(pattern, name):
-                found.setdefault(match[1] or "", {}).setdefault(field, []).append(index)
-    whole = sorted(
-        prefix for prefix, columns in found.items() if set(fields) <= {*columns, *OPTIONAL}
-    )
-    if topic and _plain(topic) in whole:
-        whole = [_plain(topic)]
+    for k, one in meant.items():
+        if one.field != "t":
+            found.setdefault(one.topic, {}).setdefault(one.field, []).append(k)
+    needed = [name for name, field in fields.items() if not field.optional]
+    whole = sorted(prefix for prefix, columns in found.items() if set(needed) <= set(columns))
+    if topic and plain(topic) in whole:
+        whole = [plain(topic)]
     if len(whole) > 1:
         raise MarineAlignError(
             f"it has columns for several topics, {', '.join(whole)}; choose one with --imu-topic or export one"
         )
     prefix = whole[0] if whole else max(found, key=lambda key: len(found[key]), default="")
-    columns = found.get(prefix, {})
-
-    times = [index for index, name in enumerate(names) if _TIME.fullmatch(name)]
-    own = f"{prefix}_header_stamp".lstrip("_")
-    spellings = ([own], [f"{own}_sec", f"{own}_nanosec"], [f"{own}_secs", f"{own}_nsecs"])
-    stamp = next(
-        (
-            [names.index(name) for name in spelling]
-            for spelling in spellings
-            if set(spelling) <= set(names)
-        ),
-        None,
-    )
-    if missing := [field for field in fields if field not in (*columns, *OPTIONAL)] + (
-        [] if stamp or times else ["t"]
-    ):
+    columns, stamp = found.get(prefix, {}), _header_stamp(header, prefix)
+    if missing := ["t"] * (not stamp and not times) + [n for n in needed if n not in columns]:
         return missing
-    if len(times) > 1 and names.count("t") == 1:
-        times = [names.index("t")]
-    for field, indices in (columns | ({} if stamp else {"the time": times})).items():
+
+    def only(field: str, indices: list[int]) -> int:
+        exact = [k for k in indices if meant[k].name == field and not meant[k].unit]
+        indices = exact or [k for k in indices if meant[k].name == field] or indices
         if len(indices) > 1:
             raise MarineAlignError(
-                f"the columns {' and '.join(repr(header[k]) for k in indices)} could each be {field}; keep one"
+                f"the columns {' and '.join(repr(header[k]) for k in indices)} could each be "
+                f"{field}; keep one, or choose with --columns"
             )
-    there = [field for field in fields if field in columns]
-    values = [columns[field][0] for field in there]
+        return indices[0]
+
+    values = {name: only(name, columns[name]) for name in fields if name in columns}
+    stated = {}
+    for name, k in values.items():
+        if unit := fields[name].units.get(units.key(meant[k].unit)):
+            stated[name] = unit
+        elif meant[k].unit and fields[name].units is units.SPEED:  # no later check would notice
+            raise MarineAlignError(
+                f"the unit of {header[k]!r:.60} is not known; use m/s, mm/s, cm/s, kn or km/h"
+            )
     if stamp:
-        return Columns(stamp, None, times[0] if times else None, values, there, len(header))
-    bracketed, named = _UNIT.search(header[times[0]]), _TIME.fullmatch(names[times[0]])
-    unit = (named and named[1]) or (bracketed and bracketed[1].strip().lower())
-    return Columns(times, _TIME_UNITS.get(unit or ""), None, values, there, len(header))
+        return Columns(stamp, None, times[0] if times else None, values, stated, header)
+    time = only("t", times)
+    px4 = any(meant[k].name.endswith("gyro_rad_0") for k in values.values())
+    unit = units.TIME.get(units.key(meant[time].unit) or "us" * px4)
+    return Columns([time], unit.factor if unit else None, None, values, stated, header)
+
+
+def _header_stamp(header: Sequence[str], prefix: str) -> list[int]:
+    names = [plain(units.split(cell)[0]) for cell in header]
+    own = f"{prefix}_header_stamp".lstrip("_")
+    for spelling in (
+        [own],
+        [f"{own}_sec", f"{own}_nanosec"],
+        [f"{own}_secs", f"{own}_nsecs"],
+        *[["sec", "nanosec"]] * (not any(re.fullmatch(TIME.pattern, name) for name in names)),
+    ):
+        if set(spelling) <= set(names):
+            return [names.index(name) for name in spelling]
+    return []

@@ -1,0 +1,68 @@
+"""Units, as headings spell them."""
+
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+_BRACKETS = re.compile(r"\s*(?:[\[({](?!\d+[\])}])(.*)[\])}]|(?:\s/\s|\sin\s|,\s)(.+))\s*$")
+_KNOT = 1852.0 / 3600.0
+
+
+class Unit(NamedTuple):
+    factor: float  # to `base`
+    base: str = ""  # for the IMU, a value of its unit setting; else seconds, degrees, m or m/s
+
+
+def _spelt(*groups: tuple[str, Unit]) -> dict[str, Unit]:
+    return {word: unit for words, unit in groups for word in words.split()}
+
+
+# Each by its letters and digits alone, so that rad/s, rad_s and rad s^-1 need few entries.
+TIME = _spelt(
+    ("s sec secs second seconds", Unit(1.0)),
+    ("ms msec millis milliseconds", Unit(1e-3)),
+    ("us usec micros microseconds", Unit(1e-6)),
+    ("ns nsec nanos nanoseconds", Unit(1e-9)),
+)
+RATE = _spelt(
+    ("rads rads1 radsec radps", Unit(1.0, "rad/s")),
+    ("mrads", Unit(1e-3, "rad/s")),
+    ("degs degs1 degsec degps dps", Unit(1.0, "deg/s")),
+    ("mdps mdegs", Unit(1e-3, "deg/s")),
+    ("degh degh1 deghr deghour dph", Unit(1.0, "deg/h")),
+    ("rad", Unit(1.0, "rad")),
+    ("deg", Unit(1.0, "deg")),
+)
+FORCE = _spelt(
+    ("ms2 mss msec2 mps2 mpss", Unit(1.0, "m/s^2")),
+    ("fts2", Unit(0.3048, "m/s^2")),
+    ("g", Unit(1.0, "g")),
+    ("mg", Unit(1e-3, "g")),
+    ("ms ms1 mps", Unit(1.0, "m/s")),
+)
+ANGLE = _spelt(("deg degn dege", Unit(1.0)), ("rad", Unit(math.degrees(1.0))))
+LENGTH = _spelt(("m", Unit(1.0)), ("cm", Unit(1e-2)), ("mm", Unit(1e-3)), ("ft feet", Unit(0.3048)))
+SPEED = _spelt(
+    ("ms ms1 msec mps", Unit(1.0)),
+    ("cms cms1 cmps", Unit(1e-2)),
+    ("mms mms1 mmps", Unit(1e-3)),
+    ("kn kt kts knot knots", Unit(_KNOT)),
+    ("kmh kmh1 kph", Unit(1.0 / 3.6)),
+    ("fts", Unit(0.3048)),
+)
+
+
+def key(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
+    for word, short in (("°|degrees?", "deg"), ("radians?", "rad"), ("met(re|er)s?", "m")):
+        text = re.sub(word, short, text)
+    text = re.sub(r"(/|[ _]per[ _])second", "/s", text.replace("μ", "u"))
+    return re.sub(r"[ _]per[ _]|[\W_]", "", text)
+
+
+def split(heading: str) -> tuple[str, str]:
+    """Its name, and what it holds in brackets or after `/`, `in` or a comma."""
+    if match := _BRACKETS.search(heading):
+        return heading[: match.start()], (match[1] or match[2] or "").strip()
+    return heading, ""

@@ -1,0 +1,41 @@
+"""Calls a node's periodic jobs. An rclpy timer costs more at each call than most of them do."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+_LONGEST_SLEEP_S, _SHORTEST_SLEEP_S = 0.1, 0.0005
+
+
+@dataclass
+class Job:
+    period: float
+    call: Callable[[], None]
+    due: float
+
+
+class Pulse:
+    """On the wall clock, so that it goes on while simulated time stands still."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()  # held by a job, and by each of the executor's callbacks
+        self._jobs: list[Job] = []
+
+    def every(self, period: float, call: Callable[[], None]) -> Job:
+        self._jobs.append(Job(period, call, time.monotonic() + period))
+        return self._jobs[-1]
+
+    def cancel(self, job: Job | None = None) -> None:
+        """That job, or all."""
+        self._jobs = [other for other in self._jobs if job is not None and other is not job]
+
+    def beat(self) -> None:
+        """Sleep until a job is due, and call it."""
+        soonest = min((job.due for job in self._jobs), default=float("inf"))
+        time.sleep(min(max(soonest - time.monotonic(), _SHORTEST_SLEEP_S), _LONGEST_SLEEP_S))
+        with self.lock:
+            for job in self._jobs:
+                if job.due <= (now := time.monotonic()) and any(job is one for one in self._jobs):
+                    job.due = max(job.due + job.period, now)
+                    job.call()
