@@ -57,14 +57,29 @@ def test_the_manuals_commands(cli, tmp_path, monkeypatch):
 
 def test_the_localization_example_fuses_what_we_publish():
     nodes = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
-    ekf, navsat = (nodes[name]["ros__parameters"] for name in ("ekf_node", "navsat_transform"))
-    assert (ekf["imu0"], ekf["imu0_relative"], ekf["imu0_differential"]) == (
-        "imu/data",
-        False,
-        False,
+    local, world, navsat = (
+        nodes[name]["ros__parameters"] for name in ("ekf_odom", "ekf_node", "navsat_transform")
     )
-    assert ekf["imu0_config"][3:6] == [True] * 3
+    parts = ("position", "attitude", "velocity", "rates", "acceleration")
+
+    def fused(ekf):
+        return {
+            (topic, part): ekf[f"{name}_config"][3 * k : 3 * k + 3]
+            for name, topic in ekf.items()
+            if re.fullmatch(r"(imu|odom|pose|twist)\d+", name)
+            for k, part in enumerate(parts)
+            if any(ekf[f"{name}_config"][3 * k : 3 * k + 3])
+        }
+
+    ours = [("imu/data", "attitude"), ("imu/data", "rates"), ("alignment/odometry", "velocity")]
+    # REP 105: a position may jump, so it belongs in map alone.
+    assert (local["world_frame"], world["world_frame"]) == ("odom", "map")
+    assert fused(local) == {key: [True] * 3 for key in ours}
+    assert fused(world) == fused(local) | {("odometry/gps", "position"): [True] * 3}
+    for ekf in (local, world):
+        assert ekf["imu0_relative"] is ekf["imu0_differential"] is False
     assert navsat["yaw_offset"] == navsat["magnetic_declination_radians"] == 0.0
+    assert (navsat["use_odometry_yaw"], navsat["use_local_cartesian"]) == (True, False)
 
 
 def test_a_wheel_works_outside_the_checkout_with_no_ros(tmp_path):
