@@ -30,5 +30,12 @@ install(PROGRAMS scripts/marine-align DESTINATION bin)
 install(PROGRAMS scripts/marine-align DESTINATION lib/${PROJECT_NAME})
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
+if(BUILD_TESTING AND EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/test)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(tests test
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+    TIMEOUT 3600)
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -1,13 +1,19 @@
 # Each target sets up what it needs; see scripts/environment.sh.
 RUN := scripts/environment.sh
 
-.PHONY: demo test test-kilted lint bench accuracy under-way faults motion papers reference
+.PHONY: demo test test-long test-humble test-kilted lint bench accuracy under-way faults motion papers reference
 
 demo:
 	@$(RUN) timeout --foreground -s KILL 300 python -m marine_align.ros.demo
 
 test:
 	$(RUN) timeout --foreground -s KILL 1500 python -m pytest --numprocesses 2 --dist loadgroup
+
+test-long:
+	$(RUN) timeout --foreground -s KILL 3600 python -m pytest --numprocesses 2 --dist loadgroup -m long
+
+test-humble:
+	scripts/humble.sh python -m pytest --numprocesses 2 --ignore test/ros
 
 test-kilted:
 	WHEELS=kilted $(RUN) timeout --foreground -s KILL 600 python -m pytest test/ros

@@ -12,15 +12,14 @@ from matplotlib.figure import Figure
 from benchmarks import pages, peer
 from benchmarks.fleet import random_scenario
 from benchmarks.methods import Bench
-from benchmarks.runs import FIRST_SEED, errors_of, floor, in_parallel, rms, run
+from benchmarks.runs import FIRST_SEED, WRONG_ARCMIN, count, errors_of, floor, in_parallel, rms, run
 from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
-SEEDS, FLEET = 50, 1000
-PEER_SEEDS = 8  # python-ins takes ten times as long as all the others together
-WRONG_ARCMIN = 75.0
+SEEDS, FLEET = count(48), count(1000)
+PEER_SEEDS = count(8)  # python-ins takes ten times as long as all the others together
 
 
 class Target(NamedTuple):
@@ -165,7 +164,13 @@ def rivals() -> None:
         )
         print(*rows[-1], flush=True)
     few = f"{PEER_SEEDS} seeds"
-    head = ["scenario", "ours", "best of the papers", f"ours, {few}", f"python-ins, {few}"]
+    head = [
+        "scenario",
+        f"ours, {SEEDS} seeds",
+        "best of the papers",
+        f"ours, {few}",
+        f"python-ins, {few}",
+    ]
     pages.publish("accuracy.md", "rivals", pages.table(head, rows))
 
 
@@ -282,18 +287,18 @@ def endurance() -> None:
         for offset in (0.0, 1500.0)
     ]
     cases = [
-        ("24 h at a berth", 4, Scenario(86400.0, imu=imu)),
-        ("6 h voyage", 12, Scenario(21600.0, imu=imu, route=((1500.0, 0.0, 0.0), *legs))),
+        ("24 h at a berth", count(4), Scenario(86400.0, imu=imu)),
+        ("6 h voyage", count(12), Scenario(21600.0, imu=imu, route=((1500.0, 0.0, 0.0), *legs))),
     ]
     rows = []
-    for label, count, scenario in cases:
-        results = in_parallel(endure, [(scenario, FIRST_SEED + k) for k in range(count)])
+    for label, runs, scenario in cases:
+        results = in_parallel(endure, [(scenario, FIRST_SEED + k) for k in range(runs)])
         ratios, worst, aligned, least, growth = np.array(results).T
         honesty = f"{rms(ratios):.2f}, {worst.max():.1f}"
         rows.append(
             [
                 label,
-                count,
+                runs,
                 honesty,
                 f"{aligned.mean():.1%}",
                 f"{least.min():.0e}",

@@ -1,7 +1,6 @@
 """Regenerates docs/faults.md. Name `lies`, `slow` or `fleet` to run only that part."""
 
 import math
-import os
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -12,18 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import injections, pages, under_way
-from benchmarks.accuracy import WRONG_ARCMIN
 from benchmarks.fleet import random_scenario
 from benchmarks.injections import FAULTS, Scene
 from benchmarks.methods import whole
-from benchmarks.runs import FIRST_SEED, Outcome, in_parallel, run
+from benchmarks.runs import FIRST_SEED, WRONG_ARCMIN, Outcome, count, in_parallel, run
 from benchmarks.under_way import BLAME, Voyage
 from marine_align.simulation.scenarios import SCENARIOS, Gnss, Log, Scenario
 from marine_align.simulation.trial import Trial
 
 ONSET = 420.0
-RUNS = int(os.environ.get("RUNS", 2000))
-SEEDS = 12
+RUNS, SEEDS = count(2000), count(12)
 _CRUISE, _BERTH = SCENARIOS["cruise"], replace(SCENARIOS["harbour"], duration=900.0)
 _LOOSE = Voyage(400.0, 0.4)
 
@@ -88,7 +85,9 @@ def lies() -> None:
         rows.append([name, f"{min(named):.1%}", *cells, pages.met(good)])
         print(*rows[-1], flush=True)
     pages.publish(
-        "faults.md", "lies", pages.table(["fault", "named, least", *under_way.HEAD], rows)
+        "faults.md",
+        "lies",
+        pages.table([f"fault, {SEEDS} seeds", "named, least", *under_way.HEAD], rows),
     )
 
 
@@ -149,7 +148,7 @@ def fleet() -> None:
         named = Counter(first for own, first, *_ in results if own == name)
         hits = sum(named.pop(code, 0) for code in fault.causes or ("none",))
         right.update({True: hits, False: named.total()} if fault.causes else {})
-        others = ", ".join(f"{code} {count}" for code, count in named.most_common())
+        others = ", ".join(f"{code} {times}" for code, times in named.most_common())
         rows.append(
             [name, " or ".join(f"`{code}`" for code in fault.causes) or "none", hits, others or "-"]
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import pages, under_way
 from benchmarks.methods import whole
-from benchmarks.runs import FIRST_SEED, in_parallel, rms
+from benchmarks.runs import FIRST_SEED, count, in_parallel, rms
 from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.inertial import Array, earth, frames
@@ -20,7 +20,7 @@ from marine_align.replay.smoother import Smoother
 from marine_align.simulation.scenarios import SCENARIOS, Scenario, Sea
 from marine_align.simulation.trial import EPOCH, Trial
 
-SEEDS = 8
+SEEDS = count(8)
 _HARBOUR = replace(SCENARIOS["harbour"], duration=900.0)
 _REFERENCE_POINT = np.array([1.78, -0.01, -0.12])
 
@@ -154,15 +154,18 @@ def main() -> None:
         print(*row, flush=True)
     each = ["position and velocity / sigma", "target", "met"]
     pages.publish(
-        "motion.md", "heave", pages.table(["sea", "real time", *each, "smoothed", *each], rows)
+        "motion.md",
+        "heave",
+        pages.table([f"sea, {SEEDS} seeds", "real time", *each, "smoothed", *each], rows),
     )
 
     found = in_parallel(
-        errors, [(replace(_HARBOUR, duration=600.0), FIRST_SEED + k, True) for k in range(16)]
+        errors,
+        [(replace(_HARBOUR, duration=600.0), FIRST_SEED + k, True) for k in range(2 * SEEDS)],
     )
     (first, honest), (last, _) = pooled(found, "heading", 0.0, 1.1), pooled(found, "heading", 598.9)
     text = (
-        f"In the harbour, over 600 s and 16 seeds, the smoothed heading is {first:.2f}′ RMS off in "
+        f"In the harbour, over 600 s and {2 * SEEDS} seeds, the smoothed heading is {first:.2f}′ RMS off in "
         f"the first second, or {honest:.2f} of its sigma, and {last:.2f}′ in the last. The target "
         f"is 1.2 times the last; met: {pages.met(first <= 1.2 * last)}."
     )

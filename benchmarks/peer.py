@@ -42,7 +42,7 @@ def true_start(trial: Trial) -> pd.Series:
     return pd.Series(values, pyins.util.TRAJECTORY_COLS, name=0.0)
 
 
-def heading_error(trial: Trial, data: Block, on_fixes: bool, time_step: float = 1.0) -> float:
+def heading_error(trial: Trial, data: Block, on_fixes: bool) -> float:
     """In arcminutes at the end, aided by the fixes or by zero velocity."""
     scenario, sensor, steps = trial.scenario, trial.sensor, increments(data)
     start = true_start(trial)
@@ -62,7 +62,7 @@ def heading_error(trial: Trial, data: Block, on_fixes: bool, time_step: float = 
     gyros = pyins.inertial_sensor.EstimationModel(sensor.gyro_bias, sensor.gyro_noise)
     accels = pyins.inertial_sensor.EstimationModel(sensor.accel_bias, sensor.accel_noise)
     result = pyins.filters.run_feedback_filter(
-        start, 10.0, 0.5, 0.1, 0.5, steps, gyros, accels, [aid], time_step
+        start, 10.0, 0.5, 0.1, 0.5, steps, gyros, accels, [aid], time_step=1.0
     )
     return float(
         60.0

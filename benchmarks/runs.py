@@ -19,6 +19,12 @@ from marine_align.simulation.trial import EPOCH, Trial
 
 T = TypeVar("T")
 FIRST_SEED = int(os.environ.get("FIRST_SEED", 40_000))  # development stays below this
+WRONG_ARCMIN = 75.0  # five times the default limit on the sigma
+
+
+def count(full: int) -> int:
+    """How many runs to make. The variable SHARE cuts them down, and each table says how many it had."""
+    return max(2, round(full * float(os.environ.get("SHARE", 1.0))))
 
 
 @dataclass

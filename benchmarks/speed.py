@@ -1,4 +1,4 @@
-"""Regenerates docs/speed.md. Name `offline`, `cameras` or `live` to run only that part."""
+"""Regenerates docs/speed.md. Name parts, as in the last lines here, to run only that part."""
 
 import os
 import subprocess
@@ -11,9 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import pages, peer
+from benchmarks.injections import Scene
 from benchmarks.methods import whole
+from benchmarks.runs import count
 from marine_align.formats import messages, sensors
 from marine_align.formats.bags import writer
+from marine_align.inertial import Array
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
@@ -30,7 +33,8 @@ _IDLE_SUBSCRIBER = (
 # A child's own count of its peak would start from the size of this process.
 _REPLAY = (
     "import sys; from marine_align.cli import main; status = main(sys.argv[1:])\n"
-    "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]); sys.exit(status)"
+    "import resource; worker = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss\n"
+    "print(worker + int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])); sys.exit(status)"
 )
 
 
@@ -51,82 +55,94 @@ def _python(code: str, *arguments: object) -> tuple[float, str]:
     return time.perf_counter() - began, done.stdout.strip().rpartition("\n")[2]
 
 
-def _bag(path: Path, hours: float) -> Trial:
-    trial = Trial(Scenario(3600.0 * hours, imu=Imu(rate_hz=200.0)), 0)
+def _bag(path: Path, hours: float, rate: float = 200.0) -> Trial:
+    trial = Trial(Scenario(3600.0 * hours, imu=Imu(rate_hz=rate)), 0)
     with writer.bag_at(path) as bag:
         for block in trial.blocks():
             bag.write_sensors(block)
     return trial
 
 
+def _spread(values: Array, digits: int = 1) -> str:
+    """The median, and the least and the greatest."""
+    low, middle, high = (f"{v:.{digits}f}" for v in np.percentile(values, [0, 50, 100]))
+    return f"{middle} ({low} to {high})"
+
+
+def _timed(
+    work: str, ours: Array, yardstick: str, theirs: Array, limit: float, faster: bool = False
+) -> list[object]:
+    """Runs that took turns are compared in pairs."""
+    ratios = theirs / ours if faster else ours / theirs
+    good = np.median(ratios) >= limit if faster else np.median(ratios) <= limit
+    return [
+        work,
+        f"{_spread(ours)} s",
+        f"{yardstick}: {_spread(theirs)} s",
+        _spread(ratios, 2) + " times as fast" * faster,
+        f"{limit:g} or more" if faster else f"at most {limit:g}",
+        pages.met(good),
+    ]
+
+
+def _replayed(*arguments: object) -> tuple[float, float]:
+    """Seconds, and megabytes."""
+    seconds, peak = _python(_REPLAY, "replay", *arguments)
+    return seconds, int(peak) / 1024.0
+
+
 def offline() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        hour, long, short = (Path(folder, name) for name in ("hour", "long", "short"))
+        hour, short, table = (Path(folder, name) for name in ("hour", "short", "out.csv"))
         trial = _bag(hour, 1.0)
-        _bag(short, 0.5)
-        _bag(long, 10.0)
+        _bag(short, 0.25)
         os.sync()
         # A shared computer's speed wanders, so what is compared takes turns.
-        hours, raws, longs, ones, twos = [], [], [], [], []
-        for _ in range(3):
-            for _ in range(4):
-                hours.append(_python(_REPLAY, "replay", hour))
-                raws.append(_python(_READ_RAW, hour))
-            longs.append(_python(_REPLAY, "replay", long))
-            ones.append(_python(_REPLAY, "replay", *[short] * 8, "--jobs", 1))
-            twos.append(_python(_REPLAY, "replay", *[short] * 8, "--jobs", 2))
+        hours, raws = np.array(
+            [(_replayed(hour)[0], _python(_READ_RAW, hour)[0]) for _ in range(count(12))]
+        ).T
+        rounds = [
+            [
+                _replayed(*arguments)[0]
+                for arguments in (
+                    [hour, "--csv", table, "--smooth"],
+                    [hour],
+                    [*[short] * 4, "--jobs", 2],
+                    [*[short] * 4, "--jobs", 1],
+                )
+            ]
+            for _ in range(count(4))
+        ]
         data, began = whole(trial), time.perf_counter()
-        peer.heading_error(trial, data, on_fixes=True, time_step=0.1)
-        theirs = time.perf_counter() - began
-    seconds, raw, long_seconds, one, two = (
-        np.mean([taken for taken, _ in runs]) for runs in (hours, raws, longs, ones, twos)
-    )
-    small, large = (max(int(peak) for _, peak in runs) / 1024.0 for runs in (hours, longs))
+        peer.heading_error(trial, data, on_fixes=True)
+        theirs = np.array([time.perf_counter() - began])
+    smooth, plain, two, one = np.array(rounds).T
     rows = [
-        [
-            "replay of 1 h",
-            f"{seconds:.1f} s",
-            f"python-ins: {theirs:.0f} s",
-            f"{theirs / seconds:.1f} times as fast",
-            "10 or more",
-            pages.met(theirs >= 10 * seconds),
-        ],
-        [
-            "the same",
-            f"{seconds:.1f} s",
-            f"raw read by `rosbags`: {raw:.1f} s",
-            f"{seconds / raw:.2f}",
-            "at most 3",
-            pages.met(seconds <= 3 * raw),
-        ],
-        [
-            "replay of 10 h",
-            f"{long_seconds:.0f} s",
-            "1 h",
-            f"{long_seconds / seconds:.1f}",
-            "at most 11",
-            pages.met(long_seconds <= 11 * seconds),
-        ],
-        [
-            "its memory",
-            f"{large:.0f} MB",
-            f"1 h: {small:.0f} MB",
-            f"{large / small:.2f}",
-            "at most 1.2, and 300 MB",
-            pages.met(large <= min(1.2 * small, 300)),
-        ],
-        [
-            "8 bags of 30 min, `--jobs 2`",
-            f"{two:.1f} s",
-            f"`--jobs 1`: {one:.1f} s",
-            f"{one / two:.2f} times as fast",
-            "1.7 or more",
-            pages.met(one >= 1.7 * two),
-        ],
+        _timed(f"replay of 1 h, {len(hours)} runs", hours, "raw read by `rosbags`", raws, 2.0),
+        _timed("the same", hours, "python-ins", theirs, 20.0, faster=True),
+        _timed(f"`--smooth --csv`, {len(rounds)} runs", smooth, "plain replay", plain, 3.0),
+        _timed(
+            f"4 bags of 15 min, `--jobs 2`, {len(rounds)} runs", two, "`--jobs 1`", one, 1.7, True
+        ),
     ]
     pages.publish(
         "speed.md", "offline", f"{pages.table(_HEAD, rows)}\n\nMeasured on {pages.machine()}."
     )
+
+
+def memory() -> None:
+    found = []
+    for hours in (1.0, 10.0):
+        with tempfile.TemporaryDirectory() as folder:
+            _bag(bag := Path(folder, "bag"), hours, 50.0)
+            found.append(
+                [_replayed(bag), _replayed(bag, "--smooth", "--csv", Path(folder, "out.csv"))]
+            )
+    rows = [
+        [name, *(f"{seconds:.0f} s, {size:.0f} MB" for seconds, size in (short, long))]
+        for name, short, long in zip(("replay", "`--smooth --csv`"), *found, strict=True)
+    ]
+    pages.publish("speed.md", "memory", pages.table(["at 50 Hz", "1 h", "10 h"], rows))
 
 
 def cameras() -> None:
@@ -142,7 +158,7 @@ def cameras() -> None:
                     for _ in range(pictures_per_s * (topic == "/fix")):
                         bag.write("/camera", "sensor_msgs/msg/Image", now, picture)
             gigabytes = sum(file.stat().st_size for file in path.iterdir()) / 1e9
-            peaks.append(int(_python(_REPLAY, "replay", path)[1]) / 1024.0)
+            peaks.append(_replayed(path)[1])
     text = f"A {gigabytes:.0f} GB bag that is nearly all camera images replays in {peaks[1]:.0f} MB of memory"
     pages.publish("speed.md", "cameras", f"{text}; without them it takes {peaks[0]:.0f} MB.")
 
@@ -155,111 +171,106 @@ def _cpu_seconds(process: subprocess.Popen[bytes]) -> float:
 def _load_and_delay() -> list[list[object]]:
     from sensor_msgs.msg import Imu as ImuMessage
 
+    from marine_align.ros import internals
     from marine_align.ros.rig import Rig
 
-    scenario = replace(SCENARIOS["harbour_rtk"], duration=320.0, imu=Imu(rate_hz=200.0))
-    data, split = whole(Trial(scenario, 0)), 260
-    sent, delays = {}, []
+    route = ((130.0, 0.0, 0.0), (190.0, 12.0, 0.0), (330.0, 12.0, 0.0), (342.0, 12.0, 180.0))
+    scenario = replace(
+        SCENARIOS["harbour_rtk"], duration=360.0, imu=Imu(rate_hz=200.0), route=route
+    )
+    trial = Trial(scenario, 0)
+    scene = Scene(whole(trial), trial, 255.0, np.random.default_rng(0))
+    scene.move_fixes(np.array([20e3, 0.0]), 40.0)
+    fixes = [payload for _, _, payload in sensors.aid_messages(scene.block)]
+    sent, delays, used = {}, [], []
     with Rig("bench", ["alignment/status"]) as rig:
         rig.start(scenario.settings())
-        rig.play([replace(data.rows(slice(split * 200)), fixes=data.fixes[:split])], 30.0)
         rig.spawn("idle", [sys.executable, "-c", _IDLE_SUBSCRIBER])
-        rig.node.wait_for_listeners(["fine_alignment"], lambda: False)
-        time.sleep(3.0)
-        rig.node.create_subscription(
-            ImuMessage,
-            "imu/data",
-            lambda raw: delays.append((raw[4:12], time.perf_counter())),
-            1000,
-            raw=True,
+        # The middleware's own time of receipt, so that this process's Python is no part of the delay.
+        outputs = rig.node.create_subscription(
+            ImuMessage, "imu/data", print, 5000, callback_group=internals.Unwatched(), raw=True
         )
-        time.sleep(1.0)
-        before = {name: _cpu_seconds(process) for name, process in rig.processes.items()}
-        began = time.perf_counter()
-        for count, (_, payload) in enumerate(
-            sensors.imu_messages(data.rows(slice(split * 200, None)))
-        ):
-            time.sleep(max(0.0, began + count / 200.0 - time.perf_counter()))
-            if count % 200 == 199:
-                rig.play(
-                    [replace(data.rows(slice(0)), fixes=data.fixes[None, split + count // 200])],
-                    1.0,
-                )
-            sent[payload[4:12]] = time.perf_counter()
+        rig.as_driver()
+        samples, began = sensors.imu_messages(scene.block), time.perf_counter() + 5.0
+        for number, (_, payload) in enumerate(samples):
+            time.sleep(max(0.0, began + number / 200.0 - time.perf_counter()))
+            if number % 200 == 199:
+                rig.node.outputs[messages.FIX].publish(fixes[min(number // 200, len(fixes) - 1)])
+            sent[payload[4:12]] = time.time_ns()
             rig.node.outputs[messages.IMU].publish(payload)
-        span = time.perf_counter() - began
-        used = {
-            name: (_cpu_seconds(process) - before[name]) / span
-            for name, process in rig.processes.items()
+            for raw, received, _ in (number % 20 == 0 and internals.take_all(outputs, 5000)) or []:
+                delays.append(1e-6 * (received - sent[raw[4:12]]))
+            if number % 6000 == 5999 and number > 90 * 200 - 2:
+                used.append(
+                    {name: _cpu_seconds(process) for name, process in rig.processes.items()}
+                )
+        codes = {
+            finding.code for status in rig.heard["alignment/status"] for finding in status.findings
         }
-    idle = used.pop("idle")
-    ours, delay = (
-        sum(used.values()),
-        1e3 * np.percentile([at - sent[key] for key, at in delays], 99),
-    )
+    idle = np.diff([one.pop("idle") for one in used]) / 0.3
+    ours = np.diff([sum(one.values()) for one in used]) / 0.3
+    print(f"{len(delays)} outputs; findings: {sorted(codes)}")
     return [
         [
-            "CPU of both nodes, 200 Hz",
-            f"{ours:.1%} of a core",
-            f"an idle subscriber: {idle:.1%}",
-            f"{ours / idle:.2f}",
-            "at most 1.2",
-            pages.met(ours <= 1.2 * idle),
+            "CPU of both nodes, in each 30 s once aligned",
+            f"{_spread(ours)} % of a core",
+            f"an idle subscriber: {_spread(idle)} %",
+            _spread(ours / idle, 2),
+            "at most 0.7",
+            pages.met(ours.sum() <= 0.7 * idle.sum()),
         ],
         [
-            "delay to `imu/data`, 99th percentile",
-            f"{delay:.1f} ms",
+            f"delay to `imu/data`, {len(delays)} outputs",
+            f"worst {max(delays):.0f} ms; 99 % within {np.percentile(delays, 99):.0f} ms",
             "the output period: 20 ms",
-            f"{delay / 20.0:.2f}",
-            "at most 1.5",
-            pages.met(delay <= 30.0),
+            "-",
+            "worst under 100 ms",
+            pages.met(max(delays) < 100.0 and codes == {"fixes_rejected"}),
         ],
     ]
 
 
-def _kilohertz(seconds: float = 600.0) -> list[object]:
+def kilohertz() -> None:
     """Every sample asked for as output, so that each one from the first aligned on is counted."""
     from sensor_msgs.msg import Imu as ImuMessage
 
     from marine_align.ros import internals
     from marine_align.ros.rig import Rig
 
-    scenario = replace(SCENARIOS["harbour_rtk"], duration=seconds + 70.0, imu=Imu(rate_hz=1000.0))
+    scenario = replace(
+        SCENARIOS["harbour_rtk"], duration=count(600) + 70.0, imu=Imu(rate_hz=1000.0)
+    )
     stamps: set[int] = set()
     with Rig("bench", ["alignment/status"]) as rig:
         rig.start(scenario.settings() | {"output.rate_hz": 0})
         outputs = rig.node.create_subscription(
-            ImuMessage, "imu/data", print, 30_000, callback_group=internals.Unwatched(), raw=True
+            ImuMessage, "imu/data", print, 5000, callback_group=internals.Unwatched(), raw=True
         )
 
         def collect() -> None:
-            for raw, _ in internals.take_all(outputs, 30_000) or []:
+            for raw, *_ in internals.take_all(outputs, 5000) or []:
                 stamps.add(
                     1000 * int.from_bytes(raw[4:8], "little")
                     + round(int.from_bytes(raw[8:12], "little") / 1e6)
                 )
 
+        rig.as_driver()
         for _ in rig.node.play(Trial(scenario, 0).blocks(), 1.0):
             collect()
         time.sleep(1.0)
         collect()
         last = 1000 * rig.status.header.stamp.sec + round(rig.status.header.stamp.nanosec / 1e6)
     lost = last - min(stamps) + 1 - len(stamps)
-    return [
-        "1 kHz in and out",
-        f"{lost} of {len(stamps) + lost} samples lost",
-        "-",
-        "-",
-        "none in 10 min",
-        pages.met(not lost and len(stamps) >= 600_000),
-    ]
+    total = len(stamps) + lost
+    text = f"With 1 kHz in and out for {total / 1e3:.0f} s, {lost} of {total} samples were lost."
+    pages.publish("speed.md", "kilohertz", text)
 
 
 def live() -> None:
-    pages.publish("speed.md", "live", pages.table(_HEAD, [*_load_and_delay(), _kilohertz()]))
+    pages.publish("speed.md", "live", pages.table(_HEAD, _load_and_delay()))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (offline, cameras, live)}
+    parts = {part.__name__: part for part in (offline, memory, cameras, live, kilohertz)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks import pages
-from benchmarks.runs import FIRST_SEED, Outcome, in_parallel, rms, run
+from benchmarks.runs import FIRST_SEED, Outcome, count, in_parallel, rms, run
 from marine_align import Gyrocompass, Result, Settings
 from marine_align.formats.tables import table
 from marine_align.inertial import frames
@@ -19,7 +19,7 @@ RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 LEGS = ("02", "07", "10", "12", "13")
 SNAPIR = {"position.latitude": 32.85, "imu.gyro_noise_deg_per_sqrt_h": 0.01}
 CAR_HEADING = 2.37
-SEEDS = 16
+SEEDS = count(16)
 BLAME = {
     "sensor_worse_than_declared",
     "earth_rate_missing",
@@ -148,7 +148,9 @@ def simulated() -> None:
         since = f"{voyage.aligned_from:.0f} s" if voyage.aligned_from else "-"
         rows.append([f"`{name}`" if name in SCENARIOS else name, since, *cells(scores, voyage)])
         print(*rows[-1], flush=True)
-    pages.publish("under-way.md", "simulated", pages.table(["scenario", "from", *HEAD], rows))
+    pages.publish(
+        "under-way.md", "simulated", pages.table([f"scenario, {SEEDS} seeds", "from", *HEAD], rows)
+    )
 
 
 def real() -> None:

@@ -6,10 +6,10 @@
   ros__parameters:
 
     # ---- position
-    # Degrees north, used when there is no fix. It is enough alone. Takes a number from -89 to
-    # 89.
+    # Degrees north, or as on a chart: 45 30.5 N. Used when there is no fix; it is enough alone.
+    # Takes a number from -89 to 89.
     # position.latitude:
-    # Degrees east. Takes a number from -180 to 360.
+    # Degrees east, or as on a chart. Takes a number from -180 to 360.
     # position.longitude:
     # Metres above the ellipsoid. Takes a number from -12000 to 10000.
     # position.height:

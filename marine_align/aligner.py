@@ -15,9 +15,15 @@ from marine_align.settings import Settings
 
 
 class Aligner:
-    def __init__(self, settings: Settings, seeding: Seeding, context: Context) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        seeding: Seeding,
+        context: Context,
+        doubted: frozenset[str] = frozenset(),
+    ) -> None:
         self.context, self.seeding, self._method = context, seeding, settings.fine.method
-        self.checks, self.verdict = Checks(settings), Verdict(settings)
+        self.checks, self.verdict = Checks(settings, doubted), Verdict(settings)
         self.history: deque[Epoch] = deque(maxlen=round(max(600.0, 1.1 * seeding.duration)))
         self._places: deque[earth.Position | None] = deque(maxlen=self.history.maxlen)
         self.filters: Running | None = None
@@ -60,7 +66,8 @@ class Aligner:
             self.verdict.review_method(epoch, evidence)
 
     def work_ahead(self) -> bool:
-        return any(one.witness.work_ahead() for one in (self.filters, self._successor) if one)
+        filters = (one.witness for one in (self.filters, self._successor) if one)
+        return any(one.work_ahead() for one in filters) or self.checks.work_ahead()
 
     def _start(self, seed: Estimate, context: Context, epochs: int = 0) -> Running:
         """From the oldest epoch that is kept, or from the last so many."""

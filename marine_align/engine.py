@@ -1,12 +1,12 @@
 """Drives intake and aligner, and starts again when it must. The shells use this, and only this."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from marine_align import readout
 from marine_align.aids import INSTRUMENTS
 from marine_align.aids.context import Context
 from marine_align.aligner import Aligner
@@ -14,8 +14,7 @@ from marine_align.coarse.seeding import Attitude, Seeding
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.tracker import Points
 from marine_align.health.findings import Finding, Findings
-from marine_align.inertial import Array, Epoch, Estimate, frames
-from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
+from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
 from marine_align.intake.foresight import Foresight, Supply
@@ -23,7 +22,7 @@ from marine_align.intake.readings import Readings, Timing
 from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
 from marine_align.navigation.reckoner import Reckoner, Start
-from marine_align.result import Result, updated
+from marine_align.result import Result
 from marine_align.settings import Settings, from_tf
 
 _CLEARED_S = 300.0  # of good data after a fault of the IMU
@@ -147,49 +146,13 @@ class Engine:
         result = Result(*head, self._first_aligned, stamp=stamp, aids=aligner.aids)
         if motion is None:
             return result
-        estimate, sensor = aligner.estimate, aligner.context.sensor
-        elapsed = aligner.history[-1].time
-        to_go = None if state == "fault" else aligner.verdict.time_to_go(estimate, sensor, elapsed)
-        if to_go is not None and not aligner.filters:
-            to_go = max(to_go, aligner.seeding.duration - elapsed)
-        return replace(
-            updated(result, motion),
-            time_to_go_s=to_go,
-            heading_floor_deg=math.degrees(sensor.heading_floor(estimate.latitude, elapsed)),
-            gyro_bias_deg_per_h=tuple((estimate.gyro_bias / DEG_PER_H).tolist()),
-            accel_bias_ug=tuple((estimate.accel_bias / MICRO_G).tolist()),
-        )
+        return readout.completed(result, motion, aligner)
 
     def motion(self, back: Array, placed: bool = True) -> Motion | None:
         """At the samples that lie `back` places before the newest."""
-        if not self._aligner.history or (pending := self._intake.pending(back, placed)) is None:
-            return None
-        try:
-            with np.errstate(all="ignore"):
-                estimate = self._aligner.estimate
-        except np.linalg.LinAlgError:
-            return None
-        imu_from_vessel, table_rates = self._intake.mounting(pending.stamps)
-        attitudes = (
-            estimate.nav_from_start_at(pending.times) @ pending.start_from_imu @ imu_from_vessel
+        return readout.motion_at(
+            back, self._aligner, self._intake, self._reckoner if placed else None
         )
-        covariance = frames.rpy_covariance(
-            attitudes[-1], estimate.covariance + pending.doubt * frames.IDENTITY
-        )
-        if not np.isfinite(covariance).all() or not np.isfinite(attitudes).all():
-            return None
-        vessel_from_imu = frames.transposed(imu_from_vessel)
-        rates = frames.apply(
-            vessel_from_imu, pending.values[:, :3] - estimate.gyro_bias - table_rates
-        )
-        forces = frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias)
-        noise = self._aligner.context.sensor.sample_variances(pending.period)
-        aligner, place = self._aligner, None
-        if placed and aligner.filters:
-            with np.errstate(all="ignore"):
-                now = rates + frames.apply(vessel_from_imu, pending.catch_up)
-                place = self._reckoner.at(aligner.history, pending, attitudes, now, aligner.context)
-        return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
 
     @property
     def _intake(self) -> Intake:
@@ -295,4 +258,6 @@ class Engine:
                 context = replace(
                     context, latitude=known.latitude, longitude=known.longitude, height=known.height
                 )
-        self._aligner = Aligner(self.settings, Seeding(self.settings), context)
+        self._aligner = Aligner(
+            self.settings, Seeding(self.settings), context, before.checks.contradicted
+        )

@@ -31,7 +31,7 @@ if [ "$wanted" != "$(cat "$venv/installed.txt" 2>/dev/null)" ]; then
   echo "Installing into $venv; this takes a minute or two, once." >&2
   python3 -m venv ${site:+"$site"} "$venv"
   echo "$wanted" >"$venv/wanted.txt"
-  "$venv/bin/python" -m pip install --quiet --requirement "$venv/wanted.txt" >&2
+  "$venv/bin/python" -m pip install --quiet --no-compile --requirement "$venv/wanted.txt" >&2
   if [ -n "$wheels" ]; then
     # The wheels' CMake exports name the include folders of the machine that built them.
     python_include=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("include"))')

@@ -30,6 +30,13 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture
+def pyins():
+    return pytest.importorskip(
+        "pyins", reason="python-ins needs a newer numpy, and has no rosdep key"
+    )
+
+
 @pytest.fixture(scope="session")
 def rtk_bag(tmp_path_factory):
     path = tmp_path_factory.mktemp("bags") / "rtk"

@@ -226,12 +226,15 @@ def _grid(values: Array) -> Array:
     steps = []
     for column in (values[:, [1, 0, 2]] * [radius * np.cos(values[0, 0]), radius, 1.0]).T:
         gaps = np.diff(np.unique(column[np.isfinite(column)]))
-        step = gaps.min(initial=_COARSEST_M)
-        even = (
-            0 < len(gaps) < len(column) / 2
-            and abs(gaps / step - np.round(gaps / step)).max() < 0.02
-        )
+        # Under way no gap need be a single step, but their sizes differ by one.
+        sizes = np.diff(np.unique(gaps), prepend=0.0)
+        sizes = sizes[sizes > 0.01 * gaps.min(initial=_COARSEST_M)]
+        step = sizes.min(initial=_COARSEST_M)
+        telling = len(sizes) > 1 or 0 < len(gaps) < len(column) / 2
+        even = telling and abs(gaps / step - np.round(gaps / step)).max() < 0.02
         steps.append(step if even and step < _COARSEST_M else 0.0)
+    if (values[:, :2] == values[0, :2]).all():  # no receiver is that steady, unless it rounds
+        steps[0] = _UNSTATED_SIGMAS[0]
     return np.array([max(steps[:2]), max(steps[:2]), steps[2]])
 
 

@@ -34,7 +34,7 @@ def free_inertial_drift(
         raise MarineAlignError(
             "the drift needs an alignment that has an attitude, and an IMU with no turntable"
         )
-    data, intake = samples.of_samples(stamps, gyro, accel), Intake(settings, {}, lambda *_: None)
+    data, intake = samples.of_samples(stamps, gyro, accel), Intake(settings, {})
     epochs: list[Epoch] = []
     for piece in intake.feed(data):
         if piece.restarted:

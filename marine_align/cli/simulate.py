@@ -37,6 +37,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="a real vessel's motion instead of the scenario's, with the header "
         "t,latitude,longitude,heading_deg,pitch_deg,roll_deg,heave_m",
     )
+    parser.add_argument(
+        "--columns", default="", metavar="LIST", help="names that table's columns, as for replay"
+    )
     shared.add_storage_option(parser)
 
 
@@ -45,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
 
     scenario = scenario_named(options.scenario)
     if options.motion:
-        scenario = scenario.following(table.read_motion(options.motion))
+        scenario = scenario.following(table.read_motion(options.motion, [options.columns]))
         options.duration = min(options.duration or scenario.duration, scenario.duration)
     scenario = (
         scenario if options.duration is None else replace(scenario, duration=options.duration)

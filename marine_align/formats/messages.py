@@ -53,7 +53,7 @@ class Decoder:
         """`water` says which of a DVL's two kinds of velocity is wanted."""
         self.undecodable = self.velocities = self.other_track = 0
         self._unwanted_track = _BOTTOM_TRACK if water else _WATER_TRACK
-        self._deserialize, self._cdr = deserialize, is_cdr
+        self._deserialize, self._cdr, self._marks_lock = deserialize, is_cdr, False
 
     def block(
         self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None, fix_kind: str = FIX
@@ -152,6 +152,11 @@ class Decoder:
                 self.undecodable += 1
                 continue
             self.other_track += mode == self._unwanted_track
+            # Some drivers mark lost lock only by beam_velocities_valid; others never set it.
+            valid = any(payload[at + (129 if self._cdr else 126) :][:1])
+            self._marks_lock |= valid
+            if self._marks_lock and not valid:
+                numbers = (math.nan,) * 12
             if mode != self._unwanted_track:
                 stamp = (sec * 10**9 + nanosec or arrival) / 10**9
                 rows.append((stamp, *numbers[:3], *numbers[3::4]))

@@ -38,6 +38,15 @@ def of_instrument(suspicion: Suspicion, alone: bool, began: float) -> Finding:
     )
 
 
+def of_restart(name: str, still: bool) -> Finding:
+    """For an instrument whose readings contradicted their own past. `still` says that the new
+    attempt cannot fit them to the IMU either."""
+    aid = INSTRUMENTS[name]
+    message = f"The {aid.noun} contradicted their own past, so alignment started again."
+    more = " They still do not fit the IMU; if they are right, it is worse than declared." * still
+    return Finding(aid.codes[0], f"{message}{more} {aid.advice}", None, forbids=still)
+
+
 def of_imu(suspicion: Suspicion, began: float) -> str:
     assert suspicion.culprit == IMU
     text = f"{_since(suspicion, began)} the IMU parts from its aids, {_IMU_DEEDS[suspicion.kind]}"

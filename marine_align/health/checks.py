@@ -23,13 +23,21 @@ _SLOW_REVIEW_EPOCHS = 60
 _PATIENCE = 160  # epochs for which a symptom waits for its cause
 _PROVEN_SIGMA, _PROVEN_SURPRISE = np.radians(1.0), 10.0
 _GRADUAL = ("drift", "swerve", "bend", "scatter")
+_DOUBT_EPOCHS = 600
 _CLOCK_SPAN = 240  # epochs
 _ELSEWHERE_M = 50e3
 _ROUNDING_SAMPLES = 3000
 
 
+def _fitter(history: Sequence[Epoch]) -> gyros.Fitter:
+    return gyros.Fitter(list(history)[-_SUSPECT_REVIEWS[-1] :])
+
+
 class Checks:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, doubted: frozenset[str] = frozenset()) -> None:
+        """`doubted` are the instruments whose contradiction ended the last attempt."""
+        self._doubted, self._misfit_at = doubted, 0
+        self.contradicted: frozenset[str] = frozenset()  # and those that end this one
         self.findings = Findings()
         self.start_again = False  # whether the epochs so far have turned out to mislead
         self.in_doubt = False  # whether the IMU may have failed, and the next seconds must tell
@@ -44,6 +52,7 @@ class Checks:
         self._proven = False  # whether the IMU has been seen to find north
         self._gravity: Finding | None = None
         self._gyros: Finding | None = None
+        self._fit: gyros.Fitter | None = None
         self.rates: list[Array] | None = []
 
     def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
@@ -54,10 +63,17 @@ class Checks:
             self._review_gravity(list(history)[-6 * _GRAVITY_EPOCHS :])
             self._review_first_fixes(history, context)
         has_gravity = self._gravity is None or self._gravity.code == "mount"
-        due = self._count in (_SUSPECT_REVIEWS if self._suspected else _GYRO_REVIEWS)
-        if has_gravity and self._gyros is None and due:
-            self._review_gyros(history, context, self._suspected)
+        # A review is long, so it begins an epoch before its answer is taken.
+        fit, self._fit = self._fit, None
+        if has_gravity and self._gyros is None:
+            if fit is not None:
+                self._review_gyros(fit, context, self._suspected)
+            if self._count in (_SUSPECT_REVIEWS if self._suspected else _GYRO_REVIEWS):
+                self._fit = _fitter(history)
         return has_gravity and self._gyros is None
+
+    def work_ahead(self) -> bool:
+        return self._fit is not None and self._fit.work_ahead()
 
     def _review_gravity(self, epochs: Sequence[Epoch]) -> None:
         before, self._gravity = (
@@ -78,17 +94,20 @@ class Checks:
                 np.linalg.norm(earth.offsets(first, np.array([now]))) > _ELSEWHERE_M
             )
 
-    def _review_gyros(self, history: Sequence[Epoch], context: Context, suspected: bool) -> None:
+    def _review_gyros(self, fit: gyros.Fitter, context: Context, suspected: bool) -> None:
         unit, bias = self._imu.gyro_unit, self._imu.sensor.gyro_bias
-        recent = list(history)[-_SUSPECT_REVIEWS[-1] :]
-        found = gyros.review(recent, unit, context.latitude, bias, suspected)
+        north = None
+        if suspected and (seen := self._evidence) is not None:
+            told = earth.rate(seen.latitude)[1]
+            north = seen.earth_rate[0] / told, seen.earth_rate_covariance[0, 0] ** 0.5 / told
+        found = gyros.review(fit, unit, context.latitude, bias, suspected, north)
         if found is gyros.UNDECIDED:
             self._undecided_until = self._count + _GRAVITY_EPOCHS * (self._count < _PATIENCE)
             return
         self._gyros = found
         if self._gyros:
             # The cause is found, and what was made of its symptoms no longer stands.
-            self._replace(_SYMPTOMS, self._gyros, history[-1].stamp)
+            self._replace(_SYMPTOMS, self._gyros, fit.epochs[-1].stamp)
 
     @property
     def _suspected(self) -> bool:
@@ -141,11 +160,19 @@ class Checks:
             and evidence.surprise < _PROVEN_SURPRISE
             and not evidence.suspicions
         )
+        doubted = bool(self._doubted) and self._count < _DOUBT_EPOCHS
+        if doubted and (sudden or complaints[1]):
+            self._misfit_at = self._misfit_at or self._count
         self._review_instruments(evidence)
+        if self._misfit_at:
+            # What has lied once is likelier at fault than the IMU. It may yet come right.
+            if self._count > self._misfit_at + _PATIENCE:
+                self.start_again, self.contradicted = True, self._doubted
+            return None
         if (sudden or complaints[1]) and not self._suspected:
             # A mistake in the driver is named before its symptom.
             if self._count >= self._undecided_until:
-                self._review_gyros(history, context, suspected=True)
+                self._review_gyros(_fitter(history), context, suspected=True)
             self.in_doubt |= self._count < self._undecided_until
             if self._gyros or self._count < self._undecided_until:
                 return None
@@ -175,9 +202,12 @@ class Checks:
         for name, aid in INSTRUMENTS.items():
             alone = not set(evidence.instruments) - {name}
             finding = blame.of_instrument(told[name], alone, self._began) if name in told else None
-            self._replace(aid.codes[:1], finding, told[name].stamp if finding else 0.0)
+            if name in self._doubted and (self._misfit_at or not (finding or self._proven)):
+                finding = blame.of_restart(name, bool(self._misfit_at))
+            self._replace(aid.codes[:1], finding, (finding and finding.stamp) or self._began)
         self.in_doubt = bool(held) or any(one.rival for one in evidence.suspicions)
-        self.start_again |= any(one.start_again for one in evidence.suspicions)
+        self.contradicted = frozenset(one.culprit for one in evidence.suspicions if one.start_again)
+        self.start_again |= bool(self.contradicted)
 
     def _review_clocks(
         self,

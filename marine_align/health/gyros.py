@@ -8,6 +8,7 @@ one of them holds gravity much stiller.
 import itertools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ _LONGEST_FOR_AXES = 120  # epochs
 _LARGE_BIAS = 7e-4  # rad/s: beyond any grade of sensor
 _STILLER = 0.85  # as a share of the motion, once something is known to be wrong
 UNDECIDED = Finding("gyro_unit", "More data may yet show the rates to be at half scale.")
+_MISFIT = "The gyros' rates do not fit the accelerometers and the Earth's rate."
 _USUAL_ARM = 15.0
 _STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
 
@@ -40,6 +42,9 @@ class Fit(NamedTuple):
 
 class Fitter:
     def __init__(self, epochs: Sequence[Epoch]) -> None:
+        self.epochs = epochs
+        self._fits: dict[bytes, Fit] = {}
+        self._likely = [*_AXES, IDENTITY]
         self._increments = np.concatenate([epochs[0].parts[:1], *(epoch.parts for epoch in epochs)])
         count = len(epochs[0].path) - 1
         ends = np.append(np.arange(1, PARTS) * count // PARTS / count, 1.0)
@@ -55,8 +60,25 @@ class Fitter:
         taper = np.hanning(len(self._spans))
         return np.asarray(taper @ self._increments[1:-1, :3] / (taper @ self._spans))
 
+    def work_ahead(self) -> bool:
+        """Make one of the fits that `review` will ask for. False if none is left."""
+        if self._likely:
+            with (
+                np.errstate(all="raise", under="ignore"),
+                suppress(np.linalg.LinAlgError, ArithmeticError),
+            ):
+                self(self._likely.pop())
+        return bool(self._likely)
+
     def __call__(self, gyro_map: Array, bias: Array | None = None) -> Fit:
         """With the gyros' increments multiplied by a matrix, or less a bias."""
+        if (
+            key := gyro_map.tobytes() + (b"" if bias is None else bias.tobytes())
+        ) not in self._fits:
+            self._fits[key] = self._fit(gyro_map, bias)
+        return self._fits[key]
+
+    def _fit(self, gyro_map: Array, bias: Array | None) -> Fit:
         increments = self._increments.copy()
         increments[:, :3] = increments[:, :3] @ gyro_map.T
         if bias is not None:
@@ -84,12 +106,17 @@ class Fitter:
 
 
 def review(
-    epochs: Sequence[Epoch], unit: str, latitude: float | None, gyro_bias: float, suspected: bool
+    fit: Fitter,
+    unit: str,
+    latitude: float | None,
+    gyro_bias: float,
+    suspected: bool,
+    north: tuple[float, float] | None = None,
 ) -> Finding | None:
     """`suspected` says that the filter already finds the gyros at odds with the Earth. Only then
-    may the rate seen here decide, as a ship's slow motion can mimic it."""
-    fit = Fitter(epochs)
-    as_is = fit(IDENTITY)
+    may the rate seen here decide, as a ship's slow motion can mimic it. `north` is the share of the
+    Earth's rate about north that the filter sees, and its sigma."""
+    epochs, as_is = fit.epochs, fit(IDENTITY)
     low, high = earth.RATE * np.array(
         (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
     )
@@ -128,18 +155,15 @@ def review(
     if better := [
         (case.motion, name) for name, case in scaled.items() if is_better(case, factors[name])
     ]:
-        misfit, name = (
-            "The gyros' rates do not fit the accelerometers and the Earth's rate.",
-            min(better)[1],
-        )
+        name = min(better)[1]
         if name in units:
             return Finding(
-                "gyro_unit", f"{misfit} Set imu.gyro_unit to {name}.", None, ("imu.gyro_unit", name)
+                "gyro_unit",
+                f"{_MISFIT} Set imu.gyro_unit to {name}.",
+                None,
+                ("imu.gyro_unit", name),
             )
-        return Finding(
-            "gyro_unit",
-            f"{misfit} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
-        )
+        return _scale_finding(name)
 
     if as_is.motion > _STILL and (suspected or len(epochs) <= _LONGEST_FOR_AXES):
         case, axes = min(((fit(axes), axes) for axes in _AXES), key=lambda pair: pair[0].motion)
@@ -149,8 +173,23 @@ def review(
         if (clear or likely) and case.motion < 2.0 * min(one.motion for one in scaled.values()):
             return _axes_finding(axes)
     half = scaled["half"]
-    possible = sees_earth(half) and half.motion < 1.02 * as_is.motion and sigma(half) > 0.15 * low
+    allowed = half.motion < 1.02 * as_is.motion
+    if (
+        north
+        and allowed
+        and as_is.motion > _STILL
+        and abs(north[0] - 0.5) < 0.03 + 2.5 * north[1] < 0.3
+    ):
+        return _scale_finding("half")
+    possible = allowed and sees_earth(half) and sigma(half) > 0.15 * low
     return UNDECIDED if suspected and possible else None
+
+
+def _scale_finding(name: str) -> Finding:
+    return Finding(
+        "gyro_unit",
+        f"{_MISFIT} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
+    )
 
 
 def _axes_finding(axes: Array) -> Finding:

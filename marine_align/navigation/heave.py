@@ -16,8 +16,8 @@ from marine_align.inertial.sensor import Sensor
 
 HEIGHT, RATE, BIAS = 2, 3, 4  # after the second sum and the first
 _BIAS_WANDER_S = 8.0 * 3600.0
-_SLOW_SHARE = 0.15  # a real ship also heaves slowly: as if by white noise this much of its waves
-_TRUST = 4.0  # times the second sum's variance counts as white noise
+_SLOW_SHARE = 0.4  # a real ship also heaves slowly: as if by white noise this much of its waves
+_TRUST = 10.0  # times the second sum's variance counts as white noise
 _MEMORY = 60.0  # epochs over which it is measured
 _NOISE_RANGE = (0.02**2, 30.0**2)
 
@@ -39,11 +39,8 @@ class Heave:
         self.state = np.array([0.0, 0.0, -lever, 0.0, 0.0])
         self.covariance = np.diag([30.0, 10.0, 3.0, 3.0, 0.05]) ** 2
         self._sensor = sensor
-        self._waves, self._size, self._count = (
-            1.0,
-            0.1,
-            3.0,
-        )  # variances of the second sum and the heave
+        self._waves, self._size = 1.0, 0.1  # variances of the second sum and of the heave
+        self._count = 3.0
         self._model = (0.0, self.covariance, self.covariance)
 
     def step(

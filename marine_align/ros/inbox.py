@@ -146,7 +146,7 @@ class Inbox:
         static, self._transforms = self._transforms, Raw([], [])
         if not any(raw.payloads for raw in (*raws, static)):
             return None
-        block = self._decoder.block(imu, fixes, *joints)
+        block = self._decoder.block(imu, fixes, joints[0] if joints else None)
         self._decoder.add_velocity(block, velocity, self._topics[2].kind)
         block.transforms = self._decoder.transforms(static)
         if paced or self._node.get_clock().ros_time_is_active:

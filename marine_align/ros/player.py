@@ -107,6 +107,9 @@ class Player(Node):  # type: ignore[misc]
         ):
             time.sleep(0.02)
 
+    def stop_following(self) -> None:
+        self._follower.close()
+
     def play(self, blocks: Iterable[Block], speed: float) -> Iterator[float]:
         """Publish in time order, yielding the recording's time after every slice."""
         speed = speed or math.inf

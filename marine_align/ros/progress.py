@@ -63,7 +63,12 @@ class Follower:
         self.sent = [0] * topics
         self._marks: list[deque[int]] = [deque(maxlen=4 * WINDOW) for _ in range(topics)]
         self._listeners: dict[str, _Listener] = {}
-        node.create_subscription(String, TOPIC, self._hear, 50)
+        self._subscription = node.create_subscription(String, TOPIC, self._hear, 50)
+
+    def close(self) -> None:
+        with self._changed:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription, self._listeners = None, {}
 
     def hears(self, names: Iterable[str]) -> bool:
         return set(names) <= set(self._listeners)
@@ -93,7 +98,7 @@ class Follower:
         name, *words = message.data.split() or [""]
         marks = [int(word) for word in words if word.isdecimal()][: len(self.sent)]
         with self._changed:
-            if not marks:
+            if not marks or self._subscription is None:
                 self._listeners.pop(name, None)
             else:
                 listener = self._listeners.setdefault(name, _Listener(self.sent[: len(marks)]))

@@ -11,12 +11,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Imu
@@ -24,6 +26,7 @@ from std_msgs.msg import Bool, String
 
 from marine_align.formats import settings_file
 from marine_align.intake.samples import Block
+from marine_align.ros import progress
 from marine_align.ros.interfaces import AlignmentStatus
 from marine_align.ros.node import LATCHED
 from marine_align.ros.player import Player
@@ -112,6 +115,13 @@ class Rig:
                 command, stdout=log, stderr=log, stdin=subprocess.DEVNULL, env=environment
             )
 
+    def as_driver(self) -> None:
+        """From now on publish as a sensor does, which waits for nobody."""
+        self.node.stop_following()
+        topic = f"/{self.namespace}/{progress.TOPIC}"
+        self.wait_until(lambda: not self.node.count_subscribers(topic))
+        time.sleep(1.0)  # for the nodes to notice
+
     def play(self, blocks: Iterable[Block], speed: float) -> None:
         for _ in self.node.play(blocks, speed):
             pass
@@ -146,7 +156,8 @@ class Rig:
 
     def _spin(self) -> None:
         while not self._closing:
-            self._executor.spin_once(timeout_sec=0.05)
+            with suppress(InvalidHandle):  # a subscription may be closed meanwhile
+                self._executor.spin_once(timeout_sec=0.05)
 
 
 def _executable(name: str) -> Path:

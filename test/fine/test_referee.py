@@ -171,3 +171,14 @@ def test_a_receiver_is_trusted_as_far_as_it_bears_out(name, gnss):
     assert not ever(outcome)
     assert outcome.result.aligned
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
+
+
+@pytest.mark.parametrize(
+    ("seed", "fault"),
+    [(446, "fixes circle"), (357, "coordinates rounded"), (3, "rates at half scale")],
+)
+def test_the_cause_is_named_before_the_compass_has_settled(seed, fault):
+    name, first, blamed, _ = faults.injected(seed)
+    assert name == fault
+    assert first in (injections.FAULTS[name].causes or ("none",))
+    assert not blamed

@@ -8,10 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mcap.exceptions import EndOfFile
-from mcap.reader import NonSeekingReader
-from mcap.writer import CompressionType
-from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -25,6 +21,13 @@ from marine_align.formats.recording import Recording, Selection
 from marine_align.replay.playback import replay
 from marine_align.simulation.scenarios import Imu
 from test.support import scenario, simulated
+
+pytest.importorskip("mcap", reason="these compare with the package mcap, which has no rosdep key")
+
+from mcap.exceptions import EndOfFile
+from mcap.reader import NonSeekingReader
+from mcap.writer import CompressionType
+from mcap.writer import Writer as McapWriter
 
 DATA = simulated(scenario("harbour_rtk", 80, imu=Imu(rate_hz=50.0)))
 

@@ -57,6 +57,7 @@ def test_a_unit_in_a_heading_counts_unless_a_setting_contradicts_it(tmp_path, cl
         ("t,gyro_x_dps,gyro_y_dps,gyro_z_dps,acc_x_mg,acc_y_mg,acc_z_mg", 1e3, ("deg/s", "g")),
         (HEAD + "\n[s],[deg/h],[deg/h],[deg/h],[g],[g],[g]", 1, ("deg/h", "g")),
         ("t,gx [rad],gy [rad],gz [rad],ax / m/s,ay / m/s,az / m/s", 1, ("rad", "m/s")),
+        ("t,gx_dps [body],gy_dps,gz_dps,ax_g [g],ay,az", 1, ("deg/s", "g")),
         ("t,gx [body],gy [body],gz [body],ax,ay,az", 1, ()),
     ],
 )
@@ -245,3 +246,13 @@ def test_a_garbled_sentence_is_left_out_and_a_spoilt_log_refused(tmp_path):
     assert rows[:, 0].tolist() == TIMES[2:].tolist()
     with pytest.raises(MarineAlignError, match="fail their checksum"):
         side(tmp_path, sides.fixes, nmea().replace(".6000", ".6"), MIDNIGHT)
+
+
+def test_spoilt_first_rows_are_not_taken_for_a_title(tmp_path):
+    lines = text("").split()
+    (tmp_path / "imu.csv").write_text(
+        "\n".join(["0.5,a,b,c,d,e,f", *lines[:9], "#DIV/0!,1,1,1,1,1,1", *lines[9:]])
+    )
+    recording = Recording(tmp_path / "imu.csv", Selection(columns=[HEAD]))
+    assert sum(len(block.stamps) for block in recording.blocks()) == len(ROWS)
+    assert "line 1 cannot be read" in recording.damage[0]

@@ -72,6 +72,15 @@ SAME = {
     "milliseconds": text(stamp=lambda t: str(round(t * 1e3))).encode(),
     "iso 8601": text(stamp=lambda t: iso(t).replace("+00:00", "Z")).encode(),
     "iso 8601 with a zone": text(stamp=lambda t: iso(t, -5)).encode(),
+    **{
+        f"dates as {form}": text(
+            stamp=lambda t, form=form: datetime.fromtimestamp(t, timezone.utc).strftime(
+                f"{form} %H:%M:%S.%f"
+            )
+        ).encode()
+        for form in ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y")
+    },
+    "a row of no units": text(HEAD + "\ns,-,-,-,-,-,-").encode(),
     "rostopic": text(
         "%time,field.header.stamp,field.header.frame_id,"
         + ",".join(f"field.{field.format('.')}" for field in FIELDS),

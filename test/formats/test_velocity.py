@@ -16,7 +16,9 @@ from marine_align.formats.tables import sides
 
 # The fields with which marine_acoustic_msgs/Dvl begins, and a few of those that follow.
 DVL_FIELDS = """std_msgs/Header header\nuint8 velocity_mode\nuint8 dvl_type
-geometry_msgs/Vector3 velocity\nfloat64[9] velocity_covar\nfloat64 altitude\nuint8 num_good_beams"""
+geometry_msgs/Vector3 velocity\nfloat64[9] velocity_covar\nfloat64 altitude\nfloat64 course_gnd
+float64 speed_gnd\nuint8 num_good_beams\nfloat32 sound_speed\nbool beam_ranges_valid
+bool beam_velocities_valid\nfloat64 more"""
 
 
 @pytest.mark.parametrize("frame", ["", "dvl", "dvl_link"])
@@ -28,8 +30,9 @@ def test_a_dvl_message_by_its_first_fields(form, frame):
     header = store.types["std_msgs/msg/Header"](*[3] * (form == "ros1"), stamp, frame)
     velocity = store.types["geometry_msgs/msg/Vector3"](1.5, -0.25, 0.125)
     payloads = []
-    for mode in (1, 2):
-        message = store.types[DVL](header, mode, 0, velocity, np.full(9, -1.0), 30.0, 4)
+    for mode, valid in ((1, False), (2, False), (1, True), (1, False)):
+        rest = np.full(9, -1.0), 30.0, 0.0, 0.0, 4, 1500.0, True, valid, -1.1
+        message = store.types[DVL](header, mode, 0, velocity, *rest)
         payloads.append(
             bytes(
                 store.serialize_ros1(message, DVL)
@@ -38,8 +41,9 @@ def test_a_dvl_message_by_its_first_fields(form, frame):
             )
         )
     decoder = Decoder(None, is_cdr=form != "ros1")
-    rows = decoder.velocity(Raw([1, 2, 3], [*payloads, b"short"]), DVL)
-    assert rows.tolist() == [[7.5, 1.5, -0.25, 0.125]]
+    rows = decoder.velocity(Raw([1, 2, 3, 4, 5], [*payloads, b"short"]), DVL)
+    # A driver that has never set the flag is believed without it.
+    np.testing.assert_equal(rows, [*[[7.5, 1.5, -0.25, 0.125]] * 2, [7.5, *[np.nan] * 3]])
     assert (decoder.other_track, decoder.undecodable) == (1, 1)
 
 

@@ -1,5 +1,4 @@
 import numpy as np
-import pyins
 import pytest
 import transforms3d
 from hypothesis import given
@@ -43,7 +42,7 @@ def test_the_covariance_of_roll_pitch_and_yaw_against_sampling():
 
 
 @pytest.mark.parametrize("latitude", [-78.0, 0.0, 45.0])
-def test_the_earth_against_python_ins(latitude):
+def test_the_earth_against_python_ins(latitude, pyins):
     angle = np.radians(latitude)
     assert earth.gravity(angle, 100.0) == pytest.approx(
         pyins.earth.gravity(latitude, 100.0), abs=3e-6

@@ -1,10 +1,9 @@
 """The simulator against python-ins, so that it and the estimator cannot share a mistake."""
 
 import numpy as np
-import pyins
 import pytest
 
-from benchmarks import peer, runs
+from benchmarks import runs
 from marine_align import Gyrocompass
 from marine_align.inertial import earth, frames
 from marine_align.simulation.scenarios import SCENARIOS, Imu
@@ -13,7 +12,9 @@ from test.support import scenario, simulated
 
 
 @pytest.mark.parametrize(("name", "latitude"), [("anchor", 45.0), ("underway", -54.8)])
-def test_python_ins_navigates_our_samples_to_our_truth(name, latitude):
+def test_python_ins_navigates_our_samples_to_our_truth(name, latitude, pyins):
+    from benchmarks import peer
+
     case = scenario(name, 120, imu=Imu((0.0, 0.0, 0.0, 0.0), rate_hz=200.0), latitude_deg=latitude)
     trial, data = Trial(case, 0), simulated(case)
     end = (
@@ -29,7 +30,9 @@ def test_python_ins_navigates_our_samples_to_our_truth(name, latitude):
     )
 
 
-def test_we_align_on_the_samples_of_python_ins():
+def test_we_align_on_the_samples_of_python_ins(pyins):
+    from benchmarks import peer
+
     t = np.arange(0, 200.001, 0.01)
     rph = np.column_stack([5 * np.sin(t / 1.4), 2 * np.sin(t + 1), 213 + np.sin(t / 2.2)])
     lla = np.column_stack(

@@ -11,11 +11,26 @@ from marine_align.settings import chart
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(?:[Zz]|UTC|([+-])(\d\d):?(\d\d)?)?"
 )
+_YEAR_LAST = re.compile(r"(\d\d?)([./ -])(\d\d?|[A-Za-z]{3})\2(\d{4}),? (.*)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _OTHER_DATE = re.compile(r"\d+[./-]\d+[./-]\d+ |\d+:\d\d")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _VALUE = re.compile(r"(?i)[+-]?(?:[.,]?\d[\d.,' :/°′″\"]*(?:e[+-]?\d+|[NSEW])?|nan|inf)")
 _BLANK = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u200b": None, "\ufeff": None, "\x1a": None})
+
+
+def _year_first(text: str) -> str:
+    """A spreadsheet's date in ISO's order, if its day can be told from its month."""
+    match = _YEAR_LAST.fullmatch(text)
+    if not match or not ((named := match[3].lower() in _MONTHS) or match[3].isdecimal()):
+        return text
+    day, month = int(match[1]), _MONTHS.index(match[3].lower()) + 1 if named else int(match[3])
+    if month > 12:
+        day, month = month, day
+    elif not (named or match[2] == "." or day > 12 or day == month):
+        return text
+    return f"{match[4]}-{month:02}-{day:02} {match[5]}"
 
 
 class Cells:
@@ -53,11 +68,11 @@ class Cells:
     def is_value(self, cell: str) -> bool:
         """Whether it holds a number, a time or an angle."""
         text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip(" '=\"")
-        return bool(_VALUE.fullmatch(text) or _ISO.fullmatch(text))
+        return bool(_VALUE.fullmatch(text) or _ISO.fullmatch(_year_first(text)))
 
     def time(self, cell: str) -> float:
         """A number, or ISO 8601 as seconds since 1970; UTC unless it says otherwise."""
-        if match := _ISO.fullmatch(cell.strip()):
+        if match := _ISO.fullmatch(_year_first(cell.strip())):
             year, month, day, hour, minute, second = map(int, match.groups()[:6])
             whole = datetime(
                 year, month, day, hour, minute, second, tzinfo=timezone.utc

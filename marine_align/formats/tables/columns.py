@@ -91,11 +91,12 @@ def usual(fields: Fields) -> list[str]:
 def readings(heading: str, field: Field) -> list[tuple[str, str]]:
     """The ways to take a heading as a name and a unit: in brackets, or as the name's last words."""
     name, unit = units.split(heading)
-    words = plain(name.replace("µ", "u").replace("°", " deg")).split("_")
+    words = plain(name.replace("μ", "u").replace("°", " deg")).split("_")
+    known = units.key(unit) in field.units
     cuts = (("_".join(words[:k]), " ".join(words[k:])) for k in range(len(words) - 1, 0, -1))
     return [
         ("_".join(words), unit),
-        *(cut for cut in cuts if not unit and units.key(cut[1]) in field.units),
+        *((rest, unit if known else end) for rest, end in cuts if units.key(end) in field.units),
     ]
 
 

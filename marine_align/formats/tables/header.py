@@ -14,6 +14,7 @@ from marine_align.formats.tables.columns import Columns, Fields
 TITLE_LINES = 200
 _DELIMITERS = "\t;|, "
 _TIMELIKE = re.compile("time|stamp|tow|sow|utc|sec|tick|clock|epoch", re.IGNORECASE)
+_WHOLE = re.compile(r"\s*\d+(?:[.,' \xa0\u202f]\d{3})*(?:[.,]0)?\s*")
 _TWIST = "vx,vy,vz,-,-,-"
 _VARIANCES = ",".join(f"twist_covariance_{k}" for k in range(36))
 # What `ros2 topic echo --csv` prints after sec, nanosec and frame_id.
@@ -92,7 +93,7 @@ def _with_units(header: list[str], below: Sequence[str], delimiter: str) -> list
     if len(row) != len(header) or any(map(Cells().is_value, row)) or row == header:
         return header
     return [
-        name if units.split(name)[1] or not unit else f"{name} [{unit}]"
+        name if units.split(name)[1] or not units.key(unit) else f"{name} [{unit}]"
         for name, unit in zip(header, (cell.strip("[]() ") for cell in row), strict=True)
     ]
 
@@ -100,7 +101,9 @@ def _with_units(header: list[str], below: Sequence[str], delimiter: str) -> list
 def _echoed(cells: list[str], fields: Fields) -> Columns | None:
     while len(cells) > 3 and not cells[-1].strip():
         cells = cells[:-1]
-    if len(cells) < 4 or not (cells[0] + cells[1]).isdecimal() or Cells().is_value(cells[2]):
+    if len(cells) < 4 or [Cells().is_value(cell) for cell in cells[:3]] != [True, True, False]:
+        return None
+    if not all(map(_WHOLE.fullmatch, cells[:2])):
         return None
     for echo in _ECHOES:
         header = f"sec,nanosec,-,{echo}".split(",")
@@ -116,6 +119,11 @@ def _first_row(lines: Sequence[str], least: int) -> tuple[int, str, list[str], l
     for number, delimiter, cells in _candidates(lines):
         if len(cells) < least or not _is_row(cells) or lines[number].lstrip()[:1] in "#%":
             continue
+        # A row with a spoilt cell is still a row, and must be reported.
+        while number and len(before := _cells(lines[number - 1], delimiter)) == len(cells):
+            if not any(map(Cells().is_value, before)):
+                break
+            number -= 1
         above = [k for k in range(number) if len(_cells(lines[k], delimiter)) == len(cells)]
         above = [k for k in above if "".join(_cells(lines[k], delimiter)).strip()]
         if not above:
@@ -195,6 +203,8 @@ def _advice(lines: Sequence[str], fields: Fields, header: list[str] | None) -> s
     found = (
         f"its headings are {seen}" if headings else f"it has {len(names)} columns and no headings"
     )
+    if not set(needed) <= set(names):
+        return f"{found}, which are too few; export it again with {','.join(needed)}"
     return (
         f"{found}. Name them in order, with - for one to skip and a unit as in t[ms]. "
         f"If this is their order: --columns {shlex.quote(','.join(names))}"

@@ -18,7 +18,7 @@ from marine_align.formats.tables.table import naming
 from marine_align.inertial import Array
 
 _SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GNS|GST|ZDA)\"?[,;\t][^$*]*(\*[0-9A-Fa-f]{2})?")
-_AS_COMMAS = str.maketrans({";": ",", "\t": ",", '"': None})
+_AS_COMMAS = str.maketrans({";": ",", "\t": ",", '"': None, " ": None})
 _DAY = 86400.0
 _NOT_MEASURED = (0, 6, 7)  # GGA's qualities for no fix, dead reckoning and a typed position
 _TIME, _LATITUDE, _LONGITUDE, _HEIGHT, _LEVEL, _UP, _DATE, _LOGGED = range(8)
@@ -84,7 +84,7 @@ def read(path: Path) -> Log | None:
         for line in itertools.chain(head, itertools.chain.from_iterable(chunks)):
             for match in _SENTENCE.finditer(line):
                 try:
-                    sentence = parse(match[0].translate(_AS_COMMAS).strip(), check=checked)
+                    sentence = parse(match[0].translate(_AS_COMMAS), check=checked)
                     log.add(sentence, _logged(line[: line.index("$")]))
                     good += 1
                 except (ValueError, TypeError, AttributeError, IndexError):

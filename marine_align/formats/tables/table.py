@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from marine_align.formats.tables.lines import Lines
 from marine_align.inertial import Array
 from marine_align.intake.samples import Block
 
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _SIDES = {"latitude": "NS", "longitude": "EW"}
 
 
@@ -116,7 +118,7 @@ class Table:
             *times, *(k for name, k in layout.values.items() if not self._fields[name].optional)
         )
         for number, cells in enumerate(header.split(lines, self._delimiter), self._line + 1):
-            if not "".join(cells).strip(" \t\x1a") or cells[0].lstrip().startswith("#"):
+            if not "".join(cells).strip(" \t\x1a") or _COMMENT.match(cells[0]):
                 continue
             try:
                 if len(cells) <= last or "".join(cells[width:]).strip():
@@ -204,9 +206,12 @@ class ImuTable(Table):
             yield Block(rows[:, 0], rows[:, 2:5], rows[:, 5:], rows[:, 1])
 
 
-def read_motion(path: Path) -> Array:
+def read_motion(path: Path, lists: Sequence[str] = ()) -> Array:
     """Rows of time, latitude, longitude, heading, pitch, roll and heave."""
-    chunks = list(Table(path, columns.MOTION).rows())
+    table = Table(path, columns.MOTION, lists=lists)
+    chunks = list(table.rows())
+    if table.damage:
+        raise MarineAlignError(f"{table.damage[0]}; mend or remove it")
     rows = np.delete(np.concatenate(chunks), 1, axis=1) if chunks else np.empty((0, 7))
     if len(rows) < 10 or not np.isfinite(rows).all() or (np.diff(rows[:, 0]) <= 0.0).any():
         raise MarineAlignError(f"{path} needs ten or more full rows, in order of time")

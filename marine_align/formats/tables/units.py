@@ -63,6 +63,7 @@ def key(text: str) -> str:
 
 def split(heading: str) -> tuple[str, str]:
     """Its name, and what it holds in brackets or after `/`, `in` or a comma."""
+    heading = unicodedata.normalize("NFKC", heading.replace("º", "°"))
     if match := _BRACKETS.search(heading):
         return heading[: match.start()], (match[1] or match[2] or "").strip()
     return heading, ""

@@ -1,0 +1,61 @@
+"""Carries the aligner's estimate, which is a second or more old, forward to the newest samples."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from marine_align.aligner import Aligner
+from marine_align.inertial import Array, frames
+from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
+from marine_align.intake.epochs import Intake
+from marine_align.navigation.motion import Motion
+from marine_align.navigation.reckoner import Reckoner
+from marine_align.result import Result, updated
+
+
+def motion_at(
+    back: Array, aligner: Aligner, intake: Intake, reckoner: Reckoner | None
+) -> Motion | None:
+    """At the samples that lie `back` places before the newest; with a reckoner, also their place."""
+    if not aligner.history or (pending := intake.pending(back, reckoner is not None)) is None:
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            estimate = aligner.estimate
+    except np.linalg.LinAlgError:
+        return None
+    imu_from_vessel, table_rates = intake.mounting(pending.stamps)
+    attitudes = estimate.nav_from_start_at(pending.times) @ pending.start_from_imu @ imu_from_vessel
+    covariance = frames.rpy_covariance(
+        attitudes[-1], estimate.covariance + pending.doubt * frames.IDENTITY
+    )
+    if not np.isfinite(covariance).all() or not np.isfinite(attitudes).all():
+        return None
+    vessel_from_imu = frames.transposed(imu_from_vessel)
+    rates = frames.apply(vessel_from_imu, pending.values[:, :3] - estimate.gyro_bias - table_rates)
+    forces = frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias)
+    noise = aligner.context.sensor.sample_variances(pending.period)
+    place = None
+    if reckoner and aligner.filters:
+        with np.errstate(all="ignore"):
+            now = rates + frames.apply(vessel_from_imu, pending.catch_up)
+            place = reckoner.at(aligner.history, pending, attitudes, now, aligner.context)
+    return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
+
+
+def completed(result: Result, motion: Motion, aligner: Aligner) -> Result:
+    estimate, sensor = aligner.estimate, aligner.context.sensor
+    elapsed = aligner.history[-1].time
+    to_go = (
+        None if result.state == "fault" else aligner.verdict.time_to_go(estimate, sensor, elapsed)
+    )
+    if to_go is not None and not aligner.filters:
+        to_go = max(to_go, aligner.seeding.duration - elapsed)
+    return replace(
+        updated(result, motion),
+        time_to_go_s=to_go,
+        heading_floor_deg=math.degrees(sensor.heading_floor(estimate.latitude, elapsed)),
+        gyro_bias_deg_per_h=tuple((estimate.gyro_bias / DEG_PER_H).tolist()),
+        accel_bias_ug=tuple((estimate.accel_bias / MICRO_G).tolist()),
+    )
