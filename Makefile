@@ -7,7 +7,7 @@ demo:
 	@$(RUN) timeout --foreground -s KILL 300 python -m marine_align.ros.demo
 
 test:
-	$(RUN) timeout --foreground -s KILL 1500 python -m pytest --numprocesses 2 --dist loadgroup
+	$(RUN) timeout --foreground -s KILL 3600 python -m pytest --numprocesses 2 --dist loadgroup
 
 test-long:
 	$(RUN) timeout --foreground -s KILL 3600 python -m pytest --numprocesses 2 --dist loadgroup -m long

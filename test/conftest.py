@@ -42,3 +42,11 @@ def rtk_bag(tmp_path_factory):
     path = tmp_path_factory.mktemp("bags") / "rtk"
     assert main(["simulate", "harbour_rtk", str(path), "--seed", "3", "--duration", "90"]) == 0
     return path
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`long_but(*ids)` leaves a test's other cases to `make test-long`."""
+    for item in items:
+        if (mark := item.get_closest_marker("long_but")) and item.callspec.id not in mark.args:
+            item.add_marker(pytest.mark.long)

@@ -16,6 +16,7 @@ from test.support import PSINS, codes, needs_recordings, recording, recording_pa
     ("seconds", "answer", "within"),
     [(300, (90.585, 0.8035, 0.3106), 0.05), (1800, (90.603, 1.002, 0.400), 0.02)],
 )
+@pytest.mark.long_but("300-answer0-0.05-kf", "300-answer0-0.05-self_tuning")
 def test_psins(cli, method, seconds, answer, within):
     sets = [f"--set={name}={value}" for name, value in (PSINS | {"fine.method": method}).items()]
     status, out, _ = cli(
@@ -40,6 +41,9 @@ def test_psins(cli, method, seconds, answer, within):
     ]
     + [{"fine.method": name} for name in ("vckf", "nakf", "akf", "sage_husa", "ghf")],
     ids=str,
+)
+@pytest.mark.long_but(
+    "{'fine.method': 'ghf'}", "{'coarse.method': 'horizontal'}", "{'coarse.method': 'circle'}"
 )
 def test_every_method_on_psins(choice):
     result = result_of(recording("psins_lasergyro", 600), PSINS | {"fine.method": "none"} | choice)
@@ -91,6 +95,7 @@ def test_ln100_is_worse_than_navigation_grade():
 
 
 @pytest.mark.parametrize(("aid", "target"), [("velocity", 10), ("fixes", 25)])
+@pytest.mark.long_but("velocity-10")
 def test_the_auv(aid, target):
     needs_recordings()
     results, errors, found = zip(

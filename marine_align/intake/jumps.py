@@ -18,7 +18,7 @@ def is_only_the_clock(
     """`jump` is the step in the stamps beyond one period, between the samples `before` and the
     one `after`. `waited` is the step in the arrival times, if those keep the sensor's pace.
     `revisits` says that the stamps are back at or before the first one, as after a loop."""
-    usual = 3.0 * np.nanmax(abs(np.diff(before, axis=0)), axis=0, initial=0.0) + 1e-12
+    usual = 3.0 * np.fmax.reduce(abs(np.diff(before, axis=0)), initial=0.0) + 1e-12
     if not (abs(after - before[-1]) <= usual).all():
         return False
     if any(abs(jump + wrap) < _ON_PACE_S for wrap in _WRAPS):

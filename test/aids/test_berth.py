@@ -12,6 +12,7 @@ IMU = Imu(rate_hz=25.0)
 
 
 @pytest.mark.parametrize("name", under_way.VOYAGES)
+@pytest.mark.long_but("diving_dvl", "northbound_water_log", "northbound_no_aid")
 def test_the_voyages(name):
     if name not in SCENARIOS:
         needs_recordings()

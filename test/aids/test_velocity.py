@@ -28,6 +28,7 @@ def test_it_finds_the_logs_arm_mount_scale_and_lag():
     assert compass.result().aids == ("fixes", "velocity")
 
 
+@pytest.mark.long
 def test_it_finds_the_current_beside_fixes():
     case = scenario("northbound_water_log", 750, imu=IMU, gnss=Gnss())
     log = compass_after(simulated(case), case.settings()).insight.evidence.installation["velocity"]
@@ -35,6 +36,7 @@ def test_it_finds_the_current_beside_fixes():
 
 
 @pytest.mark.parametrize("lost", [np.nan, -32.768, 0.0, None], ids=str)
+@pytest.mark.long_but("0.0", "-32.768")
 def test_every_way_of_losing_the_bottom_is_an_outage(lost):
     block = simulated(NORTH)
     during = abs(block.velocity[:, 0] - EPOCH - 250) < 25
@@ -97,6 +99,7 @@ def test_the_papers_coarse_methods_stop_the_vessel_by_its_log(method):
 
 
 @pytest.mark.parametrize("method", ["nakf", "akf", "sage_husa", "ghf"])
+@pytest.mark.long_but("nakf")
 def test_the_papers_velocity_filters_take_the_log(method):
     case = replace(NORTH, duration=500.0)
     settings = {"fine.method": method, "velocity.arm_m": [3, 0, -4]}

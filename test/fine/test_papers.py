@@ -31,6 +31,7 @@ def test_pei():
     assert all(errors[name] < limit for name, limit in limits.items()), errors
 
 
+@pytest.mark.long
 def test_adaptation_pays_when_the_sea_rises():
     errors = heading_rms(papers.pei_rougher, 3)
     assert max(errors["nakf"], errors["akf"]) < errors["fixed"]
@@ -49,6 +50,7 @@ def test_the_circle_finds_the_latitude(latitude):
     assert np.degrees(estimate.latitude) == pytest.approx(latitude, abs=0.5)
 
 
+@pytest.mark.long
 def test_kf_at_the_quay_over_16_seeds():
     case = scenario("quay", 600, imu=Imu(rate_hz=50.0))
     outcomes = [runs.run(case, seed, {"fine.method": "kf"}) for seed in range(16)]
@@ -95,6 +97,7 @@ def test_a_turntable_gives_the_vessels_attitude(speeds):
 
 
 @pytest.mark.parametrize("method", ["nakf", "ghf"])
+@pytest.mark.long_but("nakf")
 def test_a_method_that_assumes_a_berth_is_not_believed_under_way(method):
     case = scenario("underway", 600, heading_deg=0.0, latitude_deg=60.0, imu=Imu(rate_hz=50.0))
     outcome = outcome_of(case, simulated(case), {"fine.method": method})

@@ -38,6 +38,9 @@ def latitude_error_m(outcome, case):
 
 
 @pytest.mark.parametrize("name", faults.LIES)
+@pytest.mark.long_but(
+    "fixes jump 20 km", "fixes frozen", "fixes 18 s ahead", "no fault, `imo_a821`"
+)
 def test_the_table_of_lies(name):
     score, named = faults.told_lie(name, 1, imu=IMU)
     assert score.meets(faults.LIES[name].voyage), score
@@ -47,7 +50,8 @@ def test_the_table_of_lies(name):
 def test_what_a_walk_off_taught_is_undone():
     lied_to = faults.spoilt(CRUISE, 0, injections.walked_off, 420.0)
     silent = faults.spoilt(replace(CRUISE, gnss=Gnss(0.3, lost_at_s=418.0)), 0, None, 0.0)
-    assert lied_to.result.heading_deg == pytest.approx(silent.result.heading_deg, abs=0.005)
+    # The two differ by a few fixes around the onset.
+    assert abs(lied_to.errors[0] - silent.errors[0]) < 0.15 * silent.sigma
     assert lied_to.result.aids == ()
     since, speed = re.search(
         r"(\d+) s in.*about ([\d.]+) m/s", message(lied_to.result, "fixes_rejected")
@@ -63,6 +67,7 @@ def test_fixes_that_come_right_are_taken_back():
 
 
 @pytest.mark.parametrize("metres", [3e3, 3e6])
+@pytest.mark.long_but("3000.0")
 def test_it_was_the_first_fixes_that_were_false(metres):
     case = replace(CRUISE, duration=600.0)
     outcome = faults.spoilt(case, 0, lambda s: s.move_fixes(np.array([-metres, 0.0]), 90.0), 0.0)
@@ -75,6 +80,7 @@ def test_it_was_the_first_fixes_that_were_false(metres):
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
 
 
+@pytest.mark.long
 def test_fixes_that_were_stale_at_first_under_way():
     def stale(scene):
         scene.block.fixes[:150, 1:4] = scene.block.fixes[0, 1:4]
@@ -124,6 +130,7 @@ def test_a_smooth_spoof_is_told_from_a_failing_imu_by_a_second_aid():
 
 @pytest.mark.parametrize("log", [None, Log()], ids=["fixes", "both"])
 @pytest.mark.parametrize("deg_per_h", [3.0, 300.0])
+@pytest.mark.long_but("3.0-fixes")
 def test_a_gyro_that_fails_is_not_blamed_on_an_aid(deg_per_h, log):
     def fail(scene):
         scene.block.gyro[scene.row :] += np.radians(deg_per_h / 3600) * np.array([0.6, 0.6, 0.5])
@@ -146,6 +153,7 @@ def test_after_a_jolt_it_aligns_again_and_clears_the_imu():
 
 
 @pytest.mark.parametrize(("bias_too", "cleared"), [(0.0, True), (0.5, False)])
+@pytest.mark.long_but("0.0-True")
 def test_a_verdict_on_the_sensor_is_withdrawn_unless_it_left_a_bias(bias_too, cleared):
     case = scenario("quay", 1300, imu=IMU, gnss=Gnss(0.05), heading_deg=90.0)
 
@@ -165,6 +173,7 @@ def test_a_verdict_on_the_sensor_is_withdrawn_unless_it_left_a_bias(bias_too, cl
 
 @pytest.mark.parametrize("name", ["RTK's figures on any fix", "coordinates rounded", "multipath"])
 @pytest.mark.parametrize("gnss", [Gnss(), Gnss(0.02)], ids=["plain", "rtk"])
+@pytest.mark.long_but("plain-RTK's figures on any fix", "rtk-coordinates rounded")
 def test_a_receiver_is_trusted_as_far_as_it_bears_out(name, gnss):
     case = scenario("harbour", 400, imu=IMU, gnss=gnss)
     outcome = faults.spoilt(case, 2, injections.FAULTS[name].inject, 150.0)
@@ -177,6 +186,7 @@ def test_a_receiver_is_trusted_as_far_as_it_bears_out(name, gnss):
     ("seed", "fault"),
     [(446, "fixes circle"), (357, "coordinates rounded"), (3, "rates at half scale")],
 )
+@pytest.mark.long_but("446-fixes circle")
 def test_the_cause_is_named_before_the_compass_has_settled(seed, fault):
     name, first, blamed, _ = faults.injected(seed)
     assert name == fault

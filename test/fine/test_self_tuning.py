@@ -29,6 +29,7 @@ from test.support import codes, message, outcome_of, scenario, simulated
         ("no_position", 4, True),
     ],
 )
+@pytest.mark.long_but("quay-4.2-True", "harbour-8-None")
 def test_accuracy_and_honesty(name, arcmin, aligned):
     outcomes = [runs.run(SCENARIOS[name], seed) for seed in range(4)]
     assert runs.rms(o.errors[0] for o in outcomes) < arcmin
@@ -40,6 +41,7 @@ def test_accuracy_and_honesty(name, arcmin, aligned):
 @pytest.mark.parametrize(
     "name", ["harbour_rtk", "anchor", "arctic", "south", "underway", "wake", "tanker", "laser_gyro"]
 )
+@pytest.mark.long_but("south", "underway")
 def test_other_ships_and_places(name):
     outcome = runs.run(SCENARIOS[name], 1)
     assert outcome.result.aligned
@@ -49,6 +51,7 @@ def test_other_ships_and_places(name):
 
 @pytest.mark.parametrize("latitude", [50.0, -35.0])
 @pytest.mark.parametrize("heading", [30.0, 120.0, 210.0, 300.0])
+@pytest.mark.long_but("30.0-50.0", "120.0--35.0", "210.0-50.0", "300.0--35.0")
 def test_every_quadrant_in_both_hemispheres(heading, latitude):
     case = scenario(
         "quay", 180, heading_deg=heading, latitude_deg=latitude, gnss=None, imu=Imu(rate_hz=50.0)
@@ -73,6 +76,7 @@ def test_it_finds_the_arms_and_the_lag():
 @pytest.mark.parametrize(
     "gnss", [Gnss(), None, Gnss(lost_at_s=660.0)], ids=["fixes", "none", "lost"]
 )
+@pytest.mark.long_but("none")
 def test_casting_off(gnss):
     outcome = runs.run(
         replace(SCENARIOS["cast_off"], gnss=gnss, imu=Imu(rate_hz=50.0)), 2, watch=True
@@ -91,6 +95,7 @@ def test_the_first_fix_may_come_late_and_under_way():
 
 
 @pytest.mark.parametrize("latitude", [-60.0, 0.5, 20.0])
+@pytest.mark.long_but("-60.0")
 def test_it_finds_the_latitude_and_its_sign(latitude):
     outcome = runs.run(
         replace(SCENARIOS["no_position"], latitude_deg=latitude, imu=Imu(rate_hz=50.0)), 0
@@ -102,6 +107,7 @@ def test_it_finds_the_latitude_and_its_sign(latitude):
 
 @pytest.mark.parametrize("declared", ["mems", "fog", "navigation"])
 @pytest.mark.parametrize("gnss", [Gnss(sigma_m=0.02), None], ids=["rtk", "none"])
+@pytest.mark.long_but("rtk-mems", "none-navigation")
 def test_mems_is_never_aligned_and_says_why(declared, gnss):
     outcome = runs.run(scenario("mems", 200, gnss=gnss), 0, {"imu.grade": declared}, watch=True)
     assert not outcome.series[:, 3].any()
@@ -141,6 +147,7 @@ def test_aligned_falls_when_the_sigma_grows_and_does_not_flicker():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long_but("0", "1")
 def test_a_random_ship_is_never_wrongly_aligned(seed):
     _, errors, _, aligned = runs.run(random_scenario(seed), seed, watch=True).series.T
     assert abs(errors[aligned > 0]).max(initial=0) < 75
@@ -163,6 +170,7 @@ def test_the_sigma_is_honest_throughout_on_hard_ships(seed, duration):
     assert not outcome.result.findings
 
 
+@pytest.mark.long
 def test_hours_at_a_berth_do_not_average_out_a_constant_bias():
     case = scenario("harbour_no_fix", 3 * 3600, imu=Imu(rate_hz=10.0))
     assert runs.run(case, 0).sigma > 0.92 * runs.floor(case)

@@ -83,11 +83,12 @@ def test_a_single_axis_in_a_table(tmp_path, text):
 
 def test_a_table_that_is_no_log(tmp_path):
     (tmp_path / "log.csv").write_text("t,depth\n1,2\n")
-    with pytest.raises(MarineAlignError, match="t,vx,vy,vz"):
+    with pytest.raises(MarineAlignError, match="names the columns vx; its headings are t, depth"):
         sides.velocity(tmp_path / "log.csv", ())
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+@pytest.mark.long_but("sqlite3")
 def test_a_simulated_log_through_every_command(cli, tmp_path, storage):
     bag = tmp_path / "bag"
     assert (

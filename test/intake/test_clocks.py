@@ -20,6 +20,7 @@ def clean():
 
 @pytest.mark.parametrize("fixes_too", [False, True])
 @pytest.mark.parametrize("step", [-(2.0**32) * 1e-6, -30.0, 18.0, 3600.0])
+@pytest.mark.long_but("-4294.967296-False", "18.0-True", "-30.0-False")
 def test_a_clock_that_steps_at_the_sensors_pace_costs_nothing(step, fixes_too):
     def stepped(scene):
         scene.block.stamps[scene.row :] += step
@@ -39,6 +40,7 @@ def test_stamps_that_advance_a_nanosecond_a_second():
 
 @pytest.mark.parametrize("arrivals", [True, False])
 @pytest.mark.parametrize("offset", [-2.0, 5.5, 18.0])
+@pytest.mark.long_but("18.0-True", "-2.0-False")
 def test_an_offset_of_the_fixes_is_measured_and_allowed_for(offset, arrivals):
     case = replace(CASE, duration=200.0 if arrivals else 330.0)
     outcome = faults.spoilt(case, 0, misclocked(offset, arrivals), 0.0)

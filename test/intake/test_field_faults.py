@@ -65,6 +65,7 @@ def changed(gyro=1.0, accel=1.0, case=QUAY):
         ("gyro", "deg", np.degrees(0.01)),
     ],
 )
+@pytest.mark.long_but("accel-m/s-0.01", "gyro-deg/s-57.29577951308232")
 def test_a_wrong_unit_is_named_and_clean_once_set(sensor, unit, factor):
     block = changed(**{sensor: factor})
     assert_found(block, f"{sensor}_unit", f"imu.{sensor}_unit to {unit}.")
@@ -77,6 +78,7 @@ def test_a_unit_that_was_set_wrongly_is_named():
 
 
 @pytest.mark.parametrize("scale", [0.5, 2.0, 0.9, 1.03])
+@pytest.mark.long_but("0.5")
 def test_rates_at_the_wrong_scale(scale):
     case = scenario("quay", 400 if abs(scale - 1) < 0.05 else 200)
     result = outcome_of(case, changed(gyro=scale, case=case)).result
@@ -85,6 +87,7 @@ def test_rates_at_the_wrong_scale(scale):
 
 
 @pytest.mark.parametrize("mount", [(180, 0, 0), (90, 0, 0), (0, -90, 0)])
+@pytest.mark.long_but("mount0")
 def test_a_turned_imu_is_told_its_mount(mount):
     block, vessel_from_imu = simulated(QUAY), frames.from_rpy(np.radians(mount))
     block = replace(block, gyro=block.gyro @ vessel_from_imu, accel=block.accel @ vessel_from_imu)
@@ -150,6 +153,7 @@ def test_bias_captured_at_start_up(samples):
 
 
 @pytest.mark.parametrize("digits", [4, 3, 2])
+@pytest.mark.long_but("3")
 def test_rates_rounded_too_coarsely(digits):
     block = simulated(QUAY)
     outcome = outcome_of(QUAY, replace(block, gyro=block.gyro.round(digits)))
@@ -158,6 +162,7 @@ def test_rates_rounded_too_coarsely(digits):
 
 
 @pytest.mark.parametrize(("told", "seconds"), [(30.0, 200), (-45.0, 400)])
+@pytest.mark.long_but("30.0-200")
 def test_a_wrong_latitude(told, seconds):
     case = scenario("quay", seconds, gnss=None)
     assert_found(
@@ -235,6 +240,7 @@ def a_few_wild(stamps, rng):
         a_few_wild,
     ],
 )
+@pytest.mark.long_but("bursts", "jitter", "step_back", "pairs")
 def test_the_sensors_clock_is_recovered(spoil):
     block = simulated(QUAY)
     assert_clean(replace(block, stamps=spoil(block.stamps, np.random.default_rng(2))))
@@ -242,6 +248,7 @@ def test_the_sensors_clock_is_recovered(spoil):
 
 @pytest.mark.parametrize("rate", [64.05, 200.0, 400.0, 1000.0])
 @pytest.mark.parametrize("spoil", [jitter, lambda stamps, rng: stamps.round(3)])
+@pytest.mark.long_but("jitter-64.05", "<lambda>-1000.0")
 def test_the_clock_at_other_rates(rate, spoil):
     case = scenario("harbour_rtk", 80, imu=Imu(rate_hz=rate))
     block = simulated(case)
@@ -252,6 +259,7 @@ def test_the_clock_at_other_rates(rate, spoil):
 
 @pytest.mark.parametrize("spoil", [lambda stamps, rng: stamps, jitter, bursts])
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.long_but("1-jitter")
 def test_lost_samples_are_bridged(spoil, seed):
     block, rng = simulated(QUAY), np.random.default_rng(seed)
     block.stamps = spoil(block.stamps, rng)
@@ -390,6 +398,7 @@ def test_stamps_in_the_wrong_unit():
         "outage",
     ],
 )
+@pytest.mark.long_but("nan sigma-plain", "no height-rtk", "no fix yet-rtk", "zeros at first-rtk")
 def test_incomplete_fixes(case, rows, columns, value):
     block = simulated(case)
     block.fixes[rows, columns] = value
@@ -406,6 +415,7 @@ def test_incomplete_fixes(case, rows, columns, value):
     [slice(0, 15), slice(52, 67), slice(133, 148), slice(120, None), slice(3, None, 17)],
     ids=str,
 )
+@pytest.mark.long_but("slice(133, 148, None)-rtk", "slice(52, 67, None)-plain")
 def test_multipath(case, rows):
     block = simulated(case)
     block.fixes[rows, 1] += 30 / 111_000

@@ -18,6 +18,7 @@ IMU = Imu(rate_hz=20.0)
 
 
 @pytest.mark.parametrize("name", motion.seas())
+@pytest.mark.long_but("15 s swell")
 def test_heave_in_real_time(name):
     case = replace(motion.seas()[name][0], imu=IMU, duration=720.0)
     error, ratio = motion.pooled([motion.errors(case, 0, False)], "heave")
@@ -31,6 +32,7 @@ def test_heave_on_a_real_ships_motion():
     assert motion.pooled([motion.errors(case, 0, False)], "heave")[0] < 0.03 * 1.1 * 2**0.5
 
 
+@pytest.mark.long
 def test_slow_heave_as_a_real_ship_has_it():
     sea = Sea(waves_m=(0.3, 0.3, 1.5), wave_periods=(11.0,) * 3, slow_heave_rms_m=0.025)
     found = motion.errors(scenario("harbour", 700, imu=IMU, sea=sea), 0, False)
@@ -46,6 +48,7 @@ def test_a_point_far_from_the_imu(smooth):
         assert ratio < 2.5, name
 
 
+@pytest.mark.long
 def test_the_position_is_carried_through_an_outage_with_an_honest_sigma():
     case = scenario("cruise", 720, imu=IMU, gnss=Gnss(0.02, lost_at_s=500.0))
     found = [motion.errors(case, seed, False) for seed in range(4)]

@@ -97,6 +97,7 @@ def test_the_contract_of_the_topics(rig):
 
 
 @pytest.mark.parametrize("source", ["real", "auv", "simulated", "turntable"])
+@pytest.mark.long_but("auv", "turntable")
 def test_live_equals_replay(rig, source):
     if source == "real":
         block, settings = recording("psins_lasergyro", 300), PSINS

@@ -1,5 +1,6 @@
 """rosbag2's SQLite files. Ours, as `rosbags` refuses one that is cut short."""
 
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -12,6 +13,12 @@ from marine_align.formats.messages import Raw
 
 MAGIC = b"SQLite format 3\0"
 _UNREADABLE = (sqlite3.Error, UnicodeError, MemoryError)
+
+
+def _page_size(path: Path) -> int:
+    with path.open("rb") as file:
+        size = int.from_bytes(file.read(18)[16:], "big")
+    return 65536 if size == 1 else max(size, 512)
 
 
 class Sqlite:
@@ -30,6 +37,13 @@ class Sqlite:
             shutil.copyfile(log, Path(self._copy.name, log.name))
             self._uri = Path(shutil.copyfile(path, Path(self._copy.name, path.name))).as_uri()
             damage.append(f"{path.name} was not closed")
+        elif spare := path.stat().st_size % _page_size(path):
+            # SQLite would fill up a page that is cut with zeros, and serve those as data.
+            self._copy = tempfile.TemporaryDirectory()
+            whole = Path(shutil.copyfile(path, Path(self._copy.name, path.name)))
+            os.truncate(whole, path.stat().st_size - spare)
+            self._uri = f"{whole.as_uri()}?mode=ro&immutable=1"
+            damage.append(f"{path.name} is cut short or damaged")
         self._ids: dict[int, str] = {}
         self._last = 1
         try:

@@ -35,7 +35,9 @@ class Side:
             self._waiting = np.concatenate([self._waiting, more])
         times = self._waiting[:, 0]
         if first and not (
-            np.nanmin(times, initial=np.inf) - _DAY < stamp < np.nanmax(times, initial=0.0) + _DAY
+            np.fmin.reduce(times, initial=np.inf) - _DAY
+            < stamp
+            < np.fmax.reduce(times, initial=0.0) + _DAY
         ):
             raise MarineAlignError(
                 f"the times in {self._path} are days away from the IMU's; give both on one clock"
