@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -218,25 +219,28 @@ def imu_in_bulk(raw: Raw) -> ImuTable | None:
         or not first[16:name_end].isascii()
     ):
         return None
-    table = np.frombuffer(b"".join(payloads), np.uint8).reshape(-1, size)
-    if (table[:, :4] != table[0, :4]).any() or (
-        table[:, 12:name_end] != table[0, 12:name_end]
-    ).any():
+    data = b"".join(payloads)
+    # By bytes, a column at a time: as quick as numpy for thousands, and far quicker for a few.
+    if any(data[at::size].strip(first[at : at + 1]) for at in (*range(4), *range(12, name_end))):
         return None
-    layout = np.dtype(
+    fields = np.frombuffer(data, _imu_layout(doubles))
+    return ImuTable(
+        fields["sec"].astype(np.int64) * 10**9 + fields["nanosec"],
+        np.concatenate([fields["rate"], fields["force"]], 1),
+        first[16 : name_end - 1].decode(),
+        np.array(raw.arrivals, np.int64),
+    )
+
+
+@lru_cache(maxsize=8)
+def _imu_layout(doubles: int) -> Any:
+    return np.dtype(
         {
             "names": ["sec", "nanosec", "rate", "force"],
             "formats": ["<i4", "<u4", ("<f8", 3), ("<f8", 3)],
             "offsets": [4, 8, doubles + 8 * 13, doubles + 8 * 25],
-            "itemsize": size,
+            "itemsize": doubles + 8 * IMU_DOUBLES,
         }
-    )
-    fields = table.view(layout)[:, 0]
-    return ImuTable(
-        fields["sec"].astype(np.int64) * 10**9 + fields["nanosec"],
-        np.hstack([fields["rate"], fields["force"]]),
-        first[16 : name_end - 1].decode(),
-        np.array(raw.arrivals, np.int64),
     )
 
 

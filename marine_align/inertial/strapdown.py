@@ -1,5 +1,6 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from marine_align.inertial.frames import Array, cross
 PARTS = 5
 KNOTS = 10  # spans of an epoch, between which the motion is interpolated
 _ONE = np.array([1.0 + 0.0j, 0.0j])
+_NOTHING: tuple[Array, Array] = np.empty((0, 3)), np.empty((0, 2))
+_FEW = 24  # samples, up to which plain arithmetic is quicker than numpy's
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +92,20 @@ def _coned(angles: Array) -> Array:
     return angles[1:] + cross(earlier, angles[1:])
 
 
+def _few_steps(first: Array, angles: Array) -> list[tuple[complex, complex]]:
+    """`chain` of `_coned`, where the first two rows only serve the others."""
+    (a, b), rows, path = first.tolist(), angles.tolist(), []
+    for older, old, (x, y, z) in zip(rows, rows[1:], rows[2:], strict=False):
+        p, q, r = ((7.0 * one - other) / 60.0 for one, other in zip(old, older, strict=True))
+        x, y, z = x + q * z - r * y, y + r * x - p * z, z + p * y - q * x
+        half = 0.5 * math.sqrt(x * x + y * y + z * z) + 1e-100
+        scale = 0.5 * math.sin(half) / half
+        c, d = complex(math.cos(half), x * scale), complex(y * scale, z * scale)
+        a, b = a * c - b * d.conjugate(), a * d + b * c.conjugate()
+        path.append((a, b))
+    return path
+
+
 def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Array]:
     """Attitude at each boundary, as quaternions and matrices, and velocity increments in start.
 
@@ -110,11 +127,21 @@ class Strapdown:
         self._attitude = _ONE
         self._previous: Array | None = None
         self._arm_rate: Array | None = None
+        self._peeked = _NOTHING
         self.time = 0.0
 
     def peek(self, values: Array, period: float) -> Array:
         """The quaternion of start_from_imu after each of these samples, leaving them unused."""
-        return chain(_coned(self._with_previous(values)[:, :3] * period), self._attitude)[1:]
+        angles, (known, path) = self._with_previous(values)[:, :3] * period, self._peeked
+        # A node asks again for every few samples, and the earlier ones seldom change.
+        count = len(known)
+        if 3 <= count <= len(angles) <= count + _FEW and (angles[:count] == known).all():
+            more = _few_steps(path[-1], angles[count - 2 :])
+            path = np.concatenate([path, more]) if more else path
+        else:
+            path = chain(_coned(angles), self._attitude)[1:]
+        self._peeked = angles, path
+        return path
 
     def look_ahead(self, values: Array, period: float) -> tuple[Array, Array, Array]:
         """The same as matrices, and the two integrals of specific force up to each."""
@@ -166,7 +193,7 @@ class Strapdown:
             readings=readings,
         )
         self._attitude = path[-1] / np.linalg.norm(path[-1])
-        self._previous = values[-1:]
+        self._previous, self._peeked = values[-1:], _NOTHING
         self._arm_rate = frames.skew(vessel_rate) @ epoch.start_from_vessel
         return epoch
 

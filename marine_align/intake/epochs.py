@@ -85,7 +85,7 @@ class Intake:
         for name, rows in block.joints.items():
             self.mounting.add(name, rows)
         stamps, arrivals, row = block.stamps, block.arrivals, 0
-        values = np.hstack([block.gyro, block.accel])
+        values = np.concatenate([block.gyro, block.accel], 1)
         while row < len(stamps):
             restarted, epochs = False, []
             if self.run is not None and self.run.room <= 0:
@@ -176,9 +176,7 @@ class Intake:
 
     def _add(self, times: Array, values: Array, arrivals: Array | None) -> None:
         if arrivals is not None:
-            self._leads = np.concatenate(
-                [self._leads, np.column_stack([arrivals, times - arrivals])]
-            )
+            self._leads = np.concatenate([self._leads, np.array([arrivals, times - arrivals]).T])
         if self.run is None:
             instant = self._imu.sampling == "instant"
             self.run = Run(float(times[0]), self._imu.gyro_unit, self._imu.accel_unit, instant)

@@ -79,7 +79,8 @@ class Run:
         return self._raw[:, 1:]
 
     def add(self, stamps: Array, values: Array) -> None:
-        self._raw = np.concatenate([self._raw, np.column_stack([stamps - self.origin, values])])
+        rows = np.concatenate([stamps[:, None] - self.origin, values], 1)
+        self._raw = np.concatenate([self._raw, rows])
 
     def cut(self) -> list[Samples]:
         """The epochs' worth of samples that are ready. Each waits one more second, which
@@ -103,10 +104,13 @@ class Run:
         them; and the angle variance of their bridges."""
         assert self.clock is not None
         first = _first_deliveries(self._raw)
-        raw = self._raw[first]
+        raw = self._raw if first.all() else self._raw[first]
         even, slots, _ = self._repair(self.clock, raw, len(raw))
-        slots = slots[first.cumsum() - 1]
-        values = np.concatenate([self._even[:, :6], self._as_means(even[:, :6])])
+        slots = slots if raw is self._raw else slots[first.cumsum() - 1]
+        values = self._as_means(even[:, :6])
+        if not len(self._even):
+            return values, slots, float(even[:, 6].sum())
+        values = np.concatenate([self._even[:, :6], values])
         return values, len(self._even) + slots, float(self._even[:, 6].sum() + even[:, 6].sum())
 
     def _lock(self) -> None:

@@ -21,6 +21,7 @@ from marine_align.result import Result
 from marine_align.ros import inbox, interfaces, seed_message
 from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, STALE_S, AlignmentNode
+from marine_align.ros.pulse import Job
 
 _DRAIN_RANGE_S = (0.005, 0.05)
 _STATUS_S = 0.7
@@ -54,6 +55,7 @@ class FineNode(AlignmentNode):
         self._seed_subscriptions: list[Any] = []
         self._pace = streams.Pace(0.0)
         self._nmea: NmeaSender | None = None
+        self._nmea_job: Job | None = None  # only while somebody listens
         self._aligned: bool | None = None
         self._status_key: tuple[Any, ...] = ()
         self._status_at, self._told_behind = 0.0, False
@@ -72,7 +74,6 @@ class FineNode(AlignmentNode):
             self._streams[streams.TF] = self.create_publisher(inbox.tf_type(), streams.TF, 100)
         if settings.nmea.rate_hz:
             self._nmea = NmeaSender(self, self._nmea_out, self._sentence_out, settings)
-            self.pulse.every(1.0 / settings.nmea.rate_hz, self._send_nmea)
         self._seed_subscriptions = [
             self.create_subscription(
                 PoseWithCovarianceStamped, seed_message.TOPIC, self._take_seed, qos
@@ -91,7 +92,7 @@ class FineNode(AlignmentNode):
             self.destroy_publisher(self._streams.pop(streams.TF))
         if self._nmea is not None:
             self._nmea.close()
-            self._nmea = None
+            self._nmea = self._nmea_job = None
         self.engine.restart()
         self._publish_status()
 
@@ -118,6 +119,14 @@ class FineNode(AlignmentNode):
             if publisher.get_subscription_count()
         )
         self._wanted = {streams.IMU, *heard}
+        if self._nmea is not None and self._nmea.has_listener != (self._nmea_job is not None):
+            if self._nmea_job is None:
+                self._nmea_job = self.pulse.every(
+                    1.0 / self.engine.settings.nmea.rate_hz, self._send_nmea
+                )
+            else:
+                self.pulse.cancel(self._nmea_job)
+                self._nmea_job = None
         key = (self.silent, self.behind, self.engine.aligned, self.engine.attempt)
         if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
             self._status_key = key
@@ -181,7 +190,7 @@ class FineNode(AlignmentNode):
         self._diagnostics_out.publish(array)
 
     def _send_nmea(self) -> None:
-        if self._nmea is None or not self._nmea.has_listener:
+        if self._nmea is None:
             return
         result, acceleration = self._result(), None
         if "TSS1" in self.engine.settings.nmea.sentences and (

@@ -4,16 +4,15 @@ import importlib
 import time
 from collections import deque
 from functools import cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
-import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from marine_align.errors import MarineAlignError
 from marine_align.formats import messages
 from marine_align.formats.messages import Decoder, Raw
-from marine_align.inertial import Array
 from marine_align.intake.samples import Block
 from marine_align.ros import internals, progress
 from marine_align.settings import Settings
@@ -52,7 +51,7 @@ def deserialize(payload: bytes, kind: str) -> Any:
 
 class Delivery(NamedTuple):
     block: Block
-    sent: Array  # when each sample was, on the monotonic clock
+    sent: list[float]  # when each sample was, on the monotonic clock
     marks: list[int]  # as `progress` reports them
 
 
@@ -151,23 +150,24 @@ class Inbox:
         block.transforms = self._decoder.transforms(static)
         if paced or self._node.get_clock().ros_time_is_active:
             block.timely, block.heard = False, {}
-        sent = self._sent(before) if imu.payloads else np.zeros(0)
+        sent = self._sent(before) if imu.payloads else []
         return Delivery(block, sent, [topic.mark for topic in self._topics])
 
     @property
     def is_connected(self) -> bool:
         return all(topic.has_publisher for topic in self._topics)
 
-    def _sent(self, before: float) -> Array:
+    def _sent(self, before: float) -> list[float]:
         """The publisher's clock may be any way off ours, so its quickest message lately counts as
         instant. Where the middleware gives no times, each may have waited since the last take."""
-        sent, now = np.array(self._topics[0].sent) * 1e-9, time.monotonic()
-        if not sent.all():
-            return np.full(len(sent), before)
+        sent, now = [1e-9 * stamp for stamp in self._topics[0].sent], time.monotonic()
+        if not all(sent):
+            return [before] * len(sent)
         if not self._offsets or now - self._offsets[-1][0] > 1.0:
             self._offsets.append([now, now - sent[-1]])
         self._offsets[-1][1] = min(self._offsets[-1][1], now - sent[-1])
-        return sent + min(offset for _, offset in self._offsets)
+        offset = min(map(itemgetter(1), self._offsets))
+        return [stamp + offset for stamp in sent]
 
     def _hear_static(self, payload: bytes) -> None:
         self._transforms.arrivals.append(0)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-_LONGEST_SLEEP_S, _SHORTEST_SLEEP_S = 0.1, 0.0005
+_LONGEST_SLEEP_S, _SHORTEST_SLEEP_S = 0.25, 0.0005
 
 
 @dataclass

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from marine_align.inertial import strapdown
 from marine_align.inertial.path import Path
 from marine_align.inertial.strapdown import Samples, Strapdown
 from marine_align.intake.mounting import Mounting
@@ -90,3 +91,12 @@ def test_the_path_between_samples(at):
         position(at) - position(7) - velocity(7) * (at - 7), abs=1e-4
     )
     assert start_from_vessel[0] == pytest.approx(sway(np.array([at]))[0].as_matrix()[0], abs=2e-5)
+
+
+def test_peeking_a_few_samples_at_a_time_equals_all_at_once():
+    values = np.random.default_rng(0).normal(0.0, 0.5, (60, 6))
+    stepwise = strapdown.Strapdown(None)
+    for count in (1, 2, 6, 6, 10, 30, 31, 60):
+        values[3] += count == 30  # a sample that was bridged has come after all
+        at_once = strapdown.Strapdown(None).peek(values[:count], 0.01)
+        assert abs(stepwise.peek(values[:count], 0.01) - at_once).max() < 1e-14
