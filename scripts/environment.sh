@@ -3,6 +3,7 @@
 #   scripts/environment.sh pytest
 # It uses a sourced ROS 2 if there is one, and else the wheels of WHEELS (jazzy or kilted).
 set -eo pipefail
+unset PYTHONDONTWRITEBYTECODE # every process would compile all that it imports
 root=$(cd "$(dirname "$0")/.." && pwd)
 
 if [ -z "$WHEELS" ] && [ -n "$ROS_DISTRO" ] && python3 -c 'import rclpy' 2>/dev/null; then
@@ -31,7 +32,14 @@ if [ "$wanted" != "$(cat "$venv/installed.txt" 2>/dev/null)" ]; then
   echo "Installing into $venv; this takes a minute or two, once." >&2
   python3 -m venv ${site:+"$site"} "$venv"
   echo "$wanted" >"$venv/wanted.txt"
-  "$venv/bin/python" -m pip install --quiet --no-compile --requirement "$venv/wanted.txt" >&2
+  pip() { "$venv/bin/python" -m pip install --quiet "$@" >&2; }
+  # uv is ten times as quick, but knows neither pip's settings nor the system's packages.
+  if [ -n "$wheels" ] && pip uv && "$venv/bin/uv" pip install --quiet --link-mode copy \
+    --python "$venv/bin/python" --requirement "$venv/wanted.txt"; then
+    "$venv/bin/python" -m compileall -qq -j 0 -x /tests/ "$venv"/lib/*/site-packages/{numpy,rclpy,rosbags,yaml}
+  else
+    pip --requirement "$venv/wanted.txt"
+  fi
   if [ -n "$wheels" ]; then
     # The wheels' CMake exports name the include folders of the machine that built them.
     python_include=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("include"))')

@@ -37,7 +37,7 @@ class CoarseNode(AlignmentNode):
             self.stop_listening()
 
     def review(self) -> None:
-        if self.inbox is None or self.heard_at is None or self.silent:
+        if self.inbox is None or not self.heard or self.silent:
             return
         for finding in self.engine.findings:
             if finding.blocks and self.is_due(finding.code, 30.0):

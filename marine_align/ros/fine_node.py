@@ -97,12 +97,12 @@ class FineNode(AlignmentNode):
         self._publish_status()
 
     def consume(self, block: Block, piece: Piece) -> None:
-        if self.behind != self._told_behind:
-            self._told_behind = self.behind
+        if (behind := self.behind) != self._told_behind:
+            self._told_behind = behind
             self._publish_status()
             self._diagnose()
         if len(piece.stamps) or piece.restarted:
-            self._announce(self.engine.aligned and not self.behind)
+            self._announce(self.engine.aligned and not behind)
         if not self._aligned or not len(due := self._pace.due(piece.stamps)):
             return
         if motion := self.engine.motion(len(piece.stamps) - 1 - due, len(self._wanted) > 1):

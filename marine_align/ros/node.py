@@ -38,12 +38,13 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self.active = False
         self.engine = Engine(Settings())
         self.inbox: Inbox | None = None
-        self.heard_at: float | None = None
+        self.heard = False
         self._settings_source = Parameters(self, lambda: self.active)
         self.pulse = Pulse()
-        self.behind = False  # whether the newest sample that it has dealt with was stale by then
+        self._stale = False  # whether the newest sample that it has dealt with was so by then
+        self._quiet = 0.0  # seconds for which it has looked for samples and found none
         self._drain_job: Job | None = None
-        self._drained_at = 0.0
+        self._looked_at = 0.0
         self._backlog: deque[Delivery] = deque(maxlen=_LONGEST_BACKLOG)
         self._work: Iterator[None] | None = None
         self._reporter = progress.Reporter(self)
@@ -98,7 +99,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
 
     def listen(self, period: float) -> None:
         if self.inbox is None:
-            self.inbox, self.heard_at = Inbox(self, self.engine.settings), None
+            self.inbox, self.heard = Inbox(self, self.engine.settings), False
             self._drain_job = self.pulse.every(period, self.drain)
 
     def stop_listening(self) -> None:
@@ -107,17 +108,18 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
             self.inbox.close()
             self.inbox = self._work = self._marks = None
             self._backlog.clear()
-            self.behind = False
+            self._stale = False
             self._reporter.report(None)
 
     def drain(self) -> None:
         if self.inbox is None:
             return
-        now, paced = time.monotonic(), self._reporter.paced
-        if self.heard_at and self._drained_at - self.heard_at < SILENCE_S < now - self._drained_at:
-            # The node itself stood still, which says nothing against the IMU.
-            self.heard_at, self.behind = now, not paced
-        if (delivery := self.inbox.take(paced)) is not None:
+        now = time.monotonic()
+        # If the node itself has stood still, that says nothing against the IMU.
+        self._stale = self.behind
+        self._quiet += min(now - self._looked_at, SILENCE_S / 4.0)
+        self._looked_at = now
+        if (delivery := self.inbox.take(self._reporter.paced)) is not None:
             self._backlog.append(delivery)
         self._work = self._work or self._work_off()
         for _ in self._work:
@@ -127,15 +129,13 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
             self._work, done = None, time.monotonic()
             while time.monotonic() - done < _SPARE_S and self.engine.work_ahead():
                 pass
-        self._drained_at = time.monotonic()
 
     def _work_off(self) -> Iterator[None]:
         while self._backlog:
             block, sent, marks = self._backlog.popleft()
             for piece in self.engine.feed(block):
-                self.heard_at = time.monotonic()
-                age = self.heard_at - sent[min(piece.rows.start, len(sent) - 1)]
-                self.behind = bool(age > STALE_S) and not self._reporter.paced
+                age = time.monotonic() - sent[min(piece.rows.start, len(sent) - 1)]
+                self.heard, self._quiet, self._stale = True, 0.0, age > STALE_S
                 self.consume(block, piece)
                 yield
             self._marks = marks
@@ -143,7 +143,12 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
 
     @property
     def silent(self) -> bool:
-        return self.heard_at is not None and time.monotonic() - self.heard_at > SILENCE_S
+        return self.heard and self._quiet > SILENCE_S
+
+    @property
+    def behind(self) -> bool:
+        late = self._stale or time.monotonic() - self._looked_at > STALE_S
+        return late and self.heard and not self._reporter.paced
 
     def is_due(self, subject: str, period: float) -> bool:
         """Throttles the log, by subject."""
@@ -166,14 +171,12 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self.pulse.every(_REVIEW_S, self._review)
 
     def _review(self) -> None:
-        if self.inbox is not None and self.silent:
-            self.drain()
         self._reporter.look_for_player()
         if self.inbox is not None:
             self.inbox.match_publishers()
             if self._reporter.paced and self.inbox.is_connected:
                 self._reporter.report(self._marks or self.inbox.no_marks)
-            if (self.heard_at is None or self.silent) and self.is_due("imu", 10.0):
+            if (not self.heard or self.silent) and self.is_due("imu", 10.0):
                 self.get_logger().info(f"Waiting for IMU samples on {self.inbox.imu_topic}.")
         self.review()
 

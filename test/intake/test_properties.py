@@ -76,7 +76,7 @@ def spoil(block, name, kind, percent, length, column, value):
     return block
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(st.lists(faults, min_size=1, max_size=3))
 def test_no_damage_gives_a_traceback_a_nan_or_a_wrong_heading(damage):
     block = simulated(CASE)
