@@ -66,7 +66,7 @@ def _bag(path: Path, hours: float, rate: float = 200.0) -> Trial:
 def _spread(values: Array, digits: int = 1) -> str:
     """The median, and the least and the greatest."""
     low, middle, high = (f"{v:.{digits}f}" for v in np.percentile(values, [0, 50, 100]))
-    return f"{middle} ({low} to {high})"
+    return f"{middle} ({low} to {high})" if len(values) > 1 else middle
 
 
 def _timed(
@@ -139,7 +139,7 @@ def memory() -> None:
                 [_replayed(bag), _replayed(bag, "--smooth", "--csv", Path(folder, "out.csv"))]
             )
     rows = [
-        [name, *(f"{seconds:.0f} s, {size:.0f} MB" for seconds, size in (short, long))]
+        [name, *(f"{size:.0f} MB" for _, size in (short, long))]
         for name, short, long in zip(("replay", "`--smooth --csv`"), *found, strict=True)
     ]
     pages.publish("speed.md", "memory", pages.table(["at 50 Hz", "1 h", "10 h"], rows))

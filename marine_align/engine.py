@@ -32,14 +32,12 @@ _NEWEST = np.zeros(1, int)
 class Insight(NamedTuple):
     """What lies behind the result, for `check` and the log."""
 
-    clock: Clock | None
     context: Context
     evidence: Evidence | None
     seed: Attitude | None  # that the coarse method has found
     awaits_seed: bool
     estimate: Estimate | None  # of the self-tuning filter
     points: Points  # where that is linearised
-    shift: float  # by which the epochs' stamps are ahead of the samples'
 
 
 def new_intake(settings: Settings) -> Intake:
@@ -118,18 +116,15 @@ class Engine:
 
     @property
     def insight(self) -> Insight:
-        aligner, seeding, run = self._aligner, self._aligner.seeding, self._intake.run
-        filters, clock = aligner.filters, run.clock if run else None
-        head = (
-            clock,
-            aligner.context,
-            filters.evidence if filters else None,
-            seeding.found,
-            seeding.waits,
-        )
+        aligner, seeding, filters = self._aligner, self._aligner.seeding, self._aligner.filters
+        head = aligner.context, filters.evidence if filters else None, seeding.found, seeding.waits
         if filters is None:
-            return Insight(*head, None, {}, self._intake.shift)
-        return Insight(*head, filters.witness.estimate, filters.witness.points, self._intake.shift)
+            return Insight(*head, None, {})
+        return Insight(*head, filters.witness.estimate, filters.witness.points)
+
+    @property
+    def clock(self) -> Clock | None:
+        return self._intake.run.clock if self._intake.run else None
 
     def unfinished(self) -> Epoch | None:
         """The samples that are in no epoch yet, as one."""
@@ -137,16 +132,20 @@ class Engine:
 
     def result(self, placed: bool = True) -> Result:
         """The answer at the newest sample; unless `placed`, without position and heave."""
-        aligner, findings, motion = self._aligner, self.findings, self.motion(_NEWEST, placed)
-        aligned = self.aligned and motion is not None
-        stage = "fine" if aligner.filters else "coarse" if self._intake.run else "waiting"
+        motion, intake = self.motion(_NEWEST, placed), self._intake
+        result = self.verdict(motion is not None, intake.run is not None)
+        result = replace(
+            result, stamp=None if intake.stamp is None else intake.stamp - intake.shift
+        )
+        return result if motion is None else readout.completed(result, motion, self._aligner)
+
+    def verdict(self, has_attitude: bool = True, has_samples: bool = True) -> Result:
+        """The answer without any of its figures."""
+        aligner, findings, aligned = self._aligner, self.findings, self.aligned and has_attitude
+        stage = "fine" if aligner.filters else "coarse" if has_samples else "waiting"
         state = "aligned" if aligned else "fault" if any(f.blocks for f in findings) else stage
-        stamp = None if self._intake.stamp is None else self._intake.stamp - self._intake.shift
         head = aligner.seeding.method, self.settings.fine.method, state, aligned, findings
-        result = Result(*head, self._first_aligned, stamp=stamp, aids=aligner.aids)
-        if motion is None:
-            return result
-        return readout.completed(result, motion, aligner)
+        return Result(*head, self._first_aligned, aids=aligner.aids)
 
     def motion(self, back: Array, placed: bool = True) -> Motion | None:
         """At the samples that lie `back` places before the newest."""

@@ -1,9 +1,10 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,50 @@ class Epoch:
     # Rows from its start to its end: time, both integrals of force so far, and start_from_vessel.
     knots: Array
     readings: Mapping[str, Array]  # by aid: rows that begin with a stamp inside this epoch
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As one array, which is several times as quick to pickle as thirteen."""
+        arrays = [self.path.view(float), *(getattr(self, name) for name in _ARRAYS)]
+        data = np.concatenate([array.ravel() for array in arrays]).tobytes()
+        head = self.stamp, self.time, self.duration, self.readings
+        return _unpacked, (*head, data, len(self.values), len(self.knots))
+
+
+_ARRAYS = (
+    *("values", "knots", "parts", "doubt", "dv", "dp", "vessel_rate"),
+    *("start_from_imu", "start_from_vessel", "first_arm_rate", "bias_effect", "scale_effect"),
+)
+
+
+def _unpacked(
+    stamp: float,
+    time: float,
+    duration: float,
+    readings: Mapping[str, Array],
+    data: bytes,
+    samples: int,
+    knots: int,
+) -> Epoch:
+    flat, ends = (
+        np.frombuffer(data),
+        list(itertools.accumulate([4 * samples + 4, 6 * samples, 16 * knots, 6 * PARTS, 2, 9])),
+    )
+    path, values, table, parts, doubt, vectors, rest = (
+        flat[a:b] for a, b in zip([0, *ends], [*ends, None], strict=True)
+    )
+    small = dict(zip(_ARRAYS[4:], (*vectors.reshape(3, 3), *rest.reshape(5, 3, 3)), strict=True))
+    return Epoch(
+        stamp,
+        time,
+        duration,
+        values=values.reshape(-1, 6),
+        parts=parts.reshape(-1, 6),
+        path=path.view(complex).reshape(-1, 2),
+        doubt=doubt,
+        knots=table.reshape(-1, 16),
+        readings=readings,
+        **small,
+    )
 
 
 class Samples(NamedTuple):

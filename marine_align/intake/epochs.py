@@ -32,6 +32,7 @@ class Piece(NamedTuple):
     in_doubt: bool  # whether the newest stamps are wild, and the next must tell what that means
     first_stamp: float | None
     timings: dict[str, Timing]  # by aid
+    shift: float  # by which the epochs' stamps are ahead of the samples'
 
 
 class Pending(NamedTuple):
@@ -120,6 +121,7 @@ class Intake:
                 {name: readings.timing for name, readings in self.readings.items()}
                 if epochs
                 else {},
+                self.shift,
             )
             row += count or 1
 

@@ -16,7 +16,7 @@ from marine_align.formats.recording import Recording
 from marine_align.intake.foresight import Foresight, foresee
 from marine_align.intake.samples import Block
 
-_QUEUED = 24  # blocks
+_QUEUED = 64  # blocks
 _WORTH_BYTES = 2_000_000
 
 

@@ -59,7 +59,7 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
         found.readings += len(block.velocity)
         found.outages += len(block.velocity) - len(Velocity.usable(block.velocity))
         for piece in engine.feed(block):
-            if piece.epochs and (clock := engine.insight.clock):
+            if piece.epochs and (clock := engine.clock):
                 found.rate, found.jitter = 1.0 / clock.period, clock.jitter
             for epoch in piece.epochs:
                 mean = epoch.parts.sum(0) / epoch.duration

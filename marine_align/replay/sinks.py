@@ -74,7 +74,7 @@ class Smoothed:
     def __init__(self, engine: Engine, sinks: Sinks) -> None:
         self._engine, self._sinks = engine, sinks
         self._smoother, self._attempt = Smoother(Start()), engine.attempt
-        self._last, self._frame_id = engine.result(), ""
+        self._last, self._frame_id = engine.verdict(False, False), ""
         self._rates = {"timeline": 1.0} if sinks.timeline is not None or sinks.bag else {}
         self._rates |= (
             {"table": 1.0 if sinks.table_rate is None else sinks.table_rate} if sinks.table else {}
@@ -83,14 +83,14 @@ class Smoothed:
 
     def take(self, block: Block, piece: Piece) -> None:
         engine, self._frame_id = self._engine, block.frame_id
-        self._smoother.add(piece.epochs, engine.insight.shift)
+        self._smoother.add(piece.epochs, piece.shift)
         if engine.attempt != self._attempt:
             # What made it start again may have spoilt its last seconds.
             self._write(self._last, None)
             self._smoother, self._attempt = Smoother(self._smoother.start), engine.attempt
         elif piece.epochs:
             self._smoother.note(engine.insight)
-            self._last = engine.result(placed=False)
+            self._last = engine.verdict()
             if self._sinks.timeline is not None:
                 self._sinks.timeline.note(self._last)
 
