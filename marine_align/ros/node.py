@@ -21,6 +21,7 @@ from marine_align.settings import Settings
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SILENCE_S = 1.0
 STALE_S = 1.0  # the age of a sample beyond which nobody should steer by it
+_RESEND_S = 4.0  # within which DDS sends again what a node that stood still has missed
 _REVIEW_S = 0.25
 _TURN_S = 0.1  # of a backlog, before the status and the services get theirs
 _SPARE_S = 0.015  # at each drain, for work that is not due yet
@@ -44,7 +45,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self._stale = False  # whether the newest sample that it has dealt with was so by then
         self._quiet = 0.0  # seconds for which it has looked for samples and found none
         self._drain_job: Job | None = None
-        self._looked_at = 0.0
+        self._looked_at = self._stood_at = 0.0
         self._backlog: deque[Delivery] = deque(maxlen=_LONGEST_BACKLOG)
         self._work: Iterator[None] | None = None
         self._reporter = progress.Reporter(self)
@@ -116,7 +117,8 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
             return
         now = time.monotonic()
         # If the node itself has stood still, that says nothing against the IMU.
-        self._stale = self.behind
+        if self.heard and now - self._looked_at > STALE_S:
+            self._stale, self._stood_at = True, now
         self._quiet += min(now - self._looked_at, SILENCE_S / 4.0)
         self._looked_at = now
         if (delivery := self.inbox.take(self._reporter.paced)) is not None:
@@ -143,11 +145,13 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
 
     @property
     def silent(self) -> bool:
-        return self.heard and self._quiet > SILENCE_S
+        resending = time.monotonic() - self._stood_at < _RESEND_S and not self._reporter.paced
+        return self.heard and self._quiet > SILENCE_S and not resending
 
     @property
     def behind(self) -> bool:
         late = self._stale or time.monotonic() - self._looked_at > STALE_S
+        late = late or (self._quiet > SILENCE_S and not self.silent)
         return late and self.heard and not self._reporter.paced
 
     def is_due(self, subject: str, period: float) -> bool:

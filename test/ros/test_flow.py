@@ -34,6 +34,7 @@ def test_a_node_that_falls_behind_says_so_and_sends_nothing_stale(rig):
     rig.start(SETTINGS | {"output.rate_hz": 0})
     play_through(rig, part(0, 60))
     rig.as_driver()
+    rig.wait_until(lambda: rig.status.state == "fault" and not flags(rig)[-1])
     fine, sent = rig.processes["fine_alignment"], {}
     playing = rig.node.play([part(60, 120)], 1.0)
 
