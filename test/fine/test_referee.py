@@ -47,6 +47,16 @@ def test_the_table_of_lies(name):
     assert named == 1.0
 
 
+def test_a_walk_off_that_passes_for_the_ships_own_surge():
+    """Before alignment, on a ship that surges 3 m: no fix is refused, and only the heading strays."""
+    assert faults.injected(40091) == (
+        "fixes walked off",
+        "fixes_rejected",
+        False,
+        pytest.approx(0, abs=40),
+    )
+
+
 def test_what_a_walk_off_taught_is_undone():
     lied_to = faults.spoilt(CRUISE, 0, injections.walked_off, 420.0)
     silent = faults.spoilt(replace(CRUISE, gnss=Gnss(0.3, lost_at_s=418.0)), 0, None, 0.0)

@@ -1,8 +1,8 @@
 """Keeps one pass of the bank clear of an instrument that lies.
 
-When readings are refused, or the sensor begins to look bad, a probe goes over the last minutes
-and weighs the causes. A guilty instrument is set aside from the fault's onset, and the bank goes
-back to before it. Further probes then try the instrument, until it agrees with the IMU again.
+When readings are refused, the sensor begins to look bad or the heading strays, a probe goes over the
+last minutes and weighs the causes. A guilty instrument is set aside from the fault's onset, and the
+bank goes back to before it. Further probes then try the instrument, until it agrees with the IMU again.
 """
 
 import math
@@ -44,6 +44,8 @@ class Past(Protocol):
 
     def checkpoint(self, before: float) -> Tracker: ...
 
+    def strayed_since(self) -> float | None: ...
+
     def since(self, time: float) -> list[Epoch]: ...
 
     def rewind(self, time: float) -> Iterator[float]: ...
@@ -71,6 +73,9 @@ class Referee:
         self._hearing: Probe | None = None
         self._accused: str | None = None  # whom the hearing has set aside so far
         self._sudden = False  # whether refusals opened it, or only doubts of the sensor
+        self._doubted = (
+            False  # whether either did; a heading that strays is no case against the IMU
+        )
         self._rest_until = 0.0
         self._changes: dict[str, int] = {}  # how many of each instrument's readings were new
         self._repeats: dict[str, int] = {}
@@ -110,9 +115,13 @@ class Referee:
         tracker = self._past.tracker
         records = {name: r for name, r in tracker.records.items() if name not in self._cases}
         refusals = [r.refused[0] for r in records.values() if len(r.refused) >= _REFUSALS]
-        if not refusals and not (records and thorough and tracker.doubts_sensor):
-            return
-        start = self._past.checkpoint(min(refusals) - _LOOK_BACK_S if refusals else -math.inf)
+        self._doubted = bool(refusals or (records and thorough and tracker.doubts_sensor))
+        since = min(refusals, default=-math.inf)
+        if not self._doubted:
+            if not (records and thorough) or (strayed := self._past.strayed_since()) is None:
+                return
+            since = strayed
+        start = self._past.checkpoint(since - _LOOK_BACK_S)
         outliers = [(name, time, time) for name, r in records.items() for time in r.outliers]
         epochs, probe = self._past.since(start.time), Probe(start.alone())
         if not epochs:
@@ -147,7 +156,7 @@ class Referee:
             yield from self._set_aside(
                 aid.culprit, aid.kind, min(aid.onset, now - 2.0), size, doubt
             )
-        elif shows and (self._sudden or lead > -_CLEAR):
+        elif shows and (self._sudden or (self._doubted and lead > -_CLEAR)):
             self._blame_the_imu(imu, aid if lead > -_CLEAR else None)
         else:
             # No instrument is to blame. If the sensor is, its checks will say so.

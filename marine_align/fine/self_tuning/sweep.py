@@ -12,11 +12,14 @@ from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.referee import Referee
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import LINEAR, Points, Tracker
-from marine_align.inertial import Epoch, Estimate, Navigator
+from marine_align.inertial import Epoch, Estimate, Navigator, frames
 from marine_align.inertial.error_model import ATTITUDE
 
 _CHECKPOINT_EVERY, _CHECKPOINTS = 30, 6  # epochs, and how many are kept
 _SETTLED = math.radians(0.5)
+# Heading sigmas between which a lie can do harm with no reading refused, and the model is linear.
+_TELLING = math.radians(0.1), math.radians(2.0)
+_STRAYED = 2.5  # sigmas
 _NEGLIGIBLE = 0.05  # of the attitude error that the linear model bears
 
 
@@ -42,6 +45,7 @@ class Sweep:
         ]  # at the start, and so studied ahead
         self._taken: deque[Epoch] = deque(maxlen=STUDY_SPAN)
         self._checkpoints = deque([self.tracker.copy()], maxlen=_CHECKPOINTS)
+        self._promises: deque[Estimate] = deque(maxlen=_CHECKPOINTS - 1)  # made at those
         self._referee = Referee(self)
 
     def add(self, epoch: Epoch) -> None:
@@ -86,6 +90,16 @@ class Sweep:
         earlier = [one for one in self._checkpoints if one.time <= before]
         return earlier[-1] if earlier else self._checkpoints[0]
 
+    def strayed_since(self) -> float | None:
+        """If the heading has moved further than an earlier sigma allowed, the time of that one."""
+        now = self.estimate
+        for past in self._promises:
+            if _TELLING[0] < past.heading_sigma < _TELLING[1] and past.time < now.time:
+                moved = frames.log(now.nav_from_start_at(past.time) @ past.nav_from_start.T)[2]
+                if abs(moved) > _STRAYED * past.heading_sigma:
+                    return past.time
+        return None
+
     def since(self, time: float) -> list[Epoch]:
         return [epoch for epoch in self._taken if epoch.time > time + 0.01]
 
@@ -94,6 +108,8 @@ class Sweep:
         start = self.checkpoint(time)
         while self._checkpoints[-1] is not start:
             self._checkpoints.pop()
+        while self._promises and self._promises[-1].time > start.time:
+            self._promises.pop()
         self.tracker, epochs = start.copy(), self.since(start.time)
         for first in range(0, len(epochs), STEP):
             self._step(epochs[first : first + STEP])
@@ -117,6 +133,7 @@ class Sweep:
             self._journal(self.tracker.time, link, self.tracker.evidence.aids(self.context.heard))
         if self.tracker.time - self._checkpoints[-1].time > _CHECKPOINT_EVERY - 2.0:
             self._checkpoints.append(self.tracker.copy())
+            self._promises.append(self.tracker.estimate(epochs[-1]))
 
     def _steer(self) -> None:
         """Steering the reference by a heading that still swings would feign information."""
