@@ -123,6 +123,13 @@ class Engine:
         return Insight(*head, filters.witness.estimate, filters.witness.points)
 
     @property
+    def lacks_seed(self) -> bool:
+        """Whether a seed that it waits for would have been found by now."""
+        aligner, seeding = self._aligner, self._aligner.seeding
+        waits = seeding.waits and seeding.offered is None and bool(aligner.history)
+        return waits and aligner.history[-1].time >= seeding.duration - 0.5
+
+    @property
     def clock(self) -> Clock | None:
         return self._intake.run.clock if self._intake.run else None
 

@@ -173,8 +173,13 @@ class Checks:
             # A mistake in the driver is named before its symptom.
             if self._count >= self._undecided_until:
                 self._review_gyros(_fitter(history), context, suspected=True)
-            self.in_doubt |= self._count < self._undecided_until
-            if self._gyros or self._count < self._undecided_until:
+            # An instrument whose clock is still being searched for may have turned the heading round.
+            waits = self._count < self._undecided_until
+            if not waits and evidence.aided and self._count < 2 * _PATIENCE:
+                waits = grade.is_reversed(evidence)
+                self._undecided_until = self._count + 3 * _GRAVITY_EPOCHS * waits
+            self.in_doubt |= waits
+            if self._gyros or waits:
                 return None
         if sudden and (sudden.untried or sudden.kind == "gyro"):
             complaints.insert(

@@ -61,6 +61,12 @@ def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
     return worse(context.sensor, bias, reading)
 
 
+def is_reversed(evidence: Evidence) -> bool:
+    """Whether the Earth is seen to turn backwards, as by good gyros on a heading 180° off."""
+    told, sigma = earth.rate(evidence.latitude)[1], math.sqrt(evidence.earth_rate_covariance[0, 0])
+    return bool(abs(evidence.earth_rate[0] + told) < 0.1 * told + 3.0 * sigma < told)
+
+
 def wander(evidence: Evidence, context: Context) -> Complaint | None:
     """Have the members that believe in a worse sensor won?"""
     # With no instrument to tell them apart, a ship's slow motion can look much the same.

@@ -25,6 +25,7 @@ from marine_align.ros.pulse import Job
 
 _DRAIN_RANGE_S = (0.005, 0.05)
 _STATUS_S = 0.7
+_SEED_WAIT_S = 8.0
 # Hears any publisher; the latched subscription beside it also hears one that spoke earlier.
 _ANY_SOURCE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -57,6 +58,7 @@ class FineNode(AlignmentNode):
         self._nmea: NmeaSender | None = None
         self._nmea_job: Job | None = None  # only while somebody listens
         self._aligned: bool | None = None
+        self._held_since = 0.0
         self._status_key: tuple[Any, ...] = ()
         self._status_at, self._told_behind = 0.0, False
         self._announce(False)
@@ -95,6 +97,15 @@ class FineNode(AlignmentNode):
             self._nmea = self._nmea_job = None
         self.engine.restart()
         self._publish_status()
+
+    def holds_on(self) -> bool:
+        """For the coarse node's seed, or the outputs until it comes would be lost."""
+        if not self.engine.lacks_seed or not self.count_publishers(
+            self.resolve_topic_name(seed_message.TOPIC)
+        ):
+            return False
+        self._held_since = self._held_since or time.monotonic()
+        return time.monotonic() - self._held_since < _SEED_WAIT_S
 
     def consume(self, block: Block, piece: Piece) -> None:
         if (behind := self.behind) != self._told_behind:

@@ -70,6 +70,10 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def consume(self, block: Block, piece: Piece) -> None:
         raise NotImplementedError
 
+    def holds_on(self) -> bool:
+        """Whether to leave the samples for now, and so keep the player waiting."""
+        return False
+
     def review(self) -> None:
         """A few times a second."""
 
@@ -124,8 +128,13 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         if (delivery := self.inbox.take(self._reporter.paced)) is not None:
             self._backlog.append(delivery)
         self._work = self._work or self._work_off()
+        if self._reporter.paced and self.holds_on():
+            self._quiet = 0.0
+            return
         for _ in self._work:
             if self.inbox is None or time.monotonic() - now > _TURN_S:
+                break
+            if self._reporter.paced and self.holds_on():
                 break
         else:
             self._work, done = None, time.monotonic()

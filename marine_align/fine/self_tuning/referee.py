@@ -226,6 +226,15 @@ class Referee:
             or np.linalg.norm(offset - before) > _NEAR_M
         ):
             case.steady_since = trial.began
+        # A slow walk-off hardly shows within one trial, but it does from one to the next.
+        if (
+            case.suspicion.kind == "drift"
+            and offset is not None
+            and now - case.onset < _LONGEST_WAIT_S
+        ):
+            moved = math.inf if before is None else np.linalg.norm((offset - before)[:2])
+            if agrees and moved > 0.5 * case.suspicion.size * _TRIAL_S:
+                return
         # Of two positions, the one that the instrument has held for longer is believed.
         wait = min(1.25 * case.trusted, _LONGEST_WAIT_S)
         if agrees and (distance < _NEAR_M or now - case.steady_since > wait):
