@@ -50,14 +50,18 @@ LIES = {
 
 
 def spoilt(
-    scenario: Scenario, seed: int, inject: Callable[[Scene], object] | None, at: float
+    scenario: Scenario,
+    seed: int,
+    inject: Callable[[Scene], object] | None,
+    at: float,
+    brief: bool = False,
 ) -> Outcome:
     trial = Trial(scenario, seed)
     scene = Scene(whole(trial), trial, at, np.random.default_rng([seed, 7]))
     scene.block.arrivals = scene.block.stamps.copy()
     if inject is not None:
         inject(scene)
-    return run(scenario, seed, watch=True, blocks=[scene.block], by_arrival=True)
+    return run(scenario, seed, watch=True, blocks=[scene.block], by_arrival=True, brief=brief)
 
 
 def told_lie(name: str, seed: int, **changes: object) -> tuple[under_way.Score, float]:
@@ -126,7 +130,7 @@ def case_of(seed: int) -> tuple[str, Scenario, float]:
 def injected(seed: int) -> tuple[str, str, bool, float]:
     """The fault, the first finding, whether a healthy IMU was blamed, and the worst error while aligned."""
     name, scenario, at = case_of(seed)
-    outcome = spoilt(scenario, seed, FAULTS[name].inject, at)
+    outcome = spoilt(scenario, seed, FAULTS[name].inject, at, brief=True)
     codes = [
         f.code
         for result in outcome.standing

@@ -54,9 +54,11 @@ def run(
     watch: bool = False,
     blocks: Iterable[Block] | None = None,
     by_arrival: bool = False,
+    brief: bool = False,
 ) -> Outcome:
     """One trial. With `watch`, the answer is also scored at every second.
-    `by_arrival` says that the arrival times are the true ones."""
+    `by_arrival` says that the arrival times are the true ones.
+    `brief` saves time by scoring no heading that is not aligned."""
     trial = Trial(scenario, seed)
     compass = Engine(Settings.of(scenario.settings() | (settings or {})))
     series, standing, stamp = [], [], None
@@ -65,8 +67,10 @@ def run(
             if by_arrival and block.arrivals is not None and len(piece.stamps):
                 stamp = block.arrivals[piece.rows][-1]
             if watch and (piece.epochs or piece.restarted):
-                now = compass.result(placed=False)
-                if now.stamp is not None:
+                if brief and not compass.aligned and stamp is not None:
+                    standing.append(compass.verdict())
+                    series.append([stamp - EPOCH, math.nan, math.nan, False])
+                elif (now := compass.result(placed=False)).stamp is not None:
                     error, sigma = (
                         errors_of(now, trial, stamp)[0],
                         now.heading_sigma_deg or math.nan,

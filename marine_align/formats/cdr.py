@@ -9,8 +9,13 @@ from marine_align.inertial import Array
 BEGIN = b"\0\1\0\0"
 
 
+def aligned(offset: int, size: int) -> int:
+    """Where a field of this size begins, if the last one ends at `offset`."""
+    return offset + -(offset - len(BEGIN)) % size
+
+
 def padded(data: bytes, size: int) -> bytes:
-    return data + bytes(-(len(data) - len(BEGIN)) % size)
+    return data.ljust(aligned(len(data), size), b"\0")
 
 
 def count(data: bytes, length: int) -> bytes:

@@ -68,19 +68,8 @@ class Decoder:
         )
         block.nanoseconds, block.frame_id = table.nanoseconds, table.frame_id
         if fixes and fixes.payloads:
-            rows = [
-                (
-                    stamp,
-                    m.latitude,
-                    m.longitude,
-                    m.altitude,
-                    m.status.status,
-                    *m.position_covariance[::4],
-                    m.position_covariance_type,
-                )
-                for stamp, m in self._each(fixes, fix_kind)
-            ]
-            block.fixes = fix_rows(np.array(rows, float).reshape(-1, 9))
+            rows = fixes_in_bulk(fixes) if self._cdr and fix_kind == FIX else None
+            block.fixes = fix_rows(self.fixes_one_by_one(fixes, fix_kind) if rows is None else rows)
             self._note(block, "fixes", fixes)
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
@@ -188,6 +177,22 @@ class Decoder:
             np.array([arrival for arrival, _ in pairs], np.int64),
         )
 
+    def fixes_one_by_one(self, raw: Raw, kind: str) -> Array:
+        """Rows as `fix_rows` takes them."""
+        rows = [
+            (
+                stamp,
+                m.latitude,
+                m.longitude,
+                m.altitude,
+                m.status.status,
+                *m.position_covariance[::4],
+                m.position_covariance_type,
+            )
+            for stamp, m in self._each(raw, kind)
+        ]
+        return np.array(rows, float).reshape(-1, 9)
+
     def _each(self, raw: Raw, kind: str) -> list[tuple[float, Any]]:
         """Messages with their stamps; one that has none takes its arrival."""
         return [
@@ -205,42 +210,76 @@ class Decoder:
 
 
 def imu_in_bulk(raw: Raw) -> ImuTable | None:
-    """Decode Imu messages that share one little-endian CDR layout; None for anything else."""
+    """None unless the messages share one little-endian CDR layout."""
+    if (found := _in_bulk(raw, _imu_layout)) is None:
+        return None
+    fields, nanoseconds, frame_id = found
+    values = np.concatenate([fields["rate"], fields["force"]], 1)
+    return ImuTable(nanoseconds, values, frame_id, np.array(raw.arrivals, np.int64))
+
+
+def fixes_in_bulk(raw: Raw) -> Array | None:
+    """The same for NavSatFix, as rows for `fix_rows`."""
+    if (found := _in_bulk(raw, _fix_layout)) is None:
+        return None
+    fields, nanoseconds, _ = found
+    stamps = [
+        (own or arrival) / 10**9
+        for own, arrival in zip(nanoseconds.tolist(), raw.arrivals, strict=True)
+    ]
+    return np.column_stack(
+        [stamps, fields["place"], fields["status"], fields["covariance"][:, ::4], fields["kind"]]
+    )
+
+
+def _in_bulk(raw: Raw, layout_after: Callable[[int], Any]) -> tuple[Array, Array, str] | None:
+    """The messages' fields, their stamps in nanoseconds, and their frame."""
     payloads = raw.payloads
-    if not payloads or len(first := payloads[0]) < 17 or first[:4] != b"\0\1\0\0":
+    if not payloads or len(first := payloads[0]) < 17 or first[:4] != cdr.BEGIN:
         return None
     name_end = 16 + int.from_bytes(first[12:16], "little")
-    doubles = 4 + (name_end - 4 + 7) // 8 * 8
-    size = doubles + 8 * IMU_DOUBLES
-    if (
-        set(map(len, payloads)) != {size}
-        or name_end == 16
-        or first[name_end - 1]
-        or not first[16:name_end].isascii()
+    if not 16 < name_end < len(first) or first[name_end - 1] or not first[16:name_end].isascii():
+        return None
+    layout, size = layout_after(name_end), len(first)
+    # A middleware pads a message to a multiple of four bytes.
+    if set(map(len, payloads)) != {size} or size not in (
+        layout.itemsize,
+        layout.itemsize + -layout.itemsize % 4,
     ):
         return None
     data = b"".join(payloads)
     # By bytes, a column at a time: as quick as numpy for thousands, and far quicker for a few.
     if any(data[at::size].strip(first[at : at + 1]) for at in (*range(4), *range(12, name_end))):
         return None
-    fields = np.frombuffer(data, _imu_layout(doubles))
-    return ImuTable(
-        fields["sec"].astype(np.int64) * 10**9 + fields["nanosec"],
-        np.concatenate([fields["rate"], fields["force"]], 1),
-        first[16 : name_end - 1].decode(),
-        np.array(raw.arrivals, np.int64),
-    )
+    fields: Array = np.ndarray(len(payloads), layout, data, strides=(size,))
+    nanoseconds = fields["sec"].astype(np.int64) * 10**9 + fields["nanosec"]
+    return fields, nanoseconds, first[16 : name_end - 1].decode()
 
 
 @lru_cache(maxsize=8)
-def _imu_layout(doubles: int) -> Any:
+def _imu_layout(header_end: int) -> Any:
+    at = cdr.aligned(header_end, 8)
+    return _layout(at + 8 * IMU_DOUBLES, rate=("3<f8", at + 8 * 13), force=("3<f8", at + 8 * 25))
+
+
+@lru_cache(maxsize=8)
+def _fix_layout(header_end: int) -> Any:
+    at = cdr.aligned(cdr.aligned(header_end + 1, 2) + 2, 8)
+    return _layout(
+        at + 8 * 12 + 1,
+        status=("i1", header_end),
+        place=("3<f8", at),
+        covariance=("9<f8", at + 8 * 3),
+        kind=("u1", at + 8 * 12),
+    )
+
+
+def _layout(size: int, **fields: tuple[str, int]) -> Any:
+    """`fields` are the formats and offsets of those after the header."""
+    fields |= {"sec": ("<i4", 4), "nanosec": ("<u4", 8)}
+    formats, offsets = map(list, zip(*fields.values(), strict=True))
     return np.dtype(
-        {
-            "names": ["sec", "nanosec", "rate", "force"],
-            "formats": ["<i4", "<u4", ("<f8", 3), ("<f8", 3)],
-            "offsets": [4, 8, doubles + 8 * 13, doubles + 8 * 25],
-            "itemsize": doubles + 8 * IMU_DOUBLES,
-        }
+        {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
     )
 
 

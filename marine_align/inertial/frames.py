@@ -50,7 +50,7 @@ def cross(a: Array, b: Array) -> Array:
 
 def apply(matrices: Array, vectors: Array) -> Array:
     """Each matrix times its vector."""
-    return np.einsum("...ij,...j->...i", matrices, vectors)
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def transposed(matrices: Array) -> Array:

@@ -58,15 +58,18 @@ class Bank:
         return wider
 
     def predict(
-        self, own_rows: Array, own_noise: Array, common_rows: Array, common_noise: Array
+        self, own: tuple[Array, Array], kinds: Array, common_rows: Array, common_noise: Array
     ) -> tuple[Array, Array]:
         """The joint mean and covariance of the next states and of the measurements after them,
-        valid until the next call. The model is the sum of each member's own and a common part."""
-        tall, square = self._tall[:, : len(self.states)], self._square[:, : len(self.states)]
-        rows = np.add(own_rows, common_rows, out=tall[0])
+        valid until the next call. A member's model is the sum of a common part and of the rows
+        and the noise that `own` has for its kind."""
+        tall, square = self._tall[:, : len(kinds)], self._square[:, : len(kinds)]
+        rows = own[0].take(kinds, 0, tall[0], "clip")
+        rows += common_rows
         half = np.matmul(rows, self.covariances, out=tall[1])
         joint = np.matmul(half, transposed(rows), out=square[0])
-        joint += np.add(own_noise, common_noise, out=square[1])
+        joint += own[1].take(kinds, 0, square[1], "clip")
+        joint += common_noise
         return apply(rows, self.states), joint
 
     def update(
@@ -76,11 +79,8 @@ class Bank:
         size = self.states.shape[1]
         rows = joint[:, used]
         root = np.linalg.cholesky(rows[:, :, used])
-        whitened = _forward(
-            root,
-            np.concatenate([rows[:, :, :size], (measured - mean[:, used])[:, :, None]], axis=2),
-        )
-        gains, surprises = whitened[:, :, :-1], whitened[:, :, -1]
+        whiten = np.linalg.inv(root)
+        gains, surprises = whiten @ rows[:, :, :size], apply(whiten, measured - mean[:, used])
         self.states = mean[:, :size] + apply(transposed(gains), surprises)
         explained = np.matmul(transposed(gains), gains, out=self._explained[: len(gains)])
         left = np.subtract(joint[:, :size, :size], explained, out=explained)
@@ -157,11 +157,3 @@ def tail_sigma(weights: Array, offsets: Array, variances: Array, sigma: float) -
     ):
         sigma *= 1.03
     return sigma
-
-
-def _forward(lower: Array, right: Array) -> Array:
-    """Solve with a triangular matrix, in place; numpy has no batched routine for it."""
-    for row in range(lower.shape[1]):
-        right[:, row] -= (lower[:, row, None, :row] @ right[:, :row])[:, 0]
-        right[:, row] /= lower[:, row, row, None]
-    return right

@@ -6,7 +6,10 @@ import pickle
 import queue
 import signal
 import sys
+import threading
 from collections.abc import Generator
+from contextlib import suppress
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,7 @@ from marine_align.intake.samples import Block
 
 _QUEUED = 64  # blocks
 _WORTH_BYTES = 2_000_000
+_PIPE_BYTES = 2**20  # a whole block, so that neither side waits for the other in the middle of one
 
 
 def is_worthwhile(path: Path) -> bool:
@@ -33,18 +37,23 @@ def is_worthwhile(path: Path) -> bool:
 def blocks(
     recording: Recording, engine: Engine
 ) -> Generator[tuple[Block, Foresight | None], None, None]:
+    import fcntl
+
     context = multiprocessing.get_context("fork")
-    done, wanted = context.Queue(_QUEUED), context.RawValue("b", True)
-    worker = context.Process(target=_work, args=(recording, engine, done, wanted), daemon=True)
+    (ours, theirs), wanted = context.Pipe(duplex=False), context.RawValue("b", True)
+    with suppress(OSError):
+        fcntl.fcntl(ours.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+    worker = context.Process(
+        target=_work, args=(recording, engine, ours, theirs, wanted), daemon=True
+    )
     worker.start()
+    theirs.close()
     try:
         while True:
             wanted.value = engine.supply.untouched
             try:
-                item, recording.state = pickle.loads(done.get(timeout=1.0))
-            except queue.Empty:
-                if worker.is_alive() or not done.empty():
-                    continue
+                item, recording.state = pickle.loads(ours.recv_bytes())
+            except (EOFError, OSError):
                 raise MarineAlignError(
                     "the process that reads the recording was killed; free some memory"
                 ) from None
@@ -56,26 +65,31 @@ def blocks(
     finally:
         worker.kill()
         worker.join()
-        done.close()
+        ours.close()
 
 
-def _work(recording: Recording, engine: Engine, done: Any, wanted: Any) -> None:
+def _work(
+    recording: Recording, engine: Engine, parents: Connection, pipe: Connection, wanted: Any
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent, intake = os.getppid(), new_intake(engine.settings)
+    parents.close()  # so that the pipe breaks if the parent is killed
+    intake, done = new_intake(engine.settings), queue.Queue[bytes](_QUEUED)
 
-    def send(item: object) -> None:
-        data = pickle.dumps((item, recording.state), pickle.HIGHEST_PROTOCOL)
-        while os.getppid() == parent:
-            try:
-                done.put(data, timeout=1.0)
-                return
-            except queue.Full:
-                continue
+    def forward() -> None:
+        with suppress(OSError):
+            while data := done.get():
+                pipe.send_bytes(data)
         os._exit(0)
 
+    def send(item: object) -> None:
+        done.put(pickle.dumps((item, recording.state), pickle.HIGHEST_PROTOCOL))
+
+    threading.Thread(target=forward).start()
     try:
         for block in recording.blocks_with_aids_ahead():
             send((block, foresee(intake, block) if wanted.value else None))
         send(None)
     except Exception as error:
         send(error)
+    finally:
+        done.put(b"")

@@ -13,7 +13,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from marine_align import MarineAlignError, Settings
-from marine_align.formats import messages
+from marine_align.formats import cdr, messages
 from marine_align.formats.bags import writer
 from marine_align.formats.bags.types import typestore
 from marine_align.formats.messages import IMU, Decoder, Raw
@@ -445,6 +445,24 @@ def test_bulk_decoding_equals_the_plain_or_declines(frame, changes, cut, spoil_a
         assert fast.frame_id == plain.frame_id
         assert np.array_equal(fast.nanoseconds, plain.nanoseconds)
         assert np.array_equal(fast.values, plain.values, equal_nan=True)
+
+
+@settings(max_examples=400)
+@given(st.text(max_size=12), edits, st.sampled_from([0, 0, 3, 3, 1, 8]), st.booleans())
+def test_so_does_that_of_fixes(frame, changes, padding, spoil_all):
+    payloads = [
+        messages.encode_fix(cdr.header(k * 10**18, frame), 1, [4.0, 5.0, k], np.arange(9.0), 2)
+        + bytes(padding)
+        for k in range(3)
+    ]
+    for k in range(3 if spoil_all else 1):
+        payloads[k] = edited(payloads[k], [(place**3, new) for place, new in changes])
+    raw = Raw([1, 2, 3], payloads)
+    fast = messages.fixes_in_bulk(raw)
+    assert fast is not None or changes or padding in (1, 8) or not frame.isascii()
+    if fast is not None:
+        plain = Decoder(typestore().deserialize_cdr).fixes_one_by_one(raw, messages.FIX)
+        assert np.array_equal(fast, plain, equal_nan=True)
 
 
 @pytest.mark.parametrize("kind", ["mcap", "bare db3", "zstd chunks", "ros1"])

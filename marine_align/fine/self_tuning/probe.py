@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.aids.aid import STEP, Instrument
+from marine_align.fine.self_tuning.members import JUDGE
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, Epoch, error_model
 from marine_align.inertial.error_model import (
@@ -118,8 +119,10 @@ class Probe:
         imu.states[: error_model.SIZE, -STEP:] = np.linalg.inv(carried)[:, :, _IMU_STATES].swapaxes(
             0, 1
         )
-        size, rows = len(step.state), tracker.model[0][0] + step.rows
-        mean, joint = (part[0] for part in bank.predict(*tracker.model, step.rows, step.noise))
+        size, rows = len(step.state), tracker.model[0][JUDGE] + step.rows
+        mean, joint = (
+            part[0] for part in bank.predict(tracker.model, tracker.awake, step.rows, step.noise)
+        )
         used = np.concatenate([np.zeros(0, int), *(index.ravel() for index in offered[1:])])
         whiten = np.linalg.inv(np.linalg.cholesky(joint[used[:, None], used]))
         gains, surprises = whiten @ joint[used, :size], whiten @ (step.measured - mean)[used]

@@ -120,7 +120,7 @@ class Tracker:
         """If `linked`, it also returns what smoothing needs of this step."""
         bank, best = self.bank, self._best
         step, offered = self.prepare(epochs)
-        mean, joint = bank.predict(*self.model, step.rows, step.noise)
+        mean, joint = bank.predict(self.model, self.awake, step.rows, step.noise)
         used, times = [offered[0].ravel()], np.array([epoch.time for epoch in epochs])
         for aid, rows in zip(self.instruments, offered[1:], strict=True):
             if len(flat := rows.ravel()):
@@ -132,7 +132,7 @@ class Tracker:
         link = None
         if linked:
             one = int(np.flatnonzero(self.awake == FOLLOWER)[0])
-            states, rows = bank.states[[JUDGE, one]], self.model[0][one] + step.rows
+            states, rows = bank.states[[JUDGE, one]], self.model[0][FOLLOWER] + step.rows
             link = backward.link(
                 self.navigator, states, bank.covariances[one], rows, joint[one], flat, step.measured
             )
@@ -185,7 +185,7 @@ class Tracker:
         twin = self.copy()
         twin.bank, twin.moved_by = self.bank.copy([self._best]), None
         twin.belief = self.belief._replace(log_weights=np.zeros(1))
-        twin.model = self.model[0][:1], self.model[1][:1]  # a judge's
+        twin.awake = np.array([JUDGE])
         if self._latitude_known:
             earth_rate.tell(twin.bank)
         return twin
@@ -325,8 +325,7 @@ class Tracker:
             state, row = aid.states.stop, row + aid.row_count
         senses = tuple(aid.senses.start for aid in self.instruments)
         shape = members.Shape(size, self.berth.way > 0.0, senses)
-        self._models = members.model(self._sensor, self._duration, shape)
-        self.model = self._models[0][self.awake], self._models[1][self.awake]
+        self.model = members.model(self._sensor, self._duration, shape)
         return size, row
 
     def _go_to(self, position: earth.Position) -> None:
@@ -363,7 +362,6 @@ class Tracker:
             kinds, logs = awake[children], _REBORN + LOG_PRIORS[awake[children]]
             bank.fork(parents, children, MOTION, self._fork_variances[kinds], logs)
             self._ages[children] = 0
-            self.model = self._models[0][awake], self._models[1][awake]
             told = told[parents]
             told[children] += logs
             self.belief = self.belief._replace(log_weights=told)
