@@ -124,10 +124,7 @@ class Engine:
 
     @property
     def lacks_seed(self) -> bool:
-        """Whether a seed that it waits for would have been found by now."""
-        aligner, seeding = self._aligner, self._aligner.seeding
-        waits = seeding.waits and seeding.offered is None and bool(aligner.history)
-        return waits and aligner.history[-1].time >= seeding.duration - 0.5
+        return self._aligner.seeding.is_overdue(self._aligner.history)
 
     @property
     def clock(self) -> Clock | None:

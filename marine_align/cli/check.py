@@ -31,7 +31,8 @@ def run(options: argparse.Namespace) -> int:
         atomic.check_target(
             options.write_config, [Path(options.input), *shared.side_inputs(options)]
         )
-    first = last = assess(options.input, shared.selection(options), Settings.of(values))
+    selection = shared.selection(options, values)
+    first = last = assess(options.input, selection, Settings.of(values))
     findings = {finding.code: finding for finding in first.result.findings}
     mends: dict[str, Any] = {}
     # One mistake can hide the next, so each suggestion is tried.
@@ -39,7 +40,7 @@ def run(options: argparse.Namespace) -> int:
         f.suggestion for f in last.result.findings if f.suggestion and f.suggestion[0] not in mends
     ]:
         mends.update(new)
-        last = assess(options.input, shared.selection(options), Settings.of(values | mends))
+        last = assess(options.input, selection, Settings.of(values | mends))
         findings |= {finding.code: finding for finding in last.result.findings}
 
     fit = "Fit for alignment." if first.result.aligned else summary.verdict(first.result)

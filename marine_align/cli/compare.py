@@ -20,7 +20,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     given = shared.given_settings(options)
-    selection, timeline = shared.selection(options, reference=True), Timeline()
+    selection, timeline = shared.selection(options, given, reference=True), Timeline()
     recording, settings = open_recording(options.input, selection, Settings.of(given))
     given |= recording.source.units
     choices = {f"fine {name}": {"fine.method": name} for name in fine.METHODS if name != "none"}

@@ -89,7 +89,9 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     return values | dict(map(settings_file.assignment, options.set))
 
 
-def selection(options: argparse.Namespace, reference: bool = False) -> Selection:
+def selection(
+    options: argparse.Namespace, given: dict[str, Any], reference: bool = False
+) -> Selection:
     return Selection(
         options.imu_topic,
         options.fix_topic,
@@ -101,7 +103,7 @@ def selection(options: argparse.Namespace, reference: bool = False) -> Selection
         velocity=options.velocity,
         velocity_topic=options.velocity_topic,
         columns=options.columns,
-        units={n: unit for n, unit in given_settings(options).items() if n.endswith("_unit")},
+        units={n: unit for n, unit in given.items() if n.endswith("_unit")},
     )
 
 

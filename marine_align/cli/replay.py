@@ -11,6 +11,7 @@ from pathlib import Path
 from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
 from marine_align.formats import atomic, summary
+from marine_align.formats.recording import Selection
 from marine_align.replay import rows
 from marine_align.replay.playback import Replay, Wanted, replay
 from marine_align.result import Result
@@ -57,7 +58,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    settings = Settings.of(shared.given_settings(options))
+    given = shared.given_settings(options)
+    settings = Settings.of(given)
     targets = [path for path in (options.csv, options.report, options.bag) if path]
     for target in targets:
         atomic.check_target(
@@ -72,12 +74,13 @@ def run(options: argparse.Namespace) -> int:
         raise MarineAlignError("--smooth and --csv-rate shape files; add --csv, --bag or --report")
     beside = options.csv.resolve().parent if options.csv else None
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=beside) as parts:
-        return _run(options, settings, Path(parts))
+        selection = shared.selection(options, given, reference=bool(options.report))
+        return _run(options, selection, settings, Path(parts))
 
 
-def _run(options: argparse.Namespace, settings: Settings, parts: Path) -> int:
+def _run(options: argparse.Namespace, selection: Selection, settings: Settings, parts: Path) -> int:
     replays, tables, failures = [], [], []
-    for number, outcome in enumerate(_outcomes(options, settings, parts)):
+    for number, outcome in enumerate(_outcomes(options, selection, settings, parts)):
         name = options.inputs[number]
         if isinstance(outcome, Replay):
             replays.append(outcome)
@@ -110,9 +113,12 @@ def _run(options: argparse.Namespace, settings: Settings, parts: Path) -> int:
 
 
 def _outcomes(
-    options: argparse.Namespace, settings: Settings, parts: Path
+    options: argparse.Namespace, selection: Selection, settings: Settings, parts: Path
 ) -> Iterator[Replay | Exception]:
-    work, numbers = partial(_replay_one, options, settings, parts), range(len(options.inputs))
+    work, numbers = (
+        partial(_replay_one, options, selection, settings, parts),
+        range(len(options.inputs)),
+    )
     if options.jobs == 1 or len(numbers) == 1:
         yield from map(work, numbers)
     else:
@@ -121,14 +127,13 @@ def _outcomes(
 
 
 def _replay_one(
-    options: argparse.Namespace, settings: Settings, parts: Path, number: int
+    options: argparse.Namespace, selection: Selection, settings: Settings, parts: Path, number: int
 ) -> Replay | Exception:
     name, bag = options.inputs[number], options.bag
     try:
         if bag and len(options.inputs) > 1:
             bag.mkdir(exist_ok=True)
             bag /= f"{number + 1}_{Path(name).resolve().name.partition('.')[0]}"
-        selection = shared.selection(options, reference=bool(options.report))
         table = parts / str(number) if options.csv else None
         wanted = Wanted(
             bool(options.report), table, options.csv_rate, bag, options.smooth, options.storage

@@ -65,13 +65,20 @@ class Seeding:
         ahead = None if self.offered is None else self.offered.stamp - history[-1].stamp
         if self.offered is not None and ahead is not None and not 0.01 < ahead < 7200.0:
             return _adopt(self.offered, list(history), context)
-        if self.waits or history[-1].time < self.duration - 0.5:
+        if self.waits or not self._has_listened(history):
             return None
         seed, last = solve(self.method, list(history), context), history[-1]
         self.found = Attitude(
             last.stamp, seed.nav_from_start @ last.start_from_vessel, seed.covariance
         )
         return seed
+
+    def is_overdue(self, history: Sequence[Epoch]) -> bool:
+        """Whether a seed that it waits for would have been found by now."""
+        return self.waits and self.offered is None and self._has_listened(history)
+
+    def _has_listened(self, history: Sequence[Epoch]) -> bool:
+        return bool(history) and history[-1].time >= self.duration - 0.5
 
     def takes(self, offer: Attitude, history: Sequence[Epoch]) -> bool:
         return self.waits or (bool(history) and offer.stamp >= history[0].stamp - 1.0)

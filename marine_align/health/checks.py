@@ -7,30 +7,24 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS
 from marine_align.aids.context import Context
-from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.fine.self_tuning.evidence import Evidence, Suspicion
 from marine_align.fine.self_tuning.probe import IMU
-from marine_align.health import blame, clocks, grade, gravity, gyros
+from marine_align.health import blame, clocks, grade, gravity
 from marine_align.health.findings import Finding, Findings
+from marine_align.health.inquest import PATIENCE, ROUTINE, Inquest
 from marine_align.inertial import Array, Epoch, Estimate, earth
 from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
 
 _GRAVITY_EPOCHS = 10
-_GYRO_REVIEWS = (40, 120)  # epoch counts
-_SUSPECT_REVIEWS = (*_GYRO_REVIEWS, *range(60, 301, 30))
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 _SLOW_REVIEW_EPOCHS = 60
-_PATIENCE = 160  # epochs for which a symptom waits for its cause
 _PROVEN_SIGMA, _PROVEN_SURPRISE = np.radians(1.0), 10.0
 _GRADUAL = ("drift", "swerve", "bend", "scatter")
 _DOUBT_EPOCHS = 600
 _CLOCK_SPAN = 240  # epochs
 _ELSEWHERE_M = 50e3
 _ROUNDING_SAMPLES = 3000
-
-
-def _fitter(history: Sequence[Epoch]) -> gyros.Fitter:
-    return gyros.Fitter(list(history)[-_SUSPECT_REVIEWS[-1] :])
 
 
 class Checks:
@@ -48,11 +42,10 @@ class Checks:
         self._clock_due = dict.fromkeys(INSTRUMENTS, 0.0)
         self._aside: dict[str, float] = {}
         self._imu = settings.imu
-        self._count = self._undecided_until = 0
+        self._count = 0
         self._proven = False  # whether the IMU has been seen to find north
         self._gravity: Finding | None = None
-        self._gyros: Finding | None = None
-        self._fit: gyros.Fitter | None = None
+        self._inquest = Inquest(settings)
         self.rates: list[Array] | None = []
 
     def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
@@ -62,18 +55,18 @@ class Checks:
         if self._count % _GRAVITY_EPOCHS == 0:
             self._review_gravity(list(history)[-6 * _GRAVITY_EPOCHS :])
             self._review_first_fixes(history, context)
-        has_gravity = self._gravity is None or self._gravity.code == "mount"
-        # A review is long, so it begins an epoch before its answer is taken.
-        fit, self._fit = self._fit, None
-        if has_gravity and self._gyros is None:
-            if fit is not None:
-                self._review_gyros(fit, context, self._suspected)
-            if self._count in (_SUSPECT_REVIEWS if self._suspected else _GYRO_REVIEWS):
-                self._fit = _fitter(history)
-        return has_gravity and self._gyros is None
+        if self._inquest.mistake or (self._gravity and self._gravity.code != "mount"):
+            return False
+        if self._inquest.step(self._count, history, context, self._suspected):
+            self._evidence = None  # so that what has waited is judged at once
+        if mistake := self._inquest.mistake:
+            # The cause is found, and what was made of its symptoms no longer stands.
+            rejections = (aid.codes[0] for aid in INSTRUMENTS.values())
+            self._replace((*_SYMPTOMS, *rejections), mistake, history[-1].stamp)
+        return mistake is None
 
     def work_ahead(self) -> bool:
-        return self._fit is not None and self._fit.work_ahead()
+        return self._inquest.work_ahead()
 
     def _review_gravity(self, epochs: Sequence[Epoch]) -> None:
         before, self._gravity = (
@@ -85,7 +78,7 @@ class Checks:
 
     def _review_first_fixes(self, history: deque[Epoch], context: Context) -> None:
         """A receiver may begin with a stale or made-up place. No filter can start from that."""
-        if self._count <= _GYRO_REVIEWS[-1] and "fixes" in history[-1].readings:
+        if self._count <= ROUTINE[-1] and "fixes" in history[-1].readings:
             first, now = (
                 context.position(part) for part in (history, list(history)[-_GRAVITY_EPOCHS:])
             )
@@ -93,21 +86,6 @@ class Checks:
             self.start_again |= bool(
                 np.linalg.norm(earth.offsets(first, np.array([now]))) > _ELSEWHERE_M
             )
-
-    def _review_gyros(self, fit: gyros.Fitter, context: Context, suspected: bool) -> None:
-        unit, bias = self._imu.gyro_unit, self._imu.sensor.gyro_bias
-        north = None
-        if suspected and (seen := self._evidence) is not None:
-            told = earth.rate(seen.latitude)[1]
-            north = seen.earth_rate[0] / told, seen.earth_rate_covariance[0, 0] ** 0.5 / told
-        found = gyros.review(fit, unit, context.latitude, bias, suspected, north)
-        if found is gyros.UNDECIDED:
-            self._undecided_until = self._count + _GRAVITY_EPOCHS * (self._count < _PATIENCE)
-            return
-        self._gyros = found
-        if self._gyros:
-            # The cause is found, and what was made of its symptoms no longer stands.
-            self._replace(_SYMPTOMS, self._gyros, fit.epochs[-1].stamp)
 
     @property
     def _suspected(self) -> bool:
@@ -141,49 +119,53 @@ class Checks:
         if evidence is self._evidence:
             return None
         self._evidence, stamp = evidence, history[-1].stamp
-        complaints = [
-            self._rounding(history[-1], context),
-            grade.earth_rate(evidence, context) or grade.wander(evidence, context),
-            grade.gravity_size(evidence, context),
-        ]
-        if history[-1].time >= self._slow_review:
-            self._slow_review = history[-1].time + _SLOW_REVIEW_EPOCHS
+        if rounded := self._rounding(history[-1], context):
+            self.findings.set(rounded.code, rounded.message, stamp)
+            return rounded.sensor
+        misfit = grade.earth_rate(evidence, context) or grade.wander(evidence, context)
+        complaints = [misfit, grade.gravity_size(evidence, context)]
+        slow = history[-1].time >= self._slow_review
+        if slow:
             complaints.append(grade.still_base(list(history), context))
+            if complaints[-1] is None:
+                self._slow_review = history[-1].time + _SLOW_REVIEW_EPOCHS
         sudden = next((one for one in evidence.suspicions if one.culprit == IMU), None)
+        symptom = bool(sudden or any(complaints))
         # An instrument on another clock makes the IMU look bad, so that is ruled out first.
-        if self._review_clocks(
-            evidence, estimate, history, context, bool(sudden or any(complaints[1:]))
-        ):
+        if self._review_clocks(evidence, estimate, history, context, symptom):
             return None
         self._proven |= (
             estimate.heading_sigma < _PROVEN_SIGMA
             and evidence.surprise < _PROVEN_SURPRISE
             and not evidence.suspicions
         )
-        doubted = bool(self._doubted) and self._count < _DOUBT_EPOCHS
-        if doubted and (sudden or complaints[1]):
+        if self._doubted and self._count < _DOUBT_EPOCHS and (sudden or misfit):
             self._misfit_at = self._misfit_at or self._count
-        self._review_instruments(evidence)
+        # An IMU that is wrong from the start parts from a good instrument too.
+        gradual = not self._proven and any(
+            one.kind in _GRADUAL or one.start_again for one in evidence.suspicions
+        )
+        cleared = (symptom or gradual) and (
+            self._suspected or self._inquest.clears(history, context)
+        )
+        self._review_instruments(evidence, gradual and (self._count < PATIENCE or not cleared))
+        if contradicted := frozenset(one.culprit for one in evidence.suspicions if one.start_again):
+            self.in_doubt = True
+            if cleared or self._proven:
+                self.start_again, self.contradicted = True, contradicted
         if self._misfit_at:
             # What has lied once is likelier at fault than the IMU. It may yet come right.
-            if self._count > self._misfit_at + _PATIENCE:
+            if self._count > self._misfit_at + PATIENCE:
                 self.start_again, self.contradicted = True, self._doubted
             return None
-        if (sudden or complaints[1]) and not self._suspected:
-            # A mistake in the driver is named before its symptom.
-            if self._count >= self._undecided_until:
-                self._review_gyros(_fitter(history), context, suspected=True)
-            # An instrument whose clock is still being searched for may have turned the heading round.
-            waits = self._count < self._undecided_until
-            if not waits and evidence.aided and self._count < 2 * _PATIENCE:
-                waits = grade.is_reversed(evidence)
-                self._undecided_until = self._count + 3 * _GRAVITY_EPOCHS * waits
-            self.in_doubt |= waits
-            if self._gyros or waits:
-                return None
+        if symptom and (not cleared or self._is_premature(evidence, sudden)):
+            self.in_doubt = True
+            return None
+        if slow:
+            self._slow_review = history[-1].time + _SLOW_REVIEW_EPOCHS
         if sudden and (sudden.untried or sudden.kind == "gyro"):
             complaints.insert(
-                2, grade.worse(context.sensor, sudden.size, blame.of_imu(sudden, self._began))
+                1, grade.worse(context.sensor, sudden.size, blame.of_imu(sudden, self._began))
             )
         elif sudden:
             self.imu_fault, self.start_again = blame.of_imu(sudden, self._began), True
@@ -196,12 +178,25 @@ class Checks:
                 return complaint.sensor
         return None
 
-    def _review_instruments(self, evidence: Evidence) -> None:
+    def _is_premature(self, evidence: Evidence, sudden: Suspicion | None) -> bool:
+        """Whether a symptom may be only that of an early pass which is far from the heading."""
+        if self._suspected:
+            return False
+        if self._inquest.is_premature and (sudden is None or sudden.untried):
+            return True
+        # An instrument whose clock is still being searched for may have turned the heading round.
+        return evidence.aided and self._count < 2 * PATIENCE and grade.is_reversed(evidence)
+
+    def _review_instruments(self, evidence: Evidence, holds_gradual: bool) -> None:
         told = {one.culprit: one for one in evidence.suspicions if one.told}
-        # An IMU that is wrong from the start parts from a good instrument too. Its own checks go first.
-        early = not self._proven and self._count < _PATIENCE
+        named = {finding.code for finding in self.findings}
         held = [
-            name for name, one in told.items() if early and name != IMU and one.kind in _GRADUAL
+            name
+            for name, one in told.items()
+            if holds_gradual
+            and name != IMU
+            and one.kind in _GRADUAL
+            and INSTRUMENTS[name].codes[0] not in named
         ]
         told = {name: one for name, one in told.items() if name not in held}
         for name, aid in INSTRUMENTS.items():
@@ -211,8 +206,6 @@ class Checks:
                 finding = blame.of_restart(name, bool(self._misfit_at))
             self._replace(aid.codes[:1], finding, (finding and finding.stamp) or self._began)
         self.in_doubt = bool(held) or any(one.rival for one in evidence.suspicions)
-        self.contradicted = frozenset(one.culprit for one in evidence.suspicions if one.start_again)
-        self.start_again |= bool(self.contradicted)
 
     def _review_clocks(
         self,

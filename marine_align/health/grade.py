@@ -126,13 +126,14 @@ def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
             or abs(gaps / step - np.round(gaps / step)).max(initial=0.0) > 0.05
         ):
             continue
-        # Sums over n samples then scatter by the root of n; sixth differences remove the motion.
+        # Sums over n samples then scatter by the root of n, and with the remainder carried over
+        # they do not grow at all. Sixth differences remove the motion.
         levels = [
             np.diff(column[: len(column) // n * n].reshape(-1, n).sum(1), 6).std()
             / math.sqrt(924.0 * n / 12.0)
             for n in (1, 3, 6)
         ]
-        if len(gaps) >= 3 and levels[0] < 1.3 * step and min(levels[1:]) > 0.75 * levels[0]:
+        if len(gaps) >= 3 and levels[0] < 1.3 * step and min(levels[1:]) > 0.5 * levels[0]:
             return Complaint(
                 "rates_rounded",
                 f"The rates are rounded to {step:.2g} rad/s, which adds {walk / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "

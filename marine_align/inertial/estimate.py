@@ -40,6 +40,11 @@ class Estimate:
     def nav_from_start_at(self, time: float | Array) -> Array:
         return frames.exp(np.multiply.outer(self.time - time, self.drift)) @ self.nav_from_start
 
+    def turned_from(self, past: "Estimate") -> float:
+        """By how much the two headings differ. This one is carried back, as the past one may have
+        had the wrong hemisphere's rate."""
+        return abs(float(frames.log(self.nav_from_start_at(past.time) @ past.nav_from_start.T)[2]))
+
     @property
     def heading_sigma(self) -> float:
         return float(np.sqrt(self.covariance[2, 2]))

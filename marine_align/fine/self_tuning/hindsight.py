@@ -8,7 +8,7 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from marine_align.inertial import Estimate, frames
+from marine_align.inertial import Estimate
 
 _EVERY_S, _KEPT = 30.0, 10
 _TRUSTED = math.radians(4.0)  # a sigma beyond which an estimate promises nothing
@@ -34,11 +34,7 @@ class Hindsight:
 
         least = self._least_sigma * math.exp((self._raised_at - now) / _FADING_S)
         for past in self._past:
-            # Carried back, not forward: the past may have had the wrong hemisphere's rate.
-            moved = abs(
-                frames.log(estimate.nav_from_start_at(past.time) @ past.nav_from_start.T)[2]
-            )
-            if moved > _BROKEN * past.heading_sigma:
+            if (moved := estimate.turned_from(past)) > _BROKEN * past.heading_sigma:
                 least = max(least, moved / 2.0)
         self._least_sigma, self._raised_at = least, now
         covariance = estimate.covariance.copy()

@@ -13,9 +13,11 @@ from typing import Protocol
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS
 from marine_align.aids.aid import STEP, Instrument
 from marine_align.fine.self_tuning.evidence import Suspicion
 from marine_align.fine.self_tuning.probe import IMU, Explanation, Probe
+from marine_align.fine.self_tuning.repeats import Repeats
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, Epoch
 
@@ -25,16 +27,11 @@ _REST_S = 30.0  # between cases that found nothing
 _HEARING_S = 35.0  # after its onset, by which a case is decided
 _CLEAR, _DECISIVE = 3.0, 10.0  # log odds
 _TRIAL_S = 20.0  # for which an instrument must agree to be taken back
-_BACK_M, _NEAR_M, _FAR_M = (
-    10.0,
-    100.0,
-    50e3,
-)  # no step; a step that any receiver may make; one that is another place
+# No step; a step that any receiver may make; one that is another place.
+_BACK_M, _NEAR_M, _FAR_M = 10.0, 100.0, 50e3
 _LONGEST_WAIT_S = 600.0
 _YOUNG = 120  # readings; an instrument that contradicts so short a past may have lied then instead
 _TRIED = 20  # readings that show an instrument to work
-_REPEATS, _LIVELY = 5, 8
-_ROCKING = 1e-3  # rad/s
 
 
 class Past(Protocol):
@@ -73,13 +70,10 @@ class Referee:
         self._hearing: Probe | None = None
         self._accused: str | None = None  # whom the hearing has set aside so far
         self._sudden = False  # whether refusals opened it, or only doubts of the sensor
-        self._doubted = (
-            False  # whether either did; a heading that strays is no case against the IMU
-        )
+        # Whether either did; a heading that strays is no case against the IMU.
+        self._doubted = False
         self._rest_until = 0.0
-        self._changes: dict[str, int] = {}  # how many of each instrument's readings were new
-        self._repeats: dict[str, int] = {}
-        self._recent: dict[str, deque[tuple[float, bytes, Array]]] = {}
+        self._repeats = {name: Repeats(name) for name in INSTRUMENTS}
 
     @property
     def suspicions(self) -> tuple[Suspicion, ...]:
@@ -91,14 +85,26 @@ class Referee:
         spans += [lie for lie in self._lies if lie[2] >= epochs[0].time]
         return _without(epochs, spans) if spans else epochs
 
+    def screened_ahead(self, epochs: Sequence[Epoch]) -> Sequence[Epoch]:
+        """For epochs that the bank has yet to take: also without the readings that will prove to
+        be frozen, whose lack of noise would discredit the others."""
+        spans = {}
+        for aid in self._past.tracker.instruments:
+            repeats = Repeats(aid.name)
+            for first in range(0, len(epochs), STEP):
+                step = epochs[first : first + STEP]
+                if (onset := repeats.frozen_since(step)) is not None:
+                    spans[aid.name, onset] = step[-1].time
+        return _without(self.screened(epochs), [(*begin, end) for begin, end in spans.items()])
+
     def review(self, epochs: Sequence[Epoch], thorough: bool) -> Iterator[float]:
         """After the bank has taken these epochs. Doubts of the sensor wait until it is `thorough`."""
         tracker = self._past.tracker
         if not tracker.instruments or IMU in self._cases:
             return
         for aid in tracker.instruments:
-            if (onset := self._frozen_since(aid.name, epochs)) is not None:
-                case = self._cases.get(aid.name)
+            case = self._cases.get(aid.name)
+            if (onset := self._repeats[aid.name].frozen_since(epochs, bool(case))) is not None:
                 if case is None or case.suspicion.kind != "frozen":
                     self._hearing = self._accused = None
                     yield from self._set_aside(aid.name, "frozen", onset, 0.0)
@@ -174,7 +180,7 @@ class Referee:
             yield from self._past.rewind(onset)
         used = self._past.tracker.records[name].used
         since = sum(name in epoch.readings for epoch in self._past.since(onset))
-        trusted = min(used, self._changes[name] - (0 if kind == "frozen" else since) + STEP)
+        trusted = min(used, self._repeats[name].changes - (0 if kind == "frozen" else since) + STEP)
         told = self._hearing is None and (kind not in ("jump", "scatter") or size > _NEAR_M)
         suspicion = Suspicion(
             name, kind, stamp, size, IMU if doubt else None, trusted < _TRIED, told
@@ -249,32 +255,6 @@ class Referee:
             # A steady difference in velocity may as well have been the earlier readings' fault.
             steady = any(one.kind == "drift" and one.exact for one in found)
             case.suspicion = replace(case.suspicion, start_again=steady)
-
-    def _frozen_since(self, name: str, epochs: Sequence[Epoch]) -> float | None:
-        """Since when an instrument repeats itself exactly, if its noise never did before,
-        or if it has done so from the start on a vessel that moves."""
-        recent = self._recent.setdefault(name, deque(maxlen=4 * _LIVELY))
-        repeats = self._repeats.get(name, 0)
-        for epoch in epochs:
-            if name in epoch.readings:
-                values = epoch.readings[name][-1, 1:4]
-                same = bool(recent) and values.tobytes() == recent[-1][1]
-                if not same:
-                    if repeats:
-                        recent.clear()
-                    recent.append((epoch.time, values.tobytes(), values))
-                repeats = (repeats + 1) * same
-                self._changes[name] = self._changes.get(name, 0) + (not same)
-        self._repeats[name] = repeats
-        if self._changes.get(name) == 1 and repeats >= 2 * _REPEATS:
-            rocks = max(abs(epoch.vessel_rate).max() for epoch in epochs) > _ROCKING
-            return recent[-1][0] if rocks or name in self._cases else None
-        if repeats < _REPEATS or len(recent) < _LIVELY:
-            return None
-        # Rounded values also repeat, but then their steps take few sizes.
-        steps = np.diff([values[0] for *_, values in recent])
-        sizes = np.unique(np.round(steps / abs(steps).max(initial=1e-300), 4))
-        return recent[-1][0] + 1.0 if len(sizes) > 0.8 * len(steps) else None
 
 
 def _without(epochs: Sequence[Epoch], spans: Sequence[tuple[str, float, float]]) -> list[Epoch]:

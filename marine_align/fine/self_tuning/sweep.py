@@ -12,7 +12,7 @@ from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.referee import Referee
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import LINEAR, Points, Tracker
-from marine_align.inertial import Epoch, Estimate, Navigator, frames
+from marine_align.inertial import Epoch, Estimate, Navigator
 from marine_align.inertial.error_model import ATTITUDE
 
 _CHECKPOINT_EVERY, _CHECKPOINTS = 30, 6  # epochs, and how many are kept
@@ -40,9 +40,8 @@ class Sweep:
         self.context = context
         self.done = 0  # epochs taken
         self._waiting = deque(epochs)
-        self._known = list(epochs)[
-            : len(epochs) // STEP * STEP
-        ]  # at the start, and so studied ahead
+        # Those known at the start are studied ahead.
+        self._known = list(epochs)[: len(epochs) // STEP * STEP]
         self._taken: deque[Epoch] = deque(maxlen=STUDY_SPAN)
         self._checkpoints = deque([self.tracker.copy()], maxlen=_CHECKPOINTS)
         self._promises: deque[Estimate] = deque(maxlen=_CHECKPOINTS - 1)  # made at those
@@ -70,7 +69,7 @@ class Sweep:
                     yield 2.0 + 4.0 * everything
             elif self.done % (STUDY_SPAN // 2) == 0:
                 span = self._known[: max(self.done + STUDY_SPAN // 2, STUDY_SPAN)][-STUDY_SPAN:]
-                self.study(self.tracker, self._referee.screened(span))
+                self.study(self.tracker, self._referee.screened_ahead(span))
                 if not self.done:
                     self.forget_checkpoints()
                 yield 6.0
@@ -94,10 +93,9 @@ class Sweep:
         """If the heading has moved further than an earlier sigma allowed, the time of that one."""
         now = self.estimate
         for past in self._promises:
-            if _TELLING[0] < past.heading_sigma < _TELLING[1] and past.time < now.time:
-                moved = frames.log(now.nav_from_start_at(past.time) @ past.nav_from_start.T)[2]
-                if abs(moved) > _STRAYED * past.heading_sigma:
-                    return past.time
+            telling = _TELLING[0] < past.heading_sigma < _TELLING[1] and past.time < now.time
+            if telling and now.turned_from(past) > _STRAYED * past.heading_sigma:
+                return past.time
         return None
 
     def since(self, time: float) -> list[Epoch]:

@@ -1,0 +1,106 @@
+"""How still gravity stands in the start frame, if the gyros are read in some other way.
+
+With the right axes and scale it stands still but for the Earth's turn and the vessel's own motion.
+A mistake adds a false motion in step with the rocking.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.inertial import earth, frames, strapdown
+from marine_align.inertial.frames import IDENTITY, Array
+from marine_align.inertial.strapdown import PARTS, Epoch
+
+STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
+_USUAL_ARM = 15.0
+_HIGHEST_HZ = 0.6  # of a hull's rocking
+_NARROWEST = 4  # frequencies in a band
+
+
+class Fit(NamedTuple):
+    motion: float  # RMS level velocity that neither tilt nor the IMU's arm explains
+    cost: float  # that velocity's negative log likelihood, given any smooth spectrum
+    turning: float  # how fast gravity turns
+    turning_sigma: float
+
+
+class Fitter:
+    def __init__(self, epochs: Sequence[Epoch]) -> None:
+        self.epochs = epochs
+        self._fits: dict[bytes, Fit] = {}
+        self._increments = np.concatenate([epochs[0].parts[:1], *(epoch.parts for epoch in epochs)])
+        count = len(epochs[0].path) - 1
+        ends = np.append(np.arange(1, PARTS) * count // PARTS / count, 1.0)
+        times = np.concatenate([e.time + (ends - 1.0) * e.duration for e in epochs])[:-1]
+        self._spans = np.gradient(times)[:, None]
+        self._design = (times - times.mean())[:, None] ** np.arange(3) / [1.0, 1.0, 2.0]
+        self._trend = np.linalg.qr(self._design)[0]
+        self._taper = np.hanning(len(times))
+        root = np.sqrt(self._taper)
+        self._solver = np.linalg.pinv(self._design * root[:, None]) * root
+        self._edges = [1]  # of the bands, each a fifth wider than the last
+        while self._edges[-1] < _HIGHEST_HZ * len(epochs):
+            self._edges.append(self._edges[-1] + max(_NARROWEST, self._edges[-1] // 5))
+
+    def steady_rate(self) -> Array:
+        """The rates' mean, tapered so that rocking drops out of it."""
+        return np.asarray(self._taper @ self._increments[1:-1, :3] / (self._taper @ self._spans))
+
+    def __call__(self, gyro_map: Array, bias: Array | None = None) -> Fit:
+        """With the gyros' increments multiplied by a matrix, or less a bias."""
+        key = gyro_map.tobytes() + (b"" if bias is None else bias.tobytes())
+        if key not in self._fits:
+            self._fits[key] = self._fit(gyro_map, bias)
+        return self._fits[key]
+
+    def _fit(self, gyro_map: Array, bias: Array | None) -> Fit:
+        increments = self._increments.copy()
+        increments[:, :3] = increments[:, :3] @ gyro_map.T
+        if bias is not None:
+            increments[:, :3] -= bias * self._spans.mean()
+        _, start_from_imu, dv = strapdown.integrate(increments)
+        rates = (increments[1:-1, :3] + increments[2:, :3]) / (2.0 * self._spans)
+        velocities = dv.cumsum(0)[:-1]
+        level = frames.triad(velocities[-1], frames.UP)[:, 1:].T
+        table = level @ np.concatenate(
+            [start_from_imu[1:-1] @ frames.skew(rates), velocities[:, :, None]], axis=2
+        )
+        flat = table.reshape(len(table), -1)
+        flat = flat - self._trend @ (self._trend.T @ flat)
+        rest = flat.reshape(-1, 4)
+        # Held to a ship's size, lest a faint roll on a vast arm explain the waves by chance.
+        normal = rest.T @ rest
+        ridge = normal[3, 3] / len(rest) * 5.0 * PARTS / _USUAL_ARM**2 + 1e-20
+        arm = np.linalg.solve(normal[:3, :3] + ridge * IDENTITY, normal[:3, 3])
+        motion = math.sqrt(np.mean((rest[:, 3] - rest[:, :3] @ arm) ** 2))
+        turning = np.linalg.norm(self._solver[2] @ (table[:, :, 3] - table[:, :, :3] @ arm))
+        # The motion is taken to stay correlated for five seconds.
+        sigma = motion * np.linalg.norm(self._solver[2]) * math.sqrt(5.0 * PARTS)
+        g = earth.STANDARD_GRAVITY
+        return Fit(motion, self._cost(flat, arm), float(turning) / g, float(sigma) / g)
+
+    def _cost(self, columns: Array, arm: Array) -> float:
+        """Whittle's likelihood: each band of frequencies is judged against its own level. So a
+        surge or a turn, which is large but fills few bands, neither hides a mistake nor feigns one."""
+        lines = np.fft.rfft(columns * self._taper[:, None], axis=0)[: self._edges[-1]]
+        lines = lines.reshape(-1, 2, 4) / np.linalg.norm(self._taper)
+        counts = 2.0 * np.diff(self._edges)  # real values, halved for the taper
+        powers = np.add.reduceat((frames.transposed(lines.conj()) @ lines).real, self._edges[:-1])
+        powers /= counts[:, None, None]
+        # The arm is fitted anew, from two starts: the best so far, and none.
+        tries = np.array([[*-arm, 1.0], [0.0, 0.0, 0.0, 1.0]])
+
+        def levels() -> Array:
+            return np.asarray(
+                np.einsum("bij,ti,tj->tb", powers, tries, tries).clip(0.0) + (STILL / 2.0) ** 2
+            )
+
+        for _ in range(4):
+            normal = ((counts / levels()) @ powers.reshape(-1, 16)).reshape(-1, 4, 4)
+            held = normal[:, :3, :3] + IDENTITY / _USUAL_ARM**2
+            tries[:, :3] = -np.linalg.solve(held, normal[:, :3, 3:])[:, :, 0]
+        costs = np.log(levels()) @ counts + (tries[:, :3] ** 2).sum(1) / _USUAL_ARM**2
+        return float(costs.min()) / 2.0
