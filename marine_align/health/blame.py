@@ -25,9 +25,8 @@ def of_instrument(suspicion: Suspicion, alone: bool, began: float) -> Finding:
     """`alone` says that no other instrument is in use; `began` is the attempt's first stamp."""
     aid = INSTRUMENTS[suspicion.culprit]
     deed = _DEEDS[suspicion.kind].format(size=suspicion.size)
-    message = (
-        f"{_since(suspicion, began)} the {aid.noun} {deed}, so they are set aside. {aid.advice}"
-    )
+    rival = " Or else the IMU is at fault: the data cannot tell yet." * bool(suspicion.rival)
+    message = f"{_since(suspicion, began)} the {aid.noun} {deed}, so they are set aside.{rival} {aid.advice}"
     # An instrument that never agreed leaves the speed unknown, and with it the heading. One
     # that has only ever given one position says that the vessel lies there.
     return Finding(

@@ -47,6 +47,7 @@ class Checks:
         self._gravity: Finding | None = None
         self._inquest = Inquest(settings)
         self.rates: list[Array] | None = []
+        self._rounded: grade.Complaint | None = None
 
     def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
         """Call once an epoch. False while units, axes or scale are wrong: no filter should run then."""
@@ -119,9 +120,6 @@ class Checks:
         if evidence is self._evidence:
             return None
         self._evidence, stamp = evidence, history[-1].stamp
-        if rounded := self._rounding(history[-1], context):
-            self.findings.set(rounded.code, rounded.message, stamp)
-            return rounded.sensor
         misfit = grade.earth_rate(evidence, context) or grade.wander(evidence, context)
         complaints = [misfit, grade.gravity_size(evidence, context)]
         slow = history[-1].time >= self._slow_review
@@ -131,6 +129,9 @@ class Checks:
                 self._slow_review = history[-1].time + _SLOW_REVIEW_EPOCHS
         sudden = next((one for one in evidence.suspicions if one.culprit == IMU), None)
         symptom = bool(sudden or any(complaints))
+        if rounded := self._rounding(history[-1], context, symptom):
+            self.findings.set(rounded.code, rounded.message, stamp)
+            return rounded.sensor
         # An instrument on another clock makes the IMU look bad, so that is ruled out first.
         if self._review_clocks(evidence, estimate, history, context, symptom):
             return None
@@ -240,10 +241,14 @@ class Checks:
                 )
         return bool(self.retime)
 
-    def _rounding(self, epoch: Epoch, context: Context) -> grade.Complaint | None:
-        if not self.rates or sum(map(len, self.rates)) < _ROUNDING_SAMPLES:
+    def _rounding(self, epoch: Epoch, context: Context, symptom: bool) -> grade.Complaint | None:
+        """Rounding that is only likely waits for a symptom."""
+        sure = False
+        if self.rates and sum(map(len, self.rates)) >= _ROUNDING_SAMPLES:
+            rates, self.rates = np.concatenate(self.rates), None
+            period = epoch.duration / (len(epoch.path) - 1)
+            self._rounded, sure = grade.rounding(rates[np.isfinite(rates).all(1)], period, context)
+        if not (sure or symptom):
             return None
-        rates, self.rates = np.concatenate(self.rates), None
-        return grade.rounding(
-            rates[np.isfinite(rates).all(1)], epoch.duration / (len(epoch.path) - 1), context
-        )
+        rounded, self._rounded = self._rounded, None
+        return rounded

@@ -114,9 +114,11 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     )
 
 
-def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
-    """Were the rates rounded with the remainder thrown away? That is a random walk, whereas
-    a laser gyro carries its remainder over and the error cancels when summed."""
+def rounding(rates: Array, period: float, context: Context) -> tuple[Complaint | None, bool]:
+    """Were the rates rounded with the remainder thrown away, and is that sure? It is a random walk,
+    whereas a laser gyro carries its remainder over and the error cancels when summed. Dither hides
+    which it is; but then a step that is a power of ten is likely a logger's."""
+    likely = None
     for column in rates.T:
         gaps = np.diff(np.unique(column))
         step = gaps[gaps > 1e-12].min(initial=1.0)
@@ -133,14 +135,18 @@ def rounding(rates: Array, period: float, context: Context) -> Complaint | None:
             / math.sqrt(924.0 * n / 12.0)
             for n in (1, 3, 6)
         ]
+        complaint = Complaint(
+            "rates_rounded",
+            f"The rates are rounded to {step:.2g} rad/s, which adds {walk / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "
+            "of noise, so the sigma is widened. Use the driver's raw topic, or log more digits.",
+            replace(context.sensor, gyro_noise=math.hypot(walk, context.sensor.gyro_noise)),
+        )
         if len(gaps) >= 3 and levels[0] < 1.3 * step and min(levels[1:]) > 0.5 * levels[0]:
-            return Complaint(
-                "rates_rounded",
-                f"The rates are rounded to {step:.2g} rad/s, which adds {walk / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "
-                "of noise, so the sigma is widened. Use the driver's raw topic, or log more digits.",
-                replace(context.sensor, gyro_noise=math.hypot(walk, context.sensor.gyro_noise)),
-            )
-    return None
+            return complaint, True
+        digits = np.log10([step, math.degrees(step)])
+        if len(gaps) and (abs(digits - digits.round()) < 1e-3).any():
+            likely = complaint
+    return likely, False
 
 
 def worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:

@@ -28,6 +28,7 @@ _LARGE_BIAS = 7e-4  # rad/s: beyond any grade of sensor
 # Log likelihoods by which a mistake must fit better, to be named once something is known to be
 # wrong, and on that alone; and by which it may fit worse, if the Earth's rate bears it out.
 _CLEAR, _DECISIVE, _NO_WORSE = 12.0, 30.0, 2.0
+_FASTEST = 1.0  # rad/s: the mean rate of any vessel or turntable
 _BEYOND_ANY_HULL = 4.0  # times the true rates
 _MISFIT = "The gyros' rates do not fit the accelerometers and the Earth's rate."
 _RAW = "Use the driver's raw topic, and check imu.grade."
@@ -50,6 +51,8 @@ class Review:
         seen here decide, as a ship's slow motion can mimic it."""
         self.epochs, self.suspected = list(history)[-_LONGEST:], suspected
         self._fit, self._gyro_bias = Fitter(self.epochs), gyro_bias
+        turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
+        self._speed = turned / sum(epoch.duration for epoch in self.epochs)
         shares = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
         self._low, self._high = earth.RATE * np.array(shares)
         self._units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), self.epochs[-1])
@@ -88,7 +91,8 @@ class Review:
         axes, lead = self._best_axes(min(case.cost for case in (as_is, *scaled.values())))
         if lead > (_CLEAR if self.suspected else _DECISIVE):
             return _axes_finding(axes)
-        if self.suspected and as_is.turning + 3.0 * self._sigma(as_is) < 0.5 * self._low:
+        none = 0.1 * self._low + 2.5 * self._sigma(as_is)
+        if self.suspected and as_is.turning < none < 0.5 * self._low:
             return Finding(
                 "earth_rate_missing",
                 "By the gyros the Earth does not turn: its rate was removed, zeroed at start-up or "
@@ -108,20 +112,27 @@ class Review:
         margin = 0.04 * self._high + sigmas * self._sigma(case)
         return bool(self._low - margin < case.turning < self._high + margin)
 
+    def _lead(self, case: Fit, rival_cost: float) -> float:
+        """Rates that spin the IMU wildly empty the bands of the waves, but leave a vast slow motion."""
+        absurd = case.motion > STILL + 1.5 * self._fit(IDENTITY).motion
+        return -math.inf if absurd else rival_cost - case.cost
+
     def _is_better(self, case: Fit, factor: float) -> bool:
-        if not self._sees_earth(case):
+        if not self._sees_earth(case) or (factor > 1.0 and factor * self._speed > _FASTEST):
             return False
         as_is, sigma = self._fit(IDENTITY), self._sigma(case)
-        lead = as_is.cost - case.cost
+        lead = self._lead(case, as_is.cost)
         if as_is.motion > (STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
             return True
         # No manoeuvre turns gravity this fast for this long.
         if as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high:
             return True
+        by_earth = not self._sees_earth(as_is) and sigma < 0.25 * self._low
         if not self.suspected:
-            return factor > _BEYOND_ANY_HULL and lead > _DECISIVE
-        by_earth = not self._sees_earth(as_is) and sigma < 0.25 * self._low and lead > -_NO_WORSE
-        return bool(by_earth or (factor > 1.0 and lead > _CLEAR))
+            return bool(
+                lead > _DECISIVE and (factor > _BEYOND_ANY_HULL or (by_earth and factor > 1.0))
+            )
+        return bool((by_earth and lead > -_NO_WORSE) or (factor > 1.0 and lead > _CLEAR))
 
     def _best_axes(self, rival_cost: float) -> tuple[Array, float]:
         """And by how much they fit better than the given axes do at any scale."""
@@ -132,7 +143,7 @@ class Review:
         # Sway that keeps step with the roll can favour other axes, but hardly at their own scale.
         if cost > rival_cost or cost > min(self._fit(axes * factor).cost for factor in (0.5, 2.0)):
             return IDENTITY, 0.0
-        return axes, rival_cost - cost
+        return axes, self._lead(self._fit(axes), rival_cost)
 
 
 def _scale_finding(name: str) -> Finding:

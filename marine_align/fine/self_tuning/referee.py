@@ -24,7 +24,8 @@ from marine_align.inertial import Array, Epoch
 _REFUSALS = 3  # in a row, that open a case
 _LOOK_BACK_S = 40.0  # for those; a suspect sensor gets all that is kept
 _REST_S = 30.0  # between cases that found nothing
-_HEARING_S = 35.0  # after its onset, by which a case is decided
+# After its onset, by which a case is decided; a close one names both culprits until then.
+_HEARING_S, _CLOSE_HEARING_S = 35.0, 120.0
 _CLEAR, _DECISIVE = 3.0, 10.0  # log odds
 _TRIAL_S = 20.0  # for which an instrument must agree to be taken back
 # No step; a step that any receiver may make; one that is another place.
@@ -147,7 +148,8 @@ class Referee:
         lead, best = aid.log_odds - imu.log_odds, max(aid, imu, key=lambda one: one.log_odds)
         shows = best.log_odds > (0.0 if self._sudden else _DECISIVE)
         scatters = self._sudden and not shows and aid.culprit != IMU and probe.misfit() > 0.0
-        young = now - max(aid.onset, imu.onset) < _HEARING_S
+        age = now - max(aid.onset, imu.onset)
+        young = age < (_HEARING_S if abs(lead) > _CLEAR else _CLOSE_HEARING_S)
         # A few readings fit any fault of the IMU, so it is never blamed on them.
         open_ = lead < _DECISIVE and (lead > -_DECISIVE or now - imu.onset < 2.0 * STEP)
         self._hearing = probe if shows and young and open_ and aid.culprit != IMU else None
@@ -157,11 +159,15 @@ class Referee:
             yield from self._set_aside(aid.culprit, "scatter", now - STEP, 0.0)
         elif shows and (lead > _CLEAR or self._hearing):
             # While the hearing lasts it is safest to do without the instrument, and soon not to steer.
-            doubt = lead < (-1.0 if now - best.onset <= 2.0 * STEP else 1.0)
+            overdue = self._hearing is not None and age >= _HEARING_S
+            doubt = overdue or lead < (-1.0 if now - best.onset <= 2.0 * STEP else 1.0)
             size = float(aid.size[int(aid.kind == "drift" and aid.size[1] > 0.0)])
             yield from self._set_aside(
                 aid.culprit, aid.kind, min(aid.onset, now - 2.0), size, doubt
             )
+            if overdue:
+                case = self._cases[aid.culprit]
+                case.suspicion = replace(case.suspicion, told=True)
         elif shows and (self._sudden or (self._doubted and lead > -_CLEAR)):
             self._blame_the_imu(imu, aid if lead > -_CLEAR else None)
         else:
