@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -55,6 +56,21 @@ def test_a_walk_off_that_passes_for_the_ships_own_surge():
         False,
         pytest.approx(0, abs=40),
     )
+
+
+@pytest.mark.long
+def test_a_close_case_names_both_and_is_heard_until_it_is_clear():
+    outcome = faults.spoilt(
+        faults.LIES["fixes frozen"].scenario,
+        40003,
+        partial(injections.walked_off, speed=0.3),
+        420.0,
+    )
+    both = [r for r in outcome.standing if any("cannot tell yet" in f.message for f in r.findings)]
+    assert both
+    assert not any(result.aligned for result in both)
+    assert {f.code for result in outcome.standing for f in result.findings} == {"fixes_rejected"}
+    assert outcome.result.aligned
 
 
 def test_what_a_walk_off_taught_is_undone():
