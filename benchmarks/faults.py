@@ -146,7 +146,7 @@ def injected(seed: int) -> tuple[str, str, bool, float]:
 
 
 def fleet() -> None:
-    results = in_parallel(injected, [(FIRST_SEED + 10_000 + k,) for k in range(RUNS)])
+    results = in_parallel(injected, [(FIRST_SEED + 20_000 + k,) for k in range(RUNS)])
     rows, right = [], Counter[bool]()
     for name, fault in FAULTS.items():
         named = Counter(first for own, first, *_ in results if own == name)

@@ -34,7 +34,7 @@ class Appeal:
             or evidence.worse_log_odds > _CLEARED_LOG_ODDS
             or evidence.surprise > _PLAIN_SURPRISE
             or grade.gravity_size(evidence, context)
-            or grade.still_base(list(history), context)
+            or grade.of_samples(list(history), context)
         ):
             return False
         if (trusted := self._trusted) is None:

@@ -124,7 +124,7 @@ class Checks:
         complaints = [misfit, grade.gravity_size(evidence, context)]
         slow = history[-1].time >= self._slow_review
         if slow:
-            complaints.append(grade.still_base(list(history), context))
+            complaints.append(grade.of_samples(list(history), context))
             if complaints[-1] is None:
                 self._slow_review = history[-1].time + _SLOW_REVIEW_EPOCHS
         sudden = next((one for one in evidence.suspicions if one.culprit == IMU), None)

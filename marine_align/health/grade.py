@@ -1,5 +1,6 @@
 """Is the sensor as good as declared, and does it see the Earth that it is told of?"""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,9 @@ from marine_align.inertial.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, WOR
 
 _SURPRISING = 25.0  # chi-squared of two degrees of freedom: four in a million
 _WORST_BIAS = 200.0 * DEG_PER_H
-_STILL_SPAN = 20  # epochs
+_STILL_SPAN, _NOISE_SPAN = 20, 60  # epochs
+_QUIET_HZ = 1.4
+_FLAT = 1.7  # from the quietest octave's amplitude to the loudest one's
 _ADVICE = "Set imu.grade or the imu.* figures to the sensor's own, and use the driver's raw topic."
 
 
@@ -90,14 +93,20 @@ def gravity_size(evidence: Evidence, context: Context) -> Complaint | None:
     )
 
 
+def of_samples(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
+    """What shows without any filter."""
+    return white_noise(epochs, context) or still_base(epochs, context)
+
+
 def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     """On a base that does not tilt at all, a steady turn about the vertical is a gyro's bias."""
     count = len(epochs) // _STILL_SPAN
     if count < 6 or context.latitude is None:
         return None
     epochs = epochs[-count * _STILL_SPAN :]
-    rates = np.array([e.parts for e in epochs]).sum(1) / [[e.duration] for e in epochs]
-    means = rates.reshape(count, -1, 6).mean(1)
+    spans = np.array([epoch.duration for epoch in epochs]).reshape(count, -1).sum(1, keepdims=True)
+    parts = np.concatenate([epoch.parts for epoch in epochs]).reshape(count, -1, 6)
+    means = np.ones(parts.shape[1]) @ parts / spans
     up = frames.unit(means[:, 3:].mean(0))
     tilt = np.linalg.norm(frames.cross(means[:, 3:], up), axis=1).max() / earth.STANDARD_GRAVITY
     excess = means[:, :3] @ up - earth.RATE * math.sin(context.latitude)
@@ -111,6 +120,30 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
         context.sensor,
         bias,
         f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate",
+    )
+
+
+def white_noise(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
+    """Noise far beyond that of the bank's worse sensor is put down to the ship's motion there, so it
+    is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
+    epochs = epochs[-_NOISE_SPAN:]
+    rates = np.concatenate([epoch.values[:, :3] for epoch in epochs])
+    seconds, taper = sum(epoch.duration for epoch in epochs), np.hanning(len(rates))
+    # Above any hull's rocking, and below the sensor's own filter.
+    edges = len(rates) // 4 >> np.arange(12)
+    edges = edges[edges > _QUIET_HZ * seconds]
+    if len(edges) < 4:
+        return None
+    lines = abs(np.fft.rfft(rates.T * taper)) * math.sqrt(seconds / len(rates) / (taper @ taper))
+    octaves = [np.median(lines[:, low:high], axis=1) for high, low in itertools.pairwise(edges)]
+    least, most = np.percentile(octaves, [0, 100]) / math.sqrt(math.log(2.0))  # Rayleigh's median
+    factor = least / context.sensor.gyro_noise
+    if factor < 2.0 * WORSE or most > _FLAT * least:
+        return None
+    return worse(
+        context.sensor,
+        factor * context.sensor.gyro_bias,
+        f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared",
     )
 
 

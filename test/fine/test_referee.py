@@ -58,6 +58,15 @@ def test_a_walk_off_that_passes_for_the_ships_own_surge():
     )
 
 
+@pytest.mark.parametrize("seed", [50300, 50013, 50101])
+@pytest.mark.long_but("50300")
+def test_a_lie_that_hardly_shows_is_still_likelier_than_a_bad_sensor(seed):
+    """It begins before north is found, and makes the gyros seem to miss the Earth's rate."""
+    name, first, blamed, _ = faults.injected(seed)
+    assert first in injections.FAULTS[name].causes
+    assert not blamed
+
+
 @pytest.mark.long
 def test_a_close_case_names_both_and_is_heard_until_it_is_clear():
     outcome = faults.spoilt(

@@ -146,7 +146,9 @@ class Referee:
         free = set(self._past.tracker.records).difference(self._cases) | {accused}
         aid = next((one for one in found if one.culprit in free), imu._replace(log_odds=-math.inf))
         lead, best = aid.log_odds - imu.log_odds, max(aid, imu, key=lambda one: one.log_odds)
-        shows = best.log_odds > (0.0 if self._sudden else _DECISIVE)
+        # Once the sensor is doubted, to find no fault here is to leave the blame with it.
+        needed = _CLEAR if self._doubted and lead > _CLEAR else _DECISIVE
+        shows = best.log_odds > (0.0 if self._sudden else needed)
         scatters = self._sudden and not shows and aid.culprit != IMU and probe.misfit() > 0.0
         age = now - max(aid.onset, imu.onset)
         young = age < (_HEARING_S if abs(lead) > _CLEAR else _CLOSE_HEARING_S)
