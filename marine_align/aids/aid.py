@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from marine_align.inertial.navigator import Points
 
 STEP = 5  # epochs in one step of the filter
 UNKNOWN = 1e6  # the variance of a row that says nothing
+_identity = cache(np.eye)
 
 
 @dataclass
@@ -34,12 +36,13 @@ class Step:
     ) -> None:
         """An error that fades over `memory` seconds while its variance has this `growth`.
         The rows `index`, three for each of the `times`, see it through the matrices `effect`."""
-        rows = np.concatenate([states, index.ravel()])
-        ages = np.concatenate([np.full(len(states), self.leg.times[-1]), times.repeat(3)])
-        seen = np.concatenate([np.eye(len(states)), effect.reshape(-1, len(states))])
-        self.rows[rows[:, None], states] += seen * np.exp(-ages / memory)[:, None]
-        self.rows[states, states] -= 1.0  # every member's own model already carries it forward
-        self.noise[rows[:, None], rows] += (seen * growth) @ seen.T * np.minimum.outer(ages, ages)
+        rows, size = np.concatenate([states, index.ravel()]), len(states)
+        ages = np.concatenate([self.leg.times[-1:].repeat(size), times.repeat(3)])[:, None]
+        seen = np.concatenate([_identity(size), effect.reshape(-1, size)])
+        faded = seen * np.exp(ages * (-1.0 / memory))
+        faded[:size] -= seen[:size]  # every member's own model already carries it forward
+        self.rows[rows[:, None], states] += faded
+        self.noise[rows[:, None], rows] += (seen * growth) @ seen.T * np.minimum(ages, ages.T)
 
 
 class Aid(ABC):

@@ -168,7 +168,8 @@ class Fixes(Instrument):
         effect = IDENTITY[None].repeat(len(times), 0)
         step.wander(own[ERROR], self._rough, _CORRELATION_S, index, effect, times)
         # DRIFT is the rate of ERROR, which the step's end and each fix see integrated.
-        seeing, ages = np.vstack([own[ERROR], index]), np.append(step.leg.times[-1], times)
+        seeing = np.concatenate([own[None, ERROR], index])
+        ages = np.concatenate([step.leg.times[-1:], times])
         step.rows[seeing, own[DRIFT]] += (ages * np.exp(-ages / _CORRELATION_S))[:, None]
         step.wander(own[DRIFT], self._smooth, _CORRELATION_S, index[:0], effect[:0], times[:0])
         return index
@@ -189,7 +190,7 @@ class Fixes(Instrument):
         not seen to be rough must be smooth, as from a receiver that filters its own output.
         """
         variances, (white, least, most, span) = self._borne_out(sigmas)
-        white, stated = np.maximum(white, 0.005), variances.mean(0)
+        white, stated = np.maximum(white, 0.005), variances.sum(0) / len(variances)
         # A short span cannot show that the error changes slowly.
         correlation = min(max(0.45 * span, 30.0), _CORRELATION_S)
         walk = 2.0 * np.maximum(1.0 - white, 0.5) / correlation

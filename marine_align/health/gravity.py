@@ -17,12 +17,11 @@ _STEEPEST = math.radians(55.0)
 
 def review(epochs: Sequence[Epoch], longer: Sequence[Epoch], unit: str) -> Finding | None:
     """`longer` ends with `epochs`. Over that span the force points up, whatever the manoeuvres."""
-    up = frames.unit(np.sum([epoch.dv for epoch in longer], axis=0))
-    vertical = np.mean([epoch.dv @ up / epoch.duration for epoch in epochs])
-    decks = np.mean([epoch.start_from_vessel[:, 2] for epoch in epochs], axis=0)
-    if abs(vertical / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE and decks @ up > math.cos(
-        _STEEPEST
-    ):
+    gains = np.array([epoch.dv for epoch in longer])
+    up = frames.unit(gains.sum(0))
+    vertical = gains[-len(epochs) :].sum(0) @ up / sum(epoch.duration for epoch in epochs)
+    deck = (np.array([epoch.start_from_vessel for epoch in epochs])[:, :, 2] @ up).mean()
+    if abs(vertical / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE and deck > math.cos(_STEEPEST):
         return None
 
     forces = np.array([epoch.parts[:, 3:] * (PARTS / epoch.duration) for epoch in epochs])

@@ -46,7 +46,7 @@ def sensitivities(leg: Leg) -> Array:
     position = _PICK[POSITION] + first_velocity * time + travelled
     velocity = first_velocity + gained - spin @ position
 
-    inertial = np.stack([attitude, velocity, position], axis=1)
+    inertial = np.concatenate([attitude, velocity, position], 1).reshape(-1, 3, 3, SIZE)
     return (leg.nav_from_inertial[:, None] @ inertial).reshape(-1, 9, SIZE)
 
 

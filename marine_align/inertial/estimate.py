@@ -38,7 +38,7 @@ class Estimate:
         return None if self.kinematics is None else self.kinematics.position
 
     def nav_from_start_at(self, time: float | Array) -> Array:
-        return frames.exp(np.multiply.outer(self.time - time, self.drift)) @ self.nav_from_start
+        return frames.turned(self.drift, self.time - time) @ self.nav_from_start
 
     def turned_from(self, past: "Estimate") -> float:
         """By how much the two headings differ. This one is carried back, as the past one may have

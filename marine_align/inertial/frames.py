@@ -44,8 +44,9 @@ def skew(vectors: Array) -> Array:
     return (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
 
 
-def cross(a: Array, b: Array) -> Array:
-    return a.take(_NEXT, -1) * b.take(_PREVIOUS, -1) - a.take(_PREVIOUS, -1) * b.take(_NEXT, -1)
+def cross(a: Array, b: Array, axis: int = -1) -> Array:
+    first = a.take(_NEXT, axis) * b.take(_PREVIOUS, axis)
+    return first - a.take(_PREVIOUS, axis) * b.take(_NEXT, axis)
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
@@ -63,9 +64,36 @@ def unit(vector: Array) -> Array:
 
 def exp(rotation_vectors: Array) -> Array:
     """The matrices of rotation vectors (Rodrigues)."""
+    if rotation_vectors.ndim == 1:
+        return _exp_of_one(*rotation_vectors.tolist())
     half = 0.5 * np.sqrt((rotation_vectors * rotation_vectors).sum(-1)) + 1e-100
     k = skew(rotation_vectors * (np.sin(half) / half)[..., None])
     return IDENTITY + np.cos(half)[..., None, None] * k + 0.5 * (k @ k)
+
+
+def _exp_of_one(x: float, y: float, z: float) -> Array:
+    half = 0.5 * math.hypot(x, y, z) + 1e-100
+    if not half < math.inf:
+        return np.full((3, 3), np.nan)
+    w, scale = math.cos(half), math.sin(half) / half
+    x, y, z = x * scale, y * scale, z * scale
+    xx, yy, zz, xy, xz, yz = x * x / 2, y * y / 2, z * z / 2, x * y / 2, x * z / 2, y * z / 2
+    return np.array(
+        [
+            [1.0 - yy - zz, xy - w * z, xz + w * y],
+            [xy + w * z, 1.0 - xx - zz, yz - w * x],
+            [xz - w * y, yz + w * x, 1.0 - xx - yy],
+        ]
+    )
+
+
+def turned(rate: Array, times: float | Array) -> Array:
+    """The matrices of a steady turn, after each of these times."""
+    if isinstance(times, float):
+        return exp(rate * times)
+    speed = math.hypot(*rate.tolist()) + 1e-100
+    k, angles = skew(rate / speed), (times * speed)[..., None, None]
+    return IDENTITY + np.sin(angles) * k + (1.0 - np.cos(angles)) * (k @ k)
 
 
 def log(matrix: Array) -> Array:
@@ -89,8 +117,9 @@ def to_quaternion(matrix: Array) -> Array:
 
 def from_quaternion(xyzw: Array) -> Array:
     """The matrices of quaternions of any length."""
-    products = (xyzw[..., :, None] * xyzw[..., None, :]).reshape(-1, 16) @ _QUADRATIC
-    return (products[:, :9] / products[:, 9:]).reshape(*xyzw.shape[:-1], 3, 3)
+    rows = xyzw.reshape(-1, 4).T.copy()
+    products = _QUADRATIC.T @ (rows[:, None] * rows).reshape(16, -1)
+    return (products[:9] / products[9]).T.copy().reshape(*xyzw.shape[:-1], 3, 3)
 
 
 def from_rpy(rpy: Array) -> Array:

@@ -28,7 +28,7 @@ class Bank:
         # Arrays this large, made anew at each step, cost more in page faults than in arithmetic.
         # Copies share them.
         self._tall = np.empty((2, members, rows, size))
-        self._square = np.empty((2, members, rows, rows))
+        self._square = np.empty((members, rows, rows))
         self._explained = np.empty((members, size, size))
         self.states: Array = np.zeros(covariances.shape[:2])
         self.covariances = covariances
@@ -63,13 +63,14 @@ class Bank:
         """The joint mean and covariance of the next states and of the measurements after them,
         valid until the next call. A member's model is the sum of a common part and of the rows
         and the noise that `own` has for its kind."""
-        tall, square = self._tall[:, : len(kinds)], self._square[:, : len(kinds)]
-        rows = own[0].take(kinds, 0, tall[0], "clip")
+        rows, half = self._tall[:, : len(kinds)]
+        own[0].take(kinds, 0, rows, "clip")
         rows += common_rows
-        half = np.matmul(rows, self.covariances, out=tall[1])
-        joint = np.matmul(half, transposed(rows), out=square[0])
-        joint += own[1].take(kinds, 0, square[1], "clip")
-        joint += common_noise
+        np.matmul(rows, self.covariances, out=half)
+        joint = np.matmul(half, transposed(rows), out=self._square[: len(kinds)])
+        for one, kind in zip(joint, kinds.tolist(), strict=True):
+            one += own[1][kind]
+            one += common_noise
         return apply(rows, self.states), joint
 
     def update(
@@ -116,11 +117,11 @@ class Bank:
         states, and add `variances` to all."""
         self.states, self.log_weights = self.states[parents], self.log_weights[parents]
         self.covariances = self.covariances[parents]
-        kept = np.ones(self.states.shape[1])
-        kept[forgotten] = 0.0
-        self.states[children] *= kept
-        self.covariances[children] *= np.outer(kept, kept)
-        self.covariances[children[:, None], range(len(kept)), range(len(kept))] += variances
+        self.states[children[:, None], forgotten] = 0.0
+        for child, own in zip(children.tolist(), variances, strict=True):
+            covariance = self.covariances[child]
+            covariance[forgotten] = covariance[:, forgotten] = 0.0
+            covariance.reshape(-1)[:: len(own) + 1] += own
         self.log_weights[children] += log_weights
 
 
@@ -135,7 +136,7 @@ def blend(
     """A mixture's mean, or the point `about`, and the covariance about it of the leading states."""
     mean = weights @ means if about is None else about
     spread = (means - mean)[:, : covariances.shape[1]]
-    return mean, np.einsum("m,mij->ij", weights, covariances) + (spread.T * weights) @ spread
+    return mean, covariances.T @ weights + (spread.T * weights) @ spread
 
 
 def tail_sigma(weights: Array, offsets: Array, variances: Array, sigma: float) -> float:

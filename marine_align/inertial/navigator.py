@@ -95,9 +95,9 @@ class Leg:
         self.earth_rate = earth.rate(self.origin.latitude)
         self.durations = np.array([epoch.duration for epoch in epochs])
         self.times = self.durations.cumsum()
-        self.dv = np.array([epoch.dv for epoch in epochs]) @ self.inertial_from_start.T
-        self.dp = np.array([epoch.dp for epoch in epochs]) @ self.inertial_from_start.T
-        self.nav_from_inertial = frames.exp(np.multiply.outer(-self.times, self.earth_rate))
+        integrals = np.array([[e.dv for e in epochs], [e.dp for e in epochs]])
+        self.dv, self.dp = integrals @ self.inertial_from_start.T
+        self.nav_from_inertial = frames.turned(self.earth_rate, -self.times)
 
         self._spin = frames.skew(self.earth_rate)
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
@@ -122,7 +122,7 @@ class Leg:
     def at(self, times: Array) -> Points:
         """At any times since the leg began."""
         gained, travelled, start_from_vessel, turning = self.path.at(times)
-        nav_from_inertial = frames.exp(np.multiply.outer(-times, self.earth_rate))
+        nav_from_inertial = frames.turned(self.earth_rate, -times)
         turn = self.inertial_from_start
         velocities, displacements = self._on_earth(
             times, nav_from_inertial, gained @ turn.T, travelled @ turn.T

@@ -1,6 +1,5 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -43,46 +42,35 @@ class Epoch:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As one array, which is several times as quick to pickle as thirteen."""
-        arrays = [self.path.view(float), *(getattr(self, name) for name in _ARRAYS)]
-        data = np.concatenate([array.ravel() for array in arrays]).tobytes()
-        head = self.stamp, self.time, self.duration, self.readings
-        return _unpacked, (*head, data, len(self.values), len(self.knots))
-
-
-_ARRAYS = (
-    *("values", "knots", "parts", "doubt", "dv", "dp", "vessel_rate"),
-    *("start_from_imu", "start_from_vessel", "first_arm_rate", "bias_effect", "scale_effect"),
-)
+        arrays = (
+            *(self.values, self.path.view(float), self.knots, self.dv, self.dp, self.vessel_rate),
+            *(self.start_from_imu, self.start_from_vessel, self.first_arm_rate),
+            *(self.bias_effect, self.scale_effect, self.parts, self.doubt),
+        )
+        data = b"".join([array.tobytes() for array in arrays])
+        head = self.stamp, self.time, self.duration
+        return _unpacked, (head, self.readings, data, len(self.values), len(self.knots))
 
 
 def _unpacked(
-    stamp: float,
-    time: float,
-    duration: float,
+    head: tuple[float, float, float],
     readings: Mapping[str, Array],
     data: bytes,
     samples: int,
     knots: int,
 ) -> Epoch:
-    flat, ends = (
-        np.frombuffer(data),
-        list(itertools.accumulate([4 * samples + 4, 6 * samples, 16 * knots, 6 * PARTS, 2, 9])),
-    )
-    path, values, table, parts, doubt, vectors, rest = (
-        flat[a:b] for a, b in zip([0, *ends], [*ends, None], strict=True)
-    )
-    small = dict(zip(_ARRAYS[4:], (*vectors.reshape(3, 3), *rest.reshape(5, 3, 3)), strict=True))
+    flat, small = np.frombuffer(data), 16 * knots + 10 * samples + 4
+    dv, dp, vessel_rate = flat[small : small + 9].reshape(3, 3)
+    from_imu, from_vessel, *effects = flat[small + 9 : small + 54].reshape(5, 3, 3)
     return Epoch(
-        stamp,
-        time,
-        duration,
-        values=values.reshape(-1, 6),
-        parts=parts.reshape(-1, 6),
-        path=path.view(complex).reshape(-1, 2),
-        doubt=doubt,
-        knots=table.reshape(-1, 16),
-        readings=readings,
-        **small,
+        *head,
+        *(dv, dp, from_imu, from_vessel, vessel_rate, effects[0], effects[1], effects[2]),
+        flat[: 6 * samples].reshape(-1, 6),
+        flat[small + 54 : -2].reshape(-1, 6),
+        flat[6 * samples : 10 * samples + 4].view(complex).reshape(-1, 2),
+        flat[-2:],
+        flat[10 * samples + 4 : small].reshape(-1, 16),
+        readings,
     )
 
 
@@ -102,13 +90,13 @@ Mount = Callable[[Array], tuple[Array, Array]]
 def chain(rotation_vectors: Array, first: Array = _ONE) -> Array:
     """The running product of rotations, from the quaternion `first` on.
 
-    A quaternion is held as the complex pair (w + xi, y + zi), which makes the product four
+    The vectors are columns. A quaternion is held as the complex pair (w + xi, y + zi), which makes the product four
     complex multiplications; doubling the stride finishes the run in log2(n) passes.
     """
-    half = 0.5 * np.sqrt(np.einsum("ij,ij->i", rotation_vectors, rotation_vectors)) + 1e-100
+    half = 0.5 * np.sqrt((rotation_vectors * rotation_vectors).sum(0)) + 1e-100
     wxyz = np.empty((len(half) + 1, 4))
     wxyz[1:, 0] = np.cos(half)
-    wxyz[1:, 1:] = rotation_vectors * (0.5 * np.sin(half) / half)[:, None]
+    wxyz.T[1:, 1:] = rotation_vectors * (0.5 * np.sin(half) / half)
     pairs = wxyz.view(complex)
     pairs[0] = first
     a, b = pairs.T.copy()
@@ -130,11 +118,11 @@ def matrices(pairs: Array) -> Array:
 
 
 def _coned(angles: Array) -> Array:
-    """Rotation vectors from angle increments; the first row only serves the second."""
-    earlier = angles[:-1] / 12.0
+    """Rotation vectors from angle increments, as columns; the first only serves the second."""
+    earlier = angles[:, :-1] / 12.0
     # With two earlier samples, 7/60 and -1/60 of them cancel the next order of coning drift too.
-    earlier[1:] += angles[1:-1] / 30.0 - angles[:-2] / 60.0
-    return angles[1:] + cross(earlier, angles[1:])
+    earlier[:, 1:] += 0.4 * earlier[:, 1:] - 0.2 * earlier[:, :-1]
+    return angles[:, 1:] + cross(earlier, angles[:, 1:], 0)
 
 
 def _few_steps(first: Array, angles: Array) -> list[tuple[complex, complex]]:
@@ -156,14 +144,15 @@ def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Arr
 
     The first row of `increments` is the sample before the run, for coning and sculling.
     """
-    angles, velocities = increments[:, :3], increments[:, 3:]
+    # numpy is several times as quick along three long rows as along many short ones.
+    angles, velocities = increments.T.copy().reshape(2, 3, -1)
     path = chain(_coned(angles), first)
     start_from_imu = matrices(path)
-    angle, velocity = angles[1:], velocities[1:]
+    angle, velocity = angles[:, 1:], velocities[:, 1:]
     # The turn within the sample to second order, and sculling from the sample before.
-    dv = velocity + cross(angle / 2.0 + angles[:-1] / 12.0, velocity)
-    dv += cross(angle, cross(angle, velocity) / 6.0 - velocities[:-1] / 12.0)
-    return path, start_from_imu, frames.apply(start_from_imu[:-1], dv)
+    dv = velocity + cross(angle / 2.0 + angles[:, :-1] / 12.0, velocity, 0)
+    dv += cross(angle, cross(angle, velocity, 0) / 6.0 - velocities[:, :-1] / 12.0, 0)
+    return path, start_from_imu, np.einsum("kij,jk->ki", start_from_imu[:-1], dv)
 
 
 class Strapdown:
@@ -184,7 +173,7 @@ class Strapdown:
             more = _few_steps(path[-1], angles[count - 2 :])
             path = np.concatenate([path, more]) if more else path
         else:
-            path = chain(_coned(angles), self._attitude)[1:]
+            path = chain(_coned(angles.T), self._attitude)[1:]
         self._peeked = angles, path
         return path
 
@@ -206,13 +195,16 @@ class Strapdown:
         imu_from_vessel, table_rates = self._mount(samples.stamp - (count - at) * period)
         start_from_vessel = start_from_imu[at] @ imu_from_vessel
         gained = np.concatenate([np.zeros((1, 3)), dv]).cumsum(0)
-        travelled = (gained.cumsum(0)[at] - 0.5 * gained[at]) * period
+        gained, summed = gained[at], gained.cumsum(0)[at]
+        travelled = (summed - 0.5 * gained) * period
         if self._arm_rate is None:
             rate = start_from_imu[0] @ (0.5 * (extended[0, :3] + extended[1, :3]) - table_rates[0])
             self._arm_rate = frames.skew(rate) @ start_from_vessel[0]
         rate = 1.5 * extended[-1, :3] - 0.5 * extended[-2, :3]
         vessel_rate = start_from_imu[-1] @ (rate - table_rates[-1])
-        midway = 0.5 * (start_from_imu[:-1] + start_from_imu[1:])
+        # Over each sample: its time and its three angles, times the attitude at either end.
+        weights = np.concatenate([np.full((1, count), period), increments[1:, :3].T])
+        effects = 0.5 * (weights @ (start_from_imu[:-1] + start_from_imu[1:]).reshape(-1, 9))
         self.time += duration
         epoch = Epoch(
             stamp=samples.stamp,
@@ -224,20 +216,18 @@ class Strapdown:
             start_from_vessel=start_from_vessel[-1],
             vessel_rate=vessel_rate,
             first_arm_rate=self._arm_rate,
-            bias_effect=(np.full(count, period) @ midway.reshape(-1, 9)).reshape(3, 3),
-            scale_effect=(midway.reshape(-1, 9).T @ increments[1:, :3])
-            .reshape(3, 3, 3)
-            .diagonal(0, 1, 2),
+            bias_effect=effects[0].reshape(3, 3),
+            scale_effect=effects[1:].reshape(3, 3, 3).diagonal(0, 0, 2),
             values=values,
             parts=np.add.reduceat(increments[1:], np.arange(PARTS) * count // PARTS),
             path=path,
             doubt=samples.doubt.sum(0),
-            knots=np.column_stack(
-                [at * period, gained[at], travelled, start_from_vessel.reshape(-1, 9)]
+            knots=np.concatenate(
+                [at[:, None] * period, gained, travelled, start_from_vessel.reshape(-1, 9)], 1
             ),
             readings=readings,
         )
-        self._attitude = path[-1] / np.linalg.norm(path[-1])
+        self._attitude = path[-1] / math.hypot(*map(abs, path[-1].tolist()))
         self._previous, self._peeked = values[-1:], _NOTHING
         self._arm_rate = frames.skew(vessel_rate) @ epoch.start_from_vessel
         return epoch

@@ -68,7 +68,7 @@ class Reckoner:
             old, span, now = before.kinematics, estimate.time - before.time, history[-1].time + 1.0
             jump = old.velocity * span + offset - step
             jump += (old.velocity + gained - new.velocity) * (now - estimate.time)
-            if np.linalg.norm(jump) > _RELOCATION_M:
+            if math.hypot(*jump.tolist()) > _RELOCATION_M:
                 step, jump = step + jump, 0.0 * jump
             self._blend = now, jump + self._lagging(np.array([now]))[0]
         self.start = Start(new.position, self.start.odometry + step)
@@ -177,7 +177,7 @@ class Reckoner:
 
     def _lagging(self, times: Array) -> Array:
         since, lag = self._blend
-        return np.outer(np.clip(1.0 - (times - since) / _BLEND_S, 0.0, 1.0), lag)
+        return (1.0 - (times[:, None] - since) / _BLEND_S).clip(0.0, 1.0) * lag
 
 
 def _between(history: Sequence[Epoch], after: float, until: float) -> list[Epoch]:

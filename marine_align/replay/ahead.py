@@ -9,9 +9,8 @@ import sys
 import threading
 from collections.abc import Generator
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from marine_align.engine import Engine, new_intake
 from marine_align.errors import MarineAlignError
@@ -40,7 +39,8 @@ def blocks(
     import fcntl
 
     context = multiprocessing.get_context("fork")
-    (ours, theirs), wanted = context.Pipe(duplex=False), context.RawValue("b", True)
+    (reading, writing), wanted = os.pipe(), context.RawValue("b", True)
+    ours, theirs = os.fdopen(reading, "rb"), os.fdopen(writing, "wb")
     with suppress(OSError):
         fcntl.fcntl(ours.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     worker = context.Process(
@@ -52,8 +52,8 @@ def blocks(
         while True:
             wanted.value = engine.supply.untouched
             try:
-                item, recording.state = pickle.loads(ours.recv_bytes())
-            except (EOFError, OSError):
+                item, recording.state = pickle.load(ours)
+            except (EOFError, OSError, pickle.UnpicklingError):
                 raise MarineAlignError(
                     "the process that reads the recording was killed; free some memory"
                 ) from None
@@ -69,7 +69,7 @@ def blocks(
 
 
 def _work(
-    recording: Recording, engine: Engine, parents: Connection, pipe: Connection, wanted: Any
+    recording: Recording, engine: Engine, parents: BinaryIO, pipe: BinaryIO, wanted: Any
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parents.close()  # so that the pipe breaks if the parent is killed
@@ -78,7 +78,8 @@ def _work(
     def forward() -> None:
         with suppress(OSError):
             while data := done.get():
-                pipe.send_bytes(data)
+                pipe.write(data)
+                pipe.flush()
         os._exit(0)
 
     def send(item: object) -> None:

@@ -24,6 +24,17 @@ def test_conventions_are_those_of_tf_and_scipy(rpy):
     assert frames.to_rpy(matrix) == pytest.approx(rpy, abs=1e-9)
 
 
+@given(angles)
+def test_many_rotations_and_a_steady_turn_equal_scipys(rate):
+    times = np.array([-2.0, 0.0, 1e-9, 0.7])
+    rotations = Rotation.from_rotvec(np.outer(times, rate))
+    expected = pytest.approx(rotations.as_matrix(), abs=1e-12)
+    assert frames.exp(np.outer(times, rate)) == expected
+    assert frames.turned(rate, times) == expected
+    assert np.array([frames.turned(rate, time) for time in times.tolist()]) == expected
+    assert frames.from_quaternion(rotations.as_quat()) == expected
+
+
 def test_the_bridges_signs():
     assert frames.to_bridge_deg(frames.from_rpy(np.radians([5, -2, 60]))) == pytest.approx(
         [30, 2, 5]

@@ -100,7 +100,8 @@ def _belief(
     covariances = bank.covariances[:, :9, :9] + turning @ transposed(
         turning @ scatter - shared[:, :9]
     )
-    log_weights = bank.log_weights + fits + breadth + 0.5 * np.log(np.linalg.det(inverse))
+    (a, b), (c, d) = inverse.T
+    log_weights = bank.log_weights + fits + breadth + 0.5 * np.log(a * d - b * c)
     log_evidence = bank.log_evidence + np.logaddexp.reduce(log_weights)
     log_weights -= log_weights.max()
     weights, states = normalised(log_weights), bank.states + apply(gains, misses)

@@ -71,7 +71,7 @@ def gather(
     logs, worse, moored = belief.log_weights, IS_WORSE[awake], IS_MOORED[awake]
     odds = float(np.logaddexp.reduce(logs[worse]) - np.logaddexp.reduce(logs[~worse]))
     surprise, member = belief.surprise, int(np.argmax(logs))
-    rate, covariance = earth_rate.seen(bank, reference_latitude)
+    judges_see = None
     if aided:
         judged = float(logs[WORSE_JUDGE] - logs[JUDGE])
         odds = max(judged, min(odds, judged + _SUPPORT_LOG_ODDS))
@@ -82,15 +82,17 @@ def gather(
         alone = float(miss @ np.linalg.solve(own, miss))
         surprise = min(surprise, alone / _SUPPORT_SHARE)
         if alone > surprise:
-            surprise, rate, covariance = alone, seen, own
-    free = normalised(logs) * ~moored
-    way = np.linalg.norm(free @ bank.states[:, SURGE_RATE])
+            surprise, judges_see = alone, (seen, own)
+    rate, covariance = judges_see or earth_rate.seen(bank, reference_latitude)
+    weights = normalised(logs)
+    free = weights * ~moored
+    way = math.hypot(*(free @ bank.states[:, SURGE_RATE]).tolist())
     speed = float(way - 3.0 * math.sqrt(free @ bank.covariances[:, VELOCITY.start, VELOCITY.start]))
     return Evidence(
         instruments,
         aided,
         installation,
-        float(normalised(logs)[moored].sum()),
+        float(weights @ moored),
         speed,
         belief.latitude,
         rate,

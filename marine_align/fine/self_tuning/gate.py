@@ -34,12 +34,14 @@ class Record:
 def select(misses: Array, covariance: Array) -> Array:
     """A mask of the readings to use: the worst is dropped until each agrees with the others."""
     good = np.ones(len(misses), bool)
-    while good.any():
-        rows = np.flatnonzero(np.repeat(good, 3))
-        information = np.linalg.inv(covariance[rows][:, rows])
-        pulls = information @ misses.ravel()[rows]
+    flat, kept = misses.ravel(), covariance
+    while len(flat):
+        information = np.linalg.inv(kept)
+        pulls = information @ flat
         scores = (pulls * pulls / information.diagonal()).reshape(-1, 3).sum(1)
-        if scores.max() < _GATE and pulls @ misses.ravel()[rows] < _GATE + 2.0 * len(rows):
+        if scores.max() < _GATE and pulls @ flat < _GATE + 2.0 * len(flat):
             break
         good[np.flatnonzero(good)[np.argmax(scores)]] = False
+        rows = good.repeat(3)
+        flat, kept = misses.ravel()[rows], covariance[rows][:, rows]
     return good

@@ -155,7 +155,7 @@ class Tracker:
             self._unplaced = None
         leg, bank, best = Leg(self.navigator, epochs), self.bank, self._best
         self.time, self._stamp, self._evidence = epochs[-1].time, epochs[-1].stamp, None
-        if (doubt := np.sum([epoch.doubt for epoch in epochs], axis=0)).any():
+        if (doubt := np.array([epoch.doubt for epoch in epochs]).sum(0)).any():
             bank.covariances[:, range(6), range(6)] += np.repeat(doubt, 3)
         count, size = self.model[0].shape[1:]
         step = Step(
@@ -314,7 +314,7 @@ class Tracker:
 
     @property
     def _best(self) -> int:
-        return int(np.argmax(self.belief.log_weights))
+        return int(self.belief.log_weights.argmax())
 
     def _lay_out(self, points: Points) -> tuple[int, int]:
         """Give each aid its states and its rows. Returns how many there are of each."""
@@ -350,15 +350,15 @@ class Tracker:
         asleep[awake[stays]] = False
         self._turn = (self._turn + _STRIDE) % len(MEMBERS)
         wakes = IS_LOOKOUT | (np.arange(len(MEMBERS)) == self._turn) | (ages[best] < _NEW)
-        born = np.flatnonzero(asleep & wakes)
+        (born,) = (asleep & wakes).nonzero()
 
-        parents = np.append(np.flatnonzero(stays), np.full(len(born), best))
+        parents = np.array([*stays.nonzero()[0].tolist(), *[best] * len(born)])
         children = np.arange(len(parents) - len(born), len(parents))
         if max(logs[WORSE_JUDGE] - logs[JUDGE] for logs in (told, free)) < _ACQUITTED:
             parents[WORSE_JUDGE], children = JUDGE, np.append(children, WORSE_JUDGE)
         self._ages = ages[parents]
         if len(children) or not stays.all():
-            awake = self.awake = np.append(awake[stays], born)
+            awake = self.awake = np.concatenate([awake[stays], born])
             kinds, logs = awake[children], _REBORN + LOG_PRIORS[awake[children]]
             bank.fork(parents, children, MOTION, self._fork_variances[kinds], logs)
             self._ages[children] = 0
