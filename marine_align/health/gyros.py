@@ -14,7 +14,7 @@ import numpy as np
 
 from marine_align.health.findings import Finding
 from marine_align.health.gravity import unit_factors
-from marine_align.health.stillness import STILL, Fit, Fitter
+from marine_align.health.stillness import STILL, Fit, Fitter, is_a_turn
 from marine_align.inertial import Epoch, earth, frames
 from marine_align.inertial.frames import IDENTITY, Array
 
@@ -51,6 +51,7 @@ class Review:
         seen here decide, as a ship's slow motion can mimic it."""
         self.epochs, self.suspected = list(history)[-_LONGEST:], suspected
         self._fit, self._gyro_bias = Fitter(self.epochs), gyro_bias
+        self._turns = is_a_turn(self.epochs)
         turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
         self._speed = turned / sum(epoch.duration for epoch in self.epochs)
         shares = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
@@ -72,7 +73,8 @@ class Review:
     def finding(self) -> Finding | None:
         as_is = self._fit(IDENTITY)
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
-        if _is_biased(self._fit, as_is, min(case.motion for case in scaled.values()), self.epochs):
+        rescaled = min(case.motion for case in scaled.values())
+        if not self._turns and _is_biased(self._fit, as_is, rescaled, self.epochs):
             return Finding(
                 "earth_rate_missing",
                 "By the gyros the IMU keeps turning over, yet gravity stays put: they hold a large "
@@ -122,10 +124,10 @@ class Review:
             return False
         as_is, sigma = self._fit(IDENTITY), self._sigma(case)
         lead = self._lead(case, as_is.cost)
-        if as_is.motion > (STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion):
-            return True
-        # No manoeuvre turns gravity this fast for this long.
-        if as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high:
+        stiller = STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion
+        spins = as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high
+        # Of all manoeuvres only a turn moves gravity this much, or this fast for this long.
+        if not self._turns and (as_is.motion > stiller or spins):
             return True
         by_earth = not self._sees_earth(as_is) and sigma < 0.25 * self._low
         if not self.suspected:

@@ -16,6 +16,7 @@ from marine_align.inertial.strapdown import PARTS, Epoch
 
 STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
 _USUAL_ARM = 15.0
+_FASTEST = 45.0  # m/s
 _HIGHEST_HZ = 0.6  # of a hull's rocking
 _NARROWEST = 4  # frequencies in a band
 
@@ -25,6 +26,21 @@ class Fit(NamedTuple):
     cost: float  # that velocity's negative log likelihood, given any smooth spectrum
     turning: float  # how fast gravity turns
     turning_sigma: float
+
+
+def is_a_turn(epochs: Sequence[Epoch]) -> bool:
+    """Whether, as given, the samples mostly tell of a hull that turns while it keeps its speed.
+    Its force then stands still in its own axes, just as if the gyros had made the turn up."""
+    times = np.array([epoch.time for epoch in epochs])
+    bows = np.array([epoch.start_from_vessel[:, 0] for epoch in epochs])
+    lagging = np.gradient(bows, times, axis=0)  # the track follows the bow a little late
+    table = np.hstack([bows, lagging, np.cumsum([epoch.dv for epoch in epochs], axis=0)])
+    trend = np.linalg.qr(np.vander(times - times.mean(), 2))[0]
+    rows = (table - trend @ (trend.T @ table)).reshape(-1, 3, 3).swapaxes(1, 2).reshape(-1, 3)
+    causes, velocities = rows[:, :2], rows[:, 2]
+    speed, lag = fitted = np.linalg.lstsq(causes, velocities, rcond=None)[0]
+    left = np.linalg.norm(velocities - causes @ fitted) / (np.linalg.norm(velocities) + 1e-30)
+    return bool(abs(speed) < _FASTEST and abs(lag) < 10.0 * _FASTEST and left < 0.5)
 
 
 class Fitter:

@@ -54,6 +54,13 @@ def test_a_real_vehicles_mistakes_are_named():
     )
 
 
+@pytest.mark.parametrize(("speed", "course"), [(2.0, 180.0), (15.0, 200.0), (36.0, 540.0)])
+def test_a_start_in_the_middle_of_a_turn_is_no_mistake(speed, course):
+    route = ((0.0, speed, 0.0), (45.0, speed, course))
+    case = scenario("cruise", 43, route=route, imu=Imu(rate_hz=50.0))
+    assert mistake_in(epochs_of(simulated(case)), case.latitude_deg, False) is None
+
+
 def test_a_turntable_is_no_mistake_of_unit():
     case = scenario("quay", 42, imu=Imu(turntable_deg_per_s=(6.0,)))
     assert mistake_in(epochs_of(simulated(case), case.settings()), case.latitude_deg, True) is None

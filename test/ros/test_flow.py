@@ -42,6 +42,9 @@ def test_a_node_that_falls_behind_says_so_and_sends_nothing_stale(rig):
         while not condition():
             sent[next(playing)] = time.monotonic()
 
+    def long_since_sent():
+        return [stamp for stamp, at in sent.items() if stopped + 0.1 < at < time.monotonic() - 1.1]
+
     def found():
         return [
             (s.aligned, f.code) for s in rig.heard["alignment/status"][count:] for f in s.findings
@@ -50,8 +53,9 @@ def test_a_node_that_falls_behind_says_so_and_sends_nothing_stale(rig):
     play_until(lambda: flags(rig)[-1] and rig.status.aligned)
     fine.send_signal(signal.SIGSTOP)
     stopped, count = time.monotonic(), len(rig.heard["alignment/status"])
-    play_until(lambda: time.monotonic() > stopped + 3.0)
-    stale = [stamp for stamp, at in sent.items() if stopped + 0.1 < at < time.monotonic() - 1.1]
+    # Counted in samples, as a stopped subscriber can hold up the publisher for seconds.
+    play_until(lambda: len(long_since_sent()) >= 90)
+    stale = long_since_sent()
     fine.send_signal(signal.SIGCONT)
     play_until(
         lambda: (
