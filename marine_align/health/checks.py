@@ -206,7 +206,8 @@ class Checks:
             if name in self._doubted and (self._misfit_at or not (finding or self._proven)):
                 finding = blame.of_restart(name, bool(self._misfit_at))
             self._replace(aid.codes[:1], finding, (finding and finding.stamp) or self._began)
-        self.in_doubt = bool(held) or any(one.rival for one in evidence.suspicions)
+        close = any(one.rival for one in evidence.suspicions)
+        self.in_doubt = bool(held) or close or self._inquest.in_doubt
 
     def _review_clocks(
         self,

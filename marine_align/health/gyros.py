@@ -23,11 +23,12 @@ _AXES = [
     for order in itertools.permutations(range(3))
     for signs in itertools.product((1.0, -1.0), repeat=3)
 ][1:]
-_LONGEST = 300  # epochs
+LONGEST, _SHOWS_HAND = 300, 100  # epochs
 _LARGE_BIAS = 7e-4  # rad/s: beyond any grade of sensor
 # Log likelihoods by which a mistake must fit better, to be named once something is known to be
 # wrong, and on that alone; and by which it may fit worse, if the Earth's rate bears it out.
 _CLEAR, _DECISIVE, _NO_WORSE = 12.0, 30.0, 2.0
+_LIKELY = 4.0  # enough not to steer by the hopeful reading
 _FASTEST = 1.0  # rad/s: the mean rate of any vessel or turntable
 _BEYOND_ANY_HULL = 4.0  # times the true rates
 _MISFIT = "The gyros' rates do not fit the accelerometers and the Earth's rate."
@@ -49,7 +50,7 @@ class Review:
     ) -> None:
         """`suspected` says that the filter is already at odds with the data. Only then may the rate
         seen here decide, as a ship's slow motion can mimic it."""
-        self.epochs, self.suspected = list(history)[-_LONGEST:], suspected
+        self.epochs, self.suspected = list(history)[-LONGEST:], suspected
         self._fit, self._gyro_bias = Fitter(self.epochs), gyro_bias
         self._turns = is_a_turn(self.epochs)
         turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
@@ -91,7 +92,7 @@ class Review:
             return Finding("gyro_unit", message, None, ("imu.gyro_unit", name))
 
         axes, lead = self._best_axes(min(case.cost for case in (as_is, *scaled.values())))
-        if lead > (_CLEAR if self.suspected else _DECISIVE):
+        if lead > (_CLEAR if self.suspected or self.seems_mirrored else _DECISIVE):
             return _axes_finding(axes)
         none = 0.1 * self._low + 2.5 * self._sigma(as_is)
         if self.suspected and as_is.turning < none < 0.5 * self._low:
@@ -106,6 +107,22 @@ class Review:
     def shows_trouble(self) -> bool:
         """Whether, as given, the gyros miss the Earth's rate by more than slow motion can feign."""
         return not self._sees_earth(self._fit(IDENTITY), 8.0)
+
+    @property
+    def seems_mirrored(self) -> bool:
+        return self._left_handed_lead() > _LIKELY
+
+    @property
+    def may_be_mirrored(self) -> bool:
+        return self._left_handed_lead() > -_CLEAR
+
+    def _left_handed_lead(self) -> float:
+        """Left-handed axes see a perfect Earth, from the other hemisphere. Only the rocking
+        gives them away, and in a calm that takes minutes."""
+        as_is = self._fit(IDENTITY)
+        if len(self.epochs) < _SHOWS_HAND or as_is.motion < STILL:
+            return -math.inf
+        return self._lead(self._fit(-IDENTITY), as_is.cost)
 
     def _sigma(self, case: Fit) -> float:
         return math.hypot(case.turning_sigma, self._gyro_bias)

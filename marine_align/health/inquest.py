@@ -22,10 +22,11 @@ _WAITING_EPOCHS = 30  # between reviews, while a symptom waits
 class Inquest:
     def __init__(self, settings: Settings) -> None:
         self.mistake: Finding | None = None
+        self.in_doubt = False  # whether a mistake is likely, and more data must tell
         self._borne_out = False
         self._imu = settings.imu
         self._review: gyros.Review | None = None
-        self._count = self._due = 0
+        self._count = self._due = self._again = 0
 
     def step(self, count: int, history: Sequence[Epoch], context: Context, blamed: bool) -> bool:
         """Call once an epoch; `blamed` says that a verdict on the sensor stands. True if this
@@ -33,7 +34,8 @@ class Inquest:
         # A review is long, so it begins an epoch before its answer is taken.
         review, self._review, self._count = self._review, None, count
         cleared = review is not None and self._close(review)
-        if self.mistake is None and (count in ROUTINE or (blamed and count in _WHILE_BLAMED)):
+        due = count in (*ROUTINE, self._again) or (blamed and count in _WHILE_BLAMED)
+        if self.mistake is None and due:
             self._open(history, context, blamed)
         return cleared
 
@@ -55,7 +57,9 @@ class Inquest:
         self._review = gyros.Review(history, unit, context.latitude, bias, suspected)
 
     def _close(self, review: gyros.Review) -> bool:
-        self.mistake = review.finding()
+        self.mistake, self.in_doubt = review.finding(), review.seems_mirrored
+        if self.in_doubt or (review.may_be_mirrored and self._count < gyros.LONGEST):
+            self._again = self._count + _WAITING_EPOCHS
         if self.mistake or not review.suspected:
             return False
         self._borne_out = review.shows_trouble

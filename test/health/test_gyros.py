@@ -61,6 +61,11 @@ def test_a_start_in_the_middle_of_a_turn_is_no_mistake(speed, course):
     assert mistake_in(epochs_of(simulated(case)), case.latitude_deg, False) is None
 
 
+def test_left_handed_axes_are_never_aligned_on_a_ship_that_hardly_rocks():
+    """It rolls 0.1 degrees, and no latitude is given that could contradict the gyros."""
+    assert faults.injected(61341) == ("left-handed", "axes", False, 0.0)
+
+
 def test_a_turntable_is_no_mistake_of_unit():
     case = scenario("quay", 42, imu=Imu(turntable_deg_per_s=(6.0,)))
     assert mistake_in(epochs_of(simulated(case), case.settings()), case.latitude_deg, True) is None
