@@ -30,16 +30,16 @@ def motion_at(
     covariance = frames.rpy_covariance(
         attitudes[-1], estimate.covariance + pending.doubt * frames.IDENTITY
     )
-    if not np.isfinite(covariance).all() or not np.isfinite(attitudes).all():
+    if not all(map(math.isfinite, covariance.flat)) or not math.isfinite(attitudes.sum()):
         return None
-    vessel_from_imu = frames.transposed(imu_from_vessel)
-    rates = frames.apply(vessel_from_imu, pending.values[:, :3] - estimate.gyro_bias - table_rates)
-    forces = frames.apply(vessel_from_imu, pending.values[:, 3:] - estimate.accel_bias)
+    sensed = pending.values.reshape(-1, 2, 3) - (estimate.gyro_bias, estimate.accel_bias)
+    sensed[:, 0] -= table_rates
+    rates, forces = (sensed @ imu_from_vessel).swapaxes(0, 1)
     noise = aligner.context.sensor.sample_variances(pending.period)
     place = None
     if reckoner and aligner.filters:
         with np.errstate(all="ignore"):
-            now = rates + frames.apply(vessel_from_imu, pending.catch_up)
+            now = rates + frames.apply(frames.transposed(imu_from_vessel), pending.catch_up)
             place = reckoner.at(aligner.history, pending, attitudes, now, aligner.context)
     return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
 

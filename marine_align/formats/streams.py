@@ -45,12 +45,14 @@ class Pace:
     def due(self, stamps: Array) -> Array:
         if not self._rate or not len(stamps):
             return np.arange(len(stamps))
-        ticks = np.floor(stamps * self._rate + 1e-3)
-        if ticks[0] < self._tick - self._rate - 1.0:  # the clock has gone back
-            self._tick = -math.inf
-        ticks = np.maximum.accumulate(np.concatenate([[self._tick], ticks]))
-        self._tick = ticks[-1]
-        return np.flatnonzero(ticks[1:] > ticks[:-1])
+        rows = []
+        for row, stamp in enumerate(stamps.tolist()):
+            tick = (stamp * self._rate + 1e-3) // 1.0
+            gone_back = row == 0 and tick < self._tick - self._rate - 1.0
+            if tick > self._tick or gone_back:
+                self._tick = tick
+                rows.append(row)
+        return np.array(rows, int)
 
 
 def exact_stamps(block: Block, piece: Piece, rows: Array) -> list[int]:

@@ -75,14 +75,17 @@ def _exp_of_one(x: float, y: float, z: float) -> Array:
     half = 0.5 * math.hypot(x, y, z) + 1e-100
     if not half < math.inf:
         return np.full((3, 3), np.nan)
-    w, scale = math.cos(half), math.sin(half) / half
-    x, y, z = x * scale, y * scale, z * scale
-    xx, yy, zz, xy, xz, yz = x * x / 2, y * y / 2, z * z / 2, x * y / 2, x * z / 2, y * z / 2
+    scale = 0.5 * math.sin(half) / half
+    return _of_one_quaternion(x * scale, y * scale, z * scale, math.cos(half))
+
+
+def _of_one_quaternion(x: float, y: float, z: float, w: float) -> Array:
+    k = 2.0 / (x * x + y * y + z * z + w * w or math.nan)
     return np.array(
         [
-            [1.0 - yy - zz, xy - w * z, xz + w * y],
-            [xy + w * z, 1.0 - xx - zz, yz - w * x],
-            [xz - w * y, yz + w * x, 1.0 - xx - yy],
+            [1.0 - k * (y * y + z * z), k * (x * y - w * z), k * (x * z + w * y)],
+            [k * (x * y + w * z), 1.0 - k * (x * x + z * z), k * (y * z - w * x)],
+            [k * (x * z - w * y), k * (y * z + w * x), 1.0 - k * (x * x + y * y)],
         ]
     )
 
@@ -91,6 +94,8 @@ def turned(rate: Array, times: float | Array) -> Array:
     """The matrices of a steady turn, after each of these times."""
     if isinstance(times, float):
         return exp(rate * times)
+    if times.shape == (1,):
+        return exp(rate * times)[None]
     speed = math.hypot(*rate.tolist()) + 1e-100
     k, angles = skew(rate / speed), (times * speed)[..., None, None]
     return IDENTITY + np.sin(angles) * k + (1.0 - np.cos(angles)) * (k @ k)
@@ -111,12 +116,16 @@ def to_quaternion(matrix: Array) -> Array:
         (c + g, f + h, 1 - a - e + i, d - b),
         (h - f, c - g, d - b, 1 + a + e + i),
     )
-    q = unit(np.array(multiples[max(range(4), key=lambda k: multiples[k][k])]))
-    return -q if q[3] < 0 else q
+    diagonal = [row[k] for k, row in enumerate(multiples)]
+    q = multiples[diagonal.index(max(diagonal))]
+    size = max(math.hypot(*q), 1e-300) * (-1.0 if q[3] < 0 else 1.0)
+    return np.array([part / size for part in q])
 
 
 def from_quaternion(xyzw: Array) -> Array:
     """The matrices of quaternions of any length."""
+    if xyzw.size == 4:
+        return _of_one_quaternion(*xyzw.ravel().tolist()).reshape(*xyzw.shape[:-1], 3, 3)
     rows = xyzw.reshape(-1, 4).T.copy()
     products = _QUADRATIC.T @ (rows[:, None] * rows).reshape(16, -1)
     return (products[:9] / products[9]).T.copy().reshape(*xyzw.shape[:-1], 3, 3)

@@ -129,7 +129,7 @@ def _few_steps(first: Array, angles: Array) -> list[tuple[complex, complex]]:
     """`chain` of `_coned`, where the first two rows only serve the others."""
     (a, b), rows, path = first.tolist(), angles.tolist(), []
     for older, old, (x, y, z) in zip(rows, rows[1:], rows[2:], strict=False):
-        p, q, r = ((7.0 * one - other) / 60.0 for one, other in zip(old, older, strict=True))
+        p, q, r = [(7.0 * old[k] - older[k]) / 60.0 for k in (0, 1, 2)]
         x, y, z = x + q * z - r * y, y + r * x - p * z, z + p * y - q * x
         half = 0.5 * math.sqrt(x * x + y * y + z * z) + 1e-100
         scale = 0.5 * math.sin(half) / half

@@ -170,11 +170,13 @@ class Intake:
 
     def _continuous(self, times: Array) -> int:
         """How many of these samples follow on from the last without a jump."""
-        last = times[0] if self.run is None else self.stamp
-        steps = times - np.concatenate([[last], times[:-1]])
-        steady = (steps > -_LONGEST_STEP_BACK) & (steps < LONGEST_HOLE + 0.02)
-        count = len(times) if steady.all() else int(steady.argmin())
-        return min(count, self.run.room if self.run else 1)
+        stamps = times[: max(self.run.room, 0) if self.run else 1].tolist()
+        last = self.stamp if self.run else times[0]
+        for count, stamp in enumerate(stamps):
+            if not -_LONGEST_STEP_BACK < stamp - last < LONGEST_HOLE + 0.02:
+                return count
+            last = stamp
+        return len(stamps)
 
     def _add(self, times: Array, values: Array, arrivals: Array | None) -> None:
         if arrivals is not None:

@@ -68,10 +68,10 @@ class Run:
             - 0.1
             - 6.0 * self.clock.jitter
         )
-        return bool(
-            excess > 0.0
-            and excess > (count - _first_deliveries(self._raw).sum()) * self.clock.period
-        )
+        if excess <= 0.0:
+            return False
+        first = _first_deliveries(self._raw)
+        return bool(first is None or excess > (count - first.sum()) * self.clock.period)
 
     @property
     def newest(self) -> Array:
@@ -85,7 +85,7 @@ class Run:
     def cut(self) -> list[Samples]:
         """The epochs' worth of samples that are ready. Each waits one more second, which
         tells a lost sample from a late one and lets the fixes of its time arrive."""
-        if not (first := _first_deliveries(self._raw)).all():
+        if (first := _first_deliveries(self._raw)) is not None:
             self._raw = self._raw[first]
         if self.clock is None and self.room <= 0:
             self._lock()
@@ -104,9 +104,9 @@ class Run:
         them; and the angle variance of their bridges."""
         assert self.clock is not None
         first = _first_deliveries(self._raw)
-        raw = self._raw if first.all() else self._raw[first]
+        raw = self._raw if first is None else self._raw[first]
         even, slots, _ = self._repair(self.clock, raw, len(raw))
-        slots = slots if raw is self._raw else slots[first.cumsum() - 1]
+        slots = slots if first is None else slots[first.cumsum() - 1]
         values = self._as_means(even[:, :6])
         if not len(self._even):
             return values, slots, float(even[:, 6].sum())
@@ -212,17 +212,16 @@ class Run:
         return (5.0 * points[2:] + 8.0 * points[1:-1] - points[:-2]) / 12.0
 
 
-def _first_deliveries(raw: Array) -> Array:
-    """A mask that leaves out the messages that were delivered before."""
-    stamps, first = raw[:, 0], np.ones(len(raw), bool)
+def _first_deliveries(raw: Array) -> Array | None:
+    """A mask that leaves out the messages that were delivered before; None if there are none."""
+    stamps = raw[:, 0]
     if (stamps[1:] > stamps[:-1]).all() or stamps[-1] <= stamps[0]:
-        return first
+        return None
     firsts = np.unique(np.ascontiguousarray(raw).view(f"V{raw[0].nbytes}"), return_index=True)[1]
     # In bursts that share a stamp, a coarse sensor repeats itself honestly; there most differ.
-    if len(raw) - len(firsts) > 0.9 * (len(raw) - len(np.unique(stamps))):
-        first[:] = False
-        first[firsts] = True
-    return first
+    if len(raw) - len(firsts) <= 0.9 * (len(raw) - len(np.unique(stamps))):
+        return None
+    return np.isin(np.arange(len(raw)), firsts)
 
 
 def _second_opinion(values: Array, lost: Array, first: int, clock: Clock, bunched: bool) -> Array:

@@ -46,9 +46,9 @@ class Screen:
                 self.learn(values)
             spike = _RANGE if self._spike is None else self._spike
             steps = abs(values[1:] - values[:-1])
-            still = steps == 0.0
-            stuck = self._stuck(still) if still.any() else False
-            if (steps < spike).all() and not np.any(stuck) and (abs(values[0]) < _RANGE).all():
+            stuck = None if steps.all() else self._stuck(steps == 0.0)
+            smooth = (steps < spike).all() and (abs(values[0]) < _RANGE).all()
+            if smooth and (stuck is None or not stuck.any()):
                 return None
             bad = np.asarray(~(abs(values) < _RANGE).all(1))
             good = values[~bad]
@@ -60,7 +60,8 @@ class Screen:
                 # Several outlying samples near each other are a real blow, and are kept.
                 lone = np.convolve(outlying, np.ones(7), "same") <= 2
                 bad[np.flatnonzero(~bad)[outlying & lone]] = True
-        bad[1:] |= stuck
+        if stuck is not None:
+            bad[1:] |= stuck
         return bad if bad.any() else None
 
     def _stuck(self, still: Array) -> Array:
