@@ -28,6 +28,13 @@ def test_it_finds_the_logs_arm_mount_scale_and_lag():
     assert compass.result().aids == ("fixes", "velocity")
 
 
+def test_a_reversed_first_heading_discredits_neither_of_two_good_aids():
+    case = scenario("northbound_water_log", 90, imu=IMU, gnss=Gnss())
+    compass = compass_after(simulated(case), case.settings())
+    assert (compass.attempt, compass.findings) == (0, ())
+    assert compass.result().aids == ("fixes", "velocity")
+
+
 @pytest.mark.long
 def test_it_finds_the_current_beside_fixes():
     case = scenario("northbound_water_log", 750, imu=IMU, gnss=Gnss())

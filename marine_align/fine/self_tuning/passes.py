@@ -15,6 +15,7 @@ from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.hindsight import Hindsight
+from marine_align.fine.self_tuning.probe import IMU
 from marine_align.fine.self_tuning.schedule import (
     HURRIED_WORK,
     LAST_REPLAY,
@@ -141,12 +142,7 @@ class SelfTuning:
             tracker = sweeps[-1].tracker
             if tracker.is_settled and tracker.is_near_reference and tracker.belief.surprise < _FITS:
                 return (yield from self._catch_up(sweeps[-1], len(epochs)))
-        sweep = max(
-            sweeps,
-            key=lambda one: (
-                one.tracker.belief.log_evidence + _CONVERGED * one.tracker.is_near_reference
-            ),
-        )
+        sweep = max(sweeps, key=_merit)
         return (yield from self._catch_up(sweep, len(epochs)))
 
     def _catch_up(self, sweep: Sweep, given: int) -> _Work:
@@ -184,3 +180,11 @@ class SelfTuning:
         return seeds + [
             replace(seeds[-1], nav_from_start=turn @ seeds[-1].nav_from_start) for turn in turns
         ]
+
+
+def _merit(sweep: Sweep) -> tuple[bool, float]:
+    """A reversed heading makes two good instruments disagree. The pass that then drops one from
+    the start has less to explain, so its evidence cannot be held against that of the others."""
+    uses_all = not any(one.untried and one.culprit != IMU for one in sweep.evidence.suspicions)
+    tracker = sweep.tracker
+    return uses_all, tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference
