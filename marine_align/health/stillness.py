@@ -77,7 +77,7 @@ class Fitter:
         increments[:, :3] = increments[:, :3] @ gyro_map.T
         if bias is not None:
             increments[:, :3] -= bias * self._spans.mean()
-        _, start_from_imu, dv = strapdown.integrate(increments)
+        _, (start_from_imu,), (dv,) = strapdown.integrate(increments[None])
         rates = (increments[1:-1, :3] + increments[2:, :3]) / (2.0 * self._spans)
         velocities = dv.cumsum(0)[:-1]
         level = frames.triad(velocities[-1], frames.UP)[:, 1:].T

@@ -1,7 +1,7 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -59,18 +59,26 @@ def _unpacked(
     samples: int,
     knots: int,
 ) -> Epoch:
-    flat, small = np.frombuffer(data), 16 * knots + 10 * samples + 4
-    dv, dp, vessel_rate = flat[small : small + 9].reshape(3, 3)
-    from_imu, from_vessel, *effects = flat[small + 9 : small + 54].reshape(5, 3, 3)
+    flat, path_at = np.frombuffer(data), 6 * samples
+    knots_at = path_at + 4 * (samples + 1)
+    small = flat[knots_at + 16 * knots :]
+    triples, squares = small[:9].reshape(3, 3), small[9:54].reshape(5, 3, 3)
     return Epoch(
         *head,
-        *(dv, dp, from_imu, from_vessel, vessel_rate, effects[0], effects[1], effects[2]),
-        flat[: 6 * samples].reshape(-1, 6),
-        flat[small + 54 : -2].reshape(-1, 6),
-        flat[6 * samples : 10 * samples + 4].view(complex).reshape(-1, 2),
-        flat[-2:],
-        flat[10 * samples + 4 : small].reshape(-1, 16),
-        readings,
+        values=flat[:path_at].reshape(-1, 6),
+        path=flat[path_at:knots_at].view(complex).reshape(-1, 2),
+        knots=flat[knots_at : -len(small)].reshape(-1, 16),
+        dv=triples[0],
+        dp=triples[1],
+        vessel_rate=triples[2],
+        start_from_imu=squares[0],
+        start_from_vessel=squares[1],
+        first_arm_rate=squares[2],
+        bias_effect=squares[3],
+        scale_effect=squares[4],
+        parts=small[54:-2].reshape(-1, 6),
+        doubt=small[-2:],
+        readings=readings,
     )
 
 
@@ -87,29 +95,42 @@ class Samples(NamedTuple):
 Mount = Callable[[Array], tuple[Array, Array]]
 
 
+class Window(NamedTuple):
+    """All that an epoch is made of, so that it can be integrated later, along with others."""
+
+    samples: Samples
+    readings: Mapping[str, Array]
+    mounts: tuple[Array, Array]  # at its knots
+
+
 def chain(rotation_vectors: Array, first: Array = _ONE) -> Array:
     """The running product of rotations, from the quaternion `first` on.
 
-    The vectors are columns. A quaternion is held as the complex pair (w + xi, y + zi), which makes the product four
-    complex multiplications; doubling the stride finishes the run in log2(n) passes.
+    The vectors are by axis, window and sample, and the result by window and boundary. A quaternion
+    is held as the complex pair (w + xi, y + zi), which makes the product four complex
+    multiplications; doubling the stride finishes every window in log2(n) passes.
     """
     half = 0.5 * np.sqrt((rotation_vectors * rotation_vectors).sum(0)) + 1e-100
-    wxyz = np.empty((len(half) + 1, 4))
-    wxyz[1:, 0] = np.cos(half)
-    wxyz.T[1:, 1:] = rotation_vectors * (0.5 * np.sin(half) / half)
-    pairs = wxyz.view(complex)
-    pairs[0] = first
-    a, b = pairs.T.copy()
+    x, y, z = (rotation_vectors * (0.5 * np.sin(half) / half)).swapaxes(1, 2)
+    a, b = np.zeros((2, len(x) + 1, len(half)), complex)
+    a[0], a.real[1:], a.imag[1:], b.real[1:], b.imag[1:] = 1.0, np.cos(half).T, x, y, z
     stride = 1
     while stride < len(a):
-        left_a, left_b, right_a, right_b = a[:-stride], b[:-stride], a[stride:], b[stride:]
-        a[stride:], b[stride:] = (
-            left_a * right_a - left_b * right_b.conj(),
-            left_a * right_b + left_b * right_a.conj(),
-        )
+        a[stride:], b[stride:] = _product(a[:-stride], b[:-stride], a[stride:], b[stride:])
         stride *= 2
-    pairs[:, 0], pairs[:, 1] = a, b
+    pairs = np.empty((len(half), len(a), 2), complex)
+    for path, own in zip(pairs, zip(a.T, b.T, strict=True), strict=True):
+        path[:, 0], path[:, 1] = _product(first[0], first[1], *own)
+        first = _unit(path[-1])
     return pairs
+
+
+def _product(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    return a * c - b * d.conj(), a * d + b * c.conj()
+
+
+def _unit(pair: Array) -> Array:
+    return pair / math.hypot(*map(abs, pair.tolist()))
 
 
 def matrices(pairs: Array) -> Array:
@@ -118,11 +139,12 @@ def matrices(pairs: Array) -> Array:
 
 
 def _coned(angles: Array) -> Array:
-    """Rotation vectors from angle increments, as columns; the first only serves the second."""
-    earlier = angles[:, :-1] / 12.0
-    # With two earlier samples, 7/60 and -1/60 of them cancel the next order of coning drift too.
-    earlier[:, 1:] += 0.4 * earlier[:, 1:] - 0.2 * earlier[:, :-1]
-    return angles[:, 1:] + cross(earlier, angles[:, 1:], 0)
+    """Rotation vectors from angle increments, laid out as for `chain`; each window's first only
+    serves its second."""
+    earlier = angles[..., :-1] / 12.0
+    # Two earlier samples cancel the next order of coning drift too.
+    earlier[..., 1:] = 7.0 / 60.0 * angles[..., 1:-1] - 1.0 / 60.0 * angles[..., :-2]
+    return angles[..., 1:] + cross(earlier, angles[..., 1:], 0)
 
 
 def _few_steps(first: Array, angles: Array) -> list[tuple[complex, complex]]:
@@ -142,17 +164,25 @@ def _few_steps(first: Array, angles: Array) -> list[tuple[complex, complex]]:
 def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Array]:
     """Attitude at each boundary, as quaternions and matrices, and velocity increments in start.
 
-    The first row of `increments` is the sample before the run, for coning and sculling.
+    All are by window, each of which follows the last. A window's first row of `increments` is the
+    sample before it, for coning and sculling.
     """
     # numpy is several times as quick along three long rows as along many short ones.
-    angles, velocities = increments.T.copy().reshape(2, 3, -1)
+    columns = increments.transpose(2, 0, 1).copy()
+    angles, velocities = columns[:3], columns[3:]
     path = chain(_coned(angles), first)
     start_from_imu = matrices(path)
-    angle, velocity = angles[:, 1:], velocities[:, 1:]
+    angle, velocity = angles[..., 1:], velocities[..., 1:]
     # The turn within the sample to second order, and sculling from the sample before.
-    dv = velocity + cross(angle / 2.0 + angles[:, :-1] / 12.0, velocity, 0)
-    dv += cross(angle, cross(angle, velocity, 0) / 6.0 - velocities[:, :-1] / 12.0, 0)
-    return path, start_from_imu, np.einsum("kij,jk->ki", start_from_imu[:-1], dv)
+    dv = velocity + cross(angle / 2.0 + angles[..., :-1] / 12.0, velocity, 0)
+    dv += cross(angle, cross(angle, velocity, 0) / 6.0 - velocities[..., :-1] / 12.0, 0)
+    return path, start_from_imu, np.einsum("wkij,jwk->wki", start_from_imu[:, :-1], dv)
+
+
+def _knots(count: int) -> Array:
+    """Which boundaries between so many samples are knots."""
+    spans = min(KNOTS, count)
+    return np.arange(spans + 1) * count // spans
 
 
 class Strapdown:
@@ -173,64 +203,84 @@ class Strapdown:
             more = _few_steps(path[-1], angles[count - 2 :])
             path = np.concatenate([path, more]) if more else path
         else:
-            path = chain(_coned(angles.T), self._attitude)[1:]
+            path = chain(_coned(angles.T[:, None]), self._attitude)[0, 1:]
         self._peeked = angles, path
         return path
 
     def look_ahead(self, values: Array, period: float) -> tuple[Array, Array, Array]:
         """The same as matrices, and the two integrals of specific force up to each."""
-        _, start_from_imu, dv = integrate(self._with_previous(values) * period, self._attitude)
-        gained = dv.cumsum(0)
-        return start_from_imu[1:], gained, (gained.cumsum(0) - 0.5 * gained) * period
+        increments = self._with_previous(values)[None] * period
+        _, start_from_imu, dv = integrate(increments, self._attitude)
+        gained = dv[0].cumsum(0)
+        return start_from_imu[0, 1:], gained, (gained.cumsum(0) - 0.5 * gained) * period
 
-    def advance(self, samples: Samples, readings: Mapping[str, Array]) -> Epoch:
-        values, period, count = samples.values, samples.period, len(samples.values)
-        extended = self._with_previous(values)
-        increments = extended * period
-        path, start_from_imu, dv = integrate(increments, self._attitude)
-        duration = count * period
+    def window(self, samples: Samples, readings: Mapping[str, Array]) -> Window:
+        count = len(samples.values)
+        stamps = samples.stamp - (count - _knots(count)) * samples.period
+        return Window(samples, readings, self._mount(stamps))
 
-        spans = min(KNOTS, count)
-        at = np.arange(spans + 1) * count // spans
-        imu_from_vessel, table_rates = self._mount(samples.stamp - (count - at) * period)
-        start_from_vessel = start_from_imu[at] @ imu_from_vessel
-        gained = np.concatenate([np.zeros((1, 3)), dv]).cumsum(0)
-        gained, summed = gained[at], gained.cumsum(0)[at]
-        travelled = (summed - 0.5 * gained) * period
-        if self._arm_rate is None:
-            rate = start_from_imu[0] @ (0.5 * (extended[0, :3] + extended[1, :3]) - table_rates[0])
-            self._arm_rate = frames.skew(rate) @ start_from_vessel[0]
-        rate = 1.5 * extended[-1, :3] - 0.5 * extended[-2, :3]
-        vessel_rate = start_from_imu[-1] @ (rate - table_rates[-1])
-        # Over each sample: its time and its three angles, times the attitude at either end.
-        weights = np.concatenate([np.full((1, count), period), increments[1:, :3].T])
-        effects = 0.5 * (weights @ (start_from_imu[:-1] + start_from_imu[1:]).reshape(-1, 9))
-        self.time += duration
-        epoch = Epoch(
-            stamp=samples.stamp,
-            time=self.time,
-            duration=duration,
-            dv=gained[-1].copy(),
-            dp=travelled[-1],
-            start_from_imu=start_from_imu[-1].copy(),
-            start_from_vessel=start_from_vessel[-1],
-            vessel_rate=vessel_rate,
-            first_arm_rate=self._arm_rate,
-            bias_effect=effects[0].reshape(3, 3),
-            scale_effect=effects[1:].reshape(3, 3, 3).diagonal(0, 0, 2),
-            values=values,
-            parts=np.add.reduceat(increments[1:], np.arange(PARTS) * count // PARTS),
-            path=path,
-            doubt=samples.doubt.sum(0),
-            knots=np.concatenate(
-                [at[:, None] * period, gained, travelled, start_from_vessel.reshape(-1, 9)], 1
-            ),
-            readings=readings,
+    def advance(self, windows: Sequence[Window]) -> list[Epoch]:
+        """An epoch for each of these windows of equal length. Many at once give the same epochs as
+        one at a time, at a third of the cost."""
+        if not windows:
+            return []
+        count = len(windows[0].samples.values)
+        periods = np.array([window.samples.period for window in windows])[:, None, None]
+        rows = self._with_previous(np.concatenate([window.samples.values for window in windows]))
+        extended = np.concatenate([rows[:-1:count, None], rows[1:].reshape(-1, count, 6)], 1)
+        increments = extended * periods
+        paths, start_from_imu, dv = integrate(increments, self._attitude)
+
+        at = _knots(count)
+        imu_from_vessel, table_rates = map(np.array, zip(*(w.mounts for w in windows), strict=True))
+        start_from_vessel = start_from_imu[:, at] @ imu_from_vessel
+        gained = np.concatenate([np.zeros((len(dv), 1, 3)), dv], 1).cumsum(1)
+        gained, summed = gained[:, at], gained.cumsum(1)[:, at]
+        travelled = (summed - 0.5 * gained) * periods
+        knots = np.concatenate(
+            [at[:, None] * periods, gained, travelled, start_from_vessel.reshape(len(dv), -1, 9)], 2
         )
-        self._attitude = path[-1] / math.hypot(*map(abs, path[-1].tolist()))
-        self._previous, self._peeked = values[-1:], _NOTHING
-        self._arm_rate = frames.skew(vessel_rate) @ epoch.start_from_vessel
-        return epoch
+        if self._arm_rate is None:
+            rate = 0.5 * (rows[0, :3] + rows[1, :3]) - table_rates[0, 0]
+            self._arm_rate = frames.skew(start_from_imu[0, 0] @ rate) @ start_from_vessel[0, 0]
+        last = start_from_imu[:, -1].copy()
+        rates = 1.5 * extended[:, -1, :3] - 0.5 * extended[:, -2, :3] - table_rates[:, -1]
+        vessel_rates = frames.apply(last, rates)
+        arm_rates = [self._arm_rate, *frames.skew(vessel_rates) @ start_from_vessel[:, -1]]
+        # Over each sample: its time and its three angles, times the attitude at either end.
+        weights = np.concatenate([periods.repeat(count, 1), increments[:, 1:, :3]], 2)
+        ends = (start_from_imu[:, :-1] + start_from_imu[:, 1:]).reshape(-1, count, 9)
+        effects = 0.5 * (frames.transposed(weights) @ ends).reshape(-1, 4, 3, 3)
+        scale_effects = effects[:, 1:].diagonal(0, 1, 3)
+        parts = np.add.reduceat(increments[:, 1:], np.arange(PARTS) * count // PARTS, 1)
+
+        epochs = []
+        for k, (samples, readings, _) in enumerate(windows):
+            self.time += count * samples.period
+            epochs.append(
+                Epoch(
+                    stamp=samples.stamp,
+                    time=self.time,
+                    duration=count * samples.period,
+                    dv=gained[k, -1],
+                    dp=travelled[k, -1],
+                    start_from_imu=last[k],
+                    start_from_vessel=start_from_vessel[k, -1],
+                    vessel_rate=vessel_rates[k],
+                    first_arm_rate=arm_rates[k],
+                    bias_effect=effects[k, 0],
+                    scale_effect=scale_effects[k],
+                    values=samples.values,
+                    parts=parts[k],
+                    path=paths[k],
+                    doubt=samples.doubt.sum(0),
+                    knots=knots[k],
+                    readings=readings,
+                )
+            )
+        self._attitude, self._arm_rate = _unit(paths[-1, -1]), arm_rates[-1]
+        self._previous, self._peeked = rows[-1:].copy(), _NOTHING
+        return epochs
 
     def _with_previous(self, values: Array) -> Array:
         return np.concatenate([values[:1] if self._previous is None else self._previous, values])

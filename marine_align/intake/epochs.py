@@ -1,13 +1,14 @@
 """The one way in for the nodes and the command line: raw samples to epochs."""
 
 import copy
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.inertial import Array, strapdown
-from marine_align.inertial.strapdown import Epoch, Strapdown
+from marine_align.inertial.strapdown import Epoch, Strapdown, Window
 from marine_align.intake import jumps
 from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
@@ -81,6 +82,22 @@ class Intake:
 
     def feed(self, block: Block) -> Iterator[Piece]:
         """Take in a block, stopping wherever an epoch completes or the run breaks."""
+        for piece, windows, integrator in self._pieces(block):
+            piece.epochs.extend(integrator.advance(windows))
+            yield piece
+
+    def feed_at_once(self, block: Block) -> list[Piece]:
+        """The same pieces sooner, for a caller that does nothing in between."""
+        made = list(self._pieces(block))
+        for integrator, group in itertools.groupby(made, key=lambda item: item[2]):
+            run = list(group)
+            epochs = iter(integrator.advance([one for _, windows, _ in run for one in windows]))
+            for piece, windows, _ in run:
+                piece.epochs.extend(itertools.islice(epochs, len(windows)))
+        return [piece for piece, _, _ in made]
+
+    def _pieces(self, block: Block) -> Iterator[tuple[Piece, list[Window], Strapdown]]:
+        """Each still without its epochs, but with what they are made of and by."""
         for name, readings in self.readings.items():
             readings.add(getattr(block, name), block.heard.get(name))
         for name, rows in block.joints.items():
@@ -88,10 +105,10 @@ class Intake:
         stamps, arrivals, row = block.stamps, block.arrivals, 0
         values = np.concatenate([block.gyro, block.accel], 1)
         while row < len(stamps):
-            restarted, epochs = False, []
+            restarted, windows = False, []
             if self.run is not None and self.run.room <= 0:
                 try:
-                    epochs = self._cut(self.run)
+                    windows = self._cut(self.run)
                 except BrokenRunError as broken:
                     self._break(*broken.args)
                     restarted = True
@@ -107,11 +124,11 @@ class Intake:
             elif np.isfinite(times[0]):
                 self._suspect = (float(times[0]) + self.shift, values[row : row + 1], arrived)
             rates = self.run.latest[:, :3] if self.run else values[:0, :3]
-            epochs = [] if restarted else epochs
+            windows = [] if restarted else windows
             reports, self._reports = self._reports, []
-            yield Piece(
+            piece = Piece(
                 restarted,
-                epochs,
+                [],
                 slice(row, row + count),
                 times[:count],
                 rates,
@@ -119,10 +136,11 @@ class Intake:
                 self._suspect is not None or (self.run is not None and self.run.ahead_of_clock),
                 self.first_stamp,
                 {name: readings.timing for name, readings in self.readings.items()}
-                if epochs
+                if windows
                 else {},
                 self.shift,
             )
+            yield piece, windows, self._strapdown
             row += count or 1
 
     def pending(self, back: Array, integrals: bool) -> Pending | None:
@@ -157,7 +175,7 @@ class Intake:
         samples = strapdown.Samples(
             values, np.zeros((1, 2)), period, self.run.last_cut + len(values) * period
         )
-        return copy.copy(self._strapdown).advance(samples, {})
+        return copy.copy(self._strapdown).advance([self._strapdown.window(samples, {})])[0]
 
     def _report(self, code: str, message: str | None, stamp: float | None) -> None:
         self._reports.append((code, message, stamp))
@@ -170,6 +188,7 @@ class Intake:
 
     def _continuous(self, times: Array) -> int:
         """How many of these samples follow on from the last without a jump."""
+        # A loop, as a node brings a few samples at a time.
         stamps = times[: max(self.run.room, 0) if self.run else 1].tolist()
         last = self.stamp if self.run else times[0]
         for count, stamp in enumerate(stamps):
@@ -257,8 +276,8 @@ class Intake:
         self._report(code, message, self.stamp)
         self.restart()
 
-    def _cut(self, run: Run) -> list[Epoch]:
-        epochs = []
+    def _cut(self, run: Run) -> list[Window]:
+        windows = []
         if (lead := self._lead()) is not None and not self._on_arrival:
             for readings in self.readings.values():
                 readings.compare(self._leads[-1, 0] - 0.5, lead)
@@ -267,10 +286,10 @@ class Intake:
             span = samples.stamp - len(samples.values) * samples.period, samples.stamp
             taken = {name: readings.take(*span) for name, readings in self.readings.items()}
             found = {name: rows for name, rows in taken.items() if rows is not None}
-            epochs.append(self._strapdown.advance(samples, found))
-        if epochs:
-            self._review(run, epochs[-1].stamp)
-        return epochs
+            windows.append(self._strapdown.window(samples, found))
+        if windows:
+            self._review(run, windows[-1].samples.stamp)
+        return windows
 
     def _review(self, run: Run, stamp: float) -> None:
         """Raise or withdraw the findings that describe the stream as it is now."""

@@ -21,7 +21,7 @@ class Foresight(NamedTuple):
 
 
 def foresee(intake: Intake, block: Block) -> Foresight:
-    return Foresight(pickle.dumps(intake, pickle.HIGHEST_PROTOCOL), list(intake.feed(block)))
+    return Foresight(pickle.dumps(intake, pickle.HIGHEST_PROTOCOL), intake.feed_at_once(block))
 
 
 class Supply:

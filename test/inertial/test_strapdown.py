@@ -1,5 +1,8 @@
 """Against closed-form motion: the error must be under a tenth of what navigation-grade biases cause."""
 
+import pickle
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -55,16 +58,24 @@ def position(t):
     return np.array([0, 2 * (t - np.sin(W * t) / W) / W, 4.9 * t * t])
 
 
-def epochs_of(motion):
+def epochs_of(motion, at_once=1):
     nodes, weights = np.polynomial.legendre.leggauss(4)
     times = ((np.arange(RATE * SECONDS)[:, None] + (nodes + 1) / 2) / RATE).ravel()
     attitude, rates = motion(times)
     means = weights / 2 @ np.hstack([rates, attitude.inv().apply(force(times))]).reshape(-1, 4, 6)
     strapdown = Strapdown(Mounting((0.0, 0.0, 0.0), (), ()))
-    return [
-        strapdown.advance(Samples(second, np.zeros((RATE, 2)), 1 / RATE, k + 1.0), {})
+    windows = [
+        strapdown.window(Samples(second, np.zeros((RATE, 2)), 1 / RATE, k + 1.0), {})
         for k, second in enumerate(means.reshape(SECONDS, RATE, 6))
     ]
+    batches = (windows[first : first + at_once] for first in range(0, SECONDS, at_once))
+    return [epoch for batch in batches for epoch in strapdown.advance(batch)]
+
+
+def test_epochs_are_the_same_made_at_once_and_after_pickling():
+    copies = pickle.loads(pickle.dumps(epochs_of(sway, at_once=7)))
+    for one, other in zip(epochs_of(sway), copies, strict=True):
+        np.testing.assert_equal(asdict(one), asdict(other))
 
 
 @pytest.mark.parametrize("motion", [coning, sway])
