@@ -91,6 +91,11 @@ def _replayed(*arguments: object) -> tuple[float, float]:
     return seconds, int(peak) / 1024.0
 
 
+def _pairs(bag: Path) -> list[tuple[float, float]]:
+    """Seconds of a replay and of a raw read, twice."""
+    return [(_replayed(bag)[0], _python(_READ_RAW, bag)[0]) for _ in range(2)]
+
+
 def offline() -> None:
     with tempfile.TemporaryDirectory() as folder:
         hour, short, table = (Path(folder, name) for name in ("hour", "short", "out.csv"))
@@ -98,9 +103,14 @@ def offline() -> None:
         _bag(short, 0.25)
         os.sync()
         # A shared computer's speed wanders, so what is compared takes turns.
-        hours, raws = np.array(
-            [(_replayed(hour)[0], _python(_READ_RAW, hour)[0]) for _ in range(count(12))]
-        ).T
+        data, turns = whole(trial), []
+        for _ in range(count(3)):
+            before = _pairs(hour)
+            began = time.perf_counter()
+            peer.heading_error(trial, data, on_fixes=True)
+            seconds = time.perf_counter() - began
+            turns += [(*pair, seconds) for pair in before + _pairs(hour)]
+        hours, raws, theirs = np.array(turns).T
         rounds = [
             [
                 _replayed(*arguments)[0]
@@ -113,9 +123,6 @@ def offline() -> None:
             ]
             for _ in range(count(4))
         ]
-        data, began = whole(trial), time.perf_counter()
-        peer.heading_error(trial, data, on_fixes=True)
-        theirs = np.array([time.perf_counter() - began])
     smooth, plain, two, one = np.array(rounds).T
     rows = [
         _timed(f"replay of 1 h, {len(hours)} runs", hours, "raw read by `rosbags`", raws, 2.0),
