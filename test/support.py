@@ -10,7 +10,7 @@ import pytest
 from benchmarks import runs
 from benchmarks.methods import whole
 from marine_align import Settings
-from marine_align.engine import Engine
+from marine_align.engine import Engine, new_intake
 from marine_align.intake.samples import Block
 from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import Trial
@@ -24,6 +24,11 @@ def recording_path(name):
     if not path.exists():
         pytest.skip(f"the real recordings are other people's data, and {path} is absent")
     return path
+
+
+def epochs_of(block, settings=None):
+    pieces = new_intake(Settings.of(settings or {})).feed_at_once(block)
+    return [epoch for piece in pieces for epoch in piece.epochs]
 
 
 def needs_recordings():

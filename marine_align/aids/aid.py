@@ -1,9 +1,9 @@
 """What every aid provides, and the step of the filter that it writes its rows into."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from marine_align.inertial.navigator import Points
 
 STEP = 5  # epochs in one step of the filter
 UNKNOWN = 1e6  # the variance of a row that says nothing
-_identity = cache(np.eye)
 
 
 @dataclass
@@ -31,18 +30,26 @@ class Step:
     noise: Array
     measured: Array
 
+    def fade(self, states: Array, growth: Array, memory: float) -> None:
+        """An error that fades over `memory` seconds while its variance has this `growth`."""
+        age = float(self.leg.times[-1])
+        # Every member's own model already carries it forward.
+        self.rows[states, states] += math.expm1(-age / memory)
+        self.noise[states, states] += growth * age
+
     def wander(
         self, states: Array, growth: Array, memory: float, index: Array, effect: Array, times: Array
     ) -> None:
-        """An error that fades over `memory` seconds while its variance has this `growth`.
-        The rows `index`, three for each of the `times`, see it through the matrices `effect`."""
-        rows, size = np.concatenate([states, index.ravel()]), len(states)
-        ages = np.concatenate([self.leg.times[-1:].repeat(size), times.repeat(3)])[:, None]
-        seen = np.concatenate([_identity(size), effect.reshape(-1, size)])
-        faded = seen * np.exp(ages * (-1.0 / memory))
-        faded[:size] -= seen[:size]  # every member's own model already carries it forward
-        self.rows[rows[:, None], states] += faded
-        self.noise[rows[:, None], rows] += (seen * growth) @ seen.T * np.minimum(ages, ages.T)
+        """The same, where the rows `index`, three for each of the `times`, see it through the
+        matrices `effect`. The `states` follow each other."""
+        self.fade(states, growth, memory)
+        rows, own = index.ravel(), slice(states[0], states[-1] + 1)
+        ages, seen = times.repeat(3)[:, None], effect.reshape(-1, len(states))
+        self.rows[rows, own] += seen * np.exp(ages * (-1.0 / memory))
+        grown = seen * growth
+        shared = self.noise[rows, own] + grown * np.minimum(ages, self.leg.times[-1])
+        self.noise[rows, own], self.noise[own, rows] = shared, shared.T
+        self.noise[rows[:, None], rows] += grown.dot(seen.T) * np.minimum(ages, ages.T)
 
 
 class Aid(ABC):

@@ -24,7 +24,7 @@ SURGE, SURGE_RATE = slice(24, 26), slice(26, 28)  # the part of CENTRE that the 
 PUSH = slice(28, 30)  # the acceleration from wind, current or the engine
 IMU_ARM = slice(30, 33)
 WAY = slice(33, 35)  # a steady velocity beside all that; only where the start may be under way
-MOTION = np.arange(SURGE.start, PUSH.stop)
+MOTION = slice(SURGE.start, PUSH.stop)
 PLACES = (POSITION, CENTRE)
 
 FASTEST = 10.0  # m/s: the sigma of a velocity that an instrument will tell
@@ -113,15 +113,15 @@ class Berth(Aid):
 
     def measure(self, step: Step, bank: Bank) -> Array:
         leg, (index,) = step.leg, self.rows
-        step.rows[index, : error_model.SIZE] = step.grown[:, POSITION].sum(0) / STEP
-        step.rows[index, IMU_ARM] = -leg.nav_from_vessel.sum(0) / STEP
-        step.measured[index] = -leg.displacements.sum(0) / STEP
+        rows, mean = step.rows[index[0] : index[-1] + 1], leg.displacements.sum(0) / STEP
+        rows[:, : error_model.SIZE] = step.grown[:, POSITION].sum(0) / STEP
+        rows[:, IMU_ARM] = leg.nav_from_vessel.sum(0) / -STEP
+        step.measured[index] = -mean
         step.noise[index, index] = self._waves + _LEAST_MOTION
         # A heading error turns the ship's own motion, and a turned motion is just as likely.
         # So the centre turns with it; else the linear model would feign a hold on heading.
-        turned = frames.cross(frames.UP, leg.displacements)
-        step.rows[index, HEADING] -= turned.sum(0) / STEP
-        step.rows[CENTRE, HEADING] = turned[-1]
+        rows[:, HEADING] -= frames.ABOUT_UP.dot(mean)
+        step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(leg.displacements[-1])
         self._allow_for_climb(step, bank)
         return self.rows
 
@@ -131,16 +131,16 @@ class Berth(Aid):
         row, height = self.rows[0, 2], CENTRE.stop - 1
         seen = step.rows[row].copy()
         seen[height] -= 1.0
-        square = (step.measured[row] - seen @ step.state) ** 2
+        square = (step.measured[row] - seen.dot(step.state)) ** 2
         self._climb *= _CLIMB_FADING
-        if square > 9.0 * (seen @ step.covariance @ seen + step.noise[row, row]):
+        if square > 9.0 * (seen.dot(step.covariance).dot(seen) + step.noise[row, row]):
             self._climb = max(self._climb, square)
         bank.covariances[:, height, height] += self._climb
 
     def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
         bank.shear(CENTRE, IMU_ARM, -frames.skew(turn) @ nav_from_vessel)
-        level = np.r_[MOTION, WAY] if self.way else MOTION
+        level = np.r_[MOTION, WAY] if self.way else np.r_[MOTION]
         pairs = bank.states[:, level].reshape(len(bank.states), -1, 2)
         turned = pairs @ frames.exp(turn[HEADING] * frames.UP)[:2, :2].T
         bank.states[:, level] = turned.reshape(len(pairs), -1)

@@ -20,7 +20,9 @@ _UNSTATED_SIGMAS = np.array([3.0, 6.0])  # level and vertical, for a receiver th
 _SIGMA_RANGE = (0.003, 200.0)
 _CORRELATION_S = 100.0
 _DISCREDITED, _USUAL_WHITE = 2.0, 0.1  # white variance, as a share of the stated one
+_UNSTUDIED = disturbance.Noise(np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0)
 _COARSEST_M = 25.0
+_SIGMAS = np.array([3, 3, 4])  # the columns of a fix that hold them, east, north and up
 
 
 class Sighted:
@@ -31,9 +33,9 @@ class Sighted:
         self.values, self.points = values, leg.at(times)
         points = self.points
         self.has_height = ~np.isnan(values[:, 2])
-        self.sigmas = values[:, [3, 3, 4]]
-        self.levers = points.nav_from_vessel @ arm
-        self.velocities = points.velocities + points.turning @ arm  # of the antenna
+        self.sigmas = values.take(_SIGMAS, 1)
+        self.levers = points.nav_from_vessel.dot(arm)
+        self.velocities = points.velocities + points.turning.dot(arm)  # of the antenna
         self.misses = _offsets(leg.origin, values) - points.displacements - self.levers
 
 
@@ -55,6 +57,8 @@ class Fixes(Instrument):
         self.reach = np.array([0.0] * 3 + [0.3] * 3 + [0.1] + [0.0] * 3)
         self._rough, self._smooth = np.zeros((2, 3))  # growth of ERROR's variance, and of DRIFT's
         self._stated: float | None = None
+        self._judged: disturbance.Noise | None = None  # of which these are the shares
+        self._shares = _shares(_UNSTUDIED)
 
     @staticmethod
     def usable(rows: Array) -> Array:
@@ -153,16 +157,18 @@ class Fixes(Instrument):
         if fixes is not None:
             index, times = self.rows[fixes.epochs], fixes.points.times
             step.measured[index] = fixes.misses
-            step.rows[index, : error_model.SIZE] = error_model.between(
+            rows = np.zeros((len(index), 3, step.rows.shape[1]))
+            rows[:, :, : error_model.SIZE] = error_model.between(
                 step.leg, step.grown, fixes.points, POSITION
             )
-            step.rows[index, ATTITUDE] -= frames.skew(fixes.levers)
-            step.rows[index[:, :, None], own[ARM]] = fixes.points.nav_from_vessel
-            step.rows[index, own[LAG]] = -fixes.velocities
+            rows[:, :, ATTITUDE] -= frames.skew(fixes.levers)
+            ours = rows[:, :, self.states]
+            ours[:, :, ARM], ours[:, :, LAG] = fixes.points.nav_from_vessel, -fixes.velocities
+            step.rows[index] = rows
             white = self._trust(fixes.sigmas, bank)
             # The lag multiplies the velocity's error too, which a linear model has to take as noise.
-            variances = step.covariance.diagonal()
-            white += (variances + step.state**2)[own[LAG]] * variances[VELOCITY]
+            variances, lag = step.covariance.diagonal(), own[LAG]
+            white += (variances[lag] + step.state[lag] ** 2) * variances[VELOCITY]
             white[~fixes.has_height, 2] = UNKNOWN
             step.noise[index, index] += white
         effect = IDENTITY[None].repeat(len(times), 0)
@@ -171,7 +177,7 @@ class Fixes(Instrument):
         seeing = np.concatenate([own[None, ERROR], index])
         ages = np.concatenate([step.leg.times[-1:], times])
         step.rows[seeing, own[DRIFT]] += (ages * np.exp(-ages / _CORRELATION_S))[:, None]
-        step.wander(own[DRIFT], self._smooth, _CORRELATION_S, index[:0], effect[:0], times[:0])
+        step.fade(own[DRIFT], self._smooth, _CORRELATION_S)
         return index
 
     def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
@@ -183,42 +189,43 @@ class Fixes(Instrument):
             bank.shear(place, ATTITUDE, frames.skew(nav_from_vessel @ moved[ARM]))
 
     def _trust(self, sigmas: Array, bank: Bank) -> Array:
-        """Each fix's white variance; it also sets how fast the correlated error grows.
-
-        What the receiver states is taken as correlated error unless it is seen to be white,
-        and what is seen counts when it is worse than stated. Of the correlated error, what is
-        not seen to be rough must be smooth, as from a receiver that filters its own output.
-        """
-        variances, (white, least, most, span) = self._borne_out(sigmas)
-        white, stated = np.maximum(white, 0.005), variances.sum(0) / len(variances)
-        # A short span cannot show that the error changes slowly.
-        correlation = min(max(0.45 * span, 30.0), _CORRELATION_S)
-        walk = 2.0 * np.maximum(1.0 - white, 0.5) / correlation
-        rough = np.where(least > walk, most, np.minimum(walk, np.maximum(most, 0.01 * walk)))
-        self._rough = rough * stated
-        self._smooth = np.maximum(walk - rough, 0.0) * stated * 2.0 / _CORRELATION_S**2
+        """Each fix's white variance; it also sets how fast the correlated error grows."""
+        if self.noise is not self._judged:
+            self._judged, self._shares = self.noise, _shares(self.noise or _UNSTUDIED)
+        white, rough, smooth = self._shares
+        variances = sigmas * sigmas
+        stated = variances.sum(0) / len(variances)
+        self._rough, self._smooth = rough * stated, smooth * stated
 
         before, self._stated = self._stated, float(np.sqrt(stated[0]))
         if before is None:
             shift_places(bank, 100.0)
         if before is None or not 0.4 < self._stated / before < 2.5:
             # The receiver has changed its kind of solution, which starts a new error.
-            growth = np.append(np.maximum(walk, rough) * stated, self._smooth)
+            growth = np.append(self._rough + self._smooth * _CORRELATION_S**2 / 2.0, self._smooth)
             bank.forget(self.index[np.r_[ERROR, DRIFT]], growth * _CORRELATION_S / 2.0)
         return white * variances + 1e-3**2
 
-    def _borne_out(self, sigmas: Array) -> tuple[Array, disturbance.Noise]:
-        """Each fix's variance, and the noise in those units. A receiver that scatters more than
-        it states has no credit left, and is taken to be like most, whose error is mainly slow."""
-        if self.noise is None:
-            return sigmas**2, disturbance.Noise(
-                np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0
-            )
-        white, least, most, span = self.noise
-        factor = np.where(white > _DISCREDITED, white / _USUAL_WHITE, 1.0)
-        return sigmas**2 * factor, disturbance.Noise(
-            white / factor, least / factor, most / factor, span
-        )
+
+def _shares(noise: disturbance.Noise) -> tuple[Array, Array, Array]:
+    """In units of the stated variance: the white error, and the growth of ERROR and of DRIFT.
+
+    What the receiver states is taken as correlated error unless it is seen to be white,
+    and what is seen counts when it is worse than stated. Of the correlated error, what is
+    not seen to be rough must be smooth, as from a receiver that filters its own output.
+    """
+    # A receiver that scatters more than it states has no credit left, and is taken to be like
+    # most, whose error is mainly slow.
+    factor = np.where(noise.white > _DISCREDITED, noise.white / _USUAL_WHITE, 1.0)
+    white, most = np.maximum(noise.white / factor, 0.005), noise.most_walk / factor
+    # A short span cannot show that the error changes slowly.
+    correlation = min(max(0.45 * noise.span, 30.0), _CORRELATION_S)
+    walk = 2.0 * np.maximum(1.0 - white, 0.5) / correlation
+    rough = np.where(
+        noise.walk / factor > walk, most, np.minimum(walk, np.maximum(most, 0.01 * walk))
+    )
+    smooth = np.maximum(walk - rough, 0.0) * 2.0 / _CORRELATION_S**2
+    return white * factor, rough * factor, smooth * factor
 
 
 def _grid(values: Array) -> Array:

@@ -60,7 +60,7 @@ class Window:
         return earth.rate(self.origin.latitude)
 
     def inertial_from_nav(self, times: Array) -> Array:
-        return frames.exp(np.multiply.outer(times, self.earth_rate))
+        return frames.turned(self.earth_rate, times)
 
     def gravity_integrals(self, times: Array) -> tuple[Array, Array]:
         """The single and double integrals of what holds a body at rest against gravity."""

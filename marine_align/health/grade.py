@@ -136,7 +136,7 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
         return None
     lines = abs(np.fft.rfft(rates.T * taper)) * math.sqrt(seconds / len(rates) / (taper @ taper))
     octaves = [np.median(lines[:, low:high], axis=1) for high, low in itertools.pairwise(edges)]
-    least, most = np.percentile(octaves, [0, 100]) / math.sqrt(math.log(2.0))  # Rayleigh's median
+    least, most = np.sort(octaves, None)[[0, -1]] / math.sqrt(math.log(2.0))  # Rayleigh's median
     factor = least / context.sensor.gyro_noise
     if factor < 2.0 * WORSE or most > _FLAT * least:
         return None

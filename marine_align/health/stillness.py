@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marine_align.aids.disturbance import detrended
 from marine_align.inertial import earth, frames, strapdown
 from marine_align.inertial.frames import IDENTITY, Array
 from marine_align.inertial.strapdown import PARTS, Epoch
@@ -35,8 +36,7 @@ def is_a_turn(epochs: Sequence[Epoch]) -> bool:
     bows = np.array([epoch.start_from_vessel[:, 0] for epoch in epochs])
     lagging = np.gradient(bows, times, axis=0)  # the track follows the bow a little late
     table = np.hstack([bows, lagging, np.cumsum([epoch.dv for epoch in epochs], axis=0)])
-    trend = np.linalg.qr(np.vander(times - times.mean(), 2))[0]
-    rows = (table - trend @ (trend.T @ table)).reshape(-1, 3, 3).swapaxes(1, 2).reshape(-1, 3)
+    rows = detrended(table, 1).reshape(-1, 3, 3).swapaxes(1, 2).reshape(-1, 3)
     causes, velocities = rows[:, :2], rows[:, 2]
     speed, lag = fitted = np.linalg.lstsq(causes, velocities, rcond=None)[0]
     left = np.linalg.norm(velocities - causes @ fitted) / (np.linalg.norm(velocities) + 1e-30)

@@ -42,7 +42,7 @@ class Verdict:
         covariance = frames.rpy_covariance(
             nav_from_start @ epoch.start_from_vessel, estimate.covariance
         )
-        share = float(np.max(np.sqrt(covariance.diagonal()) / self._limits))
+        share = float((np.sqrt(covariance.diagonal()) / self._limits).max())
         disagreement = None
         if estimate is not witness and share < 1.0:
             apart = abs(frames.log(nav_from_start @ witness.nav_from_start_at(epoch.time).T))

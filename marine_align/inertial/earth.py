@@ -27,17 +27,22 @@ class Position(NamedTuple):
     height: float
 
 
+def _sine(angle: Any) -> Any:
+    """A plain float stays one: arithmetic on numpy's is several times as slow."""
+    return math.sin(angle) if isinstance(angle, float) else np.sin(angle)
+
+
 def radii(latitude: Any) -> tuple[Any, Any]:
     """The radii of curvature of the meridian and of the prime vertical."""
-    w2 = 1.0 - _ECCENTRICITY2 * np.sin(latitude) ** 2
-    prime = _SEMI_MAJOR / np.sqrt(w2)
+    w2 = 1.0 - _ECCENTRICITY2 * _sine(latitude) ** 2
+    prime = _SEMI_MAJOR / w2**0.5
     return prime * (1.0 - _ECCENTRICITY2) / w2, prime
 
 
 def gravity(latitude: Any, height: Any) -> Any:
     """Normal gravity: Somigliana's formula with the free-air terms."""
-    s2 = np.sin(latitude) ** 2
-    surface = _EQUATOR_GRAVITY * (1.0 + _SOMIGLIANA * s2) / np.sqrt(1.0 - _ECCENTRICITY2 * s2)
+    s2 = _sine(latitude) ** 2
+    surface = _EQUATOR_GRAVITY * (1.0 + _SOMIGLIANA * s2) / (1.0 - _ECCENTRICITY2 * s2) ** 0.5
     h = height / _SEMI_MAJOR
     return surface * (
         1 - 2 * h * (1 + _FLATTENING + _SPIN_RATIO - 2 * _FLATTENING * s2) + 3 * h * h
@@ -66,7 +71,7 @@ def nav_from_ecef(position: Position) -> Array:
 def offsets(origin: Position, positions: Array) -> Array:
     """Rows of latitude, longitude and height, as metres in the origin's nav frame."""
     ecef = to_ecef(np.concatenate([[origin], positions]))
-    return (ecef[1:] - ecef[0]) @ nav_from_ecef(origin).T
+    return (ecef[1:] - ecef[0]).dot(nav_from_ecef(origin).T)
 
 
 def way(origin: Position, end: Position) -> Array:

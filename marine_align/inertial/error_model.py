@@ -19,32 +19,35 @@ EARTH_RATE = slice(19, 21)  # north and up
 SIZE = 21
 
 _PICK = np.eye(SIZE)
+_PER_SECOND = -IDENTITY[:, 1:] @ _PICK[EARTH_RATE]
+_GRAVITY_PUSH = -np.outer(frames.UP, _PICK[GRAVITY])
 _GRADIENT = earth.GRAVITY_GRADIENT[:, None]
+# By power of the share of an epoch gone: the weights of velocity and position, before and after.
+_POWERS, _SIDES = np.arange(4.0), np.arange(2)
+_LINEAR = np.array([[1.0, 0, 0, 0], [-1, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]])
+_HERMITE = np.array([[0.0, 1, 0, 0], [1, 0, 0, 0], [-2, -3, -1, 3], [1, 2, 1, -2]])
 
 
 def sensitivities(leg: Leg) -> Array:
     """Attitude, velocity and position errors at each epoch's end, per error at the leg's start."""
     duration, time = leg.durations[:, None, None], leg.times[:, None, None]
-    bias_effect = leg.inertial_from_start @ np.array([epoch.bias_effect for epoch in leg.epochs])
-    spin = frames.skew(leg.earth_rate)
+    effects = np.array([(epoch.bias_effect, epoch.scale_effect) for epoch in leg.epochs])
+    effects = -leg.inertial_from_start @ effects
 
-    turned = np.zeros((len(leg.epochs), 3, SIZE))
-    turned[:, :, GYRO_BIAS] = -bias_effect
-    turned[:, :, GYRO_SCALE] = -leg.inertial_from_start @ np.array(
-        [e.scale_effect for e in leg.epochs]
-    )
-    turned[:, :, EARTH_RATE] = -IDENTITY[:, 1:] * duration
+    turned = _PER_SECOND * duration
+    turned[:, :, GYRO_BIAS], turned[:, :, GYRO_SCALE] = effects[:, 0], effects[:, 1]
     attitude = _PICK[ATTITUDE] + turned.cumsum(0)
 
-    first_velocity = _PICK[VELOCITY] + spin @ _PICK[POSITION]
-    pushed = _GRADIENT * (_PICK[POSITION] + first_velocity * (time - duration / 2.0)) * duration
-    pushed[:, :, ACCEL_BIAS] = -bias_effect
-    pushed[:, 2, GRAVITY] = -leg.durations
-    dv = pushed - frames.skew(leg.dv) @ (attitude - turned / 2.0)
-    dp = pushed * (duration / 2.0) - frames.skew(leg.dp) @ (attitude - turned * (2.0 / 3.0))
+    first_velocity = _PICK[VELOCITY] + leg.spin.dot(_PICK[POSITION])
+    coasted = _PICK[POSITION] + first_velocity * time
+    half = 0.5 * duration
+    pushed = (_GRADIENT * (coasted - first_velocity * half) + _GRAVITY_PUSH) * duration
+    pushed[:, :, ACCEL_BIAS] = effects[:, 0]
+    dv = pushed - frames.skew(leg.dv) @ (attitude - 0.5 * turned)
+    dp = pushed * half - frames.skew(leg.dp) @ (attitude - turned * (2.0 / 3.0))
     gained, travelled = accumulate(dv, dp, leg.durations)
-    position = _PICK[POSITION] + first_velocity * time + travelled
-    velocity = first_velocity + gained - spin @ position
+    position = coasted + travelled
+    velocity = first_velocity + gained - leg.spin @ position
 
     inertial = np.concatenate([attitude, velocity, position], 1).reshape(-1, 3, 3, SIZE)
     return (leg.nav_from_inertial[:, None] @ inertial).reshape(-1, 9, SIZE)
@@ -53,18 +56,18 @@ def sensitivities(leg: Leg) -> Array:
 def between(leg: Leg, grown: Array, points: Points, part: slice) -> Array:
     """The VELOCITY or POSITION rows of `sensitivities`, at points between the epochs' ends."""
     # The trajectory rides along as a last column, to see what the same interpolation misses of it.
-    ends = np.zeros((len(grown) + 1, 9, SIZE + 1))
-    ends[0, :, :SIZE], ends[1:, :, :SIZE] = _PICK[:9], grown
-    ends[0, VELOCITY, SIZE], ends[1:, VELOCITY, SIZE] = leg.first_velocity, leg.velocities
-    ends[1:, POSITION, SIZE] = leg.displacements
-    index = np.minimum(leg.times.searchsorted(points.times), len(grown) - 1)
-    before, after, span = ends[index], ends[index + 1], leg.durations[index, None, None]
-    x = 1.0 - (leg.times[index] - points.times)[:, None, None] / span
-    if part == VELOCITY:
-        smooth = before[:, part] + x * (after[:, part] - before[:, part])
-    else:
-        smooth = before[:, part] + x * x * (3.0 - 2.0 * x) * (after[:, part] - before[:, part])
-        smooth += span * x * (1.0 - x) * ((1.0 - x) * before[:, VELOCITY] - x * after[:, VELOCITY])
+    ends = np.zeros((len(grown) + 1, 6, SIZE + 1))
+    ends[0, :, :SIZE], ends[1:, :, :SIZE] = _PICK[3:9], grown[:, 3:]
+    ends[0, :3, SIZE], ends[1:, :3, SIZE] = leg.first_velocity, leg.velocities
+    ends[1:, 3:, SIZE] = leg.displacements
+    index = leg.times[:-1].searchsorted(points.times)
+    span = leg.durations[index][:, None]
+    gone = 1.0 - (leg.times[index] - points.times)[:, None] / span
+    weights = (gone**_POWERS).dot(_LINEAR if part == VELOCITY else _HERMITE)
+    if part != VELOCITY:
+        weights[:, ::2] *= span
+    around = ends.take(index[:, None] + _SIDES, 0).reshape(len(index), 4, -1)
+    smooth = (weights[:, None] @ around).reshape(len(index), 3, -1)
     # On a small boat the force changes within an epoch; to ignore that feigns a hold on heading.
     actual = points.velocities if part == VELOCITY else points.displacements
     return smooth[:, :, :SIZE] - frames.skew(actual - smooth[:, :, SIZE]) @ grown[index, ATTITUDE]

@@ -22,6 +22,7 @@ Array = NDArray[Any]
 
 UP = np.array([0.0, 0.0, 1.0])
 IDENTITY = np.eye(3)
+ABOUT_UP = np.cross(UP, IDENTITY).T  # the matrix of `UP x ...`
 
 _GENERATORS = np.array([np.cross(axis, IDENTITY).T for axis in IDENTITY]).reshape(3, 9)
 _NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])
@@ -41,7 +42,7 @@ _QUADRATIC = _quadratic_form()
 
 def skew(vectors: Array) -> Array:
     """The matrices of the cross products `vector x ...`."""
-    return (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
+    return vectors.dot(_GENERATORS).reshape(*vectors.shape, 3)
 
 
 def cross(a: Array, b: Array, axis: int = -1) -> Array:
@@ -96,9 +97,14 @@ def turned(rate: Array, times: float | Array) -> Array:
         return exp(rate * times)
     if times.shape == (1,):
         return exp(rate * times)[None]
-    speed = math.hypot(*rate.tolist()) + 1e-100
-    k, angles = skew(rate / speed), (times * speed)[..., None, None]
-    return IDENTITY + np.sin(angles) * k + (1.0 - np.cos(angles)) * (k @ k)
+    x, y, z = rate.tolist()
+    speed = math.hypot(x, y, z) + 1e-100
+    x, y, z = x / speed, y / speed, z / speed
+    # Rodrigues again: what cos - 1 and sin multiply.
+    across = [1.0 - x * x, -x * y, -x * z, -x * y, 1.0 - y * y, -y * z, -x * z, -y * z, 1.0 - z * z]
+    terms = np.array([across, [0.0, -z, y, z, 0.0, -x, -y, x, 0.0]])
+    factors = np.expm1(times[..., None] * (1j * speed)).view(float)
+    return IDENTITY + factors.dot(terms).reshape(*times.shape, 3, 3)
 
 
 def log(matrix: Array) -> Array:
@@ -167,7 +173,7 @@ def rpy_covariance(nav_from_vessel: Array, covariance: Array) -> Array:
             [-x * z / level, -y * z / level, 1.0],
         ]
     )
-    return jacobian @ covariance @ jacobian.T
+    return jacobian.dot(covariance).dot(jacobian.T)
 
 
 def wrap_deg(angle: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import cache
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Bank:
         joint = np.matmul(half, transposed(rows), out=self._square[: len(kinds)])
         for one, kind in zip(joint, kinds.tolist(), strict=True):
             one += own[1][kind]
-            one += common_noise
+        joint += common_noise
         return apply(rows, self.states), joint
 
     def update(
@@ -78,16 +79,15 @@ class Bank:
     ) -> None:
         """Condition a prediction on the rows `used`."""
         size = self.states.shape[1]
-        rows = joint[:, used]
-        root = np.linalg.cholesky(rows[:, :, used])
-        whiten = np.linalg.inv(root)
-        gains, surprises = whiten @ rows[:, :, :size], apply(whiten, measured - mean[:, used])
+        rows = joint.take(used, 1)
+        whiten = _inverse_root(rows.take(used, 2))
+        gains, surprises = whiten @ rows[:, :, :size], apply(whiten, measured - mean.take(used, 1))
         self.states = mean[:, :size] + apply(transposed(gains), surprises)
         explained = np.matmul(transposed(gains), gains, out=self._explained[: len(gains)])
         left = np.subtract(joint[:, :size, :size], explained, out=explained)
         np.add(left, transposed(left), out=self.covariances)
         self.covariances *= 0.5
-        cost = 0.5 * (surprises * surprises).sum(1) + np.log(root.diagonal(0, 1, 2)).sum(1)
+        cost = (0.5 * surprises * surprises - np.log(whiten.diagonal(0, 1, 2))).sum(1)
         self.log_weights = self.log_weights - temper * cost
         best = self.log_weights.max()
         self.log_weights -= best
@@ -105,24 +105,32 @@ class Bank:
         rows[:, :, targets] += rows[:, :, sources] @ matrix.T
         self.covariances[:, targets], self.covariances[:, :, targets] = rows, transposed(rows)
 
-    def fork(
-        self,
-        parents: Array,
-        children: Array,
-        forgotten: Array,
-        variances: Array,
-        log_weights: Array,
-    ) -> None:
-        """Make each member a copy of its parent. The `children` among them also forget some
-        states, and add `variances` to all."""
-        self.states, self.log_weights = self.states[parents], self.log_weights[parents]
-        self.covariances = self.covariances[parents]
-        self.states[children[:, None], forgotten] = 0.0
-        for child, own in zip(children.tolist(), variances, strict=True):
-            covariance = self.covariances[child]
-            covariance[forgotten] = covariance[:, forgotten] = 0.0
-            covariance.reshape(-1)[:: len(own) + 1] += own
-        self.log_weights[children] += log_weights
+    def select(self, members: list[int]) -> None:
+        """Keep these members, in this order; one may come several times."""
+        index = np.array(members)
+        self.states, self.log_weights = self.states.take(index, 0), self.log_weights[index]
+        self.covariances = self.covariances.take(index, 0)
+
+    def renew(self, member: int, forgotten: slice, variances: Array, log_weight: float) -> None:
+        """It forgets some states, and gains `variances` on all and this much weight."""
+        covariance = self.covariances[member]
+        self.states[member, forgotten] = covariance[forgotten] = covariance[:, forgotten] = 0.0
+        covariance.reshape(-1)[:: len(variances) + 1] += variances
+        self.log_weights[member] += log_weight
+
+
+def _inverse_root(covariances: Array) -> Array:
+    """The inverses of the Cholesky factors. numpy has no quick way to invert a triangle, but the
+    factor of [[S, I], [I, anything large]] holds it below that of S."""
+    count, size, _ = covariances.shape
+    bordered = _border(size).repeat(count, 0)
+    bordered[:, :size, :size] = covariances
+    return transposed(np.linalg.cholesky(bordered)[:, size:, :size])
+
+
+@cache
+def _border(size: int) -> Array:
+    return np.kron([[0.0, 1.0], [1.0, 1e100]], np.eye(size))[None]
 
 
 def normalised(log_weights: Array) -> Array:
@@ -134,9 +142,9 @@ def blend(
     weights: Array, means: Array, covariances: Array, about: Array | None = None
 ) -> tuple[Array, Array]:
     """A mixture's mean, or the point `about`, and the covariance about it of the leading states."""
-    mean = weights @ means if about is None else about
+    mean = weights.dot(means) if about is None else about
     spread = (means - mean)[:, : covariances.shape[1]]
-    return mean, covariances.T @ weights + (spread.T * weights) @ spread
+    return mean, covariances.T @ weights + (spread.T * weights).dot(spread)
 
 
 def tail_sigma(weights: Array, offsets: Array, variances: Array, sigma: float) -> float:

@@ -13,7 +13,7 @@ from marine_align.inertial.frames import UP, Array, apply
 from marine_align.inertial.path import Path, accumulate
 from marine_align.inertial.strapdown import Epoch
 
-_ORDERS, _FACTORIALS = np.arange(5), np.array([1.0, 1.0, 2.0, 6.0, 24.0])
+_ORDERS, _FACTORIALS = np.arange(5.0), np.array([1.0, 1.0, 2.0, 6.0, 24.0])
 
 
 class Navigator:
@@ -36,7 +36,7 @@ class Navigator:
         self._move(leg.displacements[-1])
 
     def correct(self, attitude: Array, velocity: Array, displacement: Array) -> None:
-        self.nav_from_start = frames.exp(attitude) @ self.nav_from_start
+        self.nav_from_start = frames.exp(attitude).dot(self.nav_from_start)
         self.velocity = self.velocity + velocity
         self._move(displacement)
 
@@ -46,12 +46,12 @@ class Navigator:
         """The present attitude, which is that at the end of `epoch`."""
         latitude = self.position.latitude
         meridian, prime = earth.radii(latitude)
-        east, north, _ = self.velocity
+        east, north, _ = self.velocity.tolist()
         transport = np.array([-north / meridian, east / prime, east * math.tan(latitude) / prime])
         drift = (
             earth.rate(latitude)
             + transport
-            + self.nav_from_start @ epoch.start_from_imu @ gyro_bias
+            + self.nav_from_start.dot(epoch.start_from_imu.dot(gyro_bias))
         )
         return Estimate(
             epoch.time,
@@ -65,10 +65,10 @@ class Navigator:
 
     def _move(self, displacement: Array) -> None:
         position = earth.moved(self.position, displacement)
-        new_from_old = earth.nav_from_ecef(position) @ earth.nav_from_ecef(self.position).T
+        new_from_old = earth.nav_from_ecef(position).dot(earth.nav_from_ecef(self.position).T)
         self.position = position
-        self.nav_from_start = new_from_old @ self.nav_from_start
-        self.velocity = new_from_old @ self.velocity
+        self.nav_from_start = new_from_old.dot(self.nav_from_start)
+        self.velocity = new_from_old.dot(self.velocity)
 
 
 class Points(NamedTuple):
@@ -95,16 +95,16 @@ class Leg:
         self.earth_rate = earth.rate(self.origin.latitude)
         self.durations = np.array([epoch.duration for epoch in epochs])
         self.times = self.durations.cumsum()
-        integrals = np.array([[e.dv for e in epochs], [e.dp for e in epochs]])
-        self.dv, self.dp = integrals @ self.inertial_from_start.T
+        self.dv = np.array([epoch.dv for epoch in epochs]).dot(self.inertial_from_start.T)
+        self.dp = np.array([epoch.dp for epoch in epochs]).dot(self.inertial_from_start.T)
         self.nav_from_inertial = frames.turned(self.earth_rate, -self.times)
 
-        self._spin = frames.skew(self.earth_rate)
+        self.spin = frames.skew(self.earth_rate)
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
-        jerk = self._spin @ self.gravity
+        jerk = self.spin.dot(self.gravity)
         self.first_velocity = start = navigator.velocity
         self._taylor = np.array(
-            [start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self._spin @ jerk]
+            [start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self.spin.dot(jerk)]
         )
         self.velocities, self.displacements = self._on_earth(
             self.times, self.nav_from_inertial, *accumulate(self.dv, self.dp, self.durations)
@@ -125,11 +125,11 @@ class Leg:
         nav_from_inertial = frames.turned(self.earth_rate, -times)
         turn = self.inertial_from_start
         velocities, displacements = self._on_earth(
-            times, nav_from_inertial, gained @ turn.T, travelled @ turn.T
+            times, nav_from_inertial, gained.dot(turn.T), travelled.dot(turn.T)
         )
         nav_from_start = nav_from_inertial @ turn
         nav_from_vessel = nav_from_start @ start_from_vessel
-        turning = nav_from_start @ turning - self._spin @ nav_from_vessel
+        turning = nav_from_start @ turning - self.spin @ nav_from_vessel
         return Points(times, displacements, velocities, nav_from_vessel, turning)
 
     def _on_earth(
@@ -137,6 +137,6 @@ class Leg:
     ) -> tuple[Array, Array]:
         """Velocities and displacements, from the two integrals of specific force."""
         powers = times[:, None] ** _ORDERS / _FACTORIALS
-        displacements = travelled + powers[:, 1:] @ self._taylor
-        velocities = gained + powers[:, :4] @ self._taylor - displacements @ self._spin.T
+        displacements = travelled + powers[:, 1:].dot(self._taylor)
+        velocities = gained + powers[:, :4].dot(self._taylor) - displacements.dot(self.spin.T)
         return apply(nav_from_inertial, velocities), apply(nav_from_inertial, displacements)

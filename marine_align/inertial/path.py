@@ -14,24 +14,23 @@ _REACH = 0.1  # seconds beyond its ends for which a path still holds
 class Path:
     def __init__(self, epochs: Sequence[Epoch]) -> None:
         knots = np.array([epoch.knots for epoch in epochs])
-        durations, dv, dp = knots[:, -1, 0], knots[:, -1, 1:4], knots[:, -1, 4:7]
-        gained, travelled = accumulate(dv, dp, durations)
-        before = (gained - dv)[:, None]
-        knots[:, :, 4:7] += (travelled - dp)[:, None] - before * (
-            durations[:, None, None] - knots[:, :, :1]
-        )
-        knots[:, :, 1:4] += before
-        knots[:, :, 0] += (durations.cumsum() - durations)[:, None]
+        # Time and the two integrals count from each epoch's start; they go on from the last one's end.
+        own = knots[:, :, :7]
+        before = np.zeros((len(knots), 1, 7))
+        own[:-1, -1:].cumsum(0, out=before[1:])
+        coasted = own[:, :, :1] * before[:, :, 1:4]
+        before[1:, :, 4:] += coasted[:-1, -1:].cumsum(0)
+        own += before
+        own[:, :, 4:] += coasted
         table = np.concatenate([knots[0, :1], knots[:, 1:].reshape(-1, knots.shape[2])])
         self.times, self._table = table[:, 0], table[:, 1:]
 
     def at(self, times: Array) -> tuple[Array, Array, Array, Array]:
         """The single and double integrals of specific force since the beginning, and
         start_from_vessel with its rate of change: by a cubic through the four nearest knots."""
-        first = np.minimum(np.maximum(self.times.searchsorted(times) - 2, 0), len(self.times) - 4)
-        near = first[:, None] + _CUBIC
+        near = self.times[2:-2].searchsorted(times)[:, None] + _CUBIC
         weights = np.linalg.inv((self.times[near] - times[:, None])[:, :, None] ** _CUBIC)[:, :2]
-        values = weights @ self._table[near]
+        values = weights @ self._table.take(near, 0)
         turned = values[:, :, 6:].reshape(-1, 2, 3, 3)
         return values[:, 0, :3], values[:, 0, 3:6], turned[:, 0], turned[:, 1]
 
@@ -47,13 +46,13 @@ def readings_of(
 ) -> tuple[Array, Array, Array] | None:
     """One aid's readings: each one's epoch, its time since these epochs began, and its values.
     They hold `lag` seconds before their stamps; those that then fall outside are left out."""
-    index = [k for k, epoch in enumerate(epochs) if name in epoch.readings]
-    if not index:
+    found, end = [], 0.0
+    for number, epoch in enumerate(epochs):
+        end += epoch.duration
+        if name in epoch.readings:
+            for stamp, *values in epoch.readings[name].tolist():
+                found.append([number, end - (epoch.stamp - stamp) - lag, *values])
+    if not (inside := [row for row in found if -_REACH < row[1] < end + _REACH]):
         return None
-    found = [epochs[k].readings[name] for k in index]
-    rows, numbers = np.concatenate(found), np.array(index).repeat([len(part) for part in found])
-    stamps, durations = np.array([(epoch.stamp, epoch.duration) for epoch in epochs]).T
-    ends = durations.cumsum()
-    times = ends[numbers] - (stamps[numbers] - rows[:, 0]) - lag
-    inside = (times > -_REACH) & (times < ends[-1] + _REACH)
-    return (numbers[inside], times[inside], rows[inside, 1:]) if inside.any() else None
+    rows = np.array(inside)
+    return rows[:, 0].astype(int), rows[:, 1], rows[:, 2:]

@@ -75,5 +75,5 @@ class Mounting:
                 [self._at(joint, at) or (0.0, 0.0) for at in stamps.tolist()]
             ).T
             rates = rates + imu_from_vessel @ joint.axis * speeds[:, None]
-            imu_from_vessel = imu_from_vessel @ frames.exp(np.outer(-angles, joint.axis))
+            imu_from_vessel = imu_from_vessel @ frames.turned(joint.axis, -angles)
         return imu_from_vessel, rates

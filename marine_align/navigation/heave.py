@@ -17,6 +17,7 @@ from marine_align.inertial.sensor import Sensor
 HEIGHT, RATE, BIAS = 2, 3, 4  # after the second sum and the first
 _BIAS_WANDER_S = 8.0 * 3600.0
 _SLOW_SHARE = 0.4  # a real ship also heaves slowly: as if by white noise this much of its waves
+_SLOW = _SLOW_SHARE**2 * np.pad(np.ones((2, 2)), (0, 3))  # which both sums see
 _TRUST = 10.0  # times the second sum's variance counts as white noise
 _MEMORY = 60.0  # epochs over which it is measured
 _NOISE_RANGE = (0.02**2, 30.0**2)
@@ -51,9 +52,8 @@ class Heave:
             self._model = duration, *_model(self._sensor, duration)
         _, transition, noise = self._model
         drive = np.array([risen + lever, risen + lever, risen, gained, 0.0])
-        state, shared = transition @ self.state + drive, transition @ self.covariance
-        covariance = shared @ transition.T + noise
-        covariance[:2, :2] += _SLOW_SHARE**2 * self._size
+        state, shared = transition.dot(self.state) + drive, transition.dot(self.covariance)
+        covariance = shared.dot(transition.T) + noise + _SLOW * self._size
         if journal is not None:
             gain = np.linalg.solve(covariance, shared).T
             journal(Record(gain, self.state - gain @ state, self.covariance - gain @ shared))

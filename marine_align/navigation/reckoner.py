@@ -16,6 +16,7 @@ from marine_align.navigation import motion
 from marine_align.navigation.heave import BIAS, HEIGHT, RATE, Heave, Journal
 from marine_align.navigation.motion import Place
 
+_LEVEL = 1.0 - UP
 _BLEND_S = 5.0  # over which a correction enters the odometry
 _CATCH_UP_NOISE = 1.5**2 + 0.5**2  # of a rate extrapolated from two samples
 _RELOCATION_M = 100.0  # a correction beyond this moves the odometry's origin instead
@@ -149,16 +150,17 @@ class Reckoner:
             return np.zeros(3), np.zeros(3)
         times, spans = np.array([(epoch.time, epoch.duration) for epoch in epochs]).T
         turns = estimate.nav_from_start_at(times - spans / 2.0)
-        vectors = np.array([(e.dv, e.dp, e.start_from_vessel @ self.point) for e in epochs])
+        vectors = np.array([(e.dv, e.dp, e.start_from_vessel.dot(self.point)) for e in epochs])
         dv, dp, levers = (vectors @ frames.transposed(turns)).swapaxes(0, 1)
-        level = (dv * (1.0 - UP)).cumsum(0)
-        velocities = known.velocity + level - dv * (1.0 - UP) / 2.0
-        velocities -= level[-1] * (times[0] <= estimate.time)
+        level = dv.cumsum(0)  # its vertical part holds gravity, and is not used
+        velocities = known.velocity + level - 0.5 * dv
+        if times[0] <= estimate.time:
+            velocities -= level[-1]
         field = self._field(known, velocities) * spans[:, None]
         dv, dp = dv + field, dp + field * spans[:, None] / 2.0
-        for span, gained, risen, lever in np.column_stack(
+        for span, gained, risen, lever in np.array(
             [spans, dv[:, 2], dp[:, 2], levers[:, 2]]
-        ).tolist():
+        ).T.tolist():
             heave.step(span, gained, risen, lever, self._journal if heave is self._heave else None)
         speeds, travelled = accumulate(dv, dp, spans)
         pull, total = self._pull(known), spans.sum()
@@ -167,9 +169,9 @@ class Reckoner:
     def _field(self, known: Kinematics, velocities: Array) -> Array:
         """What accelerates the IMU beside the force that it feels: gravity, and its level way
         over a round and turning Earth."""
-        latitude, level = known.position.latitude, velocities * (1.0 - UP)
+        latitude, level = known.position.latitude, velocities * _LEVEL
         lift = (level * level).sum(-1) / earth.MEAN_RADIUS - earth.gravity(latitude, self._height)
-        return np.multiply.outer(lift, UP) - 2.0 * level @ frames.skew(earth.rate(latitude)).T
+        return np.multiply.outer(lift, UP) - level.dot(frames.skew(2.0 * earth.rate(latitude)).T)
 
     def _pull(self, known: Kinematics) -> Array:
         """What the filter knows to be missing from that. The heave has its own bias instead."""
@@ -177,7 +179,7 @@ class Reckoner:
 
     def _lagging(self, times: Array) -> Array:
         since, lag = self._blend
-        return (1.0 - (times[:, None] - since) / _BLEND_S).clip(0.0, 1.0) * lag
+        return np.interp(times, (since, since + _BLEND_S), (1.0, 0.0))[:, None] * lag
 
 
 def _between(history: Sequence[Epoch], after: float, until: float) -> list[Epoch]:

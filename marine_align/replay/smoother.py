@@ -271,7 +271,7 @@ def _motion(
     period = leg.times[-1] / sum(len(epoch.values) for epoch in leg.epochs)
     times = (rows + 1) * period
     points, values = leg.at(times), np.concatenate([epoch.values for epoch in leg.epochs])[rows]
-    nav_from_start = frames.exp(np.multiply.outer(-times, leg.earth_rate)) @ leg.inertial_from_start
+    nav_from_start = frames.turned(leg.earth_rate, -times) @ leg.inertial_from_start
     nav_from_imu = nav_from_start @ strapdown.matrices(
         np.concatenate([e.path[1:] for e in leg.epochs])[rows]
     )

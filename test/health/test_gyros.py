@@ -7,19 +7,12 @@ import numpy as np
 import pytest
 
 from benchmarks import faults
-from marine_align import Settings
-from marine_align.engine import new_intake
 from marine_align.health import gyros
 from marine_align.inertial.sensor import DEG_PER_H
 from marine_align.simulation.scenarios import Imu
-from test.support import recording, scenario, simulated
+from test.support import epochs_of, recording, scenario, simulated
 
 LEFT_HANDED = np.array([1.0, -1.0, 1.0])
-
-
-def epochs_of(block, settings=None):
-    intake = new_intake(Settings.of(settings or {}))
-    return [epoch for piece in intake.feed(block) for epoch in piece.epochs]
 
 
 def mistake_in(epochs, latitude_deg, suspected):

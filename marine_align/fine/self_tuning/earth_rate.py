@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.inertial import earth
-from marine_align.inertial.error_model import EARTH_RATE
+from marine_align.inertial.error_model import EARTH_RATE, HEADING
 from marine_align.inertial.frames import Array, apply, transposed
 from marine_align.inertial.kalman import Bank, blend, normalised, tail_sigma
 
@@ -32,11 +32,9 @@ class Belief(NamedTuple):
 
 def told(bank: Bank, latitude: float) -> Belief:
     """Given that the reference's latitude is right."""
-    spread = bank.covariances[:, EARTH_RATE, EARTH_RATE]
-    inverse = np.linalg.inv(spread)
+    inverse = np.linalg.inv(bank.covariances[:, EARTH_RATE, EARTH_RATE])
     misses = -bank.states[:, EARTH_RATE]
-    squares = (misses * apply(inverse, misses)).sum(1)
-    return _belief(bank, inverse, misses, spread * 0.0, -squares / 2.0, latitude)
+    return _belief(bank, inverse, misses, -0.5 * (misses * apply(inverse, misses)).sum(1), latitude)
 
 
 def tell(bank: Bank) -> None:
@@ -61,7 +59,7 @@ def found(bank: Bank, reference_latitude: float) -> Belief:
     means = np.einsum("mg,mgi->mi", weights, misses)
     misses -= means[:, None]
     scatter = transposed(misses * weights[:, :, None]) @ misses
-    belief = _belief(bank, inverse, means, scatter, best, 0.0, np.log(totals))
+    belief = _belief(bank, inverse, means, best, 0.0, (scatter, np.log(totals)))
     return belief._replace(
         latitude=float(_GRID[np.argmax(normalised(belief.log_weights) @ weights)])
     )
@@ -89,32 +87,31 @@ def _belief(
     bank: Bank,
     inverse: Array,
     misses: Array,
-    scatter: Array,
     fits: Array,
     latitude: float,
-    breadth: Array | float = 0.0,
+    doubt: tuple[Array, Array] | None = None,
 ) -> Belief:
+    """`doubt` is each member's scatter of the misses, and the log of how many rates fit."""
     shared = bank.covariances[:, :, EARTH_RATE]
     gains = shared @ inverse
     turning = gains[:, :9]
-    covariances = bank.covariances[:, :9, :9] + turning @ transposed(
-        turning @ scatter - shared[:, :9]
-    )
-    (a, b), (c, d) = inverse.T
-    log_weights = bank.log_weights + fits + breadth + 0.5 * np.log(a * d - b * c)
-    log_evidence = bank.log_evidence + np.logaddexp.reduce(log_weights)
-    log_weights -= log_weights.max()
-    weights, states = normalised(log_weights), bank.states + apply(gains, misses)
+    covariances = bank.covariances[:, :9, :9] - turning @ transposed(shared[:, :9])
+    fitted = bank.log_weights + fits
+    determinants = inverse[:, 0, 0] * inverse[:, 1, 1] - inverse[:, 0, 1] * inverse[:, 1, 0]
+    log_weights = fitted + 0.5 * np.log(determinants)
+    if doubt is not None:
+        covariances += turning @ doubt[0] @ transposed(turning)
+        log_weights += doubt[1]
+    total = np.logaddexp.reduce(log_weights)
+    weights, states = np.exp(log_weights - total), bank.states + apply(gains, misses)
     # Each by the height of its peak: one that knows little of heading should not pull the answer.
-    peaks = weights / np.sqrt(covariances[:, 2, 2])
-    state, covariance = blend(weights, states, covariances, peaks @ states / peaks.sum())
-    covariance[2, 2] = (
-        tail_sigma(
-            weights, states[:, 2] - state[2], covariances[:, 2, 2], np.sqrt(covariance[2, 2])
-        )
-        ** 2
+    variances = covariances[:, HEADING, HEADING]
+    peaks = weights / np.sqrt(variances)
+    state, covariance = blend(weights, states, covariances, peaks.dot(states) / peaks.sum())
+    offsets, sigma = states[:, HEADING] - state[HEADING], float(np.sqrt(covariance[2, 2]))
+    covariance[2, 2] = tail_sigma(weights, offsets, variances, sigma) ** 2
+    surprise = -2.0 * float(np.logaddexp.reduce(fitted) - np.logaddexp.reduce(bank.log_weights))
+    log_weights -= log_weights.max()
+    return Belief(
+        log_weights, state, covariance, latitude, surprise, float(bank.log_evidence + total)
     )
-    surprise = -2.0 * (
-        np.logaddexp.reduce(bank.log_weights + fits) - np.logaddexp.reduce(bank.log_weights)
-    )
-    return Belief(log_weights, state, covariance, latitude, float(surprise), float(log_evidence))

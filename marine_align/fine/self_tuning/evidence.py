@@ -70,7 +70,7 @@ def gather(
     who assume nothing about that motion, see it too. With none, only the berth can tell."""
     logs, worse, moored = belief.log_weights, IS_WORSE[awake], IS_MOORED[awake]
     odds = float(np.logaddexp.reduce(logs[worse]) - np.logaddexp.reduce(logs[~worse]))
-    surprise, member = belief.surprise, int(np.argmax(logs))
+    surprise, member = belief.surprise, int(logs.argmax())
     judges_see = None
     if aided:
         judged = float(logs[WORSE_JUDGE] - logs[JUDGE])
@@ -79,20 +79,20 @@ def gather(
         own = bank.covariances[member, EARTH_RATE, EARTH_RATE]
         seen = earth.rate(reference_latitude)[1:] + bank.states[member, EARTH_RATE]
         miss = seen - earth.rate(belief.latitude)[1:]
-        alone = float(miss @ np.linalg.solve(own, miss))
+        alone = float(miss.dot(np.linalg.solve(own, miss)))
         surprise = min(surprise, alone / _SUPPORT_SHARE)
         if alone > surprise:
             surprise, judges_see = alone, (seen, own)
     rate, covariance = judges_see or earth_rate.seen(bank, reference_latitude)
     weights = normalised(logs)
     free = weights * ~moored
-    way = math.hypot(*(free @ bank.states[:, SURGE_RATE]).tolist())
+    way = math.hypot(*(free.dot(bank.states[:, SURGE_RATE])).tolist())
     speed = float(way - 3.0 * math.sqrt(free @ bank.covariances[:, VELOCITY.start, VELOCITY.start]))
     return Evidence(
         instruments,
         aided,
         installation,
-        float(weights @ moored),
+        float(weights.dot(moored)),
         speed,
         belief.latitude,
         rate,

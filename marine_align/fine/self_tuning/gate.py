@@ -21,14 +21,13 @@ class Record:
     outliers: tuple[float, ...] = ()  # refused earlier, with good readings after them
 
     def after(self, times: Array, good: Array) -> "Record":
-        refused = (*self.refused, *times[~good].tolist())
-        if not good.any():
+        fared = list(zip(times.tolist(), good.tolist(), strict=True))
+        refused = (*self.refused, *(time for time, taken in fared if not taken))
+        if not (used := [time for time, taken in fared if taken]):
             return replace(self, refused=refused[-round(_KEPT_S) :])
-        last = float(times[good][-1])
+        last = used[-1]
         outliers = tuple(t for t in (*self.outliers, *refused) if last - _KEPT_S < t < last)
-        return Record(
-            self.used + int(good.sum()), last, tuple(t for t in refused if t > last), outliers
-        )
+        return Record(self.used + len(used), last, tuple(t for t in refused if t > last), outliers)
 
 
 def select(misses: Array, covariance: Array) -> Array:
@@ -37,9 +36,9 @@ def select(misses: Array, covariance: Array) -> Array:
     flat, kept = misses.ravel(), covariance
     while len(flat):
         information = np.linalg.inv(kept)
-        pulls = information @ flat
+        pulls = information.dot(flat)
         scores = (pulls * pulls / information.diagonal()).reshape(-1, 3).sum(1)
-        if scores.max() < _GATE and pulls @ flat < _GATE + 2.0 * len(flat):
+        if scores.max() < _GATE and pulls.dot(flat) < _GATE + 2.0 * len(flat):
             break
         good[np.flatnonzero(good)[np.argmax(scores)]] = False
         rows = good.repeat(3)

@@ -45,7 +45,7 @@ FOLLOWER = MEMBERS.index(
 IS_WORSE = np.array([member.worse for member in MEMBERS])
 IS_MOORED = np.array([member.ship.period is not None for member in MEMBERS])
 # These can follow any sudden change, so they are never left asleep.
-IS_LOOKOUT = ~IS_MOORED & np.array([member.ship.size > 0.05 for member in MEMBERS])
+LOOKOUTS = [k for k, (ship, _) in enumerate(MEMBERS) if ship.period is None and ship.size > 0.05]
 LOG_PRIORS = np.where(IS_WORSE, WORSE_LOG_PRIOR, [member.ship.log_prior for member in MEMBERS])
 
 

@@ -15,9 +15,9 @@ from marine_align.fine.self_tuning import backward, earth_rate, gate, members
 from marine_align.fine.self_tuning.evidence import Evidence, gather
 from marine_align.fine.self_tuning.members import (
     FOLLOWER,
-    IS_LOOKOUT,
     JUDGE,
     LOG_PRIORS,
+    LOOKOUTS,
     MEMBERS,
     WORSE_JUDGE,
 )
@@ -100,7 +100,7 @@ class Tracker:
         shift_places(self.bank, 1.0 + FASTEST * located)
         for aid in self.aids:
             self.bank.states[:, aid.states] = aid.told - aid.point
-        self._ages, self._turn = np.full(len(MEMBERS), _NEW), 0
+        self._ages, self._turn = [_NEW] * len(MEMBERS), 0
         self.belief = self._read_out()
         self.moved_by: Array | None = None  # how far `relocate` took it
         self._unplaced: str | None = None  # an instrument that was adopted, until its first reading
@@ -124,7 +124,9 @@ class Tracker:
         used, times = [offered[0].ravel()], np.array([epoch.time for epoch in epochs])
         for aid, rows in zip(self.instruments, offered[1:], strict=True):
             if len(flat := rows.ravel()):
-                good = gate.select((step.measured - mean[best])[rows], joint[best][flat][:, flat])
+                good = gate.select(
+                    (step.measured - mean[best])[rows], joint[best].take(flat, 0).take(flat, 1)
+                )
                 slots = (rows[:, 0] - aid.rows[0, 0]) // 3
                 self.records[aid.name] = self.records[aid.name].after(times[slots], good)
                 used.append(rows[good].ravel())
@@ -155,7 +157,7 @@ class Tracker:
             self._unplaced = None
         leg, bank, best = Leg(self.navigator, epochs), self.bank, self._best
         self.time, self._stamp, self._evidence = epochs[-1].time, epochs[-1].stamp, None
-        if (doubt := np.array([epoch.doubt for epoch in epochs]).sum(0)).any():
+        if any(doubt := [*map(sum, zip(*(epoch.doubt.tolist() for epoch in epochs), strict=True))]):
             bank.covariances[:, range(6), range(6)] += np.repeat(doubt, 3)
         count, size = self.model[0].shape[1:]
         step = Step(
@@ -342,28 +344,32 @@ class Tracker:
     def _renew(self) -> None:
         """Let the hopeless members sleep, and fork sleepers off the best one, ready for a change
         such as casting off: one at a step in turn, and all of them once the motion has changed."""
-        bank, awake, best, ages = self.bank, self.awake, self._best, self._ages + 1
-        told, free = self.belief.log_weights, bank.log_weights
-        stays = (np.maximum(told, free) >= _DEAD + LOG_PRIORS[awake]) | (ages < _YOUNG)
-        stays[JUDGE] = stays[WORSE_JUDGE] = stays[best] = True
-        asleep = np.ones(len(MEMBERS), bool)
-        asleep[awake[stays]] = False
+        bank, best, told = self.bank, self._best, self.belief.log_weights
+        awake, ages = self.awake.tolist(), [age + 1 for age in self._ages]
+        hopes = (np.maximum(told, bank.log_weights) - LOG_PRIORS[self.awake]).tolist()
+        parents = [
+            k
+            for k, (hope, age) in enumerate(zip(hopes, ages, strict=True))
+            if hope >= _DEAD or age < _YOUNG or k in (JUDGE, WORSE_JUDGE, best)
+        ]
+        kinds = [awake[k] for k in parents]
         self._turn = (self._turn + _STRIDE) % len(MEMBERS)
-        wakes = IS_LOOKOUT | (np.arange(len(MEMBERS)) == self._turn) | (ages[best] < _NEW)
-        (born,) = (asleep & wakes).nonzero()
+        wakes = range(len(MEMBERS)) if ages[best] < _NEW else (*LOOKOUTS, self._turn)
+        born = sorted(set(wakes).difference(kinds))
 
-        parents = np.array([*stays.nonzero()[0].tolist(), *[best] * len(born)])
-        children = np.arange(len(parents) - len(born), len(parents))
-        if max(logs[WORSE_JUDGE] - logs[JUDGE] for logs in (told, free)) < _ACQUITTED:
-            parents[WORSE_JUDGE], children = JUDGE, np.append(children, WORSE_JUDGE)
-        self._ages = ages[parents]
-        if len(children) or not stays.all():
-            awake = self.awake = np.concatenate([awake[stays], born])
-            kinds, logs = awake[children], _REBORN + LOG_PRIORS[awake[children]]
-            bank.fork(parents, children, MOTION, self._fork_variances[kinds], logs)
-            self._ages[children] = 0
-            told = told[parents]
-            told[children] += logs
+        children = list(range(len(parents), len(parents) + len(born)))
+        parents, kinds = parents + [best] * len(born), kinds + born
+        if max(logs[WORSE_JUDGE] - logs[JUDGE] for logs in (told, bank.log_weights)) < _ACQUITTED:
+            parents[WORSE_JUDGE] = JUDGE
+            children.append(WORSE_JUDGE)
+        self._ages = [0 if k in children else ages[parent] for k, parent in enumerate(parents)]
+        if children or len(parents) < len(awake):
+            self.awake, told = np.array(kinds), told.take(parents)
+            bank.select(parents)
+            for child in children:
+                prior = _REBORN + LOG_PRIORS[kinds[child]]
+                bank.renew(child, MOTION, self._fork_variances[kinds[child]], prior)
+                told[child] += prior
             self.belief = self.belief._replace(log_weights=told)
 
     def _feed_back(self) -> Array:
@@ -372,12 +378,10 @@ class Tracker:
         # In full, the correction would grow from step to step while heading is a radian off.
         velocity = state[VELOCITY] / (1.0 + state[HEADING] ** 2)
         self.navigator.correct(np.zeros(3), velocity, state[POSITION])
-        bank.states[:, VELOCITY] -= velocity
-        bank.states[:, POSITION] -= state[POSITION]
-        bank.states[:, CENTRE] -= state[POSITION]
+        moved = np.zeros(len(state))
+        moved[VELOCITY], moved[POSITION], moved[CENTRE] = velocity, state[POSITION], state[POSITION]
+        bank.states -= moved
         # The heading error turns the corrected velocity from now on. Left out, the step in the
         # reference's velocity would look like a manoeuvre, and feign a hold on heading too.
-        bank.shear(
-            VELOCITY, slice(HEADING, HEADING + 1), frames.cross(frames.UP, velocity)[:, None]
-        )
+        bank.shear(VELOCITY, slice(HEADING, HEADING + 1), frames.ABOUT_UP.dot(velocity)[:, None])
         return velocity
