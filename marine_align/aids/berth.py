@@ -33,6 +33,7 @@ _CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is t
 _CLIMB_FADING = 0.9  # a step
 # In flat calm, millimetres of smoothness would rule out a slow surge that is really there.
 _LEAST_MOTION = 0.025**2
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class Ship(NamedTuple):
@@ -157,14 +158,13 @@ def move(ship: Ship, duration: float, has_way: bool, transition: Array, noise: A
     noise[CENTRE, CENTRE] += np.diag(_CREEP + ship.creep) * duration
     a, (_, _, push) = _motion(ship)
     density = 2.0 * push**2 / ship.memory
-    nodes, weights = np.polynomial.legendre.leggauss(4)
-    responses = np.array([_exp(a * duration * (node + 1.0) / 2.0)[:, 3] for node in nodes])
+    steps = _exp(a * duration * np.append((_NODES + 1.0) / 2.0, 1.0)[:, None, None])
+    responses = steps[:-1, :, 3]
+    pushed = density * duration / 2.0 * (responses.T * _WEIGHTS) @ responses
     for axis in range(2):
         along = [part.start + axis for part in (CENTRE, SURGE, SURGE_RATE, PUSH)]
-        transition[np.ix_(along, along)] = _exp(a * duration)
-        noise[np.ix_(along, along)] += (
-            density * duration / 2.0 * (responses.T * weights) @ responses
-        )
+        transition[np.ix_(along, along)] = steps[-1]
+        noise[np.ix_(along, along)] += pushed
         if has_way:
             transition[CENTRE.start + axis, WAY.start + axis] = duration
 
@@ -183,10 +183,10 @@ def _motion(ship: Ship) -> tuple[Array, Array]:
     return a, sigmas * ship.size / sigmas[0]
 
 
-def _exp(matrix: Array) -> Array:
-    """By its series, as the matrices here are small."""
-    term = total = np.eye(len(matrix))
+def _exp(matrices: Array) -> Array:
+    """Of each, by its series, as they are small."""
+    term = total = np.eye(matrices.shape[-1])
     for order in range(1, 10):
-        term = term @ matrix / order
+        term = term @ matrices / order
         total = total + term
     return total

@@ -26,6 +26,7 @@ _GRADIENT = earth.GRAVITY_GRADIENT[:, None]
 _POWERS, _SIDES = np.arange(4.0), np.arange(2)
 _LINEAR = np.array([[1.0, 0, 0, 0], [-1, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]])
 _HERMITE = np.array([[0.0, 1, 0, 0], [1, 0, 0, 0], [-2, -3, -1, 3], [1, 2, 1, -2]])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def sensitivities(leg: Leg) -> Array:
@@ -76,9 +77,8 @@ def between(leg: Leg, grown: Array, points: Points, part: slice) -> Array:
 def sensor_noise(sensor: Sensor, duration: float) -> Array:
     """The covariance that white sensor noise adds to attitude, velocity and position."""
     tilt = -frames.skew(earth.STANDARD_GRAVITY * frames.UP)
-    nodes, weights = np.polynomial.legendre.leggauss(3)
     covariance = np.zeros((9, 9))
-    for age, weight in zip(duration * (nodes + 1.0) / 2.0, duration * weights / 2.0, strict=True):
+    for age, weight in zip(duration * (_NODES + 1.0) / 2.0, duration * _WEIGHTS / 2.0, strict=True):
         gyro = np.vstack([IDENTITY, tilt * age, tilt * age * age / 2.0]) * sensor.gyro_noise
         accel = np.vstack([0.0 * IDENTITY, IDENTITY, IDENTITY * age]) * sensor.accel_noise
         covariance += weight * (gyro @ gyro.T + accel @ accel.T)
