@@ -15,6 +15,8 @@ from marine_align.inertial.navigator import Points
 
 STEP = 5  # epochs in one step of the filter
 UNKNOWN = 1e6  # the variance of a row that says nothing
+# With no growth at all, a fading variance underflows within hours, and its correlations turn to noise.
+_LEAST_GROWTH = 1e-24
 
 
 @dataclass
@@ -35,7 +37,7 @@ class Step:
         age = float(self.leg.times[-1])
         # Every member's own model already carries it forward.
         self.rows[states, states] += math.expm1(-age / memory)
-        self.noise[states, states] += growth * age
+        self.noise[states, states] += (growth + _LEAST_GROWTH) * age
 
     def wander(
         self, states: Array, growth: Array, memory: float, index: Array, effect: Array, times: Array
