@@ -19,7 +19,6 @@ from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
 from marine_align.simulation.trial import Trial
 
 SEEDS, FLEET = count(48), count(1000)
-PEER_SEEDS = count(8)  # python-ins takes ten times as long as all the others together
 
 
 class Target(NamedTuple):
@@ -148,29 +147,15 @@ def rivals() -> None:
         if name == "mems":
             continue
         cases = [(target.scenario, FIRST_SEED + k) for k in range(SEEDS)]
-        results = in_parallel(contest, cases)
-        scores, first = _scores(results), _scores(results[:PEER_SEEDS])
+        scores = _scores(in_parallel(contest, cases))
         ours = scores.pop("ours")
         best = min(scores, key=scores.__getitem__)
-        theirs = min(_scores(in_parallel(peer_contest, cases[:PEER_SEEDS])).values())
+        theirs = min(_scores(in_parallel(peer_contest, cases)).values())
         rows.append(
-            [
-                f"`{name}`",
-                f"{ours:.2f}′",
-                f"{scores[best]:.2f}′ `{best}`",
-                f"{first['ours']:.2f}′",
-                f"{theirs:.2f}′",
-            ]
+            [f"`{name}`", f"{ours:.2f}′", f"{scores[best]:.2f}′ `{best}`", f"{theirs:.2f}′"]
         )
         print(*rows[-1], flush=True)
-    few = f"{PEER_SEEDS} seeds"
-    head = [
-        "scenario",
-        f"ours, {SEEDS} seeds",
-        "best of the papers",
-        f"ours, {few}",
-        f"python-ins, {few}",
-    ]
+    head = [f"scenario, {SEEDS} seeds", "ours", "best of the papers", "python-ins"]
     pages.publish("accuracy.md", "rivals", pages.table(head, rows))
 
 
