@@ -107,8 +107,8 @@ def targets() -> None:
     pages.publish("accuracy.md", "targets", pages.table(head, rows))
 
 
-def contest(scenario: Scenario, seed: int) -> dict[str, float]:
-    """Each contender's heading error on the same data."""
+def contest(scenario: Scenario, seed: int) -> tuple[dict[str, float], dict[str, float]]:
+    """Heading errors on the same data: of our methods, and of python-ins."""
     bench, seconds = Bench(scenario, seed), round(scenario.duration)
     first = bench.coarse("least_squares", 60 if scenario.gnss or scenario.latitude_given else 300)
     estimates = {
@@ -120,12 +120,12 @@ def contest(scenario: Scenario, seed: int) -> dict[str, float]:
     }
     errors = {name: float(bench.errors(estimate)[0]) for name, estimate in estimates.items()}
     errors["ours"] = float(run(scenario, seed, blocks=[bench.data]).errors[0])
-    return errors
+    return errors, _peer_errors(bench)
 
 
-def peer_contest(scenario: Scenario, seed: int) -> dict[str, float]:
-    """python-ins's heading error on the data of `contest`, for each aid that may suit it."""
-    bench, errors = Bench(scenario, seed), {}
+def _peer_errors(bench: Bench) -> dict[str, float]:
+    """python-ins's heading error for each aid that may suit it."""
+    scenario, errors = bench.trial.scenario, {}
     if scenario.gnss:
         errors["on fixes"] = peer.heading_error(bench.trial, bench.data, on_fixes=True)
     if not (
@@ -147,10 +147,11 @@ def rivals() -> None:
         if name == "mems":
             continue
         cases = [(target.scenario, FIRST_SEED + k) for k in range(SEEDS)]
-        scores = _scores(in_parallel(contest, cases))
+        results = in_parallel(contest, cases)
+        scores = _scores([methods for methods, _ in results])
         ours = scores.pop("ours")
         best = min(scores, key=scores.__getitem__)
-        theirs = min(_scores(in_parallel(peer_contest, cases)).values())
+        theirs = min(_scores([aids for _, aids in results]).values())
         rows.append(
             [f"`{name}`", f"{ours:.2f}′", f"{scores[best]:.2f}′ `{best}`", f"{theirs:.2f}′"]
         )
