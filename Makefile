@@ -1,7 +1,7 @@
 # Each target sets up what it needs; see scripts/environment.sh.
 RUN := scripts/environment.sh
 
-.PHONY: demo test test-long test-humble test-kilted lint bench accuracy under-way faults motion papers reference
+.PHONY: demo test test-long test-humble test-kilted lint bench scorecard accuracy under-way faults missions motion papers reference
 
 demo:
 	@$(RUN) timeout --foreground -s KILL 300 python -m marine_align.ros.demo
@@ -21,11 +21,14 @@ test-kilted:
 lint:
 	$(RUN) sh -c 'ruff check . && ruff format --check . && lint-imports --no-cache && mypy && mypy --scripts-are-modules launch/align.launch.py launch/localization.launch.py'
 
+scorecard:
+	@$(RUN) python -m benchmarks.scorecard $(ROWS)
+
 # These rewrite the generated parts of docs/.
 bench:
 	$(RUN) timeout --foreground -s KILL 3600 python -m benchmarks.speed
 
-accuracy under-way faults motion papers:
+accuracy under-way faults missions motion papers:
 	$(RUN) python -m benchmarks.$(subst -,_,$@)
 
 reference:

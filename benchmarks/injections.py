@@ -109,6 +109,24 @@ def walked_off(scene: Scene, speed: float = 1.0) -> None:
     scene.move_fixes(np.outer(scene.since(scene.block.fixes), speed * scene.direction()))
 
 
+def pulled(scene: Scene, acceleration: float = 0.04) -> None:
+    ages = scene.since(scene.block.fixes)
+    scene.move_fixes(np.outer(0.5 * acceleration * ages**2, scene.direction()))
+
+
+def swapped(scene: Scene) -> None:
+    scene.block.fixes[:, 1:3] = scene.block.fixes[:, [2, 1]]
+
+
+def mirrored(scene: Scene) -> None:
+    scene.block.fixes[:, 1] *= -1.0
+
+
+def two_antennas(scene: Scene) -> None:
+    second = scene.since(scene.block.fixes) // 20.0 % 2.0
+    scene.move_fixes(np.outer(second, 15.0 * scene.direction()))
+
+
 def circling(scene: Scene) -> None:
     angles = scene.since(scene.block.fixes) / 40.0
     circle = 200.0 * np.column_stack([np.cos(angles), np.sin(angles)])

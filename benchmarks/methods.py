@@ -30,7 +30,8 @@ def whole(trial: Trial) -> Block:
         for name in ("stamps", "gyro", "accel", "fixes", "velocity")
     )
     joints = {name: np.concatenate([b.joints[name] for b in blocks]) for name in blocks[0].joints}
-    return Block(stamps, gyro, accel, stamps, fixes, velocity, joints=joints)
+    heard = {name: np.concatenate([b.heard[name] for b in blocks]) for name in blocks[0].heard}
+    return Block(stamps, gyro, accel, stamps, fixes, velocity, heard, joints)
 
 
 class Bench:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
@@ -13,6 +13,7 @@ from marine_align.simulation.scenarios import Scenario
 
 _SINUSOIDS = 12
 _LONGITUDE = math.radians(10.0)
+_HELM_PERIOD_S, _WAVE_DEPTH_M = 150.0, 15.0
 _MARGIN = 6  # samples either side that the derivatives use up
 
 
@@ -37,6 +38,14 @@ class _Signal:
 def _smooth_step(fraction: Array) -> Array:
     x = np.clip(fraction, 0.0, 1.0)
     return x**3 * (10.0 - 15.0 * x + 6.0 * x * x)
+
+
+def _through(waypoints: Sequence[tuple[float, float]], times: Array) -> Array:
+    """From zero, smoothly by the changes between these times and values."""
+    values = np.zeros(len(times))
+    for (begin, before), (end, after) in itertools.pairwise(waypoints):
+        values += _smooth_step((times - begin) / (end - begin)) * (after - before)
+    return values
 
 
 def _derivative(values: Array, step: float) -> Array:
@@ -82,25 +91,31 @@ class Motion:
             rng, sea.slow_heave_rms_m * math.sqrt(2.0), sea.slow_period, sea.slow_spread
         )
         self._recorded = None if scenario.recorded is None else _spline(scenario.recorded)
+        self._helm = [
+            _Signal(rng, rms * math.sqrt(2.0), _HELM_PERIOD_S, 0.5)
+            for rms in (scenario.helm[0], math.radians(scenario.helm[1]))
+        ]
         if scenario.route:
             grid = np.arange(-10.0, scenario.duration + 10.0, 0.25)
             speed, yaw = self._steered(grid)[0], self._steered(grid - scenario.sideslip_s)[1]
             level = speed * np.cos(self._dive_angle(grid)) * [np.cos(yaw), np.sin(yaw)]
             self._track = CubicSpline(grid, level.T).antiderivative()
+            self._sunk = CubicSpline(grid, speed * np.sin(self._dive_angle(grid))).antiderivative()
 
-    def _depth(self, times: Array) -> Array:
-        depth = np.zeros(len(times))
-        for before, after in itertools.pairwise(self._scenario.dives):
-            depth += _smooth_step((times - before[0]) / (after[0] - before[0])) * (
-                after[1] - before[1]
-            )
-        return depth
+    def depth(self, times: Array) -> Array:
+        if self._scenario.slopes:
+            return np.asarray(self._sunk(times))
+        return _through(self._scenario.dives, times)
+
+    def _exposure(self, times: Array) -> Array | float:
+        """The share of the sea's motion that reaches the vessel."""
+        return np.exp(-self.depth(times) / _WAVE_DEPTH_M) if self._scenario.slopes else 1.0
 
     def _dive_angle(self, times: Array) -> Array:
         """Bow down. A vessel with no way on sinks level, as in a lock."""
         if not (self._scenario.dives and self._scenario.route):
-            return np.zeros(len(times))
-        sinking = (self._depth(times + 0.05) - self._depth(times - 0.05)) / 0.1
+            return np.radians(_through(self._scenario.slopes, times))
+        sinking = (self.depth(times + 0.05) - self.depth(times - 0.05)) / 0.1
         speed = self._steered(times)[0]
         return np.arctan(sinking * speed / (speed**2 + 0.1))
 
@@ -111,12 +126,14 @@ class Motion:
             progress = _smooth_step((times - before[0]) / (after[0] - before[0]))
             speed += progress * (after[1] - before[1])
             turned += progress * (after[2] - before[2])
-        return speed, self._yaw - np.radians(turned)
+        faster, veered = (signal(times) for signal in self._helm)
+        return speed * (1.0 + faster), self._yaw - np.radians(turned) + veered
 
     def rpy(self, times: Array) -> Array:
         if self._recorded is not None:
             return np.asarray(self._recorded(times)[:, 3:])
-        roll, pitch, yaw = (signal(times) for signal in self._rocking)
+        exposure = self._exposure(times)
+        roll, pitch, yaw = (signal(times) * exposure for signal in self._rocking)
         pitch = pitch + self._dive_angle(times)
         return np.column_stack([roll, pitch, yaw + self._swing(times) + self._steered(times)[1]])
 
@@ -132,6 +149,7 @@ class Motion:
             return np.asarray(self._recorded(times)[:, :3])
         sea = self._scenario.sea
         metres = np.column_stack([signal(times) for signal in self._waves])
+        metres *= np.reshape(self._exposure(times), (-1, 1))
         if sea.rougher:
             metres *= (
                 1.0
@@ -146,9 +164,7 @@ class Motion:
             metres[:, :2] += np.outer(out, [math.cos(self._push), math.sin(self._push)])
         if self._scenario.route:
             metres[:, :2] += self._track(times)
-        metres += np.column_stack(
-            [np.outer(times, self._scenario.current_mps), -self._depth(times)]
-        )
+        metres += np.column_stack([np.outer(times, self._scenario.current_mps), -self.depth(times)])
         latitude = math.radians(self._scenario.latitude_deg)
         meridian, prime = earth.radii(latitude)
         return metres[:, [1, 0, 2]] / [meridian, prime * math.cos(latitude), 1.0]

@@ -1,5 +1,6 @@
 """The simulated trials."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from marine_align.inertial import Array
 from marine_align.inertial.sensor import GRADES
 
 Triple = tuple[float, float, float]
+Spans = tuple[tuple[float, float], ...]  # from and until, in seconds
 _DATA_SHEET = (
     "imu.gyro_bias_deg_per_h",
     "imu.gyro_noise_deg_per_sqrt_h",
@@ -53,6 +55,7 @@ class Imu:
     )
     rounded_rad_per_s: float = 0.0  # the rates are rounded to this, and the rest is lost
     turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x
+    gaps: Spans = ()  # in which its samples are lost
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,15 @@ class Gnss:
     lost_at_s: float = float("inf")
     smooth: bool = False  # its correlated error drifts smoothly, as from a receiver that filters
     sigma_stated: bool = True
+    interval_s: float = 1.0
+    delay_s: tuple[float, float] = (0.0, 0.0)  # from stamp to arrival: the least and the most
+    outages: Spans = ()
+    deepest_m: float = float("inf")  # below which there is no fix
+    wild: tuple[float, float] = (0.0, 0.0)  # the share of the fixes that are this many metres off
+    # Its kinds of solution, by their sigmas: each lasts 10 to 90 s, and has an error of its own.
+    spells_m: tuple[float, ...] = ()
+    # A real receiver's errors in place of those above: rows of north, east and down, one a second.
+    recorded: Array | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -81,6 +93,11 @@ class Log:
     scale_error: float = 0.005
     lag_s: float = 0.0
     unlocked_s: tuple[float, float] = (0.0, 0.0)  # from and until; it then reads -32.768
+    delay_s: tuple[float, float] = (0.0, 0.0)  # as for the fixes
+    outages: Spans = ()  # in which it is silent
+    shallowest_m: float = -float("inf")  # above which it has no lock
+    water_track: Spans = ()  # in which it reads through the water, and does not say so
+    world_axes: bool = False  # it sends east, north and up
 
 
 @dataclass(frozen=True)
@@ -101,6 +118,12 @@ class Scenario:
     told: tuple[tuple[str, Any], ...] = ()  # further settings
     # Rows of time, latitude, longitude, heading, pitch, roll and heave, in place of sea and route.
     recorded: Array | None = field(default=None, compare=False)
+    # Seconds and degrees bow down, for a vehicle that goes where it points and leaves the waves behind.
+    slopes: tuple[tuple[float, float], ...] = ()
+    helm: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # RMS wander of the speed, as a share, and of the course in degrees
 
     def following(self, recorded: Array) -> "Scenario":
         """With a real vessel's motion."""
@@ -160,6 +183,31 @@ _DIVING = replace(
     sideslip_s=1.5,
     gnss=Gnss(sigma_m=0.5),
 )
+
+
+def auv(pitch_deg: float = 25.0) -> Scenario:
+    """It aligns afloat, spirals down 300 m, runs three lines, and comes up."""
+    lasts = 300.0 / (1.5 * math.sin(math.radians(pitch_deg)))
+    slopes = [
+        (begin + after, sign * share * pitch_deg)
+        for begin, sign in ((430.0, 1.0), (1700.0, -1.0))
+        for after, share in ((0.0, 0.0), (30.0, 1.0), (lasts, 1.0), (lasts + 30.0, 0.0))
+    ]
+    turns = zip(
+        (430.0, 1030.0, 1220.0, 1260.0, 1440.0, 1480.0, 1700.0, 2200.0),
+        (0.0, 720.0, 720.0, 900.0, 900.0, 720.0, 720.0, 0.0),
+        strict=True,
+    )
+    return Scenario(
+        2400.0,
+        sea=_OPEN_WATER.sea,
+        imu=Imu(arm_m=(0.5, 0.0, 0.0)),
+        gnss=Gnss(1.0, antenna_arm_m=(-0.5, 0.0, 0.5), deepest_m=1.0),
+        route=((370.0, 0.0, 0.0), (400.0, 1.5, 0.0), *((at, 1.5, turned) for at, turned in turns)),
+        slopes=tuple(slopes),
+        log=Log(0.01, arm_m=(0.3, 0.0, -0.3), askew_deg=(0.0, 0.0, 0.5), shallowest_m=240.0),
+    )
+
 
 SCENARIOS = {
     "quay": Scenario(sea=_QUAY),

@@ -1,0 +1,111 @@
+"""Random missions, each with two or three everyday mishaps. Sensors are healthy, and aids honest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks import injections
+from benchmarks.injections import Scene
+from marine_align.simulation.scenarios import Gnss, Imu, Log, Scenario, Sea, auv
+
+
+class Drawn(NamedTuple):
+    scenario: Scenario
+    injects: list[Callable[[Scene], object]]
+    allowed: frozenset[str]  # the findings that may stand at the end
+    names: tuple[str, ...]
+
+
+def _voyage(rng: np.random.Generator) -> Scenario:
+    duration, size = rng.uniform(800.0, 1300.0) // 1.0, math.exp(rng.uniform(-1.2, 0.6))
+    period = rng.uniform(0.5, 1.4)
+    sea = Sea(
+        (4.0 * size, 2.0 * size, size),
+        (9.0 * period, 6.0 * period, 14.0 * period),
+        (0.15 * size, 0.15 * size, 0.3 * size),
+        (8.0 * period,) * 3,
+    )
+    gnss = Gnss(float(rng.choice([0.02, 0.5, 1.5, 3.0])), lag_s=rng.uniform(0.0, 0.1))
+    imu = Imu(rate_hz=float(rng.choice([25.0, 50.0, 100.0])), scale_ppm=10.0)
+    ship = Scenario(duration, rng.uniform(-70.0, 70.0), None, sea, imu, gnss)
+    kind, speed = (
+        rng.choice(["berth", "leaves", "sails", "sails", "stops", "dives"]),
+        rng.uniform(1.0, 10.0),
+    )
+    first, second = np.sort(rng.uniform(100.0, duration - 250.0, 2)) + np.array([0.0, 130.0])
+    turns = rng.uniform(-120.0, 120.0, 2)
+    if kind == "dives":
+        vehicle = auv(rng.uniform(20.0, 70.0))
+        return replace(vehicle, duration=duration + 200.0, latitude_deg=ship.latitude_deg)
+    if kind != "berth":
+        speeds = (
+            speed * (kind != "leaves"),
+            speed,
+            speed * rng.uniform(0.5, 1.2) * (kind != "stops"),
+        )
+        route = (
+            *((first, speeds[0], 0.0), (first + rng.uniform(40.0, 120.0), speeds[1], turns[0])),
+            *(
+                (second, speeds[1], turns[0]),
+                (second + rng.uniform(40.0, 120.0), speeds[2], turns[1]),
+            ),
+        )
+        ship = replace(ship, sea=replace(sea, surge_rms_m=0.0), route=route)
+    if rng.random() < 0.4:
+        water = rng.random() < 0.35
+        ship = replace(ship, log=Log(0.05, 1.0, True, True) if water else Log())
+        ship = replace(ship, current_mps=(0.3, -0.2)) if water and kind == "sails" else ship
+    return ship
+
+
+def random_mission(seed: int) -> Drawn:
+    rng = np.random.default_rng([seed, 98])
+    case = _voyage(rng)
+    injects: list[Callable[[Scene], object]] = []
+    allowed: set[str] = set()
+
+    def span(shortest: float, longest: float) -> tuple[tuple[float, float]]:
+        begin = rng.uniform(100.0, case.duration - 100.0)
+        return ((begin, begin + math.exp(rng.uniform(math.log(shortest), math.log(longest)))),)
+
+    def multipath(scene: Scene) -> None:
+        replace(scene, at=begin).move_fixes(
+            rng.uniform(10.0, 40.0) * scene.direction(), end - begin
+        )
+
+    ((begin, end),), delay = span(5.0, 20.0), math.exp(rng.uniform(0.0, math.log(29.0)))
+    delays = (delay * rng.choice([0.3, 1.0]), delay)
+    mishaps: dict[str, tuple[str, dict[str, Any]]] = {
+        "an outage": ("gnss", {"outages": span(20.0, 600.0)}),
+        "rare fixes": ("gnss", {"interval_s": float(rng.choice([2.0, 5.0, 10.0, 30.0, 60.0]))}),
+        "quick fixes": ("gnss", {"interval_s": float(rng.choice([0.1, 0.2]))}),
+        "late fixes": ("gnss", {"delay_s": delays}),
+        "wild fixes": ("gnss", {"wild": (rng.uniform(0.02, 0.12), rng.uniform(20.0, 60.0))}),
+        "RTK in spells": ("gnss", {"spells_m": (0.02, 0.3, 1.5)}),
+        "a real receiver": ("gnss", {"sigma_m": 1.5, "spells_m": ()}),
+        "no sigma": ("gnss", {"sigma_stated": False}),
+        "multipath": ("gnss", {}),
+        "a short gap": ("imu", {"gaps": span(0.6, 3.0)}),
+        "a long gap": ("imu", {"gaps": span(3.0, 40.0)}),
+        "lost samples": ("imu", {}),
+    }
+    if case.log:
+        mishaps |= {
+            "no lock": ("log", {"unlocked_s": span(10.0, 300.0)[0]}),
+            "a late log": ("log", {"delay_s": delays}),
+            "a rare log": ("log", {"rate_hz": float(rng.choice([0.5, 0.2, 0.05]))}),
+        }
+    chosen = rng.choice(len(mishaps), rng.integers(2, 4), replace=False)
+    names = tuple(list(mishaps)[k] for k in sorted(chosen))
+    for name in names:
+        part, changes = mishaps[name]
+        if "gaps" in changes:
+            changes = {"gaps": case.imu.gaps + changes["gaps"]}
+            allowed.add("imu_gap")
+        case = replace(case, **{part: replace(getattr(case, part), **changes)})
+    injects += [multipath] * ("multipath" in names)
+    injects += [injections.FAULTS["0.3 % dropped"].inject] * ("lost samples" in names)
+    return Drawn(case, injects, frozenset(allowed), names)

@@ -1,0 +1,127 @@
+"""Simulated aids: what they read, and when it arrives."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.signal import lfilter
+
+from marine_align.inertial import Array, frames
+from marine_align.simulation.motion import Motion
+from marine_align.simulation.scenarios import Gnss, Log, Scenario, Spans
+
+_SPELL_S = (10.0, 90.0)
+_NO_LOCK = -32.768
+
+
+class Markov:
+    """First-order Gauss-Markov noise of unit variance."""
+
+    def __init__(
+        self, rng: np.random.Generator, columns: int, step: float, correlation: float
+    ) -> None:
+        self._rng, self._keep = rng, math.exp(-step / correlation)
+        self._state = self._keep * rng.standard_normal((1, columns))
+        self._second: Array | None = None
+
+    def smooth(self) -> None:
+        """Pass it through the same filter once more, at the same variance."""
+        self._second = self._state / math.sqrt(2.0)
+
+    def __call__(self, count: int) -> Array:
+        drive = self._rng.standard_normal((count, self._state.shape[1]))
+        gain = math.sqrt(1.0 - self._keep**2)
+        values, self._state = lfilter([gain], [1.0, -self._keep], drive, axis=0, zi=self._state)
+        if self._second is None:
+            return np.asarray(values)
+        twice = [1.0 - self._keep], [1.0, -self._keep]
+        values, self._second = lfilter(*twice, values, axis=0, zi=self._second)
+        return np.asarray(values) * math.sqrt(2.0)
+
+
+def within(spans: Spans, times: Array) -> Array:
+    inside = np.zeros(len(times), bool)
+    for begin, end in spans:
+        inside |= (times > begin) & (times < end)
+    return inside
+
+
+class Instrument(ABC):
+    def __init__(self, timing: Gnss | Log, interval: float, columns: int, seed: list[int]) -> None:
+        self._timing, self._interval, self.is_delayed = timing, interval, any(timing.delay_s)
+        self._noise, self._chance = np.random.default_rng(seed), np.random.default_rng([*seed, 1])
+        self._count = 0
+        self._waiting = np.empty((0, 1 + columns))  # the arrival, then the reading
+
+    def until(self, time: float) -> tuple[Array, Array]:
+        """The readings that have arrived since the last call, in that order, and when each did."""
+        count = math.floor(time / self._interval + 1e-6)
+        times, self._count = np.arange(self._count + 1, count + 1) * self._interval, count
+        if len(times):
+            rows = self._read(times)
+            rows = rows[~within(self._timing.outages, rows[:, 0])]
+            arrivals = rows[:, 0] + self._chance.uniform(*self._timing.delay_s, len(rows))
+            self._waiting = np.concatenate([self._waiting, np.column_stack([arrivals, rows])])
+        ordered = self._waiting[self._waiting[:, 0].argsort(kind="stable")]
+        due, self._waiting = np.split(ordered, [ordered[:, 0].searchsorted(time + 1e-6)])
+        return due[:, 1:], due[:, 0]
+
+    @abstractmethod
+    def _read(self, times: Array) -> Array:
+        """Rows as a block holds them."""
+
+
+class Receiver(Instrument):
+    def __init__(self, scenario: Scenario, gnss: Gnss, motion: Motion, seed: int) -> None:
+        super().__init__(gnss, gnss.interval_s, 6, [seed, 2])
+        self._gnss, self._motion = gnss, motion
+        self._arm = np.add(scenario.imu.arm_m, gnss.antenna_arm_m)
+        kinds = gnss.spells_m or (gnss.sigma_m,)
+        self._slow = [Markov(self._noise, 3, gnss.interval_s, gnss.correlation_s) for _ in kinds]
+        for slow in self._slow * gnss.smooth:
+            slow.smooth()
+        count = math.ceil(scenario.duration / _SPELL_S[0]) + 1
+        self._spell_ends = self._chance.uniform(*_SPELL_S, count).cumsum()
+        self._sigmas, self._kinds = np.array(kinds), self._chance.integers(len(kinds), size=count)
+        self._offset = self._chance.integers(len(gnss.recorded)) if gnss.recorded is not None else 0
+
+    def _read(self, times: Array) -> Array:
+        gnss, count = self._gnss, len(times)
+        kinds = self._kinds[self._spell_ends.searchsorted(times)]
+        sigmas = self._sigmas[kinds, None] * [1.0, 1.0, 2.0]
+        white = self._noise.standard_normal((count, 3))
+        slow = np.array([one(count) for one in self._slow])[kinds, range(count)]
+        errors = math.sqrt(gnss.correlated) * slow + math.sqrt(1.0 - gnss.correlated) * white
+        errors *= sigmas
+        if gnss.recorded is not None:
+            # To and fro, so that its end makes no step.
+            last = len(gnss.recorded) - 1
+            rows = abs((self._offset + times.astype(int) + last) % (2 * last) - last)
+            errors = gnss.recorded[rows][:, [1, 0, 2]] * [1.0, 1.0, -1.0]
+        angles = self._chance.uniform(0.0, math.tau, count)
+        wild = gnss.wild[1] * (self._chance.random(count) < gnss.wild[0])
+        errors[:, :2] += (wild * [np.cos(angles), np.sin(angles)]).T
+        position = self._motion.position(times - gnss.lag_s, self._arm, errors)
+        position[:, :2] = np.degrees(position[:, :2])
+        seen = (times < gnss.lost_at_s) & (self._motion.depth(times) < gnss.deepest_m)
+        return np.column_stack([times, position, sigmas[:, 1:] * gnss.sigma_stated])[seen]
+
+
+class VelocityLog(Instrument):
+    def __init__(self, scenario: Scenario, log: Log, motion: Motion, seed: int) -> None:
+        super().__init__(log, 1.0 / log.rate_hz, 4, [seed, 4])
+        self._log, self._motion, self._current = log, motion, np.array(scenario.current_mps)
+        self._arm = np.add(scenario.imu.arm_m, log.arm_m)
+
+    def _read(self, times: Array) -> Array:
+        log, motion, then = self._log, self._motion, times - self._log.lag_s
+        read = motion.velocity(then, self._arm)
+        read[log.through_water | within(log.water_track, times), :2] -= self._current
+        if not log.world_axes:
+            nav_from_log = motion.nav_from_vessel(then) @ frames.from_rpy(np.radians(log.askew_deg))
+            read = frames.apply(frames.transposed(nav_from_log), read)
+        read *= 1.0 + log.scale_error
+        read += log.sigma_mps * self._noise.standard_normal(read.shape)
+        read[:, 1:] = np.nan if log.single_axis else read[:, 1:]
+        read[within((log.unlocked_s,), times) | (motion.depth(times) < log.shallowest_m)] = _NO_LOCK
+        return np.column_stack([times, read])
