@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks import under_way
 from benchmarks.runs import rms
+from marine_align.inertial.sensor import GRADES
 from marine_align.intake.repair import Screen
 from test.support import PSINS, codes, needs_recordings, recording, recording_path, result_of
 
@@ -105,6 +106,16 @@ def test_the_auv(aid, target):
     assert rms(e / (60 * r.heading_sigma_deg) for e, r in zip(errors, results, strict=True)) < 1.5
     assert not any(found)
     assert all(r.aids == (aid,) and (r.aligned or aid == "fixes") for r in results)
+
+
+@pytest.mark.parametrize("leg", [*under_way.LEGS, "09"])
+@pytest.mark.long_but("10")
+def test_the_auv_with_the_noise_of_its_grade(leg):
+    needs_recordings()
+    declared = {"imu.gyro_noise_deg_per_sqrt_h": GRADES["navigation"][1]}
+    result, error, found = under_way.snapir(leg, "velocity", declared)
+    assert found == {"rates_rounded"}
+    assert abs(error) < 4 * 60 * result.heading_sigma_deg
 
 
 def test_the_auv_from_the_command_line(cli):

@@ -47,7 +47,6 @@ class Checks:
         self._gravity: Finding | None = None
         self._inquest = Inquest(settings)
         self.rates: list[Array] | None = []
-        self._rounded: grade.Complaint | None = None
 
     def samples_make_sense(self, history: deque[Epoch], context: Context) -> bool:
         """Call once an epoch. False while units, axes or scale are wrong: no filter should run then."""
@@ -129,7 +128,7 @@ class Checks:
                 self._slow_review = history[-1].time + _SLOW_REVIEW_EPOCHS
         sudden = next((one for one in evidence.suspicions if one.culprit == IMU), None)
         symptom = bool(sudden or any(complaints))
-        if rounded := self._rounding(history[-1], context, symptom):
+        if rounded := self._rounding(history[-1], context):
             self.findings.set(rounded.code, rounded.message, stamp)
             return rounded.sensor
         # An instrument on another clock makes the IMU look bad, so that is ruled out first.
@@ -242,14 +241,9 @@ class Checks:
                 )
         return bool(self.retime)
 
-    def _rounding(self, epoch: Epoch, context: Context, symptom: bool) -> grade.Complaint | None:
-        """Rounding that is only likely waits for a symptom."""
-        sure = False
-        if self.rates and sum(map(len, self.rates)) >= _ROUNDING_SAMPLES:
-            rates, self.rates = np.concatenate(self.rates), None
-            period = epoch.duration / (len(epoch.path) - 1)
-            self._rounded, sure = grade.rounding(rates[np.isfinite(rates).all(1)], period, context)
-        if not (sure or symptom):
+    def _rounding(self, epoch: Epoch, context: Context) -> grade.Complaint | None:
+        if not self.rates or sum(map(len, self.rates)) < _ROUNDING_SAMPLES:
             return None
-        rounded, self._rounded = self._rounded, None
-        return rounded
+        rates, self.rates = np.concatenate(self.rates), None
+        period = epoch.duration / (len(epoch.path) - 1)
+        return grade.rounded(rates[np.isfinite(rates).all(1)], period, context)

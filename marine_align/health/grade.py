@@ -10,6 +10,7 @@ import numpy as np
 
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.health import rounding
 from marine_align.inertial import Array, Epoch, earth, frames
 from marine_align.inertial.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, WORSE, Sensor
 
@@ -147,39 +148,16 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     )
 
 
-def rounding(rates: Array, period: float, context: Context) -> tuple[Complaint | None, bool]:
-    """Were the rates rounded with the remainder thrown away, and is that sure? It is a random walk,
-    whereas a laser gyro carries its remainder over and the error cancels when summed. Dither hides
-    which it is; but then a step that is a power of ten is likely a logger's."""
-    likely = None
-    for column in rates.T:
-        gaps = np.diff(np.unique(column))
-        step = gaps[gaps > 1e-12].min(initial=1.0)
-        walk = step * math.sqrt(period / 12.0)
-        if (
-            walk < 3.0 * context.sensor.gyro_noise
-            or abs(gaps / step - np.round(gaps / step)).max(initial=0.0) > 0.05
-        ):
-            continue
-        # Sums over n samples then scatter by the root of n, and with the remainder carried over
-        # they do not grow at all. Sixth differences remove the motion.
-        levels = [
-            np.diff(column[: len(column) // n * n].reshape(-1, n).sum(1), 6).std()
-            / math.sqrt(924.0 * n / 12.0)
-            for n in (1, 3, 6)
-        ]
-        complaint = Complaint(
-            "rates_rounded",
-            f"The rates are rounded to {step:.2g} rad/s, which adds {walk / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "
-            "of noise, so the sigma is widened. Use the driver's raw topic, or log more digits.",
-            replace(context.sensor, gyro_noise=math.hypot(walk, context.sensor.gyro_noise)),
-        )
-        if len(gaps) >= 3 and levels[0] < 1.3 * step and min(levels[1:]) > 0.5 * levels[0]:
-            return complaint, True
-        digits = np.log10([step, math.degrees(step)])
-        if len(gaps) and (abs(digits - digits.round()) < 1e-3).any():
-            likely = complaint
-    return likely, False
+def rounded(rates: Array, period: float, context: Context) -> Complaint | None:
+    found = rounding.of_rates(rates, period)
+    if found.noise < 3.0 * context.sensor.gyro_noise:
+        return None
+    return Complaint(
+        "rates_rounded",
+        f"The rates are rounded to {found.step:.2g} rad/s, which adds {found.noise / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "
+        "of noise, so the sigma is widened. Use the driver's raw topic, or log more digits.",
+        replace(context.sensor, gyro_noise=math.hypot(found.noise, context.sensor.gyro_noise)),
+    )
 
 
 def worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:
