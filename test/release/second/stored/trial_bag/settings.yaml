@@ -1,0 +1,4 @@
+/**:
+  ros__parameters:
+    imu.grade: "navigation"
+    position.latitude: 60.0
