@@ -121,6 +121,9 @@ class FineNode(AlignmentNode):
             for topic, _, payload in streams.encoded(
                 self._wanted, stamps, motion, settings, block.frame_id
             ):
+                if self.behind:  # the middleware has held up an earlier one
+                    self._announce(False)
+                    return
                 self._streams[topic].publish(payload)
 
     def review(self) -> None:

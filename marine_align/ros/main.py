@@ -1,5 +1,6 @@
 """Runs one node as a process, until Ctrl-C."""
 
+import os
 import signal
 import sys
 import threading
@@ -14,6 +15,7 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 from marine_align.errors import MarineAlignError
+from marine_align.ros import console
 from marine_align.ros.coarse_node import CoarseNode
 from marine_align.ros.fine_node import FineNode
 from marine_align.ros.node import AlignmentNode
@@ -23,6 +25,10 @@ _NODES = {"coarse_alignment": CoarseNode, "fine_alignment": FineNode, "play_reco
 
 
 def main(name: str) -> int:
+    console.never_block()
+    # A subscriber that stops while it holds a lock in Fast DDS's shared memory holds up `publish`,
+    # and with it every thread of ours, for seconds.
+    os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
     # rclpy's own handler would shut ROS down before the node can say that it is no longer aligned.
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -11,6 +11,7 @@ from marine_align.formats import nmea
 from marine_align.inertial import Array
 from marine_align.result import Result
 from marine_align.ros.seed_message import stamp_message
+from marine_align.ros.serial_line import SerialLine
 from marine_align.settings import Settings
 
 
@@ -36,38 +37,12 @@ class _Udp:
         self._socket.close()
 
 
-class _Serial:
-    """Opened anew after any failure, as when an adapter is plugged in again."""
-
-    def __init__(self, device: str, baud: int, rate: float, names: tuple[str, ...]) -> None:
-        try:
-            import serial
-        except ImportError:
-            raise MarineAlignError(
-                "nmea.serial_port needs pyserial: install python3-serial"
-            ) from None
-        if (needed := 10.0 * rate * sum(nmea.LONGEST[name] for name in names)) > baud:
-            raise MarineAlignError(
-                f"these sentences at {rate:g} Hz need {needed:.0f} baud; raise nmea.baud or lower nmea.rate_hz"
-            )
-        self.name, self.advice = device, "Check nmea.serial_port, and that this user may open it."
-        self._port = serial.Serial(None, baud, write_timeout=0)
-        self._port.port = device
-
-    def send(self, sentences: list[str]) -> None:
-        data = "".join(sentences).encode()
-        try:
-            if not self._port.is_open:
-                self._port.open()
-            # A heading that waits in a queue is a stale one.
-            if self._port.out_waiting <= len(data):
-                self._port.write(data)
-        except (OSError, ValueError) as error:
-            self._port.close()
-            raise OSError(str(error)) from None
-
-    def close(self) -> None:
-        self._port.close()
+def _serial(device: str, baud: int, rate: float, names: tuple[str, ...]) -> SerialLine:
+    if (needed := 10.0 * rate * sum(nmea.LONGEST[name] for name in names)) > baud:
+        raise MarineAlignError(
+            f"these sentences at {rate:g} Hz need {needed:.0f} baud; raise nmea.baud or lower nmea.rate_hz"
+        )
+    return SerialLine(device, baud)
 
 
 class NmeaSender:
@@ -79,13 +54,13 @@ class NmeaSender:
             nmea.Talker(wanted.talker, wanted.sentences),
             settings.output.frame_id,
         )
-        self._links: list[_Udp | _Serial] = []
-        if wanted.serial_port:
-            self._links.append(
-                _Serial(wanted.serial_port, wanted.baud, wanted.rate_hz, wanted.sentences)
-            )
+        self._links: list[_Udp | SerialLine] = []
         if wanted.udp_port:
             self._links.append(_Udp(wanted.udp_host, wanted.udp_port))
+        if wanted.serial_port:  # last, as nothing would close it if another were refused
+            self._links.append(
+                _serial(wanted.serial_port, wanted.baud, wanted.rate_hz, wanted.sentences)
+            )
 
     @property
     def has_listener(self) -> bool:
