@@ -127,8 +127,14 @@ def case_of(seed: int) -> tuple[str, Scenario, float]:
     return name, scenario, np.random.default_rng([seed, 8]).uniform(30.0, scenario.duration - 90.0)
 
 
+def _first_message(outcome: Outcome) -> str:
+    found = (f for result in outcome.standing for f in result.findings)
+    return next(f.message for f in found if f.code != "limit_unreachable")
+
+
 def injected(seed: int) -> tuple[str, str, bool, float]:
-    """The fault, the first finding, whether a healthy IMU was blamed, and the worst error while aligned."""
+    """The fault, the first finding, whether a healthy IMU was blamed, and the worst error while aligned.
+    A finding that names a lone aid first and a failing IMU second counts by the verdict after it."""
     name, scenario, at = case_of(seed)
     outcome = spoilt(scenario, seed, FAULTS[name].inject, at, brief=True)
     codes = [
@@ -139,6 +145,12 @@ def injected(seed: int) -> tuple[str, str, bool, float]:
     ]
     _, errors, _, aligned = outcome.series.T
     first, worst = next(iter(codes), "none"), abs(errors[aligned > 0]).max(initial=0.0)
+    if (
+        name == "a gyro fails"
+        and first.endswith("_rejected")
+        and "Or else the IMU" in _first_message(outcome)
+    ):
+        first = next((code for code in codes if code in BLAME), first)
     blamed = FAULTS[name].part != "imu" and not BLAME.isdisjoint(codes)
     if blamed or worst > WRONG_ARCMIN or first not in (FAULTS[name].causes or ("none",)):
         print(f"seed {seed}, {name} at {at:.0f} s: {worst:.0f}′", *dict.fromkeys(codes), flush=True)

@@ -72,6 +72,8 @@ def random_mission(seed: int) -> Drawn:
         return ((begin, begin + math.exp(rng.uniform(math.log(shortest), math.log(longest)))),)
 
     def multipath(scene: Scene) -> None:
+        if not len(scene.block.fixes):
+            return
         replace(scene, at=begin).move_fixes(
             rng.uniform(10.0, 40.0) * scene.direction(), end - begin
         )
@@ -80,6 +82,7 @@ def random_mission(seed: int) -> Drawn:
     delays = (delay * rng.choice([0.3, 1.0]), delay)
     mishaps: dict[str, tuple[str, dict[str, Any]]] = {
         "an outage": ("gnss", {"outages": span(20.0, 600.0)}),
+        "no fix at first": ("gnss", {"outages": ((0.0, rng.uniform(20.0, 130.0)),)}),
         "rare fixes": ("gnss", {"interval_s": float(rng.choice([2.0, 5.0, 10.0, 30.0, 60.0]))}),
         "quick fixes": ("gnss", {"interval_s": float(rng.choice([0.1, 0.2]))}),
         "late fixes": ("gnss", {"delay_s": delays}),
@@ -95,6 +98,8 @@ def random_mission(seed: int) -> Drawn:
     if case.log:
         mishaps |= {
             "no lock": ("log", {"unlocked_s": span(10.0, 300.0)[0]}),
+            "no fixes": ("gnss", {"lost_at_s": 0.0}),
+            "a quick log": ("log", {"rate_hz": 10.0}),
             "a late log": ("log", {"delay_s": delays}),
             "a rare log": ("log", {"rate_hz": float(rng.choice([0.5, 0.2, 0.05]))}),
         }
@@ -102,6 +107,10 @@ def random_mission(seed: int) -> Drawn:
     names = tuple(list(mishaps)[k] for k in sorted(chosen))
     for name in names:
         part, changes = mishaps[name]
+        if "outages" in changes:
+            changes = {"outages": getattr(case, part).outages + changes["outages"]}
+        if name in ("no fixes", "no fix at first"):
+            case = replace(case, told=(("position.latitude", case.latitude_deg),))
         if "gaps" in changes:
             changes = {"gaps": case.imu.gaps + changes["gaps"]}
             allowed.add("imu_gap")

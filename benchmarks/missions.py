@@ -23,6 +23,9 @@ from marine_align import Result, Settings
 from marine_align.engine import Engine
 from marine_align.inertial import Array, earth, frames
 from marine_align.intake.samples import Block
+from marine_align.replay.rows import COLUMNS, STATES
+from marine_align.replay.sinks import Sinks, Smoothed
+from marine_align.replay.timeline import Timeline
 from marine_align.simulation.scenarios import SCENARIOS, Gnss, Imu, Log, Scenario, Sea, auv
 from marine_align.simulation.trial import EPOCH, Trial
 
@@ -72,12 +75,12 @@ def receiver_errors() -> Array:
     return np.loadtxt(RECORDINGS / "receiver_errors.csv.gz", delimiter=",")
 
 
-def _live(block: Block) -> Iterator[Block]:
-    """As a program gets it: a second at a time, each reading once it has arrived."""
+def live(block: Block, step_s: float = 1.0) -> Iterator[Block]:
+    """As a program gets it: a step at a time, each reading once it has arrived."""
     if not block.heard:
         yield block
         return
-    edges = np.arange(math.floor(block.stamps[0]), block.stamps[-1] + 1.0)
+    edges = np.arange(math.floor(block.stamps[0]), block.stamps[-1] + step_s, step_s)
     for begin, end in zip([-math.inf, *edges], edges, strict=False):
         part = replace(block.rows((block.stamps > begin) & (block.stamps <= end)), heard={})
         for name in ("fixes", "velocity"):
@@ -125,10 +128,26 @@ def compared(trial: Trial, results: list[Result]) -> Record:
 def fly(mission: Mission, seed: int) -> Record:
     trial, block = prepared(mission, seed)
     engine, results = Engine(Settings.of(trial.scenario.settings())), []
-    for part in _live(block):
+    for part in live(block):
         for piece in engine.feed(part):
             if (piece.epochs or piece.restarted) and (now := engine.result()).stamp is not None:
                 results.append(now)
+    return compared(trial, results)
+
+
+def smoothed(mission: Mission, seed: int) -> Record:
+    trial, block = prepared(mission, seed)
+    engine, timeline = Engine(Settings.of(trial.scenario.settings())), Timeline()
+    sink = Smoothed(engine, Sinks("", timeline, None, None, None))
+    for part in live(block):
+        for piece in engine.feed(part):
+            sink.take(part, piece)
+    sink.finish(last := engine.result())
+    fields = [name for name in COLUMNS[1:] if name != "aids" and hasattr(last, name)]
+    results = []
+    for row in timeline.table:
+        values: dict[str, Any] = {name: row[COLUMNS.index(name)] for name in fields}
+        results.append(replace(last, aligned=STATES[int(row[0])] == "aligned", **values))
     return compared(trial, results)
 
 
@@ -272,11 +291,12 @@ POSITIONS = {
 MISSIONS = TRUST | POSITIONS
 
 
-def scored(name: str, seed: int) -> Score:
-    mission = MISSIONS[name]
+def scored(mission: Mission | str, seed: int) -> Score:
+    mission = MISSIONS[mission] if isinstance(mission, str) else mission
     score = judged(mission, fly(mission, seed))
-    # A finding about the latitude is the right one there.
-    return score._replace(blamed=score.blamed and "latitude_mismatch" not in mission.named)
+    if "latitude_mismatch" in mission.named:  # no position can be right, and that is no blame
+        return score._replace(clean=set(score.standing) == mission.named, blamed=False)
+    return score
 
 
 def _random(seed: int) -> tuple[Mission, tuple[str, ...]]:

@@ -1,17 +1,42 @@
-"""The whole algorithm, one epoch at a time: check, seed, filter, check again, judge."""
+"""The whole algorithm, one epoch at a time: act on what was found, seed, filter, judge, examine."""
 
+import math
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from marine_align import fine
+from marine_align.aids import INSTRUMENTS, treatment
+from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
+from marine_align.aids.prior import Handover
 from marine_align.coarse.seeding import Seeding
 from marine_align.fine.running import Running
-from marine_align.health.appeal import Appeal
-from marine_align.health.checks import Checks
+from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.fine.self_tuning.passes import Past
+from marine_align.health import grade
+from marine_align.health.isolation import View
+from marine_align.health.policy import IMU, Action, Do, Hypothesis
+from marine_align.health.supervisor import Supervisor
 from marine_align.health.verdict import Verdict
-from marine_align.inertial import Epoch, Estimate, earth
+from marine_align.inertial import Array, Epoch, Estimate
+from marine_align.inertial.sensor import Sensor
+from marine_align.intake import readings
 from marine_align.settings import Settings
+
+_RETRY_S = (300.0, 3600.0)  # between trials of a sensor that was found worse: least and most
+_LATENCY_FADING = 0.999  # an epoch
+_BRIDGE_EPOCHS = 60  # on which a gap's doubt is measured
+
+
+class _Former(NamedTuple):
+    """The sensor that was assumed until it was found worse."""
+
+    sensor: Sensor
+    trusted: Estimate  # from before that
+    since: float  # stamps: of the verdict, and of its next trial
+    due: float
 
 
 class Aligner:
@@ -20,91 +45,62 @@ class Aligner:
         settings: Settings,
         seeding: Seeding,
         context: Context,
-        doubted: frozenset[str] = frozenset(),
+        supervisor: Supervisor | None = None,
+        handover: Handover | None = None,
     ) -> None:
+        """The last two come from the attempt before."""
         self.context, self.seeding, self._method = context, seeding, settings.fine.method
-        self.checks, self.verdict = Checks(settings, doubted), Verdict(settings)
+        self.supervisor, self.verdict = supervisor or Supervisor(settings), Verdict(settings)
+        self.supervisor.begin()
         self.history: deque[Epoch] = deque(maxlen=round(max(600.0, 1.1 * seeding.duration)))
-        self._places: deque[earth.Position | None] = deque(maxlen=self.history.maxlen)
         self.filters: Running | None = None
+        self.handover = handover  # until the first epoch
         self._successor: Running | None = None  # with a new aid; it takes over once caught up
-        self._appeal: Appeal | None = None  # against a verdict on the sensor
+        self._retrial: Running | None = None  # with the former sensor
+        self._former: _Former | None = None
+        self._examined: Evidence | None = None
+        self._latency = 0.0  # by how long readings have lately come after their epochs
 
-    def step(self, epoch: Epoch) -> None:
-        self.history.append(epoch)
-        self._places.append(self.position)
-        new_aid = not self.context.heard.issuperset(epoch.readings)
-        self.context = self.context.after(epoch)
-        if not self.checks.samples_make_sense(self.history, self.context):
-            self.filters = self._successor = None
+    def step(self, epoch: Epoch, late: Mapping[str, Array]) -> dict[Do, Hypothesis]:
+        """`late` are readings for earlier epochs. Returns what the supervisor has done."""
+        if self.handover is not None:
+            self.context, self.handover = self.context.starting_from(self.handover.at(epoch)), None
+        done = self._obey(self.supervisor.conclude(self.verdict.within_limits))
+        self._take_in(epoch, late)
+        if self.supervisor.stopped:
+            self.filters = self._successor = self._retrial = None
             self.verdict.withdraw()
-            return
-
-        if self.filters is None:
-            if (seed := self.seeding.seed(self.history, self.context)) is None:
-                return
-            self.filters = self._start(seed, self.context)
-        elif new_aid and not self.filters.adopt(self.context, epoch):
-            self._successor = self._start(self.filters.estimate, self.context)
-        hurry = not self.verdict.within_limits
-        self.filters.step(epoch, hurry)
-        self._succeed(epoch, hurry)
-        if (evidence := self.filters.evidence) is None:
-            return
-
-        estimate, witness = self.filters.estimate, self.filters.witness.estimate
-        if sensor := self.checks.review(evidence, witness, self.history, self.context):
-            if self.checks.blames_sensor:
-                self._appeal = self._appeal or Appeal(
-                    self.context.sensor, self.verdict.last_aligned, epoch
-                )
-            self.context = replace(self.context, sensor=sensor)
-            self.filters, self._successor = self._start(estimate, self.context), None
-            self.verdict.suspend()
-        else:
-            self.verdict.update(epoch, estimate, witness, self.context.sensor)
-            self.verdict.review_method(epoch, evidence)
+        elif Do.START_AGAIN not in done:
+            self._filter(epoch)
+        self._judge(epoch)
+        return done
 
     def work_ahead(self) -> bool:
-        filters = (one.witness for one in (self.filters, self._successor) if one)
-        return any(one.work_ahead() for one in filters) or self.checks.work_ahead()
+        filters = (one.witness for one in self._running)
+        return any(one.work_ahead() for one in filters) or self.supervisor.work_ahead()
 
-    def _start(self, seed: Estimate, context: Context, epochs: int = 0) -> Running:
-        """From the oldest epoch that is kept, or from the last so many."""
-        place = self._places[-min(epochs, len(self._places))]
-        return Running(self._method, seed, list(self.history)[-epochs:], context.moved_to(place))
-
-    def _succeed(self, epoch: Epoch, hurry: bool) -> None:
-        assert self.filters is not None
-        appeal = self._appeal
-        if self._successor is None and appeal and (epochs := appeal.due(epoch)):
-            context = replace(self.context, sensor=appeal.sensor)
-            self._successor = self._start(self.filters.estimate, context, epochs)
-        if (successor := self._successor) is None:
-            return
-        successor.step(epoch, hurry)
-        if (evidence := successor.evidence) is None:
-            return
-        self._successor = None
-        if successor.context.sensor == self.context.sensor:
-            self.filters = successor
-        elif appeal and appeal.succeeds(
-            evidence, successor.witness.estimate, self.history, successor.context
-        ):
-            self.filters, self._appeal = successor, None
-            self.context = replace(self.context, sensor=appeal.sensor)
-            self.checks.clear_sensor()
-
-    @property
-    def position(self) -> earth.Position | None:
-        return self.filters.witness.estimate.position if self.filters else None
+    def hand_over(self, tail: Epoch | None, shift: float, cause: Hypothesis | None) -> Handover:
+        """What the next attempt may start from: all but what the `cause` of it has spoilt."""
+        if self.handover is not None or not self.history:
+            return self.handover or Handover(self.context.prior, shift=shift)
+        prior = self.context.prior
+        if self._past:
+            spoilt = cause.onset if cause and cause.suspect == IMU else math.inf
+            prior = self._past.before(spoilt).tracker.prior()
+        if cause:
+            prior = prior.without("attitude", "biases")
+            prior = prior if cause.suspect == IMU else INSTRUMENTS[cause.suspect].unlearnt(prior)
+        return Handover(
+            prior, [*list(self.history)[-_BRIDGE_EPOCHS:], *filter(None, [tail])], shift
+        )
 
     @property
     def aids(self) -> tuple[str, ...]:
         """What the estimate leans on now."""
         if self.filters is None or (evidence := self.filters.evidence) is None:
             heard = {name for epoch in list(self.history)[-10:] for name in epoch.readings}
-            return tuple(sorted(heard)) or ("berth",) * bool(self.history)
+            berth = bool(self.history) and not self.context.prior.under_way
+            return tuple(sorted(heard)) or ("berth",) * berth
         return evidence.aids(self.context.heard.intersection(fine.TAKES[self._method]))
 
     @property
@@ -113,3 +109,106 @@ class Aligner:
         if self.filters is None:
             return self.seeding.provisional(self.history, self.context)
         return self.filters.estimate
+
+    @property
+    def _running(self) -> list[Running]:
+        return [one for one in (self.filters, self._successor, self._retrial) if one]
+
+    @property
+    def _past(self) -> Past | None:
+        return self.filters.witness.past if self.filters else None
+
+    def _obey(self, actions: list[Action]) -> dict[Do, Hypothesis]:
+        done, before = dict(actions), self.context
+        if not (actions and self.filters and (past := self._past)):
+            return done
+        verdict = done.get(Do.WIDEN_SENSOR) or done.get(Do.RESTORE_SENSOR)
+        sensor, now = (verdict and verdict.sensor) or before.sensor, self.history[-1].stamp
+        self.context = replace(before, sensor=sensor, treatments=self.supervisor.treatments)
+        if Do.RESTORE_SENSOR in done:
+            self.filters, self._former, self._retrial = self._retrial, None, None
+        elif sensor != before.sensor or Do.SET_ASIDE_ALL in done:
+            if self._former is None and sensor.gyro_bias > before.sensor.gyro_bias:
+                trusted = past.before(now - _RETRY_S[0] / 3.0).estimate
+                self._former = _Former(before.sensor, trusted, now, now + _RETRY_S[0])
+            self.filters = self._start(self.context, self.filters.estimate if verdict else None)
+            self._successor = self._retrial = None
+            self.verdict.suspend()
+        elif self.context.treatments != before.treatments:
+            self._revise(treatment.first_change(before.treatments, self.context.treatments))
+        return done
+
+    def _revise(self, stamp: float) -> None:
+        for one in self._running:
+            one.witness.finish()
+            one.revise(self.context, stamp, self._latency)
+
+    def _take_in(self, epoch: Epoch, late: Mapping[str, Array]) -> None:
+        self.history.append(epoch)
+        self._latency *= _LATENCY_FADING
+        changed = []
+        for name, rows in late.items():
+            self._revise(math.inf)  # so that no work is outstanding as the readings change
+            changed += readings.put_in(self.history, name, rows, INSTRUMENTS[name].most)
+        if changed:
+            since = min(earlier.stamp for earlier in changed)
+            self._latency = max(self._latency, epoch.stamp - since)
+            self._revise(since)
+        for heard in (*changed, epoch):
+            before, self.context = self.context, self.context.after(heard)
+            new = self.context is not before
+            if new and self.filters and not self.filters.adopt(self.context, heard):
+                self._successor = self._start(self.context, self.filters.estimate)
+
+    def _filter(self, epoch: Epoch) -> None:
+        if self.filters is None:
+            epochs = treatment.screened(self.history, self.context.treatments)
+            if (seed := self.seeding.seed(epochs, self.context)) is None:
+                return
+            self.filters = self._start(self.context, seed)
+        if (former := self._former) and epoch.stamp >= former.due:
+            wait = min(epoch.stamp - former.since, _RETRY_S[1])
+            self._former = former._replace(due=epoch.stamp + wait)
+            context = replace(self.context, sensor=former.sensor)
+            self._retrial = self._start(context, self.filters.estimate, former.since)
+        for one in self._running:
+            one.step(epoch, hurry=not self.verdict.within_limits)
+        if self._successor and self._successor.evidence:
+            self.filters, self._successor = self._successor, None
+
+    def _start(self, context: Context, seed: Estimate | None, stamp: float = -math.inf) -> Running:
+        """From the oldest epoch that is kept, or from about this stamp. With no seed it finds one."""
+        epochs, prior = list(self.history), context.prior
+        whole = epochs[0].time < 1.5 * epochs[0].duration and stamp < epochs[0].stamp
+        if not whole and (past := self._past):
+            start = past.after(max(stamp, epochs[0].stamp)).tracker
+            epochs, prior = [e for e in epochs if e.stamp > start.stamp] or epochs, start.prior()
+        if self.filters and not (whole and context.sensor == self.filters.context.sensor):
+            prior = prior.coasted(prior.stamp).without("biases")
+        context = context.starting_from(prior)
+        seed = seed or self.seeding.anew(treatment.screened(epochs, context.treatments), context)
+        filters = Running(self._method, seed, epochs, context)
+        filters.revise(context, math.inf, self._latency)
+        return filters
+
+    def _judge(self, epoch: Epoch) -> None:
+        supervisor, past = self.supervisor, None
+        evidence = self.filters.evidence if self.filters else None
+        found, due = [], round(epoch.time / epoch.duration) % STEP == 0
+        if self.filters and evidence and (past := self._past):
+            witness = self.filters.witness.estimate
+            self.verdict.update(epoch, self.filters.estimate, witness, self.context.sensor)
+            self.verdict.review_method(epoch, evidence)
+            heeded = past.tracker.context.treatments == self.context.treatments
+            due = evidence is not self._examined and heeded and self._successor is None
+        if not due:
+            return
+        self._examined, epochs = evidence, list(self.history)
+        if self._former and (tried := self._retrial) and tried.evidence:
+            estimates = tried.witness.estimate, self._former.trusted
+            sound = grade.is_sound(tried.evidence, *estimates, tried.context)
+            if sound and not grade.white_noise(epochs, tried.context):
+                found = [Hypothesis(IMU, "sound", sensor=tried.context.sensor)]
+            self._retrial = tried if found else None
+        view = View(epochs, self.context, supervisor.aside, supervisor.north_found, evidence, past)
+        supervisor.examine(view, found)

@@ -9,11 +9,13 @@ import numpy as np
 from marine_align import readout
 from marine_align.aids import INSTRUMENTS
 from marine_align.aids.context import Context
+from marine_align.aids.prior import Handover, Prior
 from marine_align.aligner import Aligner
 from marine_align.coarse.seeding import Attitude, Seeding
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.tracker import Points
 from marine_align.health.findings import Finding, Findings
+from marine_align.health.policy import IMU, Do, Hypothesis
 from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
@@ -25,7 +27,6 @@ from marine_align.navigation.reckoner import Reckoner, Start
 from marine_align.result import Result
 from marine_align.settings import Settings, from_tf
 
-_CLEARED_S = 300.0  # of good data after a fault of the IMU
 _NEWEST = np.zeros(1, int)
 
 
@@ -42,7 +43,8 @@ class Insight(NamedTuple):
 
 def new_intake(settings: Settings) -> Intake:
     return Intake(
-        settings, {name: Readings(aid.usable, aid.most) for name, aid in INSTRUMENTS.items()}
+        settings,
+        {name: Readings(aid.usable, aid.garbled, aid.most) for name, aid in INSTRUMENTS.items()},
     )
 
 
@@ -68,11 +70,11 @@ class Engine:
             for report in piece.reports:
                 self._stream.set(*report)
             if piece.restarted:
-                self._next_attempt()
+                self._next_attempt(piece.tail)
             elif piece.epochs:
-                self._aligner.checks.note_rates(piece.rates)
+                self._aligner.supervisor.detectors.note_rates(piece.rates)
                 self._last_piece = piece
-                self._step(piece.epochs, piece)
+                self._step(piece.epochs, piece, piece.late)
             yield piece
 
     def take(self, block: Block) -> None:
@@ -89,29 +91,33 @@ class Engine:
         before = self._aligner
         if before.filters is None and before.seeding.takes(seed, before.history):
             seeding = Seeding(self.settings, before.seeding.waits, seed)
-            self._aligner = Aligner(
-                self.settings, seeding, replace(before.context, heard=frozenset())
+            context, rates = (
+                replace(before.context, heard=frozenset()),
+                before.supervisor.detectors.rates,
             )
-            self._aligner.checks.rates = before.checks.rates
+            self._aligner = Aligner(
+                self.settings, seeding, context, before.supervisor, before.handover
+            )
+            self._aligner.supervisor.detectors.rates = rates
             if before.history and self._last_piece:
-                self._step(list(before.history), self._last_piece)
+                self._step(list(before.history), self._last_piece, {})
 
     def restart(self) -> None:
-        """Forget the samples and the findings so far, and align anew."""
+        """Forget the samples and the findings so far, and align anew. The vessel keeps its way."""
         self._stream.clear()
         self._frames = {}
         self._intake.first_stamp = self._first_aligned = None
         self._intake.restart()
-        self._next_attempt()
+        self._next_attempt(afresh=True)
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        return (*self._aligner.checks.findings, *self._stream, *self._aligner.verdict.findings)
+        return (*self._aligner.supervisor.findings, *self._stream, *self._aligner.verdict.findings)
 
     @property
     def aligned(self) -> bool:
         sound = self._aligner.verdict.within_limits and not self._in_doubt
-        sound = sound and not self._aligner.checks.in_doubt
+        sound = sound and self._aligner.supervisor.held_since is None
         return sound and not any(finding.blocks for finding in self.findings)
 
     @property
@@ -196,50 +202,47 @@ class Engine:
             aligner.filters and log_turned and "velocity" in aligner.context.heard
         ):
             self._intake.restart()
-            self._next_attempt()
+            self._next_attempt(afresh=True)
 
-    def _step(self, epochs: list[Epoch], piece: Piece) -> None:
-        stamp, aligner = epochs[-1].stamp, self._aligner
+    def _step(self, epochs: list[Epoch], piece: Piece, late: Mapping[str, Array]) -> None:
+        stamp, aligner, cause, timings = epochs[-1].stamp, self._aligner, None, dict(piece.timings)
         try:
             with np.errstate(all="raise", under="ignore"):
                 for epoch in epochs:
-                    aligner.step(epoch)
+                    done = aligner.step(epoch, late if epoch is epochs[-1] else {})
+                    if clock := done.get(Do.RETIME):
+                        (aid := self._intake.readings[clock.suspect]).retime(clock.size)
+                        timings[clock.suspect] = aid.timing
+                    if cause := done.get(Do.START_AGAIN):
+                        break
                     if aligner.filters:
                         self._reckoner.follow(
                             aligner.filters.witness.estimate, aligner.history, aligner.context
                         )
-            again = self._aligner.checks.start_again
         except (np.linalg.LinAlgError, ArithmeticError):
             message = (
                 "The data drove the filter out of its range, so alignment started again. Run "
                 "marine-align check on a recording."
             )
             self._stream.set("filter_failed", message, stamp)
-            again = True
-        self._review_clocks(piece.timings, stamp)
-        if fault := self._aligner.checks.imu_fault:
-            message = (
-                f"{fault}, so alignment started again. Check the IMU, its mounting and its link."
-            )
-            self._stream.set("imu_fault", message, stamp)
-        if again:
+            cause = Hypothesis(IMU, "range")
+        self._review_streams(timings, stamp)
+        if cause:
             self._intake.restart()
-            self._next_attempt()
+            self._next_attempt(cause=cause)
         elif self.aligned:
-            if self._aligner.history[-1].time > _CLEARED_S:
-                self._stream.set("imu_fault", None, stamp)
             # An epoch is used a second after its end.
             first = stamp if piece.first_stamp is None else piece.first_stamp
             self._first_aligned = self._first_aligned or stamp + 1.0 - first
 
-    def _review_clocks(self, timings: Mapping[str, Timing], stamp: float) -> None:
+    def _review_streams(self, timings: Mapping[str, Timing], stamp: float) -> None:
         aligner = self._aligner
         for name, aid in INSTRUMENTS.items():
-            timing, message = timings[name], None
-            if name in aligner.checks.retime:
-                self._intake.readings[name].retime(aligner.checks.retime.pop(name))
-                timing = self._intake.readings[name].timing
-            offset, lost = timing
+            (offset, lost, garbled), message = timings[name], None
+            swapped = f"The {aid.noun} are out of range, as when latitude and longitude are swapped. Mend their source."
+            self._stream.set(
+                aid.codes[0], swapped if garbled else None, stamp, forbids=not aligner.context.heard
+            )
             if lost or offset:
                 message = (
                     f"The {aid.noun} are stamped {offset:+.{0 if lost else 1}f} s from the IMU's time, "
@@ -250,17 +253,31 @@ class Engine:
                 aid.codes[1], message, stamp, forbids=lost and not aligner.context.heard
             )
 
-    def _next_attempt(self) -> None:
-        """The vessel stays where it was last reckoned to be, unless time has gone back."""
+    def _next_attempt(
+        self, tail: Epoch | None = None, cause: Hypothesis | None = None, afresh: bool = False
+    ) -> None:
+        """From all that is known, less what the `cause` has spoilt; or `afresh`, from the vessel's
+        position and way alone. Once time has gone back, only that it had way is known."""
         self.attempt += 1
         self._reckoner = Reckoner(self._reckoner.point, self._reckoner.start)
         before, context = self._aligner, Context.of(self.settings)
-        if before.history and (self._intake.stamp or 0.0) >= before.history[-1].stamp:
-            known = before.context.moved_to(before.position)
-            if known.heard or before.position is None:
-                context = replace(
-                    context, latitude=known.latitude, longitude=known.longitude, height=known.height
-                )
+        shift = self._last_piece.shift if self._last_piece and before.history else 0.0
+        handover, supervisor = before.hand_over(tail, shift, cause), None
+        if (self._intake.stamp or 0.0) + handover.shift < handover.prior.stamp - 1.0 or (
+            before.history and (self._intake.stamp or 0.0) + shift < before.history[-1].stamp - 1.0
+        ):
+            handover = Handover(Prior(under_way=handover.prior.under_way))
+        elif afresh:
+            known = before.context
+            context = replace(
+                context, latitude=known.latitude, longitude=known.longitude, height=known.height
+            )
+            handover = handover._replace(
+                prior=replace(handover.prior.only("velocity", "position", "way"), records={})
+            )
+        else:
+            context = replace(before.context, treatments=before.supervisor.treatments)
+            supervisor = before.supervisor
         self._aligner = Aligner(
-            self.settings, Seeding(self.settings), context, before.checks.contradicted
+            self.settings, Seeding(self.settings), context, supervisor, handover
         )

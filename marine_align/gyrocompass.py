@@ -13,7 +13,8 @@ class Gyrocompass:
     """Takes samples as they come and gives the attitude so far.
 
     How the samples are cut into calls never changes the answer, as long as each fix, velocity
-    and joint angle is added no later than the IMU samples one second after it.
+    and joint angle is added no later than the IMU samples one second after it. A fix or a
+    velocity may come up to 30 s later than that, and then goes in at its stamp.
     """
 
     def __init__(self, settings: Settings | None = None) -> None:
@@ -39,7 +40,7 @@ class Gyrocompass:
         self._engine.take(Block(joints={name: samples.joint_rows(stamps, angles)}))
 
     def restart(self) -> None:
-        """Forget the samples and the findings so far, and align anew."""
+        """Forget the samples and the findings so far, and align anew. A vessel under way stays so."""
         self._engine.restart()
 
     @property

@@ -3,17 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
+from marine_align.aids.prior import Prior, installation
 from marine_align.inertial import Array, Bank, Epoch, Leg, earth
+from marine_align.inertial.error_model import POSITION
 from marine_align.inertial.navigator import Points
 
 STEP = 5  # epochs in one step of the filter
+FASTEST = 10.0  # m/s: the sigma of a velocity that is not known
 UNKNOWN = 1e6  # the variance of a row that says nothing
 # With no growth at all, a fading variance underflows within hours, and its correlations turn to noise.
 _LEAST_GROWTH = 1e-24
@@ -44,14 +47,46 @@ class Step:
     ) -> None:
         """The same, where the rows `index`, three for each of the `times`, see it through the
         matrices `effect`. The `states` follow each other."""
-        self.fade(states, growth, memory)
+        self.fade(states, 0.0 * growth, memory)
+        fading = np.exp(times.repeat(3)[:, None] * (-1.0 / memory))
+        self.rows[index.ravel(), states[0] : states[-1] + 1] += (
+            effect.reshape(-1, len(states)) * fading
+        )
+        self.roughen(states, growth, index, effect, times)
+
+    def roughen(
+        self, states: Array, growth: Array, index: Array, effect: Array, times: Array
+    ) -> None:
+        """Add this much growth to an error that wanders."""
         rows, own = index.ravel(), slice(states[0], states[-1] + 1)
         ages, seen = times.repeat(3)[:, None], effect.reshape(-1, len(states))
-        self.rows[rows, own] += seen * np.exp(ages * (-1.0 / memory))
         grown = seen * growth
+        self.noise[states, states] += growth * self.leg.times[-1]
         shared = self.noise[rows, own] + grown * np.minimum(ages, self.leg.times[-1])
         self.noise[rows, own], self.noise[own, rows] = shared, shared.T
         self.noise[rows[:, None], rows] += grown.dot(seen.T) * np.minimum(ages, ages.T)
+
+    def surprise(self, rows: Array) -> float:
+        """The chi-squared of these measurements, for the likeliest member with a perfect IMU."""
+        design = self.rows[rows]
+        misses = self.measured[rows] - design.dot(self.state)
+        covariance = design.dot(self.covariance).dot(design.T) + self.noise[rows[:, None], rows]
+        return float(misses.dot(np.linalg.solve(covariance, misses)))
+
+
+class Given(NamedTuple):
+    """States whose values are taken to be these, unless the data insist. The members estimate
+    them freely, and are conditioned on this only when they are read out."""
+
+    states: Array
+    values: Array
+    sigma: float
+
+
+def given_arm(first_state: int, arm: Array) -> Given | None:
+    """An arm that the user gave, as good as a tape measure. All zeros means that none was."""
+    sigma = 0.05 + 0.02 * float(np.linalg.norm(arm))
+    return Given(np.arange(first_state, first_state + 3), arm, sigma) if arm.any() else None
 
 
 class Aid(ABC):
@@ -62,6 +97,7 @@ class Aid(ABC):
     sigmas: Array  # of its states, before any data
     told: Array  # what the settings give for them
     reach: Array  # how far each may stray before its model must be linearised anew; 0 for any way
+    given: Given | None = None
 
     def place(self, first_state: int, first_row: int, point: Array | None) -> None:
         """Take these places in the joint model, linearised at `point` or else as told."""
@@ -107,7 +143,14 @@ class Instrument(Aid):
     noun: ClassVar[str]  # as a finding names its readings
     codes: ClassVar[tuple[str, str]]  # of the findings that it is rejected, and on another clock
     advice: ClassVar[str]
+    arm_setting: ClassVar[str]
     noise: Noise | None = None  # as last studied
+    widening = 1.0  # of the noise's sigma
+    heard_at = -math.inf  # the end of the last step in which it spoke
+    begun = False  # whether its slow error has been drawn
+    unseen: Array = np.zeros(
+        3
+    )  # the variance that it leaves on the position, and no filter can see
 
     @abstractmethod
     def __init__(self, context: Context) -> None: ...
@@ -116,6 +159,11 @@ class Instrument(Aid):
     @abstractmethod
     def usable(rows: Array) -> Array:
         """Raw rows as clean ones in SI units, less those that mean "no reading"."""
+
+    @staticmethod
+    def garbled(rows: Array) -> Array:
+        """A mask of the raw rows that hold numbers which no such instrument can mean."""
+        return np.zeros(len(rows), bool)
 
     @staticmethod
     @abstractmethod
@@ -127,6 +175,24 @@ class Instrument(Aid):
     def compared(leg: Leg, points: Points, values: Array, context: Context) -> tuple[Array, Array]:
         """For a search of its clock: the readings in SI units, and at each of the `points` columns
         of what may change them, at one sigma, with what the trajectory predicts as the last."""
+
+    @classmethod
+    def unlearnt(cls, prior: Prior) -> Prior:
+        """Without what false readings of this aid may have taught."""
+        place = ["position"] * (cls.senses == POSITION)
+        prior = prior.without(installation(cls.name), "way", *place).widened("velocity", FASTEST)
+        return replace(prior, records={k: v for k, v in prior.records.items() if k != cls.name})
+
+    def wild(self, leg: Leg) -> Array:
+        """The epochs of a long leg whose readings lie far from those around them."""
+        return np.zeros(0, int)
+
+    def shows_way(self, epochs: Sequence[Epoch]) -> bool:
+        """Whether these readings rule out a berth, where its model alone would not."""
+        return False
+
+    def allow_offset(self, bank: Bank) -> None:
+        """From now on its readings may have another offset than before."""
 
     def start_of(self, leg: Leg) -> earth.Position | None:
         """Where its readings put the leg's start, if they tell a position."""

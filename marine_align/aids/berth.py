@@ -4,6 +4,8 @@ The berth measurement says: the IMU's position, less its arm, is the slow positi
 centre of motion plus waves. It is averaged over a step of five epochs, which leaves of the
 waves only a little white noise. So members are weighed on the slow band alone, the one that
 heading depends on, and the waves need no states. Each member of the bank has its own belief.
+
+Beside that motion every member has a steady way. A berth is the prior that this way is zero.
 """
 
 import math
@@ -13,24 +15,29 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import STEP, Aid, Step
+from marine_align.aids.aid import FASTEST, STEP, Aid, Given, Step
 from marine_align.aids.context import Context
 from marine_align.inertial import Array, Bank, Leg, error_model, frames
-from marine_align.inertial.error_model import HEADING, POSITION
+from marine_align.inertial.error_model import GRAVITY, HEADING, POSITION, VELOCITY
 
 # Its states come straight after the inertial errors.
 CENTRE = slice(21, 24)  # the centre of motion without its waves, from the reference position
 SURGE, SURGE_RATE = slice(24, 26), slice(26, 28)  # the part of CENTRE that the lines pull back
 PUSH = slice(28, 30)  # the acceleration from wind, current or the engine
-IMU_ARM = slice(30, 33)
-WAY = slice(33, 35)  # a steady velocity beside all that; only where the start may be under way
+WAY = slice(30, 32)  # a steady velocity beside all that
+IMU_ARM = slice(32, 35)
 MOTION = slice(SURGE.start, PUSH.stop)
 PLACES = (POSITION, CENTRE)
 
-FASTEST = 10.0  # m/s: the sigma of a velocity that an instrument will tell
+NEARBY = 100.0  # m: that of a position that is taken from a fix or two
+_ADRIFT = 0.1  # m/s: the sigma of a free ship's first velocity, beside its way
+_AT_REST = 1e-3  # m/s: that of the way at a berth
+_WAY_WALK = 1e-4  # m²/s³: a tenth of a metre a second in 100 s
 _DAMPING = 0.3
 _CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is the tide
-_CLIMB_FADING = 0.9  # a step
+_CLIMB_S, _CLIMB_FADING = 300.0, 0.8  # how long a climb lasts, and what is left a step after it
+_BEYOND_BELIEF, _TREND, _ONSET_S = 3.5, 0.75, 20.0  # sigmas; what a step keeps; until it shows
+_LEVEL_SPEED = 0.1  # m/s: the sigma beyond which no climb can be seen to end
 # In flat calm, millimetres of smoothness would rule out a slow surge that is really there.
 _LEAST_MOTION = 0.025**2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -76,23 +83,27 @@ class Berth(Aid):
     name = "berth"
     row_count = 3
 
-    def __init__(self, context: Context, first_aided: float | None) -> None:
-        """`first_aided` is how many seconds into the pass an instrument first speaks."""
+    def __init__(self, context: Context, first_way: Array | None = None) -> None:
+        """`first_way` is the one that it had at the start, if that is known to be no berth."""
         # With no instrument a steady velocity cannot be told from a heading error. It is taken
         # to be none, or the fastest allowed, on any course.
-        self._rate = 0.1 if first_aided is None else FASTEST
-        late = first_aided is not None and first_aided > STEP
-        way = FASTEST if late else context.max_speed / math.sqrt(2.0) * (first_aided is None)
-        self.sigmas = np.array([100.0] * 3 + [0.0] * 6 + [50.0, 10.0, 15.0] + [way] * 2 * (way > 0))
+        allowed = max(context.max_speed / math.sqrt(2.0), _AT_REST)
+        way = max(FASTEST, 2.0 * allowed)
+        self.sigmas = np.array([NEARBY] * 3 + [0.0] * 6 + [way] * 2 + [50.0, 10.0, 15.0])
         self.told, self.reach = np.zeros((2, len(self.sigmas)))
-        self.told[IMU_ARM.start - CENTRE.start :][:3] = context.imu_arm
-        self.way, self._waves, self._climb = way, np.zeros(3), 0.0
+        self.told[IMU_ARM.start - CENTRE.start :] = context.imu_arm
+        self.under_way, self.first_way = context.prior.under_way or first_way is not None, first_way
+        self.began_wrongly = False  # whether this pass took that for a berth
+        if not self.under_way:
+            sigma = (allowed**-2 - way**-2) ** -0.5  # which together with `way` leaves `allowed`
+            self.given = Given(np.r_[WAY] - CENTRE.start, np.zeros(2), sigma)
+        self.waves, self.climb, self._trend = np.full(3, 0.3**2), context.prior.climb, 0.0
 
     def motion_variances(self, ship: Ship, forked: bool) -> Array:
         """Of the MOTION states: at the start, or for a member that was just forked."""
         surge, rate, push = _motion(ship)[1]
         if ship.period is None:
-            rate = FASTEST if forked else self._rate
+            rate = FASTEST if forked else _ADRIFT
         return np.repeat([surge, rate, push], 2) ** 2
 
     def first_velocity(self, leg: Leg) -> Array:
@@ -101,7 +112,7 @@ class Berth(Aid):
     def study(self, leg: Leg) -> None:
         """Third differences remove tilt and slow surge; a regression removes the IMU's arm."""
         if len(leg.epochs) < 4 * STEP + 8:
-            self._waves = np.full(3, 0.3**2)
+            self.waves = np.full(3, 0.3**2)
             return
         table = np.concatenate([leg.nav_from_vessel, leg.displacements[:, :, None]], axis=2)
         sums = np.concatenate([np.zeros((1, 3, 4)), table.cumsum(0)])
@@ -109,8 +120,8 @@ class Berth(Aid):
         table -= table.mean(0)
         squares = disturbance.residuals(table, ridge=1e-3) ** 2 / 20.0
         # A sea that has just risen counts at once.
-        self._waves = np.maximum(squares.mean(0), 0.5 * squares[-4 * STEP :].mean(0))
-        self._waves[:2] = self._waves[:2].mean()
+        self.waves = np.maximum(squares.mean(0), 0.5 * squares[-4 * STEP :].mean(0))
+        self.waves[:2] = self.waves[:2].mean()
 
     def measure(self, step: Step, bank: Bank) -> Array:
         leg, (index,) = step.leg, self.rows
@@ -118,30 +129,42 @@ class Berth(Aid):
         rows[:, : error_model.SIZE] = step.grown[:, POSITION].sum(0) / STEP
         rows[:, IMU_ARM] = leg.nav_from_vessel.sum(0) / -STEP
         step.measured[index] = -mean
-        step.noise[index, index] = self._waves + _LEAST_MOTION
+        step.noise[index, index] = self.waves + _LEAST_MOTION
         # A heading error turns the ship's own motion, and a turned motion is just as likely.
         # So the centre turns with it; else the linear model would feign a hold on heading.
         rows[:, HEADING] -= frames.ABOUT_UP.dot(mean)
         step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(leg.displacements[-1])
         self._allow_for_climb(step, bank)
+        if self.under_way:  # no lines hold it, and no helm is so steady as they are
+            level = np.r_[WAY]
+            bank.covariances[:, level, level] += _WAY_WALK * leg.times[-1]
         return self.rows
 
     def _allow_for_climb(self, step: Step, bank: Bank) -> None:
         """A dive or a lock says nothing of the heading or the sensor, so no member is weighed
-        on it. Once the height moves beyond belief, all of them let it, until it rests again."""
+        on it. While the height moves, all of them let it, until it is seen to rest again."""
         row, height = self.rows[0, 2], CENTRE.stop - 1
         seen = step.rows[row].copy()
         seen[height] -= 1.0
-        square = (step.measured[row] - seen.dot(step.state)) ** 2
-        self._climb *= _CLIMB_FADING
-        if square > 9.0 * (seen.dot(step.covariance).dot(seen) + step.noise[row, row]):
-            self._climb = max(self._climb, square)
-        bank.covariances[:, height, height] += self._climb
+        miss = step.measured[row] - seen.dot(step.state)
+        score = miss / math.sqrt(seen.dot(step.covariance).dot(seen) + step.noise[row, row])
+        # A slow climb shows only in misses that keep their sign.
+        self._trend = _TREND * self._trend + math.sqrt(1.0 - _TREND**2) * score
+        rising = VELOCITY.stop - 1
+        if step.covariance[rising, rising] < _LEVEL_SPEED**2 and abs(self._trend) < 1.5:
+            self.climb *= _CLIMB_FADING * (self.climb > _CREEP[2])
+        if max(abs(score), abs(self._trend)) > _BEYOND_BELIEF:
+            if not self.climb:  # until it showed, it was taken for the IMU's own error
+                bank.covariances[:, rising, rising] += (miss / _ONSET_S) ** 2
+                bank.covariances[:, GRAVITY, GRAVITY] += (miss / _ONSET_S**2 / 3.0) ** 2
+            # Had each step only its own share, a steady climb would pass for an error of velocity.
+            self.climb = max(self.climb, miss**2 * _CLIMB_S / STEP)
+        bank.covariances[:, height, height] += self.climb
 
     def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
         bank.shear(CENTRE, IMU_ARM, -frames.skew(turn) @ nav_from_vessel)
-        level = np.r_[MOTION, WAY] if self.way else np.r_[MOTION]
+        level = slice(MOTION.start, WAY.stop)
         pairs = bank.states[:, level].reshape(len(bank.states), -1, 2)
         turned = pairs @ frames.exp(turn[HEADING] * frames.UP)[:2, :2].T
         bank.states[:, level] = turned.reshape(len(pairs), -1)
@@ -153,7 +176,7 @@ def shift_places(bank: Bank, sigma: float) -> None:
     bank.covariances[:, places[:, None], places] += np.tile(np.eye(3), (2, 2)) * sigma**2
 
 
-def move(ship: Ship, duration: float, has_way: bool, transition: Array, noise: Array) -> None:
+def move(ship: Ship, duration: float, transition: Array, noise: Array) -> None:
     """Fill in how this ship's states change over one epoch."""
     noise[CENTRE, CENTRE] += np.diag(_CREEP + ship.creep) * duration
     a, (_, _, push) = _motion(ship)
@@ -165,8 +188,7 @@ def move(ship: Ship, duration: float, has_way: bool, transition: Array, noise: A
         along = [part.start + axis for part in (CENTRE, SURGE, SURGE_RATE, PUSH)]
         transition[np.ix_(along, along)] = steps[-1]
         noise[np.ix_(along, along)] += pushed
-        if has_way:
-            transition[CENTRE.start + axis, WAY.start + axis] = duration
+        transition[CENTRE.start + axis, WAY.start + axis] = duration
 
 
 @cache

@@ -3,10 +3,12 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from marine_align.aids.prior import Prior
+from marine_align.aids.treatment import Treatment
 from marine_align.inertial import Array, Epoch, earth, frames
 from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
@@ -29,6 +31,8 @@ class Context:
     through_water: bool
     turntable: bool
     heard: frozenset[str] = frozenset()  # the aids that have sent a reading
+    prior: Prior = field(default_factory=Prior)  # as the first epoch begins
+    treatments: tuple[Treatment, ...] = ()
 
     @classmethod
     def of(cls, settings: Settings) -> "Context":
@@ -60,6 +64,12 @@ class Context:
                 context = replace(context, latitude=latitude, longitude=longitude, height=known)
         return context
 
+    @property
+    def known(self) -> tuple[bool, bool, bool]:
+        """Whether anything has told the latitude, the longitude and the height."""
+        north = self.latitude is not None
+        return north, north and self.longitude is not None, self.height is not None
+
     def moved_to(self, position: earth.Position | None) -> "Context":
         """With those coordinates that are known at all brought up to date."""
         if position is None:
@@ -70,10 +80,13 @@ class Context:
         )
         return replace(self, latitude=latitude, longitude=longitude, height=height)
 
+    def starting_from(self, prior: Prior) -> "Context":
+        return replace(self.moved_to(prior.position), prior=prior)
+
     def position(
         self, epochs: Sequence[Epoch], guess: float | None = None
     ) -> earth.Position | None:
-        """Where these epochs begin: by their first fixes, the settings or a guessed latitude."""
+        """Where these epochs begin: by their first fixes, what was known or a guessed latitude."""
         located = (e.readings[_LOCATING][-1, 1:4] for e in epochs if _LOCATING in e.readings)
         fixes = np.array(list(itertools.islice(located, 5)))
         height = self.height or 0.0

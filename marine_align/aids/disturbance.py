@@ -7,6 +7,7 @@ import numpy as np
 from marine_align.inertial.frames import IDENTITY, Array
 
 _LONG_LAG = 8
+_WILD = 5.0  # sigmas
 FEWEST_READINGS = 3 * _LONG_LAG + 12
 
 
@@ -68,6 +69,21 @@ def scatter(table: Array, times: Array, sigmas: Array, level_alike: bool) -> Noi
     least = np.maximum(long - 1.5 * short, 0.0) / reach
     most = np.maximum((1.0 + 10.0 / np.sqrt(len(times))) * long - short, 0.5 * long) / reach
     return Noise(short / 20.0, least, most, times[-1] - times[0])
+
+
+def outlying(misses: Array, times: Array, sigmas: Array) -> Array:
+    """A mask of the readings that lie far off the line through those around them (after Hampel)."""
+    if len(times) < 7:
+        return np.zeros(len(times), bool)
+    near = np.clip(np.arange(len(times)), 3, len(times) - 4)[:, None] + np.arange(-3, 4)
+    first, second = np.triu_indices(7, 1)
+    spans = np.maximum(times[near[:, second]] - times[near[:, first]], 0.1)[:, :, None]
+    slopes = np.median((misses[near[:, second]] - misses[near[:, first]]) / spans, axis=1)
+    lines = misses[near] + slopes[:, None] * (times[:, None] - times[near])[:, :, None]
+    rest = abs(misses - np.median(lines, axis=1)) / sigmas
+    return np.asarray(
+        (rest > np.maximum(_WILD, 2.0 * _WILD * np.quantile(rest, 0.6, axis=0))).any(1)
+    )
 
 
 def third_differences(table: Array, lag: int) -> Array:

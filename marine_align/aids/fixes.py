@@ -1,12 +1,13 @@
 """Position fixes, as from GNSS: of an antenna on an arm, a little late, with a slow error."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import STEP, UNKNOWN, Instrument, Step, Track
-from marine_align.aids.berth import PLACES, shift_places
+from marine_align.aids.aid import STEP, UNKNOWN, Instrument, Step, Track, given_arm
+from marine_align.aids.berth import PLACES
 from marine_align.aids.context import Context
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
 from marine_align.inertial.error_model import ATTITUDE, POSITION, VELOCITY
@@ -14,6 +15,7 @@ from marine_align.inertial.frames import IDENTITY, UP, Array
 from marine_align.inertial.navigator import Points
 from marine_align.inertial.path import Path, readings_of
 
+# The slow error and its rate are in units of the stated sigma.
 ERROR, ARM, LAG, DRIFT = slice(0, 3), slice(3, 6), 6, slice(7, 10)
 _ARM_SIGMA, _LAG_SIGMA = 15.0, 0.3
 _UNSTATED_SIGMAS = np.array([3.0, 6.0])  # level and vertical, for a receiver that reports none
@@ -21,6 +23,9 @@ _SIGMA_RANGE = (0.003, 200.0)
 _CORRELATION_S = 100.0
 _DISCREDITED, _USUAL_WHITE = 2.0, 0.1  # white variance, as a share of the stated one
 _UNSTUDIED = disturbance.Noise(np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0)
+_LASTING = 0.7  # of the stated sigma may stay for hours, as the ionosphere's error does
+_NEW_KIND = 2.5  # a change in the stated sigma by this factor starts a new error
+_BURST, _BURST_S = 2.0, 300.0  # chi-squared for each number read, and how long that counts
 _COARSEST_M = 25.0
 _SIGMAS = np.array([3, 3, 4])  # the columns of a fix that hold them, east, north and up
 
@@ -40,8 +45,14 @@ class Sighted:
 
 
 def sighted(leg: Leg, arm: Array, lag: float = 0.0) -> Sighted | None:
-    readings = readings_of(Fixes.name, leg.epochs, lag)
-    return None if readings is None else Sighted(leg, readings, arm)
+    if readings := readings_of(Fixes.name, leg.epochs, lag):
+        return Sighted(leg, readings, arm)
+    if not (readings := readings_of(Fixes.name, leg.epochs)):
+        return None
+    # The lag takes a rare fix out of the leg, and the next one too. It is carried back instead.
+    fixes = Sighted(leg, readings, arm)
+    fixes.misses += fixes.velocities * lag
+    return fixes
 
 
 class Fixes(Instrument):
@@ -50,13 +61,15 @@ class Fixes(Instrument):
     most = 1  # faster fixes would add little: their errors are correlated
     codes = ("fixes_rejected", "fix_clock")
     advice = "Check the receiver and its antenna, and for jamming or spoofing."
+    arm_setting = "gnss.antenna_arm_m"
 
     def __init__(self, context: Context) -> None:
         self.sigmas = np.array([0.0] * 3 + [_ARM_SIGMA] * 3 + [_LAG_SIGMA] + [0.0] * 3)
         self.told = np.concatenate([np.zeros(3), context.antenna_arm, np.zeros(4)])
         self.reach = np.array([0.0] * 3 + [0.3] * 3 + [0.1] + [0.0] * 3)
-        self._rough, self._smooth = np.zeros((2, 3))  # growth of ERROR's variance, and of DRIFT's
+        self.given = given_arm(ARM.start, context.antenna_arm)
         self._stated: float | None = None
+        self._typed_height, self._burst_at = False, -math.inf
         self._judged: disturbance.Noise | None = None  # of which these are the shares
         self._shares = _shares(_UNSTUDIED)
 
@@ -70,6 +83,10 @@ class Fixes(Instrument):
         rows[~(abs(rows[:, 3]) < 2e4), 3] = np.nan
         rows[:, 4:] = np.where(rows[:, 4:] > 0.0, rows[:, 4:].clip(*_SIGMA_RANGE), _UNSTATED_SIGMAS)
         return rows
+
+    @staticmethod
+    def garbled(rows: Array) -> Array:
+        return np.asarray((abs(rows[:, 1]) > 90.0) & (abs(rows[:, 1]) <= 360.0))
 
     @staticmethod
     def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
@@ -110,9 +127,10 @@ class Fixes(Instrument):
     def start_of(self, leg: Leg) -> earth.Position | None:
         if (fixes := sighted(leg, self.point[ARM], self.point[LAG])) is None:
             return None
-        latitude, longitude, height = fixes.values[0, :3].tolist()
-        way = fixes.points.displacements[0] + fixes.levers[0]
-        height = height if fixes.has_height[0] else leg.origin.height + way[2]
+        middle = np.linalg.norm(fixes.misses - np.median(fixes.misses, axis=0), axis=1).argmin()
+        latitude, longitude, height = fixes.values[middle, :3].tolist()
+        way = fixes.points.displacements[middle] + fixes.levers[middle]
+        height = height if fixes.has_height[middle] else leg.origin.height + way[2]
         return earth.moved(earth.Position(latitude, longitude, height), -way)
 
     def first_velocity(self, leg: Leg) -> Array | None:
@@ -127,9 +145,19 @@ class Fixes(Instrument):
         misses = (np.clip(speeds, usual - reach, usual + reach) * spans).cumsum(0)
         return np.asarray(np.polyfit(fixes.points.times[1:], misses, 2)[1])
 
+    def wild(self, leg: Leg) -> Array:
+        if (fixes := sighted(leg, self.point[ARM], self.point[LAG])) is None:
+            return super().wild(leg)
+        misses = fixes.misses * np.column_stack([np.ones((len(fixes.epochs), 2)), fixes.has_height])
+        return fixes.epochs[disturbance.outlying(misses, fixes.points.times, fixes.sigmas)]
+
     def study(self, leg: Leg) -> None:
         fixes = sighted(leg, self.point[ARM], self.point[LAG])
-        if fixes is None or len(fixes.epochs) < disturbance.FEWEST_READINGS:
+        if fixes is None:
+            return
+        # No receiver holds one height for so long: somebody has typed it in.
+        self._typed_height = len(fixes.epochs) >= STEP and not np.ptp(fixes.values[:, 2])
+        if len(fixes.epochs) < disturbance.FEWEST_READINGS:
             return
         points = fixes.points
         causes = [
@@ -153,9 +181,12 @@ class Fixes(Instrument):
 
     def measure(self, step: Step, bank: Bank) -> Array:
         own, fixes = self.index, sighted(step.leg, self.point[ARM], self.point[LAG])
-        index, times = self.rows[:0], np.zeros(0)
+        if self.noise is not self._judged:
+            self._judged, self._shares = self.noise, _shares(self.noise or _UNSTUDIED)
+        white, rough, growth = (share * self.widening**2 for share in self._shares)
+        index, times, sigmas, first = self.rows[:0], np.zeros(0), np.zeros((0, 3)), 0
         if fixes is not None:
-            index, times = self.rows[fixes.epochs], fixes.points.times
+            index, times, sigmas = self.rows[fixes.epochs], fixes.points.times, fixes.sigmas
             step.measured[index] = fixes.misses
             rows = np.zeros((len(index), 3, step.rows.shape[1]))
             rows[:, :, : error_model.SIZE] = error_model.between(
@@ -165,20 +196,32 @@ class Fixes(Instrument):
             ours = rows[:, :, self.states]
             ours[:, :, ARM], ours[:, :, LAG] = fixes.points.nav_from_vessel, -fixes.velocities
             step.rows[index] = rows
-            white = self._trust(fixes.sigmas, bank)
+            settled = growth * _CORRELATION_S / 2.0
+            variances = np.append(settled, (growth - rough) / _CORRELATION_S)
+            first = self._follow_kind(sigmas[:, 0].tolist(), bank, variances)
+            self.unseen = _LASTING**2 * settled * sigmas[-1] ** 2
             # The lag multiplies the velocity's error too, which a linear model has to take as noise.
             variances, lag = step.covariance.diagonal(), own[LAG]
+            white = white * sigmas**2 + 1e-3**2
             white += (variances[lag] + step.state[lag] ** 2) * variances[VELOCITY]
-            white[~fixes.has_height, 2] = UNKNOWN
+            white[~fixes.has_height | self._typed_height, 2] = UNKNOWN
             step.noise[index, index] += white
-        effect = IDENTITY[None].repeat(len(times), 0)
-        step.wander(own[ERROR], self._rough, _CORRELATION_S, index, effect, times)
+        effect = IDENTITY * sigmas[:, None]
+        step.wander(own[ERROR], rough, _CORRELATION_S, index, effect, times)
         # DRIFT is the rate of ERROR, which the step's end and each fix see integrated.
         seeing = np.concatenate([own[None, ERROR], index])
-        ages = np.concatenate([step.leg.times[-1:], times])
-        step.rows[seeing, own[DRIFT]] += (ages * np.exp(-ages / _CORRELATION_S))[:, None]
-        step.fade(own[DRIFT], self._smooth, _CORRELATION_S)
-        return index
+        ages = np.concatenate([step.leg.times[-1:], times])[:, None]
+        scales = np.concatenate([np.ones((1, 3)), sigmas])
+        step.rows[seeing, own[DRIFT]] += scales * ages * np.exp(-ages / _CORRELATION_S)
+        step.fade(own[DRIFT], (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
+        if (rough < growth).any():
+            # Real errors come in bursts, and one of those takes away the credit for a quiet spell.
+            now, flat = step.leg.epochs[-1].stamp, index[first:].ravel()
+            if len(flat) and step.surprise(flat) > _BURST * len(flat) + 2.0 * _BURST**2:
+                self._burst_at = now
+            if now - self._burst_at < _BURST_S:
+                step.roughen(own[ERROR], growth - rough, index, effect, times)
+        return index[first:]
 
     def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
@@ -188,27 +231,20 @@ class Fixes(Instrument):
             bank.shear(place, arm, -frames.skew(turn) @ nav_from_vessel)
             bank.shear(place, ATTITUDE, frames.skew(nav_from_vessel @ moved[ARM]))
 
-    def _trust(self, sigmas: Array, bank: Bank) -> Array:
-        """Each fix's white variance; it also sets how fast the correlated error grows."""
-        if self.noise is not self._judged:
-            self._judged, self._shares = self.noise, _shares(self.noise or _UNSTUDIED)
-        white, rough, smooth = self._shares
-        variances = sigmas * sigmas
-        stated = variances.sum(0) / len(variances)
-        self._rough, self._smooth = rough * stated, smooth * stated
-
-        before, self._stated = self._stated, float(np.sqrt(stated[0]))
-        if before is None:
-            shift_places(bank, 100.0)
-        if before is None or not 0.4 < self._stated / before < 2.5:
-            # The receiver has changed its kind of solution, which starts a new error.
-            growth = np.append(self._rough + self._smooth * _CORRELATION_S**2 / 2.0, self._smooth)
-            bank.forget(self.index[np.r_[ERROR, DRIFT]], growth * _CORRELATION_S / 2.0)
-        return white * variances + 1e-3**2
+    def _follow_kind(self, stated: list[float], bank: Bank, variances: Array) -> int:
+        """A new kind of solution, such as RTK's float after its fix, starts a new error. Returns
+        the first of these fixes that has the error of the last."""
+        ratios = [a / b for a, b in zip(stated, [self._stated or stated[0], *stated], strict=False)]
+        changes = [k for k, ratio in enumerate(ratios) if not 1.0 / _NEW_KIND < ratio < _NEW_KIND]
+        if changes or not self.begun:
+            bank.forget(self.index[np.r_[ERROR, DRIFT]], variances)
+        self._stated, self.begun = stated[-1], True
+        return max(changes, default=0)
 
 
 def _shares(noise: disturbance.Noise) -> tuple[Array, Array, Array]:
-    """In units of the stated variance: the white error, and the growth of ERROR and of DRIFT.
+    """In units of the stated variance: the white error, the growth of the slow error as far as it
+    is rough, and its whole growth.
 
     What the receiver states is taken as correlated error unless it is seen to be white,
     and what is seen counts when it is worse than stated. Of the correlated error, what is
@@ -224,8 +260,7 @@ def _shares(noise: disturbance.Noise) -> tuple[Array, Array, Array]:
     rough = np.where(
         noise.walk / factor > walk, most, np.minimum(walk, np.maximum(most, 0.01 * walk))
     )
-    smooth = np.maximum(walk - rough, 0.0) * 2.0 / _CORRELATION_S**2
-    return white * factor, rough * factor, smooth * factor
+    return white * factor, rough * factor, np.maximum(rough, walk) * factor
 
 
 def _grid(values: Array) -> Array:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import UNKNOWN, Instrument, Step, Track
+from marine_align.aids.aid import UNKNOWN, Instrument, Step, Track, given_arm
 from marine_align.aids.context import Context
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
 from marine_align.inertial.error_model import ATTITUDE, VELOCITY
@@ -81,6 +81,7 @@ class Velocity(Instrument):
     most = 10
     codes = ("velocity_rejected", "velocity_clock")
     advice = "Check the log, velocity.mount_rpy_deg, velocity.reference and that it reads in m/s."
+    arm_setting = "velocity.arm_m"
 
     def __init__(self, context: Context) -> None:
         self.sigmas = np.repeat(
@@ -91,7 +92,7 @@ class Velocity(Instrument):
         self.reach = np.repeat([0.3, 0.02, 0.0], [3, 5, 5])
         self.vessel_from_log, self._through_water = context.vessel_from_log, context.through_water
         self.absent = np.zeros(3, bool)  # the axes that this log does not have
-        self._begun = False
+        self.given = given_arm(ARM.start, context.log_arm)
 
     @staticmethod
     def usable(rows: Array) -> Array:
@@ -180,13 +181,14 @@ class Velocity(Instrument):
     def measure(self, step: Step, bank: Bank) -> Array:
         own, logged = self.index, self._logged(step.leg)
         scatter, walk = self.noise[:2] if self.noise else (np.full(3, _UNSTUDIED**2), np.zeros(3))
+        scatter, walk = scatter * self.widening**2, walk * self.widening**2
         least = _SLOW_SHARE**2 * scatter + _SPEED_SHARE**2 * (step.leg.first_velocity**2).sum()
         growth = np.maximum(2.0 * np.where(self.absent, _LEEWAY**2, least) / _CORRELATION_S, walk)
         index, times = self.rows[:0], np.zeros(0)
         nav_from_log, flow = np.zeros((0, 3, 3)), np.zeros((0, 3, 2))
         if logged is not None:
-            if not self._begun:
-                self._begun = True
+            if not self.begun:
+                self.begun = True
                 bank.forget(own[ERROR], growth * _CORRELATION_S / 2.0)
             index, times, points = self.rows[logged.epochs], logged.times, logged.points
             errors = error_model.between(step.leg, step.grown, points, VELOCITY)
@@ -212,9 +214,24 @@ class Velocity(Instrument):
         step.wander(own[CURRENT], tide, _CURRENT_S, index, flow, times)
         return index
 
+    def shows_way(self, epochs: Sequence[Epoch]) -> bool:
+        """A current could explain a low speed through the water, but so could way."""
+        readings = readings_of(self.name, epochs) if self._through_water else None
+        return readings is not None and abs(np.median(readings[2][:, 0])) > _CURRENT_SIGMA / 2.0
+
+    def allow_offset(self, bank: Bank) -> None:
+        """As when a DVL falls back to water track."""
+        self._through_water = True
+        bank.forget(self.index[CURRENT], np.full(2, _CURRENT_SIGMA**2))
+
     def _logged(self, leg: Leg) -> Logged | None:
-        readings = readings_of(self.name, leg.epochs, self.point[LAG])
-        return None if readings is None else Logged(leg, readings, self)
+        if readings := readings_of(self.name, leg.epochs, self.point[LAG]):
+            return Logged(leg, readings, self)
+        if not (readings := readings_of(self.name, leg.epochs)):
+            return None
+        logged = Logged(leg, readings, self)  # as for a rare fix
+        logged.misses -= logged.causes[:, :, LAG] * self.point[LAG] * (logged.misses != 0.0)
+        return logged
 
 
 def as_read(epoch: Epoch, context: Context, gravity: Array) -> Array | None:

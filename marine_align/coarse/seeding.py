@@ -1,6 +1,7 @@
 """Where fine alignment's first attitude comes from. There is one rule, offline and live.
 
-An attempt takes a seed that is offered from outside, if it is no older than the attempt's data.
+An attempt that knows its attitude from before a short gap starts from that. Else it takes a seed
+that is offered from outside, if it is no older than the attempt's data.
 Failing that it runs the coarse method itself, once that has listened long enough. Only the first
 attempt of `fine_alignment` waits for an offer however long it takes: a later one cannot, as the
 source may speak only once. `coarse_alignment` is an attempt that ends when it has found its seed.
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import coarse
+from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
 from marine_align.coarse import circle
 from marine_align.fitting import least_squares
@@ -60,6 +62,8 @@ class Seeding:
         """The seed, once there is one."""
         if self._settings.coarse.method == "auto":
             self.method = "circle" if context.latitude is None else "least_squares"
+        if len(history) >= STEP and (known := context.prior.seed()):
+            return known
         if len(history) < _FEWEST_EPOCHS:
             return None
         ahead = None if self.offered is None else self.offered.stamp - history[-1].stamp
@@ -73,6 +77,10 @@ class Seeding:
         )
         return seed
 
+    def anew(self, epochs: Sequence[Epoch], context: Context) -> Estimate:
+        """The coarse method's answer, for a filter whose seed may have misled it."""
+        return solve(self.method, epochs[: round(self.duration)], context)
+
     def is_overdue(self, history: Sequence[Epoch]) -> bool:
         """Whether a seed that it waits for would have been found by now."""
         return self.waits and self.offered is None and self._has_listened(history)
@@ -85,6 +93,8 @@ class Seeding:
 
     def provisional(self, history: Sequence[Epoch], context: Context) -> Estimate:
         """The coarse method's answer so far."""
+        if known := context.prior.seed():
+            return known
         count = round(history[-1].time)
         stale = (
             count % _REFRESH_EPOCHS

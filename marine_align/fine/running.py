@@ -1,10 +1,12 @@
-"""The chosen fine method, with the self-tuning filter beside it: the checks read that one."""
+"""The chosen fine method, with the self-tuning filter beside it: the supervisor reads that one."""
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from marine_align import fine
 from marine_align.aids.context import Context
+from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.passes import SelfTuning
 from marine_align.inertial import Epoch, Estimate
@@ -21,15 +23,24 @@ class Running:
         self.context = context
         self.witness = SelfTuning(seed, history, context)
         own = name != "self_tuning"
-        self._method: Filter = fine.METHODS[name](seed, history, context) if own else self.witness
+        epochs = screened(history, context.treatments)
+        self._method: Filter = fine.METHODS[name](seed, epochs, context) if own else self.witness
         self._waiting = deque(history[:-1] if own else ())
+        self._held = 0  # epochs for which a paper's method waits, since it cannot go back
+
+    def revise(self, context: Context, stamp: float, latency: float) -> None:
+        self.context, self._held = (
+            replace(self.context, treatments=context.treatments),
+            round(latency),
+        )
+        self.witness.revise(context, stamp, latency)
 
     def step(self, epoch: Epoch, hurry: bool) -> None:
         self.witness.step(epoch, hurry)
         if self._method is not self.witness:
             self._waiting.append(epoch)
-            for _ in range(min(len(self._waiting), _CATCH_UP)):
-                self._method.step(self._waiting.popleft())
+            for _ in range(min(len(self._waiting) - self._held, _CATCH_UP)):
+                self._method.step(screened([self._waiting.popleft()], self.context.treatments)[0])
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Whether a new instrument could be taken in without starting anew."""
@@ -38,8 +49,12 @@ class Running:
     @property
     def evidence(self) -> Evidence | None:
         """None until both have caught up."""
-        return None if self._waiting else self.witness.evidence
+        return None if self._behind else self.witness.evidence
 
     @property
     def estimate(self) -> Estimate:
-        return self.witness.estimate if self._waiting else self._method.estimate
+        return self.witness.estimate if self._behind else self._method.estimate
+
+    @property
+    def _behind(self) -> bool:
+        return len(self._waiting) > self._held

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,9 @@ _NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not
 _BOTTOM_TRACK, _WATER_TRACK = 1, 2
 _NO_FIX = -1
 IMU_DOUBLES = 37
+# The flags in the trailer of a message from our player: the recording has its arrival time; that
+# is as in `Block.timely`; the message was heard, but held no reading.
+ARRIVED, TIMELY, NO_READING = 1, 2, 4
 
 # Turns the bytes of a named type into a message, or raises.
 Deserialize = Callable[[bytes, str], Any]
@@ -40,6 +44,11 @@ class Raw(NamedTuple):
 
     arrivals: list[int]
     payloads: list[bytes]
+
+    @property
+    def is_played(self) -> bool:
+        """Whether they come from our player, which says when they arrived in the recording."""
+        return any(map(cdr.has_trailer, self.payloads[:1] + self.payloads[-1:]))
 
 
 class ImuTable(NamedTuple):
@@ -59,6 +68,7 @@ class Decoder:
     def block(
         self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None, fix_kind: str = FIX
     ) -> Block:
+        imu, flags = _as_recorded(imu)
         table = (imu_in_bulk(imu) if self._cdr else None) or self.imu_one_by_one(imu)
         block = Block(
             seconds(table.nanoseconds),
@@ -67,10 +77,13 @@ class Decoder:
             seconds(table.arrivals),
         )
         block.nanoseconds, block.frame_id = table.nanoseconds, table.frame_id
+        block.timely = all(flag & TIMELY for flag in flags)
+        if not all(flag & ARRIVED for flag in flags):
+            block.arrivals = None
         if fixes and fixes.payloads:
+            fixes = self._note(block, "fixes", fixes)
             rows = fixes_in_bulk(fixes) if self._cdr and fix_kind == FIX else None
             block.fixes = fix_rows(self.fixes_one_by_one(fixes, fix_kind) if rows is None else rows)
-            self._note(block, "fixes", fixes)
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
             for stamp, state in self._each(joints, JOINTS):
@@ -81,8 +94,7 @@ class Decoder:
 
     def add_velocity(self, block: Block, raw: Raw, kind: str) -> None:
         if raw.payloads:
-            block.velocity = self.velocity(raw, kind)
-            self._note(block, "velocity", raw)
+            block.velocity = self.velocity(self._note(block, "velocity", raw), kind)
         if kind == "nav_msgs/msg/Odometry":  # its twist is in the child frame
             for _, message in self._decoded(Raw(raw.arrivals[:1], raw.payloads[:1]), kind):
                 block.frames["velocity"] = message.child_frame_id
@@ -102,18 +114,25 @@ class Decoder:
                 )
         return found
 
-    def _note(self, block: Block, name: str, raw: Raw) -> None:
-        """An aid's stamps, arrival times and frame, from the header with which each message begins."""
-        rows = []
-        for arrival, payload in zip(*raw, strict=True):
+    def _note(self, block: Block, name: str, raw: Raw) -> Raw:
+        """An aid's stamps, arrival times and frame, from the header with which each message begins.
+        Returns the messages that are to be decoded."""
+        rows, (raw, flags), readings = [], _as_recorded(raw), Raw([], [])
+        for arrival, payload, flag in zip(*raw, flags or repeat(ARRIVED), strict=False):
+            if not flag & NO_READING:
+                readings.arrivals.append(arrival)
+                readings.payloads.append(payload)
             if len(payload) >= 16:
                 order = ">" if self._cdr and payload[:2] == b"\0\0" else "<"
                 sec, nanosec, length = struct.unpack_from(f"{order}4xiII", payload)
-                rows.append(((sec * 10**9 + nanosec or arrival) / 10**9, arrival / 10**9))
+                if flag & ARRIVED:
+                    rows.append(((sec * 10**9 + nanosec or arrival) / 10**9, arrival / 10**9))
                 block.frames[name] = (
                     payload[16 : 16 + min(length, 255)].rstrip(b"\0").decode(errors="replace")
                 )
-        block.heard[name] = np.array(rows).reshape(-1, 2)
+        if rows:
+            block.heard[name] = np.array(rows)
+        return readings
 
     def velocity(self, raw: Raw, kind: str) -> Array:
         """As in `Block.velocity`."""
@@ -209,6 +228,18 @@ class Decoder:
         return pairs
 
 
+def _as_recorded(raw: Raw) -> tuple[Raw, Sequence[int]]:
+    """Our player's messages with their trailers' times, and their flags; others as they are."""
+    if not raw.is_played:
+        return raw, ()
+    payloads, times, flags = zip(*map(cdr.split_trailer, raw.payloads), strict=True)
+    arrivals = [
+        time if flag & ARRIVED else own
+        for time, flag, own in zip(times, flags, raw.arrivals, strict=True)
+    ]
+    return Raw(arrivals, list(payloads)), flags
+
+
 def imu_in_bulk(raw: Raw) -> ImuTable | None:
     """None unless the messages share one little-endian CDR layout."""
     if (found := _in_bulk(raw, _imu_layout)) is None:
@@ -291,8 +322,9 @@ def encode_imu(nanoseconds: int, frame_id: str, doubles: Sequence[float] | Array
 def encode_fix(
     header: bytes, service: int, position: Sequence[float], covariance: Array, kind: int
 ) -> bytes:
-    """A NavSatFix with the status "fix"."""
-    head = cdr.padded(header + b"\0", 2) + service.to_bytes(2, "little")
+    """A NavSatFix with the status "fix", or with "no fix" if it has no latitude."""
+    status = b"\xff" if math.isnan(position[0]) else b"\0"
+    head = cdr.padded(header + status, 2) + service.to_bytes(2, "little")
     return cdr.doubles(head, np.append(position, covariance)) + bytes([kind])
 
 

@@ -1,6 +1,9 @@
 """A block as the messages that its drivers would have sent, in CDR."""
 
+import math
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +11,16 @@ from marine_align.formats import cdr, messages
 from marine_align.formats.messages import nanoseconds_of
 from marine_align.intake.samples import Block
 from marine_align.settings.from_tf import Transform
+
+_FRAMES = {"fixes": "antenna", "velocity": "log"}
+
+
+class AidMessage(NamedTuple):
+    stamp: float
+    kind: str
+    payload: bytes
+    arrival: float | None = None
+    has_reading: bool = True
 
 
 def imu_messages(block: Block) -> list[tuple[int, bytes]]:
@@ -28,21 +41,65 @@ def imu_messages(block: Block) -> list[tuple[int, bytes]]:
 
 def aid_messages(block: Block) -> Iterator[tuple[float, str, bytes]]:
     """Each with its stamp and its type."""
-    for stamp, *position, level, up in block.fixes.tolist():
-        head = cdr.header(nanoseconds_of(stamp), block.frames.get("fixes", "antenna"))
-        covariance = np.diag([level, level, up]).ravel() ** 2
-        yield (
-            stamp,
-            messages.FIX,
-            messages.encode_fix(head, 1, position, covariance, 2 if level else 0),
-        )
-    for stamp, *linear in block.velocity.tolist():
-        head = cdr.header(nanoseconds_of(stamp), block.frames.get("velocity", "log"))
-        yield stamp, messages.TWIST, cdr.doubles(head, [*linear, *[0.0] * 39])
+    return ((m.stamp, m.kind, m.payload) for m in aids_as_heard(block) if m.has_reading)
+
+
+def aids_as_heard(block: Block) -> Iterator[AidMessage]:
+    """Each aid's messages in the block's order, with an empty one wherever it was heard but gave
+    no reading, as a receiver does that has no fix."""
+    for name, kind, encode in (("fixes", messages.FIX, _fix), ("velocity", messages.TWIST, _twist)):
+        rows, frame = getattr(block, name), block.frames.get(name, _FRAMES[name])
+        heard = block.heard[name].tolist() if name in block.heard else []
+        for stamp, arrival, row in _paired(rows.tolist(), heard):
+            values = row[1:] if row else [math.nan] * (rows.shape[1] - 1)
+            payload = encode(cdr.header(nanoseconds_of(stamp), frame), values)
+            yield AidMessage(stamp, kind, payload, arrival, bool(row))
     for name, rows in block.joints.items():
         for stamp, angle in rows.tolist():
             named = cdr.text(cdr.count(cdr.header(nanoseconds_of(stamp), ""), 1), name)
-            yield stamp, messages.JOINTS, cdr.doubles(cdr.count(named, 1), [angle]) + bytes(8)
+            payload = cdr.doubles(cdr.count(named, 1), [angle]) + bytes(8)
+            yield AidMessage(stamp, messages.JOINTS, payload)
+
+
+def _paired(
+    rows: list[list[float]], heard: list[list[float]]
+) -> Iterator[tuple[float, float | None, list[float]]]:
+    """Stamp, arrival and reading, matched by the stamp; either of the last two may be missing."""
+    places: dict[float, deque[int]] = defaultdict(deque)
+    for place, (stamp, _) in enumerate(heard):
+        places[stamp].append(place)
+    matches = [places[row[0]].popleft() if places.get(row[0]) else None for row in rows]
+    unmatched = deque(sorted(place for left in places.values() for place in left))
+    for row, match in zip(rows, matches, strict=True):
+        while unmatched and match is not None and unmatched[0] < match:
+            stamp, arrival = heard[unmatched.popleft()]
+            yield stamp, arrival, []
+        yield row[0], None if match is None else heard[match][1], row
+    for place in unmatched:
+        yield heard[place][0], heard[place][1], []
+
+
+def _fix(head: bytes, values: list[float]) -> bytes:
+    *position, level, up = values
+    covariance = np.diag([level, level, up]).ravel() ** 2
+    return messages.encode_fix(head, 1, position, covariance, 2 if level > 0.0 else 0)
+
+
+def _twist(head: bytes, linear: list[float]) -> bytes:
+    return cdr.doubles(head, [*linear, *[0.0] * 39])
+
+
+def with_arrival(
+    payload: bytes, arrival: float | None, timely: bool = True, has_reading: bool = True
+) -> bytes:
+    """As our player sends it, for `messages.Decoder` to read."""
+    flags, nanoseconds = messages.TIMELY * timely + messages.NO_READING * (not has_reading), 0
+    if arrival is not None:
+        flags += messages.ARRIVED
+        if abs(arrival) < 2.0**33:
+            whole, part = divmod(arrival, 1.0)
+            nanoseconds = int(whole) * 10**9 + round(part * 1e9)
+    return cdr.with_trailer(payload, nanoseconds, flags)
 
 
 def transforms_message(transforms: Sequence[Transform]) -> bytes:

@@ -10,6 +10,7 @@ from marine_align.aids.context import Context
 from marine_align.inertial import Epoch, Estimate, Leg, Navigator
 from marine_align.inertial.path import readings_of
 
+SPAN = 240  # epochs that are searched
 _STEP, _WIDEST = 0.25, 30.0  # seconds between the offsets that are tried, and the largest
 _LAG = 0.6  # what the filter takes as a lag
 _SLOWEST_S = 30.0  # period; slower motion cannot be told from the drift of dead reckoning
@@ -20,6 +21,8 @@ def offset(
     kind: type[Instrument], epochs: Sequence[Epoch], estimate: Estimate, context: Context
 ) -> float | None:
     """By how much the stamps are ahead. Zero if they are shown to be right, None if nothing shows."""
+    if len(epochs) <= _WIDEST:
+        return None
     position = context.moved_to(estimate.position).position(epochs, estimate.latitude)
     if position is None or (readings := readings_of(kind.name, epochs)) is None:
         return None

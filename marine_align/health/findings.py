@@ -1,7 +1,7 @@
 """Everything that can be wrong with the data. The codes are stable; docs/findings.md is made from here."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 
@@ -120,7 +120,8 @@ KINDS = {
     ),
     "imu_gap": Kind(
         False,
-        "Over 0.5 s of samples were missing, not numbers, stuck or saturated. Alignment started again.",
+        "Over 0.5 s of samples were missing, not numbers, stuck or saturated. Alignment started again from "
+        "what was known, which after a gap of a second or two takes seconds.",
         "Check the IMU's link, its range and the computer's load.",
     ),
     "samples_lost": Kind(
@@ -141,13 +142,13 @@ KINDS = {
     "fix_clock": Kind(
         False,
         "The fixes' stamps are off the IMU's clock. A steady offset is named and allowed for. Fixes that still "
-        "cannot be placed, or come over a second late, are left out; that forbids aligned if no aid was ever used.",
+        "cannot be placed, or come over 30 s late, are left out; that forbids aligned if no aid was ever used.",
         "Stamp both on one clock.",
     ),
     "fixes_rejected": Kind(
         False,
         "The fixes contradict the IMU, and are set aside until they agree again. It forbids aligned only if "
-        "they never agreed and there is no other aid.",
+        "neither they nor another aid ever agreed.",
         "Check the receiver, its antenna, and for jamming or spoofing.",
     ),
     "velocity_clock": Kind(
@@ -157,6 +158,16 @@ KINDS = {
         False,
         "As `fixes_rejected`, for the velocity log.",
         "Check the log, `velocity.mount_rpy_deg`, `velocity.reference` and that it reads in m/s.",
+    ),
+    "arm_mismatch": Kind(
+        False,
+        "The vessel's motion shows another arm than the one that was given, which is overruled.",
+        "Measure the arm that the message names: from the IMU, forward, to port and up.",
+    ),
+    "aligned_held": Kind(
+        False,
+        "For over a minute the data have hinted at a fault without proving it. Aligned waits until they tell.",
+        "Run `marine-align check` on a recording.",
     ),
     "frames_missing": Kind(
         False,
@@ -196,28 +207,27 @@ class Finding:
 class Findings:
     """The findings that stand now, one a code."""
 
-    def __init__(self) -> None:
-        self._by_code: dict[str, Finding] = {}
+    def __init__(self, findings: Iterable[Finding] = ()) -> None:
+        self._by_code = {finding.code: finding for finding in findings}
 
-    def set(
-        self,
-        code: str,
-        message: str | None,
-        stamp: float | None,
-        suggestion: tuple[str, Any] | None = None,
-        forbids: bool | None = None,
-    ) -> None:
-        """Raise or reword a finding; a message of None withdraws it."""
-        known = self._by_code.get(code)
-        if message is None:
+    def add(self, finding: Finding | None, stamp: float | None) -> None:
+        """Raise or reword a finding, which keeps the stamp at which it was first seen."""
+        if finding is not None:
+            known = self._by_code.get(finding.code)
+            self._by_code[finding.code] = replace(finding, stamp=known.stamp if known else stamp)
+
+    def set(self, code: str, text: str | None, stamp: float | None, forbids: bool = False) -> None:
+        """The same; a text of None withdraws it."""
+        if text is None:
             self._by_code.pop(code, None)
-        elif known is None or (known.message, known.forbids) != (message, forbids):
-            self._by_code[code] = Finding(
-                code, message, known.stamp if known else stamp, suggestion, forbids
-            )
+        else:
+            self.add(Finding(code, text, forbids=forbids or None), stamp)
 
     def clear(self) -> None:
         self._by_code.clear()
+
+    def __contains__(self, code: object) -> bool:
+        return code in self._by_code
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self._by_code.values())

@@ -4,102 +4,108 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health import rounding
-from marine_align.inertial import Array, Epoch, earth, frames
+from marine_align.health.findings import Finding
+from marine_align.health.policy import IMU, Hypothesis
+from marine_align.inertial import Array, Epoch, Estimate, earth, frames
 from marine_align.inertial.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, WORSE, Sensor
 
-_SURPRISING = 25.0  # chi-squared of two degrees of freedom: four in a million
+_PLAIN, _DOUBTFUL, _SURPRISING = 9.0, 15.0, 25.0  # chi-squared of two degrees of freedom
 _WORST_BIAS = 200.0 * DEG_PER_H
 _STILL_SPAN, _NOISE_SPAN = 20, 60  # epochs
 _QUIET_HZ = 1.4
 _FLAT = 1.7  # from the quietest octave's amplitude to the loudest one's
+_UNAIDED = " With no aid, a ship that gets under way can cause this too."
 _ADVICE = "Set imu.grade or the imu.* figures to the sensor's own, and use the driver's raw topic."
 
 
-class Complaint(NamedTuple):
-    code: str
-    message: str
-    sensor: Sensor | None = None  # the one to assume from now on
+def of_filter(evidence: Evidence, context: Context) -> list[Hypothesis]:
+    # Well before anything is found, it is time to look for a cause.
+    doubts = evidence.worse_log_odds > 0.0 or evidence.surprise > _DOUBTFUL
+    found = (detector(evidence, context) for detector in (latitude, earth_rate, gravity_size))
+    return [*filter(None, found)] + [Hypothesis(IMU, "doubt", 0.0)] * doubts
 
 
-def earth_rate(evidence: Evidence, context: Context) -> Complaint | None:
-    if evidence.surprise < _SURPRISING and not wander(evidence, context):
+def finds_north(evidence: Evidence, estimate: Estimate) -> bool:
+    return estimate.heading_sigma < math.radians(1.0) and evidence.surprise < _PLAIN
+
+
+def is_sound(evidence: Evidence, now: Estimate, trusted: Estimate, context: Context) -> bool:
+    """By a filter that assumes the former sensor again, and an estimate from before it failed."""
+    # A new bias in the east gyro fits the data perfectly. Only the old heading gives it away.
+    drift = 2.0 * context.sensor.gyro_bias * (now.time - trusted.time)
+    sigma = math.hypot(now.heading_sigma, trusted.heading_sigma, drift)
+    plain = max(evidence.surprise, evidence.worse_log_odds + 2.0 * _PLAIN) < _PLAIN
+    return plain and now.turned_from(trusted) < 4.0 * sigma and not gravity_size(evidence, context)
+
+
+def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
+    """Does the Earth's rate that the IMU sees fit another latitude?"""
+    if evidence.whole_surprise < _PLAIN:
         return None
-    seen, covariance = evidence.earth_rate, evidence.earth_rate_covariance
-    told = earth.rate(evidence.latitude)[1:]
-    sigmas = np.sqrt(covariance.diagonal())
+    (seen, misfit), told, near = evidence.seen_latitude(), evidence.latitude, math.radians(2.0)
+    # A fix is never a few degrees off, but its sign may be wrong, or its two angles swapped.
+    fixed, mirrored = "fixes" in context.heard, abs(seen + told) < near < abs(seen)
+    swapped = fixed and abs(abs(seen) - abs(context.longitude or math.inf)) < near
+    lead = evidence.whole_surprise - misfit if swapped or mirrored else evidence.surprise
+    if misfit > _PLAIN or abs(seen - told) < near / 2.0 or (fixed and not (swapped or mirrored)):
+        return None
+    if lead < (_DOUBTFUL + _SURPRISING) / 2.0 if mirrored else lead < _SURPRISING:
+        return Hypothesis(IMU, "hemisphere", 0.0) if mirrored and lead > _PLAIN else None
+    message = (
+        f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(told):.1f}. "
+        f"{'Latitude and longitude seem to be swapped. ' * swapped}Correct position.latitude or the "
+        "fixes. If they are right, the vertical gyro's sign is wrong, or the gyros are worse than "
+        f"declared: set imu.grade.{_UNAIDED * (not evidence.aided)}"
+    )
+    return _found("garbled" if fixed else "position", "latitude_mismatch", message)
+
+
+def earth_rate(evidence: Evidence, context: Context) -> Hypothesis | None:
+    """Is it missed, or have the members that believe in a worse sensor won?"""
+    # With no instrument to tell them apart, a ship's slow motion can look much the same.
+    wanders = evidence.worse_log_odds > (5.3 if evidence.aided else 8.5)
+    if not (wanders or evidence.surprise > _SURPRISING):
+        return None
+    seen, told = evidence.earth_rate, earth.rate(evidence.latitude)[1:]
+    sigmas, unaided = np.sqrt(evidence.earth_rate_covariance.diagonal()), not evidence.aided
     reading = (
         f"The gyros see the Earth turn at {seen[0] / DEG_PER_H:.2f} deg/h about north and "
         f"{seen[1] / DEG_PER_H:.0f} about up, not {told[0] / DEG_PER_H:.2f} and {told[1] / DEG_PER_H:.0f}"
     )
-    if not evidence.aided:
-        reading += " (a ship that gets under way with no aid can cause that too)"
     if abs(seen[0]) < 0.1 * told[0] + 2.0 * sigmas[0] < 0.5 * told[0]:
-        return Complaint(
-            "earth_rate_missing",
-            f"{reading}: its rate was removed, zeroed at start-up or rounded away. Use the driver's "
-            "raw topic, and check imu.gyro_unit and imu.grade.",
-        )
-
-    if evidence.surprise < _SURPRISING:
-        return None
-    latitude, misfit = evidence.seen_latitude()
-    mirrored = abs(latitude + evidence.latitude) < math.radians(1.0) < abs(latitude)
-    apart = abs(latitude - evidence.latitude) > math.radians(1.0)
-    if misfit < 9.0 and (mirrored or (apart and "fixes" not in context.heard)):
-        return Complaint(
-            "latitude_mismatch",
-            f"The IMU sees latitude {math.degrees(latitude):.0f}, not {math.degrees(evidence.latitude):.1f}. "
-            "Correct position.latitude or the fixes. If they are right, the vertical gyro's sign is "
-            "wrong, or the gyros are worse than declared: set imu.grade."
-            + " With no aid, a ship that gets under way can cause this too."
-            * (not evidence.aided),
-        )
+        cause = "its rate was removed, zeroed at start-up or rounded away"
+        advice = "Use the driver's raw topic, and check imu.gyro_unit and imu.grade."
+        return _found("processed", "earth_rate_missing", f"{reading}: {cause}. {advice}")
     bias = float(np.max(abs(seen - told) - 2.0 * sigmas))
-    return worse(context.sensor, bias, reading)
+    if evidence.surprise < _SURPRISING:
+        bias, reading = 0.0, "The attitude wanders more than the declared gyros allow"
+    found = worse(context.sensor, bias, reading, _UNAIDED * unaided)
+    return found._replace(log_odds=max(evidence.surprise / 2.0, evidence.worse_log_odds))
 
 
-def is_reversed(evidence: Evidence) -> bool:
-    """Whether the Earth is seen to turn backwards, as by good gyros on a heading 180° off."""
-    told, sigma = earth.rate(evidence.latitude)[1], math.sqrt(evidence.earth_rate_covariance[0, 0])
-    return bool(abs(evidence.earth_rate[0] + told) < 0.1 * told + 3.0 * sigma < told)
-
-
-def wander(evidence: Evidence, context: Context) -> Complaint | None:
-    """Have the members that believe in a worse sensor won?"""
-    # With no instrument to tell them apart, a ship's slow motion can look much the same.
-    if evidence.worse_log_odds < (5.3 if evidence.aided else 8.5):
-        return None
-    return worse(context.sensor, 0.0, "The attitude wanders more than the declared gyros allow")
-
-
-def gravity_size(evidence: Evidence, context: Context) -> Complaint | None:
-    error = abs(evidence.gravity_error)
-    unknown = (
-        200.0 if context.height is not None else 600.0 if context.latitude is not None else 1000.0
-    )
-    if error < 5.0 * math.hypot(
-        context.sensor.accel_bias, unknown * MICRO_G, evidence.gravity_sigma
-    ):
+def gravity_size(evidence: Evidence, context: Context) -> Hypothesis | None:
+    error, (north, _, up) = abs(evidence.gravity_error), context.known
+    unknown = (200.0 if up else 600.0 if north else 1000.0) * MICRO_G
+    if error < 5.0 * math.hypot(context.sensor.accel_bias, unknown, evidence.gravity_sigma):
         return None
     message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_ADVICE}"
-    return Complaint(
-        "sensor_worse_than_declared", message, replace(context.sensor, accel_bias=error)
-    )
+    sensor = replace(context.sensor, accel_bias=error)
+    return _found("misfit", "sensor_worse_than_declared", message, sensor)
 
 
-def of_samples(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
+def of_samples(epochs: Sequence[Epoch], context: Context, moored: bool) -> Hypothesis | None:
     """What shows without any filter."""
-    return white_noise(epochs, context) or still_base(epochs, context)
+    found = white_noise(epochs, context) or (still_base(epochs, context) if moored else None)
+    return found and found._replace(fault="samples")
 
 
-def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
+def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     """On a base that does not tilt at all, a steady turn about the vertical is a gyro's bias."""
     count = len(epochs) // _STILL_SPAN
     if count < 6 or context.latitude is None:
@@ -111,20 +117,15 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     up = frames.unit(means[:, 3:].mean(0))
     tilt = np.linalg.norm(frames.cross(means[:, 3:], up), axis=1).max() / earth.STANDARD_GRAVITY
     excess = means[:, :3] @ up - earth.RATE * math.sin(context.latitude)
-    bias, sigma = (
-        abs(excess.mean()),
-        math.hypot(context.sensor.gyro_bias, excess.std(ddof=1) / math.sqrt(count)),
-    )
+    bias, scatter = abs(excess.mean()), excess.std(ddof=1) / math.sqrt(count)
+    sigma = math.hypot(context.sensor.gyro_bias, scatter)
     if not 6.0 * sigma < bias < 2.0 * DEG_PER_H or tilt > min(0.15 * bias * len(epochs), 1e-4):
         return None
-    return worse(
-        context.sensor,
-        bias,
-        f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate",
-    )
+    seen = f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate"
+    return worse(context.sensor, bias, seen)
 
 
-def white_noise(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
+def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     """Noise far beyond that of the bank's worse sensor is put down to the ship's motion there, so it
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
     epochs = epochs[-_NOISE_SPAN:]
@@ -141,18 +142,16 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Complaint | None:
     factor = least / context.sensor.gyro_noise
     if factor < 2.0 * WORSE or most > _FLAT * least:
         return None
-    return worse(
-        context.sensor,
-        factor * context.sensor.gyro_bias,
-        f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared",
-    )
+    seen = f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared"
+    return worse(context.sensor, factor * context.sensor.gyro_bias, seen)
 
 
-def rounded(rates: Array, period: float, context: Context) -> Complaint | None:
-    found = rounding.of_rates(rates, period)
+def rounded(rates: Array, epoch: Epoch, context: Context) -> Hypothesis | None:
+    found = rounding.of_rates(rates, epoch.duration / len(epoch.values))
     if found.noise < 3.0 * context.sensor.gyro_noise:
         return None
-    return Complaint(
+    return _found(
+        "samples",
         "rates_rounded",
         f"The rates are rounded to {found.step:.2g} rad/s, which adds {found.noise / DEG_PER_SQRT_H:.2g} deg/sqrt(h) "
         "of noise, so the sigma is widened. Use the driver's raw topic, or log more digits.",
@@ -160,10 +159,16 @@ def rounded(rates: Array, period: float, context: Context) -> Complaint | None:
     )
 
 
-def worse(sensor: Sensor, bias: float, evidence: str) -> Complaint:
+def worse(sensor: Sensor, bias: float, evidence: str, caveat: str = "") -> Hypothesis:
     # The east bias, which no data reveal, may be larger than the one seen: go down a whole grade.
     factor = min(max(WORSE, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias)
     worse = sensor.degraded(factor) if factor > 1.01 else None
     assumed = (worse or sensor).gyro_bias / DEG_PER_H
-    message = f"{evidence}. The sigma now assumes a gyro bias of {assumed:.2g} deg/h. {_ADVICE}"
-    return Complaint("sensor_worse_than_declared", message, worse)
+    message = (
+        f"{evidence}. The sigma now assumes a gyro bias of {assumed:.2g} deg/h. {_ADVICE}{caveat}"
+    )
+    return _found("misfit", "sensor_worse_than_declared", message, worse)
+
+
+def _found(fault: str, code: str, message: str, sensor: Sensor | None = None) -> Hypothesis:
+    return Hypothesis(IMU, fault, finding=Finding(code, message), sensor=sensor)

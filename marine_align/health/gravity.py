@@ -10,18 +10,20 @@ from marine_align.inertial import earth, frames
 from marine_align.inertial.strapdown import PARTS, Epoch
 from marine_align.intake.imu_run import UNITS
 
-CODES = ("accel_unit", "gravity_wrong", "mount")
 _TOLERANCE = 0.2  # a heavy sea changes the mean over ten seconds by far less
 _STEEPEST = math.radians(55.0)
 
 
-def review(epochs: Sequence[Epoch], longer: Sequence[Epoch], unit: str) -> Finding | None:
-    """`longer` ends with `epochs`. Over that span the force points up, whatever the manoeuvres."""
+def review(history: Sequence[Epoch], unit: str, mounted: bool) -> Finding | None:
+    """Once the IMU has been seen to be `mounted` rightly, any attitude is the vessel's own."""
+    epochs, longer = history[-10:], history[-60:]  # over the longer, the force points up
     gains = np.array([epoch.dv for epoch in longer])
     up = frames.unit(gains.sum(0))
     vertical = gains[-len(epochs) :].sum(0) @ up / sum(epoch.duration for epoch in epochs)
     deck = (np.array([epoch.start_from_vessel for epoch in epochs])[:, :, 2] @ up).mean()
-    if abs(vertical / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE and deck > math.cos(_STEEPEST):
+    if abs(vertical / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE and (
+        mounted or deck > math.cos(_STEEPEST)
+    ):
         return None
 
     forces = np.array([epoch.parts[:, 3:] * (PARTS / epoch.duration) for epoch in epochs])
@@ -45,7 +47,7 @@ def review(epochs: Sequence[Epoch], longer: Sequence[Epoch], unit: str) -> Findi
 
     in_imu = forces.mean(1)
     up = np.einsum("kij,kj->i", [e.start_from_vessel.T @ e.start_from_imu for e in epochs], in_imu)
-    if up[2] < math.cos(_STEEPEST) * np.linalg.norm(up):
+    if not mounted and up[2] < math.cos(_STEEPEST) * np.linalg.norm(up):
         x, y, z = in_imu.mean(0)
         axis = int(np.argmax(np.abs([x, y, z])))
         mount = (

@@ -104,11 +104,6 @@ class Review:
         return None
 
     @property
-    def shows_trouble(self) -> bool:
-        """Whether, as given, the gyros miss the Earth's rate by more than slow motion can feign."""
-        return not self._sees_earth(self._fit(IDENTITY), 8.0)
-
-    @property
     def seems_mirrored(self) -> bool:
         return self._left_handed_lead() > _LIKELY
 
@@ -127,8 +122,8 @@ class Review:
     def _sigma(self, case: Fit) -> float:
         return math.hypot(case.turning_sigma, self._gyro_bias)
 
-    def _sees_earth(self, case: Fit, sigmas: float = 4.0) -> bool:
-        margin = 0.04 * self._high + sigmas * self._sigma(case)
+    def _sees_earth(self, case: Fit) -> bool:
+        margin = 0.04 * self._high + 4.0 * self._sigma(case)
         return bool(self._low - margin < case.turning < self._high + margin)
 
     def _lead(self, case: Fit, rival_cost: float) -> float:

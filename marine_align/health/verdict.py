@@ -1,7 +1,6 @@
 """Aligned or not; and if not, how long until, or why never."""
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -29,7 +28,6 @@ class Verdict:
             [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
         )
         self._below_since: float | None = None
-        self._aligned: deque[Estimate] = deque(maxlen=3)
         self._judged: Estimate | None = None
         self._method, self._sailed = settings.fine.method, False
 
@@ -64,13 +62,6 @@ class Verdict:
                 share < _WELL_BELOW or epoch.time - self._below_since >= _A_WHILE_S
             )
         self._review_sensor(sensor, estimate.latitude, epoch.stamp)
-        if self.within_limits and (not self._aligned or epoch.time - self._aligned[-1].time > 60.0):
-            self._aligned.append(witness)
-
-    @property
-    def last_aligned(self) -> Estimate | None:
-        """From a minute or two ago, when a fault that shows now had done little harm."""
-        return self._aligned[0] if self._aligned else None
 
     def suspend(self) -> None:
         self.within_limits, self._below_since = False, None

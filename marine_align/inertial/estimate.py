@@ -18,6 +18,7 @@ class Kinematics(NamedTuple):
     velocity: Array
     covariance: Array  # of the velocity and the position
     pull: Array  # the acceleration that the accelerometers' bias and gravity's error hide
+    told: tuple[bool, bool, bool]  # whether anything has told the latitude, longitude and height
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,29 @@ class Bank:
         self.log_weights -= best
         self.log_evidence += best
 
+    def conditioned(self, states: Array, values: Array, variances: Array) -> "Bank":
+        """A copy, given that these states have these values, to within these variances."""
+        twin, shared = copy.copy(self), self.covariances.take(states, 1)
+        whiten = _inverse_root(shared.take(states, 2) + np.diag(variances))
+        gains, surprises = whiten @ shared, apply(whiten, values - self.states.take(states, 1))
+        twin.states = self.states + apply(transposed(gains), surprises)
+        twin.covariances = self.covariances - transposed(gains) @ gains
+        cost = (0.5 * surprises * surprises - np.log(whiten.diagonal(0, 1, 2))).sum(1)
+        best = (self.log_weights - cost).max()
+        twin.log_weights, twin.log_evidence = (
+            self.log_weights - cost - best,
+            self.log_evidence + best,
+        )
+        return twin
+
+    def surprise(self, states: Array, values: Array, variance: float) -> float:
+        """The chi-squared of that, for the mixture as a whole."""
+        spread = self.covariances.take(states, 1).take(states, 2) + variance * np.eye(len(states))
+        misses = values - self.states.take(states, 1)
+        squares = (misses * np.linalg.solve(spread, misses[:, :, None])[:, :, 0]).sum(1)
+        fitted, total = np.logaddexp.reduce([self.log_weights - 0.5 * squares, self.log_weights], 1)
+        return float(2.0 * (total - fitted))
+
     def forget(self, states: Array, variances: Array) -> None:
         """Start these states anew, at zero."""
         self.states[:, states] = self.covariances[:, states] = self.covariances[:, :, states] = 0.0

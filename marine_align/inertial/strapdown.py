@@ -1,7 +1,7 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,7 +38,8 @@ class Epoch:
     doubt: Array  # angle and velocity variance from bridged samples
     # Rows from its start to its end: time, both integrals of force so far, and start_from_vessel.
     knots: Array
-    readings: Mapping[str, Array]  # by aid: rows that begin with a stamp inside this epoch
+    # By aid: rows that begin with a stamp inside this epoch. One that arrives late is added then.
+    readings: dict[str, Array]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As one array, which is several times as quick to pickle as thirteen."""
@@ -54,7 +55,7 @@ class Epoch:
 
 def _unpacked(
     head: tuple[float, float, float],
-    readings: Mapping[str, Array],
+    readings: dict[str, Array],
     data: bytes,
     samples: int,
     knots: int,
@@ -99,7 +100,7 @@ class Window(NamedTuple):
     """All that an epoch is made of, so that it can be integrated later, along with others."""
 
     samples: Samples
-    readings: Mapping[str, Array]
+    readings: dict[str, Array]
     mounts: tuple[Array, Array]  # at its knots
 
 
@@ -214,7 +215,7 @@ class Strapdown:
         gained = dv[0].cumsum(0)
         return start_from_imu[0, 1:], gained, (gained.cumsum(0) - 0.5 * gained) * period
 
-    def window(self, samples: Samples, readings: Mapping[str, Array]) -> Window:
+    def window(self, samples: Samples, readings: dict[str, Array]) -> Window:
         count = len(samples.values)
         stamps = samples.stamp - (count - _knots(count)) * samples.period
         return Window(samples, readings, self._mount(stamps))

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from marine_align.inertial import Array, strapdown
 from marine_align.inertial.strapdown import Epoch, Strapdown, Window
-from marine_align.intake import jumps
+from marine_align.intake import jumps, repair
 from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
 from marine_align.intake.readings import Readings, Timing
@@ -34,6 +35,8 @@ class Piece(NamedTuple):
     first_stamp: float | None
     timings: dict[str, Timing]  # by aid
     shift: float  # by which the epochs' stamps are ahead of the samples'
+    late: dict[str, Array]  # by aid, readings for earlier epochs
+    tail: Epoch | None  # if it restarted at a gap in the stamps: the samples that were in no epoch
 
 
 class Pending(NamedTuple):
@@ -65,14 +68,16 @@ class Intake:
         self._strapdown = Strapdown(self.mounting)
         self._suspect: tuple[float, Array, Array | None] | None = None
         self._on_arrival = False
-        self._gaps_in_a_row = 0
+        self._gaps_in_a_row, self._screen = 0, repair.Screen()
+        self._late: dict[str, Array] = {}
+        self._tail: Epoch | None = None
         self.shift = (
             0.0  # by which the intake's time is ahead of the stamps, since their clock stepped
         )
         self._leads = np.empty((0, 2))  # the newest samples' arrivals, and their times less those
 
     def restart(self) -> None:
-        self.run, self._suspect = None, None
+        self.run, self._suspect, self._screen = None, None, repair.Screen()
         self._strapdown = Strapdown(self.mounting)
         for readings in self.readings.values():
             readings.restart(self.shift)
@@ -139,7 +144,10 @@ class Intake:
                 if windows
                 else {},
                 self.shift,
+                self._late,
+                self._tail,
             )
+            self._late, self._tail = {}, None
             yield piece, windows, self._strapdown
             row += count or 1
 
@@ -202,7 +210,8 @@ class Intake:
             self._leads = np.concatenate([self._leads, np.array([arrivals, times - arrivals]).T])
         if self.run is None:
             instant = self._imu.sampling == "instant"
-            self.run = Run(float(times[0]), self._imu.gyro_unit, self._imu.accel_unit, instant)
+            units = self._imu.gyro_unit, self._imu.accel_unit
+            self.run = Run(float(times[0]), *units, instant, self._screen)
         if self.first_stamp is None:
             self.first_stamp = float(times[0])
         self.run.add(times, values)
@@ -229,10 +238,12 @@ class Intake:
             self._report("imu_gap", None, None)
             self._break("sample_rate", rate_message(1.0 / jump))
         else:
+            usable = self.run.clock is not None and math.isfinite(self.run.pending()[2])
+            self._tail = self.unfinished() if usable else None
             self._break(
                 "imu_gap",
-                f"No IMU sample for {jump:.4g} s, and only {LONGEST_HOLE} s can be bridged, so "
-                "alignment started again. Check the IMU's link and the computer's load.",
+                f"No IMU sample for {jump:.4g} s, so alignment started again from what was known. "
+                "Check the IMU's link and the computer's load.",
             )
         self._add(np.array([raw]), values, arrival)
         return True
@@ -274,20 +285,28 @@ class Intake:
                 "are any. Make the driver stamp its messages."
             )
         self._report(code, message, self.stamp)
+        screen = self._screen
         self.restart()
+        if code == "imu_gap":  # a channel may still be stuck
+            self._screen = screen
 
     def _cut(self, run: Run) -> list[Window]:
-        windows = []
+        windows, arrival = [], math.inf
         if (lead := self._lead()) is not None and not self._on_arrival:
+            arrival = float(self._leads[-1, 0])
             for readings in self.readings.values():
-                readings.compare(self._leads[-1, 0] - 0.5, lead)
+                readings.compare(arrival - 0.5, lead)
         self._leads = self._leads[-len(run.newest) :]
         for samples in run.cut():
             span = samples.stamp - len(samples.values) * samples.period, samples.stamp
-            taken = {name: readings.take(*span) for name, readings in self.readings.items()}
+            taken = {
+                name: readings.take(*span, arrival) for name, readings in self.readings.items()
+            }
             found = {name: rows for name, rows in taken.items() if rows is not None}
             windows.append(self._strapdown.window(samples, found))
         if windows:
+            late = {name: readings.take_late(arrival) for name, readings in self.readings.items()}
+            self._late = {name: rows for name, rows in late.items() if rows is not None}
             self._review(run, windows[-1].samples.stamp)
         return windows
 

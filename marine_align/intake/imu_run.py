@@ -35,7 +35,9 @@ class BrokenRunError(Exception):
 
 
 class Run:
-    def __init__(self, origin: float, gyro_unit: str, accel_unit: str, instant: bool) -> None:
+    def __init__(
+        self, origin: float, gyro_unit: str, accel_unit: str, instant: bool, screen: repair.Screen
+    ) -> None:
         self.origin = self.last_cut = origin
         self.clock: Clock | None = None
         self.lost_share = 0.0  # over the last minute or so
@@ -43,7 +45,7 @@ class Run:
         self._units = (UNITS[gyro_unit], UNITS[accel_unit])
         self._scale = np.ones(6)
         self._instant = instant
-        self._screen = repair.Screen()
+        self._screen = screen
         self._window = self._taken = 0
         self._wanted = _FIRST_LOOK
         self._raw = np.empty((0, 7))  # the stamp since `origin`, then the values

@@ -4,34 +4,43 @@ import bisect
 import math
 import statistics
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.inertial import Array
+from marine_align.inertial import Array, Epoch
 
 _CAPACITY = 400_000
 _FAR_AHEAD = 900.0
 _STAMP = itemgetter(0)
+LATEST_S = 32.0  # after its stamp, by which a reading must have arrived
 _LAG, _STEADY = 0.7, 0.3  # seconds: what the filter takes as a lag, and how arrivals may scatter
 _STEP_S = 10.0  # within which a step of these stamps counts as that of the IMU's
+_MARGIN = 1e-4  # readings often fall on an epoch's very end, and rounding must not move them
 _VOTES, _LOST = 5, 10
-_Run = list[list[float]]
+_Rows = Callable[[Array], Array]
+_Run = list[list[float]]  # each reading, and last its arrival time
 
 
 class Timing(NamedTuple):
     offset: float  # of an aid's clock from the IMU's
     lost: bool  # whether none of its readings can be used; else the offset is allowed for
+    garbled: bool  # whether its last readings cannot be readings at all
 
 
 class Readings:
-    def __init__(self, usable: Callable[[Array], Array], most: int) -> None:
-        """`usable` turns raw rows into clean ones; an epoch gets the `most` that are best spread."""
-        self._usable, self._most = usable, most
+    def __init__(self, usable: _Rows, garbled: _Rows, most: int) -> None:
+        """`usable` turns raw rows into clean ones, and `garbled` marks those that are neither that
+        nor an outage. An epoch gets the `most` that are best spread."""
+        self._usable, self._is_garbled, self._most = usable, garbled, most
+        self._garbled: deque[float] = deque(maxlen=_CAPACITY)  # their stamps
+        self._garbled_in_a_row = 0
         # A looping bag sends the same times again, so each rising run is kept apart.
         self._runs: list[_Run] = []
+        self._late: _Run = []  # whose epochs have been cut
+        self._interval = math.inf  # the shortest between two readings
         self._last: float | None = None  # the stamp that was added last
         self._jumps: deque[tuple[float, float]] = deque(maxlen=_CAPACITY)  # from where, by how much
         self._now: float | None = None
@@ -47,49 +56,66 @@ class Readings:
     @property
     def timing(self) -> Timing:
         lost = self._misses >= _LOST
-        return Timing(self._missed_by if lost else self._offset, lost)
+        return Timing(
+            self._missed_by if lost else self._offset, lost, self._garbled_in_a_row >= _VOTES
+        )
 
     def add(self, rows: Array, arrivals: Array | None = None) -> None:
         """`arrivals` has rows of stamp and arrival time."""
-        if arrivals is not None:
-            self._arrivals.extend(map(tuple, arrivals.tolist()))
+        arrived = {} if arrivals is None else dict(arrivals.tolist()[::-1])
+        self._arrivals.extend(reversed(arrived.items()))
+        if len(rows):
+            self._garbled.extend(rows[self._is_garbled(rows), 0].tolist())
         for row in self._usable(rows).tolist() if len(rows) else ():
             if not math.isfinite(stamp := row[0]):
                 continue
-            if self._now is not None and not -0.5 < stamp - self._ahead - self._now < _FAR_AHEAD:
-                self._misses, self._missed_by = (
-                    self._misses + 1,
-                    stamp - self._ahead - self._now + self._offset,
-                )
+            row.append(arrived.get(stamp, -math.inf))
+            lead = math.inf if self._now is None else stamp - self._ahead - self._now
+            if self._now is not None and not -LATEST_S < lead < _FAR_AHEAD:
+                self._misses, self._missed_by = self._misses + 1, lead + self._offset
             if self._last is not None and not -0.5 < stamp - self._last < 1.5:
                 self._jumps.append((self._last, stamp - self._last))
             self._last = stamp
-            if not self._runs or not self._runs[-1] or stamp < self._runs[-1][-1][0] - 2.0:
+            if -LATEST_S < lead <= _MARGIN and self._stepped is None:
+                self._late.append(row)
+                continue
+            if not self._runs or self._begins_run(self._runs[-1], row):
                 self._runs = [*(run for run in self._runs[-20:] if run), []]
             run = self._runs[-1]
             bisect.insort(run, row, key=_STAMP)
             if len(run) > _CAPACITY:
                 del run[: _CAPACITY // 10]
 
-    def take(self, begin: float, end: float) -> Array | None:
-        """With stamps in the intake's time."""
+    def take(self, begin: float, end: float, arrival: float) -> Array | None:
+        """Those of this span that have come by `arrival`, with stamps in the intake's time."""
         self._now = end
         self._follow_step(begin)
-        # Readings often fall on an epoch's very end; the margin keeps rounding from moving them.
+        while self._garbled and not self._garbled[0] > end + self._ahead:
+            self._garbled.popleft()
+            self._garbled_in_a_row += 1
         for run in self._runs:
             first, last = (
-                bisect.bisect(run, edge + self._ahead + 1e-4, key=_STAMP) for edge in (begin, end)
+                bisect.bisect(run, edge + self._ahead + _MARGIN, key=_STAMP)
+                for edge in (begin, end)
             )
             if first < last:
-                found = list({row[0]: row for row in run[first:last]}.values())
+                found, self._misses, self._garbled_in_a_row = run[first:last], 0, 0
                 del run[first:last]
-                rows, self._misses = (
-                    np.array(found[:: -math.ceil(len(found) / self._most)][::-1]),
-                    0,
-                )
-                rows[:, 0] -= self._ahead
-                return rows
+                # A recording holds them all, but each has to wait as it did then.
+                self._late += [row for row in found if arrival < row[-1] < arrival + LATEST_S]
+                found = [row for row in found if not arrival < row[-1] < arrival + LATEST_S]
+                return thinned(self._in_intake_time(found), self._most) if found else None
         return None
+
+    def take_late(self, arrival: float) -> Array | None:
+        """Those of earlier spans that have come since."""
+        if not self._late:
+            return None
+        found = [row for row in self._late if not arrival < row[-1] < arrival + LATEST_S]
+        self._late = [row for row in self._late if arrival < row[-1] < arrival + LATEST_S]
+        if found:
+            self._misses = self._garbled_in_a_row = 0
+        return self._in_intake_time(found) if found else None
 
     def compare(self, arrival: float, lead: float) -> None:
         """The intake's time is steadily `lead` ahead of the arrival times, which have reached
@@ -101,9 +127,9 @@ class Readings:
                 self._leads.append(stamp - arrived - lead)
         if len(self._leads) < 3 or max(self._leads) - min(self._leads) > _STEADY or self._by_motion:
             return
-        # Whatever comes a little late is taken to be on time.
+        # No reading arrives before it is taken, but one that is stamped rightly may come late.
         change = statistics.median(self._leads) - self._ahead
-        if not -1.0 < change < _LAG and self._stepped is None:
+        if not -LATEST_S < change < _LAG and self._stepped is None:
             self._retime(change)
 
     def retime(self, change: float) -> None:
@@ -120,6 +146,27 @@ class Readings:
         self._now, self._stepped, self._misses = None, None, 0
         self._leads.clear()
 
+    def _begins_run(self, run: _Run, row: list[float]) -> bool:
+        """A stamp that goes back is that of a delayed reading, if there is a place free for it."""
+        if not run or (back := run[-1][0] - row[0]) > LATEST_S:
+            return True
+        at = bisect.bisect(run, row[0], key=_STAMP)
+        apart = [abs(other[0] - row[0]) for other in run[max(at - 1, 0) : at + 1]]
+        if (
+            back > 2.0
+            and at
+            and sum(apart) < 1.5 * self._interval < math.inf
+            and run[at - 1][:2] != row[:2]
+        ):
+            return True
+        self._interval = min(self._interval, *(gap or math.inf for gap in apart))
+        return False
+
+    def _in_intake_time(self, found: _Run) -> Array:
+        rows = np.array(found)[:, :-1]
+        rows[:, 0] -= self._ahead
+        return rows
+
     def _retime(self, change: float) -> None:
         self._ahead += change
         self._offset = 0.0 if abs(self._offset + change) < _LAG else self._offset + change
@@ -129,12 +176,35 @@ class Readings:
         if self._stepped is None:
             return
         (time, jump), ahead = self._stepped, self._ahead
+        interval = self._interval if self._interval < math.inf else 0.0
         for before, own in self._jumps:
-            near = abs(before - ahead - time) < _STEP_S and abs(own - jump) < min(
-                _STEP_S, abs(jump) + 0.5
-            )
-            if near and before - ahead < begin + 1e-3:
+            near = abs(before - ahead - time) < _STEP_S + interval
+            alike = abs(own - interval - jump) < min(_STEP_S, abs(jump) / 2.0 + 1.0)
+            if near and alike and before - ahead < begin + 1e-3:
                 self._ahead, self._stepped = ahead + jump, None
                 return
-        if begin > time + _STEP_S:
+        if begin > time + _STEP_S + interval:
             self._stepped = None
+
+
+def thinned(rows: Array, most: int) -> Array:
+    """In order, each stamp once, and no more than the `most` that are best spread."""
+    if len(rows) > 1:
+        rows = rows[
+            [*dict(sorted(zip(rows[:, 0].tolist(), range(len(rows)), strict=True))).values()]
+        ]
+    return rows[:: -math.ceil(len(rows) / most)][::-1]
+
+
+def put_in(epochs: Sequence[Epoch], name: str, rows: Array, most: int) -> list[Epoch]:
+    """Add late readings to the epochs that they belong to. Returns those which have changed."""
+    changed = []
+    for epoch in reversed(epochs):
+        ages = epoch.stamp + _MARGIN - rows[:, 0]
+        if (ages < 0.0).all():
+            break
+        if (own := (ages >= 0.0) & (ages < epoch.duration)).any():
+            known = epoch.readings.get(name, rows[:0])
+            epoch.readings[name] = thinned(np.concatenate([known, rows[own]]), most)
+            changed += [epoch] * (epoch.readings[name].tobytes() != known.tobytes())
+    return changed[::-1]

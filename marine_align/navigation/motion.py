@@ -1,10 +1,10 @@
 """The vessel at some samples, a row each."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.context import Context
 from marine_align.inertial import Array, earth, frames
 
 
@@ -44,15 +44,12 @@ class Motion(NamedTuple):
         )
 
 
-def positions_of(origin: earth.Position, offsets: Array, context: Context) -> Array:
+def positions_of(origin: earth.Position, offsets: Array, known: Sequence[bool]) -> Array:
     """At short offsets in the origin's nav frame."""
     meridian, prime = (float(radius) + origin.height for radius in earth.radii(origin.latitude))
     positions = offsets[:, [1, 0, 2]] / [meridian, prime * np.cos(origin.latitude), 1.0] + origin
     positions[:, 1] = (positions[:, 1] + np.pi) % (2.0 * np.pi) - np.pi
-    located = context.latitude is not None and context.longitude is not None
-    return np.where(
-        [context.latitude is not None, located, context.height is not None], positions, np.nan
-    )
+    return np.where(known, positions, np.nan)
 
 
 def lever_covariance(lever: Array, attitude_covariance: Array) -> Array:

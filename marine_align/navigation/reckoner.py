@@ -114,14 +114,14 @@ class Reckoner:
         unsure = known.covariance[:3, :3] + frames.IDENTITY * context.sensor.accel_noise**2 * age
         unsure = unsure + motion.lever_covariance(levers[-1], rate_noise * frames.IDENTITY)
         return Place(
-            motion.positions_of(known.position, offsets, context),
+            motion.positions_of(known.position, offsets, known.told),
             self.start.odometry + offsets + lagging,
             carried.velocity + gained + pull * ages + swing,
             heave,
             covariance,
             covariance + np.outer(lagging[-1], lagging[-1]),
             unsure + motion.lever_covariance(swing[-1], estimate.covariance),
-            math.sqrt(carried.heave.covariance[HEIGHT, HEIGHT]),
+            carried.heave.sigma,
         )
 
     @property

@@ -9,6 +9,7 @@ import math
 import pickle
 import tempfile
 from array import array
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from marine_align.engine import Insight
 from marine_align.fine.self_tuning import backward
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.sweep import Sweep
+from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, Epoch, Estimate, Leg, earth, error_model, frames, strapdown
 from marine_align.inertial.error_model import (
     ACCEL_BIAS,
@@ -30,8 +32,9 @@ from marine_align.inertial.error_model import (
     VELOCITY,
 )
 from marine_align.inertial.navigator import Points
+from marine_align.intake.readings import LATEST_S
 from marine_align.navigation import motion
-from marine_align.navigation.heave import HEIGHT
+from marine_align.navigation.heave import Heave, smoothed
 from marine_align.navigation.motion import Motion, Place
 from marine_align.navigation.reckoner import Reckoner, Start
 
@@ -82,14 +85,19 @@ class Smoother:
         self.start = start
         self._epochs, self._links, self._heaves, self._smoothed = (_Spool() for _ in range(4))
         self._shifts = array("d")
+        self._recent: deque[Epoch] = deque()  # which may yet gain late readings
         self._firsts: dict[str, Epoch] = {}  # in which each instrument first speaks
         self._seed: Estimate | None = None
         self._insight: Insight | None = None
 
     def add(self, epochs: Sequence[Epoch], shift: float) -> None:
-        for epoch in epochs:
-            self._epochs.append(epoch)
-            self._shifts.append(shift)
+        self._recent.extend(epochs)
+        self._shifts.extend([shift] * len(epochs))
+        self._spool(round(LATEST_S) + 2)
+
+    def _spool(self, kept: int) -> None:
+        while len(self._recent) > kept:
+            self._epochs.append(epoch := self._recent.popleft())
             self._firsts = dict.fromkeys(epoch.readings, epoch) | self._firsts
 
     def note(self, insight: Insight) -> None:
@@ -105,28 +113,29 @@ class Smoother:
     def stretches(self, point: Array, rate: float, tail: Epoch | None) -> Iterator[Stretch]:
         """At this rate, or for zero at every sample. `tail` holds the samples after the last epoch."""
         try:
+            self._spool(0)
             if self._seed is not None and self._insight is not None:
                 context = self._insight.context
-                ends, heaves = self._forward(self._seed, self._insight, point)
+                ends, heave = self._forward(self._seed, self._insight, point)
                 self._backward(*ends)
-                yield from self._read_out(context, self._smooth_heave(*heaves), point, rate, tail)
+                heaves = smoothed(heave, self._heaves.__getitem__, len(self._heaves))
+                yield from self._read_out(context, heaves, point, rate, tail)
         finally:
             for spool in (self._epochs, self._links, self._heaves, self._smoothed):
                 spool.close()
 
-    def _forward(self, seed: Estimate, insight: Insight, point: Array) -> tuple[Any, Any]:
-        assert insight.evidence is not None
+    def _forward(self, seed: Estimate, insight: Insight, point: Array) -> tuple[Any, Heave]:
+        assert insight.estimate is not None
         context, count = insight.context, len(self._epochs) // STEP * STEP
         recent = [self._epochs[k] for k in range(min(count, STUDY_SPAN))]
         later = sorted(
             (e for e in self._firsts.values() if e.time > recent[-1].time), key=lambda e: e.time
         )
-        first = recent[0].time - recent[0].duration
 
-        def journal(time: float, link: backward.Link, aids: tuple[str, ...]) -> None:
-            self._links.put(round((time - first) / recent_step) - 1, (link, aids))
+        def journal(link: backward.Link, tracker: Tracker) -> None:
+            aids = tracker.evidence().aids(context.heard)
+            self._links.append((link, aids, tracker.unseen, tracker.placement.moved_by))
 
-        recent_step = (self._epochs[count - 1].time - first) / (count // STEP)
         sweep = Sweep(seed, recent, context, insight.points, later, journal)
         reckoner = Reckoner(point, Start(), self._heaves.append)
         for done in range(len(recent), count + 1, STEP):
@@ -137,33 +146,32 @@ class Smoother:
             for epoch in recent:
                 sweep.add(epoch)
         assert reckoner.heave is not None
-        kept = backward.shared(len(sweep.tracker.belief.state))
-        covariance = sweep.tracker.alone().bank.covariances[0][kept[:, None], kept]
-        # The other members widen the heading's sigma, and with it all that depends on the heading.
+        tracker, live = sweep.tracker, insight.estimate
+        kept = backward.shared(len(tracker.belief.state))
+        covariance = tracker.joint(tracker.believed())[1][kept[:, None], kept]
+        # The end is no surer than it was live, and all that depends on the heading widens with it.
+        sigma = max(
+            sweep.estimate.heading_sigma, live.heading_sigma, live.turned_from(sweep.estimate)
+        )
         along = covariance[HEADING] / covariance[HEADING, HEADING]
-        extra = max(sweep.estimate.heading_sigma**2 - covariance[HEADING, HEADING], 0.0)
+        extra = max(sigma**2 - covariance[HEADING, HEADING], 0.0)
         ends = self._links[-1][0].believed, covariance + extra * np.outer(along, along)
-        return ends, (reckoner.heave.state, reckoner.heave.covariance)
+        return ends, reckoner.heave
 
     def _backward(self, end: Array, covariance: Array) -> None:
-        size = error_model.SIZE
+        size, moved_at_last = error_model.SIZE, self._links[-1][3]
         for index in reversed(range(len(self._links))):
-            link, aids = self._links[index]
+            link, aids, unseen, moved = self._links[index]
             end = link.end_of(end) if len(self._smoothed) else end
             start, covariance = link.start_of(end, covariance)
             errors = np.array([start + link.origins[0], end + link.origins[1]])[:, :size]
-            self._smoothed.append((link.navigator, errors, covariance[:9, :9].copy(), aids))
-            end = start
-
-    def _smooth_heave(self, state: Array, covariance: Array) -> Array:
-        """Rows of height and its variance, and its rate; at the start and at each epoch's end."""
-        table = np.empty((len(self._heaves) + 1, 3))
-        for index in reversed(range(len(table))):
-            table[index] = state[HEIGHT], covariance[HEIGHT, HEIGHT], state[HEIGHT + 1]
-            if index:
-                gain, offset, left = self._heaves[index - 1]
-                state, covariance = offset + gain @ state, left + gain @ covariance @ gain.T
-        return table
+            # Where the fixes later moved elsewhere for good, either place may be the false one.
+            shown = covariance[:9, :9].copy()
+            shown[POSITION, POSITION] += np.diag(unseen + (moved_at_last - moved) ** 2)
+            self._smoothed.append((link.navigator, errors, shown, aids))
+            end, covariance = (
+                link.earlier.start_of(start, covariance) if link.earlier else (start, covariance)
+            )
 
     def _read_out(
         self, context: Context, heaves: Array, point: Array, rate: float, tail: Epoch | None
@@ -177,7 +185,7 @@ class Smoother:
             if index < count:
                 navigator, errors, covariance, aids = self._smoothed[count - 1 - index]
                 leg = Leg(navigator, [self._epochs[k] for k in range(first, first + STEP)])
-                heights, variance = heaves[first : first + STEP + 1, 0], heaves[first, 1]
+                heights, variances = heaves[first : first + STEP + 1, :2].T
                 lag = heights - np.append(0.0, leg.displacements[:, 2])
                 climb = heaves[first + STEP, 2] - leg.velocities[-1, 2]
             else:
@@ -209,7 +217,7 @@ class Smoother:
                 )
                 heave += (found.nav_from_vessel @ point)[:, 2]
                 found = found._replace(
-                    place=place._replace(heave=heave, heave_sigma=math.sqrt(variance))
+                    place=place._replace(heave=heave, heave_sigma=math.sqrt(variances.max()))
                 )
                 shift = self._shifts[min(first, len(self._shifts) - 1)]
                 yield Stretch(
@@ -239,7 +247,7 @@ class Smoother:
             levers[-1], covariance[ATTITUDE, ATTITUDE]
         )
         positions, odometry = (
-            motion.positions_of(leg.origin, offsets, context),
+            motion.positions_of(leg.origin, offsets, context.known),
             self.start.odometry + offsets,
         )
         return Place(

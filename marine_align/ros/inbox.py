@@ -149,7 +149,11 @@ class Inbox:
         self._decoder.add_velocity(block, velocity, self._topics[2].kind)
         block.transforms = self._decoder.transforms(static)
         if paced or self._node.get_clock().ros_time_is_active:
-            block.timely, block.heard = False, {}
+            # Only the times that our player passes on say anything about the sensors.
+            block.timely = block.timely and imu.is_played
+            for name, raw in (("fixes", fixes), ("velocity", velocity)):
+                if not raw.is_played:
+                    block.heard.pop(name, None)
         sent = self._sent(before) if imu.payloads else []
         return Delivery(block, sent, [topic.mark for topic in self._topics])
 

@@ -1,11 +1,12 @@
 """`play_recording`: plays any recording that `replay` reads into the nodes, on simulated time.
 
-Unlike `ros2 bag play` it waits for the nodes, at the start and throughout, so no sample is lost.
+Unlike `ros2 bag play` it waits for the nodes, at the start and throughout, so no sample is lost,
+and tells them when each message arrived in the recording.
 """
 
+import heapq
 import math
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -22,12 +23,12 @@ from marine_align.formats.recording import Recording, Selection
 from marine_align.intake.samples import Block
 from marine_align.ros import inbox, progress
 from marine_align.ros.seed_message import stamp_message
+from marine_align.ros.timetable import FARTHEST_S, SLACK_S, Timetable
 from marine_align.settings.from_tf import Transform
 
 _SLICE_S = 0.02  # of wall time
 # At speed the aids go out this much wall time early, so that the samples need not wait for them.
 _LEAD_S, _LONGEST_LEAD_S = 0.15, 10.0
-_SLACK_S = 0.5  # an epoch is closed a second after its end, and needs its readings only then
 _PLACES = {kind: place for place, kind in enumerate(inbox.TOPICS)}
 _PARAMETERS = {
     "bag": ("", "The recording to play."),
@@ -108,6 +109,7 @@ class Player(Node):  # type: ignore[misc]
             time.sleep(0.02)
 
     def stop_following(self) -> None:
+        """From now on it is like a driver: it waits for nobody, and passes on no arrival times."""
         self._follower.close()
 
     def play(self, blocks: Iterable[Block], speed: float) -> Iterator[float]:
@@ -118,21 +120,20 @@ class Player(Node):  # type: ignore[misc]
             None,
             min(_LEAD_S * max(speed - 1.0, 0.0), _LONGEST_LEAD_S),
         )
-        others: deque[tuple[float, str, bytes]] = deque()
-        awaited: deque[tuple[float, int, int]] = deque()  # by when, which topic, and how many of it
+        aids = Timetable()
+        awaited: list[tuple[float, int, int]] = []  # a heap: by when, which topic, how many of it
         for block in blocks:
             self._publish_static(block.transforms)
-            others.extend(_in_order(block))
+            aids.add(block)
             times = np.nan_to_num(
                 block.stamps if block.stamps.any() or block.arrivals is None else block.arrivals
             )
-            for at, (_, payload) in zip(times.tolist(), sensors.imu_messages(block), strict=True):
-                # What lies further ahead than any look-ahead is left from before a jump back.
-                while others and not at + lead < others[0][0] < at + 100.0:
-                    stamp, kind, message = others.popleft()
-                    awaited.append(
-                        (min(stamp, at + lead) + _SLACK_S, _PLACES[kind], self._send(kind, message))
-                    )
+            arrivals = [None] * len(times) if block.arrivals is None else block.arrivals.tolist()
+            samples = zip(times.tolist(), arrivals, sensors.imu_messages(block), strict=True)
+            for at, arrival, (_, payload) in samples:
+                for when, aid in aids.take(at, lead):
+                    by = min(when, at + lead) + SLACK_S
+                    heapq.heappush(awaited, (by, _PLACES[aid.kind], self._send_aid(aid)))
                 if now is None or abs(at - now) >= min(_SLICE_S * speed, 0.5):
                     due += min(max(at - (at if now is None else now), 0.0), 2.0) / speed
                     # Time spent waiting is not made up for in a rush.
@@ -141,12 +142,21 @@ class Player(Node):  # type: ignore[misc]
                     now = at
                     self._clock_out.publish(Clock(clock=stamp_message(now)))
                     yield now
-                while awaited and not at < awaited[0][0] < at + 100.0:
-                    _, place, count = awaited.popleft()
+                while awaited and not at < awaited[0][0] < at + FARTHEST_S:
+                    _, place, count = heapq.heappop(awaited)
                     self._follower.wait({place: count}, self.stopped)
+                if self._follower.is_open:
+                    payload = sensors.with_arrival(payload, arrival, block.timely)
                 self._send(messages.IMU, payload)
-        for _, kind, message in others:
-            self._send(kind, message)
+        for _, aid in aids.take(math.inf, 0.0):
+            self._send_aid(aid)
+
+    def _send_aid(self, aid: sensors.AidMessage) -> int:
+        if aid.kind == messages.JOINTS or not self._follower.is_open:
+            return self._send(aid.kind, aid.payload)
+        return self._send(
+            aid.kind, sensors.with_arrival(aid.payload, aid.arrival, has_reading=aid.has_reading)
+        )
 
     def _send(self, kind: str, payload: bytes) -> int:
         """Returns how many of this kind have been sent."""
@@ -166,16 +176,3 @@ class Player(Node):  # type: ignore[misc]
             self._static_out = self.create_publisher(inbox.tf_type(), "/tf_static", inbox.STATIC)
         self._static_out.publish(sensors.transforms_message(list(self._transforms.values())))
         time.sleep(1.0)  # for the nodes to discover it before the samples that it turns
-
-
-def _in_order(block: Block) -> list[tuple[float, str, bytes]]:
-    """The aids' messages, each with the IMU's time by which it was stamped or had arrived."""
-    arrived: dict[float, float] = {}
-    if block.arrivals is not None and len(block.stamps) and block.stamps.any():
-        ahead = float(np.nanmedian(block.stamps - block.arrivals))
-        arrived = {s: a + ahead for rows in block.heard.values() for s, a in rows.tolist()}
-    timed = (
-        (min(stamp, arrived.get(stamp, stamp)), kind, payload)
-        for stamp, kind, payload in sensors.aid_messages(block)
-    )
-    return sorted(timed, key=lambda item: item[0])

@@ -70,6 +70,10 @@ class Follower:
             self._node.destroy_subscription(self._subscription)
             self._subscription, self._listeners = None, {}
 
+    @property
+    def is_open(self) -> bool:
+        return self._subscription is not None
+
     def hears(self, names: Iterable[str]) -> bool:
         return set(names) <= set(self._listeners)
 

@@ -54,6 +54,7 @@ class Imu:
         None  # angle and velocity of one pulse; the rest carries over
     )
     rounded_rad_per_s: float = 0.0  # the rates are rounded to this, and the rest is lost
+    outward_rad_per_s: float = 0.0  # roll and pitch rates read this much too large, either way
     turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x
     gaps: Spans = ()  # in which its samples are lost
 

@@ -110,6 +110,7 @@ class Trial:
                     np.diff(np.round(exact), axis=0, prepend=0.0) * pulse,
                     (exact - np.round(exact))[-1:],
                 )
+            values[:, :2] += imu.outward_rad_per_s * np.sign(values[:, :2])
             if step := imu.rounded_rad_per_s:
                 values[:, :3] = np.round(values[:, :3] / step) * step
             yield edges[1:], values

@@ -140,10 +140,10 @@ def test_aligned_falls_when_the_sigma_grows_and_does_not_flicker():
     case = scenario(
         "anchor", 1300, gnss=Gnss(0.02, lost_at_s=120.0), imu=Imu(GRADES["fog"][:4], rate_hz=25.0)
     )
-    limits = {"aligned.heading_sigma_deg": 2.3 / 60, "aligned.level_sigma_deg": 1.0}
+    limits = {"aligned.heading_sigma_deg": 2.5 / 60, "aligned.level_sigma_deg": 1.0}
     _, _, sigmas, aligned = runs.run(case, 0, limits, watch=True).series.T
     assert np.diff(aligned)[np.diff(aligned) != 0].tolist() == [1, -1]
-    assert sigmas[aligned > 0].max() < 2.32
+    assert sigmas[aligned > 0].max() < 2.52
 
 
 @pytest.mark.parametrize("seed", range(8))

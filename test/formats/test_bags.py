@@ -2,6 +2,7 @@ import hashlib
 import json
 import shutil
 import sqlite3
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from marine_align import MarineAlignError, Settings
-from marine_align.formats import cdr, messages
+from marine_align.formats import cdr, messages, sensors
 from marine_align.formats.bags import writer
 from marine_align.formats.bags.types import typestore
 from marine_align.formats.messages import IMU, Decoder, Raw
@@ -485,3 +486,41 @@ def test_no_damage_to_a_bag_gives_a_traceback_or_a_nan(tmp_path, kind):
         assert isinstance(result, MarineAlignError) or json.dumps(result.as_dict(), allow_nan=False)
 
     check()
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_an_aid_is_logged_when_it_arrives(tmp_path, storage):
+    fixes, start = DATA.fixes[[0, 2, 1, 3]], DATA.fixes[0, 0]
+    velocity = np.array([[start + 18.0, 1.0, 2.0, 3.0]])
+    heard = {
+        "fixes": start + np.array([[0.0, 0.25], [2.0, 2.25], [1.0, 29.0]]),
+        "velocity": start + np.array([[18.0, 0.5]]),
+    }
+    with writer.bag_at(tmp_path / "bag", storage) as bag:
+        bag.write_sensors(replace(DATA, fixes=fixes, velocity=velocity, heard=heard))
+    selection = Selection(velocity_topic=writer.VELOCITY_TOPIC)
+    blocks = list(Recording(tmp_path / "bag", selection).blocks())
+    got = {
+        name: (np.concatenate([b.heard[name] for b in blocks if name in b.heard]) - start).tolist()
+        for name in heard
+    }
+    assert got == {
+        "fixes": [[0.0, 0.25], [2.0, 2.25], [3.0, 3.0], [1.0, 29.0]],
+        "velocity": [[18.0, 0.5]],
+    }
+
+
+def test_a_bag_recorded_from_the_player_keeps_the_first_arrival_times(tmp_path):
+    items = [
+        (k, topic, kind, sensors.with_arrival(data, t / 10**9 + 0.25))
+        for k, (t, topic, kind, data) in enumerate(records())
+        if topic != "/camera"
+    ]
+    values, blocks, damage = read(write_rosbag2(tmp_path / "bag", items=items))
+    assert not damage
+    assert np.array_equal(values[:, 1:4], DATA.gyro)
+    arrivals = np.concatenate([block.arrivals for block in blocks])
+    assert arrivals == pytest.approx(DATA.stamps + 0.25, rel=0.0, abs=1e-6)
+    heard = np.concatenate([block.heard["fixes"] for block in blocks if block.heard])
+    assert heard == pytest.approx(DATA.fixes[:, :1] + [0.0, 0.25], rel=0.0, abs=1e-6)
+    assert sum(len(block.fixes) for block in blocks) == len(DATA.fixes)

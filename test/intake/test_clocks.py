@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import faults
 from benchmarks.injections import FAULTS, misclocked
-from marine_align.simulation.scenarios import Imu, Log
+from marine_align.simulation.scenarios import Gnss, Imu, Log
 from test.support import codes, message, scenario
 
 CASE = scenario("underway", 200, imu=Imu(rate_hz=50.0))
@@ -31,6 +31,18 @@ def test_a_clock_that_steps_at_the_sensors_pace_costs_nothing(step, fixes_too):
     assert (codes(outcome.result), outcome.result.aids) == ({"clock_step"}, ("fixes",))
     assert outcome.result.heading_deg == pytest.approx(clean().heading_deg, abs=1e-3)
     assert outcome.result.stamp == pytest.approx(clean().stamp + step, abs=1e-5)
+
+
+@pytest.mark.parametrize("fixes_too", [False, True])
+def test_a_clock_that_steps_between_rare_fixes(fixes_too):
+    def stepped(scene):
+        scene.block.stamps[scene.row :] += 18.0
+        scene.block.fixes[scene.since(scene.block.fixes) >= 0.0, 0] += 18.0 * fixes_too
+
+    case = replace(CASE, gnss=Gnss(0.02, interval_s=15.0))
+    result, clean = (faults.spoilt(case, 0, one, 125.5).result for one in (stepped, None))
+    assert (codes(result), result.aids) == ({"clock_step"}, ("fixes",))
+    assert result.heading_deg == pytest.approx(clean.heading_deg, abs=1e-3)
 
 
 def test_stamps_that_advance_a_nanosecond_a_second():

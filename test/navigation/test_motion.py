@@ -10,6 +10,7 @@ from benchmarks.injections import Scene
 from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.inertial import earth
+from marine_align.intake.samples import Block
 from marine_align.simulation.scenarios import Gnss, Imu, Sea
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import needs_recordings, result_of, scenario, simulated
@@ -17,19 +18,37 @@ from test.support import needs_recordings, result_of, scenario, simulated
 IMU = Imu(rate_hz=20.0)
 
 
+@pytest.mark.parametrize("smooth", [False, True])
 @pytest.mark.parametrize("name", motion.seas())
-@pytest.mark.long_but("15 s swell")
-def test_heave_in_real_time(name):
+@pytest.mark.long_but("15 s swell-False", "harbour-True")
+def test_heave(name, smooth):
     case = replace(motion.seas()[name][0], imu=IMU, duration=720.0)
-    error, ratio = motion.pooled([motion.errors(case, 0, False)], "heave")
-    assert error < 0.03
-    assert 0.2 < ratio < 2
+    error, ratio = motion.pooled([motion.errors(case, 0, smooth)], "heave")
+    assert error < (0.015 if smooth else 0.03)
+    assert 0.5 < ratio < 1.5
 
 
-def test_heave_on_a_real_ships_motion():
+@pytest.mark.parametrize(("smooth", "share"), [(False, 0.03), (True, 0.015)])
+@pytest.mark.long_but("False-0.03")
+def test_heave_on_a_real_ships_motion(smooth, share):
     needs_recordings()
     case = replace(under_way.scenario_of("research vessel"), imu=IMU)
-    assert motion.pooled([motion.errors(case, 0, False)], "heave")[0] < 0.03 * 1.1 * 2**0.5
+    error, ratio = motion.pooled([motion.errors(case, 0, smooth)], "heave")
+    assert error < share * 1.1 * 2**0.5
+    assert 0.5 < ratio < 1.5
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_real_change_of_depth_leaves_no_heave(smooth):
+    needs_recordings()
+    imu, log = (under_way.rows_of(f"snapir/leg07_{name}") for name in ("imu.csv.gz", "dvl.csv"))
+    block = Block(imu[:, 0], imu[:, 1:4], imu[:, 4:], velocity=log)
+    heaves = [
+        found.place.heave[0]
+        for stamp, found in motion.record(block, under_way.SNAPIR, smooth)
+        if stamp > 280
+    ]
+    assert max(map(abs, heaves)) < 0.3
 
 
 @pytest.mark.long

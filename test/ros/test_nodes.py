@@ -296,6 +296,7 @@ def test_nmea_starts_for_a_late_listener(make_rig):
 
 def test_zero_stamps_go_by_arrival(rig):
     rig.start(SETTINGS, ["fine_alignment"])
+    rig.as_driver()
     block = replace(part(0, 7), fixes=np.empty((0, 6)))
     rig.play([replace(block, stamps=0 * block.stamps)], 2.0)
     rig.wait_until(

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.berth import MOTION
+from marine_align.aids.berth import CENTRE, MOTION, NEARBY, WAY
+from marine_align.fine.self_tuning import placement
 from marine_align.inertial import UP, Array, Navigator, frames
-from marine_align.inertial.error_model import HEADING, VELOCITY
+from marine_align.inertial.error_model import ATTITUDE, HEADING, POSITION, VELOCITY
 
 
 class Link(NamedTuple):
@@ -23,6 +24,8 @@ class Link(NamedTuple):
     covariance: Array
     believed: Array  # the bank's own answer at the end
     correction: Array  # by which the reference's velocity then changed
+    # If the reference was relocated as the step began: the states before that, given those after.
+    earlier: "Link | None" = None
 
     def end_of(self, next_start: Array) -> Array:
         end = next_start.copy()
@@ -34,7 +37,7 @@ class Link(NamedTuple):
 
 
 def shared(size: int) -> Array:
-    return np.delete(np.arange(size), MOTION)
+    return np.delete(np.arange(size), np.r_[MOTION, WAY])
 
 
 def link(
@@ -66,6 +69,17 @@ def link(
         none,
         none,
     )
+
+
+def relocated(step: Link, before: tuple[Array, Array], after: tuple[Array, Array]) -> Link:
+    """`before` and `after` are the states and the covariance as `link` takes them."""
+    rows, levelling = np.eye(len(before[1])), placement.levelling(step.navigator.position.latitude)
+    rows[ATTITUDE, POSITION], rows[CENTRE, POSITION], rows[POSITION] = levelling, -np.eye(3), 0.0
+    none, kept = np.zeros(0, int), shared(len(rows))
+    joint = rows @ before[1] @ rows.T
+    joint[np.ix_(*[np.r_[POSITION, CENTRE]] * 2)] += np.tile(np.eye(3), (2, 2)) * NEARBY**2
+    move = link(step.navigator, *before, rows, joint, none, none)
+    return step._replace(earlier=move._replace(offset=move.offset + move.gain @ after[0][0, kept]))
 
 
 def closed(begun: Link, judge: Array, believed: Array, correction: Array) -> Link:

@@ -1,40 +1,25 @@
-"""What the bank has seen of the sensor and the motion, for the checks to judge."""
+"""What the bank has seen of the sensor and the motion, for the supervisor to judge."""
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.berth import SURGE_RATE
-from marine_align.fine.self_tuning import earth_rate
-from marine_align.fine.self_tuning.members import IS_MOORED, IS_WORSE, JUDGE, WORSE_JUDGE
+from marine_align.fine.self_tuning import earth_rate, way
+from marine_align.fine.self_tuning.members import IS_STEADY, IS_WORSE, JUDGE, WORSE_JUDGE
 from marine_align.inertial import Array, earth
-from marine_align.inertial.error_model import EARTH_RATE, GRAVITY, VELOCITY
+from marine_align.inertial.error_model import EARTH_RATE, GRAVITY
 from marine_align.inertial.kalman import Bank, normalised
 
 # A case that the whole bank makes still needs this much support from the judges.
 _SUPPORT_LOG_ODDS, _SUPPORT_SHARE = 7.0, 0.5
 
 
-@dataclass(frozen=True)
-class Suspicion:
-    """A sudden fault, as the referee has judged it."""
-
-    culprit: str  # an instrument that is set aside, or "imu"
-    kind: str
-    stamp: float  # of its onset
-    size: float
-    rival: str | None  # the other possible culprit, if the data cannot tell
-    untried: bool  # whether the culprit had never been seen to work
-    told: bool = False  # whether it is sure and lasting enough for a finding
-    start_again: bool = False  # whether it was the earlier readings that were false
-
-
 class Evidence(NamedTuple):
     instruments: tuple[str, ...]  # those in use now
-    aided: bool  # whether any ever was
+    speaking: tuple[str, ...]  # and those whose readings are refused, too
+    aided: bool  # whether any has told the motion
     installation: Mapping[str, Array]  # by aid, its own states: arms, lag and the like
     moored: float  # the chance that the vessel lies at a berth
     speed: float  # that it is surely making, without its waves and its surge
@@ -42,10 +27,10 @@ class Evidence(NamedTuple):
     earth_rate: Array  # north and up, as the IMU sees it
     earth_rate_covariance: Array
     surprise: float  # chi-squared, of two degrees of freedom, of that against the latitude's
+    whole_surprise: float  # the same by the whole bank, with all that it believes of the motion
     worse_log_odds: float  # that the sensor is a grade worse than assumed
     gravity_error: float
     gravity_sigma: float
-    suspicions: tuple[Suspicion, ...] = ()
 
     def aids(self, usable: Collection[str]) -> tuple[str, ...]:
         """What a method leans on that can use these of the instruments heard."""
@@ -62,13 +47,14 @@ def gather(
     awake: Array,
     belief: earth_rate.Belief,
     reference_latitude: float,
-    instruments: tuple[str, ...],
+    instruments: tuple[tuple[str, ...], tuple[str, ...]],
     aided: bool,
     installation: Mapping[str, Array],
+    under_way: bool,
 ) -> Evidence:
     """Once an instrument has told the motion, nothing counts against the sensor unless the judges,
     who assume nothing about that motion, see it too. With none, only the berth can tell."""
-    logs, worse, moored = belief.log_weights, IS_WORSE[awake], IS_MOORED[awake]
+    logs, worse, steady = belief.log_weights, IS_WORSE[awake], IS_STEADY[awake]
     odds = float(np.logaddexp.reduce(logs[worse]) - np.logaddexp.reduce(logs[~worse]))
     surprise, member = belief.surprise, int(logs.argmax())
     judges_see = None
@@ -85,19 +71,17 @@ def gather(
             surprise, judges_see = alone, (seen, own)
     rate, covariance = judges_see or earth_rate.seen(bank, reference_latitude)
     weights = normalised(logs)
-    free = weights * ~moored
-    way = math.hypot(*(free.dot(bank.states[:, SURGE_RATE])).tolist())
-    speed = float(way - 3.0 * math.sqrt(free @ bank.covariances[:, VELOCITY.start, VELOCITY.start]))
     return Evidence(
-        instruments,
+        *instruments,
         aided,
         installation,
-        float(weights.dot(moored)),
-        speed,
+        float(weights.dot(steady)) * (not under_way),
+        way.speed(bank, weights, steady),
         belief.latitude,
         rate,
         covariance,
         surprise,
+        belief.surprise,
         odds,
         float(bank.states[member, GRAVITY]),
         math.sqrt(bank.covariances[member, GRAVITY, GRAVITY]),

@@ -43,7 +43,7 @@ FOLLOWER = MEMBERS.index(
     Member(ANYTHING), 2
 )  # knows what the best knew lately, and assumes no more
 IS_WORSE = np.array([member.worse for member in MEMBERS])
-IS_MOORED = np.array([member.ship.period is not None for member in MEMBERS])
+IS_STEADY = np.array([member.ship.period is not None for member in MEMBERS])  # moored, if no way
 # These can follow any sudden change, so they are never left asleep.
 LOOKOUTS = [k for k, (ship, _) in enumerate(MEMBERS) if ship.period is None and ship.size > 0.05]
 LOG_PRIORS = np.where(IS_WORSE, WORSE_LOG_PRIOR, [member.ship.log_prior for member in MEMBERS])
@@ -53,7 +53,6 @@ class Shape(NamedTuple):
     """What of the aids decides the fixed part of the model."""
 
     size: int
-    has_way: bool
     senses: tuple[int, ...]  # for each instrument, the first of the three errors that it sees
 
 
@@ -107,5 +106,5 @@ def _one_epoch(
         transition[states, states] *= math.exp(-duration / (_BIAS_PERSISTENCE * wander))
         noise[states, states] = np.eye(3) * sigma**2 * 2.0 * duration / wander
     noise[GRAVITY, GRAVITY] = MICRO_G**2 * duration
-    berth.move(member.ship, duration, shape.has_way, transition, noise)
+    berth.move(member.ship, duration, transition, noise)
     return transition, noise

@@ -8,14 +8,15 @@ between samples, and the answer still depends on the data alone.
 import math
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
+from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.hindsight import Hindsight
-from marine_align.fine.self_tuning.probe import IMU
 from marine_align.fine.self_tuning.schedule import (
     HURRIED_WORK,
     LAST_REPLAY,
@@ -25,36 +26,80 @@ from marine_align.fine.self_tuning.schedule import (
     Replay,
     Schedule,
 )
-from marine_align.fine.self_tuning.sweep import Sweep
-from marine_align.fine.self_tuning.tracker import Points
+from marine_align.fine.self_tuning.sweep import Checkpoint, Sweep, checkpoint_before
+from marine_align.fine.self_tuning.tracker import Points, Tracker
 from marine_align.fitting import least_squares
 from marine_align.fitting.window import Window
 from marine_align.inertial import UP, Epoch, Estimate, frames
 
 _CONVERGED = 10.0  # log evidence by which a pass far from its reference may flatter itself
+_REFUSED = 12.0  # log evidence
+_UNAIDED_S = 30.0
 _FITS = 6.0  # chi-squared of the Earth's rate, below which no other heading need be tried
 _Work = Generator[float, None, Sweep]
+
+
+class Past(NamedTuple):
+    """What the supervisor may go back to."""
+
+    checkpoints: tuple[Checkpoint, ...]  # the last is the present
+    strayed_s: float | None  # as `Hindsight` has it
+    latency: float
+
+    @property
+    def tracker(self) -> Tracker:
+        return self.checkpoints[-1].tracker
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.checkpoints[-1].estimate
+
+    def after(self, stamp: float) -> Checkpoint:
+        """The first that is later, or else the last before the present."""
+        later = (one for one in self.checkpoints[:-1] if one.tracker.stamp > stamp)
+        return next(later, self.before(self.tracker.stamp))
+
+    def trusted_s(self, name: str, until: float) -> float:
+        """For how long this aid had agreed by then."""
+        then = self.before(until).tracker
+        earlier, total = (one.records[name].trusted_s for one in (then, self.tracker))
+        return min(earlier + max(until - then.stamp, 0.0), total)
+
+    def before(self, stamp: float) -> Checkpoint:
+        return checkpoint_before(self.checkpoints, stamp)
 
 
 class SelfTuning:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
-        self.evidence: Evidence | None = None  # until the first pass has caught up
+        self.evidence: Evidence | None = None  # until the first pass has caught up, like the next
+        self.past: Past | None = None
         self._epochs, self._known_until = list(history), history[-1].time
-        self._schedule = Schedule(context.latitude is not None)
+        self._resumes = "attitude" in context.prior
+        self._schedule = Schedule(context.latitude is not None, self._resumes)
         self._hindsight, self._aided_at = Hindsight(), -math.inf
         self.points: Points = {}  # where the aids' models are linearised
-        self._found: tuple[Estimate, Evidence, Points] | None = None  # and not yet shown
+        self._found: tuple[Estimate, Evidence, Points, Past] | None = None  # and not yet shown
         self._budget = 0.0  # of the work that is due by the next epoch
+        self._revised_at, self._latency = math.inf, 0.0  # for a pass that has yet to take over
         self._failure: Exception | None = None
         self._sweep: Sweep | None = None
         self._following: Iterator[float] | None = None
         self._replaying: Iterator[float] | None = self._begin()
 
+    def revise(self, context: Context, stamp: float, latency: float) -> None:
+        """As `Sweep.revise`. No work may be outstanding as the readings change."""
+        if context.treatments != self._context.treatments:
+            self._hindsight.forget(stamp + self._epochs[0].time - self._epochs[0].stamp)
+        self._context = replace(self._context, treatments=context.treatments)
+        self._revised_at, self._latency = min(self._revised_at, stamp), latency
+        if self._sweep is not None:
+            self._sweep.revise(self._context, stamp, latency)
+
     def step(self, epoch: Epoch, hurry: bool = False) -> None:
         if epoch.time < self._known_until:
             return
-        self._finish()
+        self.finish()
         if epoch.time > self._known_until:
             if self._replaying or len(self._epochs) < LAST_REPLAY + STEP:
                 self._epochs.append(epoch)
@@ -62,10 +107,10 @@ class SelfTuning:
                 self._sweep.add(epoch)
                 self._following = self._following or self._follow(self._sweep)
         self._budget = PROMPT_WORK
-        self._finish()
+        self.finish()
         self._budget = HURRIED_WORK if hurry else WORK
         if self._found is not None:
-            (self.estimate, self.evidence, self.points), self._found = self._found, None
+            (self.estimate, self.evidence, self.points, self.past), self._found = self._found, None
 
     def work_ahead(self) -> bool:
         """Do one piece of what is due by the next epoch. False if there is none."""
@@ -84,7 +129,7 @@ class SelfTuning:
             self._failure = error
         return True
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         while self.work_ahead():
             pass
         if self._failure:
@@ -92,30 +137,39 @@ class SelfTuning:
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Take in an instrument that first speaks in this epoch, if the past is too long to repeat."""
-        self._finish()
+        self.finish()
         sweep = self._sweep
-        if sweep is None or sweep.done < LAST_REPLAY or self._context.latitude is None:
+        if sweep is None or self._context.latitude is None:
+            return False
+        if sweep.done < LAST_REPLAY and not self._resumes:
             return False
         if self._replaying or not sweep.tracker.adopt(context, epoch):
             return False
-        self._context = sweep.context = context
+        self._context = context
+        sweep.revise(context, math.inf, self._latency)
         sweep.forget_checkpoints()
         return True
 
     def _begin(self) -> Iterator[float]:
-        sweep = yield from self._replay(self.estimate, {}, Replay.VET)
+        first = Replay.REFINE if self._resumes else Replay.VET
+        sweep = yield from self._replay(self.estimate, {}, first)
         if replay := self._schedule.after_start(sweep.tracker.belief.surprise):
             sweep = yield from self._replay(sweep.estimate, {}, replay)
         self._take_over(sweep)
 
     def _follow(self, sweep: Sweep) -> Iterator[float]:
-        done = sweep.done
+        tracker, time = sweep.tracker, sweep.tracker.time
         yield from sweep.catch_up()
-        if sweep.done == done or sweep is not self._sweep:
+        if (sweep.tracker, sweep.tracker.time) == (tracker, time) or sweep is not self._sweep:
             return
         self._publish(sweep)
         sigma, surprise = sweep.estimate.heading_sigma, sweep.tracker.belief.surprise
-        if not self._replaying and (replay := self._schedule.due(sweep.done, sigma, surprise)):
+        if self._replaying:
+            return
+        replay = self._schedule.due(sweep.done, sigma, surprise)
+        if sweep.tracker.berth.began_wrongly and sweep.done < LAST_REPLAY and not self._resumes:
+            replay = replay or Replay.VET
+        if replay:
             self._replaying = self._repeat(sweep.estimate, sweep.tracker.points, replay)
 
     def _repeat(self, estimate: Estimate, points: Points, replay: Replay) -> Iterator[float]:
@@ -123,17 +177,21 @@ class SelfTuning:
 
     def _take_over(self, sweep: Sweep) -> None:
         self._sweep, self._following = sweep, None
-        self._schedule.note(sweep.done)
+        sweep.revise(self._context, self._revised_at, self._latency)
+        self._schedule.note(sweep.done, sweep.estimate.heading_sigma)
         self._publish(sweep)
 
     def _publish(self, sweep: Sweep) -> None:
-        evidence, now = sweep.evidence, sweep.estimate.time
+        tracker, now = sweep.tracker, sweep.estimate.time
+        evidence = tracker.evidence(self._latency)
         self._aided_at = now if evidence.instruments else self._aided_at
-        estimate = self._hindsight.review(sweep.estimate, now - self._aided_at)
-        self._found = estimate, evidence, sweep.tracker.points
+        estimate = self._hindsight.review(sweep.estimate, now - self._aided_at > _UNAIDED_S)
+        checkpoints = *sweep.checkpoints, Checkpoint(sweep.done, tracker.copy(), estimate)
+        past = Past(checkpoints, self._hindsight.strayed_s, self._latency)
+        self._found = estimate, evidence, tracker.points, past
 
     def _replay(self, estimate: Estimate, points: Points, replay: Replay) -> _Work:
-        epochs = self._epochs.copy()
+        epochs, self._revised_at = self._epochs.copy(), math.inf
         seeds = [estimate] if replay is Replay.REFINE else self._seeds(estimate, epochs, replay)
         yield 4.0
         sweeps = []
@@ -167,6 +225,7 @@ class SelfTuning:
     def _seeds(self, estimate: Estimate, epochs: Sequence[Epoch], replay: Replay) -> list[Estimate]:
         """Where to start from. Iterating mends a heading that is 60 degrees off, but not one
         that is reversed; so least squares vets the estimate, and if it cannot, three are tried."""
+        epochs = screened(epochs, self._context.treatments)
         window = Window(epochs, self._context)
         window.position = self._context.position(epochs, estimate.latitude)
         attitude, variances = least_squares.fit(window)
@@ -182,9 +241,8 @@ class SelfTuning:
         ]
 
 
-def _merit(sweep: Sweep) -> tuple[bool, float]:
-    """A reversed heading makes two good instruments disagree. The pass that then drops one from
-    the start has less to explain, so its evidence cannot be held against that of the others."""
-    uses_all = not any(one.untried and one.culprit != IMU for one in sweep.evidence.suspicions)
+def _merit(sweep: Sweep) -> float:
+    """A pass that refuses readings has less to explain, so each costs it what the gate allows."""
     tracker = sweep.tracker
-    return uses_all, tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference
+    refused = sum(len(one.refused + one.outliers + one.lapse) for one in tracker.records.values())
+    return tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference - _REFUSED * refused

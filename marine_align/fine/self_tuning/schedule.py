@@ -7,7 +7,9 @@ import enum
 import math
 
 _DOUBLINGS = (30, 60, 120, 240)  # epoch counts
-LAST_REPLAY = 480  # one more, if the latitude has to be found as well
+_RESUMED = (10, 20, 40)
+LAST_REPLAY = 480  # one more, if the latitude has to be found or the heading comes slowly
+_SLOW = math.radians(1.0)  # a heading sigma at which one more is needed
 VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed
 _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
 # Steps' worth of work: as an epoch comes; and until the next, while aligned and before.
@@ -22,15 +24,16 @@ class Replay(enum.Enum):
 
 
 class Schedule:
-    def __init__(self, latitude_known: bool) -> None:
+    def __init__(self, latitude_known: bool, resumes: bool) -> None:
+        """If the filter `resumes` from a known attitude, only its level has to settle."""
         self._counts: tuple[int, ...] = _DOUBLINGS if latitude_known else (*_DOUBLINGS, LAST_REPLAY)
-        self._searched = (
-            False  # whether the last replay was a search; two running would find the same
-        )
+        self._counts, self._resumes = _RESUMED if resumes else self._counts, resumes
+        # Whether the last replay was a search; two running would find the same.
+        self._searched = resumes
 
     def after_start(self, surprise: float) -> Replay | None:
-        self._searched = surprise > _DOUBTFUL
-        return Replay.SEARCH if self._searched else None
+        self._searched = surprise > _DOUBTFUL or self._resumes
+        return Replay.SEARCH if self._searched and not self._resumes else None
 
     def due(self, count: int, heading_sigma: float, surprise: float) -> Replay | None:
         if not self._searched and surprise > _DOUBTFUL and count < LAST_REPLAY:
@@ -38,12 +41,16 @@ class Schedule:
             return Replay.SEARCH
         if not self._counts or count < self._counts[0]:
             return None
-        self._searched = False
-        return Replay.REFINE if heading_sigma < VAGUE and count > 60 else Replay.VET
+        self._searched = self._resumes
+        return (
+            Replay.REFINE if self._resumes or (heading_sigma < VAGUE and count > 60) else Replay.VET
+        )
 
-    def note(self, count: int) -> None:
+    def note(self, count: int, heading_sigma: float) -> None:
         """A replay has caught up, and has done for those that fell due meanwhile."""
         self._counts = tuple(due for due in self._counts if due > count)
+        if not (self._counts or self._resumes) and heading_sigma > _SLOW and count < LAST_REPLAY:
+            self._counts = (min(count + _DOUBLINGS[-2], LAST_REPLAY),)
 
 
 def studies(count: int) -> tuple[bool, bool]:

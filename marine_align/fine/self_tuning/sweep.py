@@ -1,26 +1,38 @@
-"""One pass of the bank over the epochs, in pieces of work that can be spread over time."""
+"""One pass of the bank over the epochs, in pieces of work that can be spread over time.
+
+When a reading comes late, or readings are set aside, it goes back to a checkpoint and takes the
+epochs since then again.
+"""
 
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
+from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import schedule
 from marine_align.fine.self_tuning.backward import Link
-from marine_align.fine.self_tuning.evidence import Evidence
-from marine_align.fine.self_tuning.referee import Referee
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import LINEAR, Points, Tracker
 from marine_align.inertial import Epoch, Estimate, Navigator
 from marine_align.inertial.error_model import ATTITUDE
 
-_CHECKPOINT_EVERY, _CHECKPOINTS = 30, 6  # epochs, and how many are kept
+_CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
 _SETTLED = math.radians(0.5)
-# Heading sigmas between which a lie can do harm with no reading refused, and the model is linear.
-_TELLING = math.radians(0.1), math.radians(2.0)
-_STRAYED = 2.5  # sigmas
 _NEGLIGIBLE = 0.05  # of the attitude error that the linear model bears
+
+
+class Checkpoint(NamedTuple):
+    done: int  # epochs taken
+    tracker: Tracker  # a copy, which never changes
+    estimate: Estimate
+
+
+def checkpoint_before(checkpoints: Sequence[Checkpoint], stamp: float) -> Checkpoint:
+    """The last that is earlier, or else the oldest."""
+    return next((one for one in reversed(checkpoints) if one.tracker.stamp < stamp), checkpoints[0])
 
 
 class Sweep:
@@ -31,110 +43,109 @@ class Sweep:
         context: Context,
         points: Points,
         later: Sequence[Epoch] = (),
-        journal: Callable[[float, Link, tuple[str, ...]], None] | None = None,
+        journal: Callable[[Link, Tracker], None] | None = None,
     ) -> None:
         """`epochs` are those known at the start, and `later` any in which an instrument will first
-        speak. `journal` gets each step's time, link and aids; again, if the step is taken again."""
-        self.tracker, self.estimate = Tracker(seed, [*epochs, *later], context, points), seed
-        self._journal = journal
-        self.context = context
-        self.done = 0  # epochs taken
+        speak. `journal` gets each step's link, and the tracker after it."""
+        known = screened([*epochs, *later], context.treatments)
+        self.tracker, self.estimate = Tracker(seed, known, context, points), seed
+        self._journal, self._context, self._seed = journal, context, seed
+        self.done = self._furthest = 0  # epochs taken: now, and at most
         self._waiting = deque(epochs)
         # Those known at the start are studied ahead.
         self._known = list(epochs)[: len(epochs) // STEP * STEP]
-        self._taken: deque[Epoch] = deque(maxlen=STUDY_SPAN)
-        self._checkpoints = deque([self.tracker.copy()], maxlen=_CHECKPOINTS)
-        self._promises: deque[Estimate] = deque(maxlen=_CHECKPOINTS - 1)  # made at those
-        self._referee = Referee(self)
+        self._known_count = len(self._known)
+        self._taken: deque[Epoch] = deque(maxlen=_KEPT + 2 * _CHECKPOINT_EVERY)
+        self._revised_at, self._latency = math.inf, 0.0
+        self.forget_checkpoints()
 
     def add(self, epoch: Epoch) -> None:
         self._waiting.append(epoch)
 
-    @property
-    def evidence(self) -> Evidence:
-        return self.tracker.evidence._replace(suspicions=self._referee.suspicions)
+    def revise(self, context: Context, stamp: float, latency: float) -> None:
+        """The readings or their treatment have changed, from the epoch with this stamp on."""
+        self._context, self._latency = context, latency
+        self._revised_at = min(self._revised_at, stamp)
 
     def catch_up(self) -> Iterator[float]:
         """Take every whole step that waits."""
         while len(self._waiting) >= STEP:
-            ahead = self.done + STEP <= len(self._known)
-            if not ahead:
-                self._known = []
-                waves, everything = schedule.studies(self.done + STEP)
-                if waves:
-                    recent = [*self._taken, *(self._waiting[k] for k in range(STEP))]
-                    self.study(
-                        self.tracker, self._referee.screened(recent[-STUDY_SPAN:]), everything
-                    )
-                    yield 2.0 + 4.0 * everything
-            elif self.done % (STUDY_SPAN // 2) == 0:
-                span = self._known[: max(self.done + STUDY_SPAN // 2, STUDY_SPAN)][-STUDY_SPAN:]
-                self.study(self.tracker, self._referee.screened_ahead(span))
-                if not self.done:
-                    self.forget_checkpoints()
-                yield 6.0
+            if self._revised_at <= self.tracker.stamp:
+                self._rewind()
+            self.tracker.context, self._revised_at = self._context, math.inf
+            if self.done == self._furthest:
+                self._furthest += STEP
+                yield from self._study_if_due()
             epochs = [self._waiting.popleft() for _ in range(STEP)]
             self._taken.extend(epochs)
             self.done += STEP
-            self._step(epochs)
-            yield 1.0
-            yield from self._referee.review(epochs, thorough=self.done + STEP > len(self._known))
-            if self.done + STEP > len(self._known):
+            link = self.tracker.step(epochs, linked=self._journal is not None)
+            if self._journal and link:
+                self._journal(link, self.tracker)
+            regular = self.done % _CHECKPOINT_EVERY == 0
+            if self.done >= self._known_count or regular:
                 self.estimate = self.tracker.estimate(epochs[-1])
-            if not ahead:
+            if self.done > self._known_count:
                 self._steer()
-
-    def checkpoint(self, before: float) -> Tracker:
-        """The last that is no later, or else the oldest."""
-        earlier = [one for one in self._checkpoints if one.time <= before]
-        return earlier[-1] if earlier else self._checkpoints[0]
-
-    def strayed_since(self) -> float | None:
-        """If the heading has moved further than an earlier sigma allowed, the time of that one."""
-        now = self.estimate
-        for past in self._promises:
-            telling = _TELLING[0] < past.heading_sigma < _TELLING[1] and past.time < now.time
-            if telling and now.turned_from(past) > _STRAYED * past.heading_sigma:
-                return past.time
-        return None
-
-    def since(self, time: float) -> list[Epoch]:
-        return [epoch for epoch in self._taken if epoch.time > time + 0.01]
-
-    def rewind(self, time: float) -> Iterator[float]:
-        """Take the epochs since then again, as the referee now screens them."""
-        start = self.checkpoint(time)
-        while self._checkpoints[-1] is not start:
-            self._checkpoints.pop()
-        while self._promises and self._promises[-1].time > start.time:
-            self._promises.pop()
-        self.tracker, epochs = start.copy(), self.since(start.time)
-        for first in range(0, len(epochs), STEP):
-            self._step(epochs[first : first + STEP])
+            if regular or self._latency:
+                self._keep_checkpoint()
             yield 1.0
 
     def forget_checkpoints(self) -> None:
-        self._checkpoints.clear()
-        self._checkpoints.append(self.tracker.copy())
+        self.checkpoints: tuple[Checkpoint, ...] = ()
+        self._keep_checkpoint()
 
-    def study(self, tracker: Tracker, epochs: Sequence[Epoch], everything: bool = True) -> None:
-        if len(epochs) < STEP:
-            return
-        estimate = self.estimate
-        position = self.context.moved_to(estimate.position).position(epochs, estimate.latitude)
+    def _keep_checkpoint(self) -> None:
+        """Beside the regular ones, one for each step that a late reading may yet belong to."""
+        first, done = self.checkpoints[:1], self.done
+        self.checkpoints = (
+            *(
+                one
+                for one in self.checkpoints
+                if done - one.done
+                <= (
+                    _KEPT
+                    if one is first[0] or not one.done % _CHECKPOINT_EVERY
+                    else self._latency + STEP
+                )
+            ),
+            Checkpoint(done, self.tracker.copy(), self.estimate),
+        )
+
+    def _rewind(self) -> None:
+        start, later = checkpoint_before(self.checkpoints, self._revised_at), self.tracker
+        self.checkpoints = tuple(one for one in self.checkpoints if one.done <= start.done)
+        self._waiting.extendleft(self._taken.pop() for _ in range(self.done - start.done))
+        self.done, self.tracker = start.done, start.tracker.copy()
+        self.tracker.keep_studies(later)
+
+    def _study_if_due(self) -> Iterator[float]:
+        if self.done + STEP > self._known_count:
+            self._known = []
+            waves, everything = schedule.studies(self.done + STEP)
+            if waves:
+                recent = [*self._taken, *(self._waiting[k] for k in range(STEP))]
+                self._study(recent[-STUDY_SPAN:], everything)
+                yield 2.0 + 4.0 * everything
+        elif self.done % (STUDY_SPAN // 2) == 0:
+            self._study(
+                self._known[: max(self.done + STUDY_SPAN // 2, STUDY_SPAN)][-STUDY_SPAN:], True
+            )
+            if not self.done:
+                self.forget_checkpoints()
+            yield 6.0
+
+    def _study(self, epochs: Sequence[Epoch], everything: bool) -> None:
+        estimate = self.estimate if self.done >= self._known_count else self._seed
+        context = self._context.moved_to(estimate.position)
+        position = context.position(screened(epochs, context.treatments), estimate.latitude)
         assert position is not None
-        tracker.study(Navigator.before(epochs, estimate, position), epochs, everything)
-
-    def _step(self, epochs: Sequence[Epoch]) -> None:
-        link = self.tracker.step(self._referee.screened(epochs), linked=self._journal is not None)
-        if self._journal and link:
-            self._journal(self.tracker.time, link, self.tracker.evidence.aids(self.context.heard))
-        if self.tracker.time - self._checkpoints[-1].time > _CHECKPOINT_EVERY - 2.0:
-            self._checkpoints.append(self.tracker.copy())
-            self._promises.append(self.tracker.estimate(epochs[-1]))
+        self.tracker.study(Navigator.before(epochs, estimate, position), epochs, everything)
 
     def _steer(self) -> None:
         """Steering the reference by a heading that still swings would feign information."""
+        if self.estimate.heading_sigma > schedule.VAGUE and self.done < STUDY_SPAN:
+            return  # the next pass begins nearer
         off = (abs(self.tracker.belief.state[ATTITUDE]) / LINEAR).max()
         due = off > _NEGLIGIBLE or self.done % _CHECKPOINT_EVERY == 0
         if off > 10.0 or (due and self.estimate.heading_sigma < _SETTLED):

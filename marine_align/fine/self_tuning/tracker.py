@@ -9,19 +9,33 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS
 from marine_align.aids.aid import Aid, Step
-from marine_align.aids.berth import CENTRE, FASTEST, MOTION, Berth, shift_places
+from marine_align.aids.berth import (
+    CENTRE,
+    WAY,
+    Berth,
+)
 from marine_align.aids.context import Context
-from marine_align.fine.self_tuning import backward, earth_rate, gate, members
+from marine_align.aids.fixes import Fixes
+from marine_align.aids.prior import Prior, installation
+from marine_align.aids.treatment import Treatment, screened, widening
+from marine_align.fine.self_tuning import (
+    backward,
+    earth_rate,
+    gate,
+    given,
+    members,
+    placement,
+    priors,
+    way,
+)
 from marine_align.fine.self_tuning.evidence import Evidence, gather
 from marine_align.fine.self_tuning.members import (
     FOLLOWER,
     JUDGE,
     LOG_PRIORS,
-    LOOKOUTS,
-    MEMBERS,
-    WORSE_JUDGE,
 )
-from marine_align.fitting import start
+from marine_align.fine.self_tuning.placement import Placement
+from marine_align.fine.self_tuning.renewal import Roster, renewed
 from marine_align.inertial import (
     Array,
     Bank,
@@ -32,6 +46,8 @@ from marine_align.inertial import (
     earth,
     error_model,
     frames,
+    kalman,
+    strapdown,
 )
 from marine_align.inertial.error_model import (
     ACCEL_BIAS,
@@ -47,16 +63,11 @@ from marine_align.inertial.estimate import Kinematics
 
 LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
 _TEMPER = 0.8  # no member is exactly right, so the evidence between them is discounted
-_DEAD, _REBORN = -15.0, -9.0  # log weights
-_ACQUITTED = -22.0  # that of the worse sensor's judge, at which it starts anew
-_NEW = 12  # steps for which its winning means that the motion has changed
-_YOUNG = 3  # steps for which a forked member is left to prove itself
-_STRIDE = 7  # through the members, so that unlike ones follow each other
 _NOT_LINEAR = math.radians(20.0)  # a floor beyond which a small heading sigma is an artefact
 _SETTLED = math.radians(1.0)
-_DOUBTED_LOG_ODDS, _DOUBTED_SURPRISE = 0.0, 15.0  # well before the checks complain
+_TELLS_MOTION_S = 20.0
 _SAME_LATITUDE = math.radians(0.5)
-_IN_USE_S = 12.0  # since an instrument's last good reading
+_IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
 
 Points = Mapping[str, Array]  # by aid, where its model is linearised
 
@@ -65,46 +76,55 @@ class Tracker:
     def __init__(
         self, seed: Estimate, history: Sequence[Epoch], context: Context, points: Points
     ) -> None:
-        self.navigator = start.navigator_for(seed, history, context)
-        self.time = history[0].time - history[0].duration
-        self._nav_from_vessel, self._stamp = frames.IDENTITY, history[0].stamp - history[0].duration
-        self._sensor, self._duration = context.sensor, round(history[0].duration, 3)
+        self.context, first, first_way = context, history[0], points.get(way.FIRST)
+        self.time, self.stamp = first.time - first.duration, first.stamp - first.duration
+        self._sensor, self._duration = context.sensor, round(first.duration, 3)
         self._latitude_known = context.position(history) is not None
-        self.berth = Berth(
-            context, next((e.time - history[0].time for e in history if e.readings), None)
-        )
+        self.berth = Berth(context, first_way)
         self.instruments = [
             kind(context) for name, kind in INSTRUMENTS.items() if name in context.heard
         ]
-        self.records = {aid.name: gate.Record() for aid in self.instruments}
-        self.awake = np.arange(len(MEMBERS))  # which members the bank holds
-        size, rows = self._lay_out(points)
-
-        opening = Leg(self.navigator, history[:30])
-        velocities = (aid.first_velocity(opening) for aid in reversed(self.aids))
-        self.navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
-
-        variances, self._fork_variances = np.zeros((2, len(MEMBERS), size))
-        variances[:, error_model.SIZE :] = np.concatenate([a.sigmas for a in self.aids]) ** 2
-        for own, forked, member in zip(variances, self._fork_variances, MEMBERS, strict=True):
-            own[: error_model.SIZE] = members.inertial_variances(member.sensor(self._sensor))
-            own[MOTION] = self.berth.motion_variances(member.ship, forked=False)
-            forked[MOTION] = self.berth.motion_variances(member.ship, forked=True)
-            forked[GYRO_BIAS] = own[GYRO_BIAS] * member.worse
-        variances[:, VELOCITY] = (FASTEST + 10.0 * self.berth.way) ** 2
-        variances[:, ATTITUDE] = (
-            start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
-        )
-        self.bank = Bank(variances[:, :, None] * np.eye(size), LOG_PRIORS.copy(), rows)
-        located = next((e.time - history[0].time for e in history if "fixes" in e.readings), 0.0)
-        shift_places(self.bank, 1.0 + FASTEST * located)
+        rows = self._lay_out(points)
+        self.navigator, prior = priors.reference(seed, history, context, self.aids, first_way)
+        variances, forks = priors.variances(seed, context, self.berth, self.aids)
+        self.bank = Bank(variances[:, :, None] * np.eye(len(forks.T)), LOG_PRIORS.copy(), rows)
+        self.roster, self.records = Roster(forks), dict[str, gate.Record]()
         for aid in self.aids:
             self.bank.states[:, aid.states] = aid.told - aid.point
-        self._ages, self._turn = [_NEW] * len(MEMBERS), 0
+        self.bank.states[:, WAY] = self.navigator.velocity[:2] * self.berth.under_way
+        priors.load(prior, self.bank, self.aids, history, self.navigator)
+        for aid in self.instruments:
+            aid.noise, trusted_s = prior.records.get(aid.name, (None, 0.0))
+            aid.begun, aid.heard_at = installation(aid.name) in prior, self.stamp
+            self.records[aid.name] = gate.Record(trusted_s)
+        fixed = any(Fixes.name in epoch.readings for epoch in history)
+        self.placement = Placement(fixed or (prior.located and "position" in prior), context.known)
+        self._start_from_imu = strapdown.matrices(first.path[0])
+        self.nav_from_vessel = self.navigator.nav_from_start @ first.knots[0, 7:].reshape(3, 3)
+        self.overruled: frozenset[str] = frozenset()  # the aids whose given arm the data refute
+        self.wild: frozenset[tuple[str, float]] = frozenset()  # readings, by name and stamp
         self.belief = self._read_out()
-        self.moved_by: Array | None = None  # how far `relocate` took it
-        self._unplaced: str | None = None  # an instrument that was adopted, until its first reading
-        self._evidence: Evidence | None = None
+
+    def prior(self) -> Prior:
+        """What it knows now, for another filter to start from."""
+        state, covariance = self.joint(self.bank)
+        covariance[POSITION, POSITION] += np.diag(self.unseen)
+        found = priors.taken(state, covariance, self.aids, self.navigator, self._start_from_imu)
+        return replace(
+            found if self._latitude_known else found.without("attitude", "position", "biases"),
+            stamp=self.stamp,
+            under_way=self.berth.under_way,
+            climb=self.berth.climb,
+            located=self.placement.located,
+            records={a.name: (a.noise, self.records[a.name].trusted_s) for a in self.instruments},
+        )
+
+    def joint(self, bank: Bank) -> tuple[Array, Array]:
+        """The mean and the covariance of all states, over the members as they are believed."""
+        bank, weights = bank.copy(), kalman.normalised(self.belief.log_weights)
+        if self._latitude_known:
+            earth_rate.tell(bank)
+        return kalman.blend(weights, bank.states, bank.covariances)
 
     @property
     def aids(self) -> list[Aid]:
@@ -112,51 +132,92 @@ class Tracker:
 
     def study(self, navigator: Navigator, epochs: Sequence[Epoch], instruments_too: bool) -> None:
         """Measure the waves, and the instruments' noise, over these epochs."""
-        leg = Leg(navigator, epochs)
-        for aid in self.aids if instruments_too else self.aids[:1]:
-            aid.study(leg)
+        epochs = screened(epochs, self.context.treatments)
+        self.berth.study(leg := Leg(navigator, epochs))
+        if instruments_too:
+            self.wild = frozenset(
+                (aid.name, epochs[k].stamp) for aid in self.instruments for k in aid.wild(leg)
+            )
+            leg.epochs = screened(epochs, [Treatment(name, at, at) for name, at in self.wild])
+            for aid in self.instruments:
+                aid.study(leg)
 
     def step(self, epochs: Sequence[Epoch], linked: bool = False) -> backward.Link | None:
         """If `linked`, it also returns what smoothing needs of this step."""
-        bank, best = self.bank, self._best
-        step, offered = self.prepare(epochs)
+        epochs, best = screened(epochs, self.context.treatments), self._best
+        before = self._follower() if linked else None
+        relocated = self.place(epochs)
+        bank, (step, offered) = self.bank, self.prepare(epochs)
         mean, joint = bank.predict(self.model, self.awake, step.rows, step.noise)
-        used, times = [offered[0].ravel()], np.array([epoch.time for epoch in epochs])
+        used = [offered[0].ravel()]
         for aid, rows in zip(self.instruments, offered[1:], strict=True):
-            if len(flat := rows.ravel()):
-                good = gate.select(
-                    (step.measured - mean[best])[rows], joint[best].take(flat, 0).take(flat, 1)
-                )
-                slots = (rows[:, 0] - aid.rows[0, 0]) // 3
-                self.records[aid.name] = self.records[aid.name].after(times[slots], good)
+            record, strain = self.records[aid.name], 0.0
+            if len(rows):
+                stamps = [epochs[k].stamp for k in (rows[:, 0] - aid.rows[0, 0]) // 3]
+                good = np.array([(aid.name, stamp) not in self.wild for stamp in stamps])
+                # The likeliest member may be wrong about the motion; the judge cannot be.
+                for member in (best, JUDGE):
+                    misses = step.measured - mean[member]
+                    passed, strain = gate.select(misses, joint[member], rows[good])
+                    if passed.all():
+                        break
+                good[good] = passed
+                record = record.after(stamps, good.tolist())
                 used.append(rows[good].ravel())
+            # A running mean over a few steps, whose variance stays one.
+            strain = 0.6 * self.records[aid.name].strain + 0.8 * strain
+            self.records[aid.name] = record._replace(strain=strain)
         flat = np.concatenate(used)
         link = None
-        if linked:
-            one = int(np.flatnonzero(self.awake == FOLLOWER)[0])
-            states, rows = bank.states[[JUDGE, one]], self.model[0][FOLLOWER] + step.rows
-            link = backward.link(
-                self.navigator, states, bank.covariances[one], rows, joint[one], flat, step.measured
-            )
+        if before:
+            after, one = self._follower(), int(np.flatnonzero(self.awake == FOLLOWER)[0])
+            rows = self.model[0][FOLLOWER] + step.rows
+            link = backward.link(self.navigator, *after, rows, joint[one], flat, step.measured)
+            link = backward.relocated(link, before, after) if relocated else link
         bank.update(mean, joint, flat, step.measured[flat], _TEMPER)
 
         self.navigator.advance(step.leg)
         judged = bank.states[JUDGE].copy()
         bank.states[:, CENTRE] -= step.leg.displacements[-1]
+        self.overruled = given.refuted(bank, self.instruments, self.overruled)
         self.belief = self._read_out()
-        believed = self.belief.state + judged - bank.states[JUDGE]
-        self._renew()
+        believed, best = self.belief.state + judged - bank.states[JUDGE], self._best
+        told = any(aid.shows_way(epochs) for aid in self.instruments)
+        self.bank = way.review(
+            self.berth, bank, best, self.awake, told, self.is_settled or self._is_aided
+        )
+        self.roster, weights = renewed(self.roster, self.bank, self.belief.log_weights, self.berth)
+        self.belief = self.belief._replace(log_weights=weights)
         correction = self._feed_back()
-        self._nav_from_vessel = step.leg.nav_from_vessel[-1]
+        self.nav_from_vessel = step.leg.nav_from_vessel[-1]
+        self._start_from_imu = epochs[-1].start_from_imu
         return link and backward.closed(link, judged, believed, correction)
+
+    def place(self, epochs: Sequence[Epoch]) -> bool:
+        """Follow the treatments into these next epochs. True if an instrument that is new, or has
+        a new offset, has relocated the vessel."""
+        treatments, end, relocated = self.context.treatments, epochs[-1].stamp, False
+        for aid in self.instruments:
+            aid.widening = widening(aid.name, end, treatments)
+            if not any(aid.name in epoch.readings for epoch in epochs):
+                continue
+            ended = [t for t in treatments if t.name == aid.name and aid.heard_at < t.end < end]
+            offsets, aid.heard_at = [one.doubted_s for one in ended if one.offset], end
+            if offsets:
+                aid.allow_offset(self.bank)
+            due = offsets or not self.placement.located
+            if due and (place := aid.start_of(Leg(self.navigator, epochs))):
+                move = earth.offsets(self.navigator.position, np.array([place]))[0]
+                placed = self.placement.after(move, self.stamp, max(offsets, default=0.0))
+                self.placement = placed._replace(told=self.context.known)
+                self.navigator.position, aid.begun, relocated = place, False, True
+                placement.forget(self.bank, place.latitude)
+        return relocated
 
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
         """The next step's model, and the rows for which each aid has a measurement."""
-        if self._unplaced and any(self._unplaced in epoch.readings for epoch in epochs):
-            self.relocate(self._unplaced, epochs)
-            self._unplaced = None
         leg, bank, best = Leg(self.navigator, epochs), self.bank, self._best
-        self.time, self._stamp, self._evidence = epochs[-1].time, epochs[-1].stamp, None
+        self.time, self.stamp = epochs[-1].time, epochs[-1].stamp
         if any(doubt := [*map(sum, zip(*(epoch.doubt.tolist() for epoch in epochs), strict=True))]):
             bank.covariances[:, range(6), range(6)] += np.repeat(doubt, 3)
         count, size = self.model[0].shape[1:]
@@ -182,35 +243,22 @@ class Tracker:
         )
         return twin
 
-    def alone(self) -> "Tracker":
+    def alone(self, treatments: Sequence[Treatment]) -> "Tracker":
         """For a probe: the likeliest member alone, believing nothing about the motion."""
         twin = self.copy()
-        twin.bank, twin.moved_by = self.bank.copy([self._best]), None
+        twin.bank = self.bank.copy([self._best])
+        twin.placement = self.placement._replace(moved_by=np.zeros(3))
         twin.belief = self.belief._replace(log_weights=np.zeros(1))
-        twin.awake = np.array([JUDGE])
+        twin.roster = self.roster._replace(awake=np.array([JUDGE]))
+        twin.context = replace(self.context, treatments=tuple(treatments))
         if self._latitude_known:
             earth_rate.tell(twin.bank)
         return twin
 
-    def relocate(self, name: str, epochs: Sequence[Epoch]) -> None:
-        """Go to where this instrument, if it can, puts the vessel as these next epochs begin."""
-        aid, here = (
-            next(aid for aid in self.instruments if aid.name == name),
-            self.navigator.position,
-        )
-        if (place := aid.start_of(Leg(self.navigator, epochs))) is None:
-            return
-        self.moved_by = earth.offsets(here, np.array([place]))[0]
-        self._go_to(place)
-
-    def take_back(self, name: str, tried: "Tracker", offset: Array | None) -> None:
-        """Use an instrument again, with the noise and at the position that a probe found."""
-        self.records[name] = replace(self.records[name], refused=())
-        for ours, theirs in zip(self.instruments, tried.instruments, strict=True):
-            if ours.name == name:
-                ours.noise = theirs.noise
-        if offset is not None:
-            self._go_to(earth.moved(tried.navigator.position, tried.bank.states[0, POSITION]))
+    def keep_studies(self, later: "Tracker") -> None:
+        self.wild, self.berth.waves = later.wild, later.berth.waves
+        for ours, theirs in zip(self.instruments, later.instruments, strict=True):
+            ours.noise = theirs.noise
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Add the states of the instruments that first speak in this epoch."""
@@ -221,39 +269,40 @@ class Tracker:
             and abs(place.latitude - self.navigator.position.latitude) > _SAME_LATITUDE
         ):
             return False
+        self.context = context
         for name in sorted(context.heard.difference(self.records)):
             aid, self.records[name] = INSTRUMENTS[name](context), gate.Record()
             self.instruments.append(aid)
-            _, rows = self._lay_out({aid.name: aid.point for aid in self.aids[:-1]})
+            rows = self._lay_out({aid.name: aid.point for aid in self.aids[:-1]})
             self.bank = self.bank.extended(aid.told - aid.point, aid.sigmas**2, rows)
-            self._fork_variances = np.pad(self._fork_variances, [(0, 0), (0, len(aid.sigmas))])
-            self._unplaced = name
+            forks = np.pad(self.roster.fork_variances, [(0, 0), (0, len(aid.sigmas))])
+            self.roster = self.roster._replace(fork_variances=forks)
         self.belief = self._read_out()
         return True
 
-    def stamp_of(self, time: float) -> float:
-        return self._stamp - (self.time - time)
+    @property
+    def is_blind(self) -> bool:
+        """Whether the sensor cannot see north."""
+        return self._sensor.heading_floor(self.belief.latitude) > _NOT_LINEAR
 
     @property
     def is_settled(self) -> bool:
         return bool(self.belief.covariance[HEADING, HEADING] < _SETTLED**2)
 
     @property
-    def doubts_sensor(self) -> bool:
-        found, blind = self.evidence, self._sensor.heading_floor(self.belief.latitude) > _NOT_LINEAR
-        return not blind and (
-            found.worse_log_odds > _DOUBTED_LOG_ODDS or found.surprise > _DOUBTED_SURPRISE
-        )
-
-    @property
     def points(self) -> Points:
         """Where another pass should linearise."""
-        return {aid.name: aid.point + self._strayed(aid) for aid in self.aids[1:]}
+        points = {aid.name: aid.point + self._strayed(aid) for aid in self.instruments}
+        return (
+            points if self.berth.first_way is None else {**points, way.FIRST: self.berth.first_way}
+        )
 
     @property
     def is_near_reference(self) -> bool:
         """Whether the attitude and the aids' own states are close enough for the linear model,
         or too vague for a better reference to be known."""
+        if self.berth.began_wrongly:
+            return False
         best = self.bank.covariances[self._best]
         sigmas, own = np.sqrt(self.belief.covariance.diagonal()[ATTITUDE]), np.sqrt(best.diagonal())
         return bool((abs(self.belief.state[ATTITUDE]) < np.maximum(LINEAR, sigmas)).all()) and all(
@@ -269,16 +318,18 @@ class Tracker:
         state[ATTITUDE] = 0.0
         for aid in self.aids:
             moved = self._strayed(aid)
-            aid.follow(self.bank, turn, self._nav_from_vessel, moved)
+            aid.follow(self.bank, turn, self.nav_from_vessel, moved)
             aid.point = aid.point + moved
             self.bank.states[:, aid.states] -= moved
             state[aid.states] -= moved
 
     def estimate(self, epoch: Epoch) -> Estimate:
-        state = self.belief.state
+        state, covariance = self.belief.state, self.belief.covariance.copy()
+        local = np.hstack([np.eye(3, 6), placement.levelling(self.navigator.position.latitude)])
         reference = self.navigator.estimate(
-            epoch, self.belief.covariance[ATTITUDE, ATTITUDE], state[GYRO_BIAS], state[ACCEL_BIAS]
+            epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
         )
+        covariance[POSITION, POSITION] += np.diag(self.unseen)
         if (floor := self._sensor.heading_floor(reference.latitude)) > _NOT_LINEAR:
             reference.covariance[2, 2] = max(reference.covariance[2, 2], min(floor, 1.4) ** 2)
         pull = (
@@ -293,84 +344,75 @@ class Tracker:
             kinematics=Kinematics(
                 self.navigator.position,
                 self.navigator.velocity,
-                self.belief.covariance[3:, 3:],
+                covariance[3:, 3:],
                 pull,
+                self.placement.told,
             ),
         )
 
     @property
-    def evidence(self) -> Evidence:
-        if self._evidence is None:
-            self._evidence = gather(
-                self.bank,
-                self.awake,
-                self.belief,
-                self.navigator.position.latitude,
-                tuple(
-                    sorted(n for n, r in self.records.items() if r.used_at > self.time - _IN_USE_S)
-                ),
-                any(record.used for record in self.records.values()),
-                {aid.name: aid.point + self.belief.state[aid.states] for aid in self.aids},
-            )
-        return self._evidence
+    def unseen(self) -> Array:
+        """The variances of the position that no member can know of."""
+        return sum((aid.unseen for aid in self.instruments), self.placement.doubt(self.stamp) ** 2)
+
+    def evidence(self, latency: float = 0.0) -> Evidence:
+        """`latency` is by how long readings have lately come after their epochs."""
+        records = sorted(self.records.items())
+        since = {
+            name: self.stamp - _IN_USE_S - 2.0 * one.interval - latency for name, one in records
+        }
+        used = tuple(name for name, one in records if one.used_at > since[name])
+        offered = tuple(name for name, one in records if one.latest[-1:] > (since[name],))
+        return gather(
+            self.believed(),
+            self.awake,
+            self.belief,
+            self.navigator.position.latitude,
+            (used, offered),
+            self._is_aided,
+            {aid.name: aid.point + self.belief.state[aid.states] for aid in self.aids},
+            self.berth.under_way,
+        )
+
+    def believed(self) -> Bank:
+        """The bank, conditioned on what is given."""
+        return given.believed(self.bank, self.aids, self.overruled)
+
+    @property
+    def awake(self) -> Array:
+        return self.roster.awake
+
+    @property
+    def _is_aided(self) -> bool:
+        return any(record.trusted_s > _TELLS_MOTION_S for record in self.records.values())
+
+    def _follower(self) -> tuple[Array, Array]:
+        """For smoothing: the judge's states and the follower's, and the follower's covariance."""
+        one = int(np.flatnonzero(self.awake == FOLLOWER)[0])
+        return self.bank.states[[JUDGE, one]], self.bank.covariances[one].copy()
 
     @property
     def _best(self) -> int:
         return int(self.belief.log_weights.argmax())
 
-    def _lay_out(self, points: Points) -> tuple[int, int]:
-        """Give each aid its states and its rows. Returns how many there are of each."""
+    def _lay_out(self, points: Points) -> int:
+        """Give each aid its states and its rows. Returns how many rows there are."""
         size = error_model.SIZE + sum(len(aid.sigmas) for aid in self.aids)
         state, row = error_model.SIZE, size
         for aid in self.aids:
             aid.place(state, row, points.get(aid.name))
             state, row = aid.states.stop, row + aid.row_count
         senses = tuple(aid.senses.start for aid in self.instruments)
-        shape = members.Shape(size, self.berth.way > 0.0, senses)
+        shape = members.Shape(size, senses)
         self.model = members.model(self._sensor, self._duration, shape)
-        return size, row
-
-    def _go_to(self, position: earth.Position) -> None:
-        self.navigator.position = position
-        shift_places(self.bank, 30.0)
+        return row
 
     def _strayed(self, aid: Aid) -> Array:
         return self.belief.state[aid.states] * (aid.reach > 0.0)
 
     def _read_out(self) -> earth_rate.Belief:
         read = earth_rate.told if self._latitude_known else earth_rate.found
-        return read(self.bank, self.navigator.position.latitude)
-
-    def _renew(self) -> None:
-        """Let the hopeless members sleep, and fork sleepers off the best one, ready for a change
-        such as casting off: one at a step in turn, and all of them once the motion has changed."""
-        bank, best, told = self.bank, self._best, self.belief.log_weights
-        awake, ages = self.awake.tolist(), [age + 1 for age in self._ages]
-        hopes = (np.maximum(told, bank.log_weights) - LOG_PRIORS[self.awake]).tolist()
-        parents = [
-            k
-            for k, (hope, age) in enumerate(zip(hopes, ages, strict=True))
-            if hope >= _DEAD or age < _YOUNG or k in (JUDGE, WORSE_JUDGE, best)
-        ]
-        kinds = [awake[k] for k in parents]
-        self._turn = (self._turn + _STRIDE) % len(MEMBERS)
-        wakes = range(len(MEMBERS)) if ages[best] < _NEW else (*LOOKOUTS, self._turn)
-        born = sorted(set(wakes).difference(kinds))
-
-        children = list(range(len(parents), len(parents) + len(born)))
-        parents, kinds = parents + [best] * len(born), kinds + born
-        if max(logs[WORSE_JUDGE] - logs[JUDGE] for logs in (told, bank.log_weights)) < _ACQUITTED:
-            parents[WORSE_JUDGE] = JUDGE
-            children.append(WORSE_JUDGE)
-        self._ages = [0 if k in children else ages[parent] for k, parent in enumerate(parents)]
-        if children or len(parents) < len(awake):
-            self.awake, told = np.array(kinds), told.take(parents)
-            bank.select(parents)
-            for child in children:
-                prior = _REBORN + LOG_PRIORS[kinds[child]]
-                bank.renew(child, MOTION, self._fork_variances[kinds[child]], prior)
-                told[child] += prior
-            self.belief = self.belief._replace(log_weights=told)
+        return read(self.believed(), self.navigator.position.latitude)
 
     def _feed_back(self) -> Array:
         """Move the reference to the estimated velocity and position. Returns the first change."""

@@ -127,9 +127,12 @@ def bag_at(path: Path, storage: str = "mcap") -> Iterator[BagWriter]:
 
 
 def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
-    """Each as its stamp, topic, type and message."""
-    for stamp, kind, payload in sensors.aid_messages(block):
-        yield nanoseconds_of(stamp), _SENSOR_TOPICS[kind], kind, payload
+    """Each as its time in the bag, topic, type and message. That time is an aid's arrival where
+    the block has one, and else the stamp."""
+    for stamp, kind, payload, arrival, has_reading in sensors.aids_as_heard(block):
+        if has_reading:
+            now = nanoseconds_of(stamp if arrival is None else arrival)
+            yield now, _SENSOR_TOPICS[kind], kind, payload
     for stamp, *xyzw in block.reference.tolist():
         now, kind = nanoseconds_of(stamp), "geometry_msgs/msg/QuaternionStamped"
         yield (

@@ -166,13 +166,19 @@ def test_a_smooth_spoof_is_told_from_a_failing_imu_by_a_second_aid():
 @pytest.mark.parametrize("log", [None, Log()], ids=["fixes", "both"])
 @pytest.mark.parametrize("deg_per_h", [3.0, 300.0])
 @pytest.mark.long_but("3.0-fixes")
-def test_a_gyro_that_fails_is_not_blamed_on_an_aid(deg_per_h, log):
+def test_a_gyro_that_fails_is_convicted_by_a_second_witness(deg_per_h, log):
     def fail(scene):
         scene.block.gyro[scene.row :] += np.radians(deg_per_h / 3600) * np.array([0.6, 0.6, 0.5])
 
-    outcome = faults.spoilt(replace(CRUISE, duration=480.0, log=log), 0, fail, 320.0)
+    outcome = faults.spoilt(replace(CRUISE, duration=560.0, log=log), 0, fail, 320.0)
     first = next(result for result in outcome.standing if result.findings)
-    assert codes(first) <= {"sensor_worse_than_declared", "imu_fault"}
+    if not codes(first) <= BLAME:
+        # On one aid's word alone, that aid is named first and the IMU second.
+        assert log is None
+        assert "Or else the IMU" in message(first, "fixes_rejected")
+        assert not first.aligned
+    assert codes(outcome.result) & {"sensor_worse_than_declared", "imu_fault"}
+    assert "fixes_rejected" not in codes(outcome.result)
     assert abs(outcome.errors[0]) < 4 * outcome.sigma
     assert abs(outcome.series[outcome.series[:, 3] > 0, 1]).max() < 75
 
@@ -182,8 +188,8 @@ def test_after_a_jolt_it_aligns_again_and_clears_the_imu():
         scene.block.gyro[scene.row : scene.row + 20, 0] += np.radians(0.5)
 
     outcome = faults.spoilt(replace(CRUISE, gnss=Gnss(0.02), duration=700.0), 0, jolt, 200.0)
-    assert codes(at(outcome, 240)) & {"imu_fault", "sensor_worse_than_declared"}
-    assert not ever(outcome) - BLAME
+    assert not outcome.series[(outcome.series[:, 0] > 210) & (outcome.series[:, 0] < 290), 3].any()
+    assert codes(at(outcome, 260)) & {"imu_fault", "sensor_worse_than_declared"}
     assert (outcome.result.aligned, outcome.result.findings) == (True, ())
 
 

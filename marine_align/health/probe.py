@@ -12,20 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.aid import STEP, Instrument
+from marine_align.aids.aid import STEP
 from marine_align.fine.self_tuning.members import JUDGE
 from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.health.policy import IMU
 from marine_align.inertial import Array, Epoch, error_model
-from marine_align.inertial.error_model import (
-    ACCEL_BIAS,
-    ATTITUDE,
-    GYRO_BIAS,
-    GYRO_SCALE,
-    POSITION,
-)
+from marine_align.inertial.error_model import ATTITUDE, GYRO_BIAS, GYRO_SCALE, POSITION, VELOCITY
 
-IMU = "imu"
-_IMU_STATES = np.r_[ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE]
+_IMU_STATES = np.r_[ATTITUDE, GYRO_BIAS.start : GYRO_SCALE.stop]
 _STRENGTHS = 10.0 ** np.arange(15)  # a fault's variance, in that of the least one that shows
 
 
@@ -44,27 +38,30 @@ _OF_THE_IMU = (
 )
 # Columns: a step in the reading, in its rate and in its acceleration, and an error in its first
 # reading alone, which may hold part of the step. A smooth bend is what a failing IMU does too,
-# so it wins only where a second instrument clears the IMU.
+# so it takes a second witness to tell them apart.
 _OF_A_POSITION = (
     Kind("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
     Kind("drift", -6.0, (0.7, 1.0, 0.0, 0.0)),
     Kind("swerve", -13.0, (1.0, 0.02, 0.001, 0.0)),
-    Kind("bend", -13.0, (0.0, 0.0, 1.0, 0.0)),
+    Kind("bend", -10.0, (0.0, 0.0, 1.0, 0.0)),
+    Kind("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
 )
 _OF_A_VELOCITY = (
     Kind("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
     Kind("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
     Kind("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
+    Kind("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
 )
 
 
 class Explanation(NamedTuple):
-    culprit: str  # an instrument's name, or IMU
-    kind: str
-    log_odds: float  # against no fault
-    onset: float  # the earliest that is at all likely, as an epoch's time
-    size: Array  # of each three columns, as fitted
+    suspect: str  # the first five as in `Hypothesis`
+    fault: str
+    log_odds: float
+    onset: float  # the earliest that is at all likely
+    size: float  # of a jump, a drift or a gyro's bias
     exact: bool  # whether it leaves nothing unexplained
+    change: Array  # if it is true: of the vessel's velocity since the probe began, in its own axes
 
 
 class _Marks:
@@ -100,29 +97,29 @@ class _Marks:
 class Probe:
     def __init__(self, tracker: Tracker) -> None:
         """`tracker` is one from `Tracker.alone`."""
-        self.tracker, self.began = tracker, tracker.time
-        self.readings = 0
-        self._squares = 0.0
-        size = tracker.bank.states.shape[1]
-        self._marks = {IMU: _Marks(size, _OF_THE_IMU)} | {
-            aid.name: _Marks(size, _kinds_of(aid)) for aid in tracker.instruments
-        }
+        self.tracker, self._turn = tracker, tracker.nav_from_vessel
+        self._first = (tracker.navigator.velocity + tracker.bank.states[0, VELOCITY]) @ self._turn
+        self.readings, self._squares, size = 0, 0.0, tracker.bank.states.shape[1]
+        self._marks = {IMU: _Marks(size, _OF_THE_IMU)}
+        for aid in tracker.instruments:
+            kinds = _OF_A_POSITION if aid.senses == POSITION else _OF_A_VELOCITY
+            self._marks[aid.name] = _Marks(size, kinds)
 
     def step(self, epochs: Sequence[Epoch]) -> None:
         tracker, bank, imu = self.tracker, self.tracker.bank, self._marks[IMU]
-        began = [tracker.time, *(epoch.time for epoch in epochs[:-1])]
+        stamps = np.array([tracker.stamp, *(epoch.stamp for epoch in epochs)])
+        if tracker.place(epochs):
+            for marks in self._marks.values():
+                marks.states[POSITION] = 0.0
         step, offered = tracker.prepare(epochs)
         # A fault at a later epoch of the step is carried back to its start, and hidden until it begins.
         carried = np.tile(np.eye(error_model.SIZE), (STEP, 1, 1))
         carried[1:, :9] = step.grown[:-1]
-        imu.open(np.array(began))
-        imu.states[: error_model.SIZE, -STEP:] = np.linalg.inv(carried)[:, :, _IMU_STATES].swapaxes(
-            0, 1
-        )
+        imu.open(stamps[:-1])
+        faults = np.linalg.inv(carried)[:, :, _IMU_STATES]
+        imu.states[: error_model.SIZE, -STEP:] = faults.swapaxes(0, 1)
         size, rows = len(step.state), tracker.model[0][JUDGE] + step.rows
-        mean, joint = (
-            part[0] for part in bank.predict(tracker.model, tracker.awake, step.rows, step.noise)
-        )
+        (mean,), (joint,) = bank.predict(tracker.model, tracker.awake, step.rows, step.noise)
         used = np.concatenate([np.zeros(0, int), *(index.ravel() for index in offered[1:])])
         whiten = np.linalg.inv(np.linalg.cholesky(joint[used[:, None], used]))
         gains, surprises = whiten @ joint[used, :size], whiten @ (step.measured - mean)[used]
@@ -131,16 +128,13 @@ class Probe:
         bank.states[0] = mean[:size] + surprises @ gains
         bank.covariances[0] = joint[:size, :size] - gains.T @ gains
         tracker.navigator.advance(step.leg)
+        self._turn = step.leg.nav_from_vessel[-1]
 
-        own = {
-            aid.name: (index, aid.rows)
-            for aid, index in zip(tracker.instruments, offered[1:], strict=True)
-        }
+        own = {a.name: (i, a.rows) for a, i in zip(tracker.instruments, offered[1:], strict=True)}
         for name, marks in self._marks.items():
             if name != IMU:
                 index, slots = own[name]
-                times = np.array([epoch.time for epoch in epochs])[(index[:, 0] - slots[0, 0]) // 3]
-                marks.open(times)
+                marks.open(times := stamps[1 + (index[:, 0] - slots[0, 0]) // 3])
             if not len(marks.onsets):
                 continue
             seen = np.tensordot(rows, marks.states, 1)
@@ -163,6 +157,13 @@ class Probe:
         freedom = 3.0 * self.readings
         return max(self._squares - explained - freedom - 4.0 * math.sqrt(2.0 * freedom), 0.0)
 
+    def against_drift(self, name: str, speed: float) -> float:
+        """The log odds that this aid does not drift so fast, from its first reading on."""
+        marks = self._marks[name]
+        level = np.arange(2) + 3 * (marks.kinds is _OF_A_POSITION)
+        least, pull = marks.normal[0, level, level].min(), math.hypot(*marks.pull[0, level])
+        return float(speed * (0.5 * speed * least - pull))
+
     def weigh(self) -> list[Explanation]:
         """The likeliest first."""
         fits = [
@@ -171,21 +172,22 @@ class Probe:
             for kind in marks.kinds
             if len(marks.onsets)
         ]
+        velocity = self.tracker.navigator.velocity + self.tracker.bank.states[0, VELOCITY]
         # No fault is exactly one of these. What even the best leaves over is the measure of the rest.
-        unit = 1.0 + self.misfit(max(fit[3].max() for fit in fits)) / 20.0
+        unit = 1.0 + self.misfit(max((fit[3].max() for fit in fits), default=0.0)) / 20.0
         found = []
         for culprit, marks, kind, explained, price, fitted in fits:
             scores = (explained / unit - price) / 2.0
             by_onset = np.logaddexp.reduce(scores, axis=1)
             total = np.logaddexp.reduce(by_onset)
-            onset = marks.onsets[np.argmax(np.exp(by_onset - total).cumsum() > 0.02)]
-            choices = len(_STRENGTHS) * STEP
-            best = fitted[np.unravel_index(np.argmax(scores), scores.shape)].reshape(-1, 3)
-            odds = float(total + kind.log_prior - math.log(choices))
-            size, exact = np.linalg.norm(best, axis=1), not self.misfit(explained.max())
-            found.append(Explanation(culprit, kind.name, odds, onset, size, exact))
+            likely = 0.5 if kind.name == "outlier" else 0.02
+            onset = float(marks.onsets[np.argmax(np.exp(by_onset - total).cumsum() > likely)])
+            at = np.unravel_index(np.argmax(scores), scores.shape)
+            odds = float(total + kind.log_prior - math.log(len(_STRENGTHS) * STEP))
+            sizes = np.linalg.norm(fitted[at].reshape(-1, 3), axis=1)
+            size = sizes[0 if kind.name == "jump" or marks.kinds is _OF_A_VELOCITY else 1]
+            size *= culprit != IMU or kind.name == "gyro"
+            now = (velocity + marks.states[VELOCITY, at[0]] @ fitted[at]) @ self._turn
+            exact, change = not self.misfit(explained.max()), now - self._first
+            found.append(Explanation(culprit, kind.name, odds, onset, float(size), exact, change))
         return sorted(found, key=lambda one: -one.log_odds)
-
-
-def _kinds_of(aid: Instrument) -> tuple[Kind, ...]:
-    return _OF_A_POSITION if aid.senses == POSITION else _OF_A_VELOCITY

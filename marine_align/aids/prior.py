@@ -1,0 +1,151 @@
+"""What is known as a filter starts: from the settings, or from an earlier filter."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.aids.disturbance import Noise
+from marine_align.inertial import Array, Epoch, Leg, Navigator, earth, error_model, frames, gap
+from marine_align.inertial.estimate import Estimate
+
+# The blocks of the inertial errors. Each aid adds one of its own, under `installation(name)`,
+# and while a berth is only assumed there is the "way" that the vessel may have instead.
+INERTIAL = {
+    "attitude": error_model.ATTITUDE,  # nav_from_imu, as a rotation vector
+    "velocity": error_model.VELOCITY,
+    "position": error_model.POSITION,  # latitude, longitude and height; its errors are in metres
+    "biases": slice(error_model.GYRO_BIAS.start, error_model.GRAVITY + 1),
+}
+_SIZE = INERTIAL["biases"].stop
+_LONGEST_BRIDGE_S = 3.5
+_LINEAR = math.radians(2.5)
+_DIVING = 100.0  # m² in a step
+_WAVES = 0.3  # m/s by which the velocity may differ from one moment to any other
+_GATHERS, _MANOEUVRE_S = 2.0, 20.0  # it may gain this many m/s and lose its own, in so long
+
+
+def installation(name: str) -> str:
+    return f"{name} installation"
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Named means, and the joint covariance of their errors in the same order."""
+
+    stamp: float = -math.inf
+    means: Mapping[str, Array] = field(default_factory=dict)
+    covariance: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    under_way: bool = False  # whether way has been shown, and no stop since
+    climb: float = 0.0  # as the berth has it: how freely the height moves
+    located: bool = False  # whether the position comes from fixes
+    # By aid: its noise as last studied, and for how many seconds it has agreed.
+    records: Mapping[str, tuple[Noise | None, float]] = field(default_factory=dict)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.means
+
+    def index(self, name: str) -> Array:
+        """Of that block, in the covariance."""
+        names = list(self.means)
+        first = sum(len(self.means[other]) for other in names[: names.index(name)])
+        return np.arange(first, first + len(self.means[name]))
+
+    def only(self, *names: str) -> "Prior":
+        kept = [name for name in self.means if name in names]
+        index = np.concatenate([np.zeros(0, int), *map(self.index, kept)])
+        means = {name: self.means[name] for name in kept}
+        return replace(self, means=means, covariance=self.covariance[index[:, None], index])
+
+    def without(self, *names: str) -> "Prior":
+        return self.only(*set(self.means).difference(names))
+
+    def widened(self, name: str, sigma: float) -> "Prior":
+        if name not in self:
+            return self
+        covariance, own = self.covariance.copy(), self.index(name)
+        covariance[own, own] += sigma**2
+        return replace(self, covariance=covariance)
+
+    @property
+    def position(self) -> earth.Position | None:
+        return earth.Position(*self.means["position"].tolist()) if "position" in self else None
+
+    def seed(self) -> Estimate | None:
+        """The attitude, for a start frame that is frozen at this stamp."""
+        if "attitude" not in self or (position := self.position) is None:
+            return None
+        attitude, own = frames.exp(self.means["attitude"]), self.index("attitude")
+        covariance = self.covariance[own[:, None], own]
+        return Estimate(0.0, attitude, covariance, position.latitude, earth.rate(position.latitude))
+
+    def coasted(self, stamp: float) -> "Prior":
+        """At a later stamp, with no samples in between. The attitude is lost."""
+        prior, span = self.without("attitude"), stamp - self.stamp
+        if "velocity" not in prior:
+            return replace(prior, stamp=stamp)
+        if prior.under_way and span > _LONGEST_BRIDGE_S:  # it may have begun to dive
+            prior = replace(prior, climb=max(prior.climb, _DIVING))
+        velocity, carry = prior.means["velocity"], np.eye(len(prior.covariance))
+        doubt = _WAVES + (_GATHERS + math.hypot(*velocity)) * min(abs(span) / _MANOEUVRE_S, 1.0)
+        if position := prior.position:
+            carry[prior.index("position"), prior.index("velocity")] = span
+            moved = np.array(earth.moved(position, velocity * min(span, _MANOEUVRE_S)))
+            prior = replace(prior, means={**prior.means, "position": moved})
+        prior = replace(prior, stamp=stamp, covariance=carry @ prior.covariance @ carry.T)
+        prior = prior.widened("velocity", doubt).widened("way", doubt)
+        return prior.widened("position", doubt * span)
+
+    def integrated(self, epoch: Epoch, doubt: Array) -> "Prior":
+        """After an epoch that begins at this stamp, in a start frame frozen then. `doubt` is the
+        covariance that its samples leave on attitude, velocity and position, in nav."""
+        position = earth.Position(*self.means["position"].tolist())
+        navigator = Navigator(position, frames.exp(self.means["attitude"]))
+        navigator.velocity = self.means["velocity"]
+        leg, carry = Leg(navigator, [epoch]), np.eye(len(self.covariance))
+        carry[:9, :_SIZE] = error_model.sensitivities(leg)[-1, :, :_SIZE]
+        navigator.advance(leg)
+        navigator.correct(*(carry[:9, INERTIAL["biases"]] @ self.means["biases"]).reshape(3, 3))
+        covariance = carry @ self.covariance @ carry.T
+        covariance[:9, :9] += doubt
+        means = {
+            "attitude": frames.log(navigator.nav_from_start @ epoch.start_from_imu),
+            "velocity": navigator.velocity,
+            "position": np.array(navigator.position),
+        }
+        return replace(
+            self, stamp=epoch.stamp, means={**self.means, **means}, covariance=covariance
+        )
+
+
+class Handover(NamedTuple):
+    """A prior that waits for the first samples after a gap."""
+
+    prior: Prior
+    epochs: Sequence[Epoch] = ()  # the last before the gap
+    shift: float = 0.0  # by which their stamps, and the prior's, are ahead of those to come
+
+    def at(self, first: Epoch) -> Prior:
+        """As this epoch begins."""
+        prior, begin = self.prior, first.stamp - first.duration
+        if "attitude" in prior and self.epochs and (bridged := self._bridged(first)):
+            # Beyond this doubt the filter is not linear, and coarse alignment is as quick.
+            sigmas = np.sqrt(bridged.covariance.diagonal()[bridged.index("attitude")])
+            bridged = replace(bridged, stamp=begin)
+            return bridged if (sigmas < _LINEAR).all() else bridged.without("attitude")
+        return replace(prior, stamp=prior.stamp - self.shift).coasted(begin)
+
+    def _bridged(self, first: Epoch) -> Prior | None:
+        prior, last = self.prior, self.epochs[-1]
+        period, old = (epoch.duration / len(epoch.values) for epoch in (first, last))
+        missing = first.stamp - first.duration + self.shift - last.stamp
+        before = np.concatenate([epoch.values for epoch in self.epochs])
+        unused, same_rate = round((last.stamp - prior.stamp) / old), abs(old / period - 1.0) < 0.01
+        if not (0.0 <= missing <= _LONGEST_BRIDGE_S and same_rate and unused <= len(before)):
+            return None
+        attitude = frames.exp(prior.means["attitude"])
+        return prior.integrated(
+            *gap.bridged(before, unused, first.values, period, missing, attitude)
+        )

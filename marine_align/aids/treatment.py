@@ -1,0 +1,57 @@
+"""Which readings a filter is to leave out, or to trust less. Every pass over them obeys this."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from marine_align.inertial import Epoch
+
+
+class Treatment(NamedTuple):
+    """Of one aid's readings, in the epochs whose stamps lie from `begin` to `end`."""
+
+    name: str
+    begin: float
+    end: float = math.inf
+    widening: float = math.inf  # of their noise's sigma; with no bound they are set aside
+    # After `end`: whether they may have a new offset, and for how long the old may yet be right.
+    offset: bool = False
+    doubted_s: float = 0.0
+
+    def covers(self, name: str, stamp: float) -> bool:
+        return name == self.name and self.begin <= stamp <= self.end
+
+
+def screened(epochs: Sequence[Epoch], treatments: Sequence[Treatment]) -> Sequence[Epoch]:
+    """Without the readings that are set aside."""
+    aside = [one for one in treatments if one.widening == math.inf and one.end >= epochs[0].stamp]
+    if not aside:
+        return epochs
+    kept = []
+    for epoch in epochs:
+        readings = {
+            name: rows
+            for name, rows in epoch.readings.items()
+            if not any(one.covers(name, epoch.stamp) for one in aside)
+        }
+        kept.append(
+            replace(epoch, readings=readings) if len(readings) < len(epoch.readings) else epoch
+        )
+    return kept
+
+
+def widening(name: str, stamp: float, treatments: Sequence[Treatment]) -> float:
+    return math.prod(
+        t.widening for t in treatments if t.widening < math.inf and t.covers(name, stamp)
+    )
+
+
+def first_change(before: Sequence[Treatment], after: Sequence[Treatment]) -> float:
+    """The stamp from which the two differ."""
+    changed = set(before).symmetric_difference(after)
+    # One that has only been given an end is the same until then.
+    twins = Counter((one.name, one.begin, one.widening) for one in changed)
+    stamps = (t.end if twins[t.name, t.begin, t.widening] > 1 else t.begin for t in changed)
+    return min(stamps, default=math.inf)

@@ -1,0 +1,108 @@
+"""Starts the bank and its reference from a `Prior`, and takes a `Prior` out of them."""
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align.aids.aid import FASTEST, Aid, Instrument
+from marine_align.aids.berth import CENTRE, IMU_ARM, MOTION, NEARBY, WAY, Berth, shift_places
+from marine_align.aids.context import Context
+from marine_align.aids.fixes import Fixes
+from marine_align.aids.prior import INERTIAL, Prior, installation
+from marine_align.fine.self_tuning import members, way
+from marine_align.fine.self_tuning.members import MEMBERS
+from marine_align.fitting import start
+from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
+from marine_align.inertial.error_model import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+
+
+def variances(seed: Estimate, context: Context, berth: Berth, aids: Sequence[Aid]) -> Array:
+    """By member, of each state: with nothing known, and what a member gains as it is forked."""
+    first, forks = both = np.zeros((2, len(MEMBERS), aids[-1].states.stop))
+    first[:, error_model.SIZE :] = np.concatenate([aid.sigmas for aid in aids]) ** 2
+    for own, forked, member in zip(first, forks, MEMBERS, strict=True):
+        own[: error_model.SIZE] = members.inertial_variances(member.sensor(context.sensor))
+        own[MOTION] = berth.motion_variances(member.ship, forked=False)
+        forked[MOTION] = berth.motion_variances(member.ship, forked=True)
+        forked[GYRO_BIAS] = own[GYRO_BIAS] * member.worse
+    first[:, VELOCITY] = 25.0 * first[0, WAY.start]  # so that it says nothing of the way
+    first[:, ATTITUDE] = start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
+    return both
+
+
+def reference(
+    seed: Estimate,
+    history: Sequence[Epoch],
+    context: Context,
+    aids: Sequence[Aid],
+    first_way: Array | None,
+) -> tuple[Navigator, Prior]:
+    """From the prior, and from the first readings where that says nothing; and what of the prior
+    holds. `first_way` is the one that an earlier pass has found instead of a berth."""
+    prior = context.prior
+    if not prior.located and any(Fixes.name in epoch.readings for epoch in history):
+        prior = prior.without("position")
+    navigator = start.navigator_for(seed, history, context)
+    navigator.position = prior.position or navigator.position
+    if "velocity" in prior:
+        navigator.velocity = prior.means["velocity"]
+        return navigator, prior
+    opening = Leg(navigator, history[:30])
+    velocities = (aid.first_velocity(opening) for aid in reversed(aids))
+    navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
+    if first_way is not None and math.dist(first_way, navigator.velocity[:2]) > way.LINEAR:
+        navigator.velocity[:2] = first_way
+    return navigator, prior
+
+
+def load(
+    prior: Prior, bank: Bank, aids: Sequence[Aid], history: Sequence[Epoch], navigator: Navigator
+) -> None:
+    """The reference must begin at the prior's velocity and position."""
+    ours, first = _blocks(aids), bank.covariances[:, GYRO_BIAS, GYRO_BIAS].copy()
+    if (prior := prior.only(*ours)).means:
+        states, points = np.concatenate([ours[name] for name in prior.means]), _points(aids)
+        bank.covariances[:, states[:, None], states] = prior.covariance
+        for name in set(prior.means).difference(("attitude", "velocity", "position")):
+            bank.states[:, ours[name]] = prior.means[name] - points[ours[name]]
+    if "attitude" in prior:
+        turn = frames.exp(prior.means["attitude"]) @ navigator.nav_from_start.T
+        bank.states[:, ATTITUDE] = frames.log(turn)
+    if "biases" in prior:
+        bank.covariances[:, GYRO_BIAS, GYRO_BIAS] += first * members.IS_WORSE[:, None, None]
+    if "position" in prior:
+        bank.shear(CENTRE, POSITION, frames.IDENTITY)
+    elif any(aid.name == Fixes.name for aid in aids):
+        # The reference begins at the middle one of the first five.
+        fixed = [e.time - history[0].time for e in history if Fixes.name in e.readings][:3]
+        shift_places(bank, NEARBY + FASTEST * max(fixed, default=0.0))
+    else:
+        shift_places(bank, 1.0)
+
+
+def taken(
+    state: Array, covariance: Array, aids: Sequence[Aid], navigator: Navigator, imu: Array
+) -> Prior:
+    """From a mean and a covariance of the bank's states. `imu` is start_from_imu now."""
+    ours, values, navigator = _blocks(aids), state + _points(aids), copy.copy(navigator)
+    means = {name: values[states] for name, states in ours.items()}
+    navigator.correct(state[ATTITUDE], state[VELOCITY], state[POSITION])
+    means["attitude"] = frames.log(navigator.nav_from_start @ imu)
+    means["velocity"], means["position"] = navigator.velocity, np.array(navigator.position)
+    states = np.concatenate(list(ours.values()))
+    unused = (installation(a.name) for a in aids if isinstance(a, Instrument) and not a.begun)
+    return Prior(means=means, covariance=covariance[states[:, None], states]).without(*unused)
+
+
+def _blocks(aids: Sequence[Aid]) -> dict[str, Array]:
+    """The states of each block that can outlast a filter."""
+    berth, *instruments = aids
+    found = {**INERTIAL, installation(berth.name): IMU_ARM} | ({"way": WAY} if berth.given else {})
+    found |= {installation(aid.name): aid.states for aid in instruments}
+    return {name: np.r_[states] for name, states in found.items()}
+
+
+def _points(aids: Sequence[Aid]) -> Array:
+    return np.concatenate([np.zeros(error_model.SIZE), *(aid.point for aid in aids)])

@@ -1,0 +1,140 @@
+"""Runs each detector when it is due, and gathers what they find."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from marine_align.aids import INSTRUMENTS
+from marine_align.fine.self_tuning.passes import Past
+from marine_align.health import clocks, grade, gravity, gyros, isolation
+from marine_align.health.isolation import View
+from marine_align.health.policy import CLEAR, IMU, LONGEST_S, OF_AN_AID, Hypothesis
+from marine_align.inertial import Array
+from marine_align.settings import Settings
+
+_ROUTINE_S = (40.0, 120.0)  # at which the driver is always reviewed
+_AGAIN_S = 30.0  # the least between two runs of a long detector
+_STRAINED = 4.0  # sigmas of chi-squared
+_ROUNDING_SAMPLES = 3000
+Search = Generator[None, None, list[Hypothesis]]
+
+
+class Detectors:
+    """For one attempt."""
+
+    def __init__(self, settings: Settings, mounted: bool = False) -> None:
+        self.mounted, self._imu = mounted, settings.imu  # whether the mount was seen to be right
+        self.rates: list[Array] | None = []  # the first raw ones, until their rounding is judged
+        self._age, self._due = 0.0, {"driver": _ROUTINE_S[0], "gravity": 10.0}
+        self._standing: dict[str, list[Hypothesis]] = {"gravity": [], "driver": [], "onsets": []}
+        self._erred: dict[str, float] = {}  # by aid, when it last seemed to
+        self._trials: dict[str, isolation.Trial] = {}
+
+    def note_rates(self, rates: Array) -> None:
+        if self.rates is not None and sum(map(len, self.rates)) < _ROUNDING_SAMPLES:
+            self.rates.append(rates)
+
+    def search(self, view: View) -> Search:
+        self._age = view.epochs[-1].time
+        found = [*self._of_gravity(view)]
+        if any(one.fault != "mount" for one in found):
+            return found
+        if view.past and view.evidence:
+            found += self._of_samples(view) + grade.of_filter(view.evidence, view.context)
+            found += yield from self._of_aids(view, view.past, found)
+        doubts = any(one.suspect == IMU and one.log_odds > 0.0 for one in found)
+        gradual = any(case.cause.fault not in ("jump", "frozen") for case in view.aside.values())
+        found += yield from self._of_driver(view, doubts or (gradual and not view.north_found))
+        return found + (self._of_clocks(view, view.past, doubts) if view.past else [])
+
+    def _is_due(self, name: str, rest: float) -> bool:
+        if due := self._age >= self._due.get(name, 0.0) - 0.5:
+            self._due[name] = self._age + rest
+        return due
+
+    def _of_gravity(self, view: View) -> list[Hypothesis]:
+        if self._is_due("gravity", 10.0):
+            stopped = any(one.fault == "driver" for one in self._standing["gravity"])
+            found = [Hypothesis(IMU, "mended")] * stopped
+            if wrong := gravity.review(view.epochs, self._imu.accel_unit, self.mounted):
+                fault = "mount" if wrong.code == "mount" else "driver"
+                found = [Hypothesis(IMU, fault, finding=wrong)]
+            self.mounted, self._standing["gravity"] = self.mounted or not wrong, found
+        return self._standing["gravity"]
+
+    def _of_driver(self, view: View, symptom: bool) -> Search:
+        """Wrong units or axes make a good sensor and a good aid look bad."""
+        young, wait = self._age < gyros.LONGEST, _ROUTINE_S[1] - self._age
+        due = self._is_due("driver", wait if wait > 0.5 else math.inf)
+        if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:
+            unit, bias = self._imu.gyro_unit, self._imu.sensor.gyro_bias
+            review = gyros.Review(view.epochs, unit, view.context.latitude, bias, symptom)
+            while review.work_ahead():
+                yield
+            mistake = [Hypothesis(IMU, "driver", finding=one) for one in [review.finding()] if one]
+            self._standing["driver"] = mistake + [Hypothesis(IMU, "axes")] * review.seems_mirrored
+            if review.seems_mirrored or (review.may_be_mirrored and young):
+                self._due["driver"] = self._age + _AGAIN_S
+        return self._standing["driver"]
+
+    def _of_samples(self, view: View) -> list[Hypothesis]:
+        found = None
+        if self.rates and sum(map(len, self.rates)) >= _ROUNDING_SAMPLES:
+            rates, self.rates = np.concatenate(self.rates), None
+            found = grade.rounded(rates[np.isfinite(rates).all(1)], view.epochs[-1], view.context)
+        if not found and self._is_due("samples", 2.0 * _AGAIN_S):
+            found = grade.of_samples(view.epochs, view.context, view.moored)
+        return [found] if found else []
+
+    def _of_aids(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
+        if past.tracker.is_blind:  # it is far from linear, and can judge no aid
+            return []
+        news = [Hypothesis(name, "arm") for name in past.tracker.overruled]
+        self._trials = {name: self._trials.get(name, isolation.Trial()) for name in view.aside}
+        for name in past.tracker.records:
+            if (case := view.aside.get(name)) is None or case.cause.fault != "frozen":
+                news += filter(None, [isolation.frozen(name, view.epochs)])
+            if case:
+                news += yield from self._trials[name](case, view, past)
+
+        suspended = [case.cause.onset for case in view.aside.values() if not case.proven]
+        refused = view.refusals()
+        urgent = any(one.strain > _STRAINED for one in past.tracker.records.values())
+        urgent |= any(one.fault == "misfit" for one in found)
+        doubts = past.strayed_s or any(one.fault == "doubt" for one in found)
+        due = view.in_use and (urgent or (doubts and self._is_due("onsets", _AGAIN_S)))
+        if not (suspended or refused or due):
+            return news + self._signs(past.tracker.stamp)
+        # The longer a hearing lasts, the less each step adds.
+        if not suspended or self._is_due("hearing", (past.tracker.stamp - min(suspended)) / 8.0):
+            onset = min([*suspended, *(stamps[0] for stamps in refused)], default=None)
+            self._standing["onsets"] = yield from isolation.onsets(view, past, onset)
+        # One refusal is chance, unless it was an earlier reading that was wild.
+        chance = refused and not (view.refusing or suspended)
+        news += self._signs(past.tracker.stamp)
+        return news + [h for h in self._standing["onsets"] if h.fault == "outlier" or not chance]
+
+    def _signs(self, now: float) -> list[Hypothesis]:
+        """An aid's small errors are remembered, in case the IMU is accused later."""
+        latest = (h for h in self._standing["onsets"] if h.suspect != IMU and h.fault in OF_AN_AID)
+        self._erred |= {h.suspect: h.onset for h in latest if h.log_odds > CLEAR}
+        return [
+            Hypothesis(name, "erred") for name, at in self._erred.items() if now - at < LONGEST_S
+        ]
+
+    def _of_clocks(self, view: View, past: Past, doubts: bool) -> list[Hypothesis]:
+        """Until the motion bears each clock out, and anew from the onset of a fault."""
+        for name in sorted(view.context.heard):
+            onset = view.aside[name].cause.onset if name in view.aside else -math.inf
+            epochs = [epoch for epoch in view.epochs[-clocks.SPAN :] if epoch.stamp > onset + 2.0]
+            key, rest = f"{name} {onset // _AGAIN_S}", max(len(epochs) / 2.0, _AGAIN_S)
+            if doubts and self._due.get(key, 0.0) < math.inf:
+                self._due[key] = 0.0
+            if self._is_due(key, rest):
+                found = clocks.offset(INSTRUMENTS[name], epochs, past.estimate, view.context)
+                if found is not None:
+                    self._due[key] = self._age + (clocks.SPAN if found else math.inf)
+                if found:
+                    return [Hypothesis(name, "clock", size=found)]
+        return []

@@ -1,0 +1,155 @@
+"""One seed of each mission, at a low sample rate. `make missions` runs them in full."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import injections, missions
+from benchmarks.fleet import random_scenario
+from benchmarks.missions import Mission
+from marine_align.simulation.scenarios import Gnss, Imu, Log, Sea
+from test.support import codes, message, needs_recordings, scenario
+
+IMU = Imu(rate_hz=20.0)
+
+
+def slow(mission):
+    case = mission.scenario
+    return mission._replace(scenario=replace(case, imu=replace(case.imu, rate_hz=20.0)))
+
+
+@pytest.mark.parametrize("name", missions.MISSIONS)
+@pytest.mark.long_but(
+    "a gap in an outage",
+    "a water log alone",
+    "a fix in 30 s",
+    "first fix and log at 400 s",
+    "a DVL turned 45\\xb0",
+    "fixes pulled away",
+    "a gap with RTK",
+)
+def test_the_missions(name):
+    mission = slow(missions.MISSIONS[name])
+    if mission.real_errors:
+        needs_recordings()
+    score = missions.scored(mission, 2)
+    assert missions.meets(mission, [score]), score
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.long_but("0")
+def test_a_random_mission(seed):
+    needs_recordings()
+    score = missions.scored_at_random(seed)
+    assert (score.clean, score.blamed, score.share > 0.0) == (True, False, True)
+
+
+def test_a_berth_is_assumed_again_only_once_the_vessel_is_seen_to_stop():
+    route = ((250.0, 0.0, 0.0), (300.0, 3.0, 0.0), (500.0, 3.0, 0.0), (560.0, 0.0, 0.0))
+    gnss = Gnss(0.3, outages=((350.0, 450.0), (700.0, 800.0)))
+    mission = Mission(scenario("cruise", 800, imu=IMU, gnss=gnss, route=route))
+    record = missions.fly(mission, 0)
+    assert [record.results[k].aids for k in (440, 650, 790)] == [(), ("fixes",), ("berth",)]
+    assert missions.judged(mission, record).clean
+
+
+@pytest.mark.parametrize("gap", [2.0, 20.0])
+@pytest.mark.long_but("20.0")
+def test_no_gap_makes_it_forget_its_speed(gap):
+    imu = replace(IMU, gaps=((400.0, 400.0 + gap),))
+    case = scenario("cruise", 800, imu=imu, latitude_deg=65.0, heading_deg=0.0)
+    record = missions.fly(Mission(replace(case, gnss=Gnss(0.3, lost_at_s=350.0))), 0)
+    later = record.times > 400.0 + gap + 80.0
+    assert not any("berth" in result.aids for result in record.results)
+    assert (abs(record.errors / record.sigmas)[later] < 4.0).all()
+
+
+def test_a_short_gap_costs_seconds_and_keeps_the_position():
+    case = scenario("cruise", 500, imu=replace(IMU, gaps=((400.0, 401.5),)), log=Log())
+    mission = Mission(case, 380.0, named=frozenset(["imu_gap"]))
+    record = missions.fly(mission, 1)
+    assert record.aligned[record.times > 415.0].all()
+    assert missions.judged(mission, record).clean
+
+
+@pytest.mark.parametrize("gnss", [Gnss(0.02), None], ids=["rtk", "none"])
+@pytest.mark.parametrize("method", ["kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none"])
+@pytest.mark.long_but("kf-rtk", "ghf-none")
+def test_every_method_goes_on_after_a_gap(method, gnss):
+    imu, told = replace(IMU, gaps=((220.0, 221.0),)), (("fine.method", method),)
+    record = missions.fly(Mission(scenario("quay", 300, imu=imu, gnss=gnss, told=told)), 0)
+    assert "filter_failed" not in codes(record.results[-1])
+    assert record.results[-1].state != "coarse"
+    assert abs(record.errors[record.aligned, 0]).max(initial=0.0) < 0.75
+
+
+def test_rates_that_read_outwards_turn_a_porpoising_vehicle():
+    """As on the real leg 9: it dives northwards and climbs southwards, and so keeps pitching one way."""
+    legs = range(0, 400, 80)
+    route = [
+        (at + after, 2.0, 180.0 * (k + (after > 50)))
+        for k, at in enumerate(legs)
+        for after in (50, 70)
+    ]
+    slopes = [
+        (0.0, 0.0),
+        *((at + after, 20.0 * (-1) ** k) for k, at in enumerate(legs) for after in (45.0, 75.0)),
+    ]
+    case = scenario(
+        "diving_dvl", 400, heading_deg=0.0, route=tuple(route), dives=(), slopes=tuple(slopes)
+    )
+    case = replace(
+        case, sea=Sea((0.0,) * 3, waves_m=(0.0,) * 3, surge_rms_m=0.0, swing_rms_deg=0.0)
+    )
+    plain, outward = (
+        missions.fly(Mission(replace(case, imu=replace(IMU, outward_rad_per_s=size))), 0)
+        for size in (0.0, 2.4e-6)
+    )
+    assert abs(outward.errors[-1, 0] - plain.errors[-1, 0]) > 0.15
+
+
+@pytest.mark.parametrize("given", [(-4.0, 1.5, 9.0), (4.0, -1.5, 9.0)], ids=["right", "wrong"])
+def test_a_given_arm_is_trusted_unless_the_data_insist(given):
+    told = (("gnss.antenna_arm_m", given),)
+    mission = Mission(scenario("underway", 150, imu=IMU, told=told))
+    record = missions.fly(mission, 0)
+    last, right = record.results[-1], given[0] < 0.0
+    assert codes(last) == (set() if right else {"arm_mismatch"})
+    assert last.aligned
+    assert missions.judged(mission, record).worst_sigmas < 5.0
+    assert last.position_sigma_m < 0.1 if right else "gnss.antenna" in message(last, "arm_mismatch")
+
+
+def test_smoothed_fixes_that_were_2_km_off_at_first():
+    def off(scene):
+        scene.move_fixes(np.array([2e3, 0.0]), 60.0)
+
+    mission = Mission(scenario("cruise", 450, imu=IMU), inject=off)
+    record = missions.smoothed(mission, 0)
+    assert record.aligned.all()
+    assert (abs(record.errors / record.sigmas) < 5.0).all()
+    assert record.sigmas[record.times > 300.0, 1].max() < 3.0
+
+
+@pytest.mark.parametrize("seed", [297, 348])
+def test_a_smoothed_ship_that_never_aligns_says_how_unsure_it_is(seed):
+    record = missions.smoothed(Mission(random_scenario(seed)), seed)
+    assert (abs(record.errors / record.sigmas)[:, 0] < 5.0).all()
+
+
+def test_a_hold_of_over_a_minute_has_a_name():
+    case = scenario("quay", 420, imu=IMU, gnss=None, told=(("position.latitude", -45.0),))
+    record = missions.fly(Mission(case), 0)
+    held = [result for result in record.results if "aligned_held" in codes(result)]
+    assert "wrong sign" in message(held[0], "aligned_held")
+    assert not any(result.aligned for result in held)
+
+
+def test_swapped_angles_that_are_no_position_at_all():
+    def far_east(scene):
+        scene.block.fixes[:, 2] = 120.0
+        injections.swapped(scene)
+
+    record = missions.fly(Mission(scenario("quay", 30, imu=IMU), inject=far_east), 0)
+    assert "swapped" in message(record.results[-1], "fixes_rejected")
