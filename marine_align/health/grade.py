@@ -55,7 +55,8 @@ def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
     lead = evidence.whole_surprise - misfit if swapped or mirrored else evidence.surprise
     if misfit > _PLAIN or abs(seen - told) < near / 2.0 or (fixed and not (swapped or mirrored)):
         return None
-    if lead < (_DOUBTFUL + _SURPRISING) / 2.0 if mirrored else lead < _SURPRISING:
+    # A sign is forgotten in the settings far more often than a receiver gets it wrong.
+    if lead < ((_DOUBTFUL + _SURPRISING) / 2.0 if mirrored and not fixed else _SURPRISING):
         return Hypothesis(IMU, "hemisphere", 0.0) if mirrored and lead > _PLAIN else None
     message = (
         f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(told):.1f}. "

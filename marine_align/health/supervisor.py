@@ -138,6 +138,8 @@ class Supervisor:
             offset = about.size > 0.0 or about.log_odds < policy.CLEAR or case.cause.fault == "jump"
             doubted_s = min(case.trusted_s + 1.0, _LASTS_S) * (about.size > 0.0)
             span = Treatment(name, case.cause.onset - _EARLIER_S, now.stamp + 0.01)
+            if about.size and not now.north_found and case.trusted_s < policy.TRIAL_S:
+                span = Treatment(name, -math.inf, case.cause.onset)  # its short past was the fault
             ended = [span._replace(offset=offset, doubted_s=doubted_s)]
             ended += [Treatment(name, now.stamp, until, _WIDENING)] * (not case.proven)
             self._closed += ended * (do is Do.TAKE_BACK)

@@ -80,7 +80,7 @@ def test_a_unit_that_was_set_wrongly_is_named():
 @pytest.mark.parametrize("scale", [0.5, 2.0, 0.9, 1.03])
 @pytest.mark.long_but("0.5")
 def test_rates_at_the_wrong_scale(scale):
-    case = scenario("quay", 400 if abs(scale - 1) < 0.05 else 200)
+    case = scenario("quay", 600 if abs(scale - 1) < 0.05 else 200)
     result = outcome_of(case, changed(gyro=scale, case=case)).result
     assert not result.aligned
     assert codes(result) & {"gyro_unit", "sensor_worse_than_declared"}
@@ -417,6 +417,8 @@ def test_incomplete_fixes(case, rows, columns, value):
 )
 @pytest.mark.long_but("slice(133, 148, None)-rtk", "slice(52, 67, None)-plain")
 def test_multipath(case, rows):
+    if rows.start == 0:  # the first fixes are lost, and alignment begins after them
+        case = replace(case, duration=case.duration + 20.0)
     block = simulated(case)
     block.fixes[rows, 1] += 30 / 111_000
     assert_clean(block, case=case, within=0.06)
