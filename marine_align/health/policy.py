@@ -56,6 +56,7 @@ class Situation(NamedTuple):
     north_found: bool = True
     moored: bool = False  # the berth is a witness of its own
     settled: bool = True  # an early pass, far from the true heading, can feign any symptom
+    young: bool = False  # north may still rest on a log's mount, and not yet on the gyros
 
 
 class Do(enum.Enum):
@@ -147,7 +148,7 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
 
 def _odd_one_out(now: Situation) -> list[Action]:
     """Of aids that have never agreed: a log is mounted wrongly far more often than fixes lie."""
-    disagree = len(now.in_use) > 1 and not now.north_found
+    disagree = len(now.in_use) > 1 and (now.young or not now.north_found)
     return [(Do.SET_ASIDE_ALL, Hypothesis(name, "misfit")) for name in now.in_use[-1:] * disagree]
 
 

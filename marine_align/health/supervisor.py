@@ -103,6 +103,7 @@ class Supervisor:
             self.north_found,
             view.moored,
             self.north_found or view.epochs[-1].time > patience,
+            view.epochs[-1].time <= patience,
         )
 
     def _do(self, do: Do, about: Hypothesis, now: Situation, view: View) -> Hypothesis:
