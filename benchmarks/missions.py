@@ -54,10 +54,6 @@ class Record(NamedTuple):
     sigmas: Array
     results: list[Result]
 
-    def first_named(self) -> str | None:
-        codes = (f.code for result in self.results for f in result.findings)
-        return next((code for code in codes if code != "limit_unreachable"), None)
-
 
 class Score(NamedTuple):
     clean: bool
@@ -258,7 +254,6 @@ TRUST = {
         share=0.96,
     ),
 }
-_TOLD_45 = (("position.latitude", 45.0), ("position.longitude", 10.0))
 POSITIONS = {
     "latitude and longitude swapped": Mission(
         _BERTH, named=frozenset(["latitude_mismatch"]), inject=injections.swapped
