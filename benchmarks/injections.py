@@ -38,7 +38,7 @@ class Scene:
 
     def move_fixes(self, metres: Array, lasts: float = math.inf) -> None:
         """North and east, from `at` on."""
-        fixes, ages = self.block.fixes, self.since(self.block.fixes)
+        fixes, ages = self.block.readings["fixes"], self.since(self.block.readings["fixes"])
         scale = _METRES_PER_DEGREE * np.array([1.0, math.cos(math.radians(fixes[0, 1]))])
         fixes[:, 1:3] += metres / scale * ((ages >= 0.0) & (ages < lasts))[:, None]
 
@@ -79,8 +79,10 @@ def kept(rows: Callable[[Scene, Array], Array]) -> Callable[[Scene], None]:
 
 def fixes_hold(columns: slice, value: float, lasts: float) -> Callable[[Scene], None]:
     def inject(scene: Scene) -> None:
-        ages = scene.since(scene.block.fixes)
-        scene.block.fixes[(ages >= 0.0) & (ages < lasts) | (lasts == math.inf), columns] = value
+        ages = scene.since(scene.block.readings["fixes"])
+        scene.block.readings["fixes"][
+            (ages >= 0.0) & (ages < lasts) | (lasts == math.inf), columns
+        ] = value
 
     return inject
 
@@ -96,7 +98,7 @@ def frozen(name: str) -> Callable[[Scene], None]:
 
 def misclocked(seconds: float, arrivals: bool = True) -> Callable[[Scene], None]:
     def inject(scene: Scene) -> None:
-        stamps = scene.block.fixes[:, 0]
+        stamps = scene.block.readings["fixes"][:, 0]
         if arrivals:
             delays = scene.rng.uniform(0.02, 0.08, len(stamps))
             scene.block.heard = {"fixes": np.column_stack([stamps + seconds, stamps + delays])}
@@ -106,29 +108,31 @@ def misclocked(seconds: float, arrivals: bool = True) -> Callable[[Scene], None]
 
 
 def walked_off(scene: Scene, speed: float = 1.0) -> None:
-    scene.move_fixes(np.outer(scene.since(scene.block.fixes), speed * scene.direction()))
+    scene.move_fixes(
+        np.outer(scene.since(scene.block.readings["fixes"]), speed * scene.direction())
+    )
 
 
 def pulled(scene: Scene, acceleration: float = 0.04) -> None:
-    ages = scene.since(scene.block.fixes)
+    ages = scene.since(scene.block.readings["fixes"])
     scene.move_fixes(np.outer(0.5 * acceleration * ages**2, scene.direction()))
 
 
 def swapped(scene: Scene) -> None:
-    scene.block.fixes[:, 1:3] = scene.block.fixes[:, [2, 1]]
+    scene.block.readings["fixes"][:, 1:3] = scene.block.readings["fixes"][:, [2, 1]]
 
 
 def mirrored(scene: Scene) -> None:
-    scene.block.fixes[:, 1] *= -1.0
+    scene.block.readings["fixes"][:, 1] *= -1.0
 
 
 def two_antennas(scene: Scene) -> None:
-    second = scene.since(scene.block.fixes) // 20.0 % 2.0
+    second = scene.since(scene.block.readings["fixes"]) // 20.0 % 2.0
     scene.move_fixes(np.outer(second, 15.0 * scene.direction()))
 
 
 def circling(scene: Scene) -> None:
-    angles = scene.since(scene.block.fixes) / 40.0
+    angles = scene.since(scene.block.readings["fixes"]) / 40.0
     circle = 200.0 * np.column_stack([np.cos(angles), np.sin(angles)])
     scene.move_fixes(1000.0 * scene.direction() + circle)
 
@@ -162,9 +166,8 @@ def gyro_fails(scene: Scene) -> None:
 
 def looping(scene: Scene) -> None:
     block = scene.block
-    for name in ("fixes", "velocity"):
-        rows = getattr(block, name)
-        setattr(block, name, np.concatenate([rows[scene.since(rows) < 0.0], rows]))
+    for name, rows in block.readings.items():
+        block.readings[name] = np.concatenate([rows[scene.since(rows) < 0.0], rows])
     scene.block = block.rows(np.r_[0 : scene.row, 0 : len(block.stamps) // 2])
 
 
@@ -173,17 +176,19 @@ def wrapping(scene: Scene) -> None:
 
 
 def repeated_fixes(scene: Scene) -> None:
-    scene.block.fixes = scene.block.fixes.repeat(3, axis=0)
+    scene.block.readings["fixes"] = scene.block.readings["fixes"].repeat(3, axis=0)
 
 
 def far_side(scene: Scene) -> None:
-    longitudes = scene.block.fixes[:, 2]
+    longitudes = scene.block.readings["fixes"][:, 2]
     longitudes += 180.0 - longitudes[len(longitudes) // 2]
     longitudes -= 360.0 * (longitudes > 180.0) * scene.rng.integers(2)
 
 
 def rounded_fixes(scene: Scene) -> None:
-    scene.block.fixes[:, 1:3] = np.round(scene.block.fixes[:, 1:3] / 3e-5) * 3e-5
+    scene.block.readings["fixes"][:, 1:3] = (
+        np.round(scene.block.readings["fixes"][:, 1:3] / 3e-5) * 3e-5
+    )
 
 
 def stalling(scene: Scene, stamps: Array) -> Array:
@@ -202,7 +207,7 @@ def held_accelerations(scene: Scene) -> None:
 
 
 def log_jumps(scene: Scene) -> None:
-    rows = scene.block.velocity
+    rows = scene.block.readings["velocity"]
     rows[(scene.since(rows) >= 0.0) & (rows[:, 1] > -30.0), 1] += 1.5
 
 

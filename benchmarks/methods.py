@@ -25,13 +25,15 @@ _FILTERS: dict[str, Any] = {**fine.METHODS, "fixed": InertialFrameFilter}
 def whole(trial: Trial) -> Block:
     """All of a trial as one block."""
     blocks = list(trial.blocks())
-    stamps, gyro, accel, fixes, velocity = (
-        np.concatenate([getattr(b, name) for b in blocks])
-        for name in ("stamps", "gyro", "accel", "fixes", "velocity")
+    stamps, gyro, accel = (
+        np.concatenate([getattr(b, name) for b in blocks]) for name in ("stamps", "gyro", "accel")
     )
-    joints = {name: np.concatenate([b.joints[name] for b in blocks]) for name in blocks[0].joints}
-    heard = {name: np.concatenate([b.heard[name] for b in blocks]) for name in blocks[0].heard}
-    return Block(stamps, gyro, accel, stamps, fixes, velocity, heard, joints)
+    readings, heard, joints = (
+        {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
+        for parts in zip(*((b.readings, b.heard, b.joints) for b in blocks), strict=True)
+    )
+    none = {"fixes": np.empty((0, 6)), "velocity": np.empty((0, 4))}
+    return Block(stamps, gyro, accel, stamps, none | readings, heard, joints)
 
 
 class Bench:

@@ -72,7 +72,7 @@ def random_mission(seed: int) -> Drawn:
         return ((begin, begin + math.exp(rng.uniform(math.log(shortest), math.log(longest)))),)
 
     def multipath(scene: Scene) -> None:
-        if not len(scene.block.fixes):
+        if not len(scene.block.readings["fixes"]):
             return
         replace(scene, at=begin).move_fixes(
             rng.uniform(10.0, 40.0) * scene.direction(), end - begin

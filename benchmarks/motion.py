@@ -119,7 +119,7 @@ def reckoned(leg: str) -> tuple[float, float, float]:
     )
     settings = under_way.SNAPIR | {f"position.{name}": value for name, value in given.items()}
     engine = Engine(Settings.of(settings | {"output.point_m": _REFERENCE_POINT}))
-    engine.take(Block(imu[rows, 0], imu[rows, 1:4], imu[rows, 4:], velocity=log))
+    engine.take(Block(imu[rows, 0], imu[rows, 1:4], imu[rows, 4:], readings={"velocity": log}))
     result = engine.result()
     end = np.array(
         [[*np.radians([result.latitude_deg or 0.0, result.longitude_deg or 0.0]), result.height_m]]

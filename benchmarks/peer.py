@@ -50,7 +50,11 @@ def heading_error(trial: Trial, data: Block, on_fixes: bool) -> float:
         len(data.stamps) + int(1e6 * abs(data.gyro[0, 0]))
     ).uniform(-0.5, 0.5)
     if on_fixes and scenario.gnss:
-        fixes = pd.DataFrame(data.fixes[:, 1:4], data.fixes[:, 0] - EPOCH, pyins.util.LLA_COLS)
+        fixes = pd.DataFrame(
+            data.readings["fixes"][:, 1:4],
+            data.readings["fixes"][:, 0] - EPOCH,
+            pyins.util.LLA_COLS,
+        )
         arm = (
             np.array(scenario.gnss.antenna_arm_m) * TO_FORWARD_RIGHT_DOWN * scenario.gnss.arm_given
         )

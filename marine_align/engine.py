@@ -19,7 +19,7 @@ from marine_align.health.policy import IMU, Do, Hypothesis
 from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
-from marine_align.intake.foresight import Foresight, Supply
+from marine_align.intake.prefetch import Prefetched, Supply
 from marine_align.intake.readings import Readings, Timing
 from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
@@ -61,11 +61,11 @@ class Engine:
         self._given, self._tree = settings, from_tf.Tree()
         self._frames: dict[str, str] = {}
 
-    def feed(self, block: Block, foresight: Foresight | None = None) -> Iterator[Piece]:
+    def feed(self, block: Block, prefetched: Prefetched | None = None) -> Iterator[Piece]:
         """Take in a block, pausing wherever the estimate may have changed."""
         if self.settings.frames.from_tf:
             self._install(block)
-        for piece in self.supply.pieces(block, foresight):
+        for piece in self.supply.pieces(block, prefetched):
             self._in_doubt = piece.in_doubt
             for report in piece.reports:
                 self._stream.set(*report)
@@ -106,8 +106,8 @@ class Engine:
         """Forget the samples and the findings so far, and align anew. The vessel keeps its way."""
         self._stream.clear()
         self._frames = {}
-        self._intake.first_stamp = self._first_aligned = None
-        self._intake.restart()
+        self.supply.take_back().first_stamp = self._first_aligned = None
+        self.supply.take_back().restart()
         self._next_attempt(afresh=True)
 
     @property
@@ -189,7 +189,7 @@ class Engine:
         if settings == before:
             return
         self.settings, new = settings, Context.of(settings)
-        self._intake.mounting.turn_to(settings.imu.mount_rpy_deg)
+        self.supply.take_back().mounting.turn_to(settings.imu.mount_rpy_deg)
         self._reckoner.point = np.array(settings.output.point_m)
         aligner.context = replace(
             aligner.context,
@@ -201,7 +201,7 @@ class Engine:
         if (aligner.history and settings.imu != before.imu) or (
             aligner.filters and log_turned and "velocity" in aligner.context.heard
         ):
-            self._intake.restart()
+            self.supply.take_back().restart()
             self._next_attempt(afresh=True)
 
     def _step(self, epochs: list[Epoch], piece: Piece, late: Mapping[str, Array]) -> None:
@@ -211,7 +211,7 @@ class Engine:
                 for epoch in epochs:
                     done = aligner.step(epoch, late if epoch is epochs[-1] else {})
                     if clock := done.get(Do.RETIME):
-                        (aid := self._intake.readings[clock.suspect]).retime(clock.size)
+                        (aid := self.supply.take_back().readings[clock.suspect]).retime(clock.size)
                         timings[clock.suspect] = aid.timing
                     if cause := done.get(Do.START_AGAIN):
                         break
@@ -228,7 +228,7 @@ class Engine:
             cause = Hypothesis(IMU, "range")
         self._review_streams(timings, stamp)
         if cause:
-            self._intake.restart()
+            self.supply.take_back().restart()
             self._next_attempt(cause=cause)
         elif self.aligned:
             # An epoch is used a second after its end.

@@ -29,11 +29,11 @@ class Gyrocompass:
         self, stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None
     ) -> None:
         """Rows of latitude and longitude in degrees and height in metres; `sigma_m` is per level axis."""
-        self._engine.take(Block(fixes=samples.fix_rows(stamps, positions, sigma_m)))
+        self._engine.take(Block(readings={"fixes": samples.fix_rows(stamps, positions, sigma_m)}))
 
     def add_velocity(self, stamps: ArrayLike, velocities: ArrayLike) -> None:
         """A log's readings in m/s: rows along its own three axes, or one forward speed a stamp."""
-        self._engine.take(Block(velocity=samples.velocity_rows(stamps, velocities)))
+        self._engine.take(Block(readings={"velocity": samples.velocity_rows(stamps, velocities)}))
 
     def add_joint(self, name: str, stamps: ArrayLike, angles: ArrayLike) -> None:
         """Angles of one turntable joint, in radians; they may wrap."""

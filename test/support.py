@@ -60,10 +60,8 @@ def simulated(case, seed=0):
     block = _simulated(case, seed)
     return replace(
         block,
-        **{
-            name: getattr(block, name).copy()
-            for name in ("stamps", "gyro", "accel", "arrivals", "fixes", "velocity")
-        },
+        readings={name: rows.copy() for name, rows in block.readings.items()},
+        **{name: getattr(block, name).copy() for name in ("stamps", "gyro", "accel", "arrivals")},
     )
 
 

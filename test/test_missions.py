@@ -154,7 +154,7 @@ def test_a_hold_of_over_a_minute_has_a_name():
 
 def test_swapped_angles_that_are_no_position_at_all():
     def far_east(scene):
-        scene.block.fixes[:, 2] = 120.0
+        scene.block.readings["fixes"][:, 2] = 120.0
         injections.swapped(scene)
 
     record = missions.fly(Mission(scenario("quay", 30, imu=IMU), inject=far_east), 0)

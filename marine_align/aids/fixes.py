@@ -75,7 +75,7 @@ class Fixes(Instrument):
 
     @staticmethod
     def usable(rows: Array) -> Array:
-        """As in `Block.fixes`; a sigma that is not above zero is unknown."""
+        """As in `Block.readings`; a sigma that is not above zero is unknown."""
         # Receivers without a fix send NaN, or zeros.
         on_earth = (abs(rows[:, 1]) < 89.9) & (abs(rows[:, 2]) <= 360.0) & rows[:, 1:3].any(1)
         rows = rows[on_earth & ~(rows[:, 4] > _SIGMA_RANGE[1])]

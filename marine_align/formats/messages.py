@@ -83,7 +83,9 @@ class Decoder:
         if fixes and fixes.payloads:
             fixes = self._note(block, "fixes", fixes)
             rows = fixes_in_bulk(fixes) if self._cdr and fix_kind == FIX else None
-            block.fixes = fix_rows(self.fixes_one_by_one(fixes, fix_kind) if rows is None else rows)
+            block.readings["fixes"] = fix_rows(
+                self.fixes_one_by_one(fixes, fix_kind) if rows is None else rows
+            )
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
             for stamp, state in self._each(joints, JOINTS):
@@ -94,7 +96,7 @@ class Decoder:
 
     def add_velocity(self, block: Block, raw: Raw, kind: str) -> None:
         if raw.payloads:
-            block.velocity = self.velocity(self._note(block, "velocity", raw), kind)
+            block.readings["velocity"] = self.velocity(self._note(block, "velocity", raw), kind)
         if kind == "nav_msgs/msg/Odometry":  # its twist is in the child frame
             for _, message in self._decoded(Raw(raw.arrivals[:1], raw.payloads[:1]), kind):
                 block.frames["velocity"] = message.child_frame_id
@@ -135,7 +137,7 @@ class Decoder:
         return readings
 
     def velocity(self, raw: Raw, kind: str) -> Array:
-        """As in `Block.velocity`."""
+        """As in `Block.readings`."""
         rows = []
         if kind == DVL:
             rows = self._dvl_rows(raw)

@@ -158,7 +158,7 @@ class Recording:
                 # It keeps moving on if the IMU's clock steps back.
                 horizon = max(horizon + _span(block), float(np.median(known[-5:])) + 2.0)
                 for name, side in self._sides.items():
-                    setattr(block, name, side.until(horizon))
+                    block.readings[name] = side.until(horizon)
                 if begin > 0.0 or end < np.inf:
                     elapsed = times - first + 1e-6
                     block = block.rows((elapsed < end) & ((elapsed >= begin) | (begin == 0.0)))

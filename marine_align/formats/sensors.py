@@ -48,7 +48,10 @@ def aids_as_heard(block: Block) -> Iterator[AidMessage]:
     """Each aid's messages in the block's order, with an empty one wherever it was heard but gave
     no reading, as a receiver does that has no fix."""
     for name, kind, encode in (("fixes", messages.FIX, _fix), ("velocity", messages.TWIST, _twist)):
-        rows, frame = getattr(block, name), block.frames.get(name, _FRAMES[name])
+        rows, frame = (
+            block.readings.get(name, np.empty((0, 6))),
+            block.frames.get(name, _FRAMES[name]),
+        )
         heard = block.heard[name].tolist() if name in block.heard else []
         for stamp, arrival, row in _paired(rows.tolist(), heard):
             values = row[1:] if row else [math.nan] * (rows.shape[1] - 1)

@@ -104,7 +104,7 @@ class Intake:
     def _pieces(self, block: Block) -> Iterator[tuple[Piece, list[Window], Strapdown]]:
         """Each still without its epochs, but with what they are made of and by."""
         for name, readings in self.readings.items():
-            readings.add(getattr(block, name), block.heard.get(name))
+            readings.add(block.readings.get(name), block.heard.get(name))
         for name, rows in block.joints.items():
             self.mounting.add(name, rows)
         stamps, arrivals, row = block.stamps, block.arrivals, 0

@@ -60,13 +60,14 @@ class Readings:
             self._missed_by if lost else self._offset, lost, self._garbled_in_a_row >= _VOTES
         )
 
-    def add(self, rows: Array, arrivals: Array | None = None) -> None:
+    def add(self, rows: Array | None, arrivals: Array | None = None) -> None:
         """`arrivals` has rows of stamp and arrival time."""
         arrived = {} if arrivals is None else dict(arrivals.tolist()[::-1])
         self._arrivals.extend(reversed(arrived.items()))
-        if len(rows):
-            self._garbled.extend(rows[self._is_garbled(rows), 0].tolist())
-        for row in self._usable(rows).tolist() if len(rows) else ():
+        if rows is None or not len(rows):
+            return
+        self._garbled.extend(rows[self._is_garbled(rows), 0].tolist())
+        for row in self._usable(rows).tolist():
             if not math.isfinite(stamp := row[0]):
                 continue
             row.append(arrived.get(stamp, -math.inf))

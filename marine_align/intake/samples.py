@@ -20,10 +20,8 @@ class Block:
     gyro: Array = _rows(3)
     accel: Array = _rows(3)
     arrivals: Array | None = None
-    # Rows of stamp, latitude and longitude in degrees, height, and the level and vertical sigmas.
-    fixes: Array = _rows(6)
-    # Rows of stamp and a log's velocity along its own three axes.
-    velocity: Array = _rows(4)
+    # By aid, rows of a stamp and the numbers that its class names.
+    readings: dict[str, Array] = field(default_factory=dict)
     # By aid, rows of stamp and arrival time.
     heard: dict[str, Array] = field(default_factory=dict)
     joints: dict[str, Array] = field(default_factory=dict)  # rows of stamp and angle
@@ -39,18 +37,17 @@ class Block:
         """Move a later block's readings into this one."""
         self.frames |= later.frames
         self.transforms += later.transforms
-        for name in ("fixes", "velocity"):
-            setattr(self, name, np.concatenate([getattr(self, name), getattr(later, name)]))
-            setattr(later, name, getattr(later, name)[:0])
-            if name in later.heard:
-                earlier = self.heard.get(name, np.empty((0, 2)))
-                self.heard[name] = np.concatenate([earlier, later.heard.pop(name)])
+        for ours, theirs in ((self.readings, later.readings), (self.heard, later.heard)):
+            for name, rows in theirs.items():
+                ours[name] = np.concatenate([ours.get(name, rows[:0]), rows])
+            theirs.clear()
 
     def rows(self, index: Array | slice) -> "Block":
         """With only these IMU samples."""
         names = ("stamps", "gyro", "accel", "arrivals", "nanoseconds")
         return replace(
             self,
+            readings=dict(self.readings),
             **{name: value[index] for name in names if (value := getattr(self, name)) is not None},
         )
 

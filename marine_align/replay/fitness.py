@@ -55,9 +55,10 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     means, force, last = array("d"), np.zeros(3), np.empty(0)
     for block in with_progress(recording.blocks_with_aids_ahead(), recording, name):
         found.samples += len(block.stamps)
-        found.fixes += len(block.fixes)
-        found.readings += len(block.velocity)
-        found.outages += len(block.velocity) - len(Velocity.usable(block.velocity))
+        log = block.readings.get("velocity", np.empty((0, 4)))
+        found.fixes += len(block.readings.get("fixes", ()))
+        found.readings += len(log)
+        found.outages += len(log) - len(Velocity.usable(log))
         for piece in engine.feed(block):
             if piece.epochs and (clock := engine.clock):
                 found.rate, found.jitter = 1.0 / clock.period, clock.jitter

@@ -13,9 +13,9 @@ from marine_align.formats import atomic
 from marine_align.formats.bags import writer
 from marine_align.formats.recording import Recording, Selection
 from marine_align.health.findings import Finding
-from marine_align.intake.foresight import Foresight
+from marine_align.intake.prefetch import Prefetched
 from marine_align.intake.samples import Block
-from marine_align.replay import ahead
+from marine_align.replay import worker
 from marine_align.replay.sinks import Live, Sinks, Smoothed
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result
@@ -115,15 +115,17 @@ def replay(
             )
         kept = wanted.timeline or wanted.table or wanted.bag
         out = (Smoothed if wanted.smooth else Live)(engine, sinks) if kept else None
-        blocks: Iterator[tuple[Block, Foresight | None]]
-        if two_cores and ahead.is_worthwhile(Path(name)):
-            blocks = stack.enter_context(closing(ahead.blocks(recording, engine)))
+        if isinstance(out, Live):  # it reads the intake at every piece
+            engine.supply.take_back()
+        blocks: Iterator[tuple[Block, Prefetched | None]]
+        if two_cores and worker.is_worthwhile(Path(name)):
+            blocks = stack.enter_context(closing(worker.blocks(recording, engine)))
         else:
             blocks = ((block, None) for block in recording.blocks_with_aids_ahead())
-        for block, foresight in with_progress(blocks, recording, name, progress):
+        for block, prefetched in with_progress(blocks, recording, name, progress):
             if wanted.timeline:
                 timeline.add_surroundings(block)
-            for piece in engine.feed(block, foresight):
+            for piece in engine.feed(block, prefetched):
                 if out:
                     out.take(block, piece)
         result = final_result(engine, recording)

@@ -33,9 +33,13 @@ class Timeline:
 
     def add_surroundings(self, block: Block) -> None:
         for store, table, rate in (
-            (self._track, block.fixes[:, :3], 1.0),
+            (self._track, block.readings.get("fixes", np.empty((0, 6)))[:, :3], 1.0),
             (self._reference, block.reference, 20.0),
-            (self._log, np.nan_to_num(Velocity.usable(block.velocity)), 1.0),
+            (
+                self._log,
+                np.nan_to_num(Velocity.usable(block.readings.get("velocity", np.empty((0, 4))))),
+                1.0,
+            ),
         ):
             usable = table[np.isfinite(table).all(1)]
             store.extend(

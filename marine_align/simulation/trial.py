@@ -49,7 +49,7 @@ class Trial:
             for name, aid in aids.items():
                 rows, arrivals = aid.until(times[-1])
                 rows[:, 0] += EPOCH
-                setattr(block, name, rows)
+                block.readings[name] = rows
                 if aid.is_delayed:
                     block.arrivals = block.stamps.copy()
                     block.heard[name] = np.column_stack([rows[:, 0], EPOCH + arrivals])

@@ -46,9 +46,9 @@ def test_it_finds_the_current_beside_fixes():
 @pytest.mark.long_but("0.0", "-32.768")
 def test_every_way_of_losing_the_bottom_is_an_outage(lost):
     block = simulated(NORTH)
-    during = abs(block.velocity[:, 0] - EPOCH - 250) < 25
-    silent = replace(block, velocity=block.velocity[~during])
-    block.velocity[during, 1:] = lost
+    during = abs(block.readings["velocity"][:, 0] - EPOCH - 250) < 25
+    silent = replace(block, readings={"velocity": block.readings["velocity"][~during]})
+    block.readings["velocity"][during, 1:] = lost
     outcome = outcome_of(NORTH, silent if lost is None else block, watch=True)
     assert outcome.result == outcome_of(NORTH, silent).result
     assert outcome.series[outcome.series[:, 0] > 225, 3].all()
@@ -58,7 +58,7 @@ def test_every_way_of_losing_the_bottom_is_an_outage(lost):
 
 def test_a_log_in_forward_right_down_axes():
     block = simulated(NORTH)
-    block.velocity[:, 2:] *= -1
+    block.readings["velocity"][:, 2:] *= -1
     turned = outcome_of(NORTH, block, {"velocity.mount_rpy_deg": [180, 0, 0]}).result
     plain = outcome_of(NORTH, simulated(NORTH)).result
     assert turned.heading_deg == pytest.approx(plain.heading_deg, abs=1e-3)
@@ -68,12 +68,12 @@ def test_a_single_axis_in_python():
     case = replace(NORTH, duration=400.0, log=Log(0.03, 1.0, single_axis=True))
     block, settings = simulated(case), Settings.of(case.settings())
     compass = Gyrocompass(settings)
-    compass.add_velocity(block.velocity[:, 0], block.velocity[:, 1])
+    compass.add_velocity(block.readings["velocity"][:, 0], block.readings["velocity"][:, 1])
     compass.add_imu(block.stamps, block.gyro, block.accel)
     result = compass.result()
     assert result.aligned
     assert abs(runs.errors_of(result, Trial(case, 0))[0]) < 12
-    zeros = np.nan_to_num(block.velocity)
+    zeros = np.nan_to_num(block.readings["velocity"])
     assert align(block.stamps, block.gyro, block.accel, settings, velocity=zeros) == result
     with pytest.raises(MarineAlignError, match=r"shape \(2, 3\)"):
         compass.add_velocity([1, 2], [[1, 2], [3, 4]])
@@ -126,7 +126,7 @@ def test_the_simulated_log_integrates_to_the_track():
     case = scenario("diving_dvl", 300, log=Log(0.0, 10.0, askew_deg=(0, 0, 0), scale_error=0.0))
     trial, rows = (
         Trial(case, 0),
-        simulated(replace(case, imu=replace(case.imu, rate_hz=10.0))).velocity,
+        simulated(replace(case, imu=replace(case.imu, rate_hz=10.0))).readings["velocity"],
     )
     times = rows[:, 0] - EPOCH
     velocities = frames.apply(trial.motion.nav_from_vessel(times), rows[:, 1:])

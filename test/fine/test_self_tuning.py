@@ -89,7 +89,7 @@ def test_casting_off(gnss):
 def test_the_first_fix_may_come_late_and_under_way():
     case = scenario("underway", 270)
     block = simulated(case)
-    outcome = outcome_of(case, replace(block, fixes=block.fixes[150:]))
+    outcome = outcome_of(case, replace(block, readings={"fixes": block.readings["fixes"][150:]}))
     assert outcome.result.aligned
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
 

@@ -177,10 +177,13 @@ def test_every_kind_of_bag_reads_whole_and_untouched(tmp_path, kind):
     assert np.array_equal(samples[:, 1:], CLEAN[:, 1:])
     assert abs(samples[:, 0] - CLEAN[:, 0]).max() < 1e-6
     assert np.allclose(
-        np.concatenate([block.fixes for block in blocks]), DATA.fixes, rtol=0, atol=1e-6
+        np.concatenate([block.readings.get("fixes", np.empty((0, 6))) for block in blocks]),
+        DATA.readings["fixes"],
+        rtol=0,
+        atol=1e-6,
     )
     # No fix may come later than its samples allow.
-    fixes = np.cumsum([len(block.fixes) for block in blocks])
+    fixes = np.cumsum([len(block.readings.get("fixes", np.empty((0, 6)))) for block in blocks])
     assert all(
         count >= b.stamps[-1] - CLEAN[0, 0] - 1.5
         for count, b in zip(fixes, blocks, strict=True)
@@ -369,7 +372,7 @@ def test_fixes_of_gps_umd(tmp_path):
             )
         )
     kind, items = "gps_msgs/msg/GPSFix", []
-    for k, (stamp, *position, level, up) in enumerate(DATA.fixes.tolist()):
+    for k, (stamp, *position, level, up) in enumerate(DATA.readings["fixes"].tolist()):
         head, seen = (
             writer.header(messages.nanoseconds_of(stamp), "gps"),
             np.arange(k % 4, dtype=np.int32),
@@ -384,7 +387,10 @@ def test_fixes_of_gps_umd(tmp_path):
         _, blocks, damage = read(write_mcap(tmp_path / "bag.mcap", sorted(others + items)))
         assert not damage
         assert np.allclose(
-            np.concatenate([b.fixes for b in blocks]), DATA.fixes[first:], rtol=0, atol=1e-6
+            np.concatenate([b.readings.get("fixes", np.empty((0, 6))) for b in blocks]),
+            DATA.readings["fixes"][first:],
+            rtol=0,
+            atol=1e-6,
         )
 
 
@@ -403,7 +409,7 @@ def test_a_fixs_status_and_covariance_type(status, kind, used, sigma):
         kind,
     )
     raw = Raw([7 * 10**9], [bytes(typestore().serialize_cdr(fix, messages.FIX))])
-    fixes = Decoder(typestore().deserialize_cdr).block(Raw([], []), raw).fixes
+    fixes = Decoder(typestore().deserialize_cdr).block(Raw([], []), raw).readings["fixes"]
     assert fixes.tolist() == [[7.0, 45.0, 9.0, 0.0, sigma, sigma]] * used
 
 
@@ -490,14 +496,16 @@ def test_no_damage_to_a_bag_gives_a_traceback_or_a_nan(tmp_path, kind):
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
 def test_an_aid_is_logged_when_it_arrives(tmp_path, storage):
-    fixes, start = DATA.fixes[[0, 2, 1, 3]], DATA.fixes[0, 0]
+    fixes, start = DATA.readings["fixes"][[0, 2, 1, 3]], DATA.readings["fixes"][0, 0]
     velocity = np.array([[start + 18.0, 1.0, 2.0, 3.0]])
     heard = {
         "fixes": start + np.array([[0.0, 0.25], [2.0, 2.25], [1.0, 29.0]]),
         "velocity": start + np.array([[18.0, 0.5]]),
     }
     with writer.bag_at(tmp_path / "bag", storage) as bag:
-        bag.write_sensors(replace(DATA, fixes=fixes, velocity=velocity, heard=heard))
+        bag.write_sensors(
+            replace(DATA, readings={"fixes": fixes, "velocity": velocity}, heard=heard)
+        )
     selection = Selection(velocity_topic=writer.VELOCITY_TOPIC)
     blocks = list(Recording(tmp_path / "bag", selection).blocks())
     got = {
@@ -522,5 +530,7 @@ def test_a_bag_recorded_from_the_player_keeps_the_first_arrival_times(tmp_path):
     arrivals = np.concatenate([block.arrivals for block in blocks])
     assert arrivals == pytest.approx(DATA.stamps + 0.25, rel=0.0, abs=1e-6)
     heard = np.concatenate([block.heard["fixes"] for block in blocks if block.heard])
-    assert heard == pytest.approx(DATA.fixes[:, :1] + [0.0, 0.25], rel=0.0, abs=1e-6)
-    assert sum(len(block.fixes) for block in blocks) == len(DATA.fixes)
+    assert heard == pytest.approx(DATA.readings["fixes"][:, :1] + [0.0, 0.25], rel=0.0, abs=1e-6)
+    assert sum(len(block.readings.get("fixes", np.empty((0, 6)))) for block in blocks) == len(
+        DATA.readings["fixes"]
+    )

@@ -37,7 +37,7 @@ def test_a_unit_in_a_heading_counts_unless_a_setting_contradicts_it(tmp_path, cl
     path = tmp_path / "imu.csv"
     path.write_text(text(XIO, rows=ALL * IN_DEGREES_AND_G))
     block = DATA.rows(slice(None))
-    block.fixes = block.fixes[:0]
+    block.readings["fixes"] = block.readings["fixes"][:0]
     plain = result_of(block, {"position.latitude": 45})
     command = ["replay", path, "--json", "--set", "position.latitude=45"]
     for more in ([], ["--set", "imu.gyro_unit=deg/s"]):

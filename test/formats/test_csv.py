@@ -157,13 +157,13 @@ def test_a_bad_line_and_a_cut_archive_are_reported(tmp_path):
 def test_fixes_from_a_second_file(tmp_path, cli):
     (tmp_path / "imu.csv").write_text(text(rows=ALL))
     (tmp_path / "fixes.csv").write_text(
-        text("t,latitude,longitude,altitude", rows=DATA.fixes[:, :4])
+        text("t,latitude,longitude,altitude", rows=DATA.readings["fixes"][:, :4])
     )
     result = json.loads(
         cli("replay", tmp_path / "imu.csv", "--fixes", tmp_path / "fixes.csv", "--json")[1]
     )
     block = simulated(CASE)
-    block.fixes[:, 4:] = 0.0
+    block.readings["fixes"][:, 4:] = 0.0
     assert result["heading_deg"] == result_of(block, {}).heading_deg
     (tmp_path / "fixes.csv").write_text("t,latitude,longitude,altitude\n1,45,10,0\n2,45,10,0\n")
     assert "one clock" in cli("replay", tmp_path / "imu.csv", "--fixes", tmp_path / "fixes.csv")[2]

@@ -118,7 +118,7 @@ def test_it_was_the_first_fixes_that_were_false(metres):
 @pytest.mark.long
 def test_fixes_that_were_stale_at_first_under_way():
     def stale(scene):
-        scene.block.fixes[:150, 1:4] = scene.block.fixes[0, 1:4]
+        scene.block.readings["fixes"][:150, 1:4] = scene.block.readings["fixes"][0, 1:4]
 
     outcome = faults.spoilt(replace(CRUISE, duration=600.0), 0, stale, 0.0)
     assert (outcome.result.aligned, outcome.result.aids) == (True, ("fixes",))
@@ -141,7 +141,7 @@ def test_a_repeated_fix_at_the_berth():
 
 def test_a_log_that_lies_is_set_aside_and_taken_back():
     def lie(scene):
-        rows = scene.block.velocity
+        rows = scene.block.readings["velocity"]
         rows[abs(scene.since(rows) - 60) < 60, 1] += 1.0
 
     outcome = faults.spoilt(replace(CRUISE, duration=540.0, gnss=None, log=Log()), 0, lie, 300.0)
@@ -151,7 +151,7 @@ def test_a_log_that_lies_is_set_aside_and_taken_back():
 
 
 def smooth_spoof(scene):
-    scene.move_fixes(np.outer(0.02 * scene.since(scene.block.fixes) ** 2, [1.0, 0.0]))
+    scene.move_fixes(np.outer(0.02 * scene.since(scene.block.readings["fixes"]) ** 2, [1.0, 0.0]))
 
 
 def test_a_smooth_spoof_is_told_from_a_failing_imu_by_a_second_aid():

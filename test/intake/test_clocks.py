@@ -24,7 +24,9 @@ def clean():
 def test_a_clock_that_steps_at_the_sensors_pace_costs_nothing(step, fixes_too):
     def stepped(scene):
         scene.block.stamps[scene.row :] += step
-        scene.block.fixes[scene.since(scene.block.fixes) >= 0.0, 0] += step * fixes_too
+        scene.block.readings["fixes"][scene.since(scene.block.readings["fixes"]) >= 0.0, 0] += (
+            step * fixes_too
+        )
 
     outcome = faults.spoilt(CASE, 0, stepped, 120.5)
     assert outcome.series[outcome.series[:, 0] > 80, 3].all()
@@ -37,7 +39,9 @@ def test_a_clock_that_steps_at_the_sensors_pace_costs_nothing(step, fixes_too):
 def test_a_clock_that_steps_between_rare_fixes(fixes_too):
     def stepped(scene):
         scene.block.stamps[scene.row :] += 18.0
-        scene.block.fixes[scene.since(scene.block.fixes) >= 0.0, 0] += 18.0 * fixes_too
+        scene.block.readings["fixes"][scene.since(scene.block.readings["fixes"]) >= 0.0, 0] += (
+            18.0 * fixes_too
+        )
 
     case = replace(CASE, gnss=Gnss(0.02, interval_s=15.0))
     result, clean = (faults.spoilt(case, 0, one, 125.5).result for one in (stepped, None))
@@ -64,7 +68,7 @@ def test_an_offset_of_the_fixes_is_measured_and_allowed_for(offset, arrivals):
 
 def test_an_offset_of_the_log():
     def late(scene):
-        scene.block.velocity[:, 0] += 4.0
+        scene.block.readings["velocity"][:, 0] += 4.0
 
     outcome = faults.spoilt(replace(CASE, duration=400.0, gnss=None, log=Log()), 0, late, 0.0)
     assert "stamped +4.0 s" in message(outcome.result, "velocity_clock")

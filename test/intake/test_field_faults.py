@@ -365,7 +365,9 @@ def test_aligned_falls_with_the_first_sample_after_a_gap():
 
 def test_a_looping_bag_starts_again():
     block = simulated(RTK)
-    block.fixes = np.concatenate([block.fixes[:90], block.fixes])
+    block.readings["fixes"] = np.concatenate(
+        [block.readings["fixes"][:90], block.readings["fixes"]]
+    )
     assert_clean(block.rows(np.r_[0:9000, 0:20000]), case=RTK, findings=["time_jump"], within=1e-4)
 
 
@@ -401,7 +403,7 @@ def test_stamps_in_the_wrong_unit():
 @pytest.mark.long_but("nan sigma-plain", "no height-rtk", "no fix yet-rtk", "zeros at first-rtk")
 def test_incomplete_fixes(case, rows, columns, value):
     block = simulated(case)
-    block.fixes[rows, columns] = value
+    block.readings["fixes"][rows, columns] = value
     outcome = outcome_of(case, block)
     assert not outcome.result.findings
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
@@ -420,15 +422,18 @@ def test_multipath(case, rows):
     if rows.start == 0:  # the first fixes are lost, and alignment begins after them
         case = replace(case, duration=case.duration + 20.0)
     block = simulated(case)
-    block.fixes[rows, 1] += 30 / 111_000
+    block.readings["fixes"][rows, 1] += 30 / 111_000
     assert_clean(block, case=case, within=0.06)
 
 
 def test_fixes_on_another_clock():
     block = simulated(QUAY)
-    block.fixes[:, 0] -= 3600
+    block.readings["fixes"][:, 0] -= 3600
     pieces = [
-        replace(block.rows(slice(k * 100, k * 100 + 100)), fixes=block.fixes[k : k + 1])
+        replace(
+            block.rows(slice(k * 100, k * 100 + 100)),
+            readings={"fixes": block.readings["fixes"][k : k + 1]},
+        )
         for k in range(40)
     ]
     assert re.search(

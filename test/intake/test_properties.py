@@ -29,7 +29,7 @@ def untidy():
 @given(st.lists(st.integers(0, COUNT), max_size=60), st.integers(0, COUNT - 200))
 def test_no_cut_into_blocks_changes_the_answer(cuts, singles):
     block, whole = untidy()
-    compass, fixes = Gyrocompass(Settings.of(CASE.settings())), block.fixes
+    compass, fixes = Gyrocompass(Settings.of(CASE.settings())), block.readings["fixes"]
     for rows in np.split(
         np.arange(len(block.stamps)), sorted([*cuts, *range(singles, singles + 120)])
     ):
@@ -56,7 +56,10 @@ faults = st.tuples(
 
 
 def spoil(block, name, kind, percent, length, column, value):
-    array, rng = getattr(block, name), np.random.default_rng(length)
+    array, rng = (
+        block.readings[name] if name == "fixes" else getattr(block, name),
+        np.random.default_rng(length),
+    )
     first = len(array) * percent // 101
     rows = slice(first, first + length)
     part = array[rows] if array.ndim == 1 or column >= array.shape[1] else array[rows, column]

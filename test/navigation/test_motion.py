@@ -42,7 +42,7 @@ def test_heave_on_a_real_ships_motion(smooth, share):
 def test_a_real_change_of_depth_leaves_no_heave(smooth):
     needs_recordings()
     imu, log = (under_way.rows_of(f"snapir/leg07_{name}") for name in ("imu.csv.gz", "dvl.csv"))
-    block = Block(imu[:, 0], imu[:, 1:4], imu[:, 4:], velocity=log)
+    block = Block(imu[:, 0], imu[:, 1:4], imu[:, 4:], readings={"velocity": log})
     heaves = [
         found.place.heave[0]
         for stamp, found in motion.record(block, under_way.SNAPIR, smooth)

@@ -19,10 +19,11 @@ CONFIGURE, CLEANUP, ACTIVATE, DEACTIVATE, ACTIVE_SHUTDOWN = 1, 2, 3, 4, 7
 
 def part(begin, end, block=None):
     block = block or simulated(CASE)
-    fixes = block.fixes[
-        (block.fixes[:, 0] > block.stamps[0] + begin) & (block.fixes[:, 0] <= block.stamps[0] + end)
+    fixes = block.readings["fixes"][
+        (block.readings["fixes"][:, 0] > block.stamps[0] + begin)
+        & (block.readings["fixes"][:, 0] <= block.stamps[0] + end)
     ]
-    return replace(block.rows(slice(int(begin * 50), int(end * 50))), fixes=fixes)
+    return replace(block.rows(slice(int(begin * 50), int(end * 50))), readings={"fixes": fixes})
 
 
 def stamp_of(message):

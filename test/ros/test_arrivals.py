@@ -27,11 +27,11 @@ from marine_align.ros.timetable import Timetable
 @pytest.mark.long_but("stamped ahead")
 def test_live_equals_replay_for_fixes_off_the_imus_time(rig, cli, tmp_path, ahead, late):
     block, bag, config = part(0, 100), tmp_path / "bag", tmp_path / "settings.yaml"
-    stamps = block.fixes[:, 0]
+    stamps = block.readings["fixes"][:, 0]
     delays = np.random.default_rng(0).uniform(0.02, 0.08, len(stamps))
     delays[::10] += late
     block.heard = {"fixes": np.column_stack([stamps + ahead, stamps + delays])}
-    block.fixes[:, 0] += ahead
+    block.readings["fixes"][:, 0] += ahead
     with writer.bag_at(bag) as out:
         out.write_sensors(block)
     config.write_text(settings_file.dump(SETTINGS))
@@ -58,9 +58,9 @@ def delivered(rig, sent, paced=True):
 
     def all_there():
         blocks.extend(delivery.block for delivery in [box.take(paced)] if delivery)
-        return all(
-            sum(len(getattr(block, name)) for block in blocks) == len(getattr(sent, name))
-            for name in ("stamps", "fixes", "velocity")
+        return sum(len(block.stamps) for block in blocks) == len(sent.stamps) and all(
+            sum(len(block.readings.get(name, ())) for block in blocks) == len(rows)
+            for name, rows in sent.readings.items()
         )
 
     rig.wait_until(all_there)
@@ -71,9 +71,9 @@ def out_of_order():
     """Its second fix comes last, and each aid is once heard with no reading."""
     block, start = part(0, 5), part(0, 5).stamps[0] + 0.98
     block.arrivals = block.stamps + np.random.default_rng(0).uniform(7.0, 7.01, len(block.stamps))
-    block.fixes = block.fixes[[0, 2, 3, 1]]
-    block.velocity = np.array([[start, 1.0, 2.0, 3.0], [start + 2.0, 4.0, 5.0, 6.0]])
-    stamps = np.insert(block.fixes[:, 0], 1, start + 0.5)
+    block.readings["fixes"] = block.readings["fixes"][[0, 2, 3, 1]]
+    block.readings["velocity"] = np.array([[start, 1.0, 2.0, 3.0], [start + 2.0, 4.0, 5.0, 6.0]])
+    stamps = np.insert(block.readings["fixes"][:, 0], 1, start + 0.5)
     block.heard = {
         "fixes": np.column_stack([stamps, start + np.array([7.1, 7.6, 9.1, 10.1, 10.5])]),
         "velocity": start + np.array([[0.0, 7.2], [1.0, 8.2], [2.0, 9.2]]),
@@ -96,11 +96,11 @@ def test_the_inbox_gives_the_recordings_times_and_others_read_the_messages(make_
     for name, rows in sent.heard.items():
         got = np.concatenate([block.heard[name] for block in blocks if name in block.heard])
         assert got == pytest.approx(rows, rel=0.0, abs=1e-6)
-        readings = np.concatenate([getattr(block, name) for block in blocks])
-        assert readings == pytest.approx(getattr(sent, name), rel=0.0, abs=1e-6)
+        readings = np.concatenate([b.readings[name] for b in blocks if name in b.readings])
+        assert readings == pytest.approx(sent.readings[name], rel=0.0, abs=1e-6)
     assert [m.angular_velocity.z for m in heard[messages.IMU]] == sent.gyro[:, 2].tolist()
     assert [m.status.status for m in heard[messages.FIX]] == [0, -1, 0, 0, 0]
-    assert heard[messages.FIX][-1].latitude == sent.fixes[-1, 1]
+    assert heard[messages.FIX][-1].latitude == sent.readings["fixes"][-1, 1]
     assert heard[messages.TWIST][-1].twist.twist.linear.z == 6.0
 
 
@@ -124,7 +124,7 @@ def test_another_publishers_arrival_times_count_only_in_real_time(make_rig, simu
 
 def test_zero_stamps_go_by_the_recordings_arrival_times(rig):
     rig.start(SETTINGS, ["fine_alignment"])
-    block = replace(part(0, 7), fixes=np.empty((0, 6)))
+    block = replace(part(0, 7), readings={})
     rig.play([replace(block, stamps=0 * block.stamps)], 0.0)
     rig.wait_until(lambda: abs(stamp_of(rig.status) - block.arrivals[-1]) < 1e-4)
     assert "stamps_missing" in ever_found(rig)
@@ -133,7 +133,9 @@ def test_zero_stamps_go_by_the_recordings_arrival_times(rig):
 def test_a_late_reading_is_due_by_its_stamp_and_takes_earlier_arrivals_along():
     def block(*rows):
         heard = np.array(rows)
-        return Block(fixes=np.pad(heard[:, :1], [(0, 0), (0, 5)]), heard={"fixes": heard})
+        return Block(
+            readings={"fixes": np.pad(heard[:, :1], [(0, 0), (0, 5)])}, heard={"fixes": heard}
+        )
 
     def taken(now):
         return [aid.stamp for _, aid in timetable.take(now, 0.0)]

@@ -31,14 +31,16 @@ def test_draining_and_its_fallback_deliver_the_same(make_rig, monkeypatch, can_d
 
         def all_there():
             blocks.extend(delivery.block for delivery in [box.take()] if delivery)
-            return sum(len(b.stamps) + len(b.fixes) for b in blocks) == len(sent.stamps) + len(
-                sent.fixes
-            )
+            return sum(
+                len(b.stamps) + len(b.readings.get("fixes", np.empty((0, 6)))) for b in blocks
+            ) == len(sent.stamps) + len(sent.readings["fixes"])
 
         rig.wait_until(all_there)
         assert box._topics[0]._group.watched != can_drain
     assert np.array_equal(np.concatenate([block.gyro for block in blocks]), sent.gyro)
-    assert np.concatenate([block.fixes for block in blocks]) == pytest.approx(sent.fixes)
+    assert np.concatenate(
+        [block.readings.get("fixes", np.empty((0, 6))) for block in blocks]
+    ) == pytest.approx(sent.readings["fixes"])
 
 
 @pytest.mark.parametrize("frame", ["", "a", "imu_link", "base_link_ab"])

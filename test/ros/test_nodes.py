@@ -103,7 +103,7 @@ def test_live_equals_replay(rig, source):
         block, settings = recording("psins_lasergyro", 300), PSINS
     elif source == "auv":
         block, settings = recording("snapir/leg07_imu"), under_way.SNAPIR
-        block.velocity = under_way.rows_of("snapir/leg07_dvl.csv")
+        block.readings["velocity"] = under_way.rows_of("snapir/leg07_dvl.csv")
     elif source == "simulated":
         block, settings = part(0, 100), SETTINGS
     else:
@@ -297,7 +297,7 @@ def test_nmea_starts_for_a_late_listener(make_rig):
 def test_zero_stamps_go_by_arrival(rig):
     rig.start(SETTINGS, ["fine_alignment"])
     rig.as_driver()
-    block = replace(part(0, 7), fixes=np.empty((0, 6)))
+    block = replace(part(0, 7), readings={})
     rig.play([replace(block, stamps=0 * block.stamps)], 2.0)
     rig.wait_until(
         lambda: "stamps_missing" in ever_found(rig) and abs(stamp_of(rig.status) - time.time()) < 10

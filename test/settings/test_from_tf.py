@@ -35,7 +35,7 @@ BY_HAND = {
 
 def installed():
     block = simulated(CASE)
-    block.velocity[:, 1:] = LOG_MOUNT.inv().apply(block.velocity[:, 1:])
+    block.readings["velocity"][:, 1:] = LOG_MOUNT.inv().apply(block.readings["velocity"][:, 1:])
     return replace(
         block,
         gyro=IMU_MOUNT.inv().apply(block.gyro),

@@ -54,7 +54,7 @@ class Log:
             row[column] = value
 
     def chunks(self, now: float) -> Iterator[Array]:
-        """As in `Block.fixes`, for an IMU whose stamps begin at about `now`."""
+        """As in `Block.readings`, for an IMU whose stamps begin at about `now`."""
         rows = np.array(self.rows)
         times = np.unwrap(rows[:, _TIME], period=_DAY)
         if len(dated := np.flatnonzero(~np.isnan(rows[:, _DATE]))):

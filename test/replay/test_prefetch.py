@@ -11,8 +11,8 @@ from marine_align import MarineAlignError, Settings
 from marine_align.engine import Engine, new_intake
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.formats.recording import Selection
-from marine_align.intake.foresight import foresee
-from marine_align.replay import ahead
+from marine_align.intake.prefetch import prefetch
+from marine_align.replay import worker
 from marine_align.replay.playback import replay
 from marine_align.simulation.scenarios import Imu
 from marine_align.simulation.trial import Trial
@@ -42,25 +42,27 @@ def test_work_ahead_leaves_an_epoch_little_to_do(monkeypatch):
 
 
 @pytest.mark.parametrize("restart_at", [None, 0, 17, 30])
-def test_foresight_until_something_reaches_into_the_intake(restart_at):
+def test_prefetch_until_something_reaches_into_the_intake(restart_at):
     whole, results = simulated(replace(CASE, duration=45.0)), []
-    for foreseen in (False, True):
+    for early in (False, True):
         engine, intake, count = Engine(SETTINGS), new_intake(SETTINGS), 0
         for first in range(0, 900, 200):
             block = copy.deepcopy(whole.rows(slice(first, first + 200)))
-            block.fixes = block.fixes[: len(block.fixes) * (first == 0)]
-            for _ in engine.feed(block, foresee(intake, block) if foreseen else None):
+            block.readings["fixes"] = block.readings["fixes"][
+                : len(block.readings["fixes"]) * (first == 0)
+            ]
+            for _ in engine.feed(block, prefetch(intake, block) if early else None):
                 if count == restart_at:
                     engine.restart()
                 count += 1
-        assert engine.supply.untouched == (foreseen and restart_at is None)
+        assert engine.supply.prefetching == (early and restart_at is None)
         results.append(engine.result())
     assert results[0].heading_deg is not None
     assert results[0] == results[1]
 
 
 def test_two_processes_give_the_same_answer_damage_and_errors(rtk_bag, tmp_path, monkeypatch):
-    monkeypatch.setattr(ahead, "is_worthwhile", lambda _: True)
+    monkeypatch.setattr(worker, "is_worthwhile", lambda _: True)
     data = next(rtk_bag.glob("*.mcap")).read_bytes()
     (cut := tmp_path / "cut.mcap").write_bytes(data[: len(data) // 2])
     one, two = (

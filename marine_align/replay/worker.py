@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 from marine_align.engine import Engine, new_intake
 from marine_align.errors import MarineAlignError
 from marine_align.formats.recording import Recording
-from marine_align.intake.foresight import Foresight, foresee
+from marine_align.intake.prefetch import Prefetched, prefetch
 from marine_align.intake.samples import Block
 
 _QUEUED = 64  # blocks
@@ -35,7 +35,7 @@ def is_worthwhile(path: Path) -> bool:
 
 def blocks(
     recording: Recording, engine: Engine
-) -> Generator[tuple[Block, Foresight | None], None, None]:
+) -> Generator[tuple[Block, Prefetched | None], None, None]:
     import fcntl
 
     context = multiprocessing.get_context("fork")
@@ -43,14 +43,14 @@ def blocks(
     ours, theirs = os.fdopen(reading, "rb"), os.fdopen(writing, "wb")
     with suppress(OSError):
         fcntl.fcntl(ours.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-    worker = context.Process(
+    process = context.Process(
         target=_work, args=(recording, engine, ours, theirs, wanted), daemon=True
     )
-    worker.start()
+    process.start()
     theirs.close()
     try:
         while True:
-            wanted.value = engine.supply.untouched
+            wanted.value = engine.supply.prefetching
             try:
                 item, recording.state = pickle.load(ours)
             except (EOFError, OSError, pickle.UnpicklingError):
@@ -63,8 +63,8 @@ def blocks(
                 return
             yield item
     finally:
-        worker.kill()
-        worker.join()
+        process.kill()
+        process.join()
         ours.close()
 
 
@@ -88,7 +88,7 @@ def _work(
     threading.Thread(target=forward).start()
     try:
         for block in recording.blocks_with_aids_ahead():
-            send((block, foresee(intake, block) if wanted.value else None))
+            send((block, prefetch(intake, block) if wanted.value else None))
         send(None)
     except Exception as error:
         send(error)
