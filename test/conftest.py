@@ -44,9 +44,19 @@ def rtk_bag(tmp_path_factory):
     return path
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """`long_but(*ids)` leaves a test's other cases to `make test-long`."""
-    for item in items:
-        if (mark := item.get_closest_marker("long_but")) and item.callspec.id not in mark.args:
-            item.add_marker(pytest.mark.long)
+@pytest.hookimpl(wrapper=True)
+def pytest_pycollect_makeitem():
+    """`long_but(*ids)` leaves a test's other cases to `make test-long`.
+
+    This hook sees all the cases of a test, even when the command line picks one of them.
+    """
+    made = yield
+    cases = made if isinstance(made, list) else []
+    if cases and (mark := cases[0].get_closest_marker("long_but")):
+        ids = [case.callspec.id for case in cases]
+        if stale := [name for name in mark.args if name not in ids]:
+            pytest.fail(f"{cases[0].originalname}: long_but names {stale}, not in {ids}", False)
+        for case in cases:
+            if case.callspec.id not in mark.args:
+                case.add_marker(pytest.mark.long)
+    return made

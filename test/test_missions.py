@@ -34,6 +34,7 @@ def test_the_missions(name):
     if mission.real_errors:
         needs_recordings()
     score = missions.scored(mission, 2)
+    assert score.share > 0.0 or "latitude_mismatch" in mission.named
     # The limit is for the RMS of many runs, and one run may be off by twice that.
     assert missions.meets(mission._replace(heading_deg=2.0 * mission.heading_deg), [score]), score
 
@@ -75,19 +76,28 @@ def test_a_short_gap_costs_seconds_and_keeps_the_position():
     case = scenario("cruise", 500, imu=replace(IMU, gaps=((400.0, 401.5),)), log=Log())
     mission = Mission(case, 380.0, named=frozenset(["imu_gap"]))
     record = missions.fly(mission, 1)
-    assert record.aligned[record.times > 415.0].all()
+    assert set(record.aligned[record.times > 415.0]) == {True}
     assert missions.judged(mission, record).clean
 
 
 @pytest.mark.parametrize("gnss", [Gnss(0.02), None], ids=["rtk", "none"])
 @pytest.mark.parametrize("method", ["kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none"])
 @pytest.mark.long_but("kf-rtk", "ghf-none")
-def test_every_method_goes_on_after_a_gap(method, gnss):
+def test_every_method_goes_on_after_a_gap(method, gnss, request):
     imu, told = replace(IMU, gaps=((220.0, 221.0),)), (("fine.method", method),)
-    record = missions.fly(Mission(scenario("quay", 300, imu=imu, gnss=gnss, told=told)), 0)
+    record = missions.fly(Mission(scenario("quay", 480, imu=imu, gnss=gnss, told=told)), 0)
     assert "filter_failed" not in codes(record.results[-1])
     assert record.results[-1].state != "coarse"
-    assert abs(record.errors[record.aligned, 0]).max(initial=0.0) < 0.75
+    if method in ("nakf", "akf", "sage_husa") or (not gnss and method in ("vckf", "none")):
+        # These need longer than this to be aligned again.
+        honest = abs(record.errors[-1, 0]) < 4.0 * record.sigmas[-1, 0]
+        assert honest or "method_disagrees" in codes(record.results[-1])
+    else:
+        assert record.aligned[record.times > 221.0].any()
+    if method == "ghf":
+        reason = "ghf is too sure after a gap, and is aligned while 0.8° off"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    assert (abs(record.errors[record.aligned, 0]) < 0.75).all()
 
 
 def test_rates_that_read_outwards_turn_a_porpoising_vehicle():

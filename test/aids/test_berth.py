@@ -26,7 +26,7 @@ def test_a_lock_is_no_fault_of_the_sensor(gnss):
     case = scenario("quay", 500, imu=IMU, gnss=gnss, dives=((200.0, 0.0), (450.0, 12.0)))
     outcome = runs.run(case, 0, watch=True)
     assert not any(result.findings for result in outcome.standing)
-    assert outcome.series[outcome.series[:, 0] > 220, 3].all()
+    assert set(outcome.series[outcome.series[:, 0] > 220, 3]) == {1}
 
 
 def test_a_slow_turn_on_rounded_rates_and_smooth_fixes_of_unknown_covariance():

@@ -51,7 +51,7 @@ def test_every_way_of_losing_the_bottom_is_an_outage(lost):
     block.readings["velocity"][during, 1:] = lost
     outcome = outcome_of(NORTH, silent if lost is None else block, watch=True)
     assert outcome.result == outcome_of(NORTH, silent).result
-    assert outcome.series[outcome.series[:, 0] > 225, 3].all()
+    assert set(outcome.series[outcome.series[:, 0] > 225, 3]) == {1}
     assert outcome.standing[-35].aids == ()
     assert (outcome.result.aids, outcome.result.findings) == (("velocity",), ())
 

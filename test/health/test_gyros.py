@@ -24,7 +24,7 @@ def mistake_in(epochs, latitude_deg, suspected):
     ("name", "latitude"),
     [("snapir/leg02_imu", 32.85), ("snapir/leg07_imu", 32.85), ("car/imu", 34.03)],
 )
-@pytest.mark.long_but("snapir/leg02_imu")
+@pytest.mark.long_but("snapir/leg02_imu-32.85")
 def test_real_manoeuvres_feign_no_mistake_even_under_suspicion(name, latitude):
     epochs = epochs_of(recording(name, 250.0))
     spans = [

@@ -29,7 +29,7 @@ def test_a_clock_that_steps_at_the_sensors_pace_costs_nothing(step, fixes_too):
         )
 
     outcome = faults.spoilt(CASE, 0, stepped, 120.5)
-    assert outcome.series[outcome.series[:, 0] > 80, 3].all()
+    assert set(outcome.series[outcome.series[:, 0] > 80, 3]) == {1}
     assert (codes(outcome.result), outcome.result.aids) == ({"clock_step"}, ("fixes",))
     assert outcome.result.heading_deg == pytest.approx(clean().heading_deg, abs=1e-3)
     assert outcome.result.stamp == pytest.approx(clean().stamp + step, abs=1e-5)

@@ -351,7 +351,7 @@ def rate_change(block):
 def test_a_broken_run_starts_again(spoil, code):
     outcome = outcome_of(RTK, spoil(simulated(RTK)), watch=True)
     times, errors, _, aligned = outcome.series.T
-    assert aligned[(times > 70) & (times < 89)].all()
+    assert set(aligned[(times > 70) & (times < 89)]) == {1}
     assert not aligned[(times > 91) & (times < 97)].any()
     assert abs(errors[aligned > 0]).max() < 30
     assert outcome.result.aligned

@@ -79,9 +79,21 @@ def spoil(block, name, kind, percent, length, column, value):
     return block
 
 
-@settings(max_examples=30)
-@given(st.lists(faults, min_size=1, max_size=3))
-def test_no_damage_gives_a_traceback_a_nan_or_a_wrong_heading(damage):
+def test_no_damage_gives_a_traceback_a_nan_or_a_wrong_heading():
+    errors = []
+
+    @settings(max_examples=30)
+    @given(st.lists(faults, min_size=1, max_size=3))
+    def check(damage):
+        if (error := heading_error_if_aligned(damage)) is not None:
+            assert abs(error) < 1.25
+            errors.append(error)
+
+    check()
+    assert errors
+
+
+def heading_error_if_aligned(damage):
     block = simulated(CASE)
     # The exact stamps ride along unused, to tell when a sample with a damaged stamp was taken.
     block.arrivals, block.nanoseconds = None, block.stamps.copy()
@@ -89,9 +101,10 @@ def test_no_damage_gives_a_traceback_a_nan_or_a_wrong_heading(damage):
         block = spoil(block, *fault)
     result = result_of(block, CASE.settings())
     json.dumps(result.as_dict(), allow_nan=False)
-    if result.aligned:
-        truth = Trial(CASE, 0).truth_deg(block.nanoseconds[block.stamps == result.stamp][-1])
-        assert abs(frames.wrap_deg(result.heading_deg - truth[0])) < 1.25
+    if not result.aligned:
+        return None
+    truth = Trial(CASE, 0).truth_deg(block.nanoseconds[block.stamps == result.stamp][-1])
+    return frames.wrap_deg(result.heading_deg - truth[0])
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 150, 400, 1500])
