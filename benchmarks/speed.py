@@ -14,7 +14,7 @@ from benchmarks import pages, peer
 from benchmarks.injections import Scene
 from benchmarks.methods import whole
 from benchmarks.runs import count
-from marine_align.formats import messages, sensors
+from marine_align.formats import sensors
 from marine_align.formats.bags import writer
 from marine_align.inertial import Array
 from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
@@ -179,7 +179,7 @@ def _load_and_delay() -> list[list[object]]:
     from sensor_msgs.msg import Imu as ImuMessage
 
     from marine_align.ros import internals
-    from marine_align.ros.rig import Rig
+    from marine_align.ros.harness import Harness
 
     route = ((130.0, 0.0, 0.0), (190.0, 12.0, 0.0), (330.0, 12.0, 0.0), (342.0, 12.0, 180.0))
     scenario = replace(
@@ -188,31 +188,33 @@ def _load_and_delay() -> list[list[object]]:
     trial = Trial(scenario, 0)
     scene = Scene(whole(trial), trial, 255.0, np.random.default_rng(0))
     scene.move_fixes(np.array([20e3, 0.0]), 40.0)
-    fixes = [payload for _, _, payload in sensors.aid_messages(scene.block)]
+    fixes = [message.payload for message in sensors.aids_as_heard(scene.block)]
     sent, delays, used = {}, [], []
-    with Rig("bench", ["alignment/status"]) as rig:
-        rig.start(scenario.settings())
-        rig.spawn("idle", [sys.executable, "-c", _IDLE_SUBSCRIBER])
+    with Harness("bench", ["alignment/status"]) as harness:
+        harness.start(scenario.settings())
+        harness.spawn("idle", [sys.executable, "-c", _IDLE_SUBSCRIBER])
         # The middleware's own time of receipt, so that this process's Python is no part of the delay.
-        outputs = rig.node.create_subscription(
+        outputs = harness.node.create_subscription(
             ImuMessage, "imu/data", print, 5000, callback_group=internals.Unwatched(), raw=True
         )
-        rig.as_driver()
+        harness.as_driver()
         samples, began = sensors.imu_messages(scene.block), time.perf_counter() + 5.0
         for number, (_, payload) in enumerate(samples):
             time.sleep(max(0.0, began + number / 200.0 - time.perf_counter()))
             if number % 200 == 199:
-                rig.node.outputs[messages.FIX].publish(fixes[min(number // 200, len(fixes) - 1)])
+                harness.node.outputs["fixes"].publish(fixes[min(number // 200, len(fixes) - 1)])
             sent[payload[4:12]] = time.time_ns()
-            rig.node.outputs[messages.IMU].publish(payload)
+            harness.node.outputs["imu"].publish(payload)
             for raw, received, _ in (number % 20 == 0 and internals.take_all(outputs, 5000)) or []:
                 delays.append(1e-6 * (received - sent[raw[4:12]]))
             if number % 6000 == 5999 and number > 90 * 200 - 2:
                 used.append(
-                    {name: _cpu_seconds(process) for name, process in rig.processes.items()}
+                    {name: _cpu_seconds(process) for name, process in harness.processes.items()}
                 )
         codes = {
-            finding.code for status in rig.heard["alignment/status"] for finding in status.findings
+            finding.code
+            for status in harness.heard["alignment/status"]
+            for finding in status.findings
         }
     idle = np.diff([one.pop("idle") for one in used]) / 0.3
     ours = np.diff([sum(one.values()) for one in used]) / 0.3
@@ -242,15 +244,15 @@ def kilohertz() -> None:
     from sensor_msgs.msg import Imu as ImuMessage
 
     from marine_align.ros import internals
-    from marine_align.ros.rig import Rig
+    from marine_align.ros.harness import Harness
 
     scenario = replace(
         SCENARIOS["harbour_rtk"], duration=count(600) + 70.0, imu=Imu(rate_hz=1000.0)
     )
     stamps: set[int] = set()
-    with Rig("bench", ["alignment/status"]) as rig:
-        rig.start(scenario.settings() | {"output.rate_hz": 0})
-        outputs = rig.node.create_subscription(
+    with Harness("bench", ["alignment/status"]) as harness:
+        harness.start(scenario.settings() | {"output.rate_hz": 0})
+        outputs = harness.node.create_subscription(
             ImuMessage, "imu/data", print, 5000, callback_group=internals.Unwatched(), raw=True
         )
 
@@ -261,12 +263,14 @@ def kilohertz() -> None:
                     + round(int.from_bytes(raw[8:12], "little") / 1e6)
                 )
 
-        rig.as_driver()
-        for _ in rig.node.play(Trial(scenario, 0).blocks(), 1.0):
+        harness.as_driver()
+        for _ in harness.node.play(Trial(scenario, 0).blocks(), 1.0):
             collect()
         time.sleep(1.0)
         collect()
-        last = 1000 * rig.status.header.stamp.sec + round(rig.status.header.stamp.nanosec / 1e6)
+        last = 1000 * harness.status.header.stamp.sec + round(
+            harness.status.header.stamp.nanosec / 1e6
+        )
     lost = last - min(stamps) + 1 - len(stamps)
     total = len(stamps) + lost
     text = f"With 1 kHz in and out for {total / 1e3:.0f} s, {lost} of {total} samples were lost."

@@ -11,7 +11,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 from marine_align import MarineAlignError, Settings
-from marine_align.formats import settings_file, streams
+from marine_align.formats import aid_formats, settings_file, streams
 from marine_align.formats.bags.files import is_bag
 from marine_align.formats.tables.table import ImuTable
 
@@ -35,8 +35,7 @@ ARGUMENTS = {
 }
 TOPICS = {
     "imu_topic": "imu/data_raw",
-    "fix_topic": "fix",
-    "velocity_topic": "alignment/velocity",
+    **{aid.option: aid.topic for aid in aid_formats.with_topics()},
     "output_topic": streams.IMU,
 }
 SETTINGS = {
@@ -114,16 +113,9 @@ def nodes(context: Any) -> list[Any]:
     if given["bag"]:
         playing = {
             name.removeprefix("bag_"): ParameterValue(given[name], value_type=str)
-            for name in (
-                "bag",
-                "imu_topic",
-                "fix_topic",
-                "velocity_topic",
-                "bag_fixes",
-                "bag_velocity",
-                "bag_columns",
-            )
-            if given[name]
+            for name in ARGUMENTS
+            if name.startswith("bag") or name in TOPICS
+            if given[name] and name not in ("bag_rate", "output_topic")
         }
         playing["velocity_reference"] = parameters[0].get("velocity.reference", "ground")
         parameters = [playing | {"rate": rate_from(given["bag_rate"])}]

@@ -2,11 +2,13 @@
 
 import argparse
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from marine_align.cli import options as shared
 from marine_align.formats import atomic, settings_file, summary
+from marine_align.formats.aid_formats import AIDS
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
 from marine_align.replay.fitness import Fitness, assess
 from marine_align.settings import Settings
@@ -29,7 +31,7 @@ def run(options: argparse.Namespace) -> int:
     values = shared.given_settings(options)
     if options.write_config:
         atomic.check_target(
-            options.write_config, [Path(options.input), *shared.side_inputs(options)]
+            options.write_config, [Path(options.input), *shared.other_inputs(options)]
         )
     selection = shared.selection(options, values)
     first = last = assess(options.input, selection, Settings.of(values))
@@ -50,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
     if mends:
         print(f"With {', '.join(mends)} set as below: {summary.verdict(last.result)}")
     settings = last.settings
-    print("", summary.table(_facts(last, settings)), "", sep="\n")
+    print("", summary.table(list(_facts(last, settings))), "", sep="\n")
     if allan := last.allan_deviation():
         print(
             "Allan deviation, in IMU axes. It includes the ship's motion; only a still base shows the sensor's noise."
@@ -61,18 +63,8 @@ def run(options: argparse.Namespace) -> int:
             *(f"accel {axis} ug" for axis in "xyz"),
         ]
         units = [DEG_PER_H] * 3 + [MICRO_G] * 3
-        print(
-            summary.table(
-                [
-                    head,
-                    *(
-                        [f"{tau} s", *(f"{v:.3g}" for v in row / units)]
-                        for tau, row in allan.items()
-                    ),
-                ]
-            ),
-            end="\n\n",
-        )
+        rows = [[f"{tau} s", *(f"{v:.3g}" for v in row / units)] for tau, row in allan.items()]
+        print(summary.table([head, *rows]), end="\n\n")
 
     text = settings_file.dump(values | mends | {"imu.grade": last.grade or settings.imu.grade})
     print(f"A settings file to start from:\n{text}", end="")
@@ -81,69 +73,45 @@ def run(options: argparse.Namespace) -> int:
     return shared.ALIGNED if first.result.aligned else shared.NOT_ALIGNED
 
 
-def _facts(found: Fitness, settings: Settings) -> list[tuple[str, str]]:
-    result = found.result
+def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
+    result, imu = found.result, settings.imu
     rate = (
         f"{found.rate:.2f} Hz, stamps scatter by {1e3 * found.jitter:.2f} ms"
         if found.rate
         else "rate not found"
     )
-    facts = [
-        ("IMU", f"{found.samples} samples, {rate}"),
-        (
-            "gaps",
-            f"{found.gaps} steps of over 1.5 periods; the longest step is {found.longest_step:.3f} s",
-        ),
-        ("fixes", f"{found.fixes}, of which {found.fixes_used} were used (at most one a second)"),
-        (
-            "units",
-            f"gyros in {settings.imu.gyro_unit}, accelerometers in {settings.imu.accel_unit}",
-        ),
-    ]
-    if found.readings:
-        facts.append(("log", f"{found.readings} readings, of which {found.outages} show no lock"))
-    elif found.velocity_topics:
-        topics = ", ".join(found.velocity_topics)
-        facts.append(("log", f"none used; if one of {topics} is a log, give --velocity-topic"))
+    yield "IMU", f"{found.samples} samples, {rate}"
+    longest = f"the longest step is {found.longest_step:.3f} s"
+    yield "gaps", f"{found.gaps} steps of over 1.5 periods; {longest}"
+    yield "units", f"gyros in {imu.gyro_unit}, accelerometers in {imu.accel_unit}"
+    for name, aid in AIDS.items():
+        if (count := found.readings[name]) or aid.automatic:
+            yield name, f"{count} readings, of which {found.usable[name]} are usable"
+        elif topics := ", ".join(found.unused_topics.get(name, ())):
+            yield name, f"none used; if one of {topics} is {aid.noun}, give {aid.flag}"
     if found.log is not None:
         arm, mount, scale, lag = found.log
-        facts.append(
-            (
-                "log's errors",
-                f"about {math.degrees(mount[2]):+.1f}° in yaw, {100.0 * scale:+.1f} % in scale and "
-                f"{lag:.2f} s late; at ({', '.join(f'{metres:.1f}' for metres in arm)}) m from the IMU",
-            )
+        yield (
+            "log's errors",
+            f"about {math.degrees(mount[2]):+.1f}° in yaw, {100.0 * scale:+.1f} % in scale and "
+            f"{lag:.2f} s late; at ({', '.join(f'{metres:.1f}' for metres in arm)}) m from the IMU",
         )
-    facts.append(("aids", summary.aids(result)))
+    yield "aids", summary.aids(result)
     if found.gravity is not None:
-        axes = ", ".join(f"{value:.3f}" for value in found.gravity)
-        facts.append(
-            (
-                "axes",
-                f"gravity reads {math.hypot(*found.gravity):.4f} m/s^2: ({axes}) forward, left, up",
-            )
-        )
+        size, axes = math.hypot(*found.gravity), ", ".join(f"{part:.3f}" for part in found.gravity)
+        yield "axes", f"gravity reads {size:.4f} m/s^2: ({axes}) forward, left, up"
     if found.earth_rate is not None:
         (north, up), sigmas = (part / DEG_PER_H for part in found.earth_rate)
-        facts.append(
-            (
-                "Earth's rate",
-                f"{north:.2f} ± {sigmas[0]:.2f} deg/h about north, {up:.1f} ± {sigmas[1]:.1f} "
-                "about up; 15.04 in all is right",
-            )
+        yield (
+            "Earth's rate",
+            f"{north:.2f} ± {sigmas[0]:.2f} deg/h about north, {up:.1f} ± {sigmas[1]:.1f} "
+            "about up; 15.04 in all is right",
         )
-        facts.append(
-            (
-                "latitude",
-                f"the IMU sees {found.latitude_deg:.1f}°; {summary.angle(result.latitude_deg, 2)} was used",
-            )
-        )
+        used = summary.angle(result.latitude_deg, 2)
+        yield "latitude", f"the IMU sees {found.latitude_deg:.1f}°; {used} was used"
     if result.heading_floor_deg is not None:
-        facts.append(
-            (
-                "best heading",
-                f"± {summary.angle(result.heading_floor_deg)} from this sensor on a still base "
-                f"here; reached ± {summary.angle(result.heading_sigma_deg)}",
-            )
+        yield (
+            "best heading",
+            f"± {summary.angle(result.heading_floor_deg)} from this sensor on a still base "
+            f"here; reached ± {summary.angle(result.heading_sigma_deg)}",
         )
-    return facts

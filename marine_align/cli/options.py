@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import settings_file
+from marine_align.formats import aid_formats, settings_file
 from marine_align.formats.recording import Selection
 
 ALIGNED, UNUSABLE, NOT_ALIGNED = 0, 1, 3
@@ -38,34 +38,29 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--imu-topic", metavar="T", help="needed if the bag has several Imu topics")
     parser.add_argument(
-        "--fix-topic",
-        metavar="T",
-        help="needed if it has several topics of fixes; none leaves them out",
-    )
-    parser.add_argument(
         "--reference-topic",
         metavar="T",
         help="an attitude to compare with; found if named truth, reference or gyrocompass",
     )
-    parser.add_argument(
-        "--fixes",
-        type=Path,
-        metavar="CSV",
-        help="fixes, with the header t,latitude,longitude,altitude; or a receiver's NMEA log",
-    )
-    parser.add_argument(
-        "--velocity", type=Path, metavar="CSV", help="a log's readings, with the header t,vx,vy,vz"
-    )
-    parser.add_argument(
-        "--velocity-topic", metavar="T", help="the log's topic; none is used unless it is named"
-    )
+    for name, aid in aid_formats.AIDS.items():
+        text = f"{aid.noun}'s readings, with the header {aid.header}" + "; or an NMEA log" * bool(
+            aid.nmea
+        )
+        parser.add_argument(f"--{name}", type=Path, metavar="FILE", help=text)
+        if aid.topic:
+            use = (
+                "needed if there are several; none leaves it out"
+                if aid.automatic
+                else "used only if named"
+            )
+            parser.add_argument(aid.flag, metavar="T", help=f"{aid.noun}'s topic; {use}")
     parser.add_argument(
         "--columns",
         action="append",
         default=[],
         metavar="LIST",
         help="names a table's columns in order, as in t[ms],-,gx[deg/s],gy,gz,ax,ay,az; - skips "
-        "one. Give it again for --fixes or --velocity",
+        "one. Give it again for each aid's table",
     )
     parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
     parser.add_argument(
@@ -92,23 +87,22 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
 def selection(
     options: argparse.Namespace, given: dict[str, Any], reference: bool = False
 ) -> Selection:
+    named = {option: value for option, value in vars(options).items() if value}
     return Selection(
         options.imu_topic,
-        options.fix_topic,
+        {name: named[name] for name in aid_formats.AIDS if name in named},
+        {aid.name: named[aid.option] for aid in aid_formats.with_topics() if aid.option in named},
         options.reference_topic,
-        options.fixes,
         options.start,
         options.duration,
         reference=reference,
-        velocity=options.velocity,
-        velocity_topic=options.velocity_topic,
         columns=options.columns,
         units={n: unit for n, unit in given.items() if n.endswith("_unit")},
     )
 
 
-def side_inputs(options: argparse.Namespace) -> list[Path]:
-    return [path for path in (options.config, options.fixes, options.velocity) if path]
+def other_inputs(options: argparse.Namespace) -> list[Path]:
+    return [path for name in ("config", *aid_formats.AIDS) if (path := getattr(options, name))]
 
 
 def one_line(error: BaseException) -> str:

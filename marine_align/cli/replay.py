@@ -64,7 +64,7 @@ def run(options: argparse.Namespace) -> int:
     for target in targets:
         atomic.check_target(
             target,
-            [*map(Path, options.inputs), *shared.side_inputs(options)],
+            [*map(Path, options.inputs), *shared.other_inputs(options)],
             target is options.bag,
         )
     if len({target.resolve() for target in targets}) < len(targets):

@@ -72,7 +72,7 @@ def run(options: argparse.Namespace) -> int:
             str(options.output),
             "--config",
             str(options.output / SETTINGS_FILE),
-            *(("--velocity-topic", writer.VELOCITY_TOPIC) if scenario.log else ()),
+            *(("--velocity-topic", "/alignment/velocity") if scenario.log else ()),
         ]
     )
     print(

@@ -12,6 +12,7 @@ import numpy as np
 from marine_align.formats import cdr
 from marine_align.inertial import Array
 from marine_align.intake.samples import Block
+from marine_align.settings import Settings
 from marine_align.settings.from_tf import Transform
 
 IMU, FIX, JOINTS = (f"sensor_msgs/msg/{name}" for name in ("Imu", "NavSatFix", "JointState"))
@@ -51,7 +52,7 @@ class Raw(NamedTuple):
         return any(map(cdr.has_trailer, self.payloads[:1] + self.payloads[-1:]))
 
 
-class ImuTable(NamedTuple):
+class ImuSamples(NamedTuple):
     nanoseconds: Array
     values: Array  # rates, then accelerations
     frame_id: str
@@ -59,33 +60,23 @@ class ImuTable(NamedTuple):
 
 
 class Decoder:
-    def __init__(self, deserialize: Deserialize, is_cdr: bool = True, water: bool = False) -> None:
-        """`water` says which of a DVL's two kinds of velocity is wanted."""
+    def __init__(
+        self, deserialize: Deserialize, is_cdr: bool = True, settings: Settings | None = None
+    ) -> None:
         self.undecodable = self.velocities = self.other_track = 0
+        water = settings and settings.velocity.reference == "water"
         self._unwanted_track = _BOTTOM_TRACK if water else _WATER_TRACK
         self._deserialize, self._cdr, self._marks_lock = deserialize, is_cdr, False
 
-    def block(
-        self, imu: Raw, fixes: Raw | None = None, joints: Raw | None = None, fix_kind: str = FIX
-    ) -> Block:
+    def block(self, imu: Raw, joints: Raw | None = None) -> Block:
         imu, flags = _as_recorded(imu)
         table = (imu_in_bulk(imu) if self._cdr else None) or self.imu_one_by_one(imu)
-        block = Block(
-            seconds(table.nanoseconds),
-            table.values[:, :3],
-            table.values[:, 3:],
-            seconds(table.arrivals),
-        )
+        gyro, accel = table.values[:, :3], table.values[:, 3:]
+        block = Block(seconds(table.nanoseconds), gyro, accel, seconds(table.arrivals))
         block.nanoseconds, block.frame_id = table.nanoseconds, table.frame_id
         block.timely = all(flag & TIMELY for flag in flags)
         if not all(flag & ARRIVED for flag in flags):
             block.arrivals = None
-        if fixes and fixes.payloads:
-            fixes = self._note(block, "fixes", fixes)
-            rows = fixes_in_bulk(fixes) if self._cdr and fix_kind == FIX else None
-            block.readings["fixes"] = fix_rows(
-                self.fixes_one_by_one(fixes, fix_kind) if rows is None else rows
-            )
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
             for stamp, state in self._each(joints, JOINTS):
@@ -94,26 +85,21 @@ class Decoder:
             block.joints = {name: np.array(rows) for name, rows in angles.items()}
         return block
 
-    def add_velocity(self, block: Block, raw: Raw, kind: str) -> None:
+    def add(self, block: Block, aid: Any, raw: Raw, kind: str) -> None:
+        """The messages of an aid, which is a row of `aid_formats.AIDS`."""
         if raw.payloads:
-            block.readings["velocity"] = self.velocity(self._note(block, "velocity", raw), kind)
-        if kind == "nav_msgs/msg/Odometry":  # its twist is in the child frame
+            block.readings[aid.name] = aid.decode(self, self._note(block, aid.name, raw), kind)
+        if kind == "nav_msgs/msg/Odometry":  # the sensor is its child frame
             for _, message in self._decoded(Raw(raw.arrivals[:1], raw.payloads[:1]), kind):
-                block.frames["velocity"] = message.child_frame_id
+                block.frames[aid.name] = message.child_frame_id
 
     def transforms(self, raw: Raw) -> list[Transform]:
         found = []
         for _, message in self._decoded(raw, TF):
             for one in message.transforms:
                 p, q = one.transform.translation, one.transform.rotation
-                found.append(
-                    Transform(
-                        one.header.frame_id,
-                        one.child_frame_id,
-                        (p.x, p.y, p.z),
-                        (q.x, q.y, q.z, q.w),
-                    )
-                )
+                xyz, xyzw = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
+                found.append(Transform(one.header.frame_id, one.child_frame_id, xyz, xyzw))
         return found
 
     def _note(self, block: Block, name: str, raw: Raw) -> Raw:
@@ -136,11 +122,12 @@ class Decoder:
             block.heard[name] = np.array(rows)
         return readings
 
+    def fixes(self, raw: Raw, kind: str) -> Array:
+        rows = fixes_in_bulk(raw) if self._cdr and kind == FIX else None
+        return fix_rows(self.fixes_one_by_one(raw, kind) if rows is None else rows)
+
     def velocity(self, raw: Raw, kind: str) -> Array:
-        """As in `Block.readings`."""
-        rows = []
-        if kind == DVL:
-            rows = self._dvl_rows(raw)
+        rows = self._dvl_rows(raw) if kind == DVL else []
         for stamp, message in self._each(raw, kind) if kind != DVL else ():
             v = getattr(message.twist, "twist", message.twist).linear
             variances = getattr(message.twist, "covariance", np.zeros(36))[0:15:7]
@@ -186,12 +173,12 @@ class Decoder:
                 rows.append((stamp, q.x, q.y, q.z, q.w))
         return np.array(rows).reshape(-1, 5)
 
-    def imu_one_by_one(self, raw: Raw) -> ImuTable:
+    def imu_one_by_one(self, raw: Raw) -> ImuSamples:
         pairs = self._decoded(raw, IMU)
         vectors = [
             (v.x, v.y, v.z) for _, m in pairs for v in (m.angular_velocity, m.linear_acceleration)
         ]
-        return ImuTable(
+        return ImuSamples(
             np.array([_nanoseconds(message) for _, message in pairs], np.int64),
             np.array(vectors, float).reshape(-1, 6),
             pairs[-1][1].header.frame_id if pairs else "",
@@ -200,18 +187,10 @@ class Decoder:
 
     def fixes_one_by_one(self, raw: Raw, kind: str) -> Array:
         """Rows as `fix_rows` takes them."""
-        rows = [
-            (
-                stamp,
-                m.latitude,
-                m.longitude,
-                m.altitude,
-                m.status.status,
-                *m.position_covariance[::4],
-                m.position_covariance_type,
-            )
-            for stamp, m in self._each(raw, kind)
-        ]
+        rows = []
+        for stamp, m in self._each(raw, kind):
+            quality = m.status.status, *m.position_covariance[::4], m.position_covariance_type
+            rows.append((stamp, m.latitude, m.longitude, m.altitude, *quality))
         return np.array(rows, float).reshape(-1, 9)
 
     def _each(self, raw: Raw, kind: str) -> list[tuple[float, Any]]:
@@ -242,13 +221,13 @@ def _as_recorded(raw: Raw) -> tuple[Raw, Sequence[int]]:
     return Raw(arrivals, list(payloads)), flags
 
 
-def imu_in_bulk(raw: Raw) -> ImuTable | None:
+def imu_in_bulk(raw: Raw) -> ImuSamples | None:
     """None unless the messages share one little-endian CDR layout."""
     if (found := _in_bulk(raw, _imu_layout)) is None:
         return None
     fields, nanoseconds, frame_id = found
     values = np.concatenate([fields["rate"], fields["force"]], 1)
-    return ImuTable(nanoseconds, values, frame_id, np.array(raw.arrivals, np.int64))
+    return ImuSamples(nanoseconds, values, frame_id, np.array(raw.arrivals, np.int64))
 
 
 def fixes_in_bulk(raw: Raw) -> Array | None:
@@ -328,6 +307,16 @@ def encode_fix(
     status = b"\xff" if math.isnan(position[0]) else b"\0"
     head = cdr.padded(header + status, 2) + service.to_bytes(2, "little")
     return cdr.doubles(head, np.append(position, covariance)) + bytes([kind])
+
+
+def fix_message(header: bytes, values: list[float]) -> bytes:
+    *position, level, up = values
+    covariance = np.diag([level, level, up]).ravel() ** 2
+    return encode_fix(header, 1, position, covariance, 2 if level > 0.0 else 0)
+
+
+def velocity_message(header: bytes, linear: list[float]) -> bytes:
+    return cdr.doubles(header, [*linear, *[0.0] * 39])
 
 
 def nanoseconds_of(stamp: float) -> int:

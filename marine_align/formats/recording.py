@@ -2,16 +2,18 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from marine_align.errors import MarineAlignError
+from marine_align.formats.aid_formats import AIDS
 from marine_align.formats.bags import bag, files
 from marine_align.formats.messages import Deserialize
-from marine_align.formats.tables import columns, header, sides, table
+from marine_align.formats.selection import Selection as Selection
+from marine_align.formats.tables import columns, header, table
+from marine_align.formats.tables.aid_file import AidFile
 from marine_align.intake.samples import Block
 
 _AHEAD_S, _MOST_HELD = 32.0, 200
@@ -20,26 +22,6 @@ _AHEAD_S, _MOST_HELD = 32.0, 200
 def _span(block: Block) -> float:
     steps = np.diff(block.stamps[np.isfinite(block.stamps)])
     return float(steps[abs(steps) < 1.0].sum())
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Which part of a recording to use."""
-
-    imu_topic: str | None = None
-    fix_topic: str | None = None  # "none" leaves the fixes out
-    reference_topic: str | None = None
-    fixes: Path | None = None
-    start: float = 0.0
-    duration: float = float("inf")
-    joints: bool = False
-    reference: bool = False
-    velocity: Path | None = None
-    velocity_topic: str | None = None
-    through_water: bool = False
-    transforms: bool = False
-    columns: Sequence[str] = ()  # the lists given as --columns
-    units: Mapping[str, str] = field(default_factory=dict)  # the unit settings that were given
 
 
 class Source(Protocol):
@@ -51,7 +33,8 @@ class Source(Protocol):
         """The unit settings that its headings state."""
 
     @property
-    def velocity_topics(self) -> Sequence[str]: ...
+    def unused_topics(self) -> Mapping[str, Sequence[str]]:
+        """By aid, the topics that it could have been given."""
 
     @property
     def progress(self) -> float: ...
@@ -60,16 +43,13 @@ class Source(Protocol):
 
 
 def _check_columns(selection: Selection, is_bag: bool) -> None:
-    tables = (
-        (columns.IMU, not is_bag),
-        (columns.FIXES, selection.fixes),
-        (columns.VELOCITY, selection.velocity),
-    )
+    tables = [columns.IMU] * (not is_bag) + [AIDS[name].columns for name in selection.files]
     for names in selection.columns:
-        if not any(there and header.names_for([names], fields) for fields, there in tables):
+        if not any(header.names_for([names], fields) for fields in tables):
+            others = ", or ".join(f"{aid.header} of --{name}" for name, aid in AIDS.items())
             raise MarineAlignError(
                 f"--columns {names:.80} fits no table that was given; it names t,gx,gy,gz,ax,ay,az "
-                "of a CSV input, t,latitude,longitude,altitude of --fixes, or t,vx,vy,vz of --velocity"
+                f"of a CSV input, or {others}"
             )
 
 
@@ -86,35 +66,20 @@ class Recording:
         self, path: Path, selection: Selection, deserialize: Deserialize | None = None
     ) -> None:
         self._path, self._selection = path, selection
-        self._told: State | None = None
+        self._relayed: State | None = None
         if not path.exists():
             raise MarineAlignError(f"{path} does not exist")
         is_bag = files.is_bag(path)
         _check_columns(selection, is_bag)
-        self._sides = {
-            name: read(file, selection.columns)
-            for name, read, file in (
-                ("fixes", sides.fixes, selection.fixes),
-                ("velocity", sides.velocity, selection.velocity),
-            )
-            if file
+        self.files = {
+            name: AidFile(file, AIDS[name], selection.columns)
+            for name, file in selection.files.items()
         }
         self.source: Source
         if is_bag:
-            fix_topic = "none" if selection.fixes else selection.fix_topic
-            topics = bag.Wanted(
-                selection.imu_topic,
-                fix_topic,
-                selection.joints,
-                selection.reference_topic,
-                selection.reference,
-                None if selection.velocity else selection.velocity_topic,
-                selection.through_water,
-                selection.transforms,
-            )
-            self.source = bag.Bag(path, topics, deserialize)
-        elif selection.velocity_topic and not selection.velocity:
-            raise MarineAlignError(f"{path} is no bag, so give the log with --velocity FILE")
+            self.source = bag.Bag(path, selection, deserialize)
+        elif lacking := [n for n in selection.topics if not (n in self.files or AIDS[n].automatic)]:
+            raise MarineAlignError(f"{path} is no bag, so give --{lacking[0]} FILE, not a topic")
         else:
             self.source = table.ImuTable(
                 path, selection.imu_topic, selection.columns, selection.units
@@ -122,14 +87,14 @@ class Recording:
 
     @property
     def state(self) -> State:
-        beside = (damage for side in self._sides.values() for damage in side.damage)
+        beside = (damage for file in self.files.values() for damage in file.damage)
         damage = list(dict.fromkeys([*self.source.damage, *beside]))
-        return self._told or State(self.source.progress, damage, self.source.reference_topic)
+        return self._relayed or State(self.source.progress, damage, self.source.reference_topic)
 
     @state.setter
     def state(self, state: State) -> None:
         """From a copy that does the reading in another process."""
-        self._told = state
+        self._relayed = state
 
     @property
     def damage(self) -> list[str]:
@@ -157,8 +122,7 @@ class Recording:
                 first = known[0] if first is None else first
                 # It keeps moving on if the IMU's clock steps back.
                 horizon = max(horizon + _span(block), float(np.median(known[-5:])) + 2.0)
-                for name, side in self._sides.items():
-                    block.readings[name] = side.until(horizon)
+                block.readings |= {name: file.until(horizon) for name, file in self.files.items()}
                 if begin > 0.0 or end < np.inf:
                     elapsed = times - first + 1e-6
                     block = block.rows((elapsed < end) & ((elapsed >= begin) | (begin == 0.0)))

@@ -7,17 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.formats import cdr, messages
+from marine_align.formats import aid_formats, cdr, messages
 from marine_align.formats.messages import nanoseconds_of
 from marine_align.intake.samples import Block
 from marine_align.settings.from_tf import Transform
 
-_FRAMES = {"fixes": "antenna", "velocity": "log"}
+IMU, JOINTS = "imu", "joints"
+
+
+def inputs() -> dict[str, tuple[str, tuple[str, ...]]]:
+    """By sensor, the nodes' topic and the types that it may have."""
+    return {
+        IMU: ("imu/data_raw", (messages.IMU,)),
+        **{aid.name: (aid.topic, aid.kinds) for aid in aid_formats.with_topics()},
+        JOINTS: ("joint_states", (messages.JOINTS,)),
+    }
 
 
 class AidMessage(NamedTuple):
     stamp: float
-    kind: str
+    sensor: str
     payload: bytes
     arrival: float | None = None
     has_reading: bool = True
@@ -39,29 +48,22 @@ def imu_messages(block: Block) -> list[tuple[int, bytes]]:
     ]
 
 
-def aid_messages(block: Block) -> Iterator[tuple[float, str, bytes]]:
-    """Each with its stamp and its type."""
-    return ((m.stamp, m.kind, m.payload) for m in aids_as_heard(block) if m.has_reading)
-
-
 def aids_as_heard(block: Block) -> Iterator[AidMessage]:
     """Each aid's messages in the block's order, with an empty one wherever it was heard but gave
     no reading, as a receiver does that has no fix."""
-    for name, kind, encode in (("fixes", messages.FIX, _fix), ("velocity", messages.TWIST, _twist)):
-        rows, frame = (
-            block.readings.get(name, np.empty((0, 6))),
-            block.frames.get(name, _FRAMES[name]),
-        )
+    for name, aid in aid_formats.AIDS.items():
+        if aid.encode is None or (rows := block.readings.get(name)) is None:
+            continue
         heard = block.heard[name].tolist() if name in block.heard else []
         for stamp, arrival, row in _paired(rows.tolist(), heard):
             values = row[1:] if row else [math.nan] * (rows.shape[1] - 1)
-            payload = encode(cdr.header(nanoseconds_of(stamp), frame), values)
-            yield AidMessage(stamp, kind, payload, arrival, bool(row))
+            head = cdr.header(nanoseconds_of(stamp), block.frames.get(name, aid.frame))
+            yield AidMessage(stamp, name, aid.encode(head, values), arrival, bool(row))
     for name, rows in block.joints.items():
         for stamp, angle in rows.tolist():
             named = cdr.text(cdr.count(cdr.header(nanoseconds_of(stamp), ""), 1), name)
             payload = cdr.doubles(cdr.count(named, 1), [angle]) + bytes(8)
-            yield AidMessage(stamp, messages.JOINTS, payload)
+            yield AidMessage(stamp, JOINTS, payload)
 
 
 def _paired(
@@ -80,16 +82,6 @@ def _paired(
         yield row[0], None if match is None else heard[match][1], row
     for place in unmatched:
         yield heard[place][0], heard[place][1], []
-
-
-def _fix(head: bytes, values: list[float]) -> bytes:
-    *position, level, up = values
-    covariance = np.diag([level, level, up]).ravel() ** 2
-    return messages.encode_fix(head, 1, position, covariance, 2 if level > 0.0 else 0)
-
-
-def _twist(head: bytes, linear: list[float]) -> bytes:
-    return cdr.doubles(head, [*linear, *[0.0] * 39])
 
 
 def with_arrival(

@@ -2,11 +2,13 @@
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS
 from marine_align.aids.velocity import ARM, LAG, MOUNT, SCALE, Velocity
 from marine_align.engine import Engine
 from marine_align.formats.recording import Selection
@@ -26,11 +28,9 @@ class Fitness:
     jitter: float = 0.0
     gaps: int = 0
     longest_step: float = 0.0
-    fixes: int = 0
-    fixes_used: int = 0
-    readings: int = 0  # of the velocity log
-    outages: int = 0  # among them
-    velocity_topics: Sequence[str] = ()
+    readings: Counter[str] = field(default_factory=Counter)  # by aid
+    usable: Counter[str] = field(default_factory=Counter)  # among them
+    unused_topics: Mapping[str, Sequence[str]] = field(default_factory=dict)
     log: tuple[Array, Array, float, float] | None = None  # its arm, mount, scale error and lag
     gravity: Array | None = None  # the mean specific force, vessel axes
     earth_rate: tuple[Array, Array] | None = None  # north and up, and their sigmas
@@ -51,14 +51,13 @@ class Fitness:
 def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     recording, settings = open_recording(name, selection, settings)
     engine = Engine(settings)
-    found = Fitness(engine.result(), settings, velocity_topics=recording.source.velocity_topics)
+    found = Fitness(engine.result(), settings, unused_topics=recording.source.unused_topics)
     means, force, last = array("d"), np.zeros(3), np.empty(0)
     for block in with_progress(recording.blocks_with_aids_ahead(), recording, name):
         found.samples += len(block.stamps)
-        log = block.readings.get("velocity", np.empty((0, 4)))
-        found.fixes += len(block.readings.get("fixes", ()))
-        found.readings += len(log)
-        found.outages += len(log) - len(Velocity.usable(log))
+        for aid in block.readings.keys() & INSTRUMENTS:
+            found.readings[aid] += len(block.readings[aid])
+            found.usable[aid] += len(INSTRUMENTS[aid].usable(block.readings[aid]))
         for piece in engine.feed(block):
             if piece.epochs and (clock := engine.clock):
                 found.rate, found.jitter = 1.0 / clock.period, clock.jitter
@@ -66,7 +65,6 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
                 mean = epoch.parts.sum(0) / epoch.duration
                 means.extend(mean)
                 force += epoch.start_from_vessel.T @ epoch.start_from_imu @ mean[3:]
-                found.fixes_used += "fixes" in epoch.readings
         stamps = np.concatenate([last, block.stamps[np.isfinite(block.stamps)]])
         steps, last = np.diff(stamps), stamps[-1:]
         found.longest_step = float(steps.max(initial=found.longest_step))

@@ -50,10 +50,9 @@ def open_recording(
     name: str, selection: Selection, settings: Settings
 ) -> tuple[Recording, Settings]:
     """And the settings, with the units that its headings state."""
-    joints, water = bool(settings.turntable.joints), settings.velocity.reference == "water"
+    joints, transforms = bool(settings.turntable.joints), settings.frames.from_tf
     recording = Recording(
-        Path(name),
-        replace(selection, joints=joints, through_water=water, transforms=settings.frames.from_tf),
+        Path(name), replace(selection, joints=joints, transforms=transforms, settings=settings)
     )
     values, defaults = settings.as_dict(), Settings().as_dict()
     stated = {n: unit for n, unit in recording.source.units.items() if values[n] == defaults[n]}

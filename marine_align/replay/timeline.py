@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from marine_align.aids.velocity import Velocity
+from marine_align.aids import INSTRUMENTS
 from marine_align.health.findings import Finding
 from marine_align.inertial import Array, frames
 from marine_align.intake.samples import Block
@@ -19,7 +19,8 @@ _LONGEST_REFERENCE_GAP = 1.1
 class Timeline:
     def __init__(self) -> None:
         self.findings: dict[str, Finding] = {}  # every one that ever stood
-        self._rows, self._track, self._reference, self._log = (array("d") for _ in range(4))
+        self._rows, self._reference = array("d"), array("d")
+        self._readings: dict[str, list[Array]] = {}
 
     def add(self, result: Result) -> None:
         self.extend(rows.of(result))
@@ -32,21 +33,12 @@ class Timeline:
         self.findings.update((finding.code, finding) for finding in result.findings)
 
     def add_surroundings(self, block: Block) -> None:
-        for store, table, rate in (
-            (self._track, block.readings.get("fixes", np.empty((0, 6)))[:, :3], 1.0),
-            (self._reference, block.reference, 20.0),
-            (
-                self._log,
-                np.nan_to_num(Velocity.usable(block.readings.get("velocity", np.empty((0, 4))))),
-                1.0,
-            ),
-        ):
-            usable = table[np.isfinite(table).all(1)]
-            store.extend(
-                usable[
-                    np.unique(np.floor(usable[:, 0] * rate + 0.01), return_index=True)[1]
-                ].ravel()
-            )
+        reference = block.reference[np.isfinite(block.reference).all(1)]
+        self._reference.extend(_thinned(reference, 20.0).ravel())
+        for name in block.readings.keys() & INSTRUMENTS:
+            table = block.readings[name]
+            usable = np.isin(table[:, 0], INSTRUMENTS[name].usable(table)[:, 0])
+            self._readings.setdefault(name, []).append(_thinned(table[usable], 1.0))
 
     @property
     def table(self) -> Array:
@@ -55,16 +47,9 @@ class Timeline:
     def __getitem__(self, name: str) -> Array:
         return self.table[:, COLUMNS.index(name)]
 
-    @property
-    def track(self) -> Array:
-        """Rows of latitude and longitude in degrees."""
-        track = np.array(self._track).reshape(-1, 3)[:, 1:]
-        return track[track.any(1)]
-
-    @property
-    def log(self) -> Array:
-        """Rows of stamp and the log's three axes."""
-        return np.array(self._log).reshape(-1, 4)
+    def readings(self, aid: str) -> Array:
+        """Its usable ones, about one a second, as in `Block.readings`."""
+        return np.concatenate(self._readings.get(aid) or [np.empty((0, 0))])
 
     def errors(self) -> Array | None:
         """Heading, pitch and roll less the reference's, in degrees; NaN where it has none."""
@@ -89,3 +74,7 @@ class Timeline:
     def final_heading_error(self) -> float | None:
         errors = self.errors()
         return None if errors is None or math.isnan(errors[-1, 0]) else float(errors[-1, 0])
+
+
+def _thinned(table: Array, rate: float) -> Array:
+    return table[np.unique(np.floor(table[:, 0] * rate + 0.01), return_index=True)[1]]

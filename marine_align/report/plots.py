@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from marine_align.formats import aid_formats
 from marine_align.inertial import Array, earth
 from marine_align.replay.playback import Replay
 from marine_align.replay.rows import AIDS, STATES
@@ -112,11 +113,13 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         axes.fill_between(times, level - 0.3, level + 0.3, used, color=BLUE, lw=0, step="post")
     axes.set(yticks=range(len(AIDS)), yticklabels=AIDS, ylim=(len(AIDS) - 0.4, -0.6))
     yield "Aids in use", _svg(axes)
-    if len(log := timeline.log[:: 1 + len(timeline.log) // _MOST_POINTS]):
-        axes = over_time("m/s")
-        for axis, speeds, colour in zip("xyz", log.T[1:], (BLUE, ORANGE, GREY), strict=True):
-            axes.plot(log[:, 0] - stamps[0], speeds, ".", ms=2.0, color=colour, label=axis)
-        yield "The velocity log", _svg(axes)
+    for name, aid in aid_formats.AIDS.items():
+        if aid.figure and len(readings := timeline.readings(name)):
+            title, unit, *labels = aid.figure
+            axes, (at, *numbers) = over_time(unit), readings[:: 1 + len(readings) // _MOST_POINTS].T
+            for label, values, colour in zip(labels, numbers, (BLUE, ORANGE, GREY), strict=False):
+                axes.plot(at - stamps[0], values, ".", ms=2.0, color=colour, label=label)
+            yield title, _svg(axes)
     if timeline.findings:
         axes = over_time("")
         for level, finding in enumerate(timeline.findings.values()):
@@ -133,8 +136,8 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         yield "When each finding first stood", _svg(axes)
     latitude, longitude = timeline["latitude_deg"], timeline["longitude_deg"]
     reckoned = np.column_stack([latitude, longitude])[np.isfinite(longitude)]
-    if len(timeline.track) or len(reckoned):
-        yield "Track", _track(reckoned, timeline.track)
+    if len(fixes := timeline.readings("fixes")[:, 1:3]) or len(reckoned):
+        yield "Track", _track(reckoned, fixes)
 
 
 def _track(reckoned: Array, fixes: Array) -> str:

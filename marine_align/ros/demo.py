@@ -5,7 +5,7 @@ from typing import Any
 
 from marine_align.formats import summary
 from marine_align.inertial import frames
-from marine_align.ros.rig import Rig
+from marine_align.ros.harness import Harness
 from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import EPOCH, Trial
 
@@ -22,12 +22,12 @@ def main() -> int:
         f"A simulated ship rolls at a quay; its IMU and GNSS play {_SPEED:g} times faster than real time."
     )
     print(f"\n{'time':>8}  {'state':8}{'heading':>9}{'sigma':>10}", flush=True)
-    with Rig("demo", ["alignment/status"]) as rig:
-        rig.start(trial.scenario.settings())
+    with Harness("demo", ["alignment/status"]) as harness:
+        harness.start(trial.scenario.settings())
         shown = EPOCH
-        for _ in rig.node.play(trial.blocks(), _SPEED):
-            if rig.status.has_attitude and _stamp(rig.status) >= shown + 20.0:
-                shown, status = _stamp(rig.status), rig.status
+        for _ in harness.node.play(trial.blocks(), _SPEED):
+            if harness.status.has_attitude and _stamp(harness.status) >= shown + 20.0:
+                shown, status = _stamp(harness.status), harness.status
                 heading, sigma = (
                     summary.bearing(status.heading_deg),
                     summary.angle(status.heading_sigma_deg),
@@ -36,7 +36,7 @@ def main() -> int:
                     f"{shown - EPOCH:6.0f} s  {status.state:8}{heading:>9}{sigma:>10}", flush=True
                 )
         # The last word before the recording's end, which the node takes for a silent IMU.
-        status = [s for s in rig.heard["alignment/status"] if s.state != "fault"][-1]
+        status = [s for s in harness.heard["alignment/status"] if s.state != "fault"][-1]
     truth = trial.truth_deg(_stamp(status))[0]
     error = frames.wrap_deg(status.heading_deg - truth)
     print(

@@ -12,7 +12,7 @@ from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import outputs, streams, summary
+from marine_align.formats import outputs, sensors, streams, summary
 from marine_align.health.findings import Finding
 from marine_align.inertial import UP, earth
 from marine_align.intake.epochs import Piece
@@ -21,7 +21,7 @@ from marine_align.result import Result
 from marine_align.ros import inbox, interfaces, seed_message
 from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, STALE_S, AlignmentNode
-from marine_align.ros.pulse import Job
+from marine_align.ros.scheduler import Job
 
 _DRAIN_RANGE_S = (0.005, 0.05)
 _STATUS_S = 0.7
@@ -60,11 +60,11 @@ class FineNode(AlignmentNode):
         self._aligned: bool | None = None
         self._held_since = 0.0
         self._status_key: tuple[Any, ...] = ()
-        self._status_at, self._told_behind = 0.0, False
+        self._status_at, self._was_behind = 0.0, False
         self._announce(False)
 
     def vet(self) -> None:
-        inputs = {self.resolve_topic_name(topic) for topic in inbox.TOPICS.values()}
+        inputs = {self.resolve_topic_name(topic) for topic, _ in sensors.inputs().values()}
         for topic, publisher in self._streams.items():
             if publisher.topic_name in inputs:
                 raise MarineAlignError(streams.feeds_itself(publisher.topic_name, topic))
@@ -84,7 +84,7 @@ class FineNode(AlignmentNode):
         ]
         period = 1.0 / settings.output.rate_hz if settings.output.rate_hz else 0.0
         self.listen(min(max(period, _DRAIN_RANGE_S[0]), _DRAIN_RANGE_S[1]))
-        self.pulse.every(1.0, self._diagnose)
+        self.scheduler.every(1.0, self._diagnose)
         self._publish_status()
 
     def end(self) -> None:
@@ -108,8 +108,8 @@ class FineNode(AlignmentNode):
         return time.monotonic() - self._held_since < _SEED_WAIT_S
 
     def consume(self, block: Block, piece: Piece) -> None:
-        if (behind := self.behind) != self._told_behind:
-            self._told_behind = behind
+        if (behind := self.behind) != self._was_behind:
+            self._was_behind = behind
             self._publish_status()
             self._diagnose()
         if len(piece.stamps) or piece.restarted:
@@ -135,11 +135,11 @@ class FineNode(AlignmentNode):
         self._wanted = {streams.IMU, *heard}
         if self._nmea is not None and self._nmea.has_listener != (self._nmea_job is not None):
             if self._nmea_job is None:
-                self._nmea_job = self.pulse.every(
+                self._nmea_job = self.scheduler.every(
                     1.0 / self.engine.settings.nmea.rate_hz, self._send_nmea
                 )
             else:
-                self.pulse.cancel(self._nmea_job)
+                self.scheduler.cancel(self._nmea_job)
                 self._nmea_job = None
         key = (self.silent, self.behind, self.engine.aligned, self.engine.attempt)
         if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
@@ -158,7 +158,7 @@ class FineNode(AlignmentNode):
         if self.silent:
             finding = Finding(
                 "imu_silent",
-                f"No sample on {self.inbox.imu_topic} for over a second. Check the driver and its link.",
+                f"No sample on {self.inbox.topics['imu'].name} for over a second. Check the driver and its link.",
             )
         return replace(
             result,
@@ -234,7 +234,7 @@ class FineNode(AlignmentNode):
             notes.append(f"Waiting for a seed on {self.resolve_topic_name(seed_message.TOPIC)}.")
         if self.engine.insight.context.latitude is None:
             notes.append(
-                f"No fix on {self.inbox.fix_topic} and no position.latitude, so the latitude is estimated."
+                f"No fix on {self.inbox.topics['fixes'].name} and no position.latitude, so the latitude is estimated."
             )
         self.get_logger().info(" ".join(notes))
 

@@ -11,18 +11,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import messages
+from marine_align.formats import messages, sensors
+from marine_align.formats.aid_formats import AIDS
 from marine_align.formats.messages import Decoder, Raw
 from marine_align.intake.samples import Block
 from marine_align.ros import internals, progress
 from marine_align.settings import Settings
 
-TOPICS = {
-    messages.IMU: "imu/data_raw",
-    messages.FIX: "fix",
-    messages.TWIST: "alignment/velocity",
-    messages.JOINTS: "joint_states",
-}
 DEPTH = 5000  # Fast DDS keeps no more, whatever is asked; a longer backlog is held by the node
 STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -58,9 +53,9 @@ class Delivery(NamedTuple):
 class _Topic:
     """Reliable, so that no sample is lost, unless a publisher offers only best effort."""
 
-    def __init__(self, node: Any, kind: str) -> None:
-        self._node, self.kind, self._ours = node, kind, TOPICS[kind]
-        self.name = node.resolve_topic_name(TOPICS[kind])
+    def __init__(self, node: Any, topic: str, kinds: tuple[str, ...]) -> None:
+        self._node, self._ours, self._kinds, self.kind = node, topic, kinds, kinds[0]
+        self.name = node.resolve_topic_name(topic)
         self._group = internals.Unwatched()
         self._delivered: list[tuple[bytes, int, int]] = []
         self._subscription: Any = None
@@ -74,8 +69,8 @@ class _Topic:
             return
         publishers = self._node.get_publishers_info_by_topic(self.name)
         offered, kind = {info.qos_profile.reliability for info in publishers}, self.kind
-        if kind in messages.VELOCITIES and kind not in (sent := {i.topic_type for i in publishers}):
-            kind = next((k for k in messages.VELOCITIES if k in sent and type_of(k)), kind)
+        if kind not in (sent := {i.topic_type for i in publishers}):
+            kind = next((k for k in self._kinds if k in sent and type_of(k)), kind)
         wanted = (
             ReliabilityPolicy.BEST_EFFORT
             if ReliabilityPolicy.BEST_EFFORT in offered
@@ -124,47 +119,48 @@ class _Topic:
 
 class Inbox:
     def __init__(self, node: Any, settings: Settings) -> None:
-        # The IMU is taken first, so every fix that was sent before its samples is in the same block.
-        self._topics = [
-            _Topic(node, kind) for kind in list(TOPICS)[: 4 if settings.turntable.joints else 3]
-        ]
-        self._decoder = Decoder(deserialize, water=settings.velocity.reference == "water")
+        # The IMU is taken first, so every reading sent before its samples is in the same block.
+        self.topics = {
+            sensor: _Topic(node, *source)
+            for sensor, source in sensors.inputs().items()
+            if sensor != sensors.JOINTS or settings.turntable.joints
+        }
+        self._decoder = Decoder(deserialize, settings=settings)
         self._node, self._transforms, self._static = node, Raw([], []), None
         if settings.frames.from_tf:
             self._static = node.create_subscription(
                 tf_type(), "/tf_static", self._hear_static, STATIC, raw=True
             )
-        self.no_marks = [0] * len(self._topics)
+        self.no_marks = [0] * len(self.topics)
         self._taken_at = time.monotonic()
         self._offsets: deque[list[float]] = deque(maxlen=30)  # the least in each second
-        self.imu_topic, self.fix_topic = (topic.name for topic in self._topics[:2])
 
     def take(self, paced: bool = False) -> Delivery | None:
         before, self._taken_at = self._taken_at, time.monotonic()
-        imu, fixes, velocity, *joints = raws = [topic.take() for topic in self._topics]
+        raws = {sensor: topic.take() for sensor, topic in self.topics.items()}
         static, self._transforms = self._transforms, Raw([], [])
-        if not any(raw.payloads for raw in (*raws, static)):
+        if not any(raw.payloads for raw in (*raws.values(), static)):
             return None
-        block = self._decoder.block(imu, fixes, joints[0] if joints else None)
-        self._decoder.add_velocity(block, velocity, self._topics[2].kind)
+        block = self._decoder.block(imu := raws.pop(sensors.IMU), raws.pop(sensors.JOINTS, None))
         block.transforms = self._decoder.transforms(static)
-        if paced or self._node.get_clock().ros_time_is_active:
-            # Only the times that our player passes on say anything about the sensors.
-            block.timely = block.timely and imu.is_played
-            for name, raw in (("fixes", fixes), ("velocity", velocity)):
-                if not raw.is_played:
-                    block.heard.pop(name, None)
+        # On simulated time, only the times that our player passes on say anything about the sensors.
+        simulated = paced or self._node.get_clock().ros_time_is_active
+        block.timely = block.timely and (not simulated or imu.is_played)
+        for name, raw in raws.items():
+            self._decoder.add(block, AIDS[name], raw, self.topics[name].kind)
+            if simulated and not raw.is_played:
+                block.heard.pop(name, None)
         sent = self._sent(before) if imu.payloads else []
-        return Delivery(block, sent, [topic.mark for topic in self._topics])
+        return Delivery(block, sent, [topic.mark for topic in self.topics.values()])
 
     @property
     def is_connected(self) -> bool:
-        return all(topic.has_publisher for topic in self._topics)
+        return all(topic.has_publisher for topic in self.topics.values())
 
     def _sent(self, before: float) -> list[float]:
         """The publisher's clock may be any way off ours, so its quickest message lately counts as
         instant. Where the middleware gives no times, each may have waited since the last take."""
-        sent, now = [1e-9 * stamp for stamp in self._topics[0].sent], time.monotonic()
+        sent, now = [1e-9 * stamp for stamp in self.topics[sensors.IMU].sent], time.monotonic()
         if not all(sent):
             return [before] * len(sent)
         if not self._offsets or now - self._offsets[-1][0] > 1.0:
@@ -178,11 +174,11 @@ class Inbox:
         self._transforms.payloads.append(payload)
 
     def match_publishers(self) -> None:
-        for topic in self._topics:
+        for topic in self.topics.values():
             topic.match_publishers()
 
     def close(self) -> None:
-        for topic in self._topics:
+        for topic in self.topics.values():
             topic.close()
         if self._static is not None:
             self._node.destroy_subscription(self._static)

@@ -44,7 +44,7 @@ def main(name: str) -> int:
     node: Any = _NODES[name]()
     executor, done = SingleThreadedExecutor(), threading.Event()
     executor.add_node(node)
-    lock = node.pulse.lock if isinstance(node, AlignmentNode) else nullcontext()
+    lock = node.scheduler.lock if isinstance(node, AlignmentNode) else nullcontext()
     serving = threading.Thread(target=_keep_up, args=(node, lambda: _serve(executor, lock), done))
     serving.start()
     try:
@@ -54,7 +54,7 @@ def main(name: str) -> int:
         else:
             with lock:
                 node.start_if_asked()
-            _keep_up(node, node.pulse.beat, stop)
+            _keep_up(node, node.scheduler.run_next, stop)
             with lock:
                 node.stop()
             time.sleep(0.1)  # for the last status to leave
@@ -93,7 +93,7 @@ def _keep_up(node: Any, action: Callable[[], None], stop: threading.Event) -> No
             continue
         except Exception as error:
             if isinstance(node, AlignmentNode):
-                with node.pulse.lock:
+                with node.scheduler.lock:
                     if node.is_due("error", 5.0):
                         node.get_logger().error(f"Starting again after an error: {error!r}")
                     node.engine.restart()

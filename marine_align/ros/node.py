@@ -15,7 +15,7 @@ from marine_align.intake.samples import Block
 from marine_align.ros import internals, progress
 from marine_align.ros.inbox import Delivery, Inbox
 from marine_align.ros.parameters import Parameters
-from marine_align.ros.pulse import Job, Pulse
+from marine_align.ros.scheduler import Job, Scheduler
 from marine_align.settings import Settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -41,7 +41,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self.inbox: Inbox | None = None
         self.heard = False
         self._settings_source = Parameters(self, lambda: self.active)
-        self.pulse = Pulse()
+        self.scheduler = Scheduler()
         self._stale = False  # whether the newest sample that it has dealt with was so by then
         self._quiet = 0.0  # seconds for which it has looked for samples and found none
         self._drain_job: Job | None = None
@@ -98,18 +98,18 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def stop(self) -> None:
         was_active, self.active = self.active, False
         self.stop_listening()
-        self.pulse.cancel()
+        self.scheduler.cancel()
         if was_active:
             self.end()
 
     def listen(self, period: float) -> None:
         if self.inbox is None:
             self.inbox, self.heard = Inbox(self, self.engine.settings), False
-            self._drain_job = self.pulse.every(period, self.drain)
+            self._drain_job = self.scheduler.every(period, self.drain)
 
     def stop_listening(self) -> None:
         if self.inbox is not None:
-            self.pulse.cancel(self._drain_job)
+            self.scheduler.cancel(self._drain_job)
             self.inbox.close()
             self.inbox = self._work = self._marks = None
             self._backlog.clear()
@@ -181,7 +181,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
         self.active = True
         self._said_at.clear()
         self.begin()
-        self.pulse.every(_REVIEW_S, self._review)
+        self.scheduler.every(_REVIEW_S, self._review)
 
     def _review(self) -> None:
         self._reporter.look_for_player()
@@ -190,7 +190,9 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
             if self._reporter.paced and self.inbox.is_connected:
                 self._reporter.report(self._marks or self.inbox.no_marks)
             if (not self.heard or self.silent) and self.is_due("imu", 10.0):
-                self.get_logger().info(f"Waiting for IMU samples on {self.inbox.imu_topic}.")
+                self.get_logger().info(
+                    f"Waiting for IMU samples on {self.inbox.topics['imu'].name}."
+                )
         self.review()
 
     def _attempt_to(self, action: Callable[[], None]) -> Any:

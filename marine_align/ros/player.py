@@ -18,26 +18,22 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import messages, sensors, settings_file
+from marine_align.formats import aid_formats, messages, sensors, settings_file
 from marine_align.formats.recording import Recording, Selection
 from marine_align.intake.samples import Block
 from marine_align.ros import inbox, progress
 from marine_align.ros.seed_message import stamp_message
 from marine_align.ros.timetable import FARTHEST_S, SLACK_S, Timetable
+from marine_align.settings import Settings
 from marine_align.settings.from_tf import Transform
 
 _SLICE_S = 0.02  # of wall time
 # At speed the aids go out this much wall time early, so that the samples need not wait for them.
 _LEAD_S, _LONGEST_LEAD_S = 0.15, 10.0
-_PLACES = {kind: place for place, kind in enumerate(inbox.TOPICS)}
 _PARAMETERS = {
     "bag": ("", "The recording to play."),
     "rate": (1.0, "How many times faster than real time; 0 is as fast as the nodes can."),
     "imu_topic": ("", "The recording's IMU topic, if it has several."),
-    "fix_topic": ("", "The recording's fix topic, if it has several."),
-    "velocity_topic": ("", "The recording's velocity log, if it is to be played."),
-    "fixes": ("", "A file of fixes to play instead of the recording's."),
-    "velocity": ("", "A file of a log's readings to play."),
     "velocity_reference": ("ground", "Which of a DVL's velocities: ground or water."),
     "columns": ("", "The tables' columns, as for --columns; a semicolon parts two lists."),
 }
@@ -47,37 +43,37 @@ class Player(Node):  # type: ignore[misc]
     def __init__(self, **options: Any) -> None:
         super().__init__(progress.PLAYER, **options)
         self.outputs = {
-            kind: self.create_publisher(inbox.type_of(kind), topic, inbox.DEPTH)
-            for kind, topic in inbox.TOPICS.items()
+            sensor: self.create_publisher(inbox.type_of(kinds[0]), topic, inbox.DEPTH)
+            for sensor, (topic, kinds) in sensors.inputs().items()
         }
+        self._places = {sensor: place for place, sensor in enumerate(self.outputs)}
         self._clock_out = self.create_publisher(Clock, "/clock", qos_profile_sensor_data)
         self._static_out: Any = None
         self._transforms: dict[str, Transform] = {}
-        self._follower = progress.Follower(self, len(_PLACES))
+        self._follower = progress.Follower(self, len(self._places))
         self.stopped: Callable[[], bool] = lambda: False
 
     def run(self) -> None:
         """Play the recording that the parameters name."""
+        aids, parameters = aid_formats.with_topics(), dict(_PARAMETERS)
+        for aid in aids:
+            parameters[aid.name] = "", f"A file to play, as for --{aid.name}."
+            parameters[aid.option] = "", f"The recording's topic, as for {aid.flag}."
         given = {
             name: self.declare_parameter(
                 name, default, ParameterDescriptor(description=text, dynamic_typing=True)
             ).value
-            for name, (default, text) in _PARAMETERS.items()
+            for name, (default, text) in parameters.items()
         }
         path, speed = given["bag"], given["rate"]
         if not path or not isinstance(speed, int | float) or not speed >= 0.0:
             raise MarineAlignError("play_recording needs a bag, and a rate of 0 or more")
-        fixes, velocity = (
-            Path(given[k]).expanduser() if given[k] else None for k in ("fixes", "velocity")
-        )
         selection = Selection(
             given["imu_topic"] or None,
-            given["fix_topic"] or None,
-            fixes=fixes,
+            {aid.name: Path(given[aid.name]).expanduser() for aid in aids if given[aid.name]},
+            {aid.name: given[aid.option] for aid in aids if given[aid.option]},
             joints=True,
-            velocity=velocity,
-            velocity_topic=given["velocity_topic"] or None,
-            through_water=given["velocity_reference"] == "water",
+            settings=Settings.of({"velocity.reference": given["velocity_reference"]}),
             transforms=inbox.type_of(messages.TF) is not None,
             columns=[names for names in given["columns"].split(";") if names],
         )
@@ -85,7 +81,7 @@ class Player(Node):  # type: ignore[misc]
         for name, unit in recording.source.units.items():
             self.get_logger().info(f"By its headings, the nodes need {name} to be {unit}.")
         self.get_logger().info(
-            f"Waiting for both nodes to listen on {self.outputs[messages.IMU].topic_name}."
+            f"Waiting for both nodes to listen on {self.outputs[sensors.IMU].topic_name}."
         )
         self.wait_for_listeners(settings_file.NODES, self.stopped)
         for _ in self.play(recording.blocks_with_aids_ahead(), speed):
@@ -99,12 +95,10 @@ class Player(Node):  # type: ignore[misc]
 
     def wait_for_listeners(self, names: Iterable[str], stopped: Callable[[], bool]) -> None:
         """A node reports only once it has discovered the player and all its topics."""
-
-        def matched(kind: str) -> bool:
-            return bool(self.outputs[kind].get_subscription_count() >= len(set(names)))
-
+        outputs = [out for sensor, out in self.outputs.items() if sensor != sensors.JOINTS]
         while not stopped() and not (
-            self._follower.hears(names) and all(map(matched, list(inbox.TOPICS)[:3]))
+            self._follower.hears(names)
+            and all(out.get_subscription_count() >= len(set(names)) for out in outputs)
         ):
             time.sleep(0.02)
 
@@ -133,7 +127,7 @@ class Player(Node):  # type: ignore[misc]
             for at, arrival, (_, payload) in samples:
                 for when, aid in aids.take(at, lead):
                     by = min(when, at + lead) + SLACK_S
-                    heapq.heappush(awaited, (by, _PLACES[aid.kind], self._send_aid(aid)))
+                    heapq.heappush(awaited, (by, self._places[aid.sensor], self._send_aid(aid)))
                 if now is None or abs(at - now) >= min(_SLICE_S * speed, 0.5):
                     due += min(max(at - (at if now is None else now), 0.0), 2.0) / speed
                     # Time spent waiting is not made up for in a rush.
@@ -147,24 +141,24 @@ class Player(Node):  # type: ignore[misc]
                     self._follower.wait({place: count}, self.stopped)
                 if self._follower.is_open:
                     payload = sensors.with_arrival(payload, arrival, block.timely)
-                self._send(messages.IMU, payload)
+                self._send(sensors.IMU, payload)
         for _, aid in aids.take(math.inf, 0.0):
             self._send_aid(aid)
 
     def _send_aid(self, aid: sensors.AidMessage) -> int:
-        if aid.kind == messages.JOINTS or not self._follower.is_open:
-            return self._send(aid.kind, aid.payload)
+        if aid.sensor == sensors.JOINTS or not self._follower.is_open:
+            return self._send(aid.sensor, aid.payload)
         return self._send(
-            aid.kind, sensors.with_arrival(aid.payload, aid.arrival, has_reading=aid.has_reading)
+            aid.sensor, sensors.with_arrival(aid.payload, aid.arrival, has_reading=aid.has_reading)
         )
 
-    def _send(self, kind: str, payload: bytes) -> int:
-        """Returns how many of this kind have been sent."""
-        follower, place = self._follower, _PLACES[kind]
-        if follower.sent[place] % (progress.WINDOW // 8) == 0:
-            follower.wait({place: follower.sent[place] - progress.WINDOW}, self.stopped)
+    def _send(self, sensor: str, payload: bytes) -> int:
+        """Returns how many of this sensor's have been sent."""
+        follower, place = self._follower, self._places[sensor]
+        if follower.sent[place] % (progress.IN_FLIGHT // 8) == 0:
+            follower.wait({place: follower.sent[place] - progress.IN_FLIGHT}, self.stopped)
         follower.note(place, payload)
-        self.outputs[kind].publish(payload)
+        self.outputs[sensor].publish(payload)
         return follower.sent[place]
 
     def _publish_static(self, transforms: list[Transform]) -> None:

@@ -16,7 +16,7 @@ from std_msgs.msg import String
 
 TOPIC, PLAYER = "alignment/_progress", "play_recording"
 # Messages under way on one topic. Far more would overflow Fast DDS's shared memory.
-WINDOW = 400
+IN_FLIGHT = 400
 _GONE_S = 30.0
 _PATIENCE = 40  # reports with no progress, four a second, after which messages count as lost
 
@@ -61,7 +61,7 @@ class Follower:
     def __init__(self, node: Any, topics: int) -> None:
         self._node, self._changed = node, threading.Condition()
         self.sent = [0] * topics
-        self._marks: list[deque[int]] = [deque(maxlen=4 * WINDOW) for _ in range(topics)]
+        self._marks: list[deque[int]] = [deque(maxlen=4 * IN_FLIGHT) for _ in range(topics)]
         self._listeners: dict[str, _Listener] = {}
         self._subscription = node.create_subscription(String, TOPIC, self._hear, 50)
 

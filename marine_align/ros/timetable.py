@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marine_align.formats import messages, sensors
+from marine_align.formats import sensors
 from marine_align.formats.sensors import AidMessage
 from marine_align.intake.samples import Block
 
@@ -31,9 +31,9 @@ class Timetable:
                 self._ahead = float(np.median(leads))
         aids = list(sensors.aids_as_heard(block))
         # A block holds the joints one after another.
-        aids.sort(key=lambda aid: aid.stamp if aid.kind == messages.JOINTS else -math.inf)
+        aids.sort(key=lambda aid: aid.stamp if aid.sensor == sensors.JOINTS else -math.inf)
         for aid in aids:
-            self._queues[aid.kind].append((self._due(aid), aid))
+            self._queues[aid.sensor].append((self._due(aid), aid))
         for queue in self._queues.values():
             soonest = math.inf
             for _ in range(len(queue)):

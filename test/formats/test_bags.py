@@ -409,7 +409,7 @@ def test_a_fixs_status_and_covariance_type(status, kind, used, sigma):
         kind,
     )
     raw = Raw([7 * 10**9], [bytes(typestore().serialize_cdr(fix, messages.FIX))])
-    fixes = Decoder(typestore().deserialize_cdr).block(Raw([], []), raw).readings["fixes"]
+    fixes = Decoder(typestore().deserialize_cdr).fixes(raw, messages.FIX)
     assert fixes.tolist() == [[7.0, 45.0, 9.0, 0.0, sigma, sigma]] * used
 
 
@@ -506,7 +506,7 @@ def test_an_aid_is_logged_when_it_arrives(tmp_path, storage):
         bag.write_sensors(
             replace(DATA, readings={"fixes": fixes, "velocity": velocity}, heard=heard)
         )
-    selection = Selection(velocity_topic=writer.VELOCITY_TOPIC)
+    selection = Selection(topics={"velocity": "/alignment/velocity"})
     blocks = list(Recording(tmp_path / "bag", selection).blocks())
     got = {
         name: (np.concatenate([b.heard[name] for b in blocks if name in b.heard]) - start).tolist()

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from marine_align import MarineAlignError
+from marine_align.formats.aid_formats import AIDS
 from marine_align.formats.recording import Recording, Selection
-from marine_align.formats.tables import sides
+from marine_align.formats.tables.aid_file import AidFile
 from test.formats.test_csv import ALL, DATA, HEAD, ROWS, text
 from test.support import result_of
 
@@ -152,9 +153,9 @@ def test_a_wrong_list_is_named(tmp_path, names, complaint):
         read(tmp_path, text(""), names)
 
 
-def side(folder, read, content, now, *lists):
-    (folder / "side.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-    found = read(folder / "side.txt", lists)
+def beside(folder, aid, content, now, *lists):
+    (folder / "aid.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+    found = AidFile(folder / "aid.txt", AIDS[aid], lists)
     rows = np.concatenate([found.until(now), found.until(np.inf)])
     assert not found.damage
     return rows
@@ -169,13 +170,13 @@ def side(folder, read, content, now, *lists):
     ],
 )
 def test_a_logs_units_and_its_echo(tmp_path, content, lists):
-    rows = side(tmp_path, sides.velocity, content, 0.0, *lists)
+    rows = beside(tmp_path, "velocity", content, 0.0, *lists)
     np.testing.assert_allclose(rows, [[1, 2, np.nan, np.nan]], rtol=1e-6)
 
 
 def test_a_logs_unknown_unit_is_refused(tmp_path):
     with pytest.raises(MarineAlignError, match="mph"):
-        side(tmp_path, sides.velocity, "t,vx (mph)\n1,2\n", 0.0)
+        beside(tmp_path, "velocity", "t,vx (mph)\n1,2\n", 0.0)
 
 
 def test_fixes_as_echoed_and_as_on_a_chart(tmp_path):
@@ -184,9 +185,9 @@ def test_fixes_as_echoed_and_as_on_a_chart(tmp_path):
         for k, status in enumerate((0, -1, 2))
     )
     expected = [[t, 45.5, -10.25, np.nan, 0.5, 2] for t in (0.5, 2.5)]
-    np.testing.assert_equal(side(tmp_path, sides.fixes, echo, 0.0), expected)
+    np.testing.assert_equal(beside(tmp_path, "fixes", echo, 0.0), expected)
     chart = "t;lat;lon\n0,5;45°30,0'N;010°15'W\n".encode("cp1252")
-    np.testing.assert_equal(side(tmp_path, sides.fixes, chart, 0.0), [[*expected[0][:4], 0, 0]])
+    np.testing.assert_equal(beside(tmp_path, "fixes", chart, 0.0), [[*expected[0][:4], 0, 0]])
 
 
 MIDNIGHT = datetime(2024, 6, 1, tzinfo=timezone.utc).timestamp()
@@ -231,21 +232,21 @@ LOGS = {
 def test_a_receivers_log_across_midnight(tmp_path, form, now):
     expected = [[t, -45.51, -10.25, 50.5, 0, 0] for t in np.delete(TIMES, 1)]
     np.testing.assert_allclose(
-        side(tmp_path, sides.fixes, LOGS[form], now), expected, atol=1e-6, rtol=0
+        beside(tmp_path, "fixes", LOGS[form], now), expected, atol=1e-6, rtol=0
     )
 
 
 def test_a_logs_sigmas_and_an_imu_on_the_loggers_clock(tmp_path):
     content = nmea(["GGA", "GST", "RMC"], lambda t: f"{t - TIMES[0] + 100:.2f}: ")
-    rows = side(tmp_path, sides.fixes, content, 100.0)
+    rows = beside(tmp_path, "fixes", content, 100.0)
     np.testing.assert_allclose(rows[0], [100.0, -45.51, -10.25, 50.5, 0.03, 0.05], atol=1e-6)
 
 
 def test_a_garbled_sentence_is_left_out_and_a_spoilt_log_refused(tmp_path):
-    rows = side(tmp_path, sides.fixes, nmea(["GGA"]).replace("4530.6", "4531.6", 1), MIDNIGHT)
+    rows = beside(tmp_path, "fixes", nmea(["GGA"]).replace("4530.6", "4531.6", 1), MIDNIGHT)
     assert rows[:, 0].tolist() == TIMES[2:].tolist()
     with pytest.raises(MarineAlignError, match="fail their checksum"):
-        side(tmp_path, sides.fixes, nmea().replace(".6000", ".6"), MIDNIGHT)
+        beside(tmp_path, "fixes", nmea().replace(".6000", ".6"), MIDNIGHT)
 
 
 def test_spoilt_first_rows_are_not_taken_for_a_title(tmp_path):

@@ -9,10 +9,11 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from marine_align import MarineAlignError
 from marine_align.formats import messages
+from marine_align.formats.aid_formats import AIDS
 from marine_align.formats.bags import writer
 from marine_align.formats.bags.types import typestore
 from marine_align.formats.messages import DVL, Decoder, Raw
-from marine_align.formats.tables import sides
+from marine_align.formats.tables.aid_file import AidFile
 
 # The fields with which marine_acoustic_msgs/Dvl begins, and a few of those that follow.
 DVL_FIELDS = """std_msgs/Header header\nuint8 velocity_mode\nuint8 dvl_type
@@ -77,14 +78,14 @@ def test_the_standard_messages(kind):
 )
 def test_a_single_axis_in_a_table(tmp_path, text):
     (tmp_path / "log.csv").write_text(text)
-    rows = sides.velocity(tmp_path / "log.csv", ()).until(5.0)
+    rows = AidFile(tmp_path / "log.csv", AIDS["velocity"]).until(5.0)
     np.testing.assert_equal(rows, [[1, 2.5, np.nan, np.nan], [2, 2.75, np.nan, np.nan]])
 
 
 def test_a_table_that_is_no_log(tmp_path):
     (tmp_path / "log.csv").write_text("t,depth\n1,2\n")
     with pytest.raises(MarineAlignError, match="names the columns vx; its headings are t, depth"):
-        sides.velocity(tmp_path / "log.csv", ())
+        AidFile(tmp_path / "log.csv", AIDS["velocity"])
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])

@@ -30,40 +30,42 @@ def stamp_of(message):
     return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
 
 
-def play_through(rig, block, speed=SPEED):
+def play_through(harness, block, speed=SPEED):
     """Play, and wait until the status has caught up with the last sample."""
-    rig.play([block], speed)
-    rig.wait_until(lambda: abs(stamp_of(rig.status) - block.stamps[-1]) < 1e-4)
+    harness.play([block], speed)
+    harness.wait_until(lambda: abs(stamp_of(harness.status) - block.stamps[-1]) < 1e-4)
 
 
-def flags(rig):
-    return [message.data for message in rig.heard["alignment/aligned"]]
+def flags(harness):
+    return [message.data for message in harness.heard["alignment/aligned"]]
 
 
-def diagnosed(rig, key):
-    last = rig.heard["/diagnostics"][-1:]
+def diagnosed(harness, key):
+    last = harness.heard["/diagnostics"][-1:]
     return next((pair.value for m in last for pair in m.status[0].values if pair.key == key), None)
 
 
-def ever_found(rig):
-    return {finding.code for status in rig.heard["alignment/status"] for finding in status.findings}
+def ever_found(harness):
+    return {
+        finding.code for status in harness.heard["alignment/status"] for finding in status.findings
+    }
 
 
-def call(rig, kind, name, **fields):
-    client = rig.node.create_client(kind, name)
-    assert client.wait_for_service(30.0), rig.log
+def call(harness, kind, name, **fields):
+    client = harness.node.create_client(kind, name)
+    assert client.wait_for_service(30.0), harness.log
     # A reply can be lost while the server is still discovering the client.
     time.sleep(0.15)
     future = client.call_async(kind.Request(**fields))
-    rig.wait_until(future.done)
+    harness.wait_until(future.done)
     return future.result()
 
 
-def change(rig, node, transition):
+def change(harness, node, transition):
     request = ChangeState.Request()
     request.transition.id = transition
-    return call(rig, ChangeState, f"{node}/change_state", transition=request.transition).success
+    return call(harness, ChangeState, f"{node}/change_state", transition=request.transition).success
 
 
-def state(rig, node):
-    return call(rig, GetState, f"{node}/get_state").current_state.label
+def state(harness, node):
+    return call(harness, GetState, f"{node}/get_state").current_state.label

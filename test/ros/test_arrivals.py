@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from marine_align import Settings
-from marine_align.formats import messages, settings_file
+from marine_align.formats import messages, sensors, settings_file
 from marine_align.formats.bags import writer
 from marine_align.intake.samples import Block
 from test.ros.helpers import SETTINGS, ever_found, part, stamp_of
@@ -25,7 +25,7 @@ from marine_align.ros.timetable import Timetable
     ("ahead", "late"), [(18.0, 0.0), (0.0, 29.0)], ids=["stamped ahead", "late"]
 )
 @pytest.mark.long_but("stamped ahead")
-def test_live_equals_replay_for_fixes_off_the_imus_time(rig, cli, tmp_path, ahead, late):
+def test_live_equals_replay_for_fixes_off_the_imus_time(harness, cli, tmp_path, ahead, late):
     block, bag, config = part(0, 100), tmp_path / "bag", tmp_path / "settings.yaml"
     stamps = block.readings["fixes"][:, 0]
     delays = np.random.default_rng(0).uniform(0.02, 0.08, len(stamps))
@@ -37,24 +37,26 @@ def test_live_equals_replay_for_fixes_off_the_imus_time(rig, cli, tmp_path, ahea
     config.write_text(settings_file.dump(SETTINGS))
     offline = json.loads(cli("replay", bag, "--config", config, "--json")[1])
 
-    rig.start(SETTINGS | {"output.rate_hz": 1})
-    rig.start({}, ["play_recording"], ["-p", f"bag:={bag}", "-p", "rate:=0"], wait=False)
-    rig.wait_until(lambda: abs(stamp_of(rig.status) - block.stamps[-1]) < 1e-4, 60.0)
+    harness.start(SETTINGS | {"output.rate_hz": 1})
+    harness.start({}, ["play_recording"], ["-p", f"bag:={bag}", "-p", "rate:=0"], wait=False)
+    harness.wait_until(lambda: abs(stamp_of(harness.status) - block.stamps[-1]) < 1e-4, 60.0)
     for name in ("heading_deg", "heading_sigma_deg"):
-        assert getattr(rig.status, name) == pytest.approx(offline[name], abs=1e-5)
-    found = {f.code: f.message for f in rig.status.findings if f.code != "imu_silent"}
+        assert getattr(harness.status, name) == pytest.approx(offline[name], abs=1e-5)
+    found = {f.code: f.message for f in harness.status.findings if f.code != "imu_silent"}
     assert found == {finding["code"]: finding["message"] for finding in offline["findings"]}
     if ahead:
         named = re.search(r"stamped (\S+) s", found["fix_clock"])[1]
         assert float(named) == pytest.approx(ahead, abs=0.3)
 
 
-def delivered(rig, sent, paced=True):
+def delivered(harness, sent, paced=True):
     """What an inbox makes of a block, as blocks."""
-    box, blocks = inbox.Inbox(rig.node, Settings()), []
-    publishers = list(rig.node.outputs.values())[:3]
-    rig.wait_until(lambda: box.is_connected and all(p.get_subscription_count() for p in publishers))
-    rig.play([sent], 0.0)
+    box, blocks = inbox.Inbox(harness.node, Settings()), []
+    publishers = list(harness.node.outputs.values())[:3]
+    harness.wait_until(
+        lambda: box.is_connected and all(p.get_subscription_count() for p in publishers)
+    )
+    harness.play([sent], 0.0)
 
     def all_there():
         blocks.extend(delivery.block for delivery in [box.take(paced)] if delivery)
@@ -63,7 +65,7 @@ def delivered(rig, sent, paced=True):
             for name, rows in sent.readings.items()
         )
 
-    rig.wait_until(all_there)
+    harness.wait_until(all_there)
     return blocks
 
 
@@ -82,15 +84,15 @@ def out_of_order():
 
 
 @pytest.mark.parametrize("timely", [True, False])
-def test_the_inbox_gives_the_recordings_times_and_others_read_the_messages(make_rig, timely):
+def test_the_inbox_gives_the_recordings_times_and_others_read_the_messages(make_harness, timely):
     sent, heard = replace(out_of_order(), timely=timely), {}
-    with make_rig([]) as rig:
-        for kind, topic in list(inbox.TOPICS.items())[:3]:
-            rig.node.create_subscription(
+    with make_harness([]) as harness:
+        for topic, (kind, *_) in list(sensors.inputs().values())[:3]:
+            harness.node.create_subscription(
                 inbox.type_of(kind), topic, heard.setdefault(kind, []).append, 1000
             )
-        blocks = delivered(rig, sent)
-        rig.wait_until(lambda: list(map(len, heard.values())) == [250, 5, 3])
+        blocks = delivered(harness, sent)
+        harness.wait_until(lambda: list(map(len, heard.values())) == [250, 5, 3])
     assert np.array_equal(np.concatenate([block.arrivals for block in blocks]), sent.arrivals)
     assert {block.timely for block in blocks if len(block.stamps)} == {timely}
     for name, rows in sent.heard.items():
@@ -104,30 +106,30 @@ def test_the_inbox_gives_the_recordings_times_and_others_read_the_messages(make_
     assert heard[messages.TWIST][-1].twist.twist.linear.z == 6.0
 
 
-def test_a_recording_with_no_arrival_times_gives_the_nodes_none(make_rig):
-    with make_rig([]) as rig:
-        blocks = delivered(rig, replace(part(0, 3), arrivals=None), paced=False)
+def test_a_recording_with_no_arrival_times_gives_the_nodes_none(make_harness):
+    with make_harness([]) as harness:
+        blocks = delivered(harness, replace(part(0, 3), arrivals=None), paced=False)
     assert all(block.arrivals is None for block in blocks if len(block.stamps))
     assert not any(block.heard for block in blocks)
 
 
 @pytest.mark.parametrize("simulated_time", [True, False])
-def test_another_publishers_arrival_times_count_only_in_real_time(make_rig, simulated_time):
-    with make_rig([]) as rig:
-        rig.node.stop_following()
-        rig.node.set_parameters([Parameter("use_sim_time", value=simulated_time)])
-        blocks = delivered(rig, part(0, 3), paced=False)
+def test_another_publishers_arrival_times_count_only_in_real_time(make_harness, simulated_time):
+    with make_harness([]) as harness:
+        harness.node.stop_following()
+        harness.node.set_parameters([Parameter("use_sim_time", value=simulated_time)])
+        blocks = delivered(harness, part(0, 3), paced=False)
     assert {block.timely for block in blocks if len(block.stamps)} == {not simulated_time}
     arrivals = [block.heard["fixes"][-1, 1] for block in blocks if block.heard]
     assert not arrivals if simulated_time else abs(arrivals[-1] - time.time()) < 60.0
 
 
-def test_zero_stamps_go_by_the_recordings_arrival_times(rig):
-    rig.start(SETTINGS, ["fine_alignment"])
+def test_zero_stamps_go_by_the_recordings_arrival_times(harness):
+    harness.start(SETTINGS, ["fine_alignment"])
     block = replace(part(0, 7), readings={})
-    rig.play([replace(block, stamps=0 * block.stamps)], 0.0)
-    rig.wait_until(lambda: abs(stamp_of(rig.status) - block.arrivals[-1]) < 1e-4)
-    assert "stamps_missing" in ever_found(rig)
+    harness.play([replace(block, stamps=0 * block.stamps)], 0.0)
+    harness.wait_until(lambda: abs(stamp_of(harness.status) - block.arrivals[-1]) < 1e-4)
+    assert "stamps_missing" in ever_found(harness)
 
 
 def test_a_late_reading_is_due_by_its_stamp_and_takes_earlier_arrivals_along():

@@ -11,10 +11,10 @@ from test.ros.helpers import SETTINGS, flags, part, play_through, stamp_of
 from test.support import result_of
 
 
-def test_the_player_waits_for_a_node_that_stands_still(rig):
-    rig.start(SETTINGS | {"output.rate_hz": 0})
-    fine, block = rig.processes["fine_alignment"], part(0, 170)
-    playing = rig.node.play([block], 0.0)
+def test_the_player_waits_for_a_node_that_stands_still(harness):
+    harness.start(SETTINGS | {"output.rate_hz": 0})
+    fine, block = harness.processes["fine_alignment"], part(0, 170)
+    playing = harness.node.play([block], 0.0)
     while next(playing) < block.stamps[0] + 50:
         pass
     # What follows is more than Fast DDS would keep for it.
@@ -22,21 +22,25 @@ def test_the_player_waits_for_a_node_that_stands_still(rig):
     threading.Timer(3.0, fine.send_signal, [signal.SIGCONT]).start()
     for _ in playing:
         pass
-    rig.wait_until(lambda: abs(stamp_of(rig.status) - block.stamps[-1]) < 1e-4)
-    assert rig.status.heading_deg == pytest.approx(result_of(block, SETTINGS).heading_deg, abs=1e-6)
-    rig.wait_until(lambda: abs(stamp_of(rig.heard["imu/data"][-1]) - block.stamps[-1]) < 1e-4)
-    stamps = np.array([stamp_of(message) for message in rig.heard["imu/data"]])
+    harness.wait_until(lambda: abs(stamp_of(harness.status) - block.stamps[-1]) < 1e-4)
+    assert harness.status.heading_deg == pytest.approx(
+        result_of(block, SETTINGS).heading_deg, abs=1e-6
+    )
+    harness.wait_until(
+        lambda: abs(stamp_of(harness.heard["imu/data"][-1]) - block.stamps[-1]) < 1e-4
+    )
+    stamps = np.array([stamp_of(message) for message in harness.heard["imu/data"]])
     assert stamps[0] < block.stamps[0] + 60
     assert np.diff(stamps) == pytest.approx(0.02, abs=1e-5)
 
 
-def test_a_node_that_falls_behind_says_so_and_sends_nothing_stale(rig):
-    rig.start(SETTINGS | {"output.rate_hz": 0})
-    play_through(rig, part(0, 60))
-    rig.as_driver()
-    rig.wait_until(lambda: rig.status.state == "fault" and not flags(rig)[-1])
-    fine, sent = rig.processes["fine_alignment"], {}
-    playing = rig.node.play([part(60, 120)], 1.0)
+def test_a_node_that_falls_behind_says_so_and_sends_nothing_stale(harness):
+    harness.start(SETTINGS | {"output.rate_hz": 0})
+    play_through(harness, part(0, 60))
+    harness.as_driver()
+    harness.wait_until(lambda: harness.status.state == "fault" and not flags(harness)[-1])
+    fine, sent = harness.processes["fine_alignment"], {}
+    playing = harness.node.play([part(60, 120)], 1.0)
 
     def play_until(condition):
         while not condition():
@@ -47,24 +51,28 @@ def test_a_node_that_falls_behind_says_so_and_sends_nothing_stale(rig):
 
     def found():
         return [
-            (s.aligned, f.code) for s in rig.heard["alignment/status"][count:] for f in s.findings
+            (s.aligned, f.code)
+            for s in harness.heard["alignment/status"][count:]
+            for f in s.findings
         ]
 
-    play_until(lambda: flags(rig)[-1] and rig.status.aligned)
+    play_until(lambda: flags(harness)[-1] and harness.status.aligned)
     fine.send_signal(signal.SIGSTOP)
-    stopped, count = time.monotonic(), len(rig.heard["alignment/status"])
+    stopped, count = time.monotonic(), len(harness.heard["alignment/status"])
     # Counted in samples, as a stopped subscriber can hold up the publisher for seconds.
     play_until(lambda: len(long_since_sent()) >= 90)
     stale = long_since_sent()
     fine.send_signal(signal.SIGCONT)
     play_until(
         lambda: (
-            found() and rig.status.aligned and stamp_of(rig.heard["imu/data"][-1]) > stale[-1] + 2
+            found()
+            and harness.status.aligned
+            and stamp_of(harness.heard["imu/data"][-1]) > stale[-1] + 2
         )
     )
 
     assert set(found()) == {(False, "node_behind")}
-    assert not [m for m in rig.heard["imu/data"] if stale[0] <= stamp_of(m) <= stale[-1]]
-    said = [array.status[0] for array in rig.heard["/diagnostics"]]
+    assert not [m for m in harness.heard["imu/data"] if stale[0] <= stamp_of(m) <= stale[-1]]
+    said = [array.status[0] for array in harness.heard["/diagnostics"]]
     assert [status for status in said if "node_behind" in status.message and status.level == b"\2"]
-    assert "node_behind" in rig.log
+    assert "node_behind" in harness.log

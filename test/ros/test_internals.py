@@ -14,20 +14,19 @@ from marine_align.ros import inbox, internals
 
 
 @pytest.mark.parametrize("can_drain", [True, False])
-def test_draining_and_its_fallback_deliver_the_same(make_rig, monkeypatch, can_drain):
+def test_draining_and_its_fallback_deliver_the_same(make_harness, monkeypatch, can_drain):
     if not can_drain:
         take_all = internals.take_all
         monkeypatch.setattr(internals, "take_all", lambda _, most: take_all(object(), most))
     sent, blocks = part(0, 4), []
-    with make_rig([]) as rig:
-        box = inbox.Inbox(rig.node, Settings())
-        rig.wait_until(
+    with make_harness([]) as harness:
+        box = inbox.Inbox(harness.node, Settings())
+        harness.wait_until(
             lambda: all(
-                rig.node.outputs[kind].get_subscription_count()
-                for kind in (messages.IMU, messages.FIX)
+                harness.node.outputs[sensor].get_subscription_count() for sensor in ("imu", "fixes")
             )
         )
-        rig.play([sent], 50.0)
+        harness.play([sent], 50.0)
 
         def all_there():
             blocks.extend(delivery.block for delivery in [box.take()] if delivery)
@@ -35,8 +34,8 @@ def test_draining_and_its_fallback_deliver_the_same(make_rig, monkeypatch, can_d
                 len(b.stamps) + len(b.readings.get("fixes", np.empty((0, 6)))) for b in blocks
             ) == len(sent.stamps) + len(sent.readings["fixes"])
 
-        rig.wait_until(all_there)
-        assert box._topics[0]._group.watched != can_drain
+        harness.wait_until(all_there)
+        assert box.topics["imu"]._group.watched != can_drain
     assert np.array_equal(np.concatenate([block.gyro for block in blocks]), sent.gyro)
     assert np.concatenate(
         [block.readings.get("fixes", np.empty((0, 6))) for block in blocks]

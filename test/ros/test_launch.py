@@ -16,14 +16,14 @@ if not shutil.which("ros2"):
 LAUNCH = ["ros2", "launch", "--noninteractive", "marine_align", "align.launch.py"]
 
 
-def test_it_needs_no_argument_and_ends_cleanly(rig):
-    rig.spawn("launch", LAUNCH)
-    rig.wait_until(lambda: rig.log.count("Waiting for IMU samples on /imu/data_raw") == 2)
-    assert rig.interrupt() == [0]
-    assert rig.log.count("finished cleanly") == 2
+def test_it_needs_no_argument_and_ends_cleanly(harness):
+    harness.spawn("launch", LAUNCH)
+    harness.wait_until(lambda: harness.log.count("Waiting for IMU samples on /imu/data_raw") == 2)
+    assert harness.interrupt() == [0]
+    assert harness.log.count("finished cleanly") == 2
 
 
-def test_a_bag_plays_into_the_nodes_and_loses_no_sample(rig, rtk_bag, cli):
+def test_a_bag_plays_into_the_nodes_and_loses_no_sample(harness, rtk_bag, cli):
     settings = rtk_bag / "settings.yaml"
     offline = json.loads(cli("replay", rtk_bag, "--config", settings, "--json")[1].splitlines()[-1])
     arguments = {
@@ -32,29 +32,29 @@ def test_a_bag_plays_into_the_nodes_and_loses_no_sample(rig, rtk_bag, cli):
         "imu_topic": "imu/data_raw",
         "output_topic": "imu/aligned",
         "params_file": settings,
-        "namespace": rig.namespace,
+        "namespace": harness.namespace,
         "latitude": "45 00.0 N",
     }
-    rig.spawn("launch", LAUNCH + [f"{name}:={value}" for name, value in arguments.items()])
-    rig.wait_until(lambda: abs(stamp_of(rig.status) - offline["stamp"]) < 1e-4, 60.0)
-    assert True in flags(rig)
-    assert rig.node.count_publishers(f"/{rig.namespace}/imu/aligned") == 1
-    assert not rig.heard["imu/data"]
-    assert rig.status.heading_deg == pytest.approx(offline["heading_deg"], abs=1e-5)
-    assert rig.interrupt() == [0]
+    harness.spawn("launch", LAUNCH + [f"{name}:={value}" for name, value in arguments.items()])
+    harness.wait_until(lambda: abs(stamp_of(harness.status) - offline["stamp"]) < 1e-4, 60.0)
+    assert True in flags(harness)
+    assert harness.node.count_publishers(f"/{harness.namespace}/imu/aligned") == 1
+    assert not harness.heard["imu/data"]
+    assert harness.status.heading_deg == pytest.approx(offline["heading_deg"], abs=1e-5)
+    assert harness.interrupt() == [0]
 
 
-def test_the_reference_settings_launch(rig):
-    rig.spawn(
+def test_the_reference_settings_launch(harness):
+    harness.spawn(
         "launch",
         [
             *LAUNCH,
             f"params_file:={ROOT}/config/marine_align.yaml",
-            f"namespace:={rig.namespace}",
+            f"namespace:={harness.namespace}",
             "fine_method:=none",
         ],
     )
-    rig.wait_until(lambda: rig.status.fine_method == "none")
+    harness.wait_until(lambda: harness.status.fine_method == "none")
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_the_reference_settings_launch(rig):
         ("imu_topic:=/imu/data", "with output_topic:="),
     ],
 )
-def test_a_bad_argument_is_named(rig, argument, complaint):
+def test_a_bad_argument_is_named(harness, argument, complaint):
     done = subprocess.run([*LAUNCH, argument], capture_output=True, text=True, timeout=60)
     assert done.returncode == 1
     assert complaint in done.stdout + done.stderr

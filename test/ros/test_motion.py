@@ -19,17 +19,17 @@ from marine_align.formats import streams
 from marine_align.ros import inbox
 
 
-def listen(rig, topic, kind):
+def listen(harness, topic, kind):
     heard = []
-    rig.node.create_subscription(inbox.type_of(kind), topic, heard.append, 1000)
+    harness.node.create_subscription(inbox.type_of(kind), topic, heard.append, 1000)
     return heard
 
 
-def test_odometry_fix_heave_and_tf_with_the_mounts_from_tf_static(rig):
+def test_odometry_fix_heave_and_tf_with_the_mounts_from_tf_static(harness):
     point = (-5.0, 1.0, -2.0)
     told = {name: value for name, value in SETTINGS.items() if name != "gnss.antenna_arm_m"}
-    heard = {topic: listen(rig, topic, kind) for topic, kind in streams.TYPES.items()}
-    rig.start(told | {"output.rate_hz": 2, "output.publish_tf": True, "frames.from_tf": True})
+    heard = {topic: listen(harness, topic, kind) for topic, kind in streams.TYPES.items()}
+    harness.start(told | {"output.rate_hz": 2, "output.publish_tf": True, "frames.from_tf": True})
     block, flip = part(0, 90), np.array([1, -1, -1])
     tree = [
         Transform("base_link", "imu_link", tuple(-np.array(point)), (1.0, 0.0, 0.0, 0.0)),
@@ -38,9 +38,9 @@ def test_odometry_fix_heave_and_tf_with_the_mounts_from_tf_static(rig):
         ),
     ]
     play_through(
-        rig, replace(block, gyro=block.gyro * flip, accel=block.accel * flip, transforms=tree)
+        harness, replace(block, gyro=block.gyro * flip, accel=block.accel * flip, transforms=tree)
     )
-    rig.wait_until(
+    harness.wait_until(
         lambda: all(
             m and stamp_of(getattr(m[-1], "transforms", m)[-1]) > EPOCH + 89.9
             for m in heard.values()
@@ -51,7 +51,7 @@ def test_odometry_fix_heave_and_tf_with_the_mounts_from_tf_static(rig):
         heard[topic][-1] for topic in (streams.ODOMETRY, streams.FIX, streams.HEAVE, streams.TF)
     )
     offline = result_of(block, SETTINGS | {"output.point_m": point})
-    assert rig.status.heading_deg == pytest.approx(offline.heading_deg, abs=1e-3)
+    assert harness.status.heading_deg == pytest.approx(offline.heading_deg, abs=1e-3)
     assert heave.vector.z == pytest.approx(offline.heave_m, abs=1e-3)
     motion, at, arm = (
         Trial(CASE, 0).motion,
@@ -76,17 +76,17 @@ def test_odometry_fix_heave_and_tf_with_the_mounts_from_tf_static(rig):
     )
 
 
-def test_survey_sentences_on_a_serial_port_and_as_nmea_msgs(rig):
+def test_survey_sentences_on_a_serial_port_and_as_nmea_msgs(harness):
     ours, theirs = os.openpty()
     os.set_blocking(ours, False)
     sentences, received = (
-        listen(rig, "alignment/nmea_sentence", "nmea_msgs/msg/Sentence"),
+        listen(harness, "alignment/nmea_sentence", "nmea_msgs/msg/Sentence"),
         bytearray(),
     )
     chosen = {"nmea.sentences": ["HDT", "PASHR", "TSS1"], "nmea.talker": "GP", "nmea.rate_hz": 5}
-    rig.start(SETTINGS | chosen | {"output.rate_hz": 1, "nmea.serial_port": os.ttyname(theirs)})
-    play_through(rig, part(0, 60))
-    for _ in rig.node.play([part(60, 120)], 1.0):
+    harness.start(SETTINGS | chosen | {"output.rate_hz": 1, "nmea.serial_port": os.ttyname(theirs)})
+    play_through(harness, part(0, 60))
+    for _ in harness.node.play([part(60, 120)], 1.0):
         if select.select([ours], [], [], 0)[0]:
             received += os.read(ours, 65536)
         if received.count(b"\n:") > 1 and any(m.sentence[0] == ":" for m in sentences):
@@ -98,14 +98,14 @@ def test_survey_sentences_on_a_serial_port_and_as_nmea_msgs(rig):
     hdt, pashr = (pynmea2.parse(line, check=True) for line in lines[last - 2 : last])
     assert (hdt.talker, len(lines[last])) == ("GP", 25)
     assert float(hdt.heading) == pytest.approx(float(pashr.true_heading), abs=0.01)
-    assert float(hdt.heading) == pytest.approx(rig.status.heading_deg, abs=10)
+    assert float(hdt.heading) == pytest.approx(harness.status.heading_deg, abs=10)
     stamped = next(m for m in sentences if m.sentence[0] == ":")
     assert (stamped.header.frame_id, stamp_of(stamped) > EPOCH + 30) == ("base_link", True)
 
 
-def test_a_node_refuses_to_feed_itself(rig):
-    rig.start({}, ["fine_alignment"], ["-r", "imu/data_raw:=imu/data"], wait=False)
-    rig.wait_until(
-        lambda: "would feed itself; give the output another name, with output_topic" in rig.log
+def test_a_node_refuses_to_feed_itself(harness):
+    harness.start({}, ["fine_alignment"], ["-r", "imu/data_raw:=imu/data"], wait=False)
+    harness.wait_until(
+        lambda: "would feed itself; give the output another name, with output_topic" in harness.log
     )
-    assert state(rig, "fine_alignment") == "unconfigured"
+    assert state(harness, "fine_alignment") == "unconfigured"

@@ -18,7 +18,7 @@ from test.ros.helpers import ACTIVATE, DEACTIVATE, SETTINGS, change, flags, part
 import serial
 
 from marine_align.formats import settings_file
-from marine_align.ros import rig as rig_module
+from marine_align.ros import harness as rig_module
 from marine_align.ros.serial_line import SerialLine
 
 
@@ -70,19 +70,21 @@ def send_until_refused(line, sentences):
     raise TimeoutError
 
 
-def test_a_serial_port_that_nobody_reads(rig, pty):
-    rig.start(SETTINGS | {"output.rate_hz": 1, "nmea.serial_port": os.ttyname(pty[1])})
-    play_through(rig, part(0, 60))
-    rig.wait_until(lambda: True in flags(rig))
+def test_a_serial_port_that_nobody_reads(harness, pty):
+    harness.start(SETTINGS | {"output.rate_hz": 1, "nmea.serial_port": os.ttyname(pty[1])})
+    play_through(harness, part(0, 60))
+    harness.wait_until(lambda: True in flags(harness))
     fill(pty[1])
-    rig.wait_until(lambda: not flags(rig)[-1] and "sentences are dropped" in rig.log, 15.0)
-    assert change(rig, "fine_alignment", DEACTIVATE)
-    assert change(rig, "fine_alignment", ACTIVATE)
+    harness.wait_until(
+        lambda: not flags(harness)[-1] and "sentences are dropped" in harness.log, 15.0
+    )
+    assert change(harness, "fine_alignment", DEACTIVATE)
+    assert change(harness, "fine_alignment", ACTIVATE)
     read_until(pty[0], b"$HETHS,,V")
     fill(pty[1])
-    rig.processes["fine_alignment"].terminate()
-    assert rig.processes["fine_alignment"].wait(10.0) == 0
-    assert rig.log.count("Cannot send NMEA") <= 2  # once for each activation
+    harness.processes["fine_alignment"].terminate()
+    assert harness.processes["fine_alignment"].wait(10.0) == 0
+    assert harness.log.count("Cannot send NMEA") <= 2  # once for each activation
 
 
 @pytest.mark.parametrize("reopened", [False, True])
@@ -149,18 +151,18 @@ def test_a_port_that_appears_later(pty, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["int", "term"])
 @pytest.mark.long_but("int")
-def test_a_log_that_nobody_reads(rig, tmp_path, number):
+def test_a_log_that_nobody_reads(harness, tmp_path, number):
     reader, writer = os.pipe()
     fill(writer)
     program = [sys.executable, rig_module._executable("fine_alignment")]
-    rig.processes["fine_alignment"] = node = subprocess.Popen(
-        [*program, "--ros-args", "-r", f"__ns:=/{rig.namespace}"],
+    harness.processes["fine_alignment"] = node = subprocess.Popen(
+        [*program, "--ros-args", "-r", f"__ns:=/{harness.namespace}"],
         stdout=writer,
         stderr=writer,
         env=os.environ | {"ROS_LOG_DIR": str(tmp_path)},
     )
     # It logs that it waits for samples before its third status.
-    rig.wait_until(lambda: len(rig.heard["alignment/status"]) >= 5)
+    harness.wait_until(lambda: len(harness.heard["alignment/status"]) >= 5)
     node.send_signal(number)
     assert node.wait(10.0) == 0
     assert os.get_blocking(writer)
@@ -190,7 +192,7 @@ def test_the_log_drops_whole_lines_says_so_and_keeps_its_last_words():
     assert all(line.endswith(b": " + b"x" * 500) for line in lines)
 
 
-def test_nothing_stale_follows_a_message_that_the_middleware_held_up(rig, tmp_path):
+def test_nothing_stale_follows_a_message_that_the_middleware_held_up(harness, tmp_path):
     code = (
         "import sys, time; from rclpy.publisher import Publisher\n"
         "from marine_align.ros.main import main\n"
@@ -205,16 +207,16 @@ def test_nothing_stale_follows_a_message_that_the_middleware_held_up(rig, tmp_pa
     )
     settings = tmp_path / "settings.yaml"
     settings.write_text(settings_file.dump(SETTINGS | {"output.rate_hz": 0}))
-    ros = ["--ros-args", "-r", f"__ns:=/{rig.namespace}", "--params-file", str(settings)]
-    rig.spawn("fine_alignment", [sys.executable, "-c", code, *ros])
-    rig.start(SETTINGS, ["coarse_alignment"])
-    rig.wait_until(lambda: rig.node._follower.hears(["fine_alignment"]))
-    play_through(rig, part(0, 60))
-    rig.as_driver()
-    rig.wait_until(lambda: not flags(rig)[-1])
+    ros = ["--ros-args", "-r", f"__ns:=/{harness.namespace}", "--params-file", str(settings)]
+    harness.spawn("fine_alignment", [sys.executable, "-c", code, *ros])
+    harness.start(SETTINGS, ["coarse_alignment"])
+    harness.wait_until(lambda: harness.node._follower.hears(["fine_alignment"]))
+    play_through(harness, part(0, 60))
+    harness.as_driver()
+    harness.wait_until(lambda: not flags(harness)[-1])
     (tmp_path / "hold").touch()
-    rig.play([part(60, 61)], 0.0)
-    rig.wait_until(lambda: "held" in rig.log)
-    rig.wait_until(lambda: not flags(rig)[-1] and flags(rig)[-2], 10.0)
+    harness.play([part(60, 61)], 0.0)
+    harness.wait_until(lambda: "held" in harness.log)
+    harness.wait_until(lambda: not flags(harness)[-1] and flags(harness)[-2], 10.0)
     time.sleep(1.5)
-    assert rig.log.count("held") == 1
+    assert harness.log.count("held") == 1

@@ -3,16 +3,17 @@
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import messages
+from marine_align.formats import aid_formats, messages
 from marine_align.formats.bags import types
 from marine_align.formats.bags.files import Files
 from marine_align.formats.bags.storage import ZSTD_MAGIC, Batch, Storage, inflate
-from marine_align.formats.messages import FIX, IMU, JOINTS, Decoder, Deserialize, Raw
+from marine_align.formats.messages import IMU, JOINTS, Decoder, Deserialize, Raw
+from marine_align.formats.selection import Selection
 from marine_align.intake.samples import Block
 
 _REFERENCE_NAME = re.compile("truth|reference|gyrocompass", re.IGNORECASE)
@@ -23,27 +24,15 @@ _ENCAPSULATIONS = {bytes([0, k]): "XCDR2" for k in (*range(6, 12), *range(16, 22
 }
 
 
-class Wanted(NamedTuple):
-    imu: str | None
-    fix: str | None
-    joints: bool
-    reference: str | None
-    any_reference: bool
-    velocity: str | None
-    through_water: bool
-    transforms: bool
-
-
 class Bag:
     units: Mapping[str, str] = {}
 
-    def __init__(self, path: Path, wanted: Wanted, deserialize: Deserialize | None = None) -> None:
+    def __init__(
+        self, path: Path, wanted: Selection, deserialize: Deserialize | None = None
+    ) -> None:
         self._files = Files(path)
-        self.damage, self._path, self._storages = (
-            self._files.damage,
-            self._files.path,
-            self._files.storages,
-        )
+        self.damage, self._path = self._files.damage, self._files.path
+        self._storages = self._files.storages
         self._topics = {name: kind for one in self._storages for name, kind in one.topics.items()}
         self._encodings = {n: kind for one in self._storages for n, kind in one.encodings.items()}
 
@@ -53,8 +42,8 @@ class Bag:
             return deserialize(payload, kind)
 
         self._decoders = {
-            "cdr": Decoder(from_cdr, True, wanted.through_water),
-            "ros1": Decoder(types.from_ros1, False, wanted.through_water),
+            "cdr": Decoder(from_cdr, True, wanted.settings),
+            "ros1": Decoder(types.from_ros1, False, wanted.settings),
         }
         self._decoder = self._decoders["cdr"]
         named = [
@@ -62,47 +51,41 @@ class Bag:
             for name, kind in self._topics.items()
             if kind in messages.REFERENCES and _REFERENCE_NAME.search(name)
         ]
-        told = wanted.reference and self._choose(
-            tuple(messages.REFERENCES), wanted.reference, "--reference-topic"
+        given = wanted.reference_topic and self._choose(
+            tuple(messages.REFERENCES), wanted.reference_topic, "--reference-topic"
         )
-        if wanted.imu is None:
-            self._refuse_halves([name for name in self._topics if name not in (*named, told)])
-        imu = self._choose((IMU,), wanted.imu, "--imu-topic", besides=[*named, told])
+        if wanted.imu_topic is None:
+            self._refuse_halves([name for name in self._topics if name not in (*named, given)])
+        imu = self._choose((IMU,), wanted.imu_topic, "--imu-topic", besides=[*named, given])
         if imu is None:
             raise MarineAlignError(f"{path} has no sensor_msgs/Imu topic; {self._listing()}")
-        if told == imu:
+        if given == imu:
             raise MarineAlignError(
                 f"{imu} is the input, so it cannot be its own reference; give another --reference-topic"
             )
-        self._imu, self._reference_named = imu, bool(told)
-        named = [name for name in named if name != imu and wanted.any_reference]
-        self.reference_topic = told or min(named, default=None)
-        self._fix = None
-        if wanted.fix != "none":
-            # A driver may send each fix as both types.
-            others = [name for name, kind in self._topics.items() if kind != FIX]
-            self._fix = self._choose((FIX, *messages.GPS_FIXES), wanted.fix, "--fix-topic", others)
-        self.velocity_topics = sorted(
-            name for name, kind in self._topics.items() if kind in messages.VELOCITIES
-        )
-        self._velocity = wanted.velocity and self._choose(
-            messages.VELOCITIES, wanted.velocity, "--velocity-topic"
-        )
-        self._static = [
-            name
-            for name, kind in self._topics.items()
-            if wanted.transforms and kind == messages.TF and name.endswith("tf_static")
-        ]
-        self._joints = [
-            name for name, kind in self._topics.items() if kind == JOINTS and wanted.joints
-        ]
+        self._imu, self._reference_named = imu, bool(given)
+        named = [name for name in named if name != imu and wanted.reference]
+        self.reference_topic = given or min(named, default=None)
+        self._aids: dict[str, str] = {}  # the topic of each that is read
+        self.unused_topics: dict[str, list[str]] = {}
+        for aid in aid_formats.with_topics():
+            name = "none" if aid.name in wanted.files else wanted.topics.get(aid.name)
+            # A driver may send each reading as several types.
+            others = [topic for topic, kind in self._topics.items() if kind != aid.kinds[0]]
+            if name is None and not aid.automatic:
+                self.unused_topics[aid.name] = self._of_kinds(aid.kinds)
+            elif name != "none" and (topic := self._choose(aid.kinds, name, aid.flag, others)):
+                self._aids[aid.name] = topic
+        static = self._of_kinds((messages.TF,)) * wanted.transforms
+        self._static = [name for name in static if name.endswith("tf_static")]
+        self._joints = self._of_kinds((JOINTS,)) * wanted.joints
 
     @property
     def progress(self) -> float:
         return sum(storage.progress for storage in self._storages) / len(self._storages)
 
     def blocks(self) -> Iterator[Block]:
-        named = (self._fix, self._velocity, self.reference_topic, *self._joints, *self._static)
+        named = (*self._aids.values(), self.reference_topic, *self._joints, *self._static)
         others = {topic for topic in named if topic} - {self._imu}
         self._decoder = self._decoder_for(self._imu)
         for topic in others:
@@ -136,7 +119,7 @@ class Bag:
             self.reference_topic = None
         if self._decoder.other_track and not self._decoder.velocities:
             raise MarineAlignError(
-                f"every velocity on {self._velocity} is of the other kind, over ground or through "
+                f"every velocity on {self._aids['velocity']} is of the other kind, over ground or through "
                 "the water; change velocity.reference"
             )
         if self._decoder.undecodable:
@@ -147,10 +130,9 @@ class Bag:
         for topic in self._joints:
             joints.arrivals.extend(batch[topic].arrivals)
             joints.payloads.extend(batch[topic].payloads)
-        fixes, fix_kind = batch.get(self._fix or ""), self._topics.get(self._fix or "", FIX)
-        block = self._decoder.block(batch[self._imu], fixes, joints, fix_kind)
-        if self._velocity:
-            self._decoder.add_velocity(block, batch[self._velocity], self._topics[self._velocity])
+        block = self._decoder.block(batch[self._imu], joints)
+        for name, topic in self._aids.items():
+            self._decoder.add(block, aid_formats.AIDS[name], batch[topic], self._topics[topic])
         for topic in self._static:
             block.transforms += self._decoder.transforms(batch[topic])
         if self.reference_topic:
@@ -196,10 +178,13 @@ class Bag:
                 "publish both in one message, as unite_imu_method does for a RealSense"
             )
 
+    def _of_kinds(self, kinds: tuple[str, ...]) -> list[str]:
+        return sorted(topic for topic, kind in self._topics.items() if kind in kinds)
+
     def _choose(
         self, kinds: tuple[str, ...], name: str | None, flag: str, besides: list[Any] | None = None
     ) -> str | None:
-        found = sorted(topic for topic, kind in self._topics.items() if kind in kinds)
+        found = self._of_kinds(kinds)
         if name is not None:
             matches = [topic for topic in found if topic.lstrip("/") == name.lstrip("/")]
             if not matches:

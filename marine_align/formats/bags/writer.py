@@ -16,12 +16,6 @@ from marine_align.result import Result
 from marine_align.settings import Settings
 
 STATUS = "marine_align/msg/AlignmentStatus"
-VELOCITY_TOPIC = "/alignment/velocity"
-_SENSOR_TOPICS = {
-    messages.FIX: "/fix",
-    messages.TWIST: VELOCITY_TOPIC,
-    messages.JOINTS: "/joint_states",
-}
 _LATCHED = ("/alignment/aligned", "/alignment/status")
 
 
@@ -129,10 +123,14 @@ def bag_at(path: Path, storage: str = "mcap") -> Iterator[BagWriter]:
 def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
     """Each as its time in the bag, topic, type and message. That time is an aid's arrival where
     the block has one, and else the stamp."""
-    for stamp, kind, payload, arrival, has_reading in sensors.aids_as_heard(block):
+    inputs = sensors.inputs()
+    for stamp, sensor, payload, arrival, has_reading in sensors.aids_as_heard(block):
         if has_reading:
-            now = nanoseconds_of(stamp if arrival is None else arrival)
-            yield now, _SENSOR_TOPICS[kind], kind, payload
+            now, (topic, kinds) = (
+                nanoseconds_of(stamp if arrival is None else arrival),
+                inputs[sensor],
+            )
+            yield now, f"/{topic}", kinds[0], payload
     for stamp, *xyzw in block.reference.tolist():
         now, kind = nanoseconds_of(stamp), "geometry_msgs/msg/QuaternionStamped"
         yield (

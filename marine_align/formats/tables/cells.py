@@ -21,7 +21,7 @@ _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u200b": None, "\ufeff": None, "\x1
 
 
 def _year_first(text: str) -> str:
-    """A spreadsheet's date in ISO's order, if its day can be told from its month."""
+    """A spreadsheet's date in ISO's order, if it is clear which number is the day."""
     match = _YEAR_LAST.fullmatch(text)
     if not match or not ((named := match[3].lower() in _MONTHS) or match[3].isdecimal()):
         return text

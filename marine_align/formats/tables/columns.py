@@ -13,6 +13,7 @@ class Field(NamedTuple):
     pattern: str
     units: dict[str, Unit] = {}  # noqa: RUF012
     optional: bool = False
+    limit: float = float("inf")  # of an angle in degrees
 
 
 Fields = dict[str, Field]
@@ -42,7 +43,7 @@ IMU = _axes(
     "accelerometer_m_s2",
 )
 FIXES = {
-    "latitude": Field("lat|latitude", units.ANGLE),
+    "latitude": Field("lat|latitude", units.ANGLE, limit=90.0),
     "longitude": Field("lon|long|lng|longitude", units.ANGLE),
     "altitude": Field("alt|altitude|height", units.LENGTH, optional=True),
 } | _extras(
@@ -85,10 +86,10 @@ def plain(name: str) -> str:
 
 def usual(fields: Fields) -> list[str]:
     """The plain header."""
-    return ["t", *(name for name, field in fields.items() if field.units)]
+    return ["t", *(name for name, field in fields.items() if field.units or not field.optional)]
 
 
-def readings(heading: str, field: Field) -> list[tuple[str, str]]:
+def interpretations(heading: str, field: Field) -> list[tuple[str, str]]:
     """The ways to take a heading as a name and a unit: in brackets, or as the name's last words."""
     name, unit = units.split(heading)
     words = plain(name.replace("μ", "u").replace("°", " deg")).split("_")
@@ -103,7 +104,7 @@ def readings(heading: str, field: Field) -> list[tuple[str, str]]:
 def meaning(heading: str, fields: Fields) -> Meaning | None:
     for label, field in ({"t": TIME} | fields).items():
         topic = "()" if field is TIME else "(?:(.*?)_)??"
-        for name, unit in readings(heading[:200], field):
+        for name, unit in interpretations(heading[:200], field):
             if match := re.fullmatch(f"{topic}(?:{field.pattern})", name):
                 return Meaning(label, match[1] or "", name, unit)
     return None

@@ -168,7 +168,7 @@ def _named(lines: Sequence[str], fields: Fields, names: list[str]) -> Layout:
     for k, (one, heading) in enumerate(zip(meant, headings, strict=False)):
         if one and not one.unit:
             field = known[one.field]
-            stated = (unit for _, unit in columns.readings(heading, field)[::-1])
+            stated = (unit for _, unit in columns.interpretations(heading, field)[::-1])
             unit = next((unit for unit in stated if units.key(unit) in field.units), "")
             # PX4 calls its rates gyro_rad.
             header[k] += f"[{unit}]" * bool(unit and not heading.startswith("gyro_rad["))

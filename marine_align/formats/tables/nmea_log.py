@@ -35,22 +35,24 @@ class Log:
         if clock is None:
             return
         time = 3600.0 * clock.hour + 60.0 * clock.minute + clock.second + 1e-6 * clock.microsecond
-        kind, told = sentence.sentence_type, {}
+        kind, stated = sentence.sentence_type, {}
         if kind in ("RMC", "ZDA") and sentence.data[8 if kind == "RMC" else 1]:
-            told[_DATE] = _DAY * (sentence.datestamp - date(1970, 1, 1)).days
+            stated[_DATE] = _DAY * (sentence.datestamp - date(1970, 1, 1)).days
         if kind == "GST" and sentence.std_dev_latitude and sentence.std_dev_longitude:
-            told[_LEVEL] = max(float(sentence.std_dev_latitude), float(sentence.std_dev_longitude))
-            told[_UP] = float(sentence.std_dev_altitude or 0.0)
+            stated[_LEVEL] = max(
+                float(sentence.std_dev_latitude), float(sentence.std_dev_longitude)
+            )
+            stated[_UP] = float(sentence.std_dev_altitude or 0.0)
         if kind in ("GGA", "RMC", "GNS") and _is_measured(sentence):
-            told |= {_LATITUDE: sentence.latitude, _LONGITUDE: sentence.longitude}
+            stated |= {_LATITUDE: sentence.latitude, _LONGITUDE: sentence.longitude}
             if kind != "RMC" and sentence.altitude not in (None, ""):
-                told[_HEIGHT] = float(sentence.altitude) + float(sentence.geo_sep or 0.0)
+                stated[_HEIGHT] = float(sentence.altitude) + float(sentence.geo_sep or 0.0)
         if not self.rows or self.rows[-1][_TIME] != time:
             self.rows.append([time, math.nan, math.nan, math.nan, 0.0, 0.0, math.nan, logged])
         row = self.rows[-1]
         if kind == "RMC" and not math.isnan(row[_LATITUDE]):  # it often has fewer digits
-            told = {column: value for column, value in told.items() if column == _DATE}
-        for column, value in told.items():
+            stated = {column: value for column, value in stated.items() if column == _DATE}
+        for column, value in stated.items():
             row[column] = value
 
     def chunks(self, now: float) -> Iterator[Array]:
@@ -58,7 +60,7 @@ class Log:
         rows = np.array(self.rows)
         times = np.unwrap(rows[:, _TIME], period=_DAY)
         if len(dated := np.flatnonzero(~np.isnan(rows[:, _DATE]))):
-            # The last date that was told holds, so that a log may span days of silence.
+            # The last date that it gave holds, so that a log may span days of silence.
             days = (rows[:, _DATE] + rows[:, _TIME] - times)[dated]
             times += days[np.maximum(dated.searchsorted(np.arange(len(times)), "right") - 1, 0)]
         else:

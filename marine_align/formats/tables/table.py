@@ -73,10 +73,17 @@ class Table:
                     filled |= ~np.isnan(rows).all(0)
                     if held is not None:
                         yield held
-                    held = self._converted(rows)
+                    held, is_first = self._converted(rows), held is None
+                    if is_first:
+                        self._refuse_beyond_limits(held)
             if held is not None:
                 self._refuse_empty(filled)
                 yield held
+
+    def _refuse_beyond_limits(self, rows: Array) -> None:
+        for (name, field), values in zip(self._fields.items(), rows.T[2:], strict=True):
+            if (abs(values) > field.limit).all():
+                raise MarineAlignError(f"it holds no {name} in decimal degrees")
 
     def _refuse_empty(self, filled: Array) -> None:
         layout = self._layout
@@ -178,7 +185,7 @@ class Table:
 
 class ImuTable(Table):
     reference_topic: str | None = None
-    velocity_topics: Sequence[str] = ()
+    unused_topics: Mapping[str, Sequence[str]] = {}
 
     def __init__(
         self, path: Path, topic: str | None, lists: Sequence[str], given: Mapping[str, str]

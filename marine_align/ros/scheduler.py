@@ -15,7 +15,7 @@ class Job:
     due: float
 
 
-class Pulse:
+class Scheduler:
     """On the wall clock, so that it goes on while simulated time stands still."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class Pulse:
         """That job, or all."""
         self._jobs = [other for other in self._jobs if job is not None and other is not job]
 
-    def beat(self) -> None:
+    def run_next(self) -> None:
         """Sleep until a job is due, and call it."""
         soonest = min((job.due for job in self._jobs), default=float("inf"))
         time.sleep(min(max(soonest - time.monotonic(), _SHORTEST_SLEEP_S), _LONGEST_SLEEP_S))

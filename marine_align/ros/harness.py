@@ -50,7 +50,7 @@ def keep_to_this_machine() -> None:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
-class Rig:
+class Harness:
     def __init__(self, namespace: str, topics: Sequence[str] = tuple(_OUTPUTS)) -> None:
         keep_to_this_machine()
         self.namespace = namespace
@@ -71,7 +71,7 @@ class Rig:
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
 
-    def __enter__(self) -> "Rig":
+    def __enter__(self) -> "Harness":
         return self
 
     def __exit__(self, *_: object) -> None:
