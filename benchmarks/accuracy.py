@@ -247,7 +247,7 @@ def endure(scenario: Scenario, seed: int) -> list[float]:
         compass.take(block)
         result, witness = (
             compass.result(),
-            compass._aligner.filters and compass._aligner.filters.witness._sweep,
+            compass._aligner.filters and compass._aligner.filters.default._forward,
         )
         if number >= 12 and witness and result.heading_sigma_deg:
             ratios.append(errors_of(result, trial)[0] / (60.0 * result.heading_sigma_deg))

@@ -2,18 +2,19 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from marine_align import fine
-from marine_align.aids import INSTRUMENTS, treatment
-from marine_align.aids.aid import STEP
+from marine_align.aids import INSTRUMENTS, of_motion, treatment
 from marine_align.aids.context import Context
 from marine_align.aids.prior import Handover
+from marine_align.aids.step import STEP
 from marine_align.coarse.seeding import Seeding
 from marine_align.fine.running import Running
 from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.fine.self_tuning.gate import AidStatus, Usage
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health import grade
 from marine_align.health.isolation import View
@@ -25,7 +26,7 @@ from marine_align.inertial.sensor import Sensor
 from marine_align.intake import readings
 from marine_align.settings import Settings
 
-_RETRY_S = (300.0, 3600.0)  # between trials of a sensor that was found worse: least and most
+_RETRY_S = (300.0, 3600.0)  # between retests of a sensor that was found worse: least and most
 _LATENCY_FADING = 0.999  # an epoch
 _BRIDGE_EPOCHS = 60  # on which a gap's doubt is measured
 
@@ -35,7 +36,7 @@ class _Former(NamedTuple):
 
     sensor: Sensor
     trusted: Estimate  # from before that
-    since: float  # stamps: of the verdict, and of its next trial
+    since: float  # stamps: of the verdict, and of its next retest
     due: float
 
 
@@ -51,32 +52,27 @@ class Aligner:
         """The last two come from the attempt before."""
         self.context, self.seeding, self._method = context, seeding, settings.fine.method
         self.supervisor, self.verdict = supervisor or Supervisor(settings), Verdict(settings)
-        self.supervisor.begin()
+        self.supervisor.begin(same_samples=seeding.offered is not None)
         self.history: deque[Epoch] = deque(maxlen=round(max(600.0, 1.1 * seeding.duration)))
         self.filters: Running | None = None
         self.handover = handover  # until the first epoch
         self._successor: Running | None = None  # with a new aid; it takes over once caught up
-        self._retrial: Running | None = None  # with the former sensor
+        self._retest: Running | None = None  # with the former sensor
         self._former: _Former | None = None
         self._examined: Evidence | None = None
         self._latency = 0.0  # by how long readings have lately come after their epochs
 
     def step(self, epoch: Epoch, late: Mapping[str, Array]) -> dict[Do, Hypothesis]:
         """`late` are readings for earlier epochs. Returns what the supervisor has done."""
-        if self.handover is not None:
-            self.context, self.handover = self.context.starting_from(self.handover.at(epoch)), None
         done = self._obey(self.supervisor.conclude(self.verdict.within_limits))
         self._take_in(epoch, late)
-        if self.supervisor.stopped:
-            self.filters = self._successor = self._retrial = None
-            self.verdict.withdraw()
-        elif Do.START_AGAIN not in done:
-            self._filter(epoch)
+        self._filter(epoch, done)
         self._judge(epoch)
+        self._examine(epoch)
         return done
 
     def work_ahead(self) -> bool:
-        filters = (one.witness for one in self._running)
+        filters = (one.default for one in self._running)
         return any(one.work_ahead() for one in filters) or self.supervisor.work_ahead()
 
     def hand_over(self, tail: Epoch | None, shift: float, cause: Hypothesis | None) -> Handover:
@@ -100,8 +96,15 @@ class Aligner:
         if self.filters is None or (evidence := self.filters.evidence) is None:
             heard = {name for epoch in list(self.history)[-10:] for name in epoch.readings}
             berth = bool(self.history) and not self.context.prior.under_way
-            return tuple(sorted(heard)) or ("berth",) * berth
-        return evidence.aids(self.context.heard.intersection(fine.TAKES[self._method]))
+            return *sorted(heard), *["berth"] * (berth and of_motion().isdisjoint(heard))
+        return evidence.aids(self.context.heard.intersection(fine.takes(self._method)))
+
+    @property
+    def aid_statuses(self) -> dict[str, AidStatus]:
+        tracker = self._past.tracker if self._past else None
+        usage, until = (tracker.usage, tracker.stamp) if tracker else ({}, -math.inf)
+        heard = (name for name in INSTRUMENTS if name in self.context.heard and self.history)
+        return {n: usage.get(n, Usage()).status(n, self.history, until) for n in heard}
 
     @property
     def estimate(self) -> Estimate:
@@ -112,11 +115,11 @@ class Aligner:
 
     @property
     def _running(self) -> list[Running]:
-        return [one for one in (self.filters, self._successor, self._retrial) if one]
+        return [one for one in (self.filters, self._successor, self._retest) if one]
 
     @property
     def _past(self) -> Past | None:
-        return self.filters.witness.past if self.filters else None
+        return self.filters.default.past if self.filters else None
 
     def _obey(self, actions: list[Action]) -> dict[Do, Hypothesis]:
         done, before = dict(actions), self.context
@@ -126,13 +129,13 @@ class Aligner:
         sensor, now = (verdict and verdict.sensor) or before.sensor, self.history[-1].stamp
         self.context = replace(before, sensor=sensor, treatments=self.supervisor.treatments)
         if Do.RESTORE_SENSOR in done:
-            self.filters, self._former, self._retrial = self._retrial, None, None
+            self.filters, self._former, self._retest = self._retest, None, None
         elif sensor != before.sensor or Do.SET_ASIDE_ALL in done:
             if self._former is None and sensor.gyro_bias > before.sensor.gyro_bias:
                 trusted = past.before(now - _RETRY_S[0] / 3.0).estimate
                 self._former = _Former(before.sensor, trusted, now, now + _RETRY_S[0])
             self.filters = self._start(self.context, self.filters.estimate if verdict else None)
-            self._successor = self._retrial = None
+            self._successor = self._retest = None
             self.verdict.suspend()
         elif self.context.treatments != before.treatments:
             self._revise(treatment.first_change(before.treatments, self.context.treatments))
@@ -140,10 +143,12 @@ class Aligner:
 
     def _revise(self, stamp: float) -> None:
         for one in self._running:
-            one.witness.finish()
+            one.default.finish()
             one.revise(self.context, stamp, self._latency)
 
     def _take_in(self, epoch: Epoch, late: Mapping[str, Array]) -> None:
+        if self.handover is not None:
+            self.context, self.handover = self.context.starting_from(self.handover.at(epoch)), None
         self.history.append(epoch)
         self._latency *= _LATENCY_FADING
         changed = []
@@ -160,7 +165,12 @@ class Aligner:
             if new and self.filters and not self.filters.adopt(self.context, heard):
                 self._successor = self._start(self.context, self.filters.estimate)
 
-    def _filter(self, epoch: Epoch) -> None:
+    def _filter(self, epoch: Epoch, done: Collection[Do]) -> None:
+        if self.supervisor.stopped:
+            self.filters = self._successor = self._retest = None
+            self.verdict.withdraw()
+        if self.supervisor.stopped or Do.START_AGAIN in done:
+            return
         if self.filters is None:
             epochs = treatment.screened(self.history, self.context.treatments)
             if (seed := self.seeding.seed(epochs, self.context)) is None:
@@ -170,7 +180,7 @@ class Aligner:
             wait = min(epoch.stamp - former.since, _RETRY_S[1])
             self._former = former._replace(due=epoch.stamp + wait)
             context = replace(self.context, sensor=former.sensor)
-            self._retrial = self._start(context, self.filters.estimate, former.since)
+            self._retest = self._start(context, self.filters.estimate, former.since)
         for one in self._running:
             one.step(epoch, hurry=not self.verdict.within_limits)
         if self._successor and self._successor.evidence:
@@ -192,23 +202,26 @@ class Aligner:
         return filters
 
     def _judge(self, epoch: Epoch) -> None:
+        if self.filters and (evidence := self.filters.evidence):
+            estimates = self.filters.estimate, self.filters.default.estimate
+            self.verdict.update(epoch, *estimates, self.context.sensor)
+            self.verdict.review_method(epoch, evidence)
+
+    def _examine(self, epoch: Epoch) -> None:
         supervisor, past = self.supervisor, None
         evidence = self.filters.evidence if self.filters else None
         found, due = [], round(epoch.time / epoch.duration) % STEP == 0
-        if self.filters and evidence and (past := self._past):
-            witness = self.filters.witness.estimate
-            self.verdict.update(epoch, self.filters.estimate, witness, self.context.sensor)
-            self.verdict.review_method(epoch, evidence)
+        if evidence and (past := self._past):
             heeded = past.tracker.context.treatments == self.context.treatments
             due = evidence is not self._examined and heeded and self._successor is None
         if not due:
             return
         self._examined, epochs = evidence, list(self.history)
-        if self._former and (tried := self._retrial) and tried.evidence:
-            estimates = tried.witness.estimate, self._former.trusted
+        if self._former and (tried := self._retest) and tried.evidence:
+            estimates = tried.default.estimate, self._former.trusted
             sound = grade.is_sound(tried.evidence, *estimates, tried.context)
             if sound and not grade.white_noise(epochs, tried.context):
                 found = [Hypothesis(IMU, "sound", sensor=tried.context.sensor)]
-            self._retrial = tried if found else None
+            self._retest = tried if found else None
         view = View(epochs, self.context, supervisor.aside, supervisor.north_found, evidence, past)
         supervisor.examine(view, found)

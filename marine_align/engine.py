@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import readout
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.aids.context import Context
 from marine_align.aids.prior import Handover, Prior
 from marine_align.aligner import Aligner
 from marine_align.coarse.seeding import Attitude, Seeding
 from marine_align.fine.self_tuning.evidence import Evidence
-from marine_align.fine.self_tuning.tracker import Points
+from marine_align.fine.self_tuning.gate import AidStatus
+from marine_align.fine.self_tuning.tracker import Linearisation
 from marine_align.health.findings import Finding, Findings
 from marine_align.health.policy import IMU, Do, Hypothesis
 from marine_align.inertial import Array, Epoch, Estimate
@@ -38,7 +39,7 @@ class Insight(NamedTuple):
     seed: Attitude | None  # that the coarse method has found
     awaits_seed: bool
     estimate: Estimate | None  # of the self-tuning filter
-    points: Points  # where that is linearised
+    points: Linearisation  # where that is linearised
 
 
 def new_intake(settings: Settings) -> Intake:
@@ -91,14 +92,10 @@ class Engine:
         before = self._aligner
         if before.filters is None and before.seeding.takes(seed, before.history):
             seeding = Seeding(self.settings, before.seeding.waits, seed)
-            context, rates = (
-                replace(before.context, heard=frozenset()),
-                before.supervisor.detectors.rates,
-            )
+            context = replace(before.context, heard=frozenset())
             self._aligner = Aligner(
                 self.settings, seeding, context, before.supervisor, before.handover
             )
-            self._aligner.supervisor.detectors.rates = rates
             if before.history and self._last_piece:
                 self._step(list(before.history), self._last_piece, {})
 
@@ -126,7 +123,11 @@ class Engine:
         head = aligner.context, filters.evidence if filters else None, seeding.found, seeding.waits
         if filters is None:
             return Insight(*head, None, {})
-        return Insight(*head, filters.witness.estimate, filters.witness.points)
+        return Insight(*head, filters.default.estimate, filters.default.points)
+
+    @property
+    def aid_statuses(self) -> dict[str, AidStatus]:
+        return self._aligner.aid_statuses
 
     @property
     def lacks_seed(self) -> bool:
@@ -169,16 +170,14 @@ class Engine:
 
     def _install(self, block: Block) -> None:
         """Fill in the mounts and arms from the static transforms, as their frames become known."""
-        sensors = (
-            self._frames
-            | block.frames
-            | ({from_tf.IMU: block.frame_id} if len(block.stamps) else {})
-        )
+        own = {from_tf.IMU: block.frame_id} if len(block.stamps) else {}
+        sensors = self._frames | block.frames | own
         if not block.transforms and sensors == self._frames:
             return
         self._frames, before, aligner = sensors, self.settings, self._aligner
         self._tree.add(block.transforms)
-        settings, missing = from_tf.completed(self._given, self._tree, sensors)
+        named = {name: (aid.arm_setting, aid.mount_setting) for name, aid in INSTRUMENTS.items()}
+        settings, missing = from_tf.completed(self._given, self._tree, sensors, named)
         message = (
             f"No static transform joins {settings.output.frame_id} to {', '.join(map(repr, missing.values()))}. "
             "Publish it on /tf_static, or give the mounts and arms as settings and turn frames.from_tf off."
@@ -188,19 +187,13 @@ class Engine:
         )
         if settings == before:
             return
-        self.settings, new = settings, Context.of(settings)
+        self.settings, old, new = settings, before.as_dict(), settings.as_dict()
         self.supply.take_back().mounting.turn_to(settings.imu.mount_rpy_deg)
         self._reckoner.point = np.array(settings.output.point_m)
-        aligner.context = replace(
-            aligner.context,
-            antenna_arm=new.antenna_arm,
-            log_arm=new.log_arm,
-            vessel_from_log=new.vessel_from_log,
-        )
-        log_turned = settings.velocity.mount_rpy_deg != before.velocity.mount_rpy_deg
-        if (aligner.history and settings.imu != before.imu) or (
-            aligner.filters and log_turned and "velocity" in aligner.context.heard
-        ):
+        aligner.context = replace(aligner.context, settings=settings)
+        mounts = filter(None, (INSTRUMENTS[name].mount_setting for name in aligner.context.heard))
+        turned = aligner.filters and any(old[mount] != new[mount] for mount in mounts)
+        if turned or (aligner.history and settings.imu != before.imu):
             self.supply.take_back().restart()
             self._next_attempt(afresh=True)
 
@@ -217,7 +210,7 @@ class Engine:
                         break
                     if aligner.filters:
                         self._reckoner.follow(
-                            aligner.filters.witness.estimate, aligner.history, aligner.context
+                            aligner.filters.default.estimate, aligner.history, aligner.context
                         )
         except (np.linalg.LinAlgError, ArithmeticError):
             message = (
@@ -236,22 +229,18 @@ class Engine:
             self._first_aligned = self._first_aligned or stamp + 1.0 - first
 
     def _review_streams(self, timings: Mapping[str, Timing], stamp: float) -> None:
-        aligner = self._aligner
         for name, aid in INSTRUMENTS.items():
+            # With no aid of motion ever, the speed is unknown, and with it the heading.
+            needed = name in of_motion() and not self._aligner.context.motion_heard
             (offset, lost, garbled), message = timings[name], None
             swapped = f"The {aid.noun} are out of range, as when latitude and longitude are swapped. Mend their source."
-            self._stream.set(
-                aid.codes[0], swapped if garbled else None, stamp, forbids=not aligner.context.heard
-            )
+            self._stream.set(aid.codes[0], swapped if garbled else None, stamp, forbids=needed)
             if lost or offset:
                 message = (
                     f"The {aid.noun} are stamped {offset:+.{0 if lost else 1}f} s from the IMU's time, "
                     f"{'so none can be used' if lost else 'which is allowed for'}. Stamp both on one clock."
                 )
-            # With no aid ever, the speed is unknown, and with it the heading.
-            self._stream.set(
-                aid.codes[1], message, stamp, forbids=lost and not aligner.context.heard
-            )
+            self._stream.set(aid.codes[1], message, stamp, forbids=lost and needed)
 
     def _next_attempt(
         self, tail: Epoch | None = None, cause: Hypothesis | None = None, afresh: bool = False
@@ -273,7 +262,7 @@ class Engine:
                 context, latitude=known.latitude, longitude=known.longitude, height=known.height
             )
             handover = handover._replace(
-                prior=replace(handover.prior.only("velocity", "position", "way"), records={})
+                prior=replace(handover.prior.only("velocity", "position", "way"), usage={})
             )
         else:
             context = replace(before.context, treatments=before.supervisor.treatments)

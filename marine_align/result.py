@@ -57,11 +57,7 @@ def measures(motion: Motion) -> dict[str, Array]:
     heading, pitch, roll = frames.to_bridge_deg(motion.nav_from_vessel).T
     sigmas = np.minimum(np.degrees(np.sqrt(motion.covariance.diagonal())), 180.0)
     found = {"heading_deg": heading, "pitch_deg": pitch, "roll_deg": roll}
-    found |= dict(
-        zip(
-            ("roll_sigma_deg", "pitch_sigma_deg", "heading_sigma_deg"), sigmas[:, None], strict=True
-        )
-    )
+    found["roll_sigma_deg"], found["pitch_sigma_deg"], found["heading_sigma_deg"] = sigmas[:, None]
     found["latitude_deg"] = np.degrees([motion.latitude])
     if (place := motion.place) is None:
         return found

@@ -3,6 +3,16 @@
 from marine_align.aids.aid import Instrument
 from marine_align.aids.fixes import Fixes
 from marine_align.aids.velocity import Velocity
+from marine_align.inertial.layout import POSITION, VELOCITY
 
-# The aids that send readings, each under the name of its field in `Block`. The berth needs none.
+# The aids that send readings, the most trusted first. The berth needs none.
 INSTRUMENTS: dict[str, type[Instrument]] = {kind.name: kind for kind in (Fixes, Velocity)}
+
+
+def observing(*blocks: slice) -> tuple[str, ...]:
+    return tuple(name for name, kind in INSTRUMENTS.items() if kind.observes in blocks)
+
+
+def of_motion() -> frozenset[str]:
+    """Those that can tell way from a berth, which a heading or a height cannot."""
+    return frozenset(observing(POSITION, VELOCITY))

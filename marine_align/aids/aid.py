@@ -1,9 +1,9 @@
-"""What every aid provides, and the step of the filter that it writes its rows into."""
+"""What an aid declares: its readings, what they observe, its states and its faults."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,119 +11,93 @@ import numpy as np
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
 from marine_align.aids.prior import Prior, installation
+from marine_align.aids.step import STEP, Measurement, Step
 from marine_align.inertial import Array, Bank, Epoch, Leg, earth
-from marine_align.inertial.error_model import POSITION
-from marine_align.inertial.navigator import Points
+from marine_align.inertial.layout import POSITION, VELOCITY, lay_out
+from marine_align.inertial.navigator import Trajectory
 
-STEP = 5  # epochs in one step of the filter
 FASTEST = 10.0  # m/s: the sigma of a velocity that is not known
 UNKNOWN = 1e6  # the variance of a row that says nothing
-# With no growth at all, a fading variance underflows within hours, and its correlations turn to noise.
-_LEAST_GROWTH = 1e-24
 
 
-@dataclass
-class Step:
-    """One step's joint model. Its rows are the states at the step's end and then every aid's
-    measurements, each as a linear function of the states at its start, plus noise."""
+class State(NamedTuple):
+    """A block of an aid's states, and its prior."""
 
-    leg: Leg
-    grown: Array  # `error_model.sensitivities` over the leg
-    state: Array  # of the likeliest member, at its start
-    covariance: Array
-    rows: Array
-    noise: Array
-    measured: Array
-
-    def fade(self, states: Array, growth: Array, memory: float) -> None:
-        """An error that fades over `memory` seconds while its variance has this `growth`."""
-        age = float(self.leg.times[-1])
-        # Every member's own model already carries it forward.
-        self.rows[states, states] += math.expm1(-age / memory)
-        self.noise[states, states] += (growth + _LEAST_GROWTH) * age
-
-    def wander(
-        self, states: Array, growth: Array, memory: float, index: Array, effect: Array, times: Array
-    ) -> None:
-        """The same, where the rows `index`, three for each of the `times`, see it through the
-        matrices `effect`. The `states` follow each other."""
-        self.fade(states, 0.0 * growth, memory)
-        fading = np.exp(times.repeat(3)[:, None] * (-1.0 / memory))
-        self.rows[index.ravel(), states[0] : states[-1] + 1] += (
-            effect.reshape(-1, len(states)) * fading
-        )
-        self.roughen(states, growth, index, effect, times)
-
-    def roughen(
-        self, states: Array, growth: Array, index: Array, effect: Array, times: Array
-    ) -> None:
-        """Add this much growth to an error that wanders."""
-        rows, own = index.ravel(), slice(states[0], states[-1] + 1)
-        ages, seen = times.repeat(3)[:, None], effect.reshape(-1, len(states))
-        grown = seen * growth
-        self.noise[states, states] += growth * self.leg.times[-1]
-        shared = self.noise[rows, own] + grown * np.minimum(ages, self.leg.times[-1])
-        self.noise[rows, own], self.noise[own, rows] = shared, shared.T
-        self.noise[rows[:, None], rows] += grown.dot(seen.T) * np.minimum(ages, ages.T)
-
-    def surprise(self, rows: Array) -> float:
-        """The chi-squared of these measurements, for the likeliest member with a perfect IMU."""
-        design = self.rows[rows]
-        misses = self.measured[rows] - design.dot(self.state)
-        covariance = design.dot(self.covariance).dot(design.T) + self.noise[rows[:, None], rows]
-        return float(misses.dot(np.linalg.solve(covariance, misses)))
+    size: int
+    sigma: float | Array
+    mean: float | Array = 0.0
+    reach: float = 0.0  # how far it may stray before the model is linearised anew; 0 if linear
+    memory: float = math.inf  # seconds, of a Gauss-Markov error with that sigma
+    # How well the settings give the mean. The members estimate it freely, and are conditioned on
+    # this only when they are read out, so that the data can overrule it.
+    given: float | Array | None = None
 
 
-class Given(NamedTuple):
-    """States whose values are taken to be these, unless the data insist. The members estimate
-    them freely, and are conditioned on this only when they are read out."""
-
-    states: Array
-    values: Array
-    sigma: float
+def lever_arm(values: Sequence[float]) -> State:
+    """One that the user gave is as good as a tape measure. All zeros means that none was."""
+    given = 0.05 + 0.02 * math.hypot(*values) if any(values) else None
+    return State(3, 15.0, np.array(values), 0.3, given=given)
 
 
-def given_arm(first_state: int, arm: Array) -> Given | None:
-    """An arm that the user gave, as good as a tape measure. All zeros means that none was."""
-    sigma = 0.05 + 0.02 * float(np.linalg.norm(arm))
-    return Given(np.arange(first_state, first_state + 3), arm, sigma) if arm.any() else None
+class Fault(NamedTuple):
+    """A way to go wrong, from some onset. An aid's `shape` has the relative sigmas of a step in
+    the reading, in its rate and in its acceleration, and of an error in the first reading alone."""
+
+    name: str
+    log_prior: float  # against no fault
+    shape: tuple[float, float, float, float]
+    sized: int | None = 0  # the part of the shape that counts as its size
 
 
 class Aid(ABC):
     """One aid, in one pass of the filter. It owns some error states and some measurement rows."""
 
     name: ClassVar[str]
-    row_count: ClassVar[int]
-    sigmas: Array  # of its states, before any data
-    told: Array  # what the settings give for them
-    reach: Array  # how far each may stray before its model must be linearised anew; 0 for any way
-    given: Given | None = None
+    size: ClassVar[int]  # numbers in one measurement
+    slots: ClassVar[int] = 1  # measurements in a step, at most
+    declared: dict[str, State]
 
     def place(self, first_state: int, first_row: int, point: Array | None) -> None:
-        """Take these places in the joint model, linearised at `point` or else as told."""
+        """Take these places in the joint model, linearised at `point` or else at the means."""
+        self.at = lay_out({name: one.size for name, one in self.declared.items()}, first_state)
+        self.sigmas, self.means, self.reach = (
+            np.concatenate([np.full(one.size, getattr(one, key)) for one in self.declared.values()])
+            for key in ("sigma", "mean", "reach")
+        )
         self.states = slice(first_state, first_state + len(self.sigmas))
-        self.index = np.arange(first_state, self.states.stop)
-        self.rows = np.arange(first_row, first_row + self.row_count).reshape(-1, 3)
-        self.point = self.told * (self.reach > 0.0) if point is None else point
+        self.rows = first_row + np.arange(self.slots * self.size).reshape(self.slots, -1)
+        self.point = self.means * (self.reach > 0.0) if point is None else point
+        given = [np.full(one.size, one.given or 0.0) for one in self.declared.values()]
+        self.given = np.concatenate(given)  # sigmas; zero for a state that is not given
+
+    def value(self, name: str, of: Array | None = None) -> Array:
+        """That block of the point at which it is linearised, or `of` other values of its states."""
+        block, first = self.at[name], self.states.start
+        return (self.point if of is None else of)[block.start - first : block.stop - first]
 
     @abstractmethod
+    def measure(self, step: Step) -> Measurement | None:
+        """Its readings in this step, if there are any. It changes nothing."""
+
+    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+        """Add to the step how its own states change. The `rows` hold what `measure` has found."""
+        for name, one in self.declared.items():
+            if one.memory < math.inf:
+                step.wander(self.at[name], 2.0 * one.sigma**2 / one.memory, one.memory, rows, found)
+
     def first_velocity(self, leg: Leg) -> Array | None:
         """Roughly, the velocity at the start of a leg that was begun at rest."""
+        return None
 
-    @abstractmethod
-    def study(self, leg: Leg) -> None:
+    def study(self, leg: Leg) -> None:  # noqa: B027
         """Measure its own noise over a long leg."""
-
-    @abstractmethod
-    def measure(self, step: Step, bank: Bank) -> Array:
-        """Fill in its part of the step. Returns the rows that hold a measurement, in threes."""
 
     def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:  # noqa: B027
         """The reference attitude is about to `turn`, and `point` to be `moved`."""
 
 
 class Track(NamedTuple):
-    """The vessel's way as an instrument tells it, for coarse alignment; a row for each time."""
+    """The vessel's way by one instrument, for coarse alignment; a row for each time."""
 
     times: Array
     arms: Array  # from the IMU to the instrument, in start
@@ -135,30 +109,38 @@ class Track(NamedTuple):
 
 
 class Instrument(Aid):
-    """An aid that sends readings. It has three rows for each epoch of a step."""
+    """An aid that sends readings: rows that begin with a stamp. Those of one that observes
+    POSITION go on with latitude, longitude and height."""
 
-    row_count = 3 * STEP
-    senses: ClassVar[slice]  # the inertial errors that its rows see
-    most: ClassVar[int]  # readings used of one epoch
+    slots = STEP
+    observes: ClassVar[slice]  # `size` of the inertial errors
+    most: ClassVar[int] = 1  # readings used of one epoch
+    # A smooth bend is what a failing IMU does too, so it takes a second aid to tell them apart.
+    faults: ClassVar[tuple[Fault, ...]] = (
+        Fault("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
+        Fault("drift", -6.0, (0.7, 1.0, 0.0, 0.0), 1),
+        Fault("swerve", -13.0, (1.0, 0.02, 0.001, 0.0), 1),
+        Fault("bend", -10.0, (0.0, 0.0, 1.0, 0.0), 1),
+        Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0), 1),
+    )
     noun: ClassVar[str]  # as a finding names its readings
     codes: ClassVar[tuple[str, str]]  # of the findings that it is rejected, and on another clock
     advice: ClassVar[str]
-    arm_setting: ClassVar[str]
+    arm_setting: ClassVar[str | None] = None
+    mount_setting: ClassVar[str | None] = None
     noise: Noise | None = None  # as last studied
     widening = 1.0  # of the noise's sigma
     heard_at = -math.inf  # the end of the last step in which it spoke
-    begun = False  # whether its slow error has been drawn
-    unseen: Array = np.zeros(
-        3
-    )  # the variance that it leaves on the position, and no filter can see
+    begun = False  # whether any reading has been measured
+    unseen: Array = np.zeros(3)  # the position's variance from it that no filter can see
 
     @abstractmethod
     def __init__(self, context: Context) -> None: ...
 
     @staticmethod
-    @abstractmethod
     def usable(rows: Array) -> Array:
         """Raw rows as clean ones in SI units, less those that mean "no reading"."""
+        return rows[np.isfinite(rows).all(1)]
 
     @staticmethod
     def garbled(rows: Array) -> Array:
@@ -166,22 +148,23 @@ class Instrument(Aid):
         return np.zeros(len(rows), bool)
 
     @staticmethod
-    @abstractmethod
     def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
         """None unless the readings show that the vessel has way on."""
+        return None
 
     @staticmethod
-    @abstractmethod
-    def compared(leg: Leg, points: Points, values: Array, context: Context) -> tuple[Array, Array]:
-        """For a search of its clock: the readings in SI units, and at each of the `points` columns
-        of what may change them, at one sigma, with what the trajectory predicts as the last."""
+    def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
+        """For a search of its clock, if it has one: the readings in SI units, and `at` each time
+        columns of what may change them, at one sigma, with the prediction as the last."""
+        return ()
 
     @classmethod
     def unlearnt(cls, prior: Prior) -> Prior:
         """Without what false readings of this aid may have taught."""
-        place = ["position"] * (cls.senses == POSITION)
-        prior = prior.without(installation(cls.name), "way", *place).widened("velocity", FASTEST)
-        return replace(prior, records={k: v for k, v in prior.records.items() if k != cls.name})
+        prior = prior.without(installation(cls.name), *["position"] * (cls.observes == POSITION))
+        if cls.observes in (POSITION, VELOCITY):
+            prior = prior.without("way").widened("velocity", FASTEST)
+        return replace(prior, usage={k: v for k, v in prior.usage.items() if k != cls.name})
 
     def wild(self, leg: Leg) -> Array:
         """The epochs of a long leg whose readings lie far from those around them."""
@@ -195,5 +178,5 @@ class Instrument(Aid):
         """From now on its readings may have another offset than before."""
 
     def start_of(self, leg: Leg) -> earth.Position | None:
-        """Where its readings put the leg's start, if they tell a position."""
+        """Where its readings put the leg's start, if they hold a position."""
         return None

@@ -15,21 +15,28 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import FASTEST, STEP, Aid, Given, Step
-from marine_align.aids.context import Context
-from marine_align.inertial import Array, Bank, Leg, error_model, frames
-from marine_align.inertial.error_model import GRAVITY, HEADING, POSITION, VELOCITY
+from marine_align.aids.aid import FASTEST, Aid, State
+from marine_align.aids.context import KNOT, Context
+from marine_align.aids.step import STEP, Measurement, Step
+from marine_align.inertial import Array, Bank, Leg, frames
+from marine_align.inertial.layout import CLIMB, GRAVITY, HEADING, INERTIAL, POSITION, lay_out
 
-# Its states come straight after the inertial errors.
-CENTRE = slice(21, 24)  # the centre of motion without its waves, from the reference position
-SURGE, SURGE_RATE = slice(24, 26), slice(26, 28)  # the part of CENTRE that the lines pull back
-PUSH = slice(28, 30)  # the acceleration from wind, current or the engine
-WAY = slice(30, 32)  # a steady velocity beside all that
-IMU_ARM = slice(32, 35)
+NEARBY = 100.0  # m: the sigma of a position that is taken from a fix or two
+# They come straight after the inertial errors. Each member has its own priors for the MOTION.
+_STATES = {
+    "centre": State(3, NEARBY),  # of motion, without its waves, from the reference position
+    "surge": State(2, 0.0),  # the part of that which the lines pull back
+    "surge rate": State(2, 0.0),
+    "push": State(2, 0.0),  # the acceleration from wind, current or the engine
+    "way": State(2, FASTEST),  # a steady velocity beside all that
+    "arm": State(3, np.array([50.0, 10.0, 15.0])),  # the IMU's
+}
+CENTRE, SURGE, SURGE_RATE, PUSH, WAY, IMU_ARM = lay_out(
+    {name: one.size for name, one in _STATES.items()}, INERTIAL.stop
+).values()
 MOTION = slice(SURGE.start, PUSH.stop)
 PLACES = (POSITION, CENTRE)
 
-NEARBY = 100.0  # m: that of a position that is taken from a fix or two
 _ADRIFT = 0.1  # m/s: the sigma of a free ship's first velocity, beside its way
 _AT_REST = 1e-3  # m/s: that of the way at a berth
 _WAY_WALK = 1e-4  # m²/s³: a tenth of a metre a second in 100 s
@@ -57,11 +64,9 @@ class Ship(NamedTuple):
     creep: float = 0.0  # beyond the berth's own, on all three axes
 
 
-STILL, SLACK, CRUISING = (
-    Ship(0.002, 100.0, 20.0, 1.5),
-    Ship(0.3, 80.0, 3.0),
-    Ship(0.003, None, 40.0, -1.0),
-)
+STILL = Ship(0.002, 100.0, 20.0, 1.5)
+SLACK = Ship(0.3, 80.0, 3.0)
+CRUISING = Ship(0.003, None, 40.0, -1.0)
 ANYTHING = Ship(8.0, None, 3.0, -1.0, 100.0)
 SHIPS = (
     STILL,
@@ -80,23 +85,20 @@ SHIPS = (
 
 
 class Berth(Aid):
-    name = "berth"
-    row_count = 3
+    name, size = "berth", 3
 
     def __init__(self, context: Context, first_way: Array | None = None) -> None:
         """`first_way` is the one that it had at the start, if that is known to be no berth."""
         # With no instrument a steady velocity cannot be told from a heading error. It is taken
         # to be none, or the fastest allowed, on any course.
-        allowed = max(context.max_speed / math.sqrt(2.0), _AT_REST)
+        allowed = max(context.settings.position.max_speed_knots * KNOT / math.sqrt(2.0), _AT_REST)
         way = max(FASTEST, 2.0 * allowed)
-        self.sigmas = np.array([NEARBY] * 3 + [0.0] * 6 + [way] * 2 + [50.0, 10.0, 15.0])
-        self.told, self.reach = np.zeros((2, len(self.sigmas)))
-        self.told[IMU_ARM.start - CENTRE.start :] = context.imu_arm
         self.under_way, self.first_way = context.prior.under_way or first_way is not None, first_way
         self.began_wrongly = False  # whether this pass took that for a berth
-        if not self.under_way:
-            sigma = (allowed**-2 - way**-2) ** -0.5  # which together with `way` leaves `allowed`
-            self.given = Given(np.r_[WAY] - CENTRE.start, np.zeros(2), sigma)
+        # This sigma together with `way` leaves `allowed`.
+        given = None if self.under_way else (allowed**-2 - way**-2) ** -0.5
+        arm = _STATES["arm"]._replace(mean=context.imu_arm)
+        self.declared = _STATES | {"way": State(2, way, given=given), "arm": arm}
         self.waves, self.climb, self._trend = np.full(3, 0.3**2), context.prior.climb, 0.0
 
     def motion_variances(self, ship: Ship, forked: bool) -> Array:
@@ -123,22 +125,32 @@ class Berth(Aid):
         self.waves = np.maximum(squares.mean(0), 0.5 * squares[-4 * STEP :].mean(0))
         self.waves[:2] = self.waves[:2].mean()
 
-    def measure(self, step: Step, bank: Bank) -> Array:
-        leg, (index,) = step.leg, self.rows
-        rows, mean = step.rows[index[0] : index[-1] + 1], leg.displacements.sum(0) / STEP
-        rows[:, : error_model.SIZE] = step.grown[:, POSITION].sum(0) / STEP
-        rows[:, IMU_ARM] = leg.nav_from_vessel.sum(0) / -STEP
-        step.measured[index] = -mean
-        step.noise[index, index] = self.waves + _LEAST_MOTION
+    @property
+    def assumed(self) -> bool:
+        """Whether the way is taken to be none only because nothing has shown any."""
+        return self.declared["way"].given is not None
+
+    def cast_off(self) -> None:
+        self.declared = self.declared | {"way": self.declared["way"]._replace(given=None)}
+        self.under_way, self.given = True, 0.0 * self.given
+
+    def measure(self, step: Step) -> Measurement:
+        leg, design = step.leg, np.zeros((1, 3, len(step.state)))
+        mean = leg.displacements.sum(0) / STEP
+        design[0, :, INERTIAL] = step.grown[:, POSITION].sum(0) / STEP
+        design[0, :, IMU_ARM] = leg.nav_from_vessel.sum(0) / -STEP
         # A heading error turns the ship's own motion, and a turned motion is just as likely.
         # So the centre turns with it; else the linear model would feign a hold on heading.
-        rows[:, HEADING] -= frames.ABOUT_UP.dot(mean)
-        step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(leg.displacements[-1])
+        design[0, :, HEADING] -= frames.ABOUT_UP.dot(mean)
+        noise = np.diag(self.waves + _LEAST_MOTION)
+        return Measurement(np.zeros(1, int), leg.times[-1:], -mean[None], design, noise[None])
+
+    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+        step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(step.leg.displacements[-1])
         self._allow_for_climb(step, bank)
         if self.under_way:  # no lines hold it, and no helm is so steady as they are
             level = np.r_[WAY]
-            bank.covariances[:, level, level] += _WAY_WALK * leg.times[-1]
-        return self.rows
+            bank.covariances[:, level, level] += _WAY_WALK * step.leg.times[-1]
 
     def _allow_for_climb(self, step: Step, bank: Bank) -> None:
         """A dive or a lock says nothing of the heading or the sensor, so no member is weighed
@@ -150,12 +162,11 @@ class Berth(Aid):
         score = miss / math.sqrt(seen.dot(step.covariance).dot(seen) + step.noise[row, row])
         # A slow climb shows only in misses that keep their sign.
         self._trend = _TREND * self._trend + math.sqrt(1.0 - _TREND**2) * score
-        rising = VELOCITY.stop - 1
-        if step.covariance[rising, rising] < _LEVEL_SPEED**2 and abs(self._trend) < 1.5:
+        if step.covariance[CLIMB, CLIMB] < _LEVEL_SPEED**2 and abs(self._trend) < 1.5:
             self.climb *= _CLIMB_FADING * (self.climb > _CREEP[2])
         if max(abs(score), abs(self._trend)) > _BEYOND_BELIEF:
             if not self.climb:  # until it showed, it was taken for the IMU's own error
-                bank.covariances[:, rising, rising] += (miss / _ONSET_S) ** 2
+                bank.covariances[:, CLIMB, CLIMB] += (miss / _ONSET_S) ** 2
                 bank.covariances[:, GRAVITY, GRAVITY] += (miss / _ONSET_S**2 / 3.0) ** 2
             # Had each step only its own share, a steady climb would pass for an error of velocity.
             self.climb = max(self.climb, miss**2 * _CLIMB_S / STEP)

@@ -1,20 +1,27 @@
-"""What a method is told beside the epochs."""
+"""What a method knows beside the epochs."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from marine_align import aids
 from marine_align.aids.prior import Prior
 from marine_align.aids.treatment import Treatment
-from marine_align.inertial import Array, Epoch, earth, frames
+from marine_align.inertial import Array, Epoch, earth
+from marine_align.inertial.layout import POSITION
 from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
 
 KNOT = 1852.0 / 3600.0
-_LOCATING = "fixes"  # the aid whose readings begin with latitude, longitude and height
+
+
+def places(epochs: Sequence[Epoch]) -> Iterator[Array]:
+    """The latitude, longitude and height in each reading of a position."""
+    names = aids.observing(POSITION)
+    return (e.readings[name][-1, 1:4] for e in epochs for name in names if name in e.readings)
 
 
 @dataclass(frozen=True)
@@ -23,50 +30,39 @@ class Context:
     latitude: float | None
     longitude: float | None
     height: float | None
-    max_speed: float  # that the vessel may have while no aid says
-    imu_arm: Array
-    antenna_arm: Array
-    log_arm: Array
-    vessel_from_log: Array
-    through_water: bool
-    turntable: bool
+    settings: Settings
     heard: frozenset[str] = frozenset()  # the aids that have sent a reading
     prior: Prior = field(default_factory=Prior)  # as the first epoch begins
     treatments: tuple[Treatment, ...] = ()
 
     @classmethod
     def of(cls, settings: Settings) -> "Context":
-        place, log = settings.position, settings.velocity
+        place = settings.position
         latitude, longitude = (a and math.radians(a) for a in (place.latitude, place.longitude))
-        imu, antenna, log_arm = np.array(
-            [settings.imu.arm_m, settings.gnss.antenna_arm_m, log.arm_m]
-        )
-        told = settings.imu.sensor, latitude, longitude, place.height, place.max_speed_knots * KNOT
-        mount = frames.from_rpy(np.radians(log.mount_rpy_deg))
-        return cls(
-            *told,
-            imu,
-            antenna,
-            log_arm,
-            mount,
-            log.reference == "water",
-            bool(settings.turntable.joints),
-        )
+        return cls(settings.imu.sensor, latitude, longitude, place.height, settings)
+
+    @property
+    def imu_arm(self) -> Array:
+        return np.array(self.settings.imu.arm_m)
+
+    @property
+    def motion_heard(self) -> bool:
+        return not self.heard.isdisjoint(aids.of_motion())
 
     def after(self, epoch: Epoch) -> "Context":
         """With what this epoch's readings add."""
         context = self
         if not self.heard.issuperset(epoch.readings):
             context = replace(self, heard=self.heard.union(epoch.readings))
-            if _LOCATING in epoch.readings:
-                latitude, longitude, height = epoch.readings[_LOCATING][-1, 1:4].tolist()
+            for place in itertools.islice(places([epoch]), 1):
+                latitude, longitude, height = place.tolist()
                 known = self.height if math.isnan(height) else height
                 context = replace(context, latitude=latitude, longitude=longitude, height=known)
         return context
 
     @property
     def known(self) -> tuple[bool, bool, bool]:
-        """Whether anything has told the latitude, the longitude and the height."""
+        """Whether anything has given the latitude, the longitude and the height."""
         north = self.latitude is not None
         return north, north and self.longitude is not None, self.height is not None
 
@@ -87,9 +83,7 @@ class Context:
         self, epochs: Sequence[Epoch], guess: float | None = None
     ) -> earth.Position | None:
         """Where these epochs begin: by their first fixes, what was known or a guessed latitude."""
-        located = (e.readings[_LOCATING][-1, 1:4] for e in epochs if _LOCATING in e.readings)
-        fixes = np.array(list(itertools.islice(located, 5)))
-        height = self.height or 0.0
+        fixes, height = np.array(list(itertools.islice(places(epochs), 5))), self.height or 0.0
         if len(fixes):
             # A median of real fixes: proof against one wild fix and against the date line.
             fixes[np.isnan(fixes[:, 2]), 2] = height

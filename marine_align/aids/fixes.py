@@ -6,17 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import STEP, UNKNOWN, Instrument, Step, Track, given_arm
+from marine_align.aids.aid import UNKNOWN, Instrument, State, Track, lever_arm
 from marine_align.aids.berth import PLACES
 from marine_align.aids.context import Context
+from marine_align.aids.step import STEP, Measurement, Step
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
-from marine_align.inertial.error_model import ATTITUDE, POSITION, VELOCITY
 from marine_align.inertial.frames import IDENTITY, UP, Array
-from marine_align.inertial.navigator import Points
+from marine_align.inertial.layout import ATTITUDE, INERTIAL, POSITION, VELOCITY
+from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import Path, readings_of
 
-# The slow error and its rate are in units of the stated sigma.
-ERROR, ARM, LAG, DRIFT = slice(0, 3), slice(3, 6), 6, slice(7, 10)
 _ARM_SIGMA, _LAG_SIGMA = 15.0, 0.3
 _UNSTATED_SIGMAS = np.array([3.0, 6.0])  # level and vertical, for a receiver that reports none
 _SIGMA_RANGE = (0.003, 200.0)
@@ -30,7 +29,7 @@ _COARSEST_M = 25.0
 _SIGMAS = np.array([3, 3, 4])  # the columns of a fix that hold them, east, north and up
 
 
-class Sighted:
+class FixResiduals:
     """A leg's fixes beside the trajectory at their times; one row a fix."""
 
     def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], arm: Array) -> None:
@@ -44,38 +43,39 @@ class Sighted:
         self.misses = _offsets(leg.origin, values) - points.displacements - self.levers
 
 
-def sighted(leg: Leg, arm: Array, lag: float = 0.0) -> Sighted | None:
-    if readings := readings_of(Fixes.name, leg.epochs, lag):
-        return Sighted(leg, readings, arm)
-    if not (readings := readings_of(Fixes.name, leg.epochs)):
+def residuals(name: str, leg: Leg, arm: Array, lag: float = 0.0) -> FixResiduals | None:
+    if readings := readings_of(name, leg.epochs, lag):
+        return FixResiduals(leg, readings, arm)
+    if not (readings := readings_of(name, leg.epochs)):
         return None
     # The lag takes a rare fix out of the leg, and the next one too. It is carried back instead.
-    fixes = Sighted(leg, readings, arm)
+    fixes = FixResiduals(leg, readings, arm)
     fixes.misses += fixes.velocities * lag
     return fixes
 
 
 class Fixes(Instrument):
     name = noun = "fixes"
-    senses = POSITION
-    most = 1  # faster fixes would add little: their errors are correlated
+    # One reading an epoch, as faster fixes would add little: their errors are correlated.
+    observes, size = POSITION, 3
     codes = ("fixes_rejected", "fix_clock")
     advice = "Check the receiver and its antenna, and for jamming or spoofing."
     arm_setting = "gnss.antenna_arm_m"
 
     def __init__(self, context: Context) -> None:
-        self.sigmas = np.array([0.0] * 3 + [_ARM_SIGMA] * 3 + [_LAG_SIGMA] + [0.0] * 3)
-        self.told = np.concatenate([np.zeros(3), context.antenna_arm, np.zeros(4)])
-        self.reach = np.array([0.0] * 3 + [0.3] * 3 + [0.1] + [0.0] * 3)
-        self.given = given_arm(ARM.start, context.antenna_arm)
+        self.declared = {
+            "error": State(3, 0.0),  # the slow one, in units of the stated sigma
+            "arm": lever_arm(context.settings.gnss.antenna_arm_m),
+            "lag": State(1, _LAG_SIGMA, reach=0.1),
+            "drift": State(3, 0.0),  # the rate of that error
+        }
         self._stated: float | None = None
         self._typed_height, self._burst_at = False, -math.inf
-        self._judged: disturbance.Noise | None = None  # of which these are the shares
-        self._shares = _shares(_UNSTUDIED)
 
     @staticmethod
     def usable(rows: Array) -> Array:
-        """As in `Block.readings`; a sigma that is not above zero is unknown."""
+        """Rows of stamp, latitude and longitude in degrees, height, and the level and vertical
+        sigmas; a sigma that is not above zero is unknown."""
         # Receivers without a fix send NaN, or zeros.
         on_earth = (abs(rows[:, 1]) < 89.9) & (abs(rows[:, 2]) <= 360.0) & rows[:, 1:3].any(1)
         rows = rows[on_earth & ~(rows[:, 4] > _SIGMA_RANGE[1])]
@@ -107,25 +107,20 @@ class Fixes(Instrument):
         track[1:] -= ((steps - speeds * spans) * jumps[:, None]).cumsum(0)
         start_from_vessel, none = Path(epochs).at(times)[2], np.zeros((len(times), 3, 3))
         lagged = np.concatenate([speeds[:1], speeds])[:, :, None] * _LAG_SIGMA
-        return Track(
-            times,
-            start_from_vessel @ context.antenna_arm,
-            0.0 * track,
-            track,
-            np.concatenate([start_from_vessel * _ARM_SIGMA, none[:, :, :1]], axis=2),
-            np.concatenate([none, lagged], axis=2),
-        )
+        arms = start_from_vessel @ context.settings.gnss.antenna_arm_m
+        swung = np.concatenate([start_from_vessel * _ARM_SIGMA, none[:, :, :1]], axis=2)
+        return Track(times, arms, 0.0 * track, track, swung, np.concatenate([none, lagged], axis=2))
 
     @staticmethod
-    def compared(leg: Leg, points: Points, values: Array, context: Context) -> tuple[Array, Array]:
+    def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
         seen = _offsets(leg.origin, values)
         seen[np.isnan(values[:, 2]), 2] = np.nan
-        antenna = points.displacements + points.nav_from_vessel @ context.antenna_arm
+        antenna = at.displacements + at.nav_from_vessel @ context.settings.gnss.antenna_arm_m
         turned = np.stack([0.2 * frames.cross(UP, antenna), antenna], axis=2)
-        return seen, np.concatenate([points.nav_from_vessel * _ARM_SIGMA, turned], axis=2)
+        return seen, np.concatenate([at.nav_from_vessel * _ARM_SIGMA, turned], axis=2)
 
     def start_of(self, leg: Leg) -> earth.Position | None:
-        if (fixes := sighted(leg, self.point[ARM], self.point[LAG])) is None:
+        if (fixes := self._residuals(leg)) is None:
             return None
         middle = np.linalg.norm(fixes.misses - np.median(fixes.misses, axis=0), axis=1).argmin()
         latitude, longitude, height = fixes.values[middle, :3].tolist()
@@ -134,7 +129,7 @@ class Fixes(Instrument):
         return earth.moved(earth.Position(latitude, longitude, height), -way)
 
     def first_velocity(self, leg: Leg) -> Array | None:
-        fixes = sighted(leg, self.point[ARM], self.point[LAG])
+        fixes = self._residuals(leg)
         if fixes is None or len(fixes.epochs) < 8 or fixes.epochs[0] >= STEP:
             return None
         # Rebuilt from clipped steps, so that a jump in the fixes does not count.
@@ -146,13 +141,13 @@ class Fixes(Instrument):
         return np.asarray(np.polyfit(fixes.points.times[1:], misses, 2)[1])
 
     def wild(self, leg: Leg) -> Array:
-        if (fixes := sighted(leg, self.point[ARM], self.point[LAG])) is None:
+        if (fixes := self._residuals(leg)) is None:
             return super().wild(leg)
         misses = fixes.misses * np.column_stack([np.ones((len(fixes.epochs), 2)), fixes.has_height])
         return fixes.epochs[disturbance.outlying(misses, fixes.points.times, fixes.sigmas)]
 
     def study(self, leg: Leg) -> None:
-        fixes = sighted(leg, self.point[ARM], self.point[LAG])
+        fixes = self._residuals(leg)
         if fixes is None:
             return
         # No receiver holds one height for so long: somebody has typed it in.
@@ -179,67 +174,61 @@ class Fixes(Instrument):
             white=np.maximum(noise.white, grid), most_walk=noise.most_walk + grid / 10.0
         )
 
-    def measure(self, step: Step, bank: Bank) -> Array:
-        own, fixes = self.index, sighted(step.leg, self.point[ARM], self.point[LAG])
-        if self.noise is not self._judged:
-            self._judged, self._shares = self.noise, _shares(self.noise or _UNSTUDIED)
-        white, rough, growth = (share * self.widening**2 for share in self._shares)
-        index, times, sigmas, first = self.rows[:0], np.zeros(0), np.zeros((0, 3)), 0
-        if fixes is not None:
-            index, times, sigmas = self.rows[fixes.epochs], fixes.points.times, fixes.sigmas
-            step.measured[index] = fixes.misses
-            rows = np.zeros((len(index), 3, step.rows.shape[1]))
-            rows[:, :, : error_model.SIZE] = error_model.between(
-                step.leg, step.grown, fixes.points, POSITION
-            )
-            rows[:, :, ATTITUDE] -= frames.skew(fixes.levers)
-            ours = rows[:, :, self.states]
-            ours[:, :, ARM], ours[:, :, LAG] = fixes.points.nav_from_vessel, -fixes.velocities
-            step.rows[index] = rows
-            settled = growth * _CORRELATION_S / 2.0
-            variances = np.append(settled, (growth - rough) / _CORRELATION_S)
-            first = self._follow_kind(sigmas[:, 0].tolist(), bank, variances)
-            self.unseen = _LASTING**2 * settled * sigmas[-1] ** 2
-            # The lag multiplies the velocity's error too, which a linear model has to take as noise.
-            variances, lag = step.covariance.diagonal(), own[LAG]
-            white = white * sigmas**2 + 1e-3**2
-            white += (variances[lag] + step.state[lag] ** 2) * variances[VELOCITY]
-            white[~fixes.has_height | self._typed_height, 2] = UNKNOWN
-            step.noise[index, index] += white
-        effect = IDENTITY * sigmas[:, None]
-        step.wander(own[ERROR], rough, _CORRELATION_S, index, effect, times)
-        # DRIFT is the rate of ERROR, which the step's end and each fix see integrated.
-        seeing = np.concatenate([own[None, ERROR], index])
-        ages = np.concatenate([step.leg.times[-1:], times])[:, None]
-        scales = np.concatenate([np.ones((1, 3)), sigmas])
-        step.rows[seeing, own[DRIFT]] += scales * ages * np.exp(-ages / _CORRELATION_S)
-        step.fade(own[DRIFT], (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
+    def measure(self, step: Step) -> Measurement | None:
+        if (fixes := self._residuals(step.leg)) is None:
+            return None
+        at, points, sigmas = self.at, fixes.points, fixes.sigmas
+        design = np.zeros((len(sigmas), 3, len(step.state)))
+        design[:, :, INERTIAL] = error_model.between(step.leg, step.grown, points, POSITION)
+        design[:, :, ATTITUDE] -= frames.skew(fixes.levers)
+        design[:, :, at["arm"]] = points.nav_from_vessel
+        design[:, :, at["lag"]] = -fixes.velocities[:, :, None]
+        design[:, :, at["error"]], ages = IDENTITY * sigmas[:, None], points.times[:, None, None]
+        design[:, :, at["drift"]] = design[:, :, at["error"]] * ages * _fading(ages)
+        white = _shares(self.noise or _UNSTUDIED)[0] * self.widening**2 * sigmas**2 + 1e-3**2
+        # The lag multiplies the velocity's error too, which a linear model has to take as noise.
+        variances = step.covariance.diagonal()
+        white += (variances[at["lag"]] + step.state[at["lag"]] ** 2) * variances[VELOCITY]
+        white[~fixes.has_height | self._typed_height, 2] = UNKNOWN
+        # A new kind of solution, such as RTK's float after its fix, starts a new error.
+        ratios = sigmas[:, 0] / np.append(self._stated or sigmas[0, 0], sigmas[:-1, 0])
+        changes = np.flatnonzero((ratios <= 1.0 / _NEW_KIND) | (ratios >= _NEW_KIND))
+        found = fixes.epochs, points.times, fixes.misses, design, IDENTITY * white[:, None]
+        return Measurement._make([*(a[changes.max(initial=0) :] for a in found), len(changes) > 0])
+
+    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+        error, drift, span = self.at["error"], self.at["drift"], step.leg.times[-1]
+        _, rough, growth = (part * self.widening**2 for part in _shares(self.noise or _UNSTUDIED))
+        if len(rows):
+            settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
+            self._stated, self.unseen = sigmas[0], _LASTING**2 * settled * sigmas**2
+            if found.fresh or not self.begun:
+                bank.forget(error, settled)
+                bank.forget(drift, (growth - rough) / _CORRELATION_S)
+        step.wander(error, rough, _CORRELATION_S, rows, found)
+        step.rows[error, drift] += IDENTITY * span * _fading(span)
+        step.fade(drift, (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
         if (rough < growth).any():
             # Real errors come in bursts, and one of those takes away the credit for a quiet spell.
-            now, flat = step.leg.epochs[-1].stamp, index[first:].ravel()
+            now, flat = step.leg.epochs[-1].stamp, rows.ravel()
             if len(flat) and step.surprise(flat) > _BURST * len(flat) + 2.0 * _BURST**2:
                 self._burst_at = now
             if now - self._burst_at < _BURST_S:
-                step.roughen(own[ERROR], growth - rough, index, effect, times)
-        return index[first:]
+                step.roughen(error, growth - rough, rows, found)
 
     def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
         # a poorly known arm would feign a manoeuvre, and with it a hold on heading.
-        arm = slice(self.states.start + ARM.start, self.states.start + ARM.stop)
         for place in PLACES:
-            bank.shear(place, arm, -frames.skew(turn) @ nav_from_vessel)
-            bank.shear(place, ATTITUDE, frames.skew(nav_from_vessel @ moved[ARM]))
+            bank.shear(place, self.at["arm"], -frames.skew(turn) @ nav_from_vessel)
+            bank.shear(place, ATTITUDE, frames.skew(nav_from_vessel @ self.value("arm", moved)))
 
-    def _follow_kind(self, stated: list[float], bank: Bank, variances: Array) -> int:
-        """A new kind of solution, such as RTK's float after its fix, starts a new error. Returns
-        the first of these fixes that has the error of the last."""
-        ratios = [a / b for a, b in zip(stated, [self._stated or stated[0], *stated], strict=False)]
-        changes = [k for k, ratio in enumerate(ratios) if not 1.0 / _NEW_KIND < ratio < _NEW_KIND]
-        if changes or not self.begun:
-            bank.forget(self.index[np.r_[ERROR, DRIFT]], variances)
-        self._stated, self.begun = stated[-1], True
-        return max(changes, default=0)
+    def _residuals(self, leg: Leg) -> FixResiduals | None:
+        return residuals(self.name, leg, self.value("arm"), self.value("lag").item())
+
+
+def _fading(ages: Array) -> Array:
+    return np.exp(-ages / _CORRELATION_S)
 
 
 def _shares(noise: disturbance.Noise) -> tuple[Array, Array, Array]:

@@ -8,18 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.aids.disturbance import Noise
-from marine_align.inertial import Array, Epoch, Leg, Navigator, earth, error_model, frames, gap
+from marine_align.inertial import (
+    Array,
+    Epoch,
+    Leg,
+    Navigator,
+    earth,
+    error_model,
+    frames,
+    gap,
+)
 from marine_align.inertial.estimate import Estimate
+from marine_align.inertial.layout import ATTITUDE, BIASES, NAVIGATION, POSITION, VELOCITY
 
 # The blocks of the inertial errors. Each aid adds one of its own, under `installation(name)`,
 # and while a berth is only assumed there is the "way" that the vessel may have instead.
 INERTIAL = {
-    "attitude": error_model.ATTITUDE,  # nav_from_imu, as a rotation vector
-    "velocity": error_model.VELOCITY,
-    "position": error_model.POSITION,  # latitude, longitude and height; its errors are in metres
-    "biases": slice(error_model.GYRO_BIAS.start, error_model.GRAVITY + 1),
+    "attitude": ATTITUDE,  # nav_from_imu, as a rotation vector
+    "velocity": VELOCITY,
+    "position": POSITION,  # latitude, longitude and height; its errors are in metres
+    "biases": BIASES,
 }
-_SIZE = INERTIAL["biases"].stop
 _LONGEST_BRIDGE_S = 3.5
 _LINEAR = math.radians(2.5)
 _DIVING = 100.0  # m² in a step
@@ -42,7 +51,7 @@ class Prior:
     climb: float = 0.0  # as the berth has it: how freely the height moves
     located: bool = False  # whether the position comes from fixes
     # By aid: its noise as last studied, and for how many seconds it has agreed.
-    records: Mapping[str, tuple[Noise | None, float]] = field(default_factory=dict)
+    usage: Mapping[str, tuple[Noise | None, float]] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return name in self.means
@@ -105,11 +114,11 @@ class Prior:
         navigator = Navigator(position, frames.exp(self.means["attitude"]))
         navigator.velocity = self.means["velocity"]
         leg, carry = Leg(navigator, [epoch]), np.eye(len(self.covariance))
-        carry[:9, :_SIZE] = error_model.sensitivities(leg)[-1, :, :_SIZE]
+        carry[NAVIGATION, : BIASES.stop] = error_model.sensitivities(leg)[-1, :, : BIASES.stop]
         navigator.advance(leg)
-        navigator.correct(*(carry[:9, INERTIAL["biases"]] @ self.means["biases"]).reshape(3, 3))
+        navigator.correct(*(carry[NAVIGATION, BIASES] @ self.means["biases"]).reshape(3, 3))
         covariance = carry @ self.covariance @ carry.T
-        covariance[:9, :9] += doubt
+        covariance[NAVIGATION, NAVIGATION] += doubt
         means = {
             "attitude": frames.log(navigator.nav_from_start @ epoch.start_from_imu),
             "velocity": navigator.velocity,

@@ -29,17 +29,13 @@ def screened(epochs: Sequence[Epoch], treatments: Sequence[Treatment]) -> Sequen
     aside = [one for one in treatments if one.widening == math.inf and one.end >= epochs[0].stamp]
     if not aside:
         return epochs
-    kept = []
-    for epoch in epochs:
-        readings = {
-            name: rows
-            for name, rows in epoch.readings.items()
-            if not any(one.covers(name, epoch.stamp) for one in aside)
-        }
-        kept.append(
-            replace(epoch, readings=readings) if len(readings) < len(epoch.readings) else epoch
-        )
-    return kept
+
+    def without(epoch: Epoch) -> Epoch:
+        left = {one.name for one in aside if one.begin <= epoch.stamp <= one.end}
+        kept = {name: rows for name, rows in epoch.readings.items() if name not in left}
+        return replace(epoch, readings=kept) if len(kept) < len(epoch.readings) else epoch
+
+    return [without(epoch) for epoch in epochs]
 
 
 def widening(name: str, stamp: float, treatments: Sequence[Treatment]) -> float:

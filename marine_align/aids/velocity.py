@@ -10,15 +10,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import UNKNOWN, Instrument, Step, Track, given_arm
+from marine_align.aids.aid import UNKNOWN, Fault, Instrument, State, Track, lever_arm
 from marine_align.aids.context import Context
+from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
-from marine_align.inertial.error_model import ATTITUDE, VELOCITY
 from marine_align.inertial.frames import UP, Array, apply, transposed
-from marine_align.inertial.navigator import Points
+from marine_align.inertial.layout import ATTITUDE, INERTIAL, VELOCITY
+from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import Path, readings_of
 
-ARM, MOUNT, SCALE, LAG, ERROR, CURRENT = slice(0, 3), slice(3, 6), 6, 7, slice(8, 11), slice(11, 13)
 _ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(1.0), 0.01, 0.3
 _CURRENT_SIGMA, _CURRENT_S = 0.7, 5e4  # so it changes by about 0.1 m/s in ten minutes
 _LEEWAY, _WAVES = 0.3, 0.7  # m/s along an axis that is not measured: slow, and quick
@@ -32,36 +32,30 @@ _LONGEST_GAP = 5.0  # seconds that coarse alignment bridges
 _SHORTLY = 0.25  # seconds either side of a reading over which its rate of change is taken
 
 
-class Logged:
+class LogResiduals:
     """A leg's readings beside what the trajectory predicts, as means; one row an epoch."""
 
     def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], log: "Velocity") -> None:
         numbers, times, values = readings
-        count, point = len(times), log.point
+        count = len(times)
         around = np.concatenate([times - _SHORTLY, times + _SHORTLY]).clip(0.0, leg.times[-1])
         around = np.append(times, around)
         wide = leg.at(around)
         self.points = type(wide)(*(part[:count] for part in wide))
         log_from_nav = (
-            (1.0 + point[SCALE])
-            * frames.exp(-point[MOUNT])
+            (1.0 + log.value("scale"))
+            * frames.exp(-log.value("mount"))
             @ log.vessel_from_log.T
             @ transposed(wide.nav_from_vessel)
         )
-        expected = apply(log_from_nav, wide.velocities + wide.turning @ point[ARM])
+        expected = apply(log_from_nav, wide.velocities + wide.turning @ log.value("arm"))
         now, earlier, later = expected.reshape(3, count, 3)
         self.log_from_nav = log_from_nav[:count]
         self.misses = np.where(log.absent, 0.0, values) - now
         change = (later - earlier) / (around[2 * count :] - around[count : 2 * count])[:, None]
         # How the reading changes with the arm, the mount, the scale and the lag.
-        self.causes = np.concatenate(
-            [
-                self.log_from_nav @ self.points.turning,
-                frames.skew(now),
-                np.stack([now, -change], axis=2),
-            ],
-            axis=2,
-        )
+        swing, along = self.log_from_nav @ self.points.turning, np.stack([now, -change], axis=2)
+        self.causes = np.concatenate([swing, frames.skew(now), along], axis=2)
         self.numbers = numbers
         self.epochs, self.firsts, counts = np.unique(numbers, return_index=True, return_counts=True)
         self.times = np.add.reduceat(times, self.firsts) / counts
@@ -77,22 +71,29 @@ class Logged:
 
 class Velocity(Instrument):
     name, noun = "velocity", "velocity readings"
-    senses = VELOCITY
-    most = 10
+    observes, size, most = VELOCITY, 3, 10
+    faults = (
+        Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
+        Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
+        Fault("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
+        Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
+    )
     codes = ("velocity_rejected", "velocity_clock")
     advice = "Check the log, velocity.mount_rpy_deg, velocity.reference and that it reads in m/s."
-    arm_setting = "velocity.arm_m"
+    arm_setting, mount_setting = "velocity.arm_m", "velocity.mount_rpy_deg"
 
     def __init__(self, context: Context) -> None:
-        self.sigmas = np.repeat(
-            [_ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA, 0.0, _CURRENT_SIGMA],
-            [3, 3, 1, 1, 3, 2],
-        )
-        self.told = np.concatenate([context.log_arm, np.zeros(10)])
-        self.reach = np.repeat([0.3, 0.02, 0.0], [3, 5, 5])
-        self.vessel_from_log, self._through_water = context.vessel_from_log, context.through_water
+        log = context.settings.velocity
+        self.declared = {
+            "arm": lever_arm(log.arm_m),
+            "mount": State(3, _MOUNT_SIGMA, reach=0.02),
+            "scale": State(1, _SCALE_SIGMA, reach=0.02),
+            "lag": State(1, _LAG_SIGMA, reach=0.02),
+            "error": State(3, 0.0),
+            "current": State(2, _CURRENT_SIGMA, memory=_CURRENT_S),
+        }
+        self.vessel_from_log, self._through_water = _mount(context), log.reference == "water"
         self.absent = np.zeros(3, bool)  # the axes that this log does not have
-        self.given = given_arm(ARM.start, context.log_arm)
 
     @staticmethod
     def usable(rows: Array) -> Array:
@@ -120,7 +121,7 @@ class Velocity(Instrument):
         # In the vessel's axes the velocity is smooth, even through a turn.
         in_log = [np.interp(times, stamps, axis) for axis in np.nan_to_num(values).T]
         start_from_vessel = path.at(times)[2]
-        start_from_log = start_from_vessel @ context.vessel_from_log
+        start_from_log = start_from_vessel @ _mount(context)
         velocities = apply(start_from_log, np.transpose(in_log))
         rates = np.concatenate(
             [velocities[:, :, None], start_from_log @ frames.skew(np.transpose(in_log))], axis=2
@@ -129,25 +130,22 @@ class Velocity(Instrument):
         ways = np.concatenate([0.0 * rates[:1], steps.cumsum(0)])
         if np.linalg.norm(np.ptp(ways[:, :, 0], axis=0)) < 5.0:
             return None
-        doubts = np.concatenate(
-            [
-                start_from_vessel * _ARM_SIGMA,
-                ways * [_SCALE_SIGMA, *[_MOUNT_SIGMA] * 3],
-                velocities[:, :, None] * _LAG_SIGMA,
-            ],
-            axis=2,
+        askew, late = (
+            ways * [_SCALE_SIGMA, *[_MOUNT_SIGMA] * 3],
+            velocities[:, :, None] * _LAG_SIGMA,
         )
-        way, arms = ways[:, :, 0], start_from_vessel @ context.log_arm
+        doubts = np.concatenate([start_from_vessel * _ARM_SIGMA, askew, late], axis=2)
+        way, arms = ways[:, :, 0], start_from_vessel @ context.settings.velocity.arm_m
         each = slice(None, None, len(epochs[0].knots) - 1)
         return Track(*(part[each] for part in (times, arms, way, 0.0 * way, doubts, 0.0 * doubts)))
 
     @staticmethod
-    def compared(leg: Leg, points: Points, values: Array, context: Context) -> tuple[Array, Array]:
-        log_from_nav = context.vessel_from_log.T @ transposed(points.nav_from_vessel)
-        read = apply(log_from_nav, points.velocities + points.turning @ context.log_arm)
+    def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
+        log_from_nav = _mount(context).T @ transposed(at.nav_from_vessel)
+        read = apply(log_from_nav, at.velocities + at.turning @ context.settings.velocity.arm_m)
         # The leg began at rest, and drifts.
-        drift = 10.0 * disturbance.trend_causes(points.times, log_from_nav)[:, :, [0, 1, 5, 6]]
-        columns = [log_from_nav @ points.turning * _ARM_SIGMA, drift, read[:, :, None]]
+        drift = 10.0 * disturbance.trend_causes(at.times, log_from_nav)[:, :, [0, 1, 5, 6]]
+        columns = [log_from_nav @ at.turning * _ARM_SIGMA, drift, read[:, :, None]]
         return values, np.concatenate(columns, axis=2)
 
     def first_velocity(self, leg: Leg) -> Array | None:
@@ -158,10 +156,10 @@ class Velocity(Instrument):
         return np.asarray(np.polyfit(logged.points.times, misses, 1)[1])
 
     def study(self, leg: Leg) -> None:
-        if (readings := readings_of(self.name, leg.epochs, self.point[LAG])) is None:
+        if (readings := readings_of(self.name, leg.epochs, self.value("lag").item())) is None:
             return
         self.absent = np.isnan(readings[2]).mean(0) > 0.9
-        logged = Logged(leg, readings, self)
+        logged = LogResiduals(leg, readings, self)
         if len(logged.epochs) < disturbance.FEWEST_READINGS:
             return
         points, turn = logged.points, logged.log_from_nav
@@ -178,41 +176,40 @@ class Velocity(Instrument):
             white=noise.white * 0.1**2 + _FINEST**2, walk=noise.walk * (sigmas**2).mean(0)
         )
 
-    def measure(self, step: Step, bank: Bank) -> Array:
-        own, logged = self.index, self._logged(step.leg)
-        scatter, walk = self.noise[:2] if self.noise else (np.full(3, _UNSTUDIED**2), np.zeros(3))
-        scatter, walk = scatter * self.widening**2, walk * self.widening**2
+    def measure(self, step: Step) -> Measurement | None:
+        if (logged := self._logged(step.leg)) is None:
+            return None
+        at, points = self.at, logged.points
+        errors = error_model.between(step.leg, step.grown, points, VELOCITY)
+        errors += frames.skew(points.velocities) @ step.grown[logged.numbers, ATTITUDE]
+        columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
+        # The rows are turned into nav, where the members keep the noise of the velocity.
+        nav_from_log = transposed(logged.log_from_nav[logged.firsts])
+        table = nav_from_log @ logged.mean(np.concatenate(columns, axis=2))
+        design = np.zeros((len(table), 3, len(step.state)))
+        design[:, :, np.r_[INERTIAL, at["arm"].start : at["lag"].stop]] = table[:, :, :-1]
+        flow = logged.log_from_nav[:, :, :2] * (self.absent | self._through_water)[:, None]
+        design[:, :, at["error"]] = nav_from_log
+        design[:, :, at["current"]] = -nav_from_log @ logged.mean(flow)
+        white = np.where(self.absent, _WAVES**2, self._noises()[0] / np.maximum(logged.counts, 1.0))
+        white += (_JITTER_S * logged.mean(logged.causes[:, :, -1:])[:, :, 0]) ** 2
+        white[logged.counts == 0.0] = UNKNOWN
+        noise = (nav_from_log * white[:, None]) @ transposed(nav_from_log)
+        return Measurement(logged.epochs, logged.times, table[:, :, -1], design, noise)
+
+    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+        scatter, walk = self._noises()
         least = _SLOW_SHARE**2 * scatter + _SPEED_SHARE**2 * (step.leg.first_velocity**2).sum()
         growth = np.maximum(2.0 * np.where(self.absent, _LEEWAY**2, least) / _CORRELATION_S, walk)
-        index, times = self.rows[:0], np.zeros(0)
-        nav_from_log, flow = np.zeros((0, 3, 3)), np.zeros((0, 3, 2))
-        if logged is not None:
-            if not self.begun:
-                self.begun = True
-                bank.forget(own[ERROR], growth * _CORRELATION_S / 2.0)
-            index, times, points = self.rows[logged.epochs], logged.times, logged.points
-            errors = error_model.between(step.leg, step.grown, points, VELOCITY)
-            errors += frames.skew(points.velocities) @ step.grown[logged.numbers, ATTITUDE]
-            columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
-            # The rows are turned into nav, where the members keep the noise of the velocity.
-            nav_from_log = transposed(logged.log_from_nav[logged.firsts])
-            table = nav_from_log @ logged.mean(np.concatenate(columns, axis=2))
-            step.rows[index, : error_model.SIZE] = table[:, :, : error_model.SIZE]
-            step.rows[index, own[0] : own[LAG] + 1] = table[:, :, error_model.SIZE : -1]
-            step.measured[index] = table[:, :, -1]
-            in_water = (self.absent | self._through_water)[:, None]
-            flow = -nav_from_log @ logged.mean(logged.log_from_nav[:, :, :2] * in_water)
+        if len(rows) and not self.begun:
+            bank.forget(self.at["error"], growth * _CORRELATION_S / 2.0)
+        step.wander(self.at["error"], growth, _CORRELATION_S, rows, found)
+        super().propagate(step, bank, rows, found)
 
-            white = np.where(self.absent, _WAVES**2, scatter / np.maximum(logged.counts, 1.0))
-            white += (_JITTER_S * logged.mean(logged.causes[:, :, LAG:])[:, :, 0]) ** 2
-            white[logged.counts == 0.0] = UNKNOWN
-            step.noise[index[:, :, None], index[:, None]] += (
-                nav_from_log * white[:, None]
-            ) @ transposed(nav_from_log)
-        step.wander(own[ERROR], growth, _CORRELATION_S, index, nav_from_log, times)
-        tide = np.full(2, 2.0 * _CURRENT_SIGMA**2 / _CURRENT_S)
-        step.wander(own[CURRENT], tide, _CURRENT_S, index, flow, times)
-        return index
+    def _noises(self) -> tuple[Array, Array]:
+        """The white variance, and the growth of the slow one."""
+        scatter, walk = self.noise[:2] if self.noise else (np.full(3, _UNSTUDIED**2), np.zeros(3))
+        return scatter * self.widening**2, walk * self.widening**2
 
     def shows_way(self, epochs: Sequence[Epoch]) -> bool:
         """A current could explain a low speed through the water, but so could way."""
@@ -222,16 +219,20 @@ class Velocity(Instrument):
     def allow_offset(self, bank: Bank) -> None:
         """As when a DVL falls back to water track."""
         self._through_water = True
-        bank.forget(self.index[CURRENT], np.full(2, _CURRENT_SIGMA**2))
+        bank.forget(self.at["current"], _CURRENT_SIGMA**2)
 
-    def _logged(self, leg: Leg) -> Logged | None:
-        if readings := readings_of(self.name, leg.epochs, self.point[LAG]):
-            return Logged(leg, readings, self)
+    def _logged(self, leg: Leg) -> LogResiduals | None:
+        if readings := readings_of(self.name, leg.epochs, self.value("lag").item()):
+            return LogResiduals(leg, readings, self)
         if not (readings := readings_of(self.name, leg.epochs)):
             return None
-        logged = Logged(leg, readings, self)  # as for a rare fix
-        logged.misses -= logged.causes[:, :, LAG] * self.point[LAG] * (logged.misses != 0.0)
+        logged = LogResiduals(leg, readings, self)  # as for a rare fix
+        logged.misses -= logged.causes[:, :, -1] * self.value("lag") * (logged.misses != 0.0)
         return logged
+
+
+def _mount(context: Context) -> Array:
+    return frames.from_rpy(np.radians(context.settings.velocity.mount_rpy_deg))
 
 
 def as_read(epoch: Epoch, context: Context, gravity: Array) -> Array | None:
@@ -241,6 +242,6 @@ def as_read(epoch: Epoch, context: Context, gravity: Array) -> Array | None:
         return None
     _, times, values = readings
     gained, _, start_from_vessel, turning = Path([epoch]).at(times)
-    then = apply(start_from_vessel @ context.vessel_from_log, np.nan_to_num(values))
+    then = apply(start_from_vessel @ _mount(context), np.nan_to_num(values))
     since = epoch.dv - gained + np.outer(epoch.duration - times, gravity)
-    return np.asarray((then - turning @ context.log_arm + since).mean(0))
+    return np.asarray((then - turning @ context.settings.velocity.arm_m + since).mean(0))

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import coarse
-from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
+from marine_align.aids.step import STEP
 from marine_align.coarse import circle
 from marine_align.fitting import least_squares
 from marine_align.fitting.window import Window
@@ -96,11 +96,7 @@ class Seeding:
         if known := context.prior.seed():
             return known
         count = round(history[-1].time)
-        stale = (
-            count % _REFRESH_EPOCHS
-            if count > _REFRESH_EPOCHS and self.method == "horizontal"
-            else 0
-        )
+        stale = count % _REFRESH_EPOCHS * (count > _REFRESH_EPOCHS and self.method == "horizontal")
         if self._provisional is None or self._provisional[0] != count - stale:
             epochs = list(history)[: len(history) - stale]
             method = self.method if len(epochs) >= _FEWEST_EPOCHS else "least_squares"
@@ -135,19 +131,10 @@ def _adopt(offered: Attitude, epochs: list[Epoch], context: Context) -> Estimate
     latitude = circle.latitude(window) if window.position is None else window.position.latitude
     variances = offered.covariance.diagonal()
     variances = np.where(np.isfinite(variances) & (variances > 0.0), variances, _UNKNOWN_SIGMAS**2)
-    epoch = epochs[
-        min(
-            bisect.bisect_left(epochs, offered.stamp - 1e-3, key=lambda e: e.stamp), len(epochs) - 1
-        )
-    ]
+    at = bisect.bisect_left(epochs, offered.stamp - 1e-3, key=lambda e: e.stamp)
+    epoch, covariance = epochs[min(at, len(epochs) - 1)], np.diag(np.minimum(variances, 3.0))
     age = epoch.stamp - offered.stamp
-    seed = Estimate(
-        epoch.time,
-        frames.IDENTITY,
-        np.diag(np.minimum(variances, 3.0)),
-        latitude,
-        earth.rate(latitude),
-    )
+    seed = Estimate(epoch.time, frames.IDENTITY, covariance, latitude, earth.rate(latitude))
     if -0.01 <= age <= epoch.duration:
         steps = len(epoch.path) - 1
         then = strapdown.matrices(

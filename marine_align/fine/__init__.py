@@ -23,9 +23,9 @@ METHODS: dict[str, Callable[[Estimate, Sequence[Epoch], Context], Filter]] = {
     "none": carry.Carry,
 }
 
-# The instruments that each can lean on. With none of them, it takes the vessel to lie at a berth.
-TAKES: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("self_tuning", "none"), tuple(INSTRUMENTS)),
-    **dict.fromkeys(("kf", "vckf"), ("fixes",)),
-    **dict.fromkeys(("nakf", "akf", "sage_husa", "ghf"), ("velocity",)),
-}
+
+def takes(method: str) -> tuple[str, ...]:
+    """The instruments that it can lean on. With none of them, it takes the vessel to lie at a berth."""
+    if method in ("self_tuning", "none"):
+        return tuple(INSTRUMENTS)
+    return ("fixes",) if method in ("kf", "vckf") else ("velocity",)

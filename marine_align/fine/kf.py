@@ -8,12 +8,11 @@ import numpy as np
 
 from marine_align.aids import disturbance
 from marine_align.aids.context import Context
-from marine_align.aids.fixes import Fixes, sighted
+from marine_align.aids.fixes import Fixes, residuals
 from marine_align.fitting import start
-from marine_align.inertial import Epoch, Estimate, Leg, earth, error_model, kalman
-from marine_align.inertial.error_model import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from marine_align.inertial import Epoch, Estimate, Leg, earth, error_model, kalman, layout
 
-SIZE = 15
+SIZE = layout.ACCEL_BIAS.stop
 # A fix's error lasts a minute or more, and this filter takes it to be white. So it counts
 # as 60 times its variance: for a 1.3 m receiver, the 10 m that Fan sets by hand.
 _FIXES_PER_ERROR = 60.0
@@ -39,15 +38,15 @@ class PositionFilter:
         self._state = np.zeros(SIZE)
         self._noise = error_model.sensor_noise(sensor, history[0].duration)
         # The model has no state for an error in gravity, as from an unknown height.
-        self._noise[5, 5] += 3e-3**2
+        self._noise[layout.CLIMB, layout.CLIMB] += 3e-3**2
 
     def step(self, epoch: Epoch) -> None:
         leg = Leg(self._navigator, [epoch])
         grown = error_model.sensitivities(leg)[0, :, :SIZE]
-        transition = np.concatenate([grown, np.eye(SIZE)[9:]])
+        transition = np.concatenate([grown, np.eye(SIZE)[layout.NAVIGATION.stop :]])
         self._state = transition @ self._state
         self.covariance = transition @ self.covariance @ transition.T
-        self.covariance[:9, :9] += self._noise
+        self.covariance[layout.NAVIGATION, layout.NAVIGATION] += self._noise
         self.covariance[range(6), range(6)] += np.repeat(epoch.doubt, 3)
         self._measure(leg)
         self.constrain()
@@ -55,10 +54,15 @@ class PositionFilter:
         # Closed loop: attitude, velocity and position are fed back; the biases stay in the state.
         state = self._state
         self._navigator.advance(leg)
-        self._navigator.correct(state[ATTITUDE], state[VELOCITY], state[POSITION])
-        state[:9] = 0.0
+        self._navigator.correct(
+            state[layout.ATTITUDE], state[layout.VELOCITY], state[layout.POSITION]
+        )
+        state[layout.NAVIGATION] = 0.0
         self.estimate = self._navigator.estimate(
-            epoch, self.covariance[ATTITUDE, ATTITUDE], state[GYRO_BIAS], state[ACCEL_BIAS]
+            epoch,
+            self.covariance[layout.ATTITUDE, layout.ATTITUDE],
+            state[layout.GYRO_BIAS],
+            state[layout.ACCEL_BIAS],
         )
         if self._berth is not None and epoch.time > self._known_until:
             self._recent.append(epoch)
@@ -70,12 +74,14 @@ class PositionFilter:
         """The plain filter leaves its covariance alone."""
 
     def _measure(self, leg: Leg) -> None:
-        design = np.eye(SIZE)[POSITION]  # Eq 14
+        design = np.eye(SIZE)[layout.POSITION]  # Eq 14
         if self._berth is not None:
             miss = earth.offsets(leg.origin, self._berth)[0] - leg.displacements[0]
             variances = self._berth_variances
-        elif fixes := sighted(leg, self._context.antenna_arm):
-            design = design - (leg.times[0] - fixes.points.times[0]) * np.eye(SIZE)[VELOCITY]
+        elif fixes := residuals(
+            Fixes.name, leg, np.array(self._context.settings.gnss.antenna_arm_m)
+        ):
+            design = design - (leg.times[0] - fixes.points.times[0]) * np.eye(SIZE)[layout.VELOCITY]
             miss, variances = fixes.misses[0], _FIXES_PER_ERROR * fixes.sigmas[0] ** 2
         else:
             return

@@ -21,39 +21,37 @@ class Running:
     ) -> None:
         """Both begin at the oldest epoch, so that no second is wasted. Step it with the newest."""
         self.context = context
-        self.witness = SelfTuning(seed, history, context)
+        self.default = SelfTuning(seed, history, context)
         own = name != "self_tuning"
         epochs = screened(history, context.treatments)
-        self._method: Filter = fine.METHODS[name](seed, epochs, context) if own else self.witness
+        self._method: Filter = fine.METHODS[name](seed, epochs, context) if own else self.default
         self._waiting = deque(history[:-1] if own else ())
         self._held = 0  # epochs for which a paper's method waits, since it cannot go back
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:
-        self.context, self._held = (
-            replace(self.context, treatments=context.treatments),
-            round(latency),
-        )
-        self.witness.revise(context, stamp, latency)
+        self.context = replace(self.context, treatments=context.treatments)
+        self._held = round(latency)
+        self.default.revise(context, stamp, latency)
 
     def step(self, epoch: Epoch, hurry: bool) -> None:
-        self.witness.step(epoch, hurry)
-        if self._method is not self.witness:
+        self.default.step(epoch, hurry)
+        if self._method is not self.default:
             self._waiting.append(epoch)
             for _ in range(min(len(self._waiting) - self._held, _CATCH_UP)):
                 self._method.step(screened([self._waiting.popleft()], self.context.treatments)[0])
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Whether a new instrument could be taken in without starting anew."""
-        return self._method is self.witness and self.witness.adopt(context, epoch)
+        return self._method is self.default and self.default.adopt(context, epoch)
 
     @property
     def evidence(self) -> Evidence | None:
         """None until both have caught up."""
-        return None if self._behind else self.witness.evidence
+        return None if self._behind else self.default.evidence
 
     @property
     def estimate(self) -> Estimate:
-        return self.witness.estimate if self._behind else self._method.estimate
+        return self.default.estimate if self._behind else self._method.estimate
 
     @property
     def _behind(self) -> bool:

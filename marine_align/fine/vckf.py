@@ -7,10 +7,10 @@ import numpy as np
 from marine_align.aids.context import Context
 from marine_align.fine.kf import PositionFilter
 from marine_align.inertial import Array, Epoch, Estimate
+from marine_align.inertial.layout import ACCEL_BIAS, GYRO_BIAS, HEADING, VELOCITY
 
-_HEADING = 2
-_STRONG = [0, 1, 3, 4, 5]  # level and velocity
-_TARGETS = [_HEADING, *range(9, 15)]  # heading and the biases
+_STRONG = np.r_[:HEADING, VELOCITY]  # level and velocity
+_TARGETS = np.r_[HEADING, GYRO_BIAS, ACCEL_BIAS]
 _DECLINE_EPOCHS = 30
 
 
@@ -27,7 +27,7 @@ class VarianceConstrained(PositionFilter):
         variances = self.covariance.diagonal()
         if self._since_peak < _DECLINE_EPOCHS:
             shrunk = variances / self._first  # Eq 15, squared
-            lead = shrunk[_HEADING] / shrunk[_STRONG]  # Eq 19: how far each is ahead of heading
+            lead = shrunk[HEADING] / shrunk[_STRONG]  # Eq 19: how far each is ahead of heading
             self._since_peak = 0 if (lead > self._peaks).any() else self._since_peak + 1
             if self._since_peak == 0:
                 self._peaks = np.maximum(self._peaks, lead)

@@ -14,9 +14,10 @@ from marine_align.aids import disturbance
 from marine_align.aids.context import Context
 from marine_align.fitting import start
 from marine_align.inertial import Epoch, Estimate, Leg, error_model, frames, kalman
+from marine_align.inertial.layout import ACCEL_BIAS, CLIMB, HEIGHT
 
 # The inertial errors without the vertical channel: angles, velocity, position, biases.
-_KEPT = [0, 1, 2, 3, 4, 6, 7, *range(9, 15)]
+_KEPT = np.delete(np.arange(ACCEL_BIAS.stop), [CLIMB, HEIGHT.start])
 _DESIGN = np.eye(13)[3:5]
 _POINTS = np.array(list(itertools.product([-math.sqrt(3.0), 0.0, math.sqrt(3.0)], repeat=3)))
 _WEIGHTS = np.prod(list(itertools.product([1.0 / 6.0, 2.0 / 3.0, 1.0 / 6.0], repeat=3)), axis=1)

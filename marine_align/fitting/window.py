@@ -78,13 +78,8 @@ class Window:
         return self.inertial_from_nav(self.times[-1]).T @ inertial_from_start
 
     def estimate(self, nav_from_start: Array, variances: Array) -> Estimate:
-        return Estimate(
-            self.epochs[-1].time,
-            nav_from_start,
-            np.diag(variances),
-            self.origin.latitude,
-            self.earth_rate,
-        )
+        time, latitude = self.epochs[-1].time, self.origin.latitude
+        return Estimate(time, nav_from_start, np.diag(variances), latitude, self.earth_rate)
 
     def match(self, rows: list[int], measured: Array, reference: Array) -> Array:
         """The two-vector solution (Che, Eq 7; Fan, Eq 4) from two rows, made orthogonal."""

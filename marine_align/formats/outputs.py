@@ -1,9 +1,11 @@
 """The status and the diagnostics, for the fine node and for `replay --bag` alike."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from marine_align.fine.self_tuning.gate import AidStatus
 from marine_align.result import Result
 
 OK, WARN, ERROR = 0, 1, 2
@@ -38,7 +40,7 @@ def status_fields(result: Result) -> dict[str, Any]:
     }
 
 
-def diagnosis(result: Result) -> tuple[int, str, dict[str, str]]:
+def diagnosis(result: Result, aids: Mapping[str, AidStatus]) -> tuple[int, str, dict[str, str]]:
     """The level, message and values of a REP 107 status."""
     level = ERROR if result.state == "fault" else OK if result.aligned else WARN
     names = (
@@ -58,6 +60,10 @@ def diagnosis(result: Result) -> tuple[int, str, dict[str, str]]:
         for name in names
     }
     values["aids"] = ", ".join(result.aids)
+    for name, (innovation, variance, used, silent_s) in aids.items():
+        values[f"{name}.innovation"] = " ".join(f"{x:.4g}" for x in innovation)
+        values[f"{name}.variance"] = " ".join(f"{x:.4g}" for x in variance)
+        values |= {f"{name}.used_share": f"{used:.2f}", f"{name}.silent_s": f"{silent_s:.0f}"}
     codes = ", ".join(finding.code for finding in result.findings)
     return (
         level,

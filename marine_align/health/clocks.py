@@ -34,7 +34,9 @@ def offset(
     if inner.sum() < 20:
         return None
     times, grid = times[inner], np.arange(0.0, leg.times[-1], _STEP)
-    seen, expected = kind.compared(leg, leg.at(grid), values[inner], context)
+    if not (compared := kind.compared(leg, leg.at(grid), values[inner], context)):
+        return 0.0
+    seen, expected = compared
     shifts = np.arange(-int(widest / _STEP) + 1, int(widest / _STEP) - 1)
     place = times / _STEP - shifts[:, None]
     index, share = place.astype(int), (place % 1.0)[:, :, None, None]
@@ -50,10 +52,8 @@ def offset(
     normal = rest.swapaxes(1, 2) @ rest
     # The columns come scaled by their sigmas, so this holds each to its likely size.
     ridge = normal[:, -1, -1].min() / rest.shape[1] * np.eye(table.shape[-1] - 1) + 1e-12
-    fit = np.linalg.solve(normal[:, :-1, :-1] + ridge * np.eye(len(ridge)), normal[:, :-1, -1:])[
-        :, :, 0
-    ]
-    squares = normal[:, -1, -1] - (fit * normal[:, :-1, -1]).sum(1)
+    fit = np.linalg.solve(normal[:, :-1, :-1] + ridge * np.eye(len(ridge)), normal[:, :-1, -1:])
+    squares = normal[:, -1, -1] - (fit[:, :, 0] * normal[:, :-1, -1]).sum(1)
     # Neighbouring readings err alike: each counts as one value, not three.
     scores = -0.5 * (len(times) - degree) * np.log(np.maximum(squares, 1e-8))
     offsets, best = shifts * _STEP, int(np.argmax(scores))

@@ -29,7 +29,7 @@ class Detectors:
         self._age, self._due = 0.0, {"driver": _ROUTINE_S[0], "gravity": 10.0}
         self._standing: dict[str, list[Hypothesis]] = {"gravity": [], "driver": [], "onsets": []}
         self._erred: dict[str, float] = {}  # by aid, when it last seemed to
-        self._trials: dict[str, isolation.Trial] = {}
+        self._retests: dict[str, isolation.Retest] = {}
 
     def note_rates(self, rates: Array) -> None:
         if self.rates is not None and sum(map(len, self.rates)) < _ROUNDING_SAMPLES:
@@ -56,10 +56,8 @@ class Detectors:
     def _of_gravity(self, view: View) -> list[Hypothesis]:
         if self._is_due("gravity", 10.0):
             stopped = any(one.fault == "driver" for one in self._standing["gravity"])
-            found = [Hypothesis(IMU, "mended")] * stopped
-            if wrong := gravity.review(view.epochs, self._imu.accel_unit, self.mounted):
-                fault = "mount" if wrong.code == "mount" else "driver"
-                found = [Hypothesis(IMU, fault, finding=wrong)]
+            wrong = gravity.review(view.epochs, self._imu.accel_unit, self.mounted)
+            found = [wrong] if wrong else [Hypothesis(IMU, "mended")] * stopped
             self.mounted, self._standing["gravity"] = self.mounted or not wrong, found
         return self._standing["gravity"]
 
@@ -91,23 +89,23 @@ class Detectors:
         if past.tracker.is_blind:  # it is far from linear, and can judge no aid
             return []
         news = [Hypothesis(name, "arm") for name in past.tracker.overruled]
-        self._trials = {name: self._trials.get(name, isolation.Trial()) for name in view.aside}
-        for name in past.tracker.records:
+        self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
+        for name in past.tracker.usage:
             if (case := view.aside.get(name)) is None or case.cause.fault != "frozen":
                 news += filter(None, [isolation.frozen(name, view.epochs)])
             if case:
-                news += yield from self._trials[name](case, view, past)
+                news += yield from self._retests[name](case, view, past)
 
         suspended = [case.cause.onset for case in view.aside.values() if not case.proven]
         refused = view.refusals()
-        urgent = any(one.strain > _STRAINED for one in past.tracker.records.values())
+        urgent = any(one.strain > _STRAINED for one in past.tracker.usage.values())
         urgent |= any(one.fault == "misfit" for one in found)
         doubts = past.strayed_s or any(one.fault == "doubt" for one in found)
         due = view.in_use and (urgent or (doubts and self._is_due("onsets", _AGAIN_S)))
         if not (suspended or refused or due):
             return news + self._signs(past.tracker.stamp)
-        # The longer a hearing lasts, the less each step adds.
-        if not suspended or self._is_due("hearing", (past.tracker.stamp - min(suspended)) / 8.0):
+        # The longer a fault stays undecided, the less each step adds.
+        if not suspended or self._is_due("undecided", (past.tracker.stamp - min(suspended)) / 8.0):
             onset = min([*suspended, *(stamps[0] for stamps in refused)], default=None)
             self._standing["onsets"] = yield from isolation.onsets(view, past, onset)
         # One refusal is chance, unless it was an earlier reading that was wild.

@@ -44,7 +44,7 @@ KINDS = {
     ),
     "latitude_mismatch": Kind(
         True,
-        "The IMU sees another latitude than it is told.",
+        "The IMU sees another latitude than it is given.",
         "Correct `position.latitude` or the fixes; check the sign of the vertical gyro.",
     ),
     "rates_rounded": Kind(
@@ -186,6 +186,7 @@ KINDS = {
         "Copy it again from its source, if there is one.",
     ),
 }
+_BLOCKING = {code for code, kind in KINDS.items() if kind.blocks}
 
 
 @dataclass(frozen=True)
@@ -201,7 +202,7 @@ class Finding:
     @property
     def blocks(self) -> bool:
         """Whether it forbids "aligned"."""
-        return KINDS[self.code].blocks if self.forbids is None else self.forbids
+        return bool(self.forbids) if self.forbids is not None else self.code in _BLOCKING
 
 
 class Findings:

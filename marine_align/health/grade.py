@@ -1,4 +1,4 @@
-"""Is the sensor as good as declared, and does it see the Earth that it is told of?"""
+"""Is the sensor as good as declared, and does it see the Earth that it is given?"""
 
 import itertools
 import math
@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from marine_align.aids import observing
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health import rounding
 from marine_align.health.findings import Finding
 from marine_align.health.policy import IMU, Hypothesis
 from marine_align.inertial import Array, Epoch, Estimate, earth, frames
+from marine_align.inertial.layout import POSITION
 from marine_align.inertial.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, WORSE, Sensor
 
 _PLAIN, _DOUBTFUL, _SURPRISING = 9.0, 15.0, 25.0  # chi-squared of two degrees of freedom
@@ -48,18 +50,19 @@ def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
     """Does the Earth's rate that the IMU sees fit another latitude?"""
     if evidence.whole_surprise < _PLAIN:
         return None
-    (seen, misfit), told, near = evidence.seen_latitude(), evidence.latitude, math.radians(2.0)
+    (seen, misfit), assumed, near = evidence.seen_latitude(), evidence.latitude, math.radians(2.0)
     # A fix is never a few degrees off, but its sign may be wrong, or its two angles swapped.
-    fixed, mirrored = "fixes" in context.heard, abs(seen + told) < near < abs(seen)
+    fixed = not context.heard.isdisjoint(observing(POSITION))
+    mirrored = abs(seen + assumed) < near < abs(seen)
     swapped = fixed and abs(abs(seen) - abs(context.longitude or math.inf)) < near
     lead = evidence.whole_surprise - misfit if swapped or mirrored else evidence.surprise
-    if misfit > _PLAIN or abs(seen - told) < near / 2.0 or (fixed and not (swapped or mirrored)):
+    if misfit > _PLAIN or abs(seen - assumed) < near / 2.0 or (fixed and not (swapped or mirrored)):
         return None
     # A sign is forgotten in the settings far more often than a receiver gets it wrong.
     if lead < ((_DOUBTFUL + _SURPRISING) / 2.0 if mirrored and not fixed else _SURPRISING):
         return Hypothesis(IMU, "hemisphere", 0.0) if mirrored and lead > _PLAIN else None
     message = (
-        f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(told):.1f}. "
+        f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(assumed):.1f}. "
         f"{'Latitude and longitude seem to be swapped. ' * swapped}Correct position.latitude or the "
         "fixes. If they are right, the vertical gyro's sign is wrong, or the gyros are worse than "
         f"declared: set imu.grade.{_UNAIDED * (not evidence.aided)}"
@@ -73,17 +76,17 @@ def earth_rate(evidence: Evidence, context: Context) -> Hypothesis | None:
     wanders = evidence.worse_log_odds > (5.3 if evidence.aided else 8.5)
     if not (wanders or evidence.surprise > _SURPRISING):
         return None
-    seen, told = evidence.earth_rate, earth.rate(evidence.latitude)[1:]
+    seen, assumed = evidence.earth_rate, earth.rate(evidence.latitude)[1:]
     sigmas, unaided = np.sqrt(evidence.earth_rate_covariance.diagonal()), not evidence.aided
     reading = (
         f"The gyros see the Earth turn at {seen[0] / DEG_PER_H:.2f} deg/h about north and "
-        f"{seen[1] / DEG_PER_H:.0f} about up, not {told[0] / DEG_PER_H:.2f} and {told[1] / DEG_PER_H:.0f}"
+        f"{seen[1] / DEG_PER_H:.0f} about up, not {assumed[0] / DEG_PER_H:.2f} and {assumed[1] / DEG_PER_H:.0f}"
     )
-    if abs(seen[0]) < 0.1 * told[0] + 2.0 * sigmas[0] < 0.5 * told[0]:
+    if abs(seen[0]) < 0.1 * assumed[0] + 2.0 * sigmas[0] < 0.5 * assumed[0]:
         cause = "its rate was removed, zeroed at start-up or rounded away"
         advice = "Use the driver's raw topic, and check imu.gyro_unit and imu.grade."
         return _found("processed", "earth_rate_missing", f"{reading}: {cause}. {advice}")
-    bias = float(np.max(abs(seen - told) - 2.0 * sigmas))
+    bias = float(np.max(abs(seen - assumed) - 2.0 * sigmas))
     if evidence.surprise < _SURPRISING:
         bias, reading = 0.0, "The attitude wanders more than the declared gyros allow"
     found = worse(context.sensor, bias, reading, _UNAIDED * unaided)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.health.findings import Finding
+from marine_align.health.policy import IMU, Hypothesis
 from marine_align.inertial import earth, frames
 from marine_align.inertial.strapdown import PARTS, Epoch
 from marine_align.intake.imu_run import UNITS
@@ -14,7 +15,7 @@ _TOLERANCE = 0.2  # a heavy sea changes the mean over ten seconds by far less
 _STEEPEST = math.radians(55.0)
 
 
-def review(history: Sequence[Epoch], unit: str, mounted: bool) -> Finding | None:
+def review(history: Sequence[Epoch], unit: str, mounted: bool) -> Hypothesis | None:
     """Once the IMU has been seen to be `mounted` rightly, any attitude is the vessel's own."""
     epochs, longer = history[-10:], history[-60:]  # over the longer, the force points up
     gains = np.array([epoch.dv for epoch in longer])
@@ -34,33 +35,29 @@ def review(history: Sequence[Epoch], unit: str, mounted: bool) -> Finding | None
         steady = np.linalg.norm(forces.mean((0, 1))) > 0.8 * size
         for other, factor in unit_factors(unit, ("m/s^2", "g", "m/s"), epochs[-1]).items():
             if steady and abs(size * factor / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE:
-                return Finding(
-                    "accel_unit",
-                    f"{seen}. Set imu.accel_unit to {other}.",
-                    None,
-                    ("imu.accel_unit", other),
-                )
-        return Finding(
-            "gravity_wrong",
-            f"{seen}: it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit.",
-        )
+                message, mend = f"{seen}. Set imu.accel_unit to {other}.", ("imu.accel_unit", other)
+                return Hypothesis(IMU, "driver", finding=Finding("accel_unit", message, None, mend))
+        seen += ": it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit."
+        return Hypothesis(IMU, "driver", finding=Finding("gravity_wrong", seen))
 
     in_imu = forces.mean(1)
     up = np.einsum("kij,kj->i", [e.start_from_vessel.T @ e.start_from_imu for e in epochs], in_imu)
     if not mounted and up[2] < math.cos(_STEEPEST) * np.linalg.norm(up):
         x, y, z = in_imu.mean(0)
         axis = int(np.argmax(np.abs([x, y, z])))
-        mount = (
+        turns = (
             [0, -90 if x > 0 else 90, 0],
             [90 if y > 0 else -90, 0, 0],
-            [0 if z > 0 else 180, 0, 0],
-        )[axis]
+            [180 * int(z <= 0), 0, 0],
+        )
+        mount = turns[axis]
         message = (
             f"The IMU's {'+' if (x, y, z)[axis] > 0 else '-'}{'xyz'[axis]} axis points up, which does not "
             f"fit imu.mount_rpy_deg. Set it to {mount}, with the yaw that turns its axes to the bow; "
             "forward-right-down is [180, 0, 0]."
         )
-        return Finding("mount", message, None, ("imu.mount_rpy_deg", mount))
+        finding = Finding("mount", message, None, ("imu.mount_rpy_deg", mount))
+        return Hypothesis(IMU, "mount", finding=finding)
     return None
 
 

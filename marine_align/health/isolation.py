@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
-from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
+from marine_align.aids.step import STEP
 from marine_align.aids.treatment import Treatment, screened
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.passes import Past
-from marine_align.health.policy import CLEAR, IMU, NEAR_M, TRIAL_S, Case, Hypothesis
-from marine_align.health.probe import Probe
+from marine_align.health.likelihood_ratio import RatioTest
+from marine_align.health.policy import AGREEMENT_S, CLEAR, IMU, NEAR_M, Exclusion, Hypothesis
 from marine_align.inertial import Array, Epoch
-from marine_align.inertial.error_model import POSITION
+from marine_align.inertial.layout import POSITION
 
 _FEW, _MANY = 3, 8  # readings
 _ROCKING = 1e-3  # rad/s
-_LOOK_BACK_S, _PROBED_S = 40.0, 180.0  # before a refusal; and when nothing marks the onset
+_LOOK_BACK_S, _TESTED_S = 40.0, 180.0  # before a refusal; and when nothing marks the onset
 Search = Generator[None, None, list[Hypothesis]]
 
 
@@ -28,7 +28,7 @@ class View(NamedTuple):
 
     epochs: Sequence[Epoch]
     context: Context
-    aside: Mapping[str, Case]
+    aside: Mapping[str, Exclusion]
     north_found: bool
     evidence: Evidence | None
     past: Past | None
@@ -37,8 +37,8 @@ class View(NamedTuple):
         """The stamps of each recent run of refused readings that has lasted some seconds."""
         if self.past is None:
             return []
-        records, now = map(self.past.tracker.records.get, self.in_use), self.past.tracker.stamp
-        return [run for one in records if one and (run := one.run(now - self.past.latency))]
+        usage, now = map(self.past.tracker.usage.get, self.in_use), self.past.tracker.stamp
+        return [run for one in usage if one and (run := one.run(now - self.past.latency))]
 
     @property
     def refusing(self) -> bool:
@@ -76,28 +76,28 @@ def frozen(name: str, epochs: Sequence[Epoch]) -> Hypothesis | None:
     return Hypothesis(name, "frozen", onset=onset + 1.0) if lively else None
 
 
-def _probed(
+def _tested(
     view: View, past: Past, since: float, treatments: Sequence[Treatment]
-) -> Generator[None, None, Probe]:
-    probe = Probe(start := past.before(since).tracker.alone(treatments))
+) -> Generator[None, None, RatioTest]:
+    test = RatioTest(start := past.before(since).tracker.alone(treatments))
     start.keep_studies(past.tracker)
     epochs = [epoch for epoch in view.epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
     for first in range(0, len(epochs), STEP):
-        probe.step(screened(epochs[first : first + STEP], treatments))
+        test.step(screened(epochs[first : first + STEP], treatments))
         yield
-    return probe
+    return test
 
 
 def onsets(view: View, past: Past, onset: float | None) -> Search:
     """The likeliest fault of the IMU and of the aids, where one may have begun at `onset`."""
-    records, suspended = past.tracker.records, [n for n, c in view.aside.items() if not c.proven]
-    rare = _MANY * max(record.interval for record in records.values())
-    since = (onset or past.tracker.stamp) - max(_LOOK_BACK_S if onset else _PROBED_S, rare)
+    usage, suspended = past.tracker.usage, [n for n, c in view.aside.items() if not c.proven]
+    rare = _MANY * max(record.interval for record in usage.values())
+    since = (onset or past.tracker.stamp) - max(_LOOK_BACK_S if onset else _TESTED_S, rare)
     treated = [t for t in view.context.treatments if t.name not in suspended or t.end < math.inf]
-    treated += [Treatment(name, at, at) for name, one in records.items() for at in one.outliers]
-    probe = yield from _probed(view, past, since, treated)
-    (best, *_) = found = probe.weigh()
-    known = best.suspect in records and best.onset in records[best.suspect].refused
+    treated += [Treatment(name, at, at) for name, one in usage.items() for at in one.outliers]
+    test = yield from _tested(view, past, since, treated)
+    (best, *_) = found = test.weigh()
+    known = best.suspect in usage and best.onset in usage[best.suspect].refused
     if best.fault == "outlier" and best.log_odds > CLEAR and not known:
         return [Hypothesis(*best[:5])]
     imu = next(one for one in found if one.suspect == IMU)
@@ -108,34 +108,34 @@ def onsets(view: View, past: Past, onset: float | None) -> Search:
     # A change of velocity in the hull's own axes has heavy tails beyond the waves' 1 m/s.
     odds = 2.0 * math.log((1.0 + aid.change @ aid.change) / (1.0 + imu.change @ imu.change))
     unsteady = Hypothesis(IMU if odds > 0.0 else aid.suspect, "unsteady", abs(odds))
-    scatter = [Hypothesis(aid.suspect, "scatter", onset=since)] * (probe.misfit() > 0.0)
+    scatter = [Hypothesis(aid.suspect, "scatter", onset=since)] * (test.misfit() > 0.0)
     return [Hypothesis(*imu[:5]), Hypothesis(*aid[:5]), unsteady, *scatter]
 
 
-class Trial:
-    """Tries an aid that is set aside, on its last readings. A probe that is free to be anywhere
+class Retest:
+    """Tries an aid that is set aside, on its last readings. A filter that is free to be anywhere
     uses them while the bank does not."""
 
     def __init__(self) -> None:
         self._due = self._held_since = -math.inf
-        self._offset: Array | None = None  # from the reckoning, at the last trial if it passed
+        self._offset: Array | None = None  # from the reckoning, at the last retest if it passed
         self._changed = False  # whether the fault has been seen to change
 
-    def __call__(self, case: Case, view: View, past: Past) -> Search:
+    def __call__(self, case: Exclusion, view: View, past: Past) -> Search:
         name, fault, _, onset, size, *_ = case.cause
         heard = [e for e in view.epochs if name in e.readings and e.stamp <= past.tracker.stamp]
         if len(heard) <= _FEW or heard[-1].stamp < self._due:
             return []
-        since = min(heard[-1 - _FEW].stamp, heard[-1].stamp - TRIAL_S) - 0.5
+        since = min(heard[-1 - _FEW].stamp, heard[-1].stamp - AGREEMENT_S) - 0.5
         if since < onset or len({e.readings[name][-1, 1:4].tobytes() for e in heard[-2:]}) == 1:
             return []
-        self._due, places = heard[-1].stamp + STEP - 0.5, INSTRUMENTS[name].senses == POSITION
+        self._due, places = heard[-1].stamp + STEP - 0.5, INSTRUMENTS[name].observes == POSITION
         treated = [t for t in view.context.treatments if t.name != name or t.end < math.inf]
         tried = Treatment(name, -math.inf, since, offset=places, doubted_s=math.inf)
-        probe = yield from _probed(view, past, since, [*treated, tried])
-        (best, *_) = found = probe.weigh()
-        offset, before, self._offset = probe.tracker.placement.moved_by, self._offset, None
-        if not best.exact if best.fault == "outlier" else best.log_odds > 0.0 or probe.misfit():
+        test = yield from _tested(view, past, since, [*treated, tried])
+        (best, *_) = found = test.weigh()
+        offset, before, self._offset = test.tracker.placement.moved_by, self._offset, None
+        if not best.exact if best.fault == "outlier" else best.log_odds > 0.0 or test.misfit():
             self._changed = best.suspect == name and best.onset > since + 2.0
             return [Hypothesis(name, "steady")] * any(h.exact for h in found if h.fault == "drift")
         if before is None or np.linalg.norm(offset - before) > NEAR_M:
@@ -143,8 +143,8 @@ class Trial:
         self._offset, distance = offset, float(np.linalg.norm(offset))
         # A drift hides in the IMU's own once that has coasted for long enough.
         hides = fault == "drift" and not self._changed
-        odds = probe.against_drift(name, size) if hides else math.inf
+        odds = test.against_drift(name, size) if hides else math.inf
         # The offset is its own if the reckoning cannot be so far off, or if the jump is still in it.
-        variances = past.tracker.belief.covariance.diagonal()[POSITION] + 2.0 * probe.tracker.unseen
+        variances = past.tracker.belief.covariance.diagonal()[POSITION] + 2.0 * test.tracker.unseen
         own = (offset**2 > 16.0 * variances).any() or (fault == "jump" and distance > size / 2.0)
         return [Hypothesis(name, "agrees", odds, self._held_since, distance * own)]

@@ -17,8 +17,8 @@ IMU = "imu"
 CLEAR, DECISIVE, OVERWHELMING = 3.0, 10.0, 25.0  # log odds
 NEAR_M, FAR_M = 100.0, 50e3  # a step that any receiver may make, and one that is another place
 # For which an aid must agree; until a clear lead decides; for the filter to settle; for anything.
-TRIAL_S, HEARING_S, PATIENCE_S, LONGEST_S = 20.0, 35.0, 160.0, 600.0
-_BRIEF_S = 3.0 * TRIAL_S  # as multipath is
+AGREEMENT_S, UNDECIDED_S, PATIENCE_S, LONGEST_S = 20.0, 35.0, 160.0, 600.0
+_BRIEF_S = 3.0 * AGREEMENT_S  # as multipath is
 _UNMODELLED = 0.05  # the share of its log odds that a fault may lose by its exact shape
 _WANDERS = 0.15  # m/s: as any receiver may
 OF_AN_AID = ("jump", "drift", "swerve", "bend")
@@ -37,7 +37,7 @@ class Hypothesis(NamedTuple):
     sensor: Sensor | None = None  # the one to assume if it is true
 
 
-class Case(NamedTuple):
+class Exclusion(NamedTuple):
     """An aid that is set aside."""
 
     cause: Hypothesis
@@ -48,8 +48,8 @@ class Case(NamedTuple):
 
 class Situation(NamedTuple):
     stamp: float = 0.0
-    in_use: tuple[str, ...] = ()  # the aids that speak and are not set aside, most trusted first
-    aside: Mapping[str, Case] = {}
+    in_use: tuple[str, ...] = ()  # the aids of motion that speak and are not set aside, best first
+    aside: Mapping[str, Exclusion] = {}
     widened: frozenset[str] = frozenset()
     vouched: frozenset[str] = frozenset()  # those that have been seen to agree with the IMU
     refusing: bool = False  # whether the filter refuses reading after reading
@@ -98,7 +98,7 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         actions += _misfit(found, now)
     for name, case in now.aside.items():
         own = [one for one in found if one.suspect == name]
-        actions += _after_trial(own, case, now) or _naming(case, now)
+        actions += _after_retest(own, case, now) or _naming(case, now)
     sound = now.north_found and not now.aside
     return actions + [(Do.NAME, one) for one in found if one.fault == "arm" and sound]
 
@@ -133,16 +133,16 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     # An IMU that fails in some way that is not modelled bends the track too.
     margin = (_UNMODELLED * odds + DECISIVE - CLEAR) * (alone and aid.fault in ("swerve", "bend"))
     others = [(Do.USE, one) for one in suspended if one.suspect != aid.suspect]
-    if lead - margin > (CLEAR if age > HEARING_S else DECISIVE) or blamed == aid.suspect:
+    if lead - margin > (CLEAR if age > UNDECIDED_S else DECISIVE) or blamed == aid.suspect:
         return [*others, (Do.SET_ASIDE, aid)]
     if not (sudden or (now.north_found and age < PATIENCE_S)) and lead < CLEAR:
         return []  # it has no onset to speak of
-    by_two = lead < -DECISIVE and not alone and age > TRIAL_S / 2.0
+    by_two = lead < -DECISIVE and not alone and age > AGREEMENT_S / 2.0
     if now.settled and (by_two or (blamed and lead - margin < CLEAR) or age > LONGEST_S / 2.0):
         lasting = (imu.fault == "gyro" or not now.north_found) and lead < -CLEAR
         return [(Do.WIDEN_SENSOR if lasting else Do.START_AGAIN, imu)]
     # It is safest to do without the aid meanwhile, and soon not to steer.
-    doubt = age > HEARING_S or lead < (1.0 + margin if age > TRIAL_S / 2.0 else -1.0)
+    doubt = age > UNDECIDED_S or lead < (1.0 + margin if age > AGREEMENT_S / 2.0 else -1.0)
     return [*others, (Do.SUSPEND, aid)] + [(Do.HOLD, aid)] * doubt
 
 
@@ -171,7 +171,7 @@ def _misfit(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     return [(Do.WIDEN_SENSOR, misfit)]
 
 
-def _after_trial(found: Sequence[Hypothesis], case: Case, now: Situation) -> list[Action]:
+def _after_retest(found: Sequence[Hypothesis], case: Exclusion, now: Situation) -> list[Action]:
     """Of two stories, the one that the aid has held for longer is believed."""
     wait, aside_s = min(1.25 * case.trusted_s, LONGEST_S), now.stamp - case.cause.onset
     if agrees := _best(found, "agrees"):
@@ -181,15 +181,15 @@ def _after_trial(found: Sequence[Hypothesis], case: Case, now: Situation) -> lis
         return [(Do.START_AGAIN if agrees.size > FAR_M else Do.TAKE_BACK, agrees)] * (gone and held)
     # A steady difference in velocity may as well have been the fault of its own short past.
     alone = not now.in_use and now.vouched <= {case.cause.suspect}
-    young = case.cause.fault == "drift" and wait < PATIENCE_S and aside_s > max(wait, HEARING_S)
+    young = case.cause.fault == "drift" and wait < PATIENCE_S and aside_s > max(wait, UNDECIDED_S)
     steady = [one for one in found if one.fault == "steady" and alone and young and now.settled]
     return [(Do.START_AGAIN, one) for one in steady]
 
 
-def _naming(case: Case, now: Situation) -> list[Action]:
+def _naming(case: Exclusion, now: Situation) -> list[Action]:
     cause, aside_s = case.cause, now.stamp - case.cause.onset
     if cause.fault == "jump" and case.proven:
         return [(Do.NAME, cause)] * (cause.size > NEAR_M or aside_s > _BRIEF_S)
     if not (now.settled or cause.fault == "frozen"):
         return [(Do.HOLD, cause)]  # an IMU that is wrong from the start parts from a good aid too
-    return [(Do.NAME, cause)] * (case.proven or aside_s > HEARING_S)
+    return [(Do.NAME, cause)] * (case.proven or aside_s > UNDECIDED_S)

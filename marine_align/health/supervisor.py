@@ -10,32 +10,36 @@ from contextlib import suppress
 
 import numpy as np
 
+from marine_align.aids import of_motion
 from marine_align.aids.treatment import Treatment
 from marine_align.health import grade, policy, wording
 from marine_align.health.detectors import Detectors
 from marine_align.health.findings import Finding, Findings
 from marine_align.health.isolation import View
-from marine_align.health.policy import Action, Case, Do, Hypothesis, Situation
+from marine_align.health.policy import Action, Do, Exclusion, Hypothesis, Situation
 from marine_align.settings import Settings
 
 _WIDENING, _LASTS_S = 4.0, 900.0  # of an aid's sigma; for how long that, or a doubt, lasts
 _EARLIER_S = 1.5  # a fault may have begun this long before it showed
+_CLEARED_S = 300.0  # of good data after a fault of the IMU
 _UNNAMED_S = 60.0  # for which aligned may be held back with no finding
 
 
 class Supervisor:
     def __init__(self, settings: Settings) -> None:
-        self.aside: dict[str, Case] = {}
+        self.aside: dict[str, Exclusion] = {}
         self._closed: list[Treatment] = []  # those that have an end
         self._lasting, self._passing = Findings(), Findings()  # for good; until the next decision
         self._restart: Finding | None = None
+        self._restart_until = 0.0  # the age of the new attempt from which that may clear
         self._settings, self.detectors = settings, Detectors(settings)
         self.begin()
 
-    def begin(self) -> None:
+    def begin(self, same_samples: bool = False) -> None:
         """A new attempt. What has been decided still stands."""
-        self.detectors = Detectors(self._settings, self.detectors.mounted)
-        self.stopped = self.north_found = False
+        before, self.detectors = self.detectors, Detectors(self._settings, self.detectors.mounted)
+        self.detectors.rates = before.rates if same_samples else []
+        self.stopped = self.north_found = self._hold_named = False
         self.held_since: float | None = None
         self._began, self._found = 0.0, list[tuple[list[Hypothesis], View]]()
         self._work: Iterator[None] | None = None
@@ -73,32 +77,33 @@ class Supervisor:
         found, view = self._found.pop()
         now = self._situation(view)
         actions = policy.decide(found, now)
-        before, self._passing = self._passing, Findings(() if view.past else self._passing)
+        self._passing = Findings(() if view.past else self._passing)
         if self.detectors.mounted:
             self._lasting.set("mount", None, None)
-        if self.north_found and self._restart and wording.is_over(self._restart, view.epochs[-1]):
+        if self.north_found and view.epochs[-1].time > self._restart_until:
             self._restart = None
         actions = [(do, self._do(do, about, now, view)) for do, about in actions]
         held = next((about for do, about in actions if do is Do.HOLD), None)
         self.held_since = held and (self.held_since or now.stamp)
         overdue = within_limits and now.stamp - (self.held_since or now.stamp) > _UNNAMED_S
-        if held and (overdue or "aligned_held" in before) and not self.findings:
+        self._hold_named = (overdue or self._hold_named) and bool(held) and not self.findings
+        if held and self._hold_named:
             self._passing.add(wording.of_hold(held), self.held_since)
         return actions
 
     def _situation(self, view: View) -> Situation:
         if view.past is None or view.evidence is None:
             return Situation(view.epochs[-1].stamp)
-        tracker, records = view.past.tracker, view.past.tracker.records
-        calm = not (self.held_since or any(one.refused for one in records.values()))
+        tracker, usage = view.past.tracker, view.past.tracker.usage
+        calm = not (self.held_since or any(one.refused for one in usage.values()))
         self.north_found |= calm and grade.finds_north(view.evidence, view.past.estimate)
-        patience = max([policy.PATIENCE_S, *(10.0 * one.interval for one in records.values())])
+        patience = max([policy.PATIENCE_S, *(10.0 * one.interval for one in usage.values())])
         return Situation(
             tracker.stamp,
-            view.in_use,
+            tuple(name for name in view.in_use if name in of_motion()),
             dict(self.aside),
             frozenset(aid.name for aid in tracker.instruments if aid.widening > 1.0),
-            frozenset(name for name, one in records.items() if one.trusted_s > policy.TRIAL_S),
+            frozenset(name for name, one in usage.items() if one.trusted_s > policy.AGREEMENT_S),
             view.refusing,
             self.north_found,
             view.moored,
@@ -118,8 +123,8 @@ class Supervisor:
         self._lasting = Findings(wording.outlasting(self._lasting, do, about))
         self._lasting.add(about.finding if do is not Do.HOLD else None, now.stamp)
         self.stopped |= do is Do.STOP
-        if do is Do.START_AGAIN:
-            self._restart = wording.of_restart(about, self._began, now.stamp) or self._restart
+        if do is Do.START_AGAIN and (why := wording.of_restart(about, self._began, now.stamp)):
+            self._restart, self._restart_until = why, _CLEARED_S * (name == policy.IMU)
         elif do is Do.SKIP:
             self._closed.append(Treatment(name, about.onset, about.onset))
         elif do is Do.WIDEN_AID:
@@ -129,9 +134,9 @@ class Supervisor:
             trusted = case.trusted_s if case else view.past.trusted_s(name, onset)
             lately = (t for t in self._closed if t.offset and onset - t.end < policy.PATIENCE_S)
             proven, relapse = do is not Do.SUSPEND, sum(t.name == name for t in lately) > 1
-            self.aside[name] = Case(about._replace(onset=onset), trusted, proven, relapse)
+            self.aside[name] = Exclusion(about._replace(onset=onset), trusted, proven, relapse)
         elif do is Do.NAME:
-            alone = not (now.in_use or now.vouched)
+            alone = name in of_motion() and of_motion().isdisjoint({*now.in_use, *now.vouched})
             finding = wording.of_aid(case, alone, self._began) if case else wording.of_arm(name)
             self._passing.add(finding, finding.stamp or self._began)
         elif do in (Do.USE, Do.TAKE_BACK) and (case := self.aside.pop(name, None)):
@@ -139,7 +144,7 @@ class Supervisor:
             offset = about.size > 0.0 or about.log_odds < policy.CLEAR or case.cause.fault == "jump"
             doubted_s = min(case.trusted_s + 1.0, _LASTS_S) * (about.size > 0.0)
             span = Treatment(name, case.cause.onset - _EARLIER_S, now.stamp + 0.01)
-            if about.size and not now.north_found and case.trusted_s < policy.TRIAL_S:
+            if about.size and not now.north_found and case.trusted_s < policy.AGREEMENT_S:
                 span = Treatment(name, -math.inf, case.cause.onset)  # its short past was the fault
             ended = [span._replace(offset=offset, doubted_s=doubted_s)]
             ended += [Treatment(name, now.stamp, until, _WIDENING)] * (not case.proven)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from marine_align import fine
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health.findings import Findings
 from marine_align.inertial import Epoch, Estimate, earth, frames
@@ -22,7 +22,7 @@ _BLIND = 0.2  # gyro bias, as a share of the Earth's rate, at which north cannot
 class Verdict:
     def __init__(self, settings: Settings) -> None:
         self.findings = Findings()
-        self.within_limits = False
+        self.within_limits = self._hopeless = False
         limits = settings.aligned
         self._limits = np.radians(
             [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
@@ -31,8 +31,8 @@ class Verdict:
         self._judged: Estimate | None = None
         self._method, self._sailed = settings.fine.method, False
 
-    def update(self, epoch: Epoch, estimate: Estimate, witness: Estimate, sensor: Sensor) -> None:
-        """`witness` is the self-tuning filter's estimate, which vouches for any other method's."""
+    def update(self, epoch: Epoch, estimate: Estimate, default: Estimate, sensor: Sensor) -> None:
+        """`default` is the self-tuning filter's estimate, which vouches for any other method's."""
         if estimate is self._judged:
             return
         self._judged = estimate
@@ -42,10 +42,10 @@ class Verdict:
         )
         share = float((np.sqrt(covariance.diagonal()) / self._limits).max())
         disagreement = None
-        if estimate is not witness and share < 1.0:
-            apart = abs(frames.log(nav_from_start @ witness.nav_from_start_at(epoch.time).T))
-            sigmas = np.sqrt(witness.covariance.diagonal())
-            # The method may be as far off as it is from the witness, and the witness's error besides.
+        if estimate is not default and share < 1.0:
+            apart = abs(frames.log(nav_from_start @ default.nav_from_start_at(epoch.time).T))
+            sigmas = np.sqrt(default.covariance.diagonal())
+            # The method may be as far off as it is from the default, and the default's error besides.
             share = max(share, float(np.max((apart + 3.0 * sigmas) / (4.0 * self._limits))))
             if (apart > 3.0 * (sigmas + self._limits)).any():
                 disagreement = (
@@ -68,8 +68,8 @@ class Verdict:
 
     def review_method(self, epoch: Epoch, evidence: Evidence) -> None:
         """Say so if the chosen method cannot use the instruments that tell the motion."""
-        takes, needs, unused = fine.TAKES[self._method], None, None
-        if evidence.instruments and set(takes).isdisjoint(evidence.instruments):
+        takes, needs, unused = fine.takes(self._method), None, None
+        if of_motion() & set(evidence.instruments) and set(takes).isdisjoint(evidence.instruments):
             # What the way has taught the method stays in it, even after the vessel stops.
             self._sailed |= evidence.speed > _UNDER_WAY
         if self._sailed:
@@ -111,13 +111,14 @@ class Verdict:
             )
         self.findings.set("cannot_find_north", blind, stamp)
         self.findings.set("limit_unreachable", unreachable, stamp)
+        self._hopeless = unreachable is not None
 
     def time_to_go(self, estimate: Estimate, sensor: Sensor, elapsed: float) -> float | None:
         """Seconds until aligned, or None for never. What the ship's motion adds to the sensor's
         floor falls about as the 2.5th power of time, heading being a cubic term in position."""
         if self.within_limits:
             return 0.0
-        if any(finding.code != "velocity_unused" for finding in self.findings):
+        if self._hopeless or any(finding.blocks for finding in self.findings):
             return None
         excess = max(
             estimate.heading_sigma**2 - sensor.heading_floor(estimate.latitude, elapsed) ** 2, 0.0

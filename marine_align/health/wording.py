@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 from marine_align.aids import INSTRUMENTS
 from marine_align.health.findings import Finding
-from marine_align.health.policy import IMU, TRIAL_S, Case, Do, Hypothesis
-from marine_align.inertial import Epoch
+from marine_align.health.policy import AGREEMENT_S, IMU, Do, Exclusion, Hypothesis
 
 _DEEDS = {
     "jump": "jumped by about {size:.3g} m",
@@ -22,11 +21,10 @@ _DOUBTS = {
     "hemisphere": "the latitude may have the wrong sign",
 }
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
-_CLEARED_S = 300.0  # of good data after a fault of the IMU
 
 
-def of_aid(case: Case, alone: bool, began: float) -> Finding:
-    """`alone` says that no aid has told the motion; `began` is the first stamp."""
+def of_aid(case: Exclusion, alone: bool, began: float) -> Finding:
+    """`alone` says that no aid has observed the motion; `began` is the first stamp."""
     cause, aid = case.cause, INSTRUMENTS[case.cause.suspect]
     deed = _DEEDS.get(cause.fault, "part from the IMU").format(size=cause.size)
     rival = " Or else the IMU is at fault: the data cannot tell yet." * (not case.proven)
@@ -35,7 +33,7 @@ def of_aid(case: Case, alone: bool, began: float) -> Finding:
     )
     # An aid that never agreed leaves the speed unknown, and with it the heading. One that has
     # only ever given one position says that the vessel lies there.
-    forbids = case.trusted_s < TRIAL_S and alone and cause.fault != "frozen"
+    forbids = case.trusted_s < AGREEMENT_S and alone and cause.fault != "frozen"
     return Finding(aid.codes[0], message, max(cause.onset, began), forbids=forbids)
 
 
@@ -53,11 +51,6 @@ def of_restart(cause: Hypothesis, began: float, stamp: float) -> Finding | None:
         return Finding(aid.codes[0], message, stamp)
     message = f"{of_imu(cause, began)}, so alignment started again."
     return Finding("imu_fault", f"{message} Check the IMU, its mounting and its link.", stamp)
-
-
-def is_over(restart: Finding, epoch: Epoch) -> bool:
-    """Given that north has been found again."""
-    return restart.code != "imu_fault" or epoch.time > _CLEARED_S
 
 
 def outlasting(findings: Iterable[Finding], do: Do, about: Hypothesis) -> list[Finding]:

@@ -5,22 +5,16 @@ The first 15 states are those of Fan's filter, with position in metres.
 
 import numpy as np
 
-from marine_align.inertial import earth, frames
+from marine_align.inertial import earth, frames, layout
 from marine_align.inertial.frames import IDENTITY, Array
-from marine_align.inertial.navigator import Leg, Points
+from marine_align.inertial.navigator import Leg, Trajectory
 from marine_align.inertial.path import accumulate
 from marine_align.inertial.sensor import Sensor
 
-ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
-HEADING = 2
-GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE = slice(9, 12), slice(12, 15), slice(15, 18)
-GRAVITY = 18
-EARTH_RATE = slice(19, 21)  # north and up
-SIZE = 21
-
+SIZE = layout.INERTIAL.stop
 _PICK = np.eye(SIZE)
-_PER_SECOND = -IDENTITY[:, 1:] @ _PICK[EARTH_RATE]
-_GRAVITY_PUSH = -np.outer(frames.UP, _PICK[GRAVITY])
+_PER_SECOND = -IDENTITY[:, 1:] @ _PICK[layout.EARTH_RATE]
+_GRAVITY_PUSH = -np.outer(frames.UP, _PICK[layout.GRAVITY])
 _GRADIENT = earth.GRAVITY_GRADIENT[:, None]
 # By power of the share of an epoch gone: the weights of velocity and position, before and after.
 _POWERS, _SIDES = np.arange(4.0), np.arange(2)
@@ -36,14 +30,14 @@ def sensitivities(leg: Leg) -> Array:
     effects = -leg.inertial_from_start @ effects
 
     turned = _PER_SECOND * duration
-    turned[:, :, GYRO_BIAS], turned[:, :, GYRO_SCALE] = effects[:, 0], effects[:, 1]
-    attitude = _PICK[ATTITUDE] + turned.cumsum(0)
+    turned[:, :, layout.GYRO_BIAS], turned[:, :, layout.GYRO_SCALE] = effects[:, 0], effects[:, 1]
+    attitude = _PICK[layout.ATTITUDE] + turned.cumsum(0)
 
-    first_velocity = _PICK[VELOCITY] + leg.spin.dot(_PICK[POSITION])
-    coasted = _PICK[POSITION] + first_velocity * time
+    first_velocity = _PICK[layout.VELOCITY] + leg.spin.dot(_PICK[layout.POSITION])
+    coasted = _PICK[layout.POSITION] + first_velocity * time
     half = 0.5 * duration
     pushed = (_GRADIENT * (coasted - first_velocity * half) + _GRAVITY_PUSH) * duration
-    pushed[:, :, ACCEL_BIAS] = effects[:, 0]
+    pushed[:, :, layout.ACCEL_BIAS] = effects[:, 0]
     dv = pushed - frames.skew(leg.dv) @ (attitude - 0.5 * turned)
     dp = pushed * half - frames.skew(leg.dp) @ (attitude - turned * (2.0 / 3.0))
     gained, travelled = accumulate(dv, dp, leg.durations)
@@ -54,24 +48,27 @@ def sensitivities(leg: Leg) -> Array:
     return (leg.nav_from_inertial[:, None] @ inertial).reshape(-1, 9, SIZE)
 
 
-def between(leg: Leg, grown: Array, points: Points, part: slice) -> Array:
-    """The VELOCITY or POSITION rows of `sensitivities`, at points between the epochs' ends."""
+def between(leg: Leg, grown: Array, points: Trajectory, part: slice) -> Array:
+    """The layout.VELOCITY or layout.POSITION rows of `sensitivities`, (n, 3, SIZE), between the epochs' ends."""
     # The trajectory rides along as a last column, to see what the same interpolation misses of it.
     ends = np.zeros((len(grown) + 1, 6, SIZE + 1))
-    ends[0, :, :SIZE], ends[1:, :, :SIZE] = _PICK[3:9], grown[:, 3:]
+    ends[0, :, :SIZE], ends[1:, :, :SIZE] = _PICK[layout.TRANSLATION], grown[:, layout.TRANSLATION]
     ends[0, :3, SIZE], ends[1:, :3, SIZE] = leg.first_velocity, leg.velocities
     ends[1:, 3:, SIZE] = leg.displacements
     index = leg.times[:-1].searchsorted(points.times)
     span = leg.durations[index][:, None]
     gone = 1.0 - (leg.times[index] - points.times)[:, None] / span
-    weights = (gone**_POWERS).dot(_LINEAR if part == VELOCITY else _HERMITE)
-    if part != VELOCITY:
+    weights = (gone**_POWERS).dot(_LINEAR if part == layout.VELOCITY else _HERMITE)
+    if part != layout.VELOCITY:
         weights[:, ::2] *= span
     around = ends.take(index[:, None] + _SIDES, 0).reshape(len(index), 4, -1)
     smooth = (weights[:, None] @ around).reshape(len(index), 3, -1)
     # On a small boat the force changes within an epoch; to ignore that feigns a hold on heading.
-    actual = points.velocities if part == VELOCITY else points.displacements
-    return smooth[:, :, :SIZE] - frames.skew(actual - smooth[:, :, SIZE]) @ grown[index, ATTITUDE]
+    actual = points.velocities if part == layout.VELOCITY else points.displacements
+    return (
+        smooth[:, :, :SIZE]
+        - frames.skew(actual - smooth[:, :, SIZE]) @ grown[index, layout.ATTITUDE]
+    )
 
 
 def sensor_noise(sensor: Sensor, duration: float) -> Array:

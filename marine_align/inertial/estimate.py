@@ -8,6 +8,7 @@ import numpy as np
 
 from marine_align.inertial import earth, frames
 from marine_align.inertial.frames import Array
+from marine_align.inertial.layout import HEADING
 from marine_align.inertial.strapdown import Epoch
 
 
@@ -18,7 +19,7 @@ class Kinematics(NamedTuple):
     velocity: Array
     covariance: Array  # of the velocity and the position
     pull: Array  # the acceleration that the accelerometers' bias and gravity's error hide
-    told: tuple[bool, bool, bool]  # whether anything has told the latitude, longitude and height
+    known: tuple[bool, bool, bool]  # whether anything has given the latitude, longitude and height
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Estimate:
 
     @property
     def heading_sigma(self) -> float:
-        return float(np.sqrt(self.covariance[2, 2]))
+        return float(np.sqrt(self.covariance[HEADING, HEADING]))
 
 
 class Filter(Protocol):

@@ -45,7 +45,7 @@ def bridged(
     integrator = strapdown.Strapdown(
         lambda stamps: (np.tile(IDENTITY, (len(stamps), 1, 1)), np.zeros((len(stamps), 3)))
     )
-    (epoch,) = integrator.advance([integrator.window(samples, {})])
+    (epoch,) = integrator.advance([integrator.raw_epoch(samples, {})])
 
     change = abs(after[:_FEWEST].mean(0) - before[-_FEWEST:].mean(0))
     usual = (
@@ -54,10 +54,8 @@ def bridged(
     # A change beyond the usual may have come at any moment of the gap.
     sudden = np.maximum(change - usual, 0.0) * seconds
     variances = (spread + sudden**2 / 12.0 + (_HIDDEN * seconds**3) ** 2).reshape(2, 3)
-    turn, tilt = (
-        nav_from_imu @ epoch.start_from_imu,
-        -frames.skew(earth.STANDARD_GRAVITY * frames.UP),
-    )
+    turn = nav_from_imu @ epoch.start_from_imu
+    tilt = -frames.skew(earth.STANDARD_GRAVITY * frames.UP)
     angle, speed = ((turn * own) @ turn.T for own in variances)
     speed = speed + tilt @ angle @ tilt.T * seconds**2 / 3.0
     doubt = np.zeros((9, 9))

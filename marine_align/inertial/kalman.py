@@ -1,6 +1,5 @@
 """The Kalman step: for one filter, and for a bank of them."""
 
-import copy
 import math
 from functools import cache
 
@@ -24,39 +23,31 @@ def update(
 class Bank:
     """Filters run side by side as one array, weighted by their likelihoods."""
 
-    def __init__(self, covariances: Array, log_weights: Array, rows: int, most: int = 0) -> None:
-        members, size = max(len(covariances), most), covariances.shape[1]
-        # Arrays this large, made anew at each step, cost more in page faults than in arithmetic.
-        # Copies share them.
-        self._tall = np.empty((2, members, rows, size))
-        self._square = np.empty((members, rows, rows))
-        self._explained = np.empty((members, size, size))
+    def __init__(self, covariances: Array, log_weights: Array) -> None:
+        self._buffers: dict[str, Array] = {}
         self.states: Array = np.zeros(covariances.shape[:2])
         self.covariances = covariances
         self.log_weights = log_weights
         self.log_evidence = 0.0  # what has been taken out of the weights to keep them near one
 
     def copy(self, members: slice | list[int] = slice(None)) -> "Bank":
-        twin = copy.copy(self)
-        twin.states, twin.covariances = (
-            self.states[members].copy(),
-            self.covariances[members].copy(),
-        )
-        twin.log_weights = self.log_weights[members].copy()
+        twin = Bank(self.covariances[members].copy(), self.log_weights[members].copy())
+        twin.states, twin.log_evidence = self.states[members].copy(), self.log_evidence
         return twin
 
-    def extended(self, states: Array, variances: Array, rows: int) -> "Bank":
+    def extended(self, states: Array, variances: Array) -> "Bank":
         """With further states, independent of the others."""
         more, size = (0, len(states)), self.states.shape[1]
-        wider = Bank(
-            np.pad(self.covariances, [(0, 0), more, more]),
-            self.log_weights,
-            rows,
-            len(self._explained),
-        )
+        wider = Bank(np.pad(self.covariances, [(0, 0), more, more]), self.log_weights)
         wider.states[:, :size], wider.states[:, size:] = self.states, states
         wider.covariances[:, size:, size:] = np.diag(variances)
         return wider
+
+    def _buffer(self, name: str, *shape: int) -> Array:
+        """Arrays this large, made anew at each step, cost more in page faults than in arithmetic."""
+        if len(self._buffers.get(name, ())) < (size := math.prod(shape)):
+            self._buffers[name] = np.empty(size)
+        return self._buffers[name][:size].reshape(shape)
 
     def predict(
         self, own: tuple[Array, Array], kinds: Array, common_rows: Array, common_noise: Array
@@ -64,11 +55,13 @@ class Bank:
         """The joint mean and covariance of the next states and of the measurements after them,
         valid until the next call. A member's model is the sum of a common part and of the rows
         and the noise that `own` has for its kind."""
-        rows, half = self._tall[:, : len(kinds)]
+        rows, half = self._buffer("rows", 2, len(kinds), *common_rows.shape)
         own[0].take(kinds, 0, rows, "clip")
         rows += common_rows
         np.matmul(rows, self.covariances, out=half)
-        joint = np.matmul(half, transposed(rows), out=self._square[: len(kinds)])
+        joint = np.matmul(
+            half, transposed(rows), out=self._buffer("joint", len(kinds), *common_noise.shape)
+        )
         for one, kind in zip(joint, kinds.tolist(), strict=True):
             one += own[1][kind]
         joint += common_noise
@@ -83,7 +76,9 @@ class Bank:
         whiten = _inverse_root(rows.take(used, 2))
         gains, surprises = whiten @ rows[:, :, :size], apply(whiten, measured - mean.take(used, 1))
         self.states = mean[:, :size] + apply(transposed(gains), surprises)
-        explained = np.matmul(transposed(gains), gains, out=self._explained[: len(gains)])
+        explained = np.matmul(
+            transposed(gains), gains, out=self._buffer("explained", len(gains), size, size)
+        )
         left = np.subtract(joint[:, :size, :size], explained, out=explained)
         np.add(left, transposed(left), out=self.covariances)
         self.covariances *= 0.5
@@ -95,29 +90,27 @@ class Bank:
 
     def conditioned(self, states: Array, values: Array, variances: Array) -> "Bank":
         """A copy, given that these states have these values, to within these variances."""
-        twin, shared = copy.copy(self), self.covariances.take(states, 1)
+        shared = self.covariances.take(states, 1)
         whiten = _inverse_root(shared.take(states, 2) + np.diag(variances))
         gains, surprises = whiten @ shared, apply(whiten, values - self.states.take(states, 1))
-        twin.states = self.states + apply(transposed(gains), surprises)
-        twin.covariances = self.covariances - transposed(gains) @ gains
         cost = (0.5 * surprises * surprises - np.log(whiten.diagonal(0, 1, 2))).sum(1)
         best = (self.log_weights - cost).max()
-        twin.log_weights, twin.log_evidence = (
-            self.log_weights - cost - best,
-            self.log_evidence + best,
-        )
+        twin = Bank(self.covariances - transposed(gains) @ gains, self.log_weights - cost - best)
+        twin.states = self.states + apply(transposed(gains), surprises)
+        twin.log_evidence = self.log_evidence + best
         return twin
 
-    def surprise(self, states: Array, values: Array, variance: float) -> float:
+    def surprise(self, states: Array, values: Array, variances: Array) -> float:
         """The chi-squared of that, for the mixture as a whole."""
-        spread = self.covariances.take(states, 1).take(states, 2) + variance * np.eye(len(states))
+        spread = self.covariances.take(states, 1).take(states, 2) + np.diag(variances)
         misses = values - self.states.take(states, 1)
         squares = (misses * np.linalg.solve(spread, misses[:, :, None])[:, :, 0]).sum(1)
         fitted, total = np.logaddexp.reduce([self.log_weights - 0.5 * squares, self.log_weights], 1)
         return float(2.0 * (total - fitted))
 
-    def forget(self, states: Array, variances: Array) -> None:
+    def forget(self, block: slice, variances: Array | float) -> None:
         """Start these states anew, at zero."""
+        states = np.arange(block.start, block.stop)
         self.states[:, states] = self.covariances[:, states] = self.covariances[:, :, states] = 0.0
         self.covariances[:, states, states] = variances
 

@@ -53,15 +53,8 @@ class Navigator:
             + transport
             + self.nav_from_start.dot(epoch.start_from_imu.dot(gyro_bias))
         )
-        return Estimate(
-            epoch.time,
-            self.nav_from_start,
-            covariance.copy(),
-            latitude,
-            drift,
-            gyro_bias.copy(),
-            accel_bias.copy(),
-        )
+        head = epoch.time, self.nav_from_start, covariance.copy(), latitude
+        return Estimate(*head, drift, gyro_bias.copy(), accel_bias.copy())
 
     def _move(self, displacement: Array) -> None:
         position = earth.moved(self.position, displacement)
@@ -71,7 +64,7 @@ class Navigator:
         self.velocity = new_from_old.dot(self.velocity)
 
 
-class Points(NamedTuple):
+class Trajectory(NamedTuple):
     """The trajectory at some times, a row each, in nav."""
 
     times: Array
@@ -119,7 +112,7 @@ class Leg:
     def path(self) -> Path:
         return Path(self.epochs)
 
-    def at(self, times: Array) -> Points:
+    def at(self, times: Array) -> Trajectory:
         """At any times since the leg began."""
         gained, travelled, start_from_vessel, turning = self.path.at(times)
         nav_from_inertial = frames.turned(self.earth_rate, -times)
@@ -130,7 +123,7 @@ class Leg:
         nav_from_start = nav_from_inertial @ turn
         nav_from_vessel = nav_from_start @ start_from_vessel
         turning = nav_from_start @ turning - self.spin @ nav_from_vessel
-        return Points(times, displacements, velocities, nav_from_vessel, turning)
+        return Trajectory(times, displacements, velocities, nav_from_vessel, turning)
 
     def _on_earth(
         self, times: Array, nav_from_inertial: Array, gained: Array, travelled: Array

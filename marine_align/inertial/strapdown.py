@@ -96,7 +96,7 @@ class Samples(NamedTuple):
 Mount = Callable[[Array], tuple[Array, Array]]
 
 
-class Window(NamedTuple):
+class RawEpoch(NamedTuple):
     """All that an epoch is made of, so that it can be integrated later, along with others."""
 
     samples: Samples
@@ -107,9 +107,9 @@ class Window(NamedTuple):
 def chain(rotation_vectors: Array, first: Array = _ONE) -> Array:
     """The running product of rotations, from the quaternion `first` on.
 
-    The vectors are by axis, window and sample, and the result by window and boundary. A quaternion
+    The vectors are by axis, epoch and sample, and the result by epoch and boundary. A quaternion
     is held as the complex pair (w + xi, y + zi), which makes the product four complex
-    multiplications; doubling the stride finishes every window in log2(n) passes.
+    multiplications; doubling the stride finishes every epoch in log2(n) passes.
     """
     half = 0.5 * np.sqrt((rotation_vectors * rotation_vectors).sum(0)) + 1e-100
     x, y, z = (rotation_vectors * (0.5 * np.sin(half) / half)).swapaxes(1, 2)
@@ -140,7 +140,7 @@ def matrices(pairs: Array) -> Array:
 
 
 def _coned(angles: Array) -> Array:
-    """Rotation vectors from angle increments, laid out as for `chain`; each window's first only
+    """Rotation vectors from angle increments, laid out as for `chain`; each epoch's first only
     serves its second."""
     earlier = angles[..., :-1] / 12.0
     # Two earlier samples cancel the next order of coning drift too.
@@ -165,7 +165,7 @@ def _few_steps(first: Array, angles: Array) -> list[tuple[complex, complex]]:
 def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Array]:
     """Attitude at each boundary, as quaternions and matrices, and velocity increments in start.
 
-    All are by window, each of which follows the last. A window's first row of `increments` is the
+    All are by epoch, each of which follows the last. A epoch's first row of `increments` is the
     sample before it, for coning and sculling.
     """
     # numpy is several times as quick along three long rows as along many short ones.
@@ -215,25 +215,25 @@ class Strapdown:
         gained = dv[0].cumsum(0)
         return start_from_imu[0, 1:], gained, (gained.cumsum(0) - 0.5 * gained) * period
 
-    def window(self, samples: Samples, readings: dict[str, Array]) -> Window:
+    def raw_epoch(self, samples: Samples, readings: dict[str, Array]) -> RawEpoch:
         count = len(samples.values)
         stamps = samples.stamp - (count - _knots(count)) * samples.period
-        return Window(samples, readings, self._mount(stamps))
+        return RawEpoch(samples, readings, self._mount(stamps))
 
-    def advance(self, windows: Sequence[Window]) -> list[Epoch]:
-        """An epoch for each of these windows of equal length. Many at once give the same epochs as
+    def advance(self, raw: Sequence[RawEpoch]) -> list[Epoch]:
+        """An epoch for each of these, which are of equal length. Many at once give the same epochs as
         one at a time, at a third of the cost."""
-        if not windows:
+        if not raw:
             return []
-        count = len(windows[0].samples.values)
-        periods = np.array([window.samples.period for window in windows])[:, None, None]
-        rows = self._with_previous(np.concatenate([window.samples.values for window in windows]))
+        count = len(raw[0].samples.values)
+        periods = np.array([one.samples.period for one in raw])[:, None, None]
+        rows = self._with_previous(np.concatenate([one.samples.values for one in raw]))
         extended = np.concatenate([rows[:-1:count, None], rows[1:].reshape(-1, count, 6)], 1)
         increments = extended * periods
         paths, start_from_imu, dv = integrate(increments, self._attitude)
 
         at = _knots(count)
-        imu_from_vessel, table_rates = map(np.array, zip(*(w.mounts for w in windows), strict=True))
+        imu_from_vessel, table_rates = map(np.array, zip(*(w.mounts for w in raw), strict=True))
         start_from_vessel = start_from_imu[:, at] @ imu_from_vessel
         gained = np.concatenate([np.zeros((len(dv), 1, 3)), dv], 1).cumsum(1)
         gained, summed = gained[:, at], gained.cumsum(1)[:, at]
@@ -256,7 +256,7 @@ class Strapdown:
         parts = np.add.reduceat(increments[:, 1:], np.arange(PARTS) * count // PARTS, 1)
 
         epochs = []
-        for k, (samples, readings, _) in enumerate(windows):
+        for k, (samples, readings, _) in enumerate(raw):
             self.time += count * samples.period
             epochs.append(
                 Epoch(

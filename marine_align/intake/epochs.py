@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.inertial import Array, strapdown
-from marine_align.inertial.strapdown import Epoch, Strapdown, Window
+from marine_align.inertial.strapdown import Epoch, RawEpoch, Strapdown
 from marine_align.intake import jumps, repair
 from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
@@ -71,9 +71,7 @@ class Intake:
         self._gaps_in_a_row, self._screen = 0, repair.Screen()
         self._late: dict[str, Array] = {}
         self._tail: Epoch | None = None
-        self.shift = (
-            0.0  # by which the intake's time is ahead of the stamps, since their clock stepped
-        )
+        self.shift = 0.0  # by which the intake's time is ahead of stamps whose clock has stepped
         self._leads = np.empty((0, 2))  # the newest samples' arrivals, and their times less those
 
     def restart(self) -> None:
@@ -87,8 +85,8 @@ class Intake:
 
     def feed(self, block: Block) -> Iterator[Piece]:
         """Take in a block, stopping wherever an epoch completes or the run breaks."""
-        for piece, windows, integrator in self._pieces(block):
-            piece.epochs.extend(integrator.advance(windows))
+        for piece, raw, integrator in self._pieces(block):
+            piece.epochs.extend(integrator.advance(raw))
             yield piece
 
     def feed_at_once(self, block: Block) -> list[Piece]:
@@ -96,12 +94,12 @@ class Intake:
         made = list(self._pieces(block))
         for integrator, group in itertools.groupby(made, key=lambda item: item[2]):
             run = list(group)
-            epochs = iter(integrator.advance([one for _, windows, _ in run for one in windows]))
-            for piece, windows, _ in run:
-                piece.epochs.extend(itertools.islice(epochs, len(windows)))
+            epochs = iter(integrator.advance([one for _, raw, _ in run for one in raw]))
+            for piece, raw, _ in run:
+                piece.epochs.extend(itertools.islice(epochs, len(raw)))
         return [piece for piece, _, _ in made]
 
-    def _pieces(self, block: Block) -> Iterator[tuple[Piece, list[Window], Strapdown]]:
+    def _pieces(self, block: Block) -> Iterator[tuple[Piece, list[RawEpoch], Strapdown]]:
         """Each still without its epochs, but with what they are made of and by."""
         for name, readings in self.readings.items():
             readings.add(block.readings.get(name), block.heard.get(name))
@@ -110,10 +108,10 @@ class Intake:
         stamps, arrivals, row = block.stamps, block.arrivals, 0
         values = np.concatenate([block.gyro, block.accel], 1)
         while row < len(stamps):
-            restarted, windows = False, []
+            restarted, raw = False, []
             if self.run is not None and self.run.room <= 0:
                 try:
-                    windows = self._cut(self.run)
+                    raw = self._cut(self.run)
                 except BrokenRunError as broken:
                     self._break(*broken.args)
                     restarted = True
@@ -129,7 +127,7 @@ class Intake:
             elif np.isfinite(times[0]):
                 self._suspect = (float(times[0]) + self.shift, values[row : row + 1], arrived)
             rates = self.run.latest[:, :3] if self.run else values[:0, :3]
-            windows = [] if restarted else windows
+            raw = [] if restarted else raw
             reports, self._reports = self._reports, []
             piece = Piece(
                 restarted,
@@ -140,15 +138,13 @@ class Intake:
                 reports,
                 self._suspect is not None or (self.run is not None and self.run.ahead_of_clock),
                 self.first_stamp,
-                {name: readings.timing for name, readings in self.readings.items()}
-                if windows
-                else {},
+                {name: readings.timing for name, readings in self.readings.items()} if raw else {},
                 self.shift,
                 self._late,
                 self._tail,
             )
             self._late, self._tail = {}, None
-            yield piece, windows, self._strapdown
+            yield piece, raw, self._strapdown
             row += count or 1
 
     def pending(self, back: Array, integrals: bool) -> Pending | None:
@@ -183,7 +179,7 @@ class Intake:
         samples = strapdown.Samples(
             values, np.zeros((1, 2)), period, self.run.last_cut + len(values) * period
         )
-        return copy.copy(self._strapdown).advance([self._strapdown.window(samples, {})])[0]
+        return copy.copy(self._strapdown).advance([self._strapdown.raw_epoch(samples, {})])[0]
 
     def _report(self, code: str, message: str | None, stamp: float | None) -> None:
         self._reports.append((code, message, stamp))
@@ -254,11 +250,9 @@ class Intake:
             return False
         assert self.stamp is not None
         jump -= run.clock.period
-        waited = (
-            None
-            if arrival is None or self._lead() is None
-            else float(arrival[0] - self._leads[-1, 0])
-        )
+        waited = None
+        if arrival is not None and self._lead() is not None:
+            waited = float(arrival[0] - self._leads[-1, 0])
         revisits = self.stamp + jump < (self.first_stamp or 0.0) + 2.0
         if not jumps.is_only_the_clock(jump, run.newest, values, waited, revisits):
             return False
@@ -290,8 +284,8 @@ class Intake:
         if code == "imu_gap":  # a channel may still be stuck
             self._screen = screen
 
-    def _cut(self, run: Run) -> list[Window]:
-        windows, arrival = [], math.inf
+    def _cut(self, run: Run) -> list[RawEpoch]:
+        raw, arrival = [], math.inf
         if (lead := self._lead()) is not None and not self._on_arrival:
             arrival = float(self._leads[-1, 0])
             for readings in self.readings.values():
@@ -303,12 +297,12 @@ class Intake:
                 name: readings.take(*span, arrival) for name, readings in self.readings.items()
             }
             found = {name: rows for name, rows in taken.items() if rows is not None}
-            windows.append(self._strapdown.window(samples, found))
-        if windows:
+            raw.append(self._strapdown.raw_epoch(samples, found))
+        if raw:
             late = {name: readings.take_late(arrival) for name, readings in self.readings.items()}
             self._late = {name: rows for name, rows in late.items() if rows is not None}
-            self._review(run, windows[-1].samples.stamp)
-        return windows
+            self._review(run, raw[-1].samples.stamp)
+        return raw
 
     def _review(self, run: Run, stamp: float) -> None:
         """Raise or withdraw the findings that describe the stream as it is now."""
@@ -323,9 +317,6 @@ class Intake:
                 f"No fresh angle for the joints {missing}. Publish them in joint_states on the "
                 "IMU's clock, or correct turntable.joints."
             )
-        for code, message in {
-            "sample_rate": None,
-            "samples_lost": lost,
-            "joints_missing": joints,
-        }.items():
-            self._report(code, message, stamp)
+        self._report("sample_rate", None, stamp)
+        self._report("samples_lost", lost, stamp)
+        self._report("joints_missing", joints, stamp)

@@ -59,11 +59,8 @@ def table(name: str, values: ArrayLike, columns: int, rows: int | None = None) -
     except (TypeError, ValueError) as error:
         raise MarineAlignError(f"{name} must be an array of numbers: {error}") from None
     shape = array.shape
-    array = (
-        array.reshape(-1, columns)
-        if array.ndim < 2 and (columns == 1 or array.size in (0, columns))
-        else array
-    )
+    if array.ndim < 2 and (columns == 1 or array.size in (0, columns)):
+        array = array.reshape(-1, columns)
     if array.ndim != 2 or array.shape[1] != columns or rows not in (None, len(array)):
         raise MarineAlignError(
             f"{name} must have the shape ({'n' if rows is None else rows}, {columns}), not {shape}"
@@ -80,13 +77,8 @@ def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None)
     times = table("stamps", stamps, 1)
     sigma_m = 0.0 if sigma_m is None else sigma_m
     sigmas = table("sigma_m", sigma_m, 1, len(times) if np.ndim(sigma_m) else 1)
-    return np.hstack(
-        [
-            times,
-            table("positions", positions, 3, len(times)),
-            sigmas * np.ones_like(times) * [1.0, 2.0],
-        ]
-    )
+    places = table("positions", positions, 3, len(times))
+    return np.hstack([times, places, sigmas * np.ones_like(times) * [1.0, 2.0]])
 
 
 def velocity_rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:

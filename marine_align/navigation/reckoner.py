@@ -114,7 +114,7 @@ class Reckoner:
         unsure = known.covariance[:3, :3] + frames.IDENTITY * context.sensor.accel_noise**2 * age
         unsure = unsure + motion.lever_covariance(levers[-1], rate_noise * frames.IDENTITY)
         return Place(
-            motion.positions_of(known.position, offsets, known.told),
+            motion.positions_of(known.position, offsets, known.known),
             self.start.odometry + offsets + lagging,
             carried.velocity + gained + pull * ages + swing,
             heave,

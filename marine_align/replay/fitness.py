@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
-from marine_align.aids.velocity import ARM, LAG, MOUNT, SCALE, Velocity
+from marine_align.aids.velocity import Velocity
 from marine_align.engine import Engine
 from marine_align.formats.recording import Selection
 from marine_align.inertial import Array
@@ -75,8 +75,8 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     if (evidence := engine.insight.evidence) is not None:
         found.earth_rate = evidence.earth_rate, np.sqrt(evidence.earth_rate_covariance.diagonal())
         found.latitude_deg = math.degrees(evidence.seen_latitude()[0])
-        if (log := evidence.installation.get(Velocity.name)) is not None:
-            found.log = log[ARM], log[MOUNT], log[SCALE], log[LAG]
+        if at := evidence.installation.get(Velocity.name):
+            found.log = at["arm"], at["mount"], at["scale"].item(), at["lag"].item()
     if (bias := engine.insight.context.sensor.gyro_bias) > settings.imu.sensor.gyro_bias:
         found.grade = min(
             GRADES, key=lambda grade: abs(math.log(GRADES[grade][0] * DEG_PER_H / bias))

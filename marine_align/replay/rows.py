@@ -9,13 +9,13 @@ from typing import TextIO
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS
 from marine_align.formats import atomic
 from marine_align.inertial import Array
 from marine_align.navigation.motion import Motion
 from marine_align.result import Result, measures
 
 STATES = ("waiting", "coarse", "fine", "aligned", "fault")
-AIDS = ("fixes", "velocity", "berth")  # their column holds a bit for each
 _ANGLES = (
     "heading",
     "pitch",
@@ -46,13 +46,18 @@ COLUMNS = (
 _AIDS_COLUMN = COLUMNS.index("aids")
 
 
+def aid_names() -> tuple[str, ...]:
+    """Their column holds a bit for each."""
+    return *INSTRUMENTS, "berth"
+
+
 def of(result: Result, stamps: Array | None = None, motion: Motion | None = None) -> Array:
     """One row; or one for each of the `stamps`, with what `motion` says of those samples."""
     values = [
         STATES.index(result.state),
         *(getattr(result, name) for name in _FIRST),
         *(value for name in _VECTORS for value in getattr(result, name) or (None,) * 3),
-        sum(1 << AIDS.index(name) for name in result.aids),
+        sum(1 << aid_names().index(name) for name in result.aids),
         *(getattr(result, name) for name in _LATER),
     ]
     rows = np.array([values], float).repeat(1 if stamps is None else len(stamps), 0)
@@ -69,7 +74,7 @@ def write(file: TextIO, name: str, result: Result, rows: Array) -> None:
     for row in rows.tolist():
         state, bits = STATES[int(row[0])], int(row[_AIDS_COLUMN])
         cells: list[object] = ["" if math.isnan(number) else round(number, 9) for number in row]
-        cells[_AIDS_COLUMN] = " ".join(aid for k, aid in enumerate(AIDS) if bits >> k & 1)
+        cells[_AIDS_COLUMN] = " ".join(aid for k, aid in enumerate(aid_names()) if bits >> k & 1)
         methods = result.coarse_method, result.fine_method
         out.writerow([name, *methods, state, str(state == "aligned").lower(), *cells[1:]])
 

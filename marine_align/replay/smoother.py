@@ -15,23 +15,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
+from marine_align.aids.step import STEP
 from marine_align.engine import Insight
 from marine_align.fine.self_tuning import backward
+from marine_align.fine.self_tuning.forward import ForwardPass
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
-from marine_align.fine.self_tuning.sweep import Sweep
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, Epoch, Estimate, Leg, earth, error_model, frames, strapdown
-from marine_align.inertial.error_model import (
+from marine_align.inertial.layout import (
     ACCEL_BIAS,
     ATTITUDE,
     GYRO_BIAS,
     HEADING,
+    NAVIGATION,
     POSITION,
     VELOCITY,
 )
-from marine_align.inertial.navigator import Points
+from marine_align.inertial.navigator import Trajectory
 from marine_align.intake.readings import LATEST_S
 from marine_align.navigation import motion
 from marine_align.navigation.heave import Heave, smoothed
@@ -136,22 +137,22 @@ class Smoother:
             aids = tracker.evidence().aids(context.heard)
             self._links.append((link, aids, tracker.unseen, tracker.placement.moved_by))
 
-        sweep = Sweep(seed, recent, context, insight.points, later, journal)
+        forward = ForwardPass(seed, recent, context, insight.points, later, journal)
         reckoner = Reckoner(point, Start(), self._heaves.append)
         for done in range(len(recent), count + 1, STEP):
-            for _ in sweep.catch_up():
+            for _ in forward.catch_up():
                 pass
-            reckoner.follow(sweep.estimate, recent, context)
+            reckoner.follow(forward.estimate, recent, context)
             recent = [self._epochs[k] for k in range(done, min(done + STEP, count))]
             for epoch in recent:
-                sweep.add(epoch)
+                forward.add(epoch)
         assert reckoner.heave is not None
-        tracker, live = sweep.tracker, insight.estimate
+        tracker, live = forward.tracker, insight.estimate
         kept = backward.shared(len(tracker.belief.state))
         covariance = tracker.joint(tracker.believed())[1][kept[:, None], kept]
         # The end is no surer than it was live, and all that depends on the heading widens with it.
         sigma = max(
-            sweep.estimate.heading_sigma, live.heading_sigma, live.turned_from(sweep.estimate)
+            forward.estimate.heading_sigma, live.heading_sigma, live.turned_from(forward.estimate)
         )
         along = covariance[HEADING] / covariance[HEADING, HEADING]
         extra = max(sigma**2 - covariance[HEADING, HEADING], 0.0)
@@ -166,7 +167,7 @@ class Smoother:
             start, covariance = link.start_of(end, covariance)
             errors = np.array([start + link.origins[0], end + link.origins[1]])[:, :size]
             # Where the fixes later moved elsewhere for good, either place may be the false one.
-            shown = covariance[:9, :9].copy()
+            shown = covariance[NAVIGATION, NAVIGATION].copy()
             shown[POSITION, POSITION] += np.diag(unseen + (moved_at_last - moved) ** 2)
             self._smoothed.append((link.navigator, errors, shown, aids))
             end, covariance = (
@@ -177,9 +178,8 @@ class Smoother:
         self, context: Context, heaves: Array, point: Array, rate: float, tail: Epoch | None
     ) -> Iterator[Stretch]:
         count, tick = len(self._smoothed), -math.inf
-        rest = [self._epochs[k] for k in range(count * STEP, len(self._epochs))] + [tail] * bool(
-            tail
-        )
+        rest = [self._epochs[k] for k in range(count * STEP, len(self._epochs))]
+        rest += [tail] * bool(tail)
         for index in range(count + len(rest)):
             first = index * STEP
             if index < count:
@@ -199,7 +199,7 @@ class Smoother:
                 navigator.advance(leg)
                 navigator.correct(errors[0, ATTITUDE], errors[0, VELOCITY], errors[0, POSITION])
                 climb -= errors[0, VELOCITY][2]
-                errors[:, :9] = 0.0
+                errors[:, NAVIGATION] = 0.0
                 leg = Leg(navigator, [rest[index - count]])
 
             here = self.start.position or earth.moved(leg.origin, errors[0, POSITION])
@@ -227,7 +227,7 @@ class Smoother:
     def _place(
         self,
         leg: Leg,
-        points: Points,
+        points: Trajectory,
         found: Motion,
         errors: Array,
         covariance: Array,
@@ -246,20 +246,9 @@ class Smoother:
         spread = covariance[POSITION, POSITION] + motion.lever_covariance(
             levers[-1], covariance[ATTITUDE, ATTITUDE]
         )
-        positions, odometry = (
-            motion.positions_of(leg.origin, offsets, context.known),
-            self.start.odometry + offsets,
-        )
-        return Place(
-            positions,
-            odometry,
-            velocities,
-            0.0 * x,
-            spread,
-            spread,
-            covariance[VELOCITY, VELOCITY],
-            0.0,
-        )
+        positions = motion.positions_of(leg.origin, offsets, context.known)
+        odometry, unsure = self.start.odometry + offsets, covariance[VELOCITY, VELOCITY]
+        return Place(positions, odometry, velocities, 0.0 * x, spread, spread, unsure, 0.0)
 
 
 def _samples(leg: Leg) -> tuple[Array, Array]:
@@ -275,7 +264,7 @@ def _samples(leg: Leg) -> tuple[Array, Array]:
 
 def _motion(
     leg: Leg, rows: Array, errors: Array, covariance: Array, context: Context
-) -> tuple[Motion, Points]:
+) -> tuple[Motion, Trajectory]:
     period = leg.times[-1] / sum(len(epoch.values) for epoch in leg.epochs)
     times = (rows + 1) * period
     points, values = leg.at(times), np.concatenate([epoch.values for epoch in leg.epochs])[rows]
@@ -284,7 +273,7 @@ def _motion(
         np.concatenate([e.path[1:] for e in leg.epochs])[rows]
     )
     mounts = np.array([epoch.start_from_imu.T @ epoch.start_from_vessel for epoch in leg.epochs])
-    turns = context.turntable
+    turns = bool(context.settings.turntable.joints)
     # Between its knots the path is smoothed; on a fixed mount each sample's own attitude is known.
     attitudes = points.nav_from_vessel if turns else nav_from_imu @ mounts[0]
     vessel_from_imu = frames.transposed(attitudes) @ nav_from_imu

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from marine_align.formats import aid_formats
 from marine_align.inertial import Array, earth
 from marine_align.replay.playback import Replay
-from marine_align.replay.rows import AIDS, STATES
+from marine_align.replay.rows import STATES, aid_names
 from marine_align.settings import Settings
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#666666"
@@ -107,11 +107,11 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
         axes.plot(times, heave, color=BLUE, lw=0.7, label="heave")
         axes.plot(times, spread, color=ORANGE, lw=1.0, label="its sigma")
         yield "Heave", _svg(axes)
-    axes = over_time("")
-    for level in range(len(AIDS)):
+    axes, names = over_time(""), aid_names()
+    for level in range(len(names)):
         used = (timeline["aids"][rows].astype(int) >> level & 1).astype(bool)
         axes.fill_between(times, level - 0.3, level + 0.3, used, color=BLUE, lw=0, step="post")
-    axes.set(yticks=range(len(AIDS)), yticklabels=AIDS, ylim=(len(AIDS) - 0.4, -0.6))
+    axes.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.4, -0.6))
     yield "Aids in use", _svg(axes)
     for name, aid in aid_formats.AIDS.items():
         if aid.figure and len(readings := timeline.readings(name)):
@@ -121,7 +121,7 @@ def figures(replay: Replay, settings: Settings) -> Iterator[tuple[str, str]]:
                 axes.plot(at - stamps[0], values, ".", ms=2.0, color=colour, label=label)
             yield title, _svg(axes)
     if timeline.findings:
-        axes = over_time("")
+        axes, names = over_time(""), aid_names()
         for level, finding in enumerate(timeline.findings.values()):
             at = (finding.stamp or stamps[0]) - stamps[0]
             axes.plot(

@@ -191,7 +191,7 @@ class FineNode(AlignmentNode):
         return result
 
     def _diagnose(self) -> None:
-        level, text, values = outputs.diagnosis(self._last_result)
+        level, text, values = outputs.diagnosis(self._last_result, self.engine.aid_statuses)
         status = DiagnosticStatus(
             level=bytes([level]),
             name=self.get_fully_qualified_name(),

@@ -1,6 +1,6 @@
 """Mounts and arms from static transforms, as a URDF publishes them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -45,25 +45,27 @@ class Tree:
 
 
 def completed(
-    settings: Settings, tree: Tree, sensors: Mapping[str, str]
+    settings: Settings,
+    tree: Tree,
+    sensors: Mapping[str, str],
+    aids: Mapping[str, Sequence[str | None]],
 ) -> tuple[Settings, dict[str, str]]:
-    """The settings with each mount and arm that is all zeros filled in, given each sensor's frame;
-    and the sensors whose frames the tree does not join to the vessel's."""
+    """The settings with each mount and arm that is all zeros filled in, given each sensor's frame
+    and each aid's settings for those two; and the sensors whose frames the tree does not join to the vessel's."""
     poses = {name: tree.pose(frame, settings.output.frame_id) for name, frame in sensors.items()}
     missing = {name: sensors[name] for name, pose in poses.items() if pose is None}
-    found: dict[str, Array] = {}
-    if (log := poses.get("velocity")) is not None:
-        found["velocity.mount_rpy_deg"] = np.degrees(frames.to_rpy(log[:3, :3]))
+    found: dict[str | None, Array] = {}
     if (imu := poses.get(IMU)) is not None:
         found["imu.mount_rpy_deg"] = np.degrees(frames.to_rpy(imu[:3, :3]))
         found["output.point_m"] = -imu[:3, 3]
-        for name, setting in (("fixes", "gnss.antenna_arm_m"), ("velocity", "velocity.arm_m")):
-            if (pose := poses.get(name)) is not None:
-                found[setting] = pose[:3, 3] - imu[:3, 3]
+    for name, (arm, mount) in aids.items():
+        if (pose := poses.get(name)) is not None:
+            found[mount] = np.degrees(frames.to_rpy(pose[:3, :3]))
+            found |= {} if imu is None else {arm: pose[:3, 3] - imu[:3, 3]}
     if any(settings.imu.mount_rpy_deg) or settings.turntable.joints:
         missing.pop(IMU, None)
-    for name, values in found.items():
-        group, key = name.split(".")
+    for name in filter(None, found):
+        (group, key), values = name.split("."), found[name]
         part: Any = getattr(settings, group)
         if not any(getattr(part, key)):
             value = tuple((np.round(values, 9) + 0.0).tolist())

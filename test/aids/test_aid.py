@@ -3,13 +3,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from marine_align.aids.aid import STEP, Step
+from marine_align.aids.step import STEP, Step
 
 
 def variances_after_a_day(growth, memory):
     size, leg = len(growth), SimpleNamespace(times=np.arange(1.0, STEP + 1.0))
-    step = Step(leg, None, None, None, np.eye(size), np.zeros((size, size)), None)
-    step.fade(np.arange(size), np.array(growth), memory)
+    step = SimpleNamespace(leg=leg, rows=np.eye(size), noise=np.zeros((size, size)))
+    Step.fade(step, slice(0, size), np.array(growth), memory)
     covariance = np.eye(size)
     for _ in range(86400 // STEP):
         covariance = step.rows @ covariance @ step.rows.T + step.noise

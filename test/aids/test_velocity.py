@@ -7,7 +7,6 @@ import pytest
 
 from benchmarks import runs
 from marine_align import Gyrocompass, MarineAlignError, Settings, align
-from marine_align.aids.velocity import ARM, LAG, MOUNT, SCALE
 from marine_align.inertial import frames
 from marine_align.simulation.scenarios import Gnss, Imu, Log
 from marine_align.simulation.trial import EPOCH, Trial
@@ -21,10 +20,10 @@ def test_it_finds_the_logs_arm_mount_scale_and_lag():
     case = scenario("diving", 400, imu=IMU, log=Log(lag_s=0.15), gnss=Gnss(0.02))
     compass = compass_after(simulated(case), case.settings())
     log = compass.insight.evidence.installation["velocity"]
-    assert log[ARM] == pytest.approx([3, 0, -4], abs=0.15)
-    assert np.degrees(log[MOUNT][2]) == pytest.approx(0.4, abs=0.15)
-    assert log[SCALE] == pytest.approx(0.005, abs=0.003)
-    assert log[LAG] == pytest.approx(0.15, abs=0.02)
+    assert log["arm"] == pytest.approx([3, 0, -4], abs=0.15)
+    assert np.degrees(log["mount"][2]) == pytest.approx(0.4, abs=0.15)
+    assert log["scale"] == pytest.approx(0.005, abs=0.003)
+    assert log["lag"] == pytest.approx(0.15, abs=0.02)
     assert compass.result().aids == ("fixes", "velocity")
 
 
@@ -39,7 +38,7 @@ def test_a_reversed_first_heading_discredits_neither_of_two_good_aids():
 def test_it_finds_the_current_beside_fixes():
     case = scenario("northbound_water_log", 750, imu=IMU, gnss=Gnss())
     log = compass_after(simulated(case), case.settings()).insight.evidence.installation["velocity"]
-    assert log[-2:] == pytest.approx(case.current_mps, abs=0.15)
+    assert log["current"] == pytest.approx(case.current_mps, abs=0.15)
 
 
 @pytest.mark.parametrize("lost", [np.nan, -32.768, 0.0, None], ids=str)

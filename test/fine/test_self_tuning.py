@@ -9,7 +9,6 @@ from scipy.spatial.transform import Rotation
 from benchmarks import runs
 from benchmarks.fleet import random_scenario
 from marine_align import Settings
-from marine_align.aids.fixes import ARM, LAG
 from marine_align.engine import Engine
 from marine_align.inertial import frames
 from marine_align.inertial.sensor import GRADES
@@ -68,9 +67,9 @@ def test_it_finds_the_arms_and_the_lag():
     compass = Engine(Settings.of(case.settings()))
     list(compass.feed(simulated(case)))
     found = compass.insight.evidence.installation
-    assert found["fixes"][ARM] == pytest.approx([-4, 1.5, 9], abs=0.15)
-    assert found["fixes"][LAG] == pytest.approx(0.08, abs=0.01)
-    assert found["berth"][-3:] == pytest.approx([6, 1, 2], abs=3)
+    assert found["fixes"]["arm"] == pytest.approx([-4, 1.5, 9], abs=0.15)
+    assert found["fixes"]["lag"] == pytest.approx(0.08, abs=0.01)
+    assert found["berth"]["arm"] == pytest.approx([6, 1, 2], abs=3)
 
 
 @pytest.mark.parametrize(

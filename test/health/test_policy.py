@@ -2,7 +2,7 @@
 
 import pytest
 
-from marine_align.health.policy import IMU, Case, Do, Hypothesis, Situation, decide
+from marine_align.health.policy import IMU, Do, Exclusion, Hypothesis, Situation, decide
 
 NOW = 1000.0
 BOTH = ("fixes", "velocity")
@@ -17,7 +17,7 @@ def fault(aid_odds, imu_odds, ago=15.0, kind="drift", size=1.0, imu="gyro", name
 
 
 def aside(kind="drift", ago=15.0, size=1.0, trusted=500.0, proven=True, **more):
-    case = Case(h("fixes", kind, 50.0, ago, size), trusted, proven)
+    case = Exclusion(h("fixes", kind, 50.0, ago, size), trusted, proven)
     return {"aside": {"fixes": case}, "in_use": ()} | more
 
 
@@ -73,7 +73,7 @@ TABLE = {
     "the name waits for the IMU's checks": ([], aside(**EARLY), "HOLD fixes"),
     "it agrees again": ([AGREES], aside(), "TAKE_BACK fixes"),
     "but its drift could hide": ([AGREES._replace(log_odds=1.0)], aside(), "NAME fixes"),
-    "for a moment, yet again": ([AGREES], {"aside": {"fixes": Case(h("fixes", "jump", 9, 30), 99, True, True)}}, ""),
+    "briefly, yet again": ([AGREES], {"aside": {"fixes": Exclusion(h("fixes", "jump", 9, 30), 99, True, True)}}, ""),
     "at a new place": ([AGREES._replace(size=2e3)], aside(), "NAME fixes"),
     "that it has held for long": ([h("fixes", "agrees", ago=700, size=2e3)], aside(), "TAKE_BACK fixes"),
     "on another coast": ([h("fixes", "agrees", ago=700, size=2e5)], aside(), "START_AGAIN fixes"),

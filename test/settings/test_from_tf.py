@@ -86,7 +86,10 @@ def test_a_setting_outranks_the_tree_and_a_loop_does_no_harm():
     tree.add([Transform("base_link", "imu_link", (np.nan,) * 3, (0.0,) * 4)])
     given = Settings.of({"gnss.antenna_arm_m": [1, 2, 3]})
     settings, missing = from_tf.completed(
-        given, tree, {"imu": "imu_link", "fixes": "antenna", "velocity": "a"}
+        given,
+        tree,
+        {"imu": "imu_link", "fixes": "antenna", "velocity": "a"},
+        {"fixes": ("gnss.antenna_arm_m", None)},
     )
     assert (settings.gnss.antenna_arm_m, settings.output.point_m) == ((1, 2, 3), (-6, -1, -2))
     assert missing == {"velocity": "a"}

@@ -1,8 +1,7 @@
 """What one step of the bank says of its start, given its end: all that smoothing needs.
 
-It is that of the follower, which no change of motion surprises, on the states that all share.
- States are taken from
-the first judge's, which undergoes every change of reference, so those need not be recorded.
+It is that of the SMOOTHED member, on the states that all share. States are taken as offsets
+from UNCONSTRAINED's, which undergoes every change of reference, so those need not be recorded.
 """
 
 import copy
@@ -13,12 +12,12 @@ import numpy as np
 from marine_align.aids.berth import CENTRE, MOTION, NEARBY, WAY
 from marine_align.fine.self_tuning import placement
 from marine_align.inertial import UP, Array, Navigator, frames
-from marine_align.inertial.error_model import ATTITUDE, HEADING, POSITION, VELOCITY
+from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY
 
 
 class Link(NamedTuple):
     navigator: Navigator  # the reference at the step's start
-    origins: tuple[Array, Array]  # the judge's states at the start and at the end
+    origins: tuple[Array, Array]  # UNCONSTRAINED's states at the start and at the end
     gain: Array
     offset: Array
     covariance: Array
@@ -49,7 +48,7 @@ def link(
     used: Array,
     measured: Array,
 ) -> Link:
-    """From the judge's and one member's `states` before the step, and that member's model.
+    """From UNCONSTRAINED's and one member's `states` before the step, and that member's model.
     `closed` finishes it."""
     kept = shared(len(covariance))
     given = np.concatenate([kept, used])
@@ -60,15 +59,8 @@ def link(
     known = np.concatenate([np.zeros(len(kept)), measured[used]]) - rows[given] @ states[1]
     offset = (states[1] - states[0])[kept] + gain @ known
     left, none = covariance[kept[:, None], kept] - gain @ together, np.zeros(0)
-    return Link(
-        copy.copy(navigator),
-        (states[0, kept], none),
-        gain[:, : len(kept)],
-        offset,
-        left,
-        none,
-        none,
-    )
+    origins = states[0, kept], none
+    return Link(copy.copy(navigator), origins, gain[:, : len(kept)], offset, left, none, none)
 
 
 def relocated(step: Link, before: tuple[Array, Array], after: tuple[Array, Array]) -> Link:
@@ -82,11 +74,11 @@ def relocated(step: Link, before: tuple[Array, Array], after: tuple[Array, Array
     return step._replace(earlier=move._replace(offset=move.offset + move.gain @ after[0][0, kept]))
 
 
-def closed(begun: Link, judge: Array, believed: Array, correction: Array) -> Link:
-    kept = shared(len(judge))
+def closed(begun: Link, origin: Array, believed: Array, correction: Array) -> Link:
+    kept = shared(len(origin))
     return begun._replace(
-        origins=(begun.origins[0], judge[kept]),
-        offset=begun.offset + begun.gain @ judge[kept],
-        believed=(believed - judge)[kept],
+        origins=(begun.origins[0], origin[kept]),
+        offset=begun.offset + begun.gain @ origin[kept],
+        believed=(believed - origin)[kept],
         correction=correction,
     )

@@ -1,4 +1,4 @@
-"""Tells the bank the Earth's rate only when it is read out.
+"""Constrains the bank by the Earth's rate only when it is read out.
 
 The members estimate the Earth's rate freely. Conditioning them on its true value afterwards
 gives exactly the answer of a filter that knew it all along, and one filter then also yields
@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.inertial import earth
-from marine_align.inertial.error_model import EARTH_RATE, HEADING
 from marine_align.inertial.frames import Array, apply, transposed
 from marine_align.inertial.kalman import Bank, blend, normalised, tail_sigma
+from marine_align.inertial.layout import EARTH_RATE, HEADING, NAVIGATION
 
 _GRID_STEP = math.radians(0.05)
 _GRID = np.arange(-math.radians(88.0), math.radians(88.0), _GRID_STEP)
@@ -26,18 +26,18 @@ class Belief(NamedTuple):
     state: Array
     covariance: Array  # of the attitude, the velocity and the position
     latitude: float
-    surprise: float  # chi-squared, of two degrees of freedom, of the told rate against the seen one
+    surprise: float  # chi-squared, of two degrees of freedom, of the true rate against the seen one
     log_evidence: float
 
 
-def told(bank: Bank, latitude: float) -> Belief:
+def at_latitude(bank: Bank, latitude: float) -> Belief:
     """Given that the reference's latitude is right."""
     inverse = np.linalg.inv(bank.covariances[:, EARTH_RATE, EARTH_RATE])
     misses = -bank.states[:, EARTH_RATE]
     return _belief(bank, inverse, misses, -0.5 * (misses * apply(inverse, misses)).sum(1), latitude)
 
 
-def tell(bank: Bank) -> None:
+def constrain(bank: Bank) -> None:
     """The same for good, in place."""
     shared = bank.covariances[:, :, EARTH_RATE]
     gains = shared @ np.linalg.inv(shared[:, EARTH_RATE])
@@ -74,12 +74,12 @@ def seen(bank: Bank, reference_latitude: float) -> tuple[Array, Array]:
     return earth.rate(reference_latitude)[1:] + error, covariance
 
 
-def latitude_of(rate: Array, covariance: Array, told_latitude: float) -> tuple[float, float]:
-    """The latitude that best fits a seen rate, and its chi-squared. The told hemisphere stands
+def latitude_of(rate: Array, covariance: Array, assumed: float) -> tuple[float, float]:
+    """The latitude that best fits a seen rate, and its chi-squared. The assumed hemisphere stands
     unless the data speak against it."""
     misses = _RATES - rate
     squares = (misses * np.linalg.solve(covariance + _CELL, misses.T).T).sum(1)
-    best = np.argmin(squares + 4.0 * (_GRID * told_latitude < 0.0))
+    best = np.argmin(squares + 4.0 * (_GRID * assumed < 0.0))
     return float(_GRID[best]), float(squares[best])
 
 
@@ -94,8 +94,10 @@ def _belief(
     """`doubt` is each member's scatter of the misses, and the log of how many rates fit."""
     shared = bank.covariances[:, :, EARTH_RATE]
     gains = shared @ inverse
-    turning = gains[:, :9]
-    covariances = bank.covariances[:, :9, :9] - turning @ transposed(shared[:, :9])
+    turning = gains[:, NAVIGATION]
+    covariances = bank.covariances[:, NAVIGATION, NAVIGATION] - turning @ transposed(
+        shared[:, NAVIGATION]
+    )
     fitted = bank.log_weights + fits
     determinants = inverse[:, 0, 0] * inverse[:, 1, 1] - inverse[:, 0, 1] * inverse[:, 1, 0]
     log_weights = fitted + 0.5 * np.log(determinants)
@@ -108,8 +110,9 @@ def _belief(
     variances = covariances[:, HEADING, HEADING]
     peaks = weights / np.sqrt(variances)
     state, covariance = blend(weights, states, covariances, peaks.dot(states) / peaks.sum())
-    offsets, sigma = states[:, HEADING] - state[HEADING], float(np.sqrt(covariance[2, 2]))
-    covariance[2, 2] = tail_sigma(weights, offsets, variances, sigma) ** 2
+    offsets = states[:, HEADING] - state[HEADING]
+    sigma = float(np.sqrt(covariance[HEADING, HEADING]))
+    covariance[HEADING, HEADING] = tail_sigma(weights, offsets, variances, sigma) ** 2
     surprise = -2.0 * float(np.logaddexp.reduce(fitted) - np.logaddexp.reduce(bank.log_weights))
     log_weights -= log_weights.max()
     return Belief(

@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.fine.self_tuning import earth_rate, way
-from marine_align.fine.self_tuning.members import IS_STEADY, IS_WORSE, JUDGE, WORSE_JUDGE
+from marine_align import aids
+from marine_align.fine.self_tuning import earth_rate, members, way
 from marine_align.inertial import Array, earth
-from marine_align.inertial.error_model import EARTH_RATE, GRAVITY
 from marine_align.inertial.kalman import Bank, normalised
+from marine_align.inertial.layout import EARTH_RATE, GRAVITY
 
-# A case that the whole bank makes still needs this much support from the judges.
+# A case that the whole bank makes still needs this much support from the unconstrained members.
 _SUPPORT_LOG_ODDS, _SUPPORT_SHARE = 7.0, 0.5
 
 
 class Evidence(NamedTuple):
     instruments: tuple[str, ...]  # those in use now
     speaking: tuple[str, ...]  # and those whose readings are refused, too
-    aided: bool  # whether any has told the motion
-    installation: Mapping[str, Array]  # by aid, its own states: arms, lag and the like
+    aided: bool  # whether any has observed the motion
+    installation: Mapping[
+        str, Mapping[str, Array]
+    ]  # by aid, its blocks of states: arm, lag and the like
     moored: float  # the chance that the vessel lies at a berth
     speed: float  # that it is surely making, without its waves and its surge
     latitude: float  # that the filter uses
@@ -34,8 +36,9 @@ class Evidence(NamedTuple):
 
     def aids(self, usable: Collection[str]) -> tuple[str, ...]:
         """What a method leans on that can use these of the instruments heard."""
-        moored = self.moored > 0.5 or not usable
-        return tuple(name for name in self.instruments if name in usable) or ("berth",) * moored
+        used, motion = [name for name in self.instruments if name in usable], aids.of_motion()
+        moored = motion.isdisjoint(used) and (self.moored > 0.5 or motion.isdisjoint(usable))
+        return *used, *["berth"] * moored
 
     def seen_latitude(self) -> tuple[float, float]:
         """The latitude that best fits the rate that the IMU sees, and its chi-squared."""
@@ -49,27 +52,27 @@ def gather(
     reference_latitude: float,
     instruments: tuple[tuple[str, ...], tuple[str, ...]],
     aided: bool,
-    installation: Mapping[str, Array],
+    installation: Mapping[str, Mapping[str, Array]],
     under_way: bool,
 ) -> Evidence:
-    """Once an instrument has told the motion, nothing counts against the sensor unless the judges,
-    who assume nothing about that motion, see it too. With none, only the berth can tell."""
-    logs, worse, steady = belief.log_weights, IS_WORSE[awake], IS_STEADY[awake]
+    """Once an instrument has observed the motion, nothing counts against the sensor unless the
+    unconstrained members see it too. With none, only the berth can tell."""
+    logs, worse, steady = belief.log_weights, members.IS_WORSE[awake], members.IS_STEADY[awake]
     odds = float(np.logaddexp.reduce(logs[worse]) - np.logaddexp.reduce(logs[~worse]))
     surprise, member = belief.surprise, int(logs.argmax())
-    judges_see = None
+    own_rate = None
     if aided:
-        judged = float(logs[WORSE_JUDGE] - logs[JUDGE])
-        odds = max(judged, min(odds, judged + _SUPPORT_LOG_ODDS))
-        member = WORSE_JUDGE if judged > 0.0 else JUDGE
+        alone_odds = float(logs[members.UNCONSTRAINED_WORSE] - logs[members.UNCONSTRAINED])
+        odds = max(alone_odds, min(odds, alone_odds + _SUPPORT_LOG_ODDS))
+        member = members.UNCONSTRAINED_WORSE if alone_odds > 0.0 else members.UNCONSTRAINED
         own = bank.covariances[member, EARTH_RATE, EARTH_RATE]
         seen = earth.rate(reference_latitude)[1:] + bank.states[member, EARTH_RATE]
         miss = seen - earth.rate(belief.latitude)[1:]
         alone = float(miss.dot(np.linalg.solve(own, miss)))
         surprise = min(surprise, alone / _SUPPORT_SHARE)
         if alone > surprise:
-            surprise, judges_see = alone, (seen, own)
-    rate, covariance = judges_see or earth_rate.seen(bank, reference_latitude)
+            surprise, own_rate = alone, (seen, own)
+    rate, covariance = own_rate or earth_rate.seen(bank, reference_latitude)
     weights = normalised(logs)
     return Evidence(
         *instruments,

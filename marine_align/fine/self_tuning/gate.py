@@ -2,18 +2,26 @@
 
 import math
 import statistics
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.aid import STEP
-from marine_align.inertial import Array
+from marine_align.aids.step import STEP
+from marine_align.inertial import Array, Epoch
 
-_GATE = 30.0  # chi-squared of three degrees of freedom
-_KEPT_S, _LONG = 600.0, 10  # seconds; readings
+_GATES = {1: 23.0, 2: 27.0, 3: 30.0}  # by degrees of freedom, a chi-squared of one in a million
+_KEPT_S, _LONG, RECENT = 600.0, 10, 60  # seconds; readings
 
 
-class Record(NamedTuple):
+class AidStatus(NamedTuple):
+    innovation: tuple[float, ...]  # of its last reading, in SI units; empty before any
+    variance: tuple[float, ...]
+    used_share: float  # of its recent readings
+    silent_s: float  # since it was last heard
+
+
+class Usage(NamedTuple):
     """How an instrument's readings have fared. Stamps are those of their epochs."""
 
     trusted_s: float = 0.0  # for how long they have been used
@@ -23,13 +31,15 @@ class Record(NamedTuple):
     latest: tuple[float, ...] = ()  # used or not
     lapse: tuple[float, ...] = ()  # the last long run of refusals that has ended
     strain: float = 0.0  # of those lately used, as `select` gives it
+    used: tuple[float, ...] = ()  # the last RECENT
+    innovation: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())  # the last, and its variance
 
     @property
     def interval(self) -> float:
         steps = [b - a for a, b in zip(self.latest, self.latest[1:], strict=False)]
         return statistics.median_low(steps) if steps else 1.0
 
-    def after(self, stamps: list[float], good: list[bool]) -> "Record":
+    def after(self, stamps: list[float], good: list[bool]) -> "Usage":
         fared, latest = list(zip(stamps, good, strict=True)), (*self.latest, *stamps)[-6:]
         refused = (*self.refused, *(stamp for stamp, taken in fared if not taken))
         if not (used := [stamp for stamp, taken in fared if taken]):
@@ -40,7 +50,15 @@ class Record(NamedTuple):
         earlier = (*self.outliers, *refused[len(lapse) :])
         outliers = tuple(stamp for stamp in earlier if last - _KEPT_S < stamp < last)
         refused = tuple(stamp for stamp in refused if stamp > last)
-        return Record(trusted, last, refused, outliers, latest, lapse or self.lapse)
+        recent = (*self.used, *used)[-RECENT:]
+        return Usage(trusted, last, refused, outliers, latest, lapse or self.lapse, used=recent)
+
+    def status(self, name: str, epochs: Sequence[Epoch], until: float) -> AidStatus:
+        """The filter has taken these epochs `until` that stamp."""
+        heard = [epoch.stamp for epoch in epochs if name in epoch.readings] or [self.used_at]
+        recent = {stamp for stamp in heard[-RECENT:] if stamp <= until}
+        share = len(recent.intersection(self.used)) / max(len(recent), 1)
+        return AidStatus(*self.innovation, share, epochs[-1].stamp - heard[-1])
 
     def run(self, now: float) -> tuple[float, ...]:
         """Refusals that are still to be explained."""
@@ -52,12 +70,13 @@ class Record(NamedTuple):
 def select(misses: Array, joint: Array, rows: Array) -> tuple[Array, float]:
     """A mask of the readings in these rows to use, and their chi-squared beyond its mean, in
     sigmas. The worst is dropped until each agrees with the others."""
-    good = np.ones(len(rows), bool)
+    good, size = np.ones(len(rows), bool), rows.shape[1]
     while len(flat := rows[good].ravel()):
         information = np.linalg.inv(joint.take(flat, 0).take(flat, 1))
         pulls = information.dot(misses[flat])
-        scores, square = (pulls**2 / information.diagonal()).reshape(-1, 3), pulls.dot(misses[flat])
-        if scores.sum(1).max() < _GATE and square < _GATE + 2.0 * len(flat):
+        scores = (pulls**2 / information.diagonal()).reshape(-1, size)
+        square = pulls.dot(misses[flat])
+        if scores.sum(1).max() < _GATES[size] and square < _GATES[size] + 2.0 * len(flat):
             return good, float(square - len(flat)) / math.sqrt(2.0 * len(flat))
         good[np.flatnonzero(good)[scores.sum(1).argmax()]] = False
     return good, 0.0

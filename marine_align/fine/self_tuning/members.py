@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.aids import berth
-from marine_align.aids.aid import STEP
-from marine_align.aids.berth import ANYTHING, CENTRE, CRUISING, SLACK, STILL, Ship
-from marine_align.inertial import Array, earth, error_model
-from marine_align.inertial.error_model import ACCEL_BIAS, GRAVITY, GYRO_BIAS, GYRO_SCALE, POSITION
+from marine_align.aids.berth import ANYTHING, CENTRE, CRUISING, SLACK, STILL, Berth, Ship
+from marine_align.aids.step import STEP
+from marine_align.inertial import Array, earth, error_model, frames, layout
 from marine_align.inertial.sensor import MICRO_G, WORSE, Sensor
 
 _GYRO_WANDER_S = 3.0 * 3600.0
@@ -30,7 +29,7 @@ class Member(NamedTuple):
 
 
 MEMBERS = (
-    # The two judges of the sensor. They assume nothing about the motion, and are never forked
+    # These two test the sensor. They assume nothing about the motion, and are never forked
     # off a member that does.
     Member(ANYTHING),
     Member(ANYTHING, True),
@@ -38,14 +37,14 @@ MEMBERS = (
     # Each has a twin above, so that only the sensor can be why it wins.
     *(Member(ship, True) for ship in (STILL, SLACK, CRUISING)),
 )
-JUDGE, WORSE_JUDGE = 0, 1
-FOLLOWER = MEMBERS.index(
-    Member(ANYTHING), 2
-)  # knows what the best knew lately, and assumes no more
+UNCONSTRAINED, UNCONSTRAINED_WORSE = 0, 1
+SMOOTHED = MEMBERS.index(Member(ANYTHING), 2)  # knows what the best knew, and assumes no more
 IS_WORSE = np.array([member.worse for member in MEMBERS])
 IS_STEADY = np.array([member.ship.period is not None for member in MEMBERS])  # moored, if no way
 # These can follow any sudden change, so they are never left asleep.
-LOOKOUTS = [k for k, (ship, _) in enumerate(MEMBERS) if ship.period is None and ship.size > 0.05]
+ALWAYS_AWAKE = [
+    k for k, (ship, _) in enumerate(MEMBERS) if ship.period is None and ship.size > 0.05
+]
 LOG_PRIORS = np.where(IS_WORSE, WORSE_LOG_PRIOR, [member.ship.log_prior for member in MEMBERS])
 
 
@@ -53,15 +52,15 @@ class Shape(NamedTuple):
     """What of the aids decides the fixed part of the model."""
 
     size: int
-    senses: tuple[int, ...]  # for each instrument, the first of the three errors that it sees
+    observed: tuple[range, ...]  # by each instrument
 
 
 def inertial_variances(sensor: Sensor) -> Array:
     """Before any data, less those that depend on the seed."""
     sigmas = np.zeros(error_model.SIZE)
-    sigmas[GYRO_BIAS], sigmas[GYRO_SCALE] = sensor.gyro_bias, sensor.gyro_scale
-    sigmas[ACCEL_BIAS], sigmas[GRAVITY] = sensor.accel_bias, 3000.0 * MICRO_G
-    sigmas[error_model.EARTH_RATE] = earth.RATE
+    sigmas[layout.GYRO_BIAS], sigmas[layout.GYRO_SCALE] = sensor.gyro_bias, sensor.gyro_scale
+    sigmas[layout.ACCEL_BIAS], sigmas[layout.GRAVITY] = sensor.accel_bias, 3000.0 * MICRO_G
+    sigmas[layout.EARTH_RATE] = earth.RATE
     return sigmas**2
 
 
@@ -74,17 +73,20 @@ def model(sensor: Sensor, duration: float, shape: Shape) -> tuple[Array, Array]:
         for part in zip(*(_one_epoch(m, sensor, duration, shape) for m in MEMBERS), strict=True)
     )
     size, pick = shape.size, np.eye(shape.size)
-    count = size + 3 + 3 * STEP * len(shape.senses)
+    count = size + Berth.size + STEP * sum(map(len, shape.observed))
     rows, total = np.zeros((len(MEMBERS), count, size)), np.zeros((len(MEMBERS), count, count))
     rows[:, :size] = pick
     for epoch in reversed(range(STEP)):
-        rows[:, size : size + 3] += (pick[POSITION] - pick[CENTRE]) / STEP
-        for number, first in enumerate(shape.senses):
-            rows[:, size + 3 * (1 + number * STEP + epoch) :][:, :3] = pick[first : first + 3]
+        rows[:, size : (first := size + Berth.size)] += (
+            pick[layout.POSITION] - pick[CENTRE]
+        ) / STEP
+        for block in shape.observed:
+            rows[:, first + epoch * len(block) :][:, : len(block)] = pick[block]
+            first += STEP * len(block)
         total += rows @ noises @ rows.swapaxes(1, 2)
         rows = rows @ transitions
     # The inertial part above only shapes the noise; each leg brings the real one.
-    rows[:, :, :9] = 0.0
+    rows[:, :, layout.NAVIGATION] = 0.0
     return rows, total
 
 
@@ -94,17 +96,17 @@ def _one_epoch(
     """The transition and its noise."""
     sensor = member.sensor(declared)
     transition, noise = np.eye(shape.size), np.zeros((shape.size, shape.size))
-    g = earth.STANDARD_GRAVITY
-    transition[[3, 4], [1, 0]] = g * duration, -g * duration
-    transition[[6, 7], [1, 0]] = g * duration**2 / 2.0, -g * duration**2 / 2.0
-    transition[[6, 7, 8], [3, 4, 5]] = duration
-    noise[:9, :9] = error_model.sensor_noise(sensor, duration)
+    tilt = -earth.STANDARD_GRAVITY * frames.ABOUT_UP * duration
+    transition[layout.VELOCITY, layout.ATTITUDE] = tilt
+    transition[layout.POSITION, layout.ATTITUDE] = tilt * duration / 2.0
+    transition[layout.POSITION, layout.VELOCITY] = frames.IDENTITY * duration
+    noise[layout.NAVIGATION, layout.NAVIGATION] = error_model.sensor_noise(sensor, duration)
     for states, sigma, wander in (
-        (GYRO_BIAS, sensor.gyro_bias, _GYRO_WANDER_S),
-        (ACCEL_BIAS, sensor.accel_bias, _ACCEL_WANDER_S),
+        (layout.GYRO_BIAS, sensor.gyro_bias, _GYRO_WANDER_S),
+        (layout.ACCEL_BIAS, sensor.accel_bias, _ACCEL_WANDER_S),
     ):
         transition[states, states] *= math.exp(-duration / (_BIAS_PERSISTENCE * wander))
         noise[states, states] = np.eye(3) * sigma**2 * 2.0 * duration / wander
-    noise[GRAVITY, GRAVITY] = MICRO_G**2 * duration
+    noise[layout.GRAVITY, layout.GRAVITY] = MICRO_G**2 * duration
     berth.move(member.ship, duration, transition, noise)
     return transition, noise

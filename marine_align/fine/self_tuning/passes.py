@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.aid import STEP
+from marine_align.aids import of_motion
 from marine_align.aids.context import Context
+from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
+from marine_align.fine.self_tuning.consistency import Consistency
 from marine_align.fine.self_tuning.evidence import Evidence
-from marine_align.fine.self_tuning.hindsight import Hindsight
+from marine_align.fine.self_tuning.forward import Checkpoint, ForwardPass, checkpoint_before
 from marine_align.fine.self_tuning.schedule import (
     HURRIED_WORK,
     LAST_REPLAY,
@@ -26,8 +28,7 @@ from marine_align.fine.self_tuning.schedule import (
     Replay,
     Schedule,
 )
-from marine_align.fine.self_tuning.sweep import Checkpoint, Sweep, checkpoint_before
-from marine_align.fine.self_tuning.tracker import Points, Tracker
+from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.fitting import least_squares
 from marine_align.fitting.window import Window
 from marine_align.inertial import UP, Epoch, Estimate, frames
@@ -36,14 +37,14 @@ _CONVERGED = 10.0  # log evidence by which a pass far from its reference may fla
 _REFUSED = 12.0  # log evidence
 _UNAIDED_S = 30.0
 _FITS = 6.0  # chi-squared of the Earth's rate, below which no other heading need be tried
-_Work = Generator[float, None, Sweep]
+_Work = Generator[float, None, ForwardPass]
 
 
 class Past(NamedTuple):
     """What the supervisor may go back to."""
 
     checkpoints: tuple[Checkpoint, ...]  # the last is the present
-    strayed_s: float | None  # as `Hindsight` has it
+    strayed_s: float | None  # as `Consistency` has it
     latency: float
 
     @property
@@ -62,7 +63,7 @@ class Past(NamedTuple):
     def trusted_s(self, name: str, until: float) -> float:
         """For how long this aid had agreed by then."""
         then = self.before(until).tracker
-        earlier, total = (one.records[name].trusted_s for one in (then, self.tracker))
+        earlier, total = (one.usage[name].trusted_s for one in (then, self.tracker))
         return min(earlier + max(until - then.stamp, 0.0), total)
 
     def before(self, stamp: float) -> Checkpoint:
@@ -77,24 +78,26 @@ class SelfTuning:
         self._epochs, self._known_until = list(history), history[-1].time
         self._resumes = "attitude" in context.prior
         self._schedule = Schedule(context.latitude is not None, self._resumes)
-        self._hindsight, self._aided_at = Hindsight(), -math.inf
-        self.points: Points = {}  # where the aids' models are linearised
-        self._found: tuple[Estimate, Evidence, Points, Past] | None = None  # and not yet shown
+        self._consistency, self._aided_at = Consistency(), -math.inf
+        self.points: Linearisation = {}  # where the aids' models are linearised
+        self._found: tuple[Estimate, Evidence, Linearisation, Past] | None = (
+            None  # and not yet shown
+        )
         self._budget = 0.0  # of the work that is due by the next epoch
         self._revised_at, self._latency = math.inf, 0.0  # for a pass that has yet to take over
         self._failure: Exception | None = None
-        self._sweep: Sweep | None = None
+        self._forward: ForwardPass | None = None
         self._following: Iterator[float] | None = None
         self._replaying: Iterator[float] | None = self._begin()
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:
-        """As `Sweep.revise`. No work may be outstanding as the readings change."""
+        """As `ForwardPass.revise`. No work may be outstanding as the readings change."""
         if context.treatments != self._context.treatments:
-            self._hindsight.forget(stamp + self._epochs[0].time - self._epochs[0].stamp)
+            self._consistency.forget(stamp + self._epochs[0].time - self._epochs[0].stamp)
         self._context = replace(self._context, treatments=context.treatments)
         self._revised_at, self._latency = min(self._revised_at, stamp), latency
-        if self._sweep is not None:
-            self._sweep.revise(self._context, stamp, latency)
+        if self._forward is not None:
+            self._forward.revise(self._context, stamp, latency)
 
     def step(self, epoch: Epoch, hurry: bool = False) -> None:
         if epoch.time < self._known_until:
@@ -103,9 +106,9 @@ class SelfTuning:
         if epoch.time > self._known_until:
             if self._replaying or len(self._epochs) < LAST_REPLAY + STEP:
                 self._epochs.append(epoch)
-            if self._sweep is not None:
-                self._sweep.add(epoch)
-                self._following = self._following or self._follow(self._sweep)
+            if self._forward is not None:
+                self._forward.add(epoch)
+                self._following = self._following or self._follow(self._forward)
         self._budget = PROMPT_WORK
         self.finish()
         self._budget = HURRIED_WORK if hurry else WORK
@@ -138,89 +141,92 @@ class SelfTuning:
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Take in an instrument that first speaks in this epoch, if the past is too long to repeat."""
         self.finish()
-        sweep = self._sweep
-        if sweep is None or self._context.latitude is None:
+        forward = self._forward
+        if forward is None or self._context.latitude is None:
             return False
-        if sweep.done < LAST_REPLAY and not self._resumes:
+        if forward.done < LAST_REPLAY and not self._resumes:
             return False
-        if self._replaying or not sweep.tracker.adopt(context, epoch):
+        if self._replaying or not forward.tracker.adopt(context, epoch):
             return False
         self._context = context
-        sweep.revise(context, math.inf, self._latency)
-        sweep.forget_checkpoints()
+        forward.revise(context, math.inf, self._latency)
+        forward.forget_checkpoints()
         return True
 
     def _begin(self) -> Iterator[float]:
         first = Replay.REFINE if self._resumes else Replay.VET
-        sweep = yield from self._replay(self.estimate, {}, first)
-        if replay := self._schedule.after_start(sweep.tracker.belief.surprise):
-            sweep = yield from self._replay(sweep.estimate, {}, replay)
-        self._take_over(sweep)
+        forward = yield from self._replay(self.estimate, {}, first)
+        if replay := self._schedule.after_start(forward.tracker.belief.surprise):
+            forward = yield from self._replay(forward.estimate, {}, replay)
+        self._take_over(forward)
 
-    def _follow(self, sweep: Sweep) -> Iterator[float]:
-        tracker, time = sweep.tracker, sweep.tracker.time
-        yield from sweep.catch_up()
-        if (sweep.tracker, sweep.tracker.time) == (tracker, time) or sweep is not self._sweep:
+    def _follow(self, forward: ForwardPass) -> Iterator[float]:
+        tracker, time = forward.tracker, forward.tracker.time
+        yield from forward.catch_up()
+        if (forward.tracker, forward.tracker.time) == (
+            tracker,
+            time,
+        ) or forward is not self._forward:
             return
-        self._publish(sweep)
-        sigma, surprise = sweep.estimate.heading_sigma, sweep.tracker.belief.surprise
+        self._publish(forward)
+        sigma, surprise = forward.estimate.heading_sigma, forward.tracker.belief.surprise
         if self._replaying:
             return
-        replay = self._schedule.due(sweep.done, sigma, surprise)
-        if sweep.tracker.berth.began_wrongly and sweep.done < LAST_REPLAY and not self._resumes:
+        replay = self._schedule.due(forward.done, sigma, surprise)
+        if forward.tracker.berth.began_wrongly and forward.done < LAST_REPLAY and not self._resumes:
             replay = replay or Replay.VET
         if replay:
-            self._replaying = self._repeat(sweep.estimate, sweep.tracker.points, replay)
+            self._replaying = self._repeat(forward.estimate, forward.tracker.points, replay)
 
-    def _repeat(self, estimate: Estimate, points: Points, replay: Replay) -> Iterator[float]:
+    def _repeat(self, estimate: Estimate, points: Linearisation, replay: Replay) -> Iterator[float]:
         self._take_over((yield from self._replay(estimate, points, replay)))
 
-    def _take_over(self, sweep: Sweep) -> None:
-        self._sweep, self._following = sweep, None
-        sweep.revise(self._context, self._revised_at, self._latency)
-        self._schedule.note(sweep.done, sweep.estimate.heading_sigma)
-        self._publish(sweep)
+    def _take_over(self, forward: ForwardPass) -> None:
+        self._forward, self._following = forward, None
+        forward.revise(self._context, self._revised_at, self._latency)
+        self._schedule.note(forward.done, forward.estimate.heading_sigma)
+        self._publish(forward)
 
-    def _publish(self, sweep: Sweep) -> None:
-        tracker, now = sweep.tracker, sweep.estimate.time
+    def _publish(self, forward: ForwardPass) -> None:
+        tracker, now = forward.tracker, forward.estimate.time
         evidence = tracker.evidence(self._latency)
-        self._aided_at = now if evidence.instruments else self._aided_at
-        estimate = self._hindsight.review(sweep.estimate, now - self._aided_at > _UNAIDED_S)
-        checkpoints = *sweep.checkpoints, Checkpoint(sweep.done, tracker.copy(), estimate)
-        past = Past(checkpoints, self._hindsight.strayed_s, self._latency)
+        self._aided_at = self._aided_at if of_motion().isdisjoint(evidence.instruments) else now
+        estimate = self._consistency.review(forward.estimate, now - self._aided_at > _UNAIDED_S)
+        checkpoints = *forward.checkpoints, Checkpoint(forward.done, tracker.copy(), estimate)
+        past = Past(checkpoints, self._consistency.strayed_s, self._latency)
         self._found = estimate, evidence, tracker.points, past
 
-    def _replay(self, estimate: Estimate, points: Points, replay: Replay) -> _Work:
+    def _replay(self, estimate: Estimate, points: Linearisation, replay: Replay) -> _Work:
         epochs, self._revised_at = self._epochs.copy(), math.inf
         seeds = [estimate] if replay is Replay.REFINE else self._seeds(estimate, epochs, replay)
         yield 4.0
-        sweeps = []
+        passes = []
         for seed in seeds:
-            sweeps.append((yield from self._converge(seed, epochs, points)))
-            tracker = sweeps[-1].tracker
+            passes.append((yield from self._converge(seed, epochs, points)))
+            tracker = passes[-1].tracker
             if tracker.is_settled and tracker.is_near_reference and tracker.belief.surprise < _FITS:
-                return (yield from self._catch_up(sweeps[-1], len(epochs)))
-        sweep = max(sweeps, key=_merit)
-        return (yield from self._catch_up(sweep, len(epochs)))
+                return (yield from self._catch_up(passes[-1], len(epochs)))
+        forward = max(passes, key=_merit)
+        return (yield from self._catch_up(forward, len(epochs)))
 
-    def _catch_up(self, sweep: Sweep, given: int) -> _Work:
+    def _catch_up(self, forward: ForwardPass, given: int) -> _Work:
         while given < len(self._epochs):
             for epoch in self._epochs[given:]:
-                sweep.add(epoch)
+                forward.add(epoch)
             given = len(self._epochs)
-            yield from sweep.catch_up()
-        return sweep
+            yield from forward.catch_up()
+        return forward
 
-    def _converge(self, seed: Estimate, epochs: Sequence[Epoch], points: Points) -> _Work:
+    def _converge(self, seed: Estimate, epochs: Sequence[Epoch], points: Linearisation) -> _Work:
         """Pass again and again, until the reference is close."""
         for _ in range(5):
-            sweep = Sweep(seed, epochs, self._context, points)
+            forward = ForwardPass(seed, epochs, self._context, points)
             yield 3.0
-            yield from sweep.catch_up()
-            if sweep.tracker.is_near_reference:
+            yield from forward.catch_up()
+            if forward.tracker.is_near_reference:
                 break
-            seed, points = sweep.estimate, sweep.tracker.points
-        return sweep
+            seed, points = forward.estimate, forward.tracker.points
+        return forward
 
     def _seeds(self, estimate: Estimate, epochs: Sequence[Epoch], replay: Replay) -> list[Estimate]:
         """Where to start from. Iterating mends a heading that is 60 degrees off, but not one
@@ -241,8 +247,8 @@ class SelfTuning:
         ]
 
 
-def _merit(sweep: Sweep) -> float:
+def _merit(forward: ForwardPass) -> float:
     """A pass that refuses readings has less to explain, so each costs it what the gate allows."""
-    tracker = sweep.tracker
-    refused = sum(len(one.refused + one.outliers + one.lapse) for one in tracker.records.values())
+    tracker = forward.tracker
+    refused = sum(len(one.refused + one.outliers + one.lapse) for one in tracker.usage.values())
     return tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference - _REFUSED * refused

@@ -7,12 +7,12 @@ import numpy as np
 
 from marine_align.aids.berth import CENTRE, NEARBY, shift_places
 from marine_align.inertial import Array, Bank, earth, frames
-from marine_align.inertial.error_model import ATTITUDE, POSITION
+from marine_align.inertial.layout import ATTITUDE, POSITION
 
 
 class Placement(NamedTuple):
-    located: bool  # whether fixes have told the position
-    told: tuple[bool, bool, bool]  # whether anything has: the latitude, longitude and height
+    located: bool  # whether fixes have given the position
+    known: tuple[bool, bool, bool]  # whether anything has: the latitude, longitude and height
     moved_by: Array = np.zeros(3)  # in all, to follow fixes that had a new offset
     doubted: Array = np.zeros(3)  # what of that may yet prove false,
     until: float = -math.inf  # up to this stamp
@@ -24,7 +24,7 @@ class Placement(NamedTuple):
         if not (doubted_s and self.located):
             return self._replace(located=True)
         moves = self.moved_by + move, self.doubt(stamp) + move
-        return Placement(True, self.told, *moves, stamp + doubted_s)
+        return Placement(True, self.known, *moves, stamp + doubted_s)
 
 
 def levelling(latitude: float) -> Array:
@@ -34,9 +34,9 @@ def levelling(latitude: float) -> Array:
     return np.array(turns) / earth.MEAN_RADIUS
 
 
-def forget(bank: Bank, latitude: float) -> None:
+def forget_place(bank: Bank, latitude: float) -> None:
     """Keep all but where the ship and its berth are."""
     bank.shear(ATTITUDE, POSITION, levelling(latitude))
     bank.shear(CENTRE, POSITION, -frames.IDENTITY)
-    bank.forget(np.r_[POSITION], np.zeros(3))
+    bank.forget(POSITION, 0.0)
     shift_places(bank, NEARBY)

@@ -8,14 +8,13 @@ import numpy as np
 
 from marine_align.aids.aid import FASTEST, Aid, Instrument
 from marine_align.aids.berth import CENTRE, IMU_ARM, MOTION, NEARBY, WAY, Berth, shift_places
-from marine_align.aids.context import Context
-from marine_align.aids.fixes import Fixes
+from marine_align.aids.context import Context, places
 from marine_align.aids.prior import INERTIAL, Prior, installation
 from marine_align.fine.self_tuning import members, way
 from marine_align.fine.self_tuning.members import MEMBERS
 from marine_align.fitting import start
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
-from marine_align.inertial.error_model import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from marine_align.inertial.layout import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
 
 
 def variances(seed: Estimate, context: Context, berth: Berth, aids: Sequence[Aid]) -> Array:
@@ -42,7 +41,7 @@ def reference(
     """From the prior, and from the first readings where that says nothing; and what of the prior
     holds. `first_way` is the one that an earlier pass has found instead of a berth."""
     prior = context.prior
-    if not prior.located and any(Fixes.name in epoch.readings for epoch in history):
+    if not prior.located and next(places(history), None) is not None:
         prior = prior.without("position")
     navigator = start.navigator_for(seed, history, context)
     navigator.position = prior.position or navigator.position
@@ -74,9 +73,9 @@ def load(
         bank.covariances[:, GYRO_BIAS, GYRO_BIAS] += first * members.IS_WORSE[:, None, None]
     if "position" in prior:
         bank.shear(CENTRE, POSITION, frames.IDENTITY)
-    elif any(aid.name == Fixes.name for aid in aids):
+    elif any(isinstance(aid, Instrument) and aid.observes == POSITION for aid in aids):
         # The reference begins at the middle one of the first five.
-        fixed = [e.time - history[0].time for e in history if Fixes.name in e.readings][:3]
+        fixed = [e.time - history[0].time for e in history if [*places([e])]][:3]
         shift_places(bank, NEARBY + FASTEST * max(fixed, default=0.0))
     else:
         shift_places(bank, 1.0)
@@ -99,7 +98,9 @@ def taken(
 def _blocks(aids: Sequence[Aid]) -> dict[str, Array]:
     """The states of each block that can outlast a filter."""
     berth, *instruments = aids
-    found = {**INERTIAL, installation(berth.name): IMU_ARM} | ({"way": WAY} if berth.given else {})
+    found = {**INERTIAL, installation(berth.name): IMU_ARM} | (
+        {"way": WAY} if berth.given.any() else {}
+    )
     found |= {installation(aid.name): aid.states for aid in instruments}
     return {name: np.r_[states] for name, states in found.items()}
 

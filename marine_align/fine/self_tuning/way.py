@@ -7,36 +7,34 @@ import numpy as np
 
 from marine_align.aids.aid import FASTEST
 from marine_align.aids.berth import SURGE_RATE, WAY, Berth
+from marine_align.fine.self_tuning.constraints import given
 from marine_align.fine.self_tuning.members import IS_STEADY
 from marine_align.inertial import Array, Bank
 from marine_align.inertial.kalman import normalised
+from marine_align.inertial.layout import VELOCITY
 
-_STATES = np.r_[WAY]
+_STATES, _EAST = np.r_[WAY], VELOCITY.start
 _SHOWN, _NONE = 12.0, 4.0  # chi-squared of a velocity that is not zero, and of one that is
 FIRST = "first way"  # among the points at which a pass is linearised
 LINEAR = 1.0  # m/s: the error in that which the model bears
 _STOPPED = 0.06  # m/s: the sigma within which a stop can be seen
 
 
-def review(berth: Berth, bank: Bank, best: int, awake: Array, told: bool, settled: bool) -> Bank:
-    """Returns the bank to go on with. It holds the kinds `awake`, and `best` leads; `told` says that an
+def review(berth: Berth, bank: Bank, best: int, awake: Array, shown: bool, settled: bool) -> Bank:
+    """Returns the bank to go on with. It holds the kinds `awake`, and `best` leads; `shown` says that an
     instrument shows way. Until the heading has `settled`, its error feigns speed."""
-    given, steady = berth.given, IS_STEADY[awake[best]]
+    assumed, steady = berth.assumed, IS_STEADY[awake[best]]
     square, variance = _velocity(bank, best, WAY if steady else SURGE_RATE)
     quick = math.hypot(*bank.states[best, SURGE_RATE]) > LINEAR / 2.0
     stopped = steady and square < _NONE and variance < _STOPPED**2
-    if given and (
-        bank.surprise(_STATES, given.values, given.sigma**2) > _SHOWN or (told and not stopped)
-    ):
-        berth.given, berth.under_way = None, True
+    if assumed and (bank.surprise(*given([berth])) > _SHOWN or (shown and not stopped)):
+        berth.cast_off()
         if np.linalg.norm(found := normalised(bank.log_weights).dot(bank.states[:, WAY])) > LINEAR:
             berth.first_way, berth.began_wrongly = found, True
     elif settled and not (steady or berth.under_way) and square > (_NONE if quick else _SHOWN):
         # It has cast off. That it lay still before stays true, whatever way it has from now on.
-        bank = (
-            bank.conditioned(_STATES, given.values, np.full(2, given.sigma**2)) if given else bank
-        )
-        berth.given, berth.under_way = None, True
+        bank = bank.conditioned(*given([berth])) if assumed else bank
+        berth.cast_off()
         bank.covariances[:, WAY, WAY] += np.eye(2) * FASTEST**2 * IS_STEADY[awake, None, None]
     elif berth.under_way and stopped:
         still = bank.copy([best]).conditioned(_STATES, np.zeros(2), np.full(2, 1e-6))
@@ -53,7 +51,9 @@ def fork_variance(berth: Berth, kind: int) -> float:
 def speed(bank: Bank, weights: Array, steady: Array) -> float:
     """That the vessel is surely making, without its waves and its surge."""
     velocity = weights.dot(bank.states[:, WAY] + bank.states[:, SURGE_RATE] * ~steady[:, None])
-    return float(np.linalg.norm(velocity) - 3.0 * np.sqrt(weights @ bank.covariances[:, 3, 3]))
+    return float(
+        np.linalg.norm(velocity) - 3.0 * np.sqrt(weights @ bank.covariances[:, _EAST, _EAST])
+    )
 
 
 def _velocity(bank: Bank, member: int, states: slice) -> tuple[float, float]:

@@ -102,7 +102,7 @@ class BagWriter:
             **outputs.status_fields(result),
         )
         self.write("/alignment/status", STATUS, now, status)
-        level, text, values = outputs.diagnosis(result)
+        level, text, values = outputs.diagnosis(result, {})
         pairs = [make("diagnostic_msgs/msg/KeyValue", *pair) for pair in values.items()]
         diagnosis = make(
             "diagnostic_msgs/msg/DiagnosticStatus", level, "/fine_alignment", text, "imu", pairs

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 from marine_align.inertial import Estimate
+from marine_align.inertial.layout import HEADING
 
 _EVERY_S, _KEPT = 30.0, 10
 _TRUSTED = math.radians(4.0)  # a sigma beyond which an estimate promises nothing
@@ -15,11 +16,9 @@ _STRAYED, _BROKEN = 2.5, 5.0  # sigmas
 _FADING_S = 1000.0  # about as slowly as the filter sheds such an error
 
 
-class Hindsight:
+class Consistency:
     def __init__(self) -> None:
-        self.strayed_s: float | None = (
-            None  # over how long the heading has moved too far, if it has
-        )
+        self.strayed_s: float | None = None  # over how long the heading has moved too far
         self._past: list[Estimate] = []
         self._least_sigma, self._raised_at = 0.0, 0.0
 
@@ -42,5 +41,5 @@ class Hindsight:
         if self._least_sigma < estimate.heading_sigma:
             return estimate
         covariance = estimate.covariance.copy()
-        covariance[2, 2] = self._least_sigma**2
+        covariance[HEADING, HEADING] = self._least_sigma**2
         return replace(estimate, covariance=covariance)

@@ -1,7 +1,7 @@
-"""Weighs "an instrument is wrong" against "the IMU is wrong", from every possible onset.
+"""Fault isolation: weighs "an instrument is wrong" against "the IMU is wrong", from every possible onset.
 
 One filter that assumes nothing about the motion runs over the data, refusing nothing. Beside its
-state it carries the mark that each kind of fault would leave on its innovations (Willsky and
+state it carries the signature that each kind of fault would leave on its innovations (Willsky and
 Jones's generalised likelihood ratio). A lying instrument jumps, in position or in velocity; a
 failing IMU bends the track smoothly, and does so against every instrument alike.
 """
@@ -12,45 +12,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.aid import STEP
-from marine_align.fine.self_tuning.members import JUDGE
+from marine_align.aids.aid import Fault
+from marine_align.aids.step import STEP
+from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.health.policy import IMU
-from marine_align.inertial import Array, Epoch, error_model
-from marine_align.inertial.error_model import ATTITUDE, GYRO_BIAS, GYRO_SCALE, POSITION, VELOCITY
+from marine_align.inertial import Array, Epoch, error_model, layout
 
-_IMU_STATES = np.r_[ATTITUDE, GYRO_BIAS.start : GYRO_SCALE.stop]
+_IMU_STATES = np.r_[layout.ATTITUDE, layout.GYRO_BIAS.start : layout.GYRO_SCALE.stop]
 _STRENGTHS = 10.0 ** np.arange(15)  # a fault's variance, in that of the least one that shows
 
 
-class Kind(NamedTuple):
-    name: str
-    log_prior: float  # against no fault
-    shape: tuple[float, ...]  # relative sigmas of its columns, in threes
-
-
-# Columns: steps in attitude, gyro bias, accelerometer bias and gyro scale.
+# The shapes are steps in attitude, gyro bias, accelerometer bias and gyro scale.
 _OF_THE_IMU = (
-    Kind("kick", -10.0, (1.0, 0.0, 0.0, 0.0)),
-    Kind("gyro", -9.0, (0.5, 1.0, 0.0, 0.0)),
-    Kind("accelerometer", -10.0, (0.0, 0.0, 1.0, 0.0)),
-    Kind("scale", -10.0, (0.0, 0.0, 0.0, 1.0)),
-)
-# Columns: a step in the reading, in its rate and in its acceleration, and an error in its first
-# reading alone, which may hold part of the step. A smooth bend is what a failing IMU does too,
-# so it takes a second witness to tell them apart.
-_OF_A_POSITION = (
-    Kind("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
-    Kind("drift", -6.0, (0.7, 1.0, 0.0, 0.0)),
-    Kind("swerve", -13.0, (1.0, 0.02, 0.001, 0.0)),
-    Kind("bend", -10.0, (0.0, 0.0, 1.0, 0.0)),
-    Kind("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
-)
-_OF_A_VELOCITY = (
-    Kind("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
-    Kind("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
-    Kind("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
-    Kind("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
+    Fault("kick", -10.0, (1.0, 0.0, 0.0, 0.0), None),
+    Fault("gyro", -9.0, (0.5, 1.0, 0.0, 0.0), 1),
+    Fault("accelerometer", -10.0, (0.0, 0.0, 1.0, 0.0), None),
+    Fault("scale", -10.0, (0.0, 0.0, 0.0, 1.0), None),
 )
 
 
@@ -61,14 +39,14 @@ class Explanation(NamedTuple):
     onset: float  # the earliest that is at all likely
     size: float  # of a jump, a drift or a gyro's bias
     exact: bool  # whether it leaves nothing unexplained
-    change: Array  # if it is true: of the vessel's velocity since the probe began, in its own axes
+    change: Array  # if it is true: of the vessel's velocity since the test began, in its own axes
 
 
-class _Marks:
+class _Signatures:
     """The faults of one culprit: a group of columns for each onset."""
 
-    def __init__(self, size: int, kinds: Sequence[Kind]) -> None:
-        self.kinds, width = kinds, 3 * len(kinds[0].shape)
+    def __init__(self, size: int, kinds: Sequence[Fault], axes: int) -> None:
+        self.kinds, self.axes, width = kinds, axes, axes * len(kinds[0].shape)
         self.onsets = np.zeros(0)
         self.states = np.zeros((size, 0, width))
         self.normal, self.pull = np.zeros((0, width, width)), np.zeros((0, width))
@@ -79,9 +57,9 @@ class _Marks:
         self.normal = np.pad(self.normal, [more, (0, 0), (0, 0)])
         self.pull = np.pad(self.pull, [more, (0, 0)])
 
-    def fit(self, kind: Kind) -> tuple[Array, Array, Array]:
+    def fit(self, kind: Fault) -> tuple[Array, Array, Array]:
         """By onset and strength: the chi-squared explained, the price of the freedom, the fit."""
-        shape = np.repeat(kind.shape, 3)
+        shape = np.repeat(kind.shape, self.axes)
         used = np.flatnonzero(shape)
         values, vectors = np.linalg.eigh(
             self.normal[:, used[:, None], used] * np.outer(shape[used], shape[used])
@@ -94,36 +72,37 @@ class _Marks:
         return (variances * pulls**2 / spread).sum(2), np.log(spread).sum(2), fitted
 
 
-class Probe:
+class RatioTest:
     def __init__(self, tracker: Tracker) -> None:
         """`tracker` is one from `Tracker.alone`."""
         self.tracker, self._turn = tracker, tracker.nav_from_vessel
-        self._first = (tracker.navigator.velocity + tracker.bank.states[0, VELOCITY]) @ self._turn
-        self.readings, self._squares, size = 0, 0.0, tracker.bank.states.shape[1]
-        self._marks = {IMU: _Marks(size, _OF_THE_IMU)}
+        self._first = (
+            tracker.navigator.velocity + tracker.bank.states[0, layout.VELOCITY]
+        ) @ self._turn
+        self._freedom, self._squares, size = 0, 0.0, tracker.bank.states.shape[1]
+        self._signatures = {IMU: _Signatures(size, _OF_THE_IMU, 3)}
         for aid in tracker.instruments:
-            kinds = _OF_A_POSITION if aid.senses == POSITION else _OF_A_VELOCITY
-            self._marks[aid.name] = _Marks(size, kinds)
+            self._signatures[aid.name] = _Signatures(size, aid.faults, aid.size)
 
     def step(self, epochs: Sequence[Epoch]) -> None:
-        tracker, bank, imu = self.tracker, self.tracker.bank, self._marks[IMU]
+        tracker, bank, imu = self.tracker, self.tracker.bank, self._signatures[IMU]
         stamps = np.array([tracker.stamp, *(epoch.stamp for epoch in epochs)])
         if tracker.place(epochs):
-            for marks in self._marks.values():
-                marks.states[POSITION] = 0.0
+            for signatures in self._signatures.values():
+                signatures.states[layout.POSITION] = 0.0
         step, offered = tracker.prepare(epochs)
         # A fault at a later epoch of the step is carried back to its start, and hidden until it begins.
         carried = np.tile(np.eye(error_model.SIZE), (STEP, 1, 1))
-        carried[1:, :9] = step.grown[:-1]
+        carried[1:, layout.NAVIGATION] = step.grown[:-1]
         imu.open(stamps[:-1])
         faults = np.linalg.inv(carried)[:, :, _IMU_STATES]
         imu.states[: error_model.SIZE, -STEP:] = faults.swapaxes(0, 1)
-        size, rows = len(step.state), tracker.model[0][JUDGE] + step.rows
+        size, rows = len(step.state), tracker.model[0][UNCONSTRAINED] + step.rows
         (mean,), (joint,) = bank.predict(tracker.model, tracker.awake, step.rows, step.noise)
         used = np.concatenate([np.zeros(0, int), *(index.ravel() for index in offered[1:])])
         whiten = np.linalg.inv(np.linalg.cholesky(joint[used[:, None], used]))
         gains, surprises = whiten @ joint[used, :size], whiten @ (step.measured - mean)[used]
-        self.readings += len(used) // 3
+        self._freedom += len(used)
         self._squares += float(surprises @ surprises)
         bank.states[0] = mean[:size] + surprises @ gains
         bank.covariances[0] = joint[:size, :size] - gains.T @ gains
@@ -131,63 +110,64 @@ class Probe:
         self._turn = step.leg.nav_from_vessel[-1]
 
         own = {a.name: (i, a.rows) for a, i in zip(tracker.instruments, offered[1:], strict=True)}
-        for name, marks in self._marks.items():
+        for name, signatures in self._signatures.items():
             if name != IMU:
                 index, slots = own[name]
-                marks.open(times := stamps[1 + (index[:, 0] - slots[0, 0]) // 3])
-            if not len(marks.onsets):
+                signatures.open(times := stamps[1 + slots[:, 0].searchsorted(index[:, 0])])
+            if not len(signatures.onsets):
                 continue
-            seen = np.tensordot(rows, marks.states, 1)
+            seen = np.tensordot(rows, signatures.states, 1)
             if name == IMU:
                 for _, slots in own.values():
                     seen[slots, -STEP:] *= np.tri(STEP)[:, None, :, None]
             else:
-                ages = (times[:, None] - marks.onsets + 0.5)[:, :, None]
+                ages = (times[:, None] - signatures.onsets + 0.5)[:, :, None]
                 shapes = np.concatenate([ages ** np.arange(3) / [1.0, 1.0, 2.0], ages < 1.0], 2)
                 shapes *= ages > 0.0
-                for axis in range(3):
-                    seen[index[:, axis], :, axis::3] += shapes
+                for axis in range(signatures.axes):
+                    seen[index[:, axis], :, axis :: signatures.axes] += shapes
             whitened = np.tensordot(whiten, seen[used], 1)
-            marks.states = seen[:size] - np.tensordot(gains.T, whitened, 1)
-            marks.normal += whitened.transpose(1, 2, 0) @ whitened.swapaxes(0, 1)
-            marks.pull += np.tensordot(surprises, whitened, 1)
+            signatures.states = seen[:size] - np.tensordot(gains.T, whitened, 1)
+            signatures.normal += whitened.transpose(1, 2, 0) @ whitened.swapaxes(0, 1)
+            signatures.pull += np.tensordot(surprises, whitened, 1)
 
     def misfit(self, explained: float = 0.0) -> float:
         """The chi-squared that is left beyond what chance allows."""
-        freedom = 3.0 * self.readings
+        freedom = self._freedom
         return max(self._squares - explained - freedom - 4.0 * math.sqrt(2.0 * freedom), 0.0)
 
     def against_drift(self, name: str, speed: float) -> float:
         """The log odds that this aid does not drift so fast, from its first reading on."""
-        marks = self._marks[name]
-        level = np.arange(2) + 3 * (marks.kinds is _OF_A_POSITION)
-        least, pull = marks.normal[0, level, level].min(), math.hypot(*marks.pull[0, level])
+        signatures = self._signatures[name]
+        part = next(kind.sized or 0 for kind in signatures.kinds if kind.name == "drift")
+        level = np.arange(signatures.axes)[:2] + signatures.axes * part
+        least = signatures.normal[0, level, level].min()
+        pull = math.hypot(*signatures.pull[0, level])
         return float(speed * (0.5 * speed * least - pull))
 
     def weigh(self) -> list[Explanation]:
         """The likeliest first."""
         fits = [
-            (culprit, marks, kind, *marks.fit(kind))
-            for culprit, marks in self._marks.items()
-            for kind in marks.kinds
-            if len(marks.onsets)
+            (culprit, signatures, kind, *signatures.fit(kind))
+            for culprit, signatures in self._signatures.items()
+            for kind in signatures.kinds
+            if len(signatures.onsets)
         ]
-        velocity = self.tracker.navigator.velocity + self.tracker.bank.states[0, VELOCITY]
+        velocity = self.tracker.navigator.velocity + self.tracker.bank.states[0, layout.VELOCITY]
         # No fault is exactly one of these. What even the best leaves over is the measure of the rest.
         unit = 1.0 + self.misfit(max((fit[3].max() for fit in fits), default=0.0)) / 20.0
         found = []
-        for culprit, marks, kind, explained, price, fitted in fits:
+        for culprit, signatures, kind, explained, price, fitted in fits:
             scores = (explained / unit - price) / 2.0
             by_onset = np.logaddexp.reduce(scores, axis=1)
             total = np.logaddexp.reduce(by_onset)
             likely = 0.5 if kind.name == "outlier" else 0.02
-            onset = float(marks.onsets[np.argmax(np.exp(by_onset - total).cumsum() > likely)])
+            onset = float(signatures.onsets[np.argmax(np.exp(by_onset - total).cumsum() > likely)])
             at = np.unravel_index(np.argmax(scores), scores.shape)
             odds = float(total + kind.log_prior - math.log(len(_STRENGTHS) * STEP))
-            sizes = np.linalg.norm(fitted[at].reshape(-1, 3), axis=1)
-            size = sizes[0 if kind.name == "jump" or marks.kinds is _OF_A_VELOCITY else 1]
-            size *= culprit != IMU or kind.name == "gyro"
-            now = (velocity + marks.states[VELOCITY, at[0]] @ fitted[at]) @ self._turn
+            sizes = np.linalg.norm(fitted[at].reshape(-1, signatures.axes), axis=1)
+            size = 0.0 if kind.sized is None else sizes[kind.sized]
+            now = (velocity + signatures.states[layout.VELOCITY, at[0]] @ fitted[at]) @ self._turn
             exact, change = not self.misfit(explained.max()), now - self._first
             found.append(Explanation(culprit, kind.name, odds, onset, float(size), exact, change))
         return sorted(found, key=lambda one: -one.log_odds)

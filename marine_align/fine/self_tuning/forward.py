@@ -9,15 +9,15 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from marine_align.aids.aid import STEP
 from marine_align.aids.context import Context
+from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import schedule
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
-from marine_align.fine.self_tuning.tracker import LINEAR, Points, Tracker
+from marine_align.fine.self_tuning.tracker import LINEAR, Linearisation, Tracker
 from marine_align.inertial import Epoch, Estimate, Navigator
-from marine_align.inertial.error_model import ATTITUDE
+from marine_align.inertial.layout import ATTITUDE
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
 _SETTLED = math.radians(0.5)
@@ -35,13 +35,13 @@ def checkpoint_before(checkpoints: Sequence[Checkpoint], stamp: float) -> Checkp
     return next((one for one in reversed(checkpoints) if one.tracker.stamp < stamp), checkpoints[0])
 
 
-class Sweep:
+class ForwardPass:
     def __init__(
         self,
         seed: Estimate,
         epochs: Sequence[Epoch],
         context: Context,
-        points: Points,
+        points: Linearisation,
         later: Sequence[Epoch] = (),
         journal: Callable[[Link, Tracker], None] | None = None,
     ) -> None:
@@ -97,20 +97,13 @@ class Sweep:
 
     def _keep_checkpoint(self) -> None:
         """Beside the regular ones, one for each step that a late reading may yet belong to."""
-        first, done = self.checkpoints[:1], self.done
-        self.checkpoints = (
-            *(
-                one
-                for one in self.checkpoints
-                if done - one.done
-                <= (
-                    _KEPT
-                    if one is first[0] or not one.done % _CHECKPOINT_EVERY
-                    else self._latency + STEP
-                )
-            ),
-            Checkpoint(done, self.tracker.copy(), self.estimate),
+        kept = (
+            one
+            for k, one in enumerate(self.checkpoints)
+            if self.done - one.done
+            <= (self._latency + STEP if k and one.done % _CHECKPOINT_EVERY else _KEPT)
         )
+        self.checkpoints = *kept, Checkpoint(self.done, self.tracker.copy(), self.estimate)
 
     def _rewind(self) -> None:
         start, later = checkpoint_before(self.checkpoints, self._revised_at), self.tracker
@@ -128,9 +121,8 @@ class Sweep:
                 self._study(recent[-STUDY_SPAN:], everything)
                 yield 2.0 + 4.0 * everything
         elif self.done % (STUDY_SPAN // 2) == 0:
-            self._study(
-                self._known[: max(self.done + STUDY_SPAN // 2, STUDY_SPAN)][-STUDY_SPAN:], True
-            )
+            end = max(self.done + STUDY_SPAN // 2, STUDY_SPAN)
+            self._study(self._known[:end][-STUDY_SPAN:], True)
             if not self.done:
                 self.forget_checkpoints()
             yield 6.0

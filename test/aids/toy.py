@@ -1,0 +1,34 @@
+"""A whole aid: an altimeter that reads the height above a sea bed of unknown depth."""
+
+import numpy as np
+
+from marine_align.aids.aid import Instrument, State
+from marine_align.aids.step import Measurement
+from marine_align.formats.aid_formats import AidFormat
+from marine_align.formats.tables.columns import Field
+from marine_align.inertial import error_model
+from marine_align.inertial.layout import HEIGHT, INERTIAL, POSITION
+from marine_align.inertial.path import readings_of
+
+
+class Altimeter(Instrument):
+    name, noun = "altimeter", "altitudes"
+    observes, size = HEIGHT, 1
+    codes = ("altimeter_rejected", "altimeter_clock")
+    advice = "Check the altimeter."
+
+    def __init__(self, context):
+        self.declared = {"bed": State(1, 100.0), "ripple": State(1, 0.01, memory=30.0)}
+
+    def measure(self, step):
+        if (readings := readings_of(self.name, step.leg.epochs)) is None:
+            return None
+        epochs, times, values = readings
+        at, design = step.leg.at(times), np.zeros((len(times), 1, len(step.state)))
+        design[:, :, INERTIAL] = error_model.between(step.leg, step.grown, at, POSITION)[:, 2:]
+        design[:, :, self.at["bed"]], design[:, :, self.at["ripple"]] = -1.0, 1.0
+        innovation = values - step.leg.origin.height - at.displacements[:, 2:]
+        return Measurement(epochs, times, innovation, design, np.full((len(times), 1, 1), 0.02**2))
+
+
+FORMAT = AidFormat("altimeter", "an altimeter", {"range": Field("range")})
