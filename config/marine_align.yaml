@@ -20,11 +20,12 @@
     # ---- imu
     # Preset for the data-sheet figures. Takes one of navigation, fog, tactical, mems.
     imu.grade: "navigation"
-    # Gyro bias, 1 sigma; unset takes the grade's. Takes a number from 0 to 10000.
+    # Gyro bias at turn-on, 1 sigma; unset takes the grade's. Takes a number from 0 to 10000.
     # imu.gyro_bias_deg_per_h:
     # Angle random walk, 1 sigma; unset takes the grade's. Takes a number from 0 to 100.
     # imu.gyro_noise_deg_per_sqrt_h:
-    # Accelerometer bias, 1 sigma; unset takes the grade's. Takes a number from 0 to 100000.
+    # Accelerometer bias at turn-on, 1 sigma; unset takes the grade's. Takes a number from 0 to
+    # 100000.
     # imu.accel_bias_ug:
     # Accelerometer noise, 1 sigma; unset takes the grade's. Takes a number from 0 to 100000.
     # imu.accel_noise_ug_per_sqrt_hz:
@@ -44,10 +45,24 @@
     # A sample is the mean over the interval that ends at its stamp, or a point value. Takes one
     # of mean, instant.
     imu.sampling: "mean"
+    # Wander of the gyro bias in 200 s, 1 sigma; unset takes the grade's. Takes a number from 0
+    # to 1000.
+    # imu.gyro_stability_deg_per_h:
+    # Wander of the accelerometer bias in 200 s, 1 sigma; unset takes the grade's. Takes a
+    # number from 0 to 10000.
+    # imu.accel_stability_ug:
 
     # ---- gnss
     # From the IMU to the antenna, vessel axes. Takes three numbers from -300 to 300.
     gnss.antenna_arm_m: [0.0, 0.0, 0.0]
+    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes three numbers from 1e-06 to 300.
+    # gnss.antenna_arm_sigma_m:
+    # By how much the readings are stamped late. Takes a number from -3 to 3.
+    gnss.lag_s: 0.0
+    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 3.
+    # gnss.lag_sigma_s:
 
     # ---- turntable
     # A rotary IMU's joint names, outermost first. Takes a list of names.
@@ -83,6 +98,9 @@
     output.point_m: [0.0, 0.0, 0.0]
     # Broadcast the odometry's transform. Takes true or false.
     output.publish_tf: false
+    # Let out the heave, and sentences that need no heading, once the level is within its limit.
+    # Takes true or false.
+    output.without_heading: false
 
     # ---- aligned
     # Aligned needs a heading sigma below this. Takes a number from 0.0001 to 30.
@@ -116,7 +134,70 @@
     # From the IMU to the log, vessel axes. self_tuning estimates it. Takes three numbers from
     # -300 to 300.
     velocity.arm_m: [0.0, 0.0, 0.0]
+    # How well the mount, about the log's axes, is known, 1 sigma; unset is a plausible figure
+    # if it was given, else a wide one. Takes three numbers from 1e-06 to 10.
+    # velocity.mount_sigma_deg:
+    # How well the arm is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes three numbers from 1e-06 to 300.
+    # velocity.arm_sigma_m:
+    # A reading over the true velocity. Takes a number from 0.5 to 2.
+    velocity.scale: 1.0
+    # How well that scale is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 0.2.
+    # velocity.scale_sigma:
+    # By how much the readings are stamped late. Takes a number from -3 to 3.
+    velocity.lag_s: 0.0
+    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 3.
+    # velocity.lag_sigma_s:
 
     # ---- frames
     # Read each mount and arm that is all zeros from /tf_static. Takes true or false.
     frames.from_tf: false
+
+    # ---- heading
+    # compass is for a driver that puts the clockwise heading into the yaw. Files are always
+    # clockwise from north. Takes one of enu, compass.
+    heading.convention: "enu"
+    # check only compares it, with a finding when the two part. Takes one of aid, check.
+    heading.use: "aid"
+    # The source's forward direction, clockwise from the bow: reading = heading + offset. Takes
+    # a number from -360 to 360.
+    heading.offset_deg: 0.0
+    # How well that offset is known, 1 sigma; unset is 0.15. Takes a number from 1e-06 to 30.
+    # heading.offset_sigma_deg:
+    # By how much the readings are stamped late. Takes a number from -3 to 3.
+    heading.lag_s: 0.0
+    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 3.
+    # heading.lag_sigma_s:
+
+    # ---- depth
+    # From the IMU to the pressure gauge, vessel axes. Takes three numbers from -300 to 300.
+    depth.arm_m: [0.0, 0.0, 0.0]
+    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes three numbers from 1e-06 to 300.
+    # depth.arm_sigma_m:
+    # Of the gauge's pressures. Takes one of Pa, hPa, bar, dbar, psi.
+    depth.pressure_unit: "Pa"
+    # Of the water. Takes a number from 950 to 1300.
+    depth.density_kg_per_m3: 1025.0
+    # What the gauge reads in the air, in its unit; unset is learnt. Takes a number from -200000
+    # to 200000.
+    # depth.surface_pressure:
+
+    # ---- acoustic
+    # From the IMU to the transponder, vessel axes. Takes three numbers from -300 to 300.
+    acoustic.arm_m: [0.0, 0.0, 0.0]
+    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes three numbers from 1e-06 to 300.
+    # acoustic.arm_sigma_m:
+    # By how much the readings are stamped late. Takes a number from -3 to 3.
+    acoustic.lag_s: 0.0
+    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 3.
+    # acoustic.lag_sigma_s:
+
+    # ---- state
+    # Where the nodes keep their state, and read it at start-up. Takes text.
+    # state.file:

@@ -118,6 +118,14 @@ class Engine:
         return sound and not any(finding.blocks for finding in self.findings)
 
     @property
+    def levelled(self) -> bool:
+        """Whether pitch, roll and heave can be used, whatever is known of north."""
+        aligner = self._aligner
+        doubts = (*aligner.supervisor.findings, *self._stream)
+        sound = aligner.verdict.levelled and not self._in_doubt
+        return self.aligned or (sound and not any(finding.blocks for finding in doubts))
+
+    @property
     def insight(self) -> Insight:
         aligner, seeding, filters = self._aligner, self._aligner.seeding, self._aligner.filters
         head = aligner.context, filters.evidence if filters else None, seeding.found, seeding.waits

@@ -35,6 +35,14 @@ class Gyrocompass:
         """A log's readings in m/s: rows along its own three axes, or one forward speed a stamp."""
         self._engine.take(Block(readings={"velocity": samples.velocity_rows(stamps, velocities)}))
 
+    def add_heading(
+        self, stamps: ArrayLike, headings_deg: ArrayLike, sigma_deg: ArrayLike | None = None
+    ) -> None:
+        """True headings, clockwise from north, as from two antennas or another gyrocompass."""
+        self._engine.take(
+            Block(readings={"heading": samples.heading_rows(stamps, headings_deg, sigma_deg)})
+        )
+
     def add_joint(self, name: str, stamps: ArrayLike, angles: ArrayLike) -> None:
         """Angles of one turntable joint, in radians; they may wrap."""
         self._engine.take(Block(joints={name: samples.joint_rows(stamps, angles)}))
@@ -60,9 +68,11 @@ def align(
     *,
     fixes: ArrayLike | None = None,
     velocity: ArrayLike | None = None,
+    heading: ArrayLike | None = None,
 ) -> Result:
     """Align a whole recording. `fixes` has rows of stamp, latitude, longitude and height, and
-    `velocity` rows of stamp and a log's three axes, with NaN for those that it lacks."""
+    `velocity` rows of stamp and a log's three axes, with NaN for those that it lacks.
+    `heading` has rows of stamp and degrees, and may have their sigma as a third column."""
     compass = Gyrocompass(settings)
     if fixes is not None:
         rows = samples.table("fixes", fixes, 4)
@@ -70,5 +80,8 @@ def align(
     if velocity is not None:
         rows = samples.table("velocity", velocity, 4)
         compass.add_velocity(rows[:, 0], rows[:, 1:])
+    if heading is not None:
+        rows = samples.table("heading", heading, 2, more=1)
+        compass.add_heading(*rows.T)
     compass.add_imu(stamps, gyro, accel)
     return compass.result()

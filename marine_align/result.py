@@ -35,7 +35,7 @@ class Result:
     latitude_deg: float | None = None
     gyro_bias_deg_per_h: tuple[float, ...] | None = None
     accel_bias_ug: tuple[float, ...] | None = None
-    aids: tuple[str, ...] = ()  # what the estimate leans on now: fixes, velocity or berth
+    aids: tuple[str, ...] = ()  # what the estimate leans on now: aids by name, or the berth
     # Of output.point_m, like the latitude:
     longitude_deg: float | None = None
     height_m: float | None = None
@@ -43,6 +43,10 @@ class Result:
     position_sigma_m: float | None = None  # along the less certain level axis
     height_sigma_m: float | None = None
     heave_sigma_m: float | None = None
+    depth_m: float | None = None  # below the surface, by the depth gauge
+    velocity_east_m_per_s: float | None = None
+    velocity_north_m_per_s: float | None = None
+    velocity_up_m_per_s: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -71,6 +75,9 @@ def measures(motion: Motion) -> dict[str, Array]:
         "position_sigma_m": max(east, north) + 0.0 * longitude,
         "height_sigma_m": up + 0.0 * height,
         "heave_sigma_m": np.array([place.heave_sigma]),
+        "velocity_east_m_per_s": place.velocities[:, 0],
+        "velocity_north_m_per_s": place.velocities[:, 1],
+        "velocity_up_m_per_s": place.velocities[:, 2],
     }
 
 

@@ -15,6 +15,7 @@ from marine_align.aids.step import STEP, Measurement, Step
 from marine_align.inertial import Array, Bank, Epoch, Leg, earth
 from marine_align.inertial.layout import POSITION, VELOCITY, lay_out
 from marine_align.inertial.navigator import Trajectory
+from marine_align.settings.schema import SPECS, sigma_of, value_of
 
 FASTEST = 10.0  # m/s: the sigma of a velocity that is not known
 UNKNOWN = 1e6  # the variance of a row that says nothing
@@ -31,12 +32,31 @@ class State(NamedTuple):
     # How well the settings give the mean. The members estimate it freely, and are conditioned on
     # this only when they are read out, so that the data can overrule it.
     given: float | Array | None = None
+    setting: str = ""  # that gives the mean, as `unit` times its change from its default
+    unit: float = 1.0
 
 
-def lever_arm(values: Sequence[float]) -> State:
-    """One that the user gave is as good as a tape measure. All zeros means that none was."""
-    given = 0.05 + 0.02 * math.hypot(*values) if any(values) else None
-    return State(3, 15.0, np.array(values), 0.3, given=given)
+def installed(
+    context: Context,
+    setting: str,
+    wide: float,
+    plausible: float | None,
+    reach: float,
+    unit: float = 1.0,
+) -> State:
+    """A part of the installation. It is known to its sigma's setting; or else to `plausible` if it
+    was given, and to `wide` if it was not."""
+    mean = (np.atleast_1d(value_of(context.settings, setting)) - SPECS[setting].default) * unit
+    stated = value_of(context.settings, sigma_of(setting))
+    given = np.multiply(stated, unit) if stated else plausible if mean.any() else None
+    wide = max(wide, 0.0 if given is None else 2.0 * np.max(given))
+    return State(len(mean), wide, mean, reach, given=given, setting=setting, unit=unit)
+
+
+def lever_arm(context: Context, setting: str) -> State:
+    """One that the user gave is as good as a tape measure."""
+    tape = 0.05 + 0.02 * math.hypot(*value_of(context.settings, setting))
+    return installed(context, setting, 15.0, tape, 0.3)
 
 
 class Fault(NamedTuple):
@@ -67,8 +87,18 @@ class Aid(ABC):
         self.states = slice(first_state, first_state + len(self.sigmas))
         self.rows = first_row + np.arange(self.slots * self.size).reshape(self.slots, -1)
         self.point = self.means * (self.reach > 0.0) if point is None else point
-        given = [np.full(one.size, one.given or 0.0) for one in self.declared.values()]
-        self.given = np.concatenate(given)  # sigmas; zero for a state that is not given
+
+    def given(self) -> dict[str, tuple[Array, Array, Array]]:
+        """By setting: the states that it gives, their values and their variances."""
+        return {
+            one.setting: (
+                np.arange(self.at[name].start, self.at[name].stop),
+                one.mean - self.value(name),
+                np.full(one.size, one.given**2),
+            )
+            for name, one in self.declared.items()
+            if one.given is not None
+        }
 
     def value(self, name: str, of: Array | None = None) -> Array:
         """That block of the point at which it is linearised, or `of` other values of its states."""

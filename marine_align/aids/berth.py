@@ -132,7 +132,7 @@ class Berth(Aid):
 
     def cast_off(self) -> None:
         self.declared = self.declared | {"way": self.declared["way"]._replace(given=None)}
-        self.under_way, self.given = True, 0.0 * self.given
+        self.under_way = True
 
     def measure(self, step: Step) -> Measurement:
         leg, design = step.leg, np.zeros((1, 3, len(step.state)))

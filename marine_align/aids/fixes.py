@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import UNKNOWN, Instrument, State, Track, lever_arm
+from marine_align.aids.aid import UNKNOWN, Instrument, State, Track, installed, lever_arm
 from marine_align.aids.berth import PLACES
 from marine_align.aids.context import Context
 from marine_align.aids.step import STEP, Measurement, Step
@@ -65,8 +65,8 @@ class Fixes(Instrument):
     def __init__(self, context: Context) -> None:
         self.declared = {
             "error": State(3, 0.0),  # the slow one, in units of the stated sigma
-            "arm": lever_arm(context.settings.gnss.antenna_arm_m),
-            "lag": State(1, _LAG_SIGMA, reach=0.1),
+            "arm": lever_arm(context, "gnss.antenna_arm_m"),
+            "lag": installed(context, "gnss.lag_s", _LAG_SIGMA, 0.03, 0.1),
             "drift": State(3, 0.0),  # the rate of that error
         }
         self._stated: float | None = None

@@ -5,12 +5,13 @@ late. An axis that it does not have reads zero through the water, loosely: vesse
 they point. All the readings of an epoch make one measurement, their mean.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import UNKNOWN, Fault, Instrument, State, Track, lever_arm
+from marine_align.aids.aid import UNKNOWN, Fault, Instrument, State, Track, installed, lever_arm
 from marine_align.aids.context import Context
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
@@ -83,12 +84,13 @@ class Velocity(Instrument):
     arm_setting, mount_setting = "velocity.arm_m", "velocity.mount_rpy_deg"
 
     def __init__(self, context: Context) -> None:
-        log = context.settings.velocity
+        log, degree = context.settings.velocity, math.radians(1.0)
+        mount = installed(context, "velocity.mount_rpy_deg", _MOUNT_SIGMA, None, 0.02, degree)
         self.declared = {
-            "arm": lever_arm(log.arm_m),
-            "mount": State(3, _MOUNT_SIGMA, reach=0.02),
-            "scale": State(1, _SCALE_SIGMA, reach=0.02),
-            "lag": State(1, _LAG_SIGMA, reach=0.02),
+            "arm": lever_arm(context, "velocity.arm_m"),
+            "mount": mount._replace(mean=0.0),  # a turn of the log, beyond the given mount
+            "scale": installed(context, "velocity.scale", _SCALE_SIGMA, 0.003, 0.02),
+            "lag": installed(context, "velocity.lag_s", _LAG_SIGMA, 0.03, 0.02),
             "error": State(3, 0.0),
             "current": State(2, _CURRENT_SIGMA, memory=_CURRENT_S),
         }
@@ -121,7 +123,7 @@ class Velocity(Instrument):
         # In the vessel's axes the velocity is smooth, even through a turn.
         in_log = [np.interp(times, stamps, axis) for axis in np.nan_to_num(values).T]
         start_from_vessel = path.at(times)[2]
-        start_from_log = start_from_vessel @ _mount(context)
+        start_from_log = start_from_vessel @ _mount(context) / context.settings.velocity.scale
         velocities = apply(start_from_log, np.transpose(in_log))
         rates = np.concatenate(
             [velocities[:, :, None], start_from_log @ frames.skew(np.transpose(in_log))], axis=2
@@ -242,6 +244,8 @@ def as_read(epoch: Epoch, context: Context, gravity: Array) -> Array | None:
         return None
     _, times, values = readings
     gained, _, start_from_vessel, turning = Path([epoch]).at(times)
-    then = apply(start_from_vessel @ _mount(context), np.nan_to_num(values))
+    then = apply(
+        start_from_vessel @ _mount(context) / context.settings.velocity.scale, np.nan_to_num(values)
+    )
     since = epoch.dv - gained + np.outer(epoch.duration - times, gravity)
     return np.asarray((then - turning @ context.settings.velocity.arm_m + since).mean(0))

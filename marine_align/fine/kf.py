@@ -75,12 +75,11 @@ class PositionFilter:
 
     def _measure(self, leg: Leg) -> None:
         design = np.eye(SIZE)[layout.POSITION]  # Eq 14
+        gnss = self._context.settings.gnss
         if self._berth is not None:
             miss = earth.offsets(leg.origin, self._berth)[0] - leg.displacements[0]
             variances = self._berth_variances
-        elif fixes := residuals(
-            Fixes.name, leg, np.array(self._context.settings.gnss.antenna_arm_m)
-        ):
+        elif fixes := residuals(Fixes.name, leg, np.array(gnss.antenna_arm_m), gnss.lag_s):
             design = design - (leg.times[0] - fixes.points.times[0]) * np.eye(SIZE)[layout.VELOCITY]
             miss, variances = fixes.misses[0], _FIXES_PER_ERROR * fixes.sigmas[0] ** 2
         else:

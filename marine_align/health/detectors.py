@@ -7,7 +7,7 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS
 from marine_align.fine.self_tuning.passes import Past
-from marine_align.health import clocks, grade, gravity, gyros, isolation
+from marine_align.health import clocks, grade, gravity, gyros, isolation, wording
 from marine_align.health.isolation import View
 from marine_align.health.policy import CLEAR, IMU, LONGEST_S, OF_AN_AID, Hypothesis
 from marine_align.inertial import Array
@@ -88,7 +88,7 @@ class Detectors:
     def _of_aids(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
         if past.tracker.is_blind:  # it is far from linear, and can judge no aid
             return []
-        news = [Hypothesis(name, "arm") for name in past.tracker.overruled]
+        news = [wording.of_overruled(name, key) for key, name in past.tracker.overruled.items()]
         self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
         for name in past.tracker.usage:
             if (case := view.aside.get(name)) is None or case.cause.fault != "frozen":

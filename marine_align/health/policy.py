@@ -100,7 +100,7 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         own = [one for one in found if one.suspect == name]
         actions += _after_retest(own, case, now) or _naming(case, now)
     sound = now.north_found and not now.aside
-    return actions + [(Do.NAME, one) for one in found if one.fault == "arm" and sound]
+    return actions + [(Do.NAME, one) for one in found if one.fault == "overruled" and sound]
 
 
 def _best(found: Sequence[Hypothesis], *faults: str) -> Hypothesis | None:

@@ -22,6 +22,7 @@ from marine_align.settings import Settings
 _WIDENING, _LASTS_S = 4.0, 900.0  # of an aid's sigma; for how long that, or a doubt, lasts
 _EARLIER_S = 1.5  # a fault may have begun this long before it showed
 _CLEARED_S = 300.0  # of good data after a fault of the IMU
+_FOR_GOOD = Do.STOP, Do.REPORT, Do.WIDEN_SENSOR  # whose findings stay
 _UNNAMED_S = 60.0  # for which aligned may be held back with no finding
 
 
@@ -121,7 +122,7 @@ class Supervisor:
             self.aside = jumped if do is Do.WIDEN_SENSOR else {}
             self._closed, self._passing = [], Findings()
         self._lasting = Findings(wording.outlasting(self._lasting, do, about))
-        self._lasting.add(about.finding if do is not Do.HOLD else None, now.stamp)
+        self._lasting.add(about.finding if do in _FOR_GOOD else None, now.stamp)
         self.stopped |= do is Do.STOP
         if do is Do.START_AGAIN and (why := wording.of_restart(about, self._began, now.stamp)):
             self._restart, self._restart_until = why, _CLEARED_S * (name == policy.IMU)
@@ -137,8 +138,8 @@ class Supervisor:
             self.aside[name] = Exclusion(about._replace(onset=onset), trusted, proven, relapse)
         elif do is Do.NAME:
             alone = name in of_motion() and of_motion().isdisjoint({*now.in_use, *now.vouched})
-            finding = wording.of_aid(case, alone, self._began) if case else wording.of_arm(name)
-            self._passing.add(finding, finding.stamp or self._began)
+            finding = about.finding or (case and wording.of_aid(case, alone, self._began))
+            self._passing.add(finding, (finding and finding.stamp) or self._began)
         elif do in (Do.USE, Do.TAKE_BACK) and (case := self.aside.pop(name, None)):
             # A log that may still be off is taken to be; a position that has jumped is found anew.
             offset = about.size > 0.0 or about.log_odds < policy.CLEAR or case.cause.fault == "jump"

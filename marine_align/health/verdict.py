@@ -22,7 +22,7 @@ _BLIND = 0.2  # gyro bias, as a share of the Earth's rate, at which north cannot
 class Verdict:
     def __init__(self, settings: Settings) -> None:
         self.findings = Findings()
-        self.within_limits = self._hopeless = False
+        self.within_limits = self.levelled = self._hopeless = False
         limits = settings.aligned
         self._limits = np.radians(
             [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
@@ -40,7 +40,9 @@ class Verdict:
         covariance = frames.rpy_covariance(
             nav_from_start @ epoch.start_from_vessel, estimate.covariance
         )
-        share = float((np.sqrt(covariance.diagonal()) / self._limits).max())
+        *level, heading = (np.sqrt(covariance.diagonal()) / self._limits).tolist()
+        share = float(np.max([*level, heading]))
+        self.levelled = max(level) < (1.0 if self.levelled else _WELL_BELOW)
         disagreement = None
         if estimate is not default and share < 1.0:
             apart = abs(frames.log(nav_from_start @ default.nav_from_start_at(epoch.time).T))
@@ -64,7 +66,7 @@ class Verdict:
         self._review_sensor(sensor, estimate.latitude, epoch.stamp)
 
     def suspend(self) -> None:
-        self.within_limits, self._below_since = False, None
+        self.within_limits, self.levelled, self._below_since = False, False, None
 
     def review_method(self, epoch: Epoch, evidence: Evidence) -> None:
         """Say so if the chosen method cannot use the instruments that tell the motion."""
@@ -86,7 +88,8 @@ class Verdict:
         self.findings.set("velocity_unused", unused, epoch.stamp)
 
     def withdraw(self) -> None:
-        self.findings, self.within_limits, self._below_since = Findings(), False, None
+        self.findings = Findings()
+        self.suspend()
 
     def _review_sensor(self, sensor: Sensor, latitude: float, stamp: float) -> None:
         blind = unreachable = None

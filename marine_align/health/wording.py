@@ -67,9 +67,12 @@ def of_hold(cause: Hypothesis) -> Finding:
     return Finding("aligned_held", f"Aligned waits for more data, because {reason}.")
 
 
-def of_arm(name: str) -> Finding:
-    message = f"The motion shows another arm than {INSTRUMENTS[name].arm_setting} gives, which is overruled."
-    return Finding("arm_mismatch", f"{message} Measure it from the IMU: forward, to port and up.")
+def of_overruled(aid: str, setting: str) -> Hypothesis:
+    advice = "Run marine-align calibrate on a recording with turns."
+    if setting == INSTRUMENTS[aid].arm_setting:
+        advice = "Measure it from the IMU: forward, to port and up."
+    message = f"The motion shows another value than {setting} gives, which is overruled. {advice}"
+    return Hypothesis(aid, "overruled", finding=Finding("arm_mismatch", message))
 
 
 def _since(cause: Hypothesis, began: float) -> str:

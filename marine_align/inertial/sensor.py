@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from marine_align.inertial import earth
 
@@ -10,23 +11,32 @@ DEG_PER_SQRT_H = math.radians(1.0) / 60.0
 MICRO_G = 1e-6 * earth.STANDARD_GRAVITY
 PPM = 1e-6
 WORSE = 10.0  # from one grade to the next, for the gyros
+# In the absence of a figure, a bias wanders by its own size in so long.
+_GYRO_WANDER_S, _ACCEL_WANDER_S = 3.0 * 3600.0, 8.0 * 3600.0
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """One sigma of each error, in SI units; noises are densities."""
+    """One sigma of each error, in SI units; noises are densities. A bias is its size at turn-on,
+    which a filter can learn, and a stability how far it wanders in `wander_s`, which it cannot."""
 
     gyro_bias: float
     gyro_noise: float
     accel_bias: float
     accel_noise: float
     gyro_scale: float
+    gyro_stability: float
+    accel_stability: float
+    wander_s: ClassVar[float] = 200.0
 
     @classmethod
     def from_data_sheet(cls, *figures: float) -> "Sensor":
-        """From deg/h, deg/sqrt(h), micro-g, micro-g/sqrt(Hz) and ppm."""
-        units = (DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, MICRO_G, PPM)
-        return cls(*(figure * unit for figure, unit in zip(figures, units, strict=True)))
+        """From deg/h, deg/sqrt(h), micro-g, micro-g/sqrt(Hz) and ppm; and the two stabilities, if
+        they are known and not zero."""
+        units = (DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, MICRO_G, PPM, DEG_PER_H, MICRO_G)
+        *own, gyro, accel = (a * b for a, b in zip((*figures, 0.0, 0.0), units, strict=False))
+        gyro = gyro or own[0] * math.sqrt(cls.wander_s / _GYRO_WANDER_S)
+        return cls(*[*own, gyro, accel or own[2] * math.sqrt(cls.wander_s / _ACCEL_WANDER_S)])
 
     def degraded(self, factor: float) -> "Sensor":
         """With gyros `factor` times worse; from grade to grade the rest worsens as its root."""
@@ -38,6 +48,8 @@ class Sensor:
             accel_bias=self.accel_bias * root,
             accel_noise=self.accel_noise * root,
             gyro_scale=self.gyro_scale * root,
+            gyro_stability=self.gyro_stability * factor,
+            accel_stability=self.accel_stability * root,
         )
 
     def heading_floor(self, latitude: float, duration: float = math.inf) -> float:
@@ -69,3 +81,4 @@ GRADES = {
     "tactical": (1.0, 0.05, 1000.0, 100.0, 300.0),
     "mems": (20.0, 0.3, 2000.0, 100.0, 2000.0),
 }
+STABILITIES = {"mems": (10.0, 50.0)}  # deg/h and micro-g

@@ -52,13 +52,17 @@ class Block:
         )
 
 
-def table(name: str, values: ArrayLike, columns: int, rows: int | None = None) -> Array:
-    """A user's array as rows of floats, or an error that says what it should be."""
+def table(
+    name: str, values: ArrayLike, columns: int, rows: int | None = None, more: int = 0
+) -> Array:
+    """A user's array as rows of floats, or an error that says what it should be. It may have up
+    to `more` further columns."""
     try:
         array = np.asarray(values, float)
     except (TypeError, ValueError) as error:
         raise MarineAlignError(f"{name} must be an array of numbers: {error}") from None
     shape = array.shape
+    columns = shape[-1] if shape and columns < shape[-1] <= columns + more else columns
     if array.ndim < 2 and (columns == 1 or array.size in (0, columns)):
         array = array.reshape(-1, columns)
     if array.ndim != 2 or array.shape[1] != columns or rows not in (None, len(array)):
@@ -73,12 +77,22 @@ def of_samples(stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> Block:
     return Block(times, table("gyro", gyro, 3, len(times)), table("accel", accel, 3, len(times)))
 
 
+def sigma_column(name: str, sigmas: ArrayLike | None, count: int) -> Array:
+    """From one for each reading or one for all; zero if there is none."""
+    sigmas = 0.0 if sigmas is None else sigmas
+    return table(name, sigmas, 1, count if np.ndim(sigmas) else 1) * np.ones((count, 1))
+
+
+def heading_rows(stamps: ArrayLike, headings: ArrayLike, sigma_deg: ArrayLike | None) -> Array:
+    times = table("stamps", stamps, 1)
+    values = table("headings_deg", headings, 1, len(times))
+    return np.hstack([times, values, sigma_column("sigma_deg", sigma_deg, len(times))])
+
+
 def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None) -> Array:
     times = table("stamps", stamps, 1)
-    sigma_m = 0.0 if sigma_m is None else sigma_m
-    sigmas = table("sigma_m", sigma_m, 1, len(times) if np.ndim(sigma_m) else 1)
     places = table("positions", positions, 3, len(times))
-    return np.hstack([times, places, sigmas * np.ones_like(times) * [1.0, 2.0]])
+    return np.hstack([times, places, sigma_column("sigma_m", sigma_m, len(times)) * [1.0, 2.0]])
 
 
 def velocity_rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:

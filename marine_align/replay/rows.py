@@ -63,7 +63,8 @@ def of(result: Result, stamps: Array | None = None, motion: Motion | None = None
     rows = np.array([values], float).repeat(1 if stamps is None else len(stamps), 0)
     if stamps is not None:
         for name, column in ({"stamp": stamps} | (measures(motion) if motion else {})).items():
-            rows[:, COLUMNS.index(name)] = column
+            if name in COLUMNS:
+                rows[:, COLUMNS.index(name)] = column
     return rows
 
 

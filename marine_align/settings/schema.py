@@ -1,13 +1,14 @@
 """Every setting, defined once. ROS parameters, YAML, `--set` and the reference come from here."""
 
 import difflib
+import operator
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from marine_align.errors import MarineAlignError
-from marine_align.inertial.sensor import GRADES, Sensor
+from marine_align.inertial.sensor import GRADES, STABILITIES, Sensor
 from marine_align.settings.values import Spec
 
 Vector = tuple[float, float, float]
@@ -25,6 +26,15 @@ def _vector(text: str, limit: float) -> Any:
 
 def _figure(text: str, low: float, high: float) -> Any:
     return _setting(None, "number", f"{text}, 1 sigma; unset takes the grade's.", low, high)
+
+
+def _sigma(of: str, kind: str = "number", high: float = 300.0) -> Any:
+    text = f"How well {of} is known, 1 sigma; unset is a plausible figure if it was given, else a wide one."
+    return _setting(None, kind, text, 1e-6, high)
+
+
+def _lag() -> Any:
+    return _setting(0.0, "number", "By how much the readings are stamped late.", -3.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -53,9 +63,9 @@ class _Position:
 @dataclass(frozen=True)
 class _Imu:
     grade: str = _setting("navigation", "choice", "Preset for the data-sheet figures.", *GRADES)
-    gyro_bias_deg_per_h: float | None = _figure("Gyro bias", 0.0, 1e4)
+    gyro_bias_deg_per_h: float | None = _figure("Gyro bias at turn-on", 0.0, 1e4)
     gyro_noise_deg_per_sqrt_h: float | None = _figure("Angle random walk", 0.0, 100.0)
-    accel_bias_ug: float | None = _figure("Accelerometer bias", 0.0, 1e5)
+    accel_bias_ug: float | None = _figure("Accelerometer bias at turn-on", 0.0, 1e5)
     accel_noise_ug_per_sqrt_hz: float | None = _figure("Accelerometer noise", 0.0, 1e5)
     gyro_scale_ppm: float | None = _figure("Gyro scale-factor error", 0.0, 1e5)
     mount_rpy_deg: Vector = _vector(
@@ -75,6 +85,10 @@ class _Imu:
         "mean",
         "instant",
     )
+    gyro_stability_deg_per_h: float | None = _figure("Wander of the gyro bias in 200 s", 0.0, 1e3)
+    accel_stability_ug: float | None = _figure(
+        "Wander of the accelerometer bias in 200 s", 0.0, 1e4
+    )
 
     @property
     def sensor(self) -> Sensor:
@@ -92,12 +106,20 @@ class _Imu:
                 given, GRADES[self.grade], GRADES["navigation"], strict=True
             )
         )
-        return Sensor.from_data_sheet(*figures)
+        wanders = self.gyro_stability_deg_per_h, self.accel_stability_ug
+        stabilities = (
+            preset if value is None else max(value, 1e-6)
+            for value, preset in zip(wanders, STABILITIES.get(self.grade, (0.0, 0.0)), strict=True)
+        )
+        return Sensor.from_data_sheet(*figures, *stabilities)
 
 
 @dataclass(frozen=True)
 class _Gnss:
     antenna_arm_m: Vector = _vector("From the IMU to the antenna, vessel axes.", 300.0)
+    antenna_arm_sigma_m: Vector | None = _sigma("that arm", "vector")
+    lag_s: float = _lag()
+    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
 
 
 @dataclass(frozen=True)
@@ -111,6 +133,66 @@ class _Velocity:
     )
     arm_m: Vector = _vector(
         "From the IMU to the log, vessel axes. self_tuning estimates it.", 300.0
+    )
+    mount_sigma_deg: Vector | None = _sigma("the mount, about the log's axes,", "vector", 10.0)
+    arm_sigma_m: Vector | None = _sigma("the arm", "vector")
+    scale: float = _setting(1.0, "number", "A reading over the true velocity.", 0.5, 2.0)
+    scale_sigma: float | None = _sigma("that scale", high=0.2)
+    lag_s: float = _lag()
+    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+
+
+@dataclass(frozen=True)
+class _Heading:
+    convention: str = _setting(
+        "enu",
+        "choice",
+        "compass is for a driver that puts the clockwise heading into the yaw. Files are always clockwise from north.",
+        "enu",
+        "compass",
+    )
+    use: str = _setting(
+        "aid", "choice", "check only compares it, with a finding when the two part.", "aid", "check"
+    )
+    offset_deg: float = _setting(
+        0.0,
+        "number",
+        "The source's forward direction, clockwise from the bow: reading = heading + offset.",
+        -360.0,
+        360.0,
+    )
+    offset_sigma_deg: float | None = _setting(
+        None, "number", "How well that offset is known, 1 sigma; unset is 0.15.", 1e-6, 30.0
+    )
+    lag_s: float = _lag()
+    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+
+
+@dataclass(frozen=True)
+class _Depth:
+    arm_m: Vector = _vector("From the IMU to the pressure gauge, vessel axes.", 300.0)
+    arm_sigma_m: Vector | None = _sigma("that arm", "vector")
+    pressure_unit: str = _setting(
+        "Pa", "choice", "Of the gauge's pressures.", "Pa", "hPa", "bar", "dbar", "psi"
+    )
+    density_kg_per_m3: float = _setting(1025.0, "number", "Of the water.", 950.0, 1300.0)
+    surface_pressure: float | None = _setting(
+        None, "number", "What the gauge reads in the air, in its unit; unset is learnt.", -2e5, 2e5
+    )
+
+
+@dataclass(frozen=True)
+class _Acoustic:
+    arm_m: Vector = _vector("From the IMU to the transponder, vessel axes.", 300.0)
+    arm_sigma_m: Vector | None = _sigma("that arm", "vector")
+    lag_s: float = _lag()
+    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+
+
+@dataclass(frozen=True)
+class _State:
+    file: str | None = _setting(
+        None, "text", "Where the nodes keep their state, and read it at start-up."
     )
 
 
@@ -169,6 +251,11 @@ class _Output:
         "From the IMU to the point whose heave, velocity and position go out, vessel axes.", 300.0
     )
     publish_tf: bool = _setting(False, "flag", "Broadcast the odometry's transform.")
+    without_heading: bool = _setting(
+        False,
+        "flag",
+        "Let out the heave, and sentences that need no heading, once the level is within its limit.",
+    )
 
 
 @dataclass(frozen=True)
@@ -235,6 +322,10 @@ class Settings:
     nmea: _Nmea = _Nmea()
     velocity: _Velocity = _Velocity()
     frames: _Frames = _Frames()
+    heading: _Heading = _Heading()
+    depth: _Depth = _Depth()
+    acoustic: _Acoustic = _Acoustic()
+    state: _State = _State()
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Settings":
@@ -259,8 +350,16 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """Every setting by its dotted name."""
-        pairs = (name.split(".") for name in SPECS)
-        return {f"{group}.{key}": getattr(getattr(self, group), key) for group, key in pairs}
+        return {name: value_of(self, name) for name in SPECS}
+
+
+def value_of(settings: Settings, name: str) -> Any:
+    return operator.attrgetter(name)(settings)
+
+
+def sigma_of(name: str) -> str:
+    """The setting that says how well this one is known."""
+    return re.sub(r"(?:_rpy)?(_m|_s|_deg|)$", r"_sigma\1", name, count=1)
 
 
 SPECS: dict[str, Spec] = {

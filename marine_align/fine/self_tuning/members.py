@@ -12,8 +12,6 @@ from marine_align.aids.step import STEP
 from marine_align.inertial import Array, earth, error_model, frames, layout
 from marine_align.inertial.sensor import MICRO_G, WORSE, Sensor
 
-_GYRO_WANDER_S = 3.0 * 3600.0
-_ACCEL_WANDER_S = 8.0 * 3600.0
 # A bias is pulled back this much more slowly than it wanders. At the same pace, hours at a berth
 # would seem to average out a constant bias, and the sigma would sink below the floor.
 _BIAS_PERSISTENCE = 1.8
@@ -101,12 +99,13 @@ def _one_epoch(
     transition[layout.POSITION, layout.ATTITUDE] = tilt * duration / 2.0
     transition[layout.POSITION, layout.VELOCITY] = frames.IDENTITY * duration
     noise[layout.NAVIGATION, layout.NAVIGATION] = error_model.sensor_noise(sensor, duration)
-    for states, sigma, wander in (
-        (layout.GYRO_BIAS, sensor.gyro_bias, _GYRO_WANDER_S),
-        (layout.ACCEL_BIAS, sensor.accel_bias, _ACCEL_WANDER_S),
+    for states, sigma, stability in (
+        (layout.GYRO_BIAS, sensor.gyro_bias, sensor.gyro_stability),
+        (layout.ACCEL_BIAS, sensor.accel_bias, sensor.accel_stability),
     ):
-        transition[states, states] *= math.exp(-duration / (_BIAS_PERSISTENCE * wander))
-        noise[states, states] = np.eye(3) * sigma**2 * 2.0 * duration / wander
+        share = min(stability / sigma, 1.0) ** 2 * duration / sensor.wander_s
+        transition[states, states] *= math.exp(-share / _BIAS_PERSISTENCE)
+        noise[states, states] = np.eye(3) * stability**2 * 2.0 * duration / sensor.wander_s
     noise[layout.GRAVITY, layout.GRAVITY] = MICRO_G**2 * duration
     berth.move(member.ship, duration, transition, noise)
     return transition, noise

@@ -99,7 +99,7 @@ def _blocks(aids: Sequence[Aid]) -> dict[str, Array]:
     """The states of each block that can outlast a filter."""
     berth, *instruments = aids
     found = {**INERTIAL, installation(berth.name): IMU_ARM} | (
-        {"way": WAY} if berth.given.any() else {}
+        {"way": WAY} if berth.given() else {}
     )
     found |= {installation(aid.name): aid.states for aid in instruments}
     return {name: np.r_[states] for name, states in found.items()}

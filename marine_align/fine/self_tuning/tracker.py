@@ -94,7 +94,7 @@ class Tracker:
         self.placement = Placement(fixed or (prior.located and "position" in prior), context.known)
         self._start_from_imu = matrices(first.path[0])
         self.nav_from_vessel = self.navigator.nav_from_start @ first.knots[0, 7:].reshape(3, 3)
-        self.overruled: frozenset[str] = frozenset()  # the aids whose given arm the data refute
+        self.overruled: Mapping[str, str] = {}  # the settings that the data refute, and their aids
         self.wild: frozenset[tuple[str, float]] = frozenset()  # readings, by name and stamp
         self.belief = self._read_out()
 
