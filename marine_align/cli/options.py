@@ -10,7 +10,7 @@ from marine_align.errors import MarineAlignError
 from marine_align.formats import aid_formats, settings_file
 from marine_align.formats.recording import Selection
 
-ALIGNED, UNUSABLE, NOT_ALIGNED = 0, 1, 3
+ALIGNED, UNUSABLE, NOT_ALIGNED, OVER_LIMIT = 0, 1, 3, 4
 EXPECTED = (MarineAlignError, OSError)
 INPUT_HELP = (
     "a rosbag2 folder, a .mcap, .db3 or ROS 1 .bag file, or a .csv or .csv.gz with the header "
@@ -25,7 +25,8 @@ def seconds(text: str) -> float:
     return value
 
 
-def add_input_options(parser: argparse.ArgumentParser) -> None:
+def add_input_options(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """For `several` inputs, each aid's file is a list."""
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="settings, as a ROS parameter file"
     )
@@ -46,7 +47,8 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         text = f"{aid.noun}'s readings, with the header {aid.header}" + "; or an NMEA log" * bool(
             aid.nmea
         )
-        parser.add_argument(f"--{name}", type=Path, metavar="FILE", help=text)
+        action = "append" if several else "store"
+        parser.add_argument(f"--{name}", type=Path, action=action, metavar="FILE", help=text)
         if aid.topic:
             use = (
                 "needed if there are several; none leaves it out"

@@ -9,13 +9,15 @@ from collections.abc import Sequence
 from marine_align import __version__
 from marine_align.cli import check, compare, replay, simulate
 from marine_align.cli.options import EXPECTED, UNUSABLE, complain
+from marine_align.formats import atomic
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="marine-align",
         description="Find true north and level from a recorded IMU.",
-        epilog="Exit status: 0 aligned, 3 read but not aligned, 1 unusable input or settings, 2 wrong usage.",
+        epilog="Exit status: 0 aligned, 3 read but not aligned, 4 a --limit not met, "
+        "1 unusable input or settings, 2 wrong usage.",
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -37,7 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        return int(options.run(options))
+        with atomic.tidy_on_signals():
+            return int(options.run(options))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return UNUSABLE

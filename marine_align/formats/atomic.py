@@ -1,7 +1,9 @@
 """Outputs appear whole or not at all, and never in place of an input."""
 
 import os
+import signal
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,6 +30,28 @@ def check_target(target: Path, inputs: Iterable[Path], folder: bool = False) -> 
         raise MarineAlignError(
             f"cannot write {target}: the folder {resolved.parent} is missing or read-only"
         )
+
+
+@contextmanager
+def tidy_on_signals() -> Iterator[None]:
+    """SIGTERM and SIGHUP unwind the program as Ctrl-C does, so that its drafts are removed.
+    One that is ignored, as under nohup, stays so."""
+
+    def leave(number: int, _: object) -> None:
+        for one in ours:  # a second one would cut the tidying short
+            signal.signal(one, signal.SIG_IGN)
+        raise SystemExit(128 + number)
+
+    may = threading.current_thread() is threading.main_thread()
+    ending = (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP"))
+    ours = [one for one in ending if may and one and signal.getsignal(one) is signal.SIG_DFL]
+    for one in ours:
+        signal.signal(one, leave)
+    try:
+        yield
+    finally:
+        for one in ours:
+            signal.signal(one, signal.SIG_DFL)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Plays one recording through the gyrocompass."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,13 +9,17 @@ from typing import TypeVar
 
 from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
-from marine_align.formats import atomic
+from marine_align.formats import atomic, reference, trajectory
 from marine_align.formats.bags import writer
+from marine_align.formats.joined import Joined, Part
 from marine_align.formats.recording import Recording, Selection
 from marine_align.health.findings import Finding
 from marine_align.intake.prefetch import Prefetched
 from marine_align.intake.samples import Block
-from marine_align.replay import worker
+from marine_align.replay import acceptance, exports, worker
+from marine_align.replay.acceptance import Check, Limit
+from marine_align.replay.comparison import Comparison, Removed, compare
+from marine_align.replay.events import Events
 from marine_align.replay.sinks import Live, Sinks, Smoothed
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result
@@ -29,9 +33,16 @@ class Replay:
     name: str
     result: Result
     timeline: Timeline
+    events: Events
     settings: Settings  # as used, with what the static transforms gave
     smoothed: bool
-    reference_topic: str | None = None
+    comparison: Comparison | None
+    checks: list[Check]
+    parts: Sequence[str]  # the names of the files that were read
+
+    @property
+    def accepted(self) -> bool:
+        return self.result.aligned and all(check.passed for check in self.checks)
 
 
 @dataclass(frozen=True)
@@ -44,16 +55,22 @@ class Wanted:
     bag: Path | None = None
     smooth: bool = False
     storage: str = "mcap"
+    trajectory: Path | None = None  # its records; a comparison with a reference needs them
+    exported: bool = False  # whether they are wanted without a reference too
+    dated: bool = False  # whether stamps that are no dates are refused
+    reference: Path | None = None  # in place of a bag's topic
+    reference_columns: Sequence[str] = ()
+    removed: Removed = Removed()  # noqa: RUF009
+    limits: Sequence[Limit] = ()
 
 
 def open_recording(
-    name: str, selection: Selection, settings: Settings
+    name: str, selection: Selection, settings: Settings, parts: Sequence[Part] = ()
 ) -> tuple[Recording, Settings]:
-    """And the settings, with the units that its headings state."""
+    """And the settings, with the units that its headings state. `parts` are joined in its place."""
     joints, transforms = bool(settings.turntable.joints), settings.frames.from_tf
-    recording = Recording(
-        Path(name), replace(selection, joints=joints, transforms=transforms, settings=settings)
-    )
+    selection = replace(selection, joints=joints, transforms=transforms, settings=settings)
+    recording = Joined(parts, selection) if parts else Recording(Path(name), selection)
     values, defaults = settings.as_dict(), Settings().as_dict()
     stated = {n: unit for n, unit in recording.source.units.items() if values[n] == defaults[n]}
     return recording, Settings.of(values | stated)
@@ -79,12 +96,12 @@ def with_progress(
             bar.update(max(0, round(100 * recording.state.progress) - bar.n))
 
 
-def final_result(engine: Engine, recording: Recording) -> Result:
-    result = engine.result()
-    if not recording.damage:
+def final_result(engine: Engine, recording: Recording, more_damage: Sequence[str] = ()) -> Result:
+    result, damage = engine.result(), [*recording.damage, *more_damage]
+    if not damage:
         return result
     message = (
-        f"The recording is damaged: {'; '.join(recording.damage[:3])}. It was read as far as it "
+        f"The recording is damaged: {'; '.join(damage[:3])}. It was read as far as it "
         "goes; copy it again if you can."
     )
     return replace(
@@ -99,41 +116,71 @@ def replay(
     wanted: Wanted | None = None,
     progress: bool = True,
     two_cores: bool = False,
+    parts: Sequence[Part] = (),
 ) -> Replay:
-    (recording, settings), wanted = open_recording(name, selection, settings), wanted or Wanted()
-    engine, timeline = Engine(settings), Timeline()
+    recording, settings = open_recording(name, selection, settings, parts)
+    engine, timeline, events, wanted = Engine(settings), Timeline(), Events(), wanted or Wanted()
+    paths, theirs, damage = [part.path for part in parts] or [Path(name)], None, list[str]()
+    compared = bool(wanted.trajectory and (wanted.reference or recording.state.reference_topic))
     with ExitStack() as stack:
-        sinks = Sinks(name, timeline if wanted.timeline else None, None, wanted.table_rate, None)
-        if wanted.table:
-            sinks.table = stack.enter_context(
-                wanted.table.open("w", newline="", encoding="utf-8", errors="replace")
-            )
-        if wanted.bag:
-            sinks.bag = stack.enter_context(
-                writer.bag_at(stack.enter_context(atomic.writing(wanted.bag)), wanted.storage)
-            )
-        kept = wanted.timeline or wanted.table or wanted.bag
+        sinks = _sinks(stack, name, wanted, timeline, compared)
+        kept = wanted.timeline or sinks.table or sinks.bag or sinks.trajectory
         out = (Smoothed if wanted.smooth else Live)(engine, sinks) if kept else None
         if isinstance(out, Live):  # it reads the intake at every piece
             engine.supply.take_back()
         blocks: Iterator[tuple[Block, Prefetched | None]]
-        if two_cores and worker.is_worthwhile(Path(name)):
+        if two_cores and any(map(worker.is_worthwhile, paths)):
             blocks = stack.enter_context(closing(worker.blocks(recording, engine)))
         else:
             blocks = ((block, None) for block in recording.blocks_with_aids_ahead())
         for block, prefetched in with_progress(blocks, recording, name, progress):
-            if wanted.timeline:
+            if wanted.timeline or compared:
                 timeline.add_surroundings(block)
             for piece in engine.feed(block, prefetched):
+                if events.first is None and piece.first_stamp is not None:
+                    events.first = now = piece.first_stamp
+                    if wanted.dated:
+                        exports.check_dated(name, now)
+                    if file := wanted.reference:
+                        theirs = reference.read(file, now, wanted.reference_columns, damage)
+                if (piece.epochs or piece.restarted) and len(piece.stamps):
+                    events.note(float(piece.stamps[0]), engine.verdict(), engine.attempt)
+                    if wanted.timeline:
+                        timeline.add_innovations(piece.stamps[0], engine.aid_statuses)
                 if out:
                     out.take(block, piece)
-        result = final_result(engine, recording)
+        result = final_result(engine, recording, damage)
         if result.stamp is None:
             raise MarineAlignError(
                 f"no IMU sample in {name} has a usable stamp; stamps are seconds"
             )
+        events.note(result.stamp, result, engine.attempt)
         if out:
             out.finish(result)
+
+    found, source = None, wanted.reference or recording.state.reference_topic
+    if compared and wanted.trajectory and source:
+        theirs = reference.of_quaternions(timeline.reference) if theirs is None else theirs
+        label = source.name if isinstance(source, Path) else source
+        found = compare(label, trajectory.read(wanted.trajectory), theirs, wanted.removed)
+    checks, names = acceptance.checks(wanted.limits, found), list(map(str, paths))
     return Replay(
-        name, result, timeline, engine.settings, wanted.smooth, recording.state.reference_topic
+        name, result, timeline, events, engine.settings, wanted.smooth, found, checks, names
     )
+
+
+def _sinks(
+    stack: ExitStack, name: str, wanted: Wanted, timeline: Timeline, compared: bool
+) -> Sinks:
+    sinks = Sinks(name, timeline if wanted.timeline else None, None, wanted.table_rate, None)
+    if wanted.table:
+        sinks.table = stack.enter_context(
+            wanted.table.open("w", newline="", encoding="utf-8", errors="replace")
+        )
+    if wanted.bag:
+        sinks.bag = stack.enter_context(
+            writer.bag_at(stack.enter_context(atomic.writing(wanted.bag)), wanted.storage)
+        )
+    if wanted.trajectory and (wanted.exported or compared):
+        sinks.trajectory = stack.enter_context(wanted.trajectory.open("wb"))
+    return sinks

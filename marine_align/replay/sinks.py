@@ -1,13 +1,13 @@
-"""Where a replay's answers go: the report's timeline, a CSV file and a bag."""
+"""Where a replay's answers go: the report's timeline, a CSV file, a bag and the trajectory."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 import numpy as np
 
 from marine_align.engine import Engine
-from marine_align.formats import messages, streams
+from marine_align.formats import messages, streams, trajectory
 from marine_align.formats.bags.writer import BagWriter
 from marine_align.inertial import Epoch
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
@@ -27,6 +27,13 @@ class Sinks:
     table: TextIO | None
     table_rate: float | None  # None is a row for each epoch, and zero for each sample
     bag: BagWriter | None
+    trajectory: BinaryIO | None = None
+
+
+def trajectory_rate(engine: Engine) -> float:
+    """Fast enough to interpolate a vessel's roll, and for the outputs that are thinned from it."""
+    rate = engine.settings.output.rate_hz
+    return rate and rate * math.ceil(50.0 / rate)
 
 
 class Live:
@@ -36,6 +43,7 @@ class Live:
         self._engine, self._sinks = engine, sinks
         self._table_pace = streams.Pace(sinks.table_rate or 0.0)
         self._bag_pace = streams.Pace(engine.settings.output.rate_hz)
+        self._trajectory_pace = streams.Pace(trajectory_rate(engine))
 
     def take(self, block: Block, piece: Piece) -> None:
         engine, sinks, newest = self._engine, self._sinks, len(piece.stamps) - 1
@@ -55,6 +63,10 @@ class Live:
                 result,
                 rows.of(result, piece.stamps[due], engine.motion(newest - due)),
             )
+        due = self._trajectory_pace.due(piece.stamps) if sinks.trajectory else due[:0]
+        if sinks.trajectory and len(due) and (motion := engine.motion(newest - due)):
+            records = trajectory.records(piece.stamps[due], motion, engine.aligned)
+            sinks.trajectory.write(records.tobytes())
         if piece.epochs or piece.restarted:
             self.finish(engine.result())
 
@@ -63,7 +75,8 @@ class Live:
         if sinks.timeline is not None:
             sinks.timeline.add(result)
         if sinks.table and sinks.table_rate is None:
-            rows.write(sinks.table, sinks.name, result, rows.of(result))
+            newest = self._engine.motion(np.zeros(1, int), placed=False)
+            rows.write(sinks.table, sinks.name, result, rows.of(result, motion=newest))
         if sinks.bag:
             sinks.bag.write_result(result, self._engine.attempt)
 
@@ -80,6 +93,7 @@ class Smoothed:
             {"table": 1.0 if sinks.table_rate is None else sinks.table_rate} if sinks.table else {}
         )
         self._rates |= {"bag": engine.settings.output.rate_hz} if sinks.bag else {}
+        self._rates |= {"trajectory": trajectory_rate(engine)} if sinks.trajectory else {}
 
     def take(self, block: Block, piece: Piece) -> None:
         engine, self._frame_id = self._engine, block.frame_id
@@ -91,12 +105,8 @@ class Smoothed:
         elif piece.epochs:
             self._smoother.note(engine.insight)
             self._last = engine.verdict()
-            if self._sinks.timeline is not None:
-                self._sinks.timeline.note(self._last)
 
     def finish(self, result: Result) -> None:
-        if self._sinks.timeline is not None:
-            self._sinks.timeline.note(result)
         self._write(result, self._engine.unfinished())
 
     def _write(self, last: Result, tail: Epoch | None) -> None:
@@ -121,6 +131,9 @@ class Smoothed:
                 rows.write(sinks.table, sinks.name, result, table[due["table"]])
             if sinks.bag:
                 self._write_bag(sinks.bag, result, stretch, due["timeline"], due["bag"])
+            if sinks.trajectory:
+                records = trajectory.records(stretch.stamps, stretch.motion, result.aligned)
+                sinks.trajectory.write(records[due["trajectory"]].tobytes())
 
     def _write_bag(
         self, bag: BagWriter, result: Result, stretch: Stretch, seconds: np.ndarray, due: np.ndarray

@@ -2,11 +2,12 @@
 
 import math
 from array import array
+from collections.abc import Mapping
 
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
-from marine_align.health.findings import Finding
+from marine_align.fine.self_tuning.gate import AidStatus
 from marine_align.inertial import Array, frames
 from marine_align.intake.samples import Block
 from marine_align.replay import rows
@@ -18,19 +19,15 @@ _LONGEST_REFERENCE_GAP = 1.1
 
 class Timeline:
     def __init__(self) -> None:
-        self.findings: dict[str, Finding] = {}  # every one that ever stood
         self._rows, self._reference = array("d"), array("d")
         self._readings: dict[str, list[Array]] = {}
+        self._innovations: dict[str, list[tuple[float, ...]]] = {}
 
     def add(self, result: Result) -> None:
         self.extend(rows.of(result))
-        self.note(result)
 
     def extend(self, table: Array) -> None:
         self._rows.frombytes(table.tobytes())
-
-    def note(self, result: Result) -> None:
-        self.findings.update((finding.code, finding) for finding in result.findings)
 
     def add_surroundings(self, block: Block) -> None:
         reference = block.reference[np.isfinite(block.reference).all(1)]
@@ -40,20 +37,42 @@ class Timeline:
             usable = np.isin(table[:, 0], INSTRUMENTS[name].usable(table)[:, 0])
             self._readings.setdefault(name, []).append(_thinned(table[usable], 1.0))
 
+    def add_innovations(self, stamp: float, statuses: Mapping[str, AidStatus]) -> None:
+        for name, status in statuses.items():
+            rows, row = (
+                self._innovations.setdefault(name, []),
+                (*status.innovation, *status.variance),
+            )
+            if row and (not rows or rows[-1][1:] != row):
+                rows.append((stamp - status.silent_s, *row))
+
+    def innovations(self, aid: str) -> Array:
+        """Rows of stamp, the innovation on each axis, and then their variances."""
+        return np.array(self._innovations.get(aid, []))
+
+    @property
+    def heard(self) -> list[str]:
+        return [aid for aid in self._readings if len(self.readings(aid))]
+
     @property
     def table(self) -> Array:
         return np.array(self._rows).reshape(-1, len(COLUMNS))
 
     def __getitem__(self, name: str) -> Array:
-        return self.table[:, COLUMNS.index(name)]
+        return np.array(self._rows[COLUMNS.index(name) :: len(COLUMNS)])
 
     def readings(self, aid: str) -> Array:
         """Its usable ones, about one a second, as in `Block.readings`."""
         return np.concatenate(self._readings.get(aid) or [np.empty((0, 0))])
 
+    @property
+    def reference(self) -> Array:
+        """As in `Block.reference`."""
+        return np.array(self._reference).reshape(-1, 5)
+
     def errors(self) -> Array | None:
         """Heading, pitch and roll less the reference's, in degrees; NaN where it has none."""
-        reference = np.array(self._reference).reshape(-1, 5)
+        reference = self.reference
         reference = reference[np.unique(reference[:, 0], return_index=True)[1]]
         if len(reference) < 2 or not len(self._rows):
             return None

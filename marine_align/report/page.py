@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import Path
 
 from marine_align import __version__
-from marine_align.formats import settings_file, summary
+from marine_align.formats import dates, settings_file, summary
+from marine_align.replay import account
 from marine_align.replay.playback import Replay
-from marine_align.report import plots
+from marine_align.report import installation, plots
 from marine_align.settings import Settings
 from marine_align.settings.schema import SPECS
 
@@ -14,81 +16,149 @@ _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #1c2530;
   max-width: 56rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 .verdict { padding: .8rem 1rem; border-left: .5rem solid #c0392b; background: #fbeceb;
-  font-size: 1.3rem; font-weight: 600 }
+  font-size: 1.3rem; font-weight: 600; margin: .5rem 0 }
 .verdict.good { border-color: #2e8b57; background: #e9f5ee }
-table { border-collapse: collapse; margin: 1rem 0 }
-th, td { text-align: left; padding: .2rem 1rem .2rem 0; border-bottom: 1px solid #dde }
-th, td:not(:last-child, :first-child) { white-space: nowrap } td:first-child { min-width: 7rem }
+.verdict.mixed { border-color: #d9822b; background: #fdf3e7 }
+.verdict small { display: block; font-size: 1rem; font-weight: 400 }
+h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin: 2rem 0 0 }
+.table { overflow-x: auto } table { border-collapse: collapse; margin: 1rem 0 }
+th, td { text-align: left; vertical-align: top; padding: .2rem 1rem .2rem 0; border-bottom: 1px solid #dde }
+th, td:not(:last-child, :first-child) { white-space: nowrap }
+td:first-child, td:last-child { min-width: 6.5rem; overflow-wrap: break-word }
+.fail { color: #c0392b; font-weight: 600 }
 figure { margin: 1.5rem 0; break-inside: avoid } figcaption { font-weight: 600 } svg { width: 100%; height: auto }
 section { margin-bottom: 3rem } footer { color: #666 }
 """
+_MOST_EVENTS = 60
 
 
-def page(replays: Sequence[Replay], failures: Sequence[tuple[str, str]], settings: Settings) -> str:
-    """`failures` are the inputs that could not be read, each with the reason."""
-    parts = []
-    if (count := len(replays) + len(failures)) > 1:
-        aligned = sum(replay.result.aligned for replay in replays)
-        rows = summary.comparison(
-            "recording", [(r.name, r.result, r.timeline.final_heading_error()) for r in replays]
-        )
+def page(replays: Sequence[Replay | tuple[str, str]], settings: Settings) -> str:
+    """An input that could not be read is its name and the reason."""
+    read, parts = [one for one in replays if isinstance(one, Replay)], []
+    title = _title(read[0])
+    if (count := len(replays)) > 1:
+        aligned, accepted = sum(r.result.aligned for r in read), sum(r.accepted for r in read)
+        limited = any(one.checks for one in read)
+        text = f"{aligned} of {count} recordings ended aligned."
+        text += f" {accepted} passed the limits." * limited
+        head, *rows = account.overview(replays)
+        rows = [[_short(row[0]), *row[1:]] for row in rows]
+        parts += [_verdict(text, "good" * (accepted == count)), table(rows, head)]
         parts += [
-            _verdict(f"{aligned} of {count} recordings ended aligned.", aligned == count),
-            _table(rows[1:], rows[0]),
+            f"<p>{escape(one[0])} could not be read: {escape(one[1])}</p>"
+            for one in replays
+            if not isinstance(one, Replay)
         ]
-        parts += [
-            f"<p>{escape(name)} could not be read: {escape(reason)}</p>"
-            for name, reason in failures
-        ]
-    parts += [_section(replay, settings) for replay in replays]
-    used = [
-        (
-            name,
-            "unset" if value in (None, ()) else settings_file.as_yaml(value).strip('"'),
-            "" if value == SPECS[name].default else "changed",
-        )
-        for name, value in (replays[0].settings if len(replays) == 1 else settings)
-        .as_dict()
-        .items()
-    ]
+        title += f", and {count - 1} more"
+    parts += [_section(replay) for replay in read]
+    return document(
+        title, "".join([*parts, _settings(read[0].settings if count == 1 else settings)])
+    )
+
+
+def document(title: str, body: str) -> str:
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f'<link rel="icon" href="data:,"><title>Alignment report</title>'
-        f"<style>{_STYLE}</style></head><body>{''.join(parts)}"
-        f"<h2>Settings used</h2>{_table(used)}<footer>marine_align {__version__}</footer></body></html>\n"
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title>'
+        f"<style>{_STYLE}</style></head><body>{body}<footer>marine_align {__version__}</footer></body></html>\n"
     )
 
 
-def _section(replay: Replay, settings: Settings) -> str:
-    result, facts = replay.result, summary.attitude(replay.result)
-    if (error := replay.timeline.final_heading_error()) is not None:
-        facts.insert(
-            1, ("error", f"{summary.angle(error)} in heading, against {replay.reference_topic}")
-        )
+def table(rows: Iterable[Sequence[str]], head: Sequence[str] = ()) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        marks = (" class=fail" * (cell == "FAIL") for cell in cells)
+        pairs = zip(marks, cells, strict=True)
+        return f"<tr>{''.join(f'<{tag}{mark}>{escape(cell)}</{tag}>' for mark, cell in pairs)}</tr>"
+
+    body = "".join(row(cells, "td") for cells in rows)
+    return f'<div class="table"><table>{row(head, "th") if head else ""}{body}</table></div>'
+
+
+def figures(found: Iterable[tuple[str, str]]) -> str:
+    return "".join(
+        f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in found
+    )
+
+
+def _short(name: str) -> str:
+    path = Path(name)
+    path = path.parent if path.name == "metadata.yaml" else path
+    return path.absolute().name if path.name != ".." else path.resolve().name
+
+
+def _title(replay: Replay) -> str:
+    first = dates.utc(replay.events.first)
+    return _short(replay.name) + f", {first[:10]} {first[11:16]} UTC" * bool(first)
+
+
+def _section(replay: Replay) -> str:
+    result, events, draw = replay.result, replay.events, plots.Plots(replay)
+    remarks = [account.interruptions(events)]
+    if cleared := events.cleared:
+        remarks.append(f"Since cleared: {', '.join(cleared)}.")
+    if result.findings:
+        remarks.append(f"Still standing: {', '.join(one.code for one in result.findings)}.")
+    remark = " ".join(filter(None, remarks))
+    tone = "" if not result.aligned else "mixed" if remark else "good"
+    parts = [_verdict(summary.verdict(result), tone, remark)]
+    if replay.checks:
+        parts.insert(0, _verdict(account.acceptance(replay), "good" * replay.accepted))
+    parts += [f"<h1>{escape(_title(replay))}</h1>", "<h2>What happened</h2>", _story(replay)]
+    parts.append(figures(draw.overview()))
+
+    facts = summary.attitude(result)
+    if len(replay.parts) > 1:
+        facts.append(("files", ", ".join(map(_short, replay.parts))))
     if replay.smoothed:
         facts.append(("figures", "smoothed: each moment uses the whole recording"))
-    standing = {finding.code for finding in result.findings}
-    findings = [
-        (code, finding.message + ("" if code in standing else " (Cleared later.)"))
-        for code, finding in replay.timeline.findings.items()
+    parts += ["<h2>At the end</h2>", table(facts)] * bool(facts)
+    if comparison := replay.comparison:
+        parts.append(f"<h2>Against {escape(comparison.name)}</h2>")
+        parts.append(f"<p>{escape(account.scope(comparison))}.</p>")
+        limits = [account.limits(replay.checks)] * bool(replay.checks)
+        for head, *rows in (*limits, account.errors(comparison)):
+            parts.append(table(rows, head) if rows else "")
+        parts += [table(account.fits(comparison)), figures(draw.errors())]
+    for heading, found in (("Attitude and motion", draw.motion()), ("Aids", draw.aids())):
+        parts += [f"<h2>{heading}</h2>", drawn] if (drawn := figures(found)) else []
+    devices = installation.devices(replay.settings, replay.timeline.heard)
+    parts += ["<h2>Installation</h2>", table(installation.rows(devices), installation.HEAD)]
+    return f"<section>{''.join(parts)}{figures(installation.drawing(devices))}</section>"
+
+
+def _story(replay: Replay) -> str:
+    """A finding's message stands where it first came."""
+    events, end = replay.events, replay.result.stamp or 0.0
+    messages = {spell.finding.code: spell.finding.message for spell in events.spells}
+    lines = [(events.first or 0.0, "The recording begins", "")]
+    for number, event in enumerate(events.all):
+        message = messages.pop(event.subject, "") if event.kind == "finding" else ""
+        if message or not _MOST_EVENTS // 2 <= number < len(events.all) - _MOST_EVENTS // 2:
+            lines.append((event.stamp, account.happened(event), message))
+    left_out = len(events.all) + 1 - len(lines)
+    lines.append((end, "The recording ends", ""))
+    rows = [
+        [account.elapsed(events, at), *[dates.utc(at)[11:19]] * dates.is_dated(end), *words]
+        for at, *words in lines
     ]
-    listed = _table(findings, ("finding", "what to do")) if findings else "<p>No findings.</p>"
-    figures = (
-        f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>"
-        for title, svg in plots.figures(replay, settings)
-    )
-    return (
-        f"<section>{_verdict(summary.verdict(result), result.aligned)}<h1>{escape(replay.name)}</h1>{_table(facts)}"
-        f"{listed}{''.join(figures)}</section>"
-    )
+    head = ["after", *["UTC"] * dates.is_dated(end), "event", ""]
+    more = f"<p>{left_out} events between these show only in the figure.</p>" * bool(left_out)
+    return table(rows, head) + more
 
 
-def _verdict(text: str, good: bool) -> str:
-    return f'<p class="verdict{" good" if good else ""}">{escape(text)}</p>'
+def _settings(settings: Settings) -> str:
+    def shown(value: object) -> str:
+        return "unset" if value in (None, ()) else settings_file.as_yaml(value).strip('"')
+
+    rows = [
+        (name, shown(value), shown(SPECS[name].default))
+        for name, value in settings.as_dict().items()
+        if value != SPECS[name].default
+    ]
+    listed = table(rows, ("setting", "value", "default")) if rows else "<p>None.</p>"
+    return f"<h2>Settings that differ from the defaults</h2>{listed}"
 
 
-def _table(rows: Iterable[Sequence[str]], head: Sequence[str] = ()) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-    return f"<table>{row(head, 'th') if head else ''}{''.join(row(cells, 'td') for cells in rows)}</table>"
+def _verdict(text: str, tone: str, remark: str = "") -> str:
+    small = f"<small>{escape(remark)}</small>" if remark else ""
+    return f'<p class="{f"verdict {tone}".strip()}">{escape(text)}{small}</p>'

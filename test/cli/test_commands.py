@@ -217,14 +217,15 @@ def test_the_report_in_a_real_browser(cli, rtk_bag, tmp_path):
         re.search("<title>(.*?)</title>", dom)[1].replace("&lt;", "<").replace("&gt;", ">")
     )
     assert seen["first"] == "2 of 3 recordings ended aligned."
-    assert seen["names"] == [str(rtk_bag), hostile]
+    assert seen["names"] == [f"{name}, 2023-11-14 22:13 UTC" for name in ("rtk", hostile)]
     assert {
         "Heading",
-        "Error against /truth",
+        "Heading error",
+        "Position's sigma",
+        "Innovations of fixes: each reading less what the filter expected",
         "Gyro biases",
         "Track",
         "Heave",
-        "Aids in use",
-        "When each finding first stood",
+        "Aids in use, and findings",
     } <= set(seen["figures"])
     assert (seen["fetched"], seen["spills"]) == (0, False)

@@ -1,11 +1,13 @@
 """Writes rosbag2 folders: a simulated trial's sensors, or our own topics."""
 
+import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from marine_align.errors import MarineAlignError
 from marine_align.formats import messages, outputs, sensors, streams
 from marine_align.formats.bags.types import typestore
 from marine_align.formats.libraries import library
@@ -114,10 +116,15 @@ class BagWriter:
 @contextmanager
 def bag_at(path: Path, storage: str = "mcap") -> Iterator[BagWriter]:
     rosbag2 = library("rosbags.rosbag2")
-    with rosbag2.Writer(
-        path, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()]
-    ) as writer:
-        yield BagWriter(writer)
+    try:
+        with rosbag2.Writer(
+            path, version=8, storage_plugin=rosbag2.StoragePlugin[storage.upper()]
+        ) as writer:
+            yield BagWriter(writer)
+    except sqlite3.Error as error:
+        raise MarineAlignError(
+            f"cannot write the bag {path.name}: {error}; free some space, or write somewhere else"
+        ) from None
 
 
 def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:

@@ -1,0 +1,91 @@
+"""Another system's attitude, heave and position, to compare with. No estimator is shown it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from marine_align.errors import MarineAlignError
+from marine_align.formats import sbet, trajectory
+from marine_align.formats.aid_formats import AIDS
+from marine_align.formats.tables import columns, header, units
+from marine_align.formats.tables.columns import Field, Fields
+from marine_align.formats.tables.table import Table
+from marine_align.inertial import Array, frames
+
+HEADER = "t and any of heading_deg,pitch_deg,roll_deg,heave_m,latitude,longitude,altitude"
+_OWN = {
+    "pitch": Field("pitch", units.ANGLE),
+    "roll": Field("roll", units.ANGLE),
+    "heave": Field("heave", units.LENGTH),
+}
+_FIELDS: Fields = (
+    {"heading": Field("(?:true_?)?(?:heading|hdg)(?:_true)?|azimuth", units.ANGLE)}
+    | _OWN
+    | {name: columns.FIXES[name] for name in ("latitude", "longitude", "altitude")}
+)
+_RATE_HZ = 20.0  # a faster one is thinned
+
+
+def own_lists(lists: Sequence[str], files: Mapping[str, Path]) -> list[str]:
+    """Of those given as `--columns`, the ones that are the reference's and not an aid's."""
+
+    def fits(names: str, fields: Fields) -> bool:
+        return bool(header.names_for([names], fields))
+
+    return [
+        names
+        for names in lists
+        if fits(names, _OWN)
+        or (fits(names, _FIELDS) and not any(fits(names, AIDS[aid].columns) for aid in files))
+    ]
+
+
+def read(path: Path, now: float, lists: Sequence[str], damage: list[str]) -> Array:
+    """Rows of stamp, heading, pitch, roll, heave, latitude, longitude and height, with NaN for
+    what is not told, for an IMU whose stamps begin at about `now`."""
+    if not path.is_file():
+        raise MarineAlignError(f"the reference {path} is no file")
+    if sbet.is_sbet(path):
+        rows = _gathered(np.insert(one, 4, np.nan, 1) for one in sbet.read(path, now, damage))
+    else:
+        table = _table(path, lists)
+        rows = _gathered(np.delete(one, 1, 1) for one in table.rows())
+        damage += table.damage
+    if not len(rows):
+        raise MarineAlignError(f"{path} holds no rows of {HEADER}")
+    if (abs(rows[:, 5]) > 90.0).any():
+        raise MarineAlignError(f"{path} has latitudes beyond 90; give them in decimal degrees")
+    rows[(rows[:, 5:7] == 0.0).all(1), 5:] = np.nan  # as many receivers write no fix
+    return rows
+
+
+def of_quaternions(rows: Array) -> Array:
+    """The same, from rows as in `Block.reference`."""
+    angles = frames.to_bridge_deg(frames.from_quaternion(rows[:, 1:]))
+    return _gathered([np.column_stack([rows[:, 0], angles, np.full((len(rows), 4), np.nan)])])
+
+
+def _table(path: Path, lists: Sequence[str]) -> Table:
+    """Any one of its columns will do, and a header is only known by those that it must have."""
+    refusals = []
+    for needed in _FIELDS:
+        fields = {name: one._replace(optional=name != needed) for name, one in _FIELDS.items()}
+        try:
+            return Table(path, fields, lists=lists)
+        except MarineAlignError as error:
+            refusals.append(error)
+    raise MarineAlignError(f"a reference is an SBET, an NMEA log, or has {HEADER}. {refusals[0]}")
+
+
+def _gathered(chunks: Iterable[Array]) -> Array:
+    kept = [np.empty((0, 8))]
+    for rows in chunks:
+        rows = np.where(np.isfinite(rows), rows, np.nan)[np.isfinite(rows[:, 0])]
+        # Instruments that share a file each have rows of their own.
+        kinds = np.isnan(rows) @ (1 << np.arange(8))
+        for kind in np.unique(kinds):
+            alike = rows[kinds == kind]
+            kept.append(alike[trajectory.thinned(alike[:, 0], _RATE_HZ)])
+    rows = np.concatenate(kept)
+    return rows[rows[:, 0].argsort(kind="stable")]
