@@ -185,7 +185,6 @@ def _job(one: argparse.Namespace, given: dict[str, Any], number: int) -> Job:
         smooth=one.smooth,
         storage=one.storage,
         exported=any(getattr(one, name) for name in exports.WRITERS),
-        dated=bool(one.sbet or one.smrmsg),
         reference=one.reference and Path(one.reference),
         reference_columns=lists,
         removed=Removed(one.remove_boresight, one.remove_time_offset),

@@ -1,6 +1,7 @@
 """Stamps as dates, and as GPS time."""
 
 from datetime import datetime, timezone
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +18,13 @@ _LEAPS = (
 _LEAP_STAMPS = np.array(_LEAPS.split(), "datetime64[s]").astype(float)
 
 
+def are_dated(stamps: Any) -> Any:
+    """Whether they count seconds since 1970, and not since a logger was switched on."""
+    return (stamps >= _GPS_EPOCH) & (stamps < _LATEST)
+
+
 def is_dated(stamp: float | None) -> bool:
-    """Whether it counts seconds since 1970, and not since a logger was switched on."""
-    return stamp is not None and _GPS_EPOCH <= stamp < _LATEST
+    return stamp is not None and bool(are_dated(stamp))
 
 
 def utc(stamp: float | None) -> str:

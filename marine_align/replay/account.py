@@ -127,7 +127,7 @@ def errors(comparison: Comparison) -> list[list[str]]:
 def fits(comparison: Comparison) -> list[tuple[str, str]]:
     found = []
     if angles := comparison.boresight:
-        each = ", ".join(f"{name} {v:+.3f} ± {sigma:.3f}°" for name, (v, sigma) in angles.items())
+        each = ", ".join(f"{name} {v:+.3f}±{sigma:.3f}°" for name, (v, sigma) in angles.items())
         found.append(("boresight", f"the reference is turned by {each}"))
     if comparison.time_offset:
         offset, sigma = (1e3 * value for value in comparison.time_offset)

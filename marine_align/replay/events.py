@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from marine_align.engine import Engine
 from marine_align.health.findings import Finding
+from marine_align.intake.epochs import Piece
 from marine_align.result import Result
 
 
@@ -21,29 +23,38 @@ class Spell(NamedTuple):
 
 
 class Events:
-    def __init__(self) -> None:
-        self.first: float | None = None  # the first sample's stamp
+    def __init__(self, with_aids: bool) -> None:
+        """Asking which aids are in use would slow a plain replay."""
+        self.first: float | None = None  # the stamp at which the usable samples begin
         self.all: list[Event] = []
         self._ended: list[Spell] = []
         self._standing: dict[str, Spell] = {}
         self._aligned, self._attempt, self._aids = False, 0, tuple[str, ...]()
+        self._with_aids, self._newest = with_aids, 0.0
 
-    def note(self, stamp: float, verdict: Result, attempt: int) -> None:
-        """The verdict at this stamp. Causes are listed before what they lead to."""
-        if verdict.findings or self._standing:
-            self._note_findings(stamp, verdict.findings)
-        if self._aligned and not verdict.aligned:
-            self.all.append(Event(stamp, "unaligned"))
-        if attempt != self._attempt:
-            self.all.append(Event(stamp, "start"))
-        # Before fine alignment they are only what has been heard.
-        if verdict.aids != self._aids and verdict.state not in ("waiting", "coarse"):
-            self.all += [Event(stamp, "no_aid", a) for a in self._aids if a not in verdict.aids]
-            self.all += [Event(stamp, "aid", a) for a in verdict.aids if a not in self._aids]
-            self._aids = verdict.aids
-        if verdict.aligned and not self._aligned:
-            self.all.append(Event(stamp, "aligned"))
-        self._aligned, self._attempt = verdict.aligned, attempt
+    def follow(self, engine: Engine, piece: Piece) -> None:
+        """Causes are listed before what they lead to."""
+        if not len(piece.stamps):
+            return
+        if self.first is None and piece.epochs:
+            self.first = piece.epochs[0].stamp - piece.epochs[0].duration - piece.shift
+        if piece.epochs or engine.attempt != self._attempt:
+            stamp, aligned = float(piece.stamps[0]), engine.aligned
+            if self._aligned and piece.restarted:  # before the gap, and not after it
+                self._note_aligned(self._newest, False)
+            self._note_findings(stamp, engine.findings)
+            if self._with_aids:
+                self._note_aids(stamp, engine.verdict())
+            self._note_aligned(stamp, aligned)
+            if engine.attempt != self._attempt:
+                self.all.append(Event(stamp, "start"))
+                self._attempt = engine.attempt
+        self._newest = float(piece.stamps[-1])
+
+    def finish(self, stamp: float, result: Result) -> None:
+        self.first = stamp if self.first is None else self.first
+        self._note_findings(stamp, result.findings)
+        self._note_aligned(stamp, result.aligned)
 
     @property
     def spells(self) -> list[Spell]:
@@ -69,3 +80,15 @@ class Events:
             if code not in self._standing:
                 self._ended.append(spell._replace(end=stamp))
                 self.all.append(Event(stamp, "cleared", code))
+
+    def _note_aligned(self, stamp: float, aligned: bool) -> None:
+        if aligned != self._aligned:
+            self.all.append(Event(stamp, "aligned" if aligned else "unaligned"))
+            self._aligned = aligned
+
+    def _note_aids(self, stamp: float, verdict: Result) -> None:
+        aids = verdict.aids
+        if verdict.state != "coarse" or set(aids) - {"berth"}:  # else none has been heard yet
+            self.all += [Event(stamp, "no_aid", aid) for aid in self._aids if aid not in aids]
+            self.all += [Event(stamp, "aid", aid) for aid in aids if aid not in self._aids]
+            self._aids = aids

@@ -18,14 +18,6 @@ class NeverAlignedError(MarineAlignError):
     """The input is usable, but gave nothing that is fit to be written."""
 
 
-def check_dated(name: str, stamp: float) -> None:
-    if not dates.is_dated(stamp):
-        raise MarineAlignError(
-            f"{name} has no calendar time, which --sbet and --smrmsg need for GPS time: its stamps "
-            f"begin at {stamp:.0f} s. Stamp it in seconds since 1970, UTC"
-        )
-
-
 def write_sbet(target: Path, tracks: Tracks, rate: float) -> None:
     _write(target, sbet.navigation, tracks, rate)
 
@@ -54,7 +46,7 @@ def _write(target: Path, columns: Callable[[Array], Array], tracks: Tracks, rate
     parts = [part for part in parts if len(part[2])]
     if not parts:
         names = " and ".join(name for name, _ in tracks)
-        raise NeverAlignedError(f"{names} never aligned, and it holds only aligned time")
+        raise NeverAlignedError(f"{names} never aligned, and the format takes only aligned time")
     parts.sort(key=lambda part: part[1]["stamp"][part[2][0]])
     for (one, track, rows), (other, later, later_rows) in pairwise(parts):
         if later["stamp"][later_rows[0]] <= track["stamp"][rows[-1]]:
@@ -63,6 +55,13 @@ def _write(target: Path, columns: Callable[[Array], Array], tracks: Tracks, rate
 
 
 def _fit_rows(name: str, track: Array, rate: float) -> Array:
+    # A computer's clock may be set only some time after it starts.
+    dated = dates.are_dated(track["stamp"])
+    if len(track) and not dated.any():
+        raise MarineAlignError(
+            f"{name} has no calendar time, from which to tell GPS time: its stamps begin at "
+            f"{track['stamp'][0]:.0f} s. Stamp it in seconds since 1970, UTC"
+        )
     if not np.isfinite(track["velocity"]).any():  # it never came to fine alignment
         return np.zeros(0, int)
     known = np.isfinite(track["position"])
@@ -70,7 +69,7 @@ def _fit_rows(name: str, track: Array, rate: float) -> Array:
         raise _no_position(name, track)
     if not known[:, 2].any():
         raise MarineAlignError(f"{name} has no height; give it in the fixes or as position.height")
-    rows = np.flatnonzero(track["aligned"] & known.all(1))
+    rows = np.flatnonzero(track["aligned"] & dated & known.all(1))
     stamps = track["stamp"][rows]
     if len(back := np.flatnonzero(np.diff(stamps) < 0.0)):
         raise MarineAlignError(

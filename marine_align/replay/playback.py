@@ -16,7 +16,7 @@ from marine_align.formats.recording import Recording, Selection
 from marine_align.health.findings import Finding
 from marine_align.intake.prefetch import Prefetched
 from marine_align.intake.samples import Block
-from marine_align.replay import acceptance, exports, worker
+from marine_align.replay import acceptance, worker
 from marine_align.replay.acceptance import Check, Limit
 from marine_align.replay.comparison import Comparison, Removed, compare
 from marine_align.replay.events import Events
@@ -57,7 +57,6 @@ class Wanted:
     storage: str = "mcap"
     trajectory: Path | None = None  # its records; a comparison with a reference needs them
     exported: bool = False  # whether they are wanted without a reference too
-    dated: bool = False  # whether stamps that are no dates are refused
     reference: Path | None = None  # in place of a bag's topic
     reference_columns: Sequence[str] = ()
     removed: Removed = Removed()  # noqa: RUF009
@@ -119,7 +118,8 @@ def replay(
     parts: Sequence[Part] = (),
 ) -> Replay:
     recording, settings = open_recording(name, selection, settings, parts)
-    engine, timeline, events, wanted = Engine(settings), Timeline(), Events(), wanted or Wanted()
+    engine, timeline, wanted = Engine(settings), Timeline(), wanted or Wanted()
+    events = Events(with_aids=wanted.timeline)
     paths, theirs, damage = [part.path for part in parts] or [Path(name)], None, list[str]()
     compared = bool(wanted.trajectory and (wanted.reference or recording.state.reference_topic))
     with ExitStack() as stack:
@@ -137,16 +137,13 @@ def replay(
             if wanted.timeline or compared:
                 timeline.add_surroundings(block)
             for piece in engine.feed(block, prefetched):
-                if events.first is None and piece.first_stamp is not None:
-                    events.first = now = piece.first_stamp
-                    if wanted.dated:
-                        exports.check_dated(name, now)
-                    if file := wanted.reference:
-                        theirs = reference.read(file, now, wanted.reference_columns, damage)
-                if (piece.epochs or piece.restarted) and len(piece.stamps):
-                    events.note(float(piece.stamps[0]), engine.verdict(), engine.attempt)
-                    if wanted.timeline:
-                        timeline.add_innovations(piece.stamps[0], engine.aid_statuses)
+                events.follow(engine, piece)
+                if wanted.reference and theirs is None and (now := events.first) is not None:
+                    theirs = reference.read(wanted.reference, now, wanted.reference_columns, damage)
+                if wanted.timeline and piece.epochs:
+                    timeline.add_innovations(
+                        piece.epochs[-1].stamp - piece.shift, engine.aid_statuses
+                    )
                 if out:
                     out.take(block, piece)
         result = final_result(engine, recording, damage)
@@ -154,7 +151,7 @@ def replay(
             raise MarineAlignError(
                 f"no IMU sample in {name} has a usable stamp; stamps are seconds"
             )
-        events.note(result.stamp, result, engine.attempt)
+        events.finish(result.stamp, result)
         if out:
             out.finish(result)
 

@@ -127,8 +127,8 @@ def test_time_counts_on_past_the_end_of_the_week(cli, tmp_path):
 
 def test_stamps_that_are_no_dates(cli, tmp_path):
     given = survey.arguments(tmp_path, 0.0)
-    status, out, error = cli(*given, "--smrmsg=a.rms", "--csv=a.csv")
-    assert (status, out, error.count("\n"), "no calendar time" in error) == (1, "", 1, True)
+    status, _, error = cli(*given, "--smrmsg=a.rms", "--duration=10")
+    assert (status, error.count("\n"), "no calendar time" in error) == (1, 1, True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fixes.csv", "imu.csv"]
     assert cli(*given, "--geojson=a.json", "--csv=a.csv")[0] == 0
     assert json.loads(Path("a.json").read_text())["features"][0]["properties"]["end_utc"] is None

@@ -103,6 +103,15 @@ def test_the_summary_and_the_report_tell_what_has_since_cleared(cli, tmp_path):
     ]
 
 
+def test_a_new_start_is_told_though_the_end_is_aligned(cli):
+    imu, fixes = survey.tables(case=replace(survey.CASE, duration=200.0))
+    survey.save_imu("a.csv", imu[:4000]), survey.save_imu("b.csv", imu[5000:])
+    given = "--join", "--fixes", survey.save_fixes("fixes.csv", fixes), survey.ARM
+    status, out, _ = cli("replay", "a.csv", "b.csv", *given)
+    assert status == 0
+    assert "Aligned was withdrawn at 1 min 20 s. Alignment started again at 1 min 40 s." in out
+
+
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
 @pytest.mark.long_but("sqlite3")
 def test_a_full_disk_gives_one_line(rtk_bag, tmp_path, storage):
