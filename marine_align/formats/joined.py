@@ -33,7 +33,7 @@ class Joined(Recording):
         starts = [_start(_source(part.path, selection), part.path) for part in parts]
         ordered = sorted(zip(starts, parts, strict=True), key=lambda pair: pair[0])
         for (start, one), (next_start, other) in pairwise(ordered):
-            if next_start - start < 1.0:
+            if next_start - start < 0.1:
                 raise _overlap(one.path, other.path, "begin at the same time")
         self.source = _Chain([part for _, part in ordered], selection, self.source)
         for aid in selection.files:

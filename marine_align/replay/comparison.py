@@ -16,6 +16,8 @@ _SEARCH_S = 30.0  # wide enough to show GPS time taken for UTC
 _GRID_S = 0.1
 _MOST_FITTED = 3000  # moments
 _BATCHES = 8
+_CHUNK = 50_000
+_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
 class Statistics(NamedTuple):
@@ -84,75 +86,74 @@ class _Ours:
     for the waves."""
 
     def __init__(self, track: Array) -> None:
-        rows = np.unique(track["stamp"], return_index=True)[1]
-        self._stamps, self._aligned = track["stamp"][rows], track["aligned"][rows]
-        self._values = np.column_stack([track[n][rows] for n in ("attitude", "heave", "position")])
-        self.span = self._stamps[0], self._stamps[-1]
+        self._track, (self.stamps, self._rows) = track, np.unique(track["stamp"], True)
 
     def at(self, stamps: Array) -> tuple[Array, Array]:
         """Rows like the reference's without the stamp, and whether each is aligned."""
-        after = np.clip(self._stamps.searchsorted(stamps), 1, len(self._stamps) - 1)
-        span = self._stamps[after] - self._stamps[after - 1]
-        share = (stamps - self._stamps[after - 1]) / span
-        first = self._values[after - 1]
-        values = first + share[:, None] * _less(self._values[after], first)
+        after = np.clip(self.stamps.searchsorted(stamps), 1, len(self.stamps) - 1)
+        span = self.stamps[after] - self.stamps[after - 1]
+        share = (stamps - self.stamps[after - 1]) / span
+        ends = self._track[self._rows[np.array([after - 1, after])]]
+        first, last = np.dstack([ends["attitude"], ends["heave"], ends["position"]])
+        values = first + share[:, None] * _less(last, first)
         inside = (span < _LONGEST_STEP_S) & (abs(share - 0.5) < 0.501)
         values[~inside] = np.nan
-        return values, inside & self._aligned[after] & self._aligned[after - 1]
+        return values, inside & ends["aligned"].all(0)
 
 
 def compare(name: str, track: Array, reference: Array, removed: Removed) -> Comparison:
     """`reference` has rows of stamp, heading, pitch, roll, heave, latitude, longitude and height."""
-    if len(track) < 2 or not len(reference):
+    ours = _Ours(np.asarray(track))
+    if len(ours.stamps) < 2 or not len(reference):
         return Comparison(name, np.zeros(0), np.zeros(0, bool), {}, {}, None, removed)
-    ours, stamps, theirs = _Ours(track), reference[:, 0], reference[:, 1:].copy()
-    offset = _time_offset(ours, stamps, theirs)
-    shifted = stamps - (offset[0] if offset else 0.0)
-    values, aligned = ours.at(shifted)
-    boresight = _boresight(values[aligned], theirs[aligned])
-    if removed.boresight:
-        theirs = _without(boresight, theirs)
-    if removed.time_offset:
-        stamps = shifted
-    values, aligned = ours.at(stamps)
-    apart = _apart(values, theirs)
-    columns = (
-        *apart[:, :4].T,
-        np.hypot(apart[:, _LATITUDE], apart[:, _LONGITUDE]),
-        apart[:, _HEIGHT],
-    )
-    errors = {f: e for f, e in zip(FIELDS, columns, strict=True) if np.isfinite(e).any()}
-    told = np.isfinite(theirs[:, [0, 1, 2, _HEAVE, _LONGITUDE, _HEIGHT]]).any(0)
-    have = np.isfinite(values[:, [0, 1, 2, _HEAVE, _LONGITUDE, _HEIGHT]]).any(0)
-    lacking = tuple(np.array(FIELDS)[told & ~have].tolist())
+    (begin, end), (first, last) = ours.stamps[[0, -1]], reference[[0, -1], 0]
+    reference = reference[
+        abs(reference[:, 0] - (begin + end) / 2.0) < (end - begin) / 2.0 + _SEARCH_S
+    ]
+    if not ((reference[:, 0] >= begin) & (reference[:, 0] <= end)).any():
+        where = f"its stamps run from {first:.0f} to {last:.0f} s, and ours from {begin:.0f} to {end:.0f} s"
+        return Comparison(name, np.zeros(0), np.zeros(0, bool), {}, {}, None, removed, (), where)
+
+    some = reference[_spread(len(reference), _CHUNK)]
+    offset = _time_offset(ours, some[:, 0], some[:, 1:])
+    late = offset[0] if offset else 0.0
+    values, aligned = ours.at(some[:, 0] - late)
+    boresight = _boresight(values[aligned], some[aligned, 1:])
     fitted = {
         angle.removesuffix("_deg"): (value, _own_sigma(track, k))
         for k, (angle, value) in enumerate(zip(ANGLES, boresight.tolist(), strict=True))
         if math.isfinite(value)
     }
-    (begin, end), (first, last) = ours.span, reference[[0, -1], 0]
-    mismatch = (
-        f"its stamps run from {first:.0f} to {last:.0f} s, and ours from {begin:.0f} to {end:.0f} s"
-    )
-    overlaps = ((stamps >= begin) & (stamps <= end)).any()
-    return Comparison(
-        name,
-        stamps,
-        aligned,
-        errors,
-        fitted,
-        offset,
-        removed,
-        lacking,
-        None if overlaps else mismatch,
-    )
+    told, have = (np.isfinite(np.delete(one, _LATITUDE, 1)).any(0) for one in (some[:, 1:], values))
+    lacking = tuple(np.array(FIELDS)[told & ~have].tolist())
+
+    stamps, chunks = reference[:, 0] - late * removed.time_offset, []
+    for at in range(0, len(stamps), _CHUNK):
+        (values, aligned), theirs = (
+            ours.at(stamps[at : at + _CHUNK]),
+            reference[at : at + _CHUNK, 1:],
+        )
+        apart = _apart(values, _without(boresight, theirs) if removed.boresight else theirs)
+        level = np.hypot(apart[:, _LATITUDE], apart[:, _LONGITUDE])
+        chunks.append(np.vstack([aligned, apart[:, :_LATITUDE].T, level, apart[:, _HEIGHT]]))
+    aligned, *columns = np.hstack(chunks)
+    errors = {f: e for f, e in zip(FIELDS, columns, strict=True) if np.isfinite(e).any()}
+    return Comparison(name, stamps, aligned > 0.0, errors, fitted, offset, removed, lacking)
+
+
+def _spread(count: int, most: int) -> Array:
+    """No more than this many rows, from all over. A fixed stride could keep step with the waves,
+    or with the instruments that take turns in a log."""
+    rows = np.arange(count)
+    return rows if count <= most else rows[rows * _GOLDEN % 1.0 < most / count]
 
 
 def _own_sigma(track: Array, angle: int) -> float:
     """Our errors last, so a long run does not average them away. With a steady heel, a part of the
     heading's shows as pitch; and with a trim, as roll."""
-    aligned = track["aligned"]
-    sigmas, tilts = track["attitude_sigma"][aligned].mean(0), track["attitude"][aligned].mean(0)
+    rows = np.flatnonzero(track["aligned"])
+    some = track[rows[_spread(len(rows), _MOST_FITTED)]]
+    sigmas, tilts = some["attitude_sigma"].mean(0), some["attitude"].mean(0)
     leak = sigmas[0] * math.sin(math.radians(tilts[-angle])) if angle else 0.0
     return math.hypot(sigmas[angle], leak)
 
@@ -217,7 +218,7 @@ def _time_offset(ours: _Ours, stamps: Array, theirs: Array) -> tuple[float, floa
     rows = np.flatnonzero(aligned)
     for columns in (slice(0, 3), slice(3, None)):
         told = rows[np.isfinite(theirs[rows, columns]).any(1)]
-        told = told[:: 1 + len(told) // _MOST_FITTED]
+        told = told[_spread(len(told), _MOST_FITTED)]
         if len(told) >= 2 * _BATCHES:
             fit = _TimeFit(ours, stamps[told], theirs[told], columns)
             if found := fit.best():
@@ -237,7 +238,7 @@ class _TimeFit:
 
     def best(self) -> tuple[float, float] | None:
         grid = np.arange(-_SEARCH_S, _SEARCH_S + _GRID_S / 2.0, _GRID_S)
-        few = slice(None, None, 1 + len(self._stamps) // 300)
+        few = _spread(len(self._stamps), 300)
         costs = np.array([self._cost(self._residuals(offset, few)) for offset in grid])
         dips = 1 + np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))
         starts = {
@@ -251,7 +252,9 @@ class _TimeFit:
         least = min(cost for cost, *_ in fits)
         return min((fit[1:] for fit in fits if fit[0] < least + 1.0), key=lambda fit: abs(fit[0]))
 
-    def _residuals(self, offset: float, rows: slice = slice(None), turn: bool = False) -> Array:
+    def _residuals(
+        self, offset: float, rows: Array | slice = slice(None), turn: bool = False
+    ) -> Array:
         (values, aligned), theirs = self._ours.at(self._stamps[rows] - offset), self._theirs[rows]
         values[~aligned] = np.nan
         if turn:
