@@ -211,6 +211,20 @@ def log_jumps(scene: Scene) -> None:
     rows[(scene.since(rows) >= 0.0) & (rows[:, 1] > -30.0), 1] += 1.5
 
 
+def heading_turned(degrees: float) -> Callable[[Scene], None]:
+    def inject(scene: Scene) -> None:
+        rows = scene.block.readings["heading"]
+        rows[:, 1] = (rows[:, 1] + degrees * (scene.since(rows) >= 0.0)) % 360.0
+
+    return inject
+
+
+def heading_as_yaw(scene: Scene) -> None:
+    """What is decoded when a driver puts the clockwise heading into an east-north-up yaw."""
+    rows = scene.block.readings["heading"]
+    rows[:, 1] = (90.0 - rows[:, 1]) % 360.0
+
+
 def _in_groups(size: int) -> Callable[[Scene, Array], Array]:
     return lambda _, stamps: stamps[
         np.minimum(np.arange(len(stamps)) // size * size + size - 1, len(stamps) - 1)

@@ -16,13 +16,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import accuracy, faults, missions, motion, pages, under_way
+from benchmarks import accuracy, catalogue, faults, missions, motion, pages, real_mems, under_way
 from benchmarks.injections import FAULTS
 from benchmarks.runs import WRONG_ARCMIN, in_parallel, rms, run
 from marine_align import Settings, align
 
 FILE = Path(__file__).with_name("scorecard.json")
 _FIRST_SEED, _SEEDS, _RANDOM, _FLEET = 1000, 2, 24, len(FAULTS)
+# A dive takes as long as four other missions, so these stand for the rest.
+_DIVES = ("from deck to deep", "the gauge sticks", "the DVL falls back to water track")
+_MEMS_S = 1500.0  # of each recording
 _LAND = {  # the latitude, the seconds used, and other software's heading then
     "psins_lasergyro": (34.246048, 300.0, 90.585),
     "calgary_van": (51.212454, 70.0, 42.3),
@@ -68,10 +71,13 @@ def _lies(voyage: under_way.Voyage) -> Callable[[list[Any]], str]:
     )
 
 
-def _missions(mission: missions.Mission) -> Callable[[list[missions.Score]], str]:
+def _missions(mission: catalogue.Mission) -> Callable[[list[missions.Score]], str]:
     def summary(scores: list[missions.Score]) -> str:
         _, share, heading, position, sigmas, *_ = zip(*scores, strict=True)
         figures = f"{min(share):.0%}, {rms(heading):.2f}°, {rms(position):.1f} m"
+        held = missions.limited(mission, scores)
+        for name, form in (("level_deg", "level {:.3f}°"), ("heave_m", "heave {:.2f} m")):
+            figures += f", {form.format(held[name][0])}" if name in held else ""
         return f"{figures}, {max(sigmas):.1f} sigma{_flag(missions.meets(mission, scores))}"
 
     return summary
@@ -119,6 +125,13 @@ def _on_land(name: str) -> str:
     return _real(error, result.heading_sigma_deg, (finding.code for finding in result.findings))
 
 
+def _mems(name: str) -> str:
+    real = real_mems.REAL[name]
+    figures, codes = real_mems.judged(real, *real_mems.played(real, _MEMS_S))
+    cells = [str(figure) for figure in figures if figure.name not in ("findings", "wrong advice")]
+    return ", ".join([*cells, *sorted(codes)]) + _flag(not real_mems.misses(figures))
+
+
 def rows() -> Iterator[tuple[str, Row]]:
     def seeds(*head: Any, count: int = _SEEDS) -> list[tuple[Any, ...]]:
         return [(*head, _FIRST_SEED + k) for k in range(count)]
@@ -131,8 +144,12 @@ def rows() -> Iterator[tuple[str, Row]]:
     for name, lie in faults.LIES.items():
         yield f"lie: {name}", Row(faults.told_lie, seeds(name), _lies(lie.voyage))
     yield "fleet: each fault once", Row(faults.injected, seeds(count=_FLEET), _fleet)
-    for name, mission in missions.MISSIONS.items():
-        row = Row(missions.scored, seeds(name), _missions(mission), mission.real_errors)
+    for name, mission in catalogue.MISSIONS.items():
+        if name in catalogue.DIVE_FAULTS and name not in _DIVES:
+            continue
+        once = name in catalogue.HEADING_FAULTS or mission.scenario.slopes
+        cases = seeds(name, count=1 if once else _SEEDS)
+        row = Row(missions.scored, cases, _missions(mission), mission.real_errors)
         yield f"mission: {name}", row
     yield "random missions", Row(missions.scored_at_random, seeds(count=_RANDOM), _random, True)
     for name in ("harbour", "15 s swell"):
@@ -151,6 +168,8 @@ def rows() -> Iterator[tuple[str, Row]]:
     yield "real: car", Row(_car, [()], "".join, True)
     for name in _LAND:
         yield f"real: {name}", Row(_on_land, [(name,)], "".join, True)
+    for name in real_mems.REAL:
+        yield f"real: {name}", Row(_mems, [(name,)], "".join, True)
 
 
 def _call(function: Callable[..., Any], case: tuple[Any, ...]) -> Any:

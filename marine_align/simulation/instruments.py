@@ -6,12 +6,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.signal import lfilter
 
-from marine_align.inertial import Array, frames
-from marine_align.simulation.motion import Motion
-from marine_align.simulation.scenarios import Gnss, Log, Scenario, Spans
+from marine_align.inertial import Array, earth, frames
+from marine_align.simulation.motion import Motion, Signal
+from marine_align.simulation.scenarios import Compass, Gauge, Gnss, Log, Scenario, Spans
 
 _SPELL_S = (10.0, 90.0)
 _NO_LOCK = -32.768
+_PASCALS = {"Pa": 1.0, "hPa": 1e2, "dbar": 1e4, "bar": 1e5, "psi": 6894.757}
 
 
 class Markov:
@@ -47,7 +48,9 @@ def within(spans: Spans, times: Array) -> Array:
 
 
 class Instrument(ABC):
-    def __init__(self, timing: Gnss | Log, interval: float, columns: int, seed: list[int]) -> None:
+    def __init__(
+        self, timing: Gnss | Log | Compass | Gauge, interval: float, columns: int, seed: list[int]
+    ) -> None:
         self._timing, self._interval, self.is_delayed = timing, interval, any(timing.delay_s)
         self._noise, self._chance = np.random.default_rng(seed), np.random.default_rng([*seed, 1])
         self._count = 0
@@ -72,8 +75,8 @@ class Instrument(ABC):
 
 
 class Receiver(Instrument):
-    def __init__(self, scenario: Scenario, gnss: Gnss, motion: Motion, seed: int) -> None:
-        super().__init__(gnss, gnss.interval_s, 6, [seed, 2])
+    def __init__(self, scenario: Scenario, gnss: Gnss, motion: Motion, seed: list[int]) -> None:
+        super().__init__(gnss, gnss.interval_s, 6, seed)
         self._gnss, self._motion = gnss, motion
         self._arm = np.add(scenario.imu.arm_m, gnss.antenna_arm_m)
         kinds = gnss.spells_m or (gnss.sigma_m,)
@@ -103,25 +106,87 @@ class Receiver(Instrument):
         errors[:, :2] += (wild * [np.cos(angles), np.sin(angles)]).T
         position = self._motion.position(times - gnss.lag_s, self._arm, errors)
         position[:, :2] = np.degrees(position[:, :2])
-        seen = (times < gnss.lost_at_s) & (self._motion.depth(times) < gnss.deepest_m)
+        position[:, 2] = position[:, 2] if gnss.has_height else np.nan
+        depth = self._motion.depth(times)
+        seen = (times < gnss.lost_at_s) & (depth < gnss.deepest_m) & (depth > gnss.shallowest_m)
         return np.column_stack([times, position, sigmas[:, 1:] * gnss.sigma_stated])[seen]
 
 
 class VelocityLog(Instrument):
-    def __init__(self, scenario: Scenario, log: Log, motion: Motion, seed: int) -> None:
-        super().__init__(log, 1.0 / log.rate_hz, 4, [seed, 4])
+    def __init__(self, scenario: Scenario, log: Log, motion: Motion, seed: list[int]) -> None:
+        super().__init__(log, 1.0 / log.rate_hz, 4, seed)
         self._log, self._motion, self._current = log, motion, np.array(scenario.current_mps)
         self._arm = np.add(scenario.imu.arm_m, log.arm_m)
 
     def _read(self, times: Array) -> Array:
         log, motion, then = self._log, self._motion, times - self._log.lag_s
         read = motion.velocity(then, self._arm)
-        read[log.through_water | within(log.water_track, times), :2] -= self._current
+        depth = motion.depth(times)
+        unlocked = within((log.unlocked_s,), times) | (depth < log.shallowest_m)
+        fallen = unlocked & log.falls_back & (depth > self._arm[2])
+        read[log.through_water | within(log.water_track, times) | fallen, :2] -= self._current
         if not log.world_axes:
             nav_from_log = motion.nav_from_vessel(then) @ frames.from_rpy(np.radians(log.askew_deg))
             read = frames.apply(frames.transposed(nav_from_log), read)
         read *= 1.0 + log.scale_error
         read += log.sigma_mps * self._noise.standard_normal(read.shape)
         read[:, 1:] = np.nan if log.single_axis else read[:, 1:]
-        read[within((log.unlocked_s,), times) | (motion.depth(times) < log.shallowest_m)] = _NO_LOCK
+        read[unlocked & ~fallen] = _NO_LOCK
         return np.column_stack([times, read])
+
+
+class HeadingSensor(Instrument):
+    def __init__(self, compass: Compass, motion: Motion, seed: list[int]) -> None:
+        super().__init__(compass, 1.0 / compass.rate_hz, 3, seed)
+        self._compass, self._motion = compass, motion
+        self._slow = Markov(self._noise, 1, 1.0 / compass.rate_hz, compass.correlation_s)
+
+    def _read(self, times: Array) -> Array:
+        compass, count, offset = self._compass, len(times), math.radians(self._compass.offset_deg)
+        baseline = np.array([math.cos(offset), -math.sin(offset), 0.0])
+        east, north, _ = (self._motion.nav_from_vessel(times - compass.lag_s) @ baseline).T
+        errors = math.sqrt(compass.correlated) * self._slow(count)[:, 0]
+        errors += math.sqrt(1.0 - compass.correlated) * self._noise.standard_normal(count)
+        read = np.degrees(np.arctan2(east, north)) + compass.sigma_deg * errors
+        if step := compass.rounded_deg:
+            read = np.round(read / step) * step
+        sigmas = np.full(count, compass.sigma_deg * compass.sigma_stated)
+        return np.column_stack([times, read % 360.0, sigmas])
+
+
+class PressureGauge(Instrument):
+    def __init__(self, scenario: Scenario, gauge: Gauge, motion: Motion, seed: list[int]) -> None:
+        super().__init__(gauge, 1.0 / gauge.rate_hz, 4, seed)
+        self._gauge, self._motion = gauge, motion
+        self._arm = np.add(scenario.imu.arm_m, gauge.arm_m)
+        self._overhead = Signal(self._chance, gauge.overhead_m, scenario.sea.wave_periods[2], 0.2)
+        gravity = float(earth.gravity(math.radians(scenario.latitude_deg), 0.0))
+        self._pascals_per_m = gauge.density_kg_per_m3 * gravity
+
+    def _read(self, times: Array) -> Array:
+        gauge, motion, none = self._gauge, self._motion, np.full(len(times), np.nan)
+        head = motion.immersion(times, self._arm, gauge.riding)
+        head = np.maximum(head + self._overhead(times) * motion.exposure(times), 0.0)
+        read = head * (1.0 + gauge.scale_error) + gauge.offset_m
+        read += gauge.sigma_m * self._noise.standard_normal(len(times))
+        sigmas = np.full(len(times), gauge.sigma_m * gauge.sigma_stated)
+        if gauge.unit == "m":
+            return np.column_stack([times, read, none, sigmas])
+        air, per_m = np.array([gauge.air_pa, self._pascals_per_m]) / _PASCALS[gauge.unit]
+        return np.column_stack([times, none, air + per_m * read, per_m * sigmas])
+
+
+def fitted(scenario: Scenario, motion: Motion, seed: int) -> dict[str, Instrument]:
+    """By the aid's name. Each draws from a stream of its own, so that none changes another."""
+    aids: dict[str, Instrument] = {}
+    if scenario.gnss:
+        aids["fixes"] = Receiver(scenario, scenario.gnss, motion, [seed, 2])
+    if scenario.log:
+        aids["velocity"] = VelocityLog(scenario, scenario.log, motion, [seed, 4])
+    if scenario.compass:
+        aids["heading"] = HeadingSensor(scenario.compass, motion, [seed, 20])
+    if scenario.gauge:
+        aids["depth"] = PressureGauge(scenario, scenario.gauge, motion, [seed, 21])
+    if scenario.usbl:
+        aids["acoustic"] = Receiver(scenario, scenario.usbl, motion, [seed, 22])
+    return aids

@@ -14,10 +14,11 @@ from marine_align.simulation.scenarios import Scenario
 _SINUSOIDS = 12
 _LONGITUDE = math.radians(10.0)
 _HELM_PERIOD_S, _WAVE_DEPTH_M = 150.0, 15.0
+_DECK_M, _LIFT_M, _OUTREACH_M, _PENDULUM = 3.0, 2.0, 6.0, (0.4, 4.5)  # the last: metres, seconds
 _MARGIN = 6  # samples either side that the derivatives use up
 
 
-class _Signal:
+class Signal:
     def __init__(
         self,
         rng: np.random.Generator,
@@ -73,26 +74,26 @@ class Motion:
             90.0 - (drawn if scenario.heading_deg is None else scenario.heading_deg)
         )
         self._rocking = [
-            _Signal(rng, math.radians(amplitude), period, sea.spread, phase)
+            Signal(rng, math.radians(amplitude), period, sea.spread, phase)
             for amplitude, period, phase in zip(
                 sea.rocking_deg, sea.rocking_periods, sea.rocking_phases or (None,) * 3, strict=True
             )
         ]
         self._waves = [
-            _Signal(rng, a, period, sea.spread)
+            Signal(rng, a, period, sea.spread)
             for a, period in zip(sea.waves_m, sea.wave_periods, strict=True)
         ]
         *self._surge, self._swing = (
-            _Signal(rng, rms * math.sqrt(2.0), sea.slow_period, sea.slow_spread)
+            Signal(rng, rms * math.sqrt(2.0), sea.slow_period, sea.slow_spread)
             for rms in (sea.surge_rms_m, sea.surge_rms_m, math.radians(sea.swing_rms_deg))
         )
         self._push = rng.uniform(0.0, math.tau)
-        self._slow_heave = _Signal(
+        self._slow_heave = Signal(
             rng, sea.slow_heave_rms_m * math.sqrt(2.0), sea.slow_period, sea.slow_spread
         )
         self._recorded = None if scenario.recorded is None else _spline(scenario.recorded)
         self._helm = [
-            _Signal(rng, rms * math.sqrt(2.0), _HELM_PERIOD_S, 0.5)
+            Signal(rng, rms * math.sqrt(2.0), _HELM_PERIOD_S, 0.5)
             for rms in (scenario.helm[0], math.radians(scenario.helm[1]))
         ]
         if scenario.route:
@@ -103,13 +104,31 @@ class Motion:
             self._sunk = CubicSpline(grid, speed * np.sin(self._dive_angle(grid))).antiderivative()
 
     def depth(self, times: Array) -> Array:
+        """Of the centre of motion, in calm water."""
+        if not self._scenario.launch:
+            return self._dived(times)
+        stages = np.linspace(*self._scenario.launch, 5)
+        lifted = zip(stages, (0.0, _LIFT_M, _LIFT_M, 0.0, -_DECK_M), strict=True)
+        return self._dived(times) - _DECK_M - _through(list(lifted), times)
+
+    def heave(self, times: Array, arm: Array) -> Array:
+        """How far the sea has lifted a point on the hull."""
+        calm = frames.from_rpy(np.outer(self._dive_angle(times), [0.0, 1.0, 0.0])) @ arm
+        return -self.immersion(times, arm) + self.depth(times) - calm[:, 2]
+
+    def immersion(self, times: Array, arm: Array, riding: float = 0.0) -> Array:
+        """The head of water over a point on the hull, if the surface makes this share of the heave."""
+        height = self.position(times, arm)[:, 2] - self._scenario.surface_m
+        return riding * self._waves[2](times) * self.exposure(times) - height
+
+    def _dived(self, times: Array) -> Array:
         if self._scenario.slopes:
             return np.asarray(self._sunk(times))
         return _through(self._scenario.dives, times)
 
-    def _exposure(self, times: Array) -> Array | float:
+    def exposure(self, times: Array) -> Array | float:
         """The share of the sea's motion that reaches the vessel."""
-        return np.exp(-self.depth(times) / _WAVE_DEPTH_M) if self._scenario.slopes else 1.0
+        return np.exp(-self._dived(times) / _WAVE_DEPTH_M) if self._scenario.slopes else 1.0
 
     def _dive_angle(self, times: Array) -> Array:
         """Bow down. A vessel with no way on sinks level, as in a lock."""
@@ -132,7 +151,7 @@ class Motion:
     def rpy(self, times: Array) -> Array:
         if self._recorded is not None:
             return np.asarray(self._recorded(times)[:, 3:])
-        exposure = self._exposure(times)
+        exposure = self.exposure(times)
         roll, pitch, yaw = (signal(times) * exposure for signal in self._rocking)
         pitch = pitch + self._dive_angle(times)
         return np.column_stack([roll, pitch, yaw + self._swing(times) + self._steered(times)[1]])
@@ -149,7 +168,7 @@ class Motion:
             return np.asarray(self._recorded(times)[:, :3])
         sea = self._scenario.sea
         metres = np.column_stack([signal(times) for signal in self._waves])
-        metres *= np.reshape(self._exposure(times), (-1, 1))
+        metres *= np.reshape(self.exposure(times), (-1, 1))
         if sea.rougher:
             metres *= (
                 1.0
@@ -162,8 +181,15 @@ class Motion:
                 1.0 - abs(2.0 * (times - sea.wake[0]) / sea.wake[1] - 1.0)
             )
             metres[:, :2] += np.outer(out, [math.cos(self._push), math.sin(self._push)])
+        if launch := self._scenario.launch:
+            share = (times - launch[0]) / (launch[1] - launch[0])
+            hanging = _smooth_step(2.0 - abs(4.0 * share - 2.0))
+            swung = _PENDULUM[0] * hanging * np.sin(math.tau * times / _PENDULUM[1])
+            out = _OUTREACH_M * _smooth_step(4.0 * share - 1.0) + swung
+            metres[:, :2] += np.outer(out, [math.cos(self._push), math.sin(self._push)])
         if self._scenario.route:
             metres[:, :2] += self._track(times)
+        metres[:, 2] += self._scenario.surface_m
         metres += np.column_stack([np.outer(times, self._scenario.current_mps), -self.depth(times)])
         latitude = math.radians(self._scenario.latitude_deg)
         meridian, prime = earth.radii(latitude)

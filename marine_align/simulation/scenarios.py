@@ -57,10 +57,18 @@ class Imu:
     outward_rad_per_s: float = 0.0  # roll and pitch rates read this much too large, either way
     turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x
     gaps: Spans = ()  # in which its samples are lost
+    grade: str | None = None  # what the user declares, in place of the figures
+    cross_axis_ppm: float = 0.0
+    stability: tuple[float, float] = (0.0, 0.0)  # by which the biases wander: deg/h and micro-g
+    stability_s: float = 200.0
+    vibration_rad_per_s: float = 0.0  # at the same frequencies as the linear vibration
+    rounded_mps2: float = 0.0
 
 
 @dataclass(frozen=True)
 class Gnss:
+    """A source of positions: a receiver, or an acoustic transponder."""
+
     sigma_m: float = 1.5
     correlated: float = 0.94
     correlation_s: float = 100.0
@@ -79,6 +87,8 @@ class Gnss:
     spells_m: tuple[float, ...] = ()
     # A real receiver's errors in place of those above: rows of north, east and down, one a second.
     recorded: Array | None = field(default=None, compare=False)
+    shallowest_m: float = -float("inf")  # above which there is no fix
+    has_height: bool = True
 
 
 @dataclass(frozen=True)
@@ -99,6 +109,43 @@ class Log:
     shallowest_m: float = -float("inf")  # above which it has no lock
     water_track: Spans = ()  # in which it reads through the water, and does not say so
     world_axes: bool = False  # it sends east, north and up
+    falls_back: bool = False  # with no lock it reads through the water, and does not say so
+
+
+@dataclass(frozen=True)
+class Compass:
+    """A two-antenna receiver, or another gyrocompass."""
+
+    sigma_deg: float = 0.3
+    correlated: float = 1.0 / 3.0
+    correlation_s: float = 10.0
+    rate_hz: float = 5.0
+    lag_s: float = 0.0
+    offset_deg: float = 0.0  # of its forward direction, clockwise from the bow
+    sigma_stated: bool = True
+    rounded_deg: float = 0.0
+    delay_s: tuple[float, float] = (0.0, 0.0)  # as for the fixes
+    outages: Spans = ()
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A pressure gauge. The product is told its arm, and neither its unit nor its errors."""
+
+    sigma_m: float = 0.02
+    rate_hz: float = 5.0
+    scale_error: float = 0.002
+    offset_m: float = 0.0
+    arm_m: Triple = (-0.3, 0.0, -0.1)  # from the IMU
+    unit: str = "Pa"  # of pressure; or m, for a driver that gives the depth
+    air_pa: float = 100_600.0  # 0 for a gauge that reads zero in air
+    density_kg_per_m3: float = 1025.0
+    # The share of the vessel's heave that the surface makes too, which a gauge cannot feel.
+    riding: float = 1.0
+    overhead_m: float = 0.0  # the amplitude of waves that pass over without moving the vessel
+    sigma_stated: bool = False
+    delay_s: tuple[float, float] = (0.0, 0.0)  # as for the fixes
+    outages: Spans = ()
 
 
 @dataclass(frozen=True)
@@ -125,6 +172,11 @@ class Scenario:
         0.0,
         0.0,
     )  # RMS wander of the speed, as a share, and of the course in degrees
+    compass: Compass | None = None
+    gauge: Gauge | None = None
+    usbl: Gnss | None = None
+    surface_m: float = 0.0  # the sea's height above the ellipsoid
+    launch: tuple[float, float] | None = None  # when a crane lifts it off a deck, and lets it go
 
     def following(self, recorded: Array) -> "Scenario":
         """With a real vessel's motion."""
@@ -134,6 +186,7 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """What a user would know: the data sheet, and the antenna arm or the latitude."""
         grades = [name for name, figures in GRADES.items() if figures[:4] == self.imu.figures]
+        grades = [self.imu.grade] if self.imu.grade else grades
         known: dict[str, Any] = (
             {"imu.grade": grades[0]}
             if grades
@@ -148,6 +201,10 @@ class Scenario:
             known["turntable.axes"] = ["z", "x"][:count]
         if self.log and self.log.through_water:
             known["velocity.reference"] = "water"
+        if self.gauge:
+            known["depth.arm_m"] = list(self.gauge.arm_m)
+        if self.usbl and self.usbl.arm_given:
+            known["acoustic.arm_m"] = list(self.usbl.antenna_arm_m)
         return known | dict(self.told)
 
 
@@ -186,6 +243,50 @@ _DIVING = replace(
 )
 
 
+MEMS = Imu(
+    (360.0, 0.2, 2000.0, 60.0),
+    grade="mems",
+    scale_ppm=1000.0,
+    cross_axis_ppm=500.0,
+    stability=(5.0, 30.0),
+)
+TACTICAL = Imu(
+    (1.0, 0.05, 1000.0, 100.0),
+    grade="tactical",
+    scale_ppm=300.0,
+    cross_axis_ppm=150.0,
+    stability=(0.3, 20.0),
+)
+USBL = Gnss(
+    3.0,
+    correlated=0.0,
+    antenna_arm_m=(0.6, 0.0, 0.3),
+    interval_s=10.0,
+    delay_s=(4.0, 4.0),
+    wild=(0.05, 60.0),
+    shallowest_m=15.0,
+)
+LESSER_LIMITS = (("aligned.heading_sigma_deg", 1.0), ("aligned.level_sigma_deg", 0.3))
+
+
+def boat(imu: Imu = MEMS) -> Scenario:
+    """It runs survey lines, with RTK and a two-antenna heading."""
+    turns = [
+        (begin + after, 2.5, 180.0 * ((k + (after > 0.0)) % 2))
+        for k, begin in enumerate(range(60, 1800, 180))
+        for after in (0.0, 20.0)
+    ]
+    return Scenario(
+        600.0,
+        sea=Sea((5.0, 2.0, 1.0), (4.0, 3.5, 7.0), (0.1, 0.1, 0.25), (5.0,) * 3, surge_rms_m=0.0),
+        imu=replace(imu, arm_m=(-1.0, 0.2, 0.4)),
+        gnss=replace(_RTK, antenna_arm_m=(0.5, 0.0, 1.8), interval_s=0.2),
+        route=tuple(turns),
+        told=LESSER_LIMITS,
+        compass=Compass(),
+    )
+
+
 def auv(pitch_deg: float = 25.0) -> Scenario:
     """It aligns afloat, spirals down 300 m, runs three lines, and comes up."""
     lasts = 300.0 / (1.5 * math.sin(math.radians(pitch_deg)))
@@ -210,6 +311,22 @@ def auv(pitch_deg: float = 25.0) -> Scenario:
     )
 
 
+def dive(pitch_deg: float = 25.0, launched: bool = False) -> Scenario:
+    """The AUV with every aid. If it is `launched`, it aligns on deck, and a crane puts it over the side."""
+    afloat = replace(auv(pitch_deg), gauge=Gauge(), usbl=USBL, surface_m=48.0)
+    if not launched:
+        return afloat
+    later, slewed = 240.0, 90.0
+    route = ((at + later, speed, turned + slewed) for at, speed, turned in afloat.route)
+    return replace(
+        afloat,
+        duration=afloat.duration + later,
+        launch=(380.0, 480.0),
+        route=((405.0, 0.0, 0.0), (435.0, 0.0, slewed), *route),
+        slopes=tuple((at + later, slope) for at, slope in afloat.slopes),
+    )
+
+
 SCENARIOS = {
     "quay": Scenario(sea=_QUAY),
     "harbour": Scenario(),
@@ -227,7 +344,7 @@ SCENARIOS = {
     "cast_off_no_fix": Scenario(1200.0, route=_CAST_OFF, gnss=None),
     "wake": Scenario(600.0, sea=Sea(wake=(540.0, 40.0, 1.5))),
     "fog": Scenario(600.0, imu=Imu(GRADES["fog"][:4])),
-    "mems": Scenario(imu=Imu(GRADES["mems"][:4])),
+    "mems": Scenario(imu=Imu((20.0, 0.3, 2000.0, 100.0), grade="mems")),
     "no_position": Scenario(600.0, sea=_QUAY, gnss=None, latitude_given=False),
     "survey_boat": Scenario(
         sea=Sea(
@@ -294,6 +411,9 @@ SCENARIOS = {
         told=_HALF_A_DEGREE,
     ),
     "northbound_no_aid": replace(_NORTHBOUND, told=(("position.max_speed_knots", 20.0),)),
+    "boat": boat(),
+    "boat_tactical": boat(TACTICAL),
+    "dive": dive(launched=True),
     "che": _paper(
         45.7796,
         Sea(

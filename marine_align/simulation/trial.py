@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from marine_align.inertial import Array, frames
-from marine_align.inertial.sensor import PPM, Sensor
+from marine_align.inertial.sensor import DEG_PER_H, MICRO_G, PPM, Sensor
 from marine_align.intake.samples import Block
-from marine_align.simulation.instruments import Instrument, Markov, Receiver, VelocityLog, within
+from marine_align.simulation.instruments import Markov, fitted, within
 from marine_align.simulation.motion import Motion
 from marine_align.simulation.scenarios import Scenario
 
@@ -31,6 +31,8 @@ class Trial:
             np.tile([1.0, -1.0, 1.0], 2) if scenario.imu.fixed_biases else draws[0]
         )
         self._scales = 1.0 + scenario.imu.scale_ppm * PPM * draws[1]
+        skews = np.random.default_rng([seed, 23]).standard_normal((6, 6))
+        self._cross = scenario.imu.cross_axis_ppm * PPM * skews * np.kron(np.eye(2), 1 - np.eye(3))
 
     def truth_deg(self, stamp: float) -> Array:
         """Heading, pitch and roll."""
@@ -38,11 +40,7 @@ class Trial:
 
     def blocks(self, truth: bool = False) -> Iterator[Block]:
         """A reading that arrives late comes in the block during which it does."""
-        scenario, aids = self.scenario, dict[str, Instrument]()
-        if scenario.gnss:
-            aids["fixes"] = Receiver(scenario, scenario.gnss, self.motion, self._seed)
-        if scenario.log:
-            aids["velocity"] = VelocityLog(scenario, scenario.log, self.motion, self._seed)
+        scenario, aids = self.scenario, fitted(self.scenario, self.motion, self._seed)
         begin = 0.0
         for times, values in self._samples():
             block = Block(EPOCH + times, values[:, :3], values[:, 3:])
@@ -82,6 +80,8 @@ class Trial:
         period = 1.0 / imu.rate_hz
         noise = np.repeat([self.sensor.gyro_noise, self.sensor.accel_noise], 3) / math.sqrt(period)
         wander = Markov(rng, 6, period, _WANDER_S)
+        drift = Markov(np.random.default_rng([self._seed, 24]), 6, period, imu.stability_s)
+        stability = np.repeat(np.multiply(imu.stability, [DEG_PER_H, MICRO_G]), 3)
         # Dither and vibration shake the angle and the velocity to and fro, so they cancel when summed.
         shake_rates = math.tau * np.concatenate(
             [rng.uniform(380.0, 720.0, 3), rng.uniform(12.0, 40.0, 3)]
@@ -92,12 +92,21 @@ class Trial:
                 imu.vibration_mps2 / shake_rates[3:],
             ]
         )
+        engine_rates = shake_rates[3:]
         carried = np.zeros((1, 6))
         total, size = round(self.scenario.duration / period), round(_BLOCK_S / period)
         for first in range(0, total, size):
             count = min(size, total - first)
             edges = np.arange(first, first + count + 1) * period
-            values = self.motion.readings(first, count, period) * self._scales + self.biases
+            true = self.motion.readings(first, count, period)
+            values = true * self._scales + self.biases
+            if imu.cross_axis_ppm:
+                values += true @ self._cross.T
+            if stability.any():
+                values += stability * drift(count)
+            if imu.vibration_rad_per_s:
+                angles = np.sin(np.outer(edges, engine_rates)) / engine_rates
+                values[:, :3] += imu.vibration_rad_per_s * np.diff(angles, axis=0) / period
             values += noise * rng.standard_normal((count, 6))
             if imu.wander:
                 values += imu.wander * self._bias_sigmas * wander(count)
@@ -113,4 +122,6 @@ class Trial:
             values[:, :2] += imu.outward_rad_per_s * np.sign(values[:, :2])
             if step := imu.rounded_rad_per_s:
                 values[:, :3] = np.round(values[:, :3] / step) * step
+            if step := imu.rounded_mps2:
+                values[:, 3:] = np.round(values[:, 3:] / step) * step
             yield edges[1:], values
