@@ -22,7 +22,11 @@ install(CODE "configure_file(\"${CMAKE_CURRENT_SOURCE_DIR}/marine_align/__init__
   \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}/__init__.py\" COPYONLY)")
 install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/definitions)
 
-foreach(node coarse_alignment fine_alignment play_recording)
+foreach(node coarse_alignment fine_alignment play_recording watch)
+  set(module main)
+  if(node STREQUAL "watch")
+    set(module watch)
+  endif()
   configure_file(scripts/node.in ${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

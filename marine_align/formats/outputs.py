@@ -52,9 +52,14 @@ def diagnosis(result: Result, aids: Mapping[str, AidStatus]) -> tuple[int, str, 
         "time_to_go_s",
         "heave_m",
         "position_sigma_m",
+        "latitude_deg",
+        "longitude_deg",
+        "height_m",
+        "height_sigma_m",
+        "heave_sigma_m",
     )
     values = {
-        name: f"{value:.4f}"
+        name: f"{value:.{8 if 'itude' in name else 4}f}"
         if isinstance(value := getattr(result, name), float)
         else str(value or "")
         for name in names

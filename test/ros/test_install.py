@@ -1,6 +1,7 @@
 """The package as colcon builds and tests it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -23,6 +24,14 @@ def test_rosdep_has_a_key_for_every_library():
         assert {f"python3-{name}", f"python3-{name}-pip"} & keys
 
 
+def test_every_package_that_a_launch_file_runs_is_declared():
+    keys = {item.text for item in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    sources = "".join(path.read_text() for path in (ROOT / "launch").glob("*.py"))
+    others = set(re.findall(r'package"?(?:=|: )"(\w+)"', sources)) - {"marine_align"}
+    assert others
+    assert others <= keys
+
+
 @pytest.mark.long
 @pytest.mark.skipif(not shutil.which("colcon"), reason="this needs colcon")
 def test_a_symlink_install_starts_and_colcon_runs_the_tests(tmp_path):
@@ -32,6 +41,7 @@ def test_a_symlink_install_starts_and_colcon_runs_the_tests(tmp_path):
         . install/local_setup.bash
         marine-align simulate anchor bag --duration 70 && marine-align replay bag --bag out
         timeout -s KILL 60 timeout -s INT 15 install/marine_align/lib/marine_align/fine_alignment || true
+        install/marine_align/lib/marine_align/watch --help
         PYTEST_ADDOPTS='-k test_frames' colcon test && colcon test-result
     """
     done = subprocess.run(
