@@ -109,21 +109,28 @@
     aligned.level_sigma_deg: 0.05
 
     # ---- nmea
-    # Rate of the NMEA sentences; 0 sends none. Takes a number from 0 to 50.
+    # Rate of the sentences; 0 sends none. For more feeds, nmea2, nmea3 and nmea4 have all of
+    # nmea's settings. Takes a number from 0 to 100.
     nmea.rate_hz: 10.0
     # IP address that UDP sentences go to. Takes text.
     nmea.udp_host: "127.0.0.1"
     # UDP port for the sentences; 0 sends no UDP. Takes a whole number from 0 to 65535.
     nmea.udp_port: 0
-    # Which sentences to send. Takes a list of HDT, THS, ROT, PASHR, TSS1.
+    # Which sentences to send, in this order. Takes a list of HDT, THS, ROT, PASHR, TSS1, GGA,
+    # RMC, VTG, ZDA, KMB, EM3000.
     nmea.sentences: ["HDT", "THS", "ROT"]
-    # The two letters before HDT, THS and ROT; HE is a north-seeking gyro. Takes text.
+    # The two letters before a sentence's name; HE is a gyrocompass, IN an INS. Takes text.
     nmea.talker: "HE"
     # A serial device for the sentences, such as /dev/ttyUSB0. Takes text.
     # nmea.serial_port:
     # The serial port's speed; 8 data bits, no parity, 1 stop bit. Takes a whole number from 300
     # to 4e+06.
     nmea.baud: 38400
+    # Which way PASHR's heave is positive; WASSP takes up. Takes one of down, up.
+    nmea.pashr_heave: "down"
+    # The geoid's height above the ellipsoid, for GGA; with 0 its altitude is above the
+    # ellipsoid. Takes a number from -120 to 120.
+    nmea.geoid_separation_m: 0.0
 
     # ---- velocity
     # What the log measures its velocity against. Takes one of ground, water.
@@ -201,3 +208,75 @@
     # ---- state
     # Where the nodes keep their state, and read it at start-up. Takes text.
     # state.file:
+
+    # ---- nmea2
+    # Rate of the sentences; 0 sends none. For more feeds, nmea2, nmea3 and nmea4 have all of
+    # nmea's settings. Takes a number from 0 to 100.
+    nmea2.rate_hz: 10.0
+    # IP address that UDP sentences go to. Takes text.
+    nmea2.udp_host: "127.0.0.1"
+    # UDP port for the sentences; 0 sends no UDP. Takes a whole number from 0 to 65535.
+    nmea2.udp_port: 0
+    # Which sentences to send, in this order. Takes a list of HDT, THS, ROT, PASHR, TSS1, GGA,
+    # RMC, VTG, ZDA, KMB, EM3000.
+    nmea2.sentences: ["HDT", "THS", "ROT"]
+    # The two letters before a sentence's name; HE is a gyrocompass, IN an INS. Takes text.
+    nmea2.talker: "HE"
+    # A serial device for the sentences, such as /dev/ttyUSB0. Takes text.
+    # nmea2.serial_port:
+    # The serial port's speed; 8 data bits, no parity, 1 stop bit. Takes a whole number from 300
+    # to 4e+06.
+    nmea2.baud: 38400
+    # Which way PASHR's heave is positive; WASSP takes up. Takes one of down, up.
+    nmea2.pashr_heave: "down"
+    # The geoid's height above the ellipsoid, for GGA; with 0 its altitude is above the
+    # ellipsoid. Takes a number from -120 to 120.
+    nmea2.geoid_separation_m: 0.0
+
+    # ---- nmea3
+    # Rate of the sentences; 0 sends none. For more feeds, nmea2, nmea3 and nmea4 have all of
+    # nmea's settings. Takes a number from 0 to 100.
+    nmea3.rate_hz: 10.0
+    # IP address that UDP sentences go to. Takes text.
+    nmea3.udp_host: "127.0.0.1"
+    # UDP port for the sentences; 0 sends no UDP. Takes a whole number from 0 to 65535.
+    nmea3.udp_port: 0
+    # Which sentences to send, in this order. Takes a list of HDT, THS, ROT, PASHR, TSS1, GGA,
+    # RMC, VTG, ZDA, KMB, EM3000.
+    nmea3.sentences: ["HDT", "THS", "ROT"]
+    # The two letters before a sentence's name; HE is a gyrocompass, IN an INS. Takes text.
+    nmea3.talker: "HE"
+    # A serial device for the sentences, such as /dev/ttyUSB0. Takes text.
+    # nmea3.serial_port:
+    # The serial port's speed; 8 data bits, no parity, 1 stop bit. Takes a whole number from 300
+    # to 4e+06.
+    nmea3.baud: 38400
+    # Which way PASHR's heave is positive; WASSP takes up. Takes one of down, up.
+    nmea3.pashr_heave: "down"
+    # The geoid's height above the ellipsoid, for GGA; with 0 its altitude is above the
+    # ellipsoid. Takes a number from -120 to 120.
+    nmea3.geoid_separation_m: 0.0
+
+    # ---- nmea4
+    # Rate of the sentences; 0 sends none. For more feeds, nmea2, nmea3 and nmea4 have all of
+    # nmea's settings. Takes a number from 0 to 100.
+    nmea4.rate_hz: 10.0
+    # IP address that UDP sentences go to. Takes text.
+    nmea4.udp_host: "127.0.0.1"
+    # UDP port for the sentences; 0 sends no UDP. Takes a whole number from 0 to 65535.
+    nmea4.udp_port: 0
+    # Which sentences to send, in this order. Takes a list of HDT, THS, ROT, PASHR, TSS1, GGA,
+    # RMC, VTG, ZDA, KMB, EM3000.
+    nmea4.sentences: ["HDT", "THS", "ROT"]
+    # The two letters before a sentence's name; HE is a gyrocompass, IN an INS. Takes text.
+    nmea4.talker: "HE"
+    # A serial device for the sentences, such as /dev/ttyUSB0. Takes text.
+    # nmea4.serial_port:
+    # The serial port's speed; 8 data bits, no parity, 1 stop bit. Takes a whole number from 300
+    # to 4e+06.
+    nmea4.baud: 38400
+    # Which way PASHR's heave is positive; WASSP takes up. Takes one of down, up.
+    nmea4.pashr_heave: "down"
+    # The geoid's height above the ellipsoid, for GGA; with 0 its altitude is above the
+    # ellipsoid. Takes a number from -120 to 120.
+    nmea4.geoid_separation_m: 0.0

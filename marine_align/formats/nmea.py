@@ -1,90 +1,181 @@
-"""NMEA 0183 sentences for autopilots and chart plotters, and PASHR and TSS1 for survey software."""
+"""What a live feed sends: NMEA 0183 for autopilots and plotters, and the formats of survey gear."""
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable
+from datetime import datetime, timezone
 from functools import reduce
 from operator import xor
 
-from marine_align.inertial import Array
+from marine_align.formats import kongsberg
+from marine_align.formats.snapshot import Snapshot
 from marine_align.inertial.frames import wrap_deg
-from marine_align.result import Result
+from marine_align.settings.feeds import Feed
 
-LONGEST = {"HDT": 20, "THS": 20, "ROT": 22, "PASHR": 76, "TSS1": 27}  # characters
+LONGEST = {  # bytes
+    "HDT": 20,
+    "THS": 20,
+    "ROT": 22,
+    "PASHR": 76,
+    "TSS1": 27,
+    "GGA": 79,
+    "RMC": 78,
+    "VTG": 45,
+    "ZDA": 39,
+    "KMB": kongsberg.KMB.size,
+    "EM3000": kongsberg.EM3000.size,
+}
+NEED_DYNAMICS = {"TSS1", "RMC", "VTG", "KMB"}
 _TURN_SPAN_S = 1.0
-_SETTLED_HEAVE_M = 0.1
+_KNOT = 1852.0 / 3600.0
 
 
 class Talker:
-    def __init__(self, talker: str, names: Sequence[str]) -> None:
-        self._talker, self._names = talker, names
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
         self._recent: deque[tuple[float, float]] = deque(maxlen=200)
 
-    def sentences(self, result: Result | None, acceleration: Array | None = None) -> list[str]:
-        """`acceleration` is in nav, without gravity. Unless aligned the fields are empty and
-        marked void; TSS1 has no way to say that, and is left out."""
-        talker = self._talker
-        if (
-            result is None
-            or not result.aligned
-            or result.stamp is None
-            or result.heading_deg is None
-        ):
-            self._recent.clear()
-            bodies = {"HDT": f"{talker}HDT,,T", "THS": f"{talker}THS,,V", "ROT": f"{talker}ROT,,V"}
-            bodies["PASHR"] = "PASHR,,,T,,,,,,,0,0"
-            return [_sentence(bodies[name]) for name in self._names if name in bodies]
-        heading = f"{round(result.heading_deg, 2) % 360.0:.2f}"
-        makers = {
-            "HDT": lambda: _sentence(f"{talker}HDT,{heading},T"),
-            "THS": lambda: _sentence(f"{talker}THS,{heading},A"),
-            "ROT": lambda: _sentence(f"{talker}ROT,{self._turn(result)}"),
-            "PASHR": lambda: _sentence(_pashr(result, heading)),
-            "TSS1": lambda: _tss1(result, acceleration),
-        }
-        return [makers[name]() for name in self._names]  # type: ignore[no-untyped-call]
+    def sentences(self, now: Snapshot) -> dict[str, bytes]:
+        """By name. A field that cannot be trusted is empty and marked void; TSS1 has no way to say
+        that, and is left out."""
+        feed, heading = self._feed, _bearing(now.result.heading_deg) if now.has_heading else ""
 
-    def _turn(self, result: Result) -> str:
-        stamp, heading = result.stamp or 0.0, result.heading_deg or 0.0
+        def standard(body: str) -> bytes:
+            return _sentence(feed.talker + body)
+
+        makers: dict[str, Callable[[], bytes]] = {
+            "HDT": lambda: standard(f"HDT,{heading},T"),
+            "THS": lambda: standard(f"THS,{heading},{'A' if heading else 'V'}"),
+            "ROT": lambda: standard(f"ROT,{self._turn(now)}"),
+            "GGA": lambda: standard(_gga(now, feed.geoid_separation_m)),
+            "RMC": lambda: standard(_rmc(now)),
+            "VTG": lambda: standard(_vtg(now)),
+            "ZDA": lambda: standard(_zda(now)),
+            "PASHR": lambda: _sentence(_pashr(now, heading, feed.pashr_heave == "up")),
+            "TSS1": lambda: _tss1(now).encode(),
+            "KMB": lambda: kongsberg.kmb(now),
+            "EM3000": lambda: kongsberg.em3000(now),
+        }
+        return {name: data for name in feed.sentences if (data := makers[name]())}
+
+    def _turn(self, now: Snapshot) -> str:
+        if not now.has_heading:
+            self._recent.clear()
+            return ",V"
+        stamp, heading = now.result.stamp or 0.0, now.result.heading_deg or 0.0
         if self._recent and not 0.0 <= stamp - self._recent[-1][0] < 60.0:
             self._recent.clear()
         self._recent.append((stamp, heading))
         while len(self._recent) > 2 and stamp - self._recent[1][0] >= _TURN_SPAN_S:
             self._recent.popleft()
         span, turned = stamp - self._recent[0][0], wrap_deg(heading - self._recent[0][1])
-        return f"{60.0 * turned / span:.1f},A" if span > 0.0 else ",V"
+        return f"{_number(60.0 * turned / span, 1)},A" if span > 0.0 else ",V"
 
 
-def _sentence(body: str) -> str:
-    return f"${body}*{reduce(xor, body.encode()):02X}\r\n"
+def _sentence(body: str) -> bytes:
+    return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()
 
 
-def _pashr(result: Result, heading: str) -> str:
-    """Its heave is positive down."""
-    minutes, milliseconds = divmod(round((result.stamp or 0.0) * 1e3) % 86_400_000, 60_000)
-    time = f"{minutes // 60:02d}{minutes % 60:02d}{milliseconds / 1e3:06.3f}"
-    heave = "" if result.heave_m is None else f"{-result.heave_m:+.2f}"
-    sigmas = (
-        f"{result.roll_sigma_deg:.3f},{result.pitch_sigma_deg:.3f},{result.heading_sigma_deg:.3f}"
-    )
-    angles = f"{result.roll_deg:+.2f},{result.pitch_deg:+.2f}"
-    return f"PASHR,{time},{heading},T,{angles},{heave},{sigmas},{int('fixes' in result.aids)},1"
+def _number(value: float | None, digits: int, sign: str = "") -> str:
+    """Adding zero turns -0.00 into 0.00."""
+    return "" if value is None else f"{round(value, digits) + 0.0:{sign}.{digits}f}"
 
 
-def _tss1(result: Result, acceleration: Array | None) -> str:
+def _bearing(degrees: float | None) -> str:
+    return f"{round(degrees or 0.0, 2) % 360.0:.2f}"
+
+
+def _time(now: Snapshot) -> str:
+    minutes, milliseconds = divmod(round((now.result.stamp or 0.0) * 1e3) % 86_400_000, 60_000)
+    return f"{minutes // 60:02d}{minutes % 60:02d}{milliseconds / 1e3:06.3f}"
+
+
+def _date(now: Snapshot, form: str) -> str:
+    """Of the time as `_time` rounds it."""
+    seconds = round((now.result.stamp or 0.0) * 1e3) // 1000
+    return datetime.fromtimestamp(seconds, timezone.utc).strftime(form)
+
+
+def _position(now: Snapshot) -> str:
+    def angle(value: float, width: int, sides: str) -> str:
+        degrees, millionths = divmod(round(abs(value) * 60e6), 60_000_000)
+        return f"{degrees:0{width}d}{millionths / 1e6:09.6f},{sides[value < 0.0]}"
+
+    latitude, longitude = now.result.latitude_deg or 0.0, now.result.longitude_deg or 0.0
+    return f"{angle(latitude, 2, 'NS')},{angle(longitude, 3, 'EW')}"
+
+
+def _mode(now: Snapshot) -> str:
+    return "E" if now.is_dead_reckoned else "A"
+
+
+def _track(now: Snapshot) -> tuple[str, str, str]:
+    """The course over the ground, and the speed in knots and in km/h."""
+    if now.velocity is None:
+        return "", "", ""
+    east, north, _ = now.velocity.tolist()
+    speed = math.hypot(east, north)
+    course = _bearing(math.degrees(math.atan2(east, north)))
+    return course, _number(speed / _KNOT, 2), _number(speed * 3.6, 2)
+
+
+def _gga(now: Snapshot, separation: float) -> str:
+    """We know neither the satellites nor the HDOP."""
+    if not now.has_position:
+        return "GGA,,,,,,0,,,,M,,M,,"
+    heights = ",M,,M"
+    if (height := now.result.height_m) is not None:
+        heights = f"{_number(height - separation, 2)},M,{_number(separation, 2)},M"
+    return f"GGA,{_time(now)},{_position(now)},{6 if now.is_dead_reckoned else 1},,,{heights},,"
+
+
+def _rmc(now: Snapshot) -> str:
+    if not now.has_position:
+        return "RMC,,V,,,,,,,,,,N"
+    (course, knots, _), date = _track(now), _date(now, "%d%m%y") if now.has_date else ""
+    return f"RMC,{_time(now)},A,{_position(now)},{knots},{course},{date},,,{_mode(now)}"
+
+
+def _vtg(now: Snapshot) -> str:
+    course, knots, kmh = _track(now)
+    return f"VTG,{course},T,,M,{knots},N,{kmh},K,{_mode(now) if course else 'N'}"
+
+
+def _zda(now: Snapshot) -> str:
+    if not (now.has_level and now.has_date):
+        return "ZDA,,,,,,"
+    return f"ZDA,{_time(now)},{_date(now, '%d,%m,%Y')},00,00"
+
+
+def _pashr(now: Snapshot, heading: str, heave_up: bool) -> str:
+    """Its last flag is Applanix's: 1 for a working IMU."""
+    if not now.has_level:
+        return "PASHR,,,T,,,,,,,0,0"
+    result = now.result
+    heave = result.heave_m if heave_up or result.heave_m is None else -result.heave_m
+    values = [_number(value, 2, "+") for value in (result.roll_deg, result.pitch_deg, heave)]
+    values += [_number(result.roll_sigma_deg, 3), _number(result.pitch_sigma_deg, 3)]
+    values += [heading and _number(result.heading_sigma_deg, 3)]
+    return f"PASHR,{_time(now)},{heading},T,{','.join(values)},{int('fixes' in result.aids)},1"
+
+
+def _tss1(now: Snapshot) -> str:
     """Its heave is positive up, and its roll is the beam's angle to the horizontal."""
 
     def signed(hundredths: float) -> str:
         whole = min(round(abs(hundredths)), 9999)
         return f"{'-' if hundredths < 0.0 and whole else ' '}{whole:04d}"
 
-    east, north, up = (0.0, 0.0, 0.0) if acceleration is None else acceleration.tolist()
+    if not now.has_level:
+        return ""
+    result = now.result
+    east, north, up = now.dynamics.acceleration.tolist() if now.dynamics else (0.0, 0.0, 0.0)
     level = min(round(math.hypot(east, north) / 0.03835), 255)
     vertical = min(max(round(up / 0.000625), -32768), 32767) & 0xFFFF
     pitch = result.pitch_deg or 0.0
     roll = math.asin(math.sin(math.radians(result.roll_deg or 0.0)) * math.cos(math.radians(pitch)))
-    # Heading-aided, or with an instrument fully aided; in lower case while the heave settles.
-    status = "F" if set(result.aids) - {"berth"} else "H"
-    settled = result.heave_sigma_m is not None and result.heave_sigma_m < _SETTLED_HEAVE_M
-    heave = signed(100.0 * (result.heave_m or 0.0)) + (status if settled else status.lower())
+    has_speed = not now.is_dead_reckoned or "velocity" in result.aids
+    status = ("HF" if now.has_heading else "UG")[has_speed]
+    heave = signed(100.0 * (result.heave_m or 0.0))
+    heave += status if now.has_settled_heave else status.lower()
     return f":{level:02X}{vertical:04X} {heave}{signed(100.0 * math.degrees(roll))} {signed(100.0 * pitch)}\r\n"

@@ -26,6 +26,14 @@ TYPES = {
     HEAVE: "geometry_msgs/msg/Vector3Stamped",
     TF: messages.TF,
 }
+_SERVICE_GPS = 1
+
+
+def allowed(settings: Settings, aligned: bool, levelled: bool) -> Collection[str]:
+    """The topics that may go out."""
+    if aligned:
+        return [topic for topic in TYPES if topic != TF or settings.output.publish_tf]
+    return [HEAVE] if levelled and settings.output.without_heading else []
 
 
 def feeds_itself(name: str, topic: str) -> str:
@@ -69,8 +77,9 @@ def encoded(
     motion: Motion,
     settings: Settings,
     imu_frame: str,
+    aids: Collection[str] = (),
 ) -> Iterator[tuple[str, int, bytes]]:
-    """Each message with its topic and stamp."""
+    """Each message with its topic and stamp. `aids` are those in use."""
     vessel, world, place = settings.output.frame_id, settings.output.odom_frame_id, motion.place
     turned = any(settings.imu.mount_rpy_deg) or settings.turntable.joints
     doubles = np.zeros(37)
@@ -102,6 +111,7 @@ def encoded(
         if FIX in topics and not np.isnan(place.positions[k, 1]):
             latitude, longitude, height = place.positions[k].tolist()
             position = [math.degrees(latitude), math.degrees(longitude), height]
-            # Of no satellite service, and with a covariance that is "known".
-            head = cdr.header(stamp, vessel)
-            yield FIX, stamp, messages.encode_fix(head, 0, position, place.position_covariance, 3)
+            # Readers drop any status below "fix", so the service tells dead reckoning apart.
+            head, service = cdr.header(stamp, vessel), _SERVICE_GPS * ("fixes" in aids)
+            known = place.position_covariance, 3
+            yield FIX, stamp, messages.encode_fix(head, service, position, *known)

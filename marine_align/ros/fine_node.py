@@ -1,10 +1,10 @@
 """`fine_alignment`: refines a seed, judges it, and publishes the attitude for as long as data comes."""
 
+import math
 import time
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -13,15 +13,14 @@ from std_srvs.srv import Trigger
 
 from marine_align.errors import MarineAlignError
 from marine_align.formats import outputs, sensors, streams, summary
+from marine_align.formats.snapshot import Snapshot
 from marine_align.health.findings import Finding
-from marine_align.inertial import UP, earth
 from marine_align.intake.epochs import Piece
 from marine_align.intake.samples import Block
 from marine_align.result import Result
 from marine_align.ros import inbox, interfaces, seed_message
 from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, STALE_S, AlignmentNode
-from marine_align.ros.scheduler import Job
 
 _DRAIN_RANGE_S = (0.005, 0.05)
 _STATUS_S = 0.7
@@ -56,7 +55,6 @@ class FineNode(AlignmentNode):
         self._seed_subscriptions: list[Any] = []
         self._pace = streams.Pace(0.0)
         self._nmea: NmeaSender | None = None
-        self._nmea_job: Job | None = None  # only while somebody listens
         self._aligned: bool | None = None
         self._held_since = 0.0
         self._status_key: tuple[Any, ...] = ()
@@ -74,15 +72,14 @@ class FineNode(AlignmentNode):
         self._pace = streams.Pace(settings.output.rate_hz)
         if settings.output.publish_tf:
             self._streams[streams.TF] = self.create_publisher(inbox.tf_type(), streams.TF, 100)
-        if settings.nmea.rate_hz:
-            self._nmea = NmeaSender(self, self._nmea_out, self._sentence_out, settings)
+        self._nmea = NmeaSender(self, self._nmea_out, self._sentence_out, self._snapshot)
         self._seed_subscriptions = [
             self.create_subscription(
                 PoseWithCovarianceStamped, seed_message.TOPIC, self._take_seed, qos
             )
             for qos in (LATCHED, _ANY_SOURCE)
         ]
-        period = 1.0 / settings.output.rate_hz if settings.output.rate_hz else 0.0
+        period = 1.0 / max(settings.output.rate_hz or math.inf, self._nmea.fastest_hz)
         self.listen(min(max(period, _DRAIN_RANGE_S[0]), _DRAIN_RANGE_S[1]))
         self.scheduler.every(1.0, self._diagnose)
         self._publish_status()
@@ -94,7 +91,7 @@ class FineNode(AlignmentNode):
             self.destroy_publisher(self._streams.pop(streams.TF))
         if self._nmea is not None:
             self._nmea.close()
-            self._nmea = self._nmea_job = None
+            self._nmea = None
         self.engine.restart()
         self._publish_status()
 
@@ -114,12 +111,15 @@ class FineNode(AlignmentNode):
             self._diagnose()
         if len(piece.stamps) or piece.restarted:
             self._announce(self.engine.aligned and not behind)
-        if not self._aligned or not len(due := self._pace.due(piece.stamps)):
+        settings, levelled = self.engine.settings, not behind and self.engine.levelled
+        topics = self._wanted.intersection(streams.allowed(settings, bool(self._aligned), levelled))
+        if not topics or not len(due := self._pace.due(piece.stamps)):
             return
-        if motion := self.engine.motion(len(piece.stamps) - 1 - due, len(self._wanted) > 1):
-            stamps, settings = streams.exact_stamps(block, piece, due), self.engine.settings
+        if motion := self.engine.motion(len(piece.stamps) - 1 - due, topics != {streams.IMU}):
+            stamps = streams.exact_stamps(block, piece, due)
+            aids = self.engine.verdict().aids if streams.FIX in topics else ()
             for topic, _, payload in streams.encoded(
-                self._wanted, stamps, motion, settings, block.frame_id
+                topics, stamps, motion, settings, block.frame_id, aids
             ):
                 if self.behind:  # the middleware has held up an earlier one
                     self._announce(False)
@@ -133,14 +133,8 @@ class FineNode(AlignmentNode):
             if publisher.get_subscription_count()
         )
         self._wanted = {streams.IMU, *heard}
-        if self._nmea is not None and self._nmea.has_listener != (self._nmea_job is not None):
-            if self._nmea_job is None:
-                self._nmea_job = self.scheduler.every(
-                    1.0 / self.engine.settings.nmea.rate_hz, self._send_nmea
-                )
-            else:
-                self.scheduler.cancel(self._nmea_job)
-                self._nmea_job = None
+        if self._nmea is not None:
+            self._nmea.review()
         key = (self.silent, self.behind, self.engine.aligned, self.engine.attempt)
         if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
             self._status_key = key
@@ -203,18 +197,9 @@ class FineNode(AlignmentNode):
         array.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics_out.publish(array)
 
-    def _send_nmea(self) -> None:
-        if self._nmea is None:
-            return
-        result, acceleration = self._result(), None
-        if "TSS1" in self.engine.settings.nmea.sentences and (
-            motion := self.engine.motion(np.zeros(1, int), False)
-        ):
-            acceleration = (
-                motion.nav_from_vessel[0] @ motion.forces[0]
-                - earth.gravity(motion.latitude, 0.0) * UP
-            )
-        self._nmea.send(result, acceleration)
+    def _snapshot(self) -> Snapshot:
+        levelled = self.engine.settings.output.without_heading and self.engine.levelled
+        return Snapshot(self._result(), levelled and not (self.silent or self.behind))
 
     def _log(self, result: Result) -> None:
         for finding in result.findings:

@@ -18,19 +18,17 @@ class SerialLine:
     """Only the newest sentences wait for the port. It is opened anew after any failure, as when an
     adapter is plugged in again."""
 
-    advice = "Check nmea.serial_port, that this user may open it, and that its other end is read."
+    advice = "serial_port, that this user may open it, and that its other end is read"
 
     def __init__(self, device: str, baud: int) -> None:
         try:
             import serial
         except ImportError:
-            raise MarineAlignError(
-                "nmea.serial_port needs pyserial: install python3-serial"
-            ) from None
+            raise MarineAlignError("a serial port needs pyserial: install python3-serial") from None
         self.name, self._port = device, serial.Serial(None, baud)
         self._port.port = device
         self._changed = threading.Condition()
-        self._waiting: list[str] = []
+        self._waiting: list[bytes] = []
         self._given_at = 0.0
         self._unsent_since: float | None = None
         self._close_by: float | None = None
@@ -40,7 +38,7 @@ class SerialLine:
         _newest[device] = self
         self._thread.start()
 
-    def send(self, sentences: list[str]) -> None:
+    def send(self, sentences: list[bytes]) -> None:
         """Returns at once. Raises OSError if earlier sentences did not go out."""
         now = time.monotonic()
         with self._changed:
@@ -109,7 +107,7 @@ class SerialLine:
             sentences, self._waiting = self._waiting, []
             if time.monotonic() - self._given_at > _STALE_S:
                 return True
-        for sentence in map(str.encode, sentences):
+        for sentence in sentences:
             if (count := self._put(sentence)) < len(sentence):
                 self._rest = sentence[count:] if count else b""
                 return False

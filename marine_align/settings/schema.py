@@ -4,20 +4,18 @@ import difflib
 import operator
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from marine_align.errors import MarineAlignError
 from marine_align.inertial.sensor import GRADES, STABILITIES, Sensor
+from marine_align.settings.feeds import GROUPS, Feed
 from marine_align.settings.values import Spec
+from marine_align.settings.values import setting as _setting
 
 Vector = tuple[float, float, float]
 COARSE_METHODS = ("least_squares", "velocity", "position", "horizontal", "circle", "static")
 FINE_METHODS = ("self_tuning", "kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none")
-
-
-def _setting(default: Any, kind: str, text: str, *allowed: Any, sides: str = "") -> Any:
-    return field(default=default, metadata={"spec": Spec(default, kind, text, allowed, sides)})
 
 
 def _vector(text: str, limit: float) -> Any:
@@ -276,38 +274,6 @@ class _Aligned:
 
 
 @dataclass(frozen=True)
-class _Nmea:
-    rate_hz: float = _setting(
-        10.0, "number", "Rate of the NMEA sentences; 0 sends none.", 0.0, 50.0
-    )
-    udp_host: str = _setting("127.0.0.1", "text", "IP address that UDP sentences go to.")
-    udp_port: int = _setting(0, "integer", "UDP port for the sentences; 0 sends no UDP.", 0, 65535)
-    sentences: tuple[str, ...] = _setting(
-        ("HDT", "THS", "ROT"),
-        "names",
-        "Which sentences to send.",
-        "HDT",
-        "THS",
-        "ROT",
-        "PASHR",
-        "TSS1",
-    )
-    talker: str = _setting(
-        "HE", "text", "The two letters before HDT, THS and ROT; HE is a north-seeking gyro."
-    )
-    serial_port: str | None = _setting(
-        None, "text", "A serial device for the sentences, such as /dev/ttyUSB0."
-    )
-    baud: int = _setting(
-        38400,
-        "integer",
-        "The serial port's speed; 8 data bits, no parity, 1 stop bit.",
-        300,
-        4_000_000,
-    )
-
-
-@dataclass(frozen=True)
 class Settings:
     """All settings. Make them with `Settings.of({"position.latitude": 54.3})`."""
 
@@ -319,13 +285,16 @@ class Settings:
     fine: _Fine = _Fine()
     output: _Output = _Output()
     aligned: _Aligned = _Aligned()
-    nmea: _Nmea = _Nmea()
+    nmea: Feed = Feed()
     velocity: _Velocity = _Velocity()
     frames: _Frames = _Frames()
     heading: _Heading = _Heading()
     depth: _Depth = _Depth()
     acoustic: _Acoustic = _Acoustic()
     state: _State = _State()
+    nmea2: Feed = Feed()
+    nmea3: Feed = Feed()
+    nmea4: Feed = Feed()
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Settings":
@@ -342,10 +311,8 @@ class Settings:
                 "turntable.joints and turntable.axes must name one or two different joints and "
                 "an axis for each, such as [outer, inner] and [z, x]"
             )
-        if not re.fullmatch("[A-Z][A-Z0-9]", settings.nmea.talker):
-            raise MarineAlignError(
-                f"nmea.talker must be two capitals, such as HE or GP, not {settings.nmea.talker!r:.20}"
-            )
+        for group in GROUPS:
+            getattr(settings, group).check(group)
         return settings
 
     def as_dict(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -108,3 +108,8 @@ class Spec:
         raise MarineAlignError(
             f"{name} must be {self.constraint}, not {reprlib.repr(value)}; {advice}"
         )
+
+
+def setting(default: Any, kind: str, text: str, *allowed: Any, sides: str = "") -> Any:
+    """A field of a group of settings."""
+    return field(default=default, metadata={"spec": Spec(default, kind, text, allowed, sides)})

@@ -61,6 +61,10 @@ def test_odometry_fix_heave_and_tf_with_the_mounts_from_tf_static(harness):
     said = np.array([[*np.radians([fix.latitude, fix.longitude]), fix.altitude]])
     miss = earth.offsets(earth.Position(*motion.position(at, arm)[0]), said)[0]
     assert (abs(miss) < np.minimum(4 * np.sqrt(fix.position_covariance[::4]), 0.5)).all()
+    assert (fix.status.status, fix.status.service) == (
+        fix.status.STATUS_FIX,
+        fix.status.SERVICE_GPS,
+    )
     v = odometry.twist.twist.linear
     assert [v.x, v.y, v.z] == pytest.approx(
         motion.velocity(at, arm)[0] @ motion.nav_from_vessel(at)[0], abs=0.03

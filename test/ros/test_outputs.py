@@ -90,16 +90,16 @@ def test_a_serial_port_that_nobody_reads(harness, pty):
 @pytest.mark.parametrize("reopened", [False, True])
 def test_a_full_port_gets_whole_sentences_and_then_the_newest(pty, reopened):
     old, line = f"${'old' * 333}\r\n", SerialLine(os.ttyname(pty[1]), 38400)
-    assert "dropped" in send_until_refused(line, [old] * 3)
+    assert "dropped" in send_until_refused(line, [old.encode()] * 3)
     with suppress(OSError):
-        line.send(["$dropped\r\n"])
+        line.send([b"$dropped\r\n"])
     if reopened:
         line.close()
         line.wait_until_closed()
         line = SerialLine(line.name, 38400)
     with suppress(OSError):
         time.sleep(0.1)
-        line.send(["$new\r\n"])
+        line.send([b"$new\r\n"])
     received = read_until(pty[0], b"$new\r\n").decode()
     line.close()
     assert re.fullmatch(f"({re.escape(old)})+\\$new\r\n", received)
@@ -108,12 +108,12 @@ def test_a_full_port_gets_whole_sentences_and_then_the_newest(pty, reopened):
 def test_sentences_do_not_queue_behind_a_slow_port(pty, monkeypatch):
     monkeypatch.setattr(serial.Serial, "out_waiting", 5)
     line = SerialLine(os.ttyname(pty[1]), 38400)
-    assert "dropped" in send_until_refused(line, ["$old\r\n"])
+    assert "dropped" in send_until_refused(line, [b"$old\r\n"])
     time.sleep(1.1)
     monkeypatch.setattr(serial.Serial, "out_waiting", 0)
     time.sleep(0.1)
     with suppress(OSError):
-        line.send(["$new\r\n"])
+        line.send([b"$new\r\n"])
     assert read_until(pty[0], b"\n") == b"$new\r\n"
     line.close()
 
@@ -130,7 +130,7 @@ def test_a_port_that_is_slow_to_open_or_close(pty, monkeypatch, action):
 
     monkeypatch.setattr(serial.Serial, action, slowly)
     began, line = time.monotonic(), SerialLine(os.ttyname(pty[1]), 38400)
-    line.send(["$last\r\n"])
+    line.send([b"$last\r\n"])
     line.close()
     assert reached.wait(5.0)
     assert time.monotonic() - began < 5.0
@@ -140,11 +140,11 @@ def test_a_port_that_is_slow_to_open_or_close(pty, monkeypatch, action):
 
 def test_a_port_that_appears_later(pty, tmp_path):
     line = SerialLine(str(tmp_path / "port"), 38400)
-    assert "No such file" in send_until_refused(line, ["$first\r\n"])
+    assert "No such file" in send_until_refused(line, [b"$first\r\n"])
     (tmp_path / "port").symlink_to(os.ttyname(pty[1]))
     with suppress(OSError):
         time.sleep(0.1)
-        line.send(["$last\r\n"])
+        line.send([b"$last\r\n"])
     line.close()
     read_until(pty[0], b"$last\r\n")
 
