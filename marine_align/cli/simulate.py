@@ -7,7 +7,7 @@ from pathlib import Path
 
 from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
-from marine_align.formats import atomic, settings_file, summary
+from marine_align.formats import aid_formats, atomic, settings_file, summary
 from marine_align.formats.bags import writer
 from marine_align.formats.tables import table
 from marine_align.simulation.scenarios import SCENARIOS, scenario_named
@@ -65,6 +65,7 @@ def run(options: argparse.Namespace) -> int:
                 bag.write_sensors(block)
         (draft / SETTINGS_FILE).write_text(settings_file.dump(scenario.settings()))
     heading = summary.bearing(trial.truth_deg(block.stamps[-1])[0])
+    named = (a for a in aid_formats.with_topics() if a.name in block.readings and not a.automatic)
     command = shlex.join(
         [
             "marine-align",
@@ -72,7 +73,7 @@ def run(options: argparse.Namespace) -> int:
             str(options.output),
             "--config",
             str(options.output / SETTINGS_FILE),
-            *(("--velocity-topic", "/alignment/velocity") if scenario.log else ()),
+            *(word for aid in named for word in (aid.flag, f"/{aid.topic}")),
         ]
     )
     print(

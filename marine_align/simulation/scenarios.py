@@ -181,7 +181,8 @@ class Scenario:
     def following(self, recorded: Array) -> "Scenario":
         """With a real vessel's motion."""
         duration, latitude = float(recorded[-1, 0] - recorded[0, 0]), float(recorded[0, 1])
-        return replace(self, duration=duration // 1.0, latitude_deg=latitude, recorded=recorded)
+        afloat = replace(self, slopes=(), launch=None, surface_m=0.0)
+        return replace(afloat, duration=duration // 1.0, latitude_deg=latitude, recorded=recorded)
 
     def settings(self) -> dict[str, Any]:
         """What a user would know: the data sheet, and the antenna arm or the latitude."""
@@ -414,6 +415,17 @@ SCENARIOS = {
     "boat": boat(),
     "boat_tactical": boat(TACTICAL),
     "dive": dive(launched=True),
+    "commissioning": replace(
+        _OPEN_WATER,
+        imu=Imu(rate_hz=50.0),
+        gnss=replace(_RTK, arm_given=False, lag_s=0.08),
+        log=Log(0.01, askew_deg=(0.0, 0.0, 0.6), lag_s=0.05),
+        compass=Compass(0.1, rate_hz=1.0, offset_deg=1.2),
+        route=(
+            *((120.0, 0.0, 0.0), (160.0, 3.0, 0.0), (280.0, 3.0, 0.0), (320.0, 3.0, 180.0)),
+            *((480.0, 3.0, 180.0), (520.0, 3.0, 0.0), (680.0, 3.0, 0.0), (720.0, 3.0, 90.0)),
+        ),
+    ),
     "che": _paper(
         45.7796,
         Sea(
