@@ -13,6 +13,7 @@ from launch import LaunchDescription
 from marine_align import MarineAlignError, Settings
 from marine_align.formats import aid_formats, settings_file, streams
 from marine_align.formats.bags.files import is_bag
+from marine_align.formats.tables.aid_file import AidFile
 from marine_align.formats.tables.table import ImuTable
 
 ARGUMENTS = {
@@ -20,6 +21,9 @@ ARGUMENTS = {
     "imu_topic": ("", "The IMU's topic, or the recording's; empty is imu/data_raw."),
     "fix_topic": ("", "The fixes' topic, or the recording's; empty is fix."),
     "velocity_topic": ("", "The log's topic, or the recording's; empty is alignment/velocity."),
+    "heading_topic": ("", "The heading's topic, or the recording's; empty is alignment/heading."),
+    "depth_topic": ("", "The depth's topic, or the recording's; empty is alignment/depth."),
+    "acoustic_topic": ("", "The USBL's topic, or the recording's; empty is alignment/acoustic."),
     "output_topic": ("", "Where the attitude goes, if a driver has taken imu/data."),
     "coarse_method": ("", "Overrides coarse.method."),
     "fine_method": ("", "Overrides fine.method."),
@@ -31,6 +35,9 @@ ARGUMENTS = {
     "bag_rate": ("1.0", "How many times faster than real time; 0 is as fast as the nodes can."),
     "bag_fixes": ("", "A file of fixes to play with it, as for --fixes."),
     "bag_velocity": ("", "A file of a log's readings to play with it, as for --velocity."),
+    "bag_heading": ("", "A file of headings to play with it, as for --heading."),
+    "bag_depth": ("", "A file of depths or pressures to play with it, as for --depth."),
+    "bag_acoustic": ("", "A file of acoustic fixes to play with it, as for --acoustic."),
     "bag_columns": ("", "Those tables' columns, as for --columns; a semicolon parts two lists."),
 }
 TOPICS = {
@@ -54,9 +61,12 @@ def parameters_from(given: dict[str, str]) -> dict[str, Any]:
         for key, name in SETTINGS.items()
         if given[key]
     )
-    Settings.of(settings_file.only_settings(values))
+    settings = Settings.of(settings_file.only_settings(values))
+    lists = given["bag_columns"].split(";")
+    for aid in aid_formats.with_topics():
+        if given["bag"] and (file := given[f"bag_{aid.name}"]) and any(r.states for r in aid.nmea):
+            values |= AidFile(Path(file).expanduser(), aid, lists, settings).stated
     if given["bag"] and (table := Path(given["bag"]).expanduser()).is_file() and not is_bag(table):
-        lists = given["bag_columns"].split(";")
         values |= ImuTable(table, given["imu_topic"] or None, lists, values).units
 
     parameters: dict[str, Any] = {}
@@ -84,6 +94,9 @@ def remappings_from(given: dict[str, str]) -> list[tuple[str, str]]:
     )
     if source == output:
         raise MarineAlignError(streams.feeds_itself(source, streams.IMU))
+    if given["bag"]:  # a recording's topic may serve several aids, which the player sends apart
+        firsts = {theirs.lstrip("/"): ours for ours, theirs in reversed(topics.items())}
+        topics = {ours: topics[ours] for ours in firsts.values()}
     return [(ours, theirs) for ours, theirs in topics.items() if theirs != ours]
 
 
@@ -117,7 +130,12 @@ def nodes(context: Any) -> list[Any]:
             if name.startswith("bag") or name in TOPICS
             if given[name] and name not in ("bag_rate", "output_topic")
         }
-        playing["velocity_reference"] = parameters[0].get("velocity.reference", "ground")
+        playing |= {
+            name.replace(".", "_"): parameters[0][name]
+            for aid in aid_formats.with_topics()
+            for name in aid.settings
+            if name in parameters[0]
+        }
         parameters = [playing | {"rate": rate_from(given["bag_rate"])}]
         actions.append(
             Node(

@@ -2,15 +2,18 @@
 
 import ast
 import itertools
+import re
 import textwrap
 from pathlib import Path
 
 from benchmarks import pages
 from marine_align.formats.settings_file import as_yaml
 from marine_align.health.findings import KINDS
-from marine_align.settings.schema import SPECS
+from marine_align.settings import schema
 
 _ROOT = pages.DOCS.parent
+# The further NMEA outputs have the same settings as the first.
+SPECS = {name: spec for name, spec in schema.SPECS.items() if not re.match(r"nmea\d", name)}
 
 
 def _settings_file() -> str:

@@ -22,7 +22,7 @@ def run(options: argparse.Namespace) -> int:
     given = shared.given_settings(options)
     selection, timeline = shared.selection(options, given, reference=True), Timeline()
     recording, settings = open_recording(options.input, selection, Settings.of(given))
-    given |= recording.source.units
+    given |= recording.stated
     choices = {f"fine {name}": {"fine.method": name} for name in fine.METHODS if name != "none"}
     choices |= {
         f"coarse {name}": {"coarse.method": name, "fine.method": "none"} for name in coarse.METHODS

@@ -68,6 +68,9 @@ def add_input_options(parser: argparse.ArgumentParser, several: bool = False) ->
     parser.add_argument(
         "--duration", type=seconds, default=math.inf, metavar="S", help="seconds to use"
     )
+    # Abbreviations that --depth and --heading would make ambiguous.
+    parser.add_argument("--d", dest="duration", type=seconds, help=argparse.SUPPRESS)
+    parser.add_argument("--h", "--he", action="help", help=argparse.SUPPRESS)
 
 
 def add_storage_option(parser: argparse.ArgumentParser) -> None:
@@ -99,7 +102,7 @@ def selection(
         options.duration,
         reference=reference,
         columns=options.columns,
-        units={n: unit for n, unit in given.items() if n.endswith("_unit")},
+        units={n: unit for n, unit in given.items() if n.endswith(("_unit", ".reference"))},
     )
 
 

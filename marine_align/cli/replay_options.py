@@ -11,7 +11,6 @@ from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
 from marine_align.formats import atomic, reference
 from marine_align.formats.aid_formats import AIDS
-from marine_align.formats.bags import files
 from marine_align.formats.joined import Part
 from marine_align.formats.recording import Selection
 from marine_align.replay import exports
@@ -142,11 +141,6 @@ def _of_input(options: argparse.Namespace, number: int) -> argparse.Namespace:
         one.reference, one.reference_topic = None, one.reference
     if one.reference_topic and one.reference:
         raise MarineAlignError("give --reference FILE or --reference-topic, and not both")
-    if one.reference_topic and Path(one.input).exists() and not files.is_bag(Path(one.input)):
-        _note(
-            f"the reference topic {one.reference_topic} has no effect, since {one.input} is no "
-            "bag; give a file that exists as --reference"
-        )
     return one
 
 

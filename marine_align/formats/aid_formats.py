@@ -1,13 +1,13 @@
 """How each aid's readings come and go: its options, columns, topic and messages."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
-from marine_align.formats import messages
+from marine_align.formats import aid_messages, messages
 from marine_align.formats.messages import Decoder, Raw
-from marine_align.formats.tables import columns, nmea_log
+from marine_align.formats.tables import columns, nmea_sentences
 from marine_align.inertial import Array
+from marine_align.settings import Settings
 
 
 class AidFormat(NamedTuple):
@@ -16,12 +16,14 @@ class AidFormat(NamedTuple):
     columns: columns.Fields
     # From rows of the stamp and every column, to rows as in `Block.readings`.
     readings: Callable[[Array], Array] = lambda rows: rows
-    nmea: Callable[[Path], nmea_log.Log | None] | None = None
+    nmea: tuple[nmea_sentences.Reader, ...] = ()
     topic: str = ""  # the nodes'
     option: str = ""  # that names its topic, in a launch; with dashes, on the command line
-    kinds: tuple[str, ...] = ()  # the message types, with the one that we send first
+    kinds: tuple[str, ...] = ()  # the message types, the usual one first
     decode: Callable[[Decoder, Raw, str], Array] | None = None  # as in `Block.readings`
-    encode: Callable[[bytes, list[float]], bytes] | None = None  # a header and one reading
+    # From a header and the numbers of one reading.
+    encode: Callable[[bytes, list[float], Settings], aid_messages.Encoded] | None = None
+    settings: tuple[str, ...] = ()  # on which the meaning of its files and messages depends
     frame: str = ""
     automatic: bool = False  # whether a bag's topic is used without being named
     figure: tuple[str, ...] = ()  # in the report: its title, its unit and a label for each number
@@ -35,35 +37,76 @@ class AidFormat(NamedTuple):
         return ",".join(columns.usual(self.columns))
 
 
+_FIXES = AidFormat(
+    "fixes",
+    "a receiver",
+    columns.FIXES,
+    aid_messages.fix_rows,
+    nmea_sentences.FIXES,
+    topic="fix",
+    option="fix_topic",
+    kinds=(messages.FIX, *aid_messages.GPS_FIXES),
+    decode=aid_messages.fixes,
+    encode=aid_messages.fix_message,
+    frame="antenna",
+    automatic=True,
+)
 AIDS = {
     aid.name: aid
     for aid in (
-        AidFormat(
-            "fixes",
-            "a receiver",
-            columns.FIXES,
-            messages.fix_rows,
-            nmea_log.read,
-            topic="fix",
-            option="fix_topic",
-            kinds=(messages.FIX, *messages.GPS_FIXES),
-            decode=Decoder.fixes,
-            encode=messages.fix_message,
-            frame="antenna",
-            automatic=True,
-        ),
+        _FIXES,
         AidFormat(
             "velocity",
             "a log",
             columns.VELOCITY,
-            messages.velocity_rows,
+            aid_messages.velocity_rows,
+            nmea_sentences.VELOCITY,
             topic="alignment/velocity",
             option="velocity_topic",
-            kinds=messages.VELOCITIES,
-            decode=Decoder.velocity,
-            encode=messages.velocity_message,
+            kinds=aid_messages.VELOCITIES,
+            decode=aid_messages.velocity,
+            encode=aid_messages.velocity_message,
+            settings=("velocity.reference",),
             frame="log",
             figure=("The velocity log", "m/s", "x", "y", "z"),
+        ),
+        AidFormat(
+            "heading",
+            "a compass",
+            columns.HEADING,
+            aid_messages.heading_rows,
+            nmea_sentences.HEADING,
+            topic="alignment/heading",
+            option="heading_topic",
+            kinds=aid_messages.HEADINGS,
+            decode=aid_messages.heading,
+            encode=aid_messages.heading_message,
+            settings=("heading.convention",),
+            frame="compass",
+            figure=("The heading aid", "degrees true", "heading"),
+        ),
+        AidFormat(
+            "depth",
+            "a depth gauge",
+            columns.DEPTH,
+            aid_messages.depth_rows,
+            topic="alignment/depth",
+            option="depth_topic",
+            kinds=aid_messages.DEPTHS,
+            decode=aid_messages.depth,
+            encode=aid_messages.depth_message,
+            settings=("depth.pressure_unit",),
+            frame="gauge",
+            figure=("The depth gauge", "m, or depth.pressure_unit", "depth", "pressure"),
+        ),
+        _FIXES._replace(
+            name="acoustic",
+            noun="a USBL",
+            topic="alignment/acoustic",
+            option="acoustic_topic",
+            kinds=(messages.FIX, aid_messages.GEO_POINT),
+            frame="transponder",
+            automatic=False,
         ),
     )
 }

@@ -16,6 +16,7 @@ from marine_align.formats.tables.aid_file import AidFile
 from marine_align.formats.tables.table import ImuTable
 from marine_align.inertial import Array
 from marine_align.intake.samples import Block
+from marine_align.settings import Settings
 
 _MOST_OVERLAP_S = 60.0
 
@@ -30,24 +31,24 @@ class Joined(Recording):
 
     def __init__(self, parts: Sequence[Part], selection: Selection) -> None:
         super().__init__(parts[0].path, selection)
-        starts = [_start(_source(part.path, selection), part.path) for part in parts]
+        starts = [_start(_source(part.path, selection, self.lists), part.path) for part in parts]
         ordered = sorted(zip(starts, parts, strict=True), key=lambda pair: pair[0])
         for (start, one), (next_start, other) in pairwise(ordered):
             if next_start - start < 0.1:
                 raise _overlap(one.path, other.path, "begin at the same time")
-        self.source = _Chain([part for _, part in ordered], selection, self.source)
+        self.source = _Chain([part for _, part in ordered], selection, self.lists, self.source)
         for aid in selection.files:
             firsts = {part.files[aid]: start for start, part in reversed(ordered)}
             if len(firsts) > 1:
-                self.files[aid] = _AidFiles(firsts, aid, selection.columns)
+                self.files[aid] = _AidFiles(firsts, aid, self.lists[aid], selection.settings)
 
 
-def _source(path: Path, selection: Selection) -> Source:
+def _source(path: Path, selection: Selection, lists: Mapping[str, Sequence[str]]) -> Source:
     if not path.exists():
         raise MarineAlignError(f"{path} does not exist")
     if files.is_bag(path):
         return bag.Bag(path, selection)
-    return ImuTable(path, selection.imu_topic, selection.columns, selection.units)
+    return ImuTable(path, selection.imu_topic, lists.get("imu", ()), selection.units)
 
 
 def _times(block: Block) -> Array:
@@ -68,8 +69,15 @@ def _overlap(one: Path, other: Path, how: str) -> MarineAlignError:
 
 
 class _Chain:
-    def __init__(self, parts: Sequence[Part], selection: Selection, any_one: Source) -> None:
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        selection: Selection,
+        lists: Mapping[str, Sequence[str]],
+        any_one: Source,
+    ) -> None:
         self._parts, self._selection, self._source, self._done = parts, selection, any_one, 0
+        self._lists = lists
         self.damage: list[str] = []
         self.reference_topic = any_one.reference_topic
         self.units, self.unused_topics = any_one.units, any_one.unused_topics
@@ -81,7 +89,7 @@ class _Chain:
     def blocks(self) -> Iterator[Block]:
         begin, end, before = -math.inf, -math.inf, self._parts[0].path
         for self._done, part in enumerate(self._parts):  # noqa: B020
-            self._source = source = _source(part.path, self._selection)
+            self._source = source = _source(part.path, self._selection, self._lists)
             if source.units != self.units:
                 raise MarineAlignError(
                     f"the headings of {part.path} state other units than the other files'; "
@@ -111,15 +119,20 @@ class _Chain:
 class _AidFiles(AidFile):
     """One for each part. A logger need not have cut them where it cut the IMU's."""
 
-    def __init__(self, starts: Mapping[Path, float], aid: str, lists: Sequence[str]) -> None:
-        self._files = [(AidFile(p, AIDS[aid], lists), start) for p, start in starts.items()]
+    def __init__(
+        self, starts: Mapping[Path, float], aid: str, lists: Sequence[str], settings: Settings
+    ) -> None:
+        self._files = [
+            (AidFile(p, AIDS[aid], lists, settings), start) for p, start in starts.items()
+        ]
         self._held: list[Array] = []
-        self.damage = []
+        self.damage, self.remarks = [], []
 
     def until(self, stamp: float) -> Array:
         # Each is first asked at its own part's time, by which a log with no date is dated.
         rows = np.concatenate([*self._held, *(f.until(max(stamp, at)) for f, at in self._files)])
         self.damage[:] = [damage for file, _ in self._files for damage in file.damage]
+        self.remarks[:] = [remark for file, _ in self._files for remark in file.remarks]
         rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
         self._held = [rows[rows[:, 0] > stamp]]
         return rows[rows[:, 0] <= stamp]

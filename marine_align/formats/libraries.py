@@ -10,8 +10,7 @@ def library(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
-        package = "pynmea2" if name == "pynmea2" else "rosbags"
         raise MarineAlignError(
-            f"this file needs the module {name}; install {package} with the README's rosdep line, "
+            f"this file needs the module {name}; install rosbags with the README's rosdep line, "
             "or marine_align with pipx"
         ) from None

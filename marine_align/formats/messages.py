@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -16,21 +16,16 @@ from marine_align.settings import Settings
 from marine_align.settings.from_tf import Transform
 
 IMU, FIX, JOINTS = (f"sensor_msgs/msg/{name}" for name in ("Imu", "NavSatFix", "JointState"))
-# Where each type that can serve as a reference keeps its attitude.
+QUATERNION, POSE = (f"geometry_msgs/msg/{n}Stamped" for n in ("Quaternion", "PoseWithCovariance"))
+ODOMETRY, TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
+# Where each type that holds an attitude keeps it.
 REFERENCES = {
-    "geometry_msgs/msg/QuaternionStamped": "quaternion",
+    QUATERNION: "quaternion",
     "geometry_msgs/msg/PoseStamped": "pose.orientation",
-    "geometry_msgs/msg/PoseWithCovarianceStamped": "pose.pose.orientation",
-    "nav_msgs/msg/Odometry": "pose.pose.orientation",
+    POSE: "pose.pose.orientation",
+    ODOMETRY: "pose.pose.orientation",
     IMU: "orientation",
 }
-GPS_FIXES = ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix")
-TF = "tf2_msgs/msg/TFMessage"
-TWIST, DVL = "geometry_msgs/msg/TwistWithCovarianceStamped", "marine_acoustic_msgs/msg/Dvl"
-VELOCITIES = (TWIST, "geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry", DVL)
-_NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not have
-_BOTTOM_TRACK, _WATER_TRACK = 1, 2
-_NO_FIX = -1
 IMU_DOUBLES = 37
 # The flags in the trailer of a message from our player: the recording has its arrival time; that
 # is as in `Block.timely`; the message was heard, but held no reading.
@@ -63,14 +58,14 @@ class Decoder:
     def __init__(
         self, deserialize: Deserialize, is_cdr: bool = True, settings: Settings | None = None
     ) -> None:
-        self.undecodable = self.velocities = self.other_track = 0
-        water = settings and settings.velocity.reference == "water"
-        self._unwanted_track = _BOTTOM_TRACK if water else _WATER_TRACK
-        self._deserialize, self._cdr, self._marks_lock = deserialize, is_cdr, False
+        self._deserialize, self.is_cdr, self.settings = deserialize, is_cdr, settings or Settings()
+        self.undecodable = 0
+        # What a DVL has sent so far: readings of the kind wanted and of the other, and its flag.
+        self.velocities, self.other_track, self.marks_lock = 0, 0, False
 
     def block(self, imu: Raw, joints: Raw | None = None) -> Block:
         imu, flags = _as_recorded(imu)
-        table = (imu_in_bulk(imu) if self._cdr else None) or self.imu_one_by_one(imu)
+        table = (imu_in_bulk(imu) if self.is_cdr else None) or self.imu_one_by_one(imu)
         gyro, accel = table.values[:, :3], table.values[:, 3:]
         block = Block(seconds(table.nanoseconds), gyro, accel, seconds(table.arrivals))
         block.nanoseconds, block.frame_id = table.nanoseconds, table.frame_id
@@ -79,7 +74,7 @@ class Decoder:
             block.arrivals = None
         if joints and joints.payloads:
             angles: dict[str, list[tuple[float, float]]] = {}
-            for stamp, state in self._each(joints, JOINTS):
+            for stamp, state in self.each(joints, JOINTS):
                 for name, angle in zip(state.name, state.position, strict=False):
                     angles.setdefault(name, []).append((stamp, angle))
             block.joints = {name: np.array(rows) for name, rows in angles.items()}
@@ -89,7 +84,7 @@ class Decoder:
         """The messages of an aid, which is a row of `aid_formats.AIDS`."""
         if raw.payloads:
             block.readings[aid.name] = aid.decode(self, self._note(block, aid.name, raw), kind)
-        if kind == "nav_msgs/msg/Odometry":  # the sensor is its child frame
+        if kind == ODOMETRY:  # the sensor is its child frame
             for _, message in self._decoded(Raw(raw.arrivals[:1], raw.payloads[:1]), kind):
                 block.frames[aid.name] = message.child_frame_id
 
@@ -111,7 +106,7 @@ class Decoder:
                 readings.arrivals.append(arrival)
                 readings.payloads.append(payload)
             if len(payload) >= 16:
-                order = ">" if self._cdr and payload[:2] == b"\0\0" else "<"
+                order = ">" if self.is_cdr and payload[:2] == b"\0\0" else "<"
                 sec, nanosec, length = struct.unpack_from(f"{order}4xiII", payload)
                 if flag & ARRIVED:
                     rows.append(((sec * 10**9 + nanosec or arrival) / 10**9, arrival / 10**9))
@@ -122,56 +117,21 @@ class Decoder:
             block.heard[name] = np.array(rows)
         return readings
 
-    def fixes(self, raw: Raw, kind: str) -> Array:
-        rows = fixes_in_bulk(raw) if self._cdr and kind == FIX else None
-        return fix_rows(self.fixes_one_by_one(raw, kind) if rows is None else rows)
-
-    def velocity(self, raw: Raw, kind: str) -> Array:
-        rows = self._dvl_rows(raw) if kind == DVL else []
-        for stamp, message in self._each(raw, kind) if kind != DVL else ():
-            v = getattr(message.twist, "twist", message.twist).linear
-            variances = getattr(message.twist, "covariance", np.zeros(36))[0:15:7]
-            rows.append((stamp, v.x, v.y, v.z, *variances))
-        self.velocities += len(rows)
-        return velocity_rows(np.array(rows, float).reshape(-1, 7))
-
-    def _dvl_rows(self, raw: Raw) -> list[tuple[float, ...]]:
-        """By its first fields alone, so that it needs no definition: the header, the mode and
-        the type as a byte each, the velocity, and its covariance."""
-        rows = []
-        for arrival, payload in zip(*raw, strict=True):
-            order = ">" if self._cdr and payload[:2] == b"\0\0" else "<"
-            try:
-                sec, nanosec, length = struct.unpack_from(f"{order}4xiII", payload)
-                mode, at = payload[16 + length], 18 + length
-                at += -(at - 4) % 8 if self._cdr else 0
-                numbers = struct.unpack_from(f"{order}12d", payload, at)
-            except (struct.error, IndexError):
-                self.undecodable += 1
-                continue
-            self.other_track += mode == self._unwanted_track
-            # Some drivers mark lost lock only by beam_velocities_valid; others never set it.
-            valid = any(payload[at + (129 if self._cdr else 126) :][:1])
-            self._marks_lock |= valid
-            if self._marks_lock and not valid:
-                numbers = (math.nan,) * 12
-            if mode != self._unwanted_track:
-                stamp = (sec * 10**9 + nanosec or arrival) / 10**9
-                rows.append((stamp, *numbers[:3], *numbers[3::4]))
-        return rows
-
     def reference(self, raw: Raw, kind: str) -> Array:
-        rows = []
-        for stamp, q in self._each(raw, kind):
-            stated = getattr(getattr(q, "pose", q), "covariance", None)
+        rows = [(stamp, *xyzw) for stamp, xyzw, _ in self.attitudes(raw, kind)]
+        return np.array(rows).reshape(-1, 5)
+
+    def attitudes(self, raw: Raw, kind: str) -> Iterator[tuple[float, list[float], list[float]]]:
+        """Of each message that holds one: its stamp, quaternion, and variances about x, y and z."""
+        for stamp, q in self.each(raw, kind):
+            stated = getattr(getattr(q, "pose", q), "covariance", [0.0] * 9)
             stated = getattr(q, "orientation_covariance", stated)
-            if stated is not None and stated[0] == -1.0:  # REP 145's mark for no attitude
-                continue
+            variances = stated[21::7] if len(stated) > 9 else stated[::4]
             for name in REFERENCES[kind].split("."):
                 q = getattr(q, name)
-            if 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1:
-                rows.append((stamp, q.x, q.y, q.z, q.w))
-        return np.array(rows).reshape(-1, 5)
+            # -1 is REP 145's mark for no attitude.
+            if stated[0] != -1.0 and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1:
+                yield stamp, [q.x, q.y, q.z, q.w], list(variances)
 
     def imu_one_by_one(self, raw: Raw) -> ImuSamples:
         pairs = self._decoded(raw, IMU)
@@ -185,15 +145,7 @@ class Decoder:
             np.array([arrival for arrival, _ in pairs], np.int64),
         )
 
-    def fixes_one_by_one(self, raw: Raw, kind: str) -> Array:
-        """Rows as `fix_rows` takes them."""
-        rows = []
-        for stamp, m in self._each(raw, kind):
-            quality = m.status.status, *m.position_covariance[::4], m.position_covariance_type
-            rows.append((stamp, m.latitude, m.longitude, m.altitude, *quality))
-        return np.array(rows, float).reshape(-1, 9)
-
-    def _each(self, raw: Raw, kind: str) -> list[tuple[float, Any]]:
+    def each(self, raw: Raw, kind: str) -> list[tuple[float, Any]]:
         """Messages with their stamps; one that has none takes its arrival."""
         return [
             ((_nanoseconds(m) or arrival) / 10**9, m) for arrival, m in self._decoded(raw, kind)
@@ -223,28 +175,14 @@ def _as_recorded(raw: Raw) -> tuple[Raw, Sequence[int]]:
 
 def imu_in_bulk(raw: Raw) -> ImuSamples | None:
     """None unless the messages share one little-endian CDR layout."""
-    if (found := _in_bulk(raw, _imu_layout)) is None:
+    if (found := in_bulk(raw, _imu_layout)) is None:
         return None
     fields, nanoseconds, frame_id = found
     values = np.concatenate([fields["rate"], fields["force"]], 1)
     return ImuSamples(nanoseconds, values, frame_id, np.array(raw.arrivals, np.int64))
 
 
-def fixes_in_bulk(raw: Raw) -> Array | None:
-    """The same for NavSatFix, as rows for `fix_rows`."""
-    if (found := _in_bulk(raw, _fix_layout)) is None:
-        return None
-    fields, nanoseconds, _ = found
-    stamps = [
-        (own or arrival) / 10**9
-        for own, arrival in zip(nanoseconds.tolist(), raw.arrivals, strict=True)
-    ]
-    return np.column_stack(
-        [stamps, fields["place"], fields["status"], fields["covariance"][:, ::4], fields["kind"]]
-    )
-
-
-def _in_bulk(raw: Raw, layout_after: Callable[[int], Any]) -> tuple[Array, Array, str] | None:
+def in_bulk(raw: Raw, layout_after: Callable[[int], Any]) -> tuple[Array, Array, str] | None:
     """The messages' fields, their stamps in nanoseconds, and their frame."""
     payloads = raw.payloads
     if not payloads or len(first := payloads[0]) < 17 or first[:4] != cdr.BEGIN:
@@ -271,22 +209,10 @@ def _in_bulk(raw: Raw, layout_after: Callable[[int], Any]) -> tuple[Array, Array
 @lru_cache(maxsize=8)
 def _imu_layout(header_end: int) -> Any:
     at = cdr.aligned(header_end, 8)
-    return _layout(at + 8 * IMU_DOUBLES, rate=("3<f8", at + 8 * 13), force=("3<f8", at + 8 * 25))
+    return layout_of(at + 8 * IMU_DOUBLES, rate=("3<f8", at + 8 * 13), force=("3<f8", at + 8 * 25))
 
 
-@lru_cache(maxsize=8)
-def _fix_layout(header_end: int) -> Any:
-    at = cdr.aligned(cdr.aligned(header_end + 1, 2) + 2, 8)
-    return _layout(
-        at + 8 * 12 + 1,
-        status=("i1", header_end),
-        place=("3<f8", at),
-        covariance=("9<f8", at + 8 * 3),
-        kind=("u1", at + 8 * 12),
-    )
-
-
-def _layout(size: int, **fields: tuple[str, int]) -> Any:
+def layout_of(size: int, **fields: tuple[str, int]) -> Any:
     """`fields` are the formats and offsets of those after the header."""
     fields |= {"sec": ("<i4", 4), "nanosec": ("<u4", 8)}
     formats, offsets = map(list, zip(*fields.values(), strict=True))
@@ -309,16 +235,6 @@ def encode_fix(
     return cdr.doubles(head, np.append(position, covariance)) + bytes([kind])
 
 
-def fix_message(header: bytes, values: list[float]) -> bytes:
-    *position, level, up = values
-    covariance = np.diag([level, level, up]).ravel() ** 2
-    return encode_fix(header, 1, position, covariance, 2 if level > 0.0 else 0)
-
-
-def velocity_message(header: bytes, linear: list[float]) -> bytes:
-    return cdr.doubles(header, [*linear, *[0.0] * 39])
-
-
 def nanoseconds_of(stamp: float) -> int:
     """To the microsecond: a float of seconds since 1970 holds no more."""
     return round(stamp * 1e6) * 1000 if abs(stamp) < 2.0**31 else 0
@@ -331,19 +247,3 @@ def seconds(nanoseconds: Array) -> Array:
 
 def _nanoseconds(message: Any) -> int:
     return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
-
-
-def fix_rows(table: Array) -> Array:
-    """From rows of stamp, position, status, the three variances and the covariance's type."""
-    table = table[table[:, 4] != _NO_FIX]
-    stated = (table[:, 5:8] > 0.0) & (table[:, 8:] != 0.0)
-    sigmas = np.sqrt(np.where(stated, table[:, 5:8], 0.0))
-    level = np.where(stated[:, :2].all(1), sigmas[:, :2].max(1, initial=0.0), 0.0)
-    return np.column_stack([table[:, :4], level, sigmas[:, 2]])
-
-
-def velocity_rows(table: Array) -> Array:
-    """From rows of stamp, velocity and its three variances."""
-    return np.column_stack(
-        [table[:, 0], np.where(table[:, 4:] >= _NOT_MEASURED, np.nan, table[:, 1:4])]
-    )

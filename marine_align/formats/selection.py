@@ -20,5 +20,7 @@ class Selection:
     reference: bool = False
     transforms: bool = False
     columns: Sequence[str] = ()  # the lists given as --columns
-    units: Mapping[str, str] = field(default_factory=dict)  # the unit settings that were given
+    units: Mapping[str, str] = field(
+        default_factory=dict
+    )  # given settings that a file may state too
     settings: Settings = field(default_factory=Settings)  # by which messages are decoded

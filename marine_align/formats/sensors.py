@@ -10,6 +10,7 @@ import numpy as np
 from marine_align.formats import aid_formats, cdr, messages
 from marine_align.formats.messages import nanoseconds_of
 from marine_align.intake.samples import Block
+from marine_align.settings import Settings
 from marine_align.settings.from_tf import Transform
 
 IMU, JOINTS = "imu", "joints"
@@ -27,6 +28,7 @@ def inputs() -> dict[str, tuple[str, tuple[str, ...]]]:
 class AidMessage(NamedTuple):
     stamp: float
     sensor: str
+    kind: str
     payload: bytes
     arrival: float | None = None
     has_reading: bool = True
@@ -48,9 +50,10 @@ def imu_messages(block: Block) -> list[tuple[int, bytes]]:
     ]
 
 
-def aids_as_heard(block: Block) -> Iterator[AidMessage]:
+def aids_as_heard(block: Block, settings: Settings | None = None) -> Iterator[AidMessage]:
     """Each aid's messages in the block's order, with an empty one wherever it was heard but gave
     no reading, as a receiver does that has no fix."""
+    settings = settings or Settings()
     for name, aid in aid_formats.AIDS.items():
         if aid.encode is None or (rows := block.readings.get(name)) is None:
             continue
@@ -58,12 +61,12 @@ def aids_as_heard(block: Block) -> Iterator[AidMessage]:
         for stamp, arrival, row in _paired(rows.tolist(), heard):
             values = row[1:] if row else [math.nan] * (rows.shape[1] - 1)
             head = cdr.header(nanoseconds_of(stamp), block.frames.get(name, aid.frame))
-            yield AidMessage(stamp, name, aid.encode(head, values), arrival, bool(row))
+            yield AidMessage(stamp, name, *aid.encode(head, values, settings), arrival, bool(row))
     for name, rows in block.joints.items():
         for stamp, angle in rows.tolist():
             named = cdr.text(cdr.count(cdr.header(nanoseconds_of(stamp), ""), 1), name)
             payload = cdr.doubles(cdr.count(named, 1), [angle]) + bytes(8)
-            yield AidMessage(stamp, JOINTS, payload)
+            yield AidMessage(stamp, JOINTS, messages.JOINTS, payload)
 
 
 def _paired(

@@ -60,8 +60,8 @@ KINDS = {
     ),
     "cannot_find_north": Kind(
         True,
-        "The gyros' errors are of the order of the Earth's rate, as with any MEMS IMU.",
-        "Use a fibre-optic or ring-laser IMU, or a dual-antenna GNSS compass.",
+        "The gyros' errors are of the order of the Earth's rate, as with any MEMS IMU, and no heading aid serves.",
+        "Give a heading from a two-antenna GNSS receiver, or use a fibre-optic or ring-laser IMU.",
     ),
     "limit_unreachable": Kind(
         False,
@@ -159,10 +159,36 @@ KINDS = {
         "As `fixes_rejected`, for the velocity log.",
         "Check the log, `velocity.mount_rpy_deg`, `velocity.reference` and that it reads in m/s.",
     ),
+    "heading_clock": Kind(False, "As `fix_clock`, for the heading.", "Stamp both on one clock."),
+    "heading_rejected": Kind(
+        False,
+        "The heading contradicts the IMU or the motion, and is set aside until it agrees again; or it has a "
+        "steady offset, which is then estimated. With `heading.use: check`, the two have parted.",
+        "Set `heading.offset_deg` or `heading.convention` as the message says; else check the receiver.",
+    ),
+    "depth_clock": Kind(False, "As `fix_clock`, for the depth.", "Stamp both on one clock."),
+    "depth_rejected": Kind(
+        False,
+        "The depth contradicts the IMU, as when the gauge is stuck or reads in another unit, and is set aside.",
+        "Set `depth.pressure_unit` as the message says; else check the gauge.",
+    ),
+    "acoustic_clock": Kind(
+        False, "As `fix_clock`, for acoustic fixes.", "Stamp both on one clock."
+    ),
+    "acoustic_rejected": Kind(
+        False,
+        "As `fixes_rejected`, for acoustic fixes.",
+        "Check the USBL's calibration and speed of sound, and that each fix is stamped when it was measured.",
+    ),
     "arm_mismatch": Kind(
         False,
-        "The vessel's motion shows another arm than the one that was given, which is overruled.",
-        "Measure the arm that the message names: from the IMU, forward, to port and up.",
+        "The vessel's motion shows another arm, lag, scale or mount than the one that was given, which is overruled.",
+        "Measure what the message names. An arm is from the IMU, forward, to port and up.",
+    ),
+    "state_ignored": Kind(
+        False,
+        "The stored state is stale, damaged or of another vehicle. Alignment started from cold.",
+        "None is needed after a long stop; else check `state.file`.",
     ),
     "aligned_held": Kind(
         False,
@@ -179,6 +205,21 @@ KINDS = {
         True,
         "A turntable is set, but no fresh angles arrive for its joints.",
         "Publish `joint_states`, or correct `turntable.joints`.",
+    ),
+    "input_unused": Kind(
+        False,
+        "An option or a column had no effect, or part of a log was left out: another talker, or made-up readings.",
+        "Remove or mend what the message names.",
+    ),
+    "aid_empty": Kind(
+        False,
+        "An aid was named, and gave no usable reading in the IMU's time.",
+        "Check its file or topic, its clock, and what marks its readings invalid.",
+    ),
+    "date_rollover": Kind(
+        False,
+        "An NMEA log's dates are 1024 weeks early, as the GPS week number has rolled over. They were put right.",
+        "Update the receiver's firmware.",
     ),
     "recording_damaged": Kind(
         False,

@@ -13,7 +13,6 @@ from marine_align.formats import atomic, reference, trajectory
 from marine_align.formats.bags import writer
 from marine_align.formats.joined import Joined, Part
 from marine_align.formats.recording import Recording, Selection
-from marine_align.health.findings import Finding
 from marine_align.intake.prefetch import Prefetched
 from marine_align.intake.samples import Block
 from marine_align.replay import acceptance, worker
@@ -71,7 +70,7 @@ def open_recording(
     selection = replace(selection, joints=joints, transforms=transforms, settings=settings)
     recording = Joined(parts, selection) if parts else Recording(Path(name), selection)
     values, defaults = settings.as_dict(), Settings().as_dict()
-    stated = {n: unit for n, unit in recording.source.units.items() if values[n] == defaults[n]}
+    stated = {n: unit for n, unit in recording.stated.items() if values[n] == defaults[n]}
     return recording, Settings.of(values | stated)
 
 
@@ -96,16 +95,9 @@ def with_progress(
 
 
 def final_result(engine: Engine, recording: Recording, more_damage: Sequence[str] = ()) -> Result:
-    result, damage = engine.result(), [*recording.damage, *more_damage]
-    if not damage:
-        return result
-    message = (
-        f"The recording is damaged: {'; '.join(damage[:3])}. It was read as far as it "
-        "goes; copy it again if you can."
-    )
-    return replace(
-        result, findings=(*result.findings, Finding("recording_damaged", message, result.stamp))
-    )
+    result = engine.result()
+    found = recording.findings(result.stamp, more_damage)
+    return replace(result, findings=(*result.findings, *found))
 
 
 def replay(

@@ -30,11 +30,11 @@ from marine_align.settings.from_tf import Transform
 _SLICE_S = 0.02  # of wall time
 # At speed the aids go out this much wall time early, so that the samples need not wait for them.
 _LEAD_S, _LONGEST_LEAD_S = 0.15, 10.0
+_RETYPE_S = 20.0
 _PARAMETERS = {
     "bag": ("", "The recording to play."),
     "rate": (1.0, "How many times faster than real time; 0 is as fast as the nodes can."),
     "imu_topic": ("", "The recording's IMU topic, if it has several."),
-    "velocity_reference": ("ground", "Which of a DVL's velocities: ground or water."),
     "columns": ("", "The tables' columns, as for --columns; a semicolon parts two lists."),
 }
 
@@ -51,6 +51,7 @@ class Player(Node):  # type: ignore[misc]
         self._static_out: Any = None
         self._transforms: dict[str, Transform] = {}
         self._follower = progress.Follower(self, len(self._places))
+        self.settings = Settings()  # by which the nodes read the messages
         self.stopped: Callable[[], bool] = lambda: False
 
     def run(self) -> None:
@@ -59,6 +60,9 @@ class Player(Node):  # type: ignore[misc]
         for aid in aids:
             parameters[aid.name] = "", f"A file to play, as for --{aid.name}."
             parameters[aid.option] = "", f"The recording's topic, as for {aid.flag}."
+        names = {name: name.replace(".", "_") for aid in aids for name in aid.settings}
+        for name, ours in names.items():
+            parameters[ours] = "", f"The nodes' {name}."
         given = {
             name: self.declare_parameter(
                 name, default, ParameterDescriptor(description=text, dynamic_typing=True)
@@ -68,18 +72,20 @@ class Player(Node):  # type: ignore[misc]
         path, speed = given["bag"], given["rate"]
         if not path or not isinstance(speed, int | float) or not speed >= 0.0:
             raise MarineAlignError("play_recording needs a bag, and a rate of 0 or more")
+        values = {name: given[ours] for name, ours in names.items() if given[ours]}
+        self.settings = Settings.of(values)
         selection = Selection(
             given["imu_topic"] or None,
             {aid.name: Path(given[aid.name]).expanduser() for aid in aids if given[aid.name]},
             {aid.name: given[aid.option] for aid in aids if given[aid.option]},
             joints=True,
-            settings=Settings.of({"velocity.reference": given["velocity_reference"]}),
+            settings=self.settings,
             transforms=inbox.type_of(messages.TF) is not None,
             columns=[names for names in given["columns"].split(";") if names],
         )
         recording = Recording(Path(path).expanduser(), selection, inbox.deserialize)
-        for name, unit in recording.source.units.items():
-            self.get_logger().info(f"By its headings, the nodes need {name} to be {unit}.")
+        for name, value in recording.stated.items():
+            self.get_logger().info(f"By what the files state, the nodes need {name} to be {value}.")
         self.get_logger().info(
             f"Waiting for both nodes to listen on {self.outputs[sensors.IMU].topic_name}."
         )
@@ -87,8 +93,8 @@ class Player(Node):  # type: ignore[misc]
         for _ in self.play(recording.blocks_with_aids_ahead(), speed):
             if self.stopped():
                 return
-        for damage in recording.damage:
-            self.get_logger().warning(f"recording_damaged: {damage}")
+        for finding in recording.findings():
+            self.get_logger().warning(f"{finding.code}: {finding.message}")
         self.get_logger().info(f"Played {path} to its end.")
         while not self.stopped():
             time.sleep(0.1)
@@ -118,7 +124,7 @@ class Player(Node):  # type: ignore[misc]
         awaited: list[tuple[float, int, int]] = []  # a heap: by when, which topic, how many of it
         for block in blocks:
             self._publish_static(block.transforms)
-            aids.add(block)
+            aids.add(block, self.settings)
             times = np.nan_to_num(
                 block.stamps if block.stamps.any() or block.arrivals is None else block.arrivals
             )
@@ -145,7 +151,26 @@ class Player(Node):  # type: ignore[misc]
         for _, aid in aids.take(math.inf, 0.0):
             self._send_aid(aid)
 
+    def _retype(self, sensor: str, kind: str) -> None:
+        """As for a depth, which is a pressure or a pose. The nodes follow within a second."""
+        before, topic = self.outputs[sensor].get_subscription_count(), sensors.inputs()[sensor][0]
+        self.destroy_publisher(self.outputs[sensor])
+        output, deadline = None, time.monotonic() + _RETYPE_S
+        while output is None or output.get_subscription_count() < before:
+            try:
+                output = output or self.create_publisher(inbox.type_of(kind), topic, inbox.DEPTH)
+            except RuntimeError:  # the executor has not let go of the old one yet
+                if time.monotonic() > deadline:
+                    raise
+            if output is not None and (time.monotonic() > deadline or self.stopped()):
+                break
+            time.sleep(0.02)
+        self.outputs[sensor] = output
+        time.sleep(0.5)  # for them to have matched it too
+
     def _send_aid(self, aid: sensors.AidMessage) -> int:
+        if aid.has_reading and self.outputs[aid.sensor].msg_type is not inbox.type_of(aid.kind):
+            self._retype(aid.sensor, aid.kind)
         if aid.sensor == sensors.JOINTS or not self._follower.is_open:
             return self._send(aid.sensor, aid.payload)
         return self._send(

@@ -9,6 +9,7 @@ import numpy as np
 from marine_align.formats import sensors
 from marine_align.formats.sensors import AidMessage
 from marine_align.intake.samples import Block
+from marine_align.settings import Settings
 
 # How long after it is due the nodes may get a message. An epoch is closed a second after its end,
 # and needs its readings only then.
@@ -24,12 +25,12 @@ class Timetable:
         self._queues: dict[str, deque[tuple[float, AidMessage]]] = defaultdict(deque)
         self._ahead = 0.0  # the IMU's stamps, of its arrival times
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block, settings: Settings | None = None) -> None:
         if block.arrivals is not None and block.stamps.any():
             leads = block.stamps - block.arrivals
             if len(leads := leads[np.isfinite(leads)]):
                 self._ahead = float(np.median(leads))
-        aids = list(sensors.aids_as_heard(block))
+        aids = list(sensors.aids_as_heard(block, settings))
         # A block holds the joints one after another.
         aids.sort(key=lambda aid: aid.stamp if aid.sensor == sensors.JOINTS else -math.inf)
         for aid in aids:

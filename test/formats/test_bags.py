@@ -14,7 +14,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from marine_align import MarineAlignError, Settings
-from marine_align.formats import cdr, messages, sensors
+from marine_align.formats import aid_messages, cdr, messages, sensors
 from marine_align.formats.bags import writer
 from marine_align.formats.bags.types import typestore
 from marine_align.formats.messages import IMU, Decoder, Raw
@@ -409,7 +409,7 @@ def test_a_fixs_status_and_covariance_type(status, kind, used, sigma):
         kind,
     )
     raw = Raw([7 * 10**9], [bytes(typestore().serialize_cdr(fix, messages.FIX))])
-    fixes = Decoder(typestore().deserialize_cdr).fixes(raw, messages.FIX)
+    fixes = aid_messages.fixes(Decoder(typestore().deserialize_cdr), raw, messages.FIX)
     assert fixes.tolist() == [[7.0, 45.0, 9.0, 0.0, sigma, sigma]] * used
 
 
@@ -465,10 +465,12 @@ def test_so_does_that_of_fixes(frame, changes, padding, spoil_all):
     for k in range(3 if spoil_all else 1):
         payloads[k] = edited(payloads[k], [(place**3, new) for place, new in changes])
     raw = Raw([1, 2, 3], payloads)
-    fast = messages.fixes_in_bulk(raw)
+    fast = aid_messages.fixes_in_bulk(raw)
     assert fast is not None or changes or padding in (1, 8) or not frame.isascii()
     if fast is not None:
-        plain = Decoder(typestore().deserialize_cdr).fixes_one_by_one(raw, messages.FIX)
+        plain = aid_messages.fixes_one_by_one(
+            Decoder(typestore().deserialize_cdr), raw, messages.FIX
+        )
         assert np.array_equal(fast, plain, equal_nan=True)
 
 

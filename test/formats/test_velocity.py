@@ -8,11 +8,12 @@ import pytest
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from marine_align import MarineAlignError
-from marine_align.formats import messages
+from marine_align.formats import aid_messages
 from marine_align.formats.aid_formats import AIDS
+from marine_align.formats.aid_messages import DVL
 from marine_align.formats.bags import writer
 from marine_align.formats.bags.types import typestore
-from marine_align.formats.messages import DVL, Decoder, Raw
+from marine_align.formats.messages import Decoder, Raw
 from marine_align.formats.tables.aid_file import AidFile
 
 # The fields with which marine_acoustic_msgs/Dvl begins, and a few of those that follow.
@@ -42,13 +43,13 @@ def test_a_dvl_message_by_its_first_fields(form, frame):
             )
         )
     decoder = Decoder(None, is_cdr=form != "ros1")
-    rows = decoder.velocity(Raw([1, 2, 3, 4, 5], [*payloads, b"short"]), DVL)
+    rows = aid_messages.velocity(decoder, Raw([1, 2, 3, 4, 5], [*payloads, b"short"]), DVL)
     # A driver that has never set the flag is believed without it.
     np.testing.assert_equal(rows, [*[[7.5, 1.5, -0.25, 0.125]] * 2, [7.5, *[np.nan] * 3]])
     assert (decoder.other_track, decoder.undecodable) == (1, 1)
 
 
-@pytest.mark.parametrize("kind", messages.VELOCITIES[:3])
+@pytest.mark.parametrize("kind", aid_messages.VELOCITIES[:3])
 def test_the_standard_messages(kind):
     def make(name, *values):
         return writer.make(f"geometry_msgs/msg/{name}", *values)
@@ -62,7 +63,9 @@ def test_the_standard_messages(kind):
         "Odometry": ["", make("PoseWithCovariance", pose, np.zeros(36)), doubted],
     }[kind.rpartition("/")[2]]
     payload = typestore().serialize_cdr(writer.make(kind, writer.header(10**9, ""), *body), kind)
-    rows = Decoder(typestore().deserialize_cdr).velocity(Raw([0], [bytes(payload)]), kind)
+    rows = aid_messages.velocity(
+        Decoder(typestore().deserialize_cdr), Raw([0], [bytes(payload)]), kind
+    )
     up = 0.25 if body == [twist] else np.nan
     np.testing.assert_equal(rows, [[1.0, 1.5, 0.5, up]])
 

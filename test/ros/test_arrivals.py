@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from marine_align import Settings
-from marine_align.formats import messages, sensors, settings_file
+from marine_align.formats import aid_messages, messages, sensors, settings_file
 from marine_align.formats.bags import writer
 from marine_align.intake.samples import Block
 from test.ros.helpers import SETTINGS, ever_found, part, stamp_of
@@ -103,7 +103,7 @@ def test_the_inbox_gives_the_recordings_times_and_others_read_the_messages(make_
     assert [m.angular_velocity.z for m in heard[messages.IMU]] == sent.gyro[:, 2].tolist()
     assert [m.status.status for m in heard[messages.FIX]] == [0, -1, 0, 0, 0]
     assert heard[messages.FIX][-1].latitude == sent.readings["fixes"][-1, 1]
-    assert heard[messages.TWIST][-1].twist.twist.linear.z == 6.0
+    assert heard[aid_messages.TWIST][-1].twist.twist.linear.z == 6.0
 
 
 def test_a_recording_with_no_arrival_times_gives_the_nodes_none(make_harness):

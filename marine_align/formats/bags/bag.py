@@ -37,7 +37,7 @@ class Bag:
         self._encodings = {n: kind for one in self._storages for n, kind in one.encodings.items()}
 
         def from_cdr(payload: bytes, kind: str) -> Any:
-            if deserialize is None or kind in messages.GPS_FIXES:
+            if deserialize is None or kind in types.OWN_DEFINITIONS:
                 return types.from_cdr(payload, kind)
             return deserialize(payload, kind)
 
@@ -46,38 +46,33 @@ class Bag:
             "ros1": Decoder(types.from_ros1, False, wanted.settings),
         }
         self._decoder = self._decoders["cdr"]
+        self._aids = {  # the topic of each that is read
+            aid.name: self._named(aid.kinds, name, aid.flag)
+            for aid in aid_formats.with_topics()
+            if (name := wanted.topics.get(aid.name, "none")) != "none"
+            if aid.name not in wanted.files
+        }
+        # No aid is a reference too, as it would only be compared with itself.
         named = [
             name
-            for name, kind in self._topics.items()
-            if kind in messages.REFERENCES and _REFERENCE_NAME.search(name)
+            for name in self._of_kinds(tuple(messages.REFERENCES))
+            if _REFERENCE_NAME.search(name) and name not in self._aids.values()
         ]
-        given = wanted.reference_topic and self._choose(
+        given = wanted.reference_topic and self._named(
             tuple(messages.REFERENCES), wanted.reference_topic, "--reference-topic"
         )
-        if wanted.imu_topic is None:
-            self._refuse_halves([name for name in self._topics if name not in (*named, given)])
-        imu = self._choose((IMU,), wanted.imu_topic, "--imu-topic", besides=[*named, given])
-        if imu is None:
-            raise MarineAlignError(f"{path} has no sensor_msgs/Imu topic; {self._listing()}")
+        self._imu = imu = self._find_imu(wanted.imu_topic, [*named, given, *self._aids.values()])
         if given == imu:
             raise MarineAlignError(
                 f"{imu} is the input, so it cannot be its own reference; give another --reference-topic"
             )
-        self._imu, self._reference_named = imu, bool(given)
+        self._reference_named = bool(given)
         named = [name for name in named if name != imu and wanted.reference]
         self.reference_topic = given or min(named, default=None)
-        self._aids: dict[str, str] = {}  # the topic of each that is read
         self.unused_topics: dict[str, list[str]] = {}
-        for aid in aid_formats.with_topics():
-            name = "none" if aid.name in wanted.files else wanted.topics.get(aid.name)
-            # A driver may send each reading as several types.
-            others = [topic for topic, kind in self._topics.items() if kind != aid.kinds[0]]
-            if name is None and not aid.automatic:
-                self.unused_topics[aid.name] = self._of_kinds(aid.kinds)
-            elif name != "none" and (topic := self._choose(aid.kinds, name, aid.flag, others)):
-                self._aids[aid.name] = topic
-        static = self._of_kinds((messages.TF,)) * wanted.transforms
-        self._static = [name for name in static if name.endswith("tf_static")]
+        self._find_aids([*wanted.topics, *wanted.files])
+        self._static = self._static_topics() if wanted.transforms else {}
+        self._static_ranks: dict[str, int] = {}  # by frame, of the topic that has placed it
         self._joints = self._of_kinds((JOINTS,)) * wanted.joints
 
     @property
@@ -107,7 +102,7 @@ class Bag:
                 if first and len(block.stamps):
                     first = False
                     if _is_empty(block.gyro) != _is_empty(block.accel):
-                        self._refuse_halves(list(self._topics))
+                        self._refuse_halves(self._halves(self._of_kinds((IMU,))))
                 referred |= len(block.reference) > 0
                 yield block
         if self.reference_topic and not referred:
@@ -133,8 +128,11 @@ class Bag:
         block = self._decoder.block(batch[self._imu], joints)
         for name, topic in self._aids.items():
             self._decoder.add(block, aid_formats.AIDS[name], batch[topic], self._topics[topic])
-        for topic in self._static:
-            block.transforms += self._decoder.transforms(batch[topic])
+        for topic, rank in self._static.items():
+            for transform in self._decoder.transforms(batch[topic]):
+                if rank >= self._static_ranks.get(child := transform.child.lstrip("/"), rank):
+                    self._static_ranks[child] = rank
+                    block.transforms.append(transform)
         if self.reference_topic:
             block.reference = self._decoder.reference(
                 batch[self.reference_topic], self._topics[self.reference_topic]
@@ -161,16 +159,65 @@ class Bag:
             raise self._foreign(topic, kind)
         return raw
 
-    def _refuse_halves(self, topics: list[str]) -> None:
-        """If one topic has only rates and another only accelerations, and none has both."""
-        topics = [topic for topic in topics if self._topics[topic] == IMU]
-        holds: dict[tuple[bool, bool], str] = {}
+    def _find_imu(self, name: str | None, taken: list[Any]) -> str:
+        if name is not None:
+            return self._named((IMU,), name, "--imu-topic")
+        if not (every := self._of_kinds((IMU,))):
+            raise MarineAlignError(f"{self._path} has no sensor_msgs/Imu topic; {self._listing()}")
+        free = [topic for topic in every if topic not in taken] or every
+        halves = self._halves(free)
+        self._refuse_halves(halves)
+        # A compass may send its heading as an Imu that holds nothing else.
+        sensing = [topic for topic in free if halves.get(topic) != (False, False)]
+        return self._only(sensing or free, IMU, "--imu-topic")
+
+    def _find_aids(self, named: list[str]) -> None:
+        """Those that need not be named, and the topics that the others could be given."""
+        aids = aid_formats.with_topics()
+        for aid in (aid for aid in aids if aid.name not in named):
+            theirs = tuple(f"/{other.topic}" for other in aids if other is not aid)
+            free = [
+                topic
+                for topic in self._of_kinds(aid.kinds)
+                if topic not in (self._imu, self.reference_topic, *self._aids.values())
+                if not f"/{topic}".endswith(theirs)
+            ]
+            if not aid.automatic:
+                self.unused_topics[aid.name] = free
+            elif free:  # a driver may send each reading as several types
+                usual = [topic for topic in free if self._topics[topic] == aid.kinds[0]]
+                self._aids[aid.name] = self._only(usual or free, aid.kinds[0], aid.flag)
+
+    def _static_topics(self) -> dict[str, int]:
+        """Each with its rank: the nearer to the IMU's namespace, the higher. Another robot's are
+        left out, if the IMU's has one of its own."""
+        ranks = {}
+        for topic in self._of_kinds((messages.TF,)):
+            if topic.endswith("tf_static"):
+                namespace = f"/{topic.lstrip('/')}".rpartition("/")[0]
+                is_ours = f"/{self._imu.lstrip('/')}".startswith(f"{namespace}/")
+                ranks[topic] = len(namespace) if is_ours else -1
+        least = 0 if max(ranks.values(), default=0) > 0 else -1
+        return {
+            topic: ranks[topic]
+            for topic in sorted(ranks, key=ranks.__getitem__)
+            if ranks[topic] >= least
+        }
+
+    def _halves(self, topics: list[str]) -> dict[str, tuple[bool, bool]]:
+        """Of several Imu topics, whether each begins with rates and with accelerations."""
+        halves = {}
         for topic in topics if len(topics) > 1 else ():
             batches = (b[topic] for one in self._storages for b in one.batches({topic}))
             raw = next((raw for raw in batches if raw.payloads), Raw([], []))
             if decoder := self._decoders.get(self._encodings.get(topic, "cdr")):
                 block = decoder.block(self._plain(topic, raw))
-                holds[not _is_empty(block.gyro), not _is_empty(block.accel)] = topic
+                halves[topic] = not _is_empty(block.gyro), not _is_empty(block.accel)
+        return halves
+
+    def _refuse_halves(self, halves: dict[str, tuple[bool, bool]]) -> None:
+        """If one topic has only rates and another only accelerations, and none has both."""
+        holds = {held: topic for topic, held in halves.items()}
         if (True, True) not in holds and {(True, False), (False, True)} <= set(holds):
             raise MarineAlignError(
                 f"{self._path} has the rates on {holds[True, False]} and the accelerations on "
@@ -181,23 +228,20 @@ class Bag:
     def _of_kinds(self, kinds: tuple[str, ...]) -> list[str]:
         return sorted(topic for topic, kind in self._topics.items() if kind in kinds)
 
-    def _choose(
-        self, kinds: tuple[str, ...], name: str | None, flag: str, besides: list[Any] | None = None
-    ) -> str | None:
-        found = self._of_kinds(kinds)
-        if name is not None:
-            matches = [topic for topic in found if topic.lstrip("/") == name.lstrip("/")]
-            if not matches:
-                raise MarineAlignError(
-                    f"{self._path} has no topic {name} of a type that {flag} takes; {self._listing()}"
-                )
-            return matches[0]
-        found = [topic for topic in found if topic not in (besides or [])] or found
-        if len(found) > 1:
+    def _named(self, kinds: tuple[str, ...], name: str, flag: str) -> str:
+        for topic in self._of_kinds(kinds):
+            if topic.lstrip("/") == name.lstrip("/"):
+                return topic
+        raise MarineAlignError(
+            f"{self._path} has no topic {name} of a type that {flag} takes; {self._listing()}"
+        )
+
+    def _only(self, topics: list[str], kind: str, flag: str) -> str:
+        if len(topics) > 1:
             raise MarineAlignError(
-                f"{self._path} has several {kinds[0]} topics, {', '.join(found)}; choose one with {flag}"
+                f"{self._path} has several {kind} topics, {', '.join(topics)}; choose one with {flag}"
             )
-        return found[0] if found else None
+        return topics[0]
 
     def _listing(self) -> str:
         kinds = {

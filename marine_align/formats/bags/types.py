@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from marine_align.formats import messages
+from marine_align.formats import aid_messages, messages
 from marine_align.formats.libraries import library
 
 # The fields that gps_umd gives these types, in their order.
@@ -24,18 +24,28 @@ GPSStatus status
 float64 latitude
 float64 longitude
 float64 altitude
-float64[22] unused
+float64[12] motion_and_dilutions
+float64 err
+float64 err_horz
+float64 err_vert
+float64[7] other_errors
 float64[9] position_covariance
 uint8 position_covariance_type"""
 _MOST_PADDING = 64
+# Of packages that a ROS install may lack.
+OWN_DEFINITIONS = (*aid_messages.GPS_FIXES, aid_messages.GEO_POINT)
 
 
 @cache
 def typestore(name: str = "ROS2_JAZZY") -> Any:
     typesys = library("rosbags.typesys")
     store = typesys.get_typestore(typesys.Stores[name])
-    definitions = {messages.TF: "geometry_msgs/TransformStamped[] transforms"}
-    for kind in messages.GPS_FIXES:
+    definitions = {
+        messages.TF: "geometry_msgs/TransformStamped[] transforms",
+        "geographic_msgs/msg/GeoPoint": "float64 latitude\nfloat64 longitude\nfloat64 altitude",
+        aid_messages.GEO_POINT: "std_msgs/Header header\nGeoPoint position",
+    }
+    for kind in aid_messages.GPS_FIXES:
         definitions |= {kind.replace("GPSFix", "GPSStatus"): _GPS_STATUS, kind: _GPS_FIX}
     for kind, text in definitions.items():
         if kind not in store.types:

@@ -131,13 +131,10 @@ def sensor_messages(block: Block) -> Iterable[tuple[int, str, str, Any]]:
     """Each as its time in the bag, topic, type and message. That time is an aid's arrival where
     the block has one, and else the stamp."""
     inputs = sensors.inputs()
-    for stamp, sensor, payload, arrival, has_reading in sensors.aids_as_heard(block):
+    for stamp, sensor, kind, payload, arrival, has_reading in sensors.aids_as_heard(block):
         if has_reading:
-            now, (topic, kinds) = (
-                nanoseconds_of(stamp if arrival is None else arrival),
-                inputs[sensor],
-            )
-            yield now, f"/{topic}", kinds[0], payload
+            now = nanoseconds_of(stamp if arrival is None else arrival)
+            yield now, f"/{inputs[sensor][0]}", kind, payload
     for stamp, *xyzw in block.reference.tolist():
         now, kind = nanoseconds_of(stamp), "geometry_msgs/msg/QuaternionStamped"
         yield (

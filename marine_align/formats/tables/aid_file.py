@@ -1,23 +1,49 @@
 """An aid's readings in a file of their own, handed out as the IMU's time passes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from marine_align.errors import MarineAlignError
 from marine_align.formats.aid_formats import AidFormat
+from marine_align.formats.tables import cells, column_lists, header, nmea_log
+from marine_align.formats.tables.nmea_sentences import DAY
 from marine_align.formats.tables.table import Table
+from marine_align.health.findings import Finding
 from marine_align.inertial import Array
-
-_DAY = 86400.0
+from marine_align.settings import Settings
 
 
 class AidFile:
-    def __init__(self, path: Path, aid: AidFormat, lists: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        aid: AidFormat,
+        lists: Sequence[str] = (),
+        settings: Settings | None = None,
+    ) -> None:
         """`lists` are those given as `--columns`."""
-        self._source = (aid.nmea and aid.nmea(path)) or Table(path, aid.columns, lists=lists)
-        self.damage, self._path, self._aid = self._source.damage, path, aid
+        self._path, self._aid, settings = path, aid, settings or Settings()
+        self.stated: Mapping[str, str] = {}  # the settings that its readings need
+        kinds, names = nmea_log.kinds_in(path), header.names_for(lists, aid.columns)
+        is_known = any(set(kinds) & set(reader.kinds) for reader in aid.nmea)
+        self._source: nmea_log.Log | Table
+        if is_known or (kinds and aid.nmea and not names):
+            values = settings.as_dict().items()
+            readers = sorted(aid.nmea, key=lambda reader: not reader.states.items() <= values)
+            self._source = nmea_log.read(path, readers)
+            self.stated = self._source.reader.states
+            if names:
+                message = f"--columns has no effect on {path.name}, which is an NMEA log."
+                self._source.remarks.append(Finding("input_unused", message))
+        elif kinds and not names:
+            raise MarineAlignError(
+                f"{path} is an NMEA log, which --{aid.name} does not read; give a CSV of {aid.header}"
+            )
+        else:
+            self._source = Table(path, aid.columns, None, lists, settings, column_lists.prefix(aid))
+        self.damage, self.remarks = self._source.damage, self._source.remarks
         self._chunks: Iterator[Array] | None = None
         self._waiting = np.empty((0, 0))
 
@@ -32,17 +58,18 @@ class AidFile:
         ) is not None:
             self._waiting = np.concatenate([self._waiting, more])
         times = self._waiting[:, 0]
-        if first and not (
-            np.fmin.reduce(times, initial=np.inf) - _DAY
-            < stamp
-            < np.fmax.reduce(times, initial=0.0) + _DAY
-        ):
-            raise MarineAlignError(
-                f"the times in {self._path} are days away from the IMU's; give both on one clock"
-            )
+        if first and len(times):
+            self._check_clock(times[np.isfinite(times)], stamp)
         later = times > stamp
         rows, self._waiting = self._waiting[~later], self._waiting[later]
         return rows
+
+    def _check_clock(self, times: Array, now: float) -> None:
+        if len(times) and not times.min() - DAY < now < times.max() + DAY:
+            raise MarineAlignError(
+                f"the times in {self._path} are days away from the IMU's: it begins at "
+                f"{cells.when(times[0])}, and the IMU is at {cells.when(now)}; give both on one clock"
+            )
 
     def _read(self, now: float) -> Iterator[Array]:
         if not isinstance(self._source, Table):

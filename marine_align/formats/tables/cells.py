@@ -11,12 +11,20 @@ from marine_align.settings import chart
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(?:[Zz]|UTC|([+-])(\d\d):?(\d\d)?)?"
 )
+# A date and time among other text.
+DATED = re.compile(
+    r"(?:\d{4}[-/]\d\d[-/]\d\d[Tt ]|\d\d?[./-]\w{1,3}[./-]\d{4},? )\d\d?:\d\d:\d\d(?:[.,]\d+)?"
+    r"(?:[Zz]|[+-]\d\d:?\d\d)?(?![\d:.,]* ?[AP]M)"
+)
 _YEAR_LAST = re.compile(r"(\d\d?)([./ -])(\d\d?|[A-Za-z]{3})\2(\d{4}),? (.*)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _OTHER_DATE = re.compile(r"\d+[./-]\d+[./-]\d+ |\d+:\d\d")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _VALUE = re.compile(r"(?i)[+-]?(?:[.,]?\d[\d.,' :/°′″\"]*(?:e[+-]?\d+|[NSEW])?|nan|inf)")
 _BLANK = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+# As loggers and the spreadsheets of several languages write them.
+_TRUE = {"true", "t", "yes", "y", "a", "ok", "valid", "wahr", "vrai", "verdadero", "vero", "waar"}
+_FALSE = {"false", "f", "no", "n", "v", "invalid", "falsch", "faux", "falso", "onwaar"}
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u200b": None, "\ufeff": None, "\x1a": None})
 
 
@@ -33,31 +41,45 @@ def _year_first(text: str) -> str:
     return f"{match[4]}-{month:02}-{day:02} {match[5]}"
 
 
+def when(stamp: float) -> str:
+    """For a message: as a date, if it can be one."""
+    if not 1e8 < stamp < 1e11:
+        return f"{stamp:.0f} s"
+    return f"{datetime.fromtimestamp(stamp, timezone.utc):%Y-%m-%d %H:%M:%S}"
+
+
 class Cells:
     def __init__(self) -> None:
         self.decimal: str | None = None  # the mark that this file has been seen to use
 
-    def number(self, cell: str) -> float:
-        """NaN for a blank. Raises ValueError for anything else that is no number."""
+    def number(self, cell: str, large: bool = False) -> float:
+        """NaN for a blank. Raises ValueError for anything else that is no number. `large` says
+        that it is likelier to have thousands than thousandths."""
         text = (
             unicodedata.normalize("NFKC", cell)
             .translate(_TYPOGRAPHY)
             .strip()
             .lstrip("'=")
             .strip('"')
+            .rstrip("° ")
         )
         if text.lower() in _BLANK:
             return math.nan
         marks = re.findall(r"[,.' ]", text)
         if grouped := _GROUPED.fullmatch(text):
             # 1,234 alone is a decimal unless this file marks its decimals the other way.
-            if len(marks) > 1 or marks[0] in "' " or self.decimal not in (None, marks[0]):
+            other = self.decimal != marks[0] and (large or self.decimal is not None)
+            if len(marks) > 1 or marks[0] in "' " or other:
                 text = text.replace(grouped[1], "")
         elif len(marks) == 1 and marks[0] in ".,":
             self.decimal = marks[0]
         if "_" in text:
             raise ValueError(text)
         return float(text.replace(",", "."))
+
+    def flag(self, cell: str) -> float:
+        word = cell.strip(" '\"").lower()
+        return float(word in _TRUE) if word in _TRUE or word in _FALSE else self.number(cell)
 
     def degrees(self, cell: str, sides: str) -> float:
         """A number, or a latitude or longitude as on a chart."""

@@ -1,7 +1,7 @@
 """What a table's columns mean, from the names that people and ROS tools give them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 from marine_align.errors import MarineAlignError
@@ -14,10 +14,21 @@ class Field(NamedTuple):
     units: dict[str, Unit] = {}  # noqa: RUF012
     optional: bool = False
     limit: float = float("inf")  # of an angle in degrees
+    strict: bool = False  # whether an unknown unit is refused, as no later check would notice it
+    unit_setting: str = ""  # names the unit of its values, and of a column that states none
+    unless: str = ""  # another field that may stand in for it
+    means: str = ""  # for whoever has to name it
 
 
 Fields = dict[str, Field]
 TIME = Field("t|time|stamp|timestamp|time_stamp|datetime|date_time", units.TIME)
+# Columns that mark an aid's rows. They come last, and `Table` applies them itself.
+FLAGS = ("valid", "invalid")
+_SIGMA = "(?:sigma|std|stdev|stddev|std_dev|sd)"
+# Names that a user may well expect to count.
+_QUALITY = re.compile(
+    r"(?:^|_)(?:sigma|std|std_?dev|stdev|sd[neu]?|variance|accuracy|uncertainty|(?:in)?valid)(?:_|$)"
+)
 
 
 def _axes(short: str, long: str, kind: dict[str, Unit], indexed: str) -> Fields:
@@ -33,6 +44,17 @@ def _extras(**patterns: str) -> Fields:
     return {name: Field(pattern, optional=True) for name, pattern in patterns.items()}
 
 
+def _sigma(subject: str, kind: dict[str, Unit], bare: bool = True, also: str = "") -> Field:
+    """`bare` says whether it may go without its subject."""
+    pattern = f"(?:{subject})_{_SIGMA}|{_SIGMA}_(?:{subject})" + f"|{_SIGMA}" * bare + also
+    return Field(pattern, kind, optional=True, strict=True)
+
+
+def _flags(subject: str) -> Fields:
+    before = f"(?:(?:is|data|{subject})_?)?"
+    return _extras(valid=f"{before}(?:valid|validity|ok)", invalid=f"{before}invalid")
+
+
 # w_RS_S and a_RS_S are EuRoC's names, and those with an index PX4's.
 IMU = _axes(
     "g", "g|w|gyr|gyro|gyroscope|angular_velocity|angular_rate|w_rs_s", units.RATE, "gyro_rad"
@@ -46,17 +68,54 @@ FIXES = {
     "latitude": Field("lat|latitude", units.ANGLE, limit=90.0),
     "longitude": Field("lon|long|lng|longitude", units.ANGLE),
     "altitude": Field("alt|altitude|height", units.LENGTH, optional=True),
-} | _extras(
-    status="status_status",
-    east_variance="position_covariance_?0",
-    north_variance="position_covariance_?4",
-    up_variance="position_covariance_?8",
-    covariance_type="position_covariance_type",
-)
+    **_extras(
+        status="status_status",
+        east_variance="position_covariance_?0",
+        north_variance="position_covariance_?4",
+        up_variance="position_covariance_?8",
+        covariance_type="position_covariance_type",
+    ),
+    "sigma": _sigma("h|horizontal|level|position", units.LENGTH),
+    "sigma_north": _sigma("n|north|lat|latitude", units.LENGTH, False, "|sdn"),
+    "sigma_east": _sigma("e|east|lon|longitude", units.LENGTH, False, "|sde"),
+    "sigma_up": _sigma("u|v|up|vertical|alt|altitude|height", units.LENGTH, False, "|sdu"),
+    **_flags("fix|position"),
+}
 VELOCITY = {
-    name: field._replace(optional=name != "vx")
-    for name, field in _axes("v", "v|vel|velocity|(?:twist_)*linear", units.SPEED, "vel").items()
-} | _extras(**{f"{axis}_variance": f"twist_covariance_?{7 * k}" for k, axis in enumerate("xyz")})
+    **{
+        name: field._replace(optional=name != "vx", strict=True)
+        for name, field in _axes(
+            "v", "v|vel|velocity|(?:twist_)*linear", units.SPEED, "vel"
+        ).items()
+    },
+    **_extras(**{f"{axis}_variance": f"twist_covariance_?{7 * k}" for k, axis in enumerate("xyz")}),
+    **_flags("vel|velocity|beam_velocities"),
+}
+HEADING = {
+    "heading": Field(
+        "(?:true_?)?(?:heading|hdg|hdt)(?:_true)?",
+        units.BEARING,
+        limit=360.0,
+        strict=True,
+        means="clockwise from true north, which a yaw or a course is not",
+    ),
+    "sigma": _sigma("heading|hdg", units.ANGLE),
+    **_flags("heading"),
+}
+_IN_PRESSURE_UNIT = "depth.pressure_unit"
+DEPTH = {
+    "depth": Field("depth", units.LENGTH, strict=True, unless="pressure", means="downwards"),
+    "pressure": Field(
+        "(?:fluid_|abs_|absolute_)?(?:pressure|press|pres)",
+        units.PRESSURE,
+        optional=True,
+        strict=True,
+        unit_setting=_IN_PRESSURE_UNIT,
+    ),
+    "depth_sigma": _sigma("depth", units.LENGTH),
+    "pressure_sigma": _sigma("pressure", units.PRESSURE)._replace(unit_setting=_IN_PRESSURE_UNIT),
+    **_flags("depth|pressure"),
+}
 MOTION = (
     {name: FIXES[name] for name in ("latitude", "longitude")}
     | {name: Field(name, units.ANGLE) for name in ("heading", "pitch", "roll")}
@@ -71,6 +130,7 @@ class Columns(NamedTuple):
     values: dict[str, int]  # by field, of those that are there
     units: dict[str, Unit]  # by field, of those that state one
     headings: Sequence[str]
+    date: int | None = None  # where the time's column holds only the time of day
 
 
 class Meaning(NamedTuple):
@@ -86,7 +146,33 @@ def plain(name: str) -> str:
 
 def usual(fields: Fields) -> list[str]:
     """The plain header."""
-    return ["t", *(name for name, field in fields.items() if field.units or not field.optional)]
+    usually = ("altitude", "vy", "vz")
+    return ["t", *(name for name, field in fields.items() if not field.optional or name in usually)]
+
+
+def needed(fields: Fields, there: Container[str]) -> list[str]:
+    """The fields that a table must have, given those that are `there`."""
+    return [
+        field.unless if name not in there and field.unless in there else name
+        for name, field in fields.items()
+        if not field.optional
+    ]
+
+
+def ignored(columns: Columns, fields: Fields, named: bool) -> list[str]:
+    """The headings of columns that are not read, though a user would expect them to be: one that
+    was `named` beside a better, or else one of accuracy or validity, where none such is read."""
+    values, headings = columns.values, columns.headings
+    if named:
+        spare = [fields[name].unless for name in values]
+        return [headings[values[name]] for name in spare if name in values]
+    read = {name in FLAGS for name in values if _QUALITY.search(name)}
+    return [
+        heading.strip()
+        for k, heading in enumerate(headings)
+        if k not in values.values() and _QUALITY.search(name := plain(heading))
+        if ("valid" in name) not in read
+    ]
 
 
 def interpretations(heading: str, field: Field) -> list[tuple[str, str]]:
@@ -102,12 +188,17 @@ def interpretations(heading: str, field: Field) -> list[tuple[str, str]]:
 
 
 def meaning(heading: str, fields: Fields) -> Meaning | None:
+    """The one that explains most of it: `sigma_heading` is no heading of the topic `sigma`."""
+    return min(_meanings(heading, fields), key=lambda one: len(one.topic), default=None)
+
+
+def _meanings(heading: str, fields: Fields) -> Iterator[Meaning]:
     for label, field in ({"t": TIME} | fields).items():
         topic = "()" if field is TIME else "(?:(.*?)_)??"
         for name, unit in interpretations(heading[:200], field):
             if match := re.fullmatch(f"{topic}(?:{field.pattern})", name):
-                return Meaning(label, match[1] or "", name, unit)
-    return None
+                yield Meaning(label, match[1] or "", name, unit)
+                break
 
 
 def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Columns | list[str]:
@@ -118,18 +209,27 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
     for k, one in meant.items():
         if one.field != "t":
             found.setdefault(one.topic, {}).setdefault(one.field, []).append(k)
-    needed = [name for name, field in fields.items() if not field.optional]
-    whole = sorted(prefix for prefix, columns in found.items() if set(needed) <= set(columns))
-    if topic and plain(topic) in whole:
-        whole = [plain(topic)]
+    whole = sorted(key for key, there in found.items() if set(needed(fields, there)) <= set(there))
+    if (preferred := plain(topic or "")) in whole:
+        whole = [preferred]
     if len(whole) > 1:
+        flag = "--imu-topic" if fields is IMU else "--columns"
         raise MarineAlignError(
-            f"it has columns for several topics, {', '.join(whole)}; choose one with --imu-topic or export one"
+            f"it has columns for several topics, {', '.join(whole)}; choose one with {flag} or export one"
         )
     prefix = whole[0] if whole else max(found, key=lambda key: len(found[key]), default="")
     columns, stamp = found.get(prefix, {}), _header_stamp(header, prefix)
-    if missing := ["t"] * (not stamp and not times) + [n for n in needed if n not in columns]:
+    if missing := ["t"] * (not stamp and not times) + [
+        n for n in needed(fields, columns) if n not in columns
+    ]:
         return missing
+    if "pressure" in columns and "depth" not in columns:  # a bare sigma is then the pressure's
+        bare = [k for k in columns.pop("depth_sigma", []) if "depth" not in meant[k].name]
+        columns = ({"pressure_sigma": bare} if bare else {}) | columns
+    if "heading" in columns and re.search("(?<![a-z])mag", plain(header[columns["heading"][0]])):
+        raise MarineAlignError(
+            f"{header[columns['heading'][0]]!r:.60} is a magnetic heading; give a true one"
+        )
 
     def only(field: str, indices: list[int]) -> int:
         exact = [k for k in indices if meant[k].name == field and not meant[k].unit]
@@ -146,16 +246,18 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
     for name, k in values.items():
         if unit := fields[name].units.get(units.key(meant[k].unit)):
             stated[name] = unit
-        elif meant[k].unit and fields[name].units is units.SPEED:  # no later check would notice
+        elif meant[k].unit and fields[name].strict:
             raise MarineAlignError(
-                f"the unit of {header[k]!r:.60} is not known; use m/s, mm/s, cm/s, kn or km/h"
+                f"the unit of {header[k]!r:.60} is not known; write it as "
+                f"{units.spellings(fields[name].units)}, in the header or with --columns"
             )
     if stamp:
         return Columns(stamp, None, times[0] if times else None, values, stated, header)
     time = only("t", times)
     px4 = any(meant[k].name.endswith("gyro_rad_0") for k in values.values())
     unit = units.TIME.get(units.key(meant[time].unit) or "us" * px4)
-    return Columns([time], unit.factor if unit else None, None, values, stated, header)
+    date = next((k for k, cell in enumerate(header) if plain(units.split(cell)[0]) == "date"), None)
+    return Columns([time], unit.factor if unit else None, None, values, stated, header, date)
 
 
 def _header_stamp(header: Sequence[str], prefix: str) -> list[int]:

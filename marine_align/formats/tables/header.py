@@ -2,7 +2,6 @@
 
 import csv
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ TITLE_LINES = 200
 _DELIMITERS = "\t;|, "
 _TIMELIKE = re.compile("time|stamp|tow|sow|utc|sec|tick|clock|epoch", re.IGNORECASE)
 _WHOLE = re.compile(r"\s*\d+(?:[.,' \xa0\u202f]\d{3})*(?:[.,]0)?\s*")
+_DATE_AND_TIME = re.compile(r"\d+[./-]\w+[./-]\d+\|\d\d?:\d\d")
 _TWIST = "vx,vy,vz,-,-,-"
 _VARIANCES = ",".join(f"twist_covariance_{k}" for k in range(36))
 # What `ros2 topic echo --csv` prints after sec, nanosec and frame_id.
@@ -26,6 +26,14 @@ _ECHOES = (
     f"{_TWIST},{_VARIANCES}",
     "-," * 44 + f"{_TWIST},{_VARIANCES}",
 )
+
+
+class UnnamedError(MarineAlignError):
+    """The columns are not known. The `guess` is a list for --columns, which is yet to be tried."""
+
+    def __init__(self, text: str, guess: str = "") -> None:
+        super().__init__(text)
+        self.guess = guess
 
 
 class Layout(NamedTuple):
@@ -43,7 +51,9 @@ def names_for(lists: Sequence[str], fields: Fields) -> list[str]:
     """Of the lists given as `--columns`, the one that names these fields."""
     for text in lists:
         names = [re.sub(r"[:=](.*)", r"[\1]", name.strip()) for name in text.split(",")]
-        if any((one := columns.meaning(name, fields)) and one.field != "t" for name in names):
+        meant = {one.field for name in names if (one := columns.meaning(name, fields))}
+        # Any aid may have a sigma or a flag.
+        if any(name not in ("t", *columns.FLAGS) and "sigma" not in name for name in meant):
             return names
     return []
 
@@ -63,9 +73,7 @@ def find(lines: Sequence[str], fields: Fields, topic: str | None, names: list[st
             return Layout(number + 1, delimiter, found)
         if len(found) < len(nearest):
             nearest, best = found, cells
-    raise MarineAlignError(
-        f"no header names the columns {', '.join(nearest)}; {_advice(lines, fields, best)}"
-    )
+    raise _unnamed(f"no header names the columns {', '.join(nearest)}", lines, fields, best)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -135,7 +143,15 @@ def _first_row(lines: Sequence[str], least: int) -> tuple[int, str, list[str], l
 
 
 def _holds_units(line: str, delimiter: str) -> bool:
-    known = units.TIME | units.RATE | units.FORCE | units.SPEED | units.ANGLE | units.LENGTH
+    known = (
+        units.TIME
+        | units.RATE
+        | units.FORCE
+        | units.SPEED
+        | units.ANGLE
+        | units.LENGTH
+        | units.PRESSURE
+    )
     cells = _cells(line, delimiter)
     return 2 * sum(units.key(cell) in known for cell in cells) > len(cells)
 
@@ -144,20 +160,20 @@ def _named(lines: Sequence[str], fields: Fields, names: list[str]) -> Layout:
     known = {"t": columns.TIME} | fields
     meant = [columns.meaning(name, fields) for name in names]
     for name, one in zip(names, meant, strict=True):
-        if one is None and name not in ("-", "", "sec", "nanosec"):
+        if one is None and name not in ("-", "", "sec", "nanosec", "date"):
             raise MarineAlignError(
                 f"--columns has the unknown name {name!r:.40}; use {', '.join(columns.usual(fields))}, "
                 "each with its unit in brackets if need be, and - for a column to skip"
             )
-        if one and one.unit and units.key(one.unit) not in known[one.field].units:
+        same = units.PRESSURE if one and one.field == "depth_sigma" else {}
+        if one and one.unit and units.key(one.unit) not in known[one.field].units | same:
             raise MarineAlignError(
                 f"--columns has the unknown unit {one.unit!r:.40} for {one.field}; "
                 "write it as in t[ms], gx[deg/s], ax[g] or vx[kn]"
             )
     if (row := _first_row(lines, len(names))) is None:
-        raise MarineAlignError(
-            f"--columns names {len(names)} columns, and no row has as many; {_advice(lines, fields, None)}"
-        )
+        cause = f"--columns names {len(names)} columns, and no row has as many"
+        raise _unnamed(cause, lines, fields, None)
     number, delimiter, cells, headings = row
     if delimiter == "," and len(cells) > len(names) and not headings and "." not in lines[number]:
         raise MarineAlignError(
@@ -177,17 +193,24 @@ def _named(lines: Sequence[str], fields: Fields, names: list[str]) -> Layout:
     return Layout(number, delimiter, found._replace(headings=headings or header))
 
 
-def _advice(lines: Sequence[str], fields: Fields, header: list[str] | None) -> str:
+def _unnamed(
+    cause: str, lines: Sequence[str], fields: Fields, header: list[str] | None
+) -> UnnamedError:
     wanted = columns.usual(fields)
     needed = [name for name in wanted if name == "t" or not fields[name].optional]
     row = _first_row(lines, len(needed))
     headings = (row[3] if row else None) or header or []
     if row is None and not headings:
-        return f"the plain header is {','.join(wanted)}"
+        return UnnamedError(f"{cause}; the plain header is {','.join(wanted)}")
     names = ["-"] * (len(row[2]) if row else len(headings))
     for k, heading in enumerate(headings[: len(names)]):
         if (one := columns.meaning(heading, fields)) and one.field in set(wanted) - set(names):
             names[k] = one.field
+    # A date and a time of day may each have a cell.
+    cells = row[2] if row else []
+    for k in range(len(cells) - 1):
+        if "t" not in names and _DATE_AND_TIME.match(f"{cells[k].strip()}|{cells[k + 1].strip()}"):
+            names[k : k + 2] = "date", "t"
     free = [
         k
         for k, name in enumerate(names)
@@ -204,8 +227,14 @@ def _advice(lines: Sequence[str], fields: Fields, header: list[str] | None) -> s
         f"its headings are {seen}" if headings else f"it has {len(names)} columns and no headings"
     )
     if not set(needed) <= set(names):
-        return f"{found}, which are too few; export it again with {','.join(needed)}"
-    return (
-        f"{found}. Name them in order, with - for one to skip and a unit as in t[ms]. "
-        f"If this is their order: --columns {shlex.quote(','.join(names))}"
+        return UnnamedError(
+            f"{cause}; {found}, which are too few; export it again with {','.join(needed)}"
+        )
+    notes = "".join(
+        f" The {name} is {field.means}." for name, field in fields.items() if field.means
+    )
+    return UnnamedError(
+        f"{cause}; {found}. Name them in order with --columns, with - for one to skip and a unit "
+        f"as in t[ms].{notes}",
+        ",".join(names),
     )

@@ -1,128 +1,207 @@
-"""Fixes from a receiver's log of NMEA 0183 sentences."""
+"""An aid's readings from a log of NMEA 0183 sentences."""
 
 import itertools
 import math
 import re
-from collections.abc import Iterator
-from datetime import date
+from array import array
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import xor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats.libraries import library
-from marine_align.formats.tables.cells import Cells
+from marine_align.formats.tables import cells, nmea_times
 from marine_align.formats.tables.lines import Lines
+from marine_align.formats.tables.nmea_sentences import (
+    TIMED,
+    BadFieldError,
+    NotMeasuredError,
+    Reader,
+    Sentence,
+)
 from marine_align.formats.tables.table import naming
+from marine_align.health.findings import Finding
 from marine_align.inertial import Array
 
-_SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GNS|GST|ZDA)\"?[,;\t][^$*]*(\*[0-9A-Fa-f]{2})?")
+_SENTENCE = re.compile(r"\$([A-Z0-9]{2})([A-Z]{3})\"?[,;\t][^$*]*(?:\*([0-9A-Fa-f]{2}))?")
 _AS_COMMAS = str.maketrans({";": ",", "\t": ",", '"': None, " ": None})
-_DAY = 86400.0
-_NOT_MEASURED = (0, 6, 7)  # GGA's qualities for no fix, dead reckoning and a typed position
-_TIME, _LATITUDE, _LONGITUDE, _HEIGHT, _LEVEL, _UP, _DATE, _LOGGED = range(8)
-_OVERLAP_S = 600.0
+_CHECKSUM = "they fail their checksum, as after a spreadsheet has saved them"
+# One receiver may send each kind of sentence under another of these.
+_GNSS_TALKERS = {"GP", "GN", "GL", "GA", "GB", "BD", "GQ", "GI"}
+_CLOCK, _MIDNIGHT, _LOGGED, _LOGGED_CLOCK, _ADDRESS, _STATE, _VALUES = range(7)
+_READING, _NO_READING, _NOT_MEASURED = range(3)
 
 
 class Log:
-    def __init__(self, damage: list[str]) -> None:
-        self.damage = damage
-        self.rows: list[list[float]] = []  # one for each time that the receiver names
+    def __init__(self, path: Path, reader: Reader) -> None:
+        self.damage: list[str] = []
+        self.remarks: list[Finding] = []
+        self.reader, self._path = reader, path
+        self.flaws: Counter[str] = Counter()  # of the sentences that could not be read
+        self._made_up: Counter[str] = Counter()
+        self._addresses: dict[tuple[str, str], int] = {}  # talker and kind, numbered
+        self._rows = np.frombuffer(self._read()).reshape(-1, _VALUES + reader.width)
+        self.has_readings = bool(self._readings().any())
+        if self.has_readings:
+            self._keep_one_talker()
+        if (bad := self.flaws.total()) > 0.02 * len(self._rows) + 2:  # a line garbles a few
+            flaw = self.flaws.most_common(1)[0][0]
+            self.damage.append(f"{bad} sentences in {path.name} cannot be read: {flaw}")
+        for how, count in self._made_up.items():
+            self._remark(f"{count} sentences in {path.name} are marked as {how}, and left out.")
 
-    def add(self, sentence: Any, logged: float) -> None:
-        clock = sentence.timestamp
-        if clock is None:
-            return
-        time = 3600.0 * clock.hour + 60.0 * clock.minute + clock.second + 1e-6 * clock.microsecond
-        kind, stated = sentence.sentence_type, {}
-        if kind in ("RMC", "ZDA") and sentence.data[8 if kind == "RMC" else 1]:
-            stated[_DATE] = _DAY * (sentence.datestamp - date(1970, 1, 1)).days
-        if kind == "GST" and sentence.std_dev_latitude and sentence.std_dev_longitude:
-            stated[_LEVEL] = max(
-                float(sentence.std_dev_latitude), float(sentence.std_dev_longitude)
+    def _read(self) -> "array[float]":
+        reader, rows, checked = self.reader, array("d"), set()
+        own, nothing = {*reader.kinds, reader.supplement}, (math.nan,) * reader.width
+        for line in itertools.chain.from_iterable(Lines(self._path, self.damage).chunks()):
+            for match in _SENTENCE.finditer(line):
+                talker, kind, checksum = match.groups()
+                if kind not in own and kind not in TIMED:
+                    continue
+                body = match[0][1:].partition("*")[0].translate(_AS_COMMAS)
+                if checksum:
+                    checked.add((talker, kind))
+                # One that lacks the checksum which its kind has had was cut short.
+                if (talker, kind) in checked and (
+                    not checksum or reduce(xor, map(ord, body)) != int(checksum, 16)
+                ):
+                    self.flaws[_CHECKSUM] += 1
+                    continue
+                sentence, values, state = Sentence(kind, body.split(",")[1:]), None, _NO_READING
+                try:
+                    clock = sentence.clock()
+                    if kind in own and (values := reader.values(sentence)):
+                        state = _READING
+                except NotMeasuredError as how:
+                    self._made_up[str(how)] += 1
+                    state = _NOT_MEASURED
+                except BadFieldError as flaw:
+                    self.flaws[str(flaw) if len(self.flaws) < 100 else "their fields"] += 1
+                    continue
+                address = self._addresses.setdefault((talker, kind), len(self._addresses))
+                logged = nmea_times.logged(line[: min(line.index("$"), 200)])
+                rows.extend((clock, sentence.midnight(), *logged, address, state))
+                rows.extend(values or nothing)
+        return rows
+
+    def _of(self, kinds: Sequence[str]) -> Array:
+        numbers = [number for (_, kind), number in self._addresses.items() if kind in kinds]
+        return np.isin(self._rows[:, _ADDRESS], numbers)
+
+    def _readings(self) -> Array:
+        return self._of(self.reader.kinds) & (self._rows[:, _STATE] == _READING)
+
+    def _keep_one_talker(self) -> None:
+        """The one that says most in the best kind of sentence. Of the others only the times are
+        kept, and those only if it has none."""
+        rows, kinds = self._rows, self.reader.kinds
+        counts = Counter(rows[self._readings(), _ADDRESS].tolist())
+        heard = {address: counts[k] for address, k in self._addresses.items() if counts[k]}
+        enough = max(heard.values()) / 20.0
+        chosen, _ = min(heard, key=lambda a: (heard[a] < enough, kinds.index(a[1]), -heard[a]))
+
+        def is_own(talker: str, kind: str) -> bool:
+            alike = {talker, chosen} <= _GNSS_TALKERS and (chosen, kind) not in self._addresses
+            return talker == chosen or alike
+
+        numbers = [number for address, number in self._addresses.items() if is_own(*address)]
+        own = np.isin(rows[:, _ADDRESS], numbers)
+        self._is_own = own
+        for column in (_CLOCK, _MIDNIGHT):
+            if not np.isnan(rows[own, column]).all():
+                dates = ~np.isnan(rows[:, _MIDNIGHT]) & (column == _CLOCK)
+                rows[~own & ~dates, column] = np.nan
+        if others := sorted("".join(address) for address in heard if not is_own(*address)):
+            self._remark(
+                f"{self._path.name} has several talkers: {chosen} is used, and "
+                f"{', '.join(others[:6])} left out. To use another, give its sentences alone."
             )
-            stated[_UP] = float(sentence.std_dev_altitude or 0.0)
-        if kind in ("GGA", "RMC", "GNS") and _is_measured(sentence):
-            stated |= {_LATITUDE: sentence.latitude, _LONGITUDE: sentence.longitude}
-            if kind != "RMC" and sentence.altitude not in (None, ""):
-                stated[_HEIGHT] = float(sentence.altitude) + float(sentence.geo_sep or 0.0)
-        if not self.rows or self.rows[-1][_TIME] != time:
-            self.rows.append([time, math.nan, math.nan, math.nan, 0.0, 0.0, math.nan, logged])
-        row = self.rows[-1]
-        if kind == "RMC" and not math.isnan(row[_LATITUDE]):  # it often has fewer digits
-            stated = {column: value for column, value in stated.items() if column == _DATE}
-        for column, value in stated.items():
-            row[column] = value
 
     def chunks(self, now: float) -> Iterator[Array]:
         """As in `Block.readings`, for an IMU whose stamps begin at about `now`."""
-        rows = np.array(self.rows)
-        times = np.unwrap(rows[:, _TIME], period=_DAY)
-        if len(dated := np.flatnonzero(~np.isnan(rows[:, _DATE]))):
-            # The last date that it gave holds, so that a log may span days of silence.
-            days = (rows[:, _DATE] + rows[:, _TIME] - times)[dated]
-            times += days[np.maximum(dated.searchsorted(np.arange(len(times)), "right") - 1, 0)]
-        else:
-            times += _DAY * round((now - (times[0] + times[-1]) / 2.0) / _DAY)
-        logged = rows[:, _LOGGED]
-        if not _covers(times, now) and not np.isnan(logged).all() and _covers(logged, now):
-            times += np.nanmedian(logged - times)  # the IMU is on the logger's clock
-        rows[:, _TIME] = times
-        rows = rows[~np.isnan(rows[:, _LATITUDE]), :_DATE]
-        return iter(np.array_split(rows, 1 + len(rows) // 4096))
-
-
-def read(path: Path) -> Log | None:
-    """None if it is no such log."""
-    damage: list[str] = []
-    chunks = Lines(path, damage).chunks()
-    with naming(path):
-        head = next(chunks, [])
-        if not (found := [match for line in head for match in _SENTENCE.finditer(line)]):
-            return None
-        parse, log, good, bad = library("pynmea2").parse, Log(damage), 0, 0
-        checked = any(match[1] for match in found)
-        for line in itertools.chain(head, itertools.chain.from_iterable(chunks)):
-            for match in _SENTENCE.finditer(line):
-                try:
-                    sentence = parse(match[0].translate(_AS_COMMAS), check=checked)
-                    log.add(sentence, _logged(line[: line.index("$")]))
-                    good += 1
-                except (ValueError, TypeError, AttributeError, IndexError):
-                    bad += 1
-        if not any(abs(row[_LATITUDE]) <= 90.0 for row in log.rows):
+        # The aid's untimed sentences are spread between the times, so no others may be among them.
+        rows, state = self._rows, self._rows[:, _STATE]
+        kinds = [self._of([kind]) & self._is_own for kind in self.reader.kinds]
+        own = self._dated(now)
+        logger = nmea_times.dated(rows[:, _LOGGED_CLOCK], np.full(len(rows), np.nan), now)
+        logger = np.where(np.isnan(logger), rows[:, _LOGGED], logger)
+        times = own.copy()
+        for of_kind in (*kinds, self._of([self.reader.supplement])):
+            among = of_kind | ~np.isnan(own)
+            times[among] = nmea_times.on_imu_clock(own[among], logger[among], now)
+        # Whole seconds as the receiver counts them.
+        seconds, taken = np.floor(np.where(np.isnan(own), times, own)), np.zeros(len(rows), bool)
+        free = ~np.isnan(times) & ~np.isin(
+            seconds, seconds[self._is_own & (state == _NOT_MEASURED)]
+        )
+        for of_kind in kinds:
+            if (of_kind & (state == _READING)).any():
+                taken |= of_kind & free & (state == _READING)
+                free &= ~np.isin(seconds, seconds[of_kind])
+        if np.isnan(times[self._readings()]).all():
             raise MarineAlignError(
-                f"{bad} of its sentences are malformed or fail their checksum, as after a "
-                "spreadsheet has saved them; give the receiver's own log"
-                if bad > good
-                else "none of its GGA and RMC sentences holds a fix; record with a view of the sky"
+                f"{self._path}: nothing tells when its {_listed(self.reader.kinds)} sentences were "
+                "sent; log them with a time in front of each line, or among a receiver's GGA or RMC"
             )
-    if bad > 0.02 * good + 2:  # a serial line garbles one now and then
-        damage.append(f"{bad} sentences in {path.name} are malformed or fail their checksum")
-    return log
+        readings = np.column_stack([times, rows[:, _VALUES:]])
+        found = readings[taken]
+        found = found[np.diff(found[:, 0], prepend=np.nan) != 0.0]
+        extra = readings[self._of([self.reader.supplement]) & self._is_own]
+        _, into, out_of = np.intersect1d(found[:, 0], extra[:, 0], return_indices=True)
+        found[into] = np.where(np.isnan(extra[out_of]), found[into], extra[out_of])
+        return iter(np.array_split(found, 1 + len(found) // 4096))
+
+    def _dated(self, now: float) -> Array:
+        times = nmea_times.dated(self._rows[:, _CLOCK], self._rows[:, _MIDNIGHT], now)
+        if count := nmea_times.rollovers(times, now):
+            middle, shift = float(np.nanmedian(times)), count * nmea_times.ROLLOVER
+            message = (
+                f"{self._path.name} is dated {cells.when(middle)}, which is {1024 * count} weeks "
+                f"before {cells.when(middle + shift)}: the receiver's GPS week number has rolled "
+                "over. The dates were put right; update its firmware."
+            )
+            self.remarks.append(Finding("date_rollover", message))
+            times += shift
+        return times
+
+    def _remark(self, message: str) -> None:
+        self.remarks.append(Finding("input_unused", message))
 
 
-def _is_measured(sentence: Any) -> bool:
-    if not (sentence.lat and sentence.lon and sentence.lat_dir and sentence.lon_dir):
-        return False
-    if sentence.sentence_type == "GGA":
-        return int(sentence.gps_qual or 0) not in _NOT_MEASURED
-    if sentence.sentence_type == "GNS":
-        return bool(set(sentence.mode_indicator) - set("NEM"))
-    return sentence.status == "A" and "".join(sentence.data[11:12]) not in ("N", "E", "M")
+def kinds_in(path: Path) -> list[str]:
+    """The kinds of sentence with which a file begins; none if it is no such log."""
+    with naming(path):
+        head = next(Lines(path, []).chunks(), [])
+    return sorted({match[2] for line in head for match in _SENTENCE.finditer(line)})
 
 
-def _logged(prefix: str) -> float:
-    """A logger's time in front of a sentence."""
-    text = prefix.strip(" \t,;:|[]()<>\"'")
-    for part in (text, *re.split(r"[\s,;|\]]+", text)[:1]):
-        try:
-            return Cells().time(part)
-        except (ValueError, MarineAlignError):
-            continue
-    return math.nan
+def read(path: Path, readers: Sequence[Reader]) -> Log:
+    """By the first of these readers that finds a reading."""
+    with naming(path):
+        for reader in readers:
+            if (log := Log(path, reader)).has_readings:
+                return log
+        if log.flaws:
+            flaw, count = log.flaws.most_common(1)[0]
+            raise MarineAlignError(
+                f"{count} of its sentences cannot be read: {flaw}; give the instrument's own log"
+            )
+        wanted, found = _listed(reader.kinds), kinds_in(path)
+        if log.remarks:
+            raise MarineAlignError(f"{log.remarks[0].message} No other holds a {reader.noun}")
+        if set(found) & set(reader.kinds):
+            raise MarineAlignError(
+                f"none of its {wanted} sentences holds a valid {reader.noun}; "
+                "check the instrument, and record again"
+            )
+        raise MarineAlignError(
+            f"it is an NMEA log of {', '.join(found[:30])}, and a {reader.noun} is read from "
+            f"{wanted}; have the instrument send that"
+        )
 
 
-def _covers(times: Array, now: float) -> bool:
-    return bool(np.nanmin(times) - _OVERLAP_S < now < np.nanmax(times) + _OVERLAP_S)
+def _listed(kinds: Sequence[str]) -> str:
+    return " or ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))

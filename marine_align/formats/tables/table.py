@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import re
+import shlex
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,13 +14,17 @@ from pathlib import Path
 import numpy as np
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats.tables import columns, header
+from marine_align.formats.tables import columns, dialects, header, units
 from marine_align.formats.tables.cells import Cells
 from marine_align.formats.tables.lines import Lines
+from marine_align.health.findings import Finding
 from marine_align.inertial import Array
 from marine_align.intake.samples import Block
+from marine_align.settings import Settings
 
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
+_TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d")
+_THOUSANDS = re.compile(r"(?<![\d.])\d{1,3}\.\d{3}(?!\d)")
 _SIDES = {"latitude": "NS", "longitude": "EW"}
 
 
@@ -38,30 +43,80 @@ class Table:
         fields: columns.Fields,
         topic: str | None = None,
         lists: Sequence[str] = (),
+        settings: Settings | None = None,
+        prefix: str = "",
     ) -> None:
-        """`lists` are those given as `--columns`."""
+        """`lists` are those given as `--columns`, where one for this table begins with `prefix`."""
         self.damage: list[str] = []
+        self.remarks: list[Finding] = []
         self._path, self._fields, self._cells = path, fields, Cells()
         self._lines = Lines(path, self.damage)
         self._time_units: list[float] | None = None
         with naming(path):
             chunks = self._lines.chunks()
-            lines = next(chunks, [])
-            self._line, self._delimiter, self._layout = header.find(
-                lines, fields, topic, header.names_for(lists, fields)
-            )
+            lines, names = next(chunks, []), header.names_for(lists, fields)
+            if dialect := dialects.of(lines[: header.TITLE_LINES]):
+                if names:
+                    self._remark(
+                        f"--columns has no effect on {path.name}, which is {dialect.name}."
+                    )
+                self._layout = self._of_dialect(dialect)
+                self._line, self._delimiter = 0, ","
+                lines, chunks = dialect.rewritten(lines), map(dialect.rewritten, chunks)
+            else:
+                try:
+                    self._line, self._delimiter, self._layout = header.find(
+                        lines, fields, topic, names
+                    )
+                except header.UnnamedError as error:
+                    raise MarineAlignError(
+                        f"{error}{self._tried(error.guess, lists, prefix)}"
+                    ) from None
         self._chunks = itertools.chain([lines[self._line :]], chunks)
         layout = self._layout
         arrival = layout.stamp[0] if layout.arrival is None else layout.arrival
         self._used = [*layout.stamp, arrival, *layout.values.values()]
         self._factors = {name: unit.factor for name, unit in layout.units.items()}
+        self._in_pascals = False
+        for name in layout.values:
+            if setting := fields[name].unit_setting:
+                wanted = fields[name].units[units.key((settings or Settings()).as_dict()[setting])]
+                own = layout.units.get(name, wanted)
+                self._factors[name] = own.factor / wanted.factor
+                self._in_pascals |= name == "pressure" and own.factor == 1.0
+        if ignored := columns.ignored(layout, fields, bool(names)):
+            listed = ", ".join(f"{heading!r:.40}" for heading in ignored[:6])
+            self._remark(f"In {path.name}, no use is made of the column {listed}.")
+
+    def _remark(self, message: str) -> None:
+        self.remarks.append(Finding("input_unused", message))
+
+    def _of_dialect(self, dialect: dialects.Dialect) -> columns.Columns:
+        if isinstance(
+            found := columns.recognise(dialect.header.split(","), self._fields, None), list
+        ):
+            raise MarineAlignError(f"it is {dialect.name}, which has no {', '.join(found)}")
+        return found
+
+    def _tried(self, guess: str, lists: Sequence[str], prefix: str) -> str:
+        """The only place where a list for --columns is suggested: once it has read this file."""
+        if not guess or guess in lists:
+            return ""
+        try:
+            trial = Table(self._path, self._fields, lists=[guess])
+            if next(trial.rows(), None) is None:
+                raise MarineAlignError("it has no rows")
+        except MarineAlignError as error:
+            cause = str(error).removeprefix(f"{self._path}: ")
+            return f" Taken in their usual order, they cannot be read: {cause}"
+        return f" If this is their order: --columns {shlex.quote(prefix + guess)}"
 
     @property
     def progress(self) -> float:
         return self._lines.progress
 
     def rows(self) -> Iterator[Array]:
-        """Of stamp, arrival and every field."""
+        """Of stamp, arrival and every field but the flags, less those that are marked invalid."""
         filled, held = np.zeros(len(self._used), bool), None
         with naming(self._path):
             for chunk in self._chunks:
@@ -71,34 +126,45 @@ class Table:
                 self._line += len(chunk)
                 if len(rows):
                     filled |= ~np.isnan(rows).all(0)
+                    is_first = held is None
                     if held is not None:
                         yield held
-                    held, is_first = self._converted(rows), held is None
+                    held = self._valid(self._converted(rows))
                     if is_first:
                         self._refuse_beyond_limits(held)
             if held is not None:
                 self._refuse_empty(filled)
                 yield held
 
+    def _valid(self, rows: Array) -> Array:
+        if "valid" not in self._fields:
+            return rows
+        return rows[(rows[:, -2] != 0.0) & ~(abs(rows[:, -1]) > 0.0) & ~(rows[:, -2] < 0.0), :-2]
+
     def _refuse_beyond_limits(self, rows: Array) -> None:
-        for (name, field), values in zip(self._fields.items(), rows.T[2:], strict=True):
-            if (abs(values) > field.limit).all():
+        for (name, field), values in zip(self._fields.items(), rows.T[2:], strict=False):
+            if len(values) and (abs(values) > field.limit).all():
                 raise MarineAlignError(f"it holds no {name} in decimal degrees")
 
     def _refuse_empty(self, filled: Array) -> None:
         layout = self._layout
-        needed = [k for name, k in layout.values.items() if not self._fields[name].optional]
+        there = [name for name, k in layout.values.items() if filled[self._used.index(k)]]
+        names = columns.needed(self._fields, there or layout.values)
+        needed = [k for name, k in layout.values.items() if name in names]
         if empty := [k for k in (*layout.stamp, *needed) if not filled[self._used.index(k)]]:
-            names = " and ".join(f"{layout.headings[k].strip()!r:.60}" for k in empty)
+            listed = " and ".join(f"{layout.headings[k].strip()!r:.60}" for k in empty)
             raise MarineAlignError(
-                f"the column {names} is empty in every row; export it again with that column"
+                f"the column {listed} is empty in every row; export it again with that column"
             )
 
     def _in_bulk(self, lines: list[str]) -> Array | None:
         """Plain numbers in full rows; None for anything else."""
         delimiter, gaps = self._delimiter, len(self._layout.headings) - 1
-        if self._cells.decimal == "," or any(
-            line.count(delimiter) != gaps or '"' in line for line in lines
+        unsure = self._in_pascals and any(map(_THOUSANDS.search, lines[:50]))
+        if (
+            (unsure and delimiter != ",")
+            or self._cells.decimal == ","
+            or any(line.count(delimiter) != gaps or '"' in line for line in lines)
         ):
             return None
         try:
@@ -115,15 +181,8 @@ class Table:
     def _one_by_one(self, lines: list[str]) -> Array:
         layout, rows, refused = self._layout, [], []
         width, times = len(layout.headings), self._used[: len(layout.stamp) + 1]
-        readers: dict[int, Callable[[str], float]] = {
-            k: partial(self._cells.degrees, sides=_SIDES[name])
-            if name in _SIDES
-            else self._cells.number
-            for name, k in layout.values.items()
-        }
-        last = max(
-            *times, *(k for name, k in layout.values.items() if not self._fields[name].optional)
-        )
+        readers = {k: self._reader(name) for name, k in layout.values.items()}
+        last = max(*times, *(layout.values[n] for n in columns.needed(self._fields, layout.values)))
         for number, cells in enumerate(header.split(lines, self._delimiter), self._line + 1):
             if not "".join(cells).strip(" \t\x1a") or _COMMENT.match(cells[0]):
                 continue
@@ -131,6 +190,8 @@ class Table:
                 if len(cells) <= last or "".join(cells[width:]).strip():
                     raise ValueError(f"it has {len(cells)} cells under {width} headings")
                 cells += [""] * (width - len(cells))
+                if layout.date is not None and _TIME_OF_DAY.match(cells[times[0]]):
+                    cells[times[0]] = f"{cells[layout.date].strip()} {cells[times[0]].strip()}"
                 # Rows that hold only another topic's values are blank here.
                 values = [read(cells[k]) for k, read in readers.items()]
                 if not all(map(math.isnan, values)):
@@ -147,6 +208,13 @@ class Table:
         if refused and len(self.damage) < 3:
             self.damage.append(f"in {self._path.name}, {refused[0]}")
         return np.array(rows).reshape(-1, len(self._used))
+
+    def _reader(self, field: str) -> Callable[[str], float]:
+        if field in _SIDES:
+            return partial(self._cells.degrees, sides=_SIDES[field])
+        if field == "pressure" and self._in_pascals:
+            return partial(self._cells.number, large=True)
+        return self._cells.flag if field in columns.FLAGS else self._cells.number
 
     def _converted(self, rows: Array) -> Array:
         layout = self._layout
@@ -167,7 +235,21 @@ class Table:
         stamps = stamps[np.isfinite(stamps)]
         if len(stamps) < 2:
             return 1.0
-        size, step = np.median(abs(stamps)), np.median(np.diff(stamps))
+        steps = np.diff(stamps)
+        size, step, rises, falls = (
+            np.median(abs(stamps)),
+            np.median(steps),
+            sum(steps > 0),
+            sum(steps < 0),
+        )
+        # An IMU's stamps may stand still, and its arrival times are then used.
+        if self._fields is not columns.IMU and len(steps) > 8 and rises <= 2 * falls <= 6 * rises:
+            raise MarineAlignError(
+                f"its column {self._layout.headings[self._layout.stamp[0]].strip()!r:.60} does not "
+                f"rise, but stays between {stamps.min():.12g} and {stamps.max():.12g}. If that is the time "
+                "since the last report, as a Water Linked log gives it, record each row's time "
+                "of arrival; else sort the rows by time"
+            )
         if step < 0.0:
             raise MarineAlignError("its times run backwards; sort the rows by time, oldest first")
         step = step or (stamps[-1] - stamps[0]) / len(stamps)
@@ -193,6 +275,10 @@ class ImuTable(Table):
         """`given` are the unit settings that the user has set."""
         super().__init__(path, columns.IMU, topic, lists)
         self.units: dict[str, str] = {}  # the settings that the headings state
+        if topic and not any(
+            columns.plain(topic) in columns.plain(h) for h in self._layout.headings
+        ):
+            self._remark(f"--imu-topic has no effect, as no column of {path.name} is named for it.")
         for setting, letter in (("imu.gyro_unit", "g"), ("imu.accel_unit", "a")):
             stated = {n: unit for n, unit in self._layout.units.items() if n[0] == letter}
             for name, unit in stated.items():

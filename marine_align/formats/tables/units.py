@@ -6,12 +6,12 @@ import unicodedata
 from typing import NamedTuple
 
 _BRACKETS = re.compile(r"\s*(?:[\[({](?!\d+[\])}])(.*)[\])}]|(?:\s/\s|\sin\s|,\s)(.+))\s*$")
-_KNOT = 1852.0 / 3600.0
+KNOT = 1852.0 / 3600.0
 
 
 class Unit(NamedTuple):
     factor: float  # to `base`
-    base: str = ""  # for the IMU, a value of its unit setting; else seconds, degrees, m or m/s
+    base: str = ""  # for the IMU, a value of its unit setting; else seconds, degrees, m, m/s or Pa
 
 
 def _spelt(*groups: tuple[str, Unit]) -> dict[str, Unit]:
@@ -41,16 +41,32 @@ FORCE = _spelt(
     ("mg", Unit(1e-3, "g")),
     ("ms ms1 mps", Unit(1.0, "m/s")),
 )
-ANGLE = _spelt(("deg degn dege", Unit(1.0)), ("rad", Unit(math.degrees(1.0))))
+ANGLE = _spelt(("deg degs degn dege", Unit(1.0)), ("rad rads", Unit(math.degrees(1.0))))
+BEARING = ANGLE | _spelt(("t true degt degtrue truedeg 0360 deg0360", Unit(1.0)))
 LENGTH = _spelt(("m", Unit(1.0)), ("cm", Unit(1e-2)), ("mm", Unit(1e-3)), ("ft feet", Unit(0.3048)))
+PRESSURE = _spelt(
+    ("pa pascal pascals", Unit(1.0)),
+    ("hpa mbar mb millibar", Unit(1e2)),
+    ("kpa", Unit(1e3)),
+    ("dbar db decibar decibars", Unit(1e4)),
+    ("bar", Unit(1e5)),
+    ("psi psia", Unit(6894.757293168)),
+)
 SPEED = _spelt(
     ("ms ms1 msec mps", Unit(1.0)),
     ("cms cms1 cmps", Unit(1e-2)),
     ("mms mms1 mmps", Unit(1e-3)),
-    ("kn kt kts knot knots", Unit(_KNOT)),
+    ("kn kt kts knot knots", Unit(KNOT)),
     ("kmh kmh1 kph", Unit(1.0 / 3.6)),
     ("fts", Unit(0.3048)),
 )
+
+
+def spellings(kind: dict[str, Unit]) -> str:
+    """For a message: the first of each unit."""
+    if kind is SPEED:
+        return "m/s, mm/s, cm/s, kn or km/h"
+    return ", ".join(reversed({unit: word for word, unit in reversed(kind.items())}.values()))
 
 
 def key(text: str) -> str:

@@ -1,0 +1,54 @@
+"""The heading, the depth and acoustic fixes, from the player into the nodes."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from marine_align import Settings
+from test.ros.helpers import part
+
+# isort: split
+import rclpy
+
+from marine_align.ros import inbox
+
+
+@pytest.mark.parametrize(
+    ("depth", "convention"),
+    [([12.5, np.nan, 0.1], "compass"), ([np.nan, 2e5, 50.0], "enu")],
+    ids=["metres", "pressure"],
+)
+@pytest.mark.long_but("metres")
+def test_an_inbox_gets_the_readings_that_were_played(make_harness, depth, convention):
+    sent, settings, got = part(0, 4), Settings.of({"heading.convention": convention}), []
+    numbers = {"heading": [123.5, 0.25], "depth": depth, "acoustic": [45.0, 9.0, np.nan, 3.0, 0.0]}
+    readings = {
+        name: np.array([[stamp, *row] for stamp in sent.stamps[10:150:50]])
+        for name, row in numbers.items()
+    }
+    with make_harness([]) as harness, rclpy.Context() as context:
+        box = inbox.Inbox(
+            rclpy.create_node("user", namespace=harness.namespace, context=context), settings
+        )
+        harness.node.settings = settings
+        outputs = [harness.node.outputs[name] for name in box.topics]
+        harness.wait_until(
+            lambda: box.is_connected and all(o.get_subscription_count() for o in outputs)
+        )
+        playing = threading.Thread(
+            target=harness.play, args=([replace(sent, readings=readings)], 0.0)
+        )
+        playing.start()
+
+        def all_there():
+            box.match_publishers()
+            got.extend(delivery.block.readings for delivery in [box.take()] if delivery)
+            return all(sum(len(one.get(name, ())) for one in got) == 3 for name in readings)
+
+        harness.wait_until(all_there)
+        playing.join()
+    for name, rows in readings.items():
+        found = np.concatenate([one[name] for one in got if name in one])
+        np.testing.assert_allclose(found, rows, rtol=0, atol=1e-6)
