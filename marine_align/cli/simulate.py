@@ -58,14 +58,15 @@ def run(options: argparse.Namespace) -> int:
             f"--seed must be 0 or more, and --duration from 1 to {_LONGEST_S:.0f} s"
         )
     atomic.check_target(options.output, [], folder=True)
-    trial = Trial(scenario, options.seed)
+    trial, heard = Trial(scenario, options.seed), set[str]()
     with atomic.writing(options.output) as draft:
         with writer.bag_at(draft, options.storage) as bag:
             for block in trial.blocks(truth=True):
                 bag.write_sensors(block)
+                heard |= {name for name, rows in block.readings.items() if len(rows)}
         (draft / SETTINGS_FILE).write_text(settings_file.dump(scenario.settings()))
     heading = summary.bearing(trial.truth_deg(block.stamps[-1])[0])
-    named = (a for a in aid_formats.with_topics() if a.name in block.readings and not a.automatic)
+    named = (aid for aid in aid_formats.with_topics() if aid.name in heard and not aid.automatic)
     command = shlex.join(
         [
             "marine-align",
