@@ -43,6 +43,26 @@ class Gyrocompass:
             Block(readings={"heading": samples.heading_rows(stamps, headings_deg, sigma_deg)})
         )
 
+    def add_depth(
+        self,
+        stamps: ArrayLike,
+        depths_m: ArrayLike | None = None,
+        *,
+        pressures: ArrayLike | None = None,
+    ) -> None:
+        """A gauge's depths, downwards; or else its `pressures`, in `depth.pressure_unit`."""
+        self._engine.take(
+            Block(readings={"depth": samples.depth_rows(stamps, depths_m, pressures)})
+        )
+
+    def add_acoustic(
+        self, stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None
+    ) -> None:
+        """As `add_fixes`, from a USBL or the like. A height may be NaN."""
+        self._engine.take(
+            Block(readings={"acoustic": samples.fix_rows(stamps, positions, sigma_m)})
+        )
+
     def add_joint(self, name: str, stamps: ArrayLike, angles: ArrayLike) -> None:
         """Angles of one turntable joint, in radians; they may wrap."""
         self._engine.take(Block(joints={name: samples.joint_rows(stamps, angles)}))
@@ -69,14 +89,23 @@ def align(
     fixes: ArrayLike | None = None,
     velocity: ArrayLike | None = None,
     heading: ArrayLike | None = None,
+    depth: ArrayLike | None = None,
+    acoustic: ArrayLike | None = None,
 ) -> Result:
     """Align a whole recording. `fixes` has rows of stamp, latitude, longitude and height, and
     `velocity` rows of stamp and a log's three axes, with NaN for those that it lacks.
-    `heading` has rows of stamp and degrees, and may have their sigma as a third column."""
+    `heading` has rows of stamp and degrees, and may have their sigma as a third column. `depth` has
+    rows of stamp and metres, and `acoustic` is as `fixes`. Either kind of fix may end in its `sigma_m`."""
     compass = Gyrocompass(settings)
-    if fixes is not None:
-        rows = samples.table("fixes", fixes, 4)
-        compass.add_fixes(rows[:, 0], rows[:, 1:])
+    for name, given, add in (
+        ("fixes", fixes, compass.add_fixes),
+        ("acoustic", acoustic, compass.add_acoustic),
+    ):
+        if given is not None:
+            rows = samples.table(name, given, 4, more=1)
+            add(rows[:, 0], rows[:, 1:4], *rows.T[4:])
+    if depth is not None:
+        compass.add_depth(*samples.table("depth", depth, 2).T)
     if velocity is not None:
         rows = samples.table("velocity", velocity, 4)
         compass.add_velocity(rows[:, 0], rows[:, 1:])

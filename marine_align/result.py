@@ -75,6 +75,7 @@ def measures(motion: Motion) -> dict[str, Array]:
         "position_sigma_m": max(east, north) + 0.0 * longitude,
         "height_sigma_m": up + 0.0 * height,
         "heave_sigma_m": np.array([place.heave_sigma]),
+        "depth_m": place.depths,
         "velocity_east_m_per_s": place.velocities[:, 0],
         "velocity_north_m_per_s": place.velocities[:, 1],
         "velocity_up_m_per_s": place.velocities[:, 2],

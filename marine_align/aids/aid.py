@@ -12,7 +12,7 @@ from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
 from marine_align.aids.prior import Prior, installation
 from marine_align.aids.step import STEP, Measurement, Step
-from marine_align.inertial import Array, Bank, Epoch, Leg, earth
+from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, earth
 from marine_align.inertial.layout import POSITION, VELOCITY, lay_out
 from marine_align.inertial.navigator import Trajectory
 from marine_align.settings.schema import SPECS, sigma_of, value_of
@@ -138,6 +138,23 @@ class Track(NamedTuple):
     doubts_in_nav: Array
 
 
+class Surface(NamedTuple):
+    """The height of the water's surface, as a linear function of the states."""
+
+    row: Array
+    offset: float
+
+    def at(self, state: Array) -> float:
+        return float(self.row @ state + self.offset)
+
+
+class Mistake(NamedTuple):
+    """Readings that mean something else than they are taken for."""
+
+    message: str
+    suggestion: tuple[str, str] | None = None  # a setting, and the value that would mend it
+
+
 class Instrument(Aid):
     """An aid that sends readings: rows that begin with a stamp. Those of one that observes
     POSITION go on with latitude, longitude and height."""
@@ -178,6 +195,16 @@ class Instrument(Aid):
         return np.zeros(len(rows), bool)
 
     @staticmethod
+    def may_repeat(values: Array, context: Context) -> bool:
+        """Whether a sound instrument may send this very reading again and again."""
+        return False
+
+    @staticmethod
+    def mistake(epochs: Sequence[Epoch], estimate: Estimate, context: Context) -> Mistake | None:
+        """Such as a wrong unit, if these epochs leave no doubt of it."""
+        return None
+
+    @staticmethod
     def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
         """None unless the readings show that the vessel has way on."""
         return None
@@ -206,6 +233,13 @@ class Instrument(Aid):
 
     def allow_offset(self, bank: Bank) -> None:
         """From now on its readings may have another offset than before."""
+
+    def relocated(self) -> None:
+        """The reference's position has been found anew, and owes nothing to the one before."""
+
+    def surface(self, size: int) -> Surface | None:
+        """If it knows where that is. There are `size` states."""
+        return None
 
     def start_of(self, leg: Leg) -> earth.Position | None:
         """Where its readings put the leg's start, if they hold a position."""

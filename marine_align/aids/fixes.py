@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,13 +16,12 @@ from marine_align.inertial.frames import IDENTITY, UP, Array
 from marine_align.inertial.layout import ATTITUDE, INERTIAL, POSITION, VELOCITY
 from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import Path, readings_of
+from marine_align.settings.schema import value_of
 
 _ARM_SIGMA, _LAG_SIGMA = 15.0, 0.3
-_UNSTATED_SIGMAS = np.array([3.0, 6.0])  # level and vertical, for a receiver that reports none
 _SIGMA_RANGE = (0.003, 200.0)
 _CORRELATION_S = 100.0
 _DISCREDITED, _USUAL_WHITE = 2.0, 0.1  # white variance, as a share of the stated one
-_UNSTUDIED = disturbance.Noise(np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0)
 _LASTING = 0.7  # of the stated sigma may stay for hours, as the ionosphere's error does
 _NEW_KIND = 2.5  # a change in the stated sigma by this factor starts a new error
 _BURST, _BURST_S = 2.0, 300.0  # chi-squared for each number read, and how long that counts
@@ -60,20 +60,23 @@ class Fixes(Instrument):
     observes, size = POSITION, 3
     codes = ("fixes_rejected", "fix_clock")
     advice = "Check the receiver and its antenna, and for jamming or spoofing."
-    arm_setting = "gnss.antenna_arm_m"
+    arm_setting: ClassVar[str] = "gnss.antenna_arm_m"
+    lag_setting = "gnss.lag_s"
+    unstated = np.array([3.0, 6.0])  # the level and vertical sigmas of a receiver that reports none
+    unstudied = disturbance.Noise(np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0)
 
     def __init__(self, context: Context) -> None:
         self.declared = {
             "error": State(3, 0.0),  # the slow one, in units of the stated sigma
-            "arm": lever_arm(context, "gnss.antenna_arm_m"),
-            "lag": installed(context, "gnss.lag_s", _LAG_SIGMA, 0.03, 0.1),
+            "arm": lever_arm(context, self.arm_setting),
+            "lag": installed(context, self.lag_setting, _LAG_SIGMA, 0.03, 0.1),
             "drift": State(3, 0.0),  # the rate of that error
         }
         self._stated: float | None = None
         self._typed_height, self._burst_at = False, -math.inf
 
-    @staticmethod
-    def usable(rows: Array) -> Array:
+    @classmethod
+    def usable(cls, rows: Array) -> Array:
         """Rows of stamp, latitude and longitude in degrees, height, and the level and vertical
         sigmas; a sigma that is not above zero is unknown."""
         # Receivers without a fix send NaN, or zeros.
@@ -81,16 +84,18 @@ class Fixes(Instrument):
         rows = rows[on_earth & ~(rows[:, 4] > _SIGMA_RANGE[1])]
         rows[:, 1:3] = np.radians(rows[:, 1:3])
         rows[~(abs(rows[:, 3]) < 2e4), 3] = np.nan
-        rows[:, 4:] = np.where(rows[:, 4:] > 0.0, rows[:, 4:].clip(*_SIGMA_RANGE), _UNSTATED_SIGMAS)
+        rows[:, 4:] = np.where(rows[:, 4:] > 0.0, rows[:, 4:].clip(*_SIGMA_RANGE), cls.unstated)
         return rows
 
     @staticmethod
     def garbled(rows: Array) -> Array:
         return np.asarray((abs(rows[:, 1]) > 90.0) & (abs(rows[:, 1]) <= 360.0))
 
-    @staticmethod
-    def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
-        readings = readings_of(Fixes.name, epochs)
+    @classmethod
+    def track(
+        cls, epochs: Sequence[Epoch], context: Context, origin: earth.Position
+    ) -> Track | None:
+        readings = readings_of(cls.name, epochs)
         if readings is None or len(readings[0]) < max(5, len(epochs) // 10):
             return None
         _, times, values = readings
@@ -107,15 +112,17 @@ class Fixes(Instrument):
         track[1:] -= ((steps - speeds * spans) * jumps[:, None]).cumsum(0)
         start_from_vessel, none = Path(epochs).at(times)[2], np.zeros((len(times), 3, 3))
         lagged = np.concatenate([speeds[:1], speeds])[:, :, None] * _LAG_SIGMA
-        arms = start_from_vessel @ context.settings.gnss.antenna_arm_m
+        arms = start_from_vessel @ value_of(context.settings, cls.arm_setting)
         swung = np.concatenate([start_from_vessel * _ARM_SIGMA, none[:, :, :1]], axis=2)
         return Track(times, arms, 0.0 * track, track, swung, np.concatenate([none, lagged], axis=2))
 
-    @staticmethod
-    def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
+    @classmethod
+    def compared(cls, leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
         seen = _offsets(leg.origin, values)
         seen[np.isnan(values[:, 2]), 2] = np.nan
-        antenna = at.displacements + at.nav_from_vessel @ context.settings.gnss.antenna_arm_m
+        antenna = at.displacements + at.nav_from_vessel @ value_of(
+            context.settings, cls.arm_setting
+        )
         turned = np.stack([0.2 * frames.cross(UP, antenna), antenna], axis=2)
         return seen, np.concatenate([at.nav_from_vessel * _ARM_SIGMA, turned], axis=2)
 
@@ -185,7 +192,7 @@ class Fixes(Instrument):
         design[:, :, at["lag"]] = -fixes.velocities[:, :, None]
         design[:, :, at["error"]], ages = IDENTITY * sigmas[:, None], points.times[:, None, None]
         design[:, :, at["drift"]] = design[:, :, at["error"]] * ages * _fading(ages)
-        white = _shares(self.noise or _UNSTUDIED)[0] * self.widening**2 * sigmas**2 + 1e-3**2
+        white = _shares(self.noise or self.unstudied)[0] * self.widening**2 * sigmas**2 + 1e-3**2
         # The lag multiplies the velocity's error too, which a linear model has to take as noise.
         variances = step.covariance.diagonal()
         white += (variances[at["lag"]] + step.state[at["lag"]] ** 2) * variances[VELOCITY]
@@ -198,7 +205,9 @@ class Fixes(Instrument):
 
     def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
         error, drift, span = self.at["error"], self.at["drift"], step.leg.times[-1]
-        _, rough, growth = (part * self.widening**2 for part in _shares(self.noise or _UNSTUDIED))
+        _, rough, growth = (
+            part * self.widening**2 for part in _shares(self.noise or self.unstudied)
+        )
         if len(rows):
             settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
             self._stated, self.unseen = sigmas[0], _LASTING**2 * settled * sigmas**2
@@ -266,7 +275,7 @@ def _grid(values: Array) -> Array:
         even = telling and abs(gaps / step - np.round(gaps / step)).max() < 0.02
         steps.append(step if even and step < _COARSEST_M else 0.0)
     if (values[:, :2] == values[0, :2]).all():  # no receiver is that steady, unless it rounds
-        steps[0] = _UNSTATED_SIGMAS[0]
+        steps[0] = Fixes.unstated[0]
     return np.array([max(steps[:2]), max(steps[:2]), steps[2]])
 
 

@@ -50,6 +50,7 @@ class Prior:
     under_way: bool = False  # whether way has been shown, and no stop since
     climb: float = 0.0  # as the berth has it: how freely the height moves
     located: bool = False  # whether the position comes from fixes
+    idle_s: float = 0.0  # for how long there have been no samples
     # By aid: its noise as last studied, and for how many seconds it has agreed.
     usage: Mapping[str, tuple[Noise | None, float]] = field(default_factory=dict)
 
@@ -93,6 +94,7 @@ class Prior:
     def coasted(self, stamp: float) -> "Prior":
         """At a later stamp, with no samples in between. The attitude is lost."""
         prior, span = self.without("attitude"), stamp - self.stamp
+        prior = replace(prior, idle_s=self.idle_s + abs(span) if self.means else 0.0)
         if "velocity" not in prior:
             return replace(prior, stamp=stamp)
         if prior.under_way and span > _LONGEST_BRIDGE_S:  # it may have begun to dive

@@ -9,7 +9,7 @@ from marine_align.aids import INSTRUMENTS
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health import clocks, grade, gravity, gyros, isolation, wording
 from marine_align.health.isolation import View
-from marine_align.health.policy import CLEAR, IMU, LONGEST_S, OF_AN_AID, Hypothesis
+from marine_align.health.policy import CLEAR, IMU, LONGEST_S, OF_AN_AID, PLAIN, Hypothesis
 from marine_align.inertial import Array
 from marine_align.settings import Settings
 
@@ -44,7 +44,7 @@ class Detectors:
             found += self._of_samples(view) + grade.of_filter(view.evidence, view.context)
             found += yield from self._of_aids(view, view.past, found)
         doubts = any(one.suspect == IMU and one.log_odds > 0.0 for one in found)
-        gradual = any(case.cause.fault not in ("jump", "frozen") for case in view.aside.values())
+        gradual = any(case.cause.fault not in ("jump", *PLAIN) for case in view.aside.values())
         found += yield from self._of_driver(view, doubts or (gradual and not view.north_found))
         return found + (self._of_clocks(view, view.past, doubts) if view.past else [])
 
@@ -91,8 +91,12 @@ class Detectors:
         news = [wording.of_overruled(name, key) for key, name in past.tracker.overruled.items()]
         self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
         for name in past.tracker.usage:
-            if (case := view.aside.get(name)) is None or case.cause.fault != "frozen":
-                news += filter(None, [isolation.frozen(name, view.epochs)])
+            if (case := view.aside.get(name)) and case.cause.fault == "unit":
+                continue
+            if self._is_due(f"{name} unit", _AGAIN_S / 3.0):
+                news += filter(None, [isolation.mistaken(name, view, past)])
+            if case is None or case.cause.fault != "frozen":
+                news += filter(None, [isolation.frozen(name, view.epochs, view.context)])
             if case:
                 news += yield from self._retests[name](case, view, past)
 

@@ -12,6 +12,7 @@ from marine_align.aids.step import STEP
 from marine_align.aids.treatment import Treatment, screened
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.passes import Past
+from marine_align.health.findings import Finding
 from marine_align.health.likelihood_ratio import RatioTest
 from marine_align.health.policy import AGREEMENT_S, CLEAR, IMU, NEAR_M, Exclusion, Hypothesis
 from marine_align.inertial import Array, Epoch
@@ -54,7 +55,15 @@ class View(NamedTuple):
         return self.evidence is not None and self.evidence.moored > 0.5
 
 
-def frozen(name: str, epochs: Sequence[Epoch]) -> Hypothesis | None:
+def mistaken(name: str, view: View, past: Past) -> Hypothesis | None:
+    aid = INSTRUMENTS[name]
+    if mistake := aid.mistake(view.epochs, past.estimate, view.context):
+        finding = Finding(aid.codes[0], mistake.message, suggestion=mistake.suggestion)
+        return Hypothesis(name, "unit", finding=finding)
+    return None
+
+
+def frozen(name: str, epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     """It repeats itself exactly, though its noise never did before, or it has done so from the
     start on a vessel that moves."""
     onset, last, count, before = 0.0, b"", 0, list[bytes]()
@@ -66,6 +75,8 @@ def frozen(name: str, epochs: Sequence[Epoch]) -> Hypothesis | None:
             break
         else:
             before.append(values)
+    if count < 2 * _FEW or INSTRUMENTS[name].may_repeat(np.frombuffer(last), context):
+        return None
     if not before and count > _FEW + _MANY:
         rocks = max(abs(epoch.vessel_rate).max() for epoch in epochs[-STEP:]) > _ROCKING
         return Hypothesis(name, "frozen", onset=onset) if rocks else None

@@ -22,6 +22,7 @@ _BRIEF_S = 3.0 * AGREEMENT_S  # as multipath is
 _UNMODELLED = 0.05  # the share of its log odds that a fault may lose by its exact shape
 _WANDERS = 0.15  # m/s: as any receiver may
 OF_AN_AID = ("jump", "drift", "swerve", "bend")
+PLAIN = ("frozen", "unit")  # an aid's faults that its readings leave no doubt of
 _OF_THE_IMU = ("kick", "gyro", "accelerometer", "scale")
 
 
@@ -81,7 +82,8 @@ Action = tuple[Do, Hypothesis]
 # Faults that need no weighing. The first of `_ALONE` that is found is all that is acted on.
 _ALONE = {"driver": Do.STOP, "garbled": Do.STOP, "mended": Do.START_AGAIN}
 _ALONE |= {"samples": Do.WIDEN_SENSOR, "sound": Do.RESTORE_SENSOR}
-_BESIDE = {"mount": Do.REPORT, "axes": Do.HOLD, "hemisphere": Do.HOLD, "frozen": Do.SET_ASIDE}
+_BESIDE = {"mount": Do.REPORT, "axes": Do.HOLD, "hemisphere": Do.HOLD}
+_BESIDE |= dict.fromkeys(PLAIN, Do.SET_ASIDE)
 
 
 def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
@@ -92,7 +94,7 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         misled = clock.suspect not in now.aside or clock.suspect not in now.vouched
         return [(Do.RETIME, clock)] + [(Do.START_AGAIN, clock)] * misled
     actions = [(_BESIDE[one.fault], one) for one in found if one.fault in _BESIDE]
-    actions += [] if _best(found, "frozen") else _isolate(found, now)
+    actions += [] if _best(found, *PLAIN) else _isolate(found, now)
     # Once an aid's readings change, so does all that the filter has made of them.
     if all(about.suspect in (IMU, *now.aside) for _, about in actions):
         actions += _misfit(found, now)
@@ -190,6 +192,6 @@ def _naming(case: Exclusion, now: Situation) -> list[Action]:
     cause, aside_s = case.cause, now.stamp - case.cause.onset
     if cause.fault == "jump" and case.proven:
         return [(Do.NAME, cause)] * (cause.size > NEAR_M or aside_s > _BRIEF_S)
-    if not (now.settled or cause.fault == "frozen"):
+    if not (now.settled or cause.fault in PLAIN):
         return [(Do.HOLD, cause)]  # an IMU that is wrong from the start parts from a good aid too
     return [(Do.NAME, cause)] * (case.proven or aside_s > UNDECIDED_S)

@@ -118,7 +118,9 @@ class Supervisor:
             about = grade.worse(view.context.sensor, about.size, wording.of_imu(about, self._began))
         # Once a cause is found, what was made of its symptoms no longer stands.
         if do in (Do.STOP, Do.START_AGAIN) or (do is Do.WIDEN_SENSOR and about.sensor):
-            jumped = {n: c for n, c in self.aside.items() if c.cause.fault in ("jump", "frozen")}
+            jumped = {
+                n: c for n, c in self.aside.items() if c.cause.fault in ("jump", *policy.PLAIN)
+            }
             self.aside = jumped if do is Do.WIDEN_SENSOR else {}
             self._closed, self._passing = [], Findings()
         self._lasting = Findings(wording.outlasting(self._lasting, do, about))

@@ -20,6 +20,7 @@ class Kinematics(NamedTuple):
     covariance: Array  # of the velocity and the position
     pull: Array  # the acceleration that the accelerometers' bias and gravity's error hide
     known: tuple[bool, bool, bool]  # whether anything has given the latitude, longitude and height
+    surface: float = np.nan  # the water's height, in the position's own reckoning
 
 
 @dataclass(frozen=True)

@@ -95,6 +95,17 @@ def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None)
     return np.hstack([times, places, sigma_column("sigma_m", sigma_m, len(times)) * [1.0, 2.0]])
 
 
+def depth_rows(stamps: ArrayLike, depths: ArrayLike | None, pressures: ArrayLike | None) -> Array:
+    if (depths is None) == (pressures is None):
+        raise MarineAlignError("give either depths_m or pressures")
+    times = table("stamps", stamps, 1)
+    columns = [
+        np.full_like(times, np.nan) if values is None else table(name, values, 1, len(times))
+        for name, values in (("depths_m", depths), ("pressures", pressures))
+    ]
+    return np.hstack([times, *columns, np.zeros_like(times)])
+
+
 def velocity_rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:
     times = table("stamps", stamps, 1)
     try:

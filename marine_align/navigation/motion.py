@@ -19,6 +19,7 @@ class Place(NamedTuple):
     odometry_covariance: Array
     velocity_covariance: Array
     heave_sigma: float
+    depths: Array  # a row each; NaN with no gauge
 
 
 class Motion(NamedTuple):
@@ -34,7 +35,7 @@ class Motion(NamedTuple):
 
     def rows(self, index: Array | list[int]) -> "Motion":
         place = self.place and self.place._replace(
-            **{name: getattr(self.place, name)[index] for name in Place._fields[:4]}
+            **{name: getattr(self.place, name)[index] for name in (*Place._fields[:4], "depths")}
         )
         return self._replace(
             nav_from_vessel=self.nav_from_vessel[index],

@@ -122,6 +122,7 @@ class Reckoner:
             covariance + np.outer(lagging[-1], lagging[-1]),
             unsure + motion.lever_covariance(swing[-1], estimate.covariance),
             carried.heave.sigma,
+            known.surface - known.position.height - offsets[:, 2],
         )
 
     @property

@@ -135,7 +135,9 @@ class Smoother:
 
         def journal(link: backward.Link, tracker: Tracker) -> None:
             aids = tracker.evidence().aids(context.heard)
-            self._links.append((link, aids, tracker.unseen, tracker.placement.moved_by))
+            self._links.append(
+                (link, aids, tracker.unseen, tracker.placement.moved_by, tracker.surface)
+            )
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)
         reckoner = Reckoner(point, Start(), self._heaves.append)
@@ -162,14 +164,17 @@ class Smoother:
     def _backward(self, end: Array, covariance: Array) -> None:
         size, moved_at_last = error_model.SIZE, self._links[-1][3]
         for index in reversed(range(len(self._links))):
-            link, aids, unseen, moved = self._links[index]
+            link, aids, unseen, moved, surface = self._links[index]
             end = link.end_of(end) if len(self._smoothed) else end
             start, covariance = link.start_of(end, covariance)
-            errors = np.array([start + link.origins[0], end + link.origins[1]])[:, :size]
+            states = np.array([start + link.origins[0], end + link.origins[1]])
+            errors, water = states[:, :size], math.nan
+            if surface:
+                water = states[1] @ surface.row[backward.shared(len(surface.row))] + surface.offset
             # Where the fixes later moved elsewhere for good, either place may be the false one.
             shown = covariance[NAVIGATION, NAVIGATION].copy()
             shown[POSITION, POSITION] += np.diag(unseen + (moved_at_last - moved) ** 2)
-            self._smoothed.append((link.navigator, errors, shown, aids))
+            self._smoothed.append((link.navigator, errors, shown, aids, water))
             end, covariance = (
                 link.earlier.start_of(start, covariance) if link.earlier else (start, covariance)
             )
@@ -183,7 +188,7 @@ class Smoother:
         for index in range(count + len(rest)):
             first = index * STEP
             if index < count:
-                navigator, errors, covariance, aids = self._smoothed[count - 1 - index]
+                navigator, errors, covariance, aids, water = self._smoothed[count - 1 - index]
                 leg = Leg(navigator, [self._epochs[k] for k in range(first, first + STEP)])
                 heights, variances = heaves[first : first + STEP + 1, :2].T
                 lag = heights - np.append(0.0, leg.displacements[:, 2])
@@ -210,7 +215,7 @@ class Smoother:
                 rows, tick = rows[ticks[1:] > ticks[:-1]], ticks[-1]
             if len(rows):
                 found, points = _motion(leg, rows, errors, covariance, context)
-                place = self._place(leg, points, found, errors, covariance, context, point)
+                place = self._place(leg, points, found, errors, covariance, context, point, water)
                 heave = (
                     np.interp(points.times, np.append(0.0, leg.times), lag)
                     + points.displacements[:, 2]
@@ -233,6 +238,7 @@ class Smoother:
         covariance: Array,
         context: Context,
         point: Array,
+        water: float,
     ) -> Place:
         span = leg.times[-1]
         x, (start, end) = points.times[:, None] / span, errors
@@ -248,7 +254,8 @@ class Smoother:
         )
         positions = motion.positions_of(leg.origin, offsets, context.known)
         odometry, unsure = self.start.odometry + offsets, covariance[VELOCITY, VELOCITY]
-        return Place(positions, odometry, velocities, 0.0 * x, spread, spread, unsure, 0.0)
+        depths = water - leg.origin.height - offsets[:, 2]
+        return Place(positions, odometry, velocities, 0.0 * x, spread, spread, unsure, 0.0, depths)
 
 
 def _samples(leg: Leg) -> tuple[Array, Array]:

@@ -73,7 +73,10 @@ def load(
         bank.covariances[:, GYRO_BIAS, GYRO_BIAS] += first * members.IS_WORSE[:, None, None]
     if "position" in prior:
         bank.shear(CENTRE, POSITION, frames.IDENTITY)
-    elif any(isinstance(aid, Instrument) and aid.observes == POSITION for aid in aids):
+        return
+    for aid in (instruments := [aid for aid in aids if isinstance(aid, Instrument)]):
+        aid.relocated()
+    if any(aid.observes == POSITION for aid in instruments):
         # The reference begins at the middle one of the first five.
         fixed = [e.time - history[0].time for e in history if [*places([e])]][:3]
         shift_places(bank, NEARBY + FASTEST * max(fixed, default=0.0))

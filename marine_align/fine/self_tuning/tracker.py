@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS, of_motion
-from marine_align.aids.aid import Aid, Instrument
+from marine_align.aids.aid import Aid, Instrument, Surface
 from marine_align.aids.berth import CENTRE, WAY, Berth
 from marine_align.aids.context import Context, places
 from marine_align.aids.prior import Prior, installation
@@ -61,6 +61,7 @@ _TELLS_MOTION_S = 20.0
 _SAME_LATITUDE = math.radians(0.5)
 _RATES = np.r_[ATTITUDE, VELOCITY]  # what the samples are integrated into
 _IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
+_SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
 Linearisation = Mapping[str, Array]  # by aid, where its model is linearised
 
@@ -192,6 +193,8 @@ class Tracker:
                 self.placement = placed._replace(known=self.context.known)
                 self.navigator.position, aid.begun, relocated = place, False, True
                 forget_place(self.bank, place.latitude)
+                for other in self.instruments:
+                    other.relocated()
         return relocated
 
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
@@ -340,8 +343,16 @@ class Tracker:
                 covariance[TRANSLATION, TRANSLATION],
                 pull,
                 self.placement.known,
+                surface.at(state) if (surface := self.surface) else math.nan,
             ),
         )
+
+    @property
+    def surface(self) -> Surface | None:
+        """By an instrument that has been used lately."""
+        lately, size = self.stamp - _SURFACE_S, len(self.belief.state)
+        used = (aid for aid in self.instruments if self.usage[aid.name].used_at > lately)
+        return next(filter(None, (aid.surface(size) for aid in used)), None)
 
     @property
     def unseen(self) -> Array:

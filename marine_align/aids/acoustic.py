@@ -1,0 +1,38 @@
+"""Acoustic fixes, as from a ship's USBL: rare, late and noisy, of a transponder on its own arm."""
+
+import numpy as np
+
+from marine_align.aids.aid import State
+from marine_align.aids.context import Context
+from marine_align.aids.disturbance import Noise
+from marine_align.aids.fixes import Fixes
+from marine_align.aids.step import Measurement, Step
+from marine_align.inertial import UP, Array, Bank
+
+_GEOID_M = 30.0  # RMS
+
+
+class Acoustic(Fixes):
+    name, noun = "acoustic", "acoustic fixes"
+    codes = ("acoustic_rejected", "acoustic_clock")
+    advice = "Check the USBL's own position, heading and speed of sound, and acoustic.arm_m."
+    arm_setting, lag_setting = "acoustic.arm_m", "acoustic.lag_s"
+    unstated = np.array([5.0, 10.0])
+    # Most are too rare to be studied. Each ping errs anew, and the ship's own errors last.
+    unstudied = Noise(np.ones(3), np.zeros(3), np.full(3, np.inf), 240.0)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        # Their heights often count from the sea's surface, which only a satellite fix can show.
+        fixed = Fixes.name in context.heard or context.prior.located
+        self.declared["datum"] = State(1, _GEOID_M if fixed else 1.0)
+
+    def measure(self, step: Step) -> Measurement | None:
+        if found := super().measure(step):
+            found.design[:, 2, self.at["datum"]] = 1.0
+        return found
+
+    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+        super().propagate(step, bank, rows, found)
+        if self.declared["datum"].sigma == _GEOID_M:  # which holds all that lasts of their height
+            self.unseen = self.unseen * (1.0 - UP)

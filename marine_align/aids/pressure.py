@@ -1,0 +1,61 @@
+"""From a gauge's readings to metres of water, and which unit they are in."""
+
+import numpy as np
+
+from marine_align.inertial import Array, earth
+from marine_align.settings import Settings
+
+PASCALS = {"Pa": 1.0, "hPa": 1e2, "bar": 1e5, "dbar": 1e4, "psi": 6894.757}
+ATMOSPHERE = 101_325.0
+DEEPEST = 1.3e8  # Pa
+# Of sea water, by powers of the pressure; and half the gradient of gravity within it.
+# Both are from Fofonoff and Millard, UNESCO Technical Papers in Marine Science 44.
+_COMPRESSION, _GRAVITY_PER_PA = (-1.871e-28, 2.343e-19, -2.3145e-10, 1.0), 1.092e-10
+_STEADIEST = 20.0  # Pa from the least to the greatest of many readings
+_PLAIN_M, _ALIKE, _NEAR = (
+    0.5,
+    0.97,
+    0.1,
+)  # RMS of a climb; its squared correlation; of a ratio to one
+
+
+def head(pascals: Array | float, latitude: float, density: float) -> Array:
+    """The depth of water that makes this pressure. `density` is that at the surface."""
+    within = np.clip(pascals, 0.0, DEEPEST)
+    gravity = earth.gravity(latitude, 0.0) + _GRAVITY_PER_PA * within
+    return np.asarray(pascals * np.polyval(_COMPRESSION, within) / (density * gravity))
+
+
+def in_metres(values: Array, latitude: float, settings: Settings) -> tuple[Array, Array]:
+    """The heads and their sigmas, of rows of a value, its sigma and whether it is a pressure."""
+    gauge, (read, sigmas, is_pressure) = settings.depth, values.T
+    pascals = np.array([read, sigmas]) * PASCALS[gauge.pressure_unit]
+    heads, sigmas = np.where(
+        is_pressure, head(pascals, latitude, gauge.density_kg_per_m3), [read, sigmas]
+    )
+    return heads, sigmas
+
+
+def unit_in_air(pressures: Array, unit: str) -> str | None:
+    """Another unit in which these are the atmosphere's, where in their own they cannot be meant:
+    no gauge is so steady, nor any sea so deep."""
+    usual = float(np.median(pressures))
+    if np.ptp(pressures) * PASCALS[unit] > _STEADIEST and usual * PASCALS[unit] < DEEPEST / 1.5:
+        return None
+    fitting = (name for name, size in PASCALS.items() if 0.93 < usual * size / ATMOSPHERE < 1.2)
+    return next((name for name in fitting if name != unit), None)
+
+
+def gain(times: Array, heads: Array, heights: Array) -> float | None:
+    """The change of head for each metre that the IMU sinks, if a climb has begun or ended. The
+    `heights` are dead-reckoned, and so hold an unknown parabola."""
+    trend = np.linalg.qr(np.vander((times - times.mean()) / np.ptp(times), 3))[0]
+    read, sunk = (one - trend @ (trend.T @ one) for one in (heads, -heights))
+    if sunk.std() < _PLAIN_M or not (read @ sunk) ** 2 > _ALIKE * (read @ read) * (sunk @ sunk):
+        return None
+    return float(read @ sunk / (sunk @ sunk))
+
+
+def unit_of_gain(found: float, unit: str) -> str | None:
+    ratios = {name: found * size / PASCALS[unit] for name, size in PASCALS.items() if name != unit}
+    return next((name for name, ratio in ratios.items() if abs(ratio - 1.0) < _NEAR), None)
