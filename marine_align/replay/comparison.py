@@ -288,5 +288,5 @@ class _TimeFit:
             offset -= scores.sum()
         # Errors last for many samples, so the sigma comes from how whole batches disagree.
         batches = np.array([batch.sum() for batch in np.array_split(scores, _BATCHES)])
-        sigma = math.sqrt(_BATCHES * batches.var(ddof=1))
+        sigma = math.sqrt(_BATCHES * batches.var(ddof=3))  # as wide as Student's t
         return (self._cost(residuals), float(offset), sigma) if sigma < 1.0 else None
