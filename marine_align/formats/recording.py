@@ -111,11 +111,14 @@ class Recording:
         return self.state.damage
 
     def findings(
-        self, stamp: float | None = None, more_damage: Sequence[str] = ()
+        self,
+        stamp: float | None = None,
+        more_damage: Sequence[str] = (),
+        more: Sequence[Finding] = (),
     ) -> list[Finding]:
         """What reading it has shown, one a code."""
         texts: dict[str, dict[str, None]] = {}
-        for remark in self.state.remarks:
+        for remark in (*self.state.remarks, *more):
             texts.setdefault(remark.code, {})[remark.message] = None
         found = [Finding(code, " ".join(messages), stamp) for code, messages in texts.items()]
         if damage := [*self.damage, *more_damage]:

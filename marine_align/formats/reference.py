@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.errors import MarineAlignError
 from marine_align.formats import sbet, trajectory
 from marine_align.formats.aid_formats import AIDS
-from marine_align.formats.tables import columns, header, units
+from marine_align.formats.tables import columns, header, nmea_log, nmea_sentences, units
 from marine_align.formats.tables.columns import Field, Fields
-from marine_align.formats.tables.table import Table
+from marine_align.formats.tables.nmea_sentences import Reader, Sentence
+from marine_align.formats.tables.table import Table, naming
+from marine_align.health.findings import Finding
 from marine_align.inertial import Array, frames
 
 HEADER = "t and any of heading_deg,pitch_deg,roll_deg,heave_m,latitude,longitude,altitude"
@@ -20,11 +23,19 @@ _OWN = {
     "heave": Field("heave", units.LENGTH),
 }
 _FIELDS: Fields = (
-    {"heading": Field("(?:true_?)?(?:heading|hdg)(?:_true)?|azimuth", units.ANGLE)}
+    {"heading": columns.HEADING["heading"]}
     | _OWN
     | {name: columns.FIXES[name] for name in ("latitude", "longitude", "altitude")}
 )
+_PREFIX = "reference:"
 _RATE_HZ = 20.0  # a faster one is thinned
+
+
+class Reference(NamedTuple):
+    # Stamp, heading, pitch, roll, heave, latitude, longitude and height; NaN for what is not told.
+    rows: Array
+    damage: Sequence[str] = ()
+    remarks: Sequence[Finding] = ()
 
 
 def own_lists(lists: Sequence[str], files: Mapping[str, Path]) -> list[str]:
@@ -36,32 +47,70 @@ def own_lists(lists: Sequence[str], files: Mapping[str, Path]) -> list[str]:
     return [
         names
         for names in lists
-        if fits(names, _OWN)
+        if names.startswith(_PREFIX)
+        or fits(names, _OWN)
         or (fits(names, _FIELDS) and not any(fits(names, AIDS[aid].columns) for aid in files))
     ]
 
 
-def read(path: Path, now: float, lists: Sequence[str], damage: list[str]) -> Array:
-    """Rows of stamp, heading, pitch, roll, heave, latitude, longitude and height, with NaN for
-    what is not told, for an IMU whose stamps begin at about `now`."""
+def read(path: Path, now: float, lists: Sequence[str] = ()) -> Reference:
+    """For an IMU whose stamps begin at about `now`."""
     if not path.is_file():
         raise MarineAlignError(f"the reference {path} is no file")
     if sbet.is_sbet(path):
-        rows = _gathered(np.insert(one, 4, np.nan, 1) for one in sbet.read(path, now, damage))
+        damage: list[str] = []
+        chunks = (np.insert(one, 4, np.nan, 1) for one in sbet.read(path, now, damage))
+        found = Reference(_gathered(chunks), damage)
+    elif not lists and nmea_log.kinds_in(path):
+        found = _of_log(path, now)
     else:
-        table = _table(path, lists)
-        rows = _gathered(np.delete(one, 1, 1) for one in table.rows())
-        damage += table.damage
-    if not len(rows):
+        table = _table(path, [names.removeprefix(_PREFIX) for names in lists])
+        found = Reference(_gathered(np.delete(one, 1, 1) for one in table.rows()), table.damage)
+    if not len(rows := found.rows):
         raise MarineAlignError(f"{path} holds no rows of {HEADER}")
     if (abs(rows[:, 5]) > 90.0).any():
         raise MarineAlignError(f"{path} has latitudes beyond 90; give them in decimal degrees")
     rows[(rows[:, 5:7] == 0.0).all(1), 5:] = np.nan  # as many receivers write no fix
-    return rows
+    return found
+
+
+def _attitude(sentence: Sentence) -> Sequence[float] | None:
+    """PASHR, and a Seapath's PSXN,23. In both, heave is positive down."""
+    if sentence.kind == "SHR" and sentence.text(2) == "T":
+        places = 1, 4, 3, 5
+    elif sentence.kind == "SXN" and sentence.text(0) == "23":
+        places = 3, 2, 1, 4
+    else:
+        return None
+    heading, pitch, roll, down = map(sentence.number, places, ("heading", "pitch", "roll", "heave"))
+    return None if np.isnan([heading, pitch, roll]).all() else (heading, pitch, roll, -down)
+
+
+def _of_log(path: Path, now: float) -> Reference:
+    chunks, damage, remarks = list[Array](), list[str](), list[Finding]()
+    for reader, places in (
+        (Reader("attitude", ("SHR", "SXN"), _attitude, 4), [0, 1, 2, 3, 4]),
+        (nmea_sentences.HEADING[0], [0, 1]),
+        (nmea_sentences.FIXES[0], [0, 5, 6, 7]),
+    ):
+        if any(np.isfinite(chunk[:, places[1]]).any() for chunk in chunks):
+            continue  # the attitude had a heading
+        with naming(path):
+            log = nmea_log.Log(path, reader)
+        for rows in log.chunks(now) if log.has_readings else ():
+            chunks.append(np.full((len(rows), 8), np.nan))
+            chunks[-1][:, places] = rows[:, : len(places)]
+        damage, remarks = damage + log.damage, remarks + log.remarks
+    if not chunks:
+        raise MarineAlignError(
+            f"{path} holds no valid PASHR, PSXN,23, HDT, THS, GGA, GNS, RMC or GLL sentence"
+            + "".join(f"; {one}" for one in [*damage, *(one.message for one in remarks)][:1])
+        )
+    return Reference(_gathered(chunks), list(dict.fromkeys(damage)), remarks)
 
 
 def of_quaternions(rows: Array) -> Array:
-    """The same, from rows as in `Block.reference`."""
+    """Rows as in `Reference`, from rows as in `Block.reference`."""
     angles = frames.to_bridge_deg(frames.from_quaternion(rows[:, 1:]))
     return _gathered([np.column_stack([rows[:, 0], angles, np.full((len(rows), 4), np.nan)])])
 

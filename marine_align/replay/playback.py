@@ -13,6 +13,7 @@ from marine_align.formats import atomic, reference, trajectory
 from marine_align.formats.bags import writer
 from marine_align.formats.joined import Joined, Part
 from marine_align.formats.recording import Recording, Selection
+from marine_align.formats.reference import Reference
 from marine_align.intake.prefetch import Prefetched
 from marine_align.intake.samples import Block
 from marine_align.replay import acceptance, worker
@@ -94,9 +95,10 @@ def with_progress(
             bar.update(max(0, round(100 * recording.state.progress) - bar.n))
 
 
-def final_result(engine: Engine, recording: Recording, more_damage: Sequence[str] = ()) -> Result:
+def final_result(engine: Engine, recording: Recording, theirs: Reference | None = None) -> Result:
     result = engine.result()
-    found = recording.findings(result.stamp, more_damage)
+    damage, remarks = (theirs.damage, theirs.remarks) if theirs else ((), ())
+    found = recording.findings(result.stamp, damage, remarks)
     return replace(result, findings=(*result.findings, *found))
 
 
@@ -112,7 +114,7 @@ def replay(
     recording, settings = open_recording(name, selection, settings, parts)
     engine, timeline, wanted = Engine(settings), Timeline(), wanted or Wanted()
     events = Events(with_aids=wanted.timeline)
-    paths, theirs, damage = [part.path for part in parts] or [Path(name)], None, list[str]()
+    paths, theirs = [part.path for part in parts] or [Path(name)], None
     compared = bool(wanted.trajectory and (wanted.reference or recording.state.reference_topic))
     with ExitStack() as stack:
         sinks = _sinks(stack, name, wanted, timeline, compared)
@@ -131,14 +133,14 @@ def replay(
             for piece in engine.feed(block, prefetched):
                 events.follow(engine, piece)
                 if wanted.reference and theirs is None and (now := events.first) is not None:
-                    theirs = reference.read(wanted.reference, now, wanted.reference_columns, damage)
+                    theirs = reference.read(wanted.reference, now, wanted.reference_columns)
                 if wanted.timeline and piece.epochs:
                     timeline.add_innovations(
                         piece.epochs[-1].stamp - piece.shift, engine.aid_statuses
                     )
                 if out:
                     out.take(block, piece)
-        result = final_result(engine, recording, damage)
+        result = final_result(engine, recording, theirs)
         if result.stamp is None:
             raise MarineAlignError(
                 f"no IMU sample in {name} has a usable stamp; stamps are seconds"
@@ -149,9 +151,9 @@ def replay(
 
     found, source = None, wanted.reference or recording.state.reference_topic
     if compared and wanted.trajectory and source:
-        theirs = reference.of_quaternions(timeline.reference) if theirs is None else theirs
+        rows = theirs.rows if theirs else reference.of_quaternions(timeline.reference)
         label = source.name if isinstance(source, Path) else source
-        found = compare(label, trajectory.read(wanted.trajectory), theirs, wanted.removed)
+        found = compare(label, trajectory.read(wanted.trajectory), rows, wanted.removed)
     checks, names = acceptance.checks(wanted.limits, found), list(map(str, paths))
     return Replay(
         name, result, timeline, events, engine.settings, wanted.smooth, found, checks, names

@@ -47,10 +47,14 @@ class Live:
 
     def take(self, block: Block, piece: Piece) -> None:
         engine, sinks, newest = self._engine, self._sinks, len(piece.stamps) - 1
-        due = self._bag_pace.due(piece.stamps) if sinks.bag and engine.aligned else np.zeros(0, int)
+        topics = (
+            streams.allowed(engine.settings, engine.aligned, engine.levelled) if sinks.bag else ()
+        )
+        due = self._bag_pace.due(piece.stamps) if topics else np.zeros(0, int)
         if sinks.bag and len(due) and (motion := engine.motion(newest - due)):
             stamps = streams.exact_stamps(block, piece, due)
-            sinks.bag.write_motion(stamps, motion, engine.settings, block.frame_id)
+            about = engine.settings, block.frame_id, engine.verdict().aids
+            sinks.bag.write_motion(streams.encoded(topics, stamps, motion, *about))
         if (
             sinks.table
             and sinks.table_rate is not None
@@ -78,7 +82,7 @@ class Live:
             newest = self._engine.motion(np.zeros(1, int), placed=False)
             rows.write(sinks.table, sinks.name, result, rows.of(result, motion=newest))
         if sinks.bag:
-            sinks.bag.write_result(result, self._engine.attempt)
+            sinks.bag.write_result(result, self._engine.attempt, self._engine.aid_statuses)
 
 
 class Smoothed:
@@ -138,18 +142,25 @@ class Smoothed:
     def _write_bag(
         self, bag: BagWriter, result: Result, stretch: Stretch, seconds: np.ndarray, due: np.ndarray
     ) -> None:
+        settings = self._engine.settings
+        level = np.degrees(np.sqrt(stretch.motion.covariance.diagonal()[:2].max()))
+        levelled = result.state != "fault" and level < settings.aligned.level_sigma_deg
+        topics = streams.allowed(settings, result.aligned, levelled)
         for second, picked in zip(
             [None, *seconds], np.split(due, due.searchsorted(seconds)), strict=True
         ):
             if second is not None:
                 now = updated(result, stretch.motion.rows([second]))
-                bag.write_result(replace(now, stamp=float(stretch.stamps[second])), self._attempt)
-            if result.aligned and len(picked):
+                bag.write_result(
+                    replace(now, stamp=float(stretch.stamps[second])), self._attempt, {}
+                )
+            if topics and len(picked):
                 stamps = [
                     messages.nanoseconds_of(stamp) for stamp in stretch.stamps[picked].tolist()
                 ]
+                about = settings, self._frame_id, result.aids
                 bag.write_motion(
-                    stamps, stretch.motion.rows(picked), self._engine.settings, self._frame_id
+                    streams.encoded(topics, stamps, stretch.motion.rows(picked), *about)
                 )
 
     def _judged(self, last: Result, stretch: Stretch) -> Result:

@@ -120,6 +120,14 @@ def test_csv_and_bag_outputs(cli, rtk_bag, tmp_path):
     assert heard["/imu/data"][-1].linear_acceleration.z == pytest.approx(9.8, abs=1)
 
 
+@pytest.mark.parametrize("smooth", [[], ["--smooth"]])
+def test_a_bag_has_the_heave_without_a_heading(cli, rtk_bag, tmp_path, smooth):
+    sets = "--set=aligned.heading_sigma_deg=0.001", "--set=output.without_heading=true"
+    assert cli("replay", rtk_bag, *sets, "--duration=70", "--bag=out", *smooth)[0] == 3
+    with AnyReader([tmp_path / "out"]) as reader:
+        assert {"/alignment/heave", "/imu/data"} & set(reader.topics) == {"/alignment/heave"}
+
+
 def test_check_finds_one_mistake_behind_another(cli, tmp_path):
     block = simulated(scenario("quay", 200))
     rows = np.column_stack([block.stamps, np.degrees(block.gyro), block.accel / 9.80665]) * [

@@ -3,10 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pynmea2 import NMEASentence
 from scipy.spatial.transform import Rotation
 
 from benchmarks import under_way
-from marine_align.formats import trajectory
+from marine_align.formats import dates, trajectory
 from marine_align.replay.comparison import Removed, compare
 from test.cli import survey
 from test.support import recording_path
@@ -119,6 +120,33 @@ def test_limits_set_the_exit_status_the_json_and_the_report(line):
     status, found, _ = line(*given, "--remove-boresight", "--remove-time-offset", "--smooth")
     assert (status, found["accepted"]) == (0, True)
     assert found["reference_fit"]["compared_s"] == pytest.approx(99.5)
+
+
+@pytest.mark.parametrize("kind", ["PASHR", "PSXN", "HDT"])
+def test_an_nmea_log(line, kind):
+    lines = ["$PASHR,POS,0,08,221320.00"]
+    for stamp, heading, pitch, roll, north, east, up in survey.truth(np.arange(0.0, 100.0, 0.5)):
+        time = dates.utc(stamp)[11:22].replace(":", "")
+        place = (
+            f"{north // 1:02.0f}{north % 1 * 60:09.6f},N,{east // 1:03.0f}{east % 1 * 60:09.6f},E"
+        )
+        down = survey.IMU.arm_m[2] - up
+        body = {
+            "PASHR": f"PASHR,{time},{heading:.2f},T,{roll:+.2f},{pitch:+.2f},{down:+.2f},,,,2,1",
+            "PSXN": f"PSXN,23,{roll:.2f},{pitch:.2f},{heading:.2f},{down:.2f}",
+            "HDT": f"INHDT,{heading:.2f},T",
+        }
+        for text in (f"INGGA,{time},{place},4,12,0.8,{up - 40:.3f},M,40.0,M,,", body[kind]):
+            lines.append(f"${text}*{NMEASentence.checksum(text):02X}")
+    Path("ins.log").write_text("\r\n".join(lines))
+    status, found, _ = line("--reference=ins.log", "--smooth")
+    assert (status, found["findings"]) == (0, [])
+    most = {"heading_deg": 0.3, "position_m": 0.1, "height_m": 0.1}
+    most |= {} if kind == "HDT" else {"pitch_deg": 0.01, "roll_deg": 0.01, "heave_m": 0.1}
+    assert {
+        field: one["rms"] < most[field] for field, one in found["reference"].items()
+    } == dict.fromkeys(most, True)
+    assert abs(found["reference_fit"]["time_offset_s"]) < 0.05
 
 
 def test_a_limit_on_what_was_not_compared_fails(line):

@@ -1,21 +1,20 @@
 """Writes rosbag2 folders: a simulated trial's sensors, or our own topics."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from marine_align.errors import MarineAlignError
+from marine_align.fine.self_tuning.gate import AidStatus
 from marine_align.formats import messages, outputs, sensors, streams
 from marine_align.formats.bags.types import typestore
 from marine_align.formats.libraries import library
 from marine_align.formats.messages import nanoseconds_of
 from marine_align.intake.samples import Block
-from marine_align.navigation.motion import Motion
 from marine_align.result import Result
-from marine_align.settings import Settings
 
 STATUS = "marine_align/msg/AlignmentStatus"
 _LATCHED = ("/alignment/aligned", "/alignment/status")
@@ -71,16 +70,12 @@ class BagWriter:
         ):
             self.write(topic, kind, nanoseconds, message)
 
-    def write_motion(
-        self, stamps: Sequence[int], motion: Motion, settings: Settings, imu_frame: str
-    ) -> None:
-        topics = [
-            topic for topic in streams.TYPES if topic != streams.TF or settings.output.publish_tf
-        ]
-        for topic, stamp, payload in streams.encoded(topics, stamps, motion, settings, imu_frame):
+    def write_motion(self, encoded: Iterable[tuple[str, int, bytes]]) -> None:
+        """What `streams.encoded` gives."""
+        for topic, stamp, payload in encoded:
             self.write(f"/{topic.lstrip('/')}", streams.TYPES[topic], stamp, payload)
 
-    def write_result(self, result: Result, attempt: int) -> None:
+    def write_result(self, result: Result, attempt: int, aids: Mapping[str, AidStatus]) -> None:
         now = nanoseconds_of(result.stamp or 0.0)
         if result.aligned != self._was_aligned:
             self._was_aligned = result.aligned
@@ -104,7 +99,7 @@ class BagWriter:
             **outputs.status_fields(result),
         )
         self.write("/alignment/status", STATUS, now, status)
-        level, text, values = outputs.diagnosis(result, {})
+        level, text, values = outputs.diagnosis(result, aids)
         pairs = [make("diagnostic_msgs/msg/KeyValue", *pair) for pair in values.items()]
         diagnosis = make(
             "diagnostic_msgs/msg/DiagnosticStatus", level, "/fine_alignment", text, "imu", pairs

@@ -26,7 +26,7 @@ from marine_align.formats.tables.table import naming
 from marine_align.health.findings import Finding
 from marine_align.inertial import Array
 
-_SENTENCE = re.compile(r"\$([A-Z0-9]{2})([A-Z]{3})\"?[,;\t][^$*]*(?:\*([0-9A-Fa-f]{2}))?")
+_SENTENCE = re.compile(r"\$([A-Z0-9]{2}|P)([A-Z]{3})\"?[,;\t][^$*]*(?:\*([0-9A-Fa-f]{2}))?")
 _AS_COMMAS = str.maketrans({";": ",", "\t": ",", '"': None, " ": None})
 _CHECKSUM = "they fail their checksum, as after a spreadsheet has saved them"
 # One receiver may send each kind of sentence under another of these.

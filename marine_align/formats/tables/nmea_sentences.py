@@ -10,7 +10,7 @@ from typing import NamedTuple
 from marine_align.formats.tables.units import KNOT
 
 DAY = 86400.0
-_CLOCK_AT = {"GGA": 0, "RMC": 0, "GNS": 0, "GST": 0, "ZDA": 0, "GLL": 4}
+_CLOCK_AT = {"GGA": 0, "RMC": 0, "GNS": 0, "GST": 0, "ZDA": 0, "GLL": 4, "SHR": 0}
 TIMED = tuple(_CLOCK_AT)
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d*)?|60(?:\.\d*)?)")
 _QUALITIES = {6: "E", 7: "M", 8: "S"}
@@ -48,6 +48,8 @@ class Sentence(NamedTuple):
     def clock(self) -> float:
         """Its time of day in seconds; NaN if it has none."""
         if (at := _CLOCK_AT.get(self.kind)) is None or not self.text(at):
+            return math.nan
+        if self.kind == "SHR" and self.text(2) != "T":  # Ashtech's other sentences begin PASHR too
             return math.nan
         if not (match := _CLOCK.fullmatch(self.fields[at])):
             raise self.bad(at, "time")
