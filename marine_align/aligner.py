@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from marine_align import fine
-from marine_align.aids import INSTRUMENTS, of_motion, treatment
+from marine_align.aids import INSTRUMENTS, observing, of_motion, treatment
 from marine_align.aids.context import Context
 from marine_align.aids.prior import Handover
 from marine_align.aids.step import STEP
@@ -22,6 +22,7 @@ from marine_align.health.policy import IMU, Action, Do, Hypothesis
 from marine_align.health.supervisor import Supervisor
 from marine_align.health.verdict import Verdict
 from marine_align.inertial import Array, Epoch, Estimate
+from marine_align.inertial.layout import YAW
 from marine_align.inertial.sensor import Sensor
 from marine_align.intake import readings
 from marine_align.settings import Settings
@@ -60,6 +61,7 @@ class Aligner:
         self._retest: Running | None = None  # with the former sensor
         self._former: _Former | None = None
         self._examined: Evidence | None = None
+        self._carried: tuple[Estimate, Epoch, Estimate] | None = None
         self._latency = 0.0  # by how long readings have lately come after their epochs
 
     def step(self, epoch: Epoch, late: Mapping[str, Array]) -> dict[Do, Hypothesis]:
@@ -114,6 +116,17 @@ class Aligner:
         return self.filters.estimate
 
     @property
+    def carried(self) -> Estimate:
+        """The same, for the samples after the newest epoch."""
+        estimate, newest = self.estimate, self.history[-1]
+        if estimate.fed_back is None:
+            return estimate
+        if not self._carried or self._carried[0] is not estimate or self._carried[1] is not newest:
+            later = [epoch for epoch in self.history if epoch.time > estimate.time + 0.01]
+            self._carried = estimate, newest, estimate.after(later)
+        return self._carried[2]
+
+    @property
     def _running(self) -> list[Running]:
         return [one for one in (self.filters, self._successor, self._retest) if one]
 
@@ -123,7 +136,11 @@ class Aligner:
 
     def _obey(self, actions: list[Action]) -> dict[Do, Hypothesis]:
         done, before = dict(actions), self.context
-        if not (actions and self.filters and (past := self._past)):
+        if not (self.filters and (past := self._past)):
+            if (found := done.get(Do.WIDEN_SENSOR)) and found.sensor:
+                self.context, self.filters = replace(before, sensor=found.sensor), None
+            return done
+        if not actions:
             return done
         verdict = done.get(Do.WIDEN_SENSOR) or done.get(Do.RESTORE_SENSOR)
         sensor, now = (verdict and verdict.sensor) or before.sensor, self.history[-1].stamp
@@ -131,7 +148,8 @@ class Aligner:
         if Do.RESTORE_SENSOR in done:
             self.filters, self._former, self._retest = self._retest, None, None
         elif sensor != before.sensor or Do.SET_ASIDE_ALL in done:
-            if self._former is None and sensor.gyro_bias > before.sensor.gyro_bias:
+            worse = sensor.gyro_bias > before.sensor.gyro_bias
+            if self._former is None and worse and not sensor.is_blind:
                 trusted = past.before(now - _RETRY_S[0] / 3.0).estimate
                 self._former = _Former(before.sensor, trusted, now, now + _RETRY_S[0])
             self.filters = self._start(self.context, self.filters.estimate if verdict else None)
@@ -204,7 +222,8 @@ class Aligner:
     def _judge(self, epoch: Epoch) -> None:
         if self.filters and (evidence := self.filters.evidence):
             estimates = self.filters.estimate, self.filters.default.estimate
-            self.verdict.update(epoch, *estimates, self.context.sensor)
+            headed = not set(evidence.instruments).isdisjoint(observing(YAW))
+            self.verdict.update(epoch, *estimates, self.context.sensor, headed)
             self.verdict.review_method(epoch, evidence)
 
     def _examine(self, epoch: Epoch) -> None:

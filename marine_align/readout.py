@@ -18,24 +18,27 @@ def motion_at(
     back: Array, aligner: Aligner, intake: Intake, reckoner: Reckoner | None
 ) -> Motion | None:
     """At the samples that lie `back` places before the newest; with a reckoner, also their place."""
-    if not aligner.history or (pending := intake.pending(back, reckoner is not None)) is None:
+    if not aligner.history:
         return None
     try:
         with np.errstate(all="ignore"):
             estimate = aligner.estimate
     except np.linalg.LinAlgError:
         return None
+    if (pending := intake.pending(back, reckoner is not None, estimate.fed_back)) is None:
+        return None
     imu_from_vessel, table_rates = intake.mounting(pending.stamps)
-    attitudes = estimate.nav_from_start_at(pending.times) @ pending.start_from_imu @ imu_from_vessel
-    covariance = frames.rpy_covariance(
-        attitudes[-1], estimate.covariance + pending.doubt * frames.IDENTITY
-    )
+    attitudes = aligner.carried.nav_from_start_at(pending.times) @ pending.start_from_imu
+    attitudes = attitudes @ imu_from_vessel
+    sensor, age = aligner.context.sensor, max(pending.times[-1] - estimate.time, 0.0)
+    doubt = pending.doubt + estimate.growth * age
+    covariance = frames.rpy_covariance(attitudes[-1], estimate.covariance + doubt * frames.IDENTITY)
     if not all(map(math.isfinite, covariance.flat)) or not math.isfinite(attitudes.sum()):
         return None
     sensed = pending.values.reshape(-1, 2, 3) - (estimate.gyro_bias, estimate.accel_bias)
     sensed[:, 0] -= table_rates
     rates, forces = (sensed @ imu_from_vessel).swapaxes(0, 1)
-    noise = aligner.context.sensor.sample_variances(pending.period)
+    noise = sensor.sample_variances(pending.period)
     place = None
     if reckoner and aligner.filters:
         with np.errstate(all="ignore"):
@@ -52,10 +55,15 @@ def completed(result: Result, motion: Motion, aligner: Aligner) -> Result:
     )
     if to_go is not None and not aligner.filters:
         to_go = max(to_go, aligner.seeding.duration - elapsed)
+    result = updated(result, motion)
+    if sensor.is_blind and aligner.context.latitude is None:  # it cannot find the latitude either
+        result = replace(result, latitude_deg=None)
     return replace(
-        updated(result, motion),
+        result,
         time_to_go_s=to_go,
-        heading_floor_deg=math.degrees(sensor.heading_floor(estimate.latitude, elapsed)),
+        heading_floor_deg=min(
+            math.degrees(sensor.heading_floor(estimate.latitude, elapsed)), 180.0
+        ),
         gyro_bias_deg_per_h=tuple((estimate.gyro_bias / DEG_PER_H).tolist()),
         accel_bias_ug=tuple((estimate.accel_bias / MICRO_G).tolist()),
     )

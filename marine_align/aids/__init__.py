@@ -4,12 +4,13 @@ from marine_align.aids.acoustic import Acoustic
 from marine_align.aids.aid import Instrument
 from marine_align.aids.depth import Depth
 from marine_align.aids.fixes import Fixes
+from marine_align.aids.heading import Heading
 from marine_align.aids.velocity import Velocity
 from marine_align.inertial.layout import POSITION, VELOCITY
 
 # The aids that send readings, the most trusted first. The berth needs none.
 INSTRUMENTS: dict[str, type[Instrument]] = {
-    kind.name: kind for kind in (Fixes, Acoustic, Velocity, Depth)
+    kind.name: kind for kind in (Fixes, Acoustic, Velocity, Depth, Heading)
 }
 
 

@@ -171,6 +171,11 @@ class Instrument(Aid):
         Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0), 1),
     )
     noun: ClassVar[str]  # as a finding names its readings
+    unit: ClassVar[tuple[str, float]] = (
+        "m",
+        1.0,
+    )  # of a fault's size there: its name, and it in SI
+    longest_lag: ClassVar[float] = 0.6  # seconds; more than this is a wrong clock
     codes: ClassVar[tuple[str, str]]  # of the findings that it is rejected, and on another clock
     advice: ClassVar[str]
     arm_setting: ClassVar[str | None] = None
@@ -240,6 +245,13 @@ class Instrument(Aid):
     def surface(self, size: int) -> Surface | None:
         """If it knows where that is. There are `size` states."""
         return None
+
+    def turn_of(self, leg: Leg) -> float | None:
+        """By how much its readings would turn the leg anticlockwise, if they hold a heading."""
+        return None
+
+    def take_up(self, turn: float, bank: Bank) -> None:
+        """Linearise so as to fit its first readings, which are turned by this much."""
 
     def start_of(self, leg: Leg) -> earth.Position | None:
         """Where its readings put the leg's start, if they hold a position."""

@@ -114,7 +114,10 @@ class Berth(Aid):
     def study(self, leg: Leg) -> None:
         """Third differences remove tilt and slow surge; a regression removes the IMU's arm."""
         if len(leg.epochs) < 4 * STEP + 8:
-            self.waves = np.full(3, 0.3**2)
+            rest = disturbance.detrended(leg.displacements, 3)
+            # Over a few seconds a trend takes a swell with it, but not all of it.
+            calm = (rest**2).mean(0).max() * 4.0 if len(rest) >= 2 * STEP else math.inf
+            self.waves = np.full(3, min(calm, 0.3**2))
             return
         table = np.concatenate([leg.nav_from_vessel, leg.displacements[:, :, None]], axis=2)
         sums = np.concatenate([np.zeros((1, 3, 4)), table.cumsum(0)])

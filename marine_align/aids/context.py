@@ -9,7 +9,7 @@ import numpy as np
 
 from marine_align import aids
 from marine_align.aids.prior import Prior
-from marine_align.aids.treatment import Treatment
+from marine_align.aids.treatment import Treatment, standing
 from marine_align.inertial import Array, Epoch, earth
 from marine_align.inertial.layout import POSITION
 from marine_align.inertial.sensor import Sensor
@@ -39,7 +39,8 @@ class Context:
     def of(cls, settings: Settings) -> "Context":
         place = settings.position
         latitude, longitude = (a and math.radians(a) for a in (place.latitude, place.longitude))
-        return cls(settings.imu.sensor, latitude, longitude, place.height, settings)
+        context = cls(settings.imu.sensor, latitude, longitude, place.height, settings)
+        return replace(context, treatments=standing(settings))
 
     @property
     def imu_arm(self) -> Array:

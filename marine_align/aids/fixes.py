@@ -72,6 +72,7 @@ class Fixes(Instrument):
             "lag": installed(context, self.lag_setting, _LAG_SIGMA, 0.03, 0.1),
             "drift": State(3, 0.0),  # the rate of that error
         }
+        self._coasts_badly = context.sensor.is_blind  # so that a slow error may be the IMU's
         self._stated: float | None = None
         self._typed_height, self._burst_at = False, -math.inf
 
@@ -175,6 +176,7 @@ class Fixes(Instrument):
         table = np.concatenate([*causes, fixes.misses[:, :, None]], axis=2)
         table[~fixes.has_height, 2] = 0.0
         noise = disturbance.scatter(table, points.times, fixes.sigmas, level_alike=True)
+        noise = noise._replace(walk=np.zeros(3)) if self._coasts_badly else noise
         # Rounded coordinates stand still and then step, which a median takes for no noise at all.
         grid = _grid(fixes.values) ** 2 / 12.0 / np.median(fixes.sigmas, axis=0) ** 2
         self.noise = noise._replace(

@@ -19,7 +19,14 @@ from marine_align.inertial import (
     gap,
 )
 from marine_align.inertial.estimate import Estimate
-from marine_align.inertial.layout import ATTITUDE, BIASES, NAVIGATION, POSITION, VELOCITY
+from marine_align.inertial.layout import (
+    ATTITUDE,
+    BIASES,
+    NAVIGATION,
+    POSITION,
+    SAMPLE_BIASES,
+    VELOCITY,
+)
 
 # The blocks of the inertial errors. Each aid adds one of its own, under `installation(name)`,
 # and while a berth is only assumed there is the "way" that the vessel may have instead.
@@ -29,6 +36,7 @@ INERTIAL = {
     "position": POSITION,  # latitude, longitude and height; its errors are in metres
     "biases": BIASES,
 }
+_SAMPLED = SAMPLE_BIASES.stop - BIASES.start  # the first of the biases are those of the samples
 _LONGEST_BRIDGE_S = 3.5
 _LINEAR = math.radians(2.5)
 _DIVING = 100.0  # m² in a step
@@ -89,7 +97,12 @@ class Prior:
             return None
         attitude, own = frames.exp(self.means["attitude"]), self.index("attitude")
         covariance = self.covariance[own[:, None], own]
-        return Estimate(0.0, attitude, covariance, position.latitude, earth.rate(position.latitude))
+        seed = Estimate(0.0, attitude, covariance, position.latitude, earth.rate(position.latitude))
+        return replace(seed, fed_back=self.sample_biases)
+
+    @property
+    def sample_biases(self) -> Array | None:
+        return self.means["biases"][:_SAMPLED] if "biases" in self else None
 
     def coasted(self, stamp: float) -> "Prior":
         """At a later stamp, with no samples in between. The attitude is lost."""
@@ -114,11 +127,15 @@ class Prior:
         covariance that its samples leave on attitude, velocity and position, in nav."""
         position = earth.Position(*self.means["position"].tolist())
         navigator = Navigator(position, frames.exp(self.means["attitude"]))
-        navigator.velocity = self.means["velocity"]
+        navigator.velocity, navigator.bias = self.means["velocity"], self.sample_biases
         leg, carry = Leg(navigator, [epoch]), np.eye(len(self.covariance))
         carry[NAVIGATION, : BIASES.stop] = error_model.sensitivities(leg)[-1, :, : BIASES.stop]
         navigator.advance(leg)
-        navigator.correct(*(carry[NAVIGATION, BIASES] @ self.means["biases"]).reshape(3, 3))
+        navigator.correct(
+            *(carry[NAVIGATION, BIASES][:, _SAMPLED:] @ self.means["biases"][_SAMPLED:]).reshape(
+                3, 3
+            )
+        )
         covariance = carry @ self.covariance @ carry.T
         covariance[NAVIGATION, NAVIGATION] += doubt
         means = {

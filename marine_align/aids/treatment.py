@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from marine_align.inertial import Epoch
+from marine_align.settings import Settings
 
 
 class Treatment(NamedTuple):
@@ -22,6 +23,11 @@ class Treatment(NamedTuple):
 
     def covers(self, name: str, stamp: float) -> bool:
         return name == self.name and self.begin <= stamp <= self.end
+
+
+def standing(settings: Settings) -> tuple[Treatment, ...]:
+    """What the settings ask for."""
+    return (Treatment("heading", -math.inf),) * (settings.heading.use == "check")
 
 
 def screened(epochs: Sequence[Epoch], treatments: Sequence[Treatment]) -> Sequence[Epoch]:

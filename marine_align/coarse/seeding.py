@@ -8,6 +8,7 @@ source may speak only once. `coarse_alignment` is an attempt that ends when it h
 """
 
 import bisect
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,11 +17,13 @@ import numpy as np
 
 from marine_align import coarse
 from marine_align.aids.context import Context
+from marine_align.aids.heading import Heading, residuals
 from marine_align.aids.step import STEP
 from marine_align.coarse import circle
-from marine_align.fitting import least_squares
+from marine_align.fitting import least_squares, start
 from marine_align.fitting.window import Window
-from marine_align.inertial import Array, Epoch, Estimate, earth, frames, strapdown
+from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames, strapdown
+from marine_align.inertial.layout import YAW
 from marine_align.settings import Settings
 
 _FEWEST_EPOCHS = 10
@@ -28,6 +31,9 @@ _REFRESH_EPOCHS = 10
 _UNKNOWN_SIGMAS = np.radians([1.0, 1.0, 10.0])
 # The self-tuning filter finds the latitude itself, and needs from `circle` only a start.
 _ROUGH_CIRCLE_S = 120.0
+_ANY_LATITUDE = math.radians(45.0)  # gravity there is near that anywhere
+_SWAY = 0.15  # radian seconds by which waves tilt the sum of the forces
+_HEADED = math.radians(2.0)  # the sigma of a heading that nothing has checked yet
 
 
 class Attitude(NamedTuple):
@@ -48,7 +54,7 @@ class Seeding:
         self.method = (
             "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
         )
-        self._settings = settings
+        self._settings, self._prompt = settings, False
         self._provisional: tuple[int, Estimate] | None = None
 
     @property
@@ -56,12 +62,15 @@ class Seeding:
         settings = self._settings
         rough = settings.coarse.method == "auto" and settings.fine.method == "self_tuning"
         own = coarse.METHODS[self.method][1]
+        own = _FEWEST_EPOCHS if self._prompt and settings.coarse.method == "auto" else own
         return settings.coarse.duration_s or (min(own, _ROUGH_CIRCLE_S) if rough else own)
 
     def seed(self, history: Sequence[Epoch], context: Context) -> Estimate | None:
         """The seed, once there is one."""
         if self._settings.coarse.method == "auto":
             self.method = "circle" if context.latitude is None else "least_squares"
+        # Longer listening would tell such a sensor nothing, and a heading tells north at once.
+        self._prompt = context.sensor.is_blind or any(Heading.name in e.readings for e in history)
         if len(history) >= STEP and (known := context.prior.seed()):
             return known
         if len(history) < _FEWEST_EPOCHS:
@@ -79,7 +88,8 @@ class Seeding:
 
     def anew(self, epochs: Sequence[Epoch], context: Context) -> Estimate:
         """The coarse method's answer, for a filter whose seed may have misled it."""
-        return solve(self.method, epochs[: round(self.duration)], context)
+        longest = max(self.duration, coarse.METHODS["least_squares"][1] * self._prompt)
+        return solve(self.method, epochs[: round(longest)], context)
 
     def is_overdue(self, history: Sequence[Epoch]) -> bool:
         """Whether a seed that it waits for would have been found by now."""
@@ -111,6 +121,8 @@ def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
     may be, plus its own distance from least squares.
     """
     window = Window(epochs, context)
+    if context.sensor.is_blind:
+        return _headed(_blind(window), window)
     window.stop_the_vessel()
     if window.position is None:
         window.position = context.position(epochs, guess=circle.latitude(window))
@@ -122,7 +134,29 @@ def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
         variances[2] += (
             circle.hemisphere_doubt(window) * (window.earth_rate[2] * window.times[-1]) ** 2
         )
-    return window.estimate(answer, np.minimum(variances, np.pi**2 / 3.0))
+    return _headed(window.estimate(answer, np.minimum(variances, np.pi**2 / 3.0)), window)
+
+
+def _blind(window: Window) -> Estimate:
+    """Level by the last few forces, for gyros that may drift by a degree a second."""
+    window.position = window.position or earth.Position(_ANY_LATITUDE, 0.0, 0.0)
+    last = window.epochs[-STEP:]
+    tilt = math.hypot(_SWAY / len(last), window.context.sensor.gyro_bias * STEP)
+    variances = np.array([tilt, tilt, np.pi / math.sqrt(3.0)]) ** 2
+    return window.estimate(start.levelled(last, None), variances)
+
+
+def _headed(estimate: Estimate, window: Window) -> Estimate:
+    """Turned to the heading from outside, if the last epochs have one."""
+    epochs, given = window.epochs[-STEP:], window.context.settings.heading
+    if not any(Heading.name in epoch.readings for epoch in epochs) or given.use != "aid":
+        return estimate
+    leg = Leg(Navigator.before(epochs, estimate, window.origin), epochs)
+    if (found := residuals(leg, math.radians(given.offset_deg), given.lag_s)) is None:
+        return estimate
+    covariance, turn = estimate.covariance.copy(), frames.exp(np.median(found.misses) * frames.UP)
+    covariance[YAW, YAW] = _HEADED**2 + (window.context.sensor.gyro_bias * STEP) ** 2
+    return replace(estimate, nav_from_start=turn @ estimate.nav_from_start, covariance=covariance)
 
 
 def _adopt(offered: Attitude, epochs: list[Epoch], context: Context) -> Estimate:

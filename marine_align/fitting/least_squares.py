@@ -97,5 +97,8 @@ def _variances(window: Window, times: Array, misses: Array) -> Array:
     level = math.hypot(
         motion * 12.0 / (earth.STANDARD_GRAVITY * span**2), heading * turning * span / 2.0
     )
+    # No heading explains a cubic term that is too large: that is the gyros' bias.
+    drift = max(np.linalg.norm(terms[3]) - 3.0 * motion, 0.0) * 120.0 / span**3
+    level = math.hypot(level, (drift / earth.STANDARD_GRAVITY + sensor.gyro_bias) * span / 2.0)
     floors = [sensor.level_floor, sensor.level_floor, sensor.heading_floor(latitude, span)]
     return np.array([level, level, heading]) ** 2 + np.array(floors) ** 2

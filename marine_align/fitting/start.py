@@ -6,13 +6,21 @@ import numpy as np
 
 from marine_align.aids import velocity
 from marine_align.aids.context import Context
-from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames
+from marine_align.aids.step import STEP
+from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames, strapdown
 
 
 def navigator_for(seed: Estimate, history: Sequence[Epoch], context: Context) -> Navigator:
     position = context.position(history, guess=seed.latitude)
     assert position is not None
     return Navigator.before(history, seed, position)
+
+
+def levelled(epochs: Sequence[Epoch], bias: Array | None) -> Array:
+    """nav_from_start as these epochs begin, by their first forces, with any heading."""
+    opening = epochs[:STEP] if bias is None else strapdown.unbiased(epochs[:STEP], bias)
+    force, bow = sum(epoch.dv for epoch in opening), opening[0].start_from_vessel[:, 0]
+    return frames.match_pairs(frames.UP, frames.IDENTITY[1], np.asarray(force), bow)
 
 
 def measured_velocity(epoch: Epoch, context: Context, nav_from_start: Array) -> Array | None:

@@ -12,7 +12,6 @@ from marine_align.inertial.path import readings_of
 
 SPAN = 240  # epochs that are searched
 _STEP, _WIDEST = 0.25, 30.0  # seconds between the offsets that are tried, and the largest
-_LAG = 0.6  # what the filter takes as a lag
 _SLOWEST_S = 30.0  # period; slower motion cannot be told from the drift of dead reckoning
 _DECISIVE = 15.0  # log likelihood
 
@@ -57,8 +56,8 @@ def offset(
     # Neighbouring readings err alike: each counts as one value, not three.
     scores = -0.5 * (len(times) - degree) * np.log(np.maximum(squares, 1e-8))
     offsets, best = shifts * _STEP, int(np.argmax(scores))
-    if scores[best] - scores[abs(offsets) <= _LAG].max() < _DECISIVE:
-        shown = scores[best] - scores[abs(offsets) > 2.0].max() > _DECISIVE
+    if scores[best] - scores[abs(offsets) <= kind.longest_lag].max() < _DECISIVE:
+        shown = scores[best] - scores[abs(offsets) > kind.longest_lag + 1.4].max() > _DECISIVE
         return 0.0 if shown else None
     # Two signals that have nothing in common also fit best somewhere.
     seen = np.nan_to_num(seen)

@@ -6,8 +6,9 @@ from collections.abc import Generator
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
+from marine_align.aids.heading import Heading
 from marine_align.fine.self_tuning.passes import Past
-from marine_align.health import clocks, grade, gravity, gyros, isolation, wording
+from marine_align.health import clocks, grade, gravity, gyros, headings, isolation, wording
 from marine_align.health.isolation import View
 from marine_align.health.policy import CLEAR, IMU, LONGEST_S, OF_AN_AID, PLAIN, Hypothesis
 from marine_align.inertial import Array
@@ -42,6 +43,7 @@ class Detectors:
             return found
         if view.past and view.evidence:
             found += self._of_samples(view) + grade.of_filter(view.evidence, view.context)
+            found += self._of_heading(view, view.past)
             found += yield from self._of_aids(view, view.past, found)
         doubts = any(one.suspect == IMU and one.log_odds > 0.0 for one in found)
         gradual = any(case.cause.fault not in ("jump", *PLAIN) for case in view.aside.values())
@@ -66,11 +68,16 @@ class Detectors:
         young, wait = self._age < gyros.LONGEST, _ROUTINE_S[1] - self._age
         due = self._is_due("driver", wait if wait > 0.5 else math.inf)
         if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:
-            unit, bias = self._imu.gyro_unit, self._imu.sensor.gyro_bias
-            review = gyros.Review(view.epochs, unit, view.context.latitude, bias, symptom)
+            sensor = view.context.sensor if view.context.sensor.is_blind else self._imu.sensor
+            unit, latitude = self._imu.gyro_unit, view.context.latitude
+            review = gyros.Review(view.epochs, unit, latitude, sensor, symptom)
             while review.work_ahead():
                 yield
             mistake = [Hypothesis(IMU, "driver", finding=one) for one in [review.finding()] if one]
+            if review.is_biased and (captured := mistake[0].finding):
+                mistake = [grade.biased(view.epochs, view.context, captured)]
+                if mistake[0].sensor:  # it is acted on once
+                    return mistake
             self._standing["driver"] = mistake + [Hypothesis(IMU, "axes")] * review.seems_mirrored
             if review.seems_mirrored or (review.may_be_mirrored and young):
                 self._due["driver"] = self._age + _AGAIN_S
@@ -85,13 +92,26 @@ class Detectors:
             found = grade.of_samples(view.epochs, view.context, view.moored)
         return [found] if found else []
 
-    def _of_aids(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
-        if past.tracker.is_blind:  # it is far from linear, and can judge no aid
+    def _of_heading(self, view: View, past: Past) -> list[Hypothesis]:
+        """Often while it is new or anything is refused."""
+        if Heading.name not in view.context.heard:
             return []
-        news = [wording.of_overruled(name, key) for key, name in past.tracker.overruled.items()]
+        usage = past.tracker.usage
+        new = Heading.name in usage and 0.0 < usage[Heading.name].trusted_s < _AGAIN_S
+        if self._is_due("heading", _AGAIN_S / 2.0) or new or view.refusals():
+            self._standing["heading"] = headings.review(view, past)
+            return self._standing["heading"]
+        return [one for one in self._standing.get("heading", ()) if one.fault == "parted"]
+
+    def _of_aids(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
+        if not past.tracker.is_linear:  # it can judge no aid
+            return []
+        news = [
+            wording.of_overruled(name, key, view) for key, name in past.tracker.overruled.items()
+        ]
         self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
         for name in past.tracker.usage:
-            if (case := view.aside.get(name)) and case.cause.fault == "unit":
+            if (case := view.aside.get(name)) and case.cause.fault in ("unit", "misread"):
                 continue
             if self._is_due(f"{name} unit", _AGAIN_S / 3.0):
                 news += filter(None, [isolation.mistaken(name, view, past)])

@@ -1,6 +1,5 @@
 """Is the sensor as good as declared, and does it see the Earth that it is given?"""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,32 +8,51 @@ import numpy as np
 
 from marine_align.aids import observing
 from marine_align.aids.context import Context
+from marine_align.aids.heading import Heading
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health import rounding
 from marine_align.health.findings import Finding
 from marine_align.health.policy import IMU, Hypothesis
-from marine_align.inertial import Array, Epoch, Estimate, earth, frames
+from marine_align.inertial import Array, Epoch, Estimate, earth, frames, spectrum
 from marine_align.inertial.layout import POSITION
-from marine_align.inertial.sensor import DEG_PER_H, DEG_PER_SQRT_H, MICRO_G, WORSE, Sensor
+from marine_align.inertial.sensor import (
+    DEG_PER_H,
+    DEG_PER_SQRT_H,
+    GRADES,
+    MICRO_G,
+    STABILITIES,
+    WORSE,
+    Sensor,
+)
 
 _PLAIN, _DOUBTFUL, _SURPRISING = 9.0, 15.0, 25.0  # chi-squared of two degrees of freedom
-_WORST_BIAS = 200.0 * DEG_PER_H
-_STILL_SPAN, _NOISE_SPAN = 20, 60  # epochs
+_MEMS = Sensor.from_data_sheet(*GRADES["mems"], *STABILITIES["mems"])
+_STILL_SPAN = 20  # epochs
 _QUIET_HZ = 1.4
+_QUIET_NOISE = 0.02 * DEG_PER_SQRT_H
 _FLAT = 1.7  # from the quietest octave's amplitude to the loudest one's
 _UNAIDED = " With no aid, a ship that gets under way can cause this too."
-_ADVICE = "Set imu.grade or the imu.* figures to the sensor's own, and use the driver's raw topic."
+_FIGURES = "Set imu.grade or the imu.* figures to the sensor's own"
+_ADVICE = f"{_FIGURES}, and use the driver's raw topic."
 
 
 def of_filter(evidence: Evidence, context: Context) -> list[Hypothesis]:
+    if context.sensor.is_blind:  # the Earth's rate tells it nothing
+        return [*filter(None, [gravity_size(evidence, context)])]
     # Well before anything is found, it is time to look for a cause.
     doubts = evidence.worse_log_odds > 0.0 or evidence.surprise > _DOUBTFUL
     found = (detector(evidence, context) for detector in (latitude, earth_rate, gravity_size))
     return [*filter(None, found)] + [Hypothesis(IMU, "doubt", 0.0)] * doubts
 
 
-def finds_north(evidence: Evidence, estimate: Estimate) -> bool:
-    return estimate.heading_sigma < math.radians(1.0) and evidence.surprise < _PLAIN
+def finds_north(evidence: Evidence, estimate: Estimate, sensor: Sensor) -> bool:
+    """A sensor that can see north has to see it by itself."""
+    own = (
+        0.0
+        if sensor.is_blind or Heading.name not in evidence.installation
+        else evidence.own_heading_sigma
+    )
+    return max(estimate.heading_sigma, own) < math.radians(1.0) and evidence.surprise < _PLAIN
 
 
 def is_sound(evidence: Evidence, now: Estimate, trusted: Estimate, context: Context) -> bool:
@@ -98,13 +116,15 @@ def gravity_size(evidence: Evidence, context: Context) -> Hypothesis | None:
     unknown = (200.0 if up else 600.0 if north else 1000.0) * MICRO_G
     if error < 5.0 * math.hypot(context.sensor.accel_bias, unknown, evidence.gravity_sigma):
         return None
-    message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_ADVICE}"
+    message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_FIGURES}."
     sensor = replace(context.sensor, accel_bias=error)
     return _found("misfit", "sensor_worse_than_declared", message, sensor)
 
 
 def of_samples(epochs: Sequence[Epoch], context: Context, moored: bool) -> Hypothesis | None:
     """What shows without any filter."""
+    if context.sensor.is_blind:  # the filter measures its noise
+        return None
     found = white_noise(epochs, context) or (still_base(epochs, context) if moored else None)
     return found and found._replace(fault="samples")
 
@@ -132,22 +152,23 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
 def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     """Noise far beyond that of the bank's worse sensor is put down to the ship's motion there, so it
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
-    epochs = epochs[-_NOISE_SPAN:]
-    rates = np.concatenate([epoch.values[:, :3] for epoch in epochs])
-    seconds, taper = sum(epoch.duration for epoch in epochs), np.hanning(len(rates))
-    # Above any hull's rocking, and below the sensor's own filter.
-    edges = len(rates) // 4 >> np.arange(12)
-    edges = edges[edges > _QUIET_HZ * seconds]
-    if len(edges) < 4:
+    if len(octaves := spectrum.densities(epochs, _QUIET_HZ)[:, :3]) < 3:
         return None
-    lines = abs(np.fft.rfft(rates.T * taper)) * math.sqrt(seconds / len(rates) / (taper @ taper))
-    octaves = [np.median(lines[:, low:high], axis=1) for high, low in itertools.pairwise(edges)]
-    least, most = np.sort(octaves, None)[[0, -1]] / math.sqrt(math.log(2.0))  # Rayleigh's median
+    least, most = octaves.min(), octaves.max()
     factor = least / context.sensor.gyro_noise
     if factor < 2.0 * WORSE or most > _FLAT * least:
         return None
     seen = f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared"
     return worse(context.sensor, factor * context.sensor.gyro_bias, seen)
+
+
+def biased(epochs: Sequence[Epoch], context: Context, captured: Finding) -> Hypothesis:
+    """The gyros hold a large bias: `captured` by a driver, if they are quiet enough to be fine ones."""
+    octaves = spectrum.densities(epochs)[:, :3]
+    if len(octaves) and octaves.min() < _QUIET_NOISE:
+        return Hypothesis(IMU, "driver", finding=captured)
+    seen = "By the gyros the IMU keeps turning over, yet gravity stays put"
+    return worse(context.sensor, _MEMS.gyro_bias, seen)._replace(fault="samples")
 
 
 def rounded(rates: Array, epoch: Epoch, context: Context) -> Hypothesis | None:
@@ -165,12 +186,20 @@ def rounded(rates: Array, epoch: Epoch, context: Context) -> Hypothesis | None:
 
 def worse(sensor: Sensor, bias: float, evidence: str, caveat: str = "") -> Hypothesis:
     # The east bias, which no data reveal, may be larger than the one seen: go down a whole grade.
-    factor = min(max(WORSE, bias / sensor.gyro_bias), _WORST_BIAS / sensor.gyro_bias)
-    worse = sensor.degraded(factor) if factor > 1.01 else None
-    assumed = (worse or sensor).gyro_bias / DEG_PER_H
-    message = (
-        f"{evidence}. The sigma now assumes a gyro bias of {assumed:.2g} deg/h. {_ADVICE}{caveat}"
-    )
+    worse = sensor.degraded(max(WORSE, bias / sensor.gyro_bias))
+    assumed = f"a gyro bias of {worse.gyro_bias / DEG_PER_H:.2g} deg/h. {_ADVICE}"
+    if sensor.is_blind:
+        stability = min(3.0 * sensor.gyro_stability, sensor.gyro_bias)
+        worse = replace(
+            sensor, gyro_stability=stability, accel_stability=2.0 * sensor.accel_stability
+        )
+        assumed = f"that the gyros' bias wanders by {stability / DEG_PER_H:.0f} deg/h. {_FIGURES}."
+    elif worse.is_blind:
+        worse, assumed = (
+            _MEMS,
+            "a MEMS IMU. Set imu.grade to mems, or the imu.* figures to the sensor's own.",
+        )
+    message = f"{evidence}. The sigma now assumes {assumed}{caveat}"
     return _found("misfit", "sensor_worse_than_declared", message, worse)
 
 

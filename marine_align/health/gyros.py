@@ -17,6 +17,7 @@ from marine_align.health.gravity import unit_factors
 from marine_align.health.stillness import STILL, Fit, Fitter, is_a_turn
 from marine_align.inertial import Epoch, earth, frames
 from marine_align.inertial.frames import IDENTITY, Array
+from marine_align.inertial.sensor import Sensor
 
 _AXES = [
     IDENTITY[list(order)] * np.array(signs)[:, None]
@@ -45,13 +46,14 @@ class Review:
         history: Sequence[Epoch],
         unit: str,
         latitude: float | None,
-        gyro_bias: float,
+        sensor: Sensor,
         suspected: bool,
     ) -> None:
         """`suspected` says that the filter is already at odds with the data. Only then may the rate
         seen here decide, as a ship's slow motion can mimic it."""
         self.epochs, self.suspected = list(history)[-LONGEST:], suspected
-        self._fit, self._gyro_bias = Fitter(self.epochs), gyro_bias
+        self._fit, self._sensor = Fitter(self.epochs, sensor.is_blind), sensor
+        self.is_biased = False  # whether that is what `finding` has found
         self._turns = is_a_turn(self.epochs)
         turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
         self._speed = turned / sum(epoch.duration for epoch in self.epochs)
@@ -75,7 +77,9 @@ class Review:
         as_is = self._fit(IDENTITY)
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
         rescaled = min(case.motion for case in scaled.values())
-        if not self._turns and _is_biased(self._fit, as_is, rescaled, self.epochs):
+        blind = self._sensor.is_blind
+        if not (self._turns or blind) and _is_biased(self._fit, as_is, rescaled, self.epochs):
+            self.is_biased = True
             return Finding(
                 "earth_rate_missing",
                 "By the gyros the IMU keeps turning over, yet gravity stays put: they hold a large "
@@ -120,7 +124,7 @@ class Review:
         return self._lead(self._fit(-IDENTITY), as_is.cost)
 
     def _sigma(self, case: Fit) -> float:
-        return math.hypot(case.turning_sigma, self._gyro_bias)
+        return math.hypot(case.turning_sigma, self._sensor.gyro_bias)
 
     def _sees_earth(self, case: Fit) -> bool:
         margin = 0.04 * self._high + 4.0 * self._sigma(case)

@@ -149,6 +149,9 @@ class Retest:
         if not best.exact if best.fault == "outlier" else best.log_odds > 0.0 or test.misfit():
             self._changed = best.suspect == name and best.onset > since + 2.0
             return [Hypothesis(name, "steady")] * any(h.exact for h in found if h.fault == "drift")
+        # Once the IMU has coasted for long enough, its doubt would cover a jump that is still there.
+        if fault == "jump" and not places and test.first_step(name) > size / 2.0:
+            return []
         if before is None or np.linalg.norm(offset - before) > NEAR_M:
             self._held_since = since
         self._offset, distance = offset, float(np.linalg.norm(offset))

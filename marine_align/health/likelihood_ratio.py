@@ -145,6 +145,13 @@ class RatioTest:
         pull = math.hypot(*signatures.pull[0, level])
         return float(speed * (0.5 * speed * least - pull))
 
+    def first_step(self, name: str) -> float:
+        """The size of the jump that best fits this aid, from its first reading on."""
+        signatures = self._signatures[name]
+        own = slice(0, signatures.axes)
+        normal = signatures.normal[0, own, own] + 1e-12 * np.eye(signatures.axes)
+        return float(np.linalg.norm(np.linalg.solve(normal, signatures.pull[0, own])))
+
     def weigh(self) -> list[Explanation]:
         """The likeliest first."""
         fits = [

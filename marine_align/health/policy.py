@@ -10,6 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from marine_align.aids import of_motion
 from marine_align.health.findings import Finding
 from marine_align.inertial.sensor import Sensor
 
@@ -81,7 +82,7 @@ class Do(enum.Enum):
 Action = tuple[Do, Hypothesis]
 # Faults that need no weighing. The first of `_ALONE` that is found is all that is acted on.
 _ALONE = {"driver": Do.STOP, "garbled": Do.STOP, "mended": Do.START_AGAIN}
-_ALONE |= {"samples": Do.WIDEN_SENSOR, "sound": Do.RESTORE_SENSOR}
+_ALONE |= {"samples": Do.WIDEN_SENSOR, "sound": Do.RESTORE_SENSOR, "misread": Do.SET_ASIDE_ALL}
 _BESIDE = {"mount": Do.REPORT, "axes": Do.HOLD, "hemisphere": Do.HOLD}
 _BESIDE |= dict.fromkeys(PLAIN, Do.SET_ASIDE)
 
@@ -102,7 +103,8 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         own = [one for one in found if one.suspect == name]
         actions += _after_retest(own, case, now) or _naming(case, now)
     sound = now.north_found and not now.aside
-    return actions + [(Do.NAME, one) for one in found if one.fault == "overruled" and sound]
+    named = ("parted", "overruled") if sound else ("parted",)
+    return actions + [(Do.NAME, one) for one in found if one.fault in named]
 
 
 def _best(found: Sequence[Hypothesis], *faults: str) -> Hypothesis | None:
@@ -127,7 +129,8 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if aid.size > FAR_M and not now.north_found:  # a receiver may begin with a stale place
         return [(Do.START_AGAIN, aid)]
     widened = aid.suspect in now.widened
-    if aid.fault != "jump" and aid.size < _WANDERS and not (suspended or (sudden and widened)):
+    wanders = aid.fault != "jump" and aid.size < _WANDERS and aid.suspect in of_motion()
+    if wanders and not (suspended or (sudden and widened)):
         return [(Do.WIDEN_AID, aid)] * (lead > -DECISIVE and not widened)
     # The hull is a witness too: no vessel gathers speed for ever.
     unsteady, alone = _best(found, "unsteady"), len(now.in_use) + len(suspended) < 2
@@ -190,6 +193,8 @@ def _after_retest(found: Sequence[Hypothesis], case: Exclusion, now: Situation) 
 
 def _naming(case: Exclusion, now: Situation) -> list[Action]:
     cause, aside_s = case.cause, now.stamp - case.cause.onset
+    if cause.suspect not in of_motion() and case.proven:
+        return [(Do.NAME, cause)]
     if cause.fault == "jump" and case.proven:
         return [(Do.NAME, cause)] * (cause.size > NEAR_M or aside_s > _BRIEF_S)
     if not (now.settled or cause.fault in PLAIN):

@@ -44,8 +44,9 @@ def is_a_turn(epochs: Sequence[Epoch]) -> bool:
 
 
 class Fitter:
-    def __init__(self, epochs: Sequence[Epoch]) -> None:
-        self.epochs = epochs
+    def __init__(self, epochs: Sequence[Epoch], biased: bool = False) -> None:
+        """If the gyros are `biased`, whatever steady rate would tip the IMU over is taken out."""
+        self.epochs, self._biased = epochs, biased
         self._fits: dict[bytes, Fit] = {}
         self._increments = np.concatenate([epochs[0].parts[:1], *(epoch.parts for epoch in epochs)])
         count = len(epochs[0].path) - 1
@@ -75,6 +76,9 @@ class Fitter:
     def _fit(self, gyro_map: Array, bias: Array | None) -> Fit:
         increments = self._increments.copy()
         increments[:, :3] = increments[:, :3] @ gyro_map.T
+        if self._biased:
+            rate, up = gyro_map @ self.steady_rate(), frames.unit(increments[:, 3:].sum(0))
+            bias = rate - up * (rate @ up)
         if bias is not None:
             increments[:, :3] -= bias * self._spans.mean()
         _, (start_from_imu,), (dv,) = strapdown.integrate(increments[None])

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from marine_align.aids import of_motion
-from marine_align.aids.treatment import Treatment
+from marine_align.aids.treatment import Treatment, standing
 from marine_align.health import grade, policy, wording
 from marine_align.health.detectors import Detectors
 from marine_align.health.findings import Finding, Findings
@@ -52,7 +52,7 @@ class Supervisor:
     @property
     def treatments(self) -> tuple[Treatment, ...]:
         aside = (Treatment(name, c.cause.onset - _EARLIER_S) for name, c in self.aside.items())
-        return *self._closed, *aside
+        return *standing(self._settings), *self._closed, *aside
 
     def examine(self, view: View, found: Sequence[Hypothesis]) -> None:
         def work() -> Iterator[None]:
@@ -97,7 +97,9 @@ class Supervisor:
             return Situation(view.epochs[-1].stamp)
         tracker, usage = view.past.tracker, view.past.tracker.usage
         calm = not (self.held_since or any(one.refused for one in usage.values()))
-        self.north_found |= calm and grade.finds_north(view.evidence, view.past.estimate)
+        self.north_found |= calm and grade.finds_north(
+            view.evidence, view.past.estimate, view.context.sensor
+        )
         patience = max([policy.PATIENCE_S, *(10.0 * one.interval for one in usage.values())])
         return Situation(
             tracker.stamp,
@@ -123,6 +125,8 @@ class Supervisor:
             }
             self.aside = jumped if do is Do.WIDEN_SENSOR else {}
             self._closed, self._passing = [], Findings()
+        if about.fault == "misread" and do is Do.SET_ASIDE_ALL:
+            self.aside, self._closed = {}, []
         self._lasting = Findings(wording.outlasting(self._lasting, do, about))
         self._lasting.add(about.finding if do in _FOR_GOOD else None, now.stamp)
         self.stopped |= do is Do.STOP

@@ -8,7 +8,7 @@ from marine_align import fine
 from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health.findings import Findings
-from marine_align.inertial import Epoch, Estimate, earth, frames
+from marine_align.inertial import Epoch, Estimate, frames
 from marine_align.inertial.sensor import DEG_PER_H, Sensor
 from marine_align.settings import Settings
 
@@ -16,13 +16,13 @@ from marine_align.settings import Settings
 _WELL_BELOW = 0.9
 _A_WHILE_S = 30.0
 _UNDER_WAY = 0.5  # m/s
-_BLIND = 0.2  # gyro bias, as a share of the Earth's rate, at which north cannot be sensed
+_HEADED_S = 20.0  # that a heading from outside usually takes
 
 
 class Verdict:
     def __init__(self, settings: Settings) -> None:
         self.findings = Findings()
-        self.within_limits = self.levelled = self._hopeless = False
+        self.within_limits = self.levelled = self._hopeless = self._headed = False
         limits = settings.aligned
         self._limits = np.radians(
             [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
@@ -31,8 +31,11 @@ class Verdict:
         self._judged: Estimate | None = None
         self._method, self._sailed = settings.fine.method, False
 
-    def update(self, epoch: Epoch, estimate: Estimate, default: Estimate, sensor: Sensor) -> None:
-        """`default` is the self-tuning filter's estimate, which vouches for any other method's."""
+    def update(
+        self, epoch: Epoch, estimate: Estimate, default: Estimate, sensor: Sensor, headed: bool
+    ) -> None:
+        """`default` is the self-tuning filter's estimate, which vouches for any other method's.
+        `headed` says that a heading from outside is in use."""
         if estimate is self._judged:
             return
         self._judged = estimate
@@ -63,6 +66,7 @@ class Verdict:
             self.within_limits |= (
                 share < _WELL_BELOW or epoch.time - self._below_since >= _A_WHILE_S
             )
+        self._headed = headed
         self._review_sensor(sensor, estimate.latitude, epoch.stamp)
 
     def suspend(self) -> None:
@@ -94,14 +98,15 @@ class Verdict:
     def _review_sensor(self, sensor: Sensor, latitude: float, stamp: float) -> None:
         blind = unreachable = None
         floor = sensor.heading_floor(latitude)
-        if sensor.gyro_bias > _BLIND * earth.RATE:
+        if self.within_limits:
+            pass
+        elif sensor.is_blind and not self._headed:
             blind = (
                 f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.3g} deg/h, as in a MEMS IMU, hide the "
-                "Earth's 15 deg/h, so north cannot be found. Use a fibre-optic or ring-laser IMU; see imu.grade."
+                "Earth's 15 deg/h, so north cannot be found. Give a heading, as from two antennas, "
+                "or use a fibre-optic IMU; see imu.grade."
             )
-        elif self.within_limits:
-            pass
-        elif floor > self._limits[2]:
+        elif floor > self._limits[2] and not self._headed:
             unreachable = (
                 f"At latitude {math.degrees(latitude):.0f} this sensor gives a heading sigma "
                 f"of {math.degrees(floor):.2g} "
@@ -123,6 +128,8 @@ class Verdict:
             return 0.0
         if self._hopeless or any(finding.blocks for finding in self.findings):
             return None
+        if self._headed:
+            return _HEADED_S - elapsed if elapsed < _HEADED_S else None
         excess = max(
             estimate.heading_sigma**2 - sensor.heading_floor(estimate.latitude, elapsed) ** 2, 0.0
         )

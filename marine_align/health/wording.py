@@ -1,14 +1,17 @@
 """Words for what the supervisor has decided, and when they no longer hold."""
 
+import math
 from collections.abc import Iterable
 
 from marine_align.aids import INSTRUMENTS
 from marine_align.health.findings import Finding
+from marine_align.health.headings import offset_finding
+from marine_align.health.isolation import View
 from marine_align.health.policy import AGREEMENT_S, IMU, Do, Exclusion, Hypothesis
 
 _DEEDS = {
-    "jump": "jumped by about {size:.3g} m",
-    "drift": "part from the IMU at about {size:.2g} m/s",
+    "jump": "jumped by about {size:.3g} {unit}",
+    "drift": "part from the IMU at about {size:.2g} {unit}/s",
     "frozen": "repeat one value",
     "misfit": "do not fit the IMU and the other aid",
     "kick": "as if its attitude had jumped",
@@ -26,7 +29,9 @@ _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_misma
 def of_aid(case: Exclusion, alone: bool, began: float) -> Finding:
     """`alone` says that no aid has observed the motion; `began` is the first stamp."""
     cause, aid = case.cause, INSTRUMENTS[case.cause.suspect]
-    deed = _DEEDS.get(cause.fault, "part from the IMU").format(size=cause.size)
+    deed = _DEEDS.get(cause.fault, "part from the IMU").format(
+        size=cause.size / aid.unit[1], unit=aid.unit[0]
+    )
     rival = " Or else the IMU is at fault: the data cannot tell yet." * (not case.proven)
     message = (
         f"{_since(cause, began)} the {aid.noun} {deed}, so they are set aside.{rival} {aid.advice}"
@@ -67,7 +72,10 @@ def of_hold(cause: Hypothesis) -> Finding:
     return Finding("aligned_held", f"Aligned waits for more data, because {reason}.")
 
 
-def of_overruled(aid: str, setting: str) -> Hypothesis:
+def of_overruled(aid: str, setting: str, view: View) -> Hypothesis:
+    if setting == "heading.offset_deg" and view.evidence:
+        offset = math.degrees(view.evidence.installation[aid]["offset"].item())
+        return Hypothesis(aid, "overruled", finding=offset_finding("the IMU", offset))
     advice = "Run marine-align calibrate on a recording with turns."
     if setting == INSTRUMENTS[aid].arm_setting:
         advice = "Measure it from the IMU: forward, to port and up."

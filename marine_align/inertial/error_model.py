@@ -71,6 +71,22 @@ def between(leg: Leg, grown: Array, points: Trajectory, part: slice) -> Array:
     )
 
 
+def attitude_between(leg: Leg, grown: Array, times: Array) -> Array:
+    """The same for the ATTITUDE rows."""
+    ends = np.concatenate([_PICK[None, layout.ATTITUDE], grown[:, layout.ATTITUDE]])
+    index = leg.times[:-1].searchsorted(times)
+    left = ((leg.times[index] - times) / leg.durations[index])[:, None, None]
+    return left * ends[index] + (1.0 - left) * ends[index + 1]
+
+
+def skew_noise(sensor: Sensor, leg: Leg) -> Array:
+    """The variances that errors across the axes add to attitude and velocity over a leg. They have
+    no states. In a turn about the vertical they pass for a bias of the accelerometers instead."""
+    tipped = frames.cross(leg.nav_from_vessel[0, 2], leg.nav_from_vessel[-1, 2])
+    gained = leg.velocities[-1] - leg.first_velocity
+    return sensor.skew**2 * np.array([tipped @ tipped, gained @ gained])
+
+
 def sensor_noise(sensor: Sensor, duration: float) -> Array:
     """The covariance that white sensor noise adds to attitude, velocity and position."""
     tilt = -frames.skew(earth.STANDARD_GRAVITY * frames.UP)

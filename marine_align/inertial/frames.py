@@ -176,6 +176,11 @@ def rpy_covariance(nav_from_vessel: Array, covariance: Array) -> Array:
     return jacobian.dot(covariance).dot(jacobian.T)
 
 
+def wrap(angle: Any) -> Any:
+    """Into -pi to pi."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
 def wrap_deg(angle: Any) -> Any:
     """Into -180 to 180."""
     return (angle + 180.0) % 360.0 - 180.0

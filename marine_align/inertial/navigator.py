@@ -11,7 +11,7 @@ from marine_align.inertial import earth, frames
 from marine_align.inertial.estimate import Estimate, beginning
 from marine_align.inertial.frames import UP, Array, apply
 from marine_align.inertial.path import Path, accumulate
-from marine_align.inertial.strapdown import Epoch
+from marine_align.inertial.strapdown import Epoch, unbiased
 
 _ORDERS, _FACTORIALS = np.arange(5.0), np.array([1.0, 1.0, 2.0, 6.0, 24.0])
 
@@ -23,16 +23,24 @@ class Navigator:
         self.position = position
         self.nav_from_start = nav_from_start
         self.velocity = np.zeros(3)
+        self.bias: Array | None = None  # that is taken out of the rates and the forces
 
     @classmethod
     def before(
         cls, epochs: Sequence[Epoch], estimate: Estimate, position: earth.Position
     ) -> "Navigator":
         """At rest where `epochs` begin, with the estimate's attitude carried to that time."""
-        return cls(position, estimate.nav_from_start_at(beginning(epochs)))
+        until = [epoch for epoch in epochs if epoch.time < estimate.time + 0.5]
+        navigator = cls(position, estimate.beside(until)[0].nav_from_start_at(beginning(epochs)))
+        navigator.bias = estimate.fed_back
+        return navigator
 
     def advance(self, leg: "Leg") -> None:
         self.nav_from_start, self.velocity = leg.nav_from_start[-1], leg.velocities[-1]
+        if self.bias is not None:
+            self.nav_from_start = (
+                self.nav_from_start @ leg.epochs[-1].start_from_imu @ leg.raw_end.T
+            )
         self._move(leg.displacements[-1])
 
     def correct(self, attitude: Array, velocity: Array, displacement: Array) -> None:
@@ -43,7 +51,7 @@ class Navigator:
     def estimate(
         self, epoch: Epoch, covariance: Array, gyro_bias: Array, accel_bias: Array
     ) -> Estimate:
-        """The present attitude, which is that at the end of `epoch`."""
+        """The present attitude, which is that at the end of `epoch`. The biases are beyond its own."""
         latitude = self.position.latitude
         meridian, prime = earth.radii(latitude)
         east, north, _ = self.velocity.tolist()
@@ -54,7 +62,8 @@ class Navigator:
             + self.nav_from_start.dot(epoch.start_from_imu.dot(gyro_bias))
         )
         head = epoch.time, self.nav_from_start, covariance.copy(), latitude
-        return Estimate(*head, drift, gyro_bias.copy(), accel_bias.copy())
+        gyro, accel = np.zeros((2, 3)) if self.bias is None else self.bias.reshape(2, 3)
+        return Estimate(*head, drift, gyro + gyro_bias, accel + accel_bias, fed_back=self.bias)
 
     def _move(self, displacement: Array) -> None:
         position = earth.moved(self.position, displacement)
@@ -82,7 +91,10 @@ class Leg:
     """
 
     def __init__(self, navigator: Navigator, epochs: Sequence[Epoch]) -> None:
-        self.epochs = epochs
+        self.raw_end = epochs[-1].start_from_imu
+        self.epochs = epochs = (
+            epochs if navigator.bias is None else unbiased(epochs, navigator.bias)
+        )
         self.origin = navigator.position
         self.inertial_from_start = navigator.nav_from_start
         self.earth_rate = earth.rate(self.origin.latitude)

@@ -52,6 +52,16 @@ class Sensor:
             accel_stability=self.accel_stability * root,
         )
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether the gyros' bias hides the Earth's rate, and with it north."""
+        return self.gyro_bias > 0.2 * earth.RATE
+
+    @property
+    def skew(self) -> float:
+        """The errors across the axes, and of the accelerometers' scale; a fine IMU's do not count."""
+        return self.gyro_scale / 3.0 * (self.gyro_scale > 100.0 * PPM)
+
     def heading_floor(self, latitude: float, duration: float = math.inf) -> float:
         """The heading error that the sensor alone leaves on a still base (Che, Eq A35)."""
         turning = earth.RATE * math.cos(latitude)
@@ -65,8 +75,9 @@ class Sensor:
 
     def sample_variances(self, period: float) -> tuple[float, float]:
         """Of the error in one rate and in one specific force."""
+        bias = 3.0 * self.gyro_stability if self.is_blind else self.gyro_bias  # once it is learnt
         return (
-            self.gyro_noise**2 / period + self.gyro_bias**2,
+            self.gyro_noise**2 / period + bias**2,
             self.accel_noise**2 / period + self.accel_bias**2,
         )
 
@@ -79,6 +90,6 @@ GRADES = {
     "navigation": (0.01, 0.001, 50.0, 10.0, 20.0),
     "fog": (0.1, 0.01, 300.0, 50.0, 50.0),
     "tactical": (1.0, 0.05, 1000.0, 100.0, 300.0),
-    "mems": (20.0, 0.3, 2000.0, 100.0, 2000.0),
+    "mems": (1500.0, 0.3, 3000.0, 100.0, 2000.0),
 }
 STABILITIES = {"mems": (10.0, 50.0)}  # deg/h and micro-g

@@ -1,5 +1,6 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -187,13 +188,13 @@ def _knots(count: int) -> Array:
 
 
 class Strapdown:
-    def __init__(self, mount: Mount) -> None:
+    def __init__(self, mount: Mount, attitude: Array = _ONE, time: float = 0.0) -> None:
         self._mount = mount
-        self._attitude = _ONE
+        self._attitude = attitude
         self._previous: Array | None = None
         self._arm_rate: Array | None = None
         self._peeked = _NOTHING
-        self.time = 0.0
+        self.time = time
 
     def peek(self, values: Array, period: float) -> Array:
         """The quaternion of start_from_imu after each of these samples, leaving them unused."""
@@ -285,3 +286,27 @@ class Strapdown:
 
     def _with_previous(self, values: Array) -> Array:
         return np.concatenate([values[:1] if self._previous is None else self._previous, values])
+
+
+def unbiased(epochs: Sequence[Epoch], bias: Array) -> list[Epoch]:
+    """Integrated again, less a bias of the rates and the forces. The start frame is the same only
+    as they begin: from then on that of the raw epochs drifts with the gyros' bias."""
+    first, found = epochs[0], []
+    integrator = Strapdown(lambda _: _NOTHING, first.path[0], first.time - first.duration)
+    for count, run in itertools.groupby(epochs, lambda epoch: len(epoch.values)):
+        same, at = list(run), _knots(count)
+        start_from_imu = matrices(np.array([epoch.path[at] for epoch in same]))
+        start_from_vessel = np.array([epoch.knots[:, 7:] for epoch in same]).reshape(
+            len(same), -1, 3, 3
+        )
+        mounts, still = frames.transposed(start_from_imu) @ start_from_vessel, np.zeros((1, 3))
+        raw = [
+            RawEpoch(
+                Samples(e.values - bias, e.doubt[None], e.duration / count, e.stamp),
+                e.readings,
+                (mount, still),
+            )
+            for e, mount in zip(same, mounts, strict=True)
+        ]
+        found += integrator.advance(raw)
+    return found

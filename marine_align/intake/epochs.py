@@ -147,20 +147,21 @@ class Intake:
             yield piece, raw, self._strapdown
             row += count or 1
 
-    def pending(self, back: Array, integrals: bool) -> Pending | None:
-        """The samples that lie `back` places before the newest one."""
+    def pending(self, back: Array, integrals: bool, bias: Array | None) -> Pending | None:
+        """The samples that lie `back` places before the newest one, integrated without the `bias`."""
         if self.run is None or self.run.clock is None:
             return None
         values, rows, doubt = self.run.pending()
         rows, period = rows[np.maximum(len(rows) - 1 - back, 0)], self.run.clock.period
         gained = travelled = catch_up = values[:0]
+        unbiased = values if bias is None else values - bias
         if integrals:
             start_from_imu, gained, travelled = (
-                part[rows] for part in self._strapdown.look_ahead(values, period)
+                part[rows] for part in self._strapdown.look_ahead(unbiased, period)
             )
             catch_up = (values[rows, :3] - values[np.maximum(rows - 1, 0), :3]) / 2.0
         else:
-            start_from_imu = strapdown.matrices(self._strapdown.peek(values, period)[rows])
+            start_from_imu = strapdown.matrices(self._strapdown.peek(unbiased, period)[rows])
         since = (rows + 1) * period
         stamps, times = self.run.last_cut + since, self._strapdown.time + since
         return Pending(

@@ -36,6 +36,7 @@ class _Carried(NamedTuple):
     offset: Array  # from the estimate's position
     velocity: Array
     heave: Heave
+    estimate: Estimate  # for the samples after that
 
 
 class Reckoner:
@@ -52,6 +53,7 @@ class Reckoner:
         if estimate is before or new is None or (before and estimate.time < before.time):
             return
         epochs = _between(history, before.time if before else -math.inf, estimate.time)
+        given, (estimate, epochs) = estimate, estimate.beside(epochs)
         if self._heave is None:
             self._height = new.position.height
             lever = (
@@ -73,7 +75,7 @@ class Reckoner:
                 step, jump = step + jump, 0.0 * jump
             self._blend = now, jump + self._lagging(np.array([now]))[0]
         self.start = Start(new.position, self.start.odometry + step)
-        self._estimate, self._carried = estimate, None
+        self._estimate, self._carried = given, None
 
     def at(
         self,
@@ -91,7 +93,9 @@ class Reckoner:
         ages = (pending.times - carried.time)[:, None]
         # The nav frame turns too little in these seconds for anything but its middle to matter.
         gained, travelled = (
-            frames.apply(estimate.nav_from_start_at(carried.time + share * ages[:, 0]), integral)
+            frames.apply(
+                carried.estimate.nav_from_start_at(carried.time + share * ages[:, 0]), integral
+            )
             for share, integral in ((1 / 2, pending.gained), (1 / 3, pending.travelled))
         )
         field = self._field(known, carried.velocity)
@@ -110,6 +114,10 @@ class Reckoner:
         grown = np.hstack([age * np.eye(3), np.eye(3)])
         covariance = grown @ known.covariance @ grown.T
         covariance += motion.lever_covariance(levers[-1], estimate.covariance)
+        # What has been sensed since the estimate is turned by its error too.
+        sensed = offsets[-1] - levers[-1] - known.velocity * age
+        covariance += motion.lever_covariance(sensed, estimate.covariance)
+        covariance += np.diag(_LEVEL) * earth.STANDARD_GRAVITY**2 * estimate.growth * age**5 / 4.0
         rate_noise = _CATCH_UP_NOISE * context.sensor.sample_variances(pending.period)[0]
         unsure = known.covariance[:3, :3] + frames.IDENTITY * context.sensor.accel_noise**2 * age
         unsure = unsure + motion.lever_covariance(levers[-1], rate_noise * frames.IDENTITY)
@@ -133,12 +141,10 @@ class Reckoner:
         if self._carried is None or self._carried.time != history[-1].time:
             assert self._heave is not None
             heave, span = copy.copy(self._heave), history[-1].time - estimate.time
-            offset, gained = self._integrate(
-                estimate, _between(history, estimate.time, math.inf), heave
-            )
-            self._carried = _Carried(
-                history[-1].time, offset + known.velocity * span, known.velocity + gained, heave
-            )
+            epochs = _between(history, estimate.time, math.inf)
+            offset, gained = self._integrate(*estimate.beside(epochs), heave)
+            motion = offset + known.velocity * span, known.velocity + gained
+            self._carried = _Carried(history[-1].time, *motion, heave, estimate.after(epochs))
         return self._carried
 
     def _integrate(
@@ -183,7 +189,7 @@ class Reckoner:
         return np.interp(times, (since, since + _BLEND_S), (1.0, 0.0))[:, None] * lag
 
 
-def _between(history: Sequence[Epoch], after: float, until: float) -> list[Epoch]:
+def _between(history: Sequence[Epoch], after: float, until: float) -> Sequence[Epoch]:
     epochs = []
     for epoch in reversed(history):
         if epoch.time <= after:

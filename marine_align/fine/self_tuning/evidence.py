@@ -33,6 +33,7 @@ class Evidence(NamedTuple):
     worse_log_odds: float  # that the sensor is a grade worse than assumed
     gravity_error: float
     gravity_sigma: float
+    own_heading_sigma: float = math.inf  # with no trust in the offset of a heading from outside
 
     def aids(self, usable: Collection[str]) -> tuple[str, ...]:
         """What a method leans on that can use these of the instruments heard."""

@@ -16,6 +16,7 @@ from marine_align.fine.self_tuning import schedule
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import LINEAR, Linearisation, Tracker
+from marine_align.fitting import start
 from marine_align.inertial import Epoch, Estimate, Navigator
 from marine_align.inertial.layout import ATTITUDE
 
@@ -82,10 +83,12 @@ class ForwardPass:
             link = self.tracker.step(epochs, linked=self._journal is not None)
             if self._journal and link:
                 self._journal(link, self.tracker)
+            if self._context.sensor.is_blind:
+                self.tracker.relinearise()
             regular = self.done % _CHECKPOINT_EVERY == 0
             if self.done >= self._known_count or regular:
                 self.estimate = self.tracker.estimate(epochs[-1])
-            if self.done > self._known_count:
+            if self.done > self._known_count and not self._context.sensor.is_blind:
                 self._steer()
             if regular or self._latency:
                 self._keep_checkpoint()
@@ -106,10 +109,10 @@ class ForwardPass:
         self.checkpoints = *kept, Checkpoint(self.done, self.tracker.copy(), self.estimate)
 
     def _rewind(self) -> None:
-        start, later = checkpoint_before(self.checkpoints, self._revised_at), self.tracker
-        self.checkpoints = tuple(one for one in self.checkpoints if one.done <= start.done)
-        self._waiting.extendleft(self._taken.pop() for _ in range(self.done - start.done))
-        self.done, self.tracker = start.done, start.tracker.copy()
+        first, later = checkpoint_before(self.checkpoints, self._revised_at), self.tracker
+        self.checkpoints = tuple(one for one in self.checkpoints if one.done <= first.done)
+        self._waiting.extendleft(self._taken.pop() for _ in range(self.done - first.done))
+        self.done, self.tracker = first.done, first.tracker.copy()
         self.tracker.keep_studies(later)
 
     def _study_if_due(self) -> Iterator[float]:
@@ -132,7 +135,10 @@ class ForwardPass:
         context = self._context.moved_to(estimate.position)
         position = context.position(screened(epochs, context.treatments), estimate.latitude)
         assert position is not None
-        self.tracker.study(Navigator.before(epochs, estimate, position), epochs, everything)
+        navigator = Navigator.before(epochs, estimate, position)
+        if context.sensor.is_blind and estimate.time > epochs[-1].time + 0.5:
+            navigator.nav_from_start = start.levelled(epochs, estimate.fed_back)
+        self.tracker.study(navigator, epochs, everything)
 
     def _steer(self) -> None:
         """Steering the reference by a heading that still swings would feign information."""

@@ -1,6 +1,7 @@
 """The members of the bank, and each one's model of a step as far as it never changes."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ class Member(NamedTuple):
     worse: bool = False  # whether it takes the sensor to be WORSE times worse than declared
 
     def sensor(self, declared: Sensor) -> Sensor:
+        if self.worse and declared.is_blind:  # its bias is already allowed to be almost anything
+            return replace(declared.degraded(WORSE), gyro_bias=declared.gyro_bias)
         return declared.degraded(WORSE) if self.worse else declared
 
 
@@ -62,7 +65,7 @@ def inertial_variances(sensor: Sensor) -> Array:
     return sigmas**2
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def model(sensor: Sensor, duration: float, shape: Shape) -> tuple[Array, Array]:
     """By member: the joint rows, less their parts that depend on the trajectory, and the
     covariance that motion and sensor noise add to them. `duration` is an epoch's."""

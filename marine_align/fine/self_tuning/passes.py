@@ -17,6 +17,7 @@ from marine_align.aids.context import Context
 from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning.consistency import Consistency
+from marine_align.fine.self_tuning.constraints import INSISTS
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.forward import Checkpoint, ForwardPass, checkpoint_before
 from marine_align.fine.self_tuning.schedule import (
@@ -77,7 +78,9 @@ class SelfTuning:
         self.past: Past | None = None
         self._epochs, self._known_until = list(history), history[-1].time
         self._resumes = "attitude" in context.prior
-        self._schedule = Schedule(context.latitude is not None, self._resumes)
+        self._schedule = Schedule(
+            context.latitude is not None, self._resumes, context.sensor.is_blind
+        )
         self._consistency, self._aided_at = Consistency(), -math.inf
         self.points: Linearisation = {}  # where the aids' models are linearised
         self._found: tuple[Estimate, Evidence, Linearisation, Past] | None = (
@@ -191,14 +194,17 @@ class SelfTuning:
         tracker, now = forward.tracker, forward.estimate.time
         evidence = tracker.evidence(self._latency)
         self._aided_at = self._aided_at if of_motion().isdisjoint(evidence.instruments) else now
-        estimate = self._consistency.review(forward.estimate, now - self._aided_at > _UNAIDED_S)
+        estimate = forward.estimate
+        if not self._context.sensor.is_blind:
+            estimate = self._consistency.review(estimate, now - self._aided_at > _UNAIDED_S)
         checkpoints = *forward.checkpoints, Checkpoint(forward.done, tracker.copy(), estimate)
         past = Past(checkpoints, self._consistency.strayed_s, self._latency)
         self._found = estimate, evidence, tracker.points, past
 
     def _replay(self, estimate: Estimate, points: Linearisation, replay: Replay) -> _Work:
         epochs, self._revised_at = self._epochs.copy(), math.inf
-        seeds = [estimate] if replay is Replay.REFINE else self._seeds(estimate, epochs, replay)
+        refine = replay is Replay.REFINE or self._context.sensor.is_blind
+        seeds = [estimate] if refine else self._seeds(estimate, epochs, replay)
         yield 4.0
         passes = []
         for seed in seeds:
@@ -251,4 +257,5 @@ def _merit(forward: ForwardPass) -> float:
     """A pass that refuses readings has less to explain, so each costs it what the gate allows."""
     tracker = forward.tracker
     refused = sum(len(one.refused + one.outliers + one.lapse) for one in tracker.usage.values())
-    return tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference - _REFUSED * refused
+    price = _REFUSED * refused + INSISTS / 2.0 * len(tracker.overruled)
+    return tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference - price

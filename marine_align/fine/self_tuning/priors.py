@@ -10,11 +10,24 @@ from marine_align.aids.aid import FASTEST, Aid, Instrument
 from marine_align.aids.berth import CENTRE, IMU_ARM, MOTION, NEARBY, WAY, Berth, shift_places
 from marine_align.aids.context import Context, places
 from marine_align.aids.prior import INERTIAL, Prior, installation
+from marine_align.aids.step import STEP
 from marine_align.fine.self_tuning import members, way
 from marine_align.fine.self_tuning.members import MEMBERS
+from marine_align.fine.self_tuning.orientation import UNKNOWN
 from marine_align.fitting import start
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
-from marine_align.inertial.layout import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY
+from marine_align.inertial.estimate import beginning
+from marine_align.inertial.layout import (
+    ATTITUDE,
+    BIASES,
+    GYRO_BIAS,
+    POSITION,
+    SAMPLE_BIASES,
+    VELOCITY,
+)
+
+_TILT = math.radians(8.0)  # of the mean force over a few seconds, in waves or a turn
+_CARRIED_S = 30.0  # for which a MEMS gyro can carry an attitude back
 
 
 def variances(seed: Estimate, context: Context, berth: Berth, aids: Sequence[Aid]) -> Array:
@@ -28,6 +41,8 @@ def variances(seed: Estimate, context: Context, berth: Berth, aids: Sequence[Aid
         forked[GYRO_BIAS] = own[GYRO_BIAS] * member.worse
     first[:, VELOCITY] = 25.0 * first[0, WAY.start]  # so that it says nothing of the way
     first[:, ATTITUDE] = start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
+    if context.sensor.is_blind:
+        first[:, ATTITUDE] = np.array([_TILT, _TILT, UNKNOWN]) ** 2
     return both
 
 
@@ -45,10 +60,16 @@ def reference(
         prior = prior.without("position")
     navigator = start.navigator_for(seed, history, context)
     navigator.position = prior.position or navigator.position
+    if not context.sensor.is_blind:
+        navigator.bias = None
+    elif not 0.0 <= seed.time - beginning(history) <= _CARRIED_S:
+        navigator.nav_from_start = start.levelled(history, seed.fed_back)
+    if context.sensor.is_blind and navigator.bias is None:
+        navigator.bias = np.zeros(6)
     if "velocity" in prior:
         navigator.velocity = prior.means["velocity"]
         return navigator, prior
-    opening = Leg(navigator, history[:30])
+    opening = Leg(navigator, history[: 2 * STEP if context.sensor.is_blind else 30])
     velocities = (aid.first_velocity(opening) for aid in reversed(aids))
     navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
     if first_way is not None and math.dist(first_way, navigator.velocity[:2]) > way.LINEAR:
@@ -61,8 +82,10 @@ def load(
 ) -> None:
     """The reference must begin at the prior's velocity and position."""
     ours, first = _blocks(aids), bank.covariances[:, GYRO_BIAS, GYRO_BIAS].copy()
+    points = _points(aids, navigator)
+    bank.states[:, BIASES] = -points[BIASES]
     if (prior := prior.only(*ours)).means:
-        states, points = np.concatenate([ours[name] for name in prior.means]), _points(aids)
+        states = np.concatenate([ours[name] for name in prior.means])
         bank.covariances[:, states[:, None], states] = prior.covariance
         for name in set(prior.means).difference(("attitude", "velocity", "position")):
             bank.states[:, ours[name]] = prior.means[name] - points[ours[name]]
@@ -88,7 +111,7 @@ def taken(
     state: Array, covariance: Array, aids: Sequence[Aid], navigator: Navigator, imu: Array
 ) -> Prior:
     """From a mean and a covariance of the bank's states. `imu` is start_from_imu now."""
-    ours, values, navigator = _blocks(aids), state + _points(aids), copy.copy(navigator)
+    ours, values, navigator = _blocks(aids), state + _points(aids, navigator), copy.copy(navigator)
     means = {name: values[states] for name, states in ours.items()}
     navigator.correct(state[ATTITUDE], state[VELOCITY], state[POSITION])
     means["attitude"] = frames.log(navigator.nav_from_start @ imu)
@@ -108,5 +131,7 @@ def _blocks(aids: Sequence[Aid]) -> dict[str, Array]:
     return {name: np.r_[states] for name, states in found.items()}
 
 
-def _points(aids: Sequence[Aid]) -> Array:
-    return np.concatenate([np.zeros(error_model.SIZE), *(aid.point for aid in aids)])
+def _points(aids: Sequence[Aid], navigator: Navigator) -> Array:
+    points = np.concatenate([np.zeros(error_model.SIZE), *(aid.point for aid in aids)])
+    points[SAMPLE_BIASES] = 0.0 if navigator.bias is None else navigator.bias
+    return points

@@ -12,14 +12,16 @@ from marine_align.aids.aid import Aid, Instrument, Surface
 from marine_align.aids.berth import CENTRE, WAY, Berth
 from marine_align.aids.context import Context, places
 from marine_align.aids.prior import Prior, installation
-from marine_align.aids.step import Measurement, Step
+from marine_align.aids.step import STEP, Measurement, Step
 from marine_align.aids.treatment import Treatment, screened, widening
 from marine_align.fine.self_tuning import (
     backward,
     constraints,
     earth_rate,
     gate,
+    orientation,
     priors,
+    sensor_noise,
     way,
 )
 from marine_align.fine.self_tuning.evidence import Evidence, gather
@@ -34,6 +36,7 @@ from marine_align.inertial import (
     Leg,
     Navigator,
     earth,
+    error_model,
     frames,
 )
 from marine_align.inertial.estimate import Kinematics
@@ -47,10 +50,12 @@ from marine_align.inertial.layout import (
     HEADING,
     INERTIAL,
     POSITION,
+    SAMPLE_BIASES,
     TRANSLATION,
     VELOCITY,
     YAW,
 )
+from marine_align.inertial.sensor import Sensor
 from marine_align.inertial.strapdown import matrices
 
 LINEAR = np.radians([0.05, 0.05, 0.3])  # attitude errors that the linear model bears well
@@ -59,6 +64,8 @@ _NOT_LINEAR = math.radians(20.0)  # a floor beyond which a small heading sigma i
 _SETTLED = math.radians(1.0)
 _TELLS_MOTION_S = 20.0
 _SAME_LATITUDE = math.radians(0.5)
+_NEAR_BIAS = math.radians(0.03)  # per second: an error that the linear model bears over a step
+_LEVEL = 1.0 - frames.UP
 _RATES = np.r_[ATTITUDE, VELOCITY]  # what the samples are integrated into
 _IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
@@ -97,7 +104,9 @@ class Tracker:
         self.nav_from_vessel = self.navigator.nav_from_start @ first.knots[0, 7:].reshape(3, 3)
         self.overruled: Mapping[str, str] = {}  # the settings that the data refute, and their aids
         self.wild: frozenset[tuple[str, float]] = frozenset()  # readings, by name and stamp
-        self.belief = self._read_out()
+        self.belief, self._first_bias = self._read_out(), self.navigator.bias
+        self.oriented = self._knows_north  # whether the reference's north is nearly true
+        self._unsteered = np.zeros(3)  # the way made with neither north nor a position
 
     def prior(self) -> Prior:
         """What it knows now, for another filter to start from."""
@@ -116,7 +125,7 @@ class Tracker:
     def joint(self, bank: Bank) -> tuple[Array, Array]:
         """The mean and the covariance of all states, over the members as they are believed."""
         bank, weights = bank.copy(), normalised(self.belief.log_weights)
-        if self._latitude_known:
+        if self._latitude_known or self._sensor.is_blind:
             earth_rate.constrain(bank)
         return blend(weights, bank.states, bank.covariances)
 
@@ -128,11 +137,13 @@ class Tracker:
         """Measure the waves, and the instruments' noise, over these epochs."""
         epochs = screened(epochs, self.context.treatments)
         self.berth.study(leg := Leg(navigator, epochs))
+        if instruments_too and self._sensor.is_blind:
+            self._assume(sensor_noise.measured(self.context.sensor, leg, self.context))
         if instruments_too:
             self.wild = frozenset(
                 (aid.name, epochs[k].stamp) for aid in self.instruments for k in aid.wild(leg)
             )
-            leg.epochs = screened(epochs, [Treatment(name, at, at) for name, at in self.wild])
+            leg.epochs = screened(leg.epochs, [Treatment(name, at, at) for name, at in self.wild])
             for aid in self.instruments:
                 aid.study(leg)
 
@@ -170,6 +181,7 @@ class Tracker:
         )
         self.belief = self.belief._replace(log_weights=weights)
         correction = self._feed_back()
+        self.oriented = self._knows_north
         self.nav_from_vessel = step.leg.nav_from_vessel[-1]
         self._start_from_imu = epochs[-1].start_from_imu
         return link and backward.closed(link, origin, believed, correction)
@@ -186,6 +198,8 @@ class Tracker:
             offsets, aid.heard_at = [one.doubted_s for one in ended if one.offset], end
             if offsets:
                 aid.allow_offset(self.bank)
+            if not (aid.begun and self.oriented) and aid.observes == YAW:
+                self._take_up(aid, Leg(self.navigator, epochs))
             due = offsets or not self.placement.located
             if due and (place := aid.start_of(Leg(self.navigator, epochs))):
                 move = earth.offsets(self.navigator.position, np.array([place]))[0]
@@ -197,6 +211,16 @@ class Tracker:
                     other.relocated()
         return relocated
 
+    def _take_up(self, aid: Instrument, leg: Leg) -> None:
+        """A first heading turns the reference; or if that has a north already, it may be askew."""
+        if (turn := aid.turn_of(leg)) is None:
+            return
+        if self.oriented:
+            aid.take_up(turn, self.bank)
+        else:
+            orientation.orient(self.bank, self.navigator, turn, self.placement.located)
+            self.oriented = True
+
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
         """The next step's model, and the rows for which each aid has a measurement."""
         leg, bank, best = Leg(self.navigator, epochs), self.bank, self._best
@@ -205,7 +229,16 @@ class Tracker:
             bank.covariances[:, _RATES, _RATES] += np.repeat(doubt, 3)
         count = self.model[0].shape[1]
         step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy(), count)
-        return step, [self._enter(aid, step) for aid in self.aids]
+        offered = [self._enter(aid, step) for aid in self.aids]
+        if self._sensor.skew:
+            step.noise[_RATES, _RATES] += error_model.skew_noise(self._sensor, leg).repeat(3)
+        if not self.oriented:
+            located = next(places(epochs), None) is not None
+            triples = [np.r_[VELOCITY, POSITION, CENTRE].reshape(-1, 3)]
+            triples += [rows for rows in offered if rows.shape[1] == 3]
+            orientation.without_heading(step, np.concatenate(triples)[: None if located else 0])
+            self._unsteered = (self._unsteered + leg.displacements[-1] * _LEVEL) * (not located)
+        return step, offered
 
     def _enter(self, aid: Aid, step: Step) -> Array:
         found = aid.measure(step) or _nothing(aid.size, len(step.state))
@@ -253,12 +286,13 @@ class Tracker:
         twin.belief = self.belief._replace(log_weights=np.zeros(1))
         twin.population = self.population._replace(awake=np.array([UNCONSTRAINED]))
         twin.context = replace(self.context, treatments=tuple(treatments))
-        if self._latitude_known:
+        if self._latitude_known or self._sensor.is_blind:
             earth_rate.constrain(twin.bank)
         return twin
 
     def keep_studies(self, later: "Tracker") -> None:
         self.wild, self.berth.waves = later.wild, later.berth.waves
+        self._assume(later._sensor)  # noqa: SLF001
         for ours, theirs in zip(self.instruments, later.instruments, strict=True):
             ours.noise = theirs.noise
 
@@ -279,9 +313,19 @@ class Tracker:
         return True
 
     @property
-    def is_blind(self) -> bool:
-        """Whether the sensor cannot see north."""
-        return self._sensor.heading_floor(self.belief.latitude) > _NOT_LINEAR
+    def is_linear(self) -> bool:
+        """Not so near a pole that the sensor loses north, and nothing else gives it."""
+        seen = self._sensor.heading_floor(self.belief.latitude) < _NOT_LINEAR
+        return (
+            seen
+            or self._sensor.is_blind
+            or any(a.observes == YAW and a.begun for a in self.instruments)
+        )
+
+    @property
+    def _knows_north(self) -> bool:
+        variance = self.belief.covariance[HEADING, HEADING]
+        return not self._sensor.is_blind or bool(variance < orientation.KNOWN**2 / 2.0)
 
     @property
     def is_settled(self) -> bool:
@@ -299,6 +343,9 @@ class Tracker:
         or too vague for a better reference to be known."""
         if self.berth.began_wrongly:
             return False
+        if self._first_bias is not None:  # it has been steered at every step
+            moved = (self.navigator.bias - self._first_bias).reshape(2, 3)[0] @ self._level_axes
+            return bool(np.linalg.norm(moved) < _NEAR_BIAS)
         best = self.bank.covariances[self._best]
         sigmas, own = np.sqrt(self.belief.covariance.diagonal()[ATTITUDE]), np.sqrt(best.diagonal())
         return bool((abs(self.belief.state[ATTITUDE]) < np.maximum(LINEAR, sigmas)).all()) and all(
@@ -309,9 +356,13 @@ class Tracker:
     def relinearise(self) -> None:
         """Move the reference to the estimated attitude, and each aid's model with it."""
         state, turn = self.belief.state, self.belief.state[ATTITUDE].copy()
-        self.navigator.nav_from_start = frames.exp(turn) @ self.navigator.nav_from_start
         self.bank.states[:, ATTITUDE] -= turn
-        state[ATTITUDE] = 0.0
+        state[ATTITUDE], turn[HEADING] = 0.0, turn[HEADING] * self.oriented
+        self.navigator.nav_from_start = frames.exp(turn) @ self.navigator.nav_from_start
+        if self.navigator.bias is not None:
+            self.navigator.bias = self.navigator.bias + state[SAMPLE_BIASES]
+            self.bank.states[:, SAMPLE_BIASES] -= state[SAMPLE_BIASES]
+            state[SAMPLE_BIASES] = 0.0
         for aid in self.aids:
             moved = self._strayed(aid)
             aid.follow(self.bank, turn, self.nav_from_vessel, moved)
@@ -326,8 +377,15 @@ class Tracker:
             epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
         )
         covariance[POSITION, POSITION] += np.diag(self.unseen)
-        if (floor := self._sensor.heading_floor(reference.latitude)) > _NOT_LINEAR:
+        # No manoeuvre shows by how much the gyros' axes lean against the case.
+        reference.covariance[ATTITUDE] += np.diag(_LEVEL) * self._sensor.skew**2
+        if not self.oriented:
+            reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
+            reference.covariance[YAW, YAW] = orientation.UNKNOWN**2
+        elif not self.is_linear:
+            floor = self._sensor.heading_floor(reference.latitude)
             reference.covariance[YAW, YAW] = max(reference.heading_sigma**2, min(floor, 1.4) ** 2)
+        drifting = self.bank.covariances[self._best, GYRO_BIAS, GYRO_BIAS].diagonal().min()
         pull = (
             -reference.nav_from_start @ epoch.start_from_imu @ state[ACCEL_BIAS]
             - state[GRAVITY] * frames.UP
@@ -337,6 +395,7 @@ class Tracker:
             nav_from_start=frames.exp(state[ATTITUDE]) @ reference.nav_from_start,
             latitude=self.belief.latitude,
             drift=reference.drift + np.array([0.0, *state[EARTH_RATE]]),
+            growth=self._sensor.gyro_noise**2 + drifting * STEP,
             kinematics=Kinematics(
                 self.navigator.position,
                 self.navigator.velocity,
@@ -357,7 +416,10 @@ class Tracker:
     @property
     def unseen(self) -> Array:
         """The variances of the position that no member can know of."""
-        return sum((aid.unseen for aid in self.instruments), self.placement.doubt(self.stamp) ** 2)
+        unsteered = self._unsteered.dot(self._unsteered) * _LEVEL
+        return sum(
+            (a.unseen for a in self.instruments), self.placement.doubt(self.stamp) ** 2 + unsteered
+        )
 
     def evidence(self, latency: float = 0.0) -> Evidence:
         """`latency` is by how long readings have lately come after their epochs."""
@@ -365,6 +427,7 @@ class Tracker:
         since = {name: self.stamp - _IN_USE_S - 2.0 * one.interval - latency for name, one in usage}
         used = tuple(name for name, one in usage if one.used_at > since[name])
         offered = tuple(name for name, one in usage if one.latest[-1:] > (since[name],))
+        free = self.bank.covariances[self._best, HEADING, HEADING]
         return gather(
             self.believed(),
             self.awake,
@@ -374,7 +437,7 @@ class Tracker:
             self._is_aided,
             {aid.name: _named(aid, self.belief.state) for aid in self.aids},
             self.berth.under_way,
-        )
+        )._replace(own_heading_sigma=math.sqrt(free))
 
     def believed(self) -> Bank:
         """The bank, conditioned on what is given."""
@@ -405,27 +468,37 @@ class Tracker:
             aid.place(state, row, points.get(aid.name))
             state, row = aid.states.stop, row + aid.rows.size
         observed = tuple(range(a.observes.start, a.observes.stop) for a in self.instruments)
-        self.model = model(self._sensor, self._duration, Shape(size, observed))
+        self._shape = Shape(size, observed)
+        self._assume(self._sensor)
+
+    def _assume(self, sensor: Sensor) -> None:
+        self._sensor, self.model = sensor, model(sensor, self._duration, self._shape)
+
+    @property
+    def _level_axes(self) -> Array:
+        """East and north in the IMU's axes; the bias about the third may never be known."""
+        return (self.navigator.nav_from_start @ self._start_from_imu)[:2].T
 
     def _strayed(self, aid: Aid) -> Array:
         return self.belief.state[aid.states] * (aid.reach > 0.0)
 
     def _read_out(self) -> earth_rate.Belief:
-        read = earth_rate.at_latitude if self._latitude_known else earth_rate.found
+        known = self._latitude_known or self._sensor.is_blind
+        read = earth_rate.at_latitude if known else earth_rate.found
         return read(self.believed(), self.navigator.position.latitude)
 
     def _feed_back(self) -> Array:
         """Move the reference to the estimated velocity and position. Returns the first change."""
         state, bank = self.belief.state, self.bank
         # In full, the correction would grow from step to step while heading is a radian off.
-        velocity = state[VELOCITY] / (1.0 + state[HEADING] ** 2)
+        velocity = state[VELOCITY] / (1.0 + state[HEADING] ** 2 * self.oriented)
         self.navigator.correct(np.zeros(3), velocity, state[POSITION])
         moved = np.zeros(len(state))
         moved[VELOCITY], moved[POSITION], moved[CENTRE] = velocity, state[POSITION], state[POSITION]
         bank.states -= moved
         # The heading error turns the corrected velocity from now on. Left out, the step in the
         # reference's velocity would look like a manoeuvre, and feign a hold on heading too.
-        bank.shear(VELOCITY, YAW, frames.ABOUT_UP.dot(velocity)[:, None])
+        bank.shear(VELOCITY, YAW, frames.ABOUT_UP.dot(velocity)[:, None] * self.oriented)
         return velocity
 
 

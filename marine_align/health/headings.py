@@ -1,0 +1,127 @@
+"""What can be wrong with a heading from outside, and would not show as a jump."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from marine_align.aids import INSTRUMENTS, observing
+from marine_align.aids.disturbance import third_differences
+from marine_align.aids.heading import Heading, Residuals, residuals
+from marine_align.aids.treatment import screened
+from marine_align.fine.self_tuning.passes import Past
+from marine_align.health.findings import Finding
+from marine_align.health.isolation import View
+from marine_align.health.policy import AGREEMENT_S, DECISIVE, Hypothesis
+from marine_align.inertial import Array, Epoch, Leg, Navigator, frames
+from marine_align.inertial.layout import POSITION
+from marine_align.inertial.path import readings_of
+
+_NAME, _SPAN = Heading.name, 60  # epochs
+_LAGS = (2, 5)  # epochs, for the waves and for a turn
+_EXPLAINED = 0.9  # of the fixes' motion; a wrong clock explains less
+_LINEAR = math.radians(10.0)  # an offset that the filter can estimate by itself
+_APART = math.radians(0.3)  # by which two sound compasses may differ, beside their sigmas
+_STUCK = math.radians(0.7)
+
+
+def review(view: View, past: Past) -> list[Hypothesis]:
+    epochs, case = view.epochs[-_SPAN:], view.aside.get(_NAME)
+    estimate, given = past.estimate, view.context.settings.heading
+    position = view.context.moved_to(estimate.position).position(epochs, estimate.latitude)
+    if position is None or not any(_NAME in epoch.readings for epoch in epochs[-5:]):
+        return []
+    leg = Leg(Navigator.before(epochs, estimate, position), epochs)
+    offset = math.radians(given.offset_deg)
+    if (found := residuals(leg, offset, given.lag_s)) is None or len(found.times) < 6:
+        return []
+    sense, wrong = _sense(found), None
+    if sense < -DECISIVE:
+        other = "enu" if given.convention == "compass" else "compass"
+        wrong = _finding(
+            "The heading turns against the gyros, as when a clockwise heading is sent as yaw. Set "
+            f"heading.convention to {other}; a file's headings must be clockwise from north.",
+            ("heading.convention", other),
+        )
+    elif given.use == "check":
+        wrong = _parted(found, estimate.heading_sigma, given.offset_deg)
+    elif view.context.sensor.is_blind and (turn := _turn(leg, view)):
+        miss = frames.wrap(float(np.median(found.misses)) - turn[0])
+        if abs(miss) > max(_LINEAR, 5.0 * turn[1]):
+            wrong = offset_finding("the fixes' motion", given.offset_deg - math.degrees(miss))
+        elif case and case.cause.fault == "misread" and turn[1] < _LINEAR / 3.0 > abs(miss):
+            return [Hypothesis(_NAME, "agrees", onset=epochs[0].stamp)]
+    if given.use == "check":
+        return [Hypothesis(_NAME, "parted", finding=wrong)] if wrong else []
+    if wrong and not case:
+        return [Hypothesis(_NAME, "misread", finding=wrong)]
+    return [] if case else _frozen(epochs, found)
+
+
+def offset_finding(witness: str, offset_deg: float) -> Finding:
+    offset = round(float(frames.wrap_deg(offset_deg)), 1)
+    quarters = round(offset / 90.0) % 4 if abs(frames.wrap_deg(4.0 * offset)) < 60.0 else 0
+    cause = ("", ", as with a baseline across the ship", ", as when the antennas are swapped")
+    message = (
+        f"By {witness}, the heading reads {offset:g} degrees clockwise of the bow"
+        f"{cause[min(quarters, 4 - quarters)]}. If it is mounted so, set heading.offset_deg to {offset:g}."
+    )
+    return _finding(message, ("heading.offset_deg", offset))
+
+
+def _finding(message: str, suggestion: tuple[str, object]) -> Finding:
+    return Finding(Heading.codes[0], message, None, suggestion)
+
+
+def _sense(found: Residuals) -> float:
+    """The log odds that the readings turn with the gyros, and not against them."""
+    gyros = np.diff(found.times) * (found.rates[1:] + found.rates[:-1]) / 2.0
+    apart = frames.wrap(np.diff(found.misses))
+    along, against = (np.sort(abs(x - np.median(x))) for x in (apart, apart + 2.0 * gyros))
+    # The largest is left out, as it may be a jump; a lag makes neither much the smaller.
+    ratio = (against[:-1] @ against[:-1] + 1e-12) / (along[:-1] @ along[:-1] + 1e-12)
+    return len(apart) / 2.0 * math.log(ratio) * (not 0.2 < ratio < 5.0)
+
+
+def _turn(leg: Leg, view: View) -> tuple[float, float] | None:
+    """By how much the fixes' motion is turned from the leg's, anticlockwise, and the sigma of that."""
+    fits = []
+    lasting = [one for one in view.context.treatments if one.end < math.inf]
+    for name in view.context.heard.intersection(observing(POSITION)):
+        if not (readings := readings_of(name, screened(leg.epochs, lasting))):
+            continue
+        _, times, values = readings
+        seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, view.context)
+        # As complex numbers: the arm's three columns, the leg's motion and the fixes'.
+        table = np.concatenate([expected[:, :2, [0, 1, 2, -1]], seen[:, :2, None]], axis=2)
+        for lag in (lag for lag in _LAGS if len(times) > 3 * lag + 10):
+            fits += _fitted(third_differences(table[:, 0] + 1j * table[:, 1], lag), lag)
+    return min(fits, key=lambda fit: fit[1], default=None)
+
+
+def _fitted(rows: Array, lag: int) -> list[tuple[float, float]]:
+    rows = rows - rows.mean(0)
+    arm = np.linalg.qr(rows[:, :3])[0]
+    own, seen = (rows[:, 3:] - arm @ (arm.conj().T @ rows[:, 3:])).T
+    power, shared = np.vdot(own, own).real + 1e-12, np.vdot(own, seen)
+    explained = abs(shared) ** 2 / power / (np.vdot(seen, seen).real + 1e-12)
+    if explained < _EXPLAINED or not 0.7 < abs(shared) / power < 1.4:
+        return []
+    return [(np.angle(shared), math.sqrt((1.0 - explained) * lag / len(own) + 1e-5))]
+
+
+def _parted(found: Residuals, sigma: float, offset_deg: float) -> Finding | None:
+    recent = found.times > found.times[-1] - AGREEMENT_S
+    miss = float(frames.wrap(np.median(found.misses[recent])))
+    if abs(miss) < 4.0 * math.hypot(sigma, np.median(found.stated[recent])) + _APART:
+        return None
+    return offset_finding("the IMU", offset_deg - math.degrees(miss))
+
+
+def _frozen(epochs: Sequence[Epoch], found: Residuals) -> list[Hypothesis]:
+    """Rounded readings also repeat themselves, but not while the gyros see the vessel yaw."""
+    values = np.array([epochs[k].readings[_NAME][[0, -1], 1] for k in found.epochs])
+    first = np.flatnonzero((values != values[-1, -1]).any(1)).max(initial=-1) + 1
+    if len(values) - first < 3 or np.ptp(found.misses[first:]) < _STUCK:
+        return []
+    return [Hypothesis(_NAME, "frozen", onset=epochs[found.epochs[first]].stamp - 1.0)]
