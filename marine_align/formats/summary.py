@@ -16,6 +16,11 @@ def angle(value: float | None, digits: int = 3) -> str:
     return "-" if value is None else f"{value:.{digits}f}°"
 
 
+def _sigma(value: float | None) -> str:
+    """Never rounded to zero."""
+    return angle(value and max(value, 0.001))
+
+
 def bearing(value: float | None) -> str:
     return "-" if value is None else f"{round(value, 3) % 360.0:07.3f}°"
 
@@ -45,6 +50,8 @@ def _place(result: Result) -> list[tuple[str, str]]:
         facts.append(("position", f"{place} ± {result.position_sigma_m:.2f} m"))
     if result.heave_m is not None:
         facts.append(("heave", f"{result.heave_m:6.2f} m ± {result.heave_sigma_m:.2f} m up"))
+    if result.depth_m is not None:
+        facts.append(("depth", f"{result.depth_m:6.2f} m"))
     return facts
 
 
@@ -52,9 +59,9 @@ def attitude(result: Result) -> list[tuple[str, str]]:
     if result.heading_deg is None:
         return []
     return [
-        ("heading", f"{bearing(result.heading_deg)} ± {angle(result.heading_sigma_deg)} true"),
-        ("pitch", f"{angle(result.pitch_deg):>8} ± {angle(result.pitch_sigma_deg)} bow up"),
-        ("roll", f"{angle(result.roll_deg):>8} ± {angle(result.roll_sigma_deg)} starboard down"),
+        ("heading", f"{bearing(result.heading_deg)} ± {_sigma(result.heading_sigma_deg)} true"),
+        ("pitch", f"{angle(result.pitch_deg):>8} ± {_sigma(result.pitch_sigma_deg)} bow up"),
+        ("roll", f"{angle(result.roll_deg):>8} ± {_sigma(result.roll_sigma_deg)} starboard down"),
         ("latitude", f"{angle(result.latitude_deg):>8}"),
         *_place(result),
         ("aids", aids(result)),

@@ -42,8 +42,8 @@ def page(replays: Sequence[Replay | tuple[str, str]], settings: Settings) -> str
         text = f"{aligned} of {count} recordings ended aligned."
         text += f" {accepted} passed the limits." * limited
         head, *rows = account.overview(replays)
-        rows = [[_short(row[0]), *row[1:]] for row in rows]
-        parts += [_verdict(text, "good" * (accepted == count)), table(rows, head)]
+        rows = [[short(row[0]), *row[1:]] for row in rows]
+        parts += [verdict(text, "good" * (accepted == count)), table(rows, head)]
         parts += [
             f"<p>{escape(one[0])} could not be read: {escape(one[1])}</p>"
             for one in replays
@@ -80,7 +80,7 @@ def figures(found: Iterable[tuple[str, str]]) -> str:
     )
 
 
-def _short(name: str) -> str:
+def short(name: str) -> str:
     path = Path(name)
     path = path.parent if path.name == "metadata.yaml" else path
     return path.absolute().name if path.name != ".." else path.resolve().name
@@ -88,7 +88,7 @@ def _short(name: str) -> str:
 
 def _title(replay: Replay) -> str:
     first = dates.utc(replay.events.first)
-    return _short(replay.name) + f", {first[:10]} {first[11:16]} UTC" * bool(first)
+    return short(replay.name) + f", {first[:10]} {first[11:16]} UTC" * bool(first)
 
 
 def _section(replay: Replay) -> str:
@@ -100,15 +100,15 @@ def _section(replay: Replay) -> str:
         remarks.append(f"Still standing: {', '.join(one.code for one in result.findings)}.")
     remark = " ".join(filter(None, remarks))
     tone = "" if not result.aligned else "mixed" if remark else "good"
-    parts = [_verdict(summary.verdict(result), tone, remark)]
+    parts = [verdict(summary.verdict(result), tone, remark)]
     if replay.checks:
-        parts.insert(0, _verdict(account.acceptance(replay), "good" * replay.accepted))
+        parts.insert(0, verdict(account.acceptance(replay), "good" * replay.accepted))
     parts += [f"<h1>{escape(_title(replay))}</h1>", "<h2>What happened</h2>", _story(replay)]
     parts.append(figures(draw.overview()))
 
     facts = summary.attitude(result)
     if len(replay.parts) > 1:
-        facts.append(("files", ", ".join(map(_short, replay.parts))))
+        facts.append(("files", ", ".join(map(short, replay.parts))))
     if replay.smoothed:
         facts.append(("figures", "smoothed: each moment uses the whole recording"))
     parts += ["<h2>At the end</h2>", table(facts)] * bool(facts)
@@ -159,6 +159,6 @@ def _settings(settings: Settings) -> str:
     return f"<h2>Settings that differ from the defaults</h2>{listed}"
 
 
-def _verdict(text: str, tone: str, remark: str = "") -> str:
+def verdict(text: str, tone: str, remark: str = "") -> str:
     small = f"<small>{escape(remark)}</small>" if remark else ""
     return f'<p class="{f"verdict {tone}".strip()}">{escape(text)}{small}</p>'

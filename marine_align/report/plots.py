@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 
 from marine_align.aids.aid import UNKNOWN
 from marine_align.formats import aid_formats
@@ -58,7 +59,9 @@ class Plots:
         for finding, begin, until in events.spells:
             spell = begin, end if until is None else until, RED if finding.blocks else ORANGE
             bars.setdefault(finding.code, []).append(spell)
-        axes = self._axes("", 1.0 + 0.3 * len(bars), shaded=False)
+        axes = self._axes(
+            "", 1.0 + 0.3 * len(bars), False, max(0.09, 0.02 + 0.0085 * max(map(len, bars)))
+        )
         for level, spells in enumerate(bars.values()):
             for begin, until, colour in spells:
                 left, right = self._time(np.array([begin, until]))
@@ -123,6 +126,8 @@ class Plots:
         settled = heading[known & (sigma <= max(2.0, np.nanmedian(sigma)))]
         margin = 0.2 * np.ptp(settled) + 3.0 * np.nanmedian(sigma)
         axes.set_ylim(settled.min() - margin, settled.max() + margin)
+        if np.ptp(settled) > 120.0:
+            axes.yaxis.set_major_locator(MultipleLocator(90.0 * math.ceil(np.ptp(settled) / 630.0)))
         axes.yaxis.set_major_formatter(lambda value, _: f"{value % 360.0:g}")
         yield "Heading", svg(axes)
 
@@ -164,7 +169,9 @@ class Plots:
                     readings[:: 1 + len(readings) // _MOST_POINTS].T,
                 )
                 for label, values, colour in zip(labels, numbers, _COLOURS, strict=False):
-                    axes.plot(self._time(at), values, ".", ms=2.0, color=colour, label=label)
+                    if np.isfinite(values).any():
+                        axes.plot(self._time(at), values, ".", ms=2.0, color=colour, label=label)
+                axes.yaxis.set_major_formatter(lambda value, _: f"{value:.4g}")
                 yield title, svg(axes)
             if len(rows := timeline.innovations(name)):
                 yield self._innovations(name, rows)
@@ -178,7 +185,7 @@ class Plots:
                 sigmas, typical = miss[told] / np.sqrt(variance[told]), np.median(abs(miss[told]))
                 picked, words = (
                     _largest(sigmas),
-                    f"{label}, median size {factor * typical:.2g}{unit}",
+                    f"{label}: median {factor * typical:.2g}{unit}",
                 )
                 axes.plot(
                     self._time(rows[told, 0][picked]),
@@ -205,8 +212,13 @@ class Plots:
             self._timeline[name][self._rows], self._rows.searchsorted(self._gaps), np.nan
         )
 
-    def _axes(self, label: str, height: float = 2.5, shaded: bool = True) -> Axes:
-        axes = Figure(figsize=(9.0, height), layout="constrained").add_subplot()
+    def _axes(
+        self, label: str, height: float = 2.5, shaded: bool = True, left: float = 0.09
+    ) -> Axes:
+        """Fixed margins keep the figures' times under one another."""
+        axes = Figure(figsize=(9.0, height)).add_axes(
+            (left, 0.5 / height, 0.98 - left, 1.0 - 0.9 / height)
+        )
         if shaded and (aligned := self._column("state") == STATES.index("aligned")).any():
             along = axes.get_xaxis_transform()
             axes.fill_between(
@@ -242,7 +254,8 @@ def svg(*several: Axes, legend: bool = True) -> str:
                 bbox_to_anchor=(0.0, 1.0),
                 ncol=5,
                 frameon=False,
-                markerscale=3.0,
+                markerscale=2.0,
+                handletextpad=0.4,
                 columnspacing=1.0,
             )
     text = io.StringIO()
