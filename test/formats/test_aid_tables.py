@@ -39,6 +39,11 @@ NAN = np.nan
         ("fixes", "t,lat,lon,sigma\n1,45,10,0.5", [45, 10, NAN, 0.5, 0]),
         ("fixes", "t,lat,lon,lat_std,lon_std,alt_std_cm\n1,45,10,1,2,30", [45, 10, NAN, 2, 0.3]),
         ("acoustic", "t,latitude,longitude,altitude,sigma_m\n1,45,10,,4", [45, 10, NAN, 4, 0]),
+        ("velocity", "t,vx,heading,heading_sigma\n1,2,3,4", [2, NAN, NAN]),
+        ("depth", 't,raw,depth\n1,"$SDDPT,4.1,0.0",7', [7, NAN, 0]),
+        ("depth", "t,pressure_dbar,sigma\n1,20,0.01", [NAN, 2e5, 100]),
+        ("heading", "t,heading_rad,sigma\n1,1,0.01", [57.2957795, 0.572957795]),
+        ("fixes", "t,gps_lat,gps_lon,sigma,gps_valid\n1,45,10,2,1\n2,0,1,2,0", [45, 10, NAN, 2, 0]),
         ("heading", "Date,Time,Heading\n1970-01-01,00:00:01,7", [7, 0]),
     ],
 )
@@ -75,7 +80,14 @@ def test_a_table_that_would_be_misread(tmp_path, aid, text, complaint):
 @pytest.mark.parametrize("aid", AIDS)
 @pytest.mark.parametrize(
     ("column", "good", "bad"),
-    [("valid", 1, 0), ("Is Valid", "TRUE", "FALSCH"), ("invalid", 0, 1), ("OK", "A", "V")],
+    [
+        ("valid", 1, 0),
+        ("Is Valid", "TRUE", "FALSCH"),
+        ("invalid", 0, 1),
+        ("OK", "A", "V"),
+        ("status", "RTK", "V"),
+        ("status", 0, -1),
+    ],
 )
 def test_a_column_that_marks_rows_invalid(tmp_path, aid, column, good, bad):
     numbers = ",5" * AIDS[aid].header.count(",")
@@ -95,6 +107,7 @@ def test_the_flag_of_a_dvl_among_its_others(tmp_path):
     [
         ("velocity", "t,vx,sigma\n1,2,3", "", "input_unused", "'sigma'"),
         ("fixes", "t,lat,lon,h_accuracy\n1,2,3,4", "", "input_unused", "'h_accuracy'"),
+        ("depth", "t,pressure,sigma_m\n1,2,3", "", "input_unused", "'sigma_m'"),
         ("depth", "1,2,3", "--columns t,depth,pressure", "input_unused", "'pressure'"),
         ("depth", "1,2", "--columns t,depth --columns depth,t", "input_unused", "depth,t has no"),
         ("heading", "1 $HEHDT,1,T", "--columns t,-,heading", "input_unused", "--columns has no"),

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from marine_align import MarineAlignError, Settings
 from marine_align.formats.aid_formats import AIDS
+from marine_align.formats.tables import nmea_log
 from marine_align.formats.tables.aid_file import AidFile
 from test.formats.helpers import NOON, read_aid, sentence, still_imu
 
@@ -113,6 +114,14 @@ def test_one_of_two_instruments_is_used_and_named(tmp_path, other):
 def test_a_field_that_is_a_word_is_named(tmp_path):
     with pytest.raises(MarineAlignError, match="the quality in GGA is 'GNSSFix'"):
         read_aid(tmp_path, "fixes", log(GGA.replace(",1,09", ",GNSSFix,09")))
+
+
+def test_a_log_that_is_too_long_is_refused_by_its_beginning(tmp_path, monkeypatch):
+    monkeypatch.setattr(nmea_log, "_MOST_LINES", 20_000)
+    # Were it read to its end, the complaint would be of that line.
+    lines = ["$GPGSV,1,1,00*79"] * 50_000 + [sentence(GGA.format("120000")), "x" * 200_000]
+    with pytest.raises(MarineAlignError, match="over 20,000 lines"):
+        read_aid(tmp_path, "fixes", lines)
 
 
 LOGGERS = {

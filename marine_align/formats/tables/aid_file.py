@@ -26,23 +26,12 @@ class AidFile:
         """`lists` are those given as `--columns`."""
         self._path, self._aid, settings = path, aid, settings or Settings()
         self.stated: Mapping[str, str] = {}  # the settings that its readings need
-        kinds, names = nmea_log.kinds_in(path), header.names_for(lists, aid.columns)
-        is_known = any(set(kinds) & set(reader.kinds) for reader in aid.nmea)
-        self._source: nmea_log.Log | Table
-        if is_known or (kinds and aid.nmea and not names):
-            values = settings.as_dict().items()
-            readers = sorted(aid.nmea, key=lambda reader: not reader.states.items() <= values)
-            self._source = nmea_log.read(path, readers)
+        self._source = _opened(path, aid, lists, settings)
+        if isinstance(self._source, nmea_log.Log):
             self.stated = self._source.reader.states
-            if names:
+            if header.names_for(lists, aid.columns):
                 message = f"--columns has no effect on {path.name}, which is an NMEA log."
                 self._source.remarks.append(Finding("input_unused", message))
-        elif kinds and not names:
-            raise MarineAlignError(
-                f"{path} is an NMEA log, which --{aid.name} does not read; give a CSV of {aid.header}"
-            )
-        else:
-            self._source = Table(path, aid.columns, None, lists, settings, column_lists.prefix(aid))
         self.damage, self.remarks = self._source.damage, self._source.remarks
         self._chunks: Iterator[Array] | None = None
         self._waiting = np.empty((0, 0))
@@ -80,3 +69,21 @@ class AidFile:
             yield self._aid.readings(np.delete(rows, 1, axis=1))
         if rows is None:
             raise MarineAlignError(f"{self._path} holds no rows of {self._aid.header}")
+
+
+def _opened(
+    path: Path, aid: AidFormat, lists: Sequence[str], settings: Settings
+) -> nmea_log.Log | Table:
+    kinds = nmea_log.kinds_in(path)
+    if not any(set(kinds) & set(reader.kinds) for reader in aid.nmea):
+        try:  # a table may hold sentences among its cells, or be named by --columns
+            return Table(path, aid.columns, None, lists, settings, column_lists.prefix(aid))
+        except MarineAlignError:
+            if not kinds or header.names_for(lists, aid.columns):
+                raise
+    if not aid.nmea:
+        raise MarineAlignError(
+            f"{path} is an NMEA log, which --{aid.name} does not read; give a CSV of {aid.header}"
+        )
+    values = settings.as_dict().items()
+    return nmea_log.read(path, sorted(aid.nmea, key=lambda one: not one.states.items() <= values))

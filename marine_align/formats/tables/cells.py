@@ -81,6 +81,13 @@ class Cells:
         word = cell.strip(" '\"").lower()
         return float(word in _TRUE) if word in _TRUE or word in _FALSE else self.number(cell)
 
+    def state(self, cell: str) -> float:
+        """Below zero for none of use. Makers number and word the other states as they like."""
+        try:
+            return self.number(cell)
+        except ValueError:
+            return -float(cell.strip(" '\"").lower() in ("v", "invalid", "false", "no fix"))
+
     def degrees(self, cell: str, sides: str) -> float:
         """A number, or a latitude or longitude as on a chart."""
         if re.search(r"[°º'′\d]\s*[A-Za-z]\s*$|^\s*[NSEWnsew]\s*\d|[°º]", cell):

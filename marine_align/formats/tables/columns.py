@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from marine_align.errors import MarineAlignError
@@ -17,13 +18,14 @@ class Field(NamedTuple):
     strict: bool = False  # whether an unknown unit is refused, as no later check would notice it
     unit_setting: str = ""  # names the unit of its values, and of a column that states none
     unless: str = ""  # another field that may stand in for it
+    unit_of: str = ""  # another field, whose unit it has if it states none
     means: str = ""  # for whoever has to name it
 
 
 Fields = dict[str, Field]
 TIME = Field("t|time|stamp|timestamp|time_stamp|datetime|date_time", units.TIME)
 # Columns that mark an aid's rows. They come last, and `Table` applies them itself.
-FLAGS = ("valid", "invalid")
+FLAGS = ("valid", "invalid", "state")
 _SIGMA = "(?:sigma|std|stdev|stddev|std_dev|sd)"
 # Names that a user may well expect to count.
 _QUALITY = re.compile(
@@ -47,12 +49,14 @@ def _extras(**patterns: str) -> Fields:
 def _sigma(subject: str, kind: dict[str, Unit], bare: bool = True, also: str = "") -> Field:
     """`bare` says whether it may go without its subject."""
     pattern = f"(?:{subject})_{_SIGMA}|{_SIGMA}_(?:{subject})" + f"|{_SIGMA}" * bare + also
-    return Field(pattern, kind, optional=True, strict=True)
+    return Field(pattern, kind, optional=True, strict=True, unit_of=subject.partition("|")[0])
 
 
 def _flags(subject: str) -> Fields:
     before = f"(?:(?:is|data|{subject})_?)?"
-    return _extras(valid=f"{before}(?:valid|validity|ok)", invalid=f"{before}invalid")
+    return _extras(
+        valid=f"{before}(?:valid|validity|ok)", invalid=f"{before}invalid", state=f"{before}status"
+    )
 
 
 # w_RS_S and a_RS_S are EuRoC's names, and those with an index PX4's.
@@ -79,7 +83,7 @@ FIXES = {
     "sigma_north": _sigma("n|north|lat|latitude", units.LENGTH, False, "|sdn"),
     "sigma_east": _sigma("e|east|lon|longitude", units.LENGTH, False, "|sde"),
     "sigma_up": _sigma("u|v|up|vertical|alt|altitude|height", units.LENGTH, False, "|sdu"),
-    **_flags("fix|position"),
+    **_flags("fix|position|gps|gnss|acoustic|usbl"),
 }
 VELOCITY = {
     **{
@@ -89,7 +93,7 @@ VELOCITY = {
         ).items()
     },
     **_extras(**{f"{axis}_variance": f"twist_covariance_?{7 * k}" for k, axis in enumerate("xyz")}),
-    **_flags("vel|velocity|beam_velocities"),
+    **_flags("vel|velocity|beam_velocities|dvl"),
 }
 HEADING = {
     "heading": Field(
@@ -150,6 +154,11 @@ def usual(fields: Fields) -> list[str]:
     return ["t", *(name for name, field in fields.items() if not field.optional or name in usually)]
 
 
+def is_quality(field: str) -> bool:
+    """Whether it is a sigma or a flag, which any aid may have."""
+    return field in FLAGS or "sigma" in field
+
+
 def needed(fields: Fields, there: Container[str]) -> list[str]:
     """The fields that a table must have, given those that are `there`."""
     return [
@@ -166,11 +175,21 @@ def ignored(columns: Columns, fields: Fields, named: bool) -> list[str]:
     if named:
         spare = [fields[name].unless for name in values]
         return [headings[values[name]] for name in spare if name in values]
+    if not any(_QUALITY.search(plain(heading)) for heading in headings):
+        return []
+    used = set(values.values())
+    # One file may hold the columns of several instruments.
+    for other in (FIXES, VELOCITY, HEADING, DEPTH):
+        with suppress(MarineAlignError):
+            if other is not fields and isinstance(
+                found := recognise(headings, other, None), Columns
+            ):
+                used |= set(found.values.values())
     read = {name in FLAGS for name in values if _QUALITY.search(name)}
     return [
         heading.strip()
         for k, heading in enumerate(headings)
-        if k not in values.values() and _QUALITY.search(name := plain(heading))
+        if k not in used and _QUALITY.search(name := plain(heading))
         if ("valid" in name) not in read
     ]
 
@@ -219,12 +238,15 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
         )
     prefix = whole[0] if whole else max(found, key=lambda key: len(found[key]), default="")
     columns, stamp = found.get(prefix, {}), _header_stamp(header, prefix)
+    # A sigma or a flag need not repeat what the others have before their names.
+    columns = {n: k for n, k in found.get("", {}).items() if is_quality(n)} | columns
     if missing := ["t"] * (not stamp and not times) + [
         n for n in needed(fields, columns) if n not in columns
     ]:
         return missing
     if "pressure" in columns and "depth" not in columns:  # a bare sigma is then the pressure's
-        bare = [k for k in columns.pop("depth_sigma", []) if "depth" not in meant[k].name]
+        sigmas = [k for k in columns.pop("depth_sigma", []) if "depth" not in meant[k].name]
+        bare = [k for k in sigmas if units.key(meant[k].unit) not in units.LENGTH]
         columns = ({"pressure_sigma": bare} if bare else {}) | columns
     if "heading" in columns and re.search("(?<![a-z])mag", plain(header[columns["heading"][0]])):
         raise MarineAlignError(
@@ -251,6 +273,7 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
                 f"the unit of {header[k]!r:.60} is not known; write it as "
                 f"{units.spellings(fields[name].units)}, in the header or with --columns"
             )
+    stated = {n: stated[of] for n in values if (of := fields[n].unit_of) in stated} | stated
     if stamp:
         return Columns(stamp, None, times[0] if times else None, values, stated, header)
     time = only("t", times)

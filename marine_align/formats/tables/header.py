@@ -52,8 +52,7 @@ def names_for(lists: Sequence[str], fields: Fields) -> list[str]:
     for text in lists:
         names = [re.sub(r"[:=](.*)", r"[\1]", name.strip()) for name in text.split(",")]
         meant = {one.field for name in names if (one := columns.meaning(name, fields))}
-        # Any aid may have a sigma or a flag.
-        if any(name not in ("t", *columns.FLAGS) and "sigma" not in name for name in meant):
+        if any(name != "t" and not columns.is_quality(name) for name in meant):
             return names
     return []
 

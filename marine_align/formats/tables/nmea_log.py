@@ -1,6 +1,5 @@
 """An aid's readings from a log of NMEA 0183 sentences."""
 
-import itertools
 import math
 import re
 from array import array
@@ -28,6 +27,7 @@ from marine_align.inertial import Array
 
 _SENTENCE = re.compile(r"\$([A-Z0-9]{2}|P)([A-Z]{3})\"?[,;\t][^$*]*(?:\*([0-9A-Fa-f]{2}))?")
 _AS_COMMAS = str.maketrans({";": ",", "\t": ",", '"': None, " ": None})
+_MOST_LINES = 20_000_000  # as a log is held whole, at about 100 bytes a sentence
 _CHECKSUM = "they fail their checksum, as after a spreadsheet has saved them"
 # One receiver may send each kind of sentence under another of these.
 _GNSS_TALKERS = {"GP", "GN", "GL", "GA", "GB", "BD", "GQ", "GI"}
@@ -44,6 +44,7 @@ class Log:
         self._made_up: Counter[str] = Counter()
         self._addresses: dict[tuple[str, str], int] = {}  # talker and kind, numbered
         self._rows = np.frombuffer(self._read()).reshape(-1, _VALUES + reader.width)
+        self._is_own = np.ones(len(self._rows), bool)  # by sentence, whether of the talker in use
         self.has_readings = bool(self._readings().any())
         if self.has_readings:
             self._keep_one_talker()
@@ -56,7 +57,7 @@ class Log:
     def _read(self) -> "array[float]":
         reader, rows, checked = self.reader, array("d"), set()
         own, nothing = {*reader.kinds, reader.supplement}, (math.nan,) * reader.width
-        for line in itertools.chain.from_iterable(Lines(self._path, self.damage).chunks()):
+        for line in _lines(self._path, self.damage):
             for match in _SENTENCE.finditer(line):
                 talker, kind, checksum = match.groups()
                 if kind not in own and kind not in TIMED:
@@ -108,8 +109,7 @@ class Log:
             return talker == chosen or alike
 
         numbers = [number for address, number in self._addresses.items() if is_own(*address)]
-        own = np.isin(rows[:, _ADDRESS], numbers)
-        self._is_own = own
+        self._is_own = own = np.isin(rows[:, _ADDRESS], numbers)
         for column in (_CLOCK, _MIDNIGHT):
             if not np.isnan(rows[own, column]).all():
                 dates = ~np.isnan(rows[:, _MIDNIGHT]) & (column == _CLOCK)
@@ -122,37 +122,43 @@ class Log:
 
     def chunks(self, now: float) -> Iterator[Array]:
         """As in `Block.readings`, for an IMU whose stamps begin at about `now`."""
-        # The aid's untimed sentences are spread between the times, so no others may be among them.
-        rows, state = self._rows, self._rows[:, _STATE]
-        kinds = [self._of([kind]) & self._is_own for kind in self.reader.kinds]
         own = self._dated(now)
-        logger = nmea_times.dated(rows[:, _LOGGED_CLOCK], np.full(len(rows), np.nan), now)
-        logger = np.where(np.isnan(logger), rows[:, _LOGGED], logger)
-        times = own.copy()
-        for of_kind in (*kinds, self._of([self.reader.supplement])):
-            among = of_kind | ~np.isnan(own)
-            times[among] = nmea_times.on_imu_clock(own[among], logger[among], now)
-        # Whole seconds as the receiver counts them.
-        seconds, taken = np.floor(np.where(np.isnan(own), times, own)), np.zeros(len(rows), bool)
-        free = ~np.isnan(times) & ~np.isin(
-            seconds, seconds[self._is_own & (state == _NOT_MEASURED)]
-        )
-        for of_kind in kinds:
-            if (of_kind & (state == _READING)).any():
-                taken |= of_kind & free & (state == _READING)
-                free &= ~np.isin(seconds, seconds[of_kind])
+        times = self._on_imu_clock(own, now)
         if np.isnan(times[self._readings()]).all():
             raise MarineAlignError(
                 f"{self._path}: nothing tells when its {_listed(self.reader.kinds)} sentences were "
                 "sent; log them with a time in front of each line, or among a receiver's GGA or RMC"
             )
-        readings = np.column_stack([times, rows[:, _VALUES:]])
-        found = readings[taken]
+        readings = np.column_stack([times, self._rows[:, _VALUES:]])
+        found = readings[self._best(np.floor(np.where(np.isnan(own), times, own)))]
         found = found[np.diff(found[:, 0], prepend=np.nan) != 0.0]
         extra = readings[self._of([self.reader.supplement]) & self._is_own]
         _, into, out_of = np.intersect1d(found[:, 0], extra[:, 0], return_indices=True)
         found[into] = np.where(np.isnan(extra[out_of]), found[into], extra[out_of])
         return iter(np.array_split(found, 1 + len(found) // 4096))
+
+    def _on_imu_clock(self, own: Array, now: float) -> Array:
+        rows, times = self._rows, own.copy()
+        logger = nmea_times.dated(rows[:, _LOGGED_CLOCK], np.full(len(rows), np.nan), now)
+        logger = np.where(np.isnan(logger), rows[:, _LOGGED], logger)
+        # A kind at a time, as those with no time are spread evenly between those that have one.
+        for kind in self.reader.kinds:
+            among = self._of([kind]) & self._is_own | ~np.isnan(own)
+            times[among] = nmea_times.on_imu_clock(own[among], logger[among], now)
+        return times
+
+    def _best(self, seconds: Array) -> Array:
+        """A mask of the readings that count: in each of these whole seconds those of the best kind,
+        and none if any sentence says that they are made up."""
+        state, best = self._rows[:, _STATE], np.zeros(len(seconds), bool)
+        made_up = seconds[self._is_own & (state == _NOT_MEASURED)]
+        free = ~np.isnan(seconds) & ~np.isin(seconds, made_up)
+        for kind in self.reader.kinds:
+            of_kind = self._of([kind]) & self._is_own
+            if (readings := of_kind & (state == _READING)).any():
+                best |= readings & free
+                free &= ~np.isin(seconds, seconds[of_kind])
+        return best
 
     def _dated(self, now: float) -> Array:
         times = nmea_times.dated(self._rows[:, _CLOCK], self._rows[:, _MIDNIGHT], now)
@@ -169,6 +175,16 @@ class Log:
 
     def _remark(self, message: str) -> None:
         self.remarks.append(Finding("input_unused", message))
+
+
+def _lines(path: Path, damage: list[str]) -> Iterator[str]:
+    lines, count = Lines(path, damage), 0
+    for chunk in lines.chunks():
+        if (count := count + len(chunk)) > _MOST_LINES * lines.progress > 0.0:
+            raise MarineAlignError(
+                f"it has over {_MOST_LINES:,} lines, too many for an NMEA log; cut it to the trial's day"
+            )
+        yield from chunk
 
 
 def kinds_in(path: Path) -> list[str]:

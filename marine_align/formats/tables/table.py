@@ -52,27 +52,13 @@ class Table:
         self._path, self._fields, self._cells = path, fields, Cells()
         self._lines = Lines(path, self.damage)
         self._time_units: list[float] | None = None
+        names = header.names_for(lists, fields)
         with naming(path):
-            chunks = self._lines.chunks()
-            lines, names = next(chunks, []), header.names_for(lists, fields)
-            if dialect := dialects.of(lines[: header.TITLE_LINES]):
-                if names:
-                    self._remark(
-                        f"--columns has no effect on {path.name}, which is {dialect.name}."
-                    )
-                self._layout = self._of_dialect(dialect)
-                self._line, self._delimiter = 0, ","
-                lines, chunks = dialect.rewritten(lines), map(dialect.rewritten, chunks)
-            else:
-                try:
-                    self._line, self._delimiter, self._layout = header.find(
-                        lines, fields, topic, names
-                    )
-                except header.UnnamedError as error:
-                    raise MarineAlignError(
-                        f"{error}{self._tried(error.guess, lists, prefix)}"
-                    ) from None
-        self._chunks = itertools.chain([lines[self._line :]], chunks)
+            try:
+                (self._line, self._delimiter, self._layout), self._chunks = self._open(topic, names)
+            except header.UnnamedError as error:
+                advice = self._tried(error.guess, lists, prefix)
+                raise MarineAlignError(f"{error}{advice}") from None
         layout = self._layout
         arrival = layout.stamp[0] if layout.arrival is None else layout.arrival
         self._used = [*layout.stamp, arrival, *layout.values.values()]
@@ -91,12 +77,23 @@ class Table:
     def _remark(self, message: str) -> None:
         self.remarks.append(Finding("input_unused", message))
 
-    def _of_dialect(self, dialect: dialects.Dialect) -> columns.Columns:
-        if isinstance(
-            found := columns.recognise(dialect.header.split(","), self._fields, None), list
-        ):
+    def _open(
+        self, topic: str | None, names: list[str]
+    ) -> tuple[header.Layout, Iterator[list[str]]]:
+        """Its layout, and its lines from the first row on."""
+        chunks = self._lines.chunks()
+        lines = next(chunks, [])
+        if (dialect := dialects.of(lines[: header.TITLE_LINES])) is None:
+            layout = header.find(lines, self._fields, topic, names)
+            return layout, itertools.chain([lines[layout.first :]], chunks)
+        if names:
+            self._remark(f"--columns has no effect on {self._path.name}, which is {dialect.name}.")
+        found = columns.recognise(dialect.header.split(","), self._fields, None)
+        if isinstance(found, list):
             raise MarineAlignError(f"it is {dialect.name}, which has no {', '.join(found)}")
-        return found
+        return header.Layout(0, ",", found), map(
+            dialect.rewritten, itertools.chain([lines], chunks)
+        )
 
     def _tried(self, guess: str, lists: Sequence[str], prefix: str) -> str:
         """The only place where a list for --columns is suggested: once it has read this file."""
@@ -139,7 +136,8 @@ class Table:
     def _valid(self, rows: Array) -> Array:
         if "valid" not in self._fields:
             return rows
-        return rows[(rows[:, -2] != 0.0) & ~(abs(rows[:, -1]) > 0.0) & ~(rows[:, -2] < 0.0), :-2]
+        valid, invalid, state = rows[:, -3:].T
+        return rows[~((valid <= 0.0) | (abs(invalid) > 0.0) | (state < 0.0)), :-3]
 
     def _refuse_beyond_limits(self, rows: Array) -> None:
         for (name, field), values in zip(self._fields.items(), rows.T[2:], strict=False):
@@ -214,6 +212,8 @@ class Table:
             return partial(self._cells.degrees, sides=_SIDES[field])
         if field == "pressure" and self._in_pascals:
             return partial(self._cells.number, large=True)
+        if field == "state":
+            return self._cells.state
         return self._cells.flag if field in columns.FLAGS else self._cells.number
 
     def _converted(self, rows: Array) -> Array:
@@ -233,9 +233,9 @@ class Table:
     def _unit_of(self, stamps: Array) -> float:
         """Times since 1970 show their unit by their size, and nanoseconds also by their steps."""
         stamps = stamps[np.isfinite(stamps)]
-        if len(stamps) < 2:
+        if not len(stamps):
             return 1.0
-        steps = np.diff(stamps)
+        steps = np.diff(stamps) if len(stamps) > 1 else np.zeros(1)
         size, step, rises, falls = (
             np.median(abs(stamps)),
             np.median(steps),
