@@ -28,8 +28,10 @@ def run(options: argparse.Namespace) -> int:
         f"coarse {name}": {"coarse.method": name, "fine.method": "none"} for name in coarse.METHODS
     }
     engines = {label: Engine(Settings.of(given | choice)) for label, choice in choices.items()}
+    heard: set[str] = set()
     for block in with_progress(recording.blocks_with_aids_ahead(), recording, options.input):
         timeline.add_surroundings(block)
+        heard |= {name for name, readings in block.readings.items() if len(readings)}
         for engine in engines.values():
             engine.take(block)
 
@@ -42,6 +44,9 @@ def run(options: argparse.Namespace) -> int:
     print(
         "Each coarse method listens for its own duration and is then carried forward on the gyros."
     )
+    for aid in sorted(heard):
+        takers = [name for name in fine.METHODS if name != "none" and aid in fine.takes(name)]
+        print(f"Of the fine methods, the {aid} can be used by {', '.join(takers)}.")
     chosen = rows[
         list(choices).index(f"fine {settings.fine.method}") if settings.fine.method != "none" else 0
     ][1]

@@ -83,6 +83,11 @@ KINDS = {
         "There is a velocity log, and the chosen method, which measures position, does not use it.",
         "Set `fine.method` to `self_tuning`.",
     ),
+    "aid_unused": Kind(
+        False,
+        "There is a heading, a depth or acoustic fixes, and the chosen method does not use them.",
+        "Set `fine.method` to `self_tuning`.",
+    ),
     "filter_failed": Kind(
         False,
         "The data drove a filter out of its numerical range. Alignment started again.",

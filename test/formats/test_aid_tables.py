@@ -155,6 +155,12 @@ def test_a_list_that_would_fail_is_not_suggested(tmp_path, row):
     assert "--columns t" not in str(caught.value)
 
 
+def test_compare_says_which_methods_take_a_heading(tmp_path, cli):
+    (tmp_path / "aid").write_text("t,heading\n1,90")
+    out = cli("compare", still_imu(tmp_path, 0.0, 3), "--heading", tmp_path / "aid")[1]
+    assert "the heading can be used by self_tuning." in out
+
+
 def test_released_abbreviations(tmp_path, cli):
     out = cli("replay", still_imu(tmp_path, 0.0, 3), "--d", 2, "--json")[1]
     assert json.loads(out)["stamp"] == pytest.approx(1.9)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from marine_align import Settings
-from test.ros.helpers import part
+from test.ros.helpers import part, stamp_of
+from test.support import recording_path
 
 # isort: split
 import rclpy
@@ -52,3 +53,20 @@ def test_an_inbox_gets_the_readings_that_were_played(make_harness, depth, conven
     for name, rows in readings.items():
         found = np.concatenate([one[name] for one in got if name in one])
         np.testing.assert_allclose(found, rows, rtol=0, atol=1e-6)
+
+
+def test_a_real_boat_with_a_mems_imu_aligns_through_the_nodes(harness):
+    imu = recording_path("mems/boat_a/imu")
+    reference = np.genfromtxt(imu.with_name("reference.csv"), delimiter=",", names=True)
+    harness.start(
+        {"imu.grade": "mems", "heading.offset_deg": 0.5, "output.rate_hz": 1}
+        | {"aligned.heading_sigma_deg": 1.0, "aligned.level_sigma_deg": 0.3}
+    )
+    files = [f"{aid}:={imu.with_name(f'{aid}.csv')}" for aid in ("fixes", "heading")]
+    arguments = [word for one in (f"bag:={imu}", "rate:=0", *files) for word in ("-p", one)]
+    harness.start({}, ["play_recording"], arguments, wait=False)
+    harness.wait_until(lambda: stamp_of(harness.status) > reference["t"][0] + 45.0, 120.0)
+    late = [s for s in harness.heard["alignment/status"] if stamp_of(s) > reference["t"][0] + 30.0]
+    assert {status.aligned for status in late} == {True}
+    truth = np.interp(list(map(stamp_of, late)), reference["t"], reference["heading_deg"])
+    assert [status.heading_deg for status in late] == pytest.approx(truth, abs=0.6)
