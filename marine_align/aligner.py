@@ -6,10 +6,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from marine_align import fine
 from marine_align.aids import INSTRUMENTS, observing, of_motion, treatment
-from marine_align.aids.context import Context
-from marine_align.aids.prior import Handover
+from marine_align.aids.berth import NEARBY
+from marine_align.aids.context import Context, places
+from marine_align.aids.prior import Handover, Prior
 from marine_align.aids.step import STEP
 from marine_align.coarse.seeding import Seeding
 from marine_align.fine.running import Running
@@ -21,8 +24,8 @@ from marine_align.health.isolation import View
 from marine_align.health.policy import IMU, Action, Do, Hypothesis
 from marine_align.health.supervisor import Supervisor
 from marine_align.health.verdict import Verdict
-from marine_align.inertial import Array, Epoch, Estimate
-from marine_align.inertial.layout import YAW
+from marine_align.inertial import Array, Epoch, Estimate, earth
+from marine_align.inertial.layout import POSITION, YAW
 from marine_align.inertial.sensor import Sensor
 from marine_align.intake import readings
 from marine_align.settings import Settings
@@ -30,6 +33,7 @@ from marine_align.settings import Settings
 _RETRY_S = (300.0, 3600.0)  # between retests of a sensor that was found worse: least and most
 _LATENCY_FADING = 0.999  # an epoch
 _BRIDGE_EPOCHS = 60  # on which a gap's doubt is measured
+_FIX_M = 10.0  # by which a first fix may miss the IMU's place
 
 
 class _Former(NamedTuple):
@@ -63,6 +67,7 @@ class Aligner:
         self._examined: Evidence | None = None
         self._carried: tuple[Estimate, Epoch, Estimate] | None = None
         self._latency = 0.0  # by how long readings have lately come after their epochs
+        self.moved_m: float | None = None  # from a stored position, if that has proved false
 
     def step(self, epoch: Epoch, late: Mapping[str, Array]) -> dict[Do, Hypothesis]:
         """`late` are readings for earlier epochs. Returns what the supervisor has done."""
@@ -91,6 +96,18 @@ class Aligner:
         return Handover(
             prior, [*list(self.history)[-_BRIDGE_EPOCHS:], *filter(None, [tail])], shift
         )
+
+    def knowledge(self) -> Prior | None:
+        """At the newest epoch, for another run to start from. Until north is found, the filter is
+        too far from linear to have learnt of the sensors."""
+        if (past := self._past) is None:
+            return None
+        prior = past.tracker.prior()
+        if "attitude" in prior and (since := [e for e in self.history if e.stamp > prior.stamp]):
+            prior = prior.integrated(since)
+        if not (self.supervisor.north_found or self.verdict.within_limits):
+            prior = replace(prior.only("velocity", "position", "way"), usage={})
+        return prior.beside(self.context.prior) if self.context.prior.stored else prior
 
     @property
     def aids(self) -> tuple[str, ...]:
@@ -180,8 +197,32 @@ class Aligner:
         for heard in (*changed, epoch):
             before, self.context = self.context, self.context.after(heard)
             new = self.context is not before
-            if new and self.filters and not self.filters.adopt(self.context, heard):
+            if new and self._vet_stored_position(before, heard):
+                self.filters = self.filters and self._start(self.context, self.filters.estimate)
+                self._successor = None
+                self.verdict.suspend()
+            elif new and self.filters and not self.filters.adopt(self.context, heard):
                 self._successor = self._start(self.context, self.filters.estimate)
+
+    def _vet_stored_position(self, before: Context, heard: Epoch) -> bool:
+        """By the first fix, while all the epochs are still kept. True if the stored state is false."""
+        prior, fix = before.prior, next(places([heard]), None)
+        first = before.heard.isdisjoint(observing(POSITION)) and self.history[0].time < STEP
+        if not (
+            prior.stored and prior.located and first and fix is not None and "position" in prior
+        ):
+            return False
+        then = (self.knowledge() or prior).only("velocity", "position").coasted(heard.stamp)
+        place = earth.Position(*then.means["position"].tolist())
+        sigma = math.sqrt(then.only("position").covariance.diagonal()[:2].max())
+        apart = float(np.linalg.norm(earth.offsets(place, np.array([[*fix[:2], place.height]]))))
+        if apart > 5.0 * math.hypot(sigma, _FIX_M):
+            self.context, self.moved_m = replace(self.context, prior=Prior()), apart
+        elif prior.only("position").covariance.max() > NEARBY**2:  # the fixes make a better start
+            self.context = replace(
+                self.context, prior=replace(prior.without("position"), located=False)
+            )
+        return self.moved_m is not None
 
     def _filter(self, epoch: Epoch, done: Collection[Do]) -> None:
         if self.supervisor.stopped:

@@ -12,6 +12,8 @@ from marine_align.aids.context import Context
 from marine_align.aids.prior import Handover, Prior
 from marine_align.aligner import Aligner
 from marine_align.coarse.seeding import Attitude, Seeding
+from marine_align.errors import MarineAlignError
+from marine_align.fine.self_tuning import stored
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus
 from marine_align.fine.self_tuning.tracker import Linearisation
@@ -61,6 +63,7 @@ class Engine:
         self._reckoner = Reckoner(np.array(settings.output.point_m), Start())
         self._given, self._tree = settings, from_tf.Tree()
         self._frames: dict[str, str] = {}
+        self._saved: stored.Saved | None = None  # until the first epoch
 
     def feed(self, block: Block, prefetched: Prefetched | None = None) -> Iterator[Piece]:
         """Take in a block, pausing wherever the estimate may have changed."""
@@ -99,10 +102,28 @@ class Engine:
             if before.history and self._last_piece:
                 self._step(list(before.history), self._last_piece, {})
 
+    def state(self) -> stored.Saved | None:
+        """What another run may `resume` from. None while there is no filter, or it is in doubt."""
+        aligner = self._aligner
+        if self._in_doubt or aligner.supervisor.held_since or any(f.blocks for f in self.findings):
+            return None
+        if (prior := aligner.knowledge()) is None or self._last_piece is None:
+            return None
+        prior = replace(prior, stamp=prior.stamp - self._last_piece.shift)
+        return stored.Saved(prior, aligner.context.known, stored.settings_of(self._given))
+
+    def resume(self, state: stored.Saved) -> None:
+        """Before the first block, whose stamps tell what the state is still worth."""
+        self._saved = state
+
+    def ignore_state(self, why: str) -> None:
+        message = f"The stored state {why}. Alignment starts from nothing."
+        self._stream.set("state_ignored", message, None)
+
     def restart(self) -> None:
         """Forget the samples and the findings so far, and align anew. The vessel keeps its way."""
         self._stream.clear()
-        self._frames = {}
+        self._frames, self._saved = {}, None
         self.supply.take_back().first_stamp = self._first_aligned = None
         self.supply.take_back().restart()
         self._next_attempt(afresh=True)
@@ -206,6 +227,10 @@ class Engine:
             self._next_attempt(afresh=True)
 
     def _step(self, epochs: list[Epoch], piece: Piece, late: Mapping[str, Array]) -> None:
+        if self._saved:
+            self._take_up(
+                self._saved, epochs[0].stamp - epochs[0].duration - piece.shift, piece.shift
+            )
         stamp, aligner, cause, timings = epochs[-1].stamp, self._aligner, None, dict(piece.timings)
         try:
             with np.errstate(all="raise", under="ignore"):
@@ -228,6 +253,10 @@ class Engine:
             self._stream.set("filter_failed", message, stamp)
             cause = Hypothesis(IMU, "range")
         self._review_streams(timings, stamp)
+        if aligner.moved_m:
+            self.ignore_state(
+                f"lies {aligner.moved_m:.0f} m from the first fix: the vessel was moved"
+            )
         if cause:
             self.supply.take_back().restart()
             self._next_attempt(cause=cause)
@@ -235,6 +264,16 @@ class Engine:
             # An epoch is used a second after its end.
             first = stamp if piece.first_stamp is None else piece.first_stamp
             self._first_aligned = self._first_aligned or stamp + 1.0 - first
+
+    def _take_up(self, state: stored.Saved, stamp: float, shift: float) -> None:
+        aligner, self._saved = self._aligner, None
+        try:
+            context = stored.resumed(state, self._given, aligner.context, stamp)
+        except MarineAlignError as error:
+            self.ignore_state(str(error))
+        else:
+            aligner.context = replace(context, prior=replace(context.prior, stamp=stamp + shift))
+            aligner.handover = None
 
     def _review_streams(self, timings: Mapping[str, Timing], stamp: float) -> None:
         for name, aid in INSTRUMENTS.items():

@@ -47,6 +47,22 @@ def motion_at(
     return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
 
 
+def _as_stored(result: Result, aligner: Aligner) -> Result:
+    """Until a filter has the position, the stored one coasts on."""
+    context = aligner.context
+    if not (context.prior.stored and "position" in context.prior):
+        return result
+    now = context.prior.only("velocity", "position").coasted(aligner.history[-1].stamp + 1.5)
+    (latitude, longitude, height), (_, east, up) = now.means["position"].tolist(), context.known
+    sigmas = np.sqrt(now.only("position").covariance.diagonal())
+    sigmas = np.hypot(sigmas, math.hypot(*context.settings.output.point_m)).tolist()
+    result = replace(result, latitude_deg=math.degrees(latitude))
+    if east:
+        longitude = math.degrees(math.remainder(longitude, math.tau))
+        result = replace(result, longitude_deg=longitude, position_sigma_m=max(sigmas[:2]))
+    return replace(result, height_m=height, height_sigma_m=sigmas[2]) if up else result
+
+
 def completed(result: Result, motion: Motion, aligner: Aligner) -> Result:
     estimate, sensor = aligner.estimate, aligner.context.sensor
     elapsed = aligner.history[-1].time
@@ -59,7 +75,7 @@ def completed(result: Result, motion: Motion, aligner: Aligner) -> Result:
     if sensor.is_blind and aligner.context.latitude is None:  # it cannot find the latitude either
         result = replace(result, latitude_deg=None)
     return replace(
-        result,
+        result if motion.place else _as_stored(result, aligner),
         time_to_go_s=to_go,
         heading_floor_deg=min(
             math.degrees(sensor.heading_floor(estimate.latitude, elapsed)), 180.0

@@ -135,11 +135,16 @@ class Depth(Instrument):
         design[:, at["arm"]] = frames.UP - points.nav_from_vessel[:, 2]
         design[:, at["level"]] = design[:, at["error"]] = 1.0
         design[:, at["scale"]], design[:, at["lag"]] = heads[:, None], points.velocities[:, 2:]
+        innovation = heads + self._heights(leg, points)
+        # The scale multiplies the head that is expected. The one read holds the same noise as the
+        # innovation, and would drive the scale up for as long as the depth is held.
+        misses = innovation - design @ step.state
+        design[:, at["scale"]] -= (misses * (abs(misses) < _WILD))[:, None]
         lowest = min(step.state[at["lowest"]].item(), heads.min())
         depths = heads - _air(lowest, bool(values[-1, 2]), leg.origin.latitude, self._settings)
         white = self.noise.white if self.noise else np.maximum(sigmas, _UNSTUDIED) ** 2
         white = white + _FINEST**2 + _WAVES**2 * np.exp(-2.0 * depths.clip(0.0, 2e3) / _WAVES_REACH)
-        innovation, noise = heads + self._heights(leg, points), white * self.widening**2
+        noise = white * self.widening**2
         return Measurement(
             epochs, times, innovation[:, None], design[:, None], noise[:, None, None]
         )
@@ -153,7 +158,7 @@ class Depth(Instrument):
         if len(rows):
             misses = found.innovation[:, 0] - found.design[:, 0] @ step.state
             first = math.isnan(self._air)
-            self._follow_air(step, bank, found, abs(misses) < _WILD)
+            self._follow_air(step, bank, abs(misses) < _WILD)
             if not self._levelled or (first and self._dry):
                 bank.states[:, level] += misses[0]
                 self._levelled, growth = True, _ANEW
@@ -162,16 +167,20 @@ class Depth(Instrument):
         growth += _IN_AIR * (self._dry and self._sunk < _CRANE_M)
         step.roughen(level, growth, rows, found)
 
-    def _follow_air(self, step: Step, bank: Bank, found: Measurement, expected: Array) -> None:
+    def _follow_air(self, step: Step, bank: Bank, expected: Array) -> None:
         """Learn what the air reads, and whether the gauge may be in it."""
         lowest, latitude = step.state[self.at["lowest"]].item(), step.leg.origin.latitude
-        last = step.leg.epochs[found.epochs[-1]].readings[self.name][-1]
-        heads = found.design[:, 0, self.at["scale"].start]
+        readings = readings_of(self.name, step.leg.epochs)
+        assert readings is not None
+        heads, is_pressure = (
+            pressure.in_metres(readings[2], latitude, self._settings)[0],
+            readings[2][-1, 2],
+        )
         if len(heads := heads if self._dry or not self._levelled else heads[expected]):
             lowest = min(lowest, usual := float(np.median(heads)))
             if usual < lowest + _AWASH:
                 lowest += (usual - lowest) * step.leg.times[-1] / _WEATHER_S
-        self._air = _air(lowest, bool(last[3]), latitude, self._settings)
+        self._air = _air(lowest, bool(is_pressure), latitude, self._settings)
         self._dry = lowest < self._air + _OFFSET and bool((heads < lowest + _AWASH).any())
         bank.states[:, self.at["lowest"]] = lowest
 

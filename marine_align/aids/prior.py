@@ -17,6 +17,7 @@ from marine_align.inertial import (
     error_model,
     frames,
     gap,
+    strapdown,
 )
 from marine_align.inertial.estimate import Estimate
 from marine_align.inertial.layout import (
@@ -59,6 +60,7 @@ class Prior:
     climb: float = 0.0  # as the berth has it: how freely the height moves
     located: bool = False  # whether the position comes from fixes
     idle_s: float = 0.0  # for how long there have been no samples
+    stored: bool = False  # whether it is from an earlier run of the program
     # By aid: its noise as last studied, and for how many seconds it has agreed.
     usage: Mapping[str, tuple[Noise | None, float]] = field(default_factory=dict)
 
@@ -86,6 +88,25 @@ class Prior:
         covariance, own = self.covariance.copy(), self.index(name)
         covariance[own, own] += sigma**2
         return replace(self, covariance=covariance)
+
+    def faded(self, name: str, correlation: float, variances: Array) -> "Prior":
+        """That block has only this correlation with what it was, and else has these variances."""
+        if name not in self:
+            return self
+        kept, own = np.ones(len(self.covariance)), self.index(name)
+        kept[own] = correlation
+        covariance = self.covariance * np.outer(kept, kept)
+        covariance[own, own] += (1.0 - correlation**2) * variances
+        means = {**self.means, name: correlation * self.means[name]}
+        return replace(self, means=means, covariance=covariance)
+
+    def beside(self, earlier: "Prior") -> "Prior":
+        """With what only an earlier one knows of the aids' installation."""
+        more = earlier.without(*self.means, *INERTIAL, "way")
+        covariance = np.pad(self.covariance, (0, len(more.covariance)))
+        covariance[len(self.covariance) :, len(self.covariance) :] = more.covariance
+        means, usage = {**self.means, **more.means}, {**more.usage, **self.usage}
+        return replace(self, means=means, covariance=covariance, usage=usage)
 
     @property
     def position(self) -> earth.Position | None:
@@ -122,13 +143,14 @@ class Prior:
         prior = prior.widened("velocity", doubt).widened("way", doubt)
         return prior.widened("position", doubt * span)
 
-    def integrated(self, epoch: Epoch, doubt: Array) -> "Prior":
-        """After an epoch that begins at this stamp, in a start frame frozen then. `doubt` is the
-        covariance that its samples leave on attitude, velocity and position, in nav."""
+    def integrated(self, epochs: Sequence[Epoch], doubt: Array | float = 0.0) -> "Prior":
+        """After epochs that begin at this stamp. `doubt` is the covariance that their samples leave
+        on attitude, velocity and position, in nav."""
+        epoch, start_from_imu = epochs[-1], strapdown.matrices(epochs[0].path[0])
         position = earth.Position(*self.means["position"].tolist())
-        navigator = Navigator(position, frames.exp(self.means["attitude"]))
+        navigator = Navigator(position, frames.exp(self.means["attitude"]) @ start_from_imu.T)
         navigator.velocity, navigator.bias = self.means["velocity"], self.sample_biases
-        leg, carry = Leg(navigator, [epoch]), np.eye(len(self.covariance))
+        leg, carry = Leg(navigator, epochs), np.eye(len(self.covariance))
         carry[NAVIGATION, : BIASES.stop] = error_model.sensitivities(leg)[-1, :, : BIASES.stop]
         navigator.advance(leg)
         navigator.correct(
@@ -174,6 +196,5 @@ class Handover(NamedTuple):
         if not (0.0 <= missing <= _LONGEST_BRIDGE_S and same_rate and unused <= len(before)):
             return None
         attitude = frames.exp(prior.means["attitude"])
-        return prior.integrated(
-            *gap.bridged(before, unused, first.values, period, missing, attitude)
-        )
+        epoch, doubt = gap.bridged(before, unused, first.values, period, missing, attitude)
+        return prior.integrated([epoch], doubt)

@@ -66,11 +66,12 @@ def reference(
         navigator.nav_from_start = start.levelled(history, seed.fed_back)
     if context.sensor.is_blind and navigator.bias is None:
         navigator.bias = np.zeros(6)
-    if "velocity" in prior:
+    if "velocity" in prior and not prior.stored:
         navigator.velocity = prior.means["velocity"]
         return navigator, prior
     opening = Leg(navigator, history[: 2 * STEP if context.sensor.is_blind else 30])
-    velocities = (aid.first_velocity(opening) for aid in reversed(aids))
+    berth, *measured = (aid.first_velocity(opening) for aid in aids)
+    velocities = (*reversed(measured), prior.means.get("velocity"), berth)
     navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
     if first_way is not None and math.dist(first_way, navigator.velocity[:2]) > way.LINEAR:
         navigator.velocity[:2] = first_way
@@ -80,7 +81,7 @@ def reference(
 def load(
     prior: Prior, bank: Bank, aids: Sequence[Aid], history: Sequence[Epoch], navigator: Navigator
 ) -> None:
-    """The reference must begin at the prior's velocity and position."""
+    """The reference must begin at the prior's position."""
     ours, first = _blocks(aids), bank.covariances[:, GYRO_BIAS, GYRO_BIAS].copy()
     points = _points(aids, navigator)
     bank.states[:, BIASES] = -points[BIASES]
@@ -89,6 +90,8 @@ def load(
         bank.covariances[:, states[:, None], states] = prior.covariance
         for name in set(prior.means).difference(("attitude", "velocity", "position")):
             bank.states[:, ours[name]] = prior.means[name] - points[ours[name]]
+    if "velocity" in prior:
+        bank.states[:, VELOCITY] = prior.means["velocity"] - navigator.velocity
     if "attitude" in prior:
         turn = frames.exp(prior.means["attitude"]) @ navigator.nav_from_start.T
         bank.states[:, ATTITUDE] = frames.log(turn)
@@ -105,6 +108,16 @@ def load(
         shift_places(bank, NEARBY + FASTEST * max(fixed, default=0.0))
     else:
         shift_places(bank, 1.0)
+
+
+def adopted(prior: Prior, bank: Bank, aid: Instrument) -> Bank:
+    """With the states of an aid that has just been laid out."""
+    bank = bank.extended(aid.means - aid.point, aid.sigmas**2)
+    if prior.stored and (name := installation(aid.name)) in prior:
+        bank.states[:, aid.states] = prior.means[name] - aid.point
+        bank.covariances[:, aid.states, aid.states] = prior.only(name).covariance
+    aid.relocated()
+    return bank
 
 
 def taken(

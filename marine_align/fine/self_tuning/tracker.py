@@ -306,7 +306,7 @@ class Tracker:
             aid, self.usage[name] = INSTRUMENTS[name](context), gate.Usage()
             self.instruments.append(aid)
             self._lay_out({aid.name: aid.point for aid in self.aids[:-1]})
-            self.bank = self.bank.extended(aid.means - aid.point, aid.sigmas**2)
+            self.bank = priors.adopted(context.prior, self.bank, aid)
             forks = np.pad(self.population.fork_variances, [(0, 0), (0, len(aid.sigmas))])
             self.population = self.population._replace(fork_variances=forks)
         self.belief = self._read_out()
