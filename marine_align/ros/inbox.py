@@ -117,14 +117,29 @@ class _Topic:
             self._subscription = None
 
 
+def _subscribed(node: Any, joints: bool) -> dict[str, _Topic]:
+    """By sensor. Several may share a topic, as an Odometry can hold a heading and a depth."""
+    inputs = {
+        name: one for name, one in sensors.inputs().items() if joints or name != sensors.JOINTS
+    }
+    sharing: dict[str, list[str]] = {}
+    for sensor, (topic, _) in inputs.items():
+        sharing.setdefault(node.resolve_topic_name(topic), []).append(sensor)
+    kinds = {}
+    for topic, names in sharing.items():
+        kinds[topic] = tuple(
+            k for k in inputs[names[0]][1] if all(k in inputs[n][1] for n in names)
+        )
+        if len(names) > 1 and (not kinds[topic] or messages.FIX in kinds[topic]):
+            raise MarineAlignError(f"{topic} cannot serve for {' and '.join(names)}; remap one")
+    topics = {t: _Topic(node, inputs[names[0]][0], kinds[t]) for t, names in sharing.items()}
+    return {sensor: topics[node.resolve_topic_name(one[0])] for sensor, one in inputs.items()}
+
+
 class Inbox:
     def __init__(self, node: Any, settings: Settings) -> None:
-        # The IMU is taken first, so every reading sent before its samples is in the same block.
-        self.topics = {
-            sensor: _Topic(node, *source)
-            for sensor, source in sensors.inputs().items()
-            if sensor != sensors.JOINTS or settings.turntable.joints
-        }
+        self.topics = _subscribed(node, bool(settings.turntable.joints))
+        self._distinct = list(dict.fromkeys(self.topics.values()))
         self._decoder = Decoder(deserialize, settings=settings)
         self._node, self._transforms, self._static = node, Raw([], []), None
         if settings.frames.from_tf:
@@ -137,7 +152,9 @@ class Inbox:
 
     def take(self, paced: bool = False) -> Delivery | None:
         before, self._taken_at = self._taken_at, time.monotonic()
-        raws = {sensor: topic.take() for sensor, topic in self.topics.items()}
+        # The IMU is taken first, so every reading sent before its samples is in the same block.
+        taken = {topic: topic.take() for topic in self._distinct}
+        raws = {sensor: taken[topic] for sensor, topic in self.topics.items()}
         static, self._transforms = self._transforms, Raw([], [])
         if not any(raw.payloads for raw in (*raws.values(), static)):
             return None
@@ -174,11 +191,11 @@ class Inbox:
         self._transforms.payloads.append(payload)
 
     def match_publishers(self) -> None:
-        for topic in self.topics.values():
+        for topic in self._distinct:
             topic.match_publishers()
 
     def close(self) -> None:
-        for topic in self.topics.values():
+        for topic in self._distinct:
             topic.close()
         if self._static is not None:
             self._node.destroy_subscription(self._static)

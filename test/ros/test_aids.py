@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from marine_align import Settings
+from marine_align import MarineAlignError, Settings
 from test.ros.helpers import part, stamp_of
 from test.support import recording_path
 
 # isort: split
 import rclpy
+from nav_msgs.msg import Odometry
 
 from marine_align.ros import inbox
 
@@ -53,6 +54,37 @@ def test_an_inbox_gets_the_readings_that_were_played(make_harness, depth, conven
     for name, rows in readings.items():
         found = np.concatenate([one[name] for one in got if name in one])
         np.testing.assert_allclose(found, rows, rtol=0, atol=1e-6)
+
+
+def remapped(harness, context, *topics):
+    words = [word for topic in topics for word in ("-r", f"{topic}:=shared")]
+    return rclpy.create_node(
+        "user", namespace=harness.namespace, context=context, cli_args=["--ros-args", *words]
+    )
+
+
+def test_one_topic_may_serve_two_aids(make_harness):
+    message, got = Odometry(), {}
+    message.header.stamp.sec, message.pose.pose.position.z = 5, -12.0
+    message.pose.pose.orientation.z, message.pose.pose.orientation.w = 1.0, 0.0
+    with make_harness([]) as harness, rclpy.Context() as context:
+        with pytest.raises(MarineAlignError, match="cannot serve for fixes and acoustic"):
+            inbox.Inbox(remapped(harness, context, "fix", "alignment/acoustic"), Settings())
+        node = remapped(harness, context, "alignment/heading", "alignment/depth")
+        box, out = (
+            inbox.Inbox(node, Settings()),
+            harness.node.create_publisher(Odometry, "shared", 1),
+        )
+
+        def heard():
+            box.match_publishers()
+            out.publish(message)
+            got.update(delivery.block.readings if (delivery := box.take()) else {})
+            return got
+
+        harness.wait_until(heard)
+    np.testing.assert_allclose(got["heading"][0], [5, 270, 0])
+    np.testing.assert_allclose(got["depth"][0], [5, 12, np.nan, 0])
 
 
 def test_a_real_boat_with_a_mems_imu_aligns_through_the_nodes(harness):
