@@ -9,7 +9,20 @@ import numpy as np
 
 from benchmarks import injections
 from benchmarks.injections import Scene
-from marine_align.simulation.scenarios import Gnss, Imu, Log, Scenario, Sea, auv
+from marine_align.simulation.scenarios import (
+    LESSER_LIMITS,
+    MEMS,
+    TACTICAL,
+    USBL,
+    Compass,
+    Gauge,
+    Gnss,
+    Imu,
+    Log,
+    Scenario,
+    Sea,
+    auv,
+)
 
 
 class Drawn(NamedTuple):
@@ -61,9 +74,53 @@ def _voyage(rng: np.random.Generator) -> Scenario:
     return ship
 
 
+def _equipped(case: Scenario, rng: np.random.Generator) -> Scenario:
+    """Most dives get a gauge and USBL, and some vessels a heading, with or without a lesser IMU."""
+    if case.slopes:
+        gauge = Gauge(
+            rate_hz=float(rng.choice([1.0, 5.0, 20.0])),
+            scale_error=rng.uniform(-0.004, 0.004),
+            unit=str(rng.choice(["Pa", "m"])),
+            air_pa=rng.uniform(98e3, 104e3),
+            riding=rng.uniform(0.0, 1.0),
+            overhead_m=rng.uniform(0.0, 0.3),
+        )
+        usbl = replace(
+            USBL,
+            sigma_m=rng.uniform(0.5, 5.0),
+            correlated=rng.uniform(0.0, 0.6),
+            interval_s=float(rng.choice([2.0, 10.0, 30.0])),
+            has_height=rng.random() < 0.6,
+        )
+        case = replace(
+            case,
+            duration=case.duration + 1200.0 * (rng.random() < 0.3),
+            gauge=gauge if rng.random() < 0.85 else None,
+            usbl=usbl if rng.random() < 0.7 else None,
+            surface_m=rng.uniform(-80.0, 60.0),
+        )
+    kind = rng.choice(["plain", "heading", "tactical", "mems"], p=[0.5, 0.15, 0.1, 0.25])
+    if kind == "plain" or case.slopes:
+        return case
+    compass = Compass(
+        math.exp(rng.uniform(math.log(0.05), math.log(0.5))),
+        rng.uniform(0.1, 0.8),
+        math.exp(rng.uniform(math.log(5.0), math.log(300.0))),
+        float(rng.choice([1.0, 5.0, 10.0])),
+        lag_s=rng.uniform(0.0, 0.1),
+    )
+    if kind == "heading":
+        return replace(case, compass=compass)
+    imu = MEMS if kind == "mems" else TACTICAL
+    # Real MEMS gyros turn on with 150 to 1600 deg/h.
+    bias = imu.figures[0] * (rng.uniform(0.4, 4.0) if kind == "mems" else 1.0)
+    imu = replace(imu, figures=(bias, *imu.figures[1:]), rate_hz=case.imu.rate_hz)
+    return replace(case, imu=imu, compass=compass, told=LESSER_LIMITS)
+
+
 def random_mission(seed: int) -> Drawn:
     rng = np.random.default_rng([seed, 98])
-    case = _voyage(rng)
+    case = _equipped(_voyage(rng), np.random.default_rng([seed, 97]))
     injects: list[Callable[[Scene], object]] = []
     allowed: set[str] = set()
 
@@ -103,6 +160,24 @@ def random_mission(seed: int) -> Drawn:
             "a late log": ("log", {"delay_s": delays}),
             "a rare log": ("log", {"rate_hz": float(rng.choice([0.5, 0.2, 0.05]))}),
         }
+    if case.compass:
+        mishaps |= {
+            "no heading for a while": ("compass", {"outages": span(10.0, 300.0)}),
+            "no heading at first": ("compass", {"outages": ((0.0, rng.uniform(20.0, 130.0)),)}),
+            "a heading with no sigma": ("compass", {"sigma_stated": False}),
+            "a late heading": ("compass", {"delay_s": delays}),
+        }
+    if case.gauge:
+        mishaps |= {
+            "no depth for a while": ("gauge", {"outages": span(10.0, 300.0)}),
+            "a late depth": ("gauge", {"delay_s": delays}),
+        }
+    if case.usbl:
+        mishaps |= {
+            "no USBL for a while": ("usbl", {"outages": span(60.0, 900.0)}),
+            "very late USBL": ("usbl", {"delay_s": delays}),
+            "USBL with no sigma": ("usbl", {"sigma_stated": False}),
+        }
     chosen = rng.choice(len(mishaps), rng.integers(2, 4), replace=False)
     names = tuple(list(mishaps)[k] for k in sorted(chosen))
     for name in names:
@@ -110,7 +185,9 @@ def random_mission(seed: int) -> Drawn:
         if "outages" in changes:
             changes = {"outages": getattr(case, part).outages + changes["outages"]}
         if name in ("no fixes", "no fix at first"):
-            case = replace(case, told=(("position.latitude", case.latitude_deg),))
+            case = replace(case, told=(*case.told, ("position.latitude", case.latitude_deg)))
+        if part == "compass" and "outages" in changes and case.imu.grade:
+            allowed.add("cannot_find_north")
         if "gaps" in changes:
             changes = {"gaps": case.imu.gaps + changes["gaps"]}
             allowed.add("imu_gap")

@@ -91,7 +91,7 @@ def prepared(mission: Mission, seed: int) -> tuple[Trial, Block]:
     if scenario.route:
         steady = replace(scenario.sea, swing_rms_deg=0.0)
         # A dive whose speed wandered would not end at the surface.
-        helm = (0.0 if scenario.gauge else 0.02, 1.5)
+        helm = (0.0 if scenario.gauge or scenario.usbl else 0.02, 1.5)
         scenario = replace(scenario, helm=helm) if seed % 2 else replace(scenario, sea=steady)
     trial = Trial(scenario, seed)
     scene = Scene(whole(trial), trial, 0.0, np.random.default_rng([seed, 7]))
@@ -217,6 +217,8 @@ def scored(mission: Mission | str, seed: int) -> Score:
 def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
     scenario, injects, allowed, names = random_mission(seed)
     real = "a real receiver" in names
+    fitted = (part for part in ("compass", "gauge", "usbl") if getattr(scenario, part))
+    names = (*filter(None, [scenario.imu.grade]), *fitted, *names)
     return Mission(
         scenario, allowed=allowed, inject=lambda s: [one(s) for one in injects], real_errors=real
     ), names
