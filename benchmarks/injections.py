@@ -89,7 +89,7 @@ def fixes_hold(columns: slice, value: float, lasts: float) -> Callable[[Scene], 
 
 def frozen(name: str) -> Callable[[Scene], None]:
     def inject(scene: Scene) -> None:
-        rows = getattr(scene.block, name)
+        rows = scene.block.readings[name]
         later = scene.since(rows) >= 0.0
         rows[later, 1:] = rows[~later][-1, 1:]
 
