@@ -39,8 +39,8 @@ def test_the_missions(name):
     assert missions.meets(mission._replace(heading_deg=2.0 * mission.heading_deg), [score]), score
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.long_but("0")
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 13])
+@pytest.mark.long_but("2")
 def test_a_random_mission(seed):
     needs_recordings()
     score = missions.scored_at_random(seed)
