@@ -24,7 +24,7 @@ class AidFormat(NamedTuple):
     # From a header and the numbers of one reading.
     encode: Callable[[bytes, list[float], Settings], aid_messages.Encoded] | None = None
     settings: tuple[str, ...] = ()  # on which the meaning of its files and messages depends
-    frame: str = ""
+    frame: str = ""  # of the messages that we send; empty if its frame tells nothing
     automatic: bool = False  # whether a bag's topic is used without being named
     figure: tuple[str, ...] = ()  # in the report: its title, its unit and a label for each number
 
@@ -82,7 +82,6 @@ AIDS = {
             decode=aid_messages.heading,
             encode=aid_messages.heading_message,
             settings=("heading.convention",),
-            frame="compass",
             figure=("The heading aid", "degrees true", "heading"),
         ),
         AidFormat(

@@ -84,7 +84,9 @@ class Decoder:
         """The messages of an aid, which is a row of `aid_formats.AIDS`."""
         if raw.payloads:
             block.readings[aid.name] = aid.decode(self, self._note(block, aid.name, raw), kind)
-        if kind == ODOMETRY:  # the sensor is its child frame
+        if not aid.frame or (kind == POSE and not raw.is_played):  # a pose's frame is the world's
+            block.frames.pop(aid.name, None)
+        elif kind == ODOMETRY:  # the sensor is its child frame
             for _, message in self._decoded(Raw(raw.arrivals[:1], raw.payloads[:1]), kind):
                 block.frames[aid.name] = message.child_frame_id
 

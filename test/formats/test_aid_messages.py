@@ -171,6 +171,13 @@ def test_a_second_imu_that_is_named_for_the_heading(tmp_path):
         assert (len(block.stamps), len(block.readings["heading"])) == (count, 1)
 
 
+@pytest.mark.parametrize(("kind", "frames"), [(POSE, {}), (ODOMETRY, {"depth": "child"})])
+def test_only_a_sensors_own_frame_is_noted(tmp_path, kind, frames):
+    bag = bag_with(tmp_path, ins=(kind, message(kind, turned(30))))
+    (block,) = Recording(bag, Selection(topics={"heading": "ins", "depth": "ins"})).blocks()
+    assert (set(block.readings), block.frames) == ({"heading", "depth"}, frames)
+
+
 def test_a_topic_with_no_valid_reading_draws_a_finding(tmp_path):
     bag = bag_with(tmp_path, heading=(QUATERNION, message(QUATERNION, [NAN] * 4)))
     findings = gathered(Recording(bag, Selection(topics={"heading": "/heading"})), "heading")[1]
