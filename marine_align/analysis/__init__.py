@@ -1,4 +1,4 @@
-"""The papers' two yardsticks."""
+"""The papers' two yardsticks, and the arithmetic of calibration."""
 
 from marine_align.analysis.drift import free_inertial_drift
 from marine_align.analysis.observability import Observability, observability

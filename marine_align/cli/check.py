@@ -4,16 +4,21 @@ import argparse
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from marine_align.analysis import allan
+from marine_align.cli import advice
 from marine_align.cli import options as shared
 from marine_align.formats import atomic, settings_file, summary
 from marine_align.formats.aid_formats import AIDS
+from marine_align.health.gyro_signs import WRONG
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
-from marine_align.replay.fitness import Fitness, assess
+from marine_align.replay.fitness import Fitness, assess, mended
 from marine_align.settings import Settings
 
 EXAMPLE = "marine-align check trial_bag --set position.latitude=54.3 --write-config trial.yaml"
+_SPANS = (1, 3, 10, 30, 100, 300, 1000)  # seconds
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -34,26 +39,23 @@ def run(options: argparse.Namespace) -> int:
             options.write_config, [Path(options.input), *shared.other_inputs(options)]
         )
     selection = shared.selection(options, values)
-    first = last = assess(options.input, selection, Settings.of(values))
-    findings = {finding.code: finding for finding in first.result.findings}
-    mends: dict[str, Any] = {}
-    # One mistake can hide the next, so each suggestion is tried.
-    while new := [
-        f.suggestion for f in last.result.findings if f.suggestion and f.suggestion[0] not in mends
-    ]:
-        mends.update(new)
+    first, last, mends, findings = mended(options.input, selection, values)
+    if limits := advice.suited_limits(last, last.settings):
+        mends |= limits
         last = assess(options.input, selection, Settings.of(values | mends))
-        findings |= {finding.code: finding for finding in last.result.findings}
 
+    flipped = any(sign.verdict == WRONG for sign in last.signs)
     fit = "Fit for alignment." if first.result.aligned else summary.verdict(first.result)
-    print(f"{options.input}: {fit}")
-    for finding in findings.values():
+    print(f"{options.input}: {'Not fit for alignment.' if flipped else fit}")
+    if warning := advice.warning(last.signs):
+        print(f"  ! {warning}")
+    for finding in findings:
         print(f"  ! {finding.code}: {finding.message}")
     if mends:
         print(f"With {', '.join(mends)} set as below: {summary.verdict(last.result)}")
     settings = last.settings
-    print("", summary.table(list(_facts(last, settings))), "", sep="\n")
-    if allan := last.allan_deviation():
+    print("", summary.table([*_facts(last, settings), *advice.of_signs(last.signs)]), "", sep="\n")
+    if spans := [span for span in _SPANS if 4 * span <= len(last.means)]:
         print(
             "Allan deviation, in IMU axes. It includes the ship's motion; only a still base shows the sensor's noise."
         )
@@ -62,15 +64,18 @@ def run(options: argparse.Namespace) -> int:
             *(f"gyro {axis} deg/h" for axis in "xyz"),
             *(f"accel {axis} ug" for axis in "xyz"),
         ]
-        units = [DEG_PER_H] * 3 + [MICRO_G] * 3
-        rows = [[f"{tau} s", *(f"{v:.3g}" for v in row / units)] for tau, row in allan.items()]
+        table = allan.deviation(last.means, np.array(spans)) / np.repeat([DEG_PER_H, MICRO_G], 3)
+        rows = [
+            [f"{span} s", *(f"{value:.3g}" for value in row)]
+            for span, row in zip(spans, table, strict=True)
+        ]
         print(summary.table([head, *rows]), end="\n\n")
 
-    text = settings_file.dump(values | mends | {"imu.grade": last.grade or settings.imu.grade})
+    text = settings_file.dump(values | {"imu.grade": settings.imu.grade} | mends)
     print(f"A settings file to start from:\n{text}", end="")
     if options.write_config:
         atomic.write_text(options.write_config, text)
-    return shared.ALIGNED if first.result.aligned else shared.NOT_ALIGNED
+    return shared.ALIGNED if first.result.aligned and not flipped else shared.NOT_ALIGNED
 
 
 def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
@@ -89,8 +94,9 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
             yield name, f"{count} readings, of which {found.usable[name]} are usable"
         elif topics := ", ".join(found.unused_topics.get(name, ())):
             yield name, f"none used; if one of {topics} is {aid.noun}, give {aid.flag}"
-    if found.log is not None:
-        arm, mount, scale, lag = found.log
+    evidence = found.insight.evidence
+    if evidence and (log := evidence.installation.get("velocity")):
+        arm, mount, scale, lag = log["arm"], log["mount"], log["scale"].item(), log["lag"].item()
         yield (
             "log's errors",
             f"about {math.degrees(mount[2]):+.1f}° in yaw, {100.0 * scale:+.1f} % in scale and "
@@ -100,15 +106,19 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
     if found.gravity is not None:
         size, axes = math.hypot(*found.gravity), ", ".join(f"{part:.3f}" for part in found.gravity)
         yield "axes", f"gravity reads {size:.4f} m/s^2: ({axes}) forward, left, up"
-    if found.earth_rate is not None:
-        (north, up), sigmas = (part / DEG_PER_H for part in found.earth_rate)
+    if evidence:
+        north, up = evidence.earth_rate / DEG_PER_H
+        sigmas = np.sqrt(evidence.earth_rate_covariance.diagonal()) / DEG_PER_H
         yield (
             "Earth's rate",
             f"{north:.2f} ± {sigmas[0]:.2f} deg/h about north, {up:.1f} ± {sigmas[1]:.1f} "
             "about up; 15.04 in all is right",
         )
-        used = summary.angle(result.latitude_deg, 2)
-        yield "latitude", f"the IMU sees {found.latitude_deg:.1f}°; {used} was used"
+        seen, used = (
+            math.degrees(evidence.seen_latitude()[0]),
+            summary.angle(result.latitude_deg, 2),
+        )
+        yield "latitude", f"the IMU sees {seen:.1f}°; {used} was used"
     if result.heading_floor_deg is not None:
         yield (
             "best heading",

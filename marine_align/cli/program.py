@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from marine_align import __version__
-from marine_align.cli import check, compare, replay, simulate
+from marine_align.cli import calibrate, check, compare, replay, simulate
 from marine_align.cli.options import EXPECTED, UNUSABLE, complain
 from marine_align.formats import atomic
 
@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (replay, simulate, check, compare):
+    for module in (replay, simulate, check, calibrate, compare):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.__doc__,

@@ -1,0 +1,168 @@
+"""Find the arms, lags and mounts from a run, or the IMU's noise from a still recording."""
+
+import argparse
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from marine_align.analysis import allan, installation
+from marine_align.analysis.installation import NOT_SHOWN, Part
+from marine_align.cli import advice
+from marine_align.cli import options as shared
+from marine_align.errors import MarineAlignError
+from marine_align.formats import atomic, settings_file, summary
+from marine_align.formats.recording import Selection
+from marine_align.health.gyro_signs import WRONG
+from marine_align.replay import fitness
+from marine_align.settings import Settings
+from marine_align.settings.schema import SPECS
+
+EXAMPLE = "marine-align calibrate turns_bag --config vessel.yaml --write-config calibrated.yaml"
+_ENOUGH_S = 300.0  # of a still recording, for the filter to look for mistakes in
+_STILL_BUT_FOR = 30  # seconds
+_HEAD = ("setting", "", "value", "sigma", "")
+
+
+class Calibration(NamedTuple):
+    run: fitness.Mended
+    faults: list[str]  # why nothing can be taken from this recording
+    parts: list[Part]
+    noise: allan.Noise | None
+    settings: dict[str, Any]  # to be written
+
+    @property
+    def shown(self) -> int:
+        return sum(part.outcome != NOT_SHOWN for part in self.parts)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help=shared.INPUT_HELP)
+    shared.add_input_options(parser)
+    parser.add_argument("--json", action="store_true", help="print one line of JSON")
+    parser.add_argument(
+        "--write-config",
+        type=Path,
+        metavar="FILE",
+        help="save the settings that were given, with what was found",
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a report that opens offline"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    given = shared.given_settings(options)
+    targets = [path for path in (options.write_config, options.report) if path]
+    for target in targets:
+        atomic.check_target(target, [Path(options.input), *shared.other_inputs(options)])
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise MarineAlignError("--write-config and --report each need a name of their own")
+
+    found = calibrated(options.input, shared.selection(options, given), given)
+    text, last = settings_file.dump(found.settings), found.run.last
+    verdict, warning = _verdict(found), advice.warning(last.signs)
+    findings = [(finding.code, finding.message) for finding in found.run.findings]
+    rows, signs = [_row(part) for part in found.parts], list(advice.of_signs(last.signs))
+    if options.write_config and not found.faults:
+        atomic.write_text(options.write_config, text)
+    if options.report:
+        from marine_align.report.calibration import Table, page
+
+        tables: list[Table] = [
+            ("Findings", ("finding", "what to do"), findings),
+            ("Values", _HEAD, rows),
+            ("Gyro signs", (), signs),
+        ]
+        tone = "good" if found.shown == len(found.parts) and not warning else "mixed"
+        lead = verdict, tone * bool(found.shown), warning
+        atomic.write_text(options.report, page(options.input, lead, tables, found.noise, text))
+    if options.json:
+        print(json.dumps({"input": options.input, **_as_dict(found)}, allow_nan=False))
+    else:
+        lines = [f"{options.input}: {verdict}", *[f"  ! {warning}"] * bool(warning)]
+        lines += [f"  ! {code}: {message}" for code, message in findings]
+        values = [summary.table([_HEAD, *rows])] * bool(rows)
+        print("\n".join(lines), *values, summary.table(signs), sep="\n\n")
+        print(f"\nThe settings:\n{text}", end="")
+    sound = not found.faults and (found.shown or last.result.aligned)
+    return shared.ALIGNED if sound else shared.NOT_ALIGNED
+
+
+def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibration:
+    settings = Settings.of(given)
+    means, period = fitness.means_of(name, selection, settings)
+    still = allan.still_part(means)
+    shorter = selection
+    if still is not None and len(means) - len(still) < _STILL_BUT_FOR:
+        shorter = replace(selection, duration=min(selection.duration, _ENOUGH_S))
+    free = installation.freed(settings)
+    run = fitness.mended(name, shorter, given | free | {"fine.method": "self_tuning"})
+    last, values = run.last, given | run.mends
+    if any(setting.endswith("_unit") for setting in run.mends):
+        still = allan.still_part(fitness.means_of(name, selection, Settings.of(values))[0])
+
+    findings = last.result.findings
+    faults = [one.code for one in findings if one.blocks and one.code != "cannot_find_north"]
+    faults += [f"the sign of gyro {sign.axis}" for sign in last.signs if sign.verdict == WRONG]
+    # With what the headings and the static transforms gave, but the user's own sigmas.
+    used = Settings.of(last.settings.as_dict() | {sigma: values.get(sigma) for sigma in free})
+    heard, codes = +last.usable, [finding.code for finding in findings]
+    parts = [] if faults else installation.parts(last.tracker, used, heard, codes)
+    values |= installation.as_settings(parts)
+    noise = None if still is None or faults else allan.noise(still, period)
+    for figure in noise.figures if noise else ():
+        parts.append(part := _of_figure(figure))
+        values |= {part.setting: part.value} if part.outcome != NOT_SHOWN else {}
+    if not faults and (limits := advice.suited_limits(last, Settings.of(values))):
+        values |= limits
+        run = run._replace(findings=[f for f in run.findings if f.code != "limit_unreachable"])
+    return Calibration(run, faults, parts, noise, values)
+
+
+def _of_figure(figure: allan.Figure) -> Part:
+    value, sigma = (float(f"{number:.2g}") for number in (figure.value, figure.sigma))
+    if figure.shown and value <= SPECS[figure.setting].allowed[1]:
+        return Part(figure.setting, "", value, sigma, installation.FOUND, "")
+    remark = f"it is below {value:g}; keep the IMU still for an hour or more"
+    return Part(figure.setting, "", value, sigma, NOT_SHOWN, remark)
+
+
+def _verdict(found: Calibration) -> str:
+    if found.faults:
+        return f"Not calibrated: mend {' and '.join(found.faults)} first."
+    if not found.parts:
+        return (
+            "Nothing to calibrate: name an aid, or record the IMU on a still base for "
+            f"{summary.duration(allan.SHORTEST_STILL + 20)} or more."
+        )
+    still = (
+        f" The IMU was still for {summary.duration(found.noise.duration)}." if found.noise else ""
+    )
+    return f"The recording shows {found.shown} of {len(found.parts)} values.{still}"
+
+
+def _row(part: Part) -> tuple[str, ...]:
+    shown = part.outcome != NOT_SHOWN
+    numbers = (f"{part.value:g}", f"± {part.sigma:g}") if shown else ("-", "")
+    return part.setting, part.name, *numbers, ": ".join(filter(None, [part.outcome, part.remark]))
+
+
+def _as_dict(found: Calibration) -> dict[str, Any]:
+    last, noise = found.run.last, found.noise
+    return {
+        "settings": found.settings,
+        "values": [
+            {"setting": name, "part": part or None, "value": value, "sigma": sigma, "outcome": how}
+            for name, part, value, sigma, how, _ in found.parts
+            if how != NOT_SHOWN
+        ],
+        "left_out": [
+            {"setting": one.setting, "part": one.name or None, "manoeuvre": one.remark}
+            for one in found.parts
+            if one.outcome == NOT_SHOWN
+        ],
+        "gyro_signs": {sign.axis: sign.verdict for sign in last.signs},
+        "allan": noise and allan.as_dict(noise),
+        "findings": [{"code": one.code, "message": one.message} for one in found.run.findings],
+    }

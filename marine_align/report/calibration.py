@@ -1,0 +1,57 @@
+"""The calibration report: one HTML file with no scripts and nothing to fetch."""
+
+from collections.abc import Sequence
+from html import escape
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from marine_align.analysis.allan import ACCELEROMETERS, GYROS, Noise
+from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
+from marine_align.report import page as trial
+from marine_align.report import plots
+
+Table = tuple[str, Sequence[str], Sequence[Sequence[str]]]  # its heading, its head and its rows
+
+
+def page(
+    name: str,
+    verdict: tuple[str, str, str],
+    tables: Sequence[Table],
+    noise: Noise | None,
+    settings: str,
+) -> str:
+    """`verdict` is its text, its tone and a remark."""
+    title = f"Calibration from {trial.short(name)}"
+    parts = [trial.verdict(*verdict), f"<h1>{escape(title)}</h1>"]
+    parts += [
+        f"<h2>{heading}</h2>{trial.table(rows, head)}" for heading, head, rows in tables if rows
+    ]
+    if noise and noise.deviations.all():
+        parts += ["<h2>Allan deviation</h2>", trial.figures(_allan(noise))]
+    parts.append(f'<h2>Settings</h2><pre class="table">{escape(settings)}</pre>')
+    return trial.document(title, "".join(parts))
+
+
+def _allan(noise: Noise) -> plots.Figures:
+    kinds = (
+        ("Gyros", GYROS, "deg/h", DEG_PER_H),
+        ("Accelerometers", ACCELEROMETERS, "micro-g", MICRO_G),
+    )
+    for (title, sensors, label, unit), fitted in zip(kinds, noise.fitted.T, strict=True):
+        axes = Figure(figsize=(9.0, 3.6), layout="constrained").add_subplot()
+        colours = plots.BLUE, plots.ORANGE, plots.GREEN
+        for axis, values, colour in zip(
+            "xyz", noise.deviations[:, sensors].T, colours, strict=True
+        ):
+            axes.loglog(noise.spans, values / unit, color=colour, lw=1.2, label=axis)
+        axes.plot(noise.spans, fitted / unit, color=plots.GREY, ls="--", label="as fitted")
+        axes.set(xlabel="averaging time, seconds", ylabel=label)
+        axes.yaxis.set_minor_locator(LogLocator(subs=(2.0, 5.0)))
+        for ticks in (
+            axes.xaxis.set_major_formatter,
+            axes.yaxis.set_major_formatter,
+            axes.yaxis.set_minor_formatter,
+        ):
+            ticks("{x:g}")
+        yield title, plots.svg(axes)
