@@ -15,7 +15,7 @@ from marine_align.cli import options as shared
 from marine_align.cli.replay_options import Job, plan
 from marine_align.cli.replay_options import add_options as add_options
 from marine_align.errors import MarineAlignError
-from marine_align.formats import atomic, summary, trajectory
+from marine_align.formats import atomic, state_file, summary, trajectory
 from marine_align.replay import account, exports, rows
 from marine_align.replay.playback import Replay, replay
 from marine_align.result import Result
@@ -71,6 +71,8 @@ def _run(options: argparse.Namespace, jobs: Sequence[Job], settings: Settings) -
 
     if options.csv:
         rows.join(options.csv, [job.wanted.table for job in done if job.wanted.table])
+    if options.save_state and isinstance(only := outcomes[0], Replay):
+        statuses.append(_save_state(options.save_state, only))
     statuses += _export(options, done, settings)
     if options.report:
         from marine_align.report.page import page
@@ -91,6 +93,15 @@ def _status(job: Job, done: Replay) -> int:
         return shared.ALIGNED if done.accepted else shared.OVER_LIMIT
     shared.complain(MarineAlignError(problem))
     return shared.UNUSABLE
+
+
+def _save_state(target: Path, done: Replay) -> int:
+    if done.state is not None:
+        state_file.save(target, done.state)
+        return shared.ALIGNED
+    why = "ended before fine alignment, or with its estimate in doubt"
+    shared.complain(MarineAlignError(f"{target} was not written: {done.name} {why}"))
+    return shared.UNUSABLE if done.result.aligned else shared.NOT_ALIGNED
 
 
 def _export(options: argparse.Namespace, jobs: Sequence[Job], settings: Settings) -> list[int]:

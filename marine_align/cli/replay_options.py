@@ -18,7 +18,7 @@ from marine_align.replay.acceptance import Limit
 from marine_align.replay.comparison import FIELDS, Removed
 from marine_align.replay.playback import Wanted
 
-OUTPUTS = ("csv", "report", "bag", *exports.WRITERS)
+OUTPUTS = ("csv", "report", "bag", *exports.WRITERS)  # which --smooth shapes
 _TOPIC = re.compile(r"[\w/]+")
 
 
@@ -97,6 +97,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--remove-boresight", action="store_true", help="count the errors without the fitted one")
     add("--remove-time-offset", action="store_true", help="likewise")
 
+    add = parser.add_argument_group("from one run to the next").add_argument
+    add("--save-state", type=Path, metavar="FILE", help="keep what is known at the end")
+    add("--load-state", type=Path, metavar="FILE", help="start from that; it may be the same file")
+
     # Abbreviations that were released before another option began with the same letters.
     hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
     parser.add_argument("--jo", dest="jobs", type=jobs, **hidden)
@@ -152,12 +156,20 @@ def _check_outputs(options: argparse.Namespace, each: Sequence[argparse.Namespac
         for path in (one.input, one.reference, *shared.other_inputs(one))
         if path
     }
+    shapes_files, loaded = bool(targets), {options.load_state} - {None}
     for flag, target in targets.items():
-        atomic.check_target(target, inputs, flag == "--bag")
+        atomic.check_target(target, inputs | loaded, flag == "--bag")
+    if loaded and not options.load_state.exists():
+        raise MarineAlignError(f"--load-state {options.load_state} does not exist")
+    if options.save_state:
+        if len(each) > 1 and not options.join:
+            raise MarineAlignError("--save-state keeps one run's; give one input, or --join them")
+        atomic.check_target(options.save_state, inputs)
+        targets["--save-state"] = options.save_state
     if len({target.resolve() for target in targets.values()}) < len(targets):
         raise MarineAlignError(f"{' and '.join(targets)} each need a name of their own")
     shaped = options.smooth or options.csv_rate is not None
-    if shaped and not (targets or (options.smooth and _asks_to_compare(options))):
+    if shaped and not (shapes_files or (options.smooth and _asks_to_compare(options))):
         raise MarineAlignError("--smooth and --csv-rate shape files; add --csv, --bag or --report")
 
 
@@ -183,6 +195,8 @@ def _job(one: argparse.Namespace, given: dict[str, Any], number: int) -> Job:
         reference_columns=lists,
         removed=Removed(one.remove_boresight, one.remove_time_offset),
         limits=one.limit,
+        load_state=one.load_state,
+        keeps_state=bool(one.save_state),
     )
     others = [names for names in one.columns if names not in lists]
     return Job(one.input, replace(selection, columns=others), wanted)

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
-from marine_align.formats import atomic, reference, trajectory
+from marine_align.fine.self_tuning.stored import Saved
+from marine_align.formats import atomic, reference, state_file, trajectory
 from marine_align.formats.bags import writer
 from marine_align.formats.joined import Joined, Part
 from marine_align.formats.recording import Recording, Selection
@@ -39,6 +40,7 @@ class Replay:
     comparison: Comparison | None
     checks: list[Check]
     parts: Sequence[str]  # the names of the files that were read
+    state: Saved | None
 
     @property
     def accepted(self) -> bool:
@@ -61,6 +63,8 @@ class Wanted:
     reference_columns: Sequence[str] = ()
     removed: Removed = Removed()  # noqa: RUF009
     limits: Sequence[Limit] = ()
+    load_state: Path | None = None
+    keeps_state: bool = False
 
 
 def open_recording(
@@ -116,6 +120,8 @@ def replay(
     events = Events(with_aids=wanted.timeline)
     paths, theirs = [part.path for part in parts] or [Path(name)], None
     compared = bool(wanted.trajectory and (wanted.reference or recording.state.reference_topic))
+    if wanted.load_state:
+        state_file.load(wanted.load_state, engine)
     with ExitStack() as stack:
         sinks = _sinks(stack, name, wanted, timeline, compared)
         kept = wanted.timeline or sinks.table or sinks.bag or sinks.trajectory
@@ -155,8 +161,9 @@ def replay(
         label = source.name if isinstance(source, Path) else source
         found = compare(label, trajectory.read(wanted.trajectory), rows, wanted.removed)
     checks, names = acceptance.checks(wanted.limits, found), list(map(str, paths))
+    state = engine.state() if wanted.keeps_state else None
     return Replay(
-        name, result, timeline, events, engine.settings, wanted.smooth, found, checks, names
+        name, result, timeline, events, engine.settings, wanted.smooth, found, checks, names, state
     )
 
 

@@ -9,6 +9,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from marine_align.formats.bags import writer
@@ -46,6 +47,15 @@ def test_joined_files_give_the_whole_recordings_answer(cli, tmp_path):
     assert cli("replay", *names, *each)[0] == 3
 
 
+def test_each_input_gets_its_own_file(cli):
+    imu, fixes = survey.tables()
+    moved = fixes[:20] + np.array([0, 1, 0, 0, 0, 0])
+    each = [f"--fixes={survey.save_fixes(*pair)}" for pair in (("here", fixes), ("there", moved))]
+    out = cli("replay", *[survey.save_imu("a.csv", imu[:500])] * 2, *each, "--json")[1]
+    assert [round(json.loads(line)["latitude_deg"]) for line in out.splitlines()] == [45, 46]
+
+
+@pytest.mark.long
 def test_joined_bags(cli):
     block = simulated(survey.CASE, 1)
     fixes = block.readings["fixes"]
@@ -62,6 +72,9 @@ def test_joined_bags(cli):
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [
+        ("a.csv --load-state=absent", "--load-state absent does not exist"),
+        ("a.csv --load-state=b.csv --csv=b.csv", "is an input"),
+        ("a.csv b.csv --save-state=state", "give one input, or --join them"),
         ("a.csv a.csv --join", "begin at the same time"),
         ("a.csv b.csv --join", "a.csv and b.csv overlap by 15 s"),
         ("a.csv degrees.csv --join", "state other units"),
@@ -101,6 +114,22 @@ def test_the_summary_and_the_report_tell_what_has_since_cleared(cli, tmp_path):
     assert re.findall(r"\b[a-z]+\.[a-z_]+\b", text.partition("Settings that")[2]) == [
         "gnss.antenna_arm_m"
     ]
+
+
+def test_a_state_takes_one_run_into_the_next(cli):
+    imu, fixes = survey.tables(case=replace(survey.CASE, duration=200.0))
+    survey.save_imu("a.csv", imu[:5000]), survey.save_imu("b.csv", imu[5500:])
+    given = "--fixes", survey.save_fixes("fixes.csv", fixes), survey.ARM
+    first = answer(cli, "replay", "a.csv", *given, "--save-state=state")
+    kept = Path("state").read_text()
+    status, _, error = cli("replay", "b.csv", "--duration=5", "--save-state=state")
+    assert (status, "not written" in error, Path("state").read_text()) == (3, True, kept)
+
+    alone = answer(cli, "replay", "b.csv", *given)
+    resumed = answer(cli, "replay", "b.csv", *given, "--load-state=state", "--save-state=state")
+    assert resumed["findings"] == first["findings"] == []
+    assert resumed["heading_sigma_deg"] < alone["heading_sigma_deg"]
+    assert Path("state").read_text() != kept
 
 
 def test_a_new_start_is_told_though_the_end_is_aligned(cli):

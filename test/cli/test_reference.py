@@ -123,6 +123,7 @@ def test_limits_set_the_exit_status_the_json_and_the_report(line):
 
 
 @pytest.mark.parametrize("kind", ["PASHR", "PSXN", "HDT"])
+@pytest.mark.long_but("PASHR", "PSXN")
 def test_an_nmea_log(line, kind):
     lines = ["$PASHR,POS,0,08,221320.00"]
     for stamp, heading, pitch, roll, north, east, up in survey.truth(np.arange(0.0, 100.0, 0.5)):
@@ -191,6 +192,7 @@ def test_a_topic_for_a_table_has_no_effect(cli, tmp_path):
     assert (out + error).count("no effect") == 1
 
 
+@pytest.mark.long
 def test_the_auv_legs_each_get_their_own_log_and_reference(cli):
     legs = [recording_path(f"snapir/leg{leg}_imu") for leg in ("02", "07")]
     given = [f"--set={name}={value}" for name, value in under_way.SNAPIR.items()]
