@@ -201,7 +201,7 @@ class Plots:
         ticks = [3.0, *(10.0**k for k in range(1, 9) if 10.0**k < reach)]
         axes.set(ylim=(-reach, reach), yticks=[*(-tick for tick in ticks), 0.0, *ticks])
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
-        return f"Innovations of {name}: each reading less what the filter expected", svg(axes)
+        return f"Innovations of {name}: readings less what the filter expected", svg(axes)
 
     def _time(self, stamps: Array) -> Array:
         return (stamps - self._first) / self._unit[1]

@@ -230,7 +230,7 @@ def test_the_report_in_a_real_browser(cli, rtk_bag, tmp_path):
         "Heading",
         "Heading error",
         "Position's sigma",
-        "Innovations of fixes: each reading less what the filter expected",
+        "Innovations of fixes: readings less what the filter expected",
         "Gyro biases",
         "Track",
         "Heave",
