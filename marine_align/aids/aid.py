@@ -34,6 +34,7 @@ class State(NamedTuple):
     given: float | Array | None = None
     setting: str = ""  # that gives the mean, as `unit` times its change from its default
     unit: float = 1.0
+    overruled_at: float = 30.0  # the chi-squared; it stays overruled until that has halved
 
 
 def installed(

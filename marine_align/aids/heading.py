@@ -88,7 +88,7 @@ class Heading(Instrument):
         self.declared = {
             # Unlike an arm it counts as given even when it is zero, or no heading would be of use.
             "offset": offset._replace(
-                given=_OFFSET_SIGMA if offset.given is None else offset.given
+                overruled_at=16.0, given=_OFFSET_SIGMA if offset.given is None else offset.given
             ),
             "lag": installed(context, "heading.lag_s", 0.4, 0.03, 0.05),
             "error": State(1, 0.0),

@@ -19,6 +19,7 @@ from marine_align import coarse
 from marine_align.aids.context import Context
 from marine_align.aids.heading import Heading, residuals
 from marine_align.aids.step import STEP
+from marine_align.aids.treatment import screened
 from marine_align.coarse import circle
 from marine_align.fitting import least_squares, start
 from marine_align.fitting.window import Window
@@ -148,8 +149,9 @@ def _blind(window: Window) -> Estimate:
 
 def _headed(estimate: Estimate, window: Window) -> Estimate:
     """Turned to the heading from outside, if the last epochs have one."""
-    epochs, given = window.epochs[-STEP:], window.context.settings.heading
-    if not any(Heading.name in epoch.readings for epoch in epochs) or given.use != "aid":
+    given = window.context.settings.heading
+    epochs = screened(window.epochs[-STEP:], window.context.treatments)
+    if not any(Heading.name in epoch.readings for epoch in epochs):
         return estimate
     leg = Leg(Navigator.before(epochs, estimate, window.origin), epochs)
     if (found := residuals(leg, math.radians(given.offset_deg), given.lag_s)) is None:

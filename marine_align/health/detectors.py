@@ -15,6 +15,7 @@ from marine_align.inertial import Array
 from marine_align.settings import Settings
 
 _ROUTINE_S = (40.0, 120.0)  # at which the driver is always reviewed
+_HASTY_S = 19.5
 _AGAIN_S = 30.0  # the least between two runs of a long detector
 _STRAINED = 4.0  # sigmas of chi-squared
 _ROUNDING_SAMPLES = 3000
@@ -29,6 +30,7 @@ class Detectors:
         self.rates: list[Array] | None = []  # the first raw ones, until their rounding is judged
         self._age, self._due = 0.0, {"driver": _ROUTINE_S[0], "gravity": 10.0}
         self._standing: dict[str, list[Hypothesis]] = {"gravity": [], "driver": [], "onsets": []}
+        self.reviewed = False  # whether the driver has been
         self._erred: dict[str, float] = {}  # by aid, when it last seemed to
         self._retests: dict[str, isolation.Retest] = {}
 
@@ -48,7 +50,11 @@ class Detectors:
         doubts = any(one.suspect == IMU and one.log_odds > 0.0 for one in found)
         gradual = any(case.cause.fault not in ("jump", *PLAIN) for case in view.aside.values())
         found += yield from self._of_driver(view, doubts or (gradual and not view.north_found))
-        return found + (self._of_clocks(view, view.past, doubts) if view.past else [])
+        return found + (
+            self._of_clocks(view, view.past, doubts)
+            if view.past and view.past.tracker.oriented
+            else []
+        )
 
     def _is_due(self, name: str, rest: float) -> bool:
         if due := self._age >= self._due.get(name, 0.0) - 0.5:
@@ -66,7 +72,12 @@ class Detectors:
     def _of_driver(self, view: View, symptom: bool) -> Search:
         """Wrong units or axes make a good sensor and a good aid look bad."""
         young, wait = self._age < gyros.LONGEST, _ROUTINE_S[1] - self._age
-        due = self._is_due("driver", wait if wait > 0.5 else math.inf)
+        # A heading from outside could align a sensor before anything has been seen of it.
+        hasty = Heading.name in view.in_use and not (self.reviewed or view.context.sensor.is_blind)
+        if hasty and self._age < _HASTY_S and not symptom:
+            return [Hypothesis(IMU, "unreviewed")]
+        due = self._is_due("driver", wait if wait > 0.5 else math.inf) or hasty
+        self.reviewed |= due
         if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:
             sensor = view.context.sensor if view.context.sensor.is_blind else self._imu.sensor
             unit, latitude = self._imu.gyro_unit, view.context.latitude

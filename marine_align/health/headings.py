@@ -5,21 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS, observing
-from marine_align.aids.disturbance import third_differences
 from marine_align.aids.heading import Heading, Residuals, residuals
-from marine_align.aids.treatment import screened
+from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health.findings import Finding
 from marine_align.health.isolation import View
 from marine_align.health.policy import AGREEMENT_S, DECISIVE, Hypothesis
-from marine_align.inertial import Array, Epoch, Leg, Navigator, frames
-from marine_align.inertial.layout import POSITION
-from marine_align.inertial.path import readings_of
+from marine_align.inertial import Epoch, Leg, Navigator, frames
 
 _NAME, _SPAN = Heading.name, 60  # epochs
-_LAGS = (2, 5)  # epochs, for the waves and for a turn
-_EXPLAINED = 0.9  # of the fixes' motion; a wrong clock explains less
 _LINEAR = math.radians(10.0)  # an offset that the filter can estimate by itself
 _APART = math.radians(0.3)  # by which two sound compasses may differ, beside their sigmas
 _STUCK = math.radians(0.7)
@@ -45,7 +39,7 @@ def review(view: View, past: Past) -> list[Hypothesis]:
         )
     elif given.use == "check":
         wrong = _parted(found, estimate.heading_sigma, given.offset_deg)
-    elif view.context.sensor.is_blind and (turn := _turn(leg, view)):
+    elif view.context.sensor.is_blind and (turn := orientation.by_motion(leg, view.context)):
         miss = frames.wrap(float(np.median(found.misses)) - turn[0])
         if abs(miss) > max(_LINEAR, 5.0 * turn[1]):
             wrong = offset_finding("the fixes' motion", given.offset_deg - math.degrees(miss))
@@ -81,33 +75,6 @@ def _sense(found: Residuals) -> float:
     # The largest is left out, as it may be a jump; a lag makes neither much the smaller.
     ratio = (against[:-1] @ against[:-1] + 1e-12) / (along[:-1] @ along[:-1] + 1e-12)
     return len(apart) / 2.0 * math.log(ratio) * (not 0.2 < ratio < 5.0)
-
-
-def _turn(leg: Leg, view: View) -> tuple[float, float] | None:
-    """By how much the fixes' motion is turned from the leg's, anticlockwise, and the sigma of that."""
-    fits = []
-    lasting = [one for one in view.context.treatments if one.end < math.inf]
-    for name in view.context.heard.intersection(observing(POSITION)):
-        if not (readings := readings_of(name, screened(leg.epochs, lasting))):
-            continue
-        _, times, values = readings
-        seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, view.context)
-        # As complex numbers: the arm's three columns, the leg's motion and the fixes'.
-        table = np.concatenate([expected[:, :2, [0, 1, 2, -1]], seen[:, :2, None]], axis=2)
-        for lag in (lag for lag in _LAGS if len(times) > 3 * lag + 10):
-            fits += _fitted(third_differences(table[:, 0] + 1j * table[:, 1], lag), lag)
-    return min(fits, key=lambda fit: fit[1], default=None)
-
-
-def _fitted(rows: Array, lag: int) -> list[tuple[float, float]]:
-    rows = rows - rows.mean(0)
-    arm = np.linalg.qr(rows[:, :3])[0]
-    own, seen = (rows[:, 3:] - arm @ (arm.conj().T @ rows[:, 3:])).T
-    power, shared = np.vdot(own, own).real + 1e-12, np.vdot(own, seen)
-    explained = abs(shared) ** 2 / power / (np.vdot(seen, seen).real + 1e-12)
-    if explained < _EXPLAINED or not 0.7 < abs(shared) / power < 1.4:
-        return []
-    return [(np.angle(shared), math.sqrt((1.0 - explained) * lag / len(own) + 1e-5))]
 
 
 def _parted(found: Residuals, sigma: float, offset_deg: float) -> Finding | None:

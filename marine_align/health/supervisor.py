@@ -39,6 +39,7 @@ class Supervisor:
     def begin(self, same_samples: bool = False) -> None:
         """A new attempt. What has been decided still stands."""
         before, self.detectors = self.detectors, Detectors(self._settings, self.detectors.mounted)
+        self.detectors.reviewed = before.reviewed
         self.detectors.rates = before.rates if same_samples else []
         self.stopped = self.north_found = self._hold_named = False
         self.held_since: float | None = None
@@ -123,7 +124,8 @@ class Supervisor:
             jumped = {
                 n: c for n, c in self.aside.items() if c.cause.fault in ("jump", *policy.PLAIN)
             }
-            self.aside = jumped if do is Do.WIDEN_SENSOR else {}
+            misread = {n: c for n, c in self.aside.items() if c.cause.fault == "misread"}
+            self.aside = misread | (jumped if do is Do.WIDEN_SENSOR else {})
             self._closed, self._passing = [], Findings()
         if about.fault == "misread" and do is Do.SET_ASIDE_ALL:
             self.aside, self._closed = {}, []

@@ -74,7 +74,7 @@ class Verdict:
 
     def review_method(self, epoch: Epoch, evidence: Evidence) -> None:
         """Say so if the chosen method cannot use the instruments that tell the motion."""
-        takes, needs, unused = fine.takes(self._method), None, None
+        takes, needs = fine.takes(self._method), None
         if of_motion() & set(evidence.instruments) and set(takes).isdisjoint(evidence.instruments):
             # What the way has taught the method stays in it, even after the vessel stops.
             self._sailed |= evidence.speed > _UNDER_WAY
@@ -83,13 +83,14 @@ class Verdict:
                 f"{self._method} needs a berth, or {INSTRUMENTS[takes[0]].noun}, and the vessel "
                 "is or was under way. Set fine.method to self_tuning."
             )
-        if "velocity" in evidence.instruments and "velocity" not in takes:
-            unused = (
-                f"{self._method} measures position, and does not use the velocity log. Set "
-                "fine.method to self_tuning to use it."
-            )
+        unused = [name for name in evidence.instruments if name not in (*takes, "fixes")]
+        others = " and the ".join(INSTRUMENTS[name].noun for name in unused if name != "velocity")
+        advice = "Set fine.method to self_tuning to use"
+        log = f"{self._method} measures position, and does not use the velocity log. {advice} it."
+        other = f"{self._method} does not use the {others}. {advice} them."
+        self.findings.set("aid_unused", other if others else None, epoch.stamp)
         self.findings.set("method_needs_berth", needs, epoch.stamp)
-        self.findings.set("velocity_unused", unused, epoch.stamp)
+        self.findings.set("velocity_unused", log if "velocity" in unused else None, epoch.stamp)
 
     def withdraw(self) -> None:
         self.findings = Findings()

@@ -8,7 +8,6 @@ from marine_align.aids.aid import Aid
 from marine_align.inertial import Array, Bank
 
 _NONE = np.zeros(0, int), np.zeros(0), np.zeros(0)
-INSISTS = 30.0  # chi-squared by which the data overrule a value; they do until it has halved
 
 
 def given(aids: Sequence[Aid], overruled: Collection[str] = ()) -> tuple[Array, Array, Array]:
@@ -26,8 +25,10 @@ def believed(bank: Bank, aids: Sequence[Aid], overruled: Collection[str]) -> Ban
 def refuted(bank: Bank, aids: Sequence[Aid], overruled: Collection[str]) -> dict[str, str]:
     """The settings that the data contradict, each with its aid."""
     return {
-        setting: aid.name
+        one.setting: aid.name
         for aid in aids
-        for setting, one in aid.given().items()
-        if bank.surprise(*one) * (1 + (setting in overruled)) > INSISTS
+        for given in [aid.given()]
+        for one in aid.declared.values()
+        if one.given is not None
+        and bank.surprise(*given[one.setting]) * (1 + (one.setting in overruled)) > one.overruled_at
     }

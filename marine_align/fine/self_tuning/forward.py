@@ -9,18 +9,19 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from marine_align.aids.context import Context
+from marine_align.aids.context import Context, places
 from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
-from marine_align.fine.self_tuning import schedule
+from marine_align.fine.self_tuning import orientation, schedule
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import LINEAR, Linearisation, Tracker
 from marine_align.fitting import start
-from marine_align.inertial import Epoch, Estimate, Navigator
+from marine_align.inertial import Epoch, Estimate, Leg, Navigator
 from marine_align.inertial.layout import ATTITUDE
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
+_ORIENTING = 30  # epochs, over which an unknown bias turns the reference only a little
 _SETTLED = math.radians(0.5)
 _NEGLIGIBLE = 0.05  # of the attitude error that the linear model bears
 
@@ -90,6 +91,8 @@ class ForwardPass:
                 self.estimate = self.tracker.estimate(epochs[-1])
             if self.done > self._known_count and not self._context.sensor.is_blind:
                 self._steer()
+            if not self.tracker.oriented and self.done % (2 * STEP) == 0:
+                self._seek_north()
             if regular or self._latency:
                 self._keep_checkpoint()
             yield 1.0
@@ -139,6 +142,14 @@ class ForwardPass:
         if context.sensor.is_blind and estimate.time > epochs[-1].time + 0.5:
             navigator.nav_from_start = start.levelled(epochs, estimate.fed_back)
         self.tracker.study(navigator, epochs, everything)
+
+    def _seek_north(self) -> None:
+        epochs = screened(list(self._taken)[-_ORIENTING:], self._context.treatments)
+        if next(places(epochs), None) is not None:
+            estimate, position = self.tracker.estimate(epochs[-1]), self.tracker.navigator.position
+            leg = Leg(Navigator.before(epochs, estimate, position), epochs)
+            if found := orientation.by_motion(leg, self._context):
+                self.tracker.orient(found[0])
 
     def _steer(self) -> None:
         """Steering the reference by a heading that still swings would feign information."""

@@ -1,32 +1,95 @@
 """A sensor that cannot see north has no heading until an aid gives one.
 
 Until then the reference's north is arbitrary. The berth and a log do not mind, but fixes see the
-vessel's motion turned by any angle, which no linear model can follow: it counts as noise.
+vessel's motion turned by any angle, which no linear model can follow: it counts as noise, until
+it has shown that angle. Such a heading serves the filter alone, and is never given out.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS, observing
+from marine_align.aids.aid import Aid, Instrument
 from marine_align.aids.berth import CENTRE, PUSH, SURGE, SURGE_RATE, WAY
+from marine_align.aids.context import Context
+from marine_align.aids.disturbance import detrended, third_differences
 from marine_align.aids.step import Step
-from marine_align.inertial import UP, Array, Bank, Navigator, frames
+from marine_align.aids.treatment import screened
+from marine_align.inertial import UP, Array, Bank, Leg, Navigator, frames
 from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, YAW
+from marine_align.inertial.path import readings_of
 
 KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
+_LAGS = (2, 5)  # epochs, for the waves and for a turn
+_EXPLAINED = 0.9  # of the fixes' motion; a wrong clock explains less
+_LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
 
 
-def without_heading(step: Step, triples: Array) -> None:
-    """Take the heading error out of the step. `triples` are the rows, east, north and up, that
-    would have seen it as the difference between true north and the reference's."""
-    across = step.rows[triples, HEADING]
+def without_heading(step: Step, aids: Sequence[tuple[Aid, Array]]) -> None:
+    """Take the heading error out of the step, given each aid with the rows that it has filled."""
+    column = step.rows[:, HEADING].copy()
     step.rows[:, HEADING] = 0.0
     step.rows[HEADING, HEADING] = 1.0
-    flat = triples.ravel()
+    if not any(len(rows) and _locates(aid) for aid, rows in aids):
+        return
+    triples = [np.r_[VELOCITY, POSITION, CENTRE].reshape(-1, 3)]
+    for aid, rows in aids:
+        if rows.shape[1] == 3 and len(rows):
+            triples.append(rows)
+        if _locates(aid) and len(rows):
+            # An arm or a lag would be fitted to that motion, if they could.
+            level = rows[:, :2]
+            for name, one in aid.declared.items():
+                step.rows[level, aid.at[name]] *= not one.setting
+            misses = step.measured[level]
+            scatter = np.mean(detrended(misses, 1) ** 2) if len(rows) > 2 else 0.0
+            step.noise[level, level] += 2.0 * max(scatter, np.mean(column[level] ** 2))
+    flat = np.concatenate(triples).ravel()
+    across = column[flat].reshape(-1, 3)
     # The mean squares of the sine of any angle, and of one less its cosine.
-    for column, variance in ((across, 0.5), (across @ frames.ABOUT_UP, 1.5)):
-        step.noise[flat[:, None], flat] += variance * np.outer(column, column)
+    for turned, variance in ((across, 0.5), (across @ frames.ABOUT_UP, 1.5)):
+        step.noise[flat[:, None], flat] += _LASTING * variance * np.outer(turned, turned)
+
+
+def arm_variance(aids: Sequence[Aid]) -> float:
+    """Of a level position, from arms that may point anywhere."""
+    arms = (aid.declared["arm"] for aid in aids if _locates(aid) and "arm" in aid.declared)
+    squares = (np.sum(np.square(a.mean)[:2]) if a.given is not None else a.sigma**2 for a in arms)
+    return float(min(squares, default=0.0))
+
+
+def by_motion(leg: Leg, context: Context) -> tuple[float, float] | None:
+    """By how much the fixes' motion is turned from the leg's, anticlockwise, and the sigma of that."""
+    fits = []
+    lasting = [one for one in context.treatments if one.end < math.inf]
+    for name in context.heard.intersection(observing(POSITION)):
+        if not (readings := readings_of(name, screened(leg.epochs, lasting))):
+            continue
+        _, times, values = readings
+        seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
+        # As complex numbers: the arm's three columns, the leg's motion and the fixes'.
+        table = np.concatenate([expected[:, :2, [0, 1, 2, -1]], seen[:, :2, None]], axis=2)
+        for lag in (lag for lag in _LAGS if len(times) > 3 * lag + 10):
+            fits += _fitted(third_differences(table[:, 0] + 1j * table[:, 1], lag), lag)
+    return min(fits, key=lambda fit: fit[1], default=None)
+
+
+def _fitted(rows: Array, lag: int) -> list[tuple[float, float]]:
+    rows = rows - rows.mean(0)
+    arm = np.linalg.qr(rows[:, :3])[0]
+    own, seen = (rows[:, 3:] - arm @ (arm.conj().T @ rows[:, 3:])).T
+    power, shared = np.vdot(own, own).real + 1e-12, np.vdot(own, seen)
+    explained = abs(shared) ** 2 / power / (np.vdot(seen, seen).real + 1e-12)
+    if explained < _EXPLAINED or not 0.7 < abs(shared) / power < 1.4:
+        return []
+    return [(np.angle(shared), math.sqrt((1.0 - explained) * lag / len(own) + 1e-5))]
+
+
+def _locates(aid: Aid) -> bool:
+    return isinstance(aid, Instrument) and aid.observes == POSITION
 
 
 def orient(bank: Bank, navigator: Navigator, angle: float, located: bool) -> None:

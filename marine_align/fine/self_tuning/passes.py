@@ -17,7 +17,6 @@ from marine_align.aids.context import Context
 from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning.consistency import Consistency
-from marine_align.fine.self_tuning.constraints import INSISTS
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.forward import Checkpoint, ForwardPass, checkpoint_before
 from marine_align.fine.self_tuning.schedule import (
@@ -254,8 +253,9 @@ class SelfTuning:
 
 
 def _merit(forward: ForwardPass) -> float:
-    """A pass that refuses readings has less to explain, so each costs it what the gate allows."""
+    """A pass that refuses readings has less to explain, so each costs it what the gate allows;
+    and so does a setting that it overrules."""
     tracker = forward.tracker
     refused = sum(len(one.refused + one.outliers + one.lapse) for one in tracker.usage.values())
-    price = _REFUSED * refused + INSISTS / 2.0 * len(tracker.overruled)
+    price = _REFUSED * (refused + len(tracker.overruled))
     return tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference - price

@@ -18,8 +18,8 @@ from marine_align.fitting import start
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
 from marine_align.inertial.estimate import beginning
 from marine_align.inertial.layout import (
+    ACCEL_BIAS,
     ATTITUDE,
-    BIASES,
     GYRO_BIAS,
     POSITION,
     SAMPLE_BIASES,
@@ -84,7 +84,9 @@ def load(
     """The reference must begin at the prior's position."""
     ours, first = _blocks(aids), bank.covariances[:, GYRO_BIAS, GYRO_BIAS].copy()
     points = _points(aids, navigator)
-    bank.states[:, BIASES] = -points[BIASES]
+    # The gyros' bias may be almost anything. Centred on zero, its first estimates would lead the
+    # reference away from what an earlier pass has found.
+    bank.states[:, ACCEL_BIAS] = -points[ACCEL_BIAS]
     if (prior := prior.only(*ours)).means:
         states = np.concatenate([ours[name] for name in prior.means])
         bank.covariances[:, states[:, None], states] = prior.covariance

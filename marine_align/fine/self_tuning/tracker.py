@@ -181,7 +181,7 @@ class Tracker:
         )
         self.belief = self.belief._replace(log_weights=weights)
         correction = self._feed_back()
-        self.oriented = self._knows_north
+        self.oriented &= self._knows_north
         self.nav_from_vessel = step.leg.nav_from_vessel[-1]
         self._start_from_imu = epochs[-1].start_from_imu
         return link and backward.closed(link, origin, believed, correction)
@@ -218,8 +218,11 @@ class Tracker:
         if self.oriented:
             aid.take_up(turn, self.bank)
         else:
-            orientation.orient(self.bank, self.navigator, turn, self.placement.located)
-            self.oriented = True
+            self.orient(turn)
+
+    def orient(self, angle: float) -> None:
+        orientation.orient(self.bank, self.navigator, angle, self.placement.located)
+        self.oriented, self._unsteered = True, self._unsteered * (not self.placement.located)
 
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
         """The next step's model, and the rows for which each aid has a measurement."""
@@ -233,10 +236,8 @@ class Tracker:
         if self._sensor.skew:
             step.noise[_RATES, _RATES] += error_model.skew_noise(self._sensor, leg).repeat(3)
         if not self.oriented:
+            orientation.without_heading(step, list(zip(self.aids, offered, strict=True)))
             located = next(places(epochs), None) is not None
-            triples = [np.r_[VELOCITY, POSITION, CENTRE].reshape(-1, 3)]
-            triples += [rows for rows in offered if rows.shape[1] == 3]
-            orientation.without_heading(step, np.concatenate(triples)[: None if located else 0])
             self._unsteered = (self._unsteered + leg.displacements[-1] * _LEVEL) * (not located)
         return step, offered
 
@@ -316,11 +317,15 @@ class Tracker:
     def is_linear(self) -> bool:
         """Not so near a pole that the sensor loses north, and nothing else gives it."""
         seen = self._sensor.heading_floor(self.belief.latitude) < _NOT_LINEAR
-        return (
-            seen
-            or self._sensor.is_blind
-            or any(a.observes == YAW and a.begun for a in self.instruments)
-        )
+        return seen or self._sensor.is_blind or self._is_headed
+
+    @property
+    def gives_heading(self) -> bool:
+        return self.oriented and (self._is_headed or not self._sensor.is_blind)
+
+    @property
+    def _is_headed(self) -> bool:
+        return any(aid.observes == YAW and aid.begun for aid in self.instruments)
 
     @property
     def _knows_north(self) -> bool:
@@ -379,7 +384,7 @@ class Tracker:
         covariance[POSITION, POSITION] += np.diag(self.unseen)
         # No manoeuvre shows by how much the gyros' axes lean against the case.
         reference.covariance[ATTITUDE] += np.diag(_LEVEL) * self._sensor.skew**2
-        if not self.oriented:
+        if not self.gives_heading:
             reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
             reference.covariance[YAW, YAW] = orientation.UNKNOWN**2
         elif not self.is_linear:
@@ -416,7 +421,8 @@ class Tracker:
     @property
     def unseen(self) -> Array:
         """The variances of the position that no member can know of."""
-        unsteered = self._unsteered.dot(self._unsteered) * _LEVEL
+        arms = 0.0 if self.oriented else orientation.arm_variance(self.instruments)
+        unsteered = (self._unsteered.dot(self._unsteered) + arms) * _LEVEL
         return sum(
             (a.unseen for a in self.instruments), self.placement.doubt(self.stamp) ** 2 + unsteered
         )
