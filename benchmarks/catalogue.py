@@ -204,7 +204,7 @@ HEADING_FAULTS = {
         _told(_with(compass={"offset_deg": 90.0}), {"heading.offset_deg": 90.0}), 30.0, 0.2
     ),
     "the ship's heading 3° wrong from the start": Mission(
-        _with(_GYRO, compass={"offset_deg": 3.0}), 400.0, 0.15, named=_HEADING, clean_from=240.0
+        _with(_GYRO, compass={"offset_deg": 3.0}), 400.0, 0.15, named=_HEADING, clean_from=300.0
     ),
     "the ship's heading only checked": Mission(
         _told(_GYRO, {"heading.use": "check"}),

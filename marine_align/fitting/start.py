@@ -1,13 +1,17 @@
 """Where a filter starts from, and the velocity that the papers' filters measure."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids import velocity
+from marine_align.aids import disturbance, velocity
+from marine_align.aids.aid import FASTEST
 from marine_align.aids.context import Context
 from marine_align.aids.step import STEP
 from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames, strapdown
+
+_TRIM = math.radians(0.1)  # by which a vessel may tip unseen
 
 
 def navigator_for(seed: Estimate, history: Sequence[Epoch], context: Context) -> Navigator:
@@ -21,6 +25,23 @@ def levelled(epochs: Sequence[Epoch], bias: Array | None) -> Array:
     opening = epochs[:STEP] if bias is None else strapdown.unbiased(epochs[:STEP], bias)
     force, bow = sum(epoch.dv for epoch in opening), opening[0].start_from_vessel[:, 0]
     return frames.match_pairs(frames.UP, frames.IDENTITY[1], np.asarray(force), bow)
+
+
+def level_bias(epochs: Sequence[Epoch], variance: float) -> tuple[Array, Array, float]:
+    """No vessel keeps tipping over, so a steady rate about a level axis is the gyros' bias.
+    Returns that rate and the matrix that takes out a vector's vertical part, in IMU axes, and the
+    rate's weight against a prior of this variance."""
+    sums = np.concatenate([epoch.parts for epoch in epochs]).cumsum(0)
+    span, up = sum(epoch.duration for epoch in epochs), frames.unit(sums[-1, 3:])
+    level, times = frames.IDENTITY - np.outer(up, up), np.linspace(0.0, span, len(sums) + 1)[1:]
+    rate = np.polyfit(times, sums[:, :3], 1)[0]
+    rocking = np.sqrt(np.mean(disturbance.detrended(sums[:, :3] @ level, 1) ** 2))
+    early = sums[len(sums) // 2, 3:]
+    leaning = np.linalg.norm(frames.unit(early) - frames.unit(sums[-1, 3:] - early))
+    # In a turn the force leans away from the axis.
+    turning = (rate @ up) ** 2 * FASTEST / earth.STANDARD_GRAVITY
+    sigma = (5.0 * rocking + 3.0 * leaning + _TRIM) / span + turning
+    return level @ rate, level, float(variance / (variance + sigma**2))
 
 
 def measured_velocity(epoch: Epoch, context: Context, nav_from_start: Array) -> Array | None:

@@ -15,7 +15,7 @@ from marine_align.inertial import Array
 from marine_align.settings import Settings
 
 _ROUTINE_S = (40.0, 120.0)  # at which the driver is always reviewed
-_HASTY_S = 19.5
+_HASTY_S = 19.5  # the least that can be reviewed
 _AGAIN_S = 30.0  # the least between two runs of a long detector
 _STRAINED = 4.0  # sigmas of chi-squared
 _ROUNDING_SAMPLES = 3000
@@ -48,7 +48,8 @@ class Detectors:
             found += self._of_heading(view, view.past)
             found += yield from self._of_aids(view, view.past, found)
         doubts = any(one.suspect == IMU and one.log_odds > 0.0 for one in found)
-        gradual = any(case.cause.fault not in ("jump", *PLAIN) for case in view.aside.values())
+        explained = "jump", "misread", *PLAIN
+        gradual = any(case.cause.fault not in explained for case in view.aside.values())
         found += yield from self._of_driver(view, doubts or (gradual and not view.north_found))
         return found + (
             self._of_clocks(view, view.past, doubts)
@@ -72,9 +73,10 @@ class Detectors:
     def _of_driver(self, view: View, symptom: bool) -> Search:
         """Wrong units or axes make a good sensor and a good aid look bad."""
         young, wait = self._age < gyros.LONGEST, _ROUTINE_S[1] - self._age
+        symptom = symptom and self._age > _HASTY_S
         # A heading from outside could align a sensor before anything has been seen of it.
         hasty = Heading.name in view.in_use and not (self.reviewed or view.context.sensor.is_blind)
-        if hasty and self._age < _HASTY_S and not symptom:
+        if hasty and self._age < _HASTY_S:
             return [Hypothesis(IMU, "unreviewed")]
         due = self._is_due("driver", wait if wait > 0.5 else math.inf) or hasty
         self.reviewed |= due
@@ -158,7 +160,8 @@ class Detectors:
 
     def _of_clocks(self, view: View, past: Past, doubts: bool) -> list[Hypothesis]:
         """Until the motion bears each clock out, and anew from the onset of a fault."""
-        for name in sorted(view.context.heard):
+        misread = {name for name, case in view.aside.items() if case.cause.fault == "misread"}
+        for name in sorted(view.context.heard - misread):
             onset = view.aside[name].cause.onset if name in view.aside else -math.inf
             epochs = [epoch for epoch in view.epochs[-clocks.SPAN :] if epoch.stamp > onset + 2.0]
             key, rest = f"{name} {onset // _AGAIN_S}", max(len(epochs) / 2.0, _AGAIN_S)

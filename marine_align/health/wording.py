@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from marine_align.aids import INSTRUMENTS
 from marine_align.health.findings import Finding
 from marine_align.health.headings import offset_finding
@@ -10,8 +12,8 @@ from marine_align.health.isolation import View
 from marine_align.health.policy import AGREEMENT_S, IMU, Do, Exclusion, Hypothesis
 
 _DEEDS = {
-    "jump": "jumped by about {size:.3g} {unit}",
-    "drift": "part from the IMU at about {size:.2g} {unit}/s",
+    "jump": "jumped by about {size} {unit}",
+    "drift": "part from the IMU at about {size} {unit}/s",
     "frozen": "repeat one value",
     "misfit": "do not fit the IMU and the other aid",
     "kick": "as if its attitude had jumped",
@@ -29,9 +31,8 @@ _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_misma
 def of_aid(case: Exclusion, alone: bool, began: float) -> Finding:
     """`alone` says that no aid has observed the motion; `began` is the first stamp."""
     cause, aid = case.cause, INSTRUMENTS[case.cause.suspect]
-    deed = _DEEDS.get(cause.fault, "part from the IMU").format(
-        size=cause.size / aid.unit[1], unit=aid.unit[0]
-    )
+    size = np.format_float_positional(cause.size / aid.unit[1], 2, fractional=False, trim="-")
+    deed = _DEEDS.get(cause.fault, "part from the IMU").format(size=size, unit=aid.unit[0])
     rival = " Or else the IMU is at fault: the data cannot tell yet." * (not case.proven)
     message = (
         f"{_since(cause, began)} the {aid.noun} {deed}, so they are set aside.{rival} {aid.advice}"

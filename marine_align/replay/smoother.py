@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from marine_align.aids.aid import Surface
 from marine_align.aids.context import Context
 from marine_align.aids.step import STEP
 from marine_align.engine import Insight
@@ -30,6 +31,7 @@ from marine_align.inertial.layout import (
     HEADING,
     NAVIGATION,
     POSITION,
+    SAMPLE_BIASES,
     VELOCITY,
 )
 from marine_align.inertial.navigator import Trajectory
@@ -50,6 +52,18 @@ class Stretch(NamedTuple):
     gyro_bias: Array
     accel_bias: Array
     aids: tuple[str, ...]
+
+
+class _Step(NamedTuple):
+    """What the forward pass leaves of one step."""
+
+    link: backward.Link
+    aids: tuple[str, ...]
+    unseen: Array  # as the tracker has them
+    moved: Array
+    attitude_floor: Array
+    surface: Surface | None
+    covariance: Array | None  # at its end, if its north is arbitrary
 
 
 class _Spool:
@@ -135,9 +149,9 @@ class Smoother:
 
         def journal(link: backward.Link, tracker: Tracker) -> None:
             aids = tracker.evidence().aids(context.heard)
-            self._links.append(
-                (link, aids, tracker.unseen, tracker.placement.moved_by, tracker.surface)
-            )
+            own = None if tracker.oriented else _filtered(tracker)
+            doubts = tracker.unseen, tracker.placement.moved_by, tracker.attitude_floor
+            self._links.append(_Step(link, aids, *doubts, tracker.surface, own))
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)
         reckoner = Reckoner(point, Start(), self._heaves.append)
@@ -150,22 +164,23 @@ class Smoother:
                 forward.add(epoch)
         assert reckoner.heave is not None
         tracker, live = forward.tracker, insight.estimate
-        kept = backward.shared(len(tracker.belief.state))
-        covariance = tracker.joint(tracker.believed())[1][kept[:, None], kept]
+        covariance, last = _filtered(tracker), forward.estimate
         # The end is no surer than it was live, and all that depends on the heading widens with it.
-        sigma = max(
-            forward.estimate.heading_sigma, live.heading_sigma, live.turned_from(forward.estimate)
-        )
+        apart = live.turned_from(last) if live.fed_back is None or live.time == last.time else 0.0
+        sigma = max(last.heading_sigma, live.heading_sigma, apart) * tracker.gives_heading
         along = covariance[HEADING] / covariance[HEADING, HEADING]
         extra = max(sigma**2 - covariance[HEADING, HEADING], 0.0)
-        ends = self._links[-1][0].believed, covariance + extra * np.outer(along, along)
+        ends = self._links[-1].link.believed, covariance + extra * np.outer(along, along)
         return ends, reckoner.heave
 
     def _backward(self, end: Array, covariance: Array) -> None:
-        size, moved_at_last = error_model.SIZE, self._links[-1][3]
+        size, moved_at_last, oriented = error_model.SIZE, self._links[-1].moved, False
         for index in reversed(range(len(self._links))):
-            link, aids, unseen, moved, surface = self._links[index]
+            link, aids, unseen, moved, floor, surface, own = self._links[index]
             end = link.end_of(end) if len(self._smoothed) else end
+            if oriented and own is not None:  # what came later holds in other axes
+                end, covariance = link.believed, own
+            oriented = own is None
             start, covariance = link.start_of(end, covariance)
             states = np.array([start + link.origins[0], end + link.origins[1]])
             errors, water = states[:, :size], math.nan
@@ -174,6 +189,7 @@ class Smoother:
             # Where the fixes later moved elsewhere for good, either place may be the false one.
             shown = covariance[NAVIGATION, NAVIGATION].copy()
             shown[POSITION, POSITION] += np.diag(unseen + (moved_at_last - moved) ** 2)
+            shown[ATTITUDE, ATTITUDE] += np.diag(floor)
             self._smoothed.append((link.navigator, errors, shown, aids, water))
             end, covariance = (
                 link.earlier.start_of(start, covariance) if link.earlier else (start, covariance)
@@ -225,9 +241,10 @@ class Smoother:
                     place=place._replace(heave=heave, heave_sigma=math.sqrt(variances.max()))
                 )
                 shift = self._shifts[min(first, len(self._shifts) - 1)]
-                yield Stretch(
-                    stamps[rows] - shift, found, errors[0, GYRO_BIAS], errors[0, ACCEL_BIAS], aids
+                biases = errors[0, SAMPLE_BIASES] + (
+                    0.0 if navigator.bias is None else navigator.bias
                 )
+                yield Stretch(stamps[rows] - shift, found, biases[:3], biases[3:], aids)
 
     def _place(
         self,
@@ -256,6 +273,11 @@ class Smoother:
         odometry, unsure = self.start.odometry + offsets, covariance[VELOCITY, VELOCITY]
         depths = water - leg.origin.height - offsets[:, 2]
         return Place(positions, odometry, velocities, 0.0 * x, spread, spread, unsure, 0.0, depths)
+
+
+def _filtered(tracker: Tracker) -> Array:
+    kept = backward.shared(len(tracker.belief.state))
+    return tracker.joint(tracker.believed())[1][kept[:, None], kept]
 
 
 def _samples(leg: Leg) -> tuple[Array, Array]:

@@ -139,8 +139,9 @@ class ForwardPass:
         position = context.position(screened(epochs, context.treatments), estimate.latitude)
         assert position is not None
         navigator = Navigator.before(epochs, estimate, position)
-        if context.sensor.is_blind and estimate.time > epochs[-1].time + 0.5:
-            navigator.nav_from_start = start.levelled(epochs, estimate.fed_back)
+        if context.sensor.is_blind and self.done < self._known_count:  # the seed is of another time
+            navigator.bias = self.tracker.navigator.bias
+            navigator.nav_from_start = start.levelled(epochs, navigator.bias)
         self.tracker.study(navigator, epochs, everything)
 
     def _seek_north(self) -> None:

@@ -27,6 +27,7 @@ from marine_align.inertial.layout import (
 )
 
 _TILT = math.radians(8.0)  # of the mean force over a few seconds, in waves or a turn
+_OPENING = 30  # epochs
 _CARRIED_S = 30.0  # for which a MEMS gyro can carry an attitude back
 
 
@@ -62,14 +63,15 @@ def reference(
     navigator.position = prior.position or navigator.position
     if not context.sensor.is_blind:
         navigator.bias = None
-    elif not 0.0 <= seed.time - beginning(history) <= _CARRIED_S:
-        navigator.nav_from_start = start.levelled(history, seed.fed_back)
-    if context.sensor.is_blind and navigator.bias is None:
-        navigator.bias = np.zeros(6)
+    elif navigator.bias is None or not 0.0 <= seed.time - beginning(history) <= _CARRIED_S:
+        if navigator.bias is None:
+            rate, _, share = start.level_bias(history[:_OPENING], context.sensor.gyro_bias**2)
+            navigator.bias = np.append(share * rate, np.zeros(3))
+        navigator.nav_from_start = start.levelled(history, navigator.bias)
     if "velocity" in prior and not prior.stored:
         navigator.velocity = prior.means["velocity"]
         return navigator, prior
-    opening = Leg(navigator, history[: 2 * STEP if context.sensor.is_blind else 30])
+    opening = Leg(navigator, history[: 2 * STEP if context.sensor.is_blind else _OPENING])
     berth, *measured = (aid.first_velocity(opening) for aid in aids)
     velocities = (*reversed(measured), prior.means.get("velocity"), berth)
     navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
@@ -87,6 +89,10 @@ def load(
     # The gyros' bias may be almost anything. Centred on zero, its first estimates would lead the
     # reference away from what an earlier pass has found.
     bank.states[:, ACCEL_BIAS] = -points[ACCEL_BIAS]
+    if navigator.bias is not None and "biases" not in prior:
+        rate, level, share = start.level_bias(history[:_OPENING], first[0, 0, 0])
+        bank.states[:, GYRO_BIAS] = share * (rate - level @ points[GYRO_BIAS])
+        bank.covariances[:, GYRO_BIAS, GYRO_BIAS] -= share * first[0, 0, 0] * level
     if (prior := prior.only(*ours)).means:
         states = np.concatenate([ours[name] for name in prior.means])
         bank.covariances[:, states[:, None], states] = prior.covariance

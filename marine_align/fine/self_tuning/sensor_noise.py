@@ -39,7 +39,8 @@ def _wander(leg: Leg, context: Context) -> float:
     bends = third_differences(misses, lag)
     # A steady bias leaves a steady third difference.
     bends = abs(bends - np.median(bends, axis=0))
-    excess = max(float(np.median(bends)) ** 2 / 0.455 - 30.0 * sigma**2, 0.0)
+    # Such noise comes in bursts, which a median would miss; a mean would take in the fixes' jumps.
+    excess = max(float(np.quantile(bends, 0.87)) ** 2 / 1.5**2 - 30.0 * sigma**2, 0.0)
     seconds = lag * float(leg.durations[0])
     return math.sqrt(excess / (_THIRD_DIFFERENCE * seconds**5)) / earth.STANDARD_GRAVITY
 

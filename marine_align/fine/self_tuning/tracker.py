@@ -382,12 +382,10 @@ class Tracker:
             epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
         )
         covariance[POSITION, POSITION] += np.diag(self.unseen)
-        # No manoeuvre shows by how much the gyros' axes lean against the case.
-        reference.covariance[ATTITUDE] += np.diag(_LEVEL) * self._sensor.skew**2
         if not self.gives_heading:
             reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
-            reference.covariance[YAW, YAW] = orientation.UNKNOWN**2
-        elif not self.is_linear:
+        reference.covariance[ATTITUDE] += np.diag(self.attitude_floor)
+        if not self.is_linear:
             floor = self._sensor.heading_floor(reference.latitude)
             reference.covariance[YAW, YAW] = max(reference.heading_sigma**2, min(floor, 1.4) ** 2)
         drifting = self.bank.covariances[self._best, GYRO_BIAS, GYRO_BIAS].diagonal().min()
@@ -417,6 +415,12 @@ class Tracker:
         lately, size = self.stamp - _SURFACE_S, len(self.belief.state)
         used = (aid for aid in self.instruments if self.usage[aid.name].used_at > lately)
         return next(filter(None, (aid.surface(size) for aid in used)), None)
+
+    @property
+    def attitude_floor(self) -> Array:
+        """Variances that no member can know of. No manoeuvre shows how the gyros' axes lean against the case."""
+        heading = 0.0 if self.gives_heading else orientation.UNKNOWN
+        return np.array([self._sensor.skew, self._sensor.skew, heading]) ** 2
 
     @property
     def unseen(self) -> Array:
