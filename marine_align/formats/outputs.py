@@ -57,6 +57,7 @@ def diagnosis(result: Result, aids: Mapping[str, AidStatus]) -> tuple[int, str, 
         "height_m",
         "height_sigma_m",
         "heave_sigma_m",
+        "depth_m",
     )
     values = {
         name: f"{value:.{8 if 'itude' in name else 4}f}"

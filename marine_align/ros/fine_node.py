@@ -21,10 +21,12 @@ from marine_align.result import Result
 from marine_align.ros import inbox, interfaces, seed_message
 from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, STALE_S, AlignmentNode
+from marine_align.ros.state_saver import StateSaver
 
 _DRAIN_RANGE_S = (0.005, 0.05)
 _STATUS_S = 0.7
 _SEED_WAIT_S = 8.0
+_SAVE_S = 1.0  # at most; there is a new state only at each step of the filter
 # Hears any publisher; the latched subscription beside it also hears one that spoke earlier.
 _ANY_SOURCE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -55,6 +57,8 @@ class FineNode(AlignmentNode):
         self._seed_subscriptions: list[Any] = []
         self._pace = streams.Pace(0.0)
         self._nmea: NmeaSender | None = None
+        self._saver = StateSaver()
+        self._saved_stamp: float | None = None
         self._aligned: bool | None = None
         self._held_since = 0.0
         self._status_key: tuple[Any, ...] = ()
@@ -82,6 +86,8 @@ class FineNode(AlignmentNode):
         period = 1.0 / max(settings.output.rate_hz or math.inf, self._nmea.fastest_hz)
         self.listen(min(max(period, _DRAIN_RANGE_S[0]), _DRAIN_RANGE_S[1]))
         self.scheduler.every(1.0, self._diagnose)
+        if self.state_path:
+            self.scheduler.every(_SAVE_S, self._save)
         self._publish_status()
 
     def end(self) -> None:
@@ -92,6 +98,7 @@ class FineNode(AlignmentNode):
         if self._nmea is not None:
             self._nmea.close()
             self._nmea = None
+        self._save()
         self.engine.restart()
         self._publish_status()
 
@@ -196,6 +203,19 @@ class FineNode(AlignmentNode):
         array = DiagnosticArray(status=[status])
         array.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics_out.publish(array)
+
+    def _save(self) -> None:
+        if (path := self.state_path) is None:
+            return
+        state, failure = self.engine.state(), self._saver.failure
+        if state and (state.stamp != self._saved_stamp or failure):
+            self._saved_stamp = state.stamp
+            self._saver.submit(path, state)
+        if failure and self.is_due("state.file", 60.0):
+            self.get_logger().warning(
+                f"Cannot save the state to {path}: {failure}. Set state.file to a file in a folder "
+                "that this user may write to."
+            )
 
     def _snapshot(self) -> Snapshot:
         levelled = self.engine.settings.output.without_heading and self.engine.levelled

@@ -77,15 +77,15 @@ class NmeaSender:
         _vet(self._feeds)
         self._talkers = {group: nmea.Talker(feed) for group, feed in self._feeds.items()}
         self._jobs: dict[str, Job] = {}  # only while somebody listens
-        self._links: dict[str, list[_Udp | SerialLine]] = {}
+        self._links: dict[str, list[_Udp | SerialLine]] = {
+            group: [_Udp(feed.udp_host, feed.udp_port)] if feed.udp_port else []
+            for group, feed in self._feeds.items()
+        }
         for group, feed in self._feeds.items():
-            links = self._links[group] = []
-            if feed.serial_port:
-                links.append(SerialLine(feed.serial_port, feed.baud))
-            if feed.udp_port:
-                links.append(_Udp(feed.udp_host, feed.udp_port))
+            if feed.serial_port:  # last, as nothing would close it if a socket were refused
+                self._links[group].append(SerialLine(feed.serial_port, feed.baud))
             on_topics = group == GROUPS[0] and not set(BINARY) & set(feed.sentences)
-            if not links and not on_topics and feed != Feed():
+            if not feed.has_port and not on_topics and feed != Feed():
                 node.get_logger().warning(
                     f"{group}.sentences need a port: set {group}.udp_port or {group}.serial_port."
                 )

@@ -1,8 +1,10 @@
 """What both nodes share: the lifecycle, the sensor topics and the log."""
 
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -10,6 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
+from marine_align.formats import state_file
 from marine_align.intake.epochs import Piece
 from marine_align.intake.samples import Block
 from marine_align.ros import internals, progress
@@ -153,6 +156,11 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
             self._reporter.report(marks)
 
     @property
+    def state_path(self) -> Path | None:
+        name = self.engine.settings.state.file
+        return Path(os.path.expanduser(name)) if name else None  # noqa: PTH111, as Path's can raise
+
+    @property
     def silent(self) -> bool:
         resending = time.monotonic() - self._stood_at < _RESEND_S and not self._reporter.paced
         return self.heard and self._quiet > SILENCE_S and not resending
@@ -178,6 +186,8 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
 
     def _activate(self) -> None:
         self._read_settings()
+        if self.state_path:
+            state_file.load(self.state_path, self.engine)
         self.active = True
         self._said_at.clear()
         self.begin()
