@@ -90,6 +90,7 @@ class Detectors:
             if review.is_biased and (captured := mistake[0].finding):
                 mistake = [grade.biased(view.epochs, view.context, captured)]
                 if mistake[0].sensor:  # it is acted on once
+                    self._standing["driver"] = []
                     return mistake
             self._standing["driver"] = mistake + [Hypothesis(IMU, "axes")] * review.seems_mirrored
             if review.seems_mirrored or (review.may_be_mirrored and young):

@@ -25,7 +25,8 @@ _AXES = [
     for signs in itertools.product((1.0, -1.0), repeat=3)
 ][1:]
 LONGEST, _SHOWS_HAND = 300, 100  # epochs
-_LARGE_BIAS = 7e-4  # rad/s: beyond any grade of sensor
+_LARGE_BIAS = 2.5e-4  # rad/s: over three times the Earth's rate
+_ANY_SEA = 2.0  # m/s of motion
 # Log likelihoods by which a mistake must fit better, to be named once something is known to be
 # wrong, and on that alone; and by which it may fit worse, if the Earth's rate bears it out.
 _CLEAR, _DECISIVE, _NO_WORSE = 12.0, 30.0, 2.0
@@ -78,7 +79,7 @@ class Review:
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
         rescaled = min(case.motion for case in scaled.values())
         blind = self._sensor.is_blind
-        if not (self._turns or blind) and _is_biased(self._fit, as_is, rescaled, self.epochs):
+        if not (self._turns or blind) and self._is_biased(as_is, rescaled):
             self.is_biased = True
             return Finding(
                 "earth_rate_missing",
@@ -152,6 +153,23 @@ class Review:
             )
         return bool((by_earth and lead > -_NO_WORSE) or (factor > 1.0 and lead > _CLEAR))
 
+    def _is_biased(self, as_is: Fit, rescaled: float) -> bool:
+        """Whether gravity stands far stiller once the gyros' mean rate is taken out."""
+        rate = self._fit.steady_rate()
+        up = frames.unit(np.sum([epoch.parts[:, 3:] for epoch in self.epochs], axis=(0, 1)))
+        if (tipping := float(np.linalg.norm(frames.cross(rate, up)))) < _LARGE_BIAS:
+            return False
+        # The vessel itself may be turning, about the vertical.
+        biases = rate, rate - up * (rate @ up)
+        case = min((self._fit(IDENTITY, bias) for bias in biases), key=itemgetter(0))
+        stiller = (
+            case.turning < 0.3 * min(tipping, as_is.turning) or case.motion < 0.3 * as_is.motion
+        )
+        # Noisy gyros fit worse than none at all, so a smaller unit has to show the Earth's rate too.
+        earths = (0.88 * self._low < tipping * x < 1.12 * self._high for x in self._units.values())
+        limit = min(1.5 * rescaled, 1.2 * as_is.motion) if any(earths) else _ANY_SEA
+        return stiller and case.motion < STILL + limit
+
     def _best_axes(self, rival_cost: float) -> tuple[Array, float]:
         """And by how much they fit better than the given axes do at any scale."""
         if self._fit(IDENTITY).motion < STILL:
@@ -178,15 +196,3 @@ def _axes_finding(axes: Array) -> Finding:
         f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
         "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror.",
     )
-
-
-def _is_biased(fit: Fitter, as_is: Fit, rescaled: float, epochs: Sequence[Epoch]) -> bool:
-    """Whether gravity stands far stiller once the gyros' mean rate is taken out."""
-    rate, up = fit.steady_rate(), frames.unit(np.sum([e.parts[:, 3:] for e in epochs], axis=(0, 1)))
-    tipping = float(np.linalg.norm(frames.cross(rate, up)))
-    if tipping < _LARGE_BIAS:
-        return False
-    # The vessel itself may be turning, about the vertical.
-    case = min((fit(IDENTITY, bias) for bias in (rate, rate - up * (rate @ up))), key=itemgetter(0))
-    stiller = case.turning < 0.3 * min(tipping, as_is.turning) or case.motion < 0.3 * as_is.motion
-    return stiller and case.motion < STILL + min(1.5 * rescaled, 1.2 * as_is.motion)

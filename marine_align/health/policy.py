@@ -21,6 +21,7 @@ NEAR_M, FAR_M = 100.0, 50e3  # a step that any receiver may make, and one that i
 AGREEMENT_S, UNDECIDED_S, PATIENCE_S, LONGEST_S = 20.0, 35.0, 160.0, 600.0
 _BRIEF_S = 3.0 * AGREEMENT_S  # as multipath is
 _UNMODELLED = 0.05  # the share of its log odds that a fault may lose by its exact shape
+_BEYOND_EARTH = 5e-4  # rad/s: a gyro's bias that no wrong heading can feign
 _WANDERS = 0.15  # m/s: as any receiver may
 OF_AN_AID = ("jump", "drift", "swerve", "bend")
 PLAIN = ("frozen", "unit")  # an aid's faults that its readings leave no doubt of
@@ -143,7 +144,8 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if not (sudden or (now.north_found and age < PATIENCE_S)) and lead < CLEAR:
         return []  # it has no onset to speak of
     by_two = lead < -DECISIVE and not alone and age > AGREEMENT_S / 2.0
-    if now.settled and (by_two or (blamed and lead - margin < CLEAR) or age > LONGEST_S / 2.0):
+    settled = now.settled or imu.size > _BEYOND_EARTH
+    if settled and (by_two or (blamed and lead - margin < CLEAR) or age > LONGEST_S / 2.0):
         lasting = (imu.fault == "gyro" or not now.north_found) and lead < -CLEAR
         return [(Do.WIDEN_SENSOR if lasting else Do.START_AGAIN, imu)]
     # It is safest to do without the aid meanwhile, and soon not to steer.

@@ -18,7 +18,6 @@ from marine_align.fitting import start
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
 from marine_align.inertial.estimate import beginning
 from marine_align.inertial.layout import (
-    ACCEL_BIAS,
     ATTITUDE,
     GYRO_BIAS,
     POSITION,
@@ -61,6 +60,8 @@ def reference(
         prior = prior.without("position")
     navigator = start.navigator_for(seed, history, context)
     navigator.position = prior.position or navigator.position
+    if navigator.bias is not None and "attitude" not in prior:
+        navigator.bias = np.append(seed.gyro_bias, seed.accel_bias)
     if not context.sensor.is_blind:
         navigator.bias = None
     elif navigator.bias is None or not 0.0 <= seed.time - beginning(history) <= _CARRIED_S:
@@ -86,12 +87,10 @@ def load(
     """The reference must begin at the prior's position."""
     ours, first = _blocks(aids), bank.covariances[:, GYRO_BIAS, GYRO_BIAS].copy()
     points = _points(aids, navigator)
-    # The gyros' bias may be almost anything. Centred on zero, its first estimates would lead the
-    # reference away from what an earlier pass has found.
-    bank.states[:, ACCEL_BIAS] = -points[ACCEL_BIAS]
+    bank.states[:, SAMPLE_BIASES] = -points[SAMPLE_BIASES]
     if navigator.bias is not None and "biases" not in prior:
         rate, level, share = start.level_bias(history[:_OPENING], first[0, 0, 0])
-        bank.states[:, GYRO_BIAS] = share * (rate - level @ points[GYRO_BIAS])
+        bank.states[:, GYRO_BIAS] += share * rate
         bank.covariances[:, GYRO_BIAS, GYRO_BIAS] -= share * first[0, 0, 0] * level
     if (prior := prior.only(*ours)).means:
         states = np.concatenate([ours[name] for name in prior.means])

@@ -349,8 +349,10 @@ class Tracker:
         if self.berth.began_wrongly:
             return False
         if self._first_bias is not None:  # it has been steered at every step
-            moved = (self.navigator.bias - self._first_bias).reshape(2, 3)[0] @ self._level_axes
-            return bool(np.linalg.norm(moved) < _NEAR_BIAS)
+            moved = self.navigator.bias + self.belief.state[SAMPLE_BIASES] - self._first_bias
+            return bool(
+                np.linalg.norm(moved[:3] @ self._level_axes) < _NEAR_BIAS + self._bias_sigma
+            )
         best = self.bank.covariances[self._best]
         sigmas, own = np.sqrt(self.belief.covariance.diagonal()[ATTITUDE]), np.sqrt(best.diagonal())
         return bool((abs(self.belief.state[ATTITUDE]) < np.maximum(LINEAR, sigmas)).all()) and all(
@@ -364,7 +366,8 @@ class Tracker:
         self.bank.states[:, ATTITUDE] -= turn
         state[ATTITUDE], turn[HEADING] = 0.0, turn[HEADING] * self.oriented
         self.navigator.nav_from_start = frames.exp(turn) @ self.navigator.nav_from_start
-        if self.navigator.bias is not None:
+        # The first estimates of the bias would lead away from what an earlier pass has found.
+        if self.navigator.bias is not None and self._bias_sigma < 2.0 * _NEAR_BIAS:
             self.navigator.bias = self.navigator.bias + state[SAMPLE_BIASES]
             self.bank.states[:, SAMPLE_BIASES] -= state[SAMPLE_BIASES]
             state[SAMPLE_BIASES] = 0.0
@@ -483,6 +486,12 @@ class Tracker:
 
     def _assume(self, sensor: Sensor) -> None:
         self._sensor, self.model = sensor, model(sensor, self._duration, self._shape)
+
+    @property
+    def _bias_sigma(self) -> float:
+        """Of the gyros, about the level axes."""
+        covariance, axes = self.bank.covariances[self._best, GYRO_BIAS, GYRO_BIAS], self._level_axes
+        return math.sqrt(np.trace(axes.T @ covariance @ axes) / 2.0)
 
     @property
     def _level_axes(self) -> Array:
