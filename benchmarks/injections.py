@@ -58,7 +58,7 @@ def scaled(
 ) -> Callable[[Scene], None]:
     def inject(scene: Scene) -> None:
         for name in sensor.split():
-            scene.block.readings[name][scene.row * later :] *= factor(scene)
+            getattr(scene.block, name)[scene.row * later :] *= factor(scene)
 
     return inject
 

@@ -76,8 +76,8 @@ class Heading(Instrument):
     # Two antennas jump, and hardly ever drift.
     faults = (
         Fault("jump", -3.0, (1.0, 0.0, 0.0, 0.0)),
-        Fault("drift", -10.0, (0.7, 1.0, 0.0, 0.0), 1),
-        Fault("swerve", -13.0, (1.0, 0.1, 0.01, 0.0), 1),
+        Fault("drift", -13.0, (0.7, 1.0, 0.0, 0.0), 1),
+        Fault("swerve", -15.0, (1.0, 0.1, 0.01, 0.0), 1),
         Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
     )
     codes = ("heading_rejected", "heading_clock")

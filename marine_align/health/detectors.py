@@ -31,6 +31,7 @@ class Detectors:
         self._age, self._due = 0.0, {"driver": _ROUTINE_S[0], "gravity": 10.0}
         self._standing: dict[str, list[Hypothesis]] = {"gravity": [], "driver": [], "onsets": []}
         self.reviewed = False  # whether the driver has been
+        self._borne_out = False  # whether the motion has shown the heading to be about right
         self._erred: dict[str, float] = {}  # by aid, when it last seemed to
         self._retests: dict[str, isolation.Retest] = {}
 
@@ -75,7 +76,7 @@ class Detectors:
         young, wait = self._age < gyros.LONGEST, _ROUTINE_S[1] - self._age
         symptom = symptom and self._age > _HASTY_S
         # A heading from outside could align a sensor before anything has been seen of it.
-        hasty = Heading.name in view.in_use and not (self.reviewed or view.context.sensor.is_blind)
+        hasty = Heading.name in view.in_use and not self.reviewed
         if hasty and self._age < _HASTY_S:
             return [Hypothesis(IMU, "unreviewed")]
         due = self._is_due("driver", wait if wait > 0.5 else math.inf) or hasty
@@ -113,9 +114,14 @@ class Detectors:
         usage = past.tracker.usage
         new = Heading.name in usage and 0.0 < usage[Heading.name].trusted_s < _AGAIN_S
         if self._is_due("heading", _AGAIN_S / 2.0) or new or view.refusals():
-            self._standing["heading"] = headings.review(view, past)
-            return self._standing["heading"]
-        return [one for one in self._standing.get("heading", ()) if one.fault == "parted"]
+            found = self._standing["heading"] = headings.review(view, past)
+            self._borne_out |= any(one.fault == "agrees" for one in found)
+        else:
+            found = [one for one in self._standing.get("heading", ()) if one.fault == "parted"]
+        unproven = (
+            view.context.sensor.is_blind and Heading.name in view.in_use and not self._borne_out
+        )
+        return found + [Hypothesis(Heading.name, "unproven", 0.0)] * unproven
 
     def _of_aids(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
         if not past.tracker.is_linear:  # it can judge no aid

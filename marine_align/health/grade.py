@@ -189,7 +189,7 @@ def worse(sensor: Sensor, bias: float, evidence: str, caveat: str = "") -> Hypot
     worse = sensor.degraded(max(WORSE, bias / sensor.gyro_bias))
     assumed = f"a gyro bias of {worse.gyro_bias / DEG_PER_H:.2g} deg/h. {_ADVICE}"
     if sensor.is_blind:
-        stability = min(3.0 * sensor.gyro_stability, sensor.gyro_bias)
+        stability = min(max(3.0 * sensor.gyro_stability, bias / 4.0), sensor.gyro_bias)
         worse = replace(
             sensor, gyro_stability=stability, accel_stability=2.0 * sensor.accel_stability
         )

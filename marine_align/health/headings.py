@@ -22,6 +22,10 @@ _STUCK = math.radians(0.7)
 def review(view: View, past: Past) -> list[Hypothesis]:
     epochs, case = view.epochs[-_SPAN:], view.aside.get(_NAME)
     estimate, given = past.estimate, view.context.settings.heading
+    # A manoeuvre on a false heading soon spoils the estimate of the biases.
+    earlier = past.before(past.tracker.stamp - _SPAN / 3.0).estimate
+    if view.context.sensor.is_blind and earlier.kinematics and earlier.time >= epochs[0].time:
+        estimate = earlier
     position = view.context.moved_to(estimate.position).position(epochs, estimate.latitude)
     if position is None or not any(_NAME in epoch.readings for epoch in epochs[-5:]):
         return []
@@ -29,7 +33,7 @@ def review(view: View, past: Past) -> list[Hypothesis]:
     offset = math.radians(given.offset_deg)
     if (found := residuals(leg, offset, given.lag_s)) is None or len(found.times) < 6:
         return []
-    sense, wrong = _sense(found), None
+    sense, wrong, agrees = _sense(found), None, []
     if sense < -DECISIVE:
         other = "enu" if given.convention == "compass" else "compass"
         wrong = _finding(
@@ -43,13 +47,15 @@ def review(view: View, past: Past) -> list[Hypothesis]:
         miss = frames.wrap(float(np.median(found.misses)) - turn[0])
         if abs(miss) > max(_LINEAR, 5.0 * turn[1]):
             wrong = offset_finding("the fixes' motion", given.offset_deg - math.degrees(miss))
-        elif case and case.cause.fault == "misread" and turn[1] < _LINEAR / 3.0 > abs(miss):
-            return [Hypothesis(_NAME, "agrees", onset=epochs[0].stamp)]
+        elif (not case or case.cause.fault == "misread") and max(
+            turn[1], abs(miss) / 2.0
+        ) < _LINEAR / 2.0:
+            agrees = [Hypothesis(_NAME, "agrees", onset=epochs[0].stamp)]
     if given.use == "check":
         return [Hypothesis(_NAME, "parted", finding=wrong)] if wrong else []
     if wrong and not case:
         return [Hypothesis(_NAME, "misread", finding=wrong)]
-    return [] if case else _frozen(epochs, found)
+    return agrees + ([] if case else _frozen(epochs, found))
 
 
 def offset_finding(witness: str, offset_deg: float) -> Finding:

@@ -20,6 +20,7 @@ from marine_align.health.policy import IMU
 from marine_align.inertial import Array, Epoch, error_model, layout
 
 _IMU_STATES = np.r_[layout.ATTITUDE, layout.GYRO_BIAS.start : layout.GYRO_SCALE.stop]
+_MEMS_GYRO = 7.0  # log odds by which its bias is likelier to move than a fine gyro's
 _STRENGTHS = 10.0 ** np.arange(15)  # a fault's variance, in that of the least one that shows
 
 
@@ -172,6 +173,7 @@ class RatioTest:
             onset = float(signatures.onsets[np.argmax(np.exp(by_onset - total).cumsum() > likely)])
             at = np.unravel_index(np.argmax(scores), scores.shape)
             odds = float(total + kind.log_prior - math.log(len(_STRENGTHS) * STEP))
+            odds += _MEMS_GYRO * (kind.name == "gyro" and self.tracker.context.sensor.is_blind)
             sizes = np.linalg.norm(fitted[at].reshape(-1, signatures.axes), axis=1)
             size = 0.0 if kind.sized is None else sizes[kind.sized]
             now = (velocity + signatures.states[layout.VELOCITY, at[0]] @ fitted[at]) @ self._turn

@@ -60,6 +60,7 @@ class Situation(NamedTuple):
     moored: bool = False  # the berth is a witness of its own
     settled: bool = True  # an early pass, far from the true heading, can feign any symptom
     young: bool = False  # north may still rest on a log's mount, and not yet on the gyros
+    blind: bool = False  # whether the IMU is a MEMS one
 
 
 class Do(enum.Enum):
@@ -83,7 +84,7 @@ class Do(enum.Enum):
 Action = tuple[Do, Hypothesis]
 # Faults that need no weighing. The first of `_ALONE` that is found is all that is acted on.
 _ALONE = {"driver": Do.STOP, "garbled": Do.STOP, "mended": Do.START_AGAIN}
-_ALONE |= {"samples": Do.WIDEN_SENSOR, "sound": Do.RESTORE_SENSOR, "misread": Do.SET_ASIDE_ALL}
+_ALONE |= {"samples": Do.WIDEN_SENSOR, "sound": Do.RESTORE_SENSOR}
 _BESIDE = {"mount": Do.REPORT, "axes": Do.HOLD, "unreviewed": Do.HOLD, "hemisphere": Do.HOLD}
 _BESIDE |= dict.fromkeys(PLAIN, Do.SET_ASIDE)
 
@@ -92,6 +93,10 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     for fault, action in _ALONE.items():
         if one := _best(found, fault):
             return [(action, one)]
+    if one := _best(found, "misread"):
+        # A gyrocompass that was started early on its word has yet to listen for north.
+        again = [(Do.START_AGAIN, one)] * (now.young and not now.blind)
+        return [(Do.SET_ASIDE_ALL, one), *again, (Do.NAME, one)]
     if clock := _best(found, "clock"):
         misled = clock.suspect not in now.aside or clock.suspect not in now.vouched
         return [(Do.RETIME, clock)] + [(Do.START_AGAIN, clock)] * misled
@@ -130,6 +135,10 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if aid.size > FAR_M and not now.north_found:  # a receiver may begin with a stale place
         return [(Do.START_AGAIN, aid)]
     widened = aid.suspect in now.widened
+    # Fixes that part from the IMU in a first manoeuvre are what a false heading looks like.
+    heading = _best(found, "unproven") if aid.fault != "jump" and age < _BRIEF_S else None
+    if heading and aid.suspect in now.in_use:
+        return [(Do.HOLD, heading)]
     wanders = aid.fault != "jump" and aid.size < _WANDERS and aid.suspect in of_motion()
     if wanders and not (suspended or (sudden and widened)):
         return [(Do.WIDEN_AID, aid)] * (lead > -DECISIVE and not widened)
@@ -144,6 +153,7 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if not (sudden or (now.north_found and age < PATIENCE_S)) and lead < CLEAR:
         return []  # it has no onset to speak of
     by_two = lead < -DECISIVE and not alone and age > AGREEMENT_S / 2.0
+    by_two |= now.blind and imu.fault == "gyro" and lead < -CLEAR  # its bias moves every day
     settled = now.settled or imu.size > _BEYOND_EARTH
     if settled and (by_two or (blamed and lead - margin < CLEAR) or age > LONGEST_S / 2.0):
         lasting = (imu.fault == "gyro" or not now.north_found) and lead < -CLEAR

@@ -113,6 +113,7 @@ class Supervisor:
             view.moored,
             self.north_found or view.epochs[-1].time > patience,
             view.epochs[-1].time <= patience,
+            view.context.sensor.is_blind,
         )
 
     def _do(self, do: Do, about: Hypothesis, now: Situation, view: View) -> Hypothesis:

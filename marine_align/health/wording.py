@@ -25,6 +25,7 @@ _DOUBTS = {
     "axes": "the IMU's axes may be left-handed",
     "hemisphere": "the latitude may have the wrong sign",
 }
+_ROUGHLY = math.radians(5.0)  # north is known well enough to name a heading's offset
 _SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 
 
@@ -48,7 +49,7 @@ def of_imu(cause: Hypothesis, began: float) -> str:
 
 
 def of_restart(cause: Hypothesis, began: float, stamp: float) -> Finding | None:
-    if cause.fault in ("mended", "clock"):
+    if cause.fault in ("mended", "clock", "misread"):
         return None
     if aid := INSTRUMENTS.get(cause.suspect):
         message = (
@@ -76,7 +77,8 @@ def of_hold(cause: Hypothesis) -> Finding:
 def of_overruled(aid: str, setting: str, view: View) -> Hypothesis:
     if setting == "heading.offset_deg" and view.evidence:
         offset = math.degrees(view.evidence.installation[aid]["offset"].item())
-        return Hypothesis(aid, "overruled", finding=offset_finding("the IMU", offset))
+        fault = "parted" if view.evidence.own_heading_sigma < _ROUGHLY else "overruled"
+        return Hypothesis(aid, fault, finding=offset_finding("the IMU", offset))
     advice = "Run marine-align calibrate on a recording with turns."
     if setting == INSTRUMENTS[aid].arm_setting:
         advice = "Measure it from the IMU: forward, to port and up."

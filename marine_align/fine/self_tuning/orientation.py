@@ -22,8 +22,9 @@ from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, 
 from marine_align.inertial.path import readings_of
 
 KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
-_LAGS = (2, 5)  # epochs, for the waves and for a turn
-_EXPLAINED = 0.9  # of the fixes' motion; a wrong clock explains less
+# For the waves and for a turn: a lag in epochs, how many columns are the arm's, and the share of the
+# fixes' motion that must be explained. A wrong clock explains less, and a long arm a whole turn.
+_SPANS = ((2, 3, 0.9), (5, 0, 0.8))
 _LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
 
@@ -72,18 +73,19 @@ def by_motion(leg: Leg, context: Context) -> tuple[float, float] | None:
         seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
         # As complex numbers: the arm's three columns, the leg's motion and the fixes'.
         table = np.concatenate([expected[:, :2, [0, 1, 2, -1]], seen[:, :2, None]], axis=2)
-        for lag in (lag for lag in _LAGS if len(times) > 3 * lag + 10):
-            fits += _fitted(third_differences(table[:, 0] + 1j * table[:, 1], lag), lag)
+        for span in (span for span in _SPANS if len(times) > 3 * span[0] + 10):
+            fits += _fitted(table[:, 0] + 1j * table[:, 1], *span)
     return min(fits, key=lambda fit: fit[1], default=None)
 
 
-def _fitted(rows: Array, lag: int) -> list[tuple[float, float]]:
+def _fitted(table: Array, lag: int, arms: int, least: float) -> list[tuple[float, float]]:
+    rows = third_differences(table, lag)
     rows = rows - rows.mean(0)
-    arm = np.linalg.qr(rows[:, :3])[0]
+    arm = np.linalg.qr(rows[:, :3])[0][:, :arms]
     own, seen = (rows[:, 3:] - arm @ (arm.conj().T @ rows[:, 3:])).T
     power, shared = np.vdot(own, own).real + 1e-12, np.vdot(own, seen)
     explained = abs(shared) ** 2 / power / (np.vdot(seen, seen).real + 1e-12)
-    if explained < _EXPLAINED or not 0.7 < abs(shared) / power < 1.4:
+    if explained < least or not 0.7 < abs(shared) / power < 1.4:
         return []
     return [(np.angle(shared), math.sqrt((1.0 - explained) * lag / len(own) + 1e-5))]
 

@@ -194,6 +194,8 @@ class SelfTuning:
         evidence = tracker.evidence(self._latency)
         self._aided_at = self._aided_at if of_motion().isdisjoint(evidence.instruments) else now
         estimate = forward.estimate
+        if self.past and self.past.tracker.overruled != tracker.overruled:
+            self._consistency = Consistency()  # its past rested on a setting that was wrong
         if not self._context.sensor.is_blind:
             estimate = self._consistency.review(estimate, now - self._aided_at > _UNAIDED_S)
         checkpoints = *forward.checkpoints, Checkpoint(forward.done, tracker.copy(), estimate)

@@ -257,8 +257,9 @@ class Tracker:
         if len(rows):
             stamps = [step.leg.epochs[k].stamp for k in aid.rows[:, 0].searchsorted(rows[:, 0])]
             good, best = np.array([(aid.name, at) not in self.wild for at in stamps]), self._best
-            # The likeliest member may be wrong about the motion; the other cannot be.
-            for member in (best, UNCONSTRAINED):
+            # The likeliest member may be wrong about the motion; the other cannot be. The next
+            # after it has worse gyros too, which for a MEMS IMU is no rarity.
+            for member in (best, UNCONSTRAINED + self._sensor.is_blind):
                 misses = step.measured - mean[member]
                 passed, strain = gate.select(misses, joint[member], rows[good])
                 if passed.all():
