@@ -113,7 +113,9 @@ class Aligner:
     def aids(self) -> tuple[str, ...]:
         """What the estimate leans on now."""
         if self.filters is None or (evidence := self.filters.evidence) is None:
-            heard = {name for epoch in list(self.history)[-10:] for name in epoch.readings}
+            recent = list(self.history)[-10:]
+            recent = recent and [*treatment.screened(recent, self.context.treatments)]
+            heard = {name for epoch in recent for name in epoch.readings}
             berth = bool(self.history) and not self.context.prior.under_way
             return *sorted(heard), *["berth"] * (berth and of_motion().isdisjoint(heard))
         return evidence.aids(self.context.heard.intersection(fine.takes(self._method)))

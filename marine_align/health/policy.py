@@ -108,7 +108,7 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     for name, case in now.aside.items():
         own = [one for one in found if one.suspect == name]
         actions += _after_retest(own, case, now) or _naming(case, now)
-    sound = now.north_found and not now.aside
+    sound = now.north_found and not now.aside and all(do is not Do.HOLD for do, _ in actions)
     named = ("parted", "overruled") if sound else ("parted",)
     return actions + [(Do.NAME, one) for one in found if one.fault in named]
 
