@@ -83,7 +83,7 @@ def test_a_short_gap_costs_seconds_and_keeps_the_position():
 @pytest.mark.parametrize("gnss", [Gnss(0.02), None], ids=["rtk", "none"])
 @pytest.mark.parametrize("method", ["kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none"])
 @pytest.mark.long_but("kf-rtk", "ghf-none")
-def test_every_method_goes_on_after_a_gap(method, gnss, request):
+def test_every_method_goes_on_after_a_gap(method, gnss):
     imu, told = replace(IMU, gaps=((220.0, 221.0),)), (("fine.method", method),)
     record = missions.fly(Mission(scenario("quay", 480, imu=imu, gnss=gnss, told=told)), 0)
     assert "filter_failed" not in codes(record.results[-1])
@@ -94,9 +94,6 @@ def test_every_method_goes_on_after_a_gap(method, gnss, request):
         assert honest or "method_disagrees" in codes(record.results[-1])
     else:
         assert record.aligned[record.times > 221.0].any()
-    if method == "ghf":
-        reason = "ghf is too sure after a gap, and is aligned while 0.8° off"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert (abs(record.errors[record.aligned, 0]) < 0.75).all()
 
 

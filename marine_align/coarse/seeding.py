@@ -63,7 +63,7 @@ class Seeding:
         settings = self._settings
         rough = settings.coarse.method == "auto" and settings.fine.method == "self_tuning"
         own = coarse.METHODS[self.method][1]
-        own = _FEWEST_EPOCHS if self._prompt and settings.coarse.method == "auto" else own
+        own = _FEWEST_EPOCHS if self._prompt and rough else own
         return settings.coarse.duration_s or (min(own, _ROUGH_CIRCLE_S) if rough else own)
 
     def seed(self, history: Sequence[Epoch], context: Context) -> Estimate | None:

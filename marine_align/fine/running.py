@@ -22,10 +22,11 @@ class Running:
         """Both begin at the oldest epoch, so that no second is wasted. Step it with the newest."""
         self.context = context
         self.default = SelfTuning(seed, history, context)
-        own = name != "self_tuning"
-        epochs = screened(history, context.treatments)
-        self._method: Filter = fine.METHODS[name](seed, epochs, context) if own else self.default
-        self._waiting = deque(history[:-1] if own else ())
+        self._name, self._seed, self._first_context = name, seed, context
+        self._method: Filter | None = self.default if name == "self_tuning" else None
+        self._waiting = deque(() if self._method else history[:-1])
+        # A paper's method measures its noise once, which the seconds after a gap are too few for.
+        self._fewest = _CATCH_UP * ("attitude" in context.prior)
         self._held = 0  # epochs for which a paper's method waits, since it cannot go back
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:
@@ -37,6 +38,11 @@ class Running:
         self.default.step(epoch, hurry)
         if self._method is not self.default:
             self._waiting.append(epoch)
+            if self._method is None and len(self._waiting) < self._fewest:
+                return
+            if self._method is None:
+                epochs = screened(list(self._waiting), self.context.treatments)
+                self._method = fine.METHODS[self._name](self._seed, epochs, self._first_context)
             for _ in range(min(len(self._waiting) - self._held, _CATCH_UP)):
                 self._method.step(screened([self._waiting.popleft()], self.context.treatments)[0])
 
@@ -51,8 +57,8 @@ class Running:
 
     @property
     def estimate(self) -> Estimate:
-        return self.default.estimate if self._behind else self._method.estimate
+        return self._method.estimate if self._method and not self._behind else self.default.estimate
 
     @property
     def _behind(self) -> bool:
-        return len(self._waiting) > self._held
+        return self._method is None or len(self._waiting) > self._held

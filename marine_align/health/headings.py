@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from marine_align.aids.disturbance import detrended
 from marine_align.aids.heading import Heading, Residuals, residuals
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.passes import Past
@@ -95,6 +96,8 @@ def _frozen(epochs: Sequence[Epoch], found: Residuals) -> list[Hypothesis]:
     """Rounded readings also repeat themselves, but not while the gyros see the vessel yaw."""
     values = np.array([epochs[k].readings[_NAME][[0, -1], 1] for k in found.epochs])
     first = np.flatnonzero((values != values[-1, -1]).any(1)).max(initial=-1) + 1
-    if len(values) - first < 3 or np.ptp(found.misses[first:]) < _STUCK:
+    # If they have never changed, the gyros' bias may be unknown.
+    yaw = found.misses[first:] if first else detrended(found.misses, 1)
+    if len(yaw) < 3 or np.ptp(yaw) < _STUCK:
         return []
     return [Hypothesis(_NAME, "frozen", onset=epochs[found.epochs[first]].stamp - 1.0)]

@@ -33,6 +33,14 @@ TABLE = {
     "the sensor is sound again": ([h(IMU, "sound")], {}, "RESTORE_SENSOR imu"),
     "a clock that misled": ([MISFIT, h("fixes", "clock")], {}, "RETIME fixes, START_AGAIN fixes"),
     "a clock that stepped": ([h("fixes", "clock")], aside(), "RETIME fixes"),
+    "a misread heading": ([h("heading", "misread"), MISFIT], {}, "SET_ASIDE_ALL heading, NAME heading"),
+    "that hurried a gyrocompass": (
+        [h("heading", "misread")], {"young": True}, "SET_ASIDE_ALL heading, START_AGAIN heading, NAME heading"
+    ),
+    "a heading that is only checked": ([h("heading", "parted")], EARLY, "NAME heading"),
+    "a heading waits for the driver's review": ([h(IMU, "unreviewed")], EARLY, "HOLD imu"),
+    "an unproven heading before the fixes": ([h("heading", "unproven"), *fault(50, 40)], REFUSING, "HOLD heading"),
+    "a MEMS gyro before a heading": (fault(10, 15, name="heading"), {"blind": True}, "WIDEN_SENSOR imu"),
     "a wrong mount": ([h(IMU, "mount")], {}, "REPORT imu"),
     "axes in doubt": ([h(IMU, "axes")], {}, "HOLD imu"),
     "an overruled arm": ([h("fixes", "overruled")], {}, "NAME fixes"),

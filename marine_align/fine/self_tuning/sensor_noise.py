@@ -1,26 +1,27 @@
 """Measures the noise of a MEMS IMU, which is often many times that of its preset."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS, observing
 from marine_align.aids.context import Context
-from marine_align.aids.disturbance import third_differences
+from marine_align.aids.disturbance import detrended, third_differences
 from marine_align.inertial import Array, Leg, earth, spectrum
 from marine_align.inertial.layout import POSITION
 from marine_align.inertial.path import readings_of
 from marine_align.inertial.sensor import Sensor
 
 _LONGEST_LAG, _SHORTEST_LAG = 14, 3  # epochs
+_BURSTS = 2.0  # a steep wave brings this much more aliased noise than the rest
+_COMPLEX = np.array([1.0, 1.0j])
 _SURGE = 1.0  # m: by which a vessel with no fixes may stray from a smooth track
 _THIRD_DIFFERENCE = 0.55  # of the position under a tilt's random walk: its variance / (g N)² lag⁵
 
 
 def measured(declared: Sensor, leg: Leg, context: Context) -> Sensor:
-    gyro, accel = _wander(leg, context), 0.0
+    gyro, accel = _BURSTS * _wander(leg, context), 0.0
     if len(floors := spectrum.densities(leg.epochs)):
         # Vibration and the hull's own motion are not in every octave and on every axis.
         gyro, accel = max(gyro, float(np.median(floors[:, :3].min(0)))), floors[:, 3:].min()
@@ -33,28 +34,29 @@ def measured(declared: Sensor, leg: Leg, context: Context) -> Sensor:
 
 def _wander(leg: Leg, context: Context) -> float:
     """The gyros' noise by how far dead reckoning strays. Aliased vibration shows only there."""
-    misses, sigma = _misses(leg, context, observing(POSITION))
-    if (lag := min(len(misses) // 5, _LONGEST_LAG)) < _SHORTEST_LAG:
+    tracks, sigma = _tracks(leg, context)
+    if (lag := min(len(tracks) // 5, _LONGEST_LAG)) < _SHORTEST_LAG:
         return 0.0
-    bends = third_differences(misses, lag)
-    # A steady bias leaves a steady third difference.
-    bends = abs(bends - np.median(bends, axis=0))
+    # A steady bias leaves a steady third difference, and the leg's north may be any.
+    own, seen = detrended(third_differences(tracks, lag), 0).T
+    rest = own - seen * np.exp(1j * np.angle(np.vdot(seen, own)))
+    bends = abs(np.concatenate([rest.real, rest.imag]))
     # Such noise comes in bursts, which a median would miss; a mean would take in the fixes' jumps.
     excess = max(float(np.quantile(bends, 0.87)) ** 2 / 1.5**2 - 30.0 * sigma**2, 0.0)
     seconds = lag * float(leg.durations[0])
     return math.sqrt(excess / (_THIRD_DIFFERENCE * seconds**5)) / earth.STANDARD_GRAVITY
 
 
-def _misses(leg: Leg, context: Context, names: Sequence[str]) -> tuple[Array, float]:
-    """By epoch, east and north; and the sigma of what they are measured against."""
-    for name in names:
+def _tracks(leg: Leg, context: Context) -> tuple[Array, float]:
+    """By epoch, as complex numbers: the leg's and the fixes', or a berth's. And the latter's sigma."""
+    for name in observing(POSITION):
         if (readings := readings_of(name, leg.epochs)) and len(readings[0]) > len(leg.times) // 3:
             _, times, values = readings
             seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
-            misses = (seen - expected[:, :, -1])[:, :2]
-            even = [np.interp(leg.times, times, axis) for axis in misses.T]
+            level = (track[:, :2] @ _COMPLEX for track in (expected[:, :, -1], seen))
+            even = [np.interp(leg.times, times, track) for track in level]
             return np.transpose(even), math.hypot(np.median(values[:, 3]), _SURGE / 3.0)
-    return leg.displacements[:, :2], _SURGE
+    return np.outer(leg.displacements[:, :2] @ _COMPLEX, [1.0, 0.0]), _SURGE
 
 
 def _raised(declared: float, seen: float) -> float:
