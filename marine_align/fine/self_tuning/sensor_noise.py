@@ -16,7 +16,7 @@ from marine_align.inertial.sensor import Sensor
 _LONGEST_LAG, _SHORTEST_LAG = 14, 3  # epochs
 _BURSTS = 2.0  # a steep wave brings this much more aliased noise than the rest
 _COMPLEX = np.array([1.0, 1.0j])
-_SURGE = 1.0  # m: by which a vessel with no fixes may stray from a smooth track
+_SURGE = 2.5  # m: by which a vessel with no fixes may stray from a smooth track
 _THIRD_DIFFERENCE = 0.55  # of the position under a tilt's random walk: its variance / (g N)² lag⁵
 
 
@@ -37,14 +37,19 @@ def _wander(leg: Leg, context: Context) -> float:
     tracks, sigma = _tracks(leg, context)
     if (lag := min(len(tracks) // 5, _LONGEST_LAG)) < _SHORTEST_LAG:
         return 0.0
+    # What shows within a second or two is the fixes' white noise; their slow error adds less.
+    excess = max(_bends(tracks, lag) - 2.0 * _bends(tracks, 1) - 5.0 * sigma**2, 0.0)
+    seconds = lag * float(leg.durations[0])
+    return math.sqrt(excess / (_THIRD_DIFFERENCE * seconds**5)) / earth.STANDARD_GRAVITY
+
+
+def _bends(tracks: Array, lag: int) -> float:
+    """The variance of the third differences between the two, along an axis."""
     # A steady bias leaves a steady third difference, and the leg's north may be any.
     own, seen = detrended(third_differences(tracks, lag), 0).T
     rest = own - seen * np.exp(1j * np.angle(np.vdot(seen, own)))
-    bends = abs(np.concatenate([rest.real, rest.imag]))
-    # Such noise comes in bursts, which a median would miss; a mean would take in the fixes' jumps.
-    excess = max(float(np.quantile(bends, 0.87)) ** 2 / 1.5**2 - 30.0 * sigma**2, 0.0)
-    seconds = lag * float(leg.durations[0])
-    return math.sqrt(excess / (_THIRD_DIFFERENCE * seconds**5)) / earth.STANDARD_GRAVITY
+    # A median would miss the bursts, and a mean would take in the fixes' jumps.
+    return float(np.quantile(abs(np.concatenate([rest.real, rest.imag])), 0.87) / 1.5) ** 2
 
 
 def _tracks(leg: Leg, context: Context) -> tuple[Array, float]:
@@ -55,7 +60,7 @@ def _tracks(leg: Leg, context: Context) -> tuple[Array, float]:
             seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
             level = (track[:, :2] @ _COMPLEX for track in (expected[:, :, -1], seen))
             even = [np.interp(leg.times, times, track) for track in level]
-            return np.transpose(even), math.hypot(np.median(values[:, 3]), _SURGE / 3.0)
+            return np.transpose(even), math.hypot(np.median(values[:, 3]), _SURGE / 4.0)
     return np.outer(leg.displacements[:, :2] @ _COMPLEX, [1.0, 0.0]), _SURGE
 
 
