@@ -267,7 +267,8 @@ class Aligner:
             estimates = self.filters.estimate, self.filters.default.estimate
             headed = not set(evidence.instruments).isdisjoint(observing(YAW))
             self.verdict.update(epoch, *estimates, self.context.sensor, headed)
-            self.verdict.review_method(epoch, evidence)
+            if self._method != "self_tuning":
+                self.verdict.review_method(epoch, evidence)
 
     def _examine(self, epoch: Epoch) -> None:
         supervisor, past = self.supervisor, None

@@ -63,6 +63,7 @@ class Engine:
         self._reckoner = Reckoner(np.array(settings.output.point_m), Start())
         self._given, self._tree = settings, from_tf.Tree()
         self._frames: dict[str, str] = {}
+        self._reviewed: object = None  # the state of the streams, as their findings were last set
         self._saved: stored.Saved | None = None  # until the first epoch
 
     def feed(self, block: Block, prefetched: Prefetched | None = None) -> Iterator[Piece]:
@@ -123,6 +124,7 @@ class Engine:
     def restart(self) -> None:
         """Forget the samples and the findings so far, and align anew. The vessel keeps its way."""
         self._stream.clear()
+        self._reviewed = None
         self._frames, self._saved = {}, None
         self.supply.take_back().first_stamp = self._first_aligned = None
         self.supply.take_back().restart()
@@ -276,6 +278,10 @@ class Engine:
             aligner.handover = None
 
     def _review_streams(self, timings: Mapping[str, Timing], stamp: float) -> None:
+        state = timings, self._aligner.context.heard
+        if state == self._reviewed:
+            return
+        self._reviewed = state
         for name, aid in INSTRUMENTS.items():
             # With no aid of motion ever, the speed is unknown, and with it the heading.
             needed = name in of_motion() and not self._aligner.context.motion_heard

@@ -229,6 +229,10 @@ class Instrument(Aid):
             prior = prior.without("way").widened("velocity", FASTEST)
         return replace(prior, usage={k: v for k, v in prior.usage.items() if k != cls.name})
 
+    def assume(self, noise: Noise | None) -> None:
+        """Take this noise, from a study of its own or of another pass."""
+        self.noise = noise
+
     def wild(self, leg: Leg) -> Array:
         """The epochs of a long leg whose readings lie far from those around them."""
         return np.zeros(0, int)

@@ -73,6 +73,7 @@ class Fixes(Instrument):
             "drift": State(3, 0.0),  # the rate of that error
         }
         self._coasts_badly = context.sensor.is_blind  # so that a slow error may be the IMU's
+        self.assume(None)
         self._stated: float | None = None
         self._typed_height, self._burst_at = False, -math.inf
 
@@ -179,9 +180,8 @@ class Fixes(Instrument):
         noise = noise._replace(walk=np.zeros(3)) if self._coasts_badly else noise
         # Rounded coordinates stand still and then step, which a median takes for no noise at all.
         grid = _grid(fixes.values) ** 2 / 12.0 / np.median(fixes.sigmas, axis=0) ** 2
-        self.noise = noise._replace(
-            white=np.maximum(noise.white, grid), most_walk=noise.most_walk + grid / 10.0
-        )
+        white, most = np.maximum(noise.white, grid), noise.most_walk + grid / 10.0
+        self.assume(noise._replace(white=white, most_walk=most))
 
     def measure(self, step: Step) -> Measurement | None:
         if (fixes := self._residuals(step.leg)) is None:
@@ -194,7 +194,7 @@ class Fixes(Instrument):
         design[:, :, at["lag"]] = -fixes.velocities[:, :, None]
         design[:, :, at["error"]], ages = IDENTITY * sigmas[:, None], points.times[:, None, None]
         design[:, :, at["drift"]] = design[:, :, at["error"]] * ages * _fading(ages)
-        white = _shares(self.noise or self.unstudied)[0] * self.widening**2 * sigmas**2 + 1e-3**2
+        white = self._shares[0] * self.widening**2 * sigmas**2 + 1e-3**2
         # The lag multiplies the velocity's error too, which a linear model has to take as noise.
         variances = step.covariance.diagonal()
         white += (variances[at["lag"]] + step.state[at["lag"]] ** 2) * variances[VELOCITY]
@@ -207,9 +207,7 @@ class Fixes(Instrument):
 
     def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
         error, drift, span = self.at["error"], self.at["drift"], step.leg.times[-1]
-        _, rough, growth = (
-            part * self.widening**2 for part in _shares(self.noise or self.unstudied)
-        )
+        _, rough, growth = (part * self.widening**2 for part in self._shares)
         if len(rows):
             settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
             self._stated, self.unseen = sigmas[0], _LASTING**2 * settled * sigmas**2
@@ -233,6 +231,9 @@ class Fixes(Instrument):
         for place in PLACES:
             bank.shear(place, self.at["arm"], -frames.skew(turn) @ nav_from_vessel)
             bank.shear(place, ATTITUDE, frames.skew(nav_from_vessel @ self.value("arm", moved)))
+
+    def assume(self, noise: disturbance.Noise | None) -> None:
+        self.noise, self._shares = noise, _shares(noise or self.unstudied)
 
     def _residuals(self, leg: Leg) -> FixResiduals | None:
         return residuals(self.name, leg, self.value("arm"), self.value("lag").item())

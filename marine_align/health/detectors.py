@@ -1,5 +1,6 @@
 """Runs each detector when it is due, and gathers what they find."""
 
+import bisect
 import math
 from collections.abc import Generator
 
@@ -170,7 +171,8 @@ class Detectors:
         misread = {name for name, case in view.aside.items() if case.cause.fault == "misread"}
         for name in sorted(view.context.heard - misread):
             onset = view.aside[name].cause.onset if name in view.aside else -math.inf
-            epochs = [epoch for epoch in view.epochs[-clocks.SPAN :] if epoch.stamp > onset + 2.0]
+            first = bisect.bisect(view.epochs, onset + 2.0, key=lambda epoch: epoch.stamp)
+            epochs = view.epochs[first:][-clocks.SPAN :]
             key, rest = f"{name} {onset // _AGAIN_S}", max(len(epochs) / 2.0, _AGAIN_S)
             if doubts and self._due.get(key, 0.0) < math.inf:
                 self._due[key] = 0.0

@@ -90,6 +90,10 @@ class Readings:
     def take(self, begin: float, end: float, arrival: float) -> Array | None:
         """Those of this span that have come by `arrival`, with stamps in the intake's time."""
         self._now = end
+        if (
+            self._last is None and self._stepped is None and not self._garbled
+        ):  # it has never spoken
+            return None
         self._follow_step(begin)
         while self._garbled and not self._garbled[0] > end + self._ahead:
             self._garbled.popleft()

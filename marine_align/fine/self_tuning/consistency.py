@@ -28,12 +28,14 @@ class Consistency:
     def review(self, estimate: Estimate, unaided: bool) -> Estimate:
         """The estimate, with a wider sigma if no instrument bears its move out."""
         now = estimate.time
+        due = not self._past or now - self._past[-1].time > _EVERY_S - 0.5
+        if not (due or unaided or self.strayed_s):  # an aid's own innovations show a fault sooner
+            self._least_sigma = 0.0
+            return estimate
         moves = [(estimate.turned_from(past), past) for past in self._past]
         ages = (now - past.time for moved, past in moves if moved > _STRAYED * past.heading_sigma)
         self.strayed_s = next(ages, None)
-        if estimate.heading_sigma < _TRUSTED and (
-            not self._past or now - self._past[-1].time > _EVERY_S - 0.5
-        ):
+        if estimate.heading_sigma < _TRUSTED and due:
             self._past = [*self._past, estimate][-_KEPT:]
         least = self._least_sigma * math.exp((self._raised_at - now) / _FADING_S)
         broken = (moved / 2.0 for moved, past in moves if moved > _BROKEN * past.heading_sigma)

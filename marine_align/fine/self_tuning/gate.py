@@ -1,7 +1,7 @@
 """Which of an instrument's readings to leave out."""
 
 import math
-import statistics
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,8 +36,8 @@ class Usage(NamedTuple):
 
     @property
     def interval(self) -> float:
-        steps = [b - a for a, b in zip(self.latest, self.latest[1:], strict=False)]
-        return statistics.median_low(steps) if steps else 1.0
+        steps = sorted(map(operator.sub, self.latest[1:], self.latest))
+        return steps[(len(steps) - 1) // 2] if steps else 1.0
 
     def after(self, stamps: list[float], good: list[bool]) -> "Usage":
         fared, latest = list(zip(stamps, good, strict=True)), (*self.latest, *stamps)[-6:]

@@ -28,6 +28,7 @@ from marine_align.fine.self_tuning.evidence import Evidence, gather
 from marine_align.fine.self_tuning.members import LOG_PRIORS, SMOOTHED, UNCONSTRAINED, Shape, model
 from marine_align.fine.self_tuning.placement import Placement, forget_place, levelling
 from marine_align.fine.self_tuning.pruning import Population, renewed
+from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.inertial import (
     Array,
     Bank,
@@ -66,6 +67,7 @@ _TELLS_MOTION_S = 20.0
 _SAME_LATITUDE = math.radians(0.5)
 _NEAR_BIAS = math.radians(0.03)  # per second: an error that the linear model bears over a step
 _LEVEL = 1.0 - frames.UP
+_CALM = 6 * STEP  # epochs between tests of the given settings
 _RATES = np.r_[ATTITUDE, VELOCITY]  # what the samples are integrated into
 _IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
@@ -95,7 +97,8 @@ class Tracker:
         self.bank.states[:, WAY] = self.navigator.velocity[:2] * self.berth.under_way
         priors.load(prior, self.bank, self.aids, history, self.navigator)
         for aid in self.instruments:
-            aid.noise, trusted_s = prior.usage.get(aid.name, (None, 0.0))
+            noise, trusted_s = prior.usage.get(aid.name, (None, 0.0))
+            aid.assume(noise)
             aid.begun, aid.heard_at = installation(aid.name) in prior, self.stamp
             self.usage[aid.name] = gate.Usage(trusted_s)
         fixed = next(places(history), None) is not None
@@ -104,6 +107,7 @@ class Tracker:
         self.nav_from_vessel = self.navigator.nav_from_start @ first.knots[0, 7:].reshape(3, 3)
         self.overruled: Mapping[str, str] = {}  # the settings that the data refute, and their aids
         self.wild: frozenset[tuple[str, float]] = frozenset()  # readings, by name and stamp
+        self._read: tuple[Bank, Array, earth_rate.Belief] | None = None
         self.belief, self._first_bias = self._read_out(), self.navigator.bias
         self.oriented = self._knows_north  # whether the reference's north is nearly true
         self._unsteered = np.zeros(3)  # the way made with neither north nor a position
@@ -169,7 +173,10 @@ class Tracker:
         self.navigator.advance(step.leg)
         origin = bank.states[UNCONSTRAINED].copy()
         bank.states[:, CENTRE] -= step.leg.displacements[-1]
-        self.overruled = constraints.refuted(bank, self.instruments, self.overruled)
+        # A manoeuvre can refute a setting within seconds, but then it strains the readings too.
+        strained = any(one.strain > 1.0 or one.refused for one in self.usage.values())
+        if strained or self.time < STUDY_SPAN or round(self.time / self._duration) % _CALM == 0:
+            self.overruled = constraints.refuted(bank, self.instruments, self.overruled)
         self.belief = self._read_out()
         believed, best = self.belief.state + origin - bank.states[UNCONSTRAINED], self._best
         shown = any(aid.shows_way(epochs) for aid in self.instruments)
@@ -296,7 +303,7 @@ class Tracker:
         self.wild, self.berth.waves = later.wild, later.berth.waves
         self._assume(later._sensor)  # noqa: SLF001
         for ours, theirs in zip(self.instruments, later.instruments, strict=True):
-            ours.noise = theirs.noise
+            ours.assume(theirs.noise)
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Add the states of the instruments that first speak in this epoch."""
@@ -443,9 +450,7 @@ class Tracker:
         offered = tuple(name for name, one in usage if one.latest[-1:] > (since[name],))
         free = self.bank.covariances[self._best, HEADING, HEADING]
         return gather(
-            self.believed(),
-            self.awake,
-            self.belief,
+            *(self._read or (self.bank, self.awake, self.belief)),
             self.navigator.position.latitude,
             (used, offered),
             self._is_aided,
@@ -505,7 +510,9 @@ class Tracker:
     def _read_out(self) -> earth_rate.Belief:
         known = self._latitude_known or self._sensor.is_blind
         read = earth_rate.at_latitude if known else earth_rate.found
-        return read(self.believed(), self.navigator.position.latitude)
+        belief = read(bank := self.believed(), self.navigator.position.latitude)
+        self._read = None if bank is self.bank else (bank, self.awake, belief)  # for `evidence`
+        return belief
 
     def _feed_back(self) -> Array:
         """Move the reference to the estimated velocity and position. Returns the first change."""
