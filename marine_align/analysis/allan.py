@@ -132,7 +132,7 @@ def _fit(spans: Array, variances: Array, duration: float) -> tuple[Array, Array,
             weighted = design @ kept / (shares * model)[:, None]
             terms = kept @ nnls(weighted, variances / (shares * model))[0]
             model = design @ terms
-        misfit = max(np.mean(((variances / model - 1.0) / shares) ** 2), 1.0)
+        misfit = max(float(np.mean(((variances / model - 1.0) / shares) ** 2)), 1.0)
         covariance = misfit * kept @ np.linalg.inv(weighted.T @ weighted) @ kept.T
         needs = {
             k: terms[k] / math.sqrt(covariance[k, k]) / least

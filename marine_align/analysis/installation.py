@@ -16,11 +16,13 @@ from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, frames
 from marine_align.inertial.layout import HEADING
+from marine_align.result import Result
 from marine_align.settings import Settings
 from marine_align.settings.schema import SPECS, sigma_of, value_of
 
 FOUND, KEPT, CORRECTED, NOT_SHOWN = "found", "kept", "corrected", "not shown"
-_CONTRADICTS = 4.0  # sigmas
+# Sigmas by which a run contradicts a value: if it shows it, and if it only hints at it.
+_CONTRADICTS, _GROSS = 4.0, 15.0
 _NOT_LINEAR = math.radians(5.0)  # a heading sigma beyond which the filter's others are not honest
 
 
@@ -86,17 +88,20 @@ def freed(settings: Settings) -> dict[str, Any]:
 
 
 def parts(
-    tracker: Tracker | None, settings: Settings, heard: Collection[str], codes: Collection[str]
+    tracker: Tracker | None, settings: Settings, heard: Collection[str], result: Result
 ) -> list[Part]:
-    """Of the aids `heard`. `settings` hold what the user gave, and `codes` the standing findings'."""
+    """Of the aids `heard`. `settings` hold what the user gave."""
     found, read = [], _read(tracker) if tracker else {}
+    codes = {finding.code for finding in result.findings}
     for name in (name for name in INSTRUMENTS if name in heard):
         aid = INSTRUMENTS[name](Context.of(settings))
-        rejected, clock = aid.codes
+        rejected, clock = (code in codes for code in aid.codes)
         for state in (state for state in aid.declared.values() if state.setting):
             hindrance = None
-            if rejected in codes or (clock in codes and state.setting.endswith("_s")):
-                hindrance = f"mend {rejected if rejected in codes else clock} first"
+            if rejected and name not in result.aids:
+                hindrance = f"mend {aid.codes[0]} first"
+            elif clock and state.setting.endswith("_s"):
+                hindrance = f"mend {aid.codes[1]} first"
             elif state.setting not in read:
                 hindrance = "it takes a run in which the heading is found"
             found += _judged(state, settings, read.get(state.setting), hindrance)
@@ -139,7 +144,7 @@ def _judged(
         changes = (read[0] - state.mean) / state.unit
         sigmas = np.hypot(read[1] / state.unit, kind.least)
     shown = sigmas < kind.useful
-    wrong = stated & (abs(changes) > _CONTRADICTS * np.hypot(sigmas, known))
+    wrong = abs(changes) > np.where(shown, _CONTRADICTS, _GROSS) * np.hypot(sigmas, known)
     taken = wrong | (shown & ((sigmas < known) | (not stated)))
     values = given + changes * taken
     if name.endswith("_rpy_deg"):  # its states are a turn beyond the given mount
@@ -151,7 +156,9 @@ def _judged(
     found = []
     for k, part in enumerate(kind.parts):
         if taken[k]:
-            outcome, remark = (CORRECTED, f"{given[k]:g} was given") if wrong[k] else (FOUND, "")
+            outcome, remark = (
+                (CORRECTED, f"{given[k]:g} was given") if wrong[k] and stated else (FOUND, "")
+            )
         elif shown[k]:
             outcome, remark = KEPT, f"the run agrees, to {sigmas[k]:.2g}"
         else:

@@ -3,6 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from marine_align.aids.context import Context
+from marine_align.aids.heading import Heading
 from marine_align.analysis import limits
 from marine_align.health.gyro_signs import PROVED, WRONG, Sign
 from marine_align.replay.fitness import Fitness
@@ -10,11 +14,14 @@ from marine_align.settings import Settings
 
 
 def suited_limits(found: Fitness, settings: Settings) -> dict[str, float]:
-    status, sigma = found.statuses.get("heading"), None
-    if status and status.variance and "heading" in found.result.aids:
-        offset = settings.heading.offset_sigma_deg or 0.15
-        sigma = math.hypot(math.degrees(math.sqrt(status.variance[0])), offset)
-    return limits.suited(settings, found.result, sigma)
+    result, status, aid = found.result, found.statuses.get(Heading.name), None
+    if status and status.variance and Heading.name in result.aids and settings.heading.use == "aid":
+        offset = Heading(Context.of(settings)).declared["offset"].given
+        assert offset is not None
+        aid = math.degrees(math.hypot(math.sqrt(status.variance[0]), np.max(offset)))
+    level = max(result.pitch_sigma_deg or 0.0, result.roll_sigma_deg or 0.0)
+    latitude = result.latitude_deg if found.insight.context.known[0] else None
+    return limits.suited(settings, latitude, level if found.insight.evidence else 0.0, aid)
 
 
 def of_signs(signs: Sequence[Sign]) -> Iterator[tuple[str, str]]:

@@ -14,18 +14,19 @@ from marine_align.errors import MarineAlignError
 from marine_align.formats import atomic, settings_file, summary
 from marine_align.formats.recording import Selection
 from marine_align.health.gyro_signs import WRONG
-from marine_align.replay import fitness
+from marine_align.replay import fitness, remedies
 from marine_align.settings import Settings
-from marine_align.settings.schema import SPECS
+from marine_align.settings.schema import SPECS, sigma_of
 
 EXAMPLE = "marine-align calibrate turns_bag --config vessel.yaml --write-config calibrated.yaml"
 _ENOUGH_S = 300.0  # of a still recording, for the filter to look for mistakes in
 _STILL_BUT_FOR = 30  # seconds
+_ESTIMATING = {"fine.method": "self_tuning", "heading.use": "aid"}
 _HEAD = ("setting", "", "value", "sigma", "")
 
 
 class Calibration(NamedTuple):
-    run: fitness.Mended
+    run: remedies.Mended
     faults: list[str]  # why nothing can be taken from this recording
     parts: list[Part]
     noise: allan.Noise | None
@@ -97,18 +98,19 @@ def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibr
     if still is not None and len(means) - len(still) < _STILL_BUT_FOR:
         shorter = replace(selection, duration=min(selection.duration, _ENOUGH_S))
     free = installation.freed(settings)
-    run = fitness.mended(name, shorter, given | free | {"fine.method": "self_tuning"})
+    run = remedies.mended(name, shorter, given | free | _ESTIMATING)
     last, values = run.last, given | run.mends
     if any(setting.endswith("_unit") for setting in run.mends):
         still = allan.still_part(fitness.means_of(name, selection, Settings.of(values))[0])
 
-    findings = last.result.findings
-    faults = [one.code for one in findings if one.blocks and one.code != "cannot_find_north"]
+    blocking = (finding.code for finding in last.result.findings if finding.blocks)
+    faults = [code for code in blocking if code != "cannot_find_north"]
     faults += [f"the sign of gyro {sign.axis}" for sign in last.signs if sign.verdict == WRONG]
-    # With what the headings and the static transforms gave, but the user's own sigmas.
-    used = Settings.of(last.settings.as_dict() | {sigma: values.get(sigma) for sigma in free})
-    heard, codes = +last.usable, [finding.code for finding in findings]
-    parts = [] if faults else installation.parts(last.tracker, used, heard, codes)
+    # With what the static transforms gave, and the user's own sigmas; a remedy is only a rough guess.
+    sigmas = {sigma: given.get(sigma) for sigma in free}
+    sigmas |= {sigma: free[sigma] for sigma in map(sigma_of, run.mends) if sigma in free}
+    used = Settings.of(last.settings.as_dict() | sigmas)
+    parts = [] if faults else installation.parts(last.tracker, used, +last.usable, last.result)
     values |= installation.as_settings(parts)
     noise = None if still is None or faults else allan.noise(still, period)
     for figure in noise.figures if noise else ():

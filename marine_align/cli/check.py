@@ -14,7 +14,9 @@ from marine_align.formats import atomic, settings_file, summary
 from marine_align.formats.aid_formats import AIDS
 from marine_align.health.gyro_signs import WRONG
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
-from marine_align.replay.fitness import Fitness, assess, mended
+from marine_align.replay.fitness import Fitness, assess
+from marine_align.replay.remedies import mended
+from marine_align.result import Result
 from marine_align.settings import Settings
 
 EXAMPLE = "marine-align check trial_bag --set position.latitude=54.3 --write-config trial.yaml"
@@ -45,14 +47,14 @@ def run(options: argparse.Namespace) -> int:
         last = assess(options.input, selection, Settings.of(values | mends))
 
     flipped = any(sign.verdict == WRONG for sign in last.signs)
-    fit = "Fit for alignment." if first.result.aligned else summary.verdict(first.result)
+    fit = "Fit for alignment." if first.result.aligned else _verdict(first.result)
     print(f"{options.input}: {'Not fit for alignment.' if flipped else fit}")
     if warning := advice.warning(last.signs):
         print(f"  ! {warning}")
     for finding in findings:
         print(f"  ! {finding.code}: {finding.message}")
     if mends:
-        print(f"With {', '.join(mends)} set as below: {summary.verdict(last.result)}")
+        print(f"With {', '.join(mends)} set as below: {_verdict(last.result)}")
     settings = last.settings
     print("", summary.table([*_facts(last, settings), *advice.of_signs(last.signs)]), "", sep="\n")
     if spans := [span for span in _SPANS if 4 * span <= len(last.means)]:
@@ -78,6 +80,12 @@ def run(options: argparse.Namespace) -> int:
     return shared.ALIGNED if first.result.aligned and not flipped else shared.NOT_ALIGNED
 
 
+def _verdict(result: Result) -> str:
+    if [finding.code for finding in result.findings if finding.blocks] == ["cannot_find_north"]:
+        return "Fit for level and heave alone, which output.without_heading lets out."
+    return summary.verdict(result)
+
+
 def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
     result, imu = found.result, settings.imu
     rate = (
@@ -91,7 +99,13 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
     yield "units", f"gyros in {imu.gyro_unit}, accelerometers in {imu.accel_unit}"
     for name, aid in AIDS.items():
         if (count := found.readings[name]) or aid.automatic:
-            yield name, f"{count} readings, of which {found.usable[name]} are usable"
+            status = found.statuses.get(name)
+            used = (
+                f"; {status.used_share:.0%} of the latest were used"
+                if status and status.variance
+                else ""
+            )
+            yield name, f"{count} readings, of which {found.usable[name]} are usable{used}"
         elif topics := ", ".join(found.unused_topics.get(name, ())):
             yield name, f"none used; if one of {topics} is {aid.noun}, give {aid.flag}"
     evidence = found.insight.evidence
@@ -106,6 +120,8 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
     if found.gravity is not None:
         size, axes = math.hypot(*found.gravity), ", ".join(f"{part:.3f}" for part in found.gravity)
         yield "axes", f"gravity reads {size:.4f} m/s^2: ({axes}) forward, left, up"
+    if found.insight.context.sensor.is_blind:
+        return
     if evidence:
         north, up = evidence.earth_rate / DEG_PER_H
         sigmas = np.sqrt(evidence.earth_rate_covariance.diagonal()) / DEG_PER_H

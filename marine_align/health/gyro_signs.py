@@ -14,6 +14,7 @@ from marine_align.health.stillness import Fitter
 from marine_align.inertial import Array, Epoch, earth
 
 PROVED, UNPROVED, WRONG = "proved", "unproved", "wrong"
+ROCKING = "rocking"
 _WINDOW, _SHORTEST = 120, 30  # epochs
 # What a gyro's rate might have to be multiplied by. A hull's sway keeps step with its roll and
 # moves the best factor off one, so a sign counts only if it beats its neighbours too.
@@ -78,7 +79,7 @@ def signs(
     stamps, forces = seconds[:, 0], seconds[:, 5:]
     ups = forces / (np.linalg.norm(forces, axis=1, keepdims=True) + 1e-30)
     turned, up = (seconds[:, 2:5] * ups * seconds[:, 1:2]).cumsum(0), abs(ups).sum(0)
-    said = {"rocking": (tilting.leads() > _DECISIVE) @ np.array([1, -1])}
+    said = {ROCKING: (tilting.leads() > _DECISIVE) @ np.array([1, -1])}
     if len(fixes := readings.get("fixes", stamps[:0])):
         said["the fixes' track"] = _votes(turned, _courses(stamps, fixes), math.radians(30.0))
     if len(headings := readings.get("heading", stamps[:0])):

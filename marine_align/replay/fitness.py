@@ -1,11 +1,9 @@
 """The facts about a recording that `check` and `calibrate` go by."""
 
-import math
 from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +13,7 @@ from marine_align.fine.self_tuning.gate import AidStatus
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.formats.recording import Selection
 from marine_align.health import gyro_signs
-from marine_align.health.findings import Finding
 from marine_align.inertial import Array, Epoch
-from marine_align.inertial.sensor import DEG_PER_H, GRADES
 from marine_align.replay.playback import final_result, open_recording, with_progress
 from marine_align.result import Result
 from marine_align.settings import Settings
@@ -41,35 +37,6 @@ class Fitness:
     means: Array = field(default_factory=lambda: np.empty((0, 6)))  # over each second
     signs: Sequence[gyro_signs.Sign] = ()
     tracker: Tracker | None = None  # the latest, which knows most of the installation
-
-    @property
-    def grade(self) -> str | None:
-        """The one that fits, if the declared one does not."""
-        bias, declared = self.insight.context.sensor.gyro_bias, self.settings.imu
-        grade = min(GRADES, key=lambda grade: abs(math.log(GRADES[grade][0] * DEG_PER_H / bias)))
-        worse = bias > declared.sensor.gyro_bias and GRADES[grade] > GRADES[declared.grade]
-        return grade if worse else None
-
-
-class Mended(NamedTuple):
-    first: Fitness  # with the settings as given
-    last: Fitness  # and with the mends
-    mends: dict[str, Any]
-    findings: list[Finding]  # of all the runs
-
-
-def mended(name: str, selection: Selection, values: Mapping[str, Any]) -> Mended:
-    """One mistake can hide the next, so each setting that a finding suggests is tried."""
-    first = last = assess(name, selection, Settings.of(values))
-    findings, mends = {one.code: one for one in first.result.findings}, dict[str, Any]()
-    while True:
-        suggested = filter(None, (finding.suggestion for finding in last.result.findings))
-        new = {setting: value for setting, value in suggested if setting not in mends}
-        if not (new := new or ({"imu.grade": last.grade} if last.grade else {})):
-            return Mended(first, last, mends, list(findings.values()))
-        mends |= new
-        last = assess(name, selection, Settings.of({**values, **mends}))
-        findings |= {finding.code: finding for finding in last.result.findings}
 
 
 def assess(name: str, selection: Selection, settings: Settings) -> Fitness:

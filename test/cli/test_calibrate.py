@@ -12,7 +12,7 @@ from marine_align.aids import INSTRUMENTS
 from marine_align.aids.context import Context
 from marine_align.formats import settings_file
 from marine_align.settings.schema import SPECS, sigma_of
-from marine_align.simulation.scenarios import SCENARIOS, Imu, Sea
+from marine_align.simulation.scenarios import MEMS, SCENARIOS, Compass, Imu, Sea, boat
 from test.support import recording_path, simulated
 
 RUN = replace(SCENARIOS["commissioning"], imu=Imu(rate_hz=25.0))
@@ -190,3 +190,19 @@ def test_a_real_still_mems_imu(cli, tmp_path):
     assert found["settings"]["imu.gyro_noise_deg_per_sqrt_h"] == pytest.approx(2.5, rel=0.15)
     assert 25 < found["settings"]["imu.gyro_stability_deg_per_h"] < 50
     assert (tmp_path / "out.html").read_text().count("<svg") == 2
+
+
+@pytest.mark.parametrize("offset_deg", [4.0, 25.0, -90.0])
+@pytest.mark.parametrize("grade", ["mems", "navigation"])
+@pytest.mark.long_but("mems-4.0")
+def test_a_headings_offset_and_lag(cli, grade, offset_deg):
+    case = boat(replace(MEMS, rate_hz=25.0) if grade == "mems" else RUN.imu)
+    case = replace(case, duration=280.0, compass=Compass(offset_deg=offset_deg, lag_s=0.15))
+    given = *saved(simulated(case), ["fixes", "heading"]), "--set", f"imu.grade={grade}"
+    settings = calibrated(cli, *given, "--set", "heading.use=check")[1]["settings"]
+    truth = {"heading.offset_deg": offset_deg, "heading.lag_s": 0.15}
+    truth |= {"gnss.antenna_arm_m": case.gnss.antenna_arm_m}
+    assert abs(errors_of(settings, truth)[1]).max() < 3.0
+    assert settings["heading.offset_sigma_deg"] < 0.2
+    assert settings["heading.use"] == "check"
+    assert ("aligned.level_sigma_deg" in settings) == (grade == "mems")
