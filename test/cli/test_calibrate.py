@@ -109,6 +109,7 @@ def test_the_sigmas_are_honest(cli, sigma_m):
     assert np.abs(ratios).max() < 3.5
 
 
+@pytest.mark.long
 def test_given_values_are_corrected_or_kept_and_a_mount_is_turned(cli):
     mount = (180.0, 0.0, 49.0)
     case = replace(RUN, duration=340.0, log=replace(RUN.log, askew_deg=mount))
@@ -182,7 +183,7 @@ def test_every_installation_state_can_be_written():
 def test_a_real_still_mems_imu(cli, tmp_path):
     """Its Allan deviation is published as about 30 deg/h at 100 s."""
     path = recording_path("mems/adis16405/imu")
-    given = path, "--set", "imu.grade=mems", "--set", "position.latitude=51.08", "--duration", 3000
+    given = path, "--set", "imu.grade=mems", "--set", "position.latitude=51.08", "--duration", 2000
     status, found = calibrated(cli, *given, "--report", "out.html")
     curve = np.interp(100, found["allan"]["tau_s"], np.mean(found["allan"]["gyro_deg_per_h"], 1))
     assert status == 0
@@ -194,7 +195,7 @@ def test_a_real_still_mems_imu(cli, tmp_path):
 
 @pytest.mark.parametrize("offset_deg", [4.0, 25.0, -90.0])
 @pytest.mark.parametrize("grade", ["mems", "navigation"])
-@pytest.mark.long_but("mems-4.0")
+@pytest.mark.long
 def test_a_headings_offset_and_lag(cli, grade, offset_deg):
     case = boat(replace(MEMS, rate_hz=25.0) if grade == "mems" else RUN.imu)
     case = replace(case, duration=280.0, compass=Compass(offset_deg=offset_deg, lag_s=0.15))

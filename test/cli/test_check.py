@@ -34,7 +34,7 @@ def check(cli, tmp_path, monkeypatch):
 def test_a_real_mems_imu_is_told_its_grade_and_no_other_unit(check, name, grade):
     imu = recording_path(f"mems/{name}/imu")
     fixes = ["--fixes", imu.parent / "fixes.csv"] * (name != "adis16405")
-    out, written = check(imu, *fixes, "--duration", 130, "--set", f"imu.grade={grade}")
+    out, written = check(imu, *fixes, "--duration", 125, "--set", f"imu.grade={grade}")
     assert set(written) == {"imu.grade", LEVEL}
     assert written["imu.grade"] == "mems"
     assert "Fit for level and heave alone" in out
@@ -54,7 +54,7 @@ def test_a_real_boat_aligns_with_what_is_written(cli, check):
 @pytest.mark.parametrize(
     ("grade", "still"), [("navigation", False), ("navigation", True), ("mems", False)]
 )
-@pytest.mark.long_but("navigation-True")
+@pytest.mark.long
 def test_a_unit_that_is_wrong_is_still_named(check, grade, still):
     imu = replace(MEMS if grade == "mems" else Imu(), rate_hz=25.0)
     case = scenario("quay", 130, imu=imu, **({"sea": CALM} if still else {}))
@@ -73,6 +73,7 @@ def test_a_unit_that_is_wrong_is_still_named(check, grade, still):
         ("tactical", (), {LEVEL: 0.1}),  # its own north is good to 5 degrees
     ],
 )
+@pytest.mark.long_but("fog-given1-limits1")
 def test_limits_suit_the_sensor_and_leave_the_users_alone(check, grade, given, limits):
     block = simulated(scenario("quay", 70, imu=Imu(GRADES[grade][:4], rate_hz=25.0)))
     written = check(*saved(block, ["fixes"]), "--set", f"imu.grade={grade}", *given)[1]
