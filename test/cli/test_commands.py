@@ -179,7 +179,7 @@ def test_compare_lists_every_method(cli, rtk_bag):
     assert "error" in out.splitlines()[0]
 
 
-@pytest.mark.parametrize("command", ["replay", "simulate", "check", "compare"])
+@pytest.mark.parametrize("command", ["replay", "simulate", "check", "calibrate", "compare"])
 def test_each_help_has_an_example(cli, capsys, command):
     with pytest.raises(SystemExit):
         cli(command, "--help")
