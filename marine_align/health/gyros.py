@@ -26,6 +26,7 @@ _AXES = [
 ][1:]
 LONGEST, _SHOWS_HAND = 300, 100  # epochs
 _LARGE_BIAS = 2.5e-4  # rad/s: over three times the Earth's rate
+_BEYOND_MEMS = math.radians(2.5)  # a second
 _ANY_SEA = 2.0  # m/s of motion
 # Log likelihoods by which a mistake must fit better, to be named once something is known to be
 # wrong, and on that alone; and by which it may fit worse, if the Earth's rate bears it out.
@@ -62,6 +63,9 @@ class Review:
         self._low, self._high = earth.RATE * np.array(shares)
         self._units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), self.epochs[-1])
         self._factors = self._units | {"half": 2.0, "double": 0.5}
+        self._rate = self._fit.steady_rate()
+        self._up = frames.unit(np.sum([epoch.parts[:, 3:] for epoch in self.epochs], axis=(0, 1)))
+        self._tipping = float(np.linalg.norm(frames.cross(self._rate, self._up)))
         self._waiting = [*_AXES, *(IDENTITY * factor for factor in (*self._factors.values(), 1.0))]
 
     def work_ahead(self) -> bool:
@@ -89,6 +93,9 @@ class Review:
         better = [
             name for name, case in scaled.items() if self._is_better(case, self._factors[name])
         ]
+        # In a turn the force leans away from the axis, which passes for tipping.
+        if blind and not better and self._tipping > _BEYOND_MEMS + 0.3 * abs(self._rate @ self._up):
+            better = [name for name in ("deg/s", "deg/h") if self._units.get(name, 1.0) < 1.0][:1]
         if better:
             name = min(better, key=lambda name: scaled[name].cost)
             if name not in self._units:
@@ -155,9 +162,9 @@ class Review:
 
     def _is_biased(self, as_is: Fit, rescaled: float) -> bool:
         """Whether gravity stands far stiller once the gyros' mean rate is taken out."""
-        rate = self._fit.steady_rate()
-        up = frames.unit(np.sum([epoch.parts[:, 3:] for epoch in self.epochs], axis=(0, 1)))
-        if (tipping := float(np.linalg.norm(frames.cross(rate, up)))) < _LARGE_BIAS:
+        rate, up, tipping = self._rate, self._up, self._tipping
+        whole = np.linalg.norm(rate) * np.array([*self._units.values()]) / earth.RATE
+        if tipping < _LARGE_BIAS or abs(whole - 1.0).min() < 0.03:  # a still base, in another unit
             return False
         # The vessel itself may be turning, about the vertical.
         biases = rate, rate - up * (rate @ up)

@@ -8,9 +8,9 @@ import pytest
 from benchmarks import missions, real_mems
 from benchmarks.missions import Mission
 from marine_align.inertial.sensor import DEG_PER_H
-from marine_align.simulation.scenarios import MEMS, boat
+from marine_align.simulation.scenarios import MEMS, Imu, Sea, boat
 from marine_align.simulation.trial import Trial
-from test.support import codes, message, needs_recordings
+from test.support import codes, message, needs_recordings, result_of, scenario, simulated
 
 IMU = replace(MEMS, rate_hz=25.0)
 
@@ -76,6 +76,15 @@ def test_a_drivers_mistake_is_still_named(factor, code):
     record = missions.fly(Mission(boat_with(50.0), inject=spoil), 2)
     assert code in codes(record.results[-1])
     assert not record.aligned.any()
+
+
+@pytest.mark.parametrize("imu", [IMU, Imu(rate_hz=25.0)], ids=["mems", "navigation"])
+def test_degrees_for_radians_are_no_bias_even_on_a_still_base(imu):
+    still = Sea((0.0,) * 3, waves_m=(0.0,) * 3, surge_rms_m=0.0, swing_rms_deg=0.0)
+    case = scenario("quay", 45, imu=imu, sea=still)
+    block = simulated(case, 2)
+    block.gyro = np.degrees(block.gyro)
+    assert "deg/s" in message(result_of(block, case.settings()), "gyro_unit")
 
 
 @pytest.mark.parametrize("name", ["boat_a", "buoy_23", "heave_rig", "ictineu", "adis16405"])

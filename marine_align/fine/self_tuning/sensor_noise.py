@@ -16,7 +16,7 @@ from marine_align.inertial.sensor import Sensor
 _LONGEST_LAG, _SHORTEST_LAG = 14, 3  # epochs
 _BURSTS = 2.0  # a steep wave brings this much more aliased noise than the rest
 _COMPLEX = np.array([1.0, 1.0j])
-_SURGE = 2.5  # m: by which a vessel with no fixes may stray from a smooth track
+_SURGE = 2.5  # m: by which a moored vessel, or any receiver in multipath, may stray
 _THIRD_DIFFERENCE = 0.55  # of the position under a tilt's random walk: its variance / (g N)² lag⁵
 
 
@@ -48,7 +48,9 @@ def _bends(tracks: Array, lag: int) -> float:
     # A steady bias leaves a steady third difference, and the leg's north may be any.
     own, seen = detrended(third_differences(tracks, lag), 0).T
     rest = own - seen * np.exp(1j * np.angle(np.vdot(seen, own)))
-    # A median would miss the bursts, and a mean would take in the fixes' jumps.
+    # A manoeuvre is not in that rest, and an error of the fixes is not in the leg.
+    rest = np.where(abs(rest) < abs(own), rest, own) if lag > 1 else rest
+    # A median would miss the bursts.
     return float(np.quantile(abs(np.concatenate([rest.real, rest.imag])), 0.87) / 1.5) ** 2
 
 
@@ -58,10 +60,19 @@ def _tracks(leg: Leg, context: Context) -> tuple[Array, float]:
         if (readings := readings_of(name, leg.epochs)) and len(readings[0]) > len(leg.times) // 3:
             _, times, values = readings
             seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
-            level = (track[:, :2] @ _COMPLEX for track in (expected[:, :, -1], seen))
+            level = expected[:, :2, -1] @ _COMPLEX, _unbroken(times, seen[:, :2] @ _COMPLEX)
             even = [np.interp(leg.times, times, track) for track in level]
-            return np.transpose(even), math.hypot(np.median(values[:, 3]), _SURGE / 4.0)
+            return np.transpose(even), max(float(np.median(values[:, 3])), _SURGE)
     return np.outer(leg.displacements[:, :2] @ _COMPLEX, [1.0, 0.0]), _SURGE
+
+
+def _unbroken(times: Array, track: Array) -> Array:
+    """Without its jumps, as from multipath."""
+    steps, spans = np.diff(track), np.maximum(np.diff(times), 0.1)
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(steps / spans, 2, "reflect"), 5)
+    jumps = steps - (np.median(near.real, axis=1) + 1j * np.median(near.imag, axis=1)) * spans
+    jumps *= abs(jumps) > _SURGE / 4.0 + 4.0 * np.quantile(abs(jumps), 0.7)
+    return track - np.append(0.0, jumps.cumsum())
 
 
 def _raised(declared: float, seen: float) -> float:
