@@ -267,6 +267,8 @@ class Aligner:
             estimates = self.filters.estimate, self.filters.default.estimate
             headed = not set(evidence.instruments).isdisjoint(observing(YAW))
             self.verdict.update(epoch, *estimates, self.context.sensor, headed)
+            if headed and not self.supervisor.detectors.reviewed:
+                self.verdict.suspend()  # wrong units or axes would not have shown yet
             if self._method != "self_tuning":
                 self.verdict.review_method(epoch, evidence)
 

@@ -16,7 +16,7 @@ from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning import stored
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus
-from marine_align.fine.self_tuning.tracker import Linearisation
+from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.health.findings import Finding, Findings
 from marine_align.health.policy import IMU, Do, Hypothesis
 from marine_align.inertial import Array, Epoch, Estimate
@@ -42,6 +42,7 @@ class Insight(NamedTuple):
     awaits_seed: bool
     estimate: Estimate | None  # of the self-tuning filter
     points: Linearisation  # where that is linearised
+    tracker: Tracker | None = None  # a copy of its latest state
 
 
 def new_intake(settings: Settings) -> Intake:
@@ -154,7 +155,10 @@ class Engine:
         head = aligner.context, filters.evidence if filters else None, seeding.found, seeding.waits
         if filters is None:
             return Insight(*head, None, {})
-        return Insight(*head, filters.default.estimate, filters.default.points)
+        default = filters.default
+        return Insight(
+            *head, default.estimate, default.points, default.past and default.past.tracker
+        )
 
     @property
     def aid_statuses(self) -> dict[str, AidStatus]:

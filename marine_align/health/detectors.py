@@ -76,10 +76,8 @@ class Detectors:
         """Wrong units or axes make a good sensor and a good aid look bad."""
         young, wait = self._age < gyros.LONGEST, _ROUTINE_S[1] - self._age
         symptom = symptom and self._age > _HASTY_S
-        # A heading from outside could align a sensor before anything has been seen of it.
-        hasty = Heading.name in view.in_use and not self.reviewed
-        if hasty and self._age < _HASTY_S:
-            return [Hypothesis(IMU, "unreviewed")]
+        # A heading from outside aligns the sensor as soon as this has been done.
+        hasty = Heading.name in view.in_use and not self.reviewed and self._age > _HASTY_S
         due = self._is_due("driver", wait if wait > 0.5 else math.inf) or hasty
         self.reviewed |= due
         if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:

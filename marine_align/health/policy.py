@@ -85,7 +85,7 @@ Action = tuple[Do, Hypothesis]
 # Faults that need no weighing. The first of `_ALONE` that is found is all that is acted on.
 _ALONE = {"driver": Do.STOP, "garbled": Do.STOP, "mended": Do.START_AGAIN}
 _ALONE |= {"samples": Do.WIDEN_SENSOR, "sound": Do.RESTORE_SENSOR}
-_BESIDE = {"mount": Do.REPORT, "axes": Do.HOLD, "unreviewed": Do.HOLD, "hemisphere": Do.HOLD}
+_BESIDE = {"mount": Do.REPORT, "axes": Do.HOLD, "hemisphere": Do.HOLD}
 _BESIDE |= dict.fromkeys(PLAIN, Do.SET_ASIDE)
 
 

@@ -58,8 +58,7 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
             if piece.epochs:
                 # A new start that no gap has caused was for a fault, which may have taught it lies.
                 kept = found.tracker if engine.attempt == attempt else None
-                past = engine._aligner._past  # noqa: SLF001
-                found.tracker = past.tracker if past else kept
+                found.tracker = engine.insight.tracker or kept
             attempt = engine.attempt
             for epoch in piece.epochs:
                 tilting.add(epoch)

@@ -38,7 +38,6 @@ TABLE = {
         [h("heading", "misread")], {"young": True}, "SET_ASIDE_ALL heading, START_AGAIN heading, NAME heading"
     ),
     "a heading that is only checked": ([h("heading", "parted")], EARLY, "NAME heading"),
-    "a heading waits for the driver's review": ([h(IMU, "unreviewed")], EARLY, "HOLD imu"),
     "an unproven heading before the fixes": ([h("heading", "unproven"), *fault(50, 40)], REFUSING, "HOLD heading"),
     "a MEMS gyro before a heading": (fault(10, 15, name="heading"), {"blind": True}, "WIDEN_SENSOR imu"),
     "a wrong mount": ([h(IMU, "mount")], {}, "REPORT imu"),
