@@ -237,6 +237,7 @@ class Aligner:
             if (seed := self.seeding.seed(epochs, self.context)) is None:
                 return
             self.filters = self._start(self.context, seed)
+            self.verdict.resumes = self.context.prior.was_aligned
         if (former := self._former) and epoch.stamp >= former.due:
             wait = min(epoch.stamp - former.since, _RETRY_S[1])
             self._former = former._replace(due=epoch.stamp + wait)

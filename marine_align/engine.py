@@ -1,6 +1,7 @@
 """Drives intake and aligner, and starts again when it must. The shells use this, and only this."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -183,7 +184,14 @@ class Engine:
         result = replace(
             result, stamp=None if intake.stamp is None else intake.stamp - intake.shift
         )
-        return result if motion is None else readout.completed(result, motion, self._aligner)
+        context, stamp = self._aligner.context, intake.stamp
+        result = result if motion is None else readout.completed(result, motion, self._aligner)
+        if stamp is None or not placed or (motion and motion.place):
+            return result
+        if self._saved:  # the first epoch takes some seconds to come
+            with suppress(MarineAlignError):
+                context = stored.resumed(self._saved, self._given, context, stamp)
+        return readout.as_stored(result, context, stamp)
 
     def verdict(self, has_attitude: bool = True, has_samples: bool = True) -> Result:
         """The answer without any of its figures."""

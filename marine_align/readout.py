@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from marine_align.aids.context import Context
 from marine_align.aligner import Aligner
 from marine_align.inertial import Array, frames
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
@@ -47,12 +48,11 @@ def motion_at(
     return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
 
 
-def _as_stored(result: Result, aligner: Aligner) -> Result:
+def as_stored(result: Result, context: Context, stamp: float) -> Result:
     """Until a filter has the position, the stored one coasts on."""
-    context = aligner.context
     if not (context.prior.stored and "position" in context.prior):
         return result
-    now = context.prior.only("velocity", "position").coasted(aligner.history[-1].stamp + 1.5)
+    now = context.prior.only("velocity", "position").coasted(stamp)
     (latitude, longitude, height), (_, east, up) = now.means["position"].tolist(), context.known
     sigmas = np.sqrt(now.only("position").covariance.diagonal())
     sigmas = np.hypot(sigmas, math.hypot(*context.settings.output.point_m)).tolist()
@@ -75,7 +75,7 @@ def completed(result: Result, motion: Motion, aligner: Aligner) -> Result:
     if sensor.is_blind and aligner.context.latitude is None:  # it cannot find the latitude either
         result = replace(result, latitude_deg=None)
     return replace(
-        result if motion.place else _as_stored(result, aligner),
+        result,
         time_to_go_s=to_go,
         heading_floor_deg=min(
             math.degrees(sensor.heading_floor(estimate.latitude, elapsed)), 180.0

@@ -184,6 +184,7 @@ class Instrument(Aid):
     noise: Noise | None = None  # as last studied
     widening = 1.0  # of the noise's sigma
     heard_at = -math.inf  # the end of the last step in which it spoke
+    adrift = False  # whether it has an offset that may go as it came
     begun = False  # whether any reading has been measured
     unseen: Array = np.zeros(3)  # the position's variance from it that no filter can see
 

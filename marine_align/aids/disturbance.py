@@ -19,6 +19,12 @@ class Noise(NamedTuple):
     most_walk: Array  # and at most
     span: float  # seconds that this was measured over
 
+    def or_longer(self, earlier: "Noise") -> "Noise":
+        """A short span feigns a slow error by chance. An earlier and longer one holds for as long
+        as the scatter is no worse than it was then."""
+        alike = (self.white < 2.0 * earlier.white).all()
+        return earlier if alike and self.span < 0.8 * earlier.span else self
+
 
 def white_equivalent(series: Array, degree: int) -> Array:
     """Per axis, the variance of white noise that would average down as slowly as this series

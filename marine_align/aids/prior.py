@@ -109,6 +109,11 @@ class Prior:
         return replace(self, means=means, covariance=covariance, usage=usage)
 
     @property
+    def was_aligned(self) -> bool:
+        """Whether it is from an earlier run that had found north with these very sensors."""
+        return self.stored and "biases" in self
+
+    @property
     def position(self) -> earth.Position | None:
         return earth.Position(*self.means["position"].tolist()) if "position" in self else None
 

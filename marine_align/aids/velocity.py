@@ -22,6 +22,7 @@ from marine_align.inertial.path import Path, readings_of
 
 _ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(1.0), 0.01, 0.3
 _CURRENT_SIGMA, _CURRENT_S = 0.7, 5e4  # so it changes by about 0.1 m/s in ten minutes
+_STILL = 0.04  # m/s: the sigma within which no current can be told from bottom lock
 _LEEWAY, _WAVES = 0.3, 0.7  # m/s along an axis that is not measured: slow, and quick
 _UNSTUDIED, _FINEST = 0.1, 0.003  # m/s of noise
 _SLOW_SHARE, _CORRELATION_S = 0.3, 100.0  # of the white noise, the slow error is at least this
@@ -207,6 +208,13 @@ class Velocity(Instrument):
             bank.forget(self.at["error"], growth * _CORRELATION_S / 2.0)
         step.wander(self.at["error"], growth, _CORRELATION_S, rows, found)
         super().propagate(step, bank, rows, found)
+        current = self.at["current"]
+        variances = step.covariance.diagonal()[current]
+        still = variances.max() < _STILL**2 and (step.state[current] ** 2 / variances).sum() < 6.0
+        if self.adrift and still and not self.absent.any():  # it has the bottom again
+            held = bank.conditioned(np.r_[current], np.zeros(2), np.full(2, _FINEST**2))
+            bank.states, bank.covariances = held.states, held.covariances
+            self.adrift = self._through_water = False
 
     def _noises(self) -> tuple[Array, Array]:
         """The white variance, and the growth of the slow one."""
@@ -220,7 +228,7 @@ class Velocity(Instrument):
 
     def allow_offset(self, bank: Bank) -> None:
         """As when a DVL falls back to water track."""
-        self._through_water = True
+        self.adrift, self._through_water = self.adrift or not self._through_water, True
         bank.forget(self.at["current"], _CURRENT_SIGMA**2)
 
     def _logged(self, leg: Leg) -> LogResiduals | None:

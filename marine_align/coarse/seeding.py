@@ -32,6 +32,7 @@ _REFRESH_EPOCHS = 10
 _UNKNOWN_SIGMAS = np.radians([1.0, 1.0, 10.0])
 # The self-tuning filter finds the latitude itself, and needs from `circle` only a start.
 _ROUGH_CIRCLE_S = 120.0
+_RESUMED_S = 30.0  # with the installation known from an earlier run, it is ready for the filter
 _ANY_LATITUDE = math.radians(45.0)  # gravity there is near that anywhere
 _SWAY = 0.15  # radian seconds by which waves tilt the sum of the forces
 _HEADED = math.radians(2.0)  # the sigma of a heading that nothing has checked yet
@@ -55,7 +56,7 @@ class Seeding:
         self.method = (
             "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
         )
-        self._settings, self._prompt = settings, False
+        self._settings, self._prompt, self._resumes = settings, False, False
         self._provisional: tuple[int, Estimate] | None = None
 
     @property
@@ -63,6 +64,7 @@ class Seeding:
         settings = self._settings
         rough = settings.coarse.method == "auto" and settings.fine.method == "self_tuning"
         own = coarse.METHODS[self.method][1]
+        own = min(own, _RESUMED_S) if self._resumes and rough else own
         own = _FEWEST_EPOCHS if self._prompt and rough else own
         return settings.coarse.duration_s or (min(own, _ROUGH_CIRCLE_S) if rough else own)
 
@@ -70,6 +72,7 @@ class Seeding:
         """The seed, once there is one."""
         if self._settings.coarse.method == "auto":
             self.method = "circle" if context.latitude is None else "least_squares"
+        self._resumes = context.prior.was_aligned
         # Longer listening would tell such a sensor nothing, and a heading tells north at once.
         self._prompt = context.sensor.is_blind or any(Heading.name in e.readings for e in history)
         if len(history) >= STEP and (known := context.prior.seed()):

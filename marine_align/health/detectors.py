@@ -49,7 +49,8 @@ class Detectors:
             found += self._of_samples(view) + grade.of_filter(view.evidence, view.context)
             found += self._of_heading(view, view.past)
             found += yield from self._of_aids(view, view.past, found)
-        doubts = any(one.suspect == IMU and one.log_odds > 0.0 for one in found)
+        accused = (one for one in found if one.suspect == IMU and one.fault != "unsteady")
+        doubts = any(one.log_odds > 0.0 for one in accused)
         explained = "jump", "misread", *PLAIN
         gradual = any(case.cause.fault not in explained for case in view.aside.values())
         found += yield from self._of_driver(view, doubts or (gradual and not view.north_found))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, observing
 from marine_align.aids.context import Context
 from marine_align.aids.step import STEP
 from marine_align.aids.treatment import Treatment, screened
@@ -16,10 +16,11 @@ from marine_align.health.findings import Finding
 from marine_align.health.likelihood_ratio import RatioTest
 from marine_align.health.policy import AGREEMENT_S, CLEAR, IMU, NEAR_M, Exclusion, Hypothesis
 from marine_align.inertial import Array, Epoch
-from marine_align.inertial.layout import POSITION
+from marine_align.inertial.layout import POSITION, VELOCITY
 
 _FEW, _MANY = 3, 8  # readings
 _ROCKING = 1e-3  # rad/s
+_CURRENTS = (0.05, 3.0)  # m/s
 _LOOK_BACK_S, _TESTED_S = 40.0, 180.0  # before a refusal; and when nothing marks the onset
 Search = Generator[None, None, list[Hypothesis]]
 
@@ -120,7 +121,25 @@ def onsets(view: View, past: Past, onset: float | None) -> Search:
     odds = 2.0 * math.log((1.0 + aid.change @ aid.change) / (1.0 + imu.change @ imu.change))
     unsteady = Hypothesis(IMU if odds > 0.0 else aid.suspect, "unsteady", abs(odds))
     scatter = [Hypothesis(aid.suspect, "scatter", onset=since)] * (test.misfit() > 0.0)
-    return [Hypothesis(*imu[:5]), Hypothesis(*aid[:5]), unsteady, *scatter]
+    currents = _currents(view, Hypothesis(*aid[:5]))
+    return [Hypothesis(*imu[:5]), Hypothesis(*aid[:5]), unsteady, *scatter, *currents]
+
+
+def _currents(view: View, drift: Hypothesis) -> list[Hypothesis]:
+    """Fixes that have drifted ever since they were first heard beside a log look just like a log
+    that reads through the water."""
+    steady = drift.fault == "drift" and _CURRENTS[0] < drift.size < _CURRENTS[1]
+    if not (steady and drift.suspect in observing(POSITION)):
+        return []
+    epochs = screened(view.epochs, [t for t in view.context.treatments if t.end < math.inf])
+    firsts = {name: epoch.stamp for epoch in reversed(epochs) for name in epoch.readings}
+    fixed = min((firsts[name] for name in observing(POSITION) if name in firsts), default=math.inf)
+    return [
+        drift._replace(suspect=log, fault="current", onset=firsts.get(log, drift.onset))
+        for log in observing(VELOCITY)
+        if log in view.in_use
+        and drift.onset < max(firsts.get(log, -math.inf), fixed) + _LOOK_BACK_S
+    ]
 
 
 class Retest:
@@ -142,13 +161,16 @@ class Retest:
             return []
         self._due, places = heard[-1].stamp + STEP - 0.5, INSTRUMENTS[name].observes == POSITION
         treated = [t for t in view.context.treatments if t.name != name or t.end < math.inf]
-        tried = Treatment(name, -math.inf, since, offset=places, doubted_s=math.inf)
+        adrift = any(aid.adrift for aid in past.tracker.instruments if aid.name == name)
+        tried = Treatment(name, -math.inf, since, offset=places or adrift, doubted_s=math.inf)
         test = yield from _tested(view, past, since, [*treated, tried])
         (best, *_) = found = test.weigh()
         offset, before, self._offset = test.tracker.placement.moved_by, self._offset, None
         if not best.exact if best.fault == "outlier" else best.log_odds > 0.0 or test.misfit():
             self._changed = best.suspect == name and best.onset > since + 2.0
             return [Hypothesis(name, "steady")] * any(h.exact for h in found if h.fault == "drift")
+        if adrift:
+            return [Hypothesis(name, "agrees", onset=since, size=size)]
         # Once the IMU has coasted for long enough, its doubt would cover a jump that is still there.
         if fault == "jump" and not places and test.first_step(name) > size / 2.0:
             return []
@@ -156,7 +178,7 @@ class Retest:
             self._held_since = since
         self._offset, distance = offset, float(np.linalg.norm(offset))
         # A drift hides in the IMU's own once that has coasted for long enough.
-        hides = fault == "drift" and not self._changed
+        hides = fault in ("drift", "current") and not self._changed
         odds = test.against_drift(name, size) if hides else math.inf
         # The offset is its own if the reckoning cannot be so far off, or if the jump is still in it.
         variances = past.tracker.belief.covariance.diagonal()[POSITION] + 2.0 * test.tracker.unseen

@@ -128,6 +128,10 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     sudden, age = now.refusing or bool(suspended), now.stamp - max(aid.onset, imu.onset)
     if sudden and (odds < 0.0 or aid.suspect not in now.vouched) and (odd := _odd_one_out(now)):
         return odd
+    # A DVL with no bottom in range falls back to the water far more often than fixes drift off.
+    if (current := _best(found, "current")) and current.log_odds > max(imu.log_odds, DECISIVE):
+        action = Do.SET_ASIDE if now.north_found and not now.young else Do.SET_ASIDE_ALL
+        return [*((Do.USE, one) for one in suspended), (action, current)]
     # While the sensor is doubted, to find no fault here is to leave the blame with it.
     if odds < (0.0 if sudden else CLEAR if lead > CLEAR and _best(found, "doubt") else DECISIVE):
         scatter = [(Do.WIDEN_AID, h) for h in found if h.fault == "scatter" and now.refusing]

@@ -13,6 +13,7 @@ from marine_align.inertial.sensor import DEG_PER_H, Sensor
 from marine_align.settings import Settings
 
 # Hysteresis: aligned ends at the limit, and begins well below it or after a while just below.
+# A restart of the program does not count as an end.
 _WELL_BELOW = 0.9
 _A_WHILE_S = 30.0
 _UNDER_WAY = 0.5  # m/s
@@ -27,6 +28,7 @@ class Verdict:
         self._limits = np.radians(
             [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
         )
+        self.resumes = False  # whether an earlier run was aligned, and this one has yet to be
         self._below_since: float | None = None
         self._judged: Estimate | None = None
         self._method, self._sailed = settings.fine.method, False
@@ -63,9 +65,10 @@ class Verdict:
             self.within_limits, self._below_since = False, None
         else:
             self._below_since = self._below_since or epoch.time
-            self.within_limits |= (
+            self.within_limits |= self.resumes or (
                 share < _WELL_BELOW or epoch.time - self._below_since >= _A_WHILE_S
             )
+            self.resumes = False
         self._headed = headed
         self._review_sensor(sensor, estimate.latitude, epoch.stamp)
 

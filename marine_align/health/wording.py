@@ -14,6 +14,7 @@ from marine_align.health.policy import AGREEMENT_S, IMU, Do, Exclusion, Hypothes
 _DEEDS = {
     "jump": "jumped by about {size} {unit}",
     "drift": "part from the IMU at about {size} {unit}/s",
+    "current": "part from the fixes at about {size} {unit}/s, as on water track",
     "frozen": "repeat one value",
     "misfit": "do not fit the IMU and the other aid",
     "kick": "as if its attitude had jumped",

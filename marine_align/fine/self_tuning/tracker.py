@@ -139,7 +139,7 @@ class Tracker:
 
     def study(self, navigator: Navigator, epochs: Sequence[Epoch], instruments_too: bool) -> None:
         """Measure the waves, and the instruments' noise, over these epochs."""
-        epochs = screened(epochs, self.context.treatments)
+        epochs, prior = screened(epochs, self.context.treatments), self.context.prior
         self.berth.study(leg := Leg(navigator, epochs))
         if instruments_too and self._sensor.is_blind:
             self._assume(sensor_noise.measured(self.context.sensor, leg, self.context))
@@ -150,6 +150,8 @@ class Tracker:
             leg.epochs = screened(leg.epochs, [Treatment(name, at, at) for name, at in self.wild])
             for aid in self.instruments:
                 aid.study(leg)
+                if prior.stored and aid.noise and (kept := prior.usage.get(aid.name, (None,))[0]):
+                    aid.noise = aid.noise.or_longer(kept)
 
     def step(self, epochs: Sequence[Epoch], linked: bool = False) -> backward.Link | None:
         """If `linked`, it also returns what smoothing needs of this step."""
