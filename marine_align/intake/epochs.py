@@ -52,6 +52,8 @@ class Pending(NamedTuple):
     gained: Array
     travelled: Array
     catch_up: Array  # and what takes each mean rate to the rate at the sample's end
+    # The epoch that the first of them will make: its `dv`, `dp` and `start_from_vessel`.
+    coming: tuple[Array, ...]
 
 
 class Intake:
@@ -154,19 +156,21 @@ class Intake:
         values, rows, doubt = self.run.pending()
         rows, period = rows[np.maximum(len(rows) - 1 - back, 0)], self.run.clock.period
         gained = travelled = catch_up = values[:0]
+        coming: tuple[Array, ...] = ()
         unbiased = values if bias is None else values - bias
         if integrals:
-            start_from_imu, gained, travelled = (
-                part[rows] for part in self._strapdown.look_ahead(unbiased, period)
-            )
+            parts = self._strapdown.look_ahead(unbiased, period)
+            start_from_imu, gained, travelled = (part[rows] for part in parts)
+            count = min(self.run.window, len(values))
+            mount = self.mounting(np.array([self.run.last_cut + count * period]))[0].reshape(3, 3)
+            coming = parts[1][count - 1], parts[2][count - 1], parts[0][count - 1] @ mount
             catch_up = (values[rows, :3] - values[np.maximum(rows - 1, 0), :3]) / 2.0
         else:
             start_from_imu = strapdown.matrices(self._strapdown.peek(unbiased, period)[rows])
         since = (rows + 1) * period
         stamps, times = self.run.last_cut + since, self._strapdown.time + since
-        return Pending(
-            stamps, times, start_from_imu, values[rows], period, doubt, gained, travelled, catch_up
-        )
+        ahead = gained, travelled, catch_up, coming
+        return Pending(stamps, times, start_from_imu, values[rows], period, doubt, *ahead)
 
     def unfinished(self) -> Epoch | None:
         """Those samples as one last epoch, which leaves them pending."""

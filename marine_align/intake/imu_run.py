@@ -46,7 +46,7 @@ class Run:
         self._scale = np.ones(6)
         self._instant = instant
         self._screen = screen
-        self._window = self._taken = 0
+        self.window = self._taken = 0
         self._wanted = _FIRST_LOOK
         self._raw = np.empty((0, 7))  # the stamp since `origin`, then the values
         self._behind = np.empty((0, 6))  # the last repaired samples, as context
@@ -95,8 +95,8 @@ class Run:
         while self.clock is not None and self.room <= 0:
             self._even = np.concatenate([self._even, self._take(self.clock)])
             period = self.clock.period
-            while len(self._even) >= self._window:
-                rows, self._even = self._even[: self._window], self._even[self._window :]
+            while len(self._even) >= self.window:
+                rows, self._even = self._even[: self.window], self._even[self.window :]
                 self.last_cut = self.origin + (self.clock.last - len(self._even) * period)
                 ready.append(Samples(rows[:, :6], rows[:, 6:], period, self.last_cut))
         return ready
@@ -128,12 +128,12 @@ class Run:
         rate = 1.0 / max(clock.period, 1e-9)
         if not RATE_RANGE[0] <= round(rate) <= RATE_RANGE[1]:
             raise BrokenRunError("sample_rate", rate_message(rate))
-        self.clock, self._window = clock, round(rate)
-        self._wanted = 2 * self._window
+        self.clock, self.window = clock, round(rate)
+        self._wanted = 2 * self.window
 
     def _take(self, clock: Clock) -> Array:
         """Repair one window for good."""
-        count = self._window
+        count = self.window
         even, _, reading = self._repair(clock, self._raw[: 2 * count], count)
         self.latest = self._raw[:count, 1:] * self._scale
         self._taken += 1
