@@ -1,13 +1,14 @@
-"""Regenerates docs/motion.md."""
+"""Regenerates docs/motion.md. Name the parts of `main` to run only those."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import pages, under_way
+from benchmarks import pages, real_mems, under_way
 from benchmarks.methods import whole
 from benchmarks.runs import FIRST_SEED, count, in_parallel, rms
 from marine_align import Settings
@@ -17,12 +18,17 @@ from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
 from marine_align.navigation.reckoner import Start
 from marine_align.replay.smoother import Smoother
-from marine_align.simulation.scenarios import SCENARIOS, Scenario, Sea
+from marine_align.simulation.scenarios import SCENARIOS, Scenario, Sea, auv
 from marine_align.simulation.trial import EPOCH, Trial
 
 SEEDS = count(8)
 _HARBOUR = replace(SCENARIOS["harbour"], duration=900.0)
 _REFERENCE_POINT = np.array([1.78, -0.01, -0.12])
+_REAL = {
+    "buoy_22": "wave buoy 22",
+    "buoy_23": "wave buoy 23",
+    "heave_rig": "a rig that heaves 90 mm",
+}
 
 
 def seas() -> dict[str, tuple[Scenario, float]]:
@@ -37,6 +43,16 @@ def seas() -> dict[str, tuple[Scenario, float]]:
         ),
         "15 s swell": (replace(_HARBOUR, sea=swell), 0.8),
         "to 20 knots, then 180°": (SCENARIOS["imo_a424"], 0.3),
+    }
+
+
+def changes() -> dict[str, Scenario]:
+    """Of the mean level, in the harbour's waves."""
+    return {
+        "a lock, 10 m in 300 s": replace(_HARBOUR, dives=((350.0, 0.0), (650.0, -10.0))),
+        "80 m down in 200 s": replace(_HARBOUR, dives=((400.0, 0.0), (600.0, 80.0))),
+        "10 m down in 30 s": replace(_HARBOUR, dives=((400.0, 0.0), (430.0, 10.0))),
+        "an AUV, to 300 m and back": auv(),
     }
 
 
@@ -74,17 +90,20 @@ def errors(
     )
     times, arm = np.array(stamps) - EPOCH, np.add(scenario.imu.arm_m, point)
     truth, speeds = trial.motion.position(times, arm), trial.motion.velocity(times, arm)
-    level = trial.motion.position(np.arange(0.0, scenario.duration, 0.5), arm)[:, 2].mean()
+    level = trial.motion.heave(np.arange(0.0, scenario.duration, 0.5), arm).mean()
+    heaves = trial.motion.heave(times, arm) - level
     headings = frames.to_bridge_deg(trial.motion.nav_from_vessel(times))[:, 0]
     rows = []
-    for motion, true, speed, heading in zip(motions, truth, speeds, headings, strict=True):
+    for motion, true, speed, heading, heave in zip(
+        motions, truth, speeds, headings, heaves, strict=True
+    ):
         place = motion.place
         turned = frames.wrap_deg(frames.to_bridge_deg(motion.nav_from_vessel[0])[0] - heading)
         east = (place.positions[0, 1] - true[1]) * earth.MEAN_RADIUS * math.cos(true[0])
         rows.append(
             [
                 (60.0 * turned, 60.0 * math.degrees(math.sqrt(motion.covariance[2, 2]))),
-                (place.heave[0] - (true[2] - level), place.heave_sigma),
+                (place.heave[0] - heave, place.heave_sigma),
                 (east, math.sqrt(place.position_covariance[0, 0])),
                 (place.velocities[0, 0] - speed[0], math.sqrt(place.velocity_covariance[0, 0])),
             ]
@@ -100,6 +119,16 @@ def pooled(
         [getattr(one, name)[(one.times > begin) & (one.times < end)] for one in found]
     ).T
     return rms(error), rms(error / sigma)
+
+
+def levelled_off(smooth: bool) -> tuple[float, float]:
+    """The real AUV's largest heave on leg 7: as it rises 10 m, and from 15 s after that."""
+    imu, log = (under_way.rows_of(f"snapir/leg07_{name}") for name in ("imu.csv.gz", "dvl.csv"))
+    block = Block(imu[:, 0], imu[:, 1:4], imu[:, 4:], readings={"velocity": log})
+    stamps, heaves = np.transpose(
+        [(t, m.place.heave[0]) for t, m in record(block, under_way.SNAPIR, smooth) if m.place]
+    )
+    return abs(heaves[stamps > 200.0]).max(), abs(heaves[stamps > 260.0]).max()
 
 
 def reckoned(leg: str) -> tuple[float, float, float]:
@@ -129,7 +158,11 @@ def reckoned(leg: str) -> tuple[float, float, float]:
     return float(miss), result.position_sigma_m or 0.0, float(np.linalg.norm(way, axis=1).sum())
 
 
-def main() -> None:
+def _runs(scenario: Scenario, smooth: bool) -> list[Errors]:
+    return in_parallel(errors, [(scenario, FIRST_SEED + k, smooth) for k in range(SEEDS)])
+
+
+def steady() -> None:
     rows: list[list[object]] = []
     cases = seas() | {
         "research vessel": (under_way.scenario_of("research vessel"), 1.1 * math.sqrt(2.0))
@@ -137,28 +170,55 @@ def main() -> None:
     for name, (scenario, amplitude) in cases.items():
         row: list[object] = [name]
         for smooth, share in ((False, 0.03), (True, 0.015)):
-            found = in_parallel(errors, [(scenario, FIRST_SEED + k, smooth) for k in range(SEEDS)])
-            error, ratio = pooled(found, "heave")
-            limit = share * max(amplitude, 1.0)
-            row += [
-                f"{100 * error:.1f} cm, {ratio:.1f}",
-                f"{100 * limit:.1f} cm",
-                pages.met(error <= limit),
-            ]
+            found = _runs(scenario, smooth)
+            (error, ratio), limit = pooled(found, "heave"), share * max(amplitude, 1.0)
+            if not smooth:
+                first, honest = pooled(found, "heave", 30.0, 120.0)
+                row.append(f"{100 * first:.0f} cm, {honest:.1f}")
             honesty = [
                 f"{pooled(found, part)[1]:.1f}" if scenario.gnss else "-"
                 for part in ("position", "velocity")
             ]
-            row.insert(len(row) - 2, ", ".join(honesty))
+            row += [f"{100 * error:.1f} cm, {ratio:.1f}", ", ".join(honesty)]
+            row += [f"{100 * limit:.1f} cm", pages.met(error <= limit)]
         rows.append(row)
         print(*row, flush=True)
     each = ["position and velocity / sigma", "target", "met"]
-    pages.publish(
-        "motion.md",
-        "heave",
-        pages.table([f"sea, {SEEDS} seeds", "real time", *each, "smoothed", *each], rows),
-    )
+    head = [f"sea, {SEEDS} seeds", "30 to 120 s", "real time", *each, "smoothed", *each]
+    pages.publish("motion.md", "heave", pages.table(head, rows))
 
+
+def changing() -> None:
+    rows: list[list[object]] = []
+    for name, scenario in changes().items():
+        row: list[object] = [name]
+        for smooth in (False, True):
+            found = _runs(scenario, smooth)
+            error, sigma = abs(np.concatenate([one.heave[one.times > 300.0] for one in found])).T
+            row += [f"{100 * rms(error):.1f} cm, {rms(error / sigma):.1f}"]
+            row += [f"{100 * error.max():.0f} cm, {(error / sigma).max():.1f}"]
+            row += [f"{np.count_nonzero(error > 5.0 * sigma) / SEEDS:.1f} s"]
+        rows.append(row)
+        print(*row, flush=True)
+    each = ["worst", "beyond 5 sigma"]
+    head = [f"{SEEDS} seeds", "real time", *each, "smoothed", *each]
+    pages.publish("motion.md", "changes", pages.table(head, rows))
+
+
+def real() -> None:
+    rows: list[list[object]] = []
+    for name, shown in _REAL.items():
+        figures = real_mems.scored(name)[0][:2]
+        cells = ", ".join(figure.beside_target for figure in figures)
+        rows.append([shown, cells, pages.met(not real_mems.misses(figures))])
+    for shown, smooth in (("real time", False), ("smoothed", True)):
+        rising, level = levelled_off(smooth)
+        cells = f"largest heave m {rising:.2f}; once level {level:.2f} (0.3)"
+        rows.append([f"an AUV that rises 10 m in 40 s, {shown}", cells, pages.met(level <= 0.3)])
+    pages.publish("motion.md", "real", pages.table(["recording", "result (target)", "met"], rows))
+
+
+def first_second() -> None:
     found = in_parallel(
         errors,
         [(replace(_HARBOUR, duration=600.0), FIRST_SEED + k, True) for k in range(2 * SEEDS)],
@@ -171,6 +231,8 @@ def main() -> None:
     )
     pages.publish("motion.md", "first", text)
 
+
+def reckoning() -> None:
     legs = in_parallel(reckoned, [(leg,) for leg in under_way.LEGS])
     share = 100.0 * rms(miss / run for miss, _, run in legs)
     cells = [f"{miss:.1f} ± {sigma:.0f} m of {run:.0f}" for miss, sigma, run in legs]
@@ -180,6 +242,12 @@ def main() -> None:
         "reckoning",
         pages.table(head, [[*cells, f"{share:.2f} %", "0.5 %", pages.met(share <= 0.5)]]),
     )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (steady, changing, real, first_second, reckoning)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -1,204 +1,282 @@
-"""Heave: height from the vertical acceleration, less its mean level.
+"""Heave: what the waves do, from the vertical acceleration.
 
-Waves have no mean, and neither has their sum over time, nor the sum of that. So a Kalman filter
-of five states is told that the second sum of the heave is zero. The waves are that measurement's
-noise, and their size is measured. Summing twice keeps them out of the estimate of the mean level,
-so the heave has no lag to correct and needs no sea state.
+Integrated twice, the acceleration gives the heave plus a slow drift: the accelerometer's errors,
+and any change of the mean level, as in a dive or a lock. A Kalman filter parts the two by telling
+itself that the heave obeys the model of the waves that `waves.py` measures. So the heave has no lag
+to correct, and needs no setting for the sea state.
 
-A dive or a lock moves the mean level, and the innovations then keep one sign. The covariance is
-widened until the filter follows. That test must outwait a swell, so quicker ones, which waves can
-also set off, widen only the sigma.
+One filter runs for each mode, a guess at what the level and the waves are doing, and their
+innovations weigh them. Each goes on from its likeliest predecessor. Mixing them instead would let
+the mere chance of a dive loosen the steady one.
 """
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.inertial import Array
 from marine_align.inertial.sensor import Sensor
+from marine_align.navigation.waves import (
+    INTERVAL,
+    LONGER,
+    MEASURED,
+    ORDER,
+    UNKNOWN,
+    WINDOW,
+    Sea,
+    Waves,
+)
 
-HEIGHT, RATE, BIAS = 2, 3, 4  # after the second sum and the first
-_BIAS_WANDER_S = 8.0 * 3600.0
-_TRUST = 3.0  # times the second sum's variance counts as white noise
-_MEMORY = 60.0  # epochs over which it is measured
-_HIGH_PASS = 0.15  # radians an epoch
-_CALMEST = 0.02**2
-_SWELL, _SETTLING = 3.0**2, 20.0  # that variance at the start, and the epochs over which it fades
-_SURPRISING = 12.0  # chi-squared of one degree of freedom
-_KEPT = 128  # epochs of history, the newest first
+# The IMU's height above the mean level and its rate; the accelerometer's bias plus the level's
+# acceleration; the slow heave; and the second sums of the other heave, the newest first.
+HEIGHT, RATE, BIAS, _SLOW, _SUM = range(5)
+_SIZE = _SUM + ORDER + 1
+_SLOW_FADING = 0.12  # in an epoch
+_TAILS = 4.0  # the innovations' degrees of freedom, as Student's t: one odd wave is no dive
+_LEAST_SIGMA = 0.0015  # for what the model leaves out, such as scale and tilt
+
+# Each mode's waves, the random walk of its level's acceleration in m/s²/√s, and its first weight.
+_MODES = (
+    (MEASURED, 0.0, 0.3),  # steady
+    (MEASURED, 2e-4, 2e-4),  # a lock
+    (MEASURED, 3.5e-3, 2e-4),  # a dive
+    (MEASURED, 2e-2, 2e-4),  # a sharp one
+    (UNKNOWN, 0.0, 0.7),  # the start, or a wake
+    (UNKNOWN, 2e-2, 2e-4),  # surfacing
+    (LONGER, 0.0, 2e-4),  # a turn
+)
+_MODELS, _WALKS, _FIRST_WEIGHTS = (np.array(column) for column in zip(*_MODES, strict=True))
+# The chance in an epoch of coming to a row's mode from a column's.
+_SWITCHES = np.array(
+    [
+        [0.0, 8e-3, 3e-3, 2e-3, 3e-3, 0.0, 7e-3],
+        [3e-3, 0.0, 3e-3, 0.0, 0.0, 3e-3, 3e-3],
+        [5e-6, 3e-3, 0.0, 3e-3, 0.0, 3e-3, 5e-6],
+        [5e-6, 5e-6, 3e-3, 0.0, 0.0, 3e-3, 5e-6],
+        [7e-3, 0.0, 0.0, 0.0, 0.0, 3e-3, 7e-3],
+        [1e-5, 3e-4, 3e-4, 3e-4, 3e-4, 0.0, 0.0],
+        [5e-4, 5e-4, 5e-4, 5e-4, 5e-4, 0.0, 0.0],
+    ]
+)
+_SWITCHES += np.diag(1.0 - _SWITCHES.sum(0))
+# Powers of the weights. The answer leans to the likeliest mode. Its sigma heeds the unlikely ones
+# more, since the first seconds of a dive can hardly be told from a wave.
+_LEANINGS = np.array([[1.5], [0.7]])
+
+_HEEDED = (
+    (0.0, 0.2, 1.1, 1.5),
+    (0.0, 1.0, 1.0, 0.0),
+)  # seconds into an epoch; the next innovation's share
+
+Triple = tuple[float, float, float]
 
 
-def _window(span: int) -> Array:
-    window = np.pad(np.hanning(span + 2)[1:-1], (0, _KEPT - span))
-    return window / window.sum()
+class Trace(NamedTuple):
+    """What smoothing needs of an epoch."""
+
+    duration: float
+    drive: tuple[float, ...]  # added to the first states
+    sea: Sea
+    powers: Triple
+    predecessors: list[int]  # of each mode
 
 
-# A real ship also heaves slowly, as if by white noise that is some share of its waves. These taps
-# take the accelerations to that noise: they pass periods of about a minute, and no swell.
-_SLOW = np.pad(np.ones((2, 2)), (0, 3))  # both sums see it
-_SLOW_SHARES = 0.035, 0.15, 0.35  # the least, that before it is measured, and the most
-_SLOW_TAPS = np.diff(_window(_KEPT - 1) ** 3, prepend=0.0)
-_SLOW_TAPS /= np.linalg.norm(np.convolve(_SLOW_TAPS, [1.0, -2.0, 1.0]))
-
-# Changes of level from quick to slow: the mean of the innovations that shows each, and the errors
-# that a steady jerk has left in the states by then, for each metre in the second sum.
-_MEANS = np.array([_window(span) for span in (10, 30, 80)])
-_LIMITS = _SURPRISING * (_MEANS**2).sum(1) * [8.0, 1.0, 0.5]  # the shorter, the more swell passes
-_JERKS = np.array([[1.0, 5 / t, 20 / t**2, 60 / t**3, -120 / t**4] for t in (8.0, 14.0, 40.0)])
-_ORDER = 12  # epochs from which the next heave is predicted
+Journal = Callable[[Trace], None]
 
 
-class Record(NamedTuple):
-    """One epoch, for smoothing: its state given the next is `offset + gain @ next`."""
+class Outlook(NamedTuple):
+    """The answer at the end of an epoch, and what takes it on through the next."""
 
-    gain: Array
-    offset: Array
-    covariance: Array
-    doubt: float
+    state: Array
+    sigma: float
+    duration: float
+    power: float  # the variance of the acceleration
+    # For each mode: the next innovation, if nothing accelerates; its variance; and its covariances
+    # with the height and the rate, times the mode's weight.
+    misses: Array
+    variances: Array
+    pulls: Array
 
-
-Journal = Callable[[Record], None]
+    def at(self, ages: Array, risen: Array, gained: Array) -> Array:
+        """The heave at these times from the epoch's end. `risen` and `gained` are the integrals of
+        the IMU's acceleration since then, plus the point's height above the IMU and its rate."""
+        height, rate, bias = self.state[:_SLOW].tolist()
+        # The next innovation is foreseen from the climb so far, the less surely the earlier it is.
+        left = np.maximum(self.duration - ages, 0.0)
+        surprises = self.misses[:, None] + (risen + gained * left)
+        surprises /= self.variances[:, None] + self.power * left**4
+        lower, slower = self.pulls.dot(surprises) * np.interp(ages, *_HEEDED)
+        return height + (rate - bias * ages / 2.0) * ages + risen - lower + slower * left
 
 
 class Heave:
-    """No array is changed in place, so a shallow copy can be stepped on by itself."""
+    def __init__(self, sensor: Sensor, duration: float, lever: float) -> None:
+        """For epochs of about this duration. `lever` is the height of the point above the IMU."""
+        self.sensor, self._waves = sensor, Waves(sensor.accel_noise)
+        sigmas = np.full(_SIZE, 12.0)
+        sigmas[:_SUM] = 3.0, 3.0, max(0.05, 3.0 * sensor.accel_bias), 0.0
+        # A filter is its covariance with its state as a last column, so one product moves both.
+        self.prior = np.column_stack([np.diag(sigmas**2), -lever * np.eye(_SIZE)[HEIGHT]])
+        self.weights, self._lever = _FIRST_WEIGHTS, lever
+        self._excess: float | None = (
+            None  # of the point's mean rate in an epoch over the IMU's last
+        )
+        self._model = _Model(sensor, self._waves.sea, duration)
+        self._predict(np.tile(self.prior, (len(_MODES), 1, 1)))
 
-    def __init__(self, sensor: Sensor, lever: float) -> None:
-        """`lever` is the height of the point above the IMU."""
-        self.state = np.array([0.0, 0.0, -lever, 0.0, 0.0])
-        self.covariance = np.diag([30.0, 10.0, 3.0, 3.0, 0.05]) ** 2
-        self.doubt = 0.0  # the variance that a change of level adds, beyond the covariance
-        self.sigma = math.sqrt(self.covariance[HEIGHT, HEIGHT])
-        self._sensor = sensor
-        self._model = (0.0, self.covariance, self.covariance)
-        self._epochs, self._levers = 0, (lever, lever)
-        self._history = np.zeros((3, _KEPT))  # accelerations, innovations in sigmas, and heaves
-        self._waves = self._size = 0.0  # variances of the second sum and of the heave
-        self._slow = self._count = 0.0
-        self._drifts = 0.0, 0.0
-        self._jerks = np.zeros(len(_JERKS))  # the variance that each adds in an epoch
-        self._changing = 0.0  # one while the level changes, and then fading
-        self._predictor = (np.zeros(_ORDER + 1), math.inf)  # taps that leave a miss; its variance
+    @property
+    def duration(self) -> float:
+        return self._model.duration
 
     def step(
         self, duration: float, gained: float, risen: float, lever: float, journal: Journal | None
     ) -> None:
-        """An epoch in which the vertical acceleration has these two integrals."""
-        if abs(duration - self._model[0]) > 1e-3:
-            self._model = duration, *_model(self._sensor, duration)
-        _, transition, noise = self._model
-        self._epochs += 1
-        unknown = math.exp(-self._epochs / _SETTLING)
-        size, waves = self._size + unknown**2, max(self._waves, _CALMEST) + _SWELL * unknown
-        drive = np.array([risen + lever, risen + lever, risen, gained, 0.0])
-        state, shared = transition.dot(self.state) + drive, transition.dot(self.covariance)
-        covariance = shared.dot(transition.T) + noise + _SLOW * self._slow_heave(size)
-
-        innovation, expected = float(state[0]), float(covariance[0, 0]) + _TRUST * waves
-        (last, earlier), history = self._levers, np.empty((3, _KEPT))
-        history[:, 1:] = self._history[:, :-1]
-        history[:, 0] = (
-            gained / duration + lever - 2.0 * last + earlier,
-            innovation / math.sqrt(expected),
-            state[HEIGHT] + lever,
-        )
-        self._history, self._levers = history, (lever, last)
-        changing = self._level_changes(expected)
-        if self._changing:
-            covariance += (_JERKS.T * self._jerks).dot(_JERKS)
-
-        before = self.state, self.covariance
-        gain = covariance[0] / (covariance[0, 0] + _TRUST * waves)
-        self.state = state - gain * innovation
-        after = covariance - gain[:, None] * covariance[0]
-        self.covariance = 0.5 * (after + after.T)
-        heave, variance = float(self.state[HEIGHT]) + lever, float(after[HEIGHT, HEIGHT])
-        doubt = max(
-            4.0 * self._changing * variance,  # a filter that follows takes in some of the waves
-            _JERKS[0, HEIGHT] ** 2 * (innovation**2 - _SURPRISING * expected / _TRUST),
-            self._unforeseen(),
-        )
-        self.doubt = max(0.8 * self.doubt, min(doubt, heave**2 + 2.0 * size))
-        # Until the sea is known, all of the heave may be a change of level.
-        self.sigma = math.sqrt(variance + self.doubt + unknown * heave**2)
+        """An epoch in which the IMU's vertical acceleration has these two integrals."""
+        model, filters, rows = self._model, self._filters, self._rows
+        acceleration = self._acceleration(gained, risen, lever)
+        powers, drive = self._waves.powers(acceleration), (risen, gained, 0.0, 0.0, risen + lever)
         if journal is not None:
-            back = np.linalg.solve(covariance, shared).T
-            journal(Record(back, before[0] - back @ state, before[1] - back @ shared, self.doubt))
+            journal(Trace(model.duration, drive, model.sea, powers, self._predecessors.tolist()))
+        rows[:, -1], variances, weights = self._weighed(risen + lever, powers)
+        filters[:, : _SUM + 1, -1] += drive
+        filters -= rows[:, :-1, None] * (rows / variances[:, None])[:, None]
 
-        # The waves are measured through two high-pass filters, lest a drift pass for them.
-        first, second = self._drifts
-        wave = innovation - first - second
-        self._drifts = first + _HIGH_PASS * (innovation - first), second + _HIGH_PASS * wave
-        if not changing:
-            weight = 1.0 - float(gain[0])  # how much of the innovation is put down to waves
-            self._count = min(self._count + weight, _MEMORY)
-            share = weight / self._count
-            self._waves += share * (min(weight * wave**2, _SURPRISING * waves) - self._waves)
-            self._size += share * (min(heave**2, _SURPRISING * (size + _CALMEST)) - self._size)
+        self.weights = weights / weights.sum()
+        self._lever, self._excess = lever, (risen + lever - self._lever) / model.duration - gained
+        self._waves.add(acceleration)
+        if not model.fits(self._waves.sea, duration):
+            self._model = _Model(self.sensor, self._waves.sea, duration)
+            _symmetrise(filters)
+        self._predict(filters)
 
-    def _slow_heave(self, size: float) -> float:
-        """Its variance in an epoch, beneath waves of this variance."""
-        least, usual, most = (share**2 * size for share in _SLOW_SHARES)
-        if self._epochs <= _KEPT:
-            self._slow = usual
-        else:
-            seen = float(_SLOW_TAPS.dot(self._history[0])) ** 2
-            seen -= self._sensor.accel_noise**2 * float(_SLOW_TAPS.dot(_SLOW_TAPS))
-            count = min(self._epochs - _KEPT + _SETTLING, 2.0 * _MEMORY)
-            # It is stronger still at the longer periods, which the taps cannot tell from drift.
-            self._slow += (min(3.0 * seen, _SURPRISING * most) - self._slow) / count
-        return min(max(self._slow, least), most)
+    def outlook(self, gained: float, risen: float, lever: float) -> Outlook:
+        """If the next epoch is this one. It changes nothing."""
+        model, covariances = self._model, self._rows[:, :-1]
+        powers = self._waves.powers(self._acceleration(gained, risen, lever))
+        misses, variances, weights = self._weighed(risen + lever, powers)
+        states = self._filters[:, :, -1] - covariances * (misses / variances)[:, None]
+        states[:, : _SUM + 1] += risen, gained, 0.0, 0.0, risen + lever
+        weights = weights**_LEANINGS
+        leaning, wary = weights / weights.sum(1, keepdims=True)
+        state = leaning.dot(states)
+        own = self._filters[:, HEIGHT, HEIGHT] - covariances[:, HEIGHT] ** 2 / variances
+        spread = wary.dot((states[:, HEIGHT] - state[HEIGHT]) ** 2)
+        spread += max((state[HEIGHT] + lever) ** 2 - model.sea.highest(powers[MEASURED]), 0.0)
+        sigma = math.sqrt(max(leaning.dot(own), 0.0) + spread + _LEAST_SIGMA**2)
+        foreseen, pulls = (model.taps_ahead * states).sum(1), covariances[:, :BIAS].T * leaning
+        return Outlook(state, sigma, model.duration, powers[0], foreseen, variances, pulls)
 
-    def _level_changes(self, expected: float) -> bool:
-        """Whether the innovations, of this variance, have a mean. The jerks are set to explain it."""
-        squares = _MEANS.dot(self._history[1]) ** 2
-        worst = max((squares / _LIMITS).tolist())
-        if worst > 1.0:
-            self._history[1] /= math.sqrt(worst)  # so that the same excess counts once
-            self._jerks = np.maximum(0.5 * expected * (squares - _LIMITS), 0.9 * self._jerks)
-            self._changing = 1.0
-        elif self._changing:
-            self._jerks = 0.9 * self._jerks
-            self._changing = 0.97 * self._changing if self._changing > 1e-3 else 0.0
-        return worst > 1.0
+    def _acceleration(self, gained: float, risen: float, lever: float) -> float:
+        """The point's, as the second difference of its height."""
+        span = self._model.duration
+        if self._excess is None:
+            return gained / span
+        return ((risen + lever - self._lever) / span - self._excess) / span
 
-    def _unforeseen(self) -> float:
-        """The doubt from a heave that the last waves do not predict: the first sign of a dive."""
-        heaves = self._history[2]
-        if self._epochs % _ORDER == 0 and self._epochs > _KEPT:
-            # The newest are left out, lest the start of a dive be learned.
-            rows = np.lib.stride_tricks.sliding_window_view(heaves[_ORDER:], _ORDER + 1)
-            moments = rows.T @ rows / len(rows) + self._sensor.accel_noise**2 * np.eye(_ORDER + 1)
-            taps = np.linalg.inv(moments + moments[::-1, ::-1])[0]
-            self._predictor = taps / taps[0], 0.5 / taps[0]
-        taps, variance = self._predictor
-        miss = float(taps.dot(heaves[: _ORDER + 1]))
-        return 3.0**2 * (miss**2 - 2.0 * _SURPRISING * variance)  # the error is several such misses
+    def _predict(self, filters: Array) -> None:
+        """All that the next epoch needs and that does not depend on its acceleration."""
+        model = self._model
+        self._predecessors = (_SWITCHES * self.weights).argmax(1)
+        self._chances = _SWITCHES.dot(self.weights)
+        self._filters = model.predicted(filters.take(self._predecessors, 0))
+        self._rows = (model.taps[:, None] @ self._filters)[:, 0]  # H P, and then H x
+        self._doubts = (self._rows[:, :-1] * model.taps).sum(1)
+
+    def _weighed(self, risen: float, powers: Triple) -> tuple[Array, Array, Array]:
+        """For each mode: H x, which its waves would leave at zero; its variance; and the weight."""
+        misses = self._rows[:, -1] + risen
+        variances = self._doubts + (self._model.sea.misses * powers).take(_MODELS)
+        likelihoods = (_TAILS + misses * misses / variances) ** -(_TAILS + 1.0) / variances
+        return misses, variances, self._chances * np.sqrt(likelihoods)
 
 
-def smoothed(heave: Heave, records: Callable[[int], Record], count: int) -> Array:
-    """Rows of height, its variance and its rate; at the start and at the end of each epoch."""
-    table = np.empty((count + 1, 3))
-    state, covariance, doubt = heave.state, heave.covariance, heave.doubt
-    for index in reversed(range(count + 1)):
-        table[index] = state[HEIGHT], covariance[HEIGHT, HEIGHT] + doubt, state[RATE]
-        if index:
-            gain, offset, left, noticed = records(index - 1)
-            state, covariance = offset + gain @ state, left + gain @ covariance @ gain.T
-            # A change of level began before it was noticed; an early one, perhaps before the start.
-            doubt = max(0.85 * doubt if index > _MEMORY else doubt, noticed)
+def smoothed(heave: Heave, traces: Callable[[int], Trace], count: int) -> Array:
+    """Rows of height, its variance and its rate; at the start and at the end of each epoch.
+
+    One filter follows the likeliest sequence of modes, in the sea that was measured around each
+    epoch rather than before it. It is swept backward as by Bryson and Frazier, which needs no
+    inverse."""
+    modes = [int(heave.weights.argmax())]
+    for index in range(count - 1, 0, -1):
+        modes.append(traces(index).predecessors[modes[-1]])
+
+    joint, motions, model = heave.prior, [np.eye(_SIZE)], None
+    shown = np.tile(joint[[HEIGHT, RATE]], (count + 1, 1, 1))
+    taps, gains = np.zeros((2, count + 1, _SIZE))
+    misses, variances = np.zeros(count + 1), np.ones(count + 1)
+    for k, mode in enumerate(reversed(modes), 1):
+        trace, kind = traces(k - 1), _MODELS[mode]
+        if k % INTERVAL == 1:
+            sea = traces(min(max(k + WINDOW // 2, WINDOW), count - 1)).sea
+        if model is None or not model.fits(sea, trace.duration):
+            model = _Model(heave.sensor, sea, trace.duration)
+        joint = _symmetrise(model.predicted(joint, mode))
+        joint[: _SUM + 1, -1] += trace.drive
+        taps[k] = model.taps[mode]
+        row, power = taps[k].dot(joint), max(trace.powers[kind], sea.power)
+        misses[k], variances[k] = row[-1], row[:-1].dot(taps[k]) + sea.misses[kind] * power
+        gains[k] = row[:-1] / variances[k]
+        joint -= gains[k, :, None] * row
+        shown[k] = joint[[HEIGHT, RATE]]
+        motions.append(model.motion)
+
+    table, slope, curvature = np.empty((count + 1, 3)), np.zeros(_SIZE), np.zeros((_SIZE, _SIZE))
+    for k in range(count, -1, -1):
+        covariances, own = shown[k, :, :-1], shown[k, 0, :-1]
+        table[k, ::2] = shown[k, :, -1] - covariances.dot(slope)
+        table[k, 1] = max(own[HEIGHT] - own.dot(curvature).dot(own), 0.0) + _LEAST_SIGMA**2
+        seen = taps[k].dot(motions[k])
+        passed = motions[k] - gains[k, :, None] * seen
+        slope = slope.dot(passed) + seen * (misses[k] / variances[k])
+        curvature = passed.T.dot(curvature).dot(passed) + seen[:, None] * (seen / variances[k])
     return table
 
 
-def _model(sensor: Sensor, span: float) -> tuple[Array, Array]:
-    motion = np.eye(5)
-    motion[HEIGHT, RATE:], motion[RATE, BIAS] = (span, -span * span / 2.0), -span
-    sums = np.eye(5)
-    sums[0, 1:3] = sums[1, HEIGHT] = 1.0
-    noise = np.zeros((5, 5))
-    noise[HEIGHT:BIAS, HEIGHT:BIAS] = [[span**3 / 3.0, span**2 / 2.0], [span**2 / 2.0, span]]
-    noise *= sensor.accel_noise**2
-    noise[BIAS, BIAS] = (2.0 * sensor.accel_bias**2 / _BIAS_WANDER_S) * span
-    return sums @ motion, sums @ noise @ sums.T
+class _Model:
+    """The matrices of every mode, for one sea and one length of epoch."""
+
+    def __init__(self, sensor: Sensor, sea: Sea, duration: float) -> None:
+        self.sea, self.duration = sea, duration
+        self.motion, self._transposed, (walk, white, slow) = _kinematics(round(duration, 4))
+        walks = _WALKS**2 + 2.0 * sensor.accel_stability**2 / sensor.wander_s
+        self._noise = walks[:, None, None] * walk + (sea.noise * white + sea.slow * slow)
+        self.taps = np.zeros((len(_MODES), _SIZE))
+        self.taps[:, _SUM:] = sea.taps.take(_MODELS, 0)
+        self.taps_ahead = self.taps.dot(self.motion)
+
+    def fits(self, sea: Sea, duration: float) -> bool:
+        return sea is self.sea and abs(duration - self.duration) < 1e-3
+
+    def predicted(self, filters: Array, mode: int | slice = slice(None)) -> Array:
+        """[P x] becomes [F P F' + Q, F x]."""
+        moved = self.motion @ filters @ self._transposed
+        moved += self._noise[mode]
+        return moved
+
+
+@lru_cache(4)
+def _kinematics(span: float) -> tuple[Array, Array, Array]:
+    """F; F' bordered for the state's column; and Q, likewise bordered, for a unit of each of the
+    bias's random walk, the white noise and the slow heave."""
+    motion = np.eye(_SIZE, k=-1)
+    motion[: _SUM + 1] = 0.0
+    motion[:_SLOW, :_SLOW] = [[1.0, span, -span * span / 2.0], [0.0, 1.0, -span], [0.0, 0.0, 1.0]]
+    motion[_SLOW, _SLOW], motion[_SUM, _SUM : _SUM + 2] = 1.0 - _SLOW_FADING, (2.0, -1.0)
+    noises, scales = np.zeros((3, _SIZE, _SIZE + 1)), np.array([span * span, span, -1.0])
+    noises[0, :_SLOW, :_SLOW] = span * np.outer(scales, scales) / [[20, 8, 6], [8, 3, 2], [6, 2, 1]]
+    noises[1, :BIAS, :BIAS] = [[span**3 / 3.0, span**2 / 2.0], [span**2 / 2.0, span]]
+    noises[2, _SLOW, _SLOW] = _SLOW_FADING**2
+    # At the end of the epoch, the newest sum gains the heave less its slow part.
+    summing, transposed = np.eye(_SIZE), np.eye(_SIZE + 1)
+    summing[_SUM, [HEIGHT, _SLOW]] = 1.0, -1.0
+    noises[..., :-1] = summing @ noises[..., :-1] @ summing.T
+    transposed[:-1, :-1] = (summing @ motion).T
+    return summing @ motion, transposed, noises
+
+
+def _symmetrise(filters: Array) -> Array:
+    filters[..., :-1] = 0.5 * (filters[..., :-1] + filters[..., :-1].swapaxes(-1, -2))
+    return filters

@@ -1,6 +1,5 @@
 """Carries the filter's last position and velocity forward to the newest sample, and the heave."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from marine_align.inertial.estimate import Kinematics
 from marine_align.inertial.path import accumulate
 from marine_align.intake.epochs import Pending
 from marine_align.navigation import motion
-from marine_align.navigation.heave import BIAS, HEIGHT, RATE, Heave, Journal
+from marine_align.navigation.heave import Heave, Journal, Outlook
 from marine_align.navigation.motion import Place
 
 _LEVEL = 1.0 - UP
@@ -35,8 +34,16 @@ class _Carried(NamedTuple):
     time: float
     offset: Array  # from the estimate's position
     velocity: Array
-    heave: Heave
     estimate: Estimate  # for the samples after that
+
+
+class _Foreseen(NamedTuple):
+    """At the end of the epoch after that."""
+
+    key: tuple[float, ...]  # what it was found from
+    gained: float
+    risen: float
+    outlook: Outlook
 
 
 class Reckoner:
@@ -44,14 +51,19 @@ class Reckoner:
         self.point, self.start, self._journal = point, start, journal
         self._estimate: Estimate | None = None
         self._heave: Heave | None = None
+        self._heaved = -math.inf  # the time up to which it has been stepped
         self._height = 0.0  # at which the heave takes gravity
         self._blend = (0.0, np.zeros(3))  # since when, and by how much the odometry lags behind
         self._carried: _Carried | None = None
+        self._foreseen: _Foreseen | None = None
 
     def follow(self, estimate: Estimate, history: Sequence[Epoch], context: Context) -> None:
         before, new = self._estimate, estimate.kinematics
         if estimate is before or new is None or (before and estimate.time < before.time):
             return
+        if before is not None and before.kinematics is not None:
+            # The heave takes each epoch as levelled when it came, whether or not anyone asked then.
+            self._carry(before, before.kinematics, history)
         epochs = _between(history, before.time if before else -math.inf, estimate.time)
         given, (estimate, epochs) = estimate, estimate.beside(epochs)
         if self._heave is None:
@@ -61,8 +73,8 @@ class Reckoner:
                 @ epochs[0].start_from_vessel
                 @ self.point
             )
-            self._heave = Heave(context.sensor, float(lever[2]))
-        offset, gained = self._integrate(estimate, epochs, self._heave)
+            self._heave = Heave(context.sensor, epochs[0].duration, float(lever[2]))
+        offset, gained = self._integrate(estimate, epochs)
         here = self.start.position or context.position(history, estimate.latitude)
         assert here is not None
         step = earth.way(here, new.position)
@@ -87,7 +99,7 @@ class Reckoner:
     ) -> Place | None:
         """At the samples of `pending`, where the vessel has this attitude and these rates."""
         estimate = self._estimate
-        if estimate is None or (known := estimate.kinematics) is None:
+        if estimate is None or self._heave is None or (known := estimate.kinematics) is None:
             return None
         carried = self._carry(estimate, known, history)
         ages = (pending.times - carried.time)[:, None]
@@ -100,15 +112,16 @@ class Reckoner:
         )
         field = self._field(known, carried.velocity)
         gained, travelled = gained + field * ages, travelled + field * ages**2 / 2.0
-        state, levers = carried.heave.state, nav_from_vessel @ self.point
-        heave = travelled[:, 2] + levers[:, 2] + state[HEIGHT]
-        heave += (state[RATE] - state[BIAS] * ages[:, 0] / 2.0) * ages[:, 0]
-        pull = self._pull(known)
+        levers, pull = nav_from_vessel @ self.point, self._pull(known)
         offsets = (
             carried.offset + (carried.velocity + pull * ages / 2.0) * ages + travelled + levers
         )
         turning = frames.apply(nav_from_vessel, rates) - earth.rate(known.position.latitude)
         swing = frames.cross(turning, levers)
+        _, climb, rise, outlook = self._foresee(self._heave, carried, pending, float(field[2]))
+        later = ages[:, 0] - outlook.duration
+        risen = travelled[:, 2] + levers[:, 2] - rise - climb * later
+        heave = outlook.at(later, risen, gained[:, 2] + swing[:, 2] - climb)
 
         age, lagging = pending.times[-1] - estimate.time, self._lagging(pending.times)
         grown = np.hstack([age * np.eye(3), np.eye(3)])
@@ -129,7 +142,7 @@ class Reckoner:
             covariance,
             covariance + np.outer(lagging[-1], lagging[-1]),
             unsure + motion.lever_covariance(swing[-1], estimate.covariance),
-            carried.heave.sigma,
+            outlook.sigma,
             known.surface - known.position.height - offsets[:, 2],
         )
 
@@ -137,23 +150,34 @@ class Reckoner:
     def heave(self) -> Heave | None:
         return self._heave
 
+    def _foresee(
+        self, heave: Heave, carried: _Carried, pending: Pending, field: float
+    ) -> _Foreseen:
+        """The heave must not wait a second for the epoch that the intake holds back."""
+        dv, dp, start_from_vessel = pending.coming
+        key = carried.time, carried.estimate.time, *dv.tolist(), *self.point.tolist()
+        if self._foreseen is None or self._foreseen.key != key:
+            span = heave.duration
+            up = carried.estimate.nav_from_start_at(carried.time + span / 2.0)[2]
+            gained, risen, lever = np.dot([dv, dp, start_from_vessel.dot(self.point)], up).tolist()
+            gained, risen = gained + field * span, risen + field * span**2 / 2.0
+            self._foreseen = _Foreseen(key, gained, risen, heave.outlook(gained, risen, lever))
+        return self._foreseen
+
     def _carry(self, estimate: Estimate, known: Kinematics, history: Sequence[Epoch]) -> _Carried:
         if self._carried is None or self._carried.time != history[-1].time:
-            assert self._heave is not None
-            heave, span = copy.copy(self._heave), history[-1].time - estimate.time
+            span = history[-1].time - estimate.time
             epochs = _between(history, estimate.time, math.inf)
-            offset, gained = self._integrate(*estimate.beside(epochs), heave)
+            offset, gained = self._integrate(*estimate.beside(epochs))
             motion = offset + known.velocity * span, known.velocity + gained
-            self._carried = _Carried(history[-1].time, *motion, heave, estimate.after(epochs))
+            self._carried = _Carried(history[-1].time, *motion, estimate.after(epochs))
         return self._carried
 
-    def _integrate(
-        self, estimate: Estimate, epochs: Sequence[Epoch], heave: Heave
-    ) -> tuple[Array, Array]:
-        """Step the heave over epochs that end or begin at the estimate. Returns the two integrals
-        of the acceleration: the displacement from rest, and the velocity gained."""
+    def _integrate(self, estimate: Estimate, epochs: Sequence[Epoch]) -> tuple[Array, Array]:
+        """The two integrals of the acceleration over epochs that end or begin at the estimate: the
+        displacement from rest, and the velocity gained. The heave takes those that are new to it."""
         known = estimate.kinematics
-        if not epochs or known is None:
+        if not epochs or known is None or self._heave is None:
             return np.zeros(3), np.zeros(3)
         times, spans = np.array([(epoch.time, epoch.duration) for epoch in epochs]).T
         turns = estimate.nav_from_start_at(times - spans / 2.0)
@@ -165,10 +189,11 @@ class Reckoner:
             velocities -= level[-1]
         field = self._field(known, velocities) * spans[:, None]
         dv, dp = dv + field, dp + field * spans[:, None] / 2.0
-        for span, gained, risen, lever in np.array(
-            [spans, dv[:, 2], dp[:, 2], levers[:, 2]]
-        ).T.tolist():
-            heave.step(span, gained, risen, lever, self._journal if heave is self._heave else None)
+        vertical = np.array([times, spans, dv[:, 2], dp[:, 2], levers[:, 2]])
+        for time, span, gained, risen, lever in vertical.T.tolist():
+            if time > self._heaved:
+                self._heave.step(span, gained, risen, lever, self._journal)
+                self._heaved = time
         speeds, travelled = accumulate(dv, dp, spans)
         pull, total = self._pull(known), spans.sum()
         return travelled[-1] + pull * total**2 / 2.0, speeds[-1] + pull * total

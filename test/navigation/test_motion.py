@@ -10,7 +10,6 @@ from benchmarks.injections import Scene
 from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.inertial import earth
-from marine_align.intake.samples import Block
 from marine_align.simulation.scenarios import Gnss, Imu, Sea
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import needs_recordings, result_of, scenario, simulated
@@ -41,14 +40,9 @@ def test_heave_on_a_real_ships_motion(smooth, share):
 @pytest.mark.parametrize("smooth", [False, True])
 def test_a_real_change_of_depth_leaves_no_heave(smooth):
     needs_recordings()
-    imu, log = (under_way.rows_of(f"snapir/leg07_{name}") for name in ("imu.csv.gz", "dvl.csv"))
-    block = Block(imu[:, 0], imu[:, 1:4], imu[:, 4:], readings={"velocity": log})
-    heaves = [
-        found.place.heave[0]
-        for stamp, found in motion.record(block, under_way.SNAPIR, smooth)
-        if stamp > 280
-    ]
-    assert max(map(abs, heaves)) < 0.3
+    rising, level = motion.levelled_off(smooth)
+    assert rising < 1.5
+    assert level < 0.3
 
 
 @pytest.mark.long
