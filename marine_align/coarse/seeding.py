@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import coarse
-from marine_align.aids.context import Context
+from marine_align.aids.context import Context, places
 from marine_align.aids.heading import Heading, residuals
 from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
@@ -114,8 +114,21 @@ class Seeding:
         if self._provisional is None or self._provisional[0] != count - stale:
             epochs = list(history)[: len(history) - stale]
             method = self.method if len(epochs) >= _FEWEST_EPOCHS else "least_squares"
-            self._provisional = (count - stale, solve(method, epochs, context))
+            self._provisional = (
+                count - stale,
+                _doubted(solve(method, epochs, context), epochs, context),
+            )
         return self._provisional[1]
+
+
+def _doubted(estimate: Estimate, epochs: Sequence[Epoch], context: Context) -> Estimate:
+    """A steady turn under way passes for the Earth's, and a few rare fixes cannot show the way."""
+    rare = 0 < sum(1 for _ in places(epochs)) < len(epochs) / STEP
+    if (rare or context.prior.under_way) and not (
+        Heading.name in context.heard or Window(epochs, context).tracks
+    ):
+        estimate.covariance[YAW, YAW] = np.pi**2 / 3.0
+    return estimate
 
 
 def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
