@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 
 from benchmarks import faults
+from marine_align import Settings
 from marine_align.health import gyros
-from marine_align.inertial.sensor import DEG_PER_H
 from marine_align.simulation.scenarios import Imu
 from test.support import epochs_of, recording, scenario, simulated
 
+SENSOR = Settings().imu.sensor
 LEFT_HANDED = np.array([1.0, -1.0, 1.0])
 
 
 def mistake_in(epochs, latitude_deg, suspected):
-    review = gyros.Review(epochs, "rad/s", math.radians(latitude_deg), 0.01 * DEG_PER_H, suspected)
+    review = gyros.Review(epochs, "rad/s", math.radians(latitude_deg), SENSOR, suspected)
     return review.finding()
 
 
