@@ -180,7 +180,7 @@ def test_the_dive_through_the_nodes(harness):
         )
         results.append(answer)
     score = missions.judged(mission, missions.compared(trial, results))
-    assert missions.misses(mission._replace(heave_m=np.inf), [score]) == [], score
+    assert missions.misses(mission, [score]) == [], score
     offline = missions.scored(mission, 2)
     for name in ("heading_deg", "position_m", "height_m", "heave_m"):
         assert getattr(score, name) == pytest.approx(getattr(offline, name), rel=1e-3)

@@ -61,7 +61,7 @@ def reference(
     navigator = start.navigator_for(seed, history, context)
     navigator.position = prior.position or navigator.position
     if navigator.bias is not None and "attitude" not in prior:
-        navigator.bias = np.append(seed.gyro_bias, seed.accel_bias)
+        navigator.bias = np.append(seed.gyro_bias, navigator.bias[3:])
     if not context.sensor.is_blind:
         navigator.bias = None
     elif navigator.bias is None or not 0.0 <= seed.time - beginning(history) <= _CARRIED_S:

@@ -25,7 +25,14 @@ from marine_align.fine.self_tuning import (
     way,
 )
 from marine_align.fine.self_tuning.evidence import Evidence, gather
-from marine_align.fine.self_tuning.members import LOG_PRIORS, SMOOTHED, UNCONSTRAINED, Shape, model
+from marine_align.fine.self_tuning.members import (
+    LOG_PRIORS,
+    SMOOTHED,
+    UNCONSTRAINED,
+    UNCONSTRAINED_WORSE,
+    Shape,
+    model,
+)
 from marine_align.fine.self_tuning.placement import Placement, forget_place, levelling
 from marine_align.fine.self_tuning.pruning import Population, renewed
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
@@ -107,6 +114,7 @@ class Tracker:
         self.nav_from_vessel = self.navigator.nav_from_start @ first.knots[0, 7:].reshape(3, 3)
         self.overruled: Mapping[str, str] = {}  # the settings that the data refute, and their aids
         self.wild: frozenset[tuple[str, float]] = frozenset()  # readings, by name and stamp
+        self._deck = self._start_from_imu.T @ first.knots[0, 7:].reshape(3, 3)[:, 2]  # its normal
         self._read: tuple[Bank, Array, earth_rate.Belief] | None = None
         self.belief, self._first_bias = self._read_out(), self.navigator.bias
         self.oriented = self._knows_north  # whether the reference's north is nearly true
@@ -116,6 +124,7 @@ class Tracker:
         """What it knows now, for another filter to start from."""
         state, covariance = self.joint(self.bank)
         covariance[POSITION, POSITION] += np.diag(self.unseen)
+        covariance[YAW, YAW] += orientation.UNKNOWN**2 * (not self.oriented)
         found = priors.taken(state, covariance, self.aids, self.navigator, self._start_from_imu)
         return replace(
             found if self._latitude_known else found.without("attitude", "position", "biases"),
@@ -266,9 +275,9 @@ class Tracker:
         if len(rows):
             stamps = [step.leg.epochs[k].stamp for k in aid.rows[:, 0].searchsorted(rows[:, 0])]
             good, best = np.array([(aid.name, at) not in self.wild for at in stamps]), self._best
-            # The likeliest member may be wrong about the motion; the other cannot be. The next
-            # after it has worse gyros too, which for a MEMS IMU is no rarity.
-            for member in (best, UNCONSTRAINED + self._sensor.is_blind):
+            # The likeliest member may be wrong about the motion; the other cannot be. Nor is it
+            # rare for a MEMS IMU to be worse than assumed.
+            for member in (best, UNCONSTRAINED_WORSE if self._sensor.is_blind else UNCONSTRAINED):
                 misses = step.measured - mean[member]
                 passed, strain = gate.select(misses, joint[member], rows[good])
                 if passed.all():
@@ -378,9 +387,12 @@ class Tracker:
         self.navigator.nav_from_start = frames.exp(turn) @ self.navigator.nav_from_start
         # The first estimates of the bias would lead away from what an earlier pass has found.
         if self.navigator.bias is not None and self._bias_sigma < 2.0 * _NEAR_BIAS:
-            self.navigator.bias = self.navigator.bias + state[SAMPLE_BIASES]
-            self.bank.states[:, SAMPLE_BIASES] -= state[SAMPLE_BIASES]
-            state[SAMPLE_BIASES] = 0.0
+            # The accelerometers' bias through the deck is left: the heave would feel each change.
+            moved = state[SAMPLE_BIASES].copy()
+            moved[3:] -= self._deck * (self._deck @ moved[3:])
+            self.navigator.bias = self.navigator.bias + moved
+            self.bank.states[:, SAMPLE_BIASES] -= moved
+            state[SAMPLE_BIASES] -= moved
         for aid in self.aids:
             moved = self._strayed(aid)
             aid.follow(self.bank, turn, self.nav_from_vessel, moved)
