@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import injections, missions
+from benchmarks import catalogue, injections, missions
 from benchmarks.fleet import random_scenario
 from benchmarks.missions import Mission
 from marine_align.simulation.scenarios import Gnss, Imu, Log, Sea
@@ -19,7 +19,7 @@ def slow(mission):
     return mission._replace(scenario=replace(case, imu=replace(case.imu, rate_hz=20.0)))
 
 
-@pytest.mark.parametrize("name", missions.MISSIONS)
+@pytest.mark.parametrize("name", catalogue.TRUST | catalogue.POSITIONS)
 @pytest.mark.long_but(
     "a gap in an outage",
     "a water log alone",
@@ -37,6 +37,23 @@ def test_the_missions(name):
     assert score.share > 0.0 or "latitude_mismatch" in mission.named
     # The limit is for the RMS of many runs, and one run may be off by twice that.
     assert missions.meets(mission._replace(heading_deg=2.0 * mission.heading_deg), [score]), score
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "the boat on 1.5 m fixes",
+        "the heading jumps 12°",
+        "clockwise as yaw",
+        "the ship's heading goes 3° wrong",
+        "a dive at 60°",
+        "the gauge sticks",
+    ],
+)
+@pytest.mark.long_but("the boat on 1.5 m fixes")
+def test_boats_and_dives(name):
+    score = missions.scored(name, 2000)
+    assert missions.misses(catalogue.MISSIONS[name], [score]) == [], score
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 13])
