@@ -9,7 +9,7 @@ from marine_align.aids.fixes import Fixes
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import UP, Array, Bank
 
-_GEOID_M = 30.0  # RMS
+_GEOID_M, _ARM_M = 30.0, 4.0  # RMS
 
 
 class Acoustic(Fixes):
@@ -23,6 +23,8 @@ class Acoustic(Fixes):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        # Were it as free as a ship's mast, a wild first fix would pass for the arm.
+        self.declared["arm"] = self.declared["arm"]._replace(sigma=_ARM_M)
         # Their heights often count from the sea's surface, which only a satellite fix can show.
         fixed = Fixes.name in context.heard or context.prior.located
         self.declared["datum"] = State(1, _GEOID_M if fixed else 1.0)

@@ -32,7 +32,8 @@ _REFRESH_EPOCHS = 10
 _UNKNOWN_SIGMAS = np.radians([1.0, 1.0, 10.0])
 # The self-tuning filter finds the latitude itself, and needs from `circle` only a start.
 _ROUGH_CIRCLE_S = 120.0
-_RESUMED_S = 30.0  # with the installation known from an earlier run, it is ready for the filter
+# With the installation known from an earlier run, a seed may do this soon if it is no rougher than this.
+_RESUMED_S, _ROUGHEST = 30.0, math.radians(10.0)
 _ANY_LATITUDE = math.radians(45.0)  # gravity there is near that anywhere
 _SWAY = 0.15  # radian seconds by which waves tilt the sum of the forces
 _HEADED = math.radians(2.0)  # the sigma of a heading that nothing has checked yet
@@ -56,7 +57,7 @@ class Seeding:
         self.method = (
             "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
         )
-        self._settings, self._prompt, self._resumes = settings, False, False
+        self._settings, self._prompt = settings, False
         self._provisional: tuple[int, Estimate] | None = None
 
     @property
@@ -64,7 +65,6 @@ class Seeding:
         settings = self._settings
         rough = settings.coarse.method == "auto" and settings.fine.method == "self_tuning"
         own = coarse.METHODS[self.method][1]
-        own = min(own, _RESUMED_S) if self._resumes and rough else own
         own = _FEWEST_EPOCHS if self._prompt and rough else own
         return settings.coarse.duration_s or (min(own, _ROUGH_CIRCLE_S) if rough else own)
 
@@ -72,7 +72,6 @@ class Seeding:
         """The seed, once there is one."""
         if self._settings.coarse.method == "auto":
             self.method = "circle" if context.latitude is None else "least_squares"
-        self._resumes = context.prior.was_aligned
         # Longer listening would tell such a sensor nothing, and a heading tells north at once.
         self._prompt = context.sensor.is_blind or any(Heading.name in e.readings for e in history)
         if len(history) >= STEP and (known := context.prior.seed()):
@@ -82,9 +81,15 @@ class Seeding:
         ahead = None if self.offered is None else self.offered.stamp - history[-1].stamp
         if self.offered is not None and ahead is not None and not 0.01 < ahead < 7200.0:
             return _adopt(self.offered, list(history), context)
-        if self.waits or not self._has_listened(history):
+        listened, last = self._has_listened(history), history[-1]
+        settings = self._settings
+        early = context.prior.was_aligned and settings.fine.method == "self_tuning"
+        early = early and settings.coarse == Settings().coarse
+        if self.waits or not (listened or (early and last.time >= _RESUMED_S - 0.5)):
             return None
-        seed, last = solve(self.method, list(history), context), history[-1]
+        seed = solve(self.method, list(history), context)
+        if not listened and _doubted(seed, history, context).heading_sigma > _ROUGHEST:
+            return None
         self.found = Attitude(
             last.stamp, seed.nav_from_start @ last.start_from_vessel, seed.covariance
         )

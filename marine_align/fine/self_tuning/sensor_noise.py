@@ -61,7 +61,10 @@ def _tracks(leg: Leg, context: Context) -> tuple[Array, float]:
             _, times, values = readings
             seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
             level = expected[:, :2, -1] @ _COMPLEX, _unbroken(times, seen[:, :2] @ _COMPLEX)
-            even = [np.interp(leg.times, times, track) for track in level]
+            fixed = leg.times[
+                (leg.times >= times[0]) & (leg.times <= times[-1])
+            ]  # as before a dive
+            even = [np.interp(fixed, times, track) for track in level]
             return np.transpose(even), max(float(np.median(values[:, 3])), _SURGE)
     return np.outer(leg.displacements[:, :2] @ _COMPLEX, [1.0, 0.0]), _SURGE
 
