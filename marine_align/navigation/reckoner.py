@@ -61,9 +61,9 @@ class Reckoner:
         before, new = self._estimate, estimate.kinematics
         if estimate is before or new is None or (before and estimate.time < before.time):
             return
-        if before is not None and before.kinematics is not None:
+        if before is not None:
             # The heave takes each epoch as levelled when it came, whether or not anyone asked then.
-            self._carry(before, before.kinematics, history)
+            self._integrate(*before.beside(_between(history, before.time, math.inf)))
         epochs = _between(history, before.time if before else -math.inf, estimate.time)
         given, (estimate, epochs) = estimate, estimate.beside(epochs)
         if self._heave is None:
