@@ -42,16 +42,17 @@ def test_the_manuals_python(code, capsys):
     assert capsys.readouterr().out.strip() == code.strip().rpartition("# ")[2]
 
 
-def test_the_manuals_commands(cli, tmp_path, monkeypatch):
+def commands_of(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text().replace("\\\n", ""), re.DOTALL)
+    lines = (line for block in blocks for line in block.splitlines())
+    return [line.split("#")[0].split()[1:] for line in lines if line.startswith("marine-align ")]
+
+
+@pytest.mark.parametrize("page", [*filter(commands_of, PAGES)], ids=lambda page: page.stem)
+@pytest.mark.long_but("README", "replay", "commissioning", "survey")
+def test_the_manuals_commands(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = [
-        line.split("#")[0].split()[1:]
-        for block in examples("sh")
-        for line in block.splitlines()
-        if line.startswith("marine-align ")
-    ]
-    assert len(commands) > 4
-    for command in commands:
+    for command in commands_of(page):
         assert cli(*command)[0] == 0, command
 
 
