@@ -19,7 +19,7 @@ from marine_align.aids.aid import Surface
 from marine_align.aids.context import Context
 from marine_align.aids.step import STEP
 from marine_align.engine import Insight
-from marine_align.fine.self_tuning import backward
+from marine_align.fine.self_tuning import answer, backward
 from marine_align.fine.self_tuning.forward import ForwardPass
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Tracker
@@ -148,10 +148,10 @@ class Smoother:
         )
 
         def journal(link: backward.Link, tracker: Tracker) -> None:
-            aids = tracker.evidence().aids(context.heard)
+            aids = answer.evidence(tracker).aids(context.heard)
             own = None if tracker.oriented else _filtered(tracker)
             doubts = tracker.unseen, tracker.placement.moved_by, tracker.attitude_floor
-            self._links.append(_Step(link, aids, *doubts, tracker.surface, own))
+            self._links.append(_Step(link, aids, *doubts, answer.surface(tracker), own))
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)
         reckoner = Reckoner(point, Start(), self._heaves.append)

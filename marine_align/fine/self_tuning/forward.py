@@ -12,7 +12,7 @@ from typing import NamedTuple
 from marine_align.aids.context import Context, places
 from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
-from marine_align.fine.self_tuning import orientation, schedule
+from marine_align.fine.self_tuning import answer, orientation, schedule
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import LINEAR, Linearisation, Tracker
@@ -88,7 +88,7 @@ class ForwardPass:
                 self.tracker.relinearise()
             regular = self.done % _CHECKPOINT_EVERY == 0
             if self.done >= self._known_count or regular:
-                self.estimate = self.tracker.estimate(epochs[-1])
+                self.estimate = answer.estimate(self.tracker, epochs[-1])
             if self.done > self._known_count and not self._context.sensor.is_blind:
                 self._steer()
             if not self.tracker.oriented and self.done % (2 * STEP) == 0:
@@ -147,7 +147,10 @@ class ForwardPass:
     def _seek_north(self) -> None:
         epochs = screened(list(self._taken)[-_ORIENTING:], self._context.treatments)
         if next(places(epochs), None) is not None:
-            estimate, position = self.tracker.estimate(epochs[-1]), self.tracker.navigator.position
+            estimate, position = (
+                answer.estimate(self.tracker, epochs[-1]),
+                self.tracker.navigator.position,
+            )
             leg = Leg(Navigator.before(epochs, estimate, position), epochs)
             if found := orientation.by_motion(leg, self._context):
                 self.tracker.orient(found[0])

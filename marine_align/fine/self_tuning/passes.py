@@ -16,6 +16,7 @@ from marine_align.aids import of_motion
 from marine_align.aids.context import Context
 from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
+from marine_align.fine.self_tuning import answer
 from marine_align.fine.self_tuning.consistency import Consistency
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.forward import Checkpoint, ForwardPass, checkpoint_before
@@ -191,7 +192,7 @@ class SelfTuning:
 
     def _publish(self, forward: ForwardPass) -> None:
         tracker, now = forward.tracker, forward.estimate.time
-        evidence = tracker.evidence(self._latency)
+        evidence = answer.evidence(tracker, self._latency)
         self._aided_at = self._aided_at if of_motion().isdisjoint(evidence.instruments) else now
         estimate = forward.estimate
         if self.past and self.past.tracker.overruled != tracker.overruled:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS, of_motion
-from marine_align.aids.aid import Aid, Instrument, Surface
+from marine_align.aids.aid import Aid, Instrument
 from marine_align.aids.berth import CENTRE, WAY, Berth
 from marine_align.aids.context import Context, places
 from marine_align.aids.prior import Prior, installation
@@ -24,7 +24,6 @@ from marine_align.fine.self_tuning import (
     sensor_noise,
     way,
 )
-from marine_align.fine.self_tuning.evidence import Evidence, gather
 from marine_align.fine.self_tuning.members import (
     LOG_PRIORS,
     SMOOTHED,
@@ -33,7 +32,7 @@ from marine_align.fine.self_tuning.members import (
     Shape,
     model,
 )
-from marine_align.fine.self_tuning.placement import Placement, forget_place, levelling
+from marine_align.fine.self_tuning.placement import Placement, forget_place
 from marine_align.fine.self_tuning.pruning import Population, renewed
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.inertial import (
@@ -47,19 +46,14 @@ from marine_align.inertial import (
     error_model,
     frames,
 )
-from marine_align.inertial.estimate import Kinematics
 from marine_align.inertial.kalman import blend, normalised
 from marine_align.inertial.layout import (
-    ACCEL_BIAS,
     ATTITUDE,
-    EARTH_RATE,
-    GRAVITY,
     GYRO_BIAS,
     HEADING,
     INERTIAL,
     POSITION,
     SAMPLE_BIASES,
-    TRANSLATION,
     VELOCITY,
     YAW,
 )
@@ -76,8 +70,6 @@ _NEAR_BIAS = math.radians(0.03)  # per second: an error that the linear model be
 _LEVEL = 1.0 - frames.UP
 _CALM = 6 * STEP  # epochs between tests of the given settings
 _RATES = np.r_[ATTITUDE, VELOCITY]  # what the samples are integrated into
-_IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
-_SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
 Linearisation = Mapping[str, Array]  # by aid, where its model is linearised
 
@@ -88,7 +80,7 @@ class Tracker:
     ) -> None:
         self.context, first, first_way = context, history[0], points.get(way.FIRST)
         self.time, self.stamp = first.time - first.duration, first.stamp - first.duration
-        self._sensor, self._duration = context.sensor, round(first.duration, 3)
+        self.sensor, self._duration = context.sensor, round(first.duration, 3)
         self._latitude_known = context.position(history) is not None
         self.berth = Berth(context, first_way)
         self.instruments = [
@@ -115,7 +107,7 @@ class Tracker:
         self.overruled: Mapping[str, str] = {}  # the settings that the data refute, and their aids
         self.wild: frozenset[tuple[str, float]] = frozenset()  # readings, by name and stamp
         self._deck = self._start_from_imu.T @ first.knots[0, 7:].reshape(3, 3)[:, 2]  # its normal
-        self._read: tuple[Bank, Array, earth_rate.Belief] | None = None
+        self.last_read: tuple[Bank, Array, earth_rate.Belief] | None = None
         self.belief, self._first_bias = self._read_out(), self.navigator.bias
         self.oriented = self._knows_north  # whether the reference's north is nearly true
         self._unsteered = np.zeros(3)  # the way made with neither north nor a position
@@ -138,7 +130,7 @@ class Tracker:
     def joint(self, bank: Bank) -> tuple[Array, Array]:
         """The mean and the covariance of all states, over the members as they are believed."""
         bank, weights = bank.copy(), normalised(self.belief.log_weights)
-        if self._latitude_known or self._sensor.is_blind:
+        if self._latitude_known or self.sensor.is_blind:
             earth_rate.constrain(bank)
         return blend(weights, bank.states, bank.covariances)
 
@@ -150,7 +142,7 @@ class Tracker:
         """Measure the waves, and the instruments' noise, over these epochs."""
         epochs, prior = screened(epochs, self.context.treatments), self.context.prior
         self.berth.study(leg := Leg(navigator, epochs))
-        if instruments_too and self._sensor.is_blind:
+        if instruments_too and self.sensor.is_blind:
             self._assume(sensor_noise.measured(self.context.sensor, leg, self.context))
         if instruments_too:
             self.wild = frozenset(
@@ -189,10 +181,10 @@ class Tracker:
         if strained or self.time < STUDY_SPAN or round(self.time / self._duration) % _CALM == 0:
             self.overruled = constraints.refuted(bank, self.instruments, self.overruled)
         self.belief = self._read_out()
-        believed, best = self.belief.state + origin - bank.states[UNCONSTRAINED], self._best
+        believed, best = self.belief.state + origin - bank.states[UNCONSTRAINED], self.best
         shown = any(aid.shows_way(epochs) for aid in self.instruments)
         self.bank = way.review(
-            self.berth, bank, best, self.awake, shown, self.is_settled or self._is_aided
+            self.berth, bank, best, self.awake, shown, self.is_settled or self.is_aided
         )
         self.population, weights = renewed(
             self.population, self.bank, self.belief.log_weights, self.berth
@@ -244,15 +236,15 @@ class Tracker:
 
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
         """The next step's model, and the rows for which each aid has a measurement."""
-        leg, bank, best = Leg(self.navigator, epochs), self.bank, self._best
+        leg, bank, best = Leg(self.navigator, epochs), self.bank, self.best
         self.time, self.stamp = epochs[-1].time, epochs[-1].stamp
         if any(doubt := [*map(sum, zip(*(epoch.doubt.tolist() for epoch in epochs), strict=True))]):
             bank.covariances[:, _RATES, _RATES] += np.repeat(doubt, 3)
         count = self.model[0].shape[1]
         step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy(), count)
         offered = [self._enter(aid, step) for aid in self.aids]
-        if self._sensor.skew:
-            step.noise[_RATES, _RATES] += error_model.skew_noise(self._sensor, leg).repeat(3)
+        if self.sensor.skew:
+            step.noise[_RATES, _RATES] += error_model.skew_noise(self.sensor, leg).repeat(3)
         if not self.oriented:
             orientation.without_heading(step, list(zip(self.aids, offered, strict=True)))
             located = next(places(epochs), None) is not None
@@ -274,10 +266,10 @@ class Tracker:
         usage, strain, good = self.usage[aid.name], 0.0, np.zeros(0, bool)
         if len(rows):
             stamps = [step.leg.epochs[k].stamp for k in aid.rows[:, 0].searchsorted(rows[:, 0])]
-            good, best = np.array([(aid.name, at) not in self.wild for at in stamps]), self._best
+            good, best = np.array([(aid.name, at) not in self.wild for at in stamps]), self.best
             # The likeliest member may be wrong about the motion; the other cannot be. Nor is it
             # rare for a MEMS IMU to be worse than assumed.
-            for member in (best, UNCONSTRAINED_WORSE if self._sensor.is_blind else UNCONSTRAINED):
+            for member in (best, UNCONSTRAINED_WORSE if self.sensor.is_blind else UNCONSTRAINED):
                 misses = step.measured - mean[member]
                 passed, strain = gate.select(misses, joint[member], rows[good])
                 if passed.all():
@@ -301,18 +293,18 @@ class Tracker:
     def alone(self, treatments: Sequence[Treatment]) -> "Tracker":
         """For fault isolation: the likeliest member alone, believing nothing about the motion."""
         twin = self.copy()
-        twin.bank = self.bank.copy([self._best])
+        twin.bank = self.bank.copy([self.best])
         twin.placement = self.placement._replace(moved_by=np.zeros(3))
         twin.belief = self.belief._replace(log_weights=np.zeros(1))
         twin.population = self.population._replace(awake=np.array([UNCONSTRAINED]))
         twin.context = replace(self.context, treatments=tuple(treatments))
-        if self._latitude_known or self._sensor.is_blind:
+        if self._latitude_known or self.sensor.is_blind:
             earth_rate.constrain(twin.bank)
         return twin
 
     def keep_studies(self, later: "Tracker") -> None:
         self.wild, self.berth.waves = later.wild, later.berth.waves
-        self._assume(later._sensor)  # noqa: SLF001
+        self._assume(later.sensor)
         for ours, theirs in zip(self.instruments, later.instruments, strict=True):
             ours.assume(theirs.noise)
 
@@ -335,12 +327,12 @@ class Tracker:
     @property
     def is_linear(self) -> bool:
         """Not so near a pole that the sensor loses north, and nothing else gives it."""
-        seen = self._sensor.heading_floor(self.belief.latitude) < _NOT_LINEAR
-        return seen or self._sensor.is_blind or self._is_headed
+        seen = self.sensor.heading_floor(self.belief.latitude) < _NOT_LINEAR
+        return seen or self.sensor.is_blind or self._is_headed
 
     @property
     def gives_heading(self) -> bool:
-        return self.oriented and (self._is_headed or not self._sensor.is_blind)
+        return self.oriented and (self._is_headed or not self.sensor.is_blind)
 
     @property
     def _is_headed(self) -> bool:
@@ -349,7 +341,7 @@ class Tracker:
     @property
     def _knows_north(self) -> bool:
         variance = self.belief.covariance[HEADING, HEADING]
-        return not self._sensor.is_blind or bool(variance < orientation.KNOWN**2 / 2.0)
+        return not self.sensor.is_blind or bool(variance < orientation.KNOWN**2 / 2.0)
 
     @property
     def is_settled(self) -> bool:
@@ -372,7 +364,7 @@ class Tracker:
             return bool(
                 np.linalg.norm(moved[:3] @ self._level_axes) < _NEAR_BIAS + self._bias_sigma
             )
-        best = self.bank.covariances[self._best]
+        best = self.bank.covariances[self.best]
         sigmas, own = np.sqrt(self.belief.covariance.diagonal()[ATTITUDE]), np.sqrt(best.diagonal())
         return bool((abs(self.belief.state[ATTITUDE]) < np.maximum(LINEAR, sigmas)).all()) and all(
             (abs(self._strayed(aid)) <= aid.reach + 2.0 * own[aid.states]).all()
@@ -400,52 +392,11 @@ class Tracker:
             self.bank.states[:, aid.states] -= moved
             state[aid.states] -= moved
 
-    def estimate(self, epoch: Epoch) -> Estimate:
-        state, covariance = self.belief.state, self.belief.covariance.copy()
-        local = np.hstack([np.eye(3, 6), levelling(self.navigator.position.latitude)])
-        reference = self.navigator.estimate(
-            epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
-        )
-        covariance[POSITION, POSITION] += np.diag(self.unseen)
-        if not self.gives_heading:
-            reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
-        reference.covariance[ATTITUDE] += np.diag(self.attitude_floor)
-        if not self.is_linear:
-            floor = self._sensor.heading_floor(reference.latitude)
-            reference.covariance[YAW, YAW] = max(reference.heading_sigma**2, min(floor, 1.4) ** 2)
-        drifting = self.bank.covariances[self._best, GYRO_BIAS, GYRO_BIAS].diagonal().min()
-        pull = (
-            -reference.nav_from_start @ epoch.start_from_imu @ state[ACCEL_BIAS]
-            - state[GRAVITY] * frames.UP
-        )
-        return replace(
-            reference,
-            nav_from_start=frames.exp(state[ATTITUDE]) @ reference.nav_from_start,
-            latitude=self.belief.latitude,
-            drift=reference.drift + np.array([0.0, *state[EARTH_RATE]]),
-            growth=self._sensor.gyro_noise**2 + drifting * STEP,
-            kinematics=Kinematics(
-                self.navigator.position,
-                self.navigator.velocity,
-                covariance[TRANSLATION, TRANSLATION],
-                pull,
-                self.placement.known,
-                surface.at(state) if (surface := self.surface) else math.nan,
-            ),
-        )
-
-    @property
-    def surface(self) -> Surface | None:
-        """By an instrument that has been used lately."""
-        lately, size = self.stamp - _SURFACE_S, len(self.belief.state)
-        used = (aid for aid in self.instruments if self.usage[aid.name].used_at > lately)
-        return next(filter(None, (aid.surface(size) for aid in used)), None)
-
     @property
     def attitude_floor(self) -> Array:
         """Variances that no member can know of. No manoeuvre shows how the gyros' axes lean against the case."""
         heading = 0.0 if self.gives_heading else orientation.UNKNOWN
-        return np.array([self._sensor.skew, self._sensor.skew, heading]) ** 2
+        return np.array([self.sensor.skew, self.sensor.skew, heading]) ** 2
 
     @property
     def unseen(self) -> Array:
@@ -456,22 +407,6 @@ class Tracker:
             (a.unseen for a in self.instruments), self.placement.doubt(self.stamp) ** 2 + unsteered
         )
 
-    def evidence(self, latency: float = 0.0) -> Evidence:
-        """`latency` is by how long readings have lately come after their epochs."""
-        usage = sorted(self.usage.items())
-        since = {name: self.stamp - _IN_USE_S - 2.0 * one.interval - latency for name, one in usage}
-        used = tuple(name for name, one in usage if one.used_at > since[name])
-        offered = tuple(name for name, one in usage if one.latest[-1:] > (since[name],))
-        free = self.bank.covariances[self._best, HEADING, HEADING]
-        return gather(
-            *(self._read or (self.bank, self.awake, self.belief)),
-            self.navigator.position.latitude,
-            (used, offered),
-            self._is_aided,
-            {aid.name: _named(aid, self.belief.state) for aid in self.aids},
-            self.berth.under_way,
-        )._replace(own_heading_sigma=math.sqrt(free))
-
     def believed(self) -> Bank:
         """The bank, conditioned on what is given."""
         return constraints.believed(self.bank, self.aids, self.overruled)
@@ -481,7 +416,7 @@ class Tracker:
         return self.population.awake
 
     @property
-    def _is_aided(self) -> bool:
+    def is_aided(self) -> bool:
         return any(self.usage[n].trusted_s > _TELLS_MOTION_S for n in of_motion() & set(self.usage))
 
     def _smoothed_member(self) -> tuple[Array, Array]:
@@ -490,7 +425,7 @@ class Tracker:
         return self.bank.states[[UNCONSTRAINED, one]], self.bank.covariances[one].copy()
 
     @property
-    def _best(self) -> int:
+    def best(self) -> int:
         return int(self.belief.log_weights.argmax())
 
     def _lay_out(self, points: Linearisation) -> None:
@@ -502,15 +437,15 @@ class Tracker:
             state, row = aid.states.stop, row + aid.rows.size
         observed = tuple(range(a.observes.start, a.observes.stop) for a in self.instruments)
         self._shape = Shape(size, observed)
-        self._assume(self._sensor)
+        self._assume(self.sensor)
 
     def _assume(self, sensor: Sensor) -> None:
-        self._sensor, self.model = sensor, model(sensor, self._duration, self._shape)
+        self.sensor, self.model = sensor, model(sensor, self._duration, self._shape)
 
     @property
     def _bias_sigma(self) -> float:
         """Of the gyros, about the level axes."""
-        covariance, axes = self.bank.covariances[self._best, GYRO_BIAS, GYRO_BIAS], self._level_axes
+        covariance, axes = self.bank.covariances[self.best, GYRO_BIAS, GYRO_BIAS], self._level_axes
         return math.sqrt(np.trace(axes.T @ covariance @ axes) / 2.0)
 
     @property
@@ -522,10 +457,12 @@ class Tracker:
         return self.belief.state[aid.states] * (aid.reach > 0.0)
 
     def _read_out(self) -> earth_rate.Belief:
-        known = self._latitude_known or self._sensor.is_blind
+        known = self._latitude_known or self.sensor.is_blind
         read = earth_rate.at_latitude if known else earth_rate.found
         belief = read(bank := self.believed(), self.navigator.position.latitude)
-        self._read = None if bank is self.bank else (bank, self.awake, belief)  # for `evidence`
+        self.last_read = (
+            None if bank is self.bank else (bank, self.awake, belief)
+        )  # for the evidence
         return belief
 
     def _feed_back(self) -> Array:
@@ -546,7 +483,3 @@ class Tracker:
 def _nothing(size: int, states: int) -> Measurement:
     none = np.zeros((0, size, states))
     return Measurement(np.zeros(0, int), np.zeros(0), none[:, :, 0], none, none[:, :, :size])
-
-
-def _named(aid: Aid, state: Array) -> dict[str, Array]:
-    return {name: aid.value(name) + state[block] for name, block in aid.at.items()}

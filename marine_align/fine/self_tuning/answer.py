@@ -1,0 +1,96 @@
+"""What the bank says after a step: an estimate for the user, and evidence for the supervisor."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from marine_align.aids.aid import Aid, Surface
+from marine_align.aids.step import STEP
+from marine_align.fine.self_tuning.evidence import Evidence, gather
+from marine_align.fine.self_tuning.placement import levelling
+from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.inertial import (
+    Array,
+    Epoch,
+    Estimate,
+    frames,
+)
+from marine_align.inertial.estimate import Kinematics
+from marine_align.inertial.layout import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    EARTH_RATE,
+    GRAVITY,
+    GYRO_BIAS,
+    HEADING,
+    POSITION,
+    TRANSLATION,
+    YAW,
+)
+
+_IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
+_SURFACE_S = 30.0  # for which a depth is carried on with no gauge
+
+
+def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
+    state, covariance = tracker.belief.state, tracker.belief.covariance.copy()
+    local = np.hstack([np.eye(3, 6), levelling(tracker.navigator.position.latitude)])
+    reference = tracker.navigator.estimate(
+        epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
+    )
+    covariance[POSITION, POSITION] += np.diag(tracker.unseen)
+    if not tracker.gives_heading:
+        reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
+    reference.covariance[ATTITUDE] += np.diag(tracker.attitude_floor)
+    if not tracker.is_linear:
+        floor = tracker.sensor.heading_floor(reference.latitude)
+        reference.covariance[YAW, YAW] = max(reference.heading_sigma**2, min(floor, 1.4) ** 2)
+    drifting = tracker.bank.covariances[tracker.best, GYRO_BIAS, GYRO_BIAS].diagonal().min()
+    pull = (
+        -reference.nav_from_start @ epoch.start_from_imu @ state[ACCEL_BIAS]
+        - state[GRAVITY] * frames.UP
+    )
+    return replace(
+        reference,
+        nav_from_start=frames.exp(state[ATTITUDE]) @ reference.nav_from_start,
+        latitude=tracker.belief.latitude,
+        drift=reference.drift + np.array([0.0, *state[EARTH_RATE]]),
+        growth=tracker.sensor.gyro_noise**2 + drifting * STEP,
+        kinematics=Kinematics(
+            tracker.navigator.position,
+            tracker.navigator.velocity,
+            covariance[TRANSLATION, TRANSLATION],
+            pull,
+            tracker.placement.known,
+            water.at(state) if (water := surface(tracker)) else math.nan,
+        ),
+    )
+
+
+def surface(tracker: Tracker) -> Surface | None:
+    """By an instrument that has been used lately."""
+    lately, size = tracker.stamp - _SURFACE_S, len(tracker.belief.state)
+    used = (aid for aid in tracker.instruments if tracker.usage[aid.name].used_at > lately)
+    return next(filter(None, (aid.surface(size) for aid in used)), None)
+
+
+def evidence(tracker: Tracker, latency: float = 0.0) -> Evidence:
+    """`latency` is by how long readings have lately come after their epochs."""
+    usage = sorted(tracker.usage.items())
+    since = {name: tracker.stamp - _IN_USE_S - 2.0 * one.interval - latency for name, one in usage}
+    used = tuple(name for name, one in usage if one.used_at > since[name])
+    offered = tuple(name for name, one in usage if one.latest[-1:] > (since[name],))
+    free = tracker.bank.covariances[tracker.best, HEADING, HEADING]
+    return gather(
+        *(tracker.last_read or (tracker.bank, tracker.awake, tracker.belief)),
+        tracker.navigator.position.latitude,
+        (used, offered),
+        tracker.is_aided,
+        {aid.name: _named(aid, tracker.belief.state) for aid in tracker.aids},
+        tracker.berth.under_way,
+    )._replace(own_heading_sigma=math.sqrt(free))
+
+
+def _named(aid: Aid, state: Array) -> dict[str, Array]:
+    return {name: aid.value(name) + state[block] for name, block in aid.at.items()}
