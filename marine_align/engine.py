@@ -17,6 +17,7 @@ from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning import stored
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus
+from marine_align.fine.self_tuning.interim import Interim
 from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.health.findings import Finding, Findings
 from marine_align.health.policy import IMU, Do, Hypothesis
@@ -256,8 +257,10 @@ class Engine:
                     if cause := done.get(Do.START_AGAIN):
                         break
                     if aligner.filters:
+                        default = aligner.filters.default
+                        interim = default.past and Interim(default.past.tracker)
                         self._reckoner.follow(
-                            aligner.filters.default.estimate, aligner.history, aligner.context
+                            default.estimate, aligner.history, aligner.context, interim
                         )
         except (np.linalg.LinAlgError, ArithmeticError):
             message = (

@@ -1,7 +1,7 @@
 """Carries the filter's last position and velocity forward to the newest sample, and the heave."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,9 @@ _BLEND_S = 5.0  # over which a correction enters the odometry
 _CATCH_UP_NOISE = 1.5**2 + 0.5**2  # of a rate extrapolated from two samples
 _RELOCATION_M = 100.0  # a correction beyond this moves the odometry's origin instead
 
+# What the readings in the epochs since an estimate add to its velocity and position, (2, 3).
+Corrector = Callable[[Kinematics, Sequence[Epoch]], Array]
+
 
 class Start(NamedTuple):
     """Where the odometry stands at a position, so that it goes on through a new attempt."""
@@ -35,6 +38,7 @@ class _Carried(NamedTuple):
     offset: Array  # from the estimate's position
     velocity: Array
     estimate: Estimate  # for the samples after that
+    correction: Array  # as a `Corrector` gives it; the odometry goes without, and so stays smooth
 
 
 class _Foreseen(NamedTuple):
@@ -56,8 +60,15 @@ class Reckoner:
         self._blend = (0.0, np.zeros(3))  # since when, and by how much the odometry lags behind
         self._carried: _Carried | None = None
         self._foreseen: _Foreseen | None = None
+        self._corrector: Corrector | None = None
 
-    def follow(self, estimate: Estimate, history: Sequence[Epoch], context: Context) -> None:
+    def follow(
+        self,
+        estimate: Estimate,
+        history: Sequence[Epoch],
+        context: Context,
+        corrector: Corrector | None = None,
+    ) -> None:
         before, new = self._estimate, estimate.kinematics
         if estimate is before or new is None or (before and estimate.time < before.time):
             return
@@ -87,7 +98,7 @@ class Reckoner:
                 step, jump = step + jump, 0.0 * jump
             self._blend = now, jump + self._lagging(np.array([now]))[0]
         self.start = Start(new.position, self.start.odometry + step)
-        self._estimate, self._carried = given, None
+        self._estimate, self._carried, self._corrector = given, None, corrector
 
     def at(
         self,
@@ -134,10 +145,11 @@ class Reckoner:
         rate_noise = _CATCH_UP_NOISE * context.sensor.sample_variances(pending.period)[0]
         unsure = known.covariance[:3, :3] + frames.IDENTITY * context.sensor.accel_noise**2 * age
         unsure = unsure + motion.lever_covariance(levers[-1], rate_noise * frames.IDENTITY)
+        faster, further = carried.correction
         return Place(
-            motion.positions_of(known.position, offsets, known.known),
+            motion.positions_of(known.position, offsets + further + faster * ages, known.known),
             self.start.odometry + offsets + lagging,
-            carried.velocity + gained + pull * ages + swing,
+            carried.velocity + faster + gained + pull * ages + swing,
             heave,
             covariance,
             covariance + np.outer(lagging[-1], lagging[-1]),
@@ -170,7 +182,8 @@ class Reckoner:
             epochs = _between(history, estimate.time, math.inf)
             offset, gained = self._integrate(*estimate.beside(epochs))
             motion = offset + known.velocity * span, known.velocity + gained
-            self._carried = _Carried(history[-1].time, *motion, estimate.after(epochs))
+            correction = self._corrector(known, epochs) if self._corrector else np.zeros((2, 3))
+            self._carried = _Carried(history[-1].time, *motion, estimate.after(epochs), correction)
         return self._carried
 
     def _integrate(self, estimate: Estimate, epochs: Sequence[Epoch]) -> tuple[Array, Array]:

@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks import missions, real_mems
 from benchmarks.missions import Mission
+from benchmarks.runs import rms
+from marine_align.aids.step import STEP
 from marine_align.inertial.sensor import DEG_PER_H
 from marine_align.simulation.scenarios import MEMS, Imu, Sea, boat
 from marine_align.simulation.trial import Trial
@@ -43,6 +45,15 @@ def test_with_no_heading_the_level_is_good_through_a_turn_and_north_is_never_cla
     assert (record.sigmas[:, 0] > 100.0).all()
     assert abs(record.motion_errors[record.times > 40.0, :2]).max() < 0.4
     assert level_in_sigmas(record, 0.0) < 4.0
+
+
+def test_between_steps_the_position_follows_the_fixes_but_no_wild_one():
+    case = boat_with(160.0)
+    record = missions.fly(Mission(replace(case, gnss=replace(case.gnss, wild=(0.1, 5.0)))), 1)
+    later = record.times > 90.0
+    apart, ages = np.hypot(*record.errors[later, 1:3].T), record.times[later].round() % STEP
+    by_age = [rms(apart[ages == age]) for age in range(STEP)]
+    assert max(by_age) < min(0.05, 1.3 * min(by_age))
 
 
 def test_with_no_position_either_it_claims_no_latitude():

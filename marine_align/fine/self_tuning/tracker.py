@@ -242,7 +242,7 @@ class Tracker:
             bank.covariances[:, _RATES, _RATES] += np.repeat(doubt, 3)
         count = self.model[0].shape[1]
         step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy(), count)
-        offered = [self._enter(aid, step) for aid in self.aids]
+        offered = [self.enter(aid, step) for aid in self.aids]
         if self.sensor.skew:
             step.noise[_RATES, _RATES] += error_model.skew_noise(self.sensor, leg).repeat(3)
         if not self.oriented:
@@ -251,7 +251,8 @@ class Tracker:
             self._unsteered = (self._unsteered + leg.displacements[-1] * _LEVEL) * (not located)
         return step, offered
 
-    def _enter(self, aid: Aid, step: Step) -> Array:
+    def enter(self, aid: Aid, step: Step) -> Array:
+        """Put its measurements into the step. Returns their rows, (readings, size)."""
         found = aid.measure(step) or _nothing(aid.size, len(step.state))
         rows = aid.rows[found.epochs]
         step.measured[rows], step.rows[rows] = found.innovation, found.design
