@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 from marine_align.inertial import earth
@@ -52,7 +53,7 @@ class Sensor:
             accel_stability=self.accel_stability * root,
         )
 
-    @property
+    @cached_property
     def is_blind(self) -> bool:
         """Whether the gyros' bias hides the Earth's rate, and with it north."""
         return self.gyro_bias > 0.2 * earth.RATE

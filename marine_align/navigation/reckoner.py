@@ -72,20 +72,16 @@ class Reckoner:
         before, new = self._estimate, estimate.kinematics
         if estimate is before or new is None or (before and estimate.time < before.time):
             return
-        if before is not None:
-            # The heave takes each epoch as levelled when it came, whether or not anyone asked then.
-            self._integrate(*before.beside(_between(history, before.time, math.inf)))
-        epochs = _between(history, before.time if before else -math.inf, estimate.time)
-        given, (estimate, epochs) = estimate, estimate.beside(epochs)
+        # The heave takes each epoch as levelled when it came, whether or not anyone asked then.
+        since = _between(history, before.time if before else -math.inf, estimate.time)
+        levelled, epochs = (before or estimate).beside(since)
         if self._heave is None:
-            self._height = new.position.height
-            lever = (
-                estimate.nav_from_start_at(epochs[0].time)
-                @ epochs[0].start_from_vessel
-                @ self.point
-            )
-            self._heave = Heave(context.sensor, epochs[0].duration, float(lever[2]))
-        offset, gained = self._integrate(estimate, epochs)
+            self._height, first = new.position.height, epochs[0]
+            lever = levelled.nav_from_start_at(first.time) @ first.start_from_vessel @ self.point
+            self._heave = Heave(context.sensor, first.duration, float(lever[2]))
+        offset, gained = self._integrate(levelled, epochs)
+        if before and history[-1].time > max(estimate.time, self._heaved):
+            self._integrate(*before.beside(_between(history, before.time, math.inf)))
         here = self.start.position or context.position(history, estimate.latitude)
         assert here is not None
         step = earth.way(here, new.position)
@@ -98,7 +94,7 @@ class Reckoner:
                 step, jump = step + jump, 0.0 * jump
             self._blend = now, jump + self._lagging(np.array([now]))[0]
         self.start = Start(new.position, self.start.odometry + step)
-        self._estimate, self._carried, self._corrector = given, None, corrector
+        self._estimate, self._carried, self._corrector = estimate, None, corrector
 
     def at(
         self,
