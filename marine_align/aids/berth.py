@@ -40,6 +40,7 @@ PLACES = (POSITION, CENTRE)
 _ADRIFT = 0.1  # m/s: the sigma of a free ship's first velocity, beside its way
 _AT_REST = 1e-3  # m/s: that of the way at a berth
 _WAY_WALK = 1e-4  # m²/s³: a tenth of a metre a second in 100 s
+_MANOEUVRE_S, _MANOEUVRE = 100.0, 1.5  # a gentle one lasts so long, and gains so many m/s
 _DAMPING = 0.3
 _CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is the tide
 _CLIMB_S, _CLIMB_FADING = 300.0, 0.8  # how long a climb lasts, and what is left a step after it
@@ -99,6 +100,9 @@ class Berth(Aid):
         given = None if self.under_way else (allowed**-2 - way**-2) ** -0.5
         arm = _STATES["arm"]._replace(mean=context.imu_arm)
         self.declared = _STATES | {"way": State(2, way, given=given), "arm": arm}
+        # A change of way that the IMU's own drift would hide is never seen by any member.
+        hidden = min(context.sensor.coasting(_MANOEUVRE_S), _MANOEUVRE)
+        self._way_walk = max(_WAY_WALK, hidden**2 / _MANOEUVRE_S)
         self.waves, self.climb, self._trend = np.full(3, 0.3**2), context.prior.climb, 0.0
 
     def motion_variances(self, ship: Ship, forked: bool) -> Array:
@@ -153,7 +157,7 @@ class Berth(Aid):
         self._allow_for_climb(step, bank)
         if self.under_way:  # no lines hold it, and no helm is so steady as they are
             level = np.r_[WAY]
-            bank.covariances[:, level, level] += _WAY_WALK * step.leg.times[-1]
+            bank.covariances[:, level, level] += self._way_walk * step.leg.times[-1]
 
     def _allow_for_climb(self, step: Step, bank: Bank) -> None:
         """A dive or a lock says nothing of the heading or the sensor, so no member is weighed

@@ -15,7 +15,7 @@ from marine_align.fine.self_tuning.passes import Past
 from marine_align.health.findings import Finding
 from marine_align.health.likelihood_ratio import RatioTest
 from marine_align.health.policy import AGREEMENT_S, CLEAR, IMU, NEAR_M, Exclusion, Hypothesis
-from marine_align.inertial import Array, Epoch
+from marine_align.inertial import Array, Epoch, Leg
 from marine_align.inertial.layout import POSITION, VELOCITY
 
 _FEW, _MANY = 3, 8  # readings
@@ -142,6 +142,15 @@ def _currents(view: View, drift: Hypothesis) -> list[Hypothesis]:
     ]
 
 
+def _wild(name: str, view: View, past: Past, since: float) -> list[Treatment]:
+    """Leaves out the single wild readings of an aid that is set aside, as no gate has."""
+    start = past.before(since).tracker
+    epochs = [epoch for epoch in view.epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
+    aids = (aid for aid in start.instruments if aid.name == name and epochs)
+    stamps = (epochs[k].stamp for aid in aids for k in aid.wild(Leg(start.navigator, epochs)))
+    return [Treatment(name, at, at) for at in stamps]
+
+
 class Retest:
     """Tries an aid that is set aside, on its last readings. A filter that is free to be anywhere
     uses them while the bank does not."""
@@ -163,7 +172,9 @@ class Retest:
         treated = [t for t in view.context.treatments if t.name != name or t.end < math.inf]
         adrift = any(aid.adrift for aid in past.tracker.instruments if aid.name == name)
         tried = Treatment(name, -math.inf, since, offset=places or adrift, doubted_s=math.inf)
-        test = yield from _tested(view, past, since, [*treated, tried])
+        test = yield from _tested(
+            view, past, since, [*treated, tried, *_wild(name, view, past, since)]
+        )
         (best, *_) = found = test.weigh()
         offset, before, self._offset = test.tracker.placement.moved_by, self._offset, None
         if not best.exact if best.fault == "outlier" else best.log_odds > 0.0 or test.misfit():

@@ -82,6 +82,11 @@ class Sensor:
             self.accel_noise**2 / period + self.accel_bias**2,
         )
 
+    def coasting(self, seconds: float) -> float:
+        """The error in velocity, after so long with no aid, from what cannot be learnt of the gyros."""
+        tilts = self.gyro_noise * math.sqrt(seconds / 3.0), self.gyro_stability * seconds / 2.0
+        return earth.STANDARD_GRAVITY * seconds * math.hypot(*tilts)
+
     @property
     def level_floor(self) -> float:
         return self.accel_bias / earth.STANDARD_GRAVITY

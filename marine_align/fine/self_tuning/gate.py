@@ -67,6 +67,18 @@ class Usage(NamedTuple):
         return self.lapse if self.lapse and now - self.lapse[-1] < _LONG * STEP else ()
 
 
+def by_either(
+    misses: Array, joints: Array, rows: Array, first: int, second: int
+) -> tuple[int, Array, float]:
+    """As `select`, for two members, and with the one that has decided. The second overrules the first
+    only if it passes most of the readings: its doubt grows so fast that it would pass the last of any."""
+    found = first, *select(misses[first], joints[first], rows)
+    if found[1].all():
+        return found
+    passed, strain = select(misses[second], joints[second], rows)
+    return (second, passed, strain) if passed.mean() >= 0.5 else found
+
+
 def select(misses: Array, joint: Array, rows: Array) -> tuple[Array, float]:
     """A mask of the readings in these rows to use, and their chi-squared beyond its mean, in
     sigmas. The worst is dropped until each agrees with the others."""

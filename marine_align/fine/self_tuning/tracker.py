@@ -270,13 +270,14 @@ class Tracker:
             good, best = np.array([(aid.name, at) not in self.wild for at in stamps]), self.best
             # The likeliest member may be wrong about the motion; the other cannot be. Nor is it
             # rare for a MEMS IMU to be worse than assumed.
-            for member in (best, UNCONSTRAINED_WORSE if self.sensor.is_blind else UNCONSTRAINED):
-                misses = step.measured - mean[member]
-                passed, strain = gate.select(misses, joint[member], rows[good])
-                if passed.all():
-                    break
-            good[good], last = passed, rows[-1]
-            innovation = tuple(misses[last].tolist()), tuple(joint[member, last, last].tolist())
+            other = UNCONSTRAINED_WORSE if self.sensor.is_blind else UNCONSTRAINED
+            misses, last = step.measured - mean, rows[-1]
+            member, passed, strain = gate.by_either(misses, joint, rows[good], best, other)
+            good[good] = passed
+            innovation = (
+                tuple(misses[member, last].tolist()),
+                tuple(joint[member, last, last].tolist()),
+            )
             usage = usage.after(stamps, good.tolist())._replace(innovation=innovation)
         # A running mean over a few steps, whose variance stays one.
         strain = 0.6 * self.usage[aid.name].strain + 0.8 * strain
