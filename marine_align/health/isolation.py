@@ -91,8 +91,7 @@ def frozen(name: str, epochs: Sequence[Epoch], context: Context) -> Hypothesis |
 def _tested(
     view: View, past: Past, since: float, treatments: Sequence[Treatment]
 ) -> Generator[None, None, RatioTest]:
-    test = RatioTest(start := past.before(since).tracker.alone(treatments))
-    start.keep_studies(past.tracker)
+    test = RatioTest(start := past.before(since).tracker.alone(treatments, past.tracker))
     epochs = [epoch for epoch in view.epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
     for first in range(0, len(epochs), STEP):
         test.step(screened(epochs[first : first + STEP], treatments))

@@ -292,10 +292,15 @@ class Tracker:
         twin.belief = self.belief._replace(state=self.belief.state.copy())
         return twin
 
-    def alone(self, treatments: Sequence[Treatment]) -> "Tracker":
-        """For fault isolation: the likeliest member alone, believing nothing about the motion."""
+    def alone(self, treatments: Sequence[Treatment], later: "Tracker") -> "Tracker":
+        """For fault isolation: the likeliest member alone, believing nothing about the motion.
+        Its reference will not be steered, so it takes out the biases that are known `later`."""
         twin = self.copy()
         twin.bank = self.bank.copy([self.best])
+        twin.keep_studies(later)
+        if self.navigator.bias is not None and (bias := later.navigator.bias) is not None:
+            twin.bank.states[:, SAMPLE_BIASES] -= bias - self.navigator.bias
+            twin.navigator.bias = bias
         twin.placement = self.placement._replace(moved_by=np.zeros(3))
         twin.belief = self.belief._replace(log_weights=np.zeros(1))
         twin.population = self.population._replace(awake=np.array([UNCONSTRAINED]))
