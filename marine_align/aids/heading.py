@@ -22,9 +22,9 @@ from marine_align.inertial.path import readings_of
 _DEGREE = math.radians(1.0)
 _OFFSET_SIGMA = 0.15 * _DEGREE  # as two antennas are surveyed in
 _UNSTATED, _FINEST, _COARSEST = 0.5 * _DEGREE, 0.02 * _DEGREE, 20.0 * _DEGREE
-_CORRELATION_S = (10.0, 100.0)  # of the slow error: the least, and that until it is seen to be less
+_CORRELATION_S = (10.0, 100.0)  # of the slow error: the least and the most
 _SLOW_SHARE = 0.25  # of the variance is slow, at the least
-_LONG_LAG, _FEWEST = 6, 10  # epochs
+_LONG_LAG, _FEWEST, _SHOWS_WALK = 6, 10, 30  # epochs
 _LEVELLEST = 0.05  # of a baseline that points up has no azimuth
 
 
@@ -132,7 +132,7 @@ class Heading(Instrument):
         short, long = (_scatter(table, lag) for lag in (1, min(_LONG_LAG, len(table) // 3)))
         # A second difference holds 6 white variances, and twice the walk over its lag.
         reach = 2.0 * (_LONG_LAG - 1) * float(np.median(np.diff(found.times)))
-        walk = max(long - short, 0.0) / reach * (len(table) > 5 * _LONG_LAG)
+        walk = max(long - short, 0.0) / reach * (len(table) > _SHOWS_WALK)
         white = max(short - 2.0 * walk, short / 2.0) / 6.0 * found.counts.mean()
         self.noise = Noise(np.full(1, white), np.full(1, walk), np.full(1, np.inf), len(table))
 
@@ -159,9 +159,11 @@ class Heading(Instrument):
             self._stated = float(found.design[-1, 0, self.at["error"].start])
             if not self.begun:
                 bank.forget(self.at["error"], 1.0)
-        if self.noise and self._stated:
+        if self.noise and self._stated and self.noise.span > _SHOWS_WALK:
             memory = min(max(2.0 * self._stated**2 / (self.noise.walk[0] + 1e-20), least), memory)
-        step.wander(self.at["error"], 2.0 / memory, memory, rows, found)
+            least = memory
+        # Until it has been measured, the error may change as fast as any and last as long as any.
+        step.wander(self.at["error"], 2.0 / least, memory, rows, found)
 
     def _variances(self, stated: Array) -> tuple[Array, Array]:
         """White and slow. What is stated counts as slow unless it is seen to be white, and what is

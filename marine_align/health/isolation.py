@@ -174,6 +174,8 @@ class Retest:
         test = yield from _tested(
             view, past, since, [*treated, tried, *_wild(name, view, past, since)]
         )
+        if not test.has_taken(name):
+            return []
         (best, *_) = found = test.weigh()
         offset, before, self._offset = test.tracker.placement.moved_by, self._offset, None
         if not best.exact if best.fault == "outlier" else best.log_odds > 0.0 or test.misfit():

@@ -132,6 +132,10 @@ class RatioTest:
             signatures.normal += whitened.transpose(1, 2, 0) @ whitened.swapaxes(0, 1)
             signatures.pull += np.tensordot(surprises, whitened, 1)
 
+    def has_taken(self, name: str) -> bool:
+        """Any reading of this aid."""
+        return name in self._signatures and len(self._signatures[name].onsets) > 0
+
     def misfit(self, explained: float = 0.0) -> float:
         """The chi-squared that is left beyond what chance allows."""
         freedom = self._freedom

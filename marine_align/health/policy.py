@@ -184,6 +184,8 @@ def _misfit(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         return odd
     if not now.settled or misfit.fault != "misfit":
         return [(Do.REPORT if now.settled else Do.HOLD, misfit)]
+    if now.young and now.in_use and not now.blind:  # among so few readings, one wild one can do it
+        return [(Do.HOLD, misfit)]
     signs = [one for one in found if one.suspect in now.in_use and one.suspect not in now.widened]
     if (sign := _best(signs, "scatter", "erred", *OF_AN_AID)) and sign.log_odds > 0.0:
         return [(Do.WIDEN_AID, sign._replace(onset=-math.inf)), (Do.HOLD, misfit)]
