@@ -188,10 +188,10 @@ class Berth(Aid):
         bank.states[:, level] = turned.reshape(len(pairs), -1)
 
 
-def shift_places(bank: Bank, sigma: float) -> None:
+def shift_places(bank: Bank, sigma: float | Array) -> None:
     """Moving ship and berth together changes nothing but where the fixes are expected."""
     places = np.r_[PLACES]
-    bank.covariances[:, places[:, None], places] += np.tile(np.eye(3), (2, 2)) * sigma**2
+    bank.covariances[:, places[:, None], places] += np.tile(np.eye(3) * sigma**2, (2, 2))
 
 
 def move(ship: Ship, duration: float, transition: Array, noise: Array) -> None:

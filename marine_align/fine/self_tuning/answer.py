@@ -7,6 +7,7 @@ import numpy as np
 
 from marine_align.aids.aid import Aid, Surface
 from marine_align.aids.step import STEP
+from marine_align.fine.self_tuning import way
 from marine_align.fine.self_tuning.evidence import Evidence, gather
 from marine_align.fine.self_tuning.placement import levelling
 from marine_align.fine.self_tuning.tracker import Tracker
@@ -40,13 +41,23 @@ def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
         epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
     )
     covariance[POSITION, POSITION] += np.diag(tracker.unseen)
+    if (doubt := way.untested(tracker.berth, tracker.bank, tracker.best)) and (
+        aid := tracker.locating
+    ):
+        age = tracker.stamp - tracker.usage[aid.name].used[0]
+        grown = np.outer([1.0, age], [1.0, age])
+        covariance[TRANSLATION, TRANSLATION] += np.kron(grown, np.diag([doubt, doubt, 0.0]))
     if not tracker.gives_heading:
         reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
     reference.covariance[ATTITUDE] += np.diag(tracker.attitude_floor)
     if not tracker.is_linear:
         floor = tracker.sensor.heading_floor(reference.latitude)
         reference.covariance[YAW, YAW] = max(reference.heading_sigma**2, min(floor, 1.4) ** 2)
-    drifting = tracker.bank.covariances[tracker.best, GYRO_BIAS, GYRO_BIAS].diagonal().min()
+    biases = tracker.bank.covariances[tracker.best, GYRO_BIAS, GYRO_BIAS]
+    drifting = biases.diagonal().min()
+    if tracker.sensor.is_blind:  # the bias about the vertical is the last to be known
+        up = reference.nav_from_start[2] @ epoch.start_from_imu
+        reference.covariance[YAW, YAW] += (up @ biases @ up) * STEP**2 * tracker.gives_heading
     pull = (
         -reference.nav_from_start @ epoch.start_from_imu @ state[ACCEL_BIAS]
         - state[GRAVITY] * frames.UP

@@ -12,7 +12,7 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS, observing
 from marine_align.aids.aid import Aid, Instrument
-from marine_align.aids.berth import CENTRE, PUSH, SURGE, SURGE_RATE, WAY
+from marine_align.aids.berth import CENTRE, PLACES, PUSH, SURGE, SURGE_RATE, WAY, shift_places
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import detrended, third_differences
 from marine_align.aids.step import Step
@@ -92,6 +92,15 @@ def _fitted(table: Array, lag: int, arms: int, least: float) -> list[tuple[float
 
 def _locates(aid: Aid) -> bool:
     return isinstance(aid, Instrument) and aid.observes == POSITION
+
+
+def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array) -> None:
+    """With no north the level position was that of this aid's antenna, less an arm that pointed
+    anywhere. From now on it is the IMU's."""
+    level = 1.0 - UP
+    for place in PLACES:
+        bank.shear(place, aid.at["arm"], -level[:, None] * nav_from_vessel)
+    shift_places(bank, 2.0 * math.sqrt(arm_variance([aid])) * level)
 
 
 def orient(bank: Bank, navigator: Navigator, angle: float, located: bool) -> None:

@@ -232,6 +232,9 @@ class Tracker:
 
     def orient(self, angle: float) -> None:
         orientation.orient(self.bank, self.navigator, angle, self.placement.located)
+        self.nav_from_vessel = frames.exp(angle * frames.UP) @ self.nav_from_vessel
+        if aid := self.locating:
+            orientation.regain_arm(self.bank, aid, self.nav_from_vessel)
         self.oriented, self._unsteered = True, self._unsteered * (not self.placement.located)
 
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
@@ -330,6 +333,12 @@ class Tracker:
             self.population = self.population._replace(fork_variances=forks)
         self.belief = self._read_out()
         return True
+
+    @property
+    def locating(self) -> Instrument | None:
+        """The one that has last given the position."""
+        used = (a for a in self.instruments if a.observes == POSITION and self.usage[a.name].used)
+        return max(used, key=lambda aid: self.usage[aid.name].used_at, default=None)
 
     @property
     def is_linear(self) -> bool:

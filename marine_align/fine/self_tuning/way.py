@@ -17,6 +17,7 @@ _STATES, _EAST = np.r_[WAY], VELOCITY.start
 _SHOWN, _NONE = 12.0, 4.0  # chi-squared of a velocity that is not zero, and of one that is
 FIRST = "first way"  # among the points at which a pass is linearised
 LINEAR = 1.0  # m/s: the error in that which the model bears
+_SLOWEST = 0.2  # m/s: a way that matters to the position between two fixes
 _STOPPED = 0.06  # m/s: the sigma within which a stop can be seen
 
 
@@ -41,6 +42,12 @@ def review(berth: Berth, bank: Bank, best: int, awake: Array, shown: bool, settl
         bank.states[best], bank.covariances[best] = still.states[0], still.covariances[0]
         berth.under_way = False
     return bank
+
+
+def untested(berth: Berth, bank: Bank, best: int) -> float:
+    """The variance of a way that is assumed to be none, if the first fixes are too few to tell."""
+    variance = _velocity(bank, best, WAY)[1] if berth.assumed else 0.0
+    return variance * (variance > _SLOWEST**2)
 
 
 def fork_variance(berth: Berth, kind: int) -> float:
