@@ -16,7 +16,7 @@ from marine_align.aids.context import Context
 from marine_align.aids.prior import installation
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
-from marine_align.inertial.layout import ATTITUDE, HEIGHT, INERTIAL, POSITION
+from marine_align.inertial.layout import HEIGHT, INERTIAL, POSITION
 from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import readings_of
 from marine_align.settings import Settings
@@ -131,7 +131,8 @@ class Depth(Instrument):
         points, design = leg.at(times), np.zeros((len(times), len(step.state)))
         levers = points.nav_from_vessel @ self.value("arm")
         design[:, INERTIAL] = -error_model.between(leg, step.grown, points, POSITION)[:, 2]
-        design[:, ATTITUDE] += frames.skew(levers)[:, 2]
+        turned = error_model.attitude_between(leg, step.grown, times)
+        design[:, INERTIAL] += (frames.skew(levers) @ turned)[:, 2]
         design[:, at["arm"]] = frames.UP - points.nav_from_vessel[:, 2]
         design[:, at["level"]] = design[:, at["error"]] = 1.0
         design[:, at["scale"]], design[:, at["lag"]] = heads[:, None], points.velocities[:, 2:]

@@ -189,7 +189,8 @@ class Fixes(Instrument):
         at, points, sigmas = self.at, fixes.points, fixes.sigmas
         design = np.zeros((len(sigmas), 3, len(step.state)))
         design[:, :, INERTIAL] = error_model.between(step.leg, step.grown, points, POSITION)
-        design[:, :, ATTITUDE] -= frames.skew(fixes.levers)
+        turned = error_model.attitude_between(step.leg, step.grown, points.times)
+        design[:, :, INERTIAL] -= frames.skew(fixes.levers) @ turned
         design[:, :, at["arm"]] = points.nav_from_vessel
         design[:, :, at["lag"]] = -fixes.velocities[:, :, None]
         design[:, :, at["error"]], ages = IDENTITY * sigmas[:, None], points.times[:, None, None]

@@ -16,7 +16,7 @@ from marine_align.aids.context import Context
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
 from marine_align.inertial.frames import UP, Array, apply, transposed
-from marine_align.inertial.layout import ATTITUDE, INERTIAL, VELOCITY
+from marine_align.inertial.layout import INERTIAL, VELOCITY
 from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import Path, readings_of
 
@@ -184,7 +184,9 @@ class Velocity(Instrument):
             return None
         at, points = self.at, logged.points
         errors = error_model.between(step.leg, step.grown, points, VELOCITY)
-        errors += frames.skew(points.velocities) @ step.grown[logged.numbers, ATTITUDE]
+        errors += frames.skew(points.velocities) @ error_model.attitude_between(
+            step.leg, step.grown, points.times
+        )
         columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
         # The rows are turned into nav, where the members keep the noise of the velocity.
         nav_from_log = transposed(logged.log_from_nav[logged.firsts])

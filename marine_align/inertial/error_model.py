@@ -72,7 +72,7 @@ def between(leg: Leg, grown: Array, points: Trajectory, part: slice) -> Array:
 
 
 def attitude_between(leg: Leg, grown: Array, times: Array) -> Array:
-    """The same for the ATTITUDE rows."""
+    """The same for the ATTITUDE rows. A MEMS gyro's bias changes them by degrees within a leg."""
     ends = np.concatenate([_PICK[None, layout.ATTITUDE], grown[:, layout.ATTITUDE]])
     index = leg.times[:-1].searchsorted(times)
     left = ((leg.times[index] - times) / leg.durations[index])[:, None, None]
