@@ -58,7 +58,6 @@ class LogResiduals:
         # How the reading changes with the arm, the mount, the scale and the lag.
         swing, along = self.log_from_nav @ self.points.turning, np.stack([now, -change], axis=2)
         self.causes = np.concatenate([swing, frames.skew(now), along], axis=2)
-        self.numbers = numbers
         self.epochs, self.firsts, counts = np.unique(numbers, return_index=True, return_counts=True)
         self.times = np.add.reduceat(times, self.firsts) / counts
         self._known = ~np.isnan(self.misses)

@@ -9,8 +9,18 @@ from benchmarks import missions, real_mems
 from benchmarks.missions import Mission
 from benchmarks.runs import rms
 from marine_align.aids.step import STEP
+from marine_align.fine.self_tuning import gate
 from marine_align.inertial.sensor import DEG_PER_H
-from marine_align.simulation.scenarios import MEMS, Imu, Sea, boat
+from marine_align.simulation.scenarios import (
+    LESSER_LIMITS,
+    MEMS,
+    Compass,
+    Gnss,
+    Imu,
+    Scenario,
+    Sea,
+    boat,
+)
 from marine_align.simulation.trial import Trial
 from test.support import codes, message, needs_recordings, result_of, scenario, simulated
 
@@ -54,6 +64,52 @@ def test_between_steps_the_position_follows_the_fixes_but_no_wild_one():
     apart, ages = np.hypot(*record.errors[later, 1:3].T), record.times[later].round() % STEP
     by_age = [rms(apart[ages == age]) for age in range(STEP)]
     assert max(by_age) < min(0.05, 1.3 * min(by_age))
+
+
+def ship_with(seconds, route=((0.0, 3.0, 0.0),), gnss=None, compass=None, **imu):
+    """Its antenna is on a mast, 10 m from the IMU."""
+    parts = {"gnss": gnss or Gnss(), "compass": compass or Compass(), "told": LESSER_LIMITS}
+    return Scenario(
+        seconds, sea=Sea(surge_rms_m=0.0), imu=replace(IMU, **imu), route=route, **parts
+    )
+
+
+MISHAPS = {
+    "a slow turn with no fix": Mission(
+        ship_with(400.0, ((200.0, 1.0, 0.0), (280.0, 1.0, 90.0)), Gnss(lost_at_s=190.0))
+    ),
+    "a late first heading": Mission(
+        ship_with(
+            130.0,
+            (),
+            Gnss(0.02),
+            Compass(outages=((0.0, 100.0),)),
+            figures=(1800.0, *MEMS.figures[1:]),
+            fixed_biases=True,
+        )
+    ),
+    "a gap": Mission(
+        ship_with(170.0, gnss=Gnss(0.02), gaps=((100.0, 101.2),)), named=frozenset(["imu_gap"])
+    ),
+    "aligned before the second fix": Mission(ship_with(80.0, gnss=Gnss(interval_s=30.0))),
+}
+
+
+@pytest.mark.parametrize("name", MISHAPS)
+@pytest.mark.long_but("a late first heading", "a gap")
+def test_mishaps_on_a_ship(name):
+    score = missions.scored(MISHAPS[name]._replace(allowed=frozenset(["cannot_find_north"])), 0)
+    assert (score.clean, score.blamed, score.share > 0.1) == (True, False, True), score
+
+
+def test_a_member_that_doubts_the_imu_cannot_let_in_the_last_of_five_jumped_fixes():
+    rows, misses = np.arange(5)[:, None], np.full((2, 5), 14.0)
+    ages = np.arange(1.0, 6.0)
+    joints = np.array([0.25 * np.eye(5), 0.25 * np.eye(5) + 0.06 * np.outer(ages**2, ages**2)])
+    assert gate.select(misses[1], joints[1], rows)[0].tolist() == [False] * 4 + [True]
+    assert not gate.by_either(misses, joints, rows, 0, 1)[1].any()
+    bend = np.tile(0.5 * ages**2, (2, 1))  # as a worse gyro would leave
+    assert gate.by_either(bend, joints, rows, 0, 1)[1].all()
 
 
 def test_with_no_position_either_it_claims_no_latitude():

@@ -64,6 +64,8 @@ def reference(
         navigator.bias = np.append(seed.gyro_bias, navigator.bias[3:])
     if not context.sensor.is_blind:
         navigator.bias = None
+    elif navigator.bias is not None and "attitude" in prior:
+        navigator.nav_from_start = frames.exp(prior.means["attitude"])
     elif navigator.bias is None or not 0.0 <= seed.time - beginning(history) <= _CARRIED_S:
         if navigator.bias is None:
             rate, _, share = start.level_bias(history[:_OPENING], context.sensor.gyro_bias**2)
