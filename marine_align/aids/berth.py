@@ -19,7 +19,15 @@ from marine_align.aids.aid import FASTEST, Aid, State
 from marine_align.aids.context import KNOT, Context
 from marine_align.aids.step import STEP, Measurement, Step
 from marine_align.inertial import Array, Bank, Leg, frames
-from marine_align.inertial.layout import CLIMB, GRAVITY, HEADING, INERTIAL, POSITION, lay_out
+from marine_align.inertial.layout import (
+    CLIMB,
+    GRAVITY,
+    GYRO_BIAS,
+    HEADING,
+    INERTIAL,
+    POSITION,
+    lay_out,
+)
 
 NEARBY = 100.0  # m: the sigma of a position that is taken from a fix or two
 # They come straight after the inertial errors. Each member has its own priors for the MOTION.
@@ -149,7 +157,11 @@ class Berth(Aid):
         # A heading error turns the ship's own motion, and a turned motion is just as likely.
         # So the centre turns with it; else the linear model would feign a hold on heading.
         design[0, :, HEADING] -= frames.ABOUT_UP.dot(mean)
-        noise = np.diag(self.waves + _LEAST_MOTION)
+        # The arm multiplies the drift of the tilt too, which a linear model has to take as noise.
+        variances = step.covariance.diagonal()
+        arm = variances[IMU_ARM].sum() + step.state[IMU_ARM].dot(step.state[IMU_ARM])
+        drift = sorted(variances[GYRO_BIAS].tolist())[1] * STEP**2
+        noise = np.diag(self.waves + (_LEAST_MOTION + arm * drift))
         return Measurement(np.zeros(1, int), leg.times[-1:], -mean[None], design, noise[None])
 
     def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:

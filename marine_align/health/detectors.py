@@ -93,7 +93,9 @@ class Detectors:
                 if mistake[0].sensor:  # it is acted on once
                     self._standing["driver"] = []
                     return mistake
-            self._standing["driver"] = mistake + [Hypothesis(IMU, "axes")] * review.seems_mirrored
+            self._standing["driver"] = mistake + [Hypothesis(IMU, "axes")] * bool(
+                review.seems_mirrored
+            )
             if review.seems_mirrored or (review.may_be_mirrored and young):
                 self._due["driver"] = self._age + _AGAIN_S
         return self._standing["driver"]

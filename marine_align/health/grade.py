@@ -42,7 +42,7 @@ def of_filter(evidence: Evidence, context: Context) -> list[Hypothesis]:
     # Well before anything is found, it is time to look for a cause.
     doubts = evidence.worse_log_odds > 0.0 or evidence.surprise > _DOUBTFUL
     found = (detector(evidence, context) for detector in (latitude, earth_rate, gravity_size))
-    return [*filter(None, found)] + [Hypothesis(IMU, "doubt", 0.0)] * doubts
+    return [*filter(None, found)] + [Hypothesis(IMU, "doubt", 0.0)] * bool(doubts)
 
 
 def finds_north(evidence: Evidence, estimate: Estimate, sensor: Sensor) -> bool:
@@ -81,7 +81,7 @@ def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
         return Hypothesis(IMU, "hemisphere", 0.0) if mirrored and lead > _PLAIN else None
     message = (
         f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(assumed):.1f}. "
-        f"{'Latitude and longitude seem to be swapped. ' * swapped}Correct position.latitude or the "
+        f"{'Latitude and longitude seem to be swapped. ' * bool(swapped)}Correct position.latitude or the "
         "fixes. If they are right, the vertical gyro's sign is wrong, or the gyros are worse than "
         f"declared: set imu.grade.{_UNAIDED * (not evidence.aided)}"
     )

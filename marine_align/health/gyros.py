@@ -169,9 +169,8 @@ class Review:
         # The vessel itself may be turning, about the vertical.
         biases = rate, rate - up * (rate @ up)
         case = min((self._fit(IDENTITY, bias) for bias in biases), key=itemgetter(0))
-        stiller = (
-            case.turning < 0.3 * min(tipping, as_is.turning) or case.motion < 0.3 * as_is.motion
-        )
+        shown = min(tipping, as_is.turning) * (as_is.turning > 2.5 * as_is.turning_sigma)
+        stiller = case.turning < 0.3 * shown or case.motion < 0.3 * as_is.motion
         # Noisy gyros fit worse than none at all, so a smaller unit has to show the Earth's rate too.
         earths = (0.88 * self._low < tipping * x < 1.12 * self._high for x in self._units.values())
         limit = min(1.5 * rescaled, 1.2 * as_is.motion) if any(earths) else _ANY_SEA

@@ -119,7 +119,7 @@ def onsets(view: View, past: Past, onset: float | None) -> Search:
     # A change of velocity in the hull's own axes has heavy tails beyond the waves' 1 m/s.
     odds = 2.0 * math.log((1.0 + aid.change @ aid.change) / (1.0 + imu.change @ imu.change))
     unsteady = Hypothesis(IMU if odds > 0.0 else aid.suspect, "unsteady", abs(odds))
-    scatter = [Hypothesis(aid.suspect, "scatter", onset=since)] * (test.misfit() > 0.0)
+    scatter = [Hypothesis(aid.suspect, "scatter", onset=since)] * bool(test.misfit() > 0.0)
     currents = _currents(view, Hypothesis(*aid[:5]))
     return [Hypothesis(*imu[:5]), Hypothesis(*aid[:5]), unsteady, *scatter, *currents]
 

@@ -95,7 +95,7 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
             return [(action, one)]
     if one := _best(found, "misread"):
         # A gyrocompass that was started early on its word has yet to listen for north.
-        again = [(Do.START_AGAIN, one)] * (now.young and not now.blind)
+        again = [(Do.START_AGAIN, one)] * bool(now.young and not now.blind)
         return [(Do.SET_ASIDE_ALL, one), *again, (Do.NAME, one)]
     if clock := _best(found, "clock"):
         misled = clock.suspect not in now.aside or clock.suspect not in now.vouched
@@ -145,7 +145,7 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         return [(Do.HOLD, heading)]
     wanders = aid.fault != "jump" and aid.size < _WANDERS and aid.suspect in of_motion()
     if wanders and not (suspended or (sudden and widened)):
-        return [(Do.WIDEN_AID, aid)] * (lead > -DECISIVE and not widened)
+        return [(Do.WIDEN_AID, aid)] * bool(lead > -DECISIVE and not widened)
     # The hull is a witness too: no vessel gathers speed for ever.
     unsteady, alone = _best(found, "unsteady"), len(now.in_use) + len(suspended) < 2
     blamed = unsteady.suspect if unsteady and unsteady.log_odds > CLEAR else None
@@ -164,13 +164,15 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         return [(Do.WIDEN_SENSOR if lasting else Do.START_AGAIN, imu)]
     # It is safest to do without the aid meanwhile, and soon not to steer.
     doubt = age > UNDECIDED_S or lead < (1.0 + margin if age > AGREEMENT_S / 2.0 else -1.0)
-    return [*others, (Do.SUSPEND, aid)] + [(Do.HOLD, aid)] * doubt
+    return [*others, (Do.SUSPEND, aid)] + [(Do.HOLD, aid)] * bool(doubt)
 
 
 def _odd_one_out(now: Situation) -> list[Action]:
     """Of aids that have never agreed: a log is mounted wrongly far more often than fixes lie."""
     disagree = len(now.in_use) > 1 and (now.young or not now.north_found)
-    return [(Do.SET_ASIDE_ALL, Hypothesis(name, "misfit")) for name in now.in_use[-1:] * disagree]
+    return [
+        (Do.SET_ASIDE_ALL, Hypothesis(name, "misfit")) for name in now.in_use[-1:] * bool(disagree)
+    ]
 
 
 def _misfit(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
@@ -201,7 +203,9 @@ def _after_retest(found: Sequence[Hypothesis], case: Exclusion, now: Situation) 
         gone = agrees.log_odds > CLEAR or aside_s > LONGEST_S
         wait = wait if agrees.size > NEAR_M else _BRIEF_S * case.relapse
         held = now.stamp - agrees.onset > wait
-        return [(Do.START_AGAIN if agrees.size > FAR_M else Do.TAKE_BACK, agrees)] * (gone and held)
+        return [(Do.START_AGAIN if agrees.size > FAR_M else Do.TAKE_BACK, agrees)] * bool(
+            gone and held
+        )
     # A steady difference in velocity may as well have been the fault of its own short past.
     alone = not now.in_use and now.vouched <= {case.cause.suspect}
     young = case.cause.fault == "drift" and wait < PATIENCE_S and aside_s > max(wait, UNDECIDED_S)
@@ -214,7 +218,7 @@ def _naming(case: Exclusion, now: Situation) -> list[Action]:
     if cause.suspect not in of_motion() and case.proven:
         return [(Do.NAME, cause)]
     if cause.fault == "jump" and case.proven:
-        return [(Do.NAME, cause)] * (cause.size > NEAR_M or aside_s > _BRIEF_S)
+        return [(Do.NAME, cause)] * bool(cause.size > NEAR_M or aside_s > _BRIEF_S)
     if not (now.settled or cause.fault in PLAIN):
         return [(Do.HOLD, cause)]  # an IMU that is wrong from the start parts from a good aid too
-    return [(Do.NAME, cause)] * (case.proven or aside_s > UNDECIDED_S)
+    return [(Do.NAME, cause)] * bool(case.proven or aside_s > UNDECIDED_S)

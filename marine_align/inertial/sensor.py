@@ -56,7 +56,7 @@ class Sensor:
     @cached_property
     def is_blind(self) -> bool:
         """Whether the gyros' bias hides the Earth's rate, and with it north."""
-        return self.gyro_bias > 0.2 * earth.RATE
+        return bool(self.gyro_bias > 0.2 * earth.RATE)
 
     @property
     def skew(self) -> float:

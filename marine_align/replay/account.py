@@ -76,7 +76,7 @@ def overview(replays: Sequence[Replay | tuple[str, str]]) -> list[list[str]]:
 
 def elapsed(events: Events, stamp: float) -> str:
     seconds = stamp - (events.first or 0.0)
-    return "-" * (seconds <= -0.5) + summary.duration(abs(seconds))
+    return "-" * bool(seconds <= -0.5) + summary.duration(abs(seconds))
 
 
 def when(events: Events, spells: Sequence[Spell]) -> str:
@@ -134,7 +134,7 @@ def fits(comparison: Comparison) -> list[tuple[str, str]]:
         words = (
             f"{abs(offset):.1f} ± {max(sigma, 0.1):.1f} ms {'late' if offset > 0.0 else 'early'}"
         )
-        hint = ", as when GPS time is taken for UTC" * (abs(abs(offset) - 18e3) < 1.2e3)
+        hint = ", as when GPS time is taken for UTC" * bool(abs(abs(offset) - 18e3) < 1.2e3)
         found.append(("time offset", f"the reference is stamped {words}{hint}"))
     elif comparison.statistics:
         found.append(("time offset", "not found: the two share too little motion"))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from marine_align.aids import observing
 from marine_align.aids.aid import Aid, Surface
 from marine_align.aids.step import STEP
 from marine_align.fine.self_tuning import way
@@ -31,6 +32,7 @@ from marine_align.inertial.layout import (
 )
 
 _IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
+_BY_MOTION = 3.0  # times its sigma, for a heading that the motion has set against the aid's
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
 
@@ -55,9 +57,12 @@ def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
         reference.covariance[YAW, YAW] = max(reference.heading_sigma**2, min(floor, 1.4) ** 2)
     biases = tracker.bank.covariances[tracker.best, GYRO_BIAS, GYRO_BIAS]
     drifting = biases.diagonal().min()
-    if tracker.sensor.is_blind:  # the bias about the vertical is the last to be known
+    if tracker.sensor.is_blind and tracker.gives_heading:
+        if not set(tracker.overruled.values()).isdisjoint(observing(YAW)):
+            reference.covariance[YAW, YAW] *= _BY_MOTION**2
+        # The bias about the vertical is the last to be known, and acts until the next step.
         up = reference.nav_from_start[2] @ epoch.start_from_imu
-        reference.covariance[YAW, YAW] += (up @ biases @ up) * STEP**2 * tracker.gives_heading
+        reference.covariance[YAW, YAW] += (up @ biases @ up) * STEP**2
     pull = (
         -reference.nav_from_start @ epoch.start_from_imu @ state[ACCEL_BIAS]
         - state[GRAVITY] * frames.UP

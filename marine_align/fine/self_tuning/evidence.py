@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
         """What a method leans on that can use these of the instruments heard."""
         used, motion = [name for name in self.instruments if name in usable], aids.of_motion()
         moored = motion.isdisjoint(used) and (self.moored > 0.5 or motion.isdisjoint(usable))
-        return *used, *["berth"] * moored
+        return *used, *["berth"] * bool(moored)
 
     def seen_latitude(self) -> tuple[float, float]:
         """The latitude that best fits the rate that the IMU sees, and its chi-squared."""

@@ -25,6 +25,7 @@ KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
 # For the waves and for a turn: a lag in epochs, how many columns are the arm's, and the share of the
 # fixes' motion that must be explained. A wrong clock explains less, and a long arm a whole turn.
 _SPANS = ((2, 3, 0.9), (5, 0, 0.8))
+_BREAK = 3.5  # of the usual time between fixes
 _LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
 
@@ -73,7 +74,10 @@ def by_motion(leg: Leg, context: Context) -> tuple[float, float] | None:
         seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
         # As complex numbers: the arm's three columns, the leg's motion and the fixes'.
         table = np.concatenate([expected[:, :2, [0, 1, 2, -1]], seen[:, :2, None]], axis=2)
-        for span in (span for span in _SPANS if len(times) > 3 * span[0] + 10):
+        # Differences across an outage would hold the drift of dead reckoning, and not the motion.
+        steps = np.diff(times, prepend=times[0])
+        table = table[np.flatnonzero(steps > _BREAK * np.median(steps)).max(initial=0) :]
+        for span in (span for span in _SPANS if len(table) > 3 * span[0] + 10):
             fits += _fitted(table[:, 0] + 1j * table[:, 1], *span)
     return min(fits, key=lambda fit: fit[1], default=None)
 
