@@ -157,11 +157,11 @@ class Berth(Aid):
         # A heading error turns the ship's own motion, and a turned motion is just as likely.
         # So the centre turns with it; else the linear model would feign a hold on heading.
         design[0, :, HEADING] -= frames.ABOUT_UP.dot(mean)
-        # The arm multiplies the drift of the tilt too, which a linear model has to take as noise.
+        # The arm times the drift of the tilt, which no linear model holds, would pass for a climb.
         variances = step.covariance.diagonal()
         arm = variances[IMU_ARM].sum() + step.state[IMU_ARM].dot(step.state[IMU_ARM])
         drift = sorted(variances[GYRO_BIAS].tolist())[1] * STEP**2
-        noise = np.diag(self.waves + (_LEAST_MOTION + arm * drift))
+        noise = np.diag(self.waves + _LEAST_MOTION + arm * drift * frames.UP)
         return Measurement(np.zeros(1, int), leg.times[-1:], -mean[None], design, noise[None])
 
     def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
