@@ -11,7 +11,15 @@ from marine_align.aids.heading import Heading
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health import clocks, grade, gravity, gyros, headings, isolation, wording
 from marine_align.health.isolation import View
-from marine_align.health.policy import CLEAR, IMU, LONGEST_S, OF_AN_AID, PLAIN, Hypothesis
+from marine_align.health.policy import (
+    CLEAR,
+    IMU,
+    LONGEST_S,
+    OF_AN_AID,
+    OF_THE_IMU,
+    PLAIN,
+    Hypothesis,
+)
 from marine_align.inertial import Array
 from marine_align.settings import Settings
 
@@ -50,7 +58,10 @@ class Detectors:
             found += self._of_heading(view, view.past)
             found += yield from self._of_aids(view, view.past, found)
         accused = (one for one in found if one.suspect == IMU and one.fault != "unsteady")
-        doubts = any(one.log_odds > 0.0 for one in accused)
+        # Once north has been found, a fault with an onset must also fit better than an aid's does.
+        rivals = (h.log_odds for h in found if view.north_found and h.fault in OF_AN_AID)
+        rival = max([0.0, *rivals])
+        doubts = any(h.log_odds > (rival if h.fault in OF_THE_IMU else 0.0) for h in accused)
         explained = "jump", "misread", *PLAIN
         gradual = any(case.cause.fault not in explained for case in view.aside.values())
         found += yield from self._of_driver(view, doubts or (gradual and not view.north_found))

@@ -25,7 +25,7 @@ _BEYOND_EARTH = 5e-4  # rad/s: a gyro's bias that no wrong heading can feign
 _WANDERS = 0.15  # m/s: as any receiver may
 OF_AN_AID = ("jump", "drift", "swerve", "bend")
 PLAIN = ("frozen", "unit")  # an aid's faults that its readings leave no doubt of
-_OF_THE_IMU = ("kick", "gyro", "accelerometer", "scale")
+OF_THE_IMU = ("kick", "gyro", "accelerometer", "scale")
 
 
 class Hypothesis(NamedTuple):
@@ -121,7 +121,7 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     """Between the faults that have an onset."""
     if outlier := _best(found, "outlier"):
         return [(Do.SKIP, outlier)]
-    if not ((aid := _best(found, *OF_AN_AID)) and (imu := _best(found, *_OF_THE_IMU))):
+    if not ((aid := _best(found, *OF_AN_AID)) and (imu := _best(found, *OF_THE_IMU))):
         return []
     suspended = [case.cause for case in now.aside.values() if not case.proven]
     lead, odds = aid.log_odds - imu.log_odds, max(aid.log_odds, imu.log_odds)

@@ -182,10 +182,12 @@ class Tracker:
             self.overruled = constraints.refuted(bank, self.instruments, self.overruled)
         self.belief = self._read_out()
         believed, best = self.belief.state + origin - bank.states[UNCONSTRAINED], self.best
-        shown = any(aid.shows_way(epochs) for aid in self.instruments)
+        shown, assumed = any(aid.shows_way(epochs) for aid in self.instruments), self.berth.assumed
         self.bank = way.review(
             self.berth, bank, best, self.awake, shown, self.is_settled or self.is_aided
         )
+        if assumed and not self.berth.assumed:
+            self.belief = self._read_out()
         self.population, weights = renewed(
             self.population, self.bank, self.belief.log_weights, self.berth
         )
