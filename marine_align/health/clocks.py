@@ -8,6 +8,7 @@ import numpy as np
 from marine_align.aids.aid import Instrument
 from marine_align.aids.context import Context
 from marine_align.inertial import Epoch, Estimate, Leg, Navigator
+from marine_align.inertial.layout import VELOCITY
 from marine_align.inertial.path import readings_of
 
 SPAN = 240  # epochs that are searched
@@ -20,6 +21,8 @@ def offset(
     kind: type[Instrument], epochs: Sequence[Epoch], estimate: Estimate, context: Context
 ) -> float | None:
     """By how much the stamps are ahead. Zero if they are shown to be right, None if nothing shows."""
+    if context.sensor.is_blind and kind.observes == VELOCITY:
+        epochs = epochs[-SPAN // 4 :]  # the drift, seen from a yawing hull, would pass for waves
     if len(epochs) <= _WIDEST:
         return None
     position = context.moved_to(estimate.position).position(epochs, estimate.latitude)

@@ -56,7 +56,7 @@ class Review:
         self.epochs, self.suspected = list(history)[-LONGEST:], suspected
         self._fit, self._sensor = Fitter(self.epochs, sensor.is_blind), sensor
         self.is_biased = False  # whether that is what `finding` has found
-        self._turns = is_a_turn(self.epochs)
+        self._turns = sensor.is_blind or is_a_turn(self.epochs)  # its drift would hide a turn
         turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
         self._speed = turned / sum(epoch.duration for epoch in self.epochs)
         shares = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
@@ -82,8 +82,7 @@ class Review:
         as_is = self._fit(IDENTITY)
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
         rescaled = min(case.motion for case in scaled.values())
-        blind = self._sensor.is_blind
-        if not (self._turns or blind) and self._is_biased(as_is, rescaled):
+        if not self._turns and self._is_biased(as_is, rescaled):
             self.is_biased = True
             return Finding(
                 "earth_rate_missing",
@@ -94,7 +93,11 @@ class Review:
             name for name, case in scaled.items() if self._is_better(case, self._factors[name])
         ]
         # In a turn the force leans away from the axis, which passes for tipping.
-        if blind and not better and self._tipping > _BEYOND_MEMS + 0.3 * abs(self._rate @ self._up):
+        if (
+            self._sensor.is_blind
+            and not better
+            and self._tipping > _BEYOND_MEMS + 0.3 * abs(self._rate @ self._up)
+        ):
             better = [name for name in ("deg/s", "deg/h") if self._units.get(name, 1.0) < 1.0][:1]
         if better:
             name = min(better, key=lambda name: scaled[name].cost)

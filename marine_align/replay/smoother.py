@@ -222,6 +222,11 @@ class Smoother:
                 climb -= errors[0, VELOCITY][2]
                 errors[:, NAVIGATION] = 0.0
                 leg = Leg(navigator, [rest[index - count]])
+                grown = error_model.sensitivities(leg)[-1]
+                errors[1, NAVIGATION] = grown @ errors[0]  # by the biases
+                lag[1], climb = lag[1] + errors[1, POSITION][2], climb + errors[1, VELOCITY][2]
+                carry = grown[:, NAVIGATION]
+                covariance = carry @ covariance @ carry.T
 
             here = self.start.position or earth.moved(leg.origin, errors[0, POSITION])
             self.start = Start(leg.origin, self.start.odometry + earth.way(here, leg.origin))

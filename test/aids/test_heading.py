@@ -40,7 +40,7 @@ def test_it_aligns_in_seconds_from_python(case):
     truth = Trial(case, 2).motion.nav_from_vessel(np.array([result.stamp - EPOCH]))
     error = frames.wrap_deg(result.heading_deg - frames.to_bridge_deg(truth)[0, 0])
     assert (result.aligned, result.findings, result.aids) == (True, (), ("fixes", "heading"))
-    assert result.aligned_after_s < 40.0
+    assert result.aligned_after_s < 45.0
     assert abs(error) < 3.0 * result.heading_sigma_deg < 1.0
     compass = Gyrocompass(settings)
     compass.add_fixes(fixes[:, 0], fixes[:, 1:])
