@@ -1,10 +1,13 @@
 """Regenerates docs/speed.md. Name parts, as in the last lines here, to run only that part."""
 
+import math
 import os
+import socket
 import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,10 +20,15 @@ from benchmarks.runs import count
 from marine_align.formats import sensors
 from marine_align.formats.bags import writer
 from marine_align.inertial import Array
-from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
+from marine_align.simulation.scenarios import SCENARIOS, USBL, Compass, Gauge, Imu, Log, Scenario
 from marine_align.simulation.trial import Trial
 
 _HEAD = ["work", "measured", "yardstick", "ratio", "target", "met"]
+_ROOT, _RELEASE = Path(__file__).resolve().parents[1], "3de2862"
+_EVERY_TOPIC = [
+    f"--{name}-topic=/alignment/{name}" for name in ("velocity", "heading", "depth", "acoustic")
+]
+_SENTENCES = "HDT THS ROT GGA RMC VTG ZDA PASHR", "TSS1", "KMB", "EM3000"
 _READ_RAW = (
     "import sys; from rosbags.rosbag2 import Reader\nwith Reader(sys.argv[1]) as r:\n for _ in "
     "r.messages(): pass"
@@ -38,8 +46,8 @@ _REPLAY = (
 )
 
 
-def _python(code: str, *arguments: object) -> tuple[float, str]:
-    """The wall time of a whole process, and its last line."""
+def _python(code: str, *arguments: object, source: Path = _ROOT) -> tuple[float, str]:
+    """The wall time of a whole process, and its last line. It imports the package from `source`."""
     # As a user would run it, with numpy's own choice of threads.
     environment = {
         name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"
@@ -51,12 +59,20 @@ def _python(code: str, *arguments: object) -> tuple[float, str]:
         text=True,
         check=True,
         env=environment,
+        cwd=source,
     )
     return time.perf_counter() - began, done.stdout.strip().rpartition("\n")[2]
 
 
-def _bag(path: Path, hours: float, rate: float = 200.0) -> Trial:
-    trial = Trial(Scenario(3600.0 * hours, imu=Imu(rate_hz=rate)), 0)
+def _with_every_aid(scenario: Scenario) -> Scenario:
+    """The acoustic fixes come 4 s late, so the filter goes back for each."""
+    usbl = replace(USBL, shallowest_m=-math.inf)
+    return replace(scenario, log=Log(), compass=Compass(0.1), gauge=Gauge(), usbl=usbl)
+
+
+def _bag(path: Path, hours: float, rate: float = 200.0, every_aid: bool = False) -> Trial:
+    scenario = Scenario(3600.0 * hours, imu=Imu(rate_hz=rate))
+    trial = Trial(_with_every_aid(scenario) if every_aid else scenario, 0)
     with writer.bag_at(path) as bag:
         for block in trial.blocks():
             bag.write_sensors(block)
@@ -85,9 +101,9 @@ def _timed(
     ]
 
 
-def _replayed(*arguments: object) -> tuple[float, float]:
+def _replayed(*arguments: object, source: Path = _ROOT) -> tuple[float, float]:
     """Seconds, and megabytes."""
-    seconds, peak = _python(_REPLAY, "replay", *arguments)
+    seconds, peak = _python(_REPLAY, "replay", *arguments, source=source)
     return seconds, int(peak) / 1024.0
 
 
@@ -137,19 +153,41 @@ def offline() -> None:
     )
 
 
+def release() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder, archive = Path(name), ["git", "archive", _RELEASE, "marine_align"]
+        source = subprocess.run(archive, capture_output=True, check=True, cwd=_ROOT).stdout
+        subprocess.run(["tar", "-x"], input=source, check=True, cwd=folder)
+        _bag(plain := folder / "plain", 1.0)
+        _bag(full := folder / "full", 1.0, every_aid=True)
+        os.sync()
+        turns = [
+            (_replayed(plain, source=folder), _replayed(plain), _replayed(full, *_EVERY_TOPIC))
+            for _ in range(count(6))
+        ]
+    theirs, ours, aided = np.array(turns)[:, :, 0].T
+    yardstick = f"release {_RELEASE} with fixes"
+    rows = [
+        _timed(f"1 h with fixes, {len(turns)} runs", ours, yardstick, theirs, 1.15),
+        _timed("1 h with every aid", aided, yardstick, theirs, 2.0),
+    ]
+    pages.publish("speed.md", "release", pages.table(_HEAD, rows))
+
+
 def memory() -> None:
     found = []
     for hours in (1.0, 10.0):
         with tempfile.TemporaryDirectory() as folder:
-            _bag(bag := Path(folder, "bag"), hours, 50.0)
-            found.append(
-                [_replayed(bag), _replayed(bag, "--smooth", "--csv", Path(folder, "out.csv"))]
-            )
+            _bag(bag := Path(folder, "bag"), hours, 50.0, every_aid=True)
+            smooth = "--smooth", "--csv", Path(folder, "out.csv")
+            found.append([_replayed(bag, *_EVERY_TOPIC), _replayed(bag, *_EVERY_TOPIC, *smooth)])
     rows = [
         [name, *(f"{size:.0f} MB" for _, size in (short, long))]
         for name, short, long in zip(("replay", "`--smooth --csv`"), *found, strict=True)
     ]
-    pages.publish("speed.md", "memory", pages.table(["at 50 Hz", "1 h", "10 h"], rows))
+    pages.publish(
+        "speed.md", "memory", pages.table(["at 50 Hz, with every aid", "1 h", "10 h"], rows)
+    )
 
 
 def cameras() -> None:
@@ -175,7 +213,8 @@ def _cpu_seconds(process: subprocess.Popen[bytes]) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def _load_and_delay() -> list[list[object]]:
+def _load_and_delay(everything: bool) -> list[list[object]]:
+    """With `everything`, all the aids speak and four feeds are sent."""
     from sensor_msgs.msg import Imu as ImuMessage
 
     from marine_align.ros import internals
@@ -185,13 +224,25 @@ def _load_and_delay() -> list[list[object]]:
     scenario = replace(
         SCENARIOS["harbour_rtk"], duration=360.0, imu=Imu(rate_hz=200.0), route=route
     )
+    scenario = _with_every_aid(scenario) if everything else scenario
     trial = Trial(scenario, 0)
     scene = Scene(whole(trial), trial, 255.0, np.random.default_rng(0))
     scene.move_fixes(np.array([20e3, 0.0]), 40.0)
-    fixes = [message.payload for message in sensors.aids_as_heard(scene.block)]
-    sent, delays, used = {}, [], []
-    with Harness("bench", ["alignment/status"]) as harness:
-        harness.start(scenario.settings())
+    aids = deque(sorted(sensors.aids_as_heard(scene.block), key=lambda m: m.arrival or m.stamp))
+    sent, delays, used, settings = {}, [], [], scenario.settings()
+    with (
+        Harness("bench", ["alignment/status"]) as harness,
+        socket.socket(type=socket.SOCK_DGRAM) as sink,
+    ):
+        sink.bind(("127.0.0.1", 0))
+        for feed, sentences in zip(
+            ("nmea", "nmea2", "nmea3", "nmea4"), _SENTENCES * everything, strict=False
+        ):
+            own = {"udp_host": "127.0.0.1", "udp_port": sink.getsockname()[1], "rate_hz": 50}
+            settings |= {
+                f"{feed}.{k}": v for k, v in (own | {"sentences": sentences.split()}).items()
+            }
+        harness.start(settings)
         harness.spawn("idle", [sys.executable, "-c", _IDLE_SUBSCRIBER])
         # The middleware's own time of receipt, so that this process's Python is no part of the delay.
         outputs = harness.node.create_subscription(
@@ -199,10 +250,10 @@ def _load_and_delay() -> list[list[object]]:
         )
         harness.as_driver()
         samples, began = sensors.imu_messages(scene.block), time.perf_counter() + 5.0
-        for number, (_, payload) in enumerate(samples):
+        for number, (stamp, payload) in enumerate(samples):
             time.sleep(max(0.0, began + number / 200.0 - time.perf_counter()))
-            if number % 200 == 199:
-                harness.node.outputs["fixes"].publish(fixes[min(number // 200, len(fixes) - 1)])
+            while aids and (aids[0].arrival or aids[0].stamp) <= stamp * 1e-9:
+                harness.node.outputs[aids[0].sensor].publish(aids.popleft().payload)
             sent[payload[4:12]] = time.time_ns()
             harness.node.outputs["imu"].publish(payload)
             for raw, received, _ in (number % 20 == 0 and internals.take_all(outputs, 5000)) or []:
@@ -218,18 +269,19 @@ def _load_and_delay() -> list[list[object]]:
         }
     idle = np.diff([one.pop("idle") for one in used]) / 0.3
     ours = np.diff([sum(one.values()) for one in used]) / 0.3
-    print(f"{len(delays)} outputs; findings: {sorted(codes)}")
+    print(f"{len(delays)} outputs; findings: {sorted(codes)}; aids: {harness.status.aids}")
+    fitted = "every aid and feed" if everything else "fixes"
     return [
         [
-            "CPU of both nodes, in each 30 s once aligned",
+            f"{fitted}: CPU of both nodes, in each 30 s once aligned",
             f"{_spread(ours)} % of a core",
             f"an idle subscriber: {_spread(idle)} %",
             _spread(ours / idle, 2),
-            "at most 0.7",
-            pages.met(ours.sum() <= 0.7 * idle.sum()),
+            "-" if everything else "at most 0.7",
+            "-" if everything else pages.met(ours.sum() <= 0.7 * idle.sum()),
         ],
         [
-            f"delay to `imu/data`, {len(delays)} outputs",
+            f"{fitted}: delay to `imu/data`, {len(delays)} outputs",
             f"worst {max(delays):.0f} ms; 99 % within {np.percentile(delays, 99):.0f} ms",
             "the output period: 20 ms",
             "-",
@@ -278,10 +330,12 @@ def kilohertz() -> None:
 
 
 def live() -> None:
-    pages.publish("speed.md", "live", pages.table(_HEAD, _load_and_delay()))
+    pages.publish(
+        "speed.md", "live", pages.table(_HEAD, _load_and_delay(False) + _load_and_delay(True))
+    )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (offline, memory, cameras, live, kilohertz)}
+    parts = {part.__name__: part for part in (offline, release, memory, cameras, live, kilohertz)}
     for name in sys.argv[1:] or parts:
         parts[name]()
