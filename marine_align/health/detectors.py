@@ -6,7 +6,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.aids.heading import Heading
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health import clocks, grade, gravity, gyros, headings, isolation, wording
@@ -154,7 +154,10 @@ class Detectors:
                 news += yield from self._retests[name](case, view, past)
 
         suspended = [case.cause.onset for case in view.aside.values() if not case.proven]
-        refused = view.refusals()
+        # One refusal is chance, unless it was an earlier reading that was wild. While another
+        # aid holds the position, that can wait for a second.
+        held = len(of_motion().intersection(view.in_use)) > 1
+        refused = [stamps for stamps in view.refusals() if len(stamps) > held]
         urgent = any(one.strain > _STRAINED for one in past.tracker.usage.values())
         urgent |= any(one.fault == "misfit" for one in found)
         doubts = past.strayed_s or any(one.fault == "doubt" for one in found)
@@ -165,7 +168,6 @@ class Detectors:
         if not suspended or self._is_due("undecided", (past.tracker.stamp - min(suspended)) / 8.0):
             onset = min([*suspended, *(stamps[0] for stamps in refused)], default=None)
             self._standing["onsets"] = yield from isolation.onsets(view, past, onset)
-        # One refusal is chance, unless it was an earlier reading that was wild.
         chance = refused and not (view.refusing or suspended)
         news += self._signs(past.tracker.stamp)
         return news + [h for h in self._standing["onsets"] if h.fault == "outlier" or not chance]

@@ -8,6 +8,7 @@ from marine_align.inertial.frames import Array
 from marine_align.inertial.strapdown import Epoch
 
 _CUBIC = np.arange(4)
+_OTHERS = (_CUBIC + np.arange(1, 4)[:, None]) % 4
 _REACH = 0.1  # seconds beyond its ends for which a path still holds
 
 
@@ -29,8 +30,11 @@ class Path:
         """The single and double integrals of specific force since the beginning, and
         start_from_vessel with its rate of change: by a cubic through the four nearest knots."""
         near = self.times[2:-2].searchsorted(times)[:, None] + _CUBIC
-        weights = np.linalg.inv((self.times[near] - times[:, None])[:, :, None] ** _CUBIC)[:, :2]
-        values = weights @ self._table.take(near, 0)
+        # Lagrange's weights, for the value and for its rate.
+        offsets = self.times.take(near.T) - times
+        a, b, c = others = offsets.take(_OTHERS, 0)
+        weights = np.array([a * b * c, -a * (b + c) - b * c]) / (others - offsets).prod(0)
+        values = weights.transpose(2, 0, 1) @ self._table.take(near, 0)
         turned = values[:, :, 6:].reshape(-1, 2, 3, 3)
         return values[:, 0, :3], values[:, 0, 3:6], turned[:, 0], turned[:, 1]
 
