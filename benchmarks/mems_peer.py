@@ -1,5 +1,5 @@
 """smsfusion's aided filter, with every advantage: it starts at the truth, is told the sensor's
-errors and the arms, estimates both triads' biases, and is tuned by hand for each case."""
+errors and the arms, estimates both triads' biases, and is tuned for each case."""
 
 import math
 import time

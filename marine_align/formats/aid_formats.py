@@ -101,6 +101,8 @@ AIDS = {
         _FIXES._replace(
             name="acoustic",
             noun="a USBL",
+            columns=columns.ACOUSTIC,
+            readings=aid_messages.acoustic_rows,
             topic="alignment/acoustic",
             option="acoustic_topic",
             kinds=(messages.FIX, aid_messages.GEO_POINT),

@@ -93,6 +93,14 @@ def fix_rows(table: Array) -> Array:
     return rows
 
 
+def acoustic_rows(table: Array) -> Array:
+    """The same, with a depth as the last column. It outranks an altitude, which beside a depth is
+    as a rule that above the seabed."""
+    table = table.copy()
+    table[:, 3] = np.where(np.isnan(table[:, -1]), table[:, 3], -table[:, -1])
+    return fix_rows(table[:, :-1])
+
+
 def fix_message(header: bytes, values: list[float], _: Settings) -> Encoded:
     *position, level, up = values
     covariance = np.diag([level, level, up]).ravel() ** 2

@@ -39,6 +39,8 @@ NAN = np.nan
         ("fixes", "t,lat,lon,sigma\n1,45,10,0.5", [45, 10, NAN, 0.5, 0]),
         ("fixes", "t,lat,lon,lat_std,lon_std,alt_std_cm\n1,45,10,1,2,30", [45, 10, NAN, 2, 0.3]),
         ("acoustic", "t,latitude,longitude,altitude,sigma_m\n1,45,10,,4", [45, 10, NAN, 4, 0]),
+        ("acoustic", "t,lat,lon,Depth (ft),sigma_m\n1,45,10,100,4", [45, 10, -30.48, 4, 0]),
+        ("acoustic", "t,lat,lon,altitude,depth\n1,45,10,3,200", [45, 10, -200, 0, 0]),
         ("velocity", "t,vx,heading,heading_sigma\n1,2,3,4", [2, NAN, NAN]),
         ("depth", 't,raw,depth\n1,"$SDDPT,4.1,0.0",7', [7, NAN, 0]),
         ("depth", "t,pressure_dbar,sigma\n1,20,0.01", [NAN, 2e5, 100]),

@@ -14,7 +14,7 @@ from marine_align.aids import INSTRUMENTS, observing
 from marine_align.aids.aid import Aid, Instrument
 from marine_align.aids.berth import CENTRE, PLACES, PUSH, SURGE, SURGE_RATE, WAY, shift_places
 from marine_align.aids.context import Context
-from marine_align.aids.disturbance import detrended, third_differences
+from marine_align.aids.disturbance import detrended
 from marine_align.aids.step import Step
 from marine_align.aids.treatment import screened
 from marine_align.inertial import UP, Array, Bank, Leg, Navigator, frames
@@ -25,7 +25,6 @@ KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
 # For the waves and for a turn: a lag in epochs, how many columns are the arm's, and the share of the
 # fixes' motion that must be explained. A wrong clock explains less, and a long arm a whole turn.
 _SPANS = ((2, 3, 0.9), (5, 0, 0.8))
-_BREAK = 3.5  # of the usual time between fixes
 _LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
 
@@ -74,16 +73,18 @@ def by_motion(leg: Leg, context: Context) -> tuple[float, float] | None:
         seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
         # As complex numbers: the arm's three columns, the leg's motion and the fixes'.
         table = np.concatenate([expected[:, :2, [0, 1, 2, -1]], seen[:, :2, None]], axis=2)
-        # Differences across an outage would hold the drift of dead reckoning, and not the motion.
-        steps = np.diff(times, prepend=times[0])
-        table = table[np.flatnonzero(steps > _BREAK * np.median(steps)).max(initial=0) :]
-        for span in (span for span in _SPANS if len(table) > 3 * span[0] + 10):
-            fits += _fitted(table[:, 0] + 1j * table[:, 1], *span)
+        for span in (span for span in _SPANS if len(times) > 3 * span[0] + 10):
+            fits += _fitted(table[:, 0] + 1j * table[:, 1], times, *span)
     return min(fits, key=lambda fit: fit[1], default=None)
 
 
-def _fitted(table: Array, lag: int, arms: int, least: float) -> list[tuple[float, float]]:
-    rows = third_differences(table, lag)
+def _fitted(
+    table: Array, times: Array, lag: int, arms: int, least: float
+) -> list[tuple[float, float]]:
+    # Divided differences: where a fix is missing, plain ones would keep the drift of dead reckoning.
+    rows = table
+    for order in (1, 2, 3):
+        rows = (rows[lag:] - rows[:-lag]) / (times[order * lag :] - times[: -order * lag])[:, None]
     rows = rows - rows.mean(0)
     arm = np.linalg.qr(rows[:, :3])[0][:, :arms]
     own, seen = (rows[:, 3:] - arm @ (arm.conj().T @ rows[:, 3:])).T

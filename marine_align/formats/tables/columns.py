@@ -85,6 +85,11 @@ FIXES = {
     "sigma_up": _sigma("u|v|up|vertical|alt|altitude|height", units.LENGTH, False, "|sdu"),
     **_flags("fix|position|gps|gnss|acoustic|usbl"),
 }
+ACOUSTIC = {
+    **{name: field for name, field in FIXES.items() if name not in FLAGS},
+    "depth": Field("depth", units.LENGTH, optional=True, strict=True),
+    **{name: FIXES[name] for name in FLAGS},
+}
 VELOCITY = {
     **{
         name: field._replace(optional=name != "vx", strict=True)
