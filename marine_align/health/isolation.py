@@ -178,7 +178,14 @@ class Retest:
             return []
         (best, *_) = found = test.weigh()
         offset, before, self._offset = test.tracker.placement.moved_by, self._offset, None
-        if not best.exact if best.fault == "outlier" else best.log_odds > 0.0 or test.misfit():
+        # Fixes that keep jumping are still better than a reckoning that may be further off than they jump.
+        doubt = math.sqrt(past.tracker.belief.covariance.diagonal()[POSITION].max())
+        small = places and fault == best.fault == "jump" and best.size < min(doubt, NEAR_M)
+        if (
+            not best.exact
+            if small or best.fault == "outlier"
+            else best.log_odds > 0.0 or test.misfit()
+        ):
             self._changed = best.suspect == name and best.onset > since + 2.0
             return [Hypothesis(name, "steady")] * any(h.exact for h in found if h.fault == "drift")
         if adrift:
