@@ -69,6 +69,12 @@ def test_a_turned_log_that_gives_a_false_north_first_is_still_the_one_named():
     assert (score.clean, score.blamed, score.share) == (True, False, 1.0)
 
 
+@pytest.mark.long
+def test_fixes_that_jump_from_the_start_still_let_it_align():
+    score = missions.scored("two antennas in turn", 1001)
+    assert (score.clean, score.blamed, score.share > 0.6) == (True, False, True), score
+
+
 def test_a_berth_is_assumed_again_only_once_the_vessel_is_seen_to_stop():
     route = ((250.0, 0.0, 0.0), (300.0, 3.0, 0.0), (500.0, 3.0, 0.0), (560.0, 0.0, 0.0))
     gnss = Gnss(0.3, outages=((350.0, 450.0), (700.0, 800.0)))

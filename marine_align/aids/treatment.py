@@ -9,6 +9,8 @@ from typing import NamedTuple
 from marine_align.inertial import Epoch
 from marine_align.settings import Settings
 
+_RIVAL_S = 120.0
+
 
 class Treatment(NamedTuple):
     """Of one aid's readings, in the epochs whose stamps lie from `begin` to `end`."""
@@ -20,6 +22,9 @@ class Treatment(NamedTuple):
     # After `end`: whether they may have a new offset, and for how long the old may yet be right.
     offset: bool = False
     doubted_s: float = 0.0
+    rival_m: float = (
+        0.0  # how far off they lay, if their place is as likely as the one that is kept
+    )
 
     def covers(self, name: str, stamp: float) -> bool:
         return name == self.name and self.begin <= stamp <= self.end
@@ -48,6 +53,11 @@ def widening(name: str, stamp: float, treatments: Sequence[Treatment]) -> float:
     return math.prod(
         t.widening for t in treatments if t.widening < math.inf and t.covers(name, stamp)
     )
+
+
+def rival(stamp: float, treatments: Sequence[Treatment]) -> float:
+    """The distance to another place at which the vessel may as well be."""
+    return max((t.rival_m for t in treatments if t.begin < stamp < t.end + _RIVAL_S), default=0.0)
 
 
 def first_change(before: Sequence[Treatment], after: Sequence[Treatment]) -> float:

@@ -114,6 +114,8 @@ def onsets(view: View, past: Past, onset: float | None) -> Search:
     imu = next(one for one in found if one.suspect == IMU)
     if not (aid := next((h for h in found if h.suspect != IMU and h.fault != "outlier"), None)):
         return []
+    if aid.fault == "jump" and not view.north_found:  # a first pass may have swallowed earlier ones
+        aid = aid._replace(onset=min(aid.onset, usage[aid.suspect].first_run))
     if aid.fault in ("swerve", "bend"):
         aid = aid._replace(size=math.dist(aid.change, imu.change))
     # A change of velocity in the hull's own axes has heavy tails beyond the waves' 1 m/s.

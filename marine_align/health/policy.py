@@ -10,8 +10,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from marine_align.aids import of_motion
+from marine_align.aids import observing, of_motion
 from marine_align.health.findings import Finding
+from marine_align.inertial.layout import POSITION
 from marine_align.inertial.sensor import Sensor
 
 IMU = "imu"
@@ -47,6 +48,17 @@ class Exclusion(NamedTuple):
     trusted_s: float  # for how long it had agreed
     proven: bool  # whether the IMU has been ruled out
     relapse: bool = False  # whether it keeps being taken back and failing
+
+    @property
+    def rival_m(self) -> float:
+        """The size of a small jump in position, from a place that had not held for long either."""
+        name, fault, _, _, size, *_ = self.cause
+        brief = self.proven and (self.relapse or self.trusted_s < PATIENCE_S)
+        return (
+            size
+            if brief and fault == "jump" and size < NEAR_M and name in observing(POSITION)
+            else 0.0
+        )
 
 
 class Situation(NamedTuple):

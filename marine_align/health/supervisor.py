@@ -52,7 +52,10 @@ class Supervisor:
 
     @property
     def treatments(self) -> tuple[Treatment, ...]:
-        aside = (Treatment(name, c.cause.onset - _EARLIER_S) for name, c in self.aside.items())
+        aside = (
+            Treatment(name, c.cause.onset - _EARLIER_S, rival_m=c.rival_m)
+            for name, c in self.aside.items()
+        )
         return *standing(self._settings), *self._closed, *aside
 
     def examine(self, view: View, found: Sequence[Hypothesis]) -> None:
@@ -156,7 +159,7 @@ class Supervisor:
             span = Treatment(name, case.cause.onset - _EARLIER_S, now.stamp + 0.01)
             if about.size and not now.north_found and case.trusted_s < policy.AGREEMENT_S:
                 span = Treatment(name, -math.inf, case.cause.onset)  # its short past was the fault
-            ended = [span._replace(offset=offset, doubted_s=doubted_s)]
+            ended = [span._replace(offset=offset, doubted_s=doubted_s, rival_m=case.rival_m)]
             ended += [Treatment(name, now.stamp, until, _WIDENING)] * (not case.proven)
             self._closed += ended * (do is Do.TAKE_BACK)
         return about

@@ -60,6 +60,13 @@ class Usage(NamedTuple):
         share = len(recent.intersection(self.used)) / max(len(recent), 1)
         return AidStatus(*self.innovation, share, epochs[-1].stamp - heard[-1])
 
+    @property
+    def first_run(self) -> float:
+        """The stamp at which three readings in a row were first refused."""
+        stamps = sorted({*self.outliers, *self.lapse, *self.refused})
+        runs = (a for a, b in zip(stamps, stamps[2:], strict=False) if b - a < 2.5 * self.interval)
+        return next(runs, math.inf)
+
     def run(self, now: float) -> tuple[float, ...]:
         """Refusals that are still to be explained."""
         if len(self.refused) * self.interval >= 3.0 and now - self.refused[-1] < STEP:

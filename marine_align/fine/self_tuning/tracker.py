@@ -13,7 +13,7 @@ from marine_align.aids.berth import CENTRE, WAY, Berth
 from marine_align.aids.context import Context, places
 from marine_align.aids.prior import Prior, installation
 from marine_align.aids.step import STEP, Measurement, Step
-from marine_align.aids.treatment import Treatment, screened, widening
+from marine_align.aids.treatment import Treatment, rival, screened, widening
 from marine_align.fine.self_tuning import (
     backward,
     constraints,
@@ -420,9 +420,14 @@ class Tracker:
     def unseen(self) -> Array:
         """The variances of the position that no member can know of."""
         arms = 0.0 if self.oriented else orientation.arm_variance(self.instruments)
-        unsteered = (self._unsteered.dot(self._unsteered) + arms) * _LEVEL
+        level = (
+            self._unsteered.dot(self._unsteered)
+            + arms
+            + rival(self.stamp, self.context.treatments) ** 2
+        )
         return sum(
-            (a.unseen for a in self.instruments), self.placement.doubt(self.stamp) ** 2 + unsteered
+            (a.unseen for a in self.instruments),
+            self.placement.doubt(self.stamp) ** 2 + level * _LEVEL,
         )
 
     def believed(self) -> Bank:
