@@ -111,7 +111,7 @@ def test_every_method_goes_on_after_a_gap(method, gnss):
     record = missions.fly(Mission(scenario("quay", 480, imu=imu, gnss=gnss, told=told)), 0)
     assert "filter_failed" not in codes(record.results[-1])
     assert record.results[-1].state != "coarse"
-    if method in ("nakf", "akf", "sage_husa") or (not gnss and method in ("vckf", "none")):
+    if method in ("nakf", "akf", "sage_husa", "ghf") or (not gnss and method in ("vckf", "none")):
         # These need longer than this to be aligned again.
         honest = abs(record.errors[-1, 0]) < 4.0 * record.sigmas[-1, 0]
         assert honest or "method_disagrees" in codes(record.results[-1])

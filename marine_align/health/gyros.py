@@ -56,7 +56,7 @@ class Review:
         self.epochs, self.suspected = list(history)[-LONGEST:], suspected
         self._fit, self._sensor = Fitter(self.epochs, sensor.is_blind), sensor
         self.is_biased = False  # whether that is what `finding` has found
-        self._turns = sensor.is_blind or is_a_turn(self.epochs)  # its drift would hide a turn
+        self._turns = is_a_turn(self.epochs)
         turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
         self._speed = turned / sum(epoch.duration for epoch in self.epochs)
         shares = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
@@ -82,7 +82,7 @@ class Review:
         as_is = self._fit(IDENTITY)
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
         rescaled = min(case.motion for case in scaled.values())
-        if not self._turns and self._is_biased(as_is, rescaled):
+        if not (self._turns or self._sensor.is_blind) and self._is_biased(as_is, rescaled):
             self.is_biased = True
             return Finding(
                 "earth_rate_missing",
@@ -154,7 +154,9 @@ class Review:
         stiller = STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion
         spins = as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high
         # Of all manoeuvres only a turn moves gravity this much, or this fast for this long.
-        if not self._turns and (as_is.motion > stiller or spins):
+        # A MEMS IMU's drift hides a turn, whose force larger rates would partly cancel.
+        turns = self._turns or (self._sensor.is_blind and factor > 1.0)
+        if not turns and (as_is.motion > stiller or spins):
             return True
         by_earth = not self._sees_earth(as_is) and sigma < 0.25 * self._low
         if not self.suspected:

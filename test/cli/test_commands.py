@@ -172,11 +172,12 @@ def test_the_allan_deviation_of_white_noise(cli):
 
 def test_compare_lists_every_method(cli, rtk_bag):
     status, out, _ = cli("compare", rtk_bag, "--config", rtk_bag / "settings.yaml")
-    rows = {line.split()[1]: line for line in out.splitlines()[1:-1]}
+    rows = {line.split()[1]: line for line in out.splitlines()[1:-2]}
     assert status == 0
     assert set(rows) == {*coarse.METHODS, *fine.METHODS} - {"none"}
     assert "aligned" in rows["self_tuning"]
     assert "error" in out.splitlines()[0]
+    assert out.splitlines()[-1].endswith("the fixes can be used by self_tuning, kf, vckf.")
 
 
 @pytest.mark.parametrize("command", ["replay", "simulate", "check", "calibrate", "compare"])
