@@ -187,6 +187,7 @@ class Instrument(Aid):
     adrift = False  # whether it has an offset that may go as it came
     begun = False  # whether any reading has been measured
     unseen: Array = np.zeros(3)  # the position's variance from it that no filter can see
+    slow_sigmas = 0.0  # its estimated slow error, over the size that it should have
 
     @abstractmethod
     def __init__(self, context: Context) -> None: ...

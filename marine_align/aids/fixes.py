@@ -212,6 +212,7 @@ class Fixes(Instrument):
         if len(rows):
             settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
             self._stated, self.unseen = sigmas[0], _LASTING**2 * settled * sigmas**2
+            self.slow_sigmas = float(abs(step.state[error] / np.sqrt(settled)).max())
             if found.fresh or not self.begun:
                 bank.forget(error, settled)
                 bank.forget(drift, (growth - rough) / _CORRELATION_S)

@@ -160,7 +160,10 @@ class Detectors:
         refused = [stamps for stamps in view.refusals() if len(stamps) > held]
         urgent = any(one.strain > _STRAINED for one in past.tracker.usage.values())
         urgent |= any(one.fault == "misfit" for one in found)
-        doubts = past.strayed_s or any(one.fault == "doubt" for one in found)
+        doubts = bool(past.strayed_s) or any(one.fault == "doubt" for one in found)
+        used = (aid for aid in past.tracker.instruments if aid.name in view.in_use)
+        # A steady drift leaves the innovations small, as the slow error takes it up.
+        doubts |= any(aid.slow_sigmas > _STRAINED for aid in used)
         due = view.in_use and (urgent or (doubts and self._is_due("onsets", _AGAIN_S)))
         if not (suspended or refused or due):
             return news + self._signs(past.tracker.stamp)
