@@ -27,7 +27,7 @@ _AXES = [
 LONGEST, _SHOWS_HAND = 300, 100  # epochs
 _LARGE_BIAS = 2.5e-4  # rad/s: over three times the Earth's rate
 _BEYOND_MEMS = math.radians(2.5)  # a second
-_ANY_SEA = 2.0  # m/s of motion
+_ANY_SEA, _NOISY = 2.0, 0.1  # m/s of motion; the second is what a MEMS gyro's noise feigns
 # Log likelihoods by which a mistake must fit better, to be named once something is known to be
 # wrong, and on that alone; and by which it may fit worse, if the Earth's rate bears it out.
 _CLEAR, _DECISIVE, _NO_WORSE = 12.0, 30.0, 2.0
@@ -151,8 +151,11 @@ class Review:
             return False
         as_is, sigma = self._fit(IDENTITY), self._sigma(case)
         lead = self._lead(case, as_is.cost)
-        stiller = STILL + 2.5 * case.motion if factor > 1.0 else 2.0 + 5.0 * case.motion
-        spins = as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high
+        stiller = STILL + 2.5 * case.motion if factor > 1.0 else _ANY_SEA + 5.0 * case.motion
+        # A rocking that is many times too large stays when a bias is taken out.
+        rocking = min(as_is.motion, self._unbiased().motion) * (not self._sensor.is_blind)
+        spins = factor * _BEYOND_ANY_HULL < 1.0 and rocking > _NOISY + 5.0 * case.motion
+        spins |= as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high
         # Of all manoeuvres only a turn moves gravity this much, or this fast for this long.
         # A MEMS IMU's drift hides a turn, whose force larger rates would partly cancel.
         turns = self._turns or (self._sensor.is_blind and factor > 1.0)
@@ -167,19 +170,22 @@ class Review:
 
     def _is_biased(self, as_is: Fit, rescaled: float) -> bool:
         """Whether gravity stands far stiller once the gyros' mean rate is taken out."""
-        rate, up, tipping = self._rate, self._up, self._tipping
+        rate, tipping = self._rate, self._tipping
         whole = np.linalg.norm(rate) * np.array([*self._units.values()]) / earth.RATE
         if tipping < _LARGE_BIAS or abs(whole - 1.0).min() < 0.03:  # a still base, in another unit
             return False
-        # The vessel itself may be turning, about the vertical.
-        biases = rate, rate - up * (rate @ up)
-        case = min((self._fit(IDENTITY, bias) for bias in biases), key=itemgetter(0))
+        case = self._unbiased()
         shown = min(tipping, as_is.turning) * (as_is.turning > 2.5 * as_is.turning_sigma)
         stiller = case.turning < 0.3 * shown or case.motion < 0.3 * as_is.motion
         # Noisy gyros fit worse than none at all, so a smaller unit has to show the Earth's rate too.
         earths = (0.88 * self._low < tipping * x < 1.12 * self._high for x in self._units.values())
         limit = min(1.5 * rescaled, 1.2 * as_is.motion) if any(earths) else _ANY_SEA
-        return stiller and case.motion < STILL + limit
+        return stiller and case.motion < STILL + min(limit, _NOISY + 5.0 * rescaled)
+
+    def _unbiased(self) -> Fit:
+        """Less the gyros' mean rate. The vessel itself may be turning, about the vertical."""
+        biases = self._rate, self._rate - self._up * (self._rate @ self._up)
+        return min((self._fit(IDENTITY, bias) for bias in biases), key=itemgetter(0))
 
     def _best_axes(self, rival_cost: float) -> tuple[Array, float]:
         """And by how much they fit better than the given axes do at any scale."""
