@@ -64,6 +64,18 @@ def test_a_random_mission(seed):
     assert (score.clean, score.blamed, score.share > 0.0) == (True, False, True)
 
 
+def test_a_current_that_the_fixes_slow_error_takes_up_is_found_before_it_is_aligned():
+    mission = catalogue.MISSIONS["the DVL falls back to water track"]
+    afloat = mission._replace(scenario=replace(mission.scenario, duration=400.0))
+    assert missions.scored(afloat, 80003).worst_sigmas < 5.0
+
+
+@pytest.mark.long
+def test_a_spiral_after_a_gap_is_no_wrong_scale_of_the_gyros():
+    score = missions.scored_at_random(110011)
+    assert (score.clean, score.blamed) == (True, False)
+
+
 def test_a_turned_log_that_gives_a_false_north_first_is_still_the_one_named():
     score = missions.scored("a DVL turned 45°", 1000)
     assert (score.clean, score.blamed, score.share) == (True, False, 1.0)

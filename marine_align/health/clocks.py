@@ -7,14 +7,31 @@ import numpy as np
 
 from marine_align.aids.aid import Instrument
 from marine_align.aids.context import Context
-from marine_align.inertial import Epoch, Estimate, Leg, Navigator
-from marine_align.inertial.layout import VELOCITY
+from marine_align.inertial import Bank, Epoch, Estimate, Leg, Navigator
+from marine_align.inertial.layout import POSITION, VELOCITY
 from marine_align.inertial.path import readings_of
 
 SPAN = 240  # epochs that are searched
 _STEP, _WIDEST = 0.25, 30.0  # seconds between the offsets that are tried, and the largest
 _SLOWEST_S = 30.0  # period; slower motion cannot be told from the drift of dead reckoning
 _DECISIVE = 15.0  # log likelihood
+_SIGMAS = 3.5  # by which an estimated lag must be beyond any true one
+
+
+def by_lag(aid: Instrument, bank: Bank, member: int, latency: float) -> float | None:
+    """Stamps that are behind look like readings that come `latency` late. If the motion is too
+    faint for `offset`, the filter's estimate of the lag still tells them apart in time."""
+    if aid.observes != POSITION:
+        return None
+    index, prior = aid.at["lag"].start, aid.declared["lag"]
+    state, variance = bank.states[member, index], bank.covariances[member, index, index]
+    # The prior holds the estimate near its mean, so it is taken out.
+    seen = 1.0 - variance / np.square(prior.sigma)
+    if seen < 0.2:
+        return None
+    lag = (aid.value("lag").item() + state - np.sum(prior.mean)) / seen
+    least = aid.longest_lag + _SIGMAS * math.sqrt(variance / seen)
+    return float(lag) if least < -lag < latency + 1.5 and latency else None
 
 
 def offset(

@@ -185,6 +185,10 @@ class Detectors:
 
     def _of_clocks(self, view: View, past: Past, doubts: bool) -> list[Hypothesis]:
         """Until the motion bears each clock out, and anew from the onset of a fault."""
+        tracker, sure = past.tracker, not view.context.sensor.is_blind
+        for aid in (aid for aid in tracker.instruments if sure and aid.name in view.in_use):
+            if lag := clocks.by_lag(aid, tracker.bank, tracker.best, past.latency):
+                return [Hypothesis(aid.name, "clock", size=lag)]
         misread = {name for name, case in view.aside.items() if case.cause.fault == "misread"}
         for name in sorted(view.context.heard - misread):
             onset = view.aside[name].cause.onset if name in view.aside else -math.inf

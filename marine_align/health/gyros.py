@@ -162,6 +162,7 @@ class Review:
         if not turns and (as_is.motion > stiller or spins):
             return True
         by_earth = not self._sees_earth(as_is) and sigma < 0.25 * self._low
+        by_earth &= not self._turns or case.motion < as_is.motion  # a turn moves gravity too
         if not self.suspected:
             return bool(
                 lead > _DECISIVE and (factor > _BEYOND_ANY_HULL or (by_earth and factor > 1.0))

@@ -82,7 +82,9 @@ def of_overruled(aid: str, setting: str, view: View) -> Hypothesis:
         return Hypothesis(aid, fault, finding=offset_finding("the IMU", offset))
     advice = "Run marine-align calibrate on a recording with turns."
     if setting == INSTRUMENTS[aid].arm_setting:
-        advice = "Measure it from the IMU: forward, to port and up."
+        advice = (
+            "Measure it from the IMU: forward, to port and up. If it is right, check the stamps."
+        )
     message = f"The motion shows another value than {setting} gives, which is overruled. {advice}"
     return Hypothesis(aid, "overruled", finding=Finding("arm_mismatch", message))
 

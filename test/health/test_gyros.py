@@ -78,6 +78,7 @@ def test_a_turntable_is_no_mistake_of_unit():
         (744, "Earth's rate removed", "earth_rate_missing"),  # the log seems to contradict itself
         (706, "rates rounded", "rates_rounded"),  # beneath dither
         (490, "log frozen", "velocity_rejected"),  # for most of the span that noise is measured on
+        (100041, "rates in deg/s", "gyro_unit"),  # in a calm, the Earth's rate looks like a bias
         (41193, "coordinates rounded", "none"),  # the first pass is far from the heading
     ],
 )

@@ -66,6 +66,19 @@ def test_an_offset_of_the_fixes_is_measured_and_allowed_for(offset, arrivals):
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
 
 
+@pytest.mark.parametrize(("behind_s", "due"), [(2.0, {"fix_clock"}), (0.0, set())])
+def test_in_a_calm_the_lag_tells_stamps_that_are_behind_from_late_fixes(behind_s, due):
+    def late(scene):
+        stamps = scene.block.readings["fixes"][:, 0]
+        scene.block.heard = {
+            "fixes": np.column_stack([stamps - behind_s, stamps + 2.05 - behind_s])
+        }
+        stamps -= behind_s
+
+    calm = replace(faults.case_of(100078)[1], duration=130.0)
+    assert codes(faults.spoilt(calm, 100078, late, 0.0).result) == due
+
+
 def test_an_offset_of_the_log():
     def late(scene):
         scene.block.readings["velocity"][:, 0] += 4.0
