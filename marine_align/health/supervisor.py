@@ -48,7 +48,8 @@ class Supervisor:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        return tuple(Findings([*self._lasting, *filter(None, [self._restart]), *self._passing]))
+        found = (*self._lasting, *filter(None, [self._restart]), *self._passing)
+        return found and tuple(Findings(found))
 
     @property
     def treatments(self) -> tuple[Treatment, ...]:
