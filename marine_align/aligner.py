@@ -31,6 +31,7 @@ from marine_align.intake import readings
 from marine_align.settings import Settings
 
 _RETRY_S = (300.0, 3600.0)  # between retests of a sensor that was found worse: least and most
+_AWAITED_S = 60.0
 _LATENCY_FADING = 0.999  # an epoch
 _BRIDGE_EPOCHS = 60  # on which a gap's doubt is measured
 _FIX_M = 10.0  # by which a first fix may miss the IMU's place
@@ -267,7 +268,11 @@ class Aligner:
         if self.filters and (evidence := self.filters.evidence):
             estimates = self.filters.estimate, self.filters.default.estimate
             headed = not set(evidence.instruments).isdisjoint(observing(YAW))
-            self.verdict.update(epoch, *estimates, self.context.sensor, headed)
+            # After a gap, a heading that comes late has yet to be heard again.
+            awaited = epoch.time < _AWAITED_S and any(
+                map(self.context.prior.usage.get, observing(YAW))
+            )
+            self.verdict.update(epoch, *estimates, self.context.sensor, headed or awaited)
             if headed and not self.supervisor.detectors.reviewed:
                 self.verdict.suspend()  # wrong units or axes would not have shown yet
             if self._method != "self_tuning":

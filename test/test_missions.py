@@ -71,9 +71,19 @@ def test_a_current_that_the_fixes_slow_error_takes_up_is_found_before_it_is_alig
 
 
 @pytest.mark.long
-def test_a_spiral_after_a_gap_is_no_wrong_scale_of_the_gyros():
-    score = missions.scored_at_random(110011)
-    assert (score.clean, score.blamed) == (True, False)
+@pytest.mark.parametrize(
+    "seed",
+    [
+        110011,  # a spiral after a gap looks like a wrong scale of the gyros
+        110225,  # or like another unit
+        110190,  # a wild acoustic fix is within the doubt of the unconstrained member
+        110191,  # one of the first two fixes is wild
+        110199,  # a log holds a MEMS IMU's velocity until the first heading turns it
+    ],
+)
+def test_random_missions_that_mislead(seed):
+    score = missions.scored_at_random(seed)
+    assert (score.clean, score.blamed, score.share > 0.0) == (True, False, True)
 
 
 def test_a_turned_log_that_gives_a_false_north_first_is_still_the_one_named():

@@ -40,6 +40,7 @@ class Detectors:
         self._age, self._due = 0.0, {"driver": _ROUTINE_S[0], "gravity": 10.0}
         self._standing: dict[str, list[Hypothesis]] = {"gravity": [], "driver": [], "onsets": []}
         self.reviewed = False  # whether the driver has been
+        self.proven = False  # whether the gyros have found north, in any attempt
         self._borne_out = False  # whether the motion has shown the heading to be about right
         self._erred: dict[str, float] = {}  # by aid, when it last seemed to
         self._retests: dict[str, isolation.Retest] = {}
@@ -50,6 +51,7 @@ class Detectors:
 
     def search(self, view: View) -> Search:
         self._age = view.epochs[-1].time
+        self.proven |= view.north_found and not view.context.sensor.is_blind
         found = [*self._of_gravity(view)]
         if any(one.fault != "mount" for one in found):
             return found
@@ -95,7 +97,7 @@ class Detectors:
         if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:
             sensor = view.context.sensor if view.context.sensor.is_blind else self._imu.sensor
             unit, latitude = self._imu.gyro_unit, view.context.latitude
-            review = gyros.Review(view.epochs, unit, latitude, sensor, symptom)
+            review = gyros.Review(view.epochs, unit, latitude, sensor, symptom, self.proven)
             while review.work_ahead():
                 yield
             mistake = [Hypothesis(IMU, "driver", finding=one) for one in [review.finding()] if one]

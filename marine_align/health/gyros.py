@@ -50,9 +50,11 @@ class Review:
         latitude: float | None,
         sensor: Sensor,
         suspected: bool,
+        proven: bool = False,
     ) -> None:
         """`suspected` says that the filter is already at odds with the data. Only then may the rate
-        seen here decide, as a ship's slow motion can mimic it."""
+        seen here decide, as a ship's slow motion can mimic it. Gyros are `proven` once they have found
+        north: a steady turn can feign a small factor, and theirs has been seen to be one."""
         self.epochs, self.suspected = list(history)[-LONGEST:], suspected
         self._fit, self._sensor = Fitter(self.epochs, sensor.is_blind), sensor
         self.is_biased = False  # whether that is what `finding` has found
@@ -63,6 +65,9 @@ class Review:
         self._low, self._high = earth.RATE * np.array(shares)
         self._units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), self.epochs[-1])
         self._factors = self._units | {"half": 2.0, "double": 0.5}
+        if proven:
+            gross = math.log(_BEYOND_ANY_HULL)
+            self._factors = {k: x for k, x in self._factors.items() if abs(math.log(x)) > gross}
         self._rate = self._fit.steady_rate()
         self._up = frames.unit(np.sum([epoch.parts[:, 3:] for epoch in self.epochs], axis=(0, 1)))
         self._tipping = float(np.linalg.norm(frames.cross(self._rate, self._up)))

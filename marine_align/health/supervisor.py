@@ -39,7 +39,7 @@ class Supervisor:
     def begin(self, same_samples: bool = False) -> None:
         """A new attempt. What has been decided still stands."""
         before, self.detectors = self.detectors, Detectors(self._settings, self.detectors.mounted)
-        self.detectors.reviewed = before.reviewed
+        self.detectors.reviewed, self.detectors.proven = before.reviewed, before.proven
         self.detectors.rates = before.rates if same_samples else []
         self.stopped = self.north_found = self._hold_named = False
         self.held_since: float | None = None

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marine_align.aids import observing
+from marine_align.aids import observing, of_motion
 from marine_align.aids.aid import Aid, Surface
 from marine_align.aids.step import STEP
 from marine_align.fine.self_tuning import way
@@ -33,6 +33,7 @@ from marine_align.inertial.layout import (
 
 _IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
 _BY_MOTION = 3.0  # times its sigma, for a heading that the motion has set against the aid's
+_FEW = 4  # readings
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
 
@@ -43,9 +44,7 @@ def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
         epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
     )
     covariance[POSITION, POSITION] += np.diag(tracker.unseen)
-    if (doubt := way.untested(tracker.berth, tracker.bank, tracker.best)) and (
-        aid := tracker.locating
-    ):
+    if (aid := tracker.locating) and (doubt := _doubt_of_way(tracker)):
         age = tracker.stamp - tracker.usage[aid.name].used[0]
         grown = np.outer([1.0, age], [1.0, age])
         covariance[TRANSLATION, TRANSLATION] += np.kron(grown, np.diag([doubt, doubt, 0.0]))
@@ -82,6 +81,13 @@ def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
             water.at(state) if (water := surface(tracker)) else math.nan,
         ),
     )
+
+
+def _doubt_of_way(tracker: Tracker) -> float:
+    """The variance that the first fixes leave in it: one of so few may be wild, and not show."""
+    few = all(len(tracker.usage[name].used) < _FEW for name in of_motion() & tracker.usage.keys())
+    speed = math.hypot(*tracker.navigator.velocity[:2]) * few
+    return max(way.untested(tracker.berth, tracker.bank, tracker.best), speed**2)
 
 
 def surface(tracker: Tracker) -> Surface | None:

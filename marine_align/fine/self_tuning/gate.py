@@ -11,6 +11,7 @@ from marine_align.aids.step import STEP
 from marine_align.inertial import Array, Epoch
 
 _GATES = {1: 23.0, 2: 27.0, 3: 30.0}  # by degrees of freedom, a chi-squared of one in a million
+_LIKELY = 3.0  # sigmas of chi-squared
 _KEPT_S, _LONG, RECENT = 600.0, 10, 60  # seconds; readings
 
 
@@ -83,7 +84,9 @@ def by_either(
     if found[1].all():
         return found
     passed, strain = select(misses[second], joints[second], rows)
-    return (second, passed, strain) if passed.mean() >= 0.5 else found
+    # A lone reading that strains even that one is likelier wild than true.
+    overrules = passed.mean() >= 0.5 and (len(rows) > 1 or strain < _LIKELY)
+    return (second, passed, strain) if overrules else found
 
 
 def select(misses: Array, joint: Array, rows: Array) -> tuple[Array, float]:

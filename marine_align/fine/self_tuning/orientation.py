@@ -108,6 +108,15 @@ def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array) -> None:
     shift_places(bank, 2.0 * math.sqrt(arm_variance([aid])) * level)
 
 
+def doubt_motion(bank: Bank, angle: float, velocity: Array, way_made: Array) -> None:
+    """Between rare fixes a log holds the motion to the reference's old north, and not to the true one."""
+    chord, level = 2.0 * abs(math.sin(angle / 2.0)), 1.0 - UP
+    shift_places(bank, chord * float(np.linalg.norm(way_made)) * level)
+    states = np.r_[VELOCITY.start : VELOCITY.start + 2, WAY]
+    variance = chord**2 * float(velocity**2 @ level)
+    bank.covariances[:, states[:, None], states] += variance * np.tile(np.eye(2), (2, 2))
+
+
 def orient(bank: Bank, navigator: Navigator, angle: float, located: bool) -> None:
     """Turn the reference to a first heading. Fixes have held the motion to true north all along."""
     turn = frames.exp(angle * UP)

@@ -235,6 +235,9 @@ class Tracker:
     def orient(self, angle: float) -> None:
         orientation.orient(self.bank, self.navigator, angle, self.placement.located)
         self.nav_from_vessel = frames.exp(angle * frames.UP) @ self.nav_from_vessel
+        logged = any(self.usage[a.name].used for a in self.instruments if a.observes == VELOCITY)
+        if logged and self.placement.located:
+            orientation.doubt_motion(self.bank, angle, self.navigator.velocity, self._unsteered)
         if aid := self.locating:
             orientation.regain_arm(self.bank, aid, self.nav_from_vessel)
         self.oriented, self._unsteered = True, self._unsteered * (not self.placement.located)
