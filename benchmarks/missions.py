@@ -227,9 +227,9 @@ def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
 def scored_at_random(seed: int) -> Score:
     mission, names = at_random(seed)
     score = judged(mission, fly(mission, seed))
-    if not score.clean or score.blamed:
+    if not score.clean or score.blamed or score.worst_deg > 1.25:
         print(
-            f"seed {seed}, {' + '.join(names)}: {score.worst_sigmas:.1f} sigma",
+            f"seed {seed}, {' + '.join(names)}: {score.worst_sigmas:.1f} sigma, {score.worst_deg:.2f}°",
             *score.standing,
             "blamed" * score.blamed,
             flush=True,
@@ -306,11 +306,23 @@ def dives() -> None:
 
 
 def random() -> None:
-    scores = in_parallel(scored_at_random, [(FIRST_SEED + 30_000 + k,) for k in range(RUNS)])
-    clean, worst = sum(score.clean for score in scores), max(score.worst_deg for score in scores)
+    seeds = range(FIRST_SEED + 30_000, FIRST_SEED + 30_000 + RUNS)
+    scores = in_parallel(scored_at_random, [(seed,) for seed in seeds])
+    clean, worst = sum(score.clean for score in scores), {0.25: 0.0}
+    for seed, score in zip(seeds, scores, strict=True):
+        limit = dict(at_random(seed)[0].scenario.told).get("aligned.heading_sigma_deg", 0.25)
+        worst[limit] = max(worst.get(limit, 0.0), score.worst_deg)
     rows: list[list[object]] = [
         ["clean", f"{clean} of {RUNS}", "99 %", pages.met(clean >= 0.99 * RUNS)],
-        ["worst heading error while aligned", f"{worst:.2f}°", "1.25°", pages.met(worst <= 1.25)],
+        *(
+            [
+                f"worst heading error while aligned, with a limit of {limit:g}°",
+                f"{error:.2f}°",
+                f"{5.0 * limit:g}°",
+                pages.met(error <= 5.0 * limit),
+            ]
+            for limit, error in worst.items()
+        ),
         ["ever aligned", sum(score.share > 0.0 for score in scores), "", ""],
         ["the IMU is ever blamed", sum(score.blamed for score in scores), "", ""],
     ]
