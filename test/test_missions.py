@@ -78,6 +78,7 @@ def test_a_current_that_the_fixes_slow_error_takes_up_is_found_before_it_is_alig
         110225,  # or like another unit
         110190,  # a wild acoustic fix is within the doubt of the unconstrained member
         110191,  # one of the first two fixes is wild
+        110263,  # with a MEMS IMU, a wild fix in a minute fits as well as a true one
         110199,  # a log holds a MEMS IMU's velocity until the first heading turns it
     ],
 )

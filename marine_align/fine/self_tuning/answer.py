@@ -10,6 +10,7 @@ from marine_align.aids.aid import Aid, Surface
 from marine_align.aids.step import STEP
 from marine_align.fine.self_tuning import way
 from marine_align.fine.self_tuning.evidence import Evidence, gather
+from marine_align.fine.self_tuning.gate import Usage
 from marine_align.fine.self_tuning.placement import levelling
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import (
@@ -33,6 +34,7 @@ from marine_align.inertial.layout import (
 
 _IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
 _BY_MOTION = 3.0  # times its sigma, for a heading that the motion has set against the aid's
+_COVERED = 4.0  # sigmas within which such an error is kept
 _FEW = 4  # readings
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
@@ -48,6 +50,7 @@ def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
         age = tracker.stamp - tracker.usage[aid.name].used[0]
         grown = np.outer([1.0, age], [1.0, age])
         covariance[TRANSLATION, TRANSLATION] += np.kron(grown, np.diag([doubt, doubt, 0.0]))
+    covariance[POSITION, POSITION] += np.diag([1.0, 1.0, 0.0]) * _doubt_of_last_fix(tracker)
     if not tracker.gives_heading:
         reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
     reference.covariance[ATTITUDE] += np.diag(tracker.attitude_floor)
@@ -88,6 +91,15 @@ def _doubt_of_way(tracker: Tracker) -> float:
     few = all(len(tracker.usage[name].used) < _FEW for name in of_motion() & tracker.usage.keys())
     speed = math.hypot(*tracker.navigator.velocity[:2]) * few
     return max(way.untested(tracker.berth, tracker.bank, tracker.best), speed**2)
+
+
+def _doubt_of_last_fix(tracker: Tracker) -> float:
+    """A rare fix has no neighbour to check it, so all its innovation may be its own error. With a
+    MEMS IMU, one that is refused may as well show that the one before was wild."""
+    usage = tracker.usage[aid.name] if (aid := tracker.locating) else Usage()
+    if usage.interval < STEP or (usage.refused and not tracker.sensor.is_blind):
+        return 0.0
+    return (math.hypot(*usage.innovation[0][:2]) / _COVERED) ** 2
 
 
 def surface(tracker: Tracker) -> Surface | None:
