@@ -312,20 +312,12 @@ def random() -> None:
     for seed, score in zip(seeds, scores, strict=True):
         limit = dict(at_random(seed)[0].scenario.told).get("aligned.heading_sigma_deg", 0.25)
         worst[limit] = max(worst.get(limit, 0.0), score.worst_deg)
-    rows: list[list[object]] = [
-        ["clean", f"{clean} of {RUNS}", "99 %", pages.met(clean >= 0.99 * RUNS)],
-        *(
-            [
-                f"worst heading error while aligned, with a limit of {limit:g}°",
-                f"{error:.2f}°",
-                f"{5.0 * limit:g}°",
-                pages.met(error <= 5.0 * limit),
-            ]
-            for limit, error in worst.items()
-        ),
-        ["ever aligned", sum(score.share > 0.0 for score in scores), "", ""],
-        ["the IMU is ever blamed", sum(score.blamed for score in scores), "", ""],
-    ]
+    rows = [["clean", f"{clean} of {RUNS}", "99 %", pages.met(clean >= 0.99 * RUNS)]]
+    for limit, error in sorted(worst.items()):
+        what = f"worst heading error while aligned, with a limit of {limit:g}°"
+        rows.append([what, f"{error:.2f}°", f"{5.0 * limit:g}°", pages.met(error <= 5.0 * limit)])
+    rows.append(["ever aligned", str(sum(score.share > 0.0 for score in scores)), "", ""])
+    rows.append(["the IMU is ever blamed", str(sum(score.blamed for score in scores)), "", ""])
     pages.publish("faults.md", "random", pages.table(["", "measured", "target", "met"], rows))
 
 
