@@ -30,8 +30,7 @@ class Navigator:
         cls, epochs: Sequence[Epoch], estimate: Estimate, position: earth.Position
     ) -> "Navigator":
         """At rest where `epochs` begin, with the estimate's attitude carried to that time."""
-        until = [epoch for epoch in epochs if epoch.time < estimate.time + 0.5]
-        navigator = cls(position, estimate.beside(until)[0].nav_from_start_at(beginning(epochs)))
+        navigator = cls(position, estimate.beside(epochs)[0].nav_from_start_at(beginning(epochs)))
         navigator.bias = estimate.fed_back
         return navigator
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ _NOTHING: tuple[Array, Array] = np.empty((0, 3)), np.empty((0, 2))
 _FEW = 24  # samples, up to which plain arithmetic is quicker than numpy's
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Epoch:
     """All that a method learns of one second. Vectors are in start; states hold at the end."""
 
@@ -288,10 +289,15 @@ class Strapdown:
         return np.concatenate([values[:1] if self._previous is None else self._previous, values])
 
 
-def unbiased(epochs: Sequence[Epoch], bias: Array) -> list[Epoch]:
+def unbiased(epochs: Sequence[Epoch], bias: Array) -> Sequence[Epoch]:
     """Integrated again, less a bias of the rates and the forces. The start frame is the same only
     as they begin: from then on that of the raw epochs drifts with the gyros' bias."""
-    first, found = epochs[0], []
+    return _unbiased(tuple(epochs), tuple(bias.tolist()))
+
+
+@lru_cache(maxsize=2)  # attitude, position and heave are each carried over the same epochs
+def _unbiased(epochs: tuple[Epoch, ...], figures: tuple[float, ...]) -> tuple[Epoch, ...]:
+    first, found, bias = epochs[0], [], np.array(figures)
     integrator = Strapdown(lambda _: _NOTHING, first.path[0], first.time - first.duration)
     for count, run in itertools.groupby(epochs, lambda epoch: len(epoch.values)):
         same, at = list(run), _knots(count)
@@ -309,4 +315,4 @@ def unbiased(epochs: Sequence[Epoch], bias: Array) -> list[Epoch]:
             for e, mount in zip(same, mounts, strict=True)
         ]
         found += integrator.advance(raw)
-    return found
+    return tuple(found)
