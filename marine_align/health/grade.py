@@ -152,19 +152,20 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
 def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     """Noise far beyond that of the bank's worse sensor is put down to the ship's motion there, so it
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
-    if len(octaves := spectrum.densities(epochs, _QUIET_HZ)[:, :3]) < 3:
-        return None
-    least, most = octaves.min(), octaves.max()
-    factor = least / context.sensor.gyro_noise
-    if factor < 2.0 * WORSE or most > _FLAT * least:
-        return None
+    for gyros in (1, 3):  # as a rule the first clears the sensor
+        if len(octaves := spectrum.densities(epochs, _QUIET_HZ, gyros)) < 3:
+            return None
+        least, most = octaves.min(), octaves.max()
+        factor = least / context.sensor.gyro_noise
+        if factor < 2.0 * WORSE or most > _FLAT * least:
+            return None
     seen = f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared"
     return worse(context.sensor, factor * context.sensor.gyro_bias, seen)
 
 
 def biased(epochs: Sequence[Epoch], context: Context, captured: Finding) -> Hypothesis:
     """The gyros hold a large bias: `captured` by a driver, if they are quiet enough to be fine ones."""
-    octaves = spectrum.densities(epochs)[:, :3]
+    octaves = spectrum.densities(epochs, channels=3)
     if len(octaves) and octaves.min() < _QUIET_NOISE:
         return Hypothesis(IMU, "driver", finding=captured)
     seen = "By the gyros the IMU keeps turning over, yet gravity stays put"
