@@ -16,9 +16,14 @@ def angle(value: float | None, digits: int = 3) -> str:
     return "-" if value is None else f"{value:.{digits}f}°"
 
 
-def _sigma(value: float | None) -> str:
+def angle_sigma(value: float | None) -> str:
     """Never rounded to zero."""
     return angle(value and max(value, 0.001))
+
+
+def length_sigma(sigma: float | None) -> str:
+    """Likewise."""
+    return f"{max(sigma or 0.0, 0.01):.2f} m"
 
 
 def bearing(value: float | None) -> str:
@@ -47,9 +52,11 @@ def _place(result: Result) -> list[tuple[str, str]]:
     facts = []
     if result.longitude_deg is not None:
         place = f"{result.latitude_deg:.6f}°, {result.longitude_deg:.6f}°"
-        facts.append(("position", f"{place} ± {result.position_sigma_m:.2f} m"))
+        facts.append(("position", f"{place} ± {length_sigma(result.position_sigma_m)}"))
     if result.heave_m is not None:
-        facts.append(("heave", f"{result.heave_m:6.2f} m ± {result.heave_sigma_m:.2f} m up"))
+        facts.append(
+            ("heave", f"{result.heave_m:6.2f} m ± {length_sigma(result.heave_sigma_m)} up")
+        )
     if result.depth_m is not None:
         facts.append(("depth", f"{result.depth_m:6.2f} m"))
     return facts
@@ -59,9 +66,15 @@ def attitude(result: Result) -> list[tuple[str, str]]:
     if result.heading_deg is None:
         return []
     return [
-        ("heading", f"{bearing(result.heading_deg)} ± {_sigma(result.heading_sigma_deg)} true"),
-        ("pitch", f"{angle(result.pitch_deg):>8} ± {_sigma(result.pitch_sigma_deg)} bow up"),
-        ("roll", f"{angle(result.roll_deg):>8} ± {_sigma(result.roll_sigma_deg)} starboard down"),
+        (
+            "heading",
+            f"{bearing(result.heading_deg)} ± {angle_sigma(result.heading_sigma_deg)} true",
+        ),
+        ("pitch", f"{angle(result.pitch_deg):>8} ± {angle_sigma(result.pitch_sigma_deg)} bow up"),
+        (
+            "roll",
+            f"{angle(result.roll_deg):>8} ± {angle_sigma(result.roll_sigma_deg)} starboard down",
+        ),
         ("latitude", f"{angle(result.latitude_deg):>8}"),
         *_place(result),
         ("aids", aids(result)),

@@ -124,8 +124,10 @@ def compare(name: str, track: Array, reference: Array, removed: Removed) -> Comp
         for k, (angle, value) in enumerate(zip(ANGLES, boresight.tolist(), strict=True))
         if math.isfinite(value)
     }
-    told, have = (np.isfinite(np.delete(one, _LATITUDE, 1)).any(0) for one in (some[:, 1:], values))
-    lacking = tuple(np.array(FIELDS)[told & ~have].tolist())
+    given, have = (
+        np.isfinite(np.delete(one, _LATITUDE, 1)).any(0) for one in (some[:, 1:], values)
+    )
+    lacking = tuple(np.array(FIELDS)[given & ~have].tolist())
 
     stamps, chunks = reference[:, 0] - late * removed.time_offset, []
     for at in range(0, len(stamps), _CHUNK):
@@ -217,10 +219,10 @@ def _time_offset(ours: _Ours, stamps: Array, theirs: Array) -> tuple[float, floa
     theirs = _without(_boresight(values[aligned], theirs[aligned]), theirs)
     rows = np.flatnonzero(aligned)
     for columns in (slice(0, 3), slice(3, None)):
-        told = rows[np.isfinite(theirs[rows, columns]).any(1)]
-        told = told[_spread(len(told), _MOST_FITTED)]
-        if len(told) >= 2 * _BATCHES:
-            fit = _TimeFit(ours, stamps[told], theirs[told], columns)
+        given = rows[np.isfinite(theirs[rows, columns]).any(1)]
+        given = given[_spread(len(given), _MOST_FITTED)]
+        if len(given) >= 2 * _BATCHES:
+            fit = _TimeFit(ours, stamps[given], theirs[given], columns)
             if found := fit.best():
                 return found
     return None
@@ -265,8 +267,8 @@ class _TimeFit:
         """Infinite for a column of which under half overlaps."""
         counts = np.isfinite(residuals).sum(0)
         variances = (_centred(residuals) ** 2).sum(0) / np.maximum(counts, 1) + 1e-12
-        told = np.isfinite(self._theirs[:, self._columns]).mean(0) * len(residuals)
-        return np.where(2 * counts > told, variances, np.inf)
+        given = np.isfinite(self._theirs[:, self._columns]).mean(0) * len(residuals)
+        return np.where(2 * counts > given, variances, np.inf)
 
     def _cost(self, residuals: Array) -> float:
         """The log of the share of the reference's motion that is left, summed over the columns."""

@@ -181,14 +181,17 @@ class Plots:
         misses, variances = np.split(rows[:, 1:].T, 2)
         labels = ("east", "north", "up") if len(misses) > 1 else (name,)
         for label, miss, variance, colour in zip(labels, misses, variances, _COLOURS, strict=False):
-            if (told := variance < 0.1 * UNKNOWN).any():
-                sigmas, typical = miss[told] / np.sqrt(variance[told]), np.median(abs(miss[told]))
+            if (known := variance < 0.1 * UNKNOWN).any():
+                sigmas, typical = (
+                    miss[known] / np.sqrt(variance[known]),
+                    np.median(abs(miss[known])),
+                )
                 picked, words = (
                     _largest(sigmas),
                     f"{label}: median {factor * typical:.2g}{unit}",
                 )
                 axes.plot(
-                    self._time(rows[told, 0][picked]),
+                    self._time(rows[known, 0][picked]),
                     sigmas[picked],
                     ".",
                     ms=3.0,

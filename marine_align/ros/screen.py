@@ -69,18 +69,18 @@ def _number(values: Mapping[str, str], key: str) -> float | None:
 
 def _figures(status: Any, values: Mapping[str, str]) -> Table:
     def angle(name: str, text: str) -> tuple[str, str, str]:
-        sigma = summary.angle(getattr(status, f"{name.lower()}_sigma_deg"))
+        sigma = summary.angle_sigma(getattr(status, f"{name.lower()}_sigma_deg"))
         return (name, text, f"± {sigma}") if status.has_attitude else (name, "-", "")
 
-    def metres(key: str, form: str) -> str:
-        return "" if (value := _number(values, key)) is None else form.format(value)
+    def sigma_of(key: str) -> str:
+        return "" if (sigma := _number(values, key)) is None else f"± {summary.length_sigma(sigma)}"
 
     def length(name: str, key: str, sigma: str, sign: str = "") -> tuple[str, str, str]:
-        value = metres(key, f"{{:{sign}.2f}} m")
-        return name, value or "-", value and metres(sigma, "± {:.2f} m")
+        value = _number(values, key)
+        return (name, "-", "") if value is None else (name, f"{value:{sign}.2f} m", sigma_of(sigma))
 
     latitude, longitude = (_number(values, key) for key in ("latitude_deg", "longitude_deg"))
-    spread = metres("position_sigma_m", "± {:.2f} m")
+    spread = sigma_of("position_sigma_m")
     left = [
         angle("Heading", summary.bearing(status.heading_deg)),
         angle("Pitch", f"{status.pitch_deg:+.3f}°"),
