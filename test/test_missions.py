@@ -25,7 +25,6 @@ def slow(mission):
     "a water log alone",
     "a fix in 30 s",
     "first fix and log at 400 s",
-    "a DVL turned 45\\xb0",
     "fixes pulled away",
     "a gap with RTK",
 )
@@ -64,6 +63,7 @@ def test_a_random_mission(seed):
     assert (score.clean, score.blamed, score.share > 0.0) == (True, False, True)
 
 
+@pytest.mark.long
 def test_a_current_that_the_fixes_slow_error_takes_up_is_found_before_it_is_aligned():
     mission = catalogue.MISSIONS["the DVL falls back to water track"]
     afloat = mission._replace(scenario=replace(mission.scenario, duration=400.0))
@@ -87,6 +87,7 @@ def test_random_missions_that_mislead(seed):
     assert (score.clean, score.blamed, score.share > 0.0) == (True, False, True)
 
 
+@pytest.mark.long
 def test_a_turned_log_that_gives_a_false_north_first_is_still_the_one_named():
     score = missions.scored("a DVL turned 45°", 1000)
     assert (score.clean, score.blamed, score.share) == (True, False, 1.0)
@@ -98,6 +99,7 @@ def test_fixes_that_jump_from_the_start_still_let_it_align():
     assert (score.clean, score.blamed, score.share > 0.6) == (True, False, True), score
 
 
+@pytest.mark.long
 def test_a_berth_is_assumed_again_only_once_the_vessel_is_seen_to_stop():
     route = ((250.0, 0.0, 0.0), (300.0, 3.0, 0.0), (500.0, 3.0, 0.0), (560.0, 0.0, 0.0))
     gnss = Gnss(0.3, outages=((350.0, 450.0), (700.0, 800.0)))
@@ -143,6 +145,7 @@ def test_every_method_goes_on_after_a_gap(method, gnss):
     assert (abs(record.errors[record.aligned, 0]) < 0.75).all()
 
 
+@pytest.mark.long
 def test_rates_that_read_outwards_turn_a_porpoising_vehicle():
     """As on the real leg 9: it dives northwards and climbs southwards, and so keeps pitching one way."""
     legs = range(0, 400, 80)

@@ -12,7 +12,7 @@ IMU = Imu(rate_hz=25.0)
 
 
 @pytest.mark.parametrize("name", under_way.VOYAGES)
-@pytest.mark.long_but("diving_dvl", "northbound_water_log", "northbound_no_aid")
+@pytest.mark.long_but("diving_dvl", "northbound_no_aid")
 def test_the_voyages(name):
     if name not in SCENARIOS:
         needs_recordings()
@@ -43,6 +43,7 @@ def test_a_slow_turn_on_rounded_rates_and_smooth_fixes_of_unknown_covariance():
     assert abs(outcome.errors[0]) < 3 * outcome.sigma < 120
 
 
+@pytest.mark.long
 def test_an_unknown_speed_widens_the_sigma():
     case = scenario("northbound_no_aid", 400, imu=IMU)
     told, untold = (runs.run(case, 0, {"position.max_speed_knots": knots}) for knots in (20, 0))

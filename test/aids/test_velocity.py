@@ -42,7 +42,7 @@ def test_it_finds_the_current_beside_fixes():
 
 
 @pytest.mark.parametrize("lost", [np.nan, -32.768, 0.0, None], ids=str)
-@pytest.mark.long_but("0.0", "-32.768")
+@pytest.mark.long_but("-32.768")
 def test_every_way_of_losing_the_bottom_is_an_outage(lost):
     block = simulated(NORTH)
     during = abs(block.readings["velocity"][:, 0] - EPOCH - 250) < 25
@@ -55,6 +55,7 @@ def test_every_way_of_losing_the_bottom_is_an_outage(lost):
     assert (outcome.result.aids, outcome.result.findings) == (("velocity",), ())
 
 
+@pytest.mark.long
 def test_a_log_in_forward_right_down_axes():
     block = simulated(NORTH)
     block.readings["velocity"][:, 2:] *= -1
@@ -63,6 +64,7 @@ def test_a_log_in_forward_right_down_axes():
     assert turned.heading_deg == pytest.approx(plain.heading_deg, abs=1e-3)
 
 
+@pytest.mark.long
 def test_a_single_axis_in_python():
     case = replace(NORTH, duration=400.0, log=Log(0.03, 1.0, single_axis=True))
     block, settings = simulated(case), Settings.of(case.settings())
@@ -78,6 +80,7 @@ def test_a_single_axis_in_python():
         compass.add_velocity([1, 2], [[1, 2], [3, 4]])
 
 
+@pytest.mark.long
 def test_the_latitude_follows_a_long_passage_and_outlives_a_gap():
     case = replace(NORTH, duration=3000.0, imu=Imu(rate_hz=10.0), route=((0.0, 20.0, 0.0),))
     outcome = outcome_of(case, simulated(case).rows(np.r_[0:25000, 25030:30000]))

@@ -180,6 +180,7 @@ def test_every_installation_state_can_be_written():
             assert not state.setting or sigma_of(state.setting) in SPECS
 
 
+@pytest.mark.long
 def test_a_real_still_mems_imu(cli, tmp_path):
     """Its Allan deviation is published as about 30 deg/h at 100 s."""
     path = recording_path("mems/adis16405/imu")

@@ -25,6 +25,7 @@ def test_che():
     assert max(errors["velocity"], errors["position"]) < 29
 
 
+@pytest.mark.long
 def test_pei():
     errors = heading_rms(papers.pei, 2)
     limits = {"coarse": 90, "nakf": 1.3, "akf": 1.6, "sage_husa": 1.9, "worst": 1.9}
@@ -61,6 +62,7 @@ def test_kf_at_the_quay_over_16_seeds():
     assert max(map(abs, ratios)) < 4.5
 
 
+@pytest.mark.long
 def test_vckf_holds_its_variances_and_still_settles():
     bench = Bench(scenario("quay", 1800, imu=Imu(rate_hz=25.0)), 0)
     plain, held = (bench.fine(name, bench.coarse("position", 200)) for name in ("kf", "vckf"))
@@ -113,6 +115,7 @@ def test_turning_the_imu_makes_every_state_observable():
     assert min(turning.degrees.values()) > 0
 
 
+@pytest.mark.long
 def test_the_drift_of_a_tilt_is_twice_its_arc():
     """Schuler: a tilt swings the position out to 2 R tilt after 42 minutes."""
     t, tilt = np.arange(1, 27_000) / 10, 1e-4

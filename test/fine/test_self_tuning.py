@@ -28,7 +28,7 @@ from test.support import codes, message, outcome_of, scenario, simulated
         ("no_position", 4, True),
     ],
 )
-@pytest.mark.long_but("quay-4.2-True", "harbour-8-None")
+@pytest.mark.long_but("harbour-8-None")
 def test_accuracy_and_honesty(name, arcmin, aligned):
     outcomes = [runs.run(SCENARIOS[name], seed) for seed in range(4)]
     assert runs.rms(o.errors[0] for o in outcomes) < arcmin

@@ -39,15 +39,14 @@ def latitude_error_m(outcome, case):
 
 
 @pytest.mark.parametrize("name", faults.LIES)
-@pytest.mark.long_but(
-    "fixes jump 20 km", "fixes frozen", "fixes 18 s ahead", "no fault, `imo_a821`"
-)
+@pytest.mark.long_but("fixes jump 20 km", "fixes 18 s ahead", "no fault, `imo_a821`")
 def test_the_table_of_lies(name):
     score, named = faults.told_lie(name, 1, imu=IMU)
     assert score.meets(faults.LIES[name].voyage), score
     assert named == 1.0
 
 
+@pytest.mark.long
 def test_a_walk_off_that_passes_for_the_ships_own_surge():
     """Before alignment, on a ship that surges 3 m: no fix is refused, and only the heading strays."""
     assert faults.injected(40091) == (
@@ -82,6 +81,7 @@ def test_a_close_case_names_both_and_is_heard_until_it_is_clear():
     assert outcome.result.aligned
 
 
+@pytest.mark.long
 def test_what_a_walk_off_taught_is_undone():
     lied_to = faults.spoilt(CRUISE, 0, injections.walked_off, 420.0)
     silent = faults.spoilt(replace(CRUISE, gnss=Gnss(0.3, lost_at_s=418.0)), 0, None, 0.0)
@@ -125,6 +125,7 @@ def test_fixes_that_were_stale_at_first_under_way():
     assert abs(outcome.errors[0]) < 3 * outcome.sigma
 
 
+@pytest.mark.long
 def test_a_new_position_is_believed_in_the_end():
     case = replace(CRUISE, duration=760.0)
     outcome = faults.spoilt(case, 0, lambda s: s.move_fixes(np.array([2e3, 0.0])), 280.0)
@@ -139,6 +140,7 @@ def test_a_repeated_fix_at_the_berth():
     assert (outcome.result.aligned, outcome.result.aids) == (True, ("berth",))
 
 
+@pytest.mark.long
 def test_a_log_that_lies_is_set_aside_and_taken_back():
     def lie(scene):
         rows = scene.block.readings["velocity"]
@@ -154,6 +156,7 @@ def smooth_spoof(scene):
     scene.move_fixes(np.outer(0.02 * scene.since(scene.block.readings["fixes"]) ** 2, [1.0, 0.0]))
 
 
+@pytest.mark.long
 def test_a_smooth_spoof_is_told_from_a_failing_imu_by_a_second_aid():
     case = replace(CRUISE, duration=420.0)
     both = faults.spoilt(replace(case, log=Log()), 0, smooth_spoof, 320.0)
@@ -183,6 +186,7 @@ def test_a_gyro_that_fails_is_convicted_by_a_second_witness(deg_per_h, log):
     assert abs(outcome.series[outcome.series[:, 3] > 0, 1]).max() < 75
 
 
+@pytest.mark.long
 def test_after_a_jolt_it_aligns_again_and_clears_the_imu():
     def jolt(scene):
         scene.block.gyro[scene.row : scene.row + 20, 0] += np.radians(0.5)

@@ -70,6 +70,7 @@ def test_the_position_is_carried_through_an_outage_with_an_honest_sigma():
     assert 0.3 < after[1] < 2
 
 
+@pytest.mark.long
 def test_dead_reckoning_on_the_real_legs():
     needs_recordings()
     misses, sigmas, distances = np.array([motion.reckoned(leg) for leg in under_way.LEGS]).T

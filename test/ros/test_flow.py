@@ -11,6 +11,7 @@ from test.ros.helpers import SETTINGS, flags, part, play_through, stamp_of
 from test.support import result_of
 
 
+@pytest.mark.long
 def test_the_player_waits_for_a_node_that_stands_still(harness):
     harness.start(SETTINGS | {"output.rate_hz": 0})
     fine, block = harness.processes["fine_alignment"], part(0, 170)

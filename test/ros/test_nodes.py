@@ -101,7 +101,7 @@ def test_the_contract_of_the_topics(harness):
 
 
 @pytest.mark.parametrize("source", ["real", "auv", "simulated", "turntable"])
-@pytest.mark.long_but("auv", "turntable")
+@pytest.mark.long_but("simulated", "turntable")
 def test_live_equals_replay(harness, source):
     if source == "real":
         block, settings = recording("psins_lasergyro", 300), PSINS
@@ -260,6 +260,7 @@ def test_parameters_are_described_and_a_bad_one_is_named(harness):
     assert state(harness, "coarse_alignment") == "unconfigured"
 
 
+@pytest.mark.long
 def test_two_ships_side_by_side_and_nmea_on_loopback(harness, make_harness):
     with make_harness() as other, socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))
