@@ -55,7 +55,10 @@ def _place(result: Result) -> list[tuple[str, str]]:
         facts.append(("position", f"{place} ± {length_sigma(result.position_sigma_m)}"))
     if result.heave_m is not None:
         facts.append(
-            ("heave", f"{result.heave_m:6.2f} m ± {length_sigma(result.heave_sigma_m)} up")
+            (
+                "heave",
+                f"{round(result.heave_m, 2) + 0.0:6.2f} m ± {length_sigma(result.heave_sigma_m)} up",
+            )
         )
     if result.depth_m is not None:
         facts.append(("depth", f"{result.depth_m:6.2f} m"))

@@ -106,7 +106,7 @@ class Verdict:
             pass
         elif sensor.is_blind and not self._headed:
             blind = (
-                f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.3g} deg/h, as in a MEMS IMU, hide the "
+                f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.0f} deg/h, as in a MEMS IMU, hide the "
                 "Earth's 15 deg/h, so north cannot be found. Give a heading, as from two antennas, "
                 "or use a fibre-optic IMU; see imu.grade."
             )

@@ -127,7 +127,8 @@ class Plots:
         margin = 0.2 * np.ptp(settled) + 3.0 * np.nanmedian(sigma)
         axes.set_ylim(settled.min() - margin, settled.max() + margin)
         if np.ptp(settled) > 120.0:
-            axes.yaxis.set_major_locator(MultipleLocator(90.0 * math.ceil(np.ptp(settled) / 630.0)))
+            span = np.ptp(settled) + 2.0 * margin
+            axes.yaxis.set_major_locator(MultipleLocator(90.0 * math.ceil(span / 630.0)))
         axes.yaxis.set_major_formatter(lambda value, _: f"{value % 360.0:g}")
         yield "Heading", svg(axes)
 
@@ -279,10 +280,12 @@ def _largest(values: Array) -> Array:
 def _logarithmic(axes: Axes) -> Axes:
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
-    few = bool(axes.get_ylim()[1] < 30.0 * axes.get_ylim()[0])
-    axes.yaxis.set_minor_formatter(
-        lambda value, _: f"{value:g}" * (few and f"{value:e}"[0] in "235")
-    )
+
+    def minor(value: float, _: object) -> str:
+        low, high = axes.get_ylim()  # as drawn, with any line that was added since
+        return f"{value:g}" * bool(high < 30.0 * low and f"{value:e}"[0] in "235")
+
+    axes.yaxis.set_minor_formatter(minor)
     return axes
 
 
