@@ -25,6 +25,7 @@ _UNSTATED, _FINEST, _COARSEST = 0.5 * _DEGREE, 0.02 * _DEGREE, 20.0 * _DEGREE
 _CORRELATION_S = (10.0, 100.0)  # of the slow error: the least and the most
 _SLOW_SHARE = 0.25  # of the variance is slow, at the least
 _LONG_LAG, _FEWEST, _SHOWS_WALK = 6, 10, 30  # epochs
+_CHANCE = 5.0  # by which a variance from n epochs may fall short, over the root of n
 _LEVELLEST = 0.05  # of a baseline that points up has no azimuth
 
 
@@ -133,8 +134,9 @@ class Heading(Instrument):
         # A second difference holds 6 white variances, and twice the walk over its lag.
         reach = 2.0 * (_LONG_LAG - 1) * float(np.median(np.diff(found.times)))
         walk = max(long - short, 0.0) / reach * (len(table) > _SHOWS_WALK)
+        most = max((1.0 + _CHANCE / math.sqrt(len(table))) * long - short, 0.0) / reach
         white = max(short - 2.0 * walk, short / 2.0) / 6.0 * found.counts.mean()
-        self.noise = Noise(np.full(1, white), np.full(1, walk), np.full(1, np.inf), len(table))
+        self.noise = Noise(np.full(1, white), np.full(1, walk), np.full(1, most), len(table))
 
     def measure(self, step: Step) -> Measurement | None:
         if (found := self._residuals(step.leg)) is None:
@@ -160,9 +162,9 @@ class Heading(Instrument):
             if not self.begun:
                 bank.forget(self.at["error"], 1.0)
         if self.noise and self._stated and self.noise.span > _SHOWS_WALK:
-            memory = min(max(2.0 * self._stated**2 / (self.noise.walk[0] + 1e-20), least), memory)
-            least = memory
-        # Until it has been measured, the error may change as fast as any and last as long as any.
+            walks = np.append(self.noise.most_walk, self.noise.walk) + 1e-20
+            least, memory = (2.0 * self._stated**2 / walks).clip(least, memory).tolist()
+        # The error may change as fast, and last as long, as its study has not ruled out.
         step.wander(self.at["error"], 2.0 / least, memory, rows, found)
 
     def _variances(self, stated: Array) -> tuple[Array, Array]:

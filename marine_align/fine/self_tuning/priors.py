@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -79,7 +80,9 @@ def reference(
     velocities = (*reversed(measured), prior.means.get("velocity"), berth)
     navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
     if first_way is not None and math.dist(first_way, navigator.velocity[:2]) > way.LINEAR:
-        navigator.velocity[:2] = first_way
+        # It was found at that pass's heading, which turns a log's velocity. Readings are fresher.
+        read = (one[:2].clip(-50.0, 50.0) for one in measured if one is not None)
+        navigator.velocity[:2] = min(read, key=partial(math.dist, first_way), default=first_way)
     return navigator, prior
 
 
