@@ -80,6 +80,8 @@ def test_a_current_that_the_fixes_slow_error_takes_up_is_found_before_it_is_alig
         110191,  # one of the first two fixes is wild
         110263,  # with a MEMS IMU, a wild fix in a minute fits as well as a true one
         110199,  # a log holds a MEMS IMU's velocity until the first heading turns it
+        80043,  # the first way comes from a log, in a pass whose heading is 70° off
+        80048,  # a heading's slow error lies still for its first 40 s, and then moves
     ],
 )
 def test_random_missions_that_mislead(seed):
