@@ -74,9 +74,8 @@ def live(block: Block, step_s: float = 1.0) -> Iterator[Block]:
         return
     edges = np.arange(math.floor(block.stamps[0]), block.stamps[-1] + step_s, step_s)
     for begin, end in zip([-math.inf, *edges], edges, strict=False):
-        part = replace(
-            block.rows((block.stamps > begin) & (block.stamps <= end)), heard={}, readings={}
-        )
+        samples = slice(*block.stamps.searchsorted([begin, end], "right"))
+        part = replace(block.rows(samples), heard={}, readings={})
         for name, rows in block.readings.items():
             arrivals = block.heard[name][:, 1] if name in block.heard else rows[:, 0]
             part.readings[name] = rows[(arrivals > begin) & (arrivals <= end)]
