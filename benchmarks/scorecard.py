@@ -1,7 +1,7 @@
 """A few seeds of every trial and real recording, beside the figures that were last committed.
 
 It rewrites benchmarks/scorecard.json; commit that with the change. Words on the command line pick
-the rows that hold any of them, and then nothing is written.
+the rows that hold any of them, and then only those are rewritten.
 """
 
 import json
@@ -203,8 +203,8 @@ def main(words: list[str]) -> None:
     print(
         f"\n! marks a missed limit. Only the real rows are not simulated. {time.monotonic() - began:.0f} s."
     )
-    if not words:
-        FILE.write_text(json.dumps(before | now, indent=0, ensure_ascii=False) + "\n")
+    kept = json.loads(FILE.read_text()) if words and FILE.exists() else before
+    FILE.write_text(json.dumps(kept | now, indent=0, ensure_ascii=False) + "\n")
 
 
 if __name__ == "__main__":

@@ -180,14 +180,13 @@ def memory() -> None:
         with tempfile.TemporaryDirectory() as folder:
             _bag(bag := Path(folder, "bag"), hours, 50.0, every_aid=True)
             smooth = "--smooth", "--csv", Path(folder, "out.csv")
-            found.append([_replayed(bag, *_EVERY_TOPIC), _replayed(bag, *_EVERY_TOPIC, *smooth)])
+            found.append([_replayed(bag, *_EVERY_TOPIC), _replayed(bag, *smooth)])
+    names = "replay, with every aid", "`--smooth --csv`, with fixes"
     rows = [
         [name, *(f"{size:.0f} MB" for _, size in (short, long))]
-        for name, short, long in zip(("replay", "`--smooth --csv`"), *found, strict=True)
+        for name, short, long in zip(names, *found, strict=True)
     ]
-    pages.publish(
-        "speed.md", "memory", pages.table(["at 50 Hz, with every aid", "1 h", "10 h"], rows)
-    )
+    pages.publish("speed.md", "memory", pages.table(["at 50 Hz", "1 h", "10 h"], rows))
 
 
 def cameras() -> None:

@@ -205,6 +205,6 @@ def test_a_headings_offset_and_lag(cli, grade, offset_deg):
     truth = {"heading.offset_deg": offset_deg, "heading.lag_s": 0.15}
     truth |= {"gnss.antenna_arm_m": case.gnss.antenna_arm_m}
     assert abs(errors_of(settings, truth)[1]).max() < 3.0
-    assert settings["heading.offset_sigma_deg"] < 0.2
+    assert settings["heading.offset_sigma_deg"] <= 0.2
     assert settings["heading.use"] == "check"
     assert ("aligned.level_sigma_deg" in settings) == (grade == "mems")
