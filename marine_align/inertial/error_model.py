@@ -87,6 +87,13 @@ def skew_noise(sensor: Sensor, leg: Leg) -> Array:
     return sensor.skew**2 * np.array([tipped @ tipped, gained @ gained])
 
 
+def sag(covariance: Array, leg: Leg) -> float:
+    """The speed downwards that an unknown tilt θ feigns over a leg: g θ² / 2 for each second. The
+    linear model has no such term."""
+    tilt = covariance.diagonal()[layout.ATTITUDE][:2].sum()
+    return float(earth.STANDARD_GRAVITY * tilt / 2.0 * leg.times[-1])
+
+
 def sensor_noise(sensor: Sensor, duration: float) -> Array:
     """The covariance that white sensor noise adds to attitude, velocity and position."""
     tilt = -frames.skew(earth.STANDARD_GRAVITY * frames.UP)

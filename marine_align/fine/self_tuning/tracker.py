@@ -49,6 +49,7 @@ from marine_align.inertial import (
 from marine_align.inertial.kalman import blend, normalised
 from marine_align.inertial.layout import (
     ATTITUDE,
+    CLIMB,
     GYRO_BIAS,
     HEADING,
     INERTIAL,
@@ -248,6 +249,9 @@ class Tracker:
         self.time, self.stamp = epochs[-1].time, epochs[-1].stamp
         if any(doubt := [*map(sum, zip(*(epoch.doubt.tolist() for epoch in epochs), strict=True))]):
             bank.covariances[:, _RATES, _RATES] += np.repeat(doubt, 3)
+        if self.sensor.is_blind:  # no later pass begins any nearer to level
+            sag = error_model.sag(bank.covariances[best], leg)
+            bank.covariances[:, CLIMB, CLIMB] += sag**2
         count = self.model[0].shape[1]
         step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy(), count)
         offered = [self.enter(aid, step) for aid in self.aids]
