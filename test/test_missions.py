@@ -83,6 +83,7 @@ def test_a_current_that_the_fixes_slow_error_takes_up_is_found_before_it_is_alig
         80043,  # the first way comes from a log, in a pass whose heading is 70° off
         80048,  # a heading's slow error lies still for its first 40 s, and then moves
         90037,  # after a gap, rare fixes leave a MEMS IMU degrees off level, which feigns a sinking
+        90188,  # multipath begins in a manoeuvre that hides the Earth's turn
     ],
 )
 def test_random_missions_that_mislead(seed):

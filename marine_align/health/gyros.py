@@ -54,8 +54,8 @@ class Review:
     ) -> None:
         """`suspected` says that the filter is already at odds with the data. Only then may the rate
         seen here decide, as a ship's slow motion can mimic it. Gyros are `proven` once they have found
-        north: a steady turn can feign a small factor, and theirs has been seen to be one."""
-        self.epochs, self.suspected = list(history)[-LONGEST:], suspected
+        north: a manoeuvre can feign a small factor or hide the Earth's rate, and theirs were seen right."""
+        self.epochs, self.suspected, self._proven = list(history)[-LONGEST:], suspected, proven
         self._fit, self._sensor = Fitter(self.epochs, sensor.is_blind), sensor
         self.is_biased = False  # whether that is what `finding` has found
         self._turns = is_a_turn(self.epochs)
@@ -115,7 +115,7 @@ class Review:
         if lead > (_CLEAR if self.suspected or self.seems_mirrored else _DECISIVE):
             return _axes_finding(axes)
         none = 0.1 * self._low + 2.5 * self._sigma(as_is)
-        if self.suspected and as_is.turning < none < 0.5 * self._low:
+        if self.suspected and not self._proven and as_is.turning < none < 0.5 * self._low:
             return Finding(
                 "earth_rate_missing",
                 "By the gyros the Earth does not turn: its rate was removed, zeroed at start-up or "
