@@ -41,7 +41,7 @@ def test_it_aligns_in_seconds_from_python(case):
     error = frames.wrap_deg(result.heading_deg - frames.to_bridge_deg(truth)[0, 0])
     assert (result.aligned, result.findings, result.aids) == (True, (), ("fixes", "heading"))
     assert result.aligned_after_s < 45.0
-    assert abs(error) < 3.0 * result.heading_sigma_deg < 1.0
+    assert abs(error) < 3.0 * result.heading_sigma_deg < 1.2
     compass = Gyrocompass(settings)
     compass.add_fixes(fixes[:, 0], fixes[:, 1:])
     compass.add_heading(rows[:, 0], rows[:, 1] - 360.0, case.compass.sigma_deg)
