@@ -92,6 +92,12 @@ def test_random_missions_that_mislead(seed):
 
 
 @pytest.mark.long
+def test_a_heading_that_freezes_within_the_gate_is_not_taken_for_a_gyros_new_bias():
+    score = missions.scored("the heading freezes", 60003)
+    assert (score.clean, score.blamed) == (True, False), score
+
+
+@pytest.mark.long
 def test_a_turned_log_that_gives_a_false_north_first_is_still_the_one_named():
     score = missions.scored("a DVL turned 45°", 1000)
     assert (score.clean, score.blamed, score.share) == (True, False, 1.0)

@@ -31,6 +31,11 @@ _ROUNDING_SAMPLES = 3000
 Search = Generator[None, None, list[Hypothesis]]
 
 
+def _strained(past: Past) -> bool:
+    """Whether readings pass the gate, but fit badly."""
+    return any(one.strain > _STRAINED for one in past.tracker.usage.values())
+
+
 class Detectors:
     """For one attempt."""
 
@@ -123,12 +128,12 @@ class Detectors:
         return [found] if found else []
 
     def _of_heading(self, view: View, past: Past) -> list[Hypothesis]:
-        """Often while it is new or anything is refused."""
+        """Often while it is new, and whenever a misfit may be blamed on something else."""
         if Heading.name not in view.context.heard:
             return []
         usage = past.tracker.usage
         new = Heading.name in usage and 0.0 < usage[Heading.name].trusted_s < _AGAIN_S
-        if self._is_due("heading", _AGAIN_S / 2.0) or new or view.refusals():
+        if self._is_due("heading", _AGAIN_S / 2.0) or new or view.refusals() or _strained(past):
             found = self._standing["heading"] = headings.review(view, past)
             self._borne_out |= any(one.fault == "agrees" for one in found)
         else:
@@ -160,8 +165,7 @@ class Detectors:
         # aid holds the position, that can wait for a second.
         held = len(of_motion().intersection(view.in_use)) > 1
         refused = [stamps for stamps in view.refusals() if len(stamps) > held]
-        urgent = any(one.strain > _STRAINED for one in past.tracker.usage.values())
-        urgent |= any(one.fault == "misfit" for one in found)
+        urgent = _strained(past) or any(one.fault == "misfit" for one in found)
         doubts = bool(past.strayed_s) or any(one.fault == "doubt" for one in found)
         used = (aid for aid in past.tracker.instruments if aid.name in view.in_use)
         # A steady drift leaves the innovations small, as the slow error takes it up.
