@@ -98,6 +98,14 @@ def test_a_heading_that_freezes_within_the_gate_is_not_taken_for_a_gyros_new_bia
 
 
 @pytest.mark.long
+def test_a_mems_imu_that_first_shows_by_its_noise_is_taken_for_no_tactical_one():
+    mission = catalogue.MISSIONS["MEMS declared as navigation"]
+    brief = mission._replace(scenario=replace(mission.scenario, duration=130.0))
+    score = missions.scored(brief, 60000)
+    assert (score.clean, score.share) == (True, 1.0), score
+
+
+@pytest.mark.long
 def test_a_turned_log_that_gives_a_false_north_first_is_still_the_one_named():
     score = missions.scored("a DVL turned 45°", 1000)
     assert (score.clean, score.blamed, score.share) == (True, False, 1.0)

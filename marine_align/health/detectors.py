@@ -97,6 +97,8 @@ class Detectors:
         symptom = symptom and self._age > _HASTY_S
         # A heading from outside aligns the sensor as soon as this has been done.
         hasty = Heading.name in view.in_use and not self.reviewed and self._age > _HASTY_S
+        # So short a review can miss the bias of a sensor that has already proved worse than declared.
+        hasty &= view.context.sensor.is_blind or view.context.sensor == self._imu.sensor
         due = self._is_due("driver", wait if wait > 0.5 else math.inf) or hasty
         self.reviewed |= due
         if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:

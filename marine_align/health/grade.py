@@ -29,7 +29,8 @@ _PLAIN, _DOUBTFUL, _SURPRISING = 9.0, 15.0, 25.0  # chi-squared of two degrees o
 _MEMS = Sensor.from_data_sheet(*GRADES["mems"], *STABILITIES["mems"])
 _STILL_SPAN = 20  # epochs
 _QUIET_HZ = 1.4
-_QUIET_NOISE = 0.02 * DEG_PER_SQRT_H
+_QUIET_NOISE, _MEMS_NOISE = 0.02 * DEG_PER_SQRT_H, 0.1 * DEG_PER_SQRT_H
+_FROM_THE_START = 30  # epochs
 _FLAT = 1.7  # from the quietest octave's amplitude to the loudest one's
 _UNAIDED = " With no aid, a ship that gets under way can cause this too."
 _FIGURES = "Set imu.grade or the imu.* figures to the sensor's own"
@@ -160,7 +161,10 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
         if factor < 2.0 * WORSE or most > _FLAT * least:
             return None
     seen = f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared"
-    return worse(context.sensor, factor * context.sensor.gyro_bias, seen)
+    # Only a MEMS gyro is born so noisy, and its bias is out of all proportion to that.
+    mems = least > _MEMS_NOISE and len(epochs) < _FROM_THE_START
+    bias = _MEMS.gyro_bias if mems else factor * context.sensor.gyro_bias
+    return worse(context.sensor, bias, seen)
 
 
 def biased(epochs: Sequence[Epoch], context: Context, captured: Finding) -> Hypothesis:
