@@ -114,7 +114,7 @@ class Aid(ABC):
         """Add to the step how its own states change. The `rows` hold what `measure` has found."""
         for name, one in self.declared.items():
             if one.memory < math.inf:
-                step.wander(self.at[name], 2.0 * one.sigma**2 / one.memory, one.memory, rows, found)
+                step.wander(self.at[name], 2.0 * one.sigma**2 / one.memory, one.memory, rows)
 
     def first_velocity(self, leg: Leg) -> Array | None:
         """Roughly, the velocity at the start of a leg that was begun at rest."""

@@ -6,6 +6,7 @@ pressure matters only to the depth that goes out, and to whether the gauge may b
 """
 
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -144,7 +145,9 @@ class Depth(Instrument):
         lowest = min(step.state[at["lowest"]].item(), heads.min())
         depths = heads - _air(lowest, bool(values[-1, 2]), leg.origin.latitude, self._settings)
         white = self.noise.white if self.noise else np.maximum(sigmas, _UNSTUDIED) ** 2
-        white = white + _FINEST**2 + _WAVES**2 * np.exp(-2.0 * depths.clip(0.0, 2e3) / _WAVES_REACH)
+        white = (
+            white + _FINEST**2 + _WAVES**2 * np.exp(np.maximum(depths, 0.0) * (-2.0 / _WAVES_REACH))
+        )
         noise = white * self.widening**2
         return Measurement(
             epochs, times, innovation[:, None], design[:, None], noise[:, None, None]
@@ -166,7 +169,7 @@ class Depth(Instrument):
             growth, self._idle_s = growth + _TIDE * self._idle_s, 0.0
         # Out of the water it says nothing of the height, so the level goes where the gauge goes.
         growth += _IN_AIR * (self._dry and self._sunk < _CRANE_M)
-        step.roughen(level, growth, rows, found)
+        step.roughen(level, growth, rows)
 
     def _follow_air(self, step: Step, bank: Bank, expected: Array) -> None:
         """Learn what the air reads, and whether the gauge may be in it."""
@@ -178,7 +181,7 @@ class Depth(Instrument):
             readings[2][-1, 2],
         )
         if len(heads := heads if self._dry or not self._levelled else heads[expected]):
-            lowest = min(lowest, usual := float(np.median(heads)))
+            lowest = min(lowest, usual := statistics.median(heads.tolist()))
             if usual < lowest + _AWASH:
                 lowest += (usual - lowest) * step.leg.times[-1] / _WEATHER_S
         self._air = _air(lowest, bool(is_pressure), latitude, self._settings)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -201,10 +202,12 @@ class Fixes(Instrument):
         white += (variances[at["lag"]] + step.state[at["lag"]] ** 2) * variances[VELOCITY]
         white[~fixes.has_height | self._typed_height, 2] = UNKNOWN
         # A new kind of solution, such as RTK's float after its fix, starts a new error.
-        ratios = sigmas[:, 0] / np.append(self._stated or sigmas[0, 0], sigmas[:-1, 0])
-        changes = np.flatnonzero((ratios <= 1.0 / _NEW_KIND) | (ratios >= _NEW_KIND))
+        stated = [self._stated or sigmas[0, 0], *sigmas[:, 0].tolist()]
+        changes = [
+            k for k, pair in enumerate(pairwise(stated)) if max(pair) >= _NEW_KIND * min(pair)
+        ]
         found = fixes.epochs, points.times, fixes.misses, design, IDENTITY * white[:, None]
-        return Measurement._make([*(a[changes.max(initial=0) :] for a in found), len(changes) > 0])
+        return Measurement._make([*(a[max(changes, default=0) :] for a in found), bool(changes)])
 
     def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
         error, drift, span = self.at["error"], self.at["drift"], step.leg.times[-1]
@@ -216,8 +219,8 @@ class Fixes(Instrument):
             if found.fresh or not self.begun:
                 bank.forget(error, settled)
                 bank.forget(drift, (growth - rough) / _CORRELATION_S)
-        step.wander(error, rough, _CORRELATION_S, rows, found)
-        step.rows[error, drift] += IDENTITY * span * _fading(span)
+        step.wander(error, rough, _CORRELATION_S, rows)
+        step.rows[error, drift] += IDENTITY * (span * _fading(span))
         step.fade(drift, (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
         if (rough < growth).any():
             # Real errors come in bursts, and one of those takes away the credit for a quiet spell.
@@ -225,7 +228,7 @@ class Fixes(Instrument):
             if len(flat) and step.surprise(flat) > _BURST * len(flat) + 2.0 * _BURST**2:
                 self._burst_at = now
             if now - self._burst_at < _BURST_S:
-                step.roughen(error, growth - rough, rows, found)
+                step.roughen(error, growth - rough, rows)
 
     def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,

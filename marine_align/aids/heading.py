@@ -17,7 +17,7 @@ from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Array, Bank, Leg, error_model, frames
 from marine_align.inertial.layout import INERTIAL, YAW
 from marine_align.inertial.navigator import Trajectory
-from marine_align.inertial.path import readings_of
+from marine_align.inertial.path import by_epoch, readings_of
 
 _DEGREE = math.radians(1.0)
 _OFFSET_SIGMA = 0.15 * _DEGREE  # as two antennas are surveyed in
@@ -49,8 +49,8 @@ def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
     misses = frames.wrap(azimuths - values[:, 0])
     # A flipped heading lies on the cut, and is kept to one side of it.
     misses = misses[0] + frames.wrap(misses - misses[0])
-    epochs, firsts, counts = np.unique(numbers, return_index=True, return_counts=True)
-    table = np.column_stack([times, misses, values[:, 1], -rates, baselines])
+    epochs, firsts, counts = by_epoch(numbers)
+    table = np.array([times, misses, values[:, 1], -rates, *baselines.T]).T
     means = np.add.reduceat(table, firsts) / counts[:, None]
     return Residuals(
         epochs, means[:, 0], counts, means[:, 1], means[:, 2], means[:, 3], means[:, 4:]
@@ -143,7 +143,7 @@ class Heading(Instrument):
             return None
         east, north, up = found.baselines.T
         level = np.maximum(1.0 - up * up, _LEVELLEST**2)
-        by_attitude = np.column_stack([-up * east / level, -up * north / level, np.ones(len(up))])
+        by_attitude = np.array([-up * east, -up * north, level]).T / level[:, None]
         design = np.zeros((len(up), 1, len(step.state)))
         turned = error_model.attitude_between(step.leg, step.grown, found.times)
         design[:, :, INERTIAL] = by_attitude[:, None] @ turned
@@ -162,10 +162,11 @@ class Heading(Instrument):
             if not self.begun:
                 bank.forget(self.at["error"], 1.0)
         if self.noise and self._stated and self.noise.span > _SHOWS_WALK:
-            walks = np.append(self.noise.most_walk, self.noise.walk) + 1e-20
-            least, memory = (2.0 * self._stated**2 / walks).clip(least, memory).tolist()
+            walks = self.noise.most_walk.item(), self.noise.walk.item()
+            times = (2.0 * self._stated**2 / (walk + 1e-20) for walk in walks)
+            least, memory = (min(max(time, _CORRELATION_S[0]), _CORRELATION_S[1]) for time in times)
         # The error may change as fast, and last as long, as its study has not ruled out.
-        step.wander(self.at["error"], 2.0 / least, memory, rows, found)
+        step.wander(self.at["error"], 2.0 / least, memory, rows)
 
     def _variances(self, stated: Array) -> tuple[Array, Array]:
         """White and slow. What is stated counts as slow unless it is seen to be white, and what is

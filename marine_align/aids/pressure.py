@@ -1,5 +1,7 @@
 """From a gauge's readings to metres of water, and which unit they are in."""
 
+from typing import Any
+
 import numpy as np
 
 from marine_align.inertial import Array, earth
@@ -10,7 +12,7 @@ ATMOSPHERE = 101_325.0
 DEEPEST = 1.3e8  # Pa
 # Of sea water, by powers of the pressure; and half the gradient of gravity within it.
 # Both are from Fofonoff and Millard, UNESCO Technical Papers in Marine Science 44.
-_COMPRESSION, _GRAVITY_PER_PA = (-1.871e-28, 2.343e-19, -2.3145e-10, 1.0), 1.092e-10
+_COMPRESSION, _GRAVITY_PER_PA = (-1.871e-28, 2.343e-19, -2.3145e-10), 1.092e-10
 _STEADIEST = 20.0  # Pa from the least to the greatest of many readings
 _PLAIN_M, _ALIKE, _NEAR = (
     0.5,
@@ -19,20 +21,20 @@ _PLAIN_M, _ALIKE, _NEAR = (
 )  # RMS of a climb; its squared correlation; of a ratio to one
 
 
-def head(pascals: Array | float, latitude: float, density: float) -> Array:
-    """The depth of water that makes this pressure. `density` is that at the surface."""
-    within = np.clip(pascals, 0.0, DEEPEST)
+def head(pascals: Any, latitude: float, density: float) -> Any:
+    """The depth of water that makes this pressure, or these. `density` is that at the surface."""
+    within = np.minimum(np.maximum(pascals, 0.0), DEEPEST)
     gravity = earth.gravity(latitude, 0.0) + _GRAVITY_PER_PA * within
-    return np.asarray(pascals * np.polyval(_COMPRESSION, within) / (density * gravity))
+    cubic, square, linear = _COMPRESSION
+    denser = 1.0 + (linear + (square + cubic * within) * within) * within
+    return pascals * denser / (density * gravity)
 
 
 def in_metres(values: Array, latitude: float, settings: Settings) -> tuple[Array, Array]:
     """The heads and their sigmas, of rows of a value, its sigma and whether it is a pressure."""
-    gauge, (read, sigmas, is_pressure) = settings.depth, values.T
-    pascals = np.array([read, sigmas]) * PASCALS[gauge.pressure_unit]
-    heads, sigmas = np.where(
-        is_pressure, head(pascals, latitude, gauge.density_kg_per_m3), [read, sigmas]
-    )
+    gauge, read, is_pressure = settings.depth, values.T[:2], values[:, 2]
+    converted = head(read * PASCALS[gauge.pressure_unit], latitude, gauge.density_kg_per_m3)
+    heads, sigmas = np.where(is_pressure, converted, read)
     return heads, sigmas
 
 

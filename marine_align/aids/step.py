@@ -34,36 +34,49 @@ class Step:
         self.grown, self.measured = error_model.sensitivities(leg), np.zeros(count)
         self.rows, self.noise = np.zeros((count, len(state))), np.zeros((count, count))
         self.rows[NAVIGATION, INERTIAL] = self.grown[-1]
+        self._times = np.zeros((count, 1))  # of the reading in each row
+
+    def put(self, rows: Array, found: Measurement) -> None:
+        """These readings, into these (n, m) rows."""
+        self.measured[rows], self.rows[rows] = found.innovation, found.design
+        self.noise[rows[:, :, None], rows[:, None]] += found.noise
+        self._times[rows, 0] = found.times[:, None]
 
     def fade(self, block: slice, growth: Array | float, memory: float) -> None:
         """An error that fades over `memory` seconds while its variance has this `growth`."""
-        age, states = float(self.leg.times[-1]), np.arange(block.start, block.stop)
+        age = float(self.leg.times[-1])
         # Every member's own model already carries it forward.
-        self.rows[states, states] += math.expm1(-age / memory)
-        self.noise[states, states] += (growth + _LEAST_GROWTH) * age
+        _diagonal(self.rows)[block] += math.expm1(-age / memory)
+        _diagonal(self.noise)[block] += (growth + _LEAST_GROWTH) * age
 
-    def wander(
-        self, block: slice, growth: Array | float, memory: float, rows: Array, found: Measurement
-    ) -> None:
-        """The same, where the `rows` that hold these readings see it as it is at their times."""
+    def wander(self, block: slice, growth: Array | float, memory: float, rows: Array) -> None:
+        """The same, where the readings in these `rows` see it as it is at their times."""
         self.fade(block, 0.0, memory)
-        self.rows[rows, block] *= np.exp(found.times * (-1.0 / memory))[:, None, None]
-        self.roughen(block, growth, rows, found)
+        self.roughen(block, growth, rows)
+        if len(rows):
+            own = slice(rows[0, 0], rows[-1, -1] + 1)
+            self.rows[own, block] *= np.exp(self._times[own] / -memory)
 
-    def roughen(self, block: slice, growth: Array | float, rows: Array, found: Measurement) -> None:
+    def roughen(self, block: slice, growth: Array | float, rows: Array) -> None:
         """Add this much growth to an error that wanders."""
-        flat, states = rows.ravel(), np.arange(block.start, block.stop)
-        ages = found.times.repeat(rows.shape[1])[:, None]
-        seen = found.design[:, :, block].reshape(-1, len(states))
-        grown = seen * growth
-        self.noise[states, states] += growth * self.leg.times[-1]
-        shared = self.noise[flat, block] + grown * np.minimum(ages, self.leg.times[-1])
-        self.noise[flat, block], self.noise[block, flat] = shared, shared.T
-        self.noise[flat[:, None], flat] += grown.dot(seen.T) * np.minimum(ages, ages.T)
+        span = float(self.leg.times[-1])
+        _diagonal(self.noise)[block] += growth * span
+        if len(rows):
+            own = slice(rows[0, 0], rows[-1, -1] + 1)
+            ages, seen = self._times[own], self.rows[own, block]
+            grown, shared = seen * growth, self.noise[own, block]
+            shared += grown * np.minimum(ages, span)
+            self.noise[block, own] = shared.T
+            self.noise[own, own] += grown.dot(seen.T) * np.minimum(ages, ages.T)
 
     def surprise(self, rows: Array) -> float:
         """The chi-squared of these measurements, for the likeliest member with a perfect IMU."""
         design = self.rows[rows]
         misses = self.measured[rows] - design.dot(self.state)
-        covariance = design.dot(self.covariance).dot(design.T) + self.noise[rows[:, None], rows]
+        covariance = design.dot(self.covariance).dot(design.T) + self.noise[rows].take(rows, 1)
         return float(misses.dot(np.linalg.solve(covariance, misses)))
+
+
+def _diagonal(matrix: Array) -> Array:
+    """A view of it that can be written to."""
+    return matrix.reshape(-1)[:: matrix.shape[1] + 1]

@@ -18,7 +18,7 @@ from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
 from marine_align.inertial.frames import UP, Array, apply, transposed
 from marine_align.inertial.layout import INERTIAL, VELOCITY
 from marine_align.inertial.navigator import Trajectory
-from marine_align.inertial.path import Path, readings_of
+from marine_align.inertial.path import Path, by_epoch, readings_of
 
 _ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(1.0), 0.01, 0.3
 _CURRENT_SIGMA, _CURRENT_S = 0.7, 5e4  # so it changes by about 0.1 m/s in ten minutes
@@ -40,8 +40,9 @@ class LogResiduals:
     def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], log: "Velocity") -> None:
         numbers, times, values = readings
         count = len(times)
-        around = np.concatenate([times - _SHORTLY, times + _SHORTLY]).clip(0.0, leg.times[-1])
-        around = np.append(times, around)
+        earlier, later = times - _SHORTLY, times + _SHORTLY
+        around = np.minimum(np.maximum(np.concatenate([times, earlier, later]), 0.0), leg.times[-1])
+        around[:count] = times
         wide = leg.at(around)
         self.points = type(wide)(*(part[:count] for part in wide))
         log_from_nav = (
@@ -56,9 +57,9 @@ class LogResiduals:
         self.misses = np.where(log.absent, 0.0, values) - now
         change = (later - earlier) / (around[2 * count :] - around[count : 2 * count])[:, None]
         # How the reading changes with the arm, the mount, the scale and the lag.
-        swing, along = self.log_from_nav @ self.points.turning, np.stack([now, -change], axis=2)
-        self.causes = np.concatenate([swing, frames.skew(now), along], axis=2)
-        self.epochs, self.firsts, counts = np.unique(numbers, return_index=True, return_counts=True)
+        swing, along = self.log_from_nav @ self.points.turning, (now, -change)
+        self.causes = np.concatenate([swing, frames.skew(now), *(v[:, :, None] for v in along)], 2)
+        self.epochs, self.firsts, counts = by_epoch(numbers)
         self.times = np.add.reduceat(times, self.firsts) / counts
         self._known = ~np.isnan(self.misses)
         self.counts = np.add.reduceat(self._known, self.firsts, dtype=float)
@@ -191,7 +192,8 @@ class Velocity(Instrument):
         nav_from_log = transposed(logged.log_from_nav[logged.firsts])
         table = nav_from_log @ logged.mean(np.concatenate(columns, axis=2))
         design = np.zeros((len(table), 3, len(step.state)))
-        design[:, :, np.r_[INERTIAL, at["arm"].start : at["lag"].stop]] = table[:, :, :-1]
+        design[:, :, INERTIAL] = table[:, :, INERTIAL]
+        design[:, :, at["arm"].start : at["lag"].stop] = table[:, :, INERTIAL.stop : -1]
         flow = logged.log_from_nav[:, :, :2] * (self.absent | self._through_water)[:, None]
         design[:, :, at["error"]] = nav_from_log
         design[:, :, at["current"]] = -nav_from_log @ logged.mean(flow)
@@ -207,12 +209,14 @@ class Velocity(Instrument):
         growth = np.maximum(2.0 * np.where(self.absent, _LEEWAY**2, least) / _CORRELATION_S, walk)
         if len(rows) and not self.begun:
             bank.forget(self.at["error"], growth * _CORRELATION_S / 2.0)
-        step.wander(self.at["error"], growth, _CORRELATION_S, rows, found)
+        step.wander(self.at["error"], growth, _CORRELATION_S, rows)
         super().propagate(step, bank, rows, found)
         current = self.at["current"]
+        if not self.adrift or self.absent.any():
+            return
         variances = step.covariance.diagonal()[current]
         still = variances.max() < _STILL**2 and (step.state[current] ** 2 / variances).sum() < 6.0
-        if self.adrift and still and not self.absent.any():  # it has the bottom again
+        if still:  # it has the bottom again
             held = bank.conditioned(np.r_[current], np.zeros(2), np.full(2, _FINEST**2))
             bank.states, bank.covariances = held.states, held.covariances
             self.adrift = self._through_water = False

@@ -68,7 +68,10 @@ def run(options: argparse.Namespace) -> int:
         ]
         table = allan.deviation(last.means, np.array(spans)) / np.repeat([DEG_PER_H, MICRO_G], 3)
         rows = [
-            [f"{span} s", *(f"{float(f'{value:.3g}'):g}" for value in row)]
+            [
+                f"{span} s",
+                *(np.format_float_positional(v, 3, fractional=False, trim="-") for v in row),
+            ]
             for span, row in zip(spans, table, strict=True)
         ]
         print(summary.table([head, *rows]), end="\n\n")

@@ -152,10 +152,13 @@ class Detectors:
             wording.of_overruled(name, key, view) for key, name in past.tracker.overruled.items()
         ]
         self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
-        for name in past.tracker.usage:
+        for name, usage in past.tracker.usage.items():
             if (case := view.aside.get(name)) and case.cause.fault in ("unit", "misread"):
                 continue
-            if self._is_due(f"{name} unit", _AGAIN_S / 3.0):
+            # A wrong unit shows at the start, in a climb or as a misfit, and is then sought often.
+            young, misfit = usage.trusted_s < _ROUTINE_S[1], usage.strain > _STRAINED
+            often = bool(young or past.tracker.berth.climb or misfit or usage.refused or case)
+            if self._is_due(f"{name} unit {often}", _AGAIN_S / 3.0 if often else 2.0 * _AGAIN_S):
                 news += filter(None, [isolation.mistaken(name, view, past)])
             if case is None or case.cause.fault != "frozen":
                 news += filter(None, [isolation.frozen(name, view.epochs, view.context)])

@@ -158,7 +158,7 @@ class Review:
         lead = self._lead(case, as_is.cost)
         stiller = STILL + 2.5 * case.motion if factor > 1.0 else _ANY_SEA + 5.0 * case.motion
         # A rocking that is many times too large stays when a bias is taken out.
-        rocking = min(as_is.motion, self._unbiased().motion) * (not self._sensor.is_blind)
+        rocking = 0.0 if self._sensor.is_blind else min(as_is.motion, self._unbiased().motion)
         spins = factor * _BEYOND_ANY_HULL < 1.0 and rocking > _NOISY + 5.0 * case.motion
         spins |= as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high
         # Of all manoeuvres only a turn moves gravity this much, or this fast for this long.

@@ -14,7 +14,6 @@ import numpy as np
 
 from marine_align.aids.aid import Fault
 from marine_align.aids.step import STEP
-from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.health.policy import IMU
 from marine_align.inertial import Array, Epoch, error_model, layout
@@ -53,10 +52,10 @@ class _Signatures:
         self.normal, self.pull = np.zeros((0, width, width)), np.zeros((0, width))
 
     def open(self, onsets: Array) -> None:
-        self.onsets, more = np.append(self.onsets, onsets), (0, len(onsets))
-        self.states = np.pad(self.states, [(0, 0), more, (0, 0)])
-        self.normal = np.pad(self.normal, [more, (0, 0), (0, 0)])
-        self.pull = np.pad(self.pull, [more, (0, 0)])
+        self.onsets, (size, _, width) = np.append(self.onsets, onsets), self.states.shape
+        self.states = np.concatenate([self.states, np.zeros((size, len(onsets), width))], 1)
+        self.normal = np.concatenate([self.normal, np.zeros((len(onsets), width, width))])
+        self.pull = np.concatenate([self.pull, np.zeros((len(onsets), width))])
 
     def fit(self, kind: Fault) -> tuple[Array, Array, Array]:
         """By onset and strength: the chi-squared explained, the price of the freedom, the fit."""
@@ -98,8 +97,8 @@ class RatioTest:
         imu.open(stamps[:-1])
         faults = np.linalg.inv(carried)[:, :, _IMU_STATES]
         imu.states[: error_model.SIZE, -STEP:] = faults.swapaxes(0, 1)
-        size, rows = len(step.state), tracker.model[0][UNCONSTRAINED] + step.rows
-        (mean,), (joint,) = bank.predict(tracker.model, tracker.awake, step.rows, step.noise)
+        size, (rows, noise) = len(step.state), tracker.model_of(0, step)
+        mean, joint = bank.predicted(0, rows, noise)
         used = np.concatenate([np.zeros(0, int), *(index.ravel() for index in offered[1:])])
         whiten = np.linalg.inv(np.linalg.cholesky(joint[used[:, None], used]))
         gains, surprises = whiten @ joint[used, :size], whiten @ (step.measured - mean)[used]

@@ -2,12 +2,17 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.inertial.frames import Array, apply, transposed
 
 _SLIVER = 2e-4
+_QUICKLY_INVERTED = 16  # rows
+# Once it has freed so large a block, glibc keeps smaller ones for reuse. Otherwise the arrays of
+# each step come fresh from the kernel, and cost more in page faults than in arithmetic.
+np.empty(2**21)
 
 
 def update(
@@ -20,11 +25,26 @@ def update(
     return gain @ residual, kept @ covariance @ kept.T + (gain * variances) @ gain.T
 
 
+class Models(NamedTuple):
+    """A step's M joint rows: the N states at its end and then the measurements, each as a function
+    of the states at its start, plus noise. This is the part that differs by kind of member."""
+
+    rows: Array  # (kinds, M, N)
+    noise: Array  # (kinds, M, M)
+    mixed: Array  # (N,) whether a state depends on another, in any kind
+    differing: int  # the leading states; every kind only carries the others forward, with no noise
+
+
+def mixed(rows: Array) -> Array:
+    """Of (M, N) joint rows: whether each state depends on another."""
+    size = rows.shape[1]
+    return np.asarray(np.logical_and(rows[:size], _off_diagonal(size)).any(1))
+
+
 class Bank:
     """Filters run side by side as one array, weighted by their likelihoods."""
 
     def __init__(self, covariances: Array, log_weights: Array) -> None:
-        self._buffers: dict[str, Array] = {}
         self.states: Array = np.zeros(covariances.shape[:2])
         self.covariances = covariances
         self.log_weights = log_weights
@@ -43,62 +63,74 @@ class Bank:
         wider.covariances[:, size:, size:] = np.diag(variances)
         return wider
 
-    def _buffer(self, name: str, *shape: int) -> Array:
-        """Arrays this large, made anew at each step, cost more in page faults than in arithmetic."""
-        if len(self._buffers.get(name, ())) < (size := math.prod(shape)):
-            self._buffers[name] = np.empty(size)
-        return self._buffers[name][:size].reshape(shape)
+    def predicted(self, members: int | Array, rows: Array, noise: Array) -> tuple[Array, Array]:
+        """The mean, A x, and the covariance, A P A' + Q, of any joint rows."""
+        joint = rows @ self.covariances[members] @ transposed(rows) + noise
+        return apply(rows, self.states[members]), joint
 
-    def predict(
-        self, own: tuple[Array, Array], kinds: Array, common_rows: Array, common_noise: Array
-    ) -> tuple[Array, Array]:
-        """The joint mean and covariance of the next states and of the measurements after them,
-        valid until the next call. A member's model is the sum of a common part and of the rows
-        and the noise that `own` has for its kind."""
-        rows, half = self._buffer("rows", 2, len(kinds), *common_rows.shape)
-        own[0].take(kinds, 0, rows, "clip")
-        rows += common_rows
-        np.matmul(rows, self.covariances, out=half)
-        joint = np.matmul(
-            half, transposed(rows), out=self._buffer("joint", len(kinds), *common_noise.shape)
-        )
-        for one, kind in zip(joint, kinds.tolist(), strict=True):
-            one += own[1][kind]
-        joint += common_noise
-        return apply(rows, self.states), joint
+    def advance(
+        self, own: Models, kinds: Array, common: tuple[Array, Array], used: Array
+    ) -> tuple[Array, Array, Array]:
+        """Predict the states. A member's model is the `own` of its kind plus the `common` rows and
+        noise. Returns the mean of the m rows `used`, (members, m), their covariance, and that with
+        the new states, (members, m, N). Most states only fade, which needs no product of matrices."""
+        size, covariances, lead = self.states.shape[1], self.covariances, slice(own.differing)
+        moving = np.flatnonzero(own.mixed | mixed(common[0]))
+        taken, count = np.concatenate([moving, used]), len(moving)
+        rows = (own.rows[0, taken] + common[0][taken])[None].repeat(len(kinds), 0)
+        rows[:, :, lead] = own.rows[kinds[:, None], taken, lead] + common[0][taken, lead]
+        fading = own.rows.diagonal(0, 1, 2)[kinds] + common[0].diagonal()
+        mean, shared = apply(rows, self.states), rows @ covariances
+        joint = shared @ transposed(rows)
+        self.states = self.states * fading
+        self.states[:, moving] = mean[:, :count]
+        shared *= fading[:, None]
+        shared[:, :, moving] = joint[:, :, :count]
+        covariances *= fading[:, None]
+        covariances *= fading[:, :, None]
+        covariances[:, :, moving] = transposed(shared[:, :count])
+        covariances[:, moving] = shared[:, :count]
 
-    def update(
-        self, mean: Array, joint: Array, used: Array, measured: Array, temper: float
-    ) -> None:
-        """Condition a prediction on the rows `used`."""
-        size = self.states.shape[1]
-        rows = joint.take(used, 1)
-        whiten = _inverse_root(rows.take(used, 2))
-        gains, surprises = whiten @ rows[:, :, :size], apply(whiten, measured - mean.take(used, 1))
-        self.states = mean[:, :size] + apply(transposed(gains), surprises)
-        explained = np.matmul(
-            transposed(gains), gains, out=self._buffer("explained", len(gains), size, size)
-        )
-        left = np.subtract(joint[:, :size, :size], explained, out=explained)
-        np.add(left, transposed(left), out=self.covariances)
+        covariances += common[1][:size, :size].copy()
+        covariances[:, lead, lead] += own.noise[kinds, lead, lead]
+        shared = shared[:, count:] + common[1][used, :size]
+        shared[:, :, lead] += own.noise[kinds[:, None], used, lead]
+        spread = own.noise[kinds[:, None], used, size:].take(used - size, 2)
+        spread += joint[:, count:, count:]
+        spread += common[1][used].take(used, 1)
+        return mean[:, count:], spread, shared
+
+    def update(self, misses: Array, spread: Array, shared: Array, temper: float) -> None:
+        """Condition on innovations with the covariances that `advance` returns."""
+        whiten = _inverse_root(spread)
+        gains, surprises = whiten @ shared, apply(whiten, misses)
+        self.states = self.states + apply(transposed(gains), surprises)
+        left = transposed(gains) @ gains.copy()  # numpy's own way for A'A is the slower
+        np.subtract(self.covariances, left, out=left)
+        self.covariances = left + transposed(left)
         self.covariances *= 0.5
-        cost = (0.5 * surprises * surprises - np.log(whiten.diagonal(0, 1, 2))).sum(1)
-        self.log_weights = self.log_weights - temper * cost
-        best = self.log_weights.max()
-        self.log_weights -= best
-        self.log_evidence += best
+        self.log_weights, self.log_evidence = self._weighed(whiten, surprises, temper)
 
-    def conditioned(self, states: Array, values: Array, variances: Array) -> "Bank":
-        """A copy, given that these states have these values, to within these variances."""
+    def conditioned(
+        self, states: Array, values: Array, variances: Array, columns: slice = slice(None)
+    ) -> "Bank":
+        """A copy, given that these states have these values, to within these variances. It has only
+        these `columns` of the covariances."""
         shared = self.covariances.take(states, 1)
         whiten = _inverse_root(shared.take(states, 2) + np.diag(variances))
         gains, surprises = whiten @ shared, apply(whiten, values - self.states.take(states, 1))
-        cost = (0.5 * surprises * surprises - np.log(whiten.diagonal(0, 1, 2))).sum(1)
-        best = (self.log_weights - cost).max()
-        twin = Bank(self.covariances - transposed(gains) @ gains, self.log_weights - cost - best)
+        explained = transposed(gains) @ gains[:, :, columns].copy()
+        log_weights, log_evidence = self._weighed(whiten, surprises, 1.0)
+        twin = Bank(self.covariances[:, :, columns] - explained, log_weights)
         twin.states = self.states + apply(transposed(gains), surprises)
-        twin.log_evidence = self.log_evidence + best
+        twin.log_evidence = log_evidence
         return twin
+
+    def _weighed(self, whiten: Array, surprises: Array, temper: float) -> tuple[Array, float]:
+        cost = (0.5 * surprises * surprises - np.log(whiten.diagonal(0, 1, 2))).sum(1)
+        log_weights = self.log_weights - temper * cost
+        best = log_weights.max()
+        return log_weights - best, self.log_evidence + best
 
     def surprise(self, states: Array, values: Array, variances: Array) -> float:
         """The chi-squared of that, for the mixture as a whole."""
@@ -139,9 +171,22 @@ def _inverse_root(covariances: Array) -> Array:
     """The inverses of the Cholesky factors. numpy has no quick way to invert a triangle, but the
     factor of [[S, I], [I, anything large]] holds it below that of S."""
     count, size, _ = covariances.shape
+    if size > _QUICKLY_INVERTED:  # by halves
+        half, whole = size // 2, np.zeros(covariances.shape)
+        whole[:, :half, :half] = first = _inverse_root(covariances[:, :half, :half])
+        link = first @ covariances[:, :half, half:]
+        rest = covariances[:, half:, half:] - transposed(link) @ link.copy()
+        whole[:, half:, half:] = second = _inverse_root(rest)
+        whole[:, half:, :half] = -second @ (transposed(link) @ first)
+        return whole
     bordered = _border(size).repeat(count, 0)
     bordered[:, :size, :size] = covariances
     return transposed(np.linalg.cholesky(bordered)[:, size:, :size])
+
+
+@cache
+def _off_diagonal(size: int) -> Array:
+    return ~np.eye(size, dtype=bool)
 
 
 @cache

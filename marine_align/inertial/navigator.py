@@ -10,10 +10,10 @@ import numpy as np
 from marine_align.inertial import earth, frames
 from marine_align.inertial.estimate import Estimate, beginning
 from marine_align.inertial.frames import UP, Array, apply
-from marine_align.inertial.path import Path, accumulate
+from marine_align.inertial.path import Path, accumulate, interpolated
 from marine_align.inertial.strapdown import Epoch, unbiased
 
-_ORDERS, _FACTORIALS = np.arange(5.0), np.array([1.0, 1.0, 2.0, 6.0, 24.0])
+_ORDERS = np.arange(1.0, 5.0)
 
 
 class Navigator:
@@ -119,28 +119,28 @@ class Leg:
     def nav_from_vessel(self) -> Array:
         return self.nav_from_start @ np.array([epoch.start_from_vessel for epoch in self.epochs])
 
-    @cached_property
-    def path(self) -> Path:
-        return Path(self.epochs)
-
     def at(self, times: Array) -> Trajectory:
         """At any times since the leg began."""
-        gained, travelled, start_from_vessel, turning = self.path.at(times)
-        nav_from_inertial = frames.turned(self.earth_rate, -times)
-        turn = self.inertial_from_start
-        velocities, displacements = self._on_earth(
-            times, nav_from_inertial, gained.dot(turn.T), travelled.dot(turn.T)
-        )
-        nav_from_start = nav_from_inertial @ turn
-        nav_from_vessel = nav_from_start @ start_from_vessel
-        turning = nav_from_start @ turning - self.spin @ nav_from_vessel
-        return Trajectory(times, displacements, velocities, nav_from_vessel, turning)
+        velocities, displacements, *attitude = interpolated(*self._knots, times)
+        return Trajectory(times, displacements, velocities, *attitude)
+
+    @cached_property
+    def _knots(self) -> tuple[Array, Array]:
+        """Their times, and at each the velocity, the displacement and nav_from_vessel."""
+        path, turn = Path(self.epochs), self.inertial_from_start
+        nav_from_inertial, table = frames.turned(self.earth_rate, -path.times), path.table
+        integrals = table[:, :3].dot(turn.T), table[:, 3:6].dot(turn.T)
+        nav_from_start = nav_from_inertial.reshape(-1, 3).dot(turn).reshape(-1, 3, 3)
+        attitudes = (nav_from_start @ table[:, 6:].reshape(-1, 3, 3)).reshape(-1, 9)
+        motion = self._on_earth(path.times, nav_from_inertial, *integrals)
+        return path.times, np.concatenate([*motion, attitudes], 1)
 
     def _on_earth(
         self, times: Array, nav_from_inertial: Array, gained: Array, travelled: Array
     ) -> tuple[Array, Array]:
         """Velocities and displacements, from the two integrals of specific force."""
-        powers = times[:, None] ** _ORDERS / _FACTORIALS
-        displacements = travelled + powers[:, 1:].dot(self._taylor)
-        velocities = gained + powers[:, :4].dot(self._taylor) - displacements.dot(self.spin.T)
+        powers = (times[:, None] / _ORDERS).cumprod(1)  # each over its factorial
+        displacements = travelled + powers.dot(self._taylor)
+        velocities = gained + self._taylor[0] + powers[:, :3].dot(self._taylor[1:])
+        velocities -= displacements.dot(self.spin.T)
         return apply(nav_from_inertial, velocities), apply(nav_from_inertial, displacements)

@@ -24,19 +24,26 @@ class Path:
         own += before
         own[:, :, 4:] += coasted
         table = np.concatenate([knots[0, :1], knots[:, 1:].reshape(-1, knots.shape[2])])
-        self.times, self._table = table[:, 0], table[:, 1:]
+        self.times, self.table = table[:, 0], table[:, 1:]
 
     def at(self, times: Array) -> tuple[Array, Array, Array, Array]:
         """The single and double integrals of specific force since the beginning, and
-        start_from_vessel with its rate of change: by a cubic through the four nearest knots."""
-        near = self.times[2:-2].searchsorted(times)[:, None] + _CUBIC
-        # Lagrange's weights, for the value and for its rate.
-        offsets = self.times.take(near.T) - times
-        a, b, c = others = offsets.take(_OTHERS, 0)
-        weights = np.array([a * b * c, -a * (b + c) - b * c]) / (others - offsets).prod(0)
-        values = weights.transpose(2, 0, 1) @ self._table.take(near, 0)
-        turned = values[:, :, 6:].reshape(-1, 2, 3, 3)
-        return values[:, 0, :3], values[:, 0, 3:6], turned[:, 0], turned[:, 1]
+        start_from_vessel with its rate of change."""
+        return interpolated(self.times, self.table, times)
+
+
+def interpolated(knots: Array, table: Array, times: Array) -> tuple[Array, Array, Array, Array]:
+    """The two vectors and the matrix that `table` has for each knot, and that matrix's rate of
+    change: by a cubic through the four nearest knots."""
+    near = knots[2:-2].searchsorted(times)[:, None] + _CUBIC
+    # Lagrange's weights, for the value and for its rate.
+    offsets = knots.take(near.T) - times
+    a, b, c = others = offsets.take(_OTHERS, 0)
+    pair = b * c
+    weights = np.array([a * pair, a * (-b - c) - pair]) / np.multiply.reduce(others - offsets)
+    values = weights.transpose(2, 0, 1) @ table.take(near, 0)
+    turned = values[:, :, 6:].reshape(-1, 2, 3, 3)
+    return values[:, 0, :3], values[:, 0, 3:6], turned[:, 0], turned[:, 1]
 
 
 def accumulate(dv: Array, dp: Array, durations: Array) -> tuple[Array, Array]:
@@ -50,13 +57,24 @@ def readings_of(
 ) -> tuple[Array, Array, Array] | None:
     """One aid's readings: each one's epoch, its time since these epochs began, and its values.
     They hold `lag` seconds before their stamps; those that then fall outside are left out."""
-    found, end = [], 0.0
+    found, owners, end = [], [], 0.0
     for number, epoch in enumerate(epochs):
         end += epoch.duration
-        if name in epoch.readings:
-            for stamp, *values in epoch.readings[name].tolist():
-                found.append([number, end - (epoch.stamp - stamp) - lag, *values])
-    if not (inside := [row for row in found if -_REACH < row[1] < end + _REACH]):
+        if (rows := epoch.readings.get(name)) is not None:
+            found.append(rows)
+            owners += [number, epoch.stamp, end - lag] * len(rows)
+    if not owners:
         return None
-    rows = np.array(inside)
-    return rows[:, 0].astype(int), rows[:, 1], rows[:, 2:]
+    rows, own = np.concatenate(found), np.array(owners)
+    numbers, times = own[::3].astype(int), own[2::3] - (own[1::3] - rows[:, 0])
+    if not (times[0] > -_REACH and times[-1] < end + _REACH):
+        inside = (times > -_REACH) & (times < end + _REACH)
+        numbers, times, rows = numbers[inside], times[inside], rows[inside]
+    return (numbers, times, rows[:, 1:]) if len(times) else None
+
+
+def by_epoch(numbers: Array) -> tuple[Array, Array, Array]:
+    """Of readings in these epochs: each epoch once, its first reading, and how many it has."""
+    counts = np.bincount(numbers)
+    epochs = counts.nonzero()[0]
+    return epochs, numbers.searchsorted(epochs), counts[epochs]

@@ -41,16 +41,12 @@ _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
 def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
     state, covariance = tracker.belief.state, tracker.belief.covariance.copy()
-    local = np.hstack([np.eye(3, 6), levelling(tracker.navigator.position.latitude)])
+    local = np.eye(3, len(covariance))
+    local[:, POSITION] = levelling(tracker.navigator.position.latitude)
     reference = tracker.navigator.estimate(
-        epoch, local @ covariance @ local.T, state[GYRO_BIAS], state[ACCEL_BIAS]
+        epoch, local.dot(covariance).dot(local.T), state[GYRO_BIAS], state[ACCEL_BIAS]
     )
-    covariance[POSITION, POSITION] += np.diag(tracker.unseen)
-    if (aid := tracker.locating) and (doubt := _doubt_of_way(tracker)):
-        age = tracker.stamp - tracker.usage[aid.name].used[0]
-        grown = np.outer([1.0, age], [1.0, age])
-        covariance[TRANSLATION, TRANSLATION] += np.kron(grown, np.diag([doubt, doubt, 0.0]))
-    covariance[POSITION, POSITION] += np.diag([1.0, 1.0, 0.0]) * _doubt_of_last_fix(tracker)
+    covariance[TRANSLATION, TRANSLATION] += _unseen(tracker)
     if not tracker.gives_heading:
         reference.covariance[HEADING] = reference.covariance[:, HEADING] = 0.0
     reference.covariance[ATTITUDE] += np.diag(tracker.attitude_floor)
@@ -86,6 +82,19 @@ def estimate(tracker: Tracker, epoch: Epoch) -> Estimate:
     )
 
 
+def _unseen(tracker: Tracker) -> Array:
+    """The covariance of the velocity and the position that no member can know of."""
+    found = np.diag([0.0, 0.0, 0.0, *tracker.unseen.tolist()])
+    if aid := tracker.locating:
+        usage = tracker.usage[aid.name]
+        way, fix = _doubt_of_way(tracker), _doubt_of_last_fix(usage, tracker.sensor.is_blind)
+        if way or fix:
+            age = tracker.stamp - usage.used[0]
+            level = np.array([[way, way * age], [way * age, way * age**2 + fix]])
+            found += np.kron(level, np.diag([1.0, 1.0, 0.0]))
+    return found
+
+
 def _doubt_of_way(tracker: Tracker) -> float:
     """The variance that the first fixes leave in it: one of so few may be wild, and not show."""
     few = all(len(tracker.usage[name].used) < _FEW for name in of_motion() & tracker.usage.keys())
@@ -93,11 +102,10 @@ def _doubt_of_way(tracker: Tracker) -> float:
     return max(way.untested(tracker.berth, tracker.bank, tracker.best), speed**2)
 
 
-def _doubt_of_last_fix(tracker: Tracker) -> float:
+def _doubt_of_last_fix(usage: Usage, mems: bool) -> float:
     """A rare fix has no neighbour to check it, so all its innovation may be its own error. With a
     MEMS IMU, one that is refused may as well show that the one before was wild."""
-    usage = tracker.usage[aid.name] if (aid := tracker.locating) else Usage()
-    if usage.interval < STEP or (usage.refused and not tracker.sensor.is_blind):
+    if usage.interval < STEP or (usage.refused and not mems):
         return 0.0
     return (math.hypot(*usage.innovation[0][:2]) / _COVERED) ** 2
 

@@ -17,9 +17,11 @@ def given(aids: Sequence[Aid], overruled: Collection[str] = ()) -> tuple[Array, 
     return states, values, variances
 
 
-def believed(bank: Bank, aids: Sequence[Aid], overruled: Collection[str]) -> Bank:
+def believed(
+    bank: Bank, aids: Sequence[Aid], overruled: Collection[str], columns: slice = slice(None)
+) -> Bank:
     found = given(aids, overruled)
-    return bank.conditioned(*found) if len(found[0]) else bank
+    return bank.conditioned(*found, columns) if len(found[0]) else bank
 
 
 def refuted(bank: Bank, aids: Sequence[Aid], overruled: Collection[str]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Which of an instrument's readings to leave out."""
 
+import itertools
 import math
 import operator
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from marine_align.inertial import Array, Epoch
 _GATES = {1: 23.0, 2: 27.0, 3: 30.0}  # by degrees of freedom, a chi-squared of one in a million
 _LIKELY = 3.0  # sigmas of chi-squared
 _KEPT_S, _LONG, RECENT = 600.0, 10, 60  # seconds; readings
+_Innovation = tuple[Sequence[float], Sequence[float]]
 
 
 class AidStatus(NamedTuple):
@@ -33,33 +35,41 @@ class Usage(NamedTuple):
     lapse: tuple[float, ...] = ()  # the last long run of refusals that has ended
     strain: float = 0.0  # of those lately used, as `select` gives it
     used: tuple[float, ...] = ()  # the last RECENT
-    innovation: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())  # the last, and its variance
+    innovation: _Innovation = ((), ())  # the last, and its variance
 
     @property
     def interval(self) -> float:
         steps = sorted(map(operator.sub, self.latest[1:], self.latest))
         return steps[(len(steps) - 1) // 2] if steps else 1.0
 
-    def after(self, stamps: list[float], good: list[bool]) -> "Usage":
-        fared, latest = list(zip(stamps, good, strict=True)), (*self.latest, *stamps)[-6:]
-        refused = (*self.refused, *(stamp for stamp, taken in fared if not taken))
-        if not (used := [stamp for stamp, taken in fared if taken]):
-            return self._replace(refused=refused[-round(_KEPT_S) :], latest=latest)
+    def after(
+        self, stamps: list[float], good: list[bool], strain: float, innovation: _Innovation
+    ) -> "Usage":
+        """A step with these readings, of which the `good` were used."""
+        strain = 0.6 * self.strain + 0.8 * strain  # a running mean, whose variance stays one
+        used, latest = [*itertools.compress(stamps, good)], (*self.latest, *stamps)[-6:]
+        refused = (*self.refused, *itertools.compress(stamps, map(operator.not_, good)))
+        if not used:
+            refused = refused[-round(_KEPT_S) :]
+            return self._replace(
+                refused=refused, latest=latest, strain=strain, innovation=innovation
+            )
         last, trusted = used[-1], self.trusted_s + len(used) * self.interval
         # In time the filter's doubt grows to fit any lie, so a long run is no set of outliers.
         lapse = self.refused if len(self.refused) > _LONG else ()
         earlier = (*self.outliers, *refused[len(lapse) :])
-        outliers = tuple(stamp for stamp in earlier if last - _KEPT_S < stamp < last)
-        refused = tuple(stamp for stamp in refused if stamp > last)
-        recent = (*self.used, *used)[-RECENT:]
-        return Usage(trusted, last, refused, outliers, latest, lapse or self.lapse, used=recent)
+        outliers = earlier and tuple(stamp for stamp in earlier if last - _KEPT_S < stamp < last)
+        refused = refused and tuple(stamp for stamp in refused if stamp > last)
+        lapse, recent = lapse or self.lapse, (*self.used, *used)[-RECENT:]
+        return Usage(trusted, last, refused, outliers, latest, lapse, strain, recent, innovation)
 
     def status(self, name: str, epochs: Sequence[Epoch], until: float) -> AidStatus:
         """The filter has taken these epochs `until` that stamp."""
         heard = [epoch.stamp for epoch in epochs if name in epoch.readings] or [self.used_at]
         recent = {stamp for stamp in heard[-RECENT:] if stamp <= until}
+        innovation, variance = self.innovation
         share = len(recent.intersection(self.used)) / max(len(recent), 1)
-        return AidStatus(*self.innovation, share, epochs[-1].stamp - heard[-1])
+        return AidStatus(tuple(innovation), tuple(variance), share, epochs[-1].stamp - heard[-1])
 
     @property
     def first_run(self) -> float:

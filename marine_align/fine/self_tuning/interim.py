@@ -43,7 +43,7 @@ class Interim:
         twin = self.tracker.copy()
         state, covariance = self._joint = self._joint or twin.joint(twin.believed())
         twin.bank = Bank(covariance[None].copy(), np.zeros(1))
-        step = Step(Leg(twin.navigator, epochs), state, covariance, twin.model[0].shape[1])
+        step = Step(Leg(twin.navigator, epochs), state, covariance, twin.model.rows.shape[1])
         offered = twin.enter(twin.instruments[number], step)
         noise = error_model.sensor_noise(twin.sensor, step.leg.times[-1])[:, POSITION]
         for rows in offered[::-1]:

@@ -11,6 +11,7 @@ from marine_align.aids import berth
 from marine_align.aids.berth import ANYTHING, CENTRE, CRUISING, SLACK, STILL, Berth, Ship
 from marine_align.aids.step import STEP
 from marine_align.inertial import Array, earth, error_model, frames, layout
+from marine_align.inertial.kalman import Models, mixed
 from marine_align.inertial.sensor import MICRO_G, WORSE, Sensor
 
 # A bias is pulled back this much more slowly than it wanders. At the same pace, hours at a berth
@@ -66,14 +67,14 @@ def inertial_variances(sensor: Sensor) -> Array:
 
 
 @lru_cache(maxsize=16)
-def model(sensor: Sensor, duration: float, shape: Shape) -> tuple[Array, Array]:
+def model(sensor: Sensor, duration: float, shape: Shape) -> Models:
     """By member: the joint rows, less their parts that depend on the trajectory, and the
     covariance that motion and sensor noise add to them. `duration` is an epoch's."""
     transitions, noises = (
         np.array(part)
         for part in zip(*(_one_epoch(m, sensor, duration, shape) for m in MEMBERS), strict=True)
     )
-    size, pick = shape.size, np.eye(shape.size)
+    size, pick, own = shape.size, np.eye(shape.size), slice(berth.WAY.stop)
     count = size + Berth.size + STEP * sum(map(len, shape.observed))
     rows, total = np.zeros((len(MEMBERS), count, size)), np.zeros((len(MEMBERS), count, count))
     rows[:, :size] = pick
@@ -84,11 +85,11 @@ def model(sensor: Sensor, duration: float, shape: Shape) -> tuple[Array, Array]:
         for block in shape.observed:
             rows[:, first + epoch * len(block) :][:, : len(block)] = pick[block]
             first += STEP * len(block)
-        total += rows @ noises @ rows.swapaxes(1, 2)
-        rows = rows @ transitions
+        total += rows[:, :, own] @ noises[:, own, own] @ rows[:, :, own].swapaxes(1, 2)
+        rows[:, :, own] = rows[:, :, own] @ transitions[:, own, own]
     # The inertial part above only shapes the noise; each leg brings the real one.
     rows[:, :, layout.NAVIGATION] = 0.0
-    return rows, total
+    return Models(rows, total, mixed(abs(rows).max(0)), own.stop)
 
 
 def _one_epoch(

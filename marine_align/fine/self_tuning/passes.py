@@ -199,7 +199,9 @@ class SelfTuning:
             self._consistency = Consistency()  # its past rested on a setting that was wrong
         if not self._context.sensor.is_blind:
             estimate = self._consistency.review(estimate, now - self._aided_at > _UNAIDED_S)
-        checkpoints = *forward.checkpoints, Checkpoint(forward.done, tracker.copy(), estimate)
+        last = forward.checkpoints[-1]
+        kept = last.tracker if last.done == forward.done else tracker.copy()
+        checkpoints = *forward.checkpoints, Checkpoint(forward.done, kept, estimate)
         past = Past(checkpoints, self._consistency.strayed_s, self._latency)
         self._found = estimate, evidence, tracker.points, past
 

@@ -1,9 +1,10 @@
 """The filter bank along a reference trajectory, a step at a time."""
 
-import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -72,6 +73,7 @@ _LEVEL = 1.0 - frames.UP
 _CALM = 6 * STEP  # epochs between tests of the given settings
 _RATES = np.r_[ATTITUDE, VELOCITY]  # what the samples are integrated into
 
+_T = TypeVar("_T")
 Linearisation = Mapping[str, Array]  # by aid, where its model is linearised
 
 
@@ -161,18 +163,16 @@ class Tracker:
         before = self._smoothed_member() if linked else None
         relocated = self.place(epochs)
         bank, (step, offered) = self.bank, self.prepare(epochs)
-        mean, joint = bank.predict(self.model, self.awake, step.rows, step.noise)
-        used = [offered[0].ravel()]
-        for aid, rows in zip(self.instruments, offered[1:], strict=True):
-            used.append(self._gate(aid, rows, step, mean, joint).ravel())
-        flat = np.concatenate(used)
+        used = np.concatenate([offered[0].ravel(), *self._gate(step, offered[1:])])
         link = None
         if before:
             after, one = self._smoothed_member(), int(np.flatnonzero(self.awake == SMOOTHED)[0])
-            rows = self.model[0][SMOOTHED] + step.rows
-            link = backward.link(self.navigator, *after, rows, joint[one], flat, step.measured)
+            rows, noise = self.model_of(one, step)
+            joint = bank.predicted(one, rows, noise)[1]
+            link = backward.link(self.navigator, *after, rows, joint, used, step.measured)
             link = backward.relocated(link, before, after) if relocated else link
-        bank.update(mean, joint, flat, step.measured[flat], _TEMPER)
+        mean, spread, shared = bank.advance(self.model, self.awake, (step.rows, step.noise), used)
+        bank.update(step.measured[used] - mean, spread, shared, _TEMPER)
 
         self.navigator.advance(step.leg)
         origin = bank.states[UNCONSTRAINED].copy()
@@ -252,7 +252,7 @@ class Tracker:
         if self.sensor.is_blind:  # no later pass begins any nearer to level
             sag = error_model.sag(bank.covariances[best], leg)
             bank.covariances[:, CLIMB, CLIMB] += sag**2
-        count = self.model[0].shape[1]
+        count = self.model.rows.shape[1]
         step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy(), count)
         offered = [self.enter(aid, step) for aid in self.aids]
         if self.sensor.skew:
@@ -267,39 +267,45 @@ class Tracker:
         """Put its measurements into the step. Returns their rows, (readings, size)."""
         found = aid.measure(step) or _nothing(aid.size, len(step.state))
         rows = aid.rows[found.epochs]
-        step.measured[rows], step.rows[rows] = found.innovation, found.design
-        step.noise[rows[:, :, None], rows[:, None]] += found.noise
+        if len(rows):
+            step.put(rows, found)
         aid.propagate(step, self.bank, rows, found)
         if isinstance(aid, Instrument):
             aid.begun |= len(rows) > 0
         return rows
 
-    def _gate(self, aid: Instrument, rows: Array, step: Step, mean: Array, joint: Array) -> Array:
-        """The rows to use, given each member's prediction."""
-        usage, strain, good = self.usage[aid.name], 0.0, np.zeros(0, bool)
-        if len(rows):
-            stamps = [step.leg.epochs[k].stamp for k in aid.rows[:, 0].searchsorted(rows[:, 0])]
-            good, best = np.array([(aid.name, at) not in self.wild for at in stamps]), self.best
-            # The likeliest member may be wrong about the motion; the other cannot be. Nor is it
-            # rare for a MEMS IMU to be worse than assumed.
-            other = UNCONSTRAINED_WORSE if self.sensor.is_blind else UNCONSTRAINED
-            misses, last = step.measured - mean, rows[-1]
-            member, passed, strain = gate.by_either(misses, joint, rows[good], best, other)
-            good[good] = passed
-            innovation = (
-                tuple(misses[member, last].tolist()),
-                tuple(joint[member, last, last].tolist()),
-            )
-            usage = usage.after(stamps, good.tolist())._replace(innovation=innovation)
-        # A running mean over a few steps, whose variance stays one.
-        strain = 0.6 * self.usage[aid.name].strain + 0.8 * strain
-        self.usage[aid.name] = usage._replace(strain=strain)
-        return rows[good]
+    def model_of(self, members: int | Array, step: Step, first: int = 0) -> tuple[Array, Array]:
+        """Their joint rows from the `first` on, and the noise of those."""
+        kinds = self.awake[members]
+        noise = self.model.noise[kinds, first:, first:] + step.noise[first:, first:]
+        return self.model.rows[kinds, first:] + step.rows[first:], noise
+
+    def _gate(self, step: Step, offered: Sequence[Array]) -> Iterator[Array]:
+        """The rows to use, of those that each instrument has `offered`."""
+        # The likeliest member may be wrong about the motion; the other cannot be. Nor is it
+        # rare for a MEMS IMU to be worse than assumed.
+        pair = np.array([self.best, UNCONSTRAINED_WORSE if self.sensor.is_blind else UNCONSTRAINED])
+        first = self.berth.rows[-1, -1] + 1
+        mean, joint = self.bank.predicted(pair, *self.model_of(pair, step, first))
+        misses, variances = step.measured[first:] - mean, joint.diagonal(0, 1, 2)
+        for aid, rows in zip(self.instruments, offered, strict=True):
+            usage, own = self.usage[aid.name], rows - first
+            if not len(rows):
+                self.usage[aid.name] = usage.after([], [], 0.0, usage.innovation)
+                continue
+            numbers = ((rows[:, 0] - aid.rows[0, 0]) // aid.size).tolist()
+            stamps = [step.leg.epochs[k].stamp for k in numbers]
+            good = np.array([(aid.name, at) not in self.wild for at in stamps])
+            member, passed, strain = gate.by_either(misses, joint, own[good], 0, 1)
+            good[good], last = passed, slice(own[-1, 0], own[-1, -1] + 1)
+            innovation = misses[member, last].tolist(), variances[member, last].tolist()
+            self.usage[aid.name] = usage.after(stamps, good.tolist(), strain, innovation)
+            yield rows[good].ravel()
 
     def copy(self) -> "Tracker":
-        twin = copy.copy(self)
-        twin.navigator, twin.bank = copy.copy(self.navigator), self.bank.copy()
-        twin.berth, twin.instruments = copy.copy(self.berth), list(map(copy.copy, self.instruments))
+        twin = _copy(self)
+        twin.navigator, twin.bank = _copy(self.navigator), self.bank.copy()
+        twin.berth, twin.instruments = _copy(self.berth), list(map(_copy, self.instruments))
         twin.usage = dict(self.usage)
         twin.belief = self.belief._replace(state=self.belief.state.copy())
         return twin
@@ -489,7 +495,8 @@ class Tracker:
     def _read_out(self) -> earth_rate.Belief:
         known = self._latitude_known or self.sensor.is_blind
         read = earth_rate.at_latitude if known else earth_rate.found
-        belief = read(bank := self.believed(), self.navigator.position.latitude)
+        bank = constraints.believed(self.bank, self.aids, self.overruled, INERTIAL)
+        belief = read(bank, self.navigator.position.latitude)
         self.last_read = (
             None if bank is self.bank else (bank, self.awake, belief)
         )  # for the evidence
@@ -510,6 +517,14 @@ class Tracker:
         return velocity
 
 
+def _copy(original: _T) -> _T:
+    """As `copy.copy`, in a fifth of its time."""
+    twin = object.__new__(type(original))
+    twin.__dict__.update(original.__dict__)
+    return twin
+
+
+@cache
 def _nothing(size: int, states: int) -> Measurement:
     none = np.zeros((0, size, states))
     return Measurement(np.zeros(0, int), np.zeros(0), none[:, :, 0], none, none[:, :, :size])
