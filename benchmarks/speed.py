@@ -17,6 +17,7 @@ from benchmarks import pages, peer
 from benchmarks.injections import Scene
 from benchmarks.methods import whole
 from benchmarks.runs import count
+from marine_align.aids import INSTRUMENTS
 from marine_align.formats import sensors
 from marine_align.formats.bags import writer
 from marine_align.inertial import Array
@@ -230,7 +231,7 @@ def _load_and_delay(everything: bool) -> list[list[object]]:
     aids = deque(sorted(sensors.aids_as_heard(scene.block), key=lambda m: m.arrival or m.stamp))
     sent, delays, used, settings = {}, [], [], scenario.settings()
     with (
-        Harness("bench", ["alignment/status"]) as harness,
+        Harness("bench", ["alignment/status", "/diagnostics"][: 1 + everything]) as harness,
         socket.socket(type=socket.SOCK_DGRAM) as sink,
     ):
         sink.bind(("127.0.0.1", 0))
@@ -268,8 +269,11 @@ def _load_and_delay(everything: bool) -> list[list[object]]:
         }
     idle = np.diff([one.pop("idle") for one in used]) / 0.3
     ours = np.diff([sum(one.values()) for one in used]) / 0.3
-    print(f"{len(delays)} outputs; findings: {sorted(codes)}; aids: {harness.status.aids}")
+    reports = (one for array in harness.heard.get("/diagnostics", []) for one in array.status)
+    in_use = {pair.value for one in reports for pair in one.values if pair.key == "aids"}
+    complete = not everything or any(all(n in aids for n in INSTRUMENTS) for aids in in_use)
     fitted = "every aid and feed" if everything else "fixes"
+    print(f"{fitted}: worst {max(delays):.0f} ms; findings {sorted(codes)}; aids {sorted(in_use)}")
     return [
         [
             f"{fitted}: CPU of both nodes, in each 30 s once aligned",
@@ -285,7 +289,7 @@ def _load_and_delay(everything: bool) -> list[list[object]]:
             "the output period: 20 ms",
             "-",
             "worst under 100 ms",
-            pages.met(max(delays) < 100.0 and codes == {"fixes_rejected"}),
+            pages.met(max(delays) < 100.0 and codes == {"fixes_rejected"} and complete),
         ],
     ]
 
