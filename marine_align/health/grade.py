@@ -153,13 +153,17 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
 def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     """Noise far beyond that of the bank's worse sensor is put down to the ship's motion there, so it
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
+    # The errors of bridged samples are white too, and the filter already allows for them.
+    recent = epochs[-spectrum.SPAN :]
+    bridged = sum(epoch.doubt[0] for epoch in recent) / sum(epoch.duration for epoch in recent)
+    allowed = max(2.0 * WORSE * context.sensor.gyro_noise, 3.0 * math.sqrt(bridged))
     for gyros in (1, 3):  # as a rule the first clears the sensor
         if len(octaves := spectrum.densities(epochs, _QUIET_HZ, gyros)) < 3:
             return None
         least, most = octaves.min(), octaves.max()
-        factor = least / context.sensor.gyro_noise
-        if factor < 2.0 * WORSE or most > _FLAT * least:
+        if least < allowed or most > _FLAT * least:
             return None
+    factor = least / context.sensor.gyro_noise
     seen = f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared"
     # Only a MEMS gyro is born so noisy, and its bias is out of all proportion to that.
     mems = least > _MEMS_NOISE and len(epochs) < _FROM_THE_START

@@ -10,13 +10,13 @@ from marine_align.inertial.frames import Array
 from marine_align.inertial.strapdown import Epoch
 
 _QUIET_HZ = 1.0  # above any hull's rocking
-_SPAN = 60  # epochs
+SPAN = 60  # epochs
 
 
 def densities(epochs: Sequence[Epoch], lowest_hz: float = _QUIET_HZ, channels: int = 6) -> Array:
     """(octaves, channels) of the last epochs, below the sensor's own filter; none at a low rate.
     The gyros are the first three channels."""
-    epochs = epochs[-_SPAN:]
+    epochs = epochs[-SPAN:]
     values = np.concatenate([epoch.values[:, :channels] for epoch in epochs])
     seconds, taper = sum(epoch.duration for epoch in epochs), np.hanning(len(values))
     edges = len(values) // 4 >> np.arange(12)

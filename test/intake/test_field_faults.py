@@ -277,6 +277,13 @@ def test_bridging_adds_its_doubt_to_the_sigma():
     assert not lossy.findings
 
 
+def test_the_noise_of_bridging_a_dither_is_not_blamed_on_the_gyros():
+    case = replace(scenario("quay", 70), imu=Imu(rate_hz=75.0, dither_arcsec=10.0))
+    block = simulated(case)
+    kept = np.random.default_rng(0).random(len(block.stamps)) > 0.003
+    assert not outcome_of(case, block.rows(kept)).result.findings
+
+
 def test_heavy_loss_is_a_finding():
     block = simulated(QUAY)
     kept = np.random.default_rng(0).random(len(block.stamps)) > 0.05
