@@ -208,11 +208,12 @@ def voyage(seed: int) -> tuple[float, float, int, bool]:
     _, errors, _, aligned = outcome.series.T
     alarms = [f.code for f in outcome.result.findings if f.code != "limit_unreachable"]
     worst = abs(errors[aligned > 0]).max(initial=0.0)
-    if alarms or worst > 0.6 * WRONG_ARCMIN:
-        print(f"seed {seed}: {worst:.0f}′ off while aligned", *alarms, flush=True)
+    ratio = outcome.errors[0] / outcome.sigma
+    if alarms or worst > 0.6 * WRONG_ARCMIN or abs(ratio) > 4.5:
+        print(f"seed {seed}: {worst:.0f}′ while aligned, {ratio:.1f} sigma", *alarms, flush=True)
     return (
         worst,
-        outcome.errors[0] / outcome.sigma,
+        ratio,
         int((np.diff(aligned) < 0).sum()),
         bool(alarms),
     )
