@@ -333,9 +333,8 @@ def kilohertz() -> None:
 
 
 def live() -> None:
-    pages.publish(
-        "speed.md", "live", pages.table(_HEAD, _load_and_delay(False) + _load_and_delay(True))
-    )
+    everything = _load_and_delay(True)
+    pages.publish("speed.md", "live", pages.table(_HEAD, _load_and_delay(False) + everything))
 
 
 if __name__ == "__main__":
