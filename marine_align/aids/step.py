@@ -59,11 +59,22 @@ class Step:
 
     def roughen(self, block: slice, growth: Array | float, rows: Array) -> None:
         """Add this much growth to an error that wanders."""
-        span = float(self.leg.times[-1])
+        self._walk(block, growth, rows, self._times, float(self.leg.times[-1]))
+
+    def jump(self, block: slice, variances: Array, rows: Array) -> None:
+        """An error that may jump as each epoch begins, with these variances."""
+        totals = variances.cumsum()
+        epochs = self.leg.times[:-1].searchsorted(self._times)
+        self._walk(block, 1.0, rows, totals[epochs], float(totals[-1]))
+
+    def _walk(
+        self, block: slice, growth: Array | float, rows: Array, ages: Array, span: float
+    ) -> None:
+        """Its variance gains `growth` times `ages` until each row's reading, and times `span` in all."""
         _diagonal(self.noise)[block] += growth * span
         if len(rows):
             own = slice(rows[0, 0], rows[-1, -1] + 1)
-            ages, seen = self._times[own], self.rows[own, block]
+            ages, seen = ages[own], self.rows[own, block]
             grown, shared = seen * growth, self.noise[own, block]
             shared += grown * np.minimum(ages, span)
             self.noise[block, own] = shared.T

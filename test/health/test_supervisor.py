@@ -134,6 +134,20 @@ def test_a_new_position_is_believed_in_the_end():
     assert_steady(outcome, 270)
 
 
+@pytest.mark.parametrize(("step", "seed"), [(-0.3, 0), (-0.05, 420103), (-0.05, 420144)])
+@pytest.mark.long_but("-0.3-0")
+def test_no_aid_is_blamed_when_only_the_imus_stamps_step(step, seed):
+    """Under way, the fixes then seem to jump by the way made in that time."""
+    case, onset = scenario("underway", 200, imu=IMU, log=Log()), 122.4
+    if seed:
+        _, case, onset = faults.case_of(seed)
+    inject = injections.stamped(lambda _, t: t + step * (t > injections.EPOCH + onset))
+    outcome = faults.spoilt(case, seed, inject, onset)
+    _, errors, sigmas, _ = outcome.series[outcome.series[:, 0] > onset + 20.0].T
+    assert not ever(outcome)
+    assert (abs(errors) < 4.5 * sigmas).all()
+
+
 def test_a_repeated_fix_at_the_berth():
     outcome = faults.spoilt(scenario("quay", 300, imu=IMU), 0, injections.frozen("fixes"), 220.0)
     assert "repeat one value" in message(outcome.result, "fixes_rejected")

@@ -71,6 +71,7 @@ _SAME_LATITUDE = math.radians(0.5)
 _NEAR_BIAS = math.radians(0.03)  # per second: an error that the linear model bears over a step
 _LEVEL = 1.0 - frames.UP
 _CALM = 6 * STEP  # epochs between tests of the given settings
+_STEADY_S = 1e-4  # by which stamps may move in a step through rounding alone
 _RATES = np.r_[ATTITUDE, VELOCITY]  # what the samples are integrated into
 
 _T = TypeVar("_T")
@@ -246,6 +247,7 @@ class Tracker:
     def prepare(self, epochs: Sequence[Epoch]) -> tuple[Step, list[Array]]:
         """The next step's model, and the rows for which each aid has a measurement."""
         leg, bank, best = Leg(self.navigator, epochs), self.bank, self.best
+        leads = [self.stamp - self.time, *(epoch.stamp - epoch.time for epoch in epochs)]
         self.time, self.stamp = epochs[-1].time, epochs[-1].stamp
         if any(doubt := [*map(sum, zip(*(epoch.doubt.tolist() for epoch in epochs), strict=True))]):
             bank.covariances[:, _RATES, _RATES] += np.repeat(doubt, 3)
@@ -255,6 +257,11 @@ class Tracker:
         count = self.model.rows.shape[1]
         step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy(), count)
         offered = [self.enter(aid, step) for aid in self.aids]
+        # Where the IMU's stamps step against its samples, an aid's may not: its lag may then change.
+        if max(leads) - min(leads) > _STEADY_S:
+            for aid, rows in zip(self.aids, offered, strict=True):
+                if "lag" in aid.at:
+                    step.jump(aid.at["lag"], np.diff(leads) ** 2, rows)
         if self.sensor.skew:
             step.noise[_RATES, _RATES] += error_model.skew_noise(self.sensor, leg).repeat(3)
         if not self.oriented:
