@@ -7,7 +7,7 @@ from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
 from marine_align.aids.fixes import Fixes
 from marine_align.aids.step import Measurement, Step
-from marine_align.inertial import UP, Array, Bank
+from marine_align.inertial import UP, Bank
 
 _GEOID_M, _ARM_M = 30.0, 4.0  # RMS
 
@@ -34,7 +34,7 @@ class Acoustic(Fixes):
             found.design[:, 2, self.at["datum"]] = 1.0
         return found
 
-    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+    def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         super().propagate(step, bank, rows, found)
         if self.declared["datum"].sigma == _GEOID_M:  # which holds all that lasts of their height
             self.unseen = self.unseen * (1.0 - UP)

@@ -11,7 +11,7 @@ import numpy as np
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
 from marine_align.aids.prior import Prior, installation
-from marine_align.aids.step import STEP, Measurement, Step
+from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, earth
 from marine_align.inertial.layout import POSITION, VELOCITY, lay_out
 from marine_align.inertial.navigator import Trajectory
@@ -71,22 +71,20 @@ class Fault(NamedTuple):
 
 
 class Aid(ABC):
-    """One aid, in one pass of the filter. It owns some error states and some measurement rows."""
+    """One aid, in one pass of the filter. It owns some error states."""
 
     name: ClassVar[str]
     size: ClassVar[int]  # numbers in one measurement
-    slots: ClassVar[int] = 1  # measurements in a step, at most
     declared: dict[str, State]
 
-    def place(self, first_state: int, first_row: int, point: Array | None) -> None:
-        """Take these places in the joint model, linearised at `point` or else at the means."""
+    def place(self, first_state: int, point: Array | None) -> None:
+        """Take these places among the states, linearised at `point` or else at the means."""
         self.at = lay_out({name: one.size for name, one in self.declared.items()}, first_state)
         self.sigmas, self.means, self.reach = (
             np.concatenate([np.full(one.size, getattr(one, key)) for one in self.declared.values()])
             for key in ("sigma", "mean", "reach")
         )
         self.states = slice(first_state, first_state + len(self.sigmas))
-        self.rows = first_row + np.arange(self.slots * self.size).reshape(self.slots, -1)
         self.point = self.means * (self.reach > 0.0) if point is None else point
 
     def given(self) -> dict[str, tuple[Array, Array, Array]]:
@@ -106,11 +104,15 @@ class Aid(ABC):
         block, first = self.at[name], self.states.start
         return (self.point if of is None else of)[block.start - first : block.stop - first]
 
+    def strayed(self, state: Array) -> Array:
+        """Of all the states, how far its own are from `point`, where its model is not linear in them."""
+        return np.asarray(state[self.states] * (self.reach > 0.0))
+
     @abstractmethod
     def measure(self, step: Step) -> Measurement | None:
         """Its readings in this step, if there are any. It changes nothing."""
 
-    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+    def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         """Add to the step how its own states change. The `rows` hold what `measure` has found."""
         for name, one in self.declared.items():
             if one.memory < math.inf:
@@ -123,8 +125,9 @@ class Aid(ABC):
     def study(self, leg: Leg) -> None:  # noqa: B027
         """Measure its own noise over a long leg."""
 
-    def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:  # noqa: B027
-        """The reference attitude is about to `turn`, and `point` to be `moved`."""
+    def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:  # noqa: B027
+        """The reference attitude is about to `turn`, and `point` to be `moved`. If that changes what
+        any states mean, add to the (N, N) matrix `change` what they gain from the others."""
 
 
 class Track(NamedTuple):
@@ -160,7 +163,6 @@ class Instrument(Aid):
     """An aid that sends readings: rows that begin with a stamp. Those of one that observes
     POSITION go on with latitude, longitude and height."""
 
-    slots = STEP
     observes: ClassVar[slice]  # `size` of the inertial errors
     most: ClassVar[int] = 1  # readings used of one epoch
     # A smooth bend is what a failing IMU does too, so it takes a second aid to tell them apart.
@@ -191,6 +193,15 @@ class Instrument(Aid):
 
     @abstractmethod
     def __init__(self, context: Context) -> None: ...
+
+    @property
+    def lag(self) -> float:
+        """By how many seconds its model takes the readings to be stamped late."""
+        return float(self.value("lag").item()) if "lag" in self.at else 0.0
+
+    @property
+    def locates(self) -> bool:
+        return self.observes == POSITION
 
     @staticmethod
     def usable(rows: Array) -> Array:

@@ -6,6 +6,8 @@ waves only a little white noise. So members are weighed on the slow band alone, 
 heading depends on, and the waves need no states. Each member of the bank has its own belief.
 
 Beside that motion every member has a steady way. A berth is the prior that this way is zero.
+
+While the aids measure the motion well, no belief about it adds anything, and the berth is idle.
 """
 
 import math
@@ -17,7 +19,7 @@ import numpy as np
 from marine_align.aids import disturbance
 from marine_align.aids.aid import FASTEST, Aid, State
 from marine_align.aids.context import KNOT, Context
-from marine_align.aids.step import STEP, Measurement, Step
+from marine_align.aids.step import LONG_STEP, LONG_STEP_S, Measurement, Step
 from marine_align.inertial import Array, Bank, Leg, frames
 from marine_align.inertial.layout import (
     CLIMB,
@@ -25,6 +27,7 @@ from marine_align.inertial.layout import (
     GYRO_BIAS,
     HEADING,
     INERTIAL,
+    NAVIGATION,
     POSITION,
     lay_out,
 )
@@ -43,6 +46,7 @@ CENTRE, SURGE, SURGE_RATE, PUSH, WAY, IMU_ARM = lay_out(
     {name: one.size for name, one in _STATES.items()}, INERTIAL.stop
 ).values()
 MOTION = slice(SURGE.start, PUSH.stop)
+MODELLED = slice(CENTRE.start, WAY.stop)  # the states that each ship moves in its own way
 PLACES = (POSITION, CENTRE)
 
 _ADRIFT = 0.1  # m/s: the sigma of a free ship's first velocity, beside its way
@@ -56,6 +60,8 @@ _BEYOND_BELIEF, _TREND, _ONSET_S = 3.5, 0.75, 20.0  # sigmas; what a step keeps;
 _LEVEL_SPEED = 0.1  # m/s: the sigma beyond which no climb can be seen to end
 # In flat calm, millimetres of smoothness would rule out a slow surge that is really there.
 _LEAST_MOTION = 0.025**2
+_MEAN_S = 20.0  # A mean of the velocity over so long removes the waves.
+_LYING_STILL = 0.1  # m/s: a mean velocity that the surge at a berth stays below
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -112,6 +118,8 @@ class Berth(Aid):
         hidden = min(context.sensor.coasting(_MANOEUVRE_S), _MANOEUVRE)
         self._way_walk = max(_WAY_WALK, hidden**2 / _MANOEUVRE_S)
         self.waves, self.climb, self._trend = np.full(3, 0.3**2), context.prior.climb, 0.0
+        self.idle = False
+        self.mean_velocity = np.zeros(2)  # kept only while it is idle
 
     def motion_variances(self, ship: Ship, forked: bool) -> Array:
         """Of the MOTION states: at the start, or for a member that was just forked."""
@@ -125,19 +133,19 @@ class Berth(Aid):
 
     def study(self, leg: Leg) -> None:
         """Third differences remove tilt and slow surge; a regression removes the IMU's arm."""
-        if len(leg.epochs) < 4 * STEP + 8:
+        if len(leg.epochs) < 4 * LONG_STEP + 8:
             rest = disturbance.detrended(leg.displacements, 3)
             # Over a few seconds a trend takes a swell with it, but not all of it.
-            calm = (rest**2).mean(0).max() * 4.0 if len(rest) >= 2 * STEP else math.inf
+            calm = (rest**2).mean(0).max() * 4.0 if len(rest) >= 2 * LONG_STEP else math.inf
             self.waves = np.full(3, min(calm, 0.3**2))
             return
         table = np.concatenate([leg.nav_from_vessel, leg.displacements[:, :, None]], axis=2)
         sums = np.concatenate([np.zeros((1, 3, 4)), table.cumsum(0)])
-        table = disturbance.third_differences((sums[STEP:] - sums[:-STEP]) / STEP, STEP)
+        table = disturbance.third_differences((sums[LONG_STEP:] - sums[:-LONG_STEP]) / LONG_STEP, LONG_STEP)
         table -= table.mean(0)
         squares = disturbance.residuals(table, ridge=1e-3) ** 2 / 20.0
         # A sea that has just risen counts at once.
-        self.waves = np.maximum(squares.mean(0), 0.5 * squares[-4 * STEP :].mean(0))
+        self.waves = np.maximum(squares.mean(0), 0.5 * squares[-4 * LONG_STEP :].mean(0))
         self.waves[:2] = self.waves[:2].mean()
 
     @property
@@ -149,32 +157,56 @@ class Berth(Aid):
         self.declared = self.declared | {"way": self.declared["way"]._replace(given=None)}
         self.under_way = True
 
-    def measure(self, step: Step) -> Measurement:
+    def become_idle(self, velocity: Array) -> None:
+        """From now on the aids say whether the vessel is under way."""
+        self.mean_velocity = velocity[:2] * self.under_way
+        self.cast_off()
+        self.idle = True
+
+    def measure(self, step: Step) -> Measurement | None:
+        if self.idle:
+            return None
         leg, design = step.leg, np.zeros((1, 3, len(step.state)))
-        mean = leg.displacements.sum(0) / STEP
-        design[0, :, INERTIAL] = step.grown[:, POSITION].sum(0) / STEP
-        design[0, :, IMU_ARM] = leg.nav_from_vessel.sum(0) / -STEP
+        mean = leg.displacements.sum(0) / LONG_STEP
+        design[0, :, INERTIAL] = step.grown[leg.ends, POSITION].sum(0) / LONG_STEP
+        design[0, :, IMU_ARM] = leg.nav_from_vessel.sum(0) / -LONG_STEP
         # A heading error turns the ship's own motion, and a turned motion is just as likely.
-        # So the centre turns with it; else the linear model would feign a hold on heading.
+        # So the centre turns with it; else the linear model would seem to show the heading.
         design[0, :, HEADING] -= frames.ABOUT_UP.dot(mean)
         # The arm times the drift of the tilt, which no linear model holds, would pass for a climb.
         variances = step.covariance.diagonal()
         arm = variances[IMU_ARM].sum() + step.state[IMU_ARM].dot(step.state[IMU_ARM])
-        drift = sorted(variances[GYRO_BIAS].tolist())[1] * STEP**2
+        drift = sorted(variances[GYRO_BIAS].tolist())[1] * LONG_STEP_S**2
         noise = np.diag(self.waves + _LEAST_MOTION + arm * drift * frames.UP)
-        return Measurement(np.zeros(1, int), leg.times[-1:], -mean[None], design, noise[None])
+        last = np.array([LONG_STEP - 1])
+        return Measurement(last, leg.times[-1:], -mean[None], design, noise[None])
 
-    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
-        step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(step.leg.displacements[-1])
-        self._allow_for_climb(step, bank)
+    def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
+        if self.idle:
+            self._pass_idly(step)
+            return
+        leg = step.leg
+        # The IMU's noise in each epoch moves only the positions from that epoch on.
+        positions = step.grown[leg.ends[::-1], POSITION, NAVIGATION]
+        step.exposure[rows] = (positions.cumsum(0)[::-1] / LONG_STEP).swapaxes(0, 1)
+        step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(leg.displacements[-1])
+        self._allow_for_climb(step, bank, rows.stop - 1)
         if self.under_way:  # no lines hold it, and no helm is so steady as they are
             level = np.r_[WAY]
-            bank.covariances[:, level, level] += self._way_walk * step.leg.times[-1]
+            bank.covariances[:, level, level] += self._way_walk * step.seconds
 
-    def _allow_for_climb(self, step: Step, bank: Bank) -> None:
+    def _pass_idly(self, step: Step) -> None:
+        """Its states start anew at each step, so they are ready whenever the aids fall silent."""
+        step.rows[MODELLED] = 0.0
+        step.add_variances(MODELLED, self.sigmas[: MODELLED.stop - MODELLED.start] ** 2)
+        change = step.leg.velocities[-1, :2] - self.mean_velocity
+        self.mean_velocity = self.mean_velocity + change * (step.seconds / _MEAN_S)
+        self.under_way = math.hypot(*self.mean_velocity.tolist()) > _LYING_STILL
+
+    def _allow_for_climb(self, step: Step, bank: Bank, row: int) -> None:
         """A dive or a lock says nothing of the heading or the sensor, so no member is weighed
         on it. While the height moves, all of them let it, until it is seen to rest again."""
-        row, height = self.rows[0, 2], CENTRE.stop - 1
+        height = CENTRE.stop - 1
         seen = step.rows[row].copy()
         seen[height] -= 1.0
         miss = step.measured[row] - seen.dot(step.state)
@@ -188,16 +220,17 @@ class Berth(Aid):
                 bank.covariances[:, CLIMB, CLIMB] += (miss / _ONSET_S) ** 2
                 bank.covariances[:, GRAVITY, GRAVITY] += (miss / _ONSET_S**2 / 3.0) ** 2
             # Had each step only its own share, a steady climb would pass for an error of velocity.
-            self.climb = max(self.climb, miss**2 * _CLIMB_S / STEP)
+            self.climb = max(self.climb, miss**2 * _CLIMB_S / LONG_STEP_S)
         bank.covariances[:, height, height] += self.climb
 
-    def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
+    def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
+        if self.idle:
+            return
         # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
-        bank.shear(CENTRE, IMU_ARM, -frames.skew(turn) @ nav_from_vessel)
-        level = slice(MOTION.start, WAY.stop)
-        pairs = bank.states[:, level].reshape(len(bank.states), -1, 2)
-        turned = pairs @ frames.exp(turn[HEADING] * frames.UP)[:2, :2].T
-        bank.states[:, level] = turned.reshape(len(pairs), -1)
+        change[CENTRE, IMU_ARM] -= frames.skew(turn).dot(nav_from_vessel)
+        turned = (frames.exp(turn[HEADING] * frames.UP) - frames.IDENTITY)[:2, :2]
+        for level in (SURGE, SURGE_RATE, PUSH, WAY):
+            change[level, level] += turned
 
 
 def shift_places(bank: Bank, sigma: float | Array) -> None:
@@ -206,8 +239,23 @@ def shift_places(bank: Bank, sigma: float | Array) -> None:
     bank.covariances[:, places[:, None], places] += np.tile(np.eye(3) * sigma**2, (2, 2))
 
 
-def move(ship: Ship, duration: float, transition: Array, noise: Array) -> None:
-    """Fill in how this ship's states change over one epoch."""
+def long_step(ship: Ship, duration: float) -> tuple[Array, Array]:
+    """This ship's own part of a long step's model, for epochs of this duration. Its rows are the
+    MODELLED states and then the berth's measurement. Returns what those gain from the MODELLED
+    states, beyond being carried forward, and the covariance of their noise."""
+    transition, noise = _one_epoch(ship, duration)
+    size = len(transition)
+    rows, total = np.eye(size + 3, size), np.zeros((size + 3, size + 3))
+    for _ in range(LONG_STEP):  # from the last epoch to the first
+        rows[size:, :3] -= frames.IDENTITY / LONG_STEP
+        total += rows @ noise @ rows.T
+        rows = rows @ transition
+    return rows - np.eye(size + 3, size), total
+
+
+def _one_epoch(ship: Ship, duration: float) -> tuple[Array, Array]:
+    """The transition of the MODELLED states, and its noise."""
+    transition, noise = np.eye(WAY.stop), np.zeros((WAY.stop, WAY.stop))
     noise[CENTRE, CENTRE] += np.diag(_CREEP + ship.creep) * duration
     a, (_, _, push) = _motion(ship)
     density = 2.0 * push**2 / ship.memory
@@ -219,6 +267,7 @@ def move(ship: Ship, duration: float, transition: Array, noise: Array) -> None:
         transition[np.ix_(along, along)] = steps[-1]
         noise[np.ix_(along, along)] += pushed
         transition[CENTRE.start + axis, WAY.start + axis] = duration
+    return transition[MODELLED, MODELLED], noise[MODELLED, MODELLED]
 
 
 @cache

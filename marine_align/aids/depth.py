@@ -16,8 +16,8 @@ from marine_align.aids.aid import Instrument, Mistake, State, Surface, installed
 from marine_align.aids.context import Context
 from marine_align.aids.prior import installation
 from marine_align.aids.step import Measurement, Step
-from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
-from marine_align.inertial.layout import HEIGHT, INERTIAL, POSITION
+from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, frames
+from marine_align.inertial.layout import ATTITUDE, HEIGHT, INERTIAL
 from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import readings_of
 from marine_align.settings import Settings
@@ -131,9 +131,9 @@ class Depth(Instrument):
         heads, sigmas = pressure.in_metres(values, leg.origin.latitude, self._settings)
         points, design = leg.at(times), np.zeros((len(times), len(step.state)))
         levers = points.nav_from_vessel @ self.value("arm")
-        design[:, INERTIAL] = -error_model.between(leg, step.grown, points, POSITION)[:, 2]
-        turned = error_model.attitude_between(leg, step.grown, times)
-        design[:, INERTIAL] += (frames.skew(levers) @ turned)[:, 2]
+        errors = step.errors_at(points)
+        sunk = frames.skew(levers)[:, 2:] @ errors[:, ATTITUDE] - errors[:, HEIGHT]
+        design[:, INERTIAL] = sunk[:, 0]
         design[:, at["arm"]] = frames.UP - points.nav_from_vessel[:, 2]
         design[:, at["level"]] = design[:, at["error"]] = 1.0
         design[:, at["scale"]], design[:, at["lag"]] = heads[:, None], points.velocities[:, 2:]
@@ -153,13 +153,13 @@ class Depth(Instrument):
             epochs, times, innovation[:, None], design[:, None], noise[:, None, None]
         )
 
-    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+    def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         super().propagate(step, bank, rows, found)
-        level, span = self.at["level"], step.leg.times[-1]
+        level, span = self.at["level"], step.seconds
         risen = step.leg.displacements[-1, 2]
         self._sunk = max(self._sunk * math.exp(-span / _CRANE_S) - risen, 0.0) * self._dry
         growth = _TIDE + _LAYERS * abs(risen) / span
-        if len(rows):
+        if found:
             misses = found.innovation[:, 0] - found.design[:, 0] @ step.state
             first = math.isnan(self._air)
             self._follow_air(step, bank, abs(misses) < _WILD)
@@ -183,7 +183,7 @@ class Depth(Instrument):
         if len(heads := heads if self._dry or not self._levelled else heads[expected]):
             lowest = min(lowest, usual := statistics.median(heads.tolist()))
             if usual < lowest + _AWASH:
-                lowest += (usual - lowest) * step.leg.times[-1] / _WEATHER_S
+                lowest += (usual - lowest) * step.seconds / _WEATHER_S
         self._air = _air(lowest, bool(is_pressure), latitude, self._settings)
         self._dry = lowest < self._air + _OFFSET and bool((heads < lowest + _AWASH).any())
         bank.states[:, self.at["lowest"]] = lowest

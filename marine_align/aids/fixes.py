@@ -11,11 +11,11 @@ from marine_align.aids import disturbance
 from marine_align.aids.aid import UNKNOWN, Instrument, State, Track, installed, lever_arm
 from marine_align.aids.berth import PLACES
 from marine_align.aids.context import Context
-from marine_align.aids.step import STEP, Measurement, Step
-from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
+from marine_align.aids.step import LONG_STEP, Measurement, Step
+from marine_align.inertial import Bank, Epoch, Leg, earth, frames
 from marine_align.inertial.frames import IDENTITY, UP, Array
 from marine_align.inertial.layout import ATTITUDE, INERTIAL, POSITION, VELOCITY
-from marine_align.inertial.navigator import Trajectory
+from marine_align.inertial.navigator import Readings, Trajectory
 from marine_align.inertial.path import Path, readings_of
 from marine_align.settings.schema import value_of
 
@@ -25,7 +25,9 @@ _CORRELATION_S = 100.0
 _DISCREDITED, _USUAL_WHITE = 2.0, 0.1  # white variance, as a share of the stated one
 _LASTING = 0.7  # of the stated sigma may stay for hours, as the ionosphere's error does
 _NEW_KIND = 2.5  # a change in the stated sigma by this factor starts a new error
-_BURST, _BURST_S = 2.0, 300.0  # chi-squared for each number read, and how long that counts
+_BURST = 15.5, 1.5  # Chance gives a chi-squared of this, plus this for each number, once in 1000 s.
+_BURST_S = 300.0  # A burst of error counts against a receiver for so long.
+_ACCELERATION = 1.0  # m/s²: what a fix that is carried over its lag at a steady velocity may miss
 _COARSEST_M = 25.0
 _SIGMAS = np.array([3, 3, 4])  # the columns of a fix that hold them, east, north and up
 
@@ -33,8 +35,8 @@ _SIGMAS = np.array([3, 3, 4])  # the columns of a fix that hold them, east, nort
 class FixResiduals:
     """A leg's fixes beside the trajectory at their times; one row a fix."""
 
-    def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], arm: Array) -> None:
-        self.epochs, times, values = readings
+    def __init__(self, leg: Leg, readings: Readings, arm: Array) -> None:
+        self.epochs, times, values, self.lag = readings
         self.values, self.points = values, leg.at(times)
         points = self.points
         self.has_height = ~np.isnan(values[:, 2])
@@ -42,17 +44,13 @@ class FixResiduals:
         self.levers = points.nav_from_vessel.dot(arm)
         self.velocities = points.velocities + points.turning.dot(arm)  # of the antenna
         self.misses = _offsets(leg.origin, values) - points.displacements - self.levers
+        if self.lag:
+            self.misses += self.velocities * self.lag
 
 
 def residuals(name: str, leg: Leg, arm: Array, lag: float = 0.0) -> FixResiduals | None:
-    if readings := readings_of(name, leg.epochs, lag):
-        return FixResiduals(leg, readings, arm)
-    if not (readings := readings_of(name, leg.epochs)):
-        return None
-    # The lag takes a rare fix out of the leg, and the next one too. It is carried back instead.
-    fixes = FixResiduals(leg, readings, arm)
-    fixes.misses += fixes.velocities * lag
-    return fixes
+    readings = leg.readings(name, lag)
+    return FixResiduals(leg, readings, arm) if readings else None
 
 
 class Fixes(Instrument):
@@ -73,7 +71,7 @@ class Fixes(Instrument):
             "lag": installed(context, self.lag_setting, _LAG_SIGMA, 0.03, 0.1),
             "drift": State(3, 0.0),  # the rate of that error
         }
-        self._coasts_badly = context.sensor.is_blind  # so that a slow error may be the IMU's
+        self._coasts_badly = context.sensor.coasts_badly  # so that a slow error may be the IMU's
         self.assume(None)
         self._stated: float | None = None
         self._typed_height, self._burst_at = False, -math.inf
@@ -140,7 +138,7 @@ class Fixes(Instrument):
 
     def first_velocity(self, leg: Leg) -> Array | None:
         fixes = self._residuals(leg)
-        if fixes is None or len(fixes.epochs) < 8 or fixes.epochs[0] >= STEP:
+        if fixes is None or len(fixes.epochs) < 8 or fixes.epochs[0] >= LONG_STEP:
             return None
         # Rebuilt from clipped steps, so that a jump in the fixes does not count.
         spans = np.diff(fixes.points.times)[:, None]
@@ -161,7 +159,7 @@ class Fixes(Instrument):
         if fixes is None:
             return
         # No receiver holds one height for so long: somebody has typed it in.
-        self._typed_height = len(fixes.epochs) >= STEP and not np.ptp(fixes.values[:, 2])
+        self._typed_height = len(fixes.epochs) >= LONG_STEP and not np.ptp(fixes.values[:, 2])
         if len(fixes.epochs) < disturbance.FEWEST_READINGS:
             return
         points = fixes.points
@@ -189,9 +187,8 @@ class Fixes(Instrument):
             return None
         at, points, sigmas = self.at, fixes.points, fixes.sigmas
         design = np.zeros((len(sigmas), 3, len(step.state)))
-        design[:, :, INERTIAL] = error_model.between(step.leg, step.grown, points, POSITION)
-        turned = error_model.attitude_between(step.leg, step.grown, points.times)
-        design[:, :, INERTIAL] -= frames.skew(fixes.levers) @ turned
+        errors = step.errors_at(points)
+        design[:, :, INERTIAL] = errors[:, POSITION] - frames.skew(fixes.levers) @ errors[:, ATTITUDE]
         design[:, :, at["arm"]] = points.nav_from_vessel
         design[:, :, at["lag"]] = -fixes.velocities[:, :, None]
         design[:, :, at["error"]], ages = IDENTITY * sigmas[:, None], points.times[:, None, None]
@@ -200,6 +197,7 @@ class Fixes(Instrument):
         # The lag multiplies the velocity's error too, which a linear model has to take as noise.
         variances = step.covariance.diagonal()
         white += (variances[at["lag"]] + step.state[at["lag"]] ** 2) * variances[VELOCITY]
+        white += (_ACCELERATION * fixes.lag**2 / 2.0) ** 2
         white[~fixes.has_height | self._typed_height, 2] = UNKNOWN
         # A new kind of solution, such as RTK's float after its fix, starts a new error.
         stated = [self._stated or sigmas[0, 0], *sigmas[:, 0].tolist()]
@@ -209,10 +207,10 @@ class Fixes(Instrument):
         found = fixes.epochs, points.times, fixes.misses, design, IDENTITY * white[:, None]
         return Measurement._make([*(a[max(changes, default=0) :] for a in found), bool(changes)])
 
-    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
-        error, drift, span = self.at["error"], self.at["drift"], step.leg.times[-1]
-        _, rough, growth = (part * self.widening**2 for part in self._shares)
-        if len(rows):
+    def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
+        error, drift, span = self.at["error"], self.at["drift"], step.seconds
+        rough, growth = self._shares[1:] * self.widening**2
+        if found:
             settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
             self._stated, self.unseen = sigmas[0], _LASTING**2 * settled * sigmas**2
             self.slow_sigmas = float(abs(step.state[error] / np.sqrt(settled)).max())
@@ -220,28 +218,30 @@ class Fixes(Instrument):
                 bank.forget(error, settled)
                 bank.forget(drift, (growth - rough) / _CORRELATION_S)
         step.wander(error, rough, _CORRELATION_S, rows)
-        step.rows[error, drift] += IDENTITY * (span * _fading(span))
+        step.rows[error, drift] += IDENTITY * (span * math.exp(-span / _CORRELATION_S))
         step.fade(drift, (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
         if (rough < growth).any():
             # Real errors come in bursts, and one of those takes away the credit for a quiet spell.
-            now, flat = step.leg.epochs[-1].stamp, rows.ravel()
-            if len(flat) and step.surprise(flat) > _BURST * len(flat) + 2.0 * _BURST**2:
+            now = step.leg.epochs[-1].stamp
+            if found and step.surprise(rows) > _BURST[0] + _BURST[1] * found.innovation.size:
                 self._burst_at = now
             if now - self._burst_at < _BURST_S:
                 step.roughen(error, growth - rough, rows)
 
-    def follow(self, bank: Bank, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
+    def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
-        # a poorly known arm would feign a manoeuvre, and with it a hold on heading.
+        # a poorly known arm would look like a manoeuvre, and so seem to show the heading.
+        by_arm = frames.skew(turn).dot(nav_from_vessel)
+        by_attitude = frames.skew(nav_from_vessel.dot(self.value("arm", moved)))
         for place in PLACES:
-            bank.shear(place, self.at["arm"], -frames.skew(turn) @ nav_from_vessel)
-            bank.shear(place, ATTITUDE, frames.skew(nav_from_vessel @ self.value("arm", moved)))
+            change[place, self.at["arm"]] -= by_arm
+            change[place, ATTITUDE] += by_attitude
 
     def assume(self, noise: disturbance.Noise | None) -> None:
-        self.noise, self._shares = noise, _shares(noise or self.unstudied)
+        self.noise, self._shares = noise, np.array(_shares(noise or self.unstudied))
 
     def _residuals(self, leg: Leg) -> FixResiduals | None:
-        return residuals(self.name, leg, self.value("arm"), self.value("lag").item())
+        return residuals(self.name, leg, self.value("arm"), self.lag)
 
 
 def _fading(ages: Array) -> Array:

@@ -14,10 +14,10 @@ from marine_align.aids.aid import Fault, Instrument, State, installed
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
 from marine_align.aids.step import Measurement, Step
-from marine_align.inertial import Array, Bank, Leg, error_model, frames
-from marine_align.inertial.layout import INERTIAL, YAW
+from marine_align.inertial import Array, Bank, Leg, frames
+from marine_align.inertial.layout import ATTITUDE, INERTIAL, YAW
 from marine_align.inertial.navigator import Trajectory
-from marine_align.inertial.path import by_epoch, readings_of
+from marine_align.inertial.path import by_epoch
 
 _DEGREE = math.radians(1.0)
 _OFFSET_SIGMA = 0.15 * _DEGREE  # as two antennas are surveyed in
@@ -39,22 +39,22 @@ class Residuals(NamedTuple):
     stated: Array  # sigmas; zero if unknown
     rates: Array  # of the yaw
     baselines: Array  # the source's forward direction, in nav
+    points: Trajectory  # at each reading
+    firsts: Array  # which of those begins each epoch
 
 
 def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
-    if (readings := readings_of(Heading.name, leg.epochs, lag)) is None:
+    if (readings := leg.readings(Heading.name, lag)) is None:
         return None
-    numbers, times, values = readings
-    azimuths, rates, baselines = _predicted(leg.at(times), offset)
-    misses = frames.wrap(azimuths - values[:, 0])
+    points, values = leg.at(readings.times), readings.values
+    azimuths, rates, baselines = _predicted(points, offset)
+    misses = azimuths - rates * readings.lag - values[:, 0]
     # A flipped heading lies on the cut, and is kept to one side of it.
-    misses = misses[0] + frames.wrap(misses - misses[0])
-    epochs, firsts, counts = by_epoch(numbers)
-    table = np.array([times, misses, values[:, 1], -rates, *baselines.T]).T
-    means = np.add.reduceat(table, firsts) / counts[:, None]
-    return Residuals(
-        epochs, means[:, 0], counts, means[:, 1], means[:, 2], means[:, 3], means[:, 4:]
-    )
+    misses = frames.wrap(float(misses[0])) + frames.wrap(misses - misses[0])
+    epochs, firsts, counts = by_epoch(readings.epochs)
+    table = np.array([readings.times, misses, values[:, 1], -rates, *baselines.T])
+    means = np.add.reduceat(table, firsts, 1) / counts
+    return Residuals(epochs, means[0], counts, *means[1:4], means[4:].T, points, firsts)
 
 
 def _predicted(at: Trajectory, offset: float) -> tuple[Array, Array, Array]:
@@ -145,8 +145,8 @@ class Heading(Instrument):
         level = np.maximum(1.0 - up * up, _LEVELLEST**2)
         by_attitude = np.array([-up * east, -up * north, level]).T / level[:, None]
         design = np.zeros((len(up), 1, len(step.state)))
-        turned = error_model.attitude_between(step.leg, step.grown, found.times)
-        design[:, :, INERTIAL] = by_attitude[:, None] @ turned
+        turned = np.add.reduceat(step.errors_at(found.points, ATTITUDE), found.firsts)
+        design[:, :, INERTIAL] = (by_attitude / found.counts[:, None])[:, None] @ turned
         design[:, :, self.at["offset"]] = -1.0
         design[:, :, self.at["lag"]] = -found.rates[:, None, None]
         # The slow error is in units of its sigma, which follows the stated one.
@@ -155,9 +155,9 @@ class Heading(Instrument):
         noise = (white / found.counts / level)[:, None, None]
         return Measurement(found.epochs, found.times, found.misses[:, None], design, noise)
 
-    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+    def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         least, memory = _CORRELATION_S
-        if len(rows):
+        if found:
             self._stated = float(found.design[-1, 0, self.at["error"].start])
             if not self.begun:
                 bank.forget(self.at["error"], 1.0)
@@ -181,7 +181,7 @@ class Heading(Instrument):
         return white * self.widening**2, (slow + _FINEST**2) * self.widening**2
 
     def _residuals(self, leg: Leg) -> Residuals | None:
-        return residuals(leg, self.value("offset").item(), self.value("lag").item())
+        return residuals(leg, self.value("offset").item(), self.lag)
 
 
 def _scatter(table: Array, lag: int) -> float:

@@ -21,23 +21,27 @@ from marine_align.inertial import (
 )
 from marine_align.inertial.estimate import Estimate
 from marine_align.inertial.layout import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
     ATTITUDE,
-    BIASES,
+    CALIBRATION,
+    GRAVITY,
+    GYRO_BIAS,
+    GYRO_SCALE,
     NAVIGATION,
     POSITION,
-    SAMPLE_BIASES,
     VELOCITY,
 )
 
-# The blocks of the inertial errors. Each aid adds one of its own, under `installation(name)`,
-# and while a berth is only assumed there is the "way" that the vessel may have instead.
+# The blocks of the inertial errors, and their states. Each aid adds a block of its own, under
+# `installation(name)`, and while a berth is only assumed there is the "way" that the vessel may have
+# instead. State files hold these blocks, so one may only ever grow at its end.
 INERTIAL = {
-    "attitude": ATTITUDE,  # nav_from_imu, as a rotation vector
-    "velocity": VELOCITY,
-    "position": POSITION,  # latitude, longitude and height; its errors are in metres
-    "biases": BIASES,
+    "attitude": np.r_[ATTITUDE],  # nav_from_imu, as a rotation vector
+    "velocity": np.r_[VELOCITY],
+    "position": np.r_[POSITION],  # latitude, longitude and height; its errors are in metres
+    "biases": np.r_[GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, GRAVITY, ACCEL_SCALE],
 }
-_SAMPLED = SAMPLE_BIASES.stop - BIASES.start  # the first of the biases are those of the samples
 _LONGEST_BRIDGE_S = 3.5
 _LINEAR = math.radians(2.5)
 _DIVING = 100.0  # m² in a step
@@ -89,6 +93,15 @@ class Prior:
         covariance[own, own] += sigma**2
         return replace(self, covariance=covariance)
 
+    def lengthened(self, name: str, means: Array, variances: Array) -> "Prior":
+        """With further states at the end of that block, independent of the others."""
+        places = np.full(len(means), self.index(name)[-1] + 1)
+        covariance = np.insert(np.insert(self.covariance, places, 0.0, 0), places, 0.0, 1)
+        new = places + np.arange(len(means))
+        covariance[new, new] = variances
+        longer = {**self.means, name: np.append(self.means[name], means)}
+        return replace(self, means=longer, covariance=covariance)
+
     def faded(self, name: str, correlation: float, variances: Array) -> "Prior":
         """That block has only this correlation with what it was, and else has these variances."""
         if name not in self:
@@ -124,11 +137,13 @@ class Prior:
         attitude, own = frames.exp(self.means["attitude"]), self.index("attitude")
         covariance = self.covariance[own[:, None], own]
         seed = Estimate(0.0, attitude, covariance, position.latitude, earth.rate(position.latitude))
-        return replace(seed, fed_back=self.sample_biases)
+        return replace(seed, calibration=self._sensor_errors()[CALIBRATION])
 
-    @property
-    def sample_biases(self) -> Array | None:
-        return self.means["biases"][:_SAMPLED] if "biases" in self else None
+    def _sensor_errors(self) -> Array:
+        """The means of "biases", in their places among the inertial states."""
+        errors = np.zeros(error_model.SIZE)
+        errors[INERTIAL["biases"]] = self.means.get("biases", 0.0)
+        return errors
 
     def coasted(self, stamp: float) -> "Prior":
         """At a later stamp, with no samples in between. The attitude is lost."""
@@ -154,15 +169,14 @@ class Prior:
         epoch, start_from_imu = epochs[-1], strapdown.matrices(epochs[0].path[0])
         position = earth.Position(*self.means["position"].tolist())
         navigator = Navigator(position, frames.exp(self.means["attitude"]) @ start_from_imu.T)
-        navigator.velocity, navigator.bias = self.means["velocity"], self.sample_biases
+        errors = self._sensor_errors()
+        navigator.velocity, navigator.calibration = self.means["velocity"], errors[CALIBRATION]
         leg, carry = Leg(navigator, epochs), np.eye(len(self.covariance))
-        carry[NAVIGATION, : BIASES.stop] = error_model.sensitivities(leg)[-1, :, : BIASES.stop]
+        transition = error_model.transition(leg)
+        for name in self.means.keys() & INERTIAL:
+            carry[NAVIGATION, self.index(name)] = transition[:, INERTIAL[name]]
         navigator.advance(leg)
-        navigator.correct(
-            *(carry[NAVIGATION, BIASES][:, _SAMPLED:] @ self.means["biases"][_SAMPLED:]).reshape(
-                3, 3
-            )
-        )
+        navigator.correct(*(transition[:, GRAVITY] * errors[GRAVITY]).reshape(3, 3))
         covariance = carry @ self.covariance @ carry.T
         covariance[NAVIGATION, NAVIGATION] += doubt
         means = {

@@ -14,10 +14,10 @@ from marine_align.aids import disturbance
 from marine_align.aids.aid import UNKNOWN, Fault, Instrument, State, Track, installed, lever_arm
 from marine_align.aids.context import Context
 from marine_align.aids.step import Measurement, Step
-from marine_align.inertial import Bank, Epoch, Leg, earth, error_model, frames
+from marine_align.inertial import Bank, Epoch, Leg, earth, frames
 from marine_align.inertial.frames import UP, Array, apply, transposed
-from marine_align.inertial.layout import INERTIAL, VELOCITY
-from marine_align.inertial.navigator import Trajectory
+from marine_align.inertial.layout import ATTITUDE, INERTIAL, VELOCITY
+from marine_align.inertial.navigator import Readings, Trajectory
 from marine_align.inertial.path import Path, by_epoch, readings_of
 
 _ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(1.0), 0.01, 0.3
@@ -37,11 +37,11 @@ _SHORTLY = 0.25  # seconds either side of a reading over which its rate of chang
 class LogResiduals:
     """A leg's readings beside what the trajectory predicts, as means; one row an epoch."""
 
-    def __init__(self, leg: Leg, readings: tuple[Array, Array, Array], log: "Velocity") -> None:
-        numbers, times, values = readings
+    def __init__(self, leg: Leg, readings: Readings, log: "Velocity") -> None:
+        numbers, times, values, lag = readings
         count = len(times)
         earlier, later = times - _SHORTLY, times + _SHORTLY
-        around = np.minimum(np.maximum(np.concatenate([times, earlier, later]), 0.0), leg.times[-1])
+        around = np.concatenate([times, earlier, later]).clip(leg.knots.times[0], leg.times[-1])
         around[:count] = times
         wide = leg.at(around)
         self.points = type(wide)(*(part[:count] for part in wide))
@@ -54,8 +54,8 @@ class LogResiduals:
         expected = apply(log_from_nav, wide.velocities + wide.turning @ log.value("arm"))
         now, earlier, later = expected.reshape(3, count, 3)
         self.log_from_nav = log_from_nav[:count]
-        self.misses = np.where(log.absent, 0.0, values) - now
         change = (later - earlier) / (around[2 * count :] - around[count : 2 * count])[:, None]
+        self.misses = np.where(log.absent, 0.0, values) - now + change * lag
         # How the reading changes with the arm, the mount, the scale and the lag.
         swing, along = self.log_from_nav @ self.points.turning, (now, -change)
         self.causes = np.concatenate([swing, frames.skew(now), *(v[:, :, None] for v in along)], 2)
@@ -139,7 +139,7 @@ class Velocity(Instrument):
         )
         doubts = np.concatenate([start_from_vessel * _ARM_SIGMA, askew, late], axis=2)
         way, arms = ways[:, :, 0], start_from_vessel @ context.settings.velocity.arm_m
-        each = slice(None, None, len(epochs[0].knots) - 1)
+        each = slice(None, None, len(epochs[0].spans))
         return Track(*(part[each] for part in (times, arms, way, 0.0 * way, doubts, 0.0 * doubts)))
 
     @staticmethod
@@ -159,9 +159,9 @@ class Velocity(Instrument):
         return np.asarray(np.polyfit(logged.points.times, misses, 1)[1])
 
     def study(self, leg: Leg) -> None:
-        if (readings := readings_of(self.name, leg.epochs, self.value("lag").item())) is None:
+        if (readings := leg.readings(self.name, self.lag)) is None:
             return
-        self.absent = np.isnan(readings[2]).mean(0) > 0.9
+        self.absent = np.isnan(readings.values).mean(0) > 0.9
         logged = LogResiduals(leg, readings, self)
         if len(logged.epochs) < disturbance.FEWEST_READINGS:
             return
@@ -183,10 +183,8 @@ class Velocity(Instrument):
         if (logged := self._logged(step.leg)) is None:
             return None
         at, points = self.at, logged.points
-        errors = error_model.between(step.leg, step.grown, points, VELOCITY)
-        errors += frames.skew(points.velocities) @ error_model.attitude_between(
-            step.leg, step.grown, points.times
-        )
+        errors = step.errors_at(points)
+        errors = errors[:, VELOCITY] + frames.skew(points.velocities) @ errors[:, ATTITUDE]
         columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
         # The rows are turned into nav, where the members keep the noise of the velocity.
         nav_from_log = transposed(logged.log_from_nav[logged.firsts])
@@ -203,11 +201,11 @@ class Velocity(Instrument):
         noise = (nav_from_log * white[:, None]) @ transposed(nav_from_log)
         return Measurement(logged.epochs, logged.times, table[:, :, -1], design, noise)
 
-    def propagate(self, step: Step, bank: Bank, rows: Array, found: Measurement) -> None:
+    def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         scatter, walk = self._noises()
         least = _SLOW_SHARE**2 * scatter + _SPEED_SHARE**2 * (step.leg.first_velocity**2).sum()
         growth = np.maximum(2.0 * np.where(self.absent, _LEEWAY**2, least) / _CORRELATION_S, walk)
-        if len(rows) and not self.begun:
+        if found and not self.begun:
             bank.forget(self.at["error"], growth * _CORRELATION_S / 2.0)
         step.wander(self.at["error"], growth, _CORRELATION_S, rows)
         super().propagate(step, bank, rows, found)
@@ -237,13 +235,8 @@ class Velocity(Instrument):
         bank.forget(self.at["current"], _CURRENT_SIGMA**2)
 
     def _logged(self, leg: Leg) -> LogResiduals | None:
-        if readings := readings_of(self.name, leg.epochs, self.value("lag").item()):
-            return LogResiduals(leg, readings, self)
-        if not (readings := readings_of(self.name, leg.epochs)):
-            return None
-        logged = LogResiduals(leg, readings, self)  # as for a rare fix
-        logged.misses -= logged.causes[:, :, -1] * self.value("lag") * (logged.misses != 0.0)
-        return logged
+        readings = leg.readings(self.name, self.lag)
+        return LogResiduals(leg, readings, self) if readings else None
 
 
 def _mount(context: Context) -> Array:

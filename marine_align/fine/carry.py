@@ -17,6 +17,6 @@ class Carry:
     def step(self, epoch: Epoch) -> None:
         elapsed = epoch.time - self._seed.time
         if elapsed > 0.0:
-            self._doubt += epoch.doubt[0] + self._sensor.gyro_noise**2 * epoch.duration
+            self._doubt += epoch.largest_doubt[0] + self._sensor.gyro_noise**2 * epoch.duration
             grown = self._doubt + (self._sensor.gyro_bias * elapsed) ** 2
             self.estimate = replace(self._seed, covariance=self._seed.covariance + grown * IDENTITY)

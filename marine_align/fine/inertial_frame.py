@@ -80,7 +80,7 @@ class InertialFrameFilter:
         self._state = transition @ self._state
         self._covariance = transition @ self._covariance @ transition.T
         added = (
-            np.array([sensor.accel_noise, sensor.gyro_noise]) ** 2 * duration + epoch.doubt[::-1]
+            np.array([sensor.accel_noise, sensor.gyro_noise]) ** 2 * duration + epoch.largest_doubt[::-1]
         )
         self._covariance[range(6), range(6)] += np.repeat(added, 3)
         # The model has no state for an error in gravity, as from an unknown height.

@@ -42,12 +42,12 @@ class PositionFilter:
 
     def step(self, epoch: Epoch) -> None:
         leg = Leg(self._navigator, [epoch])
-        grown = error_model.sensitivities(leg)[0, :, :SIZE]
+        grown = error_model.transition(leg)[:, :SIZE]
         transition = np.concatenate([grown, np.eye(SIZE)[layout.NAVIGATION.stop :]])
         self._state = transition @ self._state
         self.covariance = transition @ self.covariance @ transition.T
         self.covariance[layout.NAVIGATION, layout.NAVIGATION] += self._noise
-        self.covariance[range(6), range(6)] += np.repeat(epoch.doubt, 3)
+        self.covariance[range(6), range(6)] += np.repeat(epoch.largest_doubt, 3)
         self._measure(leg)
         self.constrain()
 

@@ -44,7 +44,7 @@ class GaussHermite:
     def step(self, epoch: Epoch) -> None:
         leg = Leg(self._navigator, [epoch])
         self._predict(leg)
-        self._covariance[range(5), range(5)] += np.repeat(epoch.doubt, 3)[:5]
+        self._covariance[range(5), range(5)] += np.repeat(epoch.largest_doubt, 3)[:5]
         # The measurement is linear, and for that the quadrature is the Kalman update.
         velocity = start.measured_velocity(epoch, self._context, leg.nav_from_start[0])
         if velocity is not None:
@@ -70,7 +70,7 @@ class GaussHermite:
 
     def _predict(self, leg: Leg) -> None:
         transition = np.eye(13)
-        transition[:7] = error_model.sensitivities(leg)[0][np.ix_(_KEPT[:7], _KEPT)]
+        transition[:7] = error_model.transition(leg)[np.ix_(_KEPT[:7], _KEPT)]
         columns = np.linalg.solve(
             np.linalg.cholesky(self._covariance[:3, :3]), self._covariance[:3]
         )
@@ -78,12 +78,13 @@ class GaussHermite:
         moved = points @ transition.T
 
         # Eq 8-9: put the exact rotation in place of the small-angle terms.
-        angles, turn = points[:, :3], leg.nav_from_inertial[0]
+        angles, turn = points[:, :3], leg.knots.nav_from_inertial[-1]
         rotations = frames.from_rpy(angles)
         moved[:, :3] += frames.to_rpy(turn @ rotations @ turn.T) - angles @ turn.T
         beyond_linear = rotations - frames.IDENTITY - frames.skew(angles)
-        moved[:, 3:5] += (beyond_linear @ leg.dv[0])[:, :2]
-        moved[:, 5:7] += (beyond_linear @ leg.dp[0])[:, :2]
+        epoch, nav_from_start = leg.epochs[0], leg.knots.inertial_from_start[0]
+        moved[:, 3:5] += (beyond_linear @ nav_from_start.dot(epoch.dv))[:, :2]
+        moved[:, 5:7] += (beyond_linear @ nav_from_start.dot(epoch.dp))[:, :2]
 
         self._state = _WEIGHTS @ moved
         spread = moved - self._state

@@ -8,9 +8,9 @@ import numpy as np
 from marine_align.aids import disturbance, velocity
 from marine_align.aids.aid import FASTEST
 from marine_align.aids.context import Context
-from marine_align.aids.step import STEP
-from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames, strapdown
+from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames
 
+LEVELLING_EPOCHS = 5  # Fewer would hold part of a wave, and more the drift of a MEMS gyro.
 _TRIM = math.radians(0.1)  # by which a vessel may tip unseen
 
 
@@ -20,11 +20,13 @@ def navigator_for(seed: Estimate, history: Sequence[Epoch], context: Context) ->
     return Navigator.before(history, seed, position)
 
 
-def levelled(epochs: Sequence[Epoch], bias: Array | None) -> Array:
+def levelled(epochs: Sequence[Epoch], calibration: Array | None = None) -> Array:
     """nav_from_start as these epochs begin, by their first forces, with any heading."""
-    opening = epochs[:STEP] if bias is None else strapdown.unbiased(epochs[:STEP], bias)
-    force, bow = sum(epoch.dv for epoch in opening), opening[0].start_from_vessel[:, 0]
-    return frames.match_pairs(frames.UP, frames.IDENTITY[1], np.asarray(force), bow)
+    navigator = Navigator(earth.Position(0.0, 0.0, 0.0), frames.IDENTITY)
+    if calibration is not None:
+        navigator.calibration = calibration
+    force = Leg(navigator, epochs[:LEVELLING_EPOCHS]).knots.dv.sum(0)
+    return frames.match_pairs(frames.UP, frames.IDENTITY[1], force, epochs[0].start_from_vessel[:, 0])
 
 
 def level_bias(epochs: Sequence[Epoch], variance: float) -> tuple[Array, Array, float]:

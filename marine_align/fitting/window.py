@@ -24,9 +24,11 @@ class Window:
         self.times = np.array([epoch.time for epoch in epochs]) - beginning(epochs)
         self.dv = np.array([epoch.dv for epoch in epochs])
         # The single and double integrals of specific force, at each epoch's end.
-        self.velocities, self.positions = accumulate(
-            self.dv, np.array([e.dp for e in epochs]), self.durations
-        )
+        self.velocities, self.positions = self._accumulated(self.dv, np.array([e.dp for e in epochs]))
+
+    def _accumulated(self, dv: Array, dp: Array) -> tuple[Array, Array]:
+        gained, travelled = accumulate(dv, dp, self.durations[:, None])
+        return gained[1:], travelled[1:]
 
     @property
     def origin(self) -> earth.Position:
@@ -49,9 +51,7 @@ class Window:
                 speeds = np.gradient(way, track.times, axis=0, edge_order=2)
                 speeds = np.transpose([np.interp(ends, track.times, axis) for axis in speeds.T])
                 steps = np.diff(speeds, axis=0)
-                gained, travelled = accumulate(
-                    steps, steps * self.durations[:, None] / 2.0, self.durations
-                )
+                gained, travelled = self._accumulated(steps, steps * self.durations[:, None] / 2.0)
                 self.dv, self.velocities = self.dv - steps, self.velocities - gained
                 self.positions = self.positions - travelled
 

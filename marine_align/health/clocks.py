@@ -29,7 +29,7 @@ def by_lag(aid: Instrument, bank: Bank, member: int, latency: float) -> float | 
     seen = 1.0 - variance / np.square(prior.sigma)
     if seen < 0.2:
         return None
-    lag = (aid.value("lag").item() + state - np.sum(prior.mean)) / seen
+    lag = (aid.lag + state - np.sum(prior.mean)) / seen
     least = aid.longest_lag + _SIGMAS * math.sqrt(variance / seen)
     return float(lag) if least < -lag < latency + 1.5 and latency else None
 

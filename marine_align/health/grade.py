@@ -155,7 +155,7 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
     # The errors of bridged samples are white too, and the filter already allows for them.
     recent = epochs[-spectrum.SPAN :]
-    bridged = sum(epoch.doubt[0] for epoch in recent) / sum(epoch.duration for epoch in recent)
+    bridged = sum(epoch.largest_doubt[0] for epoch in recent) / sum(epoch.duration for epoch in recent)
     allowed = max(2.0 * WORSE * context.sensor.gyro_noise, 3.0 * math.sqrt(bridged))
     for gyros in (1, 3):  # as a rule the first clears the sensor
         if len(octaves := spectrum.densities(epochs, _QUIET_HZ, gyros)) < 3:

@@ -8,7 +8,7 @@ import numpy as np
 from marine_align.health.findings import Finding
 from marine_align.health.policy import IMU, Hypothesis
 from marine_align.inertial import earth, frames
-from marine_align.inertial.strapdown import PARTS, Epoch
+from marine_align.inertial.epoch import PARTS, Epoch
 from marine_align.intake.imu_run import UNITS
 
 _TOLERANCE = 0.2  # a heavy sea changes the mean over ten seconds by far less

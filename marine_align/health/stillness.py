@@ -13,7 +13,7 @@ import numpy as np
 from marine_align.aids.disturbance import detrended
 from marine_align.inertial import earth, frames, strapdown
 from marine_align.inertial.frames import IDENTITY, Array
-from marine_align.inertial.strapdown import PARTS, Epoch
+from marine_align.inertial.epoch import PARTS, Epoch
 
 STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
 _USUAL_ARM = 15.0

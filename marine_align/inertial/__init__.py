@@ -1,9 +1,9 @@
 """The physics: the Earth, frames, strapdown, dead reckoning, its errors, and the Kalman step."""
 
+from marine_align.inertial.epoch import Epoch
 from marine_align.inertial.estimate import Estimate
 from marine_align.inertial.frames import UP, Array
 from marine_align.inertial.kalman import Bank
 from marine_align.inertial.navigator import Leg, Navigator
-from marine_align.inertial.strapdown import Epoch
 
 __all__ = ["UP", "Array", "Bank", "Epoch", "Estimate", "Leg", "Navigator"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from marine_align.inertial import earth, frames, strapdown
 from marine_align.inertial.frames import IDENTITY, Array
-from marine_align.inertial.strapdown import Epoch
+from marine_align.inertial.epoch import PARTS, Epoch
 
 _FEWEST = 8  # samples either side that shape the bridge
 _TRIALS = 100
@@ -38,7 +38,7 @@ def bridged(
     # A gap is seldom a whole number of periods.
     made_up = curves[best, :, range(6)].T * (seconds / count / period)
     values = np.concatenate([before[len(before) - unused :], made_up])
-    values = values.repeat(strapdown.PARTS, 0) if len(values) < strapdown.PARTS else values
+    values = values.repeat(PARTS, 0) if len(values) < PARTS else values
     samples = strapdown.Samples(
         values, np.zeros((1, 2)), (unused + count) * period / len(values), 0.0
     )

@@ -25,20 +25,11 @@ def update(
     return gain @ residual, kept @ covariance @ kept.T + (gain * variances) @ gain.T
 
 
-class Models(NamedTuple):
-    """A step's M joint rows: the N states at its end and then the measurements, each as a function
-    of the states at its start, plus noise. This is the part that differs by kind of member."""
+class Prediction(NamedTuple):
+    """By member, the joint Gaussian of the N states at a step's end and its k measurements."""
 
-    rows: Array  # (kinds, M, N)
-    noise: Array  # (kinds, M, M)
-    mixed: Array  # (N,) whether a state depends on another, in any kind
-    differing: int  # the leading states; every kind only carries the others forward, with no noise
-
-
-def mixed(rows: Array) -> Array:
-    """Of (M, N) joint rows: whether each state depends on another."""
-    size = rows.shape[1]
-    return np.asarray(np.logical_and(rows[:size], _off_diagonal(size)).any(1))
+    means: Array  # (members, N + k)
+    covariances: Array  # (members, N + k, N + k)
 
 
 class Bank:
@@ -63,53 +54,31 @@ class Bank:
         wider.covariances[:, size:, size:] = np.diag(variances)
         return wider
 
-    def predicted(self, members: int | Array, rows: Array, noise: Array) -> tuple[Array, Array]:
-        """The mean, A x, and the covariance, A P A' + Q, of any joint rows."""
-        joint = rows @ self.covariances[members] @ transposed(rows) + noise
-        return apply(rows, self.states[members]), joint
+    def predict(self, rows: Array, noise: Array) -> Prediction:
+        """A x and A P A' + Q, where the (members, N + k, N) `rows` A stack the transition matrix on
+        the measurements' H, and Q is their joint `noise`."""
+        joint = rows @ self.covariances @ transposed(rows)
+        joint += noise
+        return Prediction(apply(rows, self.states), joint)
 
-    def advance(
-        self, own: Models, kinds: Array, common: tuple[Array, Array], used: Array
-    ) -> tuple[Array, Array, Array]:
-        """Predict the states. A member's model is the `own` of its kind plus the `common` rows and
-        noise. Returns the mean of the m rows `used`, (members, m), their covariance, and that with
-        the new states, (members, m, N). Most states only fade, which needs no product of matrices."""
-        size, covariances, lead = self.states.shape[1], self.covariances, slice(own.differing)
-        moving = np.flatnonzero(own.mixed | mixed(common[0]))
-        taken, count = np.concatenate([moving, used]), len(moving)
-        rows = (own.rows[0, taken] + common[0][taken])[None].repeat(len(kinds), 0)
-        rows[:, :, lead] = own.rows[kinds[:, None], taken, lead] + common[0][taken, lead]
-        fading = own.rows.diagonal(0, 1, 2)[kinds] + common[0].diagonal()
-        mean, shared = apply(rows, self.states), rows @ covariances
-        joint = shared @ transposed(rows)
-        self.states = self.states * fading
-        self.states[:, moving] = mean[:, :count]
-        shared *= fading[:, None]
-        shared[:, :, moving] = joint[:, :, :count]
-        covariances *= fading[:, None]
-        covariances *= fading[:, :, None]
-        covariances[:, :, moving] = transposed(shared[:, :count])
-        covariances[:, moving] = shared[:, :count]
-
-        covariances += common[1][:size, :size].copy()
-        covariances[:, lead, lead] += own.noise[kinds, lead, lead]
-        shared = shared[:, count:] + common[1][used, :size]
-        shared[:, :, lead] += own.noise[kinds[:, None], used, lead]
-        spread = own.noise[kinds[:, None], used, size:].take(used - size, 2)
-        spread += joint[:, count:, count:]
-        spread += common[1][used].take(used, 1)
-        return mean[:, count:], spread, shared
-
-    def update(self, misses: Array, spread: Array, shared: Array, temper: float) -> None:
-        """Condition on innovations with the covariances that `advance` returns."""
-        whiten = _inverse_root(spread)
-        gains, surprises = whiten @ shared, apply(whiten, misses)
-        self.states = self.states + apply(transposed(gains), surprises)
-        left = transposed(gains) @ gains.copy()  # numpy's own way for A'A is the slower
-        np.subtract(self.covariances, left, out=left)
-        self.covariances = left + transposed(left)
+    def update(self, prediction: Prediction, measured: Array, used: Array, temper: float) -> None:
+        """Condition the predicted states on those of the k `measured` values that the mask `used`
+        picks. Each member's log weight gains `temper` times its log likelihood."""
+        (means, joint), size = prediction, self.states.shape[1]
+        self.states, self.covariances = means[:, :size], joint[:, :size, :size]
+        misses, rows = measured - means[:, size:], joint[:, size:]
+        shared, spread = rows[:, :, :size], rows[:, :, size:]  # H P and S
+        if not used.all():
+            misses, shared, spread = misses[:, used], shared[:, used], spread[:, used][:, :, used]
+        if misses.size:
+            whiten = _inverse_root(spread)
+            gains, surprises = whiten @ shared, apply(whiten, misses)
+            self.states = self.states + apply(transposed(gains), surprises)
+            # numpy's own way for A'A is the slower.
+            self.covariances = self.covariances - transposed(gains) @ gains.copy()
+            self._weigh(temper * _log_likelihoods(whiten, surprises))
+        self.covariances = self.covariances + transposed(self.covariances)
         self.covariances *= 0.5
-        self.log_weights, self.log_evidence = self._weighed(whiten, surprises, temper)
 
     def conditioned(
         self, states: Array, values: Array, variances: Array, columns: slice = slice(None)
@@ -120,17 +89,42 @@ class Bank:
         whiten = _inverse_root(shared.take(states, 2) + np.diag(variances))
         gains, surprises = whiten @ shared, apply(whiten, values - self.states.take(states, 1))
         explained = transposed(gains) @ gains[:, :, columns].copy()
-        log_weights, log_evidence = self._weighed(whiten, surprises, 1.0)
-        twin = Bank(self.covariances[:, :, columns] - explained, log_weights)
+        twin = Bank(self.covariances[:, :, columns] - explained, self.log_weights)
         twin.states = self.states + apply(transposed(gains), surprises)
-        twin.log_evidence = log_evidence
+        twin.log_evidence = self.log_evidence
+        twin._weigh(_log_likelihoods(whiten, surprises))
         return twin
 
-    def _weighed(self, whiten: Array, surprises: Array, temper: float) -> tuple[Array, float]:
-        cost = (0.5 * surprises * surprises - np.log(whiten.diagonal(0, 1, 2))).sum(1)
-        log_weights = self.log_weights - temper * cost
+    def with_narrower_prior(
+        self, block: slice, mean: Array, wide: Array, narrow: Array, chance: float
+    ) -> "Bank":
+        """A copy whose prior for a block of constant states is a mixture: the `wide` variances that
+        it began with about this mean or, with this chance, the `narrow` ones.
+
+        The narrow prior is the wide one times a measurement of the mean. Each member becomes the
+        one Gaussian that matches its two versions, with and without that measurement.
+        """
+        variances, columns = 1.0 / (1.0 / narrow - 1.0 / wide), self.covariances.shape[2]
+        whiten = _inverse_root(self.covariances[:, block, block] + np.diag(variances))
+        gains = whiten @ transposed(self.covariances[:, :, block])
+        surprises = apply(whiten, mean - self.states[:, block])
+        narrow_logs = _log_likelihoods(whiten, surprises)
+        narrow_logs += math.log(chance) + 0.5 * np.log(wide + variances).sum()
+        logs = np.logaddexp(narrow_logs, math.log(1.0 - chance))
+        shares = np.exp(narrow_logs - logs)[:, None, None]
+
+        moves = surprises[:, None] @ gains  # (members, 1, N)
+        apart = transposed(moves) * ((1.0 - shares) * moves[:, :, :columns])
+        explained = transposed(gains) @ gains[:, :, :columns].copy()
+        twin = Bank(self.covariances + shares * (apart - explained), self.log_weights)
+        twin.states, twin.log_evidence = self.states + (shares * moves)[:, 0], self.log_evidence
+        twin._weigh(logs)
+        return twin
+
+    def _weigh(self, log_likelihoods: Array) -> None:
+        log_weights = self.log_weights + log_likelihoods
         best = log_weights.max()
-        return log_weights - best, self.log_evidence + best
+        self.log_weights, self.log_evidence = log_weights - best, self.log_evidence + best
 
     def surprise(self, states: Array, values: Array, variances: Array) -> float:
         """The chi-squared of that, for the mixture as a whole."""
@@ -146,7 +140,7 @@ class Bank:
         self.states[:, states] = self.covariances[:, states] = self.covariances[:, :, states] = 0.0
         self.covariances[:, states, states] = variances
 
-    def shear(self, targets: slice, sources: slice, matrix: Array) -> None:
+    def shear(self, targets: slice | Array, sources: slice, matrix: Array) -> None:
         """A change of variables: `targets` gain `matrix` times `sources`."""
         self.states[:, targets] += self.states[:, sources] @ matrix.T
         rows = self.covariances[:, targets] + matrix @ self.covariances[:, sources]
@@ -159,12 +153,22 @@ class Bank:
         self.states, self.log_weights = self.states.take(index, 0), self.log_weights[index]
         self.covariances = self.covariances.take(index, 0)
 
+    def replace(self, member: int, by: int) -> None:
+        """It becomes a copy of that other."""
+        self.states[member], self.covariances[member] = self.states[by], self.covariances[by]
+        self.log_weights[member] = self.log_weights[by]
+
     def renew(self, member: int, forgotten: slice, variances: Array, log_weight: float) -> None:
         """It forgets some states, and gains `variances` on all and this much weight."""
         covariance = self.covariances[member]
         self.states[member, forgotten] = covariance[forgotten] = covariance[:, forgotten] = 0.0
         covariance.reshape(-1)[:: len(variances) + 1] += variances
         self.log_weights[member] += log_weight
+
+
+def _log_likelihoods(whiten: Array, surprises: Array) -> Array:
+    """Of each member's whitened innovations, less a constant."""
+    return np.asarray((np.log(whiten.diagonal(0, 1, 2)) - 0.5 * surprises * surprises).sum(1))
 
 
 def _inverse_root(covariances: Array) -> Array:
@@ -182,11 +186,6 @@ def _inverse_root(covariances: Array) -> Array:
     bordered = _border(size).repeat(count, 0)
     bordered[:, :size, :size] = covariances
     return transposed(np.linalg.cholesky(bordered)[:, size:, :size])
-
-
-@cache
-def _off_diagonal(size: int) -> Array:
-    return ~np.eye(size, dtype=bool)
 
 
 @cache

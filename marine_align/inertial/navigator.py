@@ -1,45 +1,44 @@
 """Dead reckoning over epochs: the reference trajectory that the filters correct."""
 
+import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.inertial import earth, frames
+from marine_align.inertial import calibration, earth, frames, path
+from marine_align.inertial.epoch import AXES, DV, DP, SECONDS, Epoch
 from marine_align.inertial.estimate import Estimate, beginning
 from marine_align.inertial.frames import UP, Array, apply
-from marine_align.inertial.path import Path, accumulate, interpolated
-from marine_align.inertial.strapdown import Epoch, unbiased
 
 _ORDERS = np.arange(1.0, 5.0)
 
 
 class Navigator:
-    """Position, velocity in nav, and the attitude of the start frame."""
+    """Position, velocity in nav, the attitude of the start frame, and the IMU's calibration."""
 
     def __init__(self, position: earth.Position, nav_from_start: Array) -> None:
         self.position = position
         self.nav_from_start = nav_from_start
         self.velocity = np.zeros(3)
-        self.bias: Array | None = None  # that is taken out of the rates and the forces
+        self.calibration = np.zeros(calibration.SIZE)
 
     @classmethod
     def before(
         cls, epochs: Sequence[Epoch], estimate: Estimate, position: earth.Position
     ) -> "Navigator":
-        """At rest where `epochs` begin, with the estimate's attitude carried to that time."""
-        navigator = cls(position, estimate.beside(epochs)[0].nav_from_start_at(beginning(epochs)))
-        navigator.bias = estimate.fed_back
+        """At rest where `epochs` begin, with the estimate's attitude carried back to that time."""
+        navigator = cls(position, estimate.nav_from_start_at(beginning(epochs)))
+        if estimate.calibration is not None:
+            earlier = [e for e in epochs if e.time < estimate.time + e.duration / 2.0]
+            since = calibration.correction_after(earlier, estimate.calibration)
+            navigator.nav_from_start = navigator.nav_from_start @ since.T
+            navigator.calibration = estimate.calibration
         return navigator
 
     def advance(self, leg: "Leg") -> None:
         self.nav_from_start, self.velocity = leg.nav_from_start[-1], leg.velocities[-1]
-        if self.bias is not None:
-            self.nav_from_start = (
-                self.nav_from_start @ leg.epochs[-1].start_from_imu @ leg.raw_end.T
-            )
         self._move(leg.displacements[-1])
 
     def correct(self, attitude: Array, velocity: Array, displacement: Array) -> None:
@@ -50,19 +49,21 @@ class Navigator:
     def estimate(
         self, epoch: Epoch, covariance: Array, gyro_bias: Array, accel_bias: Array
     ) -> Estimate:
-        """The present attitude, which is that at the end of `epoch`. The biases are beyond its own."""
+        """The present attitude, which is that at the end of `epoch`, for a filter that keeps its
+        biases in its states."""
+        latitude = self.position.latitude
+        drift = self.nav_rate() + self.nav_from_start.dot(epoch.start_from_imu.dot(gyro_bias))
+        return Estimate(
+            epoch.time, self.nav_from_start, covariance.copy(), latitude, drift, gyro_bias, accel_bias
+        )
+
+    def nav_rate(self) -> Array:
+        """How fast nav turns in space: with the Earth, and as the vessel moves over it."""
         latitude = self.position.latitude
         meridian, prime = earth.radii(latitude)
         east, north, _ = self.velocity.tolist()
-        transport = np.array([-north / meridian, east / prime, east * math.tan(latitude) / prime])
-        drift = (
-            earth.rate(latitude)
-            + transport
-            + self.nav_from_start.dot(epoch.start_from_imu.dot(gyro_bias))
-        )
-        head = epoch.time, self.nav_from_start, covariance.copy(), latitude
-        gyro, accel = np.zeros((2, 3)) if self.bias is None else self.bias.reshape(2, 3)
-        return Estimate(*head, drift, gyro + gyro_bias, accel + accel_bias, fed_back=self.bias)
+        transport = [-north / meridian, east / prime, east * math.tan(latitude) / prime]
+        return earth.rate(latitude) + transport
 
     def _move(self, displacement: Array) -> None:
         position = earth.moved(self.position, displacement)
@@ -80,67 +81,101 @@ class Trajectory(NamedTuple):
     velocities: Array
     nav_from_vessel: Array
     turning: Array  # takes an arm in vessel axes to its velocity
+    knots: Array  # (n, 4) those of the leg from which each row is interpolated,
+    weights: Array  # and their weights
+
+
+class Readings(NamedTuple):
+    """One aid's, in a leg; a row each."""
+
+    epochs: Array  # their places in the leg
+    times: Array  # at which the trajectory is to be compared with them
+    values: Array
+    lag: float  # by which they hold before those times
+
+
+class Knots(NamedTuple):
+    """A leg at its n + 1 knots, and over the n spans between them."""
+
+    origin: int  # the knot at which the leg begins
+    times: Array  # since then
+    table: Array  # (n + 1, 15) the velocity, the displacement and nav_from_vessel
+    nav_from_inertial: Array
+    inertial_from_start: Array
+    spans: Array  # (n, ...) as the epochs hold them
+    dv: Array  # (n, 3) the two integrals of the corrected specific force, in inertial
+    dp: Array
+    axes: Array  # (n, 3, 3) the mean of inertial_from_imu
 
 
 class Leg:
     """The trajectory over a few epochs, in the nav frame of its origin; one row an epoch.
 
-    It is integrated in a frame that starts as that nav frame and does not turn with the
-    Earth. There the epochs' integrals add up exactly and gravity has a closed form.
+    It is integrated in the frame "inertial", which starts as that nav frame and does not turn with
+    the Earth. There the epochs' integrals add up exactly and gravity has a closed form.
     """
 
-    def __init__(self, navigator: Navigator, epochs: Sequence[Epoch]) -> None:
-        self.raw_end = epochs[-1].start_from_imu
-        self.epochs = epochs = (
-            epochs if navigator.bias is None else unbiased(epochs, navigator.bias)
-        )
-        self.origin = navigator.position
-        self.inertial_from_start = navigator.nav_from_start
+    def __init__(
+        self, navigator: Navigator, epochs: Sequence[Epoch], earlier: Sequence[Epoch] = ()
+    ) -> None:
+        """It also reaches back over the `earlier` epochs, for readings that are stamped late."""
+        self.epochs, self.origin, self.first_velocity = epochs, navigator.position, navigator.velocity
         self.earth_rate = earth.rate(self.origin.latitude)
-        self.durations = np.array([epoch.duration for epoch in epochs])
-        self.times = self.durations.cumsum()
-        self.dv = np.array([epoch.dv for epoch in epochs]).dot(self.inertial_from_start.T)
-        self.dp = np.array([epoch.dp for epoch in epochs]).dot(self.inertial_from_start.T)
-        self.nav_from_inertial = frames.turned(self.earth_rate, -self.times)
-
         self.spin = frames.skew(self.earth_rate)
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
-        jerk = self.spin.dot(self.gravity)
-        self.first_velocity = start = navigator.velocity
-        self._taylor = np.array(
-            [start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self.spin.dot(jerk)]
-        )
-        self.velocities, self.displacements = self._on_earth(
-            self.times, self.nav_from_inertial, *accumulate(self.dv, self.dp, self.durations)
-        )
-        self.nav_from_start = self.nav_from_inertial @ self.inertial_from_start
+        self.knots = knots = self._integrated(navigator, earlier)
 
-    @cached_property
-    def nav_from_vessel(self) -> Array:
-        return self.nav_from_start @ np.array([epoch.start_from_vessel for epoch in self.epochs])
+        counts = (len(epoch.spans) for epoch in epochs)
+        self.ends = ends = np.array([*itertools.accumulate(counts, initial=knots.origin)][1:])
+        self.times, table = knots.times.take(ends), knots.table.take(ends, 0)
+        self.velocities, self.displacements = table[:, :3], table[:, 3:6]
+        self.nav_from_vessel = table[:, 6:].reshape(-1, 3, 3)
+        nav_from_inertial = knots.nav_from_inertial.take(ends, 0)
+        self.nav_from_start = nav_from_inertial @ knots.inertial_from_start.take(ends, 0)
+
+    def readings(self, name: str, lag: float = 0.0) -> Readings | None:
+        """Those that are stamped within it, and hold `lag` seconds before their stamps. If that puts
+        them all outside it, they stay at their stamps, and their aid has to allow for the lag."""
+        if found := path.readings_of(name, self.epochs, lag, self.knots.times[0]):
+            return Readings(*found, 0.0)
+        if found := path.readings_of(name, self.epochs):
+            return Readings(*found, lag)
+        return None
 
     def at(self, times: Array) -> Trajectory:
         """At any times since the leg began."""
-        velocities, displacements, *attitude = interpolated(*self._knots, times)
-        return Trajectory(times, displacements, velocities, *attitude)
+        near, weights = path.cubic_weights(self.knots.times, times)
+        velocities, displacements, *attitude = path.unpacked(weights @ self.knots.table.take(near, 0))
+        return Trajectory(times, displacements, velocities, *attitude, near, weights[:, 0])
 
-    @cached_property
-    def _knots(self) -> tuple[Array, Array]:
-        """Their times, and at each the velocity, the displacement and nav_from_vessel."""
-        path, turn = Path(self.epochs), self.inertial_from_start
-        nav_from_inertial, table = frames.turned(self.earth_rate, -path.times), path.table
-        integrals = table[:, :3].dot(turn.T), table[:, 3:6].dot(turn.T)
-        nav_from_start = nav_from_inertial.reshape(-1, 3).dot(turn).reshape(-1, 3, 3)
-        attitudes = (nav_from_start @ table[:, 6:].reshape(-1, 3, 3)).reshape(-1, 9)
-        motion = self._on_earth(path.times, nav_from_inertial, *integrals)
-        return path.times, np.concatenate([*motion, attitudes], 1)
+    def _integrated(self, navigator: Navigator, earlier: Sequence[Epoch]) -> Knots:
+        epochs = [*earlier, *self.epochs]
+        spans = np.concatenate([epoch.spans for epoch in epochs])
+        origin, seconds = sum(len(epoch.spans) for epoch in earlier), spans[:, SECONDS]
+        errors = calibration.span_errors(spans, navigator.calibration)
+        corrections = calibration.corrections(errors[:, 0])
+        inertial_from_start = navigator.nav_from_start.dot(corrections[origin].T) @ corrections
+        midway = 0.5 * (inertial_from_start[:-1] + inertial_from_start[1:])
+        dv = apply(midway, spans[:, DV] - errors[:, 1])
+        dp = apply(midway, spans[:, DP] - 0.5 * seconds * errors[:, 1])
 
-    def _on_earth(
-        self, times: Array, nav_from_inertial: Array, gained: Array, travelled: Array
-    ) -> tuple[Array, Array]:
-        """Velocities and displacements, from the two integrals of specific force."""
+        times = path.summed(seconds[:, 0], origin)
+        nav_from_inertial = frames.turned(self.earth_rate, -times)
+        motion = self._under_gravity(times, *path.accumulate(dv, dp, seconds, origin))
+        attitudes = inertial_from_start @ path.vessel_at_knots(epochs[0], spans)
+        in_nav = motion @ frames.transposed(nav_from_inertial), nav_from_inertial @ attitudes
+        table = np.concatenate(in_nav, 1).reshape(-1, 15)
+        axes = midway @ spans[:, AXES].reshape(-1, 3, 3)
+        return Knots(origin, times, table, nav_from_inertial, inertial_from_start, spans, dv, dp, axes)
+
+    def _under_gravity(self, times: Array, gained: Array, travelled: Array) -> Array:
+        """(n, 2, 3): the velocity over the Earth and the displacement, in inertial, from the two
+        integrals of specific force. What gravity adds is a short Taylor series."""
+        start, jerk = self.first_velocity, self.spin.dot(self.gravity)
+        rates = np.array(
+            [start, self.gravity, jerk + earth.GRAVITY_GRADIENT * start, self.spin.dot(jerk)]
+        )
         powers = (times[:, None] / _ORDERS).cumprod(1)  # each over its factorial
-        displacements = travelled + powers.dot(self._taylor)
-        velocities = gained + self._taylor[0] + powers[:, :3].dot(self._taylor[1:])
-        velocities -= displacements.dot(self.spin.T)
-        return apply(nav_from_inertial, velocities), apply(nav_from_inertial, displacements)
+        displacements = travelled + powers.dot(rates)
+        velocities = gained + start + powers[:, :3].dot(rates[1:]) - displacements.dot(self.spin.T)
+        return np.concatenate([velocities, displacements], 1).reshape(-1, 2, 3)

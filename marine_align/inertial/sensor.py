@@ -14,6 +14,8 @@ PPM = 1e-6
 WORSE = 10.0  # from one grade to the next, for the gyros
 # In the absence of a figure, a bias wanders by its own size in so long.
 _GYRO_WANDER_S, _ACCEL_WANDER_S = 3.0 * 3600.0, 8.0 * 3600.0
+_COASTED_S = 7.0  # The output runs this far ahead of a filter that takes five epochs at a step.
+_RTK_NOISE_M = 0.008  # The best fixes scatter by about this much.
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,21 @@ class Sensor:
         )
 
     @cached_property
-    def is_blind(self) -> bool:
-        """Whether the gyros' bias hides the Earth's rate, and with it north."""
-        return bool(self.gyro_bias > 0.2 * earth.RATE)
+    def sees_north(self) -> bool:
+        """Whether the Earth's rate stands out from the gyros' bias, as a gyrocompass needs."""
+        return bool(self.gyro_bias <= 0.2 * earth.RATE)
+
+    @cached_property
+    def coasts_badly(self) -> bool:
+        """Whether its noise alone makes dead reckoning stray within seconds as far as RTK errs."""
+        by_accel = self.accel_noise * math.sqrt(_COASTED_S**3 / 3.0)
+        by_gyro = earth.STANDARD_GRAVITY * self.gyro_noise * math.sqrt(_COASTED_S**5 / 20.0)
+        return math.hypot(by_accel, by_gyro) > _RTK_NOISE_M
+
+    @property
+    def accel_scale(self) -> float:
+        """As a rule an accelerometer's scale error at 1 g is about as large as its bias."""
+        return max(self.gyro_scale, self.accel_bias / earth.STANDARD_GRAVITY)
 
     @property
     def skew(self) -> float:
@@ -76,7 +90,7 @@ class Sensor:
 
     def sample_variances(self, period: float) -> tuple[float, float]:
         """Of the error in one rate and in one specific force."""
-        bias = 3.0 * self.gyro_stability if self.is_blind else self.gyro_bias  # once it is learnt
+        bias = min(3.0 * self.gyro_stability, self.gyro_bias)  # once it is learnt
         return (
             self.gyro_noise**2 / period + bias**2,
             self.accel_noise**2 / period + self.accel_bias**2,

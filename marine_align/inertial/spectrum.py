@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.inertial.frames import Array
-from marine_align.inertial.strapdown import Epoch
+from marine_align.inertial.epoch import Epoch
 
 _QUIET_HZ = 1.0  # above any hull's rocking
 SPAN = 60  # epochs

@@ -1,95 +1,29 @@
 """Integrates samples in the start frame, once for all methods, and emits epochs of about 1 s."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.inertial import frames
-from marine_align.inertial.frames import Array, cross
+from marine_align.inertial.epoch import PARTS, SPANS, Epoch
+from marine_align.inertial.frames import IDENTITY, Array, cross
 
-PARTS = 5
-KNOTS = 10  # spans of an epoch, between which the motion is interpolated
 _ONE = np.array([1.0 + 0.0j, 0.0j])
 _NOTHING: tuple[Array, Array] = np.empty((0, 3)), np.empty((0, 2))
 _FEW = 24  # samples, up to which plain arithmetic is quicker than numpy's
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Epoch:
-    """All that a method learns of one second. Vectors are in start; states hold at the end."""
-
-    stamp: float
-    time: float  # since the start frame was frozen
-    duration: float
-    dv: Array  # the integral of specific force
-    dp: Array  # its double integral
-    start_from_imu: Array
-    start_from_vessel: Array
-    vessel_rate: Array
-    first_arm_rate: Array  # takes an arm in vessel axes to its velocity at the epoch's start
-    bias_effect: Array  # the integral of start_from_imu
-    scale_effect: Array  # the same, each column weighted by that gyro's rate
-    values: Array  # each sample's rate and specific force, IMU axes
-    parts: Array  # raw angle and velocity increments, IMU axes, over PARTS equal spans
-    path: Array  # start_from_imu at every sample, as quaternions
-    doubt: Array  # angle and velocity variance from bridged samples
-    # Rows from its start to its end: time, both integrals of force so far, and start_from_vessel.
-    knots: Array
-    # By aid: rows that begin with a stamp inside this epoch. One that arrives late is added then.
-    readings: dict[str, Array]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """As one array, which is several times as quick to pickle as thirteen."""
-        arrays = (
-            *(self.values, self.path.view(float), self.knots, self.dv, self.dp, self.vessel_rate),
-            *(self.start_from_imu, self.start_from_vessel, self.first_arm_rate),
-            *(self.bias_effect, self.scale_effect, self.parts, self.doubt),
-        )
-        data = b"".join([array.tobytes() for array in arrays])
-        head = self.stamp, self.time, self.duration
-        return _unpacked, (head, self.readings, data, len(self.values), len(self.knots))
-
-
-def _unpacked(
-    head: tuple[float, float, float],
-    readings: dict[str, Array],
-    data: bytes,
-    samples: int,
-    knots: int,
-) -> Epoch:
-    flat, path_at = np.frombuffer(data), 6 * samples
-    knots_at = path_at + 4 * (samples + 1)
-    small = flat[knots_at + 16 * knots :]
-    triples, squares = small[:9].reshape(3, 3), small[9:54].reshape(5, 3, 3)
-    return Epoch(
-        *head,
-        values=flat[:path_at].reshape(-1, 6),
-        path=flat[path_at:knots_at].view(complex).reshape(-1, 2),
-        knots=flat[knots_at : -len(small)].reshape(-1, 16),
-        dv=triples[0],
-        dp=triples[1],
-        vessel_rate=triples[2],
-        start_from_imu=squares[0],
-        start_from_vessel=squares[1],
-        first_arm_rate=squares[2],
-        bias_effect=squares[3],
-        scale_effect=squares[4],
-        parts=small[54:-2].reshape(-1, 6),
-        doubt=small[-2:],
-        readings=readings,
-    )
+# The share of a doubt's variance that may lie along any axis. The IMU rocks while one of its
+# channels is clipped, so the axis of the loss is known only to some degrees.
+_ANY_AXIS = 0.01
 
 
 class Samples(NamedTuple):
     """Evenly spaced samples: rate and specific force in SI, means over `period`."""
 
     values: Array
-    doubt: Array  # two columns, as in Epoch
+    doubt: Array  # two columns
     period: float
     stamp: float  # of the last one
 
@@ -182,10 +116,34 @@ def integrate(increments: Array, first: Array = _ONE) -> tuple[Array, Array, Arr
     return path, start_from_imu, np.einsum("wkij,jwk->wki", start_from_imu[:, :-1], dv)
 
 
-def _knots(count: int) -> Array:
-    """Which boundaries between so many samples are knots."""
-    spans = min(KNOTS, count)
-    return np.arange(spans + 1) * count // spans
+class _Division(NamedTuple):
+    """How an epoch of so many samples is divided."""
+
+    knots: Array  # the boundaries between samples at which its spans begin and end
+    sizes: Array  # (spans, 1) the samples in each span
+    parts: Array  # the samples at which its parts begin
+    left_of_span: Array  # (samples, 1) periods from each sample's middle to its span's end
+    left_of_epoch: Array  # (samples,) and to the epoch's end
+
+
+@lru_cache(maxsize=8)
+def _divided(count: int) -> _Division:
+    spans = min(SPANS, count)
+    knots = np.arange(spans + 1) * count // spans
+    sizes, middles = np.diff(knots), np.arange(count) + 0.5
+    left = knots[1:].repeat(sizes) - middles
+    parts = np.arange(PARTS) * count // PARTS
+    return _Division(knots, sizes[:, None], parts, left[:, None], count - middles)
+
+
+def _doubt(variances: Array, start_from_imu: Array) -> Array | None:
+    """`Epoch.doubt`, from each sample's six variances and its attitude."""
+    if not variances.any():
+        return None
+    variances = variances.repeat(6 // variances.shape[1], 1)
+    own = variances[: len(start_from_imu)].reshape(-1, 2, 3)
+    turned = np.einsum("kij,kpj,klj->pil", start_from_imu, own, start_from_imu)
+    return np.asarray(turned + _ANY_AXIS * own.sum((0, 2))[:, None, None] * IDENTITY)
 
 
 class Strapdown:
@@ -219,7 +177,7 @@ class Strapdown:
 
     def raw_epoch(self, samples: Samples, readings: dict[str, Array]) -> RawEpoch:
         count = len(samples.values)
-        stamps = samples.stamp - (count - _knots(count)) * samples.period
+        stamps = samples.stamp - (count - _divided(count).knots) * samples.period
         return RawEpoch(samples, readings, self._mount(stamps))
 
     def advance(self, raw: Sequence[RawEpoch]) -> list[Epoch]:
@@ -234,15 +192,23 @@ class Strapdown:
         increments = extended * periods
         paths, start_from_imu, dv = integrate(increments, self._attitude)
 
-        at = _knots(count)
+        division = _divided(count)
         imu_from_vessel, table_rates = map(np.array, zip(*(w.mounts for w in raw), strict=True))
-        start_from_vessel = start_from_imu[:, at] @ imu_from_vessel
-        gained = np.concatenate([np.zeros((len(dv), 1, 3)), dv], 1).cumsum(1)
-        gained, summed = gained[:, at], gained.cumsum(1)[:, at]
-        travelled = (summed - 0.5 * gained) * periods
-        knots = np.concatenate(
-            [at[:, None] * periods, gained, travelled, start_from_vessel.reshape(len(dv), -1, 9)], 2
+        start_from_vessel = start_from_imu[:, division.knots] @ imu_from_vessel
+        # Each sample's share of the columns of `Epoch.spans`.
+        midway = 0.5 * (start_from_imu[:, :-1] + start_from_imu[:, 1:])
+        shares = dv, dv * (division.left_of_span * periods), midway.reshape(-1, count, 9)
+        sums = np.add.reduceat(
+            np.concatenate([*shares, increments[:, 1:]], 2), division.knots[:-1], 1
         )
+        totals = sums.sum(1)
+        sums[:, :, 6:15] /= division.sizes
+        ends = start_from_vessel[:, 1:].reshape(len(raw), -1, 9)
+        spans = np.concatenate([division.sizes * periods, sums, ends], 2)
+        travelled = (division.left_of_epoch @ dv) * periods[:, 0]
+        bias_effects = totals[:, 6:15].reshape(-1, 3, 3) * periods
+        parts = np.add.reduceat(increments[:, 1:], division.parts, 1)
+
         if self._arm_rate is None:
             rate = 0.5 * (rows[0, :3] + rows[1, :3]) - table_rates[0, 0]
             self._arm_rate = frames.skew(start_from_imu[0, 0] @ rate) @ start_from_vessel[0, 0]
@@ -250,12 +216,6 @@ class Strapdown:
         rates = 1.5 * extended[:, -1, :3] - 0.5 * extended[:, -2, :3] - table_rates[:, -1]
         vessel_rates = frames.apply(last, rates)
         arm_rates = [self._arm_rate, *frames.skew(vessel_rates) @ start_from_vessel[:, -1]]
-        # Over each sample: its time and its three angles, times the attitude at either end.
-        weights = np.concatenate([periods.repeat(count, 1), increments[:, 1:, :3]], 2)
-        ends = (start_from_imu[:, :-1] + start_from_imu[:, 1:]).reshape(-1, count, 9)
-        effects = 0.5 * (frames.transposed(weights) @ ends).reshape(-1, 4, 3, 3)
-        scale_effects = effects[:, 1:].diagonal(0, 1, 3)
-        parts = np.add.reduceat(increments[:, 1:], np.arange(PARTS) * count // PARTS, 1)
 
         epochs = []
         for k, (samples, readings, _) in enumerate(raw):
@@ -265,19 +225,19 @@ class Strapdown:
                     stamp=samples.stamp,
                     time=self.time,
                     duration=count * samples.period,
-                    dv=gained[k, -1],
-                    dp=travelled[k, -1],
+                    dv=totals[k, :3],
+                    dp=travelled[k],
                     start_from_imu=last[k],
                     start_from_vessel=start_from_vessel[k, -1],
                     vessel_rate=vessel_rates[k],
+                    first_start_from_vessel=start_from_vessel[k, 0],
                     first_arm_rate=arm_rates[k],
-                    bias_effect=effects[k, 0],
-                    scale_effect=scale_effects[k],
+                    bias_effect=bias_effects[k],
                     values=samples.values,
                     parts=parts[k],
                     path=paths[k],
-                    doubt=samples.doubt.sum(0),
-                    knots=knots[k],
+                    spans=spans[k],
+                    doubt=_doubt(samples.doubt, midway[k]),
                     readings=readings,
                 )
             )
@@ -287,32 +247,3 @@ class Strapdown:
 
     def _with_previous(self, values: Array) -> Array:
         return np.concatenate([values[:1] if self._previous is None else self._previous, values])
-
-
-def unbiased(epochs: Sequence[Epoch], bias: Array) -> Sequence[Epoch]:
-    """Integrated again, less a bias of the rates and the forces. The start frame is the same only
-    as they begin: from then on that of the raw epochs drifts with the gyros' bias."""
-    return _unbiased(tuple(epochs), tuple(bias.tolist()))
-
-
-@lru_cache(maxsize=2)  # attitude, position and heave are each carried over the same epochs
-def _unbiased(epochs: tuple[Epoch, ...], figures: tuple[float, ...]) -> tuple[Epoch, ...]:
-    first, found, bias = epochs[0], [], np.array(figures)
-    integrator = Strapdown(lambda _: _NOTHING, first.path[0], first.time - first.duration)
-    for count, run in itertools.groupby(epochs, lambda epoch: len(epoch.values)):
-        same, at = list(run), _knots(count)
-        start_from_imu = matrices(np.array([epoch.path[at] for epoch in same]))
-        start_from_vessel = np.array([epoch.knots[:, 7:] for epoch in same]).reshape(
-            len(same), -1, 3, 3
-        )
-        mounts, still = frames.transposed(start_from_imu) @ start_from_vessel, np.zeros((1, 3))
-        raw = [
-            RawEpoch(
-                Samples(e.values - bias, e.doubt[None], e.duration / count, e.stamp),
-                e.readings,
-                (mount, still),
-            )
-            for e, mount in zip(same, mounts, strict=True)
-        ]
-        found += integrator.advance(raw)
-    return tuple(found)

@@ -40,6 +40,10 @@ class Consistency:
         least = self._least_sigma * math.exp((self._raised_at - now) / _FADING_S)
         broken = (moved / 2.0 for moved, past in moves if moved > _BROKEN * past.heading_sigma)
         self._least_sigma, self._raised_at = max([least, *broken]) * unaided, now
+        return self.widened(estimate)
+
+    def widened(self, estimate: Estimate) -> Estimate:
+        """With no smaller a sigma than the last review has asked for."""
         if self._least_sigma < estimate.heading_sigma:
             return estimate
         covariance = estimate.covariance.copy()

@@ -13,21 +13,23 @@ import numpy as np
 from marine_align.inertial import earth
 from marine_align.inertial.frames import Array, apply, transposed
 from marine_align.inertial.kalman import Bank, blend, normalised, tail_sigma
-from marine_align.inertial.layout import EARTH_RATE, HEADING, NAVIGATION
+from marine_align.inertial.layout import CALIBRATION, EARTH_RATE, HEADING
 
 _GRID_STEP = math.radians(0.05)
 _GRID = np.arange(-math.radians(88.0), math.radians(88.0), _GRID_STEP)
 _RATES = earth.RATE * np.column_stack([np.cos(_GRID), np.sin(_GRID)])
+_KEPT = slice(0, CALIBRATION.stop)
 _CELL = np.eye(2) * (earth.RATE * _GRID_STEP / 4.0) ** 2
 
 
 class Belief(NamedTuple):
     log_weights: Array
     state: Array
-    covariance: Array  # of the attitude, the velocity and the position
+    covariance: Array  # of the states up to the calibration's last
     latitude: float
     surprise: float  # chi-squared, of two degrees of freedom, of the true rate against the seen one
     log_evidence: float
+    bank: Bank  # that it was read from
 
 
 def at_latitude(bank: Bank, latitude: float) -> Belief:
@@ -94,9 +96,9 @@ def _belief(
     """`doubt` is each member's scatter of the misses, and the log of how many rates fit."""
     shared = bank.covariances[:, :, EARTH_RATE]
     gains = shared @ inverse
-    turning = gains[:, NAVIGATION]
-    covariances = bank.covariances[:, NAVIGATION, NAVIGATION] - turning @ transposed(
-        shared[:, NAVIGATION]
+    turning = gains[:, _KEPT]
+    covariances = bank.covariances[:, _KEPT, _KEPT] - turning @ transposed(
+        shared[:, _KEPT]
     )
     fitted = bank.log_weights + fits
     determinants = inverse[:, 0, 0] * inverse[:, 1, 1] - inverse[:, 0, 1] * inverse[:, 1, 0]
@@ -115,6 +117,5 @@ def _belief(
     covariance[HEADING, HEADING] = tail_sigma(weights, offsets, variances, sigma) ** 2
     surprise = -2.0 * float(np.logaddexp.reduce(fitted) - np.logaddexp.reduce(bank.log_weights))
     log_weights -= log_weights.max()
-    return Belief(
-        log_weights, state, covariance, latitude, surprise, float(bank.log_evidence + total)
-    )
+    log_evidence = float(bank.log_evidence + total)
+    return Belief(log_weights, state, covariance, latitude, surprise, log_evidence, bank)

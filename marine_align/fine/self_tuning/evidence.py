@@ -7,11 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import aids
+from marine_align.aids.aid import Aid
 from marine_align.fine.self_tuning import earth_rate, members, way
+from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, earth
-from marine_align.inertial.kalman import Bank, normalised
-from marine_align.inertial.layout import EARTH_RATE, GRAVITY
+from marine_align.inertial.kalman import normalised
+from marine_align.inertial.layout import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    CALIBRATION,
+    EARTH_RATE,
+    GRAVITY,
+    HEADING,
+    INERTIAL,
+)
 
+_IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
 # A case that the whole bank makes still needs this much support from the unconstrained members.
 _SUPPORT_LOG_ODDS, _SUPPORT_SHARE = 7.0, 0.5
 
@@ -33,7 +44,7 @@ class Evidence(NamedTuple):
     worse_log_odds: float  # that the sensor is a grade worse than assumed
     gravity_error: float
     gravity_sigma: float
-    own_heading_sigma: float = math.inf  # with no trust in the offset of a heading from outside
+    own_heading_sigma: float  # with no trust in the offset of a heading from outside
 
     def aids(self, usable: Collection[str]) -> tuple[str, ...]:
         """What a method leans on that can use these of the instruments heard."""
@@ -46,47 +57,86 @@ class Evidence(NamedTuple):
         return earth_rate.latitude_of(self.earth_rate, self.earth_rate_covariance, self.latitude)
 
 
-def gather(
-    bank: Bank,
-    awake: Array,
-    belief: earth_rate.Belief,
-    reference_latitude: float,
-    instruments: tuple[tuple[str, ...], tuple[str, ...]],
-    aided: bool,
-    installation: Mapping[str, Mapping[str, Array]],
-    under_way: bool,
-) -> Evidence:
+def gather(tracker: Tracker, latency: float = 0.0) -> Evidence:
+    """`latency` is by how long readings have lately come after their epochs."""
+    belief, kinds = tracker.belief, tracker.population.kinds
+    used, speaking = _recent_instruments(tracker, latency)
+    sensor = _of_sensor(tracker)
+    weights, steady = normalised(belief.log_weights), members.IS_STEADY[kinds]
+    if tracker.berth.idle:
+        speed = math.hypot(*tracker.berth.mean_velocity)
+    else:
+        speed = way.speed(tracker.bank, weights, steady)
+    gravity_error, gravity_sigma = _of_gravity(tracker, sensor.member)
+    return Evidence(
+        instruments=used,
+        speaking=speaking,
+        aided=tracker.is_aided,
+        installation={aid.name: _named(aid, belief.state) for aid in tracker.aids},
+        moored=0.0 if tracker.berth.under_way else float(weights.dot(steady)),
+        speed=speed,
+        latitude=belief.latitude,
+        earth_rate=sensor.earth_rate,
+        earth_rate_covariance=sensor.earth_rate_covariance,
+        surprise=sensor.surprise,
+        whole_surprise=belief.surprise,
+        worse_log_odds=sensor.worse_log_odds,
+        gravity_error=gravity_error,
+        gravity_sigma=gravity_sigma,
+        own_heading_sigma=math.sqrt(tracker.bank.covariances[tracker.best, HEADING, HEADING]),
+    )
+
+
+def _recent_instruments(tracker: Tracker, latency: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those whose readings have lately been used, and those that have lately sent any."""
+    usage = sorted(tracker.usage.items())
+    since = {name: tracker.stamp - _IN_USE_S - 2.0 * one.interval - latency for name, one in usage}
+    used = tuple(name for name, one in usage if one.used_at > since[name])
+    return used, tuple(name for name, one in usage if one.latest[-1:] > (since[name],))
+
+
+class _OfSensor(NamedTuple):
+    member: int  # the one whose word counts
+    worse_log_odds: float
+    surprise: float
+    earth_rate: Array
+    earth_rate_covariance: Array
+
+
+def _of_sensor(tracker: Tracker) -> _OfSensor:
     """Once an instrument has observed the motion, nothing counts against the sensor unless the
     unconstrained members see it too. With none, only the berth can tell."""
-    logs, worse, steady = belief.log_weights, members.IS_WORSE[awake], members.IS_STEADY[awake]
+    belief, latitude = tracker.belief, tracker.navigator.position.latitude
+    bank, logs = belief.bank, belief.log_weights
+    worse = members.IS_WORSE[tracker.population.kinds]
     odds = float(np.logaddexp.reduce(logs[worse]) - np.logaddexp.reduce(logs[~worse]))
-    surprise, member = belief.surprise, int(logs.argmax())
-    own_rate = None
-    if aided:
-        alone_odds = float(logs[members.UNCONSTRAINED_WORSE] - logs[members.UNCONSTRAINED])
-        odds = max(alone_odds, min(odds, alone_odds + _SUPPORT_LOG_ODDS))
-        member = members.UNCONSTRAINED_WORSE if alone_odds > 0.0 else members.UNCONSTRAINED
-        own = bank.covariances[member, EARTH_RATE, EARTH_RATE]
-        seen = earth.rate(reference_latitude)[1:] + bank.states[member, EARTH_RATE]
-        miss = seen - earth.rate(belief.latitude)[1:]
-        alone = float(miss.dot(np.linalg.solve(own, miss)))
-        surprise = min(surprise, alone / _SUPPORT_SHARE)
-        if alone > surprise:
-            surprise, own_rate = alone, (seen, own)
-    rate, covariance = own_rate or earth_rate.seen(bank, reference_latitude)
-    weights = normalised(logs)
-    return Evidence(
-        *instruments,
-        aided,
-        installation,
-        float(weights.dot(steady)) * (not under_way),
-        way.speed(bank, weights, steady),
-        belief.latitude,
-        rate,
-        covariance,
-        surprise,
-        belief.surprise,
-        odds,
-        float(bank.states[member, GRAVITY]),
-        math.sqrt(bank.covariances[member, GRAVITY, GRAVITY]),
-    )
+    if not tracker.is_aided:
+        return _OfSensor(tracker.best, odds, belief.surprise, *earth_rate.seen(bank, latitude))
+
+    healthy = max(members.UNCONSTRAINED, members.UNCONSTRAINED_WARMING, key=logs.item)
+    alone_odds = float(logs[members.UNCONSTRAINED_WORSE] - logs[healthy])
+    odds = max(alone_odds, min(odds, alone_odds + _SUPPORT_LOG_ODDS))
+    member = members.UNCONSTRAINED_WORSE if alone_odds > 0.0 else healthy
+    covariance = bank.covariances[member, EARTH_RATE, EARTH_RATE]
+    seen = earth.rate(latitude)[1:] + bank.states[member, EARTH_RATE]
+    miss = seen - earth.rate(belief.latitude)[1:]
+    alone = float(miss.dot(np.linalg.solve(covariance, miss)))
+    surprise = min(belief.surprise, alone / _SUPPORT_SHARE)
+    if alone > surprise:
+        return _OfSensor(member, odds, alone, seen, covariance)
+    return _OfSensor(member, odds, surprise, *earth_rate.seen(bank, latitude))
+
+
+def _of_gravity(tracker: Tracker, member: int) -> tuple[float, float]:
+    """By how much the accelerometers misread gravity, whichever state holds that, and its sigma."""
+    up = tracker.navigator.nav_from_start[2].dot(tracker.start_from_imu)  # in the IMU's axes
+    row = np.zeros(INERTIAL.stop)
+    row[ACCEL_BIAS], row[ACCEL_SCALE], row[GRAVITY] = up, earth.STANDARD_GRAVITY * up**2, 1.0
+    error = row.dot(tracker.bank.states[member, INERTIAL])
+    error += row[CALIBRATION].dot(tracker.navigator.calibration)
+    variance = row.dot(tracker.bank.covariances[member, INERTIAL, INERTIAL]).dot(row)
+    return float(error), math.sqrt(abs(variance))
+
+
+def _named(aid: Aid, state: Array) -> dict[str, Array]:
+    return {name: aid.value(name) + state[block] for name, block in aid.at.items()}

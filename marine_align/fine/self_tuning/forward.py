@@ -10,20 +10,18 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from marine_align.aids.context import Context, places
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP
 from marine_align.aids.treatment import screened
-from marine_align.fine.self_tuning import answer, orientation, schedule
+from marine_align.fine.self_tuning import anchoring, answer, backward, orientation, schedule, study
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
-from marine_align.fine.self_tuning.tracker import LINEAR, Linearisation, Tracker
+from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.fitting import start
 from marine_align.inertial import Epoch, Estimate, Leg, Navigator
-from marine_align.inertial.layout import ATTITUDE
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
 _ORIENTING = 30  # epochs, over which an unknown bias turns the reference only a little
-_SETTLED = math.radians(0.5)
-_NEGLIGIBLE = 0.05  # of the attitude error that the linear model bears
+_SHORT_WORK = 0.3  # A step of one epoch takes this share of a long step's time.
 
 
 class Checkpoint(NamedTuple):
@@ -55,7 +53,7 @@ class ForwardPass:
         self.done = self._furthest = 0  # epochs taken: now, and at most
         self._waiting = deque(epochs)
         # Those known at the start are studied ahead.
-        self._known = list(epochs)[: len(epochs) // STEP * STEP]
+        self._known = list(epochs)[: len(epochs) // LONG_STEP * LONG_STEP]
         self._known_count = len(self._known)
         self._taken: deque[Epoch] = deque(maxlen=_KEPT + 2 * _CHECKPOINT_EVERY)
         self._revised_at, self._latency = math.inf, 0.0
@@ -70,32 +68,38 @@ class ForwardPass:
         self._revised_at = min(self._revised_at, stamp)
 
     def catch_up(self) -> Iterator[float]:
-        """Take every whole step that waits."""
-        while len(self._waiting) >= STEP:
-            if self._revised_at <= self.tracker.stamp:
+        """Take every whole step that waits. After each piece of work it yields how much that was."""
+        while len(self._waiting) >= (count := self.tracker.next_step):
+            # Late readings come every second, and are gathered so as to go back once for several.
+            ends_long_step = (self.done + count) % LONG_STEP == 0
+            if self._revised_at > self.tracker.stamp:
+                self._revised_at = math.inf
+            elif ends_long_step:
                 self._rewind()
-            self.tracker.context, self._revised_at = self._context, math.inf
+                continue
+            self.tracker.context = self._context
             if self.done == self._furthest:
-                self._furthest += STEP
-                yield from self._study_if_due()
-            epochs = [self._waiting.popleft() for _ in range(STEP)]
-            self._taken.extend(epochs)
-            self.done += STEP
-            link = self.tracker.step(epochs, linked=self._journal is not None)
-            if self._journal and link:
-                self._journal(link, self.tracker)
-            if self._context.sensor.is_blind:
-                self.tracker.relinearise()
-            regular = self.done % _CHECKPOINT_EVERY == 0
-            if self.done >= self._known_count or regular:
-                self.estimate = answer.estimate(self.tracker, epochs[-1])
-            if self.done > self._known_count and not self._context.sensor.is_blind:
-                self._steer()
-            if not self.tracker.oriented and self.done % (2 * STEP) == 0:
-                self._seek_north()
-            if regular or self._latency:
-                self._keep_checkpoint()
-            yield 1.0
+                self._furthest += count
+                yield from self._study_if_due(count)
+            self._step([self._waiting.popleft() for _ in range(count)])
+            if ends_long_step:
+                self._look_back()
+            yield 1.0 if count > 1 else _SHORT_WORK
+
+    def _step(self, epochs: Sequence[Epoch]) -> None:
+        self._taken.extend(epochs)
+        self.done += len(epochs)
+        record = self.tracker.step(epochs, repeating=self.done <= self._known_count)
+        if self._journal:
+            self._journal(backward.link(record), self.tracker)
+        if self.done >= self._known_count or self.done % _CHECKPOINT_EVERY == 0:
+            self.estimate = answer.estimate(self.tracker)
+
+    def _look_back(self) -> None:
+        if not self.tracker.oriented and self.done % (2 * LONG_STEP) == 0:
+            self._seek_north()
+        if self._latency or self.done % _CHECKPOINT_EVERY == 0:
+            self._keep_checkpoint()
 
     def forget_checkpoints(self) -> None:
         self.checkpoints: tuple[Checkpoint, ...] = ()
@@ -107,7 +111,7 @@ class ForwardPass:
             one
             for k, one in enumerate(self.checkpoints)
             if self.done - one.done
-            <= (self._latency + STEP if k and one.done % _CHECKPOINT_EVERY else _KEPT)
+            <= (self._latency + LONG_STEP if k and one.done % _CHECKPOINT_EVERY else _KEPT)
         )
         self.checkpoints = *kept, Checkpoint(self.done, self.tracker.copy(), self.estimate)
 
@@ -116,14 +120,16 @@ class ForwardPass:
         self.checkpoints = tuple(one for one in self.checkpoints if one.done <= first.done)
         self._waiting.extendleft(self._taken.pop() for _ in range(self.done - first.done))
         self.done, self.tracker = first.done, first.tracker.copy()
-        self.tracker.keep_studies(later)
+        study.hand_back(later, self.tracker)
+        self._revised_at = math.inf
 
-    def _study_if_due(self) -> Iterator[float]:
-        if self.done + STEP > self._known_count:
+    def _study_if_due(self, count: int) -> Iterator[float]:
+        """Before a step of so many epochs."""
+        if self.done + count > self._known_count:
             self._known = []
-            waves, everything = schedule.studies(self.done + STEP)
-            if waves:
-                recent = [*self._taken, *(self._waiting[k] for k in range(STEP))]
+            waves, everything = schedule.studies(self.done + count)
+            if waves and (everything or not self.tracker.berth.idle):
+                recent = [*self._taken, *(self._waiting[k] for k in range(count))]
                 self._study(recent[-STUDY_SPAN:], everything)
                 yield 2.0 + 4.0 * everything
         elif self.done % (STUDY_SPAN // 2) == 0:
@@ -139,27 +145,17 @@ class ForwardPass:
         position = context.position(screened(epochs, context.treatments), estimate.latitude)
         assert position is not None
         navigator = Navigator.before(epochs, estimate, position)
-        if context.sensor.is_blind and self.done < self._known_count:  # the seed is of another time
-            navigator.bias = self.tracker.navigator.bias
-            navigator.nav_from_start = start.levelled(epochs, navigator.bias)
-        self.tracker.study(navigator, epochs, everything)
+        if not context.sensor.sees_north and self.done < self._known_count:
+            # The seed is of another time, and these gyros cannot carry it so far.
+            navigator.calibration = self.tracker.navigator.calibration
+            navigator.nav_from_start = start.levelled(epochs, navigator.calibration)
+        study.measure(self.tracker, navigator, epochs, everything)
 
     def _seek_north(self) -> None:
         epochs = screened(list(self._taken)[-_ORIENTING:], self._context.treatments)
-        if next(places(epochs), None) is not None:
-            estimate, position = (
-                answer.estimate(self.tracker, epochs[-1]),
-                self.tracker.navigator.position,
-            )
-            leg = Leg(Navigator.before(epochs, estimate, position), epochs)
-            if found := orientation.by_motion(leg, self._context):
-                self.tracker.orient(found[0])
-
-    def _steer(self) -> None:
-        """Steering the reference by a heading that still swings would feign information."""
-        if self.estimate.heading_sigma > schedule.VAGUE and self.done < STUDY_SPAN:
-            return  # the next pass begins nearer
-        off = (abs(self.tracker.belief.state[ATTITUDE]) / LINEAR).max()
-        due = off > _NEGLIGIBLE or self.done % _CHECKPOINT_EVERY == 0
-        if off > 10.0 or (due and self.estimate.heading_sigma < _SETTLED):
-            self.tracker.relinearise()
+        if next(places(epochs), None) is None:
+            return
+        estimate, position = answer.estimate(self.tracker), self.tracker.navigator.position
+        leg = Leg(Navigator.before(epochs, estimate, position), epochs)
+        if found := orientation.by_motion(leg, self._context):
+            anchoring.orient(self.tracker, found[0])

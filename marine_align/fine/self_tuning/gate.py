@@ -4,16 +4,23 @@ import itertools
 import math
 import operator
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP, LONG_STEP_S, Step
+from marine_align.fine.self_tuning.members import UNCONSTRAINED, UNCONSTRAINED_WORSE
 from marine_align.inertial import Array, Epoch
+from marine_align.inertial.kalman import Prediction
+
+if TYPE_CHECKING:
+    from marine_align.fine.self_tuning.joint_model import AidRows
+    from marine_align.fine.self_tuning.tracker import Tracker
 
 _GATES = {1: 23.0, 2: 27.0, 3: 30.0}  # by degrees of freedom, a chi-squared of one in a million
 _LIKELY = 3.0  # sigmas of chi-squared
 _KEPT_S, _LONG, RECENT = 600.0, 10, 60  # seconds; readings
+_STRAIN_KEPT = 0.6  # of the running mean of the strain, over a long step
 _Innovation = tuple[Sequence[float], Sequence[float]]
 
 
@@ -35,7 +42,8 @@ class Usage(NamedTuple):
     lapse: tuple[float, ...] = ()  # the last long run of refusals that has ended
     strain: float = 0.0  # of those lately used, as `select` gives it
     used: tuple[float, ...] = ()  # the last RECENT
-    innovation: _Innovation = ((), ())  # the last, and its variance
+    innovation: _STRAIN_KEPT = 0.6  # of the running mean of the strain, over a long step
+_Innovation = ((), ())  # the last, and its variance
 
     @property
     def interval(self) -> float:
@@ -43,10 +51,11 @@ class Usage(NamedTuple):
         return steps[(len(steps) - 1) // 2] if steps else 1.0
 
     def after(
-        self, stamps: list[float], good: list[bool], strain: float, innovation: _Innovation
+        self, epochs: int, stamps: list[float], good: list[bool], strain: float, innovation: _Innovation
     ) -> "Usage":
-        """A step with these readings, of which the `good` were used."""
-        strain = 0.6 * self.strain + 0.8 * strain  # a running mean, whose variance stays one
+        """A step of so many epochs with these readings, of which the `good` were used."""
+        kept = _STRAIN_KEPT ** (epochs / LONG_STEP)
+        strain = kept * self.strain + math.sqrt(1.0 - kept**2) * strain  # so its variance stays one
         used, latest = [*itertools.compress(stamps, good)], (*self.latest, *stamps)[-6:]
         refused = (*self.refused, *itertools.compress(stamps, map(operator.not_, good)))
         if not used:
@@ -80,9 +89,35 @@ class Usage(NamedTuple):
 
     def run(self, now: float) -> tuple[float, ...]:
         """Refusals that are still to be explained."""
-        if len(self.refused) * self.interval >= 3.0 and now - self.refused[-1] < STEP:
+        if len(self.refused) * self.interval >= 3.0 and now - self.refused[-1] < LONG_STEP_S:
             return self.refused
-        return self.lapse if self.lapse and now - self.lapse[-1] < _LONG * STEP else ()
+        return self.lapse if self.lapse and now - self.lapse[-1] < _LONG * LONG_STEP_S else ()
+
+
+def passed(
+    tracker: "Tracker", step: Step, parts: Sequence["AidRows"], prediction: Prediction
+) -> Array:
+    """A mask of the step's measured numbers to use. Each instrument's `Usage` is brought up to date."""
+    epochs, size = step.leg.epochs, len(step.state)
+    misses, used = step.measured - prediction.means, np.ones(len(step.measured), bool)
+    # The likeliest member may be wrong about the motion, which the unconstrained ones cannot be. Nor
+    # is it rare for a cheap IMU to be worse than assumed.
+    pair = tracker.best, UNCONSTRAINED_WORSE if tracker.sensor.coasts_badly else UNCONSTRAINED
+    for aid, own, found in parts[1:]:  # The first is the berth, which has no readings to refuse.
+        usage = tracker.usage[aid.name]
+        if found is None:
+            tracker.usage[aid.name] = usage.after(len(epochs), [], [], 0.0, usage.innovation)
+            continue
+        rows = np.arange(own.start, own.stop).reshape(-1, aid.size)
+        stamps = [epochs[k].stamp for k in found.epochs.tolist()]
+        good = np.array([(aid.name, stamp) not in tracker.wild for stamp in stamps])
+        member, agree, strain = by_either(misses, prediction.covariances, rows[good], *pair)
+        good[good], last = agree, slice(own.stop - aid.size, own.stop)
+        used[own] = good.repeat(aid.size)
+        variances = prediction.covariances[member].diagonal()
+        innovation = misses[member, last].tolist(), variances[last].tolist()
+        tracker.usage[aid.name] = usage.after(len(epochs), stamps, good.tolist(), strain, innovation)
+    return used[size:]
 
 
 def by_either(
@@ -93,10 +128,10 @@ def by_either(
     found = first, *select(misses[first], joints[first], rows)
     if found[1].all():
         return found
-    passed, strain = select(misses[second], joints[second], rows)
+    agree, strain = select(misses[second], joints[second], rows)
     # A lone reading that strains even that one is likelier wild than true.
-    overrules = passed.mean() >= 0.5 and (len(rows) > 1 or strain < _LIKELY)
-    return (second, passed, strain) if overrules else found
+    overrules = agree.mean() >= 0.5 and (len(rows) > 1 or strain < _LIKELY)
+    return (second, agree, strain) if overrules else found
 
 
 def select(misses: Array, joint: Array, rows: Array) -> tuple[Array, float]:

@@ -1,115 +1,101 @@
-"""The members of the bank, and each one's model of a step as far as it never changes."""
+"""The members of the bank: what each believes of the vessel's motion, and of the IMU."""
 
-import math
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.aids import berth
-from marine_align.aids.berth import ANYTHING, CENTRE, CRUISING, SLACK, STILL, Berth, Ship
-from marine_align.aids.step import STEP
-from marine_align.inertial import Array, earth, error_model, frames, layout
-from marine_align.inertial.kalman import Models, mixed
+from marine_align.aids.berth import ANYTHING, CRUISING, SLACK, STILL, Ship
+from marine_align.inertial import Array, earth, error_model, layout
 from marine_align.inertial.sensor import MICRO_G, WORSE, Sensor
 
-# A bias is pulled back this much more slowly than it wanders. At the same pace, hours at a berth
-# would seem to average out a constant bias, and the sigma would sink below the floor.
-_BIAS_PERSISTENCE = 1.8
-WORSE_LOG_PRIOR = -6.0
+_WARMING = 6.0  # A warming IMU's biases wander this many times as fast as its data sheet says.
+_JOLTED = 30.0  # A MEMS gyro's can wander even this much faster, as in a draught or after a shock.
+_WIDER_BIAS = 20.0  # Cheap gyros turn on with up to this many times the bias that is declared,
+_WIDEST_BIAS = np.radians(3.0)  # but seldom with more than twice this, in rad/s.
+_WIDER_SCALE = 10.0  # Their scale errors, and the accelerometers', may be so many times too large.
+_GRAVITY_SIGMA = 3000.0 * MICRO_G  # This covers an unknown latitude and height.
 
 
 class Member(NamedTuple):
     ship: Ship
-    worse: bool = False  # whether it takes the sensor to be WORSE times worse than declared
-
-    def sensor(self, declared: Sensor) -> Sensor:
-        if self.worse and declared.is_blind:  # its bias is already allowed to be almost anything
-            return replace(declared.degraded(WORSE), gyro_bias=declared.gyro_bias)
-        return declared.degraded(WORSE) if self.worse else declared
+    log_prior: float
+    worse: bool = False  # whether it believes in `worse_sensor`
+    warming: bool = False
 
 
+_UNLIKELY = -6.0  # the log prior of an IMU that is not as declared
 MEMBERS = (
-    # These two test the sensor. They assume nothing about the motion, and are never forked
-    # off a member that does.
-    Member(ANYTHING),
-    Member(ANYTHING, True),
-    *(Member(ship) for ship in berth.SHIPS),
+    # The first three test the sensor. They assume nothing about the motion, always run, and are never
+    # restarted from a member that assumes anything.
+    Member(ANYTHING, ANYTHING.log_prior),
+    Member(ANYTHING, _UNLIKELY, worse=True),
+    Member(ANYTHING, _UNLIKELY, warming=True),
+    *(Member(ship, ship.log_prior) for ship in berth.SHIPS),
     # Each has a twin above, so that only the sensor can be why it wins.
-    *(Member(ship, True) for ship in (STILL, SLACK, CRUISING)),
+    *(Member(ship, _UNLIKELY, worse=True) for ship in (STILL, SLACK, CRUISING)),
 )
-UNCONSTRAINED, UNCONSTRAINED_WORSE = 0, 1
-SMOOTHED = MEMBERS.index(Member(ANYTHING), 2)  # knows what the best knew, and assumes no more
+UNCONSTRAINED, UNCONSTRAINED_WORSE, UNCONSTRAINED_WARMING = SENSOR_MEMBERS = range(3)
+# The member that is smoothed. It is restarted from the best one, and assumes no more than that knew.
+SMOOTHED = MEMBERS.index(MEMBERS[UNCONSTRAINED], len(SENSOR_MEMBERS))
 IS_WORSE = np.array([member.worse for member in MEMBERS])
 IS_STEADY = np.array([member.ship.period is not None for member in MEMBERS])  # moored, if no way
-# These can follow any sudden change, so they are never left asleep.
-ALWAYS_AWAKE = [
-    k for k, (ship, _) in enumerate(MEMBERS) if ship.period is None and ship.size > 0.05
-]
-LOG_PRIORS = np.where(IS_WORSE, WORSE_LOG_PRIOR, [member.ship.log_prior for member in MEMBERS])
+# These can follow any sudden change, so they run for as long as any ship does.
+ALWAYS_AWAKE = [k for k, m in enumerate(MEMBERS) if m.ship.period is None and m.ship.size > 0.05]
+LOG_PRIORS = np.array([member.log_prior for member in MEMBERS])
 
 
-class Shape(NamedTuple):
-    """What of the aids decides the fixed part of the model."""
-
-    size: int
-    observed: tuple[range, ...]  # by each instrument
-
-
-def inertial_variances(sensor: Sensor) -> Array:
-    """Before any data, less those that depend on the seed."""
-    sigmas = np.zeros(error_model.SIZE)
-    sigmas[layout.GYRO_BIAS], sigmas[layout.GYRO_SCALE] = sensor.gyro_bias, sensor.gyro_scale
-    sigmas[layout.ACCEL_BIAS], sigmas[layout.GRAVITY] = sensor.accel_bias, 3000.0 * MICRO_G
-    sigmas[layout.EARTH_RATE] = earth.RATE
-    return sigmas**2
-
-
-@lru_cache(maxsize=16)
-def model(sensor: Sensor, duration: float, shape: Shape) -> Models:
-    """By member: the joint rows, less their parts that depend on the trajectory, and the
-    covariance that motion and sensor noise add to them. `duration` is an epoch's."""
-    transitions, noises = (
-        np.array(part)
-        for part in zip(*(_one_epoch(m, sensor, duration, shape) for m in MEMBERS), strict=True)
+def worse_sensor(declared: Sensor) -> Sensor:
+    """A gyrocompass that is a whole grade worse; or a MEMS IMU that is noisy, and drifts fast."""
+    worse = declared.degraded(WORSE)
+    if declared.sees_north:
+        return worse
+    return replace(
+        worse,
+        gyro_bias=declared.gyro_bias,
+        gyro_stability=_JOLTED * declared.gyro_stability,
+        accel_stability=_WARMING * declared.accel_stability,
     )
-    size, pick, own = shape.size, np.eye(shape.size), slice(berth.WAY.stop)
-    count = size + Berth.size + STEP * sum(map(len, shape.observed))
-    rows, total = np.zeros((len(MEMBERS), count, size)), np.zeros((len(MEMBERS), count, count))
-    rows[:, :size] = pick
-    for epoch in reversed(range(STEP)):
-        rows[:, size : (first := size + Berth.size)] += (
-            pick[layout.POSITION] - pick[CENTRE]
-        ) / STEP
-        for block in shape.observed:
-            rows[:, first + epoch * len(block) :][:, : len(block)] = pick[block]
-            first += STEP * len(block)
-        total += rows[:, :, own] @ noises[:, own, own] @ rows[:, :, own].swapaxes(1, 2)
-        rows[:, :, own] = rows[:, :, own] @ transitions[:, own, own]
-    # The inertial part above only shapes the noise; each leg brings the real one.
-    rows[:, :, layout.NAVIGATION] = 0.0
-    return Models(rows, total, mixed(abs(rows).max(0)), own.stop)
 
 
-def _one_epoch(
-    member: Member, declared: Sensor, duration: float, shape: Shape
-) -> tuple[Array, Array]:
-    """The transition and its noise."""
-    sensor = member.sensor(declared)
-    transition, noise = np.eye(shape.size), np.zeros((shape.size, shape.size))
-    tilt = -earth.STANDARD_GRAVITY * frames.ABOUT_UP * duration
-    transition[layout.VELOCITY, layout.ATTITUDE] = tilt
-    transition[layout.POSITION, layout.ATTITUDE] = tilt * duration / 2.0
-    transition[layout.POSITION, layout.VELOCITY] = frames.IDENTITY * duration
-    noise[layout.NAVIGATION, layout.NAVIGATION] = error_model.sensor_noise(sensor, duration)
-    for states, sigma, stability in (
-        (layout.GYRO_BIAS, sensor.gyro_bias, sensor.gyro_stability),
-        (layout.ACCEL_BIAS, sensor.accel_bias, sensor.accel_stability),
-    ):
-        share = min(stability / sigma, 1.0) ** 2 * duration / sensor.wander_s
-        transition[states, states] *= math.exp(-share / _BIAS_PERSISTENCE)
-        noise[states, states] = np.eye(3) * stability**2 * 2.0 * duration / sensor.wander_s
-    noise[layout.GRAVITY, layout.GRAVITY] = MICRO_G**2 * duration
-    berth.move(member.ship, duration, transition, noise)
-    return transition, noise
+def everyday_members(declared: Sensor) -> list[int]:
+    """Those of SENSOR_MEMBERS that describe a healthy IMU. If the worse one leads for a gyrocompass,
+    that is a fault: a bias of its east gyro, which no data show, would turn the heading."""
+    if declared.sees_north:
+        return [UNCONSTRAINED, UNCONSTRAINED_WARMING]
+    return list(SENSOR_MEMBERS)
+
+
+def bias_growth(declared: Sensor) -> Array:
+    """(3, 6): for each of SENSOR_MEMBERS, the variance that each bias gains in a second."""
+    worse = worse_sensor(declared)
+    usual = np.array([declared.gyro_stability, declared.accel_stability])
+    stabilities = np.array([usual, [worse.gyro_stability, worse.accel_stability], _WARMING * usual])
+    return np.asarray(2.0 * stabilities.repeat(3, 1) ** 2 / declared.wander_s)
+
+
+def scale_variances(sensor: Sensor) -> tuple[Array, Array]:
+    """Of the six scale errors: by the data sheet, and as the members allow them. A gyrocompass is
+    calibrated by its maker, and for it the two are the same."""
+    declared = np.repeat([sensor.gyro_scale, sensor.accel_scale], 3) ** 2
+    return declared, declared * _WIDER_SCALE**2 if sensor.skew else declared
+
+
+def turn_on_bias(sensor: Sensor) -> float:
+    """The sigma that the members allow a gyro's bias. Unless north depends on it, it can be generous:
+    the bias is measured within seconds."""
+    if sensor.sees_north:
+        return sensor.gyro_bias
+    return max(sensor.gyro_bias, min(_WIDER_BIAS * sensor.gyro_bias, _WIDEST_BIAS))
+
+
+def inertial_variances(declared: Sensor, worse: bool = False) -> Array:
+    """Before any data, less those that depend on the seed."""
+    sensor, variances = worse_sensor(declared) if worse else declared, np.zeros(error_model.SIZE)
+    variances[layout.GYRO_BIAS] = max(sensor.gyro_bias, turn_on_bias(declared)) ** 2
+    variances[layout.ACCEL_BIAS] = sensor.accel_bias**2
+    own, allowed = scale_variances(sensor)[0], scale_variances(declared)[1]
+    variances[layout.SCALES] = np.maximum(own, allowed)
+    variances[layout.GRAVITY], variances[layout.EARTH_RATE] = _GRAVITY_SIGMA**2, earth.RATE**2
+    return variances

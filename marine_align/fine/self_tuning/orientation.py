@@ -15,7 +15,7 @@ from marine_align.aids.aid import Aid, Instrument
 from marine_align.aids.berth import CENTRE, PLACES, PUSH, SURGE, SURGE_RATE, WAY, shift_places
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import detrended
-from marine_align.aids.step import Step
+from marine_align.aids.step import Measurement, Step
 from marine_align.aids.treatment import screened
 from marine_align.inertial import UP, Array, Bank, Leg, Navigator, frames
 from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, YAW
@@ -29,22 +29,24 @@ _LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
 
 
-def without_heading(step: Step, aids: Sequence[tuple[Aid, Array]]) -> None:
-    """Take the heading error out of the step, given each aid with the rows that it has filled."""
+def without_heading(step: Step, parts: Sequence[tuple[Aid, slice, Measurement | None]]) -> None:
+    """Take the heading error out of the step, given each aid with its rows and its measurements."""
     column = step.rows[:, HEADING].copy()
     step.rows[:, HEADING] = 0.0
     step.rows[HEADING, HEADING] = 1.0
-    if not any(len(rows) and _locates(aid) for aid, rows in aids):
+    if not any(found and _locates(aid) for aid, _, found in parts):
         return
     triples = [np.r_[VELOCITY, POSITION, CENTRE].reshape(-1, 3)]
-    for aid, rows in aids:
-        if rows.shape[1] == 3 and len(rows):
-            triples.append(rows)
-        if _locates(aid) and len(rows):
+    for aid, own, found in parts:
+        if found is None or aid.size != 3:
+            continue
+        triples.append(rows := np.r_[own].reshape(-1, 3))
+        if _locates(aid):
             # An arm or a lag would be fitted to that motion, if they could.
             level = rows[:, :2]
             for name, one in aid.declared.items():
-                step.rows[level, aid.at[name]] *= not one.setting
+                if one.setting:
+                    step.rows[level, aid.at[name]] = 0.0
             misses = step.measured[level]
             scatter = np.mean(detrended(misses, 1) ** 2) if len(rows) > 2 else 0.0
             step.noise[level, level] += 2.0 * max(scatter, np.mean(column[level] ** 2))
@@ -96,7 +98,7 @@ def _fitted(
 
 
 def _locates(aid: Aid) -> bool:
-    return isinstance(aid, Instrument) and aid.observes == POSITION
+    return isinstance(aid, Instrument) and aid.locates
 
 
 def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array) -> None:

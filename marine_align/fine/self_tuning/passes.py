@@ -14,9 +14,9 @@ import numpy as np
 
 from marine_align.aids import of_motion
 from marine_align.aids.context import Context
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP
 from marine_align.aids.treatment import screened
-from marine_align.fine.self_tuning import answer
+from marine_align.fine.self_tuning import evidence, feedback
 from marine_align.fine.self_tuning.consistency import Consistency
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.forward import Checkpoint, ForwardPass, checkpoint_before
@@ -79,13 +79,14 @@ class SelfTuning:
         self._epochs, self._known_until = list(history), history[-1].time
         self._resumes = "attitude" in context.prior
         self._schedule = Schedule(
-            context.latitude is not None, self._resumes, context.sensor.is_blind
+            context.latitude is not None, self._resumes, context.sensor.sees_north
         )
         self._consistency, self._aided_at = Consistency(), -math.inf
         self.points: Linearisation = {}  # where the aids' models are linearised
-        self._found: tuple[Estimate, Evidence, Linearisation, Past] | None = (
-            None  # and not yet shown
-        )
+        # What the work has found, to be shown at the next epoch.
+        self._next_estimate: Estimate | None = None
+        self._next_review: tuple[Evidence, Linearisation, Past] | None = None
+        self._reviewed = 0  # long steps that the pass had taken at the last review
         self._budget = 0.0  # of the work that is due by the next epoch
         self._revised_at, self._latency = math.inf, 0.0  # for a pass that has yet to take over
         self._failure: Exception | None = None
@@ -107,7 +108,7 @@ class SelfTuning:
             return
         self.finish()
         if epoch.time > self._known_until:
-            if self._replaying or len(self._epochs) < LAST_REPLAY + STEP:
+            if self._replaying or len(self._epochs) < LAST_REPLAY + LONG_STEP:
                 self._epochs.append(epoch)
             if self._forward is not None:
                 self._forward.add(epoch)
@@ -115,8 +116,9 @@ class SelfTuning:
         self._budget = PROMPT_WORK
         self.finish()
         self._budget = HURRIED_WORK if hurry else WORK
-        if self._found is not None:
-            (self.estimate, self.evidence, self.points, self.past), self._found = self._found, None
+        self.estimate, self._next_estimate = self._next_estimate or self.estimate, None
+        if self._next_review is not None:
+            (self.evidence, self.points, self.past), self._next_review = self._next_review, None
 
     def work_ahead(self) -> bool:
         """Do one piece of what is due by the next epoch. False if there is none."""
@@ -164,12 +166,12 @@ class SelfTuning:
         self._take_over(forward)
 
     def _follow(self, forward: ForwardPass) -> Iterator[float]:
-        tracker, time = forward.tracker, forward.tracker.time
+        before = forward.estimate
         yield from forward.catch_up()
-        if (forward.tracker, forward.tracker.time) == (
-            tracker,
-            time,
-        ) or forward is not self._forward:
+        if forward.estimate is before or forward is not self._forward:
+            return
+        if forward.done // LONG_STEP == self._reviewed:
+            self._next_estimate = self._consistency.widened(forward.estimate)
             return
         self._publish(forward)
         sigma, surprise = forward.estimate.heading_sigma, forward.tracker.belief.surprise
@@ -179,7 +181,7 @@ class SelfTuning:
         if forward.tracker.berth.began_wrongly and forward.done < LAST_REPLAY and not self._resumes:
             replay = replay or Replay.VET
         if replay:
-            self._replaying = self._repeat(forward.estimate, forward.tracker.points, replay)
+            self._replaying = self._repeat(forward.estimate, feedback.points(forward.tracker), replay)
 
     def _repeat(self, estimate: Estimate, points: Linearisation, replay: Replay) -> Iterator[float]:
         self._take_over((yield from self._replay(estimate, points, replay)))
@@ -191,30 +193,32 @@ class SelfTuning:
         self._publish(forward)
 
     def _publish(self, forward: ForwardPass) -> None:
-        tracker, now = forward.tracker, forward.estimate.time
-        evidence = answer.evidence(tracker, self._latency)
-        self._aided_at = self._aided_at if of_motion().isdisjoint(evidence.instruments) else now
-        estimate = forward.estimate
+        """The estimate, and all that the supervisor needs for its review."""
+        tracker, estimate = forward.tracker, forward.estimate
+        found, now = evidence.gather(tracker, self._latency), estimate.time
+        if not of_motion().isdisjoint(found.instruments):
+            self._aided_at = now
         if self.past and self.past.tracker.overruled != tracker.overruled:
             self._consistency = Consistency()  # its past rested on a setting that was wrong
-        if not self._context.sensor.is_blind:
+        if self._context.sensor.sees_north:
             estimate = self._consistency.review(estimate, now - self._aided_at > _UNAIDED_S)
         last = forward.checkpoints[-1]
         kept = last.tracker if last.done == forward.done else tracker.copy()
         checkpoints = *forward.checkpoints, Checkpoint(forward.done, kept, estimate)
         past = Past(checkpoints, self._consistency.strayed_s, self._latency)
-        self._found = estimate, evidence, tracker.points, past
+        self._next_estimate, self._next_review = estimate, (found, feedback.points(tracker), past)
+        self._reviewed = forward.done // LONG_STEP
 
     def _replay(self, estimate: Estimate, points: Linearisation, replay: Replay) -> _Work:
         epochs, self._revised_at = self._epochs.copy(), math.inf
-        refine = replay is Replay.REFINE or self._context.sensor.is_blind
+        refine = replay is Replay.REFINE or not self._context.sensor.sees_north
         seeds = [estimate] if refine else self._seeds(estimate, epochs, replay)
         yield 4.0
         passes = []
         for seed in seeds:
             passes.append((yield from self._converge(seed, epochs, points)))
             tracker = passes[-1].tracker
-            if tracker.is_settled and tracker.is_near_reference and tracker.belief.surprise < _FITS:
+            if tracker.is_settled and feedback.is_near_reference(tracker) and tracker.belief.surprise < _FITS:
                 return (yield from self._catch_up(passes[-1], len(epochs)))
         forward = max(passes, key=_merit)
         return (yield from self._catch_up(forward, len(epochs)))
@@ -233,9 +237,9 @@ class SelfTuning:
             forward = ForwardPass(seed, epochs, self._context, points)
             yield 3.0
             yield from forward.catch_up()
-            if forward.tracker.is_near_reference:
+            if feedback.is_near_reference(forward.tracker):
                 break
-            seed, points = forward.estimate, forward.tracker.points
+            seed, points = forward.estimate, feedback.points(forward.tracker)
         return forward
 
     def _seeds(self, estimate: Estimate, epochs: Sequence[Epoch], replay: Replay) -> list[Estimate]:
@@ -263,4 +267,4 @@ def _merit(forward: ForwardPass) -> float:
     tracker = forward.tracker
     refused = sum(len(one.refused + one.outliers + one.lapse) for one in tracker.usage.values())
     price = _REFUSED * (refused + len(tracker.overruled))
-    return tracker.belief.log_evidence + _CONVERGED * tracker.is_near_reference - price
+    return tracker.belief.log_evidence + _CONVERGED * feedback.is_near_reference(tracker) - price

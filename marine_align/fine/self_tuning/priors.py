@@ -3,46 +3,86 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from marine_align.aids.aid import FASTEST, Aid, Instrument
-from marine_align.aids.berth import CENTRE, IMU_ARM, MOTION, NEARBY, WAY, Berth, shift_places
+from marine_align.aids.berth import CENTRE, IMU_ARM, MOTION, NEARBY, WAY, shift_places
 from marine_align.aids.context import Context, places
 from marine_align.aids.prior import INERTIAL, Prior, installation
-from marine_align.aids.step import STEP
-from marine_align.fine.self_tuning import members, way
+from marine_align.fine.self_tuning import anchoring, belief, members, way
+from marine_align.fine.self_tuning.gate import Usage
 from marine_align.fine.self_tuning.members import MEMBERS
 from marine_align.fine.self_tuning.orientation import UNKNOWN
+from marine_align.fine.self_tuning.population import Population
 from marine_align.fitting import start
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, error_model, frames
 from marine_align.inertial.estimate import beginning
-from marine_align.inertial.layout import (
-    ATTITUDE,
-    GYRO_BIAS,
-    POSITION,
-    SAMPLE_BIASES,
-    VELOCITY,
-)
+from marine_align.inertial.layout import ATTITUDE, CALIBRATION, GYRO_BIAS, POSITION, VELOCITY, YAW
+
+if TYPE_CHECKING:
+    from marine_align.fine.self_tuning.tracker import Tracker
 
 _TILT = math.radians(8.0)  # of the mean force over a few seconds, in waves or a turn
-_OPENING = 30  # epochs
+_OPENING = 30  # epochs from which the first velocity and the gyros' first biases are guessed
+_SHORT_OPENING = 10  # A MEMS IMU's dead reckoning holds no longer than this before its first pass.
 _CARRIED_S = 30.0  # for which a MEMS gyro can carry an attitude back
 
 
-def variances(seed: Estimate, context: Context, berth: Berth, aids: Sequence[Aid]) -> Array:
-    """By member, of each state: with nothing known, and what a member gains as it is forked."""
-    first, forks = both = np.zeros((2, len(MEMBERS), aids[-1].states.stop))
+def first_bank(
+    tracker: "Tracker", seed: Estimate, history: Sequence[Epoch], prior: Prior
+) -> tuple[Bank, Population]:
+    """Every member, before the first step."""
+    variances, restarts = _variances(tracker, seed)
+    bank = Bank(variances[:, :, None] * np.eye(variances.shape[1]), members.LOG_PRIORS.copy())
+    navigator = tracker.navigator
+    for aid in tracker.aids:
+        bank.states[:, aid.states] = aid.means - aid.point
+    if tracker.berth.under_way:
+        bank.states[:, WAY] = navigator.velocity[:2]
+    bank.states[:, CALIBRATION] = -navigator.calibration
+    if "biases" not in prior and not tracker.sensor.sees_north:
+        variance = variances[0, GYRO_BIAS.start]
+        rate, level, share = start.level_bias(history[:_OPENING], variance)
+        bank.states[:, GYRO_BIAS] += share * rate
+        bank.covariances[:, GYRO_BIAS, GYRO_BIAS] -= share * variance * level
+    _load(prior, bank, tracker.aids, navigator)
+    if "biases" in prior:
+        bank.covariances[:, GYRO_BIAS, GYRO_BIAS] += restarts[:, GYRO_BIAS, None] * frames.IDENTITY
+    _place(prior, bank, tracker.instruments, history)
+    return bank, Population(restarts)
+
+
+def first_usage(tracker: "Tracker", prior: Prior) -> dict[str, Usage]:
+    """It also tells each instrument what an earlier filter knew of it."""
+    usage = {}
+    for aid in tracker.instruments:
+        noise, trusted_s = prior.usage.get(aid.name, (None, 0.0))
+        aid.assume(noise)
+        aid.begun, aid.heard_at = installation(aid.name) in prior, tracker.stamp
+        usage[aid.name] = Usage(trusted_s)
+    return usage
+
+
+def _variances(tracker: "Tracker", seed: Estimate) -> Array:
+    """(2, kinds, N): with nothing known, and what a member gains as it is restarted."""
+    sensor, aids = tracker.sensor, tracker.aids
+    first, restarts = both = np.zeros((2, len(MEMBERS), aids[-1].states.stop))
+    inertial = [members.inertial_variances(sensor, worse) for worse in (False, True)]
+    first[:, : error_model.SIZE] = [inertial[member.worse] for member in MEMBERS]
     first[:, error_model.SIZE :] = np.concatenate([aid.sigmas for aid in aids]) ** 2
-    for own, forked, member in zip(first, forks, MEMBERS, strict=True):
-        own[: error_model.SIZE] = members.inertial_variances(member.sensor(context.sensor))
-        own[MOTION] = berth.motion_variances(member.ship, forked=False)
-        forked[MOTION] = berth.motion_variances(member.ship, forked=True)
-        forked[GYRO_BIAS] = own[GYRO_BIAS] * member.worse
+    for own, gained, member in zip(first, restarts, MEMBERS, strict=True):
+        own[MOTION] = tracker.berth.motion_variances(member.ship, forked=False)
+        gained[MOTION] = tracker.berth.motion_variances(member.ship, forked=True)
+    restarts[: len(members.SENSOR_MEMBERS)] = 0.0  # They are restarted from each other.
+    restarts[members.IS_WORSE, GYRO_BIAS] = members.worse_sensor(sensor).gyro_bias ** 2
     first[:, VELOCITY] = 25.0 * first[0, WAY.start]  # so that it says nothing of the way
-    first[:, ATTITUDE] = start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
-    if context.sensor.is_blind:
+    if sensor.sees_north:
+        first[:, ATTITUDE] = start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
+    else:
         first[:, ATTITUDE] = np.array([_TILT, _TILT, UNKNOWN]) ** 2
     return both
 
@@ -61,21 +101,12 @@ def reference(
         prior = prior.without("position")
     navigator = start.navigator_for(seed, history, context)
     navigator.position = prior.position or navigator.position
-    if navigator.bias is not None and "attitude" not in prior:
-        navigator.bias = np.append(seed.gyro_bias, navigator.bias[3:])
-    if not context.sensor.is_blind:
-        navigator.bias = None
-    elif navigator.bias is not None and "attitude" in prior:
-        navigator.nav_from_start = frames.exp(prior.means["attitude"])
-    elif navigator.bias is None or not 0.0 <= seed.time - beginning(history) <= _CARRIED_S:
-        if navigator.bias is None:
-            rate, _, share = start.level_bias(history[:_OPENING], context.sensor.gyro_bias**2)
-            navigator.bias = np.append(share * rate, np.zeros(3))
-        navigator.nav_from_start = start.levelled(history, navigator.bias)
+    if not context.sensor.sees_north:
+        _level(navigator, seed, history, context)
     if "velocity" in prior and not prior.stored:
         navigator.velocity = prior.means["velocity"]
         return navigator, prior
-    opening = Leg(navigator, history[: 2 * STEP if context.sensor.is_blind else _OPENING])
+    opening = Leg(navigator, history[: _OPENING if context.sensor.sees_north else _SHORT_OPENING])
     berth, *measured = (aid.first_velocity(opening) for aid in aids)
     velocities = (*reversed(measured), prior.means.get("velocity"), berth)
     navigator.velocity = next(v for v in velocities if v is not None).clip(-50.0, 50.0)
@@ -86,17 +117,25 @@ def reference(
     return navigator, prior
 
 
-def load(
-    prior: Prior, bank: Bank, aids: Sequence[Aid], history: Sequence[Epoch], navigator: Navigator
-) -> None:
+def _level(navigator: Navigator, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
+    """Choose the first attitude and gyro biases of an IMU that drifts too fast to be carried far."""
+    if seed.calibration is None:
+        variance = members.turn_on_bias(context.sensor) ** 2
+        rate, _, share = start.level_bias(history[:_OPENING], variance)
+        navigator.calibration = np.append(share * rate, navigator.calibration[3:])
+    elif "attitude" in context.prior:
+        navigator.nav_from_start = frames.exp(context.prior.means["attitude"])
+        return
+    else:
+        navigator.calibration = np.append(seed.gyro_bias, seed.calibration[3:])
+        if 0.0 <= seed.time - beginning(history) <= _CARRIED_S:
+            return
+    navigator.nav_from_start = start.levelled(history, navigator.calibration)
+
+
+def _load(prior: Prior, bank: Bank, aids: Sequence[Aid], navigator: Navigator) -> None:
     """The reference must begin at the prior's position."""
-    ours, first = _blocks(aids), bank.covariances[:, GYRO_BIAS, GYRO_BIAS].copy()
-    points = _points(aids, navigator)
-    bank.states[:, SAMPLE_BIASES] = -points[SAMPLE_BIASES]
-    if navigator.bias is not None and "biases" not in prior:
-        rate, level, share = start.level_bias(history[:_OPENING], first[0, 0, 0])
-        bank.states[:, GYRO_BIAS] += share * rate
-        bank.covariances[:, GYRO_BIAS, GYRO_BIAS] -= share * first[0, 0, 0] * level
+    ours, points = _blocks(aids), _points(aids, navigator)
     if (prior := prior.only(*ours)).means:
         states = np.concatenate([ours[name] for name in prior.means])
         bank.covariances[:, states[:, None], states] = prior.covariance
@@ -107,14 +146,18 @@ def load(
     if "attitude" in prior:
         turn = frames.exp(prior.means["attitude"]) @ navigator.nav_from_start.T
         bank.states[:, ATTITUDE] = frames.log(turn)
-    if "biases" in prior:
-        bank.covariances[:, GYRO_BIAS, GYRO_BIAS] += first * members.IS_WORSE[:, None, None]
+
+
+def _place(
+    prior: Prior, bank: Bank, instruments: Sequence[Instrument], history: Sequence[Epoch]
+) -> None:
+    """Give the position and the berth's centre the error that they share."""
     if "position" in prior:
         bank.shear(CENTRE, POSITION, frames.IDENTITY)
         return
-    for aid in (instruments := [aid for aid in aids if isinstance(aid, Instrument)]):
+    for aid in instruments:
         aid.relocated()
-    if any(aid.observes == POSITION for aid in instruments):
+    if any(aid.locates for aid in instruments):
         # The reference begins at the middle one of the first five.
         fixed = [e.time - history[0].time for e in history if [*places([e])]][:3]
         shift_places(bank, NEARBY + FASTEST * max(fixed, default=0.0))
@@ -132,7 +175,24 @@ def adopted(prior: Prior, bank: Bank, aid: Instrument) -> Bank:
     return bank
 
 
-def taken(
+def known_by(tracker: "Tracker") -> Prior:
+    """What it knows now, for another filter to start from."""
+    state, covariance = belief.joint(tracker, tracker.bank)
+    covariance[POSITION, POSITION] += np.diag(anchoring.unseen_position(tracker))
+    if not tracker.oriented:
+        covariance[YAW, YAW] += UNKNOWN**2
+    found = _named(state, covariance, tracker.aids, tracker.navigator, tracker.start_from_imu)
+    return replace(
+        found if tracker.has_latitude else found.without("attitude", "position", "biases"),
+        stamp=tracker.stamp,
+        under_way=tracker.berth.under_way,
+        climb=tracker.berth.climb,
+        located=tracker.placement.located,
+        usage={a.name: (a.noise, tracker.usage[a.name].trusted_s) for a in tracker.instruments},
+    )
+
+
+def _named(
     state: Array, covariance: Array, aids: Sequence[Aid], navigator: Navigator, imu: Array
 ) -> Prior:
     """From a mean and a covariance of the bank's states. `imu` is start_from_imu now."""
@@ -158,5 +218,5 @@ def _blocks(aids: Sequence[Aid]) -> dict[str, Array]:
 
 def _points(aids: Sequence[Aid], navigator: Navigator) -> Array:
     points = np.concatenate([np.zeros(error_model.SIZE), *(aid.point for aid in aids)])
-    points[SAMPLE_BIASES] = 0.0 if navigator.bias is None else navigator.bias
+    points[CALIBRATION] = navigator.calibration
     return points

@@ -7,7 +7,7 @@ import enum
 import math
 
 _DOUBLINGS = (30, 60, 120, 240)  # epoch counts
-_RESUMED, _BLIND = (10, 20, 40), (20, 40, 80)
+_RESUMED, _NOISE_ONLY = (10, 20, 40), (20, 40, 80)
 LAST_REPLAY = 480  # one more, if the latitude has to be found or the heading comes slowly
 _SLOW = math.radians(1.0)  # a heading sigma at which one more is needed
 VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed
@@ -24,12 +24,12 @@ class Replay(enum.Enum):
 
 
 class Schedule:
-    def __init__(self, latitude_known: bool, resumes: bool, blind: bool) -> None:
-        """If the filter `resumes` from a known attitude, only its level has to settle. With a `blind`
-        sensor it need not seek north either, and repeats only to use what it has learnt of the noise."""
+    def __init__(self, latitude_known: bool, resumes: bool, sees_north: bool) -> None:
+        """If the filter `resumes` from a known attitude, only its level has to settle. A sensor that
+        cannot see north need not seek it either, and repeats only to use what it has learnt of the noise."""
         self._counts: tuple[int, ...] = _DOUBLINGS if latitude_known else (*_DOUBLINGS, LAST_REPLAY)
-        self._counts = _RESUMED if resumes else _BLIND if blind else self._counts
-        self._resumes = resumes or blind
+        self._counts = _RESUMED if resumes else self._counts if sees_north else _NOISE_ONLY
+        self._resumes = resumes or not sees_north
         # Whether the last replay was a search; two running would find the same.
         self._searched = self._resumes
 

@@ -39,7 +39,7 @@ def _wander(leg: Leg, context: Context) -> float:
         return 0.0
     # What shows within a second or two is the fixes' white noise; their slow error adds less.
     excess = max(_bends(tracks, lag) - 2.0 * _bends(tracks, 1) - 5.0 * sigma**2, 0.0)
-    seconds = lag * float(leg.durations[0])
+    seconds = lag * leg.epochs[0].duration
     return math.sqrt(excess / (_THIRD_DIFFERENCE * seconds**5)) / earth.STANDARD_GRAVITY
 
 

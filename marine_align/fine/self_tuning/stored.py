@@ -1,19 +1,19 @@
 """What one run of the program leaves to the next, and what that is worth by then."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
-from marine_align.aids.aid import FASTEST, Aid
+from marine_align.aids.aid import FASTEST, Instrument
 from marine_align.aids.berth import Berth
 from marine_align.aids.context import Context
 from marine_align.aids.prior import INERTIAL, Prior, installation
 from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning import members
-from marine_align.inertial.layout import BIASES
+from marine_align.inertial import Array
 from marine_align.settings import Settings
 
 STALE_S = 3600.0
@@ -22,6 +22,8 @@ _CARRIED_S = 300.0  # in which a vessel may be towed or driven off at any speed
 # The IMU may have been switched off too, and then has new biases. If the old ones count for no more
 # than this, the error is within one and a half of its sigma either way.
 _BIAS_CORRELATION = 0.6
+# The sizes in the first version of the file, of the blocks that have grown since.
+_FIRST_SIZES = {"biases": 10}
 _OF_THE_IMU = ("imu", "turntable")
 _GROUPS = {"fixes": "gnss"}  # of an aid's settings, where that is not its name
 
@@ -59,26 +61,18 @@ def resumed(saved: Saved, settings: Settings, context: Context, stamp: float) ->
         raise MarineAlignError(f"is stale: it was saved {abs(span):.0f} s {side} the first sample")
 
     groups = {key.partition(".")[0] for key in changed}
-    aids: list[Aid] = [Berth(context)]
-    aids += [
+    aids = [
         kind(context) for name, kind in INSTRUMENTS.items() if _GROUPS.get(name, name) not in groups
     ]
-    sizes = {installation(a.name): sum(one.size for one in a.declared.values()) for a in aids}
-    sizes |= {name: block.stop - block.start for name, block in INERTIAL.items()}
-    sizes |= {installation(Berth.name): 3, "way": 2}
-    prior = saved.prior
-    prior = prior.only(
-        *(name for name, mean in prior.means.items() if sizes.get(name) == len(mean))
-    )
+    variances = members.inertial_variances(context.sensor)
+    prior = _fitted(saved.prior, aids, variances)
     if "position" in groups or "velocity" not in prior:
         prior = replace(prior.without("position"), located=False)
 
     speed = FASTEST * min(abs(span) / _CARRIED_S, 1.0) ** 2
     prior = prior.coasted(stamp).widened("position", speed * span)
     prior = prior.widened("velocity", speed).widened("way", speed)
-    prior = prior.faded(
-        "biases", _BIAS_CORRELATION, members.inertial_variances(context.sensor)[BIASES]
-    )
+    prior = prior.faded("biases", _BIAS_CORRELATION, variances[INERTIAL["biases"]])
     # An aid has to earn its trust anew, so that no stored position can overrule it.
     usage = {
         name: (noise, 0.0)
@@ -90,3 +84,20 @@ def resumed(saved: Saved, settings: Settings, context: Context, stamp: float) ->
         latitude, longitude, height = np.where(saved.known, position, np.array(own)).tolist()
         context = replace(context, latitude=latitude, longitude=longitude, height=height)
     return replace(context, prior=replace(prior, usage=usage, stored=True))
+
+
+def _fitted(prior: Prior, aids: Sequence[Instrument], inertial_variances: Array) -> Prior:
+    """With only the blocks of the IMU, the berth and these aids. A block that has gained states since
+    it was stored is completed with what is known of those beforehand."""
+    fresh = {name: (np.zeros(len(at)), inertial_variances[at]) for name, at in INERTIAL.items()}
+    fresh |= {installation(Berth.name): (np.zeros(3), np.ones(3)), "way": (np.zeros(2), np.ones(2))}
+    for aid in aids:
+        aid.place(0, None)
+        fresh[installation(aid.name)] = aid.means, aid.sigmas**2
+    prior = prior.only(*fresh)
+    for name, stored in prior.means.items():
+        (means, variances), size = fresh[name], len(stored)
+        if not _FIRST_SIZES.get(name, len(means)) <= size <= len(means):
+            raise MarineAlignError(f"has {size} numbers for its {name}, not {len(means)}")
+        prior = prior.lengthened(name, means[size:], variances[size:])
+    return prior

@@ -7,7 +7,7 @@ import numpy as np
 
 from marine_align.aids.aid import FASTEST
 from marine_align.aids.berth import SURGE_RATE, WAY, Berth
-from marine_align.fine.self_tuning.constraints import given
+from marine_align.fine.self_tuning.belief import given
 from marine_align.fine.self_tuning.members import IS_STEADY
 from marine_align.inertial import Array, Bank
 from marine_align.inertial.kalman import normalised
@@ -21,10 +21,10 @@ _SLOWEST = 0.2  # m/s: a way that matters to the position between two fixes
 _STOPPED = 0.06  # m/s: the sigma within which a stop can be seen
 
 
-def review(berth: Berth, bank: Bank, best: int, awake: Array, shown: bool, settled: bool) -> Bank:
-    """Returns the bank to go on with. It holds the kinds `awake`, and `best` leads; `shown` says that an
+def review(berth: Berth, bank: Bank, best: int, kinds: Array, shown: bool, settled: bool) -> Bank:
+    """Returns the bank to go on with. Its members are of these `kinds`, and `best` leads; `shown` says that an
     instrument shows way. Until the heading has `settled`, its error feigns speed."""
-    assumed, steady = berth.assumed, IS_STEADY[awake[best]]
+    assumed, steady = berth.assumed, IS_STEADY[kinds[best]]
     square, variance = _velocity(bank, best, WAY if steady else SURGE_RATE)
     quick = math.hypot(*bank.states[best, SURGE_RATE]) > LINEAR / 2.0
     stopped = steady and square < _NONE and variance < _STOPPED**2
@@ -36,7 +36,7 @@ def review(berth: Berth, bank: Bank, best: int, awake: Array, shown: bool, settl
         # It has cast off. That it lay still before stays true, whatever way it has from now on.
         bank = bank.conditioned(*given([berth])) if assumed else bank
         berth.cast_off()
-        bank.covariances[:, WAY, WAY] += np.eye(2) * FASTEST**2 * IS_STEADY[awake, None, None]
+        bank.covariances[:, WAY, WAY] += np.eye(2) * FASTEST**2 * IS_STEADY[kinds, None, None]
     elif berth.under_way and stopped:
         still = bank.copy([best]).conditioned(_STATES, np.zeros(2), np.full(2, 1e-6))
         bank.states[best], bank.covariances[best] = still.states[0], still.covariances[0]

@@ -1,0 +1,97 @@
+"""Puts the reference where a first position or a first heading says, which no linear update could."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from marine_align.aids.aid import Instrument
+from marine_align.aids.treatment import rival, widening
+from marine_align.fine.self_tuning import orientation
+from marine_align.fine.self_tuning.placement import forget_place
+from marine_align.inertial import UP, Array, Bank, Epoch, Leg, earth, frames
+from marine_align.inertial.layout import HEADING, VELOCITY, YAW
+
+if TYPE_CHECKING:
+    from marine_align.fine.self_tuning.tracker import Tracker
+
+_LEVEL = 1.0 - UP
+
+
+def follow_readings(tracker: "Tracker", epochs: Sequence[Epoch]) -> Bank | None:
+    """Prepare for the readings of these next epochs, and for how the supervisor has them treated.
+    If an instrument that is new, or has a new offset, relocates the vessel: the bank before that."""
+    treatments, end, before = tracker.context.treatments, epochs[-1].stamp, None
+    for aid in tracker.instruments:
+        aid.widening = widening(aid.name, end, treatments)
+        if not any(aid.name in epoch.readings for epoch in epochs):
+            continue
+        ended = [t for t in treatments if t.name == aid.name and aid.heard_at < t.end < end]
+        offsets, aid.heard_at = [one.doubted_s for one in ended if one.offset], end
+        if offsets:
+            aid.allow_offset(tracker.bank)
+        if aid.observes == YAW and not (aid.begun and tracker.oriented):
+            _take_up_heading(tracker, aid, Leg(tracker.navigator, epochs))
+        due = offsets or not tracker.placement.located
+        if due and aid.locates and (place := aid.start_of(Leg(tracker.navigator, epochs))):
+            before = before or tracker.bank.copy()
+            _relocate(tracker, place, max(offsets, default=0.0))
+            aid.begun = False
+    return before
+
+
+def _relocate(tracker: "Tracker", place: earth.Position, doubted_s: float) -> None:
+    move = earth.offsets(tracker.navigator.position, np.array([place]))[0]
+    placement = tracker.placement.after(move, tracker.stamp, doubted_s)
+    tracker.placement = placement._replace(known=tracker.context.known)
+    tracker.navigator.position = place
+    forget_place(tracker.bank, place.latitude)
+    for aid in tracker.instruments:
+        aid.relocated()
+
+
+def _take_up_heading(tracker: "Tracker", aid: Instrument, leg: Leg) -> None:
+    """A first heading turns the reference. If that has a north already, the aid may be askew."""
+    if (turn := aid.turn_of(leg)) is None:
+        return
+    if tracker.oriented:
+        aid.take_up(turn, tracker.bank)
+    else:
+        orient(tracker, turn)
+
+
+def orient(tracker: "Tracker", angle: float) -> None:
+    """Turn the reference, whose north was arbitrary, anticlockwise by this angle."""
+    bank, located = tracker.bank, tracker.placement.located
+    orientation.orient(bank, tracker.navigator, angle, located)
+    tracker.nav_from_vessel = frames.exp(angle * UP) @ tracker.nav_from_vessel
+    logs = (aid for aid in tracker.instruments if aid.observes == VELOCITY)
+    if located and any(tracker.usage[log.name].used for log in logs):
+        orientation.doubt_motion(bank, angle, tracker.navigator.velocity, tracker.run_without_north)
+    if aid := tracker.locating:
+        orientation.regain_arm(bank, aid, tracker.nav_from_vessel)
+    tracker.oriented = True
+    if located:
+        tracker.run_without_north = np.zeros(3)
+
+
+def knows_north(tracker: "Tracker") -> bool:
+    """Well enough for the linear model. A gyrocompass's passes see to that by themselves."""
+    variance = tracker.belief.covariance[HEADING, HEADING]
+    return tracker.sensor.sees_north or bool(variance < orientation.KNOWN**2 / 2.0)
+
+
+def unseen_attitude(tracker: "Tracker") -> Array:
+    """Variances that no member can know of. No manoeuvre shows how the gyros' axes lean in the case."""
+    heading = 0.0 if tracker.gives_heading else orientation.UNKNOWN
+    return np.array([tracker.sensor.skew, tracker.sensor.skew, heading]) ** 2
+
+
+def unseen_position(tracker: "Tracker") -> Array:
+    """The same for the position, east, north and up."""
+    level = tracker.run_without_north.dot(tracker.run_without_north)
+    level += rival(tracker.stamp, tracker.context.treatments) ** 2
+    if not tracker.oriented:
+        level += orientation.arm_variance(tracker.instruments)
+    moved = tracker.placement.doubt(tracker.stamp) ** 2
+    return np.asarray(sum((aid.unseen for aid in tracker.instruments), moved + level * _LEVEL))

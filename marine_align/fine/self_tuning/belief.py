@@ -1,0 +1,75 @@
+"""Reads the bank out into one answer.
+
+The members estimate some things freely that are in fact known: the Earth's rate, what the settings
+give, and the data sheet's scale errors. That knowledge is applied to a copy of the bank, here. So the
+data can overrule it, and the answer is then as if it had never been assumed.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from marine_align.aids.aid import Aid
+from marine_align.fine.self_tuning import earth_rate, members
+from marine_align.fine.self_tuning.schedule import STUDY_SPAN
+from marine_align.inertial import Array, Bank
+from marine_align.inertial.kalman import blend, normalised
+from marine_align.inertial.layout import INERTIAL, SCALES
+
+if TYPE_CHECKING:
+    from marine_align.fine.self_tuning.tracker import Tracker
+
+_AS_DECLARED = 0.8  # the chance that a cheap IMU's scale errors are as small as its preset's
+_CALM_EPOCHS = 30  # between tests of the given settings, while all the readings fit
+_NONE = np.zeros(0, int), np.zeros(0), np.zeros(0)
+_scale_variances = lru_cache(maxsize=16)(members.scale_variances)
+
+
+def read_out(tracker: "Tracker") -> earth_rate.Belief:
+    read = earth_rate.found if tracker.finds_latitude else earth_rate.at_latitude
+    return read(conditioned(tracker, INERTIAL), tracker.navigator.position.latitude)
+
+
+def conditioned(tracker: "Tracker", columns: slice = slice(None)) -> Bank:
+    """A copy of the bank, given the settings and the data sheet. It has only these `columns` of the
+    covariances."""
+    bank, known = tracker.bank, given(tracker.aids, tracker.overruled)
+    bank = bank.conditioned(*known, columns) if len(known[0]) else bank.copy()
+    if not tracker.sensor.skew:
+        return bank
+    declared, allowed = _scale_variances(tracker.sensor)
+    none = -tracker.navigator.calibration[6:]  # the states at which the scale errors are zero
+    return bank.with_narrower_prior(SCALES, none, allowed, declared, _AS_DECLARED)
+
+
+def joint(tracker: "Tracker", bank: Bank) -> tuple[Array, Array]:
+    """The mean and the covariance of all this bank's states, over the members as they are believed."""
+    bank = bank.copy()
+    if not tracker.finds_latitude:
+        earth_rate.constrain(bank)
+    return blend(normalised(tracker.belief.log_weights), bank.states, bank.covariances)
+
+
+def given(aids: Sequence[Aid], overruled: Collection[str] = ()) -> tuple[Array, Array, Array]:
+    """The states that the settings give, their values and their variances."""
+    blocks = [one for aid in aids for name, one in aid.given().items() if name not in overruled]
+    states, values, variances = map(np.concatenate, zip(_NONE, *blocks, strict=True))
+    return states, values, variances
+
+
+def refuted_settings(tracker: "Tracker") -> Mapping[str, str]:
+    """Those that the data contradict, each with its aid."""
+    # A manoeuvre can refute a setting within seconds, but then it strains the readings too.
+    strained = any(one.strain > 1.0 or one.refused for one in tracker.usage.values())
+    if not strained and tracker.time >= STUDY_SPAN and tracker.epochs_taken % _CALM_EPOCHS:
+        return tracker.overruled
+    refuted = {}
+    for aid in tracker.instruments:
+        own = aid.given()
+        for state in (state for state in aid.declared.values() if state.given is not None):
+            limit = state.overruled_at / (2.0 if state.setting in tracker.overruled else 1.0)
+            if tracker.bank.surprise(*own[state.setting]) > limit:
+                refuted[state.setting] = aid.name
+    return refuted

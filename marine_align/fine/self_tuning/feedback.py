@@ -1,0 +1,122 @@
+"""Moves the reference trajectory to the estimate, so that the error states stay small.
+
+Velocity and position are always fed back. While a gyrocompass seeks north, its attitude is not:
+turning the reference by a heading that still swings would invent information about that heading.
+Once north is found the loop is closed, and the attitude, the IMU's calibration and each aid's
+installation are fed back too.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from marine_align.aids.berth import CENTRE
+from marine_align.fine.self_tuning import schedule, way
+from marine_align.inertial import Array, frames
+from marine_align.inertial.layout import (
+    ATTITUDE,
+    CALIBRATION,
+    GYRO_BIAS,
+    HEADING,
+    POSITION,
+    VELOCITY,
+)
+
+if TYPE_CHECKING:
+    from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
+
+_LINEAR = np.radians([0.05, 0.05, 0.3])  # The linear model bears attitude errors of this size well,
+_UNBEARABLE = 10.0  # and so many times more not at all.
+_NORTH_FOUND = math.radians(0.5)  # a heading sigma
+_NEAR_BIAS = math.radians(0.03)  # The model bears a gyro bias of so many rad/s over a long step.
+
+
+def closes_loop(tracker: "Tracker", repeating: bool) -> bool:
+    if not tracker.sensor.sees_north:
+        return True  # Its north comes from an aid or not at all, and its biases are too large to wait.
+    sigma = math.sqrt(tracker.belief.covariance[HEADING, HEADING])
+    if repeating or (sigma > schedule.VAGUE and tracker.epochs_taken < schedule.STUDY_SPAN):
+        return False  # This pass began near the truth, or the next will.
+    return sigma < _NORTH_FOUND or (abs(tracker.belief.state[ATTITUDE]) > _UNBEARABLE * _LINEAR).any()
+
+
+def apply(tracker: "Tracker", closed: bool) -> Array:
+    """Whatever the reference gains is taken out of the states. Returns the change of its velocity."""
+    state, bank, navigator = tracker.belief.state, tracker.bank, tracker.navigator
+    heading = state[HEADING] * tracker.oriented  # With no north, it is not in the model.
+    moved, change = np.zeros(len(state)), np.zeros((len(state), len(state)))
+    # In full, the correction would grow from step to step while the heading is a radian off.
+    moved[VELOCITY] = velocity = state[VELOCITY] / (1.0 + heading**2)
+    moved[POSITION] = moved[CENTRE] = state[POSITION]
+    turn, own = np.zeros(3), np.zeros(len(state))
+    if closed:
+        moved[ATTITUDE], turn = state[ATTITUDE], np.array([*state[:HEADING], heading])
+        own = _move_calibration_and_aids(tracker, turn, change)
+    navigator.correct(turn, velocity, state[POSITION])
+
+    bank.states -= moved
+    if tracker.oriented:
+        # The heading error turns the corrected velocity from now on. Left out, the step in the
+        # reference's velocity would look like a manoeuvre, and so seem to show the heading.
+        change[VELOCITY, HEADING] = turned = frames.ABOUT_UP.dot(velocity)
+        bank.states[:, VELOCITY] += turned * moved[HEADING]
+    changed = np.flatnonzero(change.any(1))
+    bank.shear(changed, slice(None), change.take(changed, 0))
+    bank.states -= own
+    tracker.belief = tracker.belief._replace(state=state - moved - own)
+    return np.asarray(velocity)
+
+
+def _move_calibration_and_aids(tracker: "Tracker", turn: Array, change: Array) -> Array:
+    """Returns by how much each state's point has moved. The aids add to `change`, as in `Aid.follow`."""
+    state = tracker.belief.state
+    moved = np.zeros(len(state))
+    # The first rough estimates would lead away from the calibration that an earlier pass has found.
+    if _bias_sigma(tracker) < 2.0 * _NEAR_BIAS:
+        moved[CALIBRATION] = state[CALIBRATION]
+        tracker.navigator.calibration = tracker.navigator.calibration + state[CALIBRATION]
+    for aid in tracker.aids:
+        moved[aid.states] = own = aid.strayed(state)
+        aid.follow(change, turn, tracker.nav_from_vessel, own)
+        aid.point = aid.point + own
+    return moved
+
+
+def points(tracker: "Tracker") -> "Linearisation":
+    """Where another pass should linearise the aids' models."""
+    state, first_way = tracker.belief.state, tracker.berth.first_way
+    found = {aid.name: aid.point + aid.strayed(state) for aid in tracker.instruments}
+    return found if first_way is None else found | {way.FIRST: first_way}
+
+
+def is_near_reference(tracker: "Tracker") -> bool:
+    """Whether a pass stayed close enough to its reference for the linear model, or is too vague for a
+    better reference to be known."""
+    state = tracker.belief.state
+    if tracker.berth.began_wrongly:
+        return False
+    if not tracker.sensor.sees_north:  # Its loop was closed, so only its first steps can be far off.
+        moved = tracker.navigator.calibration[:3] + state[GYRO_BIAS] - tracker.first_calibration[:3]
+        level = math.hypot(*moved.dot(_level_axes(tracker)))
+        return level < _NEAR_BIAS + _bias_sigma(tracker)
+    sigmas = np.sqrt(tracker.belief.covariance.diagonal()[ATTITUDE])
+    if (abs(state[ATTITUDE]) >= np.maximum(_LINEAR, sigmas)).any():
+        return False
+    sigmas = np.sqrt(tracker.bank.covariances[tracker.best].diagonal())
+    return all(
+        (abs(aid.strayed(state)) <= aid.reach + 2.0 * sigmas[aid.states]).all()
+        for aid in tracker.aids
+    )
+
+
+def _bias_sigma(tracker: "Tracker") -> float:
+    """Of the gyros, about the level axes."""
+    axes = _level_axes(tracker)
+    covariance = tracker.bank.covariances[tracker.best, GYRO_BIAS, GYRO_BIAS]
+    return math.sqrt(np.vdot(axes, covariance.dot(axes)) / 2.0)
+
+
+def _level_axes(tracker: "Tracker") -> Array:
+    """(3, 2): east and north in the IMU's axes. The bias about the third may never be known."""
+    return np.asarray(tracker.navigator.nav_from_start[:2].dot(tracker.start_from_imu).T)

@@ -1,0 +1,155 @@
+"""Builds a step's linear model: first what all members share, then what each adds to that."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from marine_align.aids import berth
+from marine_align.aids.aid import Aid, Instrument
+from marine_align.aids.context import places
+from marine_align.aids.step import Measurement, Step
+from marine_align.fine.self_tuning import members, orientation
+from marine_align.fine.self_tuning.members import IS_WORSE, MEMBERS, SENSOR_MEMBERS
+from marine_align.inertial import UP, Array, Epoch, Leg, error_model, frames
+from marine_align.inertial.kalman import normalised
+from marine_align.inertial.layout import ATTITUDE, CLIMB, GRAVITY, SAMPLE_BIASES, VELOCITY
+from marine_align.inertial.sensor import MICRO_G, Sensor
+
+if TYPE_CHECKING:
+    from marine_align.fine.self_tuning.tracker import Tracker
+
+# A bias is pulled back this much more slowly than it wanders. At the same pace, hours at a berth
+# would seem to average out a constant bias, and the sigma would sink below the floor.
+_BIAS_PERSISTENCE = 1.8
+_STEADY_S = 1e-4  # Rounding alone can move the stamps by this much against the samples.
+_SHORT_LAG_S = 0.1  # A leg holds for this long before its start with no earlier epochs.
+_BIASES = np.r_[SAMPLE_BIASES]
+_INTEGRALS = slice(ATTITUDE.start, VELOCITY.stop)
+
+
+class AidRows(NamedTuple):
+    """An aid's part of a step."""
+
+    aid: Aid
+    rows: slice
+    found: Measurement | None
+
+
+def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRows]]:
+    """The shared model. It may also add variance to the bank, as when an aid's error starts anew."""
+    bank, best, aids = tracker.bank, tracker.best, tracker.aids
+    late = any(aid.lag > _SHORT_LAG_S for aid in tracker.instruments)
+    leg = Leg(tracker.navigator, epochs, tracker.last_epochs if late else ())
+    if not tracker.sensor.sees_north:
+        # A gyrocompass's later passes begin nearly level, whatever the covariance says; these do not.
+        bank.covariances[:, CLIMB, CLIMB] += error_model.sag(bank.covariances[best], leg) ** 2
+    step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy())
+
+    measurements = [aid.measure(step) for aid in aids]
+    parts = list(map(AidRows, aids, step.lay_out(measurements), measurements))
+    for aid, rows, found in parts:
+        aid.propagate(step, bank, rows, found)
+        if found and isinstance(aid, Instrument):
+            aid.begun = True
+
+    _add_imu_errors(tracker, step)
+    _allow_for_stepping_stamps(tracker, step, parts)
+    if not tracker.oriented:
+        orientation.without_heading(step, parts)
+        if next(places(epochs), None) is None:
+            tracker.run_without_north = tracker.run_without_north + leg.displacements[-1] * (1 - UP)
+        else:
+            tracker.run_without_north = np.zeros(3)
+    return step, parts
+
+
+def by_member(tracker: "Tracker", step: Step) -> tuple[Array, Array]:
+    """The rows, (members or 1, M, N), and their noise, (members, M, M): the shared model plus each
+    member's own IMU and its own ship."""
+    kinds, epochs = tracker.population.kinds, step.leg.epochs
+    duration = round(epochs[0].duration, 3)
+    exposure = step.exposure.reshape(len(step.rows), -1)
+    white = exposure @ _white_noise(tracker.sensor, duration, len(epochs)) @ exposure.T
+    noise = (white + step.noise).take(IS_WORSE.take(kinds).astype(int), 0)
+    noise[:, _BIASES, _BIASES] += _bias_growth(tracker) * step.seconds
+    if tracker.berth.idle:
+        return step.rows[None], noise
+
+    # The berth's measurement is the first, so its rows come straight after the states.
+    own = np.r_[berth.MODELLED, len(step.state) : len(step.state) + berth.Berth.size]
+    ship_rows, ship_noise = _ships(duration)
+    rows = step.rows[None].repeat(len(kinds), 0)
+    rows[:, own, berth.MODELLED] += ship_rows.take(kinds, 0)
+    noise[:, own[:, None], own] += ship_noise.take(kinds, 0)
+    return rows, noise
+
+
+def _add_imu_errors(tracker: "Tracker", step: Step) -> None:
+    """Those that are the same for every member."""
+    sensor = tracker.sensor
+    fading = _bias_fading(sensor) * step.seconds
+    step.rows[_BIASES, _BIASES] -= fading
+    # The part of each bias that has been fed back fades too.
+    tracker.bank.states[:, SAMPLE_BIASES] -= fading * tracker.navigator.calibration[:6]
+    step.noise[GRAVITY, GRAVITY] += MICRO_G**2 * step.seconds
+    if sensor.skew:
+        step.add_variances(_INTEGRALS, error_model.skew_noise(sensor, step.leg).repeat(3))
+    for number, epoch in enumerate(step.leg.epochs):
+        if epoch.doubt is not None:
+            step.allow_for_lost_motion(number, epoch.doubt)
+
+
+def _allow_for_stepping_stamps(tracker: "Tracker", step: Step, parts: Sequence[AidRows]) -> None:
+    """Where the IMU's stamps step against its samples, an aid's may not, so its lag may change."""
+    leads = [tracker.stamp - tracker.time, *(e.stamp - e.time for e in step.leg.epochs)]
+    if max(leads) - min(leads) <= _STEADY_S:
+        return
+    variances = np.diff(leads) ** 2
+    for aid, rows, _ in parts:
+        if "lag" in aid.at:
+            step.jump(aid.at["lag"], variances, rows)
+
+
+def _bias_growth(tracker: "Tracker") -> Array:
+    """(members, 6). The members that model a ship take the mean rate of those that test the sensor,
+    by their weights, so that what has been seen of warming also holds through an outage."""
+    growth, kinds = _growth_by_sensor(tracker.sensor), tracker.population.kinds
+    if tracker.berth.idle:
+        return growth
+    everyday = members.everyday_members(tracker.sensor)
+    expected = normalised(tracker.belief.log_weights[everyday]).dot(growth[everyday])
+    found = np.where(IS_WORSE[kinds, None], growth[members.UNCONSTRAINED_WORSE], expected)
+    found[: len(SENSOR_MEMBERS)] = growth
+    return found
+
+
+_growth_by_sensor = lru_cache(maxsize=16)(members.bias_growth)
+
+
+@lru_cache(maxsize=16)
+def _bias_fading(sensor: Sensor) -> Array:
+    """The share of each of the six biases that is lost in a second."""
+    ratios = sensor.gyro_stability / sensor.gyro_bias, sensor.accel_stability / sensor.accel_bias
+    return np.asarray(np.minimum(ratios, 1.0).repeat(3) ** 2 / sensor.wander_s / _BIAS_PERSISTENCE)
+
+
+@lru_cache(maxsize=16)
+def _white_noise(declared: Sensor, duration: float, epochs: int) -> Array:
+    """(2, 9 epochs, 9 epochs), for the declared sensor and the worse: the errors of attitude,
+    velocity and position that noise adds in each epoch, carried back to the step's start."""
+    found = np.zeros((2, epochs, 9, epochs, 9))
+    for own, sensor in zip(found, (declared, members.worse_sensor(declared)), strict=True):
+        noise = error_model.sensor_noise(sensor, duration)
+        for k in range(epochs):
+            back = error_model.at_rest(-(k + 1) * duration)
+            own[k, :, k] = back @ noise @ frames.transposed(back)
+    return found.reshape(2, 9 * epochs, 9 * epochs)
+
+
+@lru_cache(maxsize=4)
+def _ships(duration: float) -> tuple[Array, Array]:
+    """`berth.long_step` for every kind of member."""
+    rows, noises = zip(*(berth.long_step(one.ship, duration) for one in MEMBERS), strict=True)
+    return np.array(rows), np.array(noises)

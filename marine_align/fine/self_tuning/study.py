@@ -1,0 +1,35 @@
+"""Measures the waves and the noises over the last minutes, for the filter to assume."""
+
+from collections.abc import Sequence
+
+from marine_align.aids.treatment import Treatment, screened
+from marine_align.fine.self_tuning import sensor_noise
+from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.inertial import Epoch, Leg, Navigator
+
+
+def measure(tracker: Tracker, navigator: Navigator, epochs: Sequence[Epoch], noises: bool) -> None:
+    """The waves; and with `noises`, the instruments' too. `navigator` is where the epochs begin."""
+    context = tracker.context
+    leg = Leg(navigator, screened(epochs, context.treatments))
+    tracker.berth.study(leg)
+    if not noises:
+        return
+    if not context.sensor.sees_north:  # A gyrocompass that is too noisy is the supervisor's business.
+        tracker.sensor = sensor_noise.measured(context.sensor, leg, context)
+    tracker.wild = frozenset(
+        (aid.name, epochs[k].stamp) for aid in tracker.instruments for k in aid.wild(leg)
+    )
+    leg.epochs = screened(leg.epochs, [Treatment(name, at, at) for name, at in tracker.wild])
+    for aid in tracker.instruments:
+        aid.study(leg)
+        stored = context.prior.usage.get(aid.name, (None,))[0] if context.prior.stored else None
+        if aid.noise and stored:
+            aid.noise = aid.noise.or_longer(stored)
+
+
+def hand_back(later: Tracker, earlier: Tracker) -> None:
+    """Let a filter that goes over the past again assume what has been measured since."""
+    earlier.wild, earlier.berth.waves, earlier.sensor = later.wild, later.berth.waves, later.sensor
+    for ours, theirs in zip(earlier.instruments, later.instruments, strict=True):
+        ours.assume(theirs.noise)
