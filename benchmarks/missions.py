@@ -31,6 +31,7 @@ from marine_align.simulation.trial import EPOCH, Trial
 
 SEEDS, RUNS = count(8), count(300)
 _CLEAN_SIGMAS, _HEAVE_FROM_S = 5.0, 120.0
+_BLAMES_AN_AID = ("_rejected", "_clock", "arm_mismatch")  # how such a finding's code ends
 _HEAVE = {"heave_m": "heave m"}
 
 
@@ -60,6 +61,8 @@ class Score(NamedTuple):
     heave_m: float
     level_sigmas: float  # the worst
     heave_sigmas: float
+    aid_blamed: tuple[str, ...]  # the findings that ever blamed an aid, and were not due
+    unraised: tuple[str, ...]  # the findings that were due at some time, and never came
 
 
 @cache
@@ -160,20 +163,28 @@ def judged(mission: Mission, record: Record) -> Score:
     later, settled = times >= since, times >= max(since, _HEAVE_FROM_S)
     ratios = np.nan_to_num(abs(motion / motion_sigmas))
     blame = BLAME - mission.named - mission.allowed
+    if mission.troubled:
+        worst = max(worst, ratios[aligned | mission.level_always, :2].max(initial=0.0))
+        blame -= {"cannot_find_north"}  # which is true until the first heading is taken
+    ever = {finding.code for result in results for finding in result.findings}
+    undue = ever - mission.named - mission.allowed
+    until = min(times[-1], mission.aligned_until)
     return Score(
         worst <= _CLEAN_SIGMAS and mission.named <= standing <= mission.named | mission.allowed,
-        min(np.count_nonzero(aligned & (times >= since)) / (times[-1] - since), 1.0),
+        min(np.count_nonzero(aligned & later & (times <= until)) / (until - since), 1.0),
         rms(judged[:, 0]),
         rms(np.hypot(judged[:, 1], judged[:, 2])),
         worst,
         abs(errors[aligned, 0]).max(initial=0.0),
-        any(finding.code in blame for result in results for finding in result.findings),
+        bool(ever & blame),
         tuple(sorted(standing)),
         rms(motion[later, :2].ravel()),
         rms(errors[later, 3]),
         rms(motion[settled, 2]) if settled.any() else math.nan,
         ratios[later, :2].max(initial=0.0),
         ratios[settled, 2].max(initial=0.0),
+        tuple(sorted(code for code in undue if code.endswith(_BLAMES_AN_AID))),
+        tuple(sorted(mission.raised - ever)),
     )
 
 
@@ -194,6 +205,9 @@ def misses(mission: Mission, scores: list[Score]) -> list[str]:
         "blamed": not any(score.blamed for score in scores),
         "share": mission.aligned_from is None or min(s.share for s in scores) >= mission.share,
     }
+    if mission.troubled:
+        held["aid_blamed"] = not any(score.aid_blamed for score in scores)
+        held["unraised"] = not any(score.unraised for score in scores)
     if "level_deg" in figures:
         held["level_sigmas"] = max(score.level_sigmas for score in scores) <= _CLEAN_SIGMAS
     if "heave_m" in figures:
@@ -207,7 +221,7 @@ def meets(mission: Mission, scores: list[Score]) -> bool:
 
 def scored(mission: Mission | str, seed: int) -> Score:
     mission = MISSIONS[mission] if isinstance(mission, str) else mission
-    score = judged(mission, fly(mission, seed))
+    score = judged(mission, (smoothed if mission.smooth else fly)(mission, seed))
     if "latitude_mismatch" in mission.named:  # no position can be right, and that is no blame
         return score._replace(clean=set(score.standing) == mission.named, blamed=False)
     return score

@@ -59,6 +59,7 @@ class Real(NamedTuple):
     settings: tuple[tuple[str, Any], ...] = ()
     level_deg: float = math.inf
     step_s: float = 0.2
+    never_aligned: bool = False  # its data are faulty
 
     def has(self, name: str) -> bool:
         return (RECORDINGS / "mems" / self.folder / name).exists()
@@ -71,8 +72,14 @@ def block_of(real: Real) -> Block:
     imu, readings = real.rows("imu.csv.gz"), {}
     for aid in real.aids:
         rows = real.rows(f"{_FILES[aid]}.csv")
+        if aid == "fixes" and rows.shape[1] == 5:
+            # Only the level sigma is stated, and a receiver's vertical one is about twice that.
+            readings[aid] = np.column_stack([rows, 2.0 * rows[:, 4]])
+            continue
         # No sigma is stated, and a depth is no pressure.
         absent = {"fixes": [0.0, 0.0], "depth": [math.nan, 0.0]}.get(aid, [])
+        if aid == "heading" and rows.shape[1] == 2:
+            absent = [0.0]
         readings[aid] = np.hstack([rows, np.tile(absent, (len(rows), 1))])
     return Block(imu[:, 0], imu[:, 1:4], imu[:, 4:], readings=readings)
 
@@ -170,6 +177,9 @@ def judged(real: Real, track: Track, results: list[Result]) -> tuple[list[Figure
     """And every finding that stood on the way."""
     codes = {finding.code for result in results for finding in result.findings}
     figures = real.judge(real, track)
+    if real.never_aligned:
+        aligned_s = real.step_s * sum(result.aligned for result in results)
+        return [*figures, Figure("aligned s", aligned_s, 0.0)], codes
     if "heading" in real.aids:
         aligned = np.array([result.aligned for result in results])[track.times >= 30.0]
         figures += [Figure("aligned", aligned.mean(), 1.0, 0.99), Figure("findings", len(codes), 0)]

@@ -16,7 +16,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import accuracy, catalogue, faults, missions, motion, pages, real_mems, under_way
+from benchmarks import (
+    accuracy,
+    catalogue,
+    faults,
+    missions,
+    motion,
+    pages,
+    real_mems,
+    troubles,
+    under_way,
+)
 from benchmarks.injections import FAULTS
 from benchmarks.runs import WRONG_ARCMIN, in_parallel, rms, run
 from marine_align import Settings, align
@@ -25,6 +35,7 @@ FILE = Path(__file__).with_name("scorecard.json")
 _FIRST_SEED, _SEEDS, _RANDOM, _FLEET = 1000, 2, 24, len(FAULTS)
 # A dive takes as long as four other missions, so these stand for the rest.
 _DIVES = ("from deck to deep", "the gauge sticks", "the DVL falls back to water track")
+_BOATS = 8  # with two troubles each
 _MEMS_S = 1500.0  # of each recording
 _LAND = {  # the latitude, the seconds used, and other software's heading then
     "psins_lasergyro": (34.246048, 300.0, 90.585),
@@ -88,6 +99,11 @@ def _random(scores: list[missions.Score]) -> str:
     return f"{clean} of {len(scores)} clean, {worst:.2f}°{_flag(clean == len(scores))}"
 
 
+def _boats(scores: list[missions.Score]) -> str:
+    text, good = troubles.fleet_summary(scores)
+    return text + _flag(good)
+
+
 def _fleet(found: list[tuple[str, str, bool, float]]) -> str:
     right = sum(first in (FAULTS[name].causes or ("none",)) for name, first, *_ in found)
     blamed, worst = sum(one[2] for one in found), max(one[3] for one in found)
@@ -126,7 +142,7 @@ def _on_land(name: str) -> str:
 
 
 def _mems(name: str) -> str:
-    real = real_mems.REAL[name]
+    real = (real_mems.REAL | troubles.REAL)[name]
     figures, codes = real_mems.judged(real, *real_mems.played(real, _MEMS_S))
     cells = [str(figure) for figure in figures if figure.name not in ("findings", "wrong advice")]
     return ", ".join([*cells, *sorted(codes)]) + _flag(not real_mems.misses(figures))
@@ -151,6 +167,9 @@ def rows() -> Iterator[tuple[str, Row]]:
         cases = seeds(name, count=1 if once else _SEEDS)
         row = Row(missions.scored, cases, _missions(mission), mission.real_errors)
         yield f"mission: {name}", row
+    for name, mission in troubles.TROUBLES.items():
+        yield f"trouble: {name}", Row(missions.scored, seeds(mission, count=1), _missions(mission))
+    yield "trouble: random boats", Row(troubles.scored_boat, seeds(count=_BOATS), _boats)
     yield "random missions", Row(missions.scored_at_random, seeds(count=_RANDOM), _random, True)
     for name in ("harbour", "15 s swell"):
         yield (
@@ -168,7 +187,7 @@ def rows() -> Iterator[tuple[str, Row]]:
     yield "real: car", Row(_car, [()], "".join, True)
     for name in _LAND:
         yield f"real: {name}", Row(_on_land, [(name,)], "".join, True)
-    for name in real_mems.REAL:
+    for name in real_mems.REAL | troubles.REAL:
         yield f"real: {name}", Row(_mems, [(name,)], "".join, True)
 
 

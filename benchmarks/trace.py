@@ -1,6 +1,7 @@
 """One mission on one seed, or one real MEMS recording: its figures, and how they came about.
 
 python -m benchmarks.trace "the boat" --seed 3 --every 30
+python -m benchmarks.trace "random boat" --seed 17 --every 30
 """
 
 import argparse
@@ -14,11 +15,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks import missions, real_mems
-from benchmarks.catalogue import MISSIONS
-from benchmarks.real_mems import REAL
+from benchmarks import catalogue, missions, real_mems, troubles
+from benchmarks.boats import random_boat
 from marine_align import Result
 from marine_align.inertial import Array
+
+MISSIONS = catalogue.MISSIONS | troubles.TROUBLES
+REAL = real_mems.REAL | troubles.REAL
+_RANDOM = {"random": missions.at_random, "random boat": random_boat}
 
 
 def _values(pairs: list[str]) -> dict[str, Any]:
@@ -44,8 +48,8 @@ def _timeline(
 
 
 def _simulated(name: str, options: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
-    if name == "random":
-        mission, mishaps = missions.at_random(options.seed)
+    if name in _RANDOM:
+        mission, mishaps = _RANDOM[name](options.seed)
         print(" + ".join(mishaps), mission.scenario, sep="\n")
     else:
         mission = MISSIONS[name]
@@ -60,7 +64,8 @@ def _simulated(name: str, options: argparse.Namespace, settings: dict[str, Any])
         part, field = path.split(".")
         case = replace(case, **{part: replace(getattr(case, part), **{field: value})})
     mission = mission._replace(scenario=case)
-    record = (missions.smoothed if options.smooth else missions.fly)(mission, options.seed)
+    smooth = options.smooth or mission.smooth
+    record = (missions.smoothed if smooth else missions.fly)(mission, options.seed)
     if options.every:
         head = ("heading °", "east m", "north m", "up m", "pitch °", "roll °", "heave m")
         errors = np.hstack([record.errors, record.motion_errors])
@@ -94,7 +99,7 @@ def _recorded(name: str, options: argparse.Namespace, settings: dict[str, Any]) 
 
 
 def main() -> None:
-    names = [*MISSIONS, "random", *REAL]
+    names = [*MISSIONS, *_RANDOM, *REAL]
     parser = argparse.ArgumentParser(description=__doc__, epilog="rows: " + "; ".join(names))
     parser.add_argument("rows", nargs="+", help="each a row's name, or a part that only one has")
     parser.add_argument("--seed", type=int, default=0, help="odd ones have a helm that wanders")

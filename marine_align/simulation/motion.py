@@ -10,12 +10,14 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from marine_align.inertial import earth, frames
 from marine_align.inertial.frames import Array, apply, cross, transposed
 from marine_align.simulation.scenarios import Scenario
+from marine_align.simulation.slams import Slamming
 
 _SINUSOIDS = 12
 _LONGITUDE = math.radians(10.0)
 _HELM_PERIOD_S, _WAVE_DEPTH_M = 150.0, 15.0
 _DECK_M, _LIFT_M, _OUTREACH_M, _PENDULUM = 3.0, 2.0, 6.0, (0.4, 4.5)  # the last: metres, seconds
 _MARGIN = 6  # samples either side that the derivatives use up
+_SLAM_STEP_S = 0.0025  # short enough to resolve the shortest slam
 
 
 class Signal:
@@ -96,6 +98,10 @@ class Motion:
             Signal(rng, rms * math.sqrt(2.0), _HELM_PERIOD_S, 0.5)
             for rms in (scenario.helm[0], math.radians(scenario.helm[1]))
         ]
+        self.slamming = None
+        if sea.slams:
+            # These draws come last, so that slams change none of the other motions.
+            self.slamming = Slamming(sea.slams, scenario.duration, rng)
         if scenario.route:
             grid = np.arange(-10.0, scenario.duration + 10.0, 0.25)
             speed, yaw = self._steered(grid)[0], self._steered(grid - scenario.sideslip_s)[1]
@@ -154,6 +160,8 @@ class Motion:
         exposure = self.exposure(times)
         roll, pitch, yaw = (signal(times) * exposure for signal in self._rocking)
         pitch = pitch + self._dive_angle(times)
+        if self.slamming:
+            pitch += self.slamming.pitch(times)
         return np.column_stack([roll, pitch, yaw + self._swing(times) + self._steered(times)[1]])
 
     def nav_from_vessel(self, times: Array) -> Array:
@@ -176,6 +184,8 @@ class Motion:
             )
         metres[:, :2] += np.column_stack([signal(times) for signal in self._surge])
         metres[:, 2] += self._slow_heave(times)
+        if self.slamming:
+            metres[:, 2] += self.slamming.rise(times)
         if sea.wake:
             out = sea.wake[2] * _smooth_step(
                 1.0 - abs(2.0 * (times - sea.wake[0]) / sea.wake[1] - 1.0)
@@ -213,9 +223,18 @@ class Motion:
         meridian, prime = (radius + now[:, 2] for radius in earth.radii(now[:, 0]))
         return np.column_stack([east * prime * np.cos(now[:, 0]), north * meridian, up])
 
-    def readings(self, first: int, count: int, period: float) -> Array:
-        """Mean rate and specific force in IMU axes over sample intervals `first` onwards."""
-        times = (np.arange(first - _MARGIN, first + count + _MARGIN) + 0.5) * period
+    def readings(self, first: int, count: int, period: float, lag: float = 0.0) -> Array:
+        """Mean rate and specific force in IMU axes over sample intervals `first` onwards, or over
+        intervals that are `lag` seconds earlier."""
+        if not self.slamming:
+            return self._smooth_readings(first, count, period, lag)
+        parts = math.ceil(period / _SLAM_STEP_S)
+        fine = self._smooth_readings(first * parts, count * parts, period / parts, lag)
+        return np.asarray(fine.reshape(count, parts, 6).mean(1))
+
+    def _smooth_readings(self, first: int, count: int, period: float, lag: float) -> Array:
+        """The same, for a motion that changes little within one interval."""
+        times = (np.arange(first - _MARGIN, first + count + _MARGIN) + 0.5) * period - lag
         centre = self._centre(times)
         latitude, height = centre[:, 0] + math.radians(self._scenario.latitude_deg), centre[:, 2]
         north_rate, east_rate, climb = _derivative(centre, period).T

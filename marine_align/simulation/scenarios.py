@@ -20,6 +20,17 @@ _DATA_SHEET = (
 
 
 @dataclass(frozen=True)
+class Slams:
+    """Pulses of upward acceleration, as when a fast hull falls off a wave."""
+
+    peak_g: float = 4.3  # of the strongest, on top of gravity
+    every_s: float = 4.0  # on average
+    lasts_s: tuple[float, float] = (0.04, 0.15)  # the shortest and the longest
+    pitch_deg_per_m: float = 5.0  # by which the bow drops as the hull does
+    from_s: float = 0.0
+
+
+@dataclass(frozen=True)
 class Sea:
     """Each motion is a sum of sinusoids with the power of one sinusoid of the given amplitude."""
 
@@ -38,6 +49,7 @@ class Sea:
         None  # from this time on, the waves are this many times higher
     )
     wake: tuple[float, float, float] | None = None  # begins, lasts, metres out and back
+    slams: Slams | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,24 @@ class Imu:
     stability_s: float = 200.0
     vibration_rad_per_s: float = 0.0  # at the same frequencies as the linear vibration
     rounded_mps2: float = 0.0
+    # The rest are troubles beyond the data sheet. Offsets, scale errors and the warm-up have
+    # exactly the size given on every axis, with a random sign.
+    gyro_offset_deg_per_s: float = 0.0
+    gyro_scale_error: float = 0.0
+    accel_scale_error: float = 0.0
+    gyro_gain: float = 1.0  # of all three axes alike
+    accel_gain: float = 1.0  # 0.95 reads gravity 5 % low
+    warm_up: tuple[float, float] = (0.0, 0.0)  # by which the biases move: deg/h and micro-g
+    warm_up_s: float = 600.0
+    warm_up_from_s: float = 0.0
+    warm_up_settles: bool = False  # exponentially, 95 % of the way in that time; else a ramp
+    gyro_range_deg_per_s: float = math.inf  # at which it clips
+    accel_range_mps2: float = math.inf
+    spikes_per_s: float = 0.0  # on average; each strikes one of a sample's six values
+    spike_sizes: tuple[float, float] = (36.0, 328.0)  # rad/s and m/s^2
+    spikes_from_s: float = 0.0
+    accel_lag_s: float = 0.0  # by which the accelerations are older than the rates
+    motion_share: float = 1.0  # of its interval's motion that a row holds; gravity stays whole
 
 
 @dataclass(frozen=True)
@@ -118,7 +148,7 @@ class Compass:
 
     sigma_deg: float = 0.3
     correlated: float = 1.0 / 3.0
-    correlation_s: float = 10.0
+    correlation_s: float = 30.0
     rate_hz: float = 5.0
     lag_s: float = 0.0
     offset_deg: float = 0.0  # of its forward direction, clockwise from the bow

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from marine_align.inertial import Array, frames
+from marine_align.inertial import Array, earth, frames
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G, PPM, Sensor
 from marine_align.intake.samples import Block
 from marine_align.simulation.instruments import Markov, fitted, within
 from marine_align.simulation.motion import Motion
 from marine_align.simulation.scenarios import Scenario
+from marine_align.simulation.troubles import Troubles
 
 EPOCH = 1_700_000_000.0  # the stamp of time zero
 _BLOCK_S = 50.0
@@ -30,7 +31,9 @@ class Trial:
         self.biases = self._bias_sigmas * (
             np.tile([1.0, -1.0, 1.0], 2) if scenario.imu.fixed_biases else draws[0]
         )
-        self._scales = 1.0 + scenario.imu.scale_ppm * PPM * draws[1]
+        self._troubles = Troubles(scenario.imu, seed)
+        self.biases += self._troubles.offsets
+        self._scales = (1.0 + scenario.imu.scale_ppm * PPM * draws[1]) * self._troubles.gains
         skews = np.random.default_rng([seed, 23]).standard_normal((6, 6))
         self._cross = scenario.imu.cross_axis_ppm * PPM * skews * np.kron(np.eye(2), 1 - np.eye(3))
 
@@ -75,6 +78,19 @@ class Trial:
             begin = times[-1] + 1e-7
             yield block.rows(~within(scenario.imu.gaps, times)) if scenario.imu.gaps else block
 
+    def _felt(self, first: int, count: int, period: float) -> Array:
+        """The motion that reaches these rows, before the sensor's own errors."""
+        imu, felt = self.scenario.imu, self.motion.readings(first, count, period)
+        if imu.accel_lag_s:
+            felt[:, 3:] = self.motion.readings(first, count, period, imu.accel_lag_s)[:, 3:]
+        if imu.motion_share != 1.0:
+            middles = (np.arange(first, first + count) + 0.5) * period
+            gravity = earth.gravity(math.radians(self.scenario.latitude_deg), 0.0)
+            felt *= imu.motion_share
+            up = self.motion.nav_from_vessel(middles)[:, 2]
+            felt[:, 3:] += (1.0 - imu.motion_share) * gravity * up
+        return felt
+
     def _samples(self) -> Iterator[tuple[Array, Array]]:
         imu, rng = self.scenario.imu, np.random.default_rng([self._seed, 3])
         period = 1.0 / imu.rate_hz
@@ -94,12 +110,14 @@ class Trial:
         )
         engine_rates = shake_rates[3:]
         carried = np.zeros((1, 6))
+        spike_rng = np.random.default_rng([self._seed, 26])
         total, size = round(self.scenario.duration / period), round(_BLOCK_S / period)
         for first in range(0, total, size):
             count = min(size, total - first)
             edges = np.arange(first, first + count + 1) * period
-            true = self.motion.readings(first, count, period)
+            true = self._felt(first, count, period)
             values = true * self._scales + self.biases
+            values += self._troubles.warm_up(edges[1:] - 0.5 * period)
             if imu.cross_axis_ppm:
                 values += true @ self._cross.T
             if stability.any():
@@ -124,4 +142,5 @@ class Trial:
                 values[:, :3] = np.round(values[:, :3] / step) * step
             if step := imu.rounded_mps2:
                 values[:, 3:] = np.round(values[:, 3:] / step) * step
-            yield edges[1:], values
+            values = self._troubles.clipped(values)
+            yield edges[1:], self._troubles.spiked(values, edges[1:], spike_rng)
