@@ -92,7 +92,9 @@ class Imu:
     spike_sizes: tuple[float, float] = (36.0, 328.0)  # rad/s and m/s^2
     spikes_from_s: float = 0.0
     accel_lag_s: float = 0.0  # by which the accelerations are older than the rates
-    motion_share: float = 1.0  # of its interval's motion that a row holds; gravity stays whole
+    # Of its interval's motion that a row holds. The rest comes in later rows, which therefore fall
+    # ever further behind their stamps, as when a logger stamps a queue that it empties too slowly.
+    motion_share: float = 1.0
 
 
 @dataclass(frozen=True)

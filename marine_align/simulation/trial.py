@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from marine_align.inertial import Array, earth, frames
+from marine_align.inertial import Array, frames
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G, PPM, Sensor
 from marine_align.intake.samples import Block
 from marine_align.simulation.instruments import Markov, fitted, within
@@ -80,15 +80,11 @@ class Trial:
 
     def _felt(self, first: int, count: int, period: float) -> Array:
         """The motion that reaches these rows, before the sensor's own errors."""
-        imu, felt = self.scenario.imu, self.motion.readings(first, count, period)
+        imu = self.scenario.imu
+        held = imu.motion_share * period
+        felt = self.motion.readings(first, count, held)
         if imu.accel_lag_s:
-            felt[:, 3:] = self.motion.readings(first, count, period, imu.accel_lag_s)[:, 3:]
-        if imu.motion_share != 1.0:
-            middles = (np.arange(first, first + count) + 0.5) * period
-            gravity = earth.gravity(math.radians(self.scenario.latitude_deg), 0.0)
-            felt *= imu.motion_share
-            up = self.motion.nav_from_vessel(middles)[:, 2]
-            felt[:, 3:] += (1.0 - imu.motion_share) * gravity * up
+            felt[:, 3:] = self.motion.readings(first, count, held, imu.accel_lag_s)[:, 3:]
         return felt
 
     def _samples(self) -> Iterator[tuple[Array, Array]]:
