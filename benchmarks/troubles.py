@@ -121,7 +121,12 @@ TROUBLES = {
         aligned_from=_FIXES_RETURN_S + 20.0,
     ),
     "smoothed, and the heading ends": _row(
-        changed(_BOAT, compass={"outages": ((150.0, math.inf),)}),
+        # With no turn after the first, nothing else shows north, and it is lost before the end.
+        changed(
+            replace(_BOAT, route=_BOAT.route[:2]),
+            gnss=_PLAIN_FIXES,
+            compass={"outages": ((150.0, math.inf),)},
+        ),
         allowed=NO_NORTH,
         smooth=True,
         aligned_from=30.0,

@@ -40,6 +40,9 @@ def text(replay: Replay) -> str:
     lines, events = [], replay.events
     if (lapses := interruptions(events)) is not None:
         lines.append(lapses)
+    if replay.smoothed_span and not replay.result.aligned:
+        first, last = (elapsed(events, stamp) for stamp in replay.smoothed_span)
+        lines.append(f"The smoothed record has aligned rows between {first} and {last}.")
     for code, spells in events.cleared.items():
         lines.append(
             f"- {code}, {when(events, spells)}, since cleared: {spells[-1].finding.message}"

@@ -46,7 +46,10 @@ def _write(target: Path, columns: Callable[[Array], Array], tracks: Tracks, rate
     parts = [part for part in parts if len(part[2])]
     if not parts:
         names = " and ".join(name for name, _ in tracks)
-        raise NeverAlignedError(f"{names} never aligned, and the format takes only aligned time")
+        raise NeverAlignedError(
+            f"{names} never aligned, or a fault voided the time that did, and the format takes "
+            "only aligned time"
+        )
     parts.sort(key=lambda part: part[1]["stamp"][part[2][0]])
     for (one, track, rows), (other, later, later_rows) in pairwise(parts):
         if later["stamp"][later_rows[0]] <= track["stamp"][rows[-1]]:

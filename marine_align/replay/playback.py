@@ -41,6 +41,7 @@ class Replay:
     checks: list[Check]
     parts: Sequence[str]  # the names of the files that were read
     state: Saved | None
+    smoothed_span: tuple[float, float] | None = None  # the first and last aligned smoothed stamps
 
     @property
     def accepted(self) -> bool:
@@ -162,9 +163,9 @@ def replay(
         found = compare(label, trajectory.read(wanted.trajectory), rows, wanted.removed)
     checks, names = acceptance.checks(wanted.limits, found), list(map(str, paths))
     state = engine.state() if wanted.keeps_state else None
-    return Replay(
-        name, result, timeline, events, engine.settings, wanted.smooth, found, checks, names, state
-    )
+    span = out.aligned_span if isinstance(out, Smoothed) else None
+    head = name, result, timeline, events, engine.settings
+    return Replay(*head, wanted.smooth, found, checks, names, state, span)
 
 
 def _sinks(

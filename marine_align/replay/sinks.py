@@ -19,6 +19,9 @@ from marine_align.replay.smoother import Smoother, Stretch
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result, updated
 
+_NO_NORTH = "cannot_find_north"
+_HEADING_FAULTS = ("heading_rejected", "heading_clock")
+
 
 @dataclass
 class Sinks:
@@ -91,6 +94,7 @@ class Smoothed:
     def __init__(self, engine: Engine, sinks: Sinks) -> None:
         self._engine, self._sinks = engine, sinks
         self._smoother, self._attempt = Smoother(Start()), engine.attempt
+        self.aligned_span: tuple[float, float] | None = None  # the first and last such stamps
         self._last, self._frame_id = engine.verdict(False, False), ""
         self._rates = {"timeline": 1.0} if sinks.timeline is not None or sinks.bag else {}
         self._rates |= (
@@ -127,6 +131,9 @@ class Smoothed:
             np.array(settings.output.point_m), fastest * even, tail
         ):
             result = self._judged(last, stretch)
+            if result.aligned:
+                first = self.aligned_span[0] if self.aligned_span else float(stretch.stamps[0])
+                self.aligned_span = first, float(stretch.stamps[-1])
             table = rows.of(result, stretch.stamps, stretch.motion)
             due = {name: pace.due(stretch.stamps) for name, pace in paces.items()}
             if sinks.timeline is not None:
@@ -144,7 +151,7 @@ class Smoothed:
     ) -> None:
         settings = self._engine.settings
         level = np.degrees(np.sqrt(stretch.motion.covariance.diagonal()[:2].max()))
-        levelled = result.state != "fault" and level < settings.aligned.level_sigma_deg
+        levelled = not is_spoilt(result) and level < settings.aligned.level_sigma_deg
         topics = streams.allowed(settings, result.aligned, levelled)
         for second, picked in zip(
             [None, *seconds], np.split(due, due.searchsorted(seconds)), strict=True
@@ -164,27 +171,32 @@ class Smoothed:
                 )
 
     def _judged(self, last: Result, stretch: Stretch) -> Result:
-        """Smoothing draws on the whole attempt, so what stood at its end stands for all of it."""
+        """Smoothing draws on the whole attempt, so a fault that stood at its end voids all of it.
+        Otherwise each stretch is judged by its own sigmas."""
         limits = self._engine.settings.aligned
-        sigmas = np.degrees(np.sqrt(stretch.motion.covariance.diagonal()))
-        within = bool(
-            (
-                sigmas < [limits.level_sigma_deg, limits.level_sigma_deg, limits.heading_sigma_deg]
-            ).all()
-        )
-        state = (
-            "fault"
-            if last.state == "fault"
-            else "aligned"
-            if within and last.aligned_after_s
-            else "fine"
-        )
+        roll, pitch, heading = np.degrees(np.sqrt(stretch.motion.covariance.diagonal()))
+        level = roll < limits.level_sigma_deg and pitch < limits.level_sigma_deg
+        within = level and heading < limits.heading_sigma_deg
+        state, findings = "fault" if last.state == "fault" else "fine", last.findings
+        if within and last.aligned_after_s and not is_spoilt(last):
+            state = "aligned"
+            findings = tuple(finding for finding in findings if finding.code != _NO_NORTH)
         return replace(
             last,
             state=state,
+            findings=findings,
             aligned=state == "aligned",
             time_to_go_s=0.0 if state == "aligned" else None,
             gyro_bias_deg_per_h=tuple((stretch.gyro_bias / DEG_PER_H).tolist()),
             accel_bias_ug=tuple((stretch.accel_bias / MICRO_G).tolist()),
             aids=stretch.aids,
         )
+
+
+def is_spoilt(last: Result) -> bool:
+    """Whether an attempt that ends so has a fault in its data. Losing north is none, unless the
+    heading was found faulty: that heading may have been wrong for as long as it gave north."""
+    if last.state != "fault":
+        return False
+    blocking = {finding.code for finding in last.findings if finding.blocks}
+    return blocking != {_NO_NORTH} or any(f.code in _HEADING_FAULTS for f in last.findings)
