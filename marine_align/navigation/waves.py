@@ -25,10 +25,14 @@ _RECENT = 6.0  # epochs over which a rise in the waves is seen
 _SLOW_SHARES = 0.007, 0.15  # of the waves' RMS, in a root hertz: the least and the most
 _GROWTH = 8.0  # by which a periodogram's long periods may exceed their mean; more is a dive
 _LULL = 0.7  # the share of the spectrum's power that is allowed for between groups of waves
+_STANDS_OUT = 30.0  # by which a long swell's density exceeds that of any change of level
+_TINY = 1e-100  # keeps perfect stillness from dividing zero by zero
 
 _SIZE = 256
 _FREQUENCIES = np.maximum(np.fft.rfftfreq(_SIZE), 1e-5)
 _DIFFERENCED = (2.0 * np.sin(np.pi * _FREQUENCIES)) ** 4  # the gain in power of doing it twice
+_DIFFERENCED_ONCE = np.sqrt(_DIFFERENCED)
+_LEVEL = slice(1, 3)  # periods of over 2 min, into which no swell leaks
 _LONG = slice(3, 8)  # periods of 35 to 85 s
 # Their mean density, as acceleration and as heave.
 _LONG_MEANS = np.array([np.ones(5), 1.0 / _DIFFERENCED[_LONG]]) / 5.0
@@ -53,7 +57,8 @@ def _fitted(heave: Array) -> tuple[Array, float]:
     return taps, float(taps @ moments)
 
 
-_WAVES = _shorter_than(27.0) / _DIFFERENCED
+_WAVES = _shorter_than(27.0) / _DIFFERENCED  # these periods are always taken for waves
+_MAY_BE_SWELL = _shorter_than(50.0)
 _SWELL = _shorter_than(25.0) * (1.0 - _shorter_than(12.0))
 _SWELL *= 0.4 / (_COSINES[0] @ _SWELL)
 # Any sea, for an acceleration of unit variance: wind waves have a flat spectrum of it.
@@ -113,18 +118,20 @@ class Waves:
     def _measured(self) -> Sea:
         taper, mean = _taper(len(self._window))
         periodogram = abs(np.fft.rfft((self._window - mean @ self._window) * taper, _SIZE)) ** 2
-        long = _LONG_MEANS @ periodogram[_LONG]
-        if self._count > WINDOW:
-            long = np.minimum(long, _GROWTH * (self._long + self._declared))
         share = 1.0 / min(max(self._count - WINDOW, 0) / INTERVAL + 1.0, _MEMORY)
         spectrum = self._spectrum = self._spectrum + share * (periodogram - self._spectrum)
+        swell = _share_of_swell(spectrum)
+        long = _LONG_MEANS @ (periodogram[_LONG] * (1.0 - swell[_LONG]))
+        if self._count > WINDOW:
+            long = np.minimum(long, _GROWTH * (self._long + self._declared))
         self._long = self._long + share * (long - self._long)
 
         # White noise is in every band, and a dive or a short window's leakage in the longest alone.
         as_noise, as_heave = self._long.tolist()
         quietest = min(spectrum[1:].reshape(8, -1)[1:].sum(1).tolist()) / (_SIZE / 16)
         noise = max(min(as_noise, quietest) * (self._count > 2 * INTERVAL), self._declared)
-        heave = np.maximum(spectrum - 3.5 * noise, 0.02 * spectrum) * _WAVES
+        heave = np.maximum(spectrum - 3.5 * noise, 0.02 * spectrum)
+        heave *= np.maximum(_WAVES, swell / _DIFFERENCED)
         size, power = float(_COSINES[0] @ heave), float(_COSINES[0] @ spectrum) + self._declared
         seen = as_heave - self._declared * _WHITE_AS_HEAVE
         slow = min(max(seen, _SLOW_SHARES[0] ** 2 * size), _SLOW_SHARES[1] ** 2 * size)
@@ -133,6 +140,18 @@ class Waves:
         (taps, miss), (longer, worse) = _fitted(heave), _fitted(heave + size * _SWELL)
         misses = np.array([miss / power, worse / power, _ANY[1]])
         return Sea(np.array([taps, longer, _ANY[0]]), misses, power, size, slow, noise)
+
+
+def _share_of_swell(spectrum: Array) -> Array:
+    """How much of each frequency of the acceleration's spectrum is surely waves.
+
+    The longest components of a swell share their periods with a sharp dive, and if the model lacks
+    them, the filter follows them as changes of level. A change of level goes somewhere, so the
+    spectrum of its velocity is highest at the longest periods. A swell has nothing there."""
+    velocity = spectrum / _DIFFERENCED_ONCE
+    level = _STANDS_OUT * float(velocity[_LEVEL].max())
+    squares = velocity * velocity
+    return np.asarray(_MAY_BE_SWELL * squares / (squares + (level * level + _TINY)))
 
 
 @lru_cache(WINDOW // INTERVAL)

@@ -98,6 +98,15 @@ def test_the_groups_of_a_swell_are_no_change_of_level():
     assert max(map(rms, steady(0.8, 15.0)[0][:, 300:])) < 0.03
 
 
+@pytest.mark.parametrize("period", [29.0, 33.0, 38.0])
+def test_the_longest_component_of_a_swell_is_no_change_of_level(period):
+    longest = 0.25 * np.sin(2 * np.pi * TIMES / period)
+    (live, sigmas), (after, _) = errors(sea(0, 0.75, 15.0) + sea(1, 0.2, 6.0) + longest)
+    assert rms(live[300:]) < 0.03
+    assert rms(after[300:]) < 0.015
+    assert abs(sigmas[300:]).max() < 5
+
+
 @pytest.mark.parametrize(
     ("amplitude", "period"),
     [
