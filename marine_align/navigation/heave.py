@@ -82,6 +82,7 @@ class Trace(NamedTuple):
     sea: Sea
     powers: Triple
     predecessors: list[int]  # of each mode
+    lost: float = 0.0  # the variance of what the IMU may have missed of the velocity gained
 
 
 Journal = Callable[[Trace], None]
@@ -112,6 +113,14 @@ class Outlook(NamedTuple):
         return height + (rate - bias * ages / 2.0) * ages + risen - lower + slower * left
 
 
+class _Prediction(NamedTuple):
+    """For each mode, before the epoch's acceleration is added."""
+
+    filters: Array  # [P x]
+    rows: Array  # [H P, H x]
+    variances: Array  # H P H'
+
+
 class Heave:
     def __init__(self, sensor: Sensor, duration: float, lever: float) -> None:
         """For epochs of about this duration. `lever` is the height of the point above the IMU."""
@@ -132,15 +141,24 @@ class Heave:
         return self._model.duration
 
     def step(
-        self, duration: float, gained: float, risen: float, lever: float, journal: Journal | None
+        self,
+        duration: float,
+        gained: float,
+        risen: float,
+        lever: float,
+        journal: Journal | None,
+        lost: float = 0.0,
     ) -> None:
-        """An epoch in which the IMU's vertical acceleration has these two integrals."""
-        model, filters, rows = self._model, self._filters, self._rows
+        """An epoch in which the IMU's vertical acceleration has these two integrals. `lost` is the
+        variance, in (m/s)², by which the first may be wrong, as when a slam was clipped."""
+        model, prediction = self._model, self._widened(lost)
+        filters, rows = prediction.filters, prediction.rows
         acceleration = self._acceleration(gained, risen, lever)
         powers, drive = self._waves.powers(acceleration), (risen, gained, 0.0, 0.0, risen + lever)
         if journal is not None:
-            journal(Trace(model.duration, drive, model.sea, powers, self._predecessors.tolist()))
-        rows[:, -1], variances, weights = self._weighed(risen + lever, powers)
+            predecessors = self._predecessors.tolist()
+            journal(Trace(model.duration, drive, model.sea, powers, predecessors, lost))
+        rows[:, -1], variances, weights = self._weighed(prediction, risen + lever, powers)
         filters[:, : _SUM + 1, -1] += drive
         filters -= rows[:, :-1, None] * (rows / variances[:, None])[:, None]
 
@@ -152,17 +170,18 @@ class Heave:
             _symmetrise(filters)
         self._predict(filters)
 
-    def outlook(self, gained: float, risen: float, lever: float) -> Outlook:
+    def outlook(self, gained: float, risen: float, lever: float, lost: float = 0.0) -> Outlook:
         """If the next epoch is this one. It changes nothing."""
-        model, covariances = self._model, self._rows[:, :-1]
+        model, prediction = self._model, self._widened(lost)
+        filters, covariances = prediction.filters, prediction.rows[:, :-1]
         powers = self._waves.powers(self._acceleration(gained, risen, lever))
-        misses, variances, weights = self._weighed(risen + lever, powers)
-        states = self._filters[:, :, -1] - covariances * (misses / variances)[:, None]
+        misses, variances, weights = self._weighed(prediction, risen + lever, powers)
+        states = filters[:, :, -1] - covariances * (misses / variances)[:, None]
         states[:, : _SUM + 1] += risen, gained, 0.0, 0.0, risen + lever
         weights = weights**_LEANINGS
         leaning, wary = weights / weights.sum(1, keepdims=True)
         state = leaning.dot(states)
-        own = self._filters[:, HEIGHT, HEIGHT] - covariances[:, HEIGHT] ** 2 / variances
+        own = filters[:, HEIGHT, HEIGHT] - covariances[:, HEIGHT] ** 2 / variances
         spread = wary.dot((states[:, HEIGHT] - state[HEIGHT]) ** 2)
         spread += max((state[HEIGHT] + lever) ** 2 - model.sea.highest(powers[MEASURED]), 0.0)
         sigma = math.sqrt(max(leaning.dot(own), 0.0) + spread + _LEAST_SIGMA**2)
@@ -181,14 +200,19 @@ class Heave:
         model = self._model
         self._predecessors = (_SWITCHES * self.weights).argmax(1)
         self._chances = _SWITCHES.dot(self.weights)
-        self._filters = model.predicted(filters.take(self._predecessors, 0))
-        self._rows = (model.taps[:, None] @ self._filters)[:, 0]  # H P, and then H x
-        self._doubts = (self._rows[:, :-1] * model.taps).sum(1)
+        self._prediction = model.observed(model.predicted(filters.take(self._predecessors, 0)))
 
-    def _weighed(self, risen: float, powers: Triple) -> tuple[Array, Array, Array]:
+    def _widened(self, lost: float) -> _Prediction:
+        if not lost:
+            return self._prediction
+        return self._model.observed(self._prediction.filters + lost * self._model.jolt)
+
+    def _weighed(
+        self, prediction: _Prediction, risen: float, powers: Triple
+    ) -> tuple[Array, Array, Array]:
         """For each mode: H x, which its waves would leave at zero; its variance; and the weight."""
-        misses = self._rows[:, -1] + risen
-        variances = self._doubts + (self._model.sea.misses * powers).take(_MODELS)
+        misses = prediction.rows[:, -1] + risen
+        variances = prediction.variances + (self._model.sea.misses * powers).take(_MODELS)
         likelihoods = (_TAILS + misses * misses / variances) ** -(_TAILS + 1.0) / variances
         return misses, variances, self._chances * np.sqrt(likelihoods)
 
@@ -214,6 +238,8 @@ def smoothed(heave: Heave, traces: Callable[[int], Trace], count: int) -> Array:
         if model is None or not model.fits(sea, trace.duration):
             model = _Model(heave.sensor, sea, trace.duration)
         joint = _symmetrise(model.predicted(joint, mode))
+        if trace.lost:
+            joint += trace.lost * model.jolt
         joint[: _SUM + 1, -1] += trace.drive
         taps[k] = model.taps[mode]
         row, power = taps[k].dot(joint), max(trace.powers[kind], sea.power)
@@ -243,6 +269,8 @@ class _Model:
         self.motion, self._transposed, (walk, white, slow) = _kinematics(round(duration, 4))
         walks = _WALKS**2 + 2.0 * sensor.accel_stability**2 / sensor.wander_s
         self._noise = walks[:, None, None] * walk + (sea.noise * white + sea.slow * slow)
+        # Q for a unit step in velocity at an unknown moment of the epoch is that of white noise.
+        self.jolt = white / duration
         self.taps = np.zeros((len(_MODES), _SIZE))
         self.taps[:, _SUM:] = sea.taps.take(_MODELS, 0)
         self.taps_ahead = self.taps.dot(self.motion)
@@ -255,6 +283,10 @@ class _Model:
         moved = self.motion @ filters @ self._transposed
         moved += self._noise[mode]
         return moved
+
+    def observed(self, filters: Array) -> _Prediction:
+        rows = (self.taps[:, None] @ filters)[:, 0]
+        return _Prediction(filters, rows, (rows[:, :-1] * self.taps).sum(1))
 
 
 @lru_cache(4)
