@@ -51,6 +51,11 @@
     # Wander of the accelerometer bias in 200 s, 1 sigma; unset takes the grade's. Takes a
     # number from 0 to 10000.
     # imu.accel_stability_ug:
+    # Where the gyros clip; unset is seen from the samples. Takes a number from 1 to 100000.
+    # imu.gyro_range_deg_per_s:
+    # Where the accelerometers clip; unset is seen from the samples. Takes a number from 1.1 to
+    # 1000.
+    # imu.accel_range_g:
 
     # ---- gnss
     # From the IMU to the antenna, vessel axes. Takes three numbers from -300 to 300.

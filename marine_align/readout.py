@@ -32,7 +32,7 @@ def motion_at(
     attitudes = aligner.carried.nav_from_start_at(pending.times) @ pending.start_from_imu
     attitudes = attitudes @ imu_from_vessel
     sensor, age = aligner.context.sensor, max(pending.times[-1] - estimate.time, 0.0)
-    doubt = pending.doubt + estimate.growth * age
+    doubt = pending.doubt[:3].max() + estimate.growth * age
     covariance = frames.rpy_covariance(attitudes[-1], estimate.covariance + doubt * frames.IDENTITY)
     if not all(map(math.isfinite, covariance.flat)) or not math.isfinite(attitudes.sum()):
         return None

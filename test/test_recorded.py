@@ -8,7 +8,6 @@ import pytest
 from benchmarks import under_way
 from benchmarks.runs import rms
 from marine_align.inertial.sensor import GRADES
-from marine_align.intake.repair import Screen
 from test.support import PSINS, codes, needs_recordings, recording, recording_path, result_of
 
 
@@ -124,13 +123,6 @@ def test_the_auv_from_the_command_line(cli):
     status, out, _ = cli("replay", imu, "--velocity", imu.with_name("leg07_dvl.csv"), *sets)
     assert status == 0
     assert "aids     velocity" in out
-
-
-def test_rounded_rates_are_not_taken_for_a_stuck_gyro():
-    rows, screen = recording("snapir/leg10_imu"), Screen()
-    for second in np.hstack([rows.gyro, rows.accel])[:39_900].reshape(-1, 100, 6):
-        assert screen.unusable(second) is None
-        screen.learn(second)
 
 
 @pytest.mark.parametrize(

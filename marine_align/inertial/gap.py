@@ -40,7 +40,7 @@ def bridged(
     values = np.concatenate([before[len(before) - unused :], made_up])
     values = values.repeat(strapdown.PARTS, 0) if len(values) < strapdown.PARTS else values
     samples = strapdown.Samples(
-        values, np.zeros((1, 2)), (unused + count) * period / len(values), 0.0
+        values, np.zeros((1, 6)), (unused + count) * period / len(values), 0.0
     )
     integrator = strapdown.Strapdown(
         lambda stamps: (np.tile(IDENTITY, (len(stamps), 1, 1)), np.zeros((len(stamps), 3)))

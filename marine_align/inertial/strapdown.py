@@ -89,7 +89,7 @@ class Samples(NamedTuple):
     """Evenly spaced samples: rate and specific force in SI, means over `period`."""
 
     values: Array
-    doubt: Array  # two columns, as in Epoch
+    doubt: Array  # the variance that each adds to the integral of each of the six channels
     period: float
     stamp: float  # of the last one
 
@@ -276,7 +276,7 @@ class Strapdown:
                     values=samples.values,
                     parts=parts[k],
                     path=paths[k],
-                    doubt=samples.doubt.sum(0),
+                    doubt=samples.doubt.sum(0).reshape(2, 3).max(1),
                     knots=knots[k],
                     readings=readings,
                 )
@@ -308,7 +308,7 @@ def _unbiased(epochs: tuple[Epoch, ...], figures: tuple[float, ...]) -> tuple[Ep
         mounts, still = frames.transposed(start_from_imu) @ start_from_vessel, np.zeros((1, 3))
         raw = [
             RawEpoch(
-                Samples(e.values - bias, e.doubt[None], e.duration / count, e.stamp),
+                Samples(e.values - bias, e.doubt.repeat(3)[None], e.duration / count, e.stamp),
                 e.readings,
                 (mount, still),
             )

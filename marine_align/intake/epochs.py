@@ -10,11 +10,12 @@ import numpy as np
 
 from marine_align.inertial import Array, strapdown
 from marine_align.inertial.strapdown import Epoch, RawEpoch, Strapdown
-from marine_align.intake import jumps, repair
+from marine_align.intake import clipping, jumps
 from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
 from marine_align.intake.readings import Readings, Timing
 from marine_align.intake.samples import Block
+from marine_align.intake.screen import Screen
 from marine_align.settings import Settings
 
 _LONGEST_STEP_BACK = 1.0
@@ -47,7 +48,7 @@ class Pending(NamedTuple):
     start_from_imu: Array
     values: Array
     period: float
-    doubt: float  # the attitude variance that bridging has added
+    doubt: Array  # the variance that repairs have added to the integral of each of the six channels
     # If asked for: the two integrals of specific force since the last epoch, in start,
     gained: Array
     travelled: Array
@@ -70,14 +71,14 @@ class Intake:
         self._strapdown = Strapdown(self.mounting)
         self._suspect: tuple[float, Array, Array | None] | None = None
         self._on_arrival = False
-        self._gaps_in_a_row, self._screen = 0, repair.Screen()
+        self._gaps_in_a_row, self._screen = 0, self._new_screen()
         self._late: dict[str, Array] = {}
         self._tail: Epoch | None = None
         self.shift = 0.0  # by which the intake's time is ahead of stamps whose clock has stepped
         self._leads = np.empty((0, 2))  # the newest samples' arrivals, and their times less those
 
     def restart(self) -> None:
-        self.run, self._suspect, self._screen = None, None, repair.Screen()
+        self.run, self._suspect, self._screen = None, None, self._new_screen()
         self._strapdown = Strapdown(self.mounting)
         for readings in self.readings.values():
             readings.restart(self.shift)
@@ -174,17 +175,21 @@ class Intake:
 
     def unfinished(self) -> Epoch | None:
         """Those samples as one last epoch, which leaves them pending."""
-        if (
-            self.run is None
-            or self.run.clock is None
-            or len(values := self.run.pending()[0]) < strapdown.PARTS
-        ):
+        if self.run is None or self.run.clock is None:
+            return None
+        values, _, doubt = self.run.pending()
+        if len(values) < strapdown.PARTS:
             return None
         period = self.run.clock.period
+        doubts = np.zeros(values.shape)
+        doubts[-1] = np.nan_to_num(doubt)
         samples = strapdown.Samples(
-            values, np.zeros((1, 2)), period, self.run.last_cut + len(values) * period
+            values, doubts, period, self.run.last_cut + len(values) * period
         )
         return copy.copy(self._strapdown).advance([self._strapdown.raw_epoch(samples, {})])[0]
+
+    def _new_screen(self) -> Screen:
+        return Screen(self._imu.gyro_range_deg_per_s, self._imu.accel_range_g)
 
     def _report(self, code: str, message: str | None, stamp: float | None) -> None:
         self._reports.append((code, message, stamp))
@@ -239,7 +244,7 @@ class Intake:
             self._report("imu_gap", None, None)
             self._break("sample_rate", rate_message(1.0 / jump))
         else:
-            usable = self.run.clock is not None and math.isfinite(self.run.pending()[2])
+            usable = self.run.clock is not None and np.isfinite(self.run.pending()[2]).all()
             self._tail = self.unfinished() if usable else None
             self._break(
                 "imu_gap",
@@ -284,6 +289,7 @@ class Intake:
                 "are any. Make the driver stamp its messages."
             )
         self._report(code, message, self.stamp)
+        self._report_clipping(self.stamp)
         screen = self._screen
         self.restart()
         if code == "imu_gap":  # a channel may still be stuck
@@ -314,7 +320,7 @@ class Intake:
         lost = joints = None
         if run.lost_share > 0.01:
             lost = (
-                f"About {run.lost_share:.0%} of the IMU's samples are missing or unusable; they are "
+                f"About {run.lost_share:.0%} of the IMU's samples are missing, unusable or spiked; they are "
                 "bridged and the sigma is widened. Check the IMU's link and the computer's load."
             )
         if missing := self.mounting.missing(stamp):
@@ -325,3 +331,9 @@ class Intake:
         self._report("sample_rate", None, stamp)
         self._report("samples_lost", lost, stamp)
         self._report("joints_missing", joints, stamp)
+        self._report_clipping(stamp)
+
+    def _report_clipping(self, stamp: float | None) -> None:
+        """It is never withdrawn, since the range stays too narrow for this vessel."""
+        if self._screen.clipped:
+            self._report("imu_saturated", clipping.message(self._screen.clipped), stamp)

@@ -4,6 +4,7 @@ Windows are counted in samples, so how the stream was cut into blocks never matt
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from marine_align.inertial import Array, earth
 from marine_align.inertial.strapdown import Samples
 from marine_align.intake import repair
 from marine_align.intake.clock import Clock, Reading
+from marine_align.intake.screen import Faults, Screen
 
 LONGEST_HOLE = 0.5
 RATE_RANGE = (8.0, 5000.0)
@@ -34,9 +36,20 @@ class BrokenRunError(Exception):
     """The run cannot go on: a finding's code and message."""
 
 
+class _Even(NamedTuple):
+    """Samples that are repaired and evenly spaced."""
+
+    values: Array
+    # The variance that each adds to each channel's integral: NaN in a hole too long to bridge, and
+    # None if all are clean.
+    doubt: Array | None
+    slots: Array  # each raw sample's row
+    mended: int  # rows that were made up, or rid of a spike
+
+
 class Run:
     def __init__(
-        self, origin: float, gyro_unit: str, accel_unit: str, instant: bool, screen: repair.Screen
+        self, origin: float, gyro_unit: str, accel_unit: str, instant: bool, screen: Screen
     ) -> None:
         self.origin = self.last_cut = origin
         self.clock: Clock | None = None
@@ -44,13 +57,15 @@ class Run:
         self.latest = np.empty((0, 6))  # the newest window, as the driver rounded it
         self._units = (UNITS[gyro_unit], UNITS[accel_unit])
         self._scale = np.ones(6)
+        self._is_si = all(unit == (1.0, False) for unit in self._units)
         self._instant = instant
         self._screen = screen
-        self.window = self._taken = 0
+        screen.begin()
+        self.window = 0
         self._wanted = _FIRST_LOOK
         self._raw = np.empty((0, 7))  # the stamp since `origin`, then the values
         self._behind = np.empty((0, 6))  # the last repaired samples, as context
-        self._even = np.empty((0, 8))  # repaired values and their doubt, short of an epoch
+        self._even = np.empty((0, 12))  # repaired values and their doubt, short of an epoch
 
     @property
     def room(self) -> int:
@@ -101,19 +116,22 @@ class Run:
                 ready.append(Samples(rows[:, :6], rows[:, 6:], period, self.last_cut))
         return ready
 
-    def pending(self) -> tuple[Array, Array, float]:
+    def pending(self) -> tuple[Array, Array, Array]:
         """The samples after the last epoch, provisionally repaired; each raw one's row among
-        them; and the angle variance of their bridges."""
+        them; and the variance that the repairs add to each channel's integral."""
         assert self.clock is not None
         first = _first_deliveries(self._raw)
         raw = self._raw if first is None else self._raw[first]
-        even, slots, _ = self._repair(self.clock, raw, len(raw))
-        slots = slots if first is None else slots[first.cumsum() - 1]
-        values = self._as_means(even[:, :6])
+        values = self._in_si(raw)
+        faults = self._screen.inspect(values, self.clock.period)
+        even = self._spaced(self.clock, self.clock.read(raw[:, 0]), values, faults, len(raw))
+        slots = even.slots if first is None else even.slots[first.cumsum() - 1]
+        values = self._as_means(even.values)
+        doubt = np.zeros(6) if even.doubt is None else even.doubt.sum(0)
         if not len(self._even):
-            return values, slots, float(even[:, 6].sum())
+            return values, slots, doubt
         values = np.concatenate([self._even[:, :6], values])
-        return values, len(self._even) + slots, float(self._even[:, 6].sum() + even[:, 6].sum())
+        return values, len(self._even) + slots, doubt + self._even[:, 6:].sum(0)
 
     def _lock(self) -> None:
         stamps = self._raw[:, 0]
@@ -130,27 +148,59 @@ class Run:
             raise BrokenRunError("sample_rate", rate_message(rate))
         self.clock, self.window = clock, round(rate)
         self._wanted = 2 * self.window
+        self._rescale(clock)
+
+    def _rescale(self, clock: Clock) -> None:
+        for first, (size, increment) in zip((0, 3), self._units, strict=True):
+            self._scale[first : first + 3] = size / clock.period if increment else size
+
+    def _in_si(self, raw: Array) -> Array:
+        if self._is_si:
+            return raw[:, 1:].copy()
+        with np.errstate(over="ignore"):
+            return raw[:, 1:] * self._scale
 
     def _take(self, clock: Clock) -> Array:
-        """Repair one window for good."""
+        """Repair one window for good. Returns rows of six values and their six variances."""
         count = self.window
-        even, _, reading = self._repair(clock, self._raw[: 2 * count], count)
-        self.latest = self._raw[:count, 1:] * self._scale
-        self._taken += 1
-        if self._taken < 10 or self._taken % 5 == 0:
-            self._screen.learn(self.latest[-200:])
-        unknown = np.isnan(even[:, 6])
-        if unknown.any():
+        raw = self._raw[: 2 * count]
+        values, reading = self._in_si(raw), clock.read(raw[:, 0])
+        self.latest = values[:count]
+        self._screen.learn(self.latest, clock.period)
+        faults = self._screen.inspect(values, clock.period)
+        self._screen.accept(self.latest, faults, clock.period)
+        even = self._spaced(clock, reading, values, faults, count)
+        if faults is not None and any(one.hopeless and one.first < count for one in faults.clips):
             raise BrokenRunError(
                 "imu_gap",
-                f"For over {LONGEST_HOLE} s the IMU's samples were missing, not numbers, stuck or "
-                "saturated, so alignment started again. Check the sensor's link and range.",
+                "The IMU was saturated for so long that the attitude was lost, so alignment "
+                "started again. Check the sensor's range.",
             )
+        if even.doubt is not None and np.isnan(even.doubt).any():
+            raise BrokenRunError(
+                "imu_gap",
+                f"For over {LONGEST_HOLE} s the IMU's samples were missing, not numbers or stuck, "
+                "so alignment started again. Check the sensor and its link.",
+            )
+        self._follow(clock, reading, len(even.values))
+        self.lost_share += (even.mended / len(even.values) - self.lost_share) / 60.0
+        rows = np.zeros((len(even.values), 12))
+        rows[:, :6] = self._as_means(even.values)
+        if even.doubt is not None:
+            rows[:, 6:] = even.doubt
+        self._behind = even.values[-repair.CONTEXT :]
+        self._raw = self._raw[count:]
+        return rows
+
+    def _follow(self, clock: Clock, reading: Reading, slots: int) -> None:
+        """Move the clock past one window, which fills so many `slots`."""
+        count = self.window
         at, step = reading.step_back or (count, 0.0)
-        clock.follow(reading.residuals[:count], len(even), -step if at < count else 0.0)
+        clock.follow(reading.residuals[:count], slots, -step if at < count else 0.0)
+        early = reading.residuals[: count // 2].tolist()
         if (
             clock.surprises > 4.5
-            or np.ptp(reading.residuals[: count // 2]) > LONGEST_HOLE
+            or max(early) - min(early) > LONGEST_HOLE
             or reading.residuals[count // 2] < -0.15
         ):
             raise BrokenRunError(
@@ -158,52 +208,42 @@ class Run:
                 f"The stamps left the steady {1.0 / clock.period:.2f} Hz that they began with, so "
                 "alignment started again. Keep one rate and one publisher on the IMU's topic.",
             )
-        self.lost_share += (np.count_nonzero(even[:, 8]) / len(even) - self.lost_share) / 60.0
-        means = self._as_means(even[:, :6])
-        self._behind = even[-repair.CONTEXT :, :6]
-        self._raw = self._raw[count:]
-        return np.column_stack([means, even[:, 6:8]])
+        if not self._is_si:
+            self._rescale(clock)
 
-    def _repair(self, clock: Clock, raw: Array, count: int) -> tuple[Array, Array, Reading]:
-        """The first `count` raw samples, evenly spaced, with the rest as context.
+    def _spaced(
+        self, clock: Clock, reading: Reading, values: Array, faults: Faults | None, count: int
+    ) -> _Even:
+        """The first `count` samples, mended and with their holes bridged. The rest are context."""
+        doubt, spiked, usable = None, 0, None
+        if faults is not None:
+            values, doubt = faults.values + faults.lost, faults.variance * clock.period**2
+            spiked = int(np.count_nonzero(faults.removed[:count].any(1)))
+            usable = ~faults.unusable if faults.unusable.any() else None
+        if reading.lost is None and usable is None:
+            doubt = None if doubt is None else doubt[:count]
+            return _Even(values[:count], doubt, np.arange(count), spiked)
 
-        The columns are the values, the two doubts (NaN for a hole too long to bridge) and
-        whether the row was made up. Also returns each raw sample's row, and the clock's reading.
-        """
-        for first, (size, increment) in zip((0, 3), self._units, strict=True):
-            self._scale[first : first + 3] = size / clock.period if increment else size
         behind = len(self._behind)
-        with np.errstate(over="ignore"):
-            values = np.concatenate([self._behind, raw[:, 1:] * self._scale])
-        reading = clock.read(raw[:, 0])
-        bad = self._screen.unusable(values)
-        if reading.lost is None and bad is None:
-            even = np.zeros((count, 9))
-            even[:, :6] = values[behind : behind + count]
-            return even, np.arange(count), reading
-
+        values = np.concatenate([self._behind, values])
         lost = np.zeros(len(values), int)
         if reading.lost is not None:
             lost[behind:] = reading.lost
-            reading.residuals += (
-                _second_opinion(values, lost, behind, clock, reading.bunched)[behind:]
-                * clock.period
-            )
+            moved = _second_opinion(values, lost, behind, clock, reading.bunched)
+            reading.residuals += moved[behind:] * clock.period
         slots = np.arange(len(values)) + lost.cumsum()
-        good = np.ones(len(values), bool) if bad is None else ~bad
-        good[:behind] = True
         known = np.zeros(slots[-1] + 1, bool)
-        known[slots[good]] = True
-        even = np.zeros((len(known), 9))
-        even[slots[good], :6] = values[good]
-        even[:, 8] = ~known
-        if known.any():
-            even[:, 6:8] = repair.bridge(even[:, :6], known, clock.period)
-        longest = int(LONGEST_HOLE / clock.period) + 1
-        missing = np.concatenate([[0], (~known).cumsum()])
-        even[np.flatnonzero(missing[longest:] - missing[:-longest] == longest), 6] = np.nan
+        known[slots] = True if usable is None else np.concatenate([np.ones(behind, bool), usable])
+        even = np.zeros((len(known), 6))
+        even[slots] = values
+        even[~known] = 0.0
+        variance = _bridged(even, known, clock.period)
+        if doubt is not None:
+            variance[slots[behind:]] += doubt
         slots = slots[behind : behind + count]
-        return even[behind : slots[-1] + 1], slots - behind, reading
+        own = slice(behind, slots[-1] + 1)
+        mended = spiked + int(np.count_nonzero(~known[own]))
+        return _Even(even[own], variance[own], slots - behind, mended)
 
     def _as_means(self, values: Array) -> Array:
         """Point samples become means over each interval, by a parabola through the last three."""
@@ -214,10 +254,19 @@ class Run:
         return (5.0 * points[2:] + 8.0 * points[1:-1] - points[:-2]) / 12.0
 
 
+def _bridged(values: Array, known: Array, period: float) -> Array:
+    """`repair.bridge`, with a variance of NaN where a hole is too long for it."""
+    variance = repair.bridge(values, known, period) if known.any() else np.zeros(values.shape)
+    longest = int(LONGEST_HOLE / period) + 1
+    missing = np.concatenate([[0], (~known).cumsum()])
+    variance[np.flatnonzero(missing[longest:] - missing[:-longest] == longest)] = np.nan
+    return variance
+
+
 def _first_deliveries(raw: Array) -> Array | None:
     """A mask that leaves out the messages that were delivered before; None if there are none."""
     stamps = raw[:, 0]
-    if (stamps[1:] > stamps[:-1]).all() or stamps[-1] <= stamps[0]:
+    if not np.count_nonzero(stamps[1:] <= stamps[:-1]) or stamps[-1] <= stamps[0]:
         return None
     firsts = np.unique(np.ascontiguousarray(raw).view(f"V{raw[0].nbytes}"), return_index=True)[1]
     # In bursts that share a stamp, a coarse sensor repeats itself honestly; there most differ.

@@ -87,6 +87,12 @@ class _Imu:
     accel_stability_ug: float | None = _figure(
         "Wander of the accelerometer bias in 200 s", 0.0, 1e4
     )
+    gyro_range_deg_per_s: float | None = _setting(
+        None, "number", "Where the gyros clip; unset is seen from the samples.", 1.0, 1e5
+    )
+    accel_range_g: float | None = _setting(
+        None, "number", "Where the accelerometers clip; unset is seen from the samples.", 1.1, 1e3
+    )
 
     @property
     def sensor(self) -> Sensor:

@@ -67,7 +67,7 @@ def epochs_of(motion, at_once=1):
     means = weights / 2 @ np.hstack([rates, attitude.inv().apply(force(times))]).reshape(-1, 4, 6)
     strapdown = Strapdown(Mounting((0.0, 0.0, 0.0), (), ()))
     windows = [
-        strapdown.raw_epoch(Samples(second, np.zeros((RATE, 2)), 1 / RATE, k + 1.0), {})
+        strapdown.raw_epoch(Samples(second, np.zeros((RATE, 6)), 1 / RATE, k + 1.0), {})
         for k, second in enumerate(means.reshape(SECONDS, RATE, 6))
     ]
     batches = (windows[first : first + at_once] for first in range(0, SECONDS, at_once))
