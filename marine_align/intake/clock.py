@@ -91,7 +91,7 @@ class Clock:
         period = self.period
         line = self.last + period * np.arange(1, len(stamps) + 1)
         residuals = stamps - line
-        if abs(residuals).max() < 0.4 * period:
+        if np.count_nonzero(abs(residuals) < 0.4 * period) == len(stamps):
             return Reading(None, residuals)
 
         residuals = _spread(stamps, period) - line

@@ -4,7 +4,7 @@ import copy
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,11 @@ class Pending(NamedTuple):
     catch_up: Array  # and what takes each mean rate to the rate at the sample's end
     # The epoch that the first of them will make: its `dv`, `dp` and `start_from_vessel`.
     coming: tuple[Array, ...]
+
+
+def _follows(steps: Any) -> Any:
+    """Whether a step from one stamp to the next is no jump; or the same for an array of them."""
+    return (steps > -_LONGEST_STEP_BACK) & (steps < LONGEST_HOLE + 0.02)
 
 
 class Intake:
@@ -202,14 +207,15 @@ class Intake:
 
     def _continuous(self, times: Array) -> int:
         """How many of these samples follow on from the last without a jump."""
-        # A loop, as a node brings a few samples at a time.
-        stamps = times[: max(self.run.room, 0) if self.run else 1].tolist()
-        last = self.stamp if self.run else times[0]
-        for count, stamp in enumerate(stamps):
-            if not -_LONGEST_STEP_BACK < stamp - last < LONGEST_HOLE + 0.02:
-                return count
-            last = stamp
-        return len(stamps)
+        times = times[: max(self.run.room, 0) if self.run else 1]
+        if not len(times) or not _follows(times[0] - (self.stamp if self.run else times[0])):
+            return 0
+        if len(times) == 1:
+            return 1
+        follows = _follows(times[1:] - times[:-1])
+        return (
+            len(times) if np.count_nonzero(follows) == len(follows) else 1 + int(follows.argmin())
+        )
 
     def _add(self, times: Array, values: Array, arrivals: Array | None) -> None:
         if arrivals is not None:
@@ -228,7 +234,7 @@ class Intake:
         assert self._suspect is not None
         assert self.stamp is not None
         (stamp, values, arrival), self._suspect = self._suspect, None
-        if self.run is None or -_LONGEST_STEP_BACK < following - self.stamp < LONGEST_HOLE + 0.02:
+        if self.run is None or _follows(following - self.stamp):
             return False
         jump, raw = stamp - self.stamp, stamp - self.shift
         if self._bridge_step(self.run, jump, values[0], arrival):

@@ -80,10 +80,16 @@ class Readings:
             if -LATEST_S < lead <= _MARGIN and self._stepped is None:
                 self._late.append(row)
                 continue
-            if not self._runs or self._begins_run(self._runs[-1], row):
-                self._runs = [*(run for run in self._runs[-20:] if run), []]
-            run = self._runs[-1]
-            bisect.insort(run, row, key=_STAMP)
+            run = self._runs[-1] if self._runs else []
+            if run and (gap := stamp - run[-1][0]) > 0.0:  # in order, as nearly all are
+                if gap < self._interval:
+                    self._interval = gap
+                run.append(row)
+            else:
+                if self._begins_run(run, row):
+                    run = []
+                    self._runs = [*(other for other in self._runs[-20:] if other), run]
+                bisect.insort(run, row, key=_STAMP)
             if len(run) > _CAPACITY:
                 del run[: _CAPACITY // 10]
 
@@ -99,17 +105,16 @@ class Readings:
             self._garbled.popleft()
             self._garbled_in_a_row += 1
         for run in self._runs:
-            first, last = (
-                bisect.bisect(run, edge + self._ahead + _MARGIN, key=_STAMP)
-                for edge in (begin, end)
-            )
+            first = bisect.bisect(run, begin + self._ahead + _MARGIN, key=_STAMP)
+            last = bisect.bisect(run, end + self._ahead + _MARGIN, first, key=_STAMP)
             if first < last:
                 found, self._misses, self._garbled_in_a_row = run[first:last], 0, 0
                 del run[first:last]
                 # A recording holds them all, but each has to wait as it did then.
-                self._late += [row for row in found if arrival < row[-1] < arrival + LATEST_S]
-                found = [row for row in found if not arrival < row[-1] < arrival + LATEST_S]
-                return thinned(self._in_intake_time(found), self._most) if found else None
+                if late := [row for row in found if arrival < row[-1] < arrival + LATEST_S]:
+                    self._late += late
+                    found = [row for row in found if not arrival < row[-1] < arrival + LATEST_S]
+                return self._in_intake_time(_spread(found, self._most)) if found else None
         return None
 
     def take_late(self, arrival: float) -> Array | None:
@@ -169,7 +174,8 @@ class Readings:
 
     def _in_intake_time(self, found: _Run) -> Array:
         rows = np.array(found)[:, :-1]
-        rows[:, 0] -= self._ahead
+        if self._ahead:
+            rows[:, 0] -= self._ahead
         return rows
 
     def _retime(self, change: float) -> None:
@@ -192,13 +198,15 @@ class Readings:
             self._stepped = None
 
 
+def _spread(rows: _Run, most: int) -> _Run:
+    """Of rows in order: the last for each stamp, and no more than the `most` that are best spread."""
+    rows = [*{row[0]: row for row in rows}.values()]
+    return rows[:: -math.ceil(len(rows) / most)][::-1]
+
+
 def thinned(rows: Array, most: int) -> Array:
     """In order, each stamp once, and no more than the `most` that are best spread."""
-    if len(rows) > 1:
-        rows = rows[
-            [*dict(sorted(zip(rows[:, 0].tolist(), range(len(rows)), strict=True))).values()]
-        ]
-    return rows[:: -math.ceil(len(rows) / most)][::-1]
+    return np.array(_spread(sorted(rows.tolist(), key=_STAMP), most))
 
 
 def put_in(epochs: Sequence[Epoch], name: str, rows: Array, most: int) -> list[Epoch]:

@@ -1,5 +1,6 @@
 """Passes clean samples at a glance, and searches the rest for spikes, clipping and stuck channels."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from marine_align.intake.stuck import Repeats
 _RANGE = np.repeat([1e6, 1e5], 3)  # beyond any IMU, even one in the wrong unit
 _CONTEXT = 12  # earlier samples, which hold a whole run of repeats or a running median
 _LESSON = 100  # samples from which the noise is learnt
-_LESSON_EVERY = 5  # windows, after the first ten
+_LESSON_EVERY = 10  # windows, after the first ten
 _SPIKE_MEMORY = 60.0  # windows over which spikes are counted
 _FREQUENT = 4.0  # spikes in that time, from which the next excursion is likely to be one too
 
@@ -28,8 +29,8 @@ class Faults(NamedTuple):
 
 
 class Screen:
-    """Only `learn` and `accept` change it, and they are called once a window. So looking at
-    pending samples never changes an answer."""
+    """Only `learn` and `accept` change what it knows, and they are called once a window. So
+    looking at pending samples never changes an answer."""
 
     def __init__(self, gyro_deg_per_s: float | None = None, accel_g: float | None = None) -> None:
         """Takes the sensor's ranges, where they are declared."""
@@ -43,16 +44,19 @@ class Screen:
     def begin(self) -> None:
         """The next samples do not follow on from the last."""
         self._windows = 0
-        self._lesson = np.empty((0, 6))  # the newest raw samples
+        self._passed = 0  # pending samples that are known to be clean
+        self._lesson: deque[Array] = deque()  # the newest windows of raw samples
         self._past = np.empty((0, 6))  # the newest usable ones, without spikes
 
     def learn(self, values: Array, period: float) -> None:
         """From a window of raw samples, before they are inspected."""
         self._windows += 1
-        if len(values) < _LESSON:
-            values = np.concatenate([self._lesson, values])
-        self._lesson = values = values[-_LESSON:]
-        if self._windows < 10 or self._windows % _LESSON_EVERY == 0:
+        self._passed = 0
+        self._lesson.append(values[-_LESSON:])
+        if (len(self._lesson) - 1) * len(values) >= _LESSON:
+            self._lesson.popleft()
+        if self._windows < _LESSON_EVERY or self._windows % _LESSON_EVERY == 0:
+            values = np.concatenate(self._lesson)
             values = values[(abs(values) < _RANGE).all(1)]
             if len(values) >= _CONTEXT:
                 self._limit = spikes.limits(values, period, self._recent_spikes > _FREQUENT)
@@ -60,18 +64,19 @@ class Screen:
 
     def inspect(self, values: Array, period: float) -> Faults | None:
         """What is wrong with the samples that follow the accepted ones; None if they are plainly clean."""
-        if np.count_nonzero(abs(values) < self._rails.safe) == values.size:
-            joined = np.concatenate([self._past[-_CONTEXT:], values])
-            steps = joined[1:] - joined[:-1]
-            smooth = abs(steps[1:] - steps[:-1]) < self._limit
-            if np.count_nonzero(smooth) == smooth.size and (
-                np.count_nonzero(steps) == steps.size or self._repeats.stuck(steps == 0.0) is None
-            ):
-                return None
-        return self._search(values, period)
+        # A node asks again for every few samples, and those that have passed need no second look.
+        if self._passed >= _CONTEXT:
+            newest = values[min(self._passed, len(values)) - _CONTEXT :]
+        else:
+            newest = np.concatenate([self._past[-_CONTEXT:], values])
+        if not self._is_clean(newest):
+            return self._search(values, period)
+        self._passed = len(values)
+        return None
 
     def accept(self, values: Array, faults: Faults | None, period: float) -> None:
         """Move past the first of the inspected samples, which are these `values`."""
+        self._passed = 0
         self._recent_spikes *= 1.0 - 1.0 / _SPIKE_MEMORY
         count, kept = len(values), max(len(values), _CONTEXT)
         if faults is not None:
@@ -86,6 +91,16 @@ class Screen:
                 # If this is a clip, or becomes one, its rising flank will be needed.
                 kept += round(clipping.LONGEST_S / period)
         self._past = np.concatenate([self._past, values])[-kept:]
+
+    def _is_clean(self, values: Array) -> bool:
+        # On a few rows, counting is several times as quick as `all`.
+        if np.count_nonzero(abs(values) < self._rails.safe) < values.size:
+            return False
+        steps = values[1:] - values[:-1]
+        smooth = abs(steps[1:] - steps[:-1]) < self._limit
+        if np.count_nonzero(smooth) < smooth.size:
+            return False
+        return np.count_nonzero(steps) == steps.size or self._repeats.stuck(steps == 0.0) is None
 
     def _search(self, raw: Array, period: float) -> Faults:
         unusable = ~(abs(raw) < _RANGE).all(1)

@@ -39,10 +39,10 @@ class Repeats:
         """Which of the steps between samples are stuck; None if none is. `still` marks, by step and
         channel, where a value repeats."""
         stuck = still.all(1)
-        if not self.lively.all():
+        if np.count_nonzero(stuck) and not self.lively.all():
             stuck = _in_runs(stuck & self._noisy, 2 * _RUN)
-        if np.count_nonzero(repeated := still[:, self.lively]) >= _RUN:
-            for channel in repeated.T:
+        if np.count_nonzero(still & self.lively) >= _RUN:
+            for channel in still.T[self.lively]:
                 stuck |= _in_runs(channel, _RUN)
         return stuck if np.count_nonzero(stuck) else None
 

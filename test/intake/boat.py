@@ -79,3 +79,10 @@ def flipped(values, rng, count, bits=(15,), in_a_row=1):
             top = (36.0, 328.0)[channel // 3]
             spoilt[row + k, channel] += rng.choice([-top, top]) * 2.0 ** (rng.choice(bits) - 15)
     return spoilt
+
+
+def fed(values, rate, settings=None):
+    """An intake whose newest sample is the last of these."""
+    intake = new_intake(Settings.of(settings or {}))
+    intake.feed_at_once(block_of(values, rate))
+    return intake
