@@ -13,9 +13,10 @@ from marine_align.aids import INSTRUMENTS, observing, of_motion, treatment
 from marine_align.aids.berth import NEARBY
 from marine_align.aids.context import Context, places
 from marine_align.aids.prior import Handover, Prior
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP, LONG_STEP_S
 from marine_align.coarse.seeding import Seeding
 from marine_align.fine.running import Running
+from marine_align.fine.self_tuning import priors
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus, Usage
 from marine_align.fine.self_tuning.passes import Past
@@ -28,6 +29,7 @@ from marine_align.inertial import Array, Epoch, Estimate, earth
 from marine_align.inertial.layout import POSITION, YAW
 from marine_align.inertial.sensor import Sensor
 from marine_align.intake import readings
+from marine_align.navigation.predictor import Predictor
 from marine_align.settings import Settings
 
 _RETRY_S = (300.0, 3600.0)  # between retests of a sensor that was found worse: least and most
@@ -66,7 +68,7 @@ class Aligner:
         self._retest: Running | None = None  # with the former sensor
         self._former: _Former | None = None
         self._examined: Evidence | None = None
-        self._carried: tuple[Estimate, Epoch, Estimate] | None = None
+        self._predictor: Predictor | None = None
         self._latency = 0.0  # by how long readings have lately come after their epochs
         self.moved_m: float | None = None  # from a stored position, if that has proved false
 
@@ -90,7 +92,7 @@ class Aligner:
         prior = self.context.prior
         if self._past:
             spoilt = cause.onset if cause and cause.suspect == IMU else math.inf
-            prior = self._past.before(spoilt).tracker.prior()
+            prior = priors.known_by(self._past.before(spoilt).tracker)
         if cause:
             prior = prior.without("attitude", "biases")
             prior = prior if cause.suspect == IMU else INSTRUMENTS[cause.suspect].unlearnt(prior)
@@ -103,7 +105,7 @@ class Aligner:
         too far from linear to have learnt of the sensors."""
         if (past := self._past) is None:
             return None
-        prior = past.tracker.prior()
+        prior = priors.known_by(past.tracker)
         if "attitude" in prior and (since := [e for e in self.history if e.stamp > prior.stamp]):
             prior = prior.integrated(since)
         if not (self.supervisor.north_found or self.verdict.within_limits):
@@ -136,15 +138,11 @@ class Aligner:
         return self.filters.estimate
 
     @property
-    def carried(self) -> Estimate:
-        """The same, for the samples after the newest epoch."""
-        estimate, newest = self.estimate, self.history[-1]
-        if estimate.fed_back is None:
-            return estimate
-        if not self._carried or self._carried[0] is not estimate or self._carried[1] is not newest:
-            later = [epoch for epoch in self.history if epoch.time > estimate.time + 0.01]
-            self._carried = estimate, newest, estimate.after(later)
-        return self._carried[2]
+    def predictor(self) -> Predictor:
+        """What carries that on to the samples after the newest epoch."""
+        if self._predictor is None or not self._predictor.serves(self.estimate, self.history):
+            self._predictor = Predictor(self.estimate, self.history)
+        return self._predictor
 
     @property
     def _running(self) -> list[Running]:
@@ -169,10 +167,12 @@ class Aligner:
             self.filters, self._former, self._retest = self._retest, None, None
         elif sensor != before.sensor or Do.SET_ASIDE_ALL in done:
             worse = sensor.gyro_bias > before.sensor.gyro_bias
-            if self._former is None and worse and not sensor.is_blind:
+            if self._former is None and worse and sensor.sees_north:
                 trusted = past.before(now - _RETRY_S[0] / 3.0).estimate
                 self._former = _Former(before.sensor, trusted, now, now + _RETRY_S[0])
-            self.filters = self._start(self.context, self.filters.estimate if verdict else None)
+            # What a filter has made of a MEMS IMU while it sought north with it is no start.
+            usable = verdict and sensor.sees_north == before.sensor.sees_north
+            self.filters = self._start(self.context, self.filters.estimate if usable else None)
             self._successor = self._retest = None
             self.verdict.suspend()
         elif self.context.treatments != before.treatments:
@@ -210,7 +210,7 @@ class Aligner:
     def _vet_stored_position(self, before: Context, heard: Epoch) -> bool:
         """By the first fix, while all the epochs are still kept. True if the stored state is false."""
         prior, fix = before.prior, next(places([heard]), None)
-        first = before.heard.isdisjoint(observing(POSITION)) and self.history[0].time < STEP
+        first = before.heard.isdisjoint(observing(POSITION)) and self.history[0].time < LONG_STEP_S
         if not (
             prior.stored and prior.located and first and fix is not None and "position" in prior
         ):
@@ -255,7 +255,10 @@ class Aligner:
         whole = epochs[0].time < 1.5 * epochs[0].duration and stamp < epochs[0].stamp
         if not whole and (past := self._past):
             start = past.after(max(stamp, epochs[0].stamp)).tracker
-            epochs, prior = [e for e in epochs if e.stamp > start.stamp] or epochs, start.prior()
+            epochs, prior = (
+                [e for e in epochs if e.stamp > start.stamp] or epochs,
+                priors.known_by(start),
+            )
         if self.filters and not (whole and context.sensor == self.filters.context.sensor):
             prior = prior.coasted(prior.stamp).without("biases")
         context = context.starting_from(prior)
@@ -281,7 +284,7 @@ class Aligner:
     def _examine(self, epoch: Epoch) -> None:
         supervisor, past = self.supervisor, None
         evidence = self.filters.evidence if self.filters else None
-        found, due = [], round(epoch.time / epoch.duration) % STEP == 0
+        found, due = [], round(epoch.time / epoch.duration) % LONG_STEP == 0
         if evidence and (past := self._past):
             heeded = past.tracker.context.treatments == self.context.treatments
             due = evidence is not self._examined and heeded and self._successor is None

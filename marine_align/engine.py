@@ -17,7 +17,6 @@ from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning import stored
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus
-from marine_align.fine.self_tuning.interim import Interim
 from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.health.findings import Finding, Findings
 from marine_align.health.policy import IMU, Do, Hypothesis
@@ -257,11 +256,8 @@ class Engine:
                     if cause := done.get(Do.START_AGAIN):
                         break
                     if aligner.filters:
-                        default = aligner.filters.default
-                        interim = default.past and Interim(default.past.tracker)
-                        self._reckoner.follow(
-                            default.estimate, aligner.history, aligner.context, interim
-                        )
+                        estimate = aligner.filters.default.estimate
+                        self._reckoner.follow(estimate, aligner.history, aligner.context)
         except (np.linalg.LinAlgError, ArithmeticError):
             message = (
                 "The data drove the filter out of its range, so alignment started again. Run "

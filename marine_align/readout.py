@@ -7,11 +7,11 @@ import numpy as np
 
 from marine_align.aids.context import Context
 from marine_align.aligner import Aligner
-from marine_align.inertial import Array, frames
+from marine_align.inertial import Array, Estimate, frames
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
 from marine_align.intake.epochs import Intake
 from marine_align.navigation.motion import Motion
-from marine_align.navigation.reckoner import Reckoner
+from marine_align.navigation.reckoner import Reckoner, Turning
 from marine_align.result import Result, updated
 
 
@@ -26,26 +26,34 @@ def motion_at(
             estimate = aligner.estimate
     except np.linalg.LinAlgError:
         return None
-    if (pending := intake.pending(back, reckoner is not None, estimate.fed_back)) is None:
+    if (pending := intake.pending(back, reckoner is not None, estimate.calibration)) is None:
         return None
-    imu_from_vessel, table_rates = intake.mounting(pending.stamps)
-    attitudes = aligner.carried.nav_from_start_at(pending.times) @ pending.start_from_imu
-    attitudes = attitudes @ imu_from_vessel
-    sensor, age = aligner.context.sensor, max(pending.times[-1] - estimate.time, 0.0)
-    doubt = pending.doubt + estimate.growth * age
-    covariance = frames.rpy_covariance(attitudes[-1], estimate.covariance + doubt * frames.IDENTITY)
+    predictor, (imu_from_vessel, table_rates) = aligner.predictor, intake.mounting(pending.stamps)
+    nav_from_start = predictor.nav_from_start_at(pending.times)
+    attitudes = nav_from_start @ pending.start_from_imu @ imu_from_vessel
+    lost_angle, lost_velocity = predictor.lost_motion(pending, nav_from_start[-1])
+    drift = predictor.drift_covariance(pending, nav_from_start[-1]) + lost_angle
+    covariance = frames.rpy_covariance(attitudes[-1], estimate.covariance + drift)
     if not all(map(math.isfinite, covariance.flat)) or not math.isfinite(attitudes.sum()):
         return None
-    sensed = pending.values.reshape(-1, 2, 3) - (estimate.gyro_bias, estimate.accel_bias)
+    sensed = _less_errors(pending.values, estimate)
     sensed[:, 0] -= table_rates
     rates, forces = (sensed @ imu_from_vessel).swapaxes(0, 1)
-    noise = sensor.sample_variances(pending.period)
+    noise = aligner.context.sensor.sample_variances(pending.period)
     place = None
     if reckoner and aligner.filters:
         with np.errstate(all="ignore"):
             now = rates + frames.apply(frames.transposed(imu_from_vessel), pending.catch_up)
-            place = reckoner.at(aligner.history, pending, attitudes, now, aligner.context)
+            turning = Turning(attitudes, now, drift, lost_velocity)
+            place = reckoner.at(aligner.history, pending, turning, aligner.context)
     return Motion(attitudes, covariance, rates, forces, noise, estimate.latitude, place)
+
+
+def _less_errors(values: Array, estimate: Estimate) -> Array:
+    """(n, 2, 3): each raw sample's rate and specific force, less the errors that are known."""
+    if estimate.calibration is not None:
+        values = values * (1.0 - estimate.calibration[6:])
+    return np.asarray(values.reshape(-1, 2, 3) - (estimate.gyro_bias, estimate.accel_bias))
 
 
 def as_stored(result: Result, context: Context, stamp: float) -> Result:
@@ -72,7 +80,7 @@ def completed(result: Result, motion: Motion, aligner: Aligner) -> Result:
     if to_go is not None and not aligner.filters:
         to_go = max(to_go, aligner.seeding.duration - elapsed)
     result = updated(result, motion)
-    if sensor.is_blind and aligner.context.latitude is None:  # it cannot find the latitude either
+    if not sensor.sees_north and aligner.context.latitude is None:  # nor can it find the latitude
         result = replace(result, latitude_deg=None)
     return replace(
         result,

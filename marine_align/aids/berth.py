@@ -141,7 +141,9 @@ class Berth(Aid):
             return
         table = np.concatenate([leg.nav_from_vessel, leg.displacements[:, :, None]], axis=2)
         sums = np.concatenate([np.zeros((1, 3, 4)), table.cumsum(0)])
-        table = disturbance.third_differences((sums[LONG_STEP:] - sums[:-LONG_STEP]) / LONG_STEP, LONG_STEP)
+        table = disturbance.third_differences(
+            (sums[LONG_STEP:] - sums[:-LONG_STEP]) / LONG_STEP, LONG_STEP
+        )
         table -= table.mean(0)
         squares = disturbance.residuals(table, ridge=1e-3) ** 2 / 20.0
         # A sea that has just risen counts at once.

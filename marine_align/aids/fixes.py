@@ -188,7 +188,9 @@ class Fixes(Instrument):
         at, points, sigmas = self.at, fixes.points, fixes.sigmas
         design = np.zeros((len(sigmas), 3, len(step.state)))
         errors = step.errors_at(points)
-        design[:, :, INERTIAL] = errors[:, POSITION] - frames.skew(fixes.levers) @ errors[:, ATTITUDE]
+        design[:, :, INERTIAL] = (
+            errors[:, POSITION] - frames.skew(fixes.levers) @ errors[:, ATTITUDE]
+        )
         design[:, :, at["arm"]] = points.nav_from_vessel
         design[:, :, at["lag"]] = -fixes.velocities[:, :, None]
         design[:, :, at["error"]], ages = IDENTITY * sigmas[:, None], points.times[:, None, None]

@@ -13,6 +13,7 @@ import numpy as np
 from marine_align.aids import INSTRUMENTS
 from marine_align.aids.aid import State
 from marine_align.aids.context import Context
+from marine_align.fine.self_tuning import belief
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, frames
 from marine_align.inertial.layout import HEADING
@@ -121,7 +122,7 @@ def _read(tracker: Tracker) -> Mapping[str, tuple[Array, Array]]:
     """By setting: its states' values and their sigmas."""
     if tracker.belief.covariance[HEADING, HEADING] > _NOT_LINEAR**2:
         return {}
-    state, covariance = tracker.joint(tracker.bank)
+    state, covariance = belief.joint(tracker, tracker.bank)
     sigmas = np.sqrt(abs(covariance.diagonal()))
     return {
         one.setting: (aid.value(name) + state[aid.at[name]], sigmas[aid.at[name]])

@@ -123,7 +123,7 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
     if found.gravity is not None:
         size, axes = math.hypot(*found.gravity), ", ".join(f"{part:.3f}" for part in found.gravity)
         yield "axes", f"gravity reads {size:.4f} m/s^2: ({axes}) forward, left, up"
-    if found.insight.context.sensor.is_blind:
+    if not found.insight.context.sensor.sees_north:
         return
     if evidence:
         north, up = evidence.earth_rate / DEG_PER_H

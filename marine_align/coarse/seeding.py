@@ -18,7 +18,6 @@ import numpy as np
 from marine_align import coarse
 from marine_align.aids.context import Context, places
 from marine_align.aids.heading import Heading, residuals
-from marine_align.aids.step import STEP
 from marine_align.aids.treatment import screened
 from marine_align.coarse import circle
 from marine_align.fitting import least_squares, start
@@ -28,6 +27,9 @@ from marine_align.inertial.layout import YAW
 from marine_align.settings import Settings
 
 _FEWEST_EPOCHS = 10
+_LAST_EPOCHS = start.LEVELLING_EPOCHS  # from which a level or a heading from outside is taken
+_LAST_S = float(_LAST_EPOCHS)
+_RARE_S = 5.0  # Fixes that are further apart than this cannot show the way.
 _REFRESH_EPOCHS = 10
 _UNKNOWN_SIGMAS = np.radians([1.0, 1.0, 10.0])
 # The self-tuning filter finds the latitude itself, and needs from `circle` only a start.
@@ -73,8 +75,10 @@ class Seeding:
         if self._settings.coarse.method == "auto":
             self.method = "circle" if context.latitude is None else "least_squares"
         # Longer listening would tell such a sensor nothing, and a heading tells north at once.
-        self._prompt = context.sensor.is_blind or any(Heading.name in e.readings for e in history)
-        if len(history) >= STEP and (known := context.prior.seed()):
+        self._prompt = not context.sensor.sees_north or any(
+            Heading.name in e.readings for e in history
+        )
+        if len(history) >= _LAST_EPOCHS and (known := context.prior.seed()):
             return known
         if len(history) < _FEWEST_EPOCHS:
             return None
@@ -128,7 +132,7 @@ class Seeding:
 
 def _doubted(estimate: Estimate, epochs: Sequence[Epoch], context: Context) -> Estimate:
     """A steady turn under way passes for the Earth's, and a few rare fixes cannot show the way."""
-    rare = 0 < sum(1 for _ in places(epochs)) < len(epochs) / STEP
+    rare = 0 < sum(1 for _ in places(epochs)) < len(epochs) / _RARE_S
     if (rare or context.prior.under_way) and not (
         Heading.name in context.heard or Window(epochs, context).tracks
     ):
@@ -143,8 +147,8 @@ def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
     may be, plus its own distance from least squares.
     """
     window = Window(epochs, context)
-    if context.sensor.is_blind:
-        return _headed(_blind(window), window)
+    if not context.sensor.sees_north:
+        return _headed(_level_only(window), window)
     window.stop_the_vessel()
     if window.position is None:
         window.position = context.position(epochs, guess=circle.latitude(window))
@@ -159,26 +163,26 @@ def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
     return _headed(window.estimate(answer, np.minimum(variances, np.pi**2 / 3.0)), window)
 
 
-def _blind(window: Window) -> Estimate:
+def _level_only(window: Window) -> Estimate:
     """Level by the last few forces, for gyros that may drift by a degree a second."""
     window.position = window.position or earth.Position(_ANY_LATITUDE, 0.0, 0.0)
-    last = window.epochs[-STEP:]
-    tilt = math.hypot(_SWAY / len(last), window.context.sensor.gyro_bias * STEP)
+    last = window.epochs[-_LAST_EPOCHS:]
+    tilt = math.hypot(_SWAY / len(last), window.context.sensor.gyro_bias * _LAST_S)
     variances = np.array([tilt, tilt, np.pi / math.sqrt(3.0)]) ** 2
-    return window.estimate(start.levelled(last, None), variances)
+    return window.estimate(start.levelled(last), variances)
 
 
 def _headed(estimate: Estimate, window: Window) -> Estimate:
     """Turned to the heading from outside, if the last epochs have one."""
     given = window.context.settings.heading
-    epochs = screened(window.epochs[-STEP:], window.context.treatments)
+    epochs = screened(window.epochs[-_LAST_EPOCHS:], window.context.treatments)
     if not any(Heading.name in epoch.readings for epoch in epochs):
         return estimate
     leg = Leg(Navigator.before(epochs, estimate, window.origin), epochs)
     if (found := residuals(leg, math.radians(given.offset_deg), given.lag_s)) is None:
         return estimate
     covariance, turn = estimate.covariance.copy(), frames.exp(np.median(found.misses) * frames.UP)
-    covariance[YAW, YAW] = _HEADED**2 + (window.context.sensor.gyro_bias * STEP) ** 2
+    covariance[YAW, YAW] = _HEADED**2 + (window.context.sensor.gyro_bias * _LAST_S) ** 2
     return replace(estimate, nav_from_start=turn @ estimate.nav_from_start, covariance=covariance)
 
 

@@ -26,7 +26,9 @@ def levelled(epochs: Sequence[Epoch], calibration: Array | None = None) -> Array
     if calibration is not None:
         navigator.calibration = calibration
     force = Leg(navigator, epochs[:LEVELLING_EPOCHS]).knots.dv.sum(0)
-    return frames.match_pairs(frames.UP, frames.IDENTITY[1], force, epochs[0].start_from_vessel[:, 0])
+    return frames.match_pairs(
+        frames.UP, frames.IDENTITY[1], force, epochs[0].start_from_vessel[:, 0]
+    )
 
 
 def level_bias(epochs: Sequence[Epoch], variance: float) -> tuple[Array, Array, float]:

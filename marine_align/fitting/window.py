@@ -24,7 +24,9 @@ class Window:
         self.times = np.array([epoch.time for epoch in epochs]) - beginning(epochs)
         self.dv = np.array([epoch.dv for epoch in epochs])
         # The single and double integrals of specific force, at each epoch's end.
-        self.velocities, self.positions = self._accumulated(self.dv, np.array([e.dp for e in epochs]))
+        self.velocities, self.positions = self._accumulated(
+            self.dv, np.array([e.dp for e in epochs])
+        )
 
     def _accumulated(self, dv: Array, dp: Array) -> tuple[Array, Array]:
         gained, travelled = accumulate(dv, dp, self.durations[:, None])

@@ -38,7 +38,7 @@ def offset(
     kind: type[Instrument], epochs: Sequence[Epoch], estimate: Estimate, context: Context
 ) -> float | None:
     """By how much the stamps are ahead. Zero if they are shown to be right, None if nothing shows."""
-    if context.sensor.is_blind and kind.observes == VELOCITY:
+    if context.sensor.coasts_badly and kind.observes == VELOCITY:
         epochs = epochs[-SPAN // 4 :]  # the drift, seen from a yawing hull, would pass for waves
     if len(epochs) <= _WIDEST:
         return None

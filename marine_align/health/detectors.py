@@ -56,7 +56,7 @@ class Detectors:
 
     def search(self, view: View) -> Search:
         self._age = view.epochs[-1].time
-        self.proven |= view.north_found and not view.context.sensor.is_blind
+        self.proven |= view.north_found and view.context.sensor.sees_north
         found = [*self._of_gravity(view)]
         if any(one.fault != "mount" for one in found):
             return found
@@ -98,11 +98,11 @@ class Detectors:
         # A heading from outside aligns the sensor as soon as this has been done.
         hasty = Heading.name in view.in_use and not self.reviewed and self._age > _HASTY_S
         # So short a review can miss the bias of a sensor that has already proved worse than declared.
-        hasty &= view.context.sensor.is_blind or view.context.sensor == self._imu.sensor
+        hasty &= not view.context.sensor.sees_north or view.context.sensor == self._imu.sensor
         due = self._is_due("driver", wait if wait > 0.5 else math.inf) or hasty
         self.reviewed |= due
         if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:
-            sensor = view.context.sensor if view.context.sensor.is_blind else self._imu.sensor
+            sensor = self._imu.sensor if view.context.sensor.sees_north else view.context.sensor
             unit, latitude = self._imu.gyro_unit, view.context.latitude
             review = gyros.Review(view.epochs, unit, latitude, sensor, symptom, self.proven)
             while review.work_ahead():
@@ -141,7 +141,9 @@ class Detectors:
         else:
             found = [one for one in self._standing.get("heading", ()) if one.fault == "parted"]
         unproven = (
-            view.context.sensor.is_blind and Heading.name in view.in_use and not self._borne_out
+            not view.context.sensor.sees_north
+            and Heading.name in view.in_use
+            and not self._borne_out
         )
         return found + [Hypothesis(Heading.name, "unproven", 0.0)] * unproven
 
@@ -196,7 +198,7 @@ class Detectors:
 
     def _of_clocks(self, view: View, past: Past, doubts: bool) -> list[Hypothesis]:
         """Until the motion bears each clock out, and anew from the onset of a fault."""
-        tracker, sure = past.tracker, not view.context.sensor.is_blind
+        tracker, sure = past.tracker, not view.context.sensor.coasts_badly
         for aid in (aid for aid in tracker.instruments if sure and aid.name in view.in_use):
             if lag := clocks.by_lag(aid, tracker.bank, tracker.best, past.latency):
                 return [Hypothesis(aid.name, "clock", size=lag)]

@@ -38,7 +38,7 @@ _ADVICE = f"{_FIGURES}, and use the driver's raw topic."
 
 
 def of_filter(evidence: Evidence, context: Context) -> list[Hypothesis]:
-    if context.sensor.is_blind:  # the Earth's rate tells it nothing
+    if not context.sensor.sees_north:  # the Earth's rate tells it nothing
         return [*filter(None, [gravity_size(evidence, context)])]
     # Well before anything is found, it is time to look for a cause.
     doubts = evidence.worse_log_odds > 0.0 or evidence.surprise > _DOUBTFUL
@@ -50,7 +50,7 @@ def finds_north(evidence: Evidence, estimate: Estimate, sensor: Sensor) -> bool:
     """A sensor that can see north has to see it by itself."""
     own = (
         0.0
-        if sensor.is_blind or Heading.name not in evidence.installation
+        if not sensor.sees_north or Heading.name not in evidence.installation
         else evidence.own_heading_sigma
     )
     return max(estimate.heading_sigma, own) < math.radians(1.0) and evidence.surprise < _PLAIN
@@ -115,7 +115,8 @@ def earth_rate(evidence: Evidence, context: Context) -> Hypothesis | None:
 def gravity_size(evidence: Evidence, context: Context) -> Hypothesis | None:
     error, (north, _, up) = abs(evidence.gravity_error), context.known
     unknown = (200.0 if up else 600.0 if north else 1000.0) * MICRO_G
-    if error < 5.0 * math.hypot(context.sensor.accel_bias, unknown, evidence.gravity_sigma):
+    scale = context.sensor.accel_scale * earth.STANDARD_GRAVITY
+    if error < 4.0 * math.hypot(context.sensor.accel_bias, scale, unknown, evidence.gravity_sigma):
         return None
     message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_FIGURES}."
     sensor = replace(context.sensor, accel_bias=error)
@@ -124,7 +125,7 @@ def gravity_size(evidence: Evidence, context: Context) -> Hypothesis | None:
 
 def of_samples(epochs: Sequence[Epoch], context: Context, moored: bool) -> Hypothesis | None:
     """What shows without any filter."""
-    if context.sensor.is_blind:  # the filter measures its noise
+    if not context.sensor.sees_north:  # the filter measures its noise
         return None
     found = white_noise(epochs, context) or (still_base(epochs, context) if moored else None)
     return found and found._replace(fault="samples")
@@ -155,7 +156,9 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
     # The errors of bridged samples are white too, and the filter already allows for them.
     recent = epochs[-spectrum.SPAN :]
-    bridged = sum(epoch.largest_doubt[0] for epoch in recent) / sum(epoch.duration for epoch in recent)
+    bridged = sum(epoch.largest_doubt[0] for epoch in recent) / sum(
+        epoch.duration for epoch in recent
+    )
     allowed = max(2.0 * WORSE * context.sensor.gyro_noise, 3.0 * math.sqrt(bridged))
     for gyros in (1, 3):  # as a rule the first clears the sensor
         if len(octaves := spectrum.densities(epochs, _QUIET_HZ, gyros)) < 3:
@@ -197,13 +200,13 @@ def worse(sensor: Sensor, bias: float, evidence: str, caveat: str = "") -> Hypot
     # The east bias, which no data reveal, may be larger than the one seen: go down a whole grade.
     worse = sensor.degraded(max(WORSE, bias / sensor.gyro_bias))
     assumed = f"a gyro bias of {worse.gyro_bias / DEG_PER_H:.2g} deg/h. {_ADVICE}"
-    if sensor.is_blind:
+    if not sensor.sees_north:
         stability = min(max(3.0 * sensor.gyro_stability, bias / 4.0), sensor.gyro_bias)
         worse = replace(
             sensor, gyro_stability=stability, accel_stability=2.0 * sensor.accel_stability
         )
         assumed = f"that the gyros' bias wanders by {stability / DEG_PER_H:.0f} deg/h. {_FIGURES}."
-    elif worse.is_blind:
+    elif not worse.sees_north:
         worse, assumed = (
             _MEMS,
             "a MEMS IMU. Set imu.grade to mems, or the imu.* figures to the sensor's own.",

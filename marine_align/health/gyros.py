@@ -56,7 +56,7 @@ class Review:
         seen here decide, as a ship's slow motion can mimic it. Gyros are `proven` once they have found
         north: a manoeuvre can feign a small factor or hide the Earth's rate, and theirs were seen right."""
         self.epochs, self.suspected, self._proven = list(history)[-LONGEST:], suspected, proven
-        self._fit, self._sensor = Fitter(self.epochs, sensor.is_blind), sensor
+        self._fit, self._sensor = Fitter(self.epochs, not sensor.sees_north), sensor
         self.is_biased = False  # whether that is what `finding` has found
         self._turns = is_a_turn(self.epochs)
         turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
@@ -87,7 +87,7 @@ class Review:
         as_is = self._fit(IDENTITY)
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
         rescaled = min(case.motion for case in scaled.values())
-        if not (self._turns or self._sensor.is_blind) and self._is_biased(as_is, rescaled):
+        if self._sensor.sees_north and not self._turns and self._is_biased(as_is, rescaled):
             self.is_biased = True
             return Finding(
                 "earth_rate_missing",
@@ -99,7 +99,7 @@ class Review:
         ]
         # In a turn the force leans away from the axis, which passes for tipping.
         if (
-            self._sensor.is_blind
+            not self._sensor.sees_north
             and not better
             and self._tipping > _BEYOND_MEMS + 0.3 * abs(self._rate @ self._up)
         ):
@@ -158,12 +158,12 @@ class Review:
         lead = self._lead(case, as_is.cost)
         stiller = STILL + 2.5 * case.motion if factor > 1.0 else _ANY_SEA + 5.0 * case.motion
         # A rocking that is many times too large stays when a bias is taken out.
-        rocking = 0.0 if self._sensor.is_blind else min(as_is.motion, self._unbiased().motion)
+        rocking = min(as_is.motion, self._unbiased().motion) if self._sensor.sees_north else 0.0
         spins = factor * _BEYOND_ANY_HULL < 1.0 and rocking > _NOISY + 5.0 * case.motion
         spins |= as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high
         # Of all manoeuvres only a turn moves gravity this much, or this fast for this long.
         # A MEMS IMU's drift hides a turn, whose force larger rates would partly cancel.
-        turns = self._turns or (self._sensor.is_blind and factor > 1.0)
+        turns = self._turns or (not self._sensor.sees_north and factor > 1.0)
         if not turns and (as_is.motion > stiller or spins):
             return True
         by_earth = not self._sees_earth(as_is) and sigma < 0.25 * self._low

@@ -25,7 +25,7 @@ def review(view: View, past: Past) -> list[Hypothesis]:
     estimate, given = past.estimate, view.context.settings.heading
     # A manoeuvre on a false heading soon spoils the estimate of the biases.
     earlier = past.before(past.tracker.stamp - _SPAN / 3.0).estimate
-    if view.context.sensor.is_blind and earlier.kinematics and earlier.time >= epochs[0].time:
+    if not view.context.sensor.sees_north and earlier.kinematics and earlier.time >= epochs[0].time:
         estimate = earlier
     position = view.context.moved_to(estimate.position).position(epochs, estimate.latitude)
     if position is None or not any(_NAME in epoch.readings for epoch in epochs[-5:]):
@@ -44,7 +44,7 @@ def review(view: View, past: Past) -> list[Hypothesis]:
         )
     elif given.use == "check":
         wrong = _parted(found, estimate.heading_sigma, given.offset_deg)
-    elif view.context.sensor.is_blind and (turn := orientation.by_motion(leg, view.context)):
+    elif not view.context.sensor.sees_north and (turn := orientation.by_motion(leg, view.context)):
         miss = frames.wrap(float(np.median(found.misses)) - turn[0])
         if abs(miss) > max(_LINEAR, 5.0 * turn[1]):
             wrong = offset_finding("the fixes' motion", given.offset_deg - math.degrees(miss))

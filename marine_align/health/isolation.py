@@ -8,8 +8,9 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS, observing
 from marine_align.aids.context import Context
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP, LONG_STEP_S
 from marine_align.aids.treatment import Treatment, screened
+from marine_align.fine.self_tuning.anchoring import unseen_position
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health.findings import Finding
@@ -79,7 +80,7 @@ def frozen(name: str, epochs: Sequence[Epoch], context: Context) -> Hypothesis |
     if count < 2 * _FEW or INSTRUMENTS[name].may_repeat(np.frombuffer(last), context):
         return None
     if not before and count > _FEW + _MANY:
-        rocks = max(abs(epoch.vessel_rate).max() for epoch in epochs[-STEP:]) > _ROCKING
+        rocks = max(abs(epoch.vessel_rate).max() for epoch in epochs[-LONG_STEP:]) > _ROCKING
         return Hypothesis(name, "frozen", onset=onset) if rocks else None
     # Rounded values also repeat, but then their steps take few sizes.
     steps = np.diff([np.frombuffer(values)[0] for values in before])
@@ -91,10 +92,11 @@ def frozen(name: str, epochs: Sequence[Epoch], context: Context) -> Hypothesis |
 def _tested(
     view: View, past: Past, since: float, treatments: Sequence[Treatment]
 ) -> Generator[None, None, RatioTest]:
-    test = RatioTest(start := past.before(since).tracker.alone(treatments, past.tracker))
+    start = past.before(since).tracker
+    test = RatioTest(start, past.tracker, treatments)
     epochs = [epoch for epoch in view.epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
-    for first in range(0, len(epochs), STEP):
-        test.step(screened(epochs[first : first + STEP], treatments))
+    for first in range(0, len(epochs), LONG_STEP):
+        test.step(screened(epochs[first : first + LONG_STEP], treatments))
         yield
     return test
 
@@ -169,7 +171,10 @@ class Retest:
         since = min(heard[-1 - _FEW].stamp, heard[-1].stamp - AGREEMENT_S) - 0.5
         if since < onset or len({e.readings[name][-1, 1:4].tobytes() for e in heard[-2:]}) == 1:
             return []
-        self._due, places = heard[-1].stamp + STEP - 0.5, INSTRUMENTS[name].observes == POSITION
+        self._due, places = (
+            heard[-1].stamp + LONG_STEP_S - 0.5,
+            INSTRUMENTS[name].observes == POSITION,
+        )
         treated = [t for t in view.context.treatments if t.name != name or t.end < math.inf]
         adrift = any(aid.adrift for aid in past.tracker.instruments if aid.name == name)
         tried = Treatment(name, -math.inf, since, offset=places or adrift, doubted_s=math.inf)
@@ -202,6 +207,8 @@ class Retest:
         hides = fault in ("drift", "current") and not self._changed
         odds = test.against_drift(name, size) if hides else math.inf
         # The offset is its own if the reckoning cannot be so far off, or if the jump is still in it.
-        variances = past.tracker.belief.covariance.diagonal()[POSITION] + 2.0 * test.tracker.unseen
+        variances = past.tracker.belief.covariance.diagonal()[POSITION] + 2.0 * unseen_position(
+            test.tracker
+        )
         own = (offset**2 > 16.0 * variances).any() or (fault == "jump" and distance > size / 2.0)
         return [Hypothesis(name, "agrees", odds, self._held_since, distance * own)]

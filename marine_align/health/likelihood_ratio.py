@@ -8,12 +8,17 @@ failing IMU bends the track smoothly, and does so against every instrument alike
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.aids.aid import Fault
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP, Step
+from marine_align.aids.treatment import Treatment
+from marine_align.fine.self_tuning import anchoring, earth_rate, joint_model, study
+from marine_align.fine.self_tuning.joint_model import AidRows
+from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.health.policy import IMU
 from marine_align.inertial import Array, Epoch, error_model, layout
@@ -72,10 +77,30 @@ class _Signatures:
         return (variances * pulls**2 / spread).sum(2), np.log(spread).sum(2), fitted
 
 
+def _alone(start: Tracker, later: Tracker, treatments: Sequence[Treatment]) -> Tracker:
+    """The likeliest member, believing nothing about the motion. Nothing will be fed back into its
+    reference, so that takes the calibration which is known `later`."""
+    twin = start.copy()
+    twin.context = replace(start.context, treatments=tuple(treatments))
+    twin.bank, twin.berth.idle = start.bank.copy([start.best]), True
+    twin.belief = start.belief._replace(log_weights=np.zeros(1))
+    twin.population = start.population._replace(kinds=np.array([UNCONSTRAINED]))
+    twin.placement = start.placement._replace(moved_by=np.zeros(3))
+    study.hand_back(later, twin)
+    twin.bank.states[:, layout.CALIBRATION] -= (
+        later.navigator.calibration - start.navigator.calibration
+    )
+    twin.navigator.calibration = later.navigator.calibration
+    if not twin.finds_latitude:
+        earth_rate.constrain(twin.bank)
+    return twin
+
+
 class RatioTest:
-    def __init__(self, tracker: Tracker) -> None:
-        """`tracker` is one from `Tracker.alone`."""
-        self.tracker, self._turn = tracker, tracker.nav_from_vessel
+    def __init__(self, start: Tracker, later: Tracker, treatments: Sequence[Treatment]) -> None:
+        """From a checkpoint, with what the filter has since learnt of the IMU and the noises."""
+        self.tracker = tracker = _alone(start, later, treatments)
+        self._turn, self._bias_growth = tracker.nav_from_vessel, joint_model.expected_growth(later)
         self._first = (
             tracker.navigator.velocity + tracker.bank.states[0, layout.VELOCITY]
         ) @ self._turn
@@ -85,51 +110,64 @@ class RatioTest:
             self._signatures[aid.name] = _Signatures(size, aid.faults, aid.size)
 
     def step(self, epochs: Sequence[Epoch]) -> None:
-        tracker, bank, imu = self.tracker, self.tracker.bank, self._signatures[IMU]
+        tracker, bank = self.tracker, self.tracker.bank
         stamps = np.array([tracker.stamp, *(epoch.stamp for epoch in epochs)])
-        if tracker.place(epochs):
+        if anchoring.follow_readings(tracker, epochs):
             for signatures in self._signatures.values():
                 signatures.states[layout.POSITION] = 0.0
-        step, offered = tracker.prepare(epochs)
-        # A fault at a later epoch of the step is carried back to its start, and hidden until it begins.
-        carried = np.tile(np.eye(error_model.SIZE), (STEP, 1, 1))
-        carried[1:, layout.NAVIGATION] = step.grown[:-1]
-        imu.open(stamps[:-1])
-        faults = np.linalg.inv(carried)[:, :, _IMU_STATES]
-        imu.states[: error_model.SIZE, -STEP:] = faults.swapaxes(0, 1)
-        size, (rows, noise) = len(step.state), tracker.model_of(0, step)
-        mean, joint = bank.predicted(0, rows, noise)
-        used = np.concatenate([np.zeros(0, int), *(index.ravel() for index in offered[1:])])
-        whiten = np.linalg.inv(np.linalg.cholesky(joint[used[:, None], used]))
-        gains, surprises = whiten @ joint[used, :size], whiten @ (step.measured - mean)[used]
-        self._freedom += len(used)
+        step, (_, *parts) = joint_model.build(tracker, epochs)
+        size, (rows, noise) = (
+            len(step.state),
+            joint_model.by_member(tracker, step, self._bias_growth),
+        )
+        (mean,), (joint,) = bank.predict(rows, noise)
+        whiten = np.linalg.inv(np.linalg.cholesky(joint[size:, size:]))
+        gains, surprises = whiten @ joint[size:, :size], whiten @ (step.measured - mean)[size:]
+        self._freedom += len(surprises)
         self._squares += float(surprises @ surprises)
         bank.states[0] = mean[:size] + surprises @ gains
         bank.covariances[0] = joint[:size, :size] - gains.T @ gains
-        tracker.navigator.advance(step.leg)
-        self._turn = step.leg.nav_from_vessel[-1]
+        tracker.advance(step.leg)
+        self._turn = tracker.nav_from_vessel
 
-        own = {a.name: (i, a.rows) for a, i in zip(tracker.instruments, offered[1:], strict=True)}
+        seen = {IMU: self._of_imu(step, parts, stamps)}
+        seen |= {part.aid.name: self._of_aid(step, part, stamps) for part in parts}
         for name, signatures in self._signatures.items():
-            if name != IMU:
-                index, slots = own[name]
-                signatures.open(times := stamps[1 + slots[:, 0].searchsorted(index[:, 0])])
-            if not len(signatures.onsets):
-                continue
-            seen = np.tensordot(rows, signatures.states, 1)
-            if name == IMU:
-                for _, slots in own.values():
-                    seen[slots, -STEP:] *= np.tri(STEP)[:, None, :, None]
-            else:
-                ages = (times[:, None] - signatures.onsets + 0.5)[:, :, None]
-                shapes = np.concatenate([ages ** np.arange(3) / [1.0, 1.0, 2.0], ages < 1.0], 2)
-                shapes *= ages > 0.0
-                for axis in range(signatures.axes):
-                    seen[index[:, axis], :, axis :: signatures.axes] += shapes
-            whitened = np.tensordot(whiten, seen[used], 1)
-            signatures.states = seen[:size] - np.tensordot(gains.T, whitened, 1)
-            signatures.normal += whitened.transpose(1, 2, 0) @ whitened.swapaxes(0, 1)
-            signatures.pull += np.tensordot(surprises, whitened, 1)
+            if len(signatures.onsets):
+                whitened = np.tensordot(whiten, seen[name][size:], 1)
+                signatures.states = seen[name][:size] - np.tensordot(gains.T, whitened, 1)
+                signatures.normal += whitened.transpose(1, 2, 0) @ whitened.swapaxes(0, 1)
+                signatures.pull += np.tensordot(surprises, whitened, 1)
+
+    def _of_imu(self, step: Step, parts: Sequence[AidRows], stamps: Array) -> Array:
+        """(rows, onsets, faults): what the step's rows see of the IMU's faults. One that begins at a
+        later epoch of the step is carried back to its start, and hidden from the earlier readings."""
+        signatures, count = self._signatures[IMU], len(step.leg.epochs)
+        carried = np.tile(np.eye(error_model.SIZE), (count, 1, 1))
+        carried[1:, layout.NAVIGATION] = step.grown[step.leg.ends[:-1]]
+        signatures.open(stamps[:-1])
+        faults = np.linalg.inv(carried)[:, :, _IMU_STATES]
+        signatures.states[: error_model.SIZE, -count:] = faults.swapaxes(0, 1)
+        seen = np.tensordot(step.rows, signatures.states, 1)
+        for aid, rows, found in parts:
+            if found:
+                begun = found.epochs.repeat(aid.size)[:, None] >= np.arange(count)
+                seen[rows, -count:] *= begun[:, :, None]
+        return seen
+
+    def _of_aid(self, step: Step, part: AidRows, stamps: Array) -> Array:
+        """The same of one aid's faults, which may begin at any of its readings."""
+        signatures = self._signatures[part.aid.name]
+        times = stamps[1 + part.found.epochs] if part.found else stamps[:0]
+        signatures.open(times)
+        seen = np.tensordot(step.rows, signatures.states, 1)
+        ages = (times[:, None] - signatures.onsets + 0.5)[:, :, None]
+        shapes = np.concatenate([ages ** np.arange(3) / [1.0, 1.0, 2.0], ages < 1.0], 2)
+        shapes *= ages > 0.0
+        axes = signatures.axes
+        for axis in range(axes):
+            seen[part.rows][axis::axes, :, axis::axes] += shapes
+        return seen
 
     def has_taken(self, name: str) -> bool:
         """Any reading of this aid."""
@@ -175,8 +213,9 @@ class RatioTest:
             likely = 0.5 if kind.name == "outlier" else 0.02
             onset = float(signatures.onsets[np.argmax(np.exp(by_onset - total).cumsum() > likely)])
             at = np.unravel_index(np.argmax(scores), scores.shape)
-            odds = float(total + kind.log_prior - math.log(len(_STRENGTHS) * STEP))
-            odds += _MEMS_GYRO * (kind.name == "gyro" and self.tracker.context.sensor.is_blind)
+            odds = float(total + kind.log_prior - math.log(len(_STRENGTHS) * LONG_STEP))
+            if kind.name == "gyro" and not self.tracker.sensor.sees_north:
+                odds += _MEMS_GYRO
             sizes = np.linalg.norm(fitted[at].reshape(-1, signatures.axes), axis=1)
             size = 0.0 if kind.sized is None else sizes[kind.sized]
             now = (velocity + signatures.states[layout.VELOCITY, at[0]] @ fitted[at]) @ self._turn

@@ -72,7 +72,7 @@ class Situation(NamedTuple):
     moored: bool = False  # the berth is a witness of its own
     settled: bool = True  # an early pass, far from the true heading, can feign any symptom
     young: bool = False  # north may still rest on a log's mount, and not yet on the gyros
-    blind: bool = False  # whether the IMU is a MEMS one
+    sees_north: bool = True  # whether the gyros can find it by themselves
 
 
 class Do(enum.Enum):
@@ -107,7 +107,7 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
             return [(action, one)]
     if one := _best(found, "misread"):
         # A gyrocompass that was started early on its word has yet to listen for north.
-        again = [(Do.START_AGAIN, one)] * bool(now.young and not now.blind)
+        again = [(Do.START_AGAIN, one)] * bool(now.young and now.sees_north)
         return [(Do.SET_ASIDE_ALL, one), *again, (Do.NAME, one)]
     if clock := _best(found, "clock"):
         misled = clock.suspect not in now.aside or clock.suspect not in now.vouched
@@ -169,7 +169,9 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if not (sudden or (now.north_found and age < PATIENCE_S)) and lead < CLEAR:
         return []  # it has no onset to speak of
     by_two = lead < -DECISIVE and not alone and age > AGREEMENT_S / 2.0
-    by_two |= now.blind and imu.fault == "gyro" and lead < -CLEAR  # its bias moves every day
+    by_two |= (
+        not now.sees_north and imu.fault == "gyro" and lead < -CLEAR
+    )  # its bias moves every day
     settled = now.settled or imu.size > _BEYOND_EARTH
     if settled and (by_two or (blamed and lead - margin < CLEAR) or age > LONGEST_S / 2.0):
         lasting = (imu.fault == "gyro" or not now.north_found) and lead < -CLEAR
@@ -198,7 +200,7 @@ def _misfit(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         return odd
     if not now.settled or misfit.fault != "misfit":
         return [(Do.REPORT if now.settled else Do.HOLD, misfit)]
-    if now.young and now.in_use and not now.blind:  # among so few readings, one wild one can do it
+    if now.young and now.in_use and now.sees_north:  # among so few readings, one wild one can do it
         return [(Do.HOLD, misfit)]
     signs = [one for one in found if one.suspect in now.in_use and one.suspect not in now.widened]
     if (sign := _best(signs, "scatter", "erred", *OF_AN_AID)) and sign.log_odds > 0.0:

@@ -100,12 +100,12 @@ class Verdict:
         self.suspend()
 
     def _review_sensor(self, sensor: Sensor, latitude: float, stamp: float) -> None:
-        blind = unreachable = None
+        no_north = unreachable = None
         floor = sensor.heading_floor(latitude)
         if self.within_limits:
             pass
-        elif sensor.is_blind and not self._headed:
-            blind = (
+        elif not sensor.sees_north and not self._headed:
+            no_north = (
                 f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.0f} deg/h, as in a MEMS IMU, hide the "
                 "Earth's 15 deg/h, so north cannot be found. Give a heading, as from two antennas, "
                 "or use a fibre-optic IMU; see imu.grade."
@@ -121,7 +121,7 @@ class Verdict:
                 f"This sensor gives a level sigma of {math.degrees(sensor.level_floor):.2g} degrees at best. "
                 "Set aligned.level_sigma_deg above that, or use a better IMU."
             )
-        self.findings.set("cannot_find_north", blind, stamp)
+        self.findings.set("cannot_find_north", no_north, stamp)
         self.findings.set("limit_unreachable", unreachable, stamp)
         self._hopeless = unreachable is not None
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from marine_align.inertial import earth, frames, strapdown
-from marine_align.inertial.frames import IDENTITY, Array
 from marine_align.inertial.epoch import PARTS, Epoch
+from marine_align.inertial.frames import IDENTITY, Array
 
 _FEWEST = 8  # samples either side that shape the bridge
 _TRIALS = 100
@@ -40,7 +40,7 @@ def bridged(
     values = np.concatenate([before[len(before) - unused :], made_up])
     values = values.repeat(PARTS, 0) if len(values) < PARTS else values
     samples = strapdown.Samples(
-        values, np.zeros((1, 2)), (unused + count) * period / len(values), 0.0
+        values, np.zeros(values.shape), (unused + count) * period / len(values), 0.0
     )
     integrator = strapdown.Strapdown(
         lambda stamps: (np.tile(IDENTITY, (len(stamps), 1, 1)), np.zeros((len(stamps), 3)))

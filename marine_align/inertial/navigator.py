@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.inertial import calibration, earth, frames, path
-from marine_align.inertial.epoch import AXES, DV, DP, SECONDS, Epoch
+from marine_align.inertial.epoch import AXES, DP, DV, SECONDS, Epoch
 from marine_align.inertial.estimate import Estimate, beginning
 from marine_align.inertial.frames import UP, Array, apply
 
@@ -37,6 +37,18 @@ class Navigator:
             navigator.calibration = estimate.calibration
         return navigator
 
+    @classmethod
+    def at(cls, estimate: Estimate) -> "Navigator":
+        """Where an estimate of the default filter stands."""
+        assert estimate.kinematics is not None
+        assert estimate.calibration is not None
+        navigator = cls(estimate.kinematics.position, estimate.nav_from_start)
+        navigator.velocity, navigator.calibration = (
+            estimate.kinematics.velocity,
+            estimate.calibration,
+        )
+        return navigator
+
     def advance(self, leg: "Leg") -> None:
         self.nav_from_start, self.velocity = leg.nav_from_start[-1], leg.velocities[-1]
         self._move(leg.displacements[-1])
@@ -54,7 +66,13 @@ class Navigator:
         latitude = self.position.latitude
         drift = self.nav_rate() + self.nav_from_start.dot(epoch.start_from_imu.dot(gyro_bias))
         return Estimate(
-            epoch.time, self.nav_from_start, covariance.copy(), latitude, drift, gyro_bias, accel_bias
+            epoch.time,
+            self.nav_from_start,
+            covariance.copy(),
+            latitude,
+            drift,
+            gyro_bias,
+            accel_bias,
         )
 
     def nav_rate(self) -> Array:
@@ -119,7 +137,11 @@ class Leg:
         self, navigator: Navigator, epochs: Sequence[Epoch], earlier: Sequence[Epoch] = ()
     ) -> None:
         """It also reaches back over the `earlier` epochs, for readings that are stamped late."""
-        self.epochs, self.origin, self.first_velocity = epochs, navigator.position, navigator.velocity
+        self.epochs, self.origin, self.first_velocity = (
+            epochs,
+            navigator.position,
+            navigator.velocity,
+        )
         self.earth_rate = earth.rate(self.origin.latitude)
         self.spin = frames.skew(self.earth_rate)
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
@@ -145,7 +167,9 @@ class Leg:
     def at(self, times: Array) -> Trajectory:
         """At any times since the leg began."""
         near, weights = path.cubic_weights(self.knots.times, times)
-        velocities, displacements, *attitude = path.unpacked(weights @ self.knots.table.take(near, 0))
+        velocities, displacements, *attitude = path.unpacked(
+            weights @ self.knots.table.take(near, 0)
+        )
         return Trajectory(times, displacements, velocities, *attitude, near, weights[:, 0])
 
     def _integrated(self, navigator: Navigator, earlier: Sequence[Epoch]) -> Knots:
@@ -166,7 +190,9 @@ class Leg:
         in_nav = motion @ frames.transposed(nav_from_inertial), nav_from_inertial @ attitudes
         table = np.concatenate(in_nav, 1).reshape(-1, 15)
         axes = midway @ spans[:, AXES].reshape(-1, 3, 3)
-        return Knots(origin, times, table, nav_from_inertial, inertial_from_start, spans, dv, dp, axes)
+        return Knots(
+            origin, times, table, nav_from_inertial, inertial_from_start, spans, dv, dp, axes
+        )
 
     def _under_gravity(self, times: Array, gained: Array, travelled: Array) -> Array:
         """(n, 2, 3): the velocity over the Earth and the displacement, in inertial, from the two

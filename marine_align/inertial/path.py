@@ -17,7 +17,9 @@ class Path:
         spans = np.concatenate([epoch.spans for epoch in epochs])
         self.times = summed(spans[:, SECONDS])[:, 0]
         integrals = accumulate(spans[:, DV], spans[:, DP], spans[:, SECONDS])
-        self.table = np.concatenate([*integrals, vessel_at_knots(epochs[0], spans).reshape(-1, 9)], 1)
+        self.table = np.concatenate(
+            [*integrals, vessel_at_knots(epochs[0], spans).reshape(-1, 9)], 1
+        )
 
     def at(self, times: Array) -> tuple[Array, Array, Array, Array]:
         """The single and double integrals of specific force since the beginning, and

@@ -23,7 +23,7 @@ class Samples(NamedTuple):
     """Evenly spaced samples: rate and specific force in SI, means over `period`."""
 
     values: Array
-    doubt: Array  # two columns
+    doubt: Array  # the variance that each adds to the integral of each of the six channels
     period: float
     stamp: float  # of the last one
 
@@ -136,12 +136,9 @@ def _divided(count: int) -> _Division:
     return _Division(knots, sizes[:, None], parts, left[:, None], count - middles)
 
 
-def _doubt(variances: Array, start_from_imu: Array) -> Array | None:
+def doubt_of(variances: Array, start_from_imu: Array) -> Array:
     """`Epoch.doubt`, from each sample's six variances and its attitude."""
-    if not variances.any():
-        return None
-    variances = variances.repeat(6 // variances.shape[1], 1)
-    own = variances[: len(start_from_imu)].reshape(-1, 2, 3)
+    own = variances.reshape(-1, 2, 3)
     turned = np.einsum("kij,kpj,klj->pil", start_from_imu, own, start_from_imu)
     return np.asarray(turned + _ANY_AXIS * own.sum((0, 2))[:, None, None] * IDENTITY)
 
@@ -237,7 +234,7 @@ class Strapdown:
                     parts=parts[k],
                     path=paths[k],
                     spans=spans[k],
-                    doubt=_doubt(samples.doubt, midway[k]),
+                    doubt=doubt_of(samples.doubt, midway[k]) if samples.doubt.any() else None,
                     readings=readings,
                 )
             )

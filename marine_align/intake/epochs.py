@@ -4,17 +4,20 @@ import copy
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from marine_align.inertial import Array, strapdown
-from marine_align.inertial.strapdown import Epoch, RawEpoch, Strapdown
-from marine_align.intake import jumps, repair
+from marine_align.inertial.calibration import corrected
+from marine_align.inertial.epoch import PARTS, Epoch
+from marine_align.inertial.strapdown import RawEpoch, Strapdown
+from marine_align.intake import clipping, jumps
 from marine_align.intake.imu_run import LONGEST_HOLE, BrokenRunError, Run, rate_message
 from marine_align.intake.mounting import Mounting
 from marine_align.intake.readings import Readings, Timing
 from marine_align.intake.samples import Block
+from marine_align.intake.screen import Screen
 from marine_align.settings import Settings
 
 _LONGEST_STEP_BACK = 1.0
@@ -47,13 +50,18 @@ class Pending(NamedTuple):
     start_from_imu: Array
     values: Array
     period: float
-    doubt: float  # the attitude variance that bridging has added
+    doubt: Array  # the variance that repairs have added to the integral of each of the six channels
     # If asked for: the two integrals of specific force since the last epoch, in start,
     gained: Array
     travelled: Array
     catch_up: Array  # and what takes each mean rate to the rate at the sample's end
     # The epoch that the first of them will make: its `dv`, `dp` and `start_from_vessel`.
     coming: tuple[Array, ...]
+
+
+def _follows(steps: Any) -> Any:
+    """Whether a step from one stamp to the next is no jump; or the same for an array of them."""
+    return (steps > -_LONGEST_STEP_BACK) & (steps < LONGEST_HOLE + 0.02)
 
 
 class Intake:
@@ -70,14 +78,14 @@ class Intake:
         self._strapdown = Strapdown(self.mounting)
         self._suspect: tuple[float, Array, Array | None] | None = None
         self._on_arrival = False
-        self._gaps_in_a_row, self._screen = 0, repair.Screen()
+        self._gaps_in_a_row, self._screen = 0, self._new_screen()
         self._late: dict[str, Array] = {}
         self._tail: Epoch | None = None
         self.shift = 0.0  # by which the intake's time is ahead of stamps whose clock has stepped
         self._leads = np.empty((0, 2))  # the newest samples' arrivals, and their times less those
 
     def restart(self) -> None:
-        self.run, self._suspect, self._screen = None, None, repair.Screen()
+        self.run, self._suspect, self._screen = None, None, self._new_screen()
         self._strapdown = Strapdown(self.mounting)
         for readings in self.readings.values():
             readings.restart(self.shift)
@@ -149,24 +157,24 @@ class Intake:
             yield piece, raw, self._strapdown
             row += count or 1
 
-    def pending(self, back: Array, integrals: bool, bias: Array | None) -> Pending | None:
-        """The samples that lie `back` places before the newest one, integrated without the `bias`."""
+    def pending(self, back: Array, integrals: bool, calibration: Array | None) -> Pending | None:
+        """The samples that lie `back` places before the newest one, corrected by the `calibration`."""
         if self.run is None or self.run.clock is None:
             return None
         values, rows, doubt = self.run.pending()
         rows, period = rows[np.maximum(len(rows) - 1 - back, 0)], self.run.clock.period
         gained = travelled = catch_up = values[:0]
         coming: tuple[Array, ...] = ()
-        unbiased = values if bias is None else values - bias
+        mended = values if calibration is None else corrected(values, calibration)
         if integrals:
-            parts = self._strapdown.look_ahead(unbiased, period)
+            parts = self._strapdown.look_ahead(mended, period)
             start_from_imu, gained, travelled = (part[rows] for part in parts)
             count = min(self.run.window, len(values))
             mount = self.mounting(np.array([self.run.last_cut + count * period]))[0].reshape(3, 3)
             coming = parts[1][count - 1], parts[2][count - 1], parts[0][count - 1] @ mount
             catch_up = (values[rows, :3] - values[np.maximum(rows - 1, 0), :3]) / 2.0
         else:
-            start_from_imu = strapdown.matrices(self._strapdown.peek(unbiased, period)[rows])
+            start_from_imu = strapdown.matrices(self._strapdown.peek(mended, period)[rows])
         since = (rows + 1) * period
         stamps, times = self.run.last_cut + since, self._strapdown.time + since
         ahead = gained, travelled, catch_up, coming
@@ -174,17 +182,21 @@ class Intake:
 
     def unfinished(self) -> Epoch | None:
         """Those samples as one last epoch, which leaves them pending."""
-        if (
-            self.run is None
-            or self.run.clock is None
-            or len(values := self.run.pending()[0]) < strapdown.PARTS
-        ):
+        if self.run is None or self.run.clock is None:
+            return None
+        values, _, doubt = self.run.pending()
+        if len(values) < PARTS:
             return None
         period = self.run.clock.period
+        doubts = np.zeros(values.shape)
+        doubts[-1] = np.nan_to_num(doubt)
         samples = strapdown.Samples(
-            values, np.zeros((1, 2)), period, self.run.last_cut + len(values) * period
+            values, doubts, period, self.run.last_cut + len(values) * period
         )
         return copy.copy(self._strapdown).advance([self._strapdown.raw_epoch(samples, {})])[0]
+
+    def _new_screen(self) -> Screen:
+        return Screen(self._imu.gyro_range_deg_per_s, self._imu.accel_range_g)
 
     def _report(self, code: str, message: str | None, stamp: float | None) -> None:
         self._reports.append((code, message, stamp))
@@ -197,14 +209,15 @@ class Intake:
 
     def _continuous(self, times: Array) -> int:
         """How many of these samples follow on from the last without a jump."""
-        # A loop, as a node brings a few samples at a time.
-        stamps = times[: max(self.run.room, 0) if self.run else 1].tolist()
-        last = self.stamp if self.run else times[0]
-        for count, stamp in enumerate(stamps):
-            if not -_LONGEST_STEP_BACK < stamp - last < LONGEST_HOLE + 0.02:
-                return count
-            last = stamp
-        return len(stamps)
+        times = times[: max(self.run.room, 0) if self.run else 1]
+        if not len(times) or not _follows(times[0] - (self.stamp if self.run else times[0])):
+            return 0
+        if len(times) == 1:
+            return 1
+        follows = _follows(times[1:] - times[:-1])
+        return (
+            len(times) if np.count_nonzero(follows) == len(follows) else 1 + int(follows.argmin())
+        )
 
     def _add(self, times: Array, values: Array, arrivals: Array | None) -> None:
         if arrivals is not None:
@@ -223,7 +236,7 @@ class Intake:
         assert self._suspect is not None
         assert self.stamp is not None
         (stamp, values, arrival), self._suspect = self._suspect, None
-        if self.run is None or -_LONGEST_STEP_BACK < following - self.stamp < LONGEST_HOLE + 0.02:
+        if self.run is None or _follows(following - self.stamp):
             return False
         jump, raw = stamp - self.stamp, stamp - self.shift
         if self._bridge_step(self.run, jump, values[0], arrival):
@@ -239,7 +252,7 @@ class Intake:
             self._report("imu_gap", None, None)
             self._break("sample_rate", rate_message(1.0 / jump))
         else:
-            usable = self.run.clock is not None and math.isfinite(self.run.pending()[2])
+            usable = self.run.clock is not None and np.isfinite(self.run.pending()[2]).all()
             self._tail = self.unfinished() if usable else None
             self._break(
                 "imu_gap",
@@ -284,6 +297,7 @@ class Intake:
                 "are any. Make the driver stamp its messages."
             )
         self._report(code, message, self.stamp)
+        self._report_clipping(self.stamp)
         screen = self._screen
         self.restart()
         if code == "imu_gap":  # a channel may still be stuck
@@ -314,7 +328,7 @@ class Intake:
         lost = joints = None
         if run.lost_share > 0.01:
             lost = (
-                f"About {run.lost_share:.0%} of the IMU's samples are missing or unusable; they are "
+                f"About {run.lost_share:.0%} of the IMU's samples are missing, unusable or spiked; they are "
                 "bridged and the sigma is widened. Check the IMU's link and the computer's load."
             )
         if missing := self.mounting.missing(stamp):
@@ -325,3 +339,9 @@ class Intake:
         self._report("sample_rate", None, stamp)
         self._report("samples_lost", lost, stamp)
         self._report("joints_missing", joints, stamp)
+        self._report_clipping(stamp)
+
+    def _report_clipping(self, stamp: float | None) -> None:
+        """It is never withdrawn, since the range stays too narrow for this vessel."""
+        if self._screen.clipped:
+            self._report("imu_saturated", clipping.message(self._screen.clipped), stamp)

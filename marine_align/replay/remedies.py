@@ -73,7 +73,10 @@ def _bears_out_unit(found: Fitness) -> bool:
     """Whether the gyros turn with gravity or with the Earth, unless they are declared as MEMS."""
     rocks = any(ROCKING in sign.by for sign in found.signs)
     return (
-        rocks or found.result.aligned or _reads_earth(found) or found.settings.imu.sensor.is_blind
+        rocks
+        or found.result.aligned
+        or _reads_earth(found)
+        or not found.settings.imu.sensor.sees_north
     )
 
 

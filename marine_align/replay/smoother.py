@@ -17,17 +17,27 @@ import numpy as np
 
 from marine_align.aids.aid import Surface
 from marine_align.aids.context import Context
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP
 from marine_align.engine import Insight
-from marine_align.fine.self_tuning import answer, backward
+from marine_align.fine.self_tuning import anchoring, answer, backward, belief, evidence
 from marine_align.fine.self_tuning.forward import ForwardPass
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Tracker
-from marine_align.inertial import Array, Epoch, Estimate, Leg, earth, error_model, frames, strapdown
+from marine_align.inertial import (
+    Array,
+    Epoch,
+    Estimate,
+    Leg,
+    Navigator,
+    earth,
+    error_model,
+    frames,
+    strapdown,
+)
+from marine_align.inertial.calibration import corrected
 from marine_align.inertial.layout import (
-    ACCEL_BIAS,
     ATTITUDE,
-    GYRO_BIAS,
+    CALIBRATION,
     HEADING,
     NAVIGATION,
     POSITION,
@@ -141,32 +151,35 @@ class Smoother:
 
     def _forward(self, seed: Estimate, insight: Insight, point: Array) -> tuple[Any, Heave]:
         assert insight.estimate is not None
-        context, count = insight.context, len(self._epochs) // STEP * STEP
+        context, count = insight.context, len(self._epochs) // LONG_STEP * LONG_STEP
         recent = [self._epochs[k] for k in range(min(count, STUDY_SPAN))]
         later = sorted(
             (e for e in self._firsts.values() if e.time > recent[-1].time), key=lambda e: e.time
         )
 
         def journal(link: backward.Link, tracker: Tracker) -> None:
-            aids = answer.evidence(tracker).aids(context.heard)
+            aids = evidence.gather(tracker).aids(context.heard)
             own = None if tracker.oriented else _filtered(tracker)
-            doubts = tracker.unseen, tracker.placement.moved_by, tracker.attitude_floor
+            unseen, floor = anchoring.unseen_position(tracker), anchoring.unseen_attitude(tracker)
+            doubts = unseen, tracker.placement.moved_by, floor
             self._links.append(_Step(link, aids, *doubts, answer.surface(tracker), own))
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)
         reckoner = Reckoner(point, Start(), self._heaves.append)
-        for done in range(len(recent), count + 1, STEP):
+        for done in range(len(recent), count + 1, LONG_STEP):
             for _ in forward.catch_up():
                 pass
             reckoner.follow(forward.estimate, recent, context)
-            recent = [self._epochs[k] for k in range(done, min(done + STEP, count))]
+            recent = [self._epochs[k] for k in range(done, min(done + LONG_STEP, count))]
             for epoch in recent:
                 forward.add(epoch)
         assert reckoner.heave is not None
         tracker, live = forward.tracker, insight.estimate
         covariance, last = _filtered(tracker), forward.estimate
         # The end is no surer than it was live, and all that depends on the heading widens with it.
-        apart = live.turned_from(last) if live.fed_back is None or live.time == last.time else 0.0
+        apart = (
+            live.turned_from(last) if context.sensor.sees_north or live.time == last.time else 0.0
+        )
         sigma = max(last.heading_sigma, live.heading_sigma, apart) * tracker.gives_heading
         along = covariance[HEADING] / covariance[HEADING, HEADING]
         extra = max(sigma**2 - covariance[HEADING, HEADING], 0.0)
@@ -190,7 +203,7 @@ class Smoother:
             shown = covariance[NAVIGATION, NAVIGATION].copy()
             shown[POSITION, POSITION] += np.diag(unseen + (moved_at_last - moved) ** 2)
             shown[ATTITUDE, ATTITUDE] += np.diag(floor)
-            self._smoothed.append((link.navigator, errors, shown, aids, water))
+            self._smoothed.append((link.navigator, link.epochs, errors, shown, aids, water))
             end, covariance = (
                 link.earlier.start_of(start, covariance) if link.earlier else (start, covariance)
             )
@@ -198,17 +211,20 @@ class Smoother:
     def _read_out(
         self, context: Context, heaves: Array, point: Array, rate: float, tail: Epoch | None
     ) -> Iterator[Stretch]:
-        count, tick = len(self._smoothed), -math.inf
-        rest = [self._epochs[k] for k in range(count * STEP, len(self._epochs))]
+        count, tick, end = len(self._smoothed), -math.inf, 0
+        rest = [self._epochs[k] for k in range(len(heaves) - 1, len(self._epochs))]
         rest += [tail] * bool(tail)
         for index in range(count + len(rest)):
-            first = index * STEP
+            first = end
             if index < count:
-                navigator, errors, covariance, aids, water = self._smoothed[count - 1 - index]
-                leg = Leg(navigator, [self._epochs[k] for k in range(first, first + STEP)])
-                heights, variances = heaves[first : first + STEP + 1, :2].T
+                navigator, epochs, errors, covariance, aids, water = self._smoothed[
+                    count - 1 - index
+                ]
+                end = first + epochs
+                leg = Leg(navigator, [self._epochs[k] for k in range(first, end)])
+                heights, variances = heaves[first : end + 1, :2].T
                 lag = heights - np.append(0.0, leg.displacements[:, 2])
-                climb = heaves[first + STEP, 2] - leg.velocities[-1, 2]
+                climb = heaves[end, 2] - leg.velocities[-1, 2]
             else:
                 # The last few seconds are in no step, and are only carried on.
                 lag = (
@@ -222,7 +238,7 @@ class Smoother:
                 climb -= errors[0, VELOCITY][2]
                 errors[:, NAVIGATION] = 0.0
                 leg = Leg(navigator, [rest[index - count]])
-                grown = error_model.sensitivities(leg)[-1]
+                grown = error_model.transition(leg)
                 errors[1, NAVIGATION] = grown @ errors[0]  # by the biases
                 lag[1], climb = lag[1] + errors[1, POSITION][2], climb + errors[1, VELOCITY][2]
                 carry = grown[:, NAVIGATION]
@@ -235,7 +251,7 @@ class Smoother:
                 ticks = np.maximum.accumulate(np.append(tick, np.floor(stamps * rate + 1e-3)))
                 rows, tick = rows[ticks[1:] > ticks[:-1]], ticks[-1]
             if len(rows):
-                found, points = _motion(leg, rows, errors, covariance, context)
+                found, points = _motion(leg, navigator, rows, errors, covariance, context)
                 place = self._place(leg, points, found, errors, covariance, context, point, water)
                 heave = (
                     np.interp(points.times, np.append(0.0, leg.times), lag)
@@ -246,9 +262,7 @@ class Smoother:
                     place=place._replace(heave=heave, heave_sigma=math.sqrt(variances.max()))
                 )
                 shift = self._shifts[min(first, len(self._shifts) - 1)]
-                biases = errors[0, SAMPLE_BIASES] + (
-                    0.0 if navigator.bias is None else navigator.bias
-                )
+                biases = errors[0, SAMPLE_BIASES] + navigator.calibration[:6]
                 yield Stretch(stamps[rows] - shift, found, biases[:3], biases[3:], aids)
 
     def _place(
@@ -282,7 +296,7 @@ class Smoother:
 
 def _filtered(tracker: Tracker) -> Array:
     kept = backward.shared(len(tracker.belief.state))
-    return tracker.joint(tracker.believed())[1][kept[:, None], kept]
+    return belief.joint(tracker, belief.conditioned(tracker))[1][kept[:, None], kept]
 
 
 def _samples(leg: Leg) -> tuple[Array, Array]:
@@ -297,12 +311,15 @@ def _samples(leg: Leg) -> tuple[Array, Array]:
 
 
 def _motion(
-    leg: Leg, rows: Array, errors: Array, covariance: Array, context: Context
+    leg: Leg, navigator: Navigator, rows: Array, errors: Array, covariance: Array, context: Context
 ) -> tuple[Motion, Trajectory]:
     period = leg.times[-1] / sum(len(epoch.values) for epoch in leg.epochs)
     times = (rows + 1) * period
     points, values = leg.at(times), np.concatenate([epoch.values for epoch in leg.epochs])[rows]
-    nav_from_start = frames.turned(leg.earth_rate, -times) @ leg.inertial_from_start
+    values = corrected(values, navigator.calibration + errors[0, CALIBRATION])
+    # The start frame turns steadily enough from knot to knot to be interpolated.
+    around = (leg.knots.nav_from_inertial @ leg.knots.inertial_from_start)[points.knots]
+    nav_from_start = np.einsum("nk,nkij->nij", points.weights, around)
     nav_from_imu = nav_from_start @ strapdown.matrices(
         np.concatenate([e.path[1:] for e in leg.epochs])[rows]
     )
@@ -311,7 +328,7 @@ def _motion(
     # Between its knots the path is smoothed; on a fixed mount each sample's own attitude is known.
     attitudes = points.nav_from_vessel if turns else nav_from_imu @ mounts[0]
     vessel_from_imu = frames.transposed(attitudes) @ nav_from_imu
-    rates = frames.apply(vessel_from_imu, values[:, :3] - errors[0, GYRO_BIAS])
+    rates = frames.apply(vessel_from_imu, values[:, :3])
     if turns:
         spin = frames.transposed(attitudes) @ points.turning
         rates = spin[:, [2, 0, 1], [1, 2, 0]] + leg.earth_rate @ attitudes
@@ -321,7 +338,7 @@ def _motion(
         attitudes,
         frames.rpy_covariance(attitudes[-1], covariance[ATTITUDE, ATTITUDE]),
         rates,
-        frames.apply(vessel_from_imu, values[:, 3:] - errors[0, ACCEL_BIAS]),
+        frames.apply(vessel_from_imu, values[:, 3:]),
         context.sensor.sample_variances(period),
         leg.origin.latitude,
     ), points

@@ -110,5 +110,3 @@ def surface(tracker: Tracker) -> Surface | None:
     lately, size = tracker.stamp - _SURFACE_S, len(tracker.belief.state)
     used = (aid for aid in tracker.instruments if tracker.usage[aid.name].used_at > lately)
     return next(filter(None, (aid.surface(size) for aid in used)), None)
-
-

@@ -75,7 +75,10 @@ def link(record: StepRecord) -> Link:
     member = next(iter(np.flatnonzero(record.kinds == SMOOTHED)), record.best)
     pair, size = [UNCONSTRAINED, member], record.states.shape[1]
     states, kept = record.states[pair], shared(size)
-    rows, joint = record.rows[min(member, len(record.rows) - 1)], record.prediction.covariances[member]
+    rows, joint = (
+        record.rows[min(member, len(record.rows) - 1)],
+        record.prediction.covariances[member],
+    )
     used = size + np.flatnonzero(record.used)
     step = _link(record, states, record.covariances[member], rows, joint, used)
     step = step._replace(
@@ -110,7 +113,10 @@ def _link(
 
 def _relocation(record: StepRecord, states: Array, covariance: Array) -> Link:
     """The same for what `placement.forget_place` does, from the states before it."""
-    rows, levelling = np.eye(len(covariance)), placement.levelling(record.navigator.position.latitude)
+    rows, levelling = (
+        np.eye(len(covariance)),
+        placement.levelling(record.navigator.position.latitude),
+    )
     rows[ATTITUDE, POSITION], rows[CENTRE, POSITION], rows[POSITION] = levelling, -np.eye(3), 0.0
     joint = rows @ covariance @ rows.T
     joint[np.ix_(*[np.r_[POSITION, CENTRE]] * 2)] += np.tile(np.eye(3), (2, 2)) * NEARBY**2

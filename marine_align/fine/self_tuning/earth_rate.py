@@ -97,9 +97,7 @@ def _belief(
     shared = bank.covariances[:, :, EARTH_RATE]
     gains = shared @ inverse
     turning = gains[:, _KEPT]
-    covariances = bank.covariances[:, _KEPT, _KEPT] - turning @ transposed(
-        shared[:, _KEPT]
-    )
+    covariances = bank.covariances[:, _KEPT, _KEPT] - turning @ transposed(shared[:, _KEPT])
     fitted = bank.log_weights + fits
     determinants = inverse[:, 0, 0] * inverse[:, 1, 1] - inverse[:, 0, 1] * inverse[:, 1, 0]
     log_weights = fitted + 0.5 * np.log(determinants)

@@ -63,10 +63,7 @@ def gather(tracker: Tracker, latency: float = 0.0) -> Evidence:
     used, speaking = _recent_instruments(tracker, latency)
     sensor = _of_sensor(tracker)
     weights, steady = normalised(belief.log_weights), members.IS_STEADY[kinds]
-    if tracker.berth.idle:
-        speed = math.hypot(*tracker.berth.mean_velocity)
-    else:
-        speed = way.speed(tracker.bank, weights, steady)
+    speed = way.speed(tracker.berth, tracker.bank, weights, steady)
     gravity_error, gravity_sigma = _of_gravity(tracker, sensor.member)
     return Evidence(
         instruments=used,
@@ -87,7 +84,9 @@ def gather(tracker: Tracker, latency: float = 0.0) -> Evidence:
     )
 
 
-def _recent_instruments(tracker: Tracker, latency: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _recent_instruments(
+    tracker: Tracker, latency: float
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Those whose readings have lately been used, and those that have lately sent any."""
     usage = sorted(tracker.usage.items())
     since = {name: tracker.stamp - _IN_USE_S - 2.0 * one.interval - latency for name, one in usage}

@@ -34,11 +34,15 @@ _NEAR_BIAS = math.radians(0.03)  # The model bears a gyro bias of so many rad/s 
 
 def closes_loop(tracker: "Tracker", repeating: bool) -> bool:
     if not tracker.sensor.sees_north:
-        return True  # Its north comes from an aid or not at all, and its biases are too large to wait.
+        return (
+            True  # Its north comes from an aid or not at all, and its biases are too large to wait.
+        )
     sigma = math.sqrt(tracker.belief.covariance[HEADING, HEADING])
     if repeating or (sigma > schedule.VAGUE and tracker.epochs_taken < schedule.STUDY_SPAN):
         return False  # This pass began near the truth, or the next will.
-    return sigma < _NORTH_FOUND or (abs(tracker.belief.state[ATTITUDE]) > _UNBEARABLE * _LINEAR).any()
+    return (
+        sigma < _NORTH_FOUND or (abs(tracker.belief.state[ATTITUDE]) > _UNBEARABLE * _LINEAR).any()
+    )
 
 
 def apply(tracker: "Tracker", closed: bool) -> Array:
@@ -96,7 +100,9 @@ def is_near_reference(tracker: "Tracker") -> bool:
     state = tracker.belief.state
     if tracker.berth.began_wrongly:
         return False
-    if not tracker.sensor.sees_north:  # Its loop was closed, so only its first steps can be far off.
+    if (
+        not tracker.sensor.sees_north
+    ):  # Its loop was closed, so only its first steps can be far off.
         moved = tracker.navigator.calibration[:3] + state[GYRO_BIAS] - tracker.first_calibration[:3]
         level = math.hypot(*moved.dot(_level_axes(tracker)))
         return level < _NEAR_BIAS + _bias_sigma(tracker)

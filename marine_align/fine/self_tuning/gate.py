@@ -42,8 +42,7 @@ class Usage(NamedTuple):
     lapse: tuple[float, ...] = ()  # the last long run of refusals that has ended
     strain: float = 0.0  # of those lately used, as `select` gives it
     used: tuple[float, ...] = ()  # the last RECENT
-    innovation: _STRAIN_KEPT = 0.6  # of the running mean of the strain, over a long step
-_Innovation = ((), ())  # the last, and its variance
+    innovation: _Innovation = ((), ())  # the last, and its variance
 
     @property
     def interval(self) -> float:
@@ -51,7 +50,12 @@ _Innovation = ((), ())  # the last, and its variance
         return steps[(len(steps) - 1) // 2] if steps else 1.0
 
     def after(
-        self, epochs: int, stamps: list[float], good: list[bool], strain: float, innovation: _Innovation
+        self,
+        epochs: int,
+        stamps: list[float],
+        good: list[bool],
+        strain: float,
+        innovation: _Innovation,
     ) -> "Usage":
         """A step of so many epochs with these readings, of which the `good` were used."""
         kept = _STRAIN_KEPT ** (epochs / LONG_STEP)
@@ -116,7 +120,9 @@ def passed(
         used[own] = good.repeat(aid.size)
         variances = prediction.covariances[member].diagonal()
         innovation = misses[member, last].tolist(), variances[last].tolist()
-        tracker.usage[aid.name] = usage.after(len(epochs), stamps, good.tolist(), strain, innovation)
+        tracker.usage[aid.name] = usage.after(
+            len(epochs), stamps, good.tolist(), strain, innovation
+        )
     return used[size:]
 
 

@@ -65,15 +65,15 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRo
     return step, parts
 
 
-def by_member(tracker: "Tracker", step: Step) -> tuple[Array, Array]:
+def by_member(tracker: "Tracker", step: Step, bias_growth: Array) -> tuple[Array, Array]:
     """The rows, (members or 1, M, N), and their noise, (members, M, M): the shared model plus each
-    member's own IMU and its own ship."""
+    member's own IMU and its own ship. `bias_growth` is as the function of that name gives it."""
     kinds, epochs = tracker.population.kinds, step.leg.epochs
     duration = round(epochs[0].duration, 3)
     exposure = step.exposure.reshape(len(step.rows), -1)
     white = exposure @ _white_noise(tracker.sensor, duration, len(epochs)) @ exposure.T
     noise = (white + step.noise).take(IS_WORSE.take(kinds).astype(int), 0)
-    noise[:, _BIASES, _BIASES] += _bias_growth(tracker) * step.seconds
+    noise[:, _BIASES, _BIASES] += bias_growth * step.seconds
     if tracker.berth.idle:
         return step.rows[None], noise
 
@@ -112,17 +112,23 @@ def _allow_for_stepping_stamps(tracker: "Tracker", step: Step, parts: Sequence[A
             step.jump(aid.at["lag"], variances, rows)
 
 
-def _bias_growth(tracker: "Tracker") -> Array:
-    """(members, 6). The members that model a ship take the mean rate of those that test the sensor,
-    by their weights, so that what has been seen of warming also holds through an outage."""
+def bias_growth(tracker: "Tracker") -> Array:
+    """(members, 6): the variance that each bias gains in a second. The members that model a ship take
+    the expected one, so that what has been seen of warming also holds through an outage."""
     growth, kinds = _growth_by_sensor(tracker.sensor), tracker.population.kinds
     if tracker.berth.idle:
         return growth
-    everyday = members.everyday_members(tracker.sensor)
-    expected = normalised(tracker.belief.log_weights[everyday]).dot(growth[everyday])
-    found = np.where(IS_WORSE[kinds, None], growth[members.UNCONSTRAINED_WORSE], expected)
+    worse = growth[members.UNCONSTRAINED_WORSE]
+    found = np.where(IS_WORSE[kinds, None], worse, expected_growth(tracker))
     found[: len(SENSOR_MEMBERS)] = growth
     return found
+
+
+def expected_growth(tracker: "Tracker") -> Array:
+    """The mean of that over the members that test the sensor, by their weights."""
+    everyday = members.everyday_members(tracker.sensor)
+    weights = normalised(tracker.belief.log_weights[everyday])
+    return np.asarray(weights.dot(_growth_by_sensor(tracker.sensor)[everyday]))
 
 
 _growth_by_sensor = lru_cache(maxsize=16)(members.bias_growth)

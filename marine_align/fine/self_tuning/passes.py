@@ -181,7 +181,9 @@ class SelfTuning:
         if forward.tracker.berth.began_wrongly and forward.done < LAST_REPLAY and not self._resumes:
             replay = replay or Replay.VET
         if replay:
-            self._replaying = self._repeat(forward.estimate, feedback.points(forward.tracker), replay)
+            self._replaying = self._repeat(
+                forward.estimate, feedback.points(forward.tracker), replay
+            )
 
     def _repeat(self, estimate: Estimate, points: Linearisation, replay: Replay) -> Iterator[float]:
         self._take_over((yield from self._replay(estimate, points, replay)))
@@ -218,7 +220,11 @@ class SelfTuning:
         for seed in seeds:
             passes.append((yield from self._converge(seed, epochs, points)))
             tracker = passes[-1].tracker
-            if tracker.is_settled and feedback.is_near_reference(tracker) and tracker.belief.surprise < _FITS:
+            if (
+                tracker.is_settled
+                and feedback.is_near_reference(tracker)
+                and tracker.belief.surprise < _FITS
+            ):
                 return (yield from self._catch_up(passes[-1], len(epochs)))
         forward = max(passes, key=_merit)
         return (yield from self._catch_up(forward, len(epochs)))

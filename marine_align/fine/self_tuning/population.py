@@ -114,7 +114,9 @@ def _review_ships(tracker: "Tracker") -> None:
     _restart_ships(tracker, wanted, kept)
 
 
-def _restart_ships(tracker: "Tracker", wanted: Sequence[int], kept: list[int] | None = None) -> None:
+def _restart_ships(
+    tracker: "Tracker", wanted: Sequence[int], kept: list[int] | None = None
+) -> None:
     """Keep only these members, and add those `wanted` kinds that are then missing."""
     bank, berth = tracker.bank, tracker.berth
     kept = list(SENSOR_MEMBERS) if kept is None else kept

@@ -117,7 +117,9 @@ def reference(
     return navigator, prior
 
 
-def _level(navigator: Navigator, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
+def _level(
+    navigator: Navigator, seed: Estimate, history: Sequence[Epoch], context: Context
+) -> None:
     """Choose the first attitude and gyro biases of an IMU that drifts too fast to be carried far."""
     if seed.calibration is None:
         variance = members.turn_on_bias(context.sensor) ** 2

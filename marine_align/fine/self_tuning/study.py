@@ -15,7 +15,9 @@ def measure(tracker: Tracker, navigator: Navigator, epochs: Sequence[Epoch], noi
     tracker.berth.study(leg)
     if not noises:
         return
-    if not context.sensor.sees_north:  # A gyrocompass that is too noisy is the supervisor's business.
+    if (
+        not context.sensor.sees_north
+    ):  # A gyrocompass that is too noisy is the supervisor's business.
         tracker.sensor = sensor_noise.measured(context.sensor, leg, context)
     tracker.wild = frozenset(
         (aid.name, epochs[k].stamp) for aid in tracker.instruments for k in aid.wild(leg)

@@ -91,7 +91,7 @@ class Tracker:
 
         # Predict the states at the step's end, and every reading in it.
         step, readings = joint_model.build(self, epochs)
-        rows, noise = joint_model.by_member(self, step)
+        rows, noise = joint_model.by_member(self, step, joint_model.bias_growth(self))
         prediction = self.bank.predict(rows, noise)
 
         # Update, by the readings that pass the gate.

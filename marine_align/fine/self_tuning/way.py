@@ -55,8 +55,10 @@ def fork_variance(berth: Berth, kind: int) -> float:
     return FASTEST**2 * berth.under_way * IS_STEADY[kind]
 
 
-def speed(bank: Bank, weights: Array, steady: Array) -> float:
+def speed(berth: Berth, bank: Bank, weights: Array, steady: Array) -> float:
     """That the vessel is surely making, without its waves and its surge."""
+    if berth.idle:
+        return math.hypot(*berth.mean_velocity)
     velocity = weights.dot(bank.states[:, WAY] + bank.states[:, SURGE_RATE] * ~steady[:, None])
     return float(
         np.linalg.norm(velocity) - 3.0 * np.sqrt(weights @ bank.covariances[:, _EAST, _EAST])
