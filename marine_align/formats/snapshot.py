@@ -68,12 +68,19 @@ class Snapshot(NamedTuple):
         return _YEAR_2000 <= (self.result.stamp or 0.0) < _YEAR_2100
 
 
+def samples_for_dynamics(engine: Engine) -> tuple[int, int]:
+    """The two that `dynamics_of` reads, by how many places they lie before the newest."""
+    if engine.clock is None:
+        return 1, 0
+    return max(round(_SPIN_SPAN_S / engine.clock.period), 1), 0
+
+
 def dynamics_of(engine: Engine) -> Dynamics | None:
     """At the newest sample."""
     if engine.clock is None:
         return None
-    back = max(round(_SPIN_SPAN_S / engine.clock.period), 1)
-    if (motion := engine.motion(np.array([back, 0]))) is None:
+    back, newest = samples_for_dynamics(engine)
+    if (motion := engine.motion(np.array([back, newest]))) is None:
         return None
     turn, point = motion.nav_from_vessel[-1], np.array(engine.settings.output.point_m)
     rates = motion.rates[-1] - earth.rate(motion.latitude) @ turn

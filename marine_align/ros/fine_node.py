@@ -122,7 +122,10 @@ class FineNode(AlignmentNode):
         topics = self._wanted.intersection(streams.allowed(settings, bool(self._aligned), levelled))
         if not topics or not len(due := self._pace.due(piece.stamps)):
             return
-        if motion := self.engine.motion(len(piece.stamps) - 1 - due, topics != {streams.IMU}):
+        back = len(piece.stamps) - 1 - due
+        if self._nmea is not None and self._nmea.is_due and piece.rows.stop == len(block.stamps):
+            self.engine.share(back.tolist())
+        if motion := self.engine.motion(back, topics != {streams.IMU}):
             stamps = streams.exact_stamps(block, piece, due)
             aids = self.engine.verdict().aids if streams.FIX in topics else ()
             for topic, _, payload in streams.encoded(

@@ -164,6 +164,8 @@ class Inbox:
         simulated = paced or self._node.get_clock().ros_time_is_active
         block.timely = block.timely and (not simulated or imu.is_played)
         for name, raw in raws.items():
+            if not raw.payloads:
+                continue
             self._decoder.add(block, AIDS[name], raw, self.topics[name].kind)
             if simulated and not raw.is_played:
                 block.heard.pop(name, None)

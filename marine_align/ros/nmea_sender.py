@@ -3,18 +3,16 @@
 import ipaddress
 import os
 import socket
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from std_msgs.msg import String
-
 from marine_align.errors import MarineAlignError
-from marine_align.formats import nmea
+from marine_align.formats import cdr, messages, nmea
 from marine_align.formats.snapshot import Snapshot, dynamics_of
 from marine_align.result import Result
 from marine_align.ros.scheduler import Job
-from marine_align.ros.seed_message import stamp_message
 from marine_align.ros.serial_line import SerialLine
 from marine_align.settings.feeds import BINARY, GROUPS, Feed
 
@@ -76,7 +74,8 @@ class NmeaSender:
         }
         _vet(self._feeds)
         self._talkers = {group: nmea.Talker(feed) for group, feed in self._feeds.items()}
-        self._jobs: dict[str, Job] = {}  # only while somebody listens
+        self._jobs: dict[float, Job] = {}  # by rate, and only while somebody listens
+        self._heard: list[str] = []
         self._links: dict[str, list[_Udp | SerialLine]] = {
             group: [_Udp(feed.udp_host, feed.udp_port)] if feed.udp_port else []
             for group, feed in self._feeds.items()
@@ -95,6 +94,11 @@ class NmeaSender:
         """Of the feeds that have a port."""
         return max((feed.rate_hz for feed in self._feeds.values() if feed.has_port), default=0.0)
 
+    @property
+    def is_due(self) -> bool:
+        now = time.monotonic()
+        return any(job.due <= now for job in self._jobs.values())
+
     def review(self) -> None:
         """Start and stop feeds as their listeners come and go."""
         subscribed = any(
@@ -102,13 +106,17 @@ class NmeaSender:
             for publisher in (self._strings, self._stamped)
             if publisher
         )
-        for group, feed in self._feeds.items():
-            heard = feed.has_port or (subscribed and group == GROUPS[0])
-            if heard and group not in self._jobs:
-                job = partial(self._send_newest, group)
-                self._jobs[group] = self._node.scheduler.every(1.0 / feed.rate_hz, job)
-            elif not heard and group in self._jobs:
-                self._node.scheduler.cancel(self._jobs.pop(group))
+        self._heard = [
+            group
+            for group, feed in self._feeds.items()
+            if feed.has_port or (subscribed and group == GROUPS[0])
+        ]
+        rates = {self._feeds[group].rate_hz for group in self._heard}
+        for rate in rates - set(self._jobs):
+            job = partial(self._send_newest, rate)
+            self._jobs[rate] = self._node.scheduler.every(1.0 / rate, job)
+        for rate in set(self._jobs) - rates:
+            self._node.scheduler.cancel(self._jobs.pop(rate))
 
     def close(self) -> None:
         for group, links in self._links.items():
@@ -116,11 +124,16 @@ class NmeaSender:
             for link in links:
                 link.close()
 
-    def _send_newest(self, group: str) -> None:
+    def _send_newest(self, rate_hz: float) -> None:
+        """One snapshot serves all the feeds that have this rate."""
+        groups = [group for group in self._heard if self._feeds[group].rate_hz == rate_hz]
+        names = {name for group in groups for name in self._feeds[group].sentences}
+        self._node.engine.share()
         now = self._snapshot()
-        if now.has_level and nmea.NEED_DYNAMICS & set(self._feeds[group].sentences):
+        if now.has_level and nmea.NEED_DYNAMICS & names:
             now = now._replace(dynamics=dynamics_of(self._node.engine))
-        self._send(group, now)
+        for group in groups:
+            self._send(group, now)
 
     def _send(self, group: str, now: Snapshot) -> None:
         sentences = self._talkers[group].sentences(now)
@@ -133,14 +146,17 @@ class NmeaSender:
                     self._node.get_logger().warning(
                         f"Cannot send NMEA to {link.name}: {reason}. Check {group}.{link.advice}."
                     )
-        for name, data in sentences.items():
-            if group == GROUPS[0] and name not in BINARY:
-                self._publish(data.decode().rstrip(), now.result.stamp)
+        if group == GROUPS[0]:
+            self._publish(sentences, now.result.stamp)
 
-    def _publish(self, sentence: str, stamp: float | None) -> None:
-        self._strings.publish(String(data=sentence))
-        if self._stamped is not None:
-            message = self._stamped.msg_type(sentence=sentence)
-            message.header.stamp = stamp_message(stamp)
-            message.header.frame_id = self._node.engine.settings.output.frame_id
-            self._stamped.publish(message)
+    def _publish(self, sentences: dict[str, bytes], stamp: float | None) -> None:
+        """A message costs more than its sentence does, so none is made for a topic that nobody hears."""
+        lines = [data.decode().rstrip() for name, data in sentences.items() if name not in BINARY]
+        if self._strings.get_subscription_count():
+            for line in lines:
+                self._strings.publish(cdr.text(cdr.BEGIN, line))
+        if self._stamped is not None and self._stamped.get_subscription_count():
+            frame_id = self._node.engine.settings.output.frame_id
+            header = cdr.header(max(messages.nanoseconds_of(stamp or 0.0), 0), frame_id)
+            for line in lines:
+                self._stamped.publish(cdr.text(header, line))

@@ -10,7 +10,6 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from marine_align.engine import Engine
 from marine_align.errors import MarineAlignError
 from marine_align.formats import state_file
 from marine_align.intake.epochs import Piece
@@ -19,6 +18,7 @@ from marine_align.ros import internals, progress
 from marine_align.ros.inbox import Delivery, Inbox
 from marine_align.ros.parameters import Parameters
 from marine_align.ros.scheduler import Job, Scheduler
+from marine_align.ros.shared_engine import SharedEngine
 from marine_align.settings import Settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -27,7 +27,7 @@ STALE_S = 1.0  # the age of a sample beyond which nobody should steer by it
 _RESEND_S = 4.0  # within which DDS sends again what a node that stood still has missed
 _REVIEW_S = 0.25
 _TURN_S = 0.1  # of a backlog, before the status and the services get theirs
-_SPARE_S = 0.015  # at each drain, for work that is not due yet
+_SPARE_S = 0.015  # a drain that is done sooner fills this time with work that is not due yet
 _LONGEST_BACKLOG = 3000  # deliveries; to lose older ones makes a gap, like any other
 
 
@@ -40,7 +40,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.active = False
-        self.engine = Engine(Settings())
+        self.engine = SharedEngine(Settings())
         self.inbox: Inbox | None = None
         self.heard = False
         self._settings_source = Parameters(self, lambda: self.active)
@@ -140,8 +140,8 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
             if self._reporter.paced and self.holds_on():
                 break
         else:
-            self._work, done = None, time.monotonic()
-            while time.monotonic() - done < _SPARE_S and self.engine.work_ahead():
+            self._work = None
+            while time.monotonic() - now < _SPARE_S and self.engine.work_ahead():
                 pass
 
     def _work_off(self) -> Iterator[None]:
@@ -182,7 +182,9 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def _read_settings(self) -> None:
         self.vet()
         attempt = self.engine.attempt
-        self.engine = Engine(self._settings_source.settings(), self.fine and not attempt, attempt)
+        self.engine = SharedEngine(
+            self._settings_source.settings(), self.fine and not attempt, attempt
+        )
 
     def _activate(self) -> None:
         self._read_settings()
