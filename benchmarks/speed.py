@@ -1,7 +1,9 @@
 """Regenerates docs/speed.md. Name parts, as in the last lines here, to run only that part."""
 
+import compileall
 import math
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -18,14 +20,24 @@ from benchmarks.injections import Scene
 from benchmarks.methods import whole
 from benchmarks.runs import count
 from marine_align.aids import INSTRUMENTS
-from marine_align.formats import sensors
+from marine_align.formats import sensors, settings_file
 from marine_align.formats.bags import writer
 from marine_align.inertial import Array
-from marine_align.simulation.scenarios import SCENARIOS, USBL, Compass, Gauge, Imu, Log, Scenario
+from marine_align.simulation.scenarios import (
+    SCENARIOS,
+    USBL,
+    Compass,
+    Gauge,
+    Imu,
+    Log,
+    Scenario,
+    boat,
+    dive,
+)
 from marine_align.simulation.trial import Trial
 
 _HEAD = ["work", "measured", "yardstick", "ratio", "target", "met"]
-_ROOT, _RELEASE = Path(__file__).resolve().parents[1], "3de2862"
+_ROOT, _RELEASE = Path(__file__).resolve().parents[1], "88f4c3c"
 _EVERY_TOPIC = [
     f"--{name}-topic=/alignment/{name}" for name in ("velocity", "heading", "depth", "acoustic")
 ]
@@ -154,25 +166,47 @@ def offline() -> None:
     )
 
 
-def release() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder, archive = Path(name), ["git", "archive", _RELEASE, "marine_align"]
-        source = subprocess.run(archive, capture_output=True, check=True, cwd=_ROOT).stdout
-        subprocess.run(["tar", "-x"], input=source, check=True, cwd=folder)
-        _bag(plain := folder / "plain", 1.0)
-        _bag(full := folder / "full", 1.0, every_aid=True)
-        os.sync()
-        turns = [
-            (_replayed(plain, source=folder), _replayed(plain), _replayed(full, *_EVERY_TOPIC))
-            for _ in range(count(6))
-        ]
-    theirs, ours, aided = np.array(turns)[:, :, 0].T
-    yardstick = f"release {_RELEASE} with fixes"
-    rows = [
-        _timed(f"1 h with fixes, {len(turns)} runs", ours, yardstick, theirs, 1.15),
-        _timed("1 h with every aid", aided, yardstick, theirs, 2.0),
+def _beside_release(name: str, scenario: Scenario, gain: float, source: Path) -> list[object]:
+    """The row of one recording, which today's code should replay `gain` times as fast."""
+    bag, settings = source / "bag", source / "settings.yaml"
+    heard: set[str] = set()
+    with writer.bag_at(bag) as written:
+        for block in Trial(scenario, 0).blocks():
+            written.write_sensors(block)
+            heard |= {aid for aid, rows in block.readings.items() if len(rows)}
+    settings.write_text(settings_file.dump(scenario.settings()))
+    os.sync()
+    topics = [f"--{aid}-topic=/alignment/{aid}" for aid in sorted(heard - {"fixes"})]
+    arguments = bag, "--config", settings, *topics
+    turns = [
+        (_replayed(*arguments, source=source)[0], _replayed(*arguments)[0]) for _ in range(count(6))
     ]
-    pages.publish("speed.md", "release", pages.table(_HEAD, rows))
+    shutil.rmtree(bag)
+    theirs, ours = np.array(turns).T
+    work = f"{name}, {scenario.duration / 60.0:.0f} min, {len(turns)} runs"
+    return _timed(work, ours, f"release {_RELEASE}", theirs, gain, faster=True)
+
+
+def release(longest_s: float = math.inf) -> None:
+    """Printed only, since the manual describes today's product. `longest_s` cuts the recordings
+    short, but each must still end aligned."""
+    cases = (
+        ("the MEMS boat", replace(boat(), duration=1800.0), 1.5),
+        ("the ship with fixes", Scenario(3600.0, imu=Imu(rate_hz=200.0)), 1.0),
+        ("the dive with every aid", dive(), 1.0),
+    )
+    archive = ["git", "archive", _RELEASE, "marine_align"]
+    files = subprocess.run(archive, capture_output=True, check=True, cwd=_ROOT).stdout
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x"], input=files, check=True, cwd=folder)
+        # Neither side should pay for compiling its modules.
+        for source in (Path(folder), _ROOT):
+            compileall.compile_dir(source / "marine_align", quiet=1)
+        for name, scenario, gain in cases:
+            cut = replace(scenario, duration=min(scenario.duration, longest_s))
+            rows.append(_beside_release(name, cut, gain, Path(folder)))
+    print(f"\n{pages.table(_HEAD, rows)}\n\nMeasured on {pages.machine()}.\n", flush=True)
 
 
 def memory() -> None:
@@ -273,6 +307,10 @@ def _load_and_delay(everything: bool) -> list[list[object]]:
     in_use = {pair.value for one in reports for pair in one.values if pair.key == "aids"}
     complete = not everything or any(all(n in aids for n in INSTRUMENTS) for aids in in_use)
     fitted = "every aid and feed" if everything else "fixes"
+    if everything:
+        target, good = "at most 35 % of a core", ours.mean() <= 35.0
+    else:
+        target, good = "at most 0.7", ours.sum() <= 0.7 * idle.sum()
     print(f"{fitted}: worst {max(delays):.0f} ms; findings {sorted(codes)}; aids {sorted(in_use)}")
     return [
         [
@@ -280,8 +318,8 @@ def _load_and_delay(everything: bool) -> list[list[object]]:
             f"{_spread(ours)} % of a core",
             f"an idle subscriber: {_spread(idle)} %",
             _spread(ours / idle, 2),
-            "-" if everything else "at most 0.7",
-            "-" if everything else pages.met(ours.sum() <= 0.7 * idle.sum()),
+            target,
+            pages.met(good),
         ],
         [
             f"{fitted}: delay to `imu/data`, {len(delays)} outputs",
