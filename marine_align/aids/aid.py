@@ -127,7 +127,8 @@ class Aid(ABC):
 
     def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:  # noqa: B027
         """The reference attitude is about to `turn`, and `point` to be `moved`. If that changes what
-        any states mean, add to the (N, N) matrix `change` what they gain from the others."""
+        any states mean, add to the (N, N) matrix `change` what they gain from the others. Only the
+        velocity, the position and the berth's states can gain."""
 
 
 class Track(NamedTuple):

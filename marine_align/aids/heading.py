@@ -54,7 +54,9 @@ def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
     epochs, firsts, counts = by_epoch(readings.epochs)
     table = np.array([readings.times, misses, values[:, 1], -rates, *baselines.T])
     means = np.add.reduceat(table, firsts, 1) / counts
-    return Residuals(epochs, means[0], counts, *means[1:4], means[4:].T, points, firsts)
+    return Residuals(
+        epochs, means[0], counts, means[1], means[2], means[3], means[4:].T, points, firsts
+    )
 
 
 def _predicted(at: Trajectory, offset: float) -> tuple[Array, Array, Array]:

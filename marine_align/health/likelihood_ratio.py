@@ -163,7 +163,7 @@ class RatioTest:
         seen = np.tensordot(step.rows, signatures.states, 1)
         ages = (times[:, None] - signatures.onsets + 0.5)[:, :, None]
         shapes = np.concatenate([ages ** np.arange(3) / [1.0, 1.0, 2.0], ages < 1.0], 2)
-        shapes *= ages > 0.0
+        shapes = shapes * (ages > 0.0)
         axes = signatures.axes
         for axis in range(axes):
             seen[part.rows][axis::axes, :, axis::axes] += shapes

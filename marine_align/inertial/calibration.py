@@ -30,9 +30,9 @@ def span_errors(spans: Array, calibration: Array) -> Array:
     return np.asarray(own.reshape(-1, 2, 3) @ frames.transposed(spans[:, AXES].reshape(-1, 3, 3)))
 
 
-def corrections(angle_errors: Array) -> Array:
-    """(n + 1, 3, 3): E as the first span begins, which is the identity, and at the end of each."""
-    return _running_product(np.concatenate([IDENTITY[None], frames.exp(-angle_errors)]))
+def corrections(angle_errors: Array, first: Array = IDENTITY) -> Array:
+    """(n + 1, 3, 3): `first` times E, as the first span begins and at the end of each."""
+    return _running_product(np.concatenate([first[None], frames.exp(-angle_errors)]))
 
 
 def correction_after(epochs: Sequence[Epoch], calibration: Array | None) -> Array:

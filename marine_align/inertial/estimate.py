@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from marine_align.inertial import earth, frames
 from marine_align.inertial.epoch import Epoch
 from marine_align.inertial.frames import Array
 from marine_align.inertial.layout import HEADING
+
+if TYPE_CHECKING:
+    from marine_align.inertial.navigator import Leg
 
 
 class Kinematics(NamedTuple):
@@ -41,6 +44,7 @@ class Estimate:
     # With that, the covariance of the error states up to the calibration's last.
     error_covariance: Array | None = None
     gyro_noise: float = 0.0  # the density that the method assumes
+    leg: "Leg | None" = None  # its dead reckoning over the last step, before the update
 
     @property
     def position(self) -> earth.Position | None:

@@ -140,7 +140,7 @@ class Bank:
         self.states[:, states] = self.covariances[:, states] = self.covariances[:, :, states] = 0.0
         self.covariances[:, states, states] = variances
 
-    def shear(self, targets: slice | Array, sources: slice, matrix: Array) -> None:
+    def shear(self, targets: slice, sources: slice, matrix: Array) -> None:
         """A change of variables: `targets` gain `matrix` times `sources`."""
         self.states[:, targets] += self.states[:, sources] @ matrix.T
         rows = self.covariances[:, targets] + matrix @ self.covariances[:, sources]

@@ -142,6 +142,7 @@ class Leg:
             navigator.position,
             navigator.velocity,
         )
+        self._first_attitude = navigator.nav_from_start
         self.earth_rate = earth.rate(self.origin.latitude)
         self.spin = frames.skew(self.earth_rate)
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
@@ -155,6 +156,13 @@ class Leg:
         nav_from_inertial = knots.nav_from_inertial.take(ends, 0)
         self.nav_from_start = nav_from_inertial @ knots.inertial_from_start.take(ends, 0)
 
+    def is_of(self, navigator: Navigator, epochs: Sequence[Epoch]) -> bool:
+        """Whether it is over these epochs, and begins where this navigator stands."""
+        ours, theirs = ([epoch.time for epoch in some] for some in (self.epochs, epochs))
+        if ours != theirs or self.first_velocity is not navigator.velocity:
+            return False
+        return bool((self._first_attitude == navigator.nav_from_start).all())
+
     def readings(self, name: str, lag: float = 0.0) -> Readings | None:
         """Those that are stamped within it, and hold `lag` seconds before their stamps. If that puts
         them all outside it, they stay at their stamps, and their aid has to allow for the lag."""
@@ -167,18 +175,20 @@ class Leg:
     def at(self, times: Array) -> Trajectory:
         """At any times since the leg began."""
         near, weights = path.cubic_weights(self.knots.times, times)
-        velocities, displacements, *attitude = path.unpacked(
+        velocities, displacements, attitudes, turning = path.unpacked(
             weights @ self.knots.table.take(near, 0)
         )
-        return Trajectory(times, displacements, velocities, *attitude, near, weights[:, 0])
+        return Trajectory(times, displacements, velocities, attitudes, turning, near, weights[:, 0])
 
     def _integrated(self, navigator: Navigator, earlier: Sequence[Epoch]) -> Knots:
         epochs = [*earlier, *self.epochs]
         spans = np.concatenate([epoch.spans for epoch in epochs])
         origin, seconds = sum(len(epoch.spans) for epoch in earlier), spans[:, SECONDS]
         errors = calibration.span_errors(spans, navigator.calibration)
-        corrections = calibration.corrections(errors[:, 0])
-        inertial_from_start = navigator.nav_from_start.dot(corrections[origin].T) @ corrections
+        inertial_from_start = calibration.corrections(errors[:, 0], navigator.nav_from_start)
+        if earlier:
+            back = navigator.nav_from_start.dot(inertial_from_start[origin].T)
+            inertial_from_start = back @ inertial_from_start
         midway = 0.5 * (inertial_from_start[:-1] + inertial_from_start[1:])
         dv = apply(midway, spans[:, DV] - errors[:, 1])
         dp = apply(midway, spans[:, DP] - 0.5 * seconds * errors[:, 1])

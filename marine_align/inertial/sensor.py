@@ -72,7 +72,7 @@ class Sensor:
         """As a rule an accelerometer's scale error at 1 g is about as large as its bias."""
         return max(self.gyro_scale, self.accel_bias / earth.STANDARD_GRAVITY)
 
-    @property
+    @cached_property
     def skew(self) -> float:
         """The errors across the axes, and of the accelerometers' scale; a fine IMU's do not count."""
         return self.gyro_scale / 3.0 * (self.gyro_scale > 100.0 * PPM)

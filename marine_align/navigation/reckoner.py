@@ -84,9 +84,8 @@ class Reckoner:
             self._input.take(leg, estimate, self.point)
         else:
             # The jump from the old estimate's position, at the time when the new one is first heard.
-            offset, velocity = self._reckoned(
-                before, epochs_after(history, before.time), estimate.time
-            )
+            later = epochs_after(history, before.time)
+            offset, velocity = self._reckoned(before, later, estimate.time, estimate.leg)
             now = history[-1].time + 1.0
             jump = offset - step + (velocity - new.velocity) * (now - estimate.time)
             if math.hypot(*jump.tolist()) > _RELOCATION_M:
@@ -188,18 +187,21 @@ class Reckoner:
         return self._carried
 
     def _reckoned(
-        self, estimate: Estimate, later: Sequence[Epoch], time: float
+        self, estimate: Estimate, later: Sequence[Epoch], time: float, leg: Leg | None = None
     ) -> tuple[Array, Array]:
         """The displacement and the velocity at the end of one of the epochs that follow an estimate.
 
         The heave takes those that are new to it. So each is levelled by the estimate that stood when
-        it came, whether or not anyone asked for an answer then."""
+        it came, whether or not anyone asked for an answer then. The filter's own `leg` is used if it
+        is the very one that is needed, as it is while the loop is closed."""
         known, span = estimate.kinematics, time - estimate.time
         assert known is not None
         assert self._input is not None
         if not later:
             return np.zeros(3), known.velocity
-        leg = Leg(Navigator.at(estimate), later)
+        navigator = Navigator.at(estimate)
+        if leg is None or not leg.is_of(navigator, later):
+            leg = Leg(navigator, later)
         self._input.take(leg, estimate, self.point)
         if (count := round(span / later[0].duration)) < 1:
             return np.zeros(3), known.velocity

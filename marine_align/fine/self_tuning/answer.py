@@ -58,6 +58,7 @@ def estimate(tracker: Tracker) -> Estimate:
         navigator.calibration,
         tracker.belief.covariance,
         tracker.sensor.gyro_noise,
+        tracker.last_leg,
     )
 
 
@@ -92,6 +93,8 @@ def _unseen(tracker: Tracker) -> Array:
 
 def _doubt_of_way(tracker: Tracker) -> float:
     """The variance that the first fixes leave in it: one of so few may be wild, and not show."""
+    if tracker.berth.idle:
+        return 0.0
     few = all(len(tracker.usage[name].used) < _FEW for name in of_motion() & tracker.usage.keys())
     speed = math.hypot(*tracker.navigator.velocity[:2]) * few
     return max(way.untested(tracker.berth, tracker.bank, tracker.best), speed**2)

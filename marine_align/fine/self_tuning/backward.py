@@ -72,7 +72,8 @@ def shared(size: int) -> Array:
 
 def link(record: StepRecord) -> Link:
     """By the SMOOTHED member; or by the likeliest, while no ship runs."""
-    member = next(iter(np.flatnonzero(record.kinds == SMOOTHED)), record.best)
+    kinds = record.kinds.tolist()
+    member = kinds.index(SMOOTHED) if SMOOTHED in kinds else record.best
     pair, size = [UNCONSTRAINED, member], record.states.shape[1]
     states, kept = record.states[pair], shared(size)
     rows, joint = (

@@ -28,8 +28,12 @@ _scale_variances = lru_cache(maxsize=16)(members.scale_variances)
 
 
 def read_out(tracker: "Tracker") -> earth_rate.Belief:
-    read = earth_rate.found if tracker.finds_latitude else earth_rate.at_latitude
-    return read(conditioned(tracker, INERTIAL), tracker.navigator.position.latitude)
+    bank, latitude = conditioned(tracker, INERTIAL), tracker.navigator.position.latitude
+    if not tracker.sensor.sees_north:
+        return earth_rate.unseen(bank, latitude)
+    if tracker.finds_latitude:
+        return earth_rate.found(bank, latitude)
+    return earth_rate.at_latitude(bank, latitude)
 
 
 def conditioned(tracker: "Tracker", columns: slice = slice(None)) -> Bank:

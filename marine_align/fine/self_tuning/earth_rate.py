@@ -39,6 +39,12 @@ def at_latitude(bank: Bank, latitude: float) -> Belief:
     return _belief(bank, inverse, misses, -0.5 * (misses * apply(inverse, misses)).sum(1), latitude)
 
 
+def unseen(bank: Bank, latitude: float) -> Belief:
+    """For gyros that cannot see it, and whose members therefore take it as known from the start."""
+    covariances = bank.covariances[:, _KEPT, _KEPT]
+    return _mixed(bank, bank.log_weights, bank.states, covariances, latitude, 0.0)
+
+
 def constrain(bank: Bank) -> None:
     """The same for good, in place."""
     shared = bank.covariances[:, :, EARTH_RATE]
@@ -104,8 +110,22 @@ def _belief(
     if doubt is not None:
         covariances += turning @ doubt[0] @ transposed(turning)
         log_weights += doubt[1]
+    surprise = -2.0 * float(np.logaddexp.reduce(fitted) - np.logaddexp.reduce(bank.log_weights))
+    states = bank.states + apply(gains, misses)
+    return _mixed(bank, log_weights, states, covariances, latitude, surprise)
+
+
+def _mixed(
+    bank: Bank,
+    log_weights: Array,
+    states: Array,
+    covariances: Array,
+    latitude: float,
+    surprise: float,
+) -> Belief:
+    """The members as one Gaussian."""
     total = np.logaddexp.reduce(log_weights)
-    weights, states = np.exp(log_weights - total), bank.states + apply(gains, misses)
+    weights = np.exp(log_weights - total)
     # Each by the height of its peak: one that knows little of heading should not pull the answer.
     variances = covariances[:, HEADING, HEADING]
     peaks = weights / np.sqrt(variances)
@@ -113,7 +133,6 @@ def _belief(
     offsets = states[:, HEADING] - state[HEADING]
     sigma = float(np.sqrt(covariance[HEADING, HEADING]))
     covariance[HEADING, HEADING] = tail_sigma(weights, offsets, variances, sigma) ** 2
-    surprise = -2.0 * float(np.logaddexp.reduce(fitted) - np.logaddexp.reduce(bank.log_weights))
-    log_weights -= log_weights.max()
+    log_weights = log_weights - log_weights.max()
     log_evidence = float(bank.log_evidence + total)
     return Belief(log_weights, state, covariance, latitude, surprise, log_evidence, bank)

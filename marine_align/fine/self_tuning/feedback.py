@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from marine_align.aids.berth import CENTRE
+from marine_align.aids.berth import CENTRE, MODELLED
 from marine_align.fine.self_tuning import schedule, way
 from marine_align.inertial import Array, frames
 from marine_align.inertial.layout import (
@@ -40,13 +40,13 @@ def closes_loop(tracker: "Tracker", repeating: bool) -> bool:
     sigma = math.sqrt(tracker.belief.covariance[HEADING, HEADING])
     if repeating or (sigma > schedule.VAGUE and tracker.epochs_taken < schedule.STUDY_SPAN):
         return False  # This pass began near the truth, or the next will.
-    return (
-        sigma < _NORTH_FOUND or (abs(tracker.belief.state[ATTITUDE]) > _UNBEARABLE * _LINEAR).any()
-    )
+    far_off = (abs(tracker.belief.state[ATTITUDE]) > _UNBEARABLE * _LINEAR).any()
+    return sigma < _NORTH_FOUND or bool(far_off)
 
 
-def apply(tracker: "Tracker", closed: bool) -> Array:
-    """Whatever the reference gains is taken out of the states. Returns the change of its velocity."""
+def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
+    """Whatever the reference gains is taken out of the states. Returns the change of its velocity.
+    The aids' installation changes slowly, and is fed back only when the filter is `reviewing`."""
     state, bank, navigator = tracker.belief.state, tracker.bank, tracker.navigator
     heading = state[HEADING] * tracker.oriented  # With no north, it is not in the model.
     moved, change = np.zeros(len(state)), np.zeros((len(state), len(state)))
@@ -56,7 +56,12 @@ def apply(tracker: "Tracker", closed: bool) -> Array:
     turn, own = np.zeros(3), np.zeros(len(state))
     if closed:
         moved[ATTITUDE], turn = state[ATTITUDE], np.array([*state[:HEADING], heading])
-        own = _move_calibration_and_aids(tracker, turn, change)
+        moved[CALIBRATION] = _move_calibration(tracker)
+        for aid in tracker.aids:
+            if reviewing:
+                own[aid.states] = aid.strayed(state)
+            aid.follow(change, turn, tracker.nav_from_vessel, own[aid.states])
+            aid.point = aid.point + own[aid.states]
     navigator.correct(turn, velocity, state[POSITION])
 
     bank.states -= moved
@@ -65,26 +70,22 @@ def apply(tracker: "Tracker", closed: bool) -> Array:
         # reference's velocity would look like a manoeuvre, and so seem to show the heading.
         change[VELOCITY, HEADING] = turned = frames.ABOUT_UP.dot(velocity)
         bank.states[:, VELOCITY] += turned * moved[HEADING]
-    changed = np.flatnonzero(change.any(1))
-    bank.shear(changed, slice(None), change.take(changed, 0))
+    changed = slice(VELOCITY.start, POSITION.stop if tracker.berth.idle else MODELLED.stop)
+    bank.shear(changed, slice(None), change[changed])
     bank.states -= own
     tracker.belief = tracker.belief._replace(state=state - moved - own)
     return np.asarray(velocity)
 
 
-def _move_calibration_and_aids(tracker: "Tracker", turn: Array, change: Array) -> Array:
-    """Returns by how much each state's point has moved. The aids add to `change`, as in `Aid.follow`."""
-    state = tracker.belief.state
-    moved = np.zeros(len(state))
-    # The first rough estimates would lead away from the calibration that an earlier pass has found.
-    if _bias_sigma(tracker) < 2.0 * _NEAR_BIAS:
-        moved[CALIBRATION] = state[CALIBRATION]
-        tracker.navigator.calibration = tracker.navigator.calibration + state[CALIBRATION]
-    for aid in tracker.aids:
-        moved[aid.states] = own = aid.strayed(state)
-        aid.follow(change, turn, tracker.nav_from_vessel, own)
-        aid.point = aid.point + own
-    return moved
+def _move_calibration(tracker: "Tracker") -> Array:
+    """Returns by how much."""
+    moved = tracker.belief.state[CALIBRATION]
+    if _bias_sigma(tracker) >= 2.0 * _NEAR_BIAS:
+        return (
+            0.0 * moved
+        )  # So rough an estimate would lead away from what an earlier pass has found.
+    tracker.navigator.calibration = tracker.navigator.calibration + moved
+    return np.asarray(moved)
 
 
 def points(tracker: "Tracker") -> "Linearisation":

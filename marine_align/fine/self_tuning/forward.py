@@ -21,7 +21,7 @@ from marine_align.inertial import Epoch, Estimate, Leg, Navigator
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
 _ORIENTING = 30  # epochs, over which an unknown bias turns the reference only a little
-_SHORT_WORK = 0.3  # A step of one epoch takes this share of a long step's time.
+_SHORT_WORK = 0.4  # A short step takes this share of a long step's time.
 
 
 class Checkpoint(NamedTuple):
@@ -84,7 +84,7 @@ class ForwardPass:
             self._step([self._waiting.popleft() for _ in range(count)])
             if ends_long_step:
                 self._look_back()
-            yield 1.0 if count > 1 else _SHORT_WORK
+            yield 1.0 if count == LONG_STEP else _SHORT_WORK
 
     def _step(self, epochs: Sequence[Epoch]) -> None:
         self._taken.extend(epochs)

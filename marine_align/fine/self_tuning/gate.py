@@ -143,13 +143,14 @@ def by_either(
 def select(misses: Array, joint: Array, rows: Array) -> tuple[Array, float]:
     """A mask of the readings in these rows to use, and their chi-squared beyond its mean, in
     sigmas. The worst is dropped until each agrees with the others."""
-    good, size = np.ones(len(rows), bool), rows.shape[1]
-    while len(flat := rows[good].ravel()):
-        information = np.linalg.inv(joint.take(flat, 0).take(flat, 1))
-        pulls = information.dot(misses[flat])
-        scores = (pulls**2 / information.diagonal()).reshape(-1, size)
-        square = pulls.dot(misses[flat])
-        if scores.sum(1).max() < _GATES[size] and square < _GATES[size] + 2.0 * len(flat):
-            return good, float(square - len(flat)) / math.sqrt(2.0 * len(flat))
-        good[np.flatnonzero(good)[scores.sum(1).argmax()]] = False
+    good, size, flat = np.ones(len(rows), bool), rows.shape[1], rows.ravel()
+    while len(flat):
+        information, own = np.linalg.inv(joint.take(flat, 0).take(flat, 1)), misses.take(flat)
+        pulls = information.dot(own)
+        square = float(pulls.dot(own))
+        scores = (pulls * pulls / information.diagonal()).reshape(-1, size).sum(1)
+        if max(scores.tolist()) < _GATES[size] and square < _GATES[size] + 2.0 * len(flat):
+            return good, (square - len(flat)) / math.sqrt(2.0 * len(flat))
+        good[np.flatnonzero(good)[scores.argmax()]] = False
+        flat = rows[good].ravel()
     return good, 0.0

@@ -15,6 +15,7 @@ _JOLTED = 30.0  # A MEMS gyro's can wander even this much faster, as in a draugh
 _WIDER_BIAS = 20.0  # Cheap gyros turn on with up to this many times the bias that is declared,
 _WIDEST_BIAS = np.radians(3.0)  # but seldom with more than twice this, in rad/s.
 _WIDER_SCALE = 10.0  # Their scale errors, and the accelerometers', may be so many times too large.
+_KNOWN_RATE = 1e-4 * earth.RATE  # This is as good as zero, but keeps the covariance invertible.
 _GRAVITY_SIGMA = 3000.0 * MICRO_G  # This covers an unknown latitude and height.
 
 
@@ -97,5 +98,6 @@ def inertial_variances(declared: Sensor, worse: bool = False) -> Array:
     variances[layout.ACCEL_BIAS] = sensor.accel_bias**2
     own, allowed = scale_variances(sensor)[0], scale_variances(declared)[1]
     variances[layout.SCALES] = np.maximum(own, allowed)
-    variances[layout.GRAVITY], variances[layout.EARTH_RATE] = _GRAVITY_SIGMA**2, earth.RATE**2
+    variances[layout.GRAVITY] = _GRAVITY_SIGMA**2
+    variances[layout.EARTH_RATE] = (earth.RATE if declared.sees_north else _KNOWN_RATE) ** 2
     return variances

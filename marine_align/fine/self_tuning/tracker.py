@@ -14,7 +14,7 @@ from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.aids.aid import Aid, Instrument
 from marine_align.aids.berth import CENTRE, Berth
 from marine_align.aids.context import Context, places
-from marine_align.aids.step import LONG_STEP
+from marine_align.aids.step import LONG_STEP, SHORT_STEP
 from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import (
     anchoring,
@@ -66,6 +66,7 @@ class Tracker:
         self.first_calibration = self.navigator.calibration
         self.time, self.stamp = first.time - first.duration, first.stamp - first.duration
         self.epochs_taken, self.last_epochs = 0, list[Epoch]()
+        self.last_leg: Leg | None = None
         self.start_from_imu = matrices(first.path[0])
         self.nav_from_vessel = self.navigator.nav_from_start @ first.first_start_from_vessel
         fixed = next(places(history), None) is not None
@@ -82,7 +83,9 @@ class Tracker:
     @property
     def next_step(self) -> int:
         """How many epochs `step` should be given."""
-        return 1 if self.berth.idle else LONG_STEP
+        if self.berth.idle:
+            return min(SHORT_STEP, LONG_STEP - self.epochs_taken % LONG_STEP)
+        return LONG_STEP
 
     def step(self, epochs: Sequence[Epoch], repeating: bool = False) -> StepRecord:
         """`repeating` says that an earlier pass has been over these epochs, and chose the reference."""
@@ -113,7 +116,7 @@ class Tracker:
             population.review(self, epochs, closed)
 
         # Feed the answer back into the reference.
-        record.correction = feedback.apply(self, closed)
+        record.correction = feedback.apply(self, closed, reviewing)
         return record
 
     def advance(self, leg: Leg) -> None:
@@ -122,7 +125,7 @@ class Tracker:
         self.navigator.advance(leg)
         self.bank.states[:, CENTRE] -= leg.displacements[-1]  # which counts from the reference
         self.time, self.stamp = last.time, last.stamp
-        self.epochs_taken += len(leg.epochs)
+        self.epochs_taken, self.last_leg = self.epochs_taken + len(leg.epochs), leg
         self.last_epochs = [*self.last_epochs, *leg.epochs][-_REMEMBERED:]
         self.nav_from_vessel, self.start_from_imu = leg.nav_from_vessel[-1], last.start_from_imu
 
