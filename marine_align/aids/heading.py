@@ -47,7 +47,7 @@ def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
     if (readings := leg.readings(Heading.name, lag)) is None:
         return None
     points, values = leg.at(readings.times), readings.values
-    azimuths, rates, baselines = _predicted(points, offset)
+    azimuths, rates, baselines = predicted(points, offset)
     misses = azimuths - rates * readings.lag - values[:, 0]
     # A flipped heading lies on the cut, and is kept to one side of it.
     misses = frames.wrap(float(misses[0])) + frames.wrap(misses - misses[0])
@@ -59,7 +59,7 @@ def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
     )
 
 
-def _predicted(at: Trajectory, offset: float) -> tuple[Array, Array, Array]:
+def predicted(at: Trajectory, offset: float) -> tuple[Array, Array, Array]:
     """The azimuth, its rate and the baseline."""
     forward = np.array([math.cos(offset), -math.sin(offset), 0.0])
     baselines, turning = at.nav_from_vessel @ forward, at.turning @ forward
@@ -112,7 +112,7 @@ class Heading(Instrument):
 
     @staticmethod
     def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
-        azimuths = _predicted(at, math.radians(context.settings.heading.offset_deg))[0]
+        azimuths = predicted(at, math.radians(context.settings.heading.offset_deg))[0]
         columns = np.column_stack([0.0 * azimuths, np.unwrap(azimuths)])[:, None]
         return np.unwrap(values[:, :1], axis=0) / _DEGREE, columns / _DEGREE
 

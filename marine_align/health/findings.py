@@ -37,6 +37,11 @@ KINDS = {
         "Gyros and accelerometers do not share one right-handed set of axes.",
         "Mend the driver's axis order and signs; no mount can undo a mirror.",
     ),
+    "turns_not_felt": Kind(
+        True,
+        "The gyros do not feel the turns that the heading aid shows. It stands until they are seen to follow one.",
+        "Check the IMU's stamps, that each row covers its whole interval, and the gyros' scale; then the heading's source.",
+    ),
     "earth_rate_missing": Kind(
         True,
         "The gyros do not see the Earth turn: its rate was removed, zeroed at start-up or rounded away.",

@@ -15,9 +15,9 @@ import numpy as np
 from marine_align.health.findings import Finding
 from marine_align.health.gravity import unit_factors
 from marine_align.health.stillness import STILL, Fit, Fitter, is_a_turn
-from marine_align.inertial import Epoch, earth, frames
+from marine_align.inertial import Epoch, earth, frames, spectrum
 from marine_align.inertial.frames import IDENTITY, Array
-from marine_align.inertial.sensor import Sensor
+from marine_align.inertial.sensor import DEG_PER_SQRT_H, Sensor
 
 _AXES = [
     IDENTITY[list(order)] * np.array(signs)[:, None]
@@ -26,7 +26,9 @@ _AXES = [
 ][1:]
 LONGEST, _SHOWS_HAND = 300, 100  # epochs
 _LARGE_BIAS = 2.5e-4  # rad/s: over three times the Earth's rate
-_BEYOND_MEMS = math.radians(2.5)  # a second
+_LARGE_MEMS_BIAS = math.radians(2.5)  # rad/s: only the cheapest gyros have more,
+_ANY_MEMS_BIAS = math.radians(25.0)  # and none has this much.
+_ANY_MEMS_NOISE = 5.0 * DEG_PER_SQRT_H  # Nor is any so noisy.
 _ANY_SEA, _NOISY = 2.0, 0.1  # m/s of motion; the second is what a MEMS gyro's noise feigns
 # Log likelihoods by which a mistake must fit better, to be named once something is known to be
 # wrong, and on that alone; and by which it may fit worse, if the Earth's rate bears it out.
@@ -97,12 +99,7 @@ class Review:
         better = [
             name for name, case in scaled.items() if self._is_better(case, self._factors[name])
         ]
-        # In a turn the force leans away from the axis, which passes for tipping.
-        if (
-            not self._sensor.sees_north
-            and not better
-            and self._tipping > _BEYOND_MEMS + 0.3 * abs(self._rate @ self._up)
-        ):
+        if not better and not self._sensor.sees_north and self._is_beyond_mems():
             better = [name for name in ("deg/s", "deg/h") if self._units.get(name, 1.0) < 1.0][:1]
         if better:
             name = min(better, key=lambda name: scaled[name].cost)
@@ -122,6 +119,15 @@ class Review:
                 f"rounded away. {_RAW}",
             )
         return None
+
+    def _is_beyond_mems(self) -> bool:
+        """On a still base, degrees that are taken for radians only magnify the bias and the noise."""
+        # In a turn the force leans away from the axis, which passes for tipping.
+        bias = self._tipping - 0.3 * abs(self._rate @ self._up)
+        if bias < _LARGE_MEMS_BIAS:
+            return False
+        noises = spectrum.densities(self.epochs, channels=3)
+        return bool(bias > _ANY_MEMS_BIAS or (len(noises) and noises.min() > _ANY_MEMS_NOISE))
 
     @property
     def seems_mirrored(self) -> bool:

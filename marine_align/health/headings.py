@@ -7,11 +7,13 @@ import numpy as np
 
 from marine_align.aids.disturbance import detrended
 from marine_align.aids.heading import Heading, Residuals, residuals
+from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.passes import Past
+from marine_align.health import turns
 from marine_align.health.findings import Finding
 from marine_align.health.isolation import View
-from marine_align.health.policy import AGREEMENT_S, DECISIVE, Hypothesis
+from marine_align.health.policy import AGREEMENT_S, DECISIVE, IMU, Hypothesis
 from marine_align.inertial import Epoch, Leg, Navigator, frames
 
 _NAME, _SPAN = Heading.name, 60  # epochs
@@ -56,7 +58,19 @@ def review(view: View, past: Past) -> list[Hypothesis]:
         return [Hypothesis(_NAME, "parted", finding=wrong)] if wrong else []
     if wrong and not case:
         return [Hypothesis(_NAME, "misread", finding=wrong)]
+    if sense >= -DECISIVE:
+        agrees += _of_turns(leg, view, offset)
     return agrees + ([] if case else _frozen(epochs, found))
+
+
+def _of_turns(leg: Leg, view: View, offset: float) -> list[Hypothesis]:
+    """Readings that are set aside for now count, since the gyros may be why."""
+    leg.epochs = screened(leg.epochs, [t for t in view.context.treatments if t.end < math.inf])
+    if (comparison := turns.compared(leg, offset)) is None:
+        return []
+    if comparison.unfelt:
+        return [Hypothesis(IMU, "unfelt", finding=comparison.finding())]
+    return [Hypothesis(IMU, "felt", 0.0)] if comparison.felt else []
 
 
 def offset_finding(witness: str, offset_deg: float) -> Finding:

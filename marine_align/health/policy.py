@@ -73,11 +73,13 @@ class Situation(NamedTuple):
     settled: bool = True  # an early pass, far from the true heading, can feign any symptom
     young: bool = False  # north may still rest on a log's mount, and not yet on the gyros
     sees_north: bool = True  # whether the gyros can find it by themselves
+    turns_unfelt: bool = False  # whether the gyros stand accused of missing the heading's turns
 
 
 class Do(enum.Enum):
     STOP = "run no filter, and say why"
     REPORT = "raise the finding for good"
+    WITHDRAW = "withdraw that finding"
     NAME = "say for now what is wrong with the aid"
     RETIME = "move the aid's stamps"
     SKIP = "leave out one reading"
@@ -102,6 +104,21 @@ _BESIDE |= dict.fromkeys(PLAIN, Do.SET_ASIDE)
 
 
 def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
+    return _of_turns(found, now) + _of_the_rest(found, now)
+
+
+def _of_turns(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
+    """Gyros that miss the heading's turns forbid aligned, whatever else is done, until they are seen to
+    follow some. If they have found north by themselves, it is the heading that errs."""
+    if now.sees_north and now.north_found:
+        return [(Do.WITHDRAW, Hypothesis(IMU, "felt"))] if now.turns_unfelt else []
+    if unfelt := _best(found, "unfelt"):
+        return [(Do.REPORT, unfelt)]
+    felt = _best(found, "felt")
+    return [(Do.WITHDRAW, felt)] if felt and now.turns_unfelt else []
+
+
+def _of_the_rest(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     for fault, action in _ALONE.items():
         if one := _best(found, fault):
             return [(action, one)]

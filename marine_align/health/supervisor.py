@@ -12,7 +12,7 @@ import numpy as np
 
 from marine_align.aids import of_motion
 from marine_align.aids.treatment import Treatment, standing
-from marine_align.health import grade, policy, wording
+from marine_align.health import grade, policy, turns, wording
 from marine_align.health.detectors import Detectors
 from marine_align.health.findings import Finding, Findings
 from marine_align.health.isolation import View
@@ -118,6 +118,7 @@ class Supervisor:
             self.north_found or view.epochs[-1].time > patience,
             view.epochs[-1].time <= patience,
             view.context.sensor.sees_north,
+            any(finding.code == turns.CODE for finding in self._lasting),
         )
 
     def _do(self, do: Do, about: Hypothesis, now: Situation, view: View) -> Hypothesis:
@@ -139,6 +140,8 @@ class Supervisor:
         self.stopped |= do is Do.STOP
         if do is Do.START_AGAIN and (why := wording.of_restart(about, self._began, now.stamp)):
             self._restart, self._restart_until = why, _CLEARED_S * (name == policy.IMU)
+        elif do is Do.WITHDRAW:
+            self._lasting.set(turns.CODE, None, None)
         elif do is Do.SKIP:
             self._closed.append(Treatment(name, about.onset, about.onset))
         elif do is Do.WIDEN_AID:

@@ -1,0 +1,92 @@
+"""Do the gyros feel the turns that a heading from outside shows?
+
+They do not if each row of a log holds only part of its interval, or if the rates are far out of scale.
+The filter cannot be asked: it would set the heading aside, and steer by the gyros. So the turns over
+a few seconds are compared directly, allowing for the gyros' bias and scale and for the heading's lag.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.aids.heading import Heading, predicted
+from marine_align.health.findings import Finding
+from marine_align.inertial import Array, Leg
+
+CODE = "turns_not_felt"
+_SPAN_S = 2.0  # Turns are compared over so long: part of a wave, and more than the heading's noise.
+_LAGS_S = np.arange(-1.0, Heading.longest_lag + 0.01, 0.125)  # More than these is a wrong clock.
+_SCALE = 0.1  # Even a cheap gyro's scale is right to within this.
+_EXCUSED_S = 5.0  # The worst seconds are left out, as they may hold a jump of the heading.
+_FEWEST_S = 8.0  # that must be left
+_DECISIVE = 40.0  # the chi-squared by which another scale must fit better
+_NOISE_SIGMAS = 3.0  # Turns that are unexplained must stand out from the heading's noise by so many,
+_LEAST_TURN = math.radians(0.6)  # and be larger than a heading's slow error changes in a span.
+_EXPLAINED = 0.75  # the share of the turns' variance that shows the gyros to feel them
+
+
+class Comparison(NamedTuple):
+    """Mean squares of the turns over each span, less their steady part."""
+
+    read: float  # by the heading
+    unexplained: float  # of that, by gyros whose scale is plausible
+    unexplained_at_any_scale: float
+    noise: float  # of the heading, from one reading to the next
+    spans: float  # how many independent ones there are
+
+    @property
+    def unfelt(self) -> bool:
+        gain = (self.unexplained / self.unexplained_at_any_scale - 1.0) * self.spans
+        return gain > _DECISIVE or self.unexplained > _NOISE_SIGMAS**2 * self.noise + _LEAST_TURN**2
+
+    @property
+    def felt(self) -> bool:
+        return not self.unfelt and self.unexplained < (1.0 - _EXPLAINED) * self.read
+
+    def finding(self) -> Finding:
+        rate = math.degrees(math.sqrt(self.unexplained)) / _SPAN_S
+        return Finding(
+            CODE,
+            f"The gyros and the heading differ by {rate:.2g} deg/s on how the vessel turns, so neither "
+            "can be trusted. Check that the IMU's stamps keep time with its samples, that each row "
+            "covers the whole interval since the last, and the gyros' scale; then the heading's source.",
+        )
+
+
+def compared(leg: Leg, offset: float) -> Comparison | None:
+    """None if this leg has too few readings, or if its own samples were clipped."""
+    readings = leg.readings(Heading.name)
+    if readings is None or sum(e.largest_doubt[0] for e in leg.epochs) > _LEAST_TURN**2:
+        return None
+    times, read = readings.times, np.unwrap(readings.values[:, 0])
+    ends = np.minimum(times.searchsorted(times + _SPAN_S - 0.01), len(times) - 1)
+    seconds, turned = times[ends] - times, read[ends] - read
+    # A span over a gap in the readings says little, and a heading that has frozen is found elsewhere.
+    firsts = np.flatnonzero((abs(seconds / _SPAN_S - 1.2) < 0.3) & (turned != 0.0))
+    interval = float(np.median(np.diff(times))) if len(firsts) else math.inf
+    kept = len(firsts) - math.ceil(_EXCUSED_S / interval)
+    if not len(firsts) or kept * interval < _FEWEST_S:
+        return None
+
+    azimuths = np.unwrap(predicted(leg.at(leg.knots.times), offset)[0])
+    sensed = np.interp(times - _LAGS_S[:, None], leg.knots.times, azimuths)  # (lags, readings)
+    to_span = _SPAN_S / seconds[firsts]
+    theirs, ours = turned[firsts] * to_span, (sensed[:, ends[firsts]] - sensed[:, firsts]) * to_span
+    misses = abs(_unsteady(theirs - ours))
+    lag = int(np.sort(misses)[:, :kept].sum(1).argmin())
+    best = misses[lag].argsort()[:kept]
+    noise = float(np.var(np.diff(read - sensed[lag])))
+    return _fitted(theirs[best], ours[lag, best], noise, kept * interval / _SPAN_S)
+
+
+def _unsteady(turns: Array) -> Array:
+    return np.asarray(turns - np.median(turns, axis=-1, keepdims=True))
+
+
+def _fitted(theirs: Array, ours: Array, noise: float, spans: float) -> Comparison:
+    theirs, ours = theirs - theirs.mean(), ours - ours.mean()
+    scale = float(theirs.dot(ours) / (ours.dot(ours) + 1e-30))
+    plausible = min(max(scale, 1.0 - _SCALE), 1.0 + _SCALE)
+    left, least = (float(np.mean((theirs - k * ours) ** 2)) + 1e-12 for k in (plausible, scale))
+    return Comparison(float(np.mean(theirs**2)), left, least, noise, spans)
