@@ -123,7 +123,7 @@ class Run:
         first = _first_deliveries(self._raw)
         raw = self._raw if first is None else self._raw[first]
         values = self._in_si(raw)
-        faults = self._screen.inspect(values, self.clock.period)
+        faults = self._screen.inspect_pending(values, self.clock.period)
         even = self._spaced(self.clock, self.clock.read(raw[:, 0]), values, faults, len(raw))
         slots = even.slots if first is None else even.slots[first.cumsum() - 1]
         values = self._as_means(even.values)
@@ -166,7 +166,6 @@ class Run:
         raw = self._raw[: 2 * count]
         values, reading = self._in_si(raw), clock.read(raw[:, 0])
         self.latest = values[:count]
-        self._screen.learn(self.latest, clock.period)
         faults = self._screen.inspect(values, clock.period)
         self._screen.accept(self.latest, faults, clock.period)
         even = self._spaced(clock, reading, values, faults, count)

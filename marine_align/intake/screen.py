@@ -29,8 +29,8 @@ class Faults(NamedTuple):
 
 
 class Screen:
-    """Only `learn` and `accept` change what it knows, and they are called once a window. So
-    looking at pending samples never changes an answer."""
+    """Only `accept` changes what it knows, and is called once a window. So looking at pending
+    samples never changes an answer."""
 
     def __init__(self, gyro_deg_per_s: float | None = None, accel_g: float | None = None) -> None:
         """Takes the sensor's ranges, where they are declared."""
@@ -48,34 +48,27 @@ class Screen:
         self._lesson: deque[Array] = deque()  # the newest windows of raw samples
         self._past = np.empty((0, 6))  # the newest usable ones, without spikes
 
-    def learn(self, values: Array, period: float) -> None:
-        """From a window of raw samples, before they are inspected."""
-        self._windows += 1
-        self._passed = 0
-        self._lesson.append(values[-_LESSON:])
-        if (len(self._lesson) - 1) * len(values) >= _LESSON:
-            self._lesson.popleft()
-        if self._windows < _LESSON_EVERY or self._windows % _LESSON_EVERY == 0:
-            values = np.concatenate(self._lesson)
-            values = values[(abs(values) < _RANGE).all(1)]
-            if len(values) >= _CONTEXT:
-                self._limit = spikes.limits(values, period, self._recent_spikes > _FREQUENT)
-                self._repeats.learn(values)
-
     def inspect(self, values: Array, period: float) -> Faults | None:
         """What is wrong with the samples that follow the accepted ones; None if they are plainly clean."""
-        # A node asks again for every few samples, and those that have passed need no second look.
-        if self._passed >= _CONTEXT:
-            newest = values[min(self._passed, len(values)) - _CONTEXT :]
+        if self._is_clean(np.concatenate([self._past[-_CONTEXT:], values])):
+            return None
+        return self._search(values, period)
+
+    def inspect_pending(self, values: Array, period: float) -> Faults | None:
+        """The same for samples that only grow until the next are accepted. A node asks again
+        for every few, and those that have passed need no second look."""
+        if _CONTEXT <= self._passed <= len(values):
+            is_clean = self._is_clean(values[self._passed - _CONTEXT :])
+            faults = None if is_clean else self._search(values, period)
         else:
-            newest = np.concatenate([self._past[-_CONTEXT:], values])
-        if not self._is_clean(newest):
-            return self._search(values, period)
-        self._passed = len(values)
-        return None
+            faults = self.inspect(values, period)
+        if faults is None:
+            self._passed = len(values)
+        return faults
 
     def accept(self, values: Array, faults: Faults | None, period: float) -> None:
         """Move past the first of the inspected samples, which are these `values`."""
+        self._learn(values, period)
         self._passed = 0
         self._recent_spikes *= 1.0 - 1.0 / _SPIKE_MEMORY
         count, kept = len(values), max(len(values), _CONTEXT)
@@ -92,6 +85,18 @@ class Screen:
                 kept += round(clipping.LONGEST_S / period)
         self._past = np.concatenate([self._past, values])[-kept:]
 
+    def _learn(self, raw: Array, period: float) -> None:
+        self._windows += 1
+        self._lesson.append(raw[-_LESSON:])
+        if (len(self._lesson) - 1) * len(raw) >= _LESSON:
+            self._lesson.popleft()
+        if self._windows < _LESSON_EVERY or self._windows % _LESSON_EVERY == 0:
+            values = np.concatenate(self._lesson)
+            values = values[(abs(values) < _RANGE).all(1)]
+            if len(values) >= _CONTEXT:
+                self._limit = spikes.limits(values, period, self._recent_spikes > _FREQUENT)
+                self._repeats.learn(values)
+
     def _is_clean(self, values: Array) -> bool:
         # On a few rows, counting is several times as quick as `all`.
         if np.count_nonzero(abs(values) < self._rails.safe) < values.size:
@@ -103,11 +108,11 @@ class Screen:
         return np.count_nonzero(steps) == steps.size or self._repeats.stuck(steps == 0.0) is None
 
     def _search(self, raw: Array, period: float) -> Faults:
-        unusable = ~(abs(raw) < _RANGE).all(1)
+        unusable = np.asarray(~(abs(raw) < _RANGE).all(1))
         rows, start = np.flatnonzero(~unusable), len(self._past)
-        faults = Faults(
-            np.where(unusable[:, None], np.nan, raw), *np.zeros((3, *raw.shape)), unusable, []
-        )
+        lost, variance, removed = np.zeros((3, *raw.shape))
+        numbers = np.where(unusable[:, None], np.nan, raw)
+        faults = Faults(numbers, lost, variance, removed, unusable, [])
         if not len(rows):
             return faults
         values = np.concatenate([self._past, raw[rows]])

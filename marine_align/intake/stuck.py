@@ -38,7 +38,7 @@ class Repeats:
     def stuck(self, still: Array) -> Array | None:
         """Which of the steps between samples are stuck; None if none is. `still` marks, by step and
         channel, where a value repeats."""
-        stuck = still.all(1)
+        stuck = np.asarray(still.all(1))
         if np.count_nonzero(stuck) and not self.lively.all():
             stuck = _in_runs(stuck & self._noisy, 2 * _RUN)
         if np.count_nonzero(still & self.lively) >= _RUN:
