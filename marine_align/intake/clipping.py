@@ -25,7 +25,9 @@ _ABOVE_DECLARED = 1.05  # and many sensors reach this far above it
 _BRIEF = 5  # samples on a rail, up to which a pulse may be too short to show its flanks
 _CORNER = 0.03  # the share by which the flanks must aim above a top that is not exactly flat
 _MOST_LOST = 0.5  # the share of the rail to which the estimated mean loss tends in a long clip
-_SIGMA = 0.6  # of a loss, over its estimate: a flat top loses next to nothing, a sharp one double
+# The sigma of a loss, over its estimate. A flat top loses next to nothing, and a sharp one double.
+_GYRO_SIGMA = 0.4
+_ACCEL_SIGMA = 0.6  # more, as slams come in numbers and are all misjudged alike
 
 
 class Clip(NamedTuple):
@@ -157,7 +159,8 @@ def _clip(series: Array, first: int, end: int, channel: int, sign: float, period
     along = (np.arange(count) + 0.5) / whole
     shape = along * (1.0 - along)
     # All of a clip's errors have one sign, so the sigma of their sum grows with their number.
-    sigma = _SIGMA * math.sqrt(mean * spread) + 0.1 * slope + _BAND * rail
+    share = _GYRO_SIGMA if channel < 3 else _ACCEL_SIGMA
+    sigma = share * math.sqrt(mean * spread) + 0.1 * slope + _BAND * rail
     variance = sigma**2 * (2.0 * np.arange(count) + 1.0)
     seconds = count * period
     hopeless = seconds > LONGEST_S or (channel < 3 and sigma * seconds > _LOST_RAD)
