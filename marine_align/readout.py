@@ -51,9 +51,10 @@ def motion_at(
 
 def _less_errors(values: Array, estimate: Estimate) -> Array:
     """(n, 2, 3): each raw sample's rate and specific force, less the errors that are known."""
+    unbiased = values.reshape(-1, 2, 3) - (estimate.gyro_bias, estimate.accel_bias)
     if estimate.calibration is not None:
-        values = values * (1.0 - estimate.calibration[6:])
-    return np.asarray(values.reshape(-1, 2, 3) - (estimate.gyro_bias, estimate.accel_bias))
+        unbiased *= 1.0 - estimate.calibration[6:].reshape(2, 3)
+    return np.asarray(unbiased)
 
 
 def as_stored(result: Result, context: Context, stamp: float) -> Result:

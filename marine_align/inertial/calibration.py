@@ -1,7 +1,7 @@
 """Takes the IMU's biases and scale errors out of epochs, without integrating their samples again.
 
 A calibration is 12 numbers, in the order of their error states: the gyros' and the accelerometers'
-biases b, and then their scale errors s. A raw value x is in error by e = b + s x.
+biases b, and then their scale errors s. A raw value x is in error by e = b + s (x - b).
 
 The raw epochs hold the attitude C that the uncorrected gyros give. The corrected attitude is E C,
 where dE/dt = -E [C e]x. E turns only as fast as the gyros err, so one factor for each span of an
@@ -21,18 +21,24 @@ SIZE = 12
 
 def corrected(values: Array, calibration: Array) -> Array:
     """Rows of raw rate and specific force, less their errors."""
-    return np.asarray(values * (1.0 - calibration[6:]) - calibration[:6])
+    return np.asarray((values - calibration[:6]) * (1.0 - calibration[6:]))
+
+
+def unbiased_increments(spans: Array, calibration: Array) -> Array:
+    """(n, 6): each span's increments of angle and velocity, less the biases alone."""
+    return np.asarray(spans[:, INCREMENTS] - spans[:, SECONDS] * calibration[:6])
 
 
 def span_errors(spans: Array, calibration: Array) -> Array:
     """(n, 2, 3): the errors of each span's angle and of its velocity increment, in start."""
-    own = spans[:, SECONDS] * calibration[:6] + spans[:, INCREMENTS] * calibration[6:]
+    scales = calibration[6:]
+    own = spans[:, SECONDS] * (calibration[:6] * (1.0 - scales)) + spans[:, INCREMENTS] * scales
     return np.asarray(own.reshape(-1, 2, 3) @ frames.transposed(spans[:, AXES].reshape(-1, 3, 3)))
 
 
-def corrections(angle_errors: Array, first: Array = IDENTITY) -> Array:
-    """(n + 1, 3, 3): `first` times E, as the first span begins and at the end of each."""
-    return _running_product(np.concatenate([first[None], frames.exp(-angle_errors)]))
+def corrections(angle_errors: Array) -> Array:
+    """(n + 1, 3, 3): E as the first span begins, which is the identity, and at the end of each."""
+    return _running_product(np.concatenate([IDENTITY[None], frames.exp(-angle_errors)]))
 
 
 def correction_after(epochs: Sequence[Epoch], calibration: Array | None) -> Array:

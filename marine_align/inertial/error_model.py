@@ -5,8 +5,8 @@ The first 15 states are those of Fan's filter, with position in metres.
 
 import numpy as np
 
-from marine_align.inertial import earth, frames, layout
-from marine_align.inertial.epoch import INCREMENTS, SECONDS
+from marine_align.inertial import calibration, earth, frames, layout
+from marine_align.inertial.epoch import SECONDS
 from marine_align.inertial.frames import IDENTITY, Array
 from marine_align.inertial.navigator import Leg
 from marine_align.inertial.path import accumulate, summed
@@ -29,7 +29,7 @@ def _by_calibration() -> Array:
     return effects.reshape(7, -1)
 
 
-_BY_CALIBRATION, _CAUSES = _by_calibration(), np.r_[SECONDS, INCREMENTS]
+_BY_CALIBRATION = _by_calibration()
 
 
 def sensitivities(leg: Leg) -> Array:
@@ -37,7 +37,8 @@ def sensitivities(leg: Leg) -> Array:
     per error at its start. The last is the transition matrix's rows for these nine."""
     knots = leg.knots
     seconds, times = knots.spans[:, SECONDS, None], knots.times[:, None, None]
-    sensed = knots.spans.take(_CAUSES, 1).dot(_BY_CALIBRATION).reshape(-1, 2, 3, SIZE)
+    increments = calibration.unbiased_increments(knots.spans, leg.calibration)
+    sensed = np.concatenate([seconds[:, 0], increments], 1).dot(_BY_CALIBRATION).reshape(-1, 2, 3, SIZE)
     sensed = knots.axes[:, None] @ sensed
 
     turned = sensed[:, 0] + _PER_SECOND * seconds

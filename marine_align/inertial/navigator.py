@@ -142,7 +142,7 @@ class Leg:
             navigator.position,
             navigator.velocity,
         )
-        self._first_attitude = navigator.nav_from_start
+        self.calibration, self._first_attitude = navigator.calibration, navigator.nav_from_start
         self.earth_rate = earth.rate(self.origin.latitude)
         self.spin = frames.skew(self.earth_rate)
         self.gravity = -earth.gravity(self.origin.latitude, self.origin.height) * UP
@@ -185,10 +185,8 @@ class Leg:
         spans = np.concatenate([epoch.spans for epoch in epochs])
         origin, seconds = sum(len(epoch.spans) for epoch in earlier), spans[:, SECONDS]
         errors = calibration.span_errors(spans, navigator.calibration)
-        inertial_from_start = calibration.corrections(errors[:, 0], navigator.nav_from_start)
-        if earlier:
-            back = navigator.nav_from_start.dot(inertial_from_start[origin].T)
-            inertial_from_start = back @ inertial_from_start
+        corrections = calibration.corrections(errors[:, 0])
+        inertial_from_start = navigator.nav_from_start.dot(corrections[origin].T) @ corrections
         midway = 0.5 * (inertial_from_start[:-1] + inertial_from_start[1:])
         dv = apply(midway, spans[:, DV] - errors[:, 1])
         dp = apply(midway, spans[:, DP] - 0.5 * seconds * errors[:, 1])

@@ -30,7 +30,9 @@ class Predictor:
         self.later = later = epochs_after(history, estimate.time)
         self._correction = calibration.correction_after(later, estimate.calibration)
         self._axes = sum((epoch.bias_effect for epoch in later), _NONE[0])
-        self._angles = sum((epoch.parts[:, :3].sum(0) for epoch in later), np.zeros(3))
+        self._angles = np.zeros(3)  # through which the gyros have turned, less their biases
+        for epoch in later:
+            self._angles += epoch.parts[:, :3].sum(0) - estimate.gyro_bias * epoch.duration
         self._doubt = sum((epoch.doubt for epoch in later if epoch.doubt is not None), _NONE)
 
     def serves(self, estimate: Estimate, history: Sequence[Epoch]) -> bool:

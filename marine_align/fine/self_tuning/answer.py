@@ -11,10 +11,11 @@ from marine_align.fine.self_tuning import anchoring, way
 from marine_align.fine.self_tuning.gate import Usage
 from marine_align.fine.self_tuning.placement import levelling
 from marine_align.fine.self_tuning.tracker import Tracker
-from marine_align.inertial import UP, Array, Estimate, frames
+from marine_align.inertial import UP, Array, Estimate, earth, frames
 from marine_align.inertial.estimate import Kinematics
 from marine_align.inertial.layout import (
     ACCEL_BIAS,
+    ACCEL_SCALE,
     ATTITUDE,
     EARTH_RATE,
     GRAVITY,
@@ -37,12 +38,13 @@ def estimate(tracker: Tracker) -> Estimate:
     nav_from_imu = navigator.nav_from_start.dot(tracker.start_from_imu)
     drift = navigator.nav_rate() + nav_from_imu.dot(state[GYRO_BIAS])
     drift[1:] += state[EARTH_RATE]
+    misread = state[ACCEL_BIAS] + state[ACCEL_SCALE] * earth.STANDARD_GRAVITY * nav_from_imu[2]
     water = surface(tracker)
     kinematics = Kinematics(
         navigator.position,
         navigator.velocity,
         tracker.belief.covariance[TRANSLATION, TRANSLATION] + _unseen(tracker),
-        -nav_from_imu.dot(state[ACCEL_BIAS]) - state[GRAVITY] * UP,
+        -nav_from_imu.dot(misread) - state[GRAVITY] * UP,
         tracker.placement.known,
         water.at(state) if water else math.nan,
     )
