@@ -1,51 +1,40 @@
-"""The whole algorithm, one epoch at a time: act on what was found, seed, filter, judge, examine."""
+"""One alignment, an epoch at a time. `Aligner.step` shows how the parts work together.
+
+The Kalman filter itself is in `fine/self_tuning/tracker.py`. Around it, a coarse method gives its first
+attitude, a verdict says whether its answer is good enough to steer by, and a supervisor looks for faults.
+"""
 
 import math
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
 
 from marine_align import fine
 from marine_align.aids import INSTRUMENTS, observing, of_motion, treatment
-from marine_align.aids.berth import NEARBY
-from marine_align.aids.context import Context, places
+from marine_align.aids.context import Context
 from marine_align.aids.prior import Handover, Prior
 from marine_align.aids.step import LONG_STEP, LONG_STEP_S
 from marine_align.coarse.seeding import Seeding
 from marine_align.fine.running import Running
-from marine_align.fine.self_tuning import priors
+from marine_align.fine.self_tuning import priors, stored
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus, Usage
 from marine_align.fine.self_tuning.passes import Past
-from marine_align.health import grade
 from marine_align.health.isolation import View
 from marine_align.health.policy import IMU, Action, Do, Hypothesis
+from marine_align.health.retest import SensorRetest
 from marine_align.health.supervisor import Supervisor
 from marine_align.health.verdict import Verdict
-from marine_align.inertial import Array, Epoch, Estimate, earth
+from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.inertial.layout import POSITION, YAW
-from marine_align.inertial.sensor import Sensor
 from marine_align.intake import readings
 from marine_align.navigation.predictor import Predictor
 from marine_align.settings import Settings
 
-_RETRY_S = (300.0, 3600.0)  # between retests of a sensor that was found worse: least and most
-_AWAITED_S = 60.0
-_LATENCY_FADING = 0.999  # an epoch
-_BRIDGE_EPOCHS = 60  # on which a gap's doubt is measured
-_FIX_M = 10.0  # by which a first fix may miss the IMU's place
-
-
-class _Former(NamedTuple):
-    """The sensor that was assumed until it was found worse."""
-
-    sensor: Sensor
-    trusted: Estimate  # from before that
-    since: float  # stamps: of the verdict, and of its next retest
-    due: float
+_AWAITED_S = 60.0  # After a gap, a heading aid that was in use is waited for so long.
+_LATENCY_FADING = 0.999  # What is kept, at each epoch, of the longest delay of a reading.
+_BRIDGE_EPOCHS = 60  # The error of bridging a gap is measured on so many.
+_RECENT_EPOCHS = 10  # Until a filter runs, an aid counts as used if it has spoken in these.
 
 
 class Aligner:
@@ -65,8 +54,7 @@ class Aligner:
         self.filters: Running | None = None
         self.handover = handover  # until the first epoch
         self._successor: Running | None = None  # with a new aid; it takes over once caught up
-        self._retest: Running | None = None  # with the former sensor
-        self._former: _Former | None = None
+        self._retest: SensorRetest | None = None  # once a gyrocompass has been found worse
         self._examined: Evidence | None = None
         self._predictor: Predictor | None = None
         self._latency = 0.0  # by how long readings have lately come after their epochs
@@ -74,9 +62,16 @@ class Aligner:
 
     def step(self, epoch: Epoch, late: Mapping[str, Array]) -> dict[Do, Hypothesis]:
         """`late` are readings for earlier epochs. Returns what the supervisor has done."""
+        # The supervisor's search for faults has run since the last epoch. Act on what it found.
         done = self._obey(self.supervisor.conclude(self.verdict.within_limits))
+        # Keep the epoch, so that the filter can go over it again if a reading comes late or is false.
         self._take_in(epoch, late)
-        self._filter(epoch, done)
+        # Predict, update and feed back; or, with no filter yet, see whether one can start.
+        if self.supervisor.stopped:
+            self._stop_filters()
+        elif Do.START_AGAIN not in done:
+            self._filter(epoch)
+        # Compare the sigmas with the limits for aligned, and every few seconds begin a new search.
         self._judge(epoch)
         self._examine(epoch)
         return done
@@ -116,11 +111,12 @@ class Aligner:
     def aids(self) -> tuple[str, ...]:
         """What the estimate leans on now."""
         if self.filters is None or (evidence := self.filters.evidence) is None:
-            recent = list(self.history)[-10:]
+            recent = list(self.history)[-_RECENT_EPOCHS:]
             recent = recent and [*treatment.screened(recent, self.context.treatments)]
             heard = {name for epoch in recent for name in epoch.readings}
-            berth = bool(self.history) and not self.context.prior.under_way
-            return *sorted(heard), *["berth"] * (berth and of_motion().isdisjoint(heard))
+            if self.history and not self.context.prior.under_way and of_motion().isdisjoint(heard):
+                return *sorted(heard), "berth"
+            return tuple(sorted(heard))
         return evidence.aids(self.context.heard.intersection(fine.takes(self._method)))
 
     @property
@@ -145,8 +141,14 @@ class Aligner:
         return self._predictor
 
     @property
+    def grade_variance(self) -> float:
+        """What the attitude's variance gains while the IMU's grade is in doubt."""
+        return self.supervisor.detectors.grade_variance(self.context.sensor)
+
+    @property
     def _running(self) -> list[Running]:
-        return [one for one in (self.filters, self._successor, self._retest) if one]
+        retested = self._retest.filters if self._retest else None
+        return [one for one in (self.filters, self._successor, retested) if one]
 
     @property
     def _past(self) -> Past | None:
@@ -161,20 +163,17 @@ class Aligner:
         if not actions:
             return done
         verdict = done.get(Do.WIDEN_SENSOR) or done.get(Do.RESTORE_SENSOR)
-        sensor, now = (verdict and verdict.sensor) or before.sensor, self.history[-1].stamp
+        sensor = (verdict and verdict.sensor) or before.sensor
         self.context = replace(before, sensor=sensor, treatments=self.supervisor.treatments)
-        if Do.RESTORE_SENSOR in done:
-            self.filters, self._former, self._retest = self._retest, None, None
+        if Do.RESTORE_SENSOR in done and self._retest:
+            self.filters, self._retest = self._retest.filters, None
         elif sensor != before.sensor or Do.SET_ASIDE_ALL in done:
             worse = sensor.gyro_bias > before.sensor.gyro_bias
-            if self._former is None and worse and sensor.sees_north:
-                trusted = past.before(now - _RETRY_S[0] / 3.0).estimate
-                self._former = _Former(before.sensor, trusted, now, now + _RETRY_S[0])
+            if self._retest is None and worse and sensor.sees_north:
+                self._retest = SensorRetest(before.sensor, past, self.history[-1].stamp)
             # What a filter has made of a MEMS IMU while it sought north with it is no start.
             usable = verdict and sensor.sees_north == before.sensor.sees_north
-            self.filters = self._start(self.context, self.filters.estimate if usable else None)
-            self._successor = self._retest = None
-            self.verdict.suspend()
+            self._replace_filters(self.filters.estimate if usable else None)
         elif self.context.treatments != before.treatments:
             self._revise(treatment.first_change(before.treatments, self.context.treatments))
         return done
@@ -199,55 +198,52 @@ class Aligner:
             self._revise(since)
         for heard in (*changed, epoch):
             before, self.context = self.context, self.context.after(heard)
-            new = self.context is not before
-            if new and self._vet_stored_position(before, heard):
-                self.filters = self.filters and self._start(self.context, self.filters.estimate)
-                self._successor = None
-                self.verdict.suspend()
-            elif new and self.filters and not self.filters.adopt(self.context, heard):
-                self._successor = self._start(self.context, self.filters.estimate)
+            if self.context is not before:
+                self._meet_new_aids(before, heard)
 
-    def _vet_stored_position(self, before: Context, heard: Epoch) -> bool:
-        """By the first fix, while all the epochs are still kept. True if the stored state is false."""
-        prior, fix = before.prior, next(places([heard]), None)
-        first = before.heard.isdisjoint(observing(POSITION)) and self.history[0].time < LONG_STEP_S
-        if not (
-            prior.stored and prior.located and first and fix is not None and "position" in prior
-        ):
-            return False
-        then = (self.knowledge() or prior).only("velocity", "position").coasted(heard.stamp)
-        place = earth.Position(*then.means["position"].tolist())
-        sigma = math.sqrt(then.only("position").covariance.diagonal()[:2].max())
-        apart = float(np.linalg.norm(earth.offsets(place, np.array([[*fix[:2], place.height]]))))
-        if apart > 5.0 * math.hypot(sigma, _FIX_M):
-            self.context, self.moved_m = replace(self.context, prior=Prior()), apart
-        elif prior.only("position").covariance.max() > NEARBY**2:  # the fixes make a better start
-            self.context = replace(
-                self.context, prior=replace(prior.without("position"), located=False)
-            )
-        return self.moved_m is not None
+    def _meet_new_aids(self, before: Context, heard: Epoch) -> None:
+        """They first speak in the epoch `heard`. `before` is the context without them."""
+        first_position = before.heard.isdisjoint(observing(POSITION))
+        if first_position and self.history[0].time < LONG_STEP_S and before.prior.stored:
+            # All the epochs are still kept, so a stored position that is false can be undone.
+            prior, self.moved_m = stored.vetted(before.prior, self.knowledge(), heard)
+            self.context = replace(self.context, prior=prior)
+            if self.moved_m is not None and self.filters:
+                self._replace_filters(self.filters.estimate)
+                return
+        if self.filters and not self.filters.adopt(self.context, heard):
+            self._successor = self._start(self.context, self.filters.estimate)
 
-    def _filter(self, epoch: Epoch, done: Collection[Do]) -> None:
-        if self.supervisor.stopped:
-            self.filters = self._successor = self._retest = None
-            self.verdict.withdraw()
-        if self.supervisor.stopped or Do.START_AGAIN in done:
-            return
+    def _filter(self, epoch: Epoch) -> None:
         if self.filters is None:
             epochs = treatment.screened(self.history, self.context.treatments)
             if (seed := self.seeding.seed(epochs, self.context)) is None:
                 return
             self.filters = self._start(self.context, seed)
             self.verdict.resumes = self.context.prior.was_aligned
-        if (former := self._former) and epoch.stamp >= former.due:
-            wait = min(epoch.stamp - former.since, _RETRY_S[1])
-            self._former = former._replace(due=epoch.stamp + wait)
-            context = replace(self.context, sensor=former.sensor)
-            self._retest = self._start(context, self.filters.estimate, former.since)
+        if (retest := self._retest) and retest.falls_due(epoch.stamp):
+            context = replace(self.context, sensor=retest.sensor)
+            retest.filters = self._start(context, self.filters.estimate, retest.since)
         for one in self._running:
             one.step(epoch, hurry=not self.verdict.within_limits)
         if self._successor and self._successor.evidence:
             self.filters, self._successor = self._successor, None
+
+    def _replace_filters(self, seed: Estimate | None) -> None:
+        """Filter all that is kept again, in the present context."""
+        filters = self._start(self.context, seed)
+        self._drop_filters()
+        self.filters = filters
+        self.verdict.suspend()
+
+    def _stop_filters(self) -> None:
+        self._drop_filters()
+        self.verdict.withdraw()
+
+    def _drop_filters(self) -> None:
+        self.filters = self._successor = None
+        if self._retest:
+            self._retest.filters = None
 
     def _start(self, context: Context, seed: Estimate | None, stamp: float = -math.inf) -> Running:
         """From the oldest epoch that is kept, or from about this stamp. With no seed it finds one."""
@@ -276,26 +272,23 @@ class Aligner:
                 map(self.context.prior.usage.get, observing(YAW))
             )
             self.verdict.update(epoch, *estimates, self.context.sensor, headed or awaited)
+            if self.grade_variance:
+                self.verdict.suspend()
             if headed and not self.supervisor.detectors.reviewed:
                 self.verdict.suspend()  # wrong units or axes would not have shown yet
             if self._method != "self_tuning":
                 self.verdict.review_method(epoch, evidence)
 
     def _examine(self, epoch: Epoch) -> None:
-        supervisor, past = self.supervisor, None
         evidence = self.filters.evidence if self.filters else None
-        found, due = [], round(epoch.time / epoch.duration) % LONG_STEP == 0
-        if evidence and (past := self._past):
+        past = self._past if evidence else None
+        if past is None:
+            due = round(epoch.time / epoch.duration) % LONG_STEP == 0
+        else:  # at each new review by a filter that has heeded all that was decided
             heeded = past.tracker.context.treatments == self.context.treatments
             due = evidence is not self._examined and heeded and self._successor is None
         if not due:
             return
-        self._examined, epochs = evidence, list(self.history)
-        if self._former and (tried := self._retest) and tried.evidence:
-            estimates = tried.default.estimate, self._former.trusted
-            sound = grade.is_sound(tried.evidence, *estimates, tried.context)
-            if sound and not grade.white_noise(epochs, tried.context):
-                found = [Hypothesis(IMU, "sound", sensor=tried.context.sensor)]
-            self._retest = tried if found else None
+        self._examined, epochs, supervisor = evidence, list(self.history), self.supervisor
         view = View(epochs, self.context, supervisor.aside, supervisor.north_found, evidence, past)
-        supervisor.examine(view, found)
+        supervisor.examine(view, self._retest.result(epochs) if self._retest else [])

@@ -33,6 +33,7 @@ def motion_at(
     attitudes = nav_from_start @ pending.start_from_imu @ imu_from_vessel
     lost_angle, lost_velocity = predictor.lost_motion(pending, nav_from_start[-1])
     drift = predictor.drift_covariance(pending, nav_from_start[-1]) + lost_angle
+    drift += aligner.grade_variance * frames.IDENTITY
     covariance = frames.rpy_covariance(attitudes[-1], estimate.covariance + drift)
     if not all(map(math.isfinite, covariance.flat)) or not math.isfinite(attitudes.sum()):
         return None

@@ -18,6 +18,8 @@ from marine_align.inertial.navigator import Trajectory
 from marine_align.settings.schema import SPECS, sigma_of, value_of
 
 FASTEST = 10.0  # m/s: the sigma of a velocity that is not known
+_TAPE_M = 0.03  # An arm that was measured with a tape is good to this much,
+_TAPE_SHARE = 0.025  # or to this share of its length if that is more.
 UNKNOWN = 1e6  # the variance of a row that says nothing
 
 
@@ -56,7 +58,7 @@ def installed(
 
 def lever_arm(context: Context, setting: str) -> State:
     """One that the user gave is as good as a tape measure."""
-    tape = 0.05 + 0.02 * math.hypot(*value_of(context.settings, setting))
+    tape = max(_TAPE_M, _TAPE_SHARE * math.hypot(*value_of(context.settings, setting)))
     return installed(context, setting, 15.0, tape, 0.3)
 
 

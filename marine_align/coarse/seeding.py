@@ -167,7 +167,7 @@ def _level_only(window: Window) -> Estimate:
     """Level by the last few forces, for gyros that may drift by a degree a second."""
     window.position = window.position or earth.Position(_ANY_LATITUDE, 0.0, 0.0)
     last = window.epochs[-_LAST_EPOCHS:]
-    tilt = math.hypot(_SWAY / len(last), window.context.sensor.gyro_bias * _LAST_S)
+    tilt = math.hypot(_SWAY / len(last), window.context.sensor.allowed_bias * _LAST_S)
     variances = np.array([tilt, tilt, np.pi / math.sqrt(3.0)]) ** 2
     return window.estimate(start.levelled(last), variances)
 
@@ -182,7 +182,7 @@ def _headed(estimate: Estimate, window: Window) -> Estimate:
     if (found := residuals(leg, math.radians(given.offset_deg), given.lag_s)) is None:
         return estimate
     covariance, turn = estimate.covariance.copy(), frames.exp(np.median(found.misses) * frames.UP)
-    covariance[YAW, YAW] = _HEADED**2 + (window.context.sensor.gyro_bias * _LAST_S) ** 2
+    covariance[YAW, YAW] = _HEADED**2 + (window.context.sensor.allowed_bias * _LAST_S) ** 2
     return replace(estimate, nav_from_start=turn @ estimate.nav_from_start, covariance=covariance)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.aids.heading import Heading
+from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health import clocks, grade, gravity, gyros, headings, isolation, wording
 from marine_align.health.isolation import View
@@ -21,6 +22,7 @@ from marine_align.health.policy import (
     Hypothesis,
 )
 from marine_align.inertial import Array
+from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
 
 _ROUTINE_S = (40.0, 120.0)  # at which the driver is always reviewed
@@ -47,8 +49,15 @@ class Detectors:
         self.reviewed = False  # whether the driver has been
         self.proven = False  # whether the gyros have found north, in any attempt
         self._borne_out = False  # whether the motion has shown the heading to be about right
+        self.may_be_mems = True  # until the gyros have been seen to be quiet, or to find north
         self._erred: dict[str, float] = {}  # by aid, when it last seemed to
         self._retests: dict[str, isolation.Retest] = {}
+
+    def grade_variance(self, sensor: Sensor) -> float:
+        """What to add to the attitude's, while the IMU may be a MEMS one that is not declared so."""
+        if not (self.may_be_mems and self._age and sensor.sees_north):
+            return 0.0
+        return grade.variance_if_mems(self._age + LONG_STEP_S, self.reviewed)
 
     def note_rates(self, rates: Array) -> None:
         if self.rates is not None and sum(map(len, self.rates)) < _ROUNDING_SAMPLES:
@@ -57,6 +66,8 @@ class Detectors:
     def search(self, view: View) -> Search:
         self._age = view.epochs[-1].time
         self.proven |= view.north_found and view.context.sensor.sees_north
+        self.may_be_mems &= self._age < _ROUTINE_S[1] and not self.proven
+        self.may_be_mems = self.may_be_mems and grade.may_be_mems(view.epochs, view.context.sensor)
         found = [*self._of_gravity(view)]
         if any(one.fault != "mount" for one in found):
             return found

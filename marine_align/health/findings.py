@@ -40,7 +40,7 @@ KINDS = {
     "turns_not_felt": Kind(
         True,
         "The gyros do not feel the turns that the heading aid shows. It stands until they are seen to follow one.",
-        "Check the IMU's stamps, that each row covers its whole interval, and the gyros' scale; then the heading's source.",
+        "Check the IMU's stamps, that each row covers its whole interval, and the gyros' scale.",
     ),
     "earth_rate_missing": Kind(
         True,

@@ -30,6 +30,9 @@ _MEMS = Sensor.from_data_sheet(*GRADES["mems"], *STABILITIES["mems"])
 _STILL_SPAN = 20  # epochs
 _QUIET_HZ = 1.4
 _QUIET_NOISE, _MEMS_NOISE = 0.02 * DEG_PER_SQRT_H, 0.1 * DEG_PER_SQRT_H
+_QUIETEST_MEMS = 0.03 * DEG_PER_SQRT_H  # The least octave of any MEMS gyro's noise is above this.
+_UNNOTICED_BIAS = 50.0 * DEG_PER_H  # The review of the gyros names any bias that is larger.
+_LEVELLING_S = 20.0  # Gravity takes out a tilt that has grown for longer.
 _FROM_THE_START = 30  # epochs
 _FLAT = 1.7  # from the quietest octave's amplitude to the loudest one's
 _UNAIDED = " With no aid, a ship that gets under way can cause this too."
@@ -172,6 +175,21 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     mems = least > _MEMS_NOISE and len(epochs) < _FROM_THE_START
     bias = _MEMS.gyro_bias if mems else factor * context.sensor.gyro_bias
     return worse(context.sensor, bias, seen)
+
+
+def may_be_mems(epochs: Sequence[Epoch], declared: Sensor) -> bool:
+    """Whether a gyrocompass has yet to show that it is one. A single quiet octave on one axis would."""
+    octaves = spectrum.densities(epochs, channels=3)
+    if not (declared.sees_north and len(octaves)):
+        return False
+    return bool(octaves.min() > max(_QUIETEST_MEMS, 2.0 * declared.gyro_noise))
+
+
+def variance_if_mems(age: float, reviewed: bool) -> float:
+    """What the attitude's error would be, after so many seconds, if a MEMS IMU were taken for a
+    gyrocompass. Once the gyros have been `reviewed`, they have no large bias."""
+    bias = _UNNOTICED_BIAS if reviewed else _MEMS.allowed_bias / 2.0
+    return _MEMS.level_floor**2 + (bias * min(age, _LEVELLING_S)) ** 2
 
 
 def biased(epochs: Sequence[Epoch], context: Context, captured: Finding) -> Hypothesis:

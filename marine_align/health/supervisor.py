@@ -40,6 +40,7 @@ class Supervisor:
         """A new attempt. What has been decided still stands."""
         before, self.detectors = self.detectors, Detectors(self._settings, self.detectors.mounted)
         self.detectors.reviewed, self.detectors.proven = before.reviewed, before.proven
+        self.detectors.may_be_mems = before.may_be_mems
         self.detectors.rates = before.rates if same_samples else []
         self.stopped = self.north_found = self._hold_named = False
         self.held_since: float | None = None

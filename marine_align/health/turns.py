@@ -21,7 +21,9 @@ _SCALE = 0.1  # Even a cheap gyro's scale is right to within this.
 _EXCUSED_S = 5.0  # The worst seconds are left out, as they may hold a jump of the heading.
 _FEWEST_S = 8.0  # that must be left
 _DECISIVE = 40.0  # the chi-squared by which another scale must fit better
-_NOISE_SIGMAS = 3.0  # Turns that are unexplained must stand out from the heading's noise by so many,
+_NOISE_SIGMAS = (
+    3.0  # Turns that are unexplained must stand out from the heading's noise by so many,
+)
 _LEAST_TURN = math.radians(0.6)  # and be larger than a heading's slow error changes in a span.
 _EXPLAINED = 0.75  # the share of the turns' variance that shows the gyros to feel them
 

@@ -38,7 +38,9 @@ def sensitivities(leg: Leg) -> Array:
     knots = leg.knots
     seconds, times = knots.spans[:, SECONDS, None], knots.times[:, None, None]
     increments = calibration.unbiased_increments(knots.spans, leg.calibration)
-    sensed = np.concatenate([seconds[:, 0], increments], 1).dot(_BY_CALIBRATION).reshape(-1, 2, 3, SIZE)
+    sensed = (
+        np.concatenate([seconds[:, 0], increments], 1).dot(_BY_CALIBRATION).reshape(-1, 2, 3, SIZE)
+    )
     sensed = knots.axes[:, None] @ sensed
 
     turned = sensed[:, 0] + _PER_SECOND * seconds

@@ -14,6 +14,8 @@ PPM = 1e-6
 WORSE = 10.0  # from one grade to the next, for the gyros
 # In the absence of a figure, a bias wanders by its own size in so long.
 _GYRO_WANDER_S, _ACCEL_WANDER_S = 3.0 * 3600.0, 8.0 * 3600.0
+_WIDER_BIAS = 20.0  # Cheap gyros turn on with up to this many times the bias that is declared,
+_WIDEST_BIAS = math.radians(3.0)  # but seldom with more than twice this, in rad/s.
 _COASTED_S = 7.0  # The output runs this far ahead of a filter that takes five epochs at a step.
 _RTK_NOISE_M = 0.008  # The best fixes scatter by about this much.
 
@@ -66,6 +68,14 @@ class Sensor:
         by_accel = self.accel_noise * math.sqrt(_COASTED_S**3 / 3.0)
         by_gyro = earth.STANDARD_GRAVITY * self.gyro_noise * math.sqrt(_COASTED_S**5 / 20.0)
         return math.hypot(by_accel, by_gyro) > _RTK_NOISE_M
+
+    @property
+    def allowed_bias(self) -> float:
+        """The sigma to allow a gyro's bias at turn-on. Unless north depends on it, that can be
+        generous, since the bias is measured within seconds."""
+        if self.sees_north:
+            return self.gyro_bias
+        return max(self.gyro_bias, min(_WIDER_BIAS * self.gyro_bias, _WIDEST_BIAS))
 
     @property
     def accel_scale(self) -> float:

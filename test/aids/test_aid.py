@@ -1,17 +1,15 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from marine_align.aids.step import STEP, Step
+from marine_align.aids.step import LONG_STEP, Step
 
 
 def variances_after_a_day(growth, memory):
-    size, leg = len(growth), SimpleNamespace(times=np.arange(1.0, STEP + 1.0))
-    step = SimpleNamespace(leg=leg, rows=np.eye(size), noise=np.zeros((size, size)))
-    Step.fade(step, slice(0, size), np.array(growth), memory)
+    size, step = len(growth), object.__new__(Step)
+    step.seconds, step.rows, step.noise = LONG_STEP, np.eye(size), np.zeros((size, size))
+    step.fade(slice(0, size), np.array(growth), memory)
     covariance = np.eye(size)
-    for _ in range(86400 // STEP):
+    for _ in range(86400 // LONG_STEP):
         covariance = step.rows @ covariance @ step.rows.T + step.noise
     return covariance.diagonal()
 

@@ -9,8 +9,9 @@ import pytest
 
 from marine_align import Settings
 from marine_align.aids import INSTRUMENTS
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP
 from marine_align.engine import Engine
+from marine_align.fine.self_tuning import joint_model
 from marine_align.formats import outputs
 from marine_align.formats.aid_formats import AIDS
 from marine_align.simulation.scenarios import Imu, Log
@@ -64,12 +65,12 @@ def test_measuring_changes_nothing():
     case = scenario("underway", 70, imu=Imu(rate_hz=20.0), log=Log())
     aligner = compass_after(simulated(case), case.settings())._aligner
     tracker = aligner.filters.default.past.before(EPOCH + 40.0).tracker.copy()
-    epochs = [epoch for epoch in aligner.history if epoch.stamp > tracker.stamp][:STEP]
-    step = copy.deepcopy(tracker).prepare(epochs)[0]
+    epochs = [epoch for epoch in aligner.history if epoch.stamp > tracker.stamp][:LONG_STEP]
+    step = joint_model.build(copy.deepcopy(tracker), epochs)[0]
     assert [aid.name for aid in tracker.aids] == ["berth", "fixes", "velocity"]
     for aid in tracker.aids:
         before = pickle.dumps((aid, step))
-        found, shape = aid.measure(step), (aid.slots, aid.size)
+        found, shape = aid.measure(step), (1 if aid is tracker.berth else LONG_STEP, aid.size)
         assert pickle.dumps((aid, step)) == before
         assert found.innovation.shape == shape
         assert found.design.shape == (*shape, len(step.state))

@@ -6,8 +6,7 @@ from marine_align.aids.aid import Instrument, State
 from marine_align.aids.step import Measurement
 from marine_align.formats.aid_formats import AidFormat
 from marine_align.formats.tables.columns import Field
-from marine_align.inertial import error_model
-from marine_align.inertial.layout import HEIGHT, INERTIAL, POSITION
+from marine_align.inertial.layout import HEIGHT, INERTIAL
 from marine_align.inertial.path import readings_of
 
 
@@ -25,7 +24,7 @@ class Altimeter(Instrument):
             return None
         epochs, times, values = readings
         at, design = step.leg.at(times), np.zeros((len(times), 1, len(step.state)))
-        design[:, :, INERTIAL] = error_model.between(step.leg, step.grown, at, POSITION)[:, 2:]
+        design[:, :, INERTIAL] = step.errors_at(at, HEIGHT)
         design[:, :, self.at["bed"]], design[:, :, self.at["ripple"]] = -1.0, 1.0
         innovation = values - step.leg.origin.height - at.displacements[:, 2:]
         return Measurement(epochs, times, innovation, design, np.full((len(times), 1, 1), 0.02**2))

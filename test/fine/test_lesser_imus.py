@@ -8,7 +8,7 @@ import pytest
 from benchmarks import missions, real_mems
 from benchmarks.missions import Mission
 from benchmarks.runs import rms
-from marine_align.aids.step import STEP
+from marine_align.aids.step import LONG_STEP
 from marine_align.fine.self_tuning import gate
 from marine_align.inertial.sensor import DEG_PER_H
 from marine_align.simulation.scenarios import (
@@ -61,8 +61,8 @@ def test_between_steps_the_position_follows_the_fixes_but_no_wild_one():
     case = boat_with(160.0)
     record = missions.fly(Mission(replace(case, gnss=replace(case.gnss, wild=(0.1, 5.0)))), 1)
     later = record.times > 90.0
-    apart, ages = np.hypot(*record.errors[later, 1:3].T), record.times[later].round() % STEP
-    by_age = [rms(apart[ages == age]) for age in range(STEP)]
+    apart, ages = np.hypot(*record.errors[later, 1:3].T), record.times[later].round() % LONG_STEP
+    by_age = [rms(apart[ages == age]) for age in range(LONG_STEP)]
     assert max(by_age) < min(0.05, 1.3 * min(by_age))
 
 

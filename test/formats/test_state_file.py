@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 
 from benchmarks import missions
 from marine_align import MarineAlignError, Settings
+from marine_align.aids.prior import Prior
 from marine_align.engine import Engine
 from marine_align.formats import state_file
 from marine_align.simulation.trial import EPOCH, Trial
@@ -85,6 +87,17 @@ def test_a_stale_or_foreign_state_gives_a_finding_and_a_cold_start(path, given, 
     warm, cold = (restarted(one, 8.0, given=given, later=later).results[-1] for one in (path, None))
     assert words in message(warm, "state_ignored")
     assert replace(warm, findings=()) == cold
+
+
+@pytest.mark.parametrize("size", [7, 14])
+def test_a_block_of_another_size_is_named_and_not_dropped_silently(path, size):
+    prior = saved().prior.only("velocity", "position", "way")
+    odd = Prior(means={"biases": np.zeros(size)}, covariance=np.eye(size) * 1e-12)
+    means = {**prior.means, **odd.means}
+    prior = replace(prior, means=means, covariance=block_diag(prior.covariance, odd.covariance))
+    state_file.save(path, saved()._replace(prior=prior))
+    words = f"has {size} numbers for its biases"
+    assert words in message(restarted(path, 8.0).results[-1], "state_ignored")
 
 
 def test_the_position_is_there_with_the_first_sample(path):

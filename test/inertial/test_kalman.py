@@ -1,12 +1,12 @@
-"""The bank's step skips the products with zeros. The textbook's equations do not."""
+"""The bank's arithmetic, beside the textbook's equations for one filter at a time."""
 
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from marine_align.inertial.kalman import Bank, Models, mixed
+from marine_align.inertial.kalman import Bank
 
-STATES, DIFFERING, KINDS = 12, 6, np.array([2, 0, 3])
+STATES = 12
 
 
 def positive(rng, count, size):
@@ -14,41 +14,52 @@ def positive(rng, count, size):
     return roots @ roots.swapaxes(1, 2) / size + 0.1 * np.eye(size)
 
 
-def models(rng, readings):
-    count = STATES + readings
-    own, own_noise = np.tile(np.eye(count, STATES), (4, 1, 1)), np.zeros((4, count, count))
-    own[:, :DIFFERING, :DIFFERING] *= rng.uniform(0.5, 1.0, (4, DIFFERING, 1))
-    own[3, 4, 1] = 0.7
-    own[:, STATES:, :DIFFERING] = rng.normal(size=(4, readings, DIFFERING))
-    noisy = np.r_[:DIFFERING, STATES:count]
-    own_noise[:, noisy[:, None], noisy] = positive(rng, 4, len(noisy))
-    common = np.eye(count, STATES) * rng.uniform(-0.3, 0.0, STATES)
-    dense = np.r_[0, 9, STATES:count]
-    common[dense] = rng.normal(size=(len(dense), STATES))
-    shared = common, positive(rng, 1, count)[0]
-    return Models(own, own_noise, mixed(abs(own).max(0)), DIFFERING), shared
-
-
 @pytest.mark.parametrize("readings", [3, 20, 70])
 def test_a_step_of_the_bank_is_the_textbooks_for_each_member(readings):
     rng = np.random.default_rng(readings)
-    own, common = models(rng, readings)
-    bank = Bank(positive(rng, 3, STATES), np.zeros(3))
+    rows = rng.normal(size=(3, STATES + readings, STATES)) / 3.0
+    noises, bank = positive(rng, 3, STATES + readings), Bank(positive(rng, 3, STATES), np.zeros(3))
     bank.states = rng.normal(size=(3, STATES))
-    before, used = bank.copy(), STATES + np.flatnonzero(np.arange(readings) % 5 != 1)
-    measured = rng.normal(size=len(used))
+    before, mask, measured = bank.copy(), np.arange(readings) % 5 != 1, rng.normal(size=readings)
 
-    mean, spread, shared = bank.advance(own, KINDS, common, used)
-    bank.update(measured - mean, spread, shared, 1.0)
+    bank.update(bank.predict(rows, noises), measured, mask, 1.0)
 
-    for k, kind in enumerate(KINDS):
-        rows = own.rows[kind] + common[0]
-        x = rows @ before.states[k]
-        joint = rows @ before.covariances[k] @ rows.T + own.noise[kind] + common[1]
+    used = STATES + np.flatnonzero(mask)
+    for k in range(3):
+        x, joint = (
+            rows[k] @ before.states[k],
+            rows[k] @ before.covariances[k] @ rows[k].T + noises[k],
+        )
         s, c = joint[np.ix_(used, used)], joint[:STATES, used]
         gain = c @ np.linalg.inv(s)
-        assert bank.states[k] == pytest.approx(x[:STATES] + gain @ (measured - x[used]))
+        assert bank.states[k] == pytest.approx(x[:STATES] + gain @ (measured[mask] - x[used]))
         assert bank.covariances[k] == pytest.approx(joint[:STATES, :STATES] - gain @ c.T)
-        density = multivariate_normal(x[used], s).logpdf(measured)
+        density = multivariate_normal(x[used], s).logpdf(measured[mask])
         constant = len(used) / 2.0 * np.log(2.0 * np.pi)
         assert bank.log_weights[k] + bank.log_evidence == pytest.approx(density + constant)
+
+
+@pytest.mark.parametrize("truth", [0.05, 2.0], ids=["as the narrow prior says", "beyond it"])
+def test_a_narrower_prior_gives_the_mixture_of_two_filters_that_began_with_each(truth):
+    rng, chance = np.random.default_rng(0), 0.8
+    design, wide, narrow = rng.normal(size=(3, 4)), np.full(2, 4.0), np.full(2, 0.04)
+    measured = design @ [0.3, truth, -truth, 0.5]
+
+    def filtered(variances):
+        prior = np.diag([1.0, *variances, 1.0])
+        spread = design @ prior @ design.T + 0.1 * np.eye(3)
+        gain = prior @ design.T @ np.linalg.inv(spread)
+        likelihood = multivariate_normal(np.zeros(3), spread).pdf(measured)
+        return gain @ measured, prior - gain @ design @ prior, likelihood
+
+    (x0, p0, l0), (x1, p1, l1) = filtered(wide), filtered(narrow)
+    share = chance * l1 / (chance * l1 + (1.0 - chance) * l0)
+    mean = share * x1 + (1.0 - share) * x0
+    covariance = share * p1 + (1 - share) * p0 + share * (1 - share) * np.outer(x1 - x0, x1 - x0)
+
+    bank = Bank(p0[None], np.zeros(1))
+    bank.states = x0[None]
+    mixed = bank.with_narrower_prior(slice(1, 3), np.zeros(2), wide, narrow, chance)
+    assert (share > chance) == (truth < 1.0)
+    assert mixed.states[0] == pytest.approx(mean)
+    assert mixed.covariances[0] == pytest.approx(covariance)

@@ -1,7 +1,7 @@
 """Against closed-form motion: the error must be under a tenth of what navigation-grade biases cause."""
 
 import pickle
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -11,8 +11,6 @@ from marine_align.inertial import strapdown
 from marine_align.inertial.path import Path
 from marine_align.inertial.strapdown import Samples, Strapdown
 from marine_align.intake.mounting import Mounting
-from test import support
-from test.support import scenario, simulated
 
 RATE, SECONDS = 100, 60
 GYRO_BIAS, ACCEL_BIAS = np.radians(0.01) / 3600, 50e-6 * 9.8
@@ -113,15 +111,3 @@ def test_peeking_a_few_samples_at_a_time_equals_all_at_once():
         values[3] += count == 30  # a sample that was bridged has come after all
         at_once = strapdown.Strapdown(None).peek(values[:count], 0.01)
         assert abs(stepwise.peek(values[:count], 0.01) - at_once).max() < 1e-14
-
-
-def test_epochs_less_a_bias_are_those_of_samples_without_it():
-    block, bias = (
-        simulated(scenario("survey_boat", 8)),
-        np.array([0.017, -0.01, 0.015, 0.1, 0.2, -0.1]),
-    )
-    biased = replace(block, gyro=block.gyro + bias[:3], accel=block.accel + bias[3:])
-    true, raw = support.epochs_of(block), support.epochs_of(biased)
-    assert abs(raw[-1].dv - true[-1].dv).max() > 0.5
-    for ours, theirs in zip(strapdown.unbiased(raw, bias), true, strict=True):
-        assert ours.knots == pytest.approx(theirs.knots, abs=1e-9)

@@ -9,7 +9,7 @@ import pytest
 from benchmarks import injections
 from marine_align import MarineAlignError, Settings
 from marine_align.engine import Engine, new_intake
-from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.fine.self_tuning import joint_model
 from marine_align.formats.recording import Selection
 from marine_align.intake.prefetch import prefetch
 from marine_align.replay import worker
@@ -26,8 +26,8 @@ def test_work_ahead_leaves_an_epoch_little_to_do(monkeypatch):
     scene = injections.Scene(simulated(CASE), Trial(CASE, 0), 100.0, None)
     scene.move_fixes(np.array([2e3, 0.0]))
     plain, early, steps, counts = Engine(SETTINGS), Engine(SETTINGS), [], []
-    prepare = Tracker.prepare
-    monkeypatch.setattr(Tracker, "prepare", lambda *given: steps.append(1) or prepare(*given))
+    build = joint_model.build
+    monkeypatch.setattr(joint_model, "build", lambda *given: steps.append(1) or build(*given))
     answers = [plain.result() for _ in plain.feed(scene.block)]
     assert answers[-1].aligned
     assert [finding.code for finding in answers[-1].findings] == ["fixes_rejected"]

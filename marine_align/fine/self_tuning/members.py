@@ -12,9 +12,7 @@ from marine_align.inertial.sensor import MICRO_G, WORSE, Sensor
 
 _WARMING = 6.0  # A warming IMU's biases wander this many times as fast as its data sheet says.
 _JOLTED = 30.0  # A MEMS gyro's can wander even this much faster, as in a draught or after a shock.
-_WIDER_BIAS = 20.0  # Cheap gyros turn on with up to this many times the bias that is declared,
-_WIDEST_BIAS = np.radians(3.0)  # but seldom with more than twice this, in rad/s.
-_WIDER_SCALE = 10.0  # Their scale errors, and the accelerometers', may be so many times too large.
+_WIDER_SCALE = 10.0  # A cheap IMU's scale errors may be so many times too large.
 _KNOWN_RATE = 1e-4 * earth.RATE  # This is as good as zero, but keeps the covariance invertible.
 _GRAVITY_SIGMA = 3000.0 * MICRO_G  # This covers an unknown latitude and height.
 
@@ -83,18 +81,10 @@ def scale_variances(sensor: Sensor) -> tuple[Array, Array]:
     return declared, declared * _WIDER_SCALE**2 if sensor.skew else declared
 
 
-def turn_on_bias(sensor: Sensor) -> float:
-    """The sigma that the members allow a gyro's bias. Unless north depends on it, it can be generous:
-    the bias is measured within seconds."""
-    if sensor.sees_north:
-        return sensor.gyro_bias
-    return max(sensor.gyro_bias, min(_WIDER_BIAS * sensor.gyro_bias, _WIDEST_BIAS))
-
-
 def inertial_variances(declared: Sensor, worse: bool = False) -> Array:
     """Before any data, less those that depend on the seed."""
     sensor, variances = worse_sensor(declared) if worse else declared, np.zeros(error_model.SIZE)
-    variances[layout.GYRO_BIAS] = max(sensor.gyro_bias, turn_on_bias(declared)) ** 2
+    variances[layout.GYRO_BIAS] = max(sensor.gyro_bias, declared.allowed_bias) ** 2
     variances[layout.ACCEL_BIAS] = sensor.accel_bias**2
     own, allowed = scale_variances(sensor)[0], scale_variances(declared)[1]
     variances[layout.SCALES] = np.maximum(own, allowed)

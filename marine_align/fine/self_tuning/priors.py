@@ -122,7 +122,7 @@ def _level(
 ) -> None:
     """Choose the first attitude and gyro biases of an IMU that drifts too fast to be carried far."""
     if seed.calibration is None:
-        variance = members.turn_on_bias(context.sensor) ** 2
+        variance = context.sensor.allowed_bias**2
         rate, _, share = start.level_bias(history[:_OPENING], variance)
         navigator.calibration = np.append(share * rate, navigator.calibration[3:])
     elif "attitude" in context.prior:

@@ -17,11 +17,20 @@ _LONGEST_LAG, _SHORTEST_LAG = 14, 3  # epochs
 _BURSTS = 2.0  # a steep wave brings this much more aliased noise than the rest
 _COMPLEX = np.array([1.0, 1.0j])
 _SURGE = 2.5  # m: by which a moored vessel, or any receiver in multipath, may stray
+_MANOEUVRE_S = 8.0  # A turn bends the track by about the distance that is run in so long.
+_LONGEST_GAP_S = 5.5  # between two fixes, over which a straight line still follows the track
 _THIRD_DIFFERENCE = 0.55  # of the position under a tilt's random walk: its variance / (g N)² lag⁵
 
 
-def measured(declared: Sensor, leg: Leg, context: Context) -> Sensor:
-    gyro, accel = _BURSTS * _wander(leg, context), 0.0
+def measured(assumed: Sensor, leg: Leg, context: Context, speed: float) -> Sensor:
+    """`assumed` is the last result, and `speed` the vessel's, or zero at a berth."""
+    declared, accel = context.sensor, 0.0
+    gyro = _by_fixes(leg, context)
+    if gyro is None:
+        # The leg may hold a manoeuvre that nothing has seen, so only what is beyond one counts.
+        still = np.outer(leg.displacements[:, :2] @ _COMPLEX, [1.0, 0.0])
+        gyro = _by_straying(still, _SURGE + _MANOEUVRE_S * speed, leg.epochs[0].duration) or 0.0
+        gyro = max(gyro, assumed.gyro_noise) if speed else gyro
     if len(floors := spectrum.densities(leg.epochs)):
         # Vibration and the hull's own motion are not in every octave and on every axis.
         gyro, accel = max(gyro, float(np.median(floors[:, :3].min(0)))), floors[:, 3:].min()
@@ -32,41 +41,54 @@ def measured(declared: Sensor, leg: Leg, context: Context) -> Sensor:
     )
 
 
-def _wander(leg: Leg, context: Context) -> float:
-    """The gyros' noise by how far dead reckoning strays. Aliased vibration shows only there."""
-    tracks, sigma = _tracks(leg, context)
-    if (lag := min(len(tracks) // 5, _LONGEST_LAG)) < _SHORTEST_LAG:
+def _by_fixes(leg: Leg, context: Context) -> float | None:
+    """As `_by_straying`, against the first aid that has enough positions."""
+    for name in observing(POSITION):
+        readings = readings_of(name, leg.epochs)
+        if readings is None or len(readings[0]) <= len(leg.times) // 3:
+            continue
+        _, times, values = readings
+        seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
+        level = expected[:, :2, -1] @ _COMPLEX, _unbroken(times, seen[:, :2] @ _COMPLEX)
+        ends = leg.times[(leg.times >= times[0]) & (leg.times <= times[-1])]
+        tracks = np.transpose([np.interp(ends, times, track) for track in level])
+        after = times.searchsorted(ends).clip(1)
+        tracks[times[after] - times[after - 1] > _LONGEST_GAP_S] = np.nan
+        sigma = max(float(np.median(values[:, 3])), _SURGE)
+        return _by_straying(tracks, sigma, leg.epochs[0].duration)
+    return None
+
+
+def _by_straying(tracks: Array, sigma: float, duration: float) -> float | None:
+    """The gyros' noise by how far dead reckoning strays. Aliased vibration shows only there.
+
+    `tracks` has a row an epoch of this duration: the leg's level position and a witness's, as complex
+    numbers, or NaN. `sigma` is the witness's. None if too few are known."""
+    lag = min(len(tracks) // 5, _LONGEST_LAG)
+    if lag < _SHORTEST_LAG:
         return 0.0
+    slow, quick = _bends(tracks, lag), _bends(tracks, 1)
+    if slow is None or quick is None:
+        return None
     # What shows within a second or two is the fixes' white noise; their slow error adds less.
-    excess = max(_bends(tracks, lag) - 2.0 * _bends(tracks, 1) - 5.0 * sigma**2, 0.0)
-    seconds = lag * leg.epochs[0].duration
-    return math.sqrt(excess / (_THIRD_DIFFERENCE * seconds**5)) / earth.STANDARD_GRAVITY
+    excess = max(slow - 2.0 * quick - 5.0 * sigma**2, 0.0)
+    noise = math.sqrt(excess / (_THIRD_DIFFERENCE * (lag * duration) ** 5)) / earth.STANDARD_GRAVITY
+    return _BURSTS * noise
 
 
-def _bends(tracks: Array, lag: int) -> float:
+def _bends(tracks: Array, lag: int) -> float | None:
     """The variance of the third differences between the two, along an axis."""
+    differences = third_differences(tracks, lag)
+    differences = differences[~np.isnan(differences[:, 0])]
+    if len(differences) < 2 * lag:
+        return None
     # A steady bias leaves a steady third difference, and the leg's north may be any.
-    own, seen = detrended(third_differences(tracks, lag), 0).T
+    own, seen = detrended(differences, 0).T
     rest = own - seen * np.exp(1j * np.angle(np.vdot(seen, own)))
     # A manoeuvre is not in that rest, and an error of the fixes is not in the leg.
     rest = np.where(abs(rest) < abs(own), rest, own) if lag > 1 else rest
     # A median would miss the bursts.
     return float(np.quantile(abs(np.concatenate([rest.real, rest.imag])), 0.87) / 1.5) ** 2
-
-
-def _tracks(leg: Leg, context: Context) -> tuple[Array, float]:
-    """By epoch, as complex numbers: the leg's and the fixes', or a berth's. And the latter's sigma."""
-    for name in observing(POSITION):
-        if (readings := readings_of(name, leg.epochs)) and len(readings[0]) > len(leg.times) // 3:
-            _, times, values = readings
-            seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
-            level = expected[:, :2, -1] @ _COMPLEX, _unbroken(times, seen[:, :2] @ _COMPLEX)
-            fixed = leg.times[
-                (leg.times >= times[0]) & (leg.times <= times[-1])
-            ]  # as before a dive
-            even = [np.interp(fixed, times, track) for track in level]
-            return np.transpose(even), max(float(np.median(values[:, 3])), _SURGE)
-    return np.outer(leg.displacements[:, :2] @ _COMPLEX, [1.0, 0.0]), _SURGE
 
 
 def _unbroken(times: Array, track: Array) -> Array:

@@ -1,5 +1,6 @@
 """What one run of the program leaves to the next, and what that is worth by then."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,12 +9,12 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS
 from marine_align.aids.aid import FASTEST, Instrument
-from marine_align.aids.berth import Berth
-from marine_align.aids.context import Context
+from marine_align.aids.berth import NEARBY, Berth
+from marine_align.aids.context import Context, places
 from marine_align.aids.prior import INERTIAL, Prior, installation
 from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning import members
-from marine_align.inertial import Array
+from marine_align.inertial import Array, Epoch, earth
 from marine_align.settings import Settings
 
 STALE_S = 3600.0
@@ -24,6 +25,8 @@ _CARRIED_S = 300.0  # in which a vessel may be towed or driven off at any speed
 _BIAS_CORRELATION = 0.6
 # The sizes in the first version of the file, of the blocks that have grown since.
 _FIRST_SIZES = {"biases": 10}
+_FIX_M = 10.0  # by which a first fix may miss the IMU's place
+_MOVED_SIGMAS = 5.0
 _OF_THE_IMU = ("imu", "turntable")
 _GROUPS = {"fixes": "gnss"}  # of an aid's settings, where that is not its name
 
@@ -84,6 +87,23 @@ def resumed(saved: Saved, settings: Settings, context: Context, stamp: float) ->
         latitude, longitude, height = np.where(saved.known, position, np.array(own)).tolist()
         context = replace(context, latitude=latitude, longitude=longitude, height=height)
     return replace(context, prior=replace(prior, usage=usage, stored=True))
+
+
+def vetted(prior: Prior, known: Prior | None, first: Epoch) -> tuple[Prior, float | None]:
+    """Checks a stored position by the `first` epoch with a fix. `known` is what a filter has made of the
+    prior by then. Returns what of the prior to keep and, if the vessel was moved, by how many metres."""
+    fix = next(places([first]), None)
+    if fix is None or not prior.located or "position" not in prior:
+        return prior, None
+    then = (known or prior).only("velocity", "position").coasted(first.stamp)
+    place = earth.Position(*then.means["position"].tolist())
+    sigma = math.sqrt(then.only("position").covariance.diagonal()[:2].max())
+    apart = float(np.linalg.norm(earth.offsets(place, np.array([[*fix[:2], place.height]]))))
+    if apart > _MOVED_SIGMAS * math.hypot(sigma, _FIX_M):
+        return Prior(), apart
+    if prior.only("position").covariance.max() > NEARBY**2:  # The fixes make a better start.
+        return replace(prior.without("position"), located=False), None
+    return prior, None
 
 
 def _fitted(prior: Prior, aids: Sequence[Instrument], inertial_variances: Array) -> Prior:

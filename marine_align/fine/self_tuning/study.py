@@ -1,5 +1,6 @@
 """Measures the waves and the noises over the last minutes, for the filter to assume."""
 
+import math
 from collections.abc import Sequence
 
 from marine_align.aids.treatment import Treatment, screened
@@ -18,7 +19,8 @@ def measure(tracker: Tracker, navigator: Navigator, epochs: Sequence[Epoch], noi
     if (
         not context.sensor.sees_north
     ):  # A gyrocompass that is too noisy is the supervisor's business.
-        tracker.sensor = sensor_noise.measured(context.sensor, leg, context)
+        speed = math.hypot(*tracker.navigator.velocity[:2]) if tracker.berth.under_way else 0.0
+        tracker.sensor = sensor_noise.measured(tracker.sensor, leg, context, speed)
     tracker.wild = frozenset(
         (aid.name, epochs[k].stamp) for aid in tracker.instruments for k in aid.wild(leg)
     )

@@ -1,0 +1,54 @@
+"""The members differ in whatever is in doubt, and the others sleep."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks import missions, troubles
+from benchmarks.catalogue import changed
+from marine_align import Settings
+from marine_align.engine import Engine
+from marine_align.fine.self_tuning import members
+from marine_align.simulation.scenarios import Imu, boat
+from marine_align.simulation.trial import EPOCH
+from test.support import scenario, simulated
+
+BOAT = changed(boat(), imu={"rate_hz": 25.0})
+
+
+def watched(case):
+    """By whole second: the engine's insight, and its findings."""
+    engine, seen = Engine(Settings.of(case.settings())), {}
+    for piece in engine.feed(simulated(case)):
+        if piece.epochs:
+            seen[round(piece.epochs[-1].stamp - EPOCH)] = engine.insight, engine.findings
+    return seen
+
+
+def test_ships_sleep_while_the_aids_measure_the_motion_and_wake_in_an_outage():
+    seen = watched(changed(replace(BOAT, duration=170.0), gnss={"outages": ((50.0, 140.0),)}))
+    counts = {at: len(seen[at][0].tracker.population.kinds) for at in (45, 135, 165)}
+    assert (counts[45], counts[165]) == (3, 3)
+    assert counts[135] > 10
+    ages = [at - round(seen[at][0].estimate.time) for at in range(30, 50)]
+    assert max(ages) == 1
+
+
+def test_a_gyrocompass_keeps_its_ships():
+    tracker = watched(scenario("harbour_rtk", 90, imu=Imu(rate_hz=25.0)))[85][0].tracker
+    assert members.IS_STEADY[tracker.population.kinds[tracker.best]]
+
+
+@pytest.mark.parametrize("warm_up", [(0.0, 0.0), (300.0, 1000.0)], ids=["cold", "warming"])
+def test_warming_changes_the_weights_and_is_no_fault(warm_up):
+    seen = watched(changed(replace(BOAT, duration=150.0), imu={"warm_up": warm_up}))
+    leader = members.UNCONSTRAINED_WARMING if any(warm_up) else members.UNCONSTRAINED
+    assert seen[145][0].tracker.best == leader
+    assert not any(findings for _, findings in seen.values())
+
+
+@pytest.mark.parametrize("name", troubles.TROUBLES)
+@pytest.mark.long_but("a spin that clips the gyro", "the grade left at its default")
+def test_a_cheap_imus_troubles(name):
+    mission = troubles.TROUBLES[name]
+    assert missions.misses(mission, [missions.scored(mission, 1)]) == []
