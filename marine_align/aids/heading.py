@@ -23,6 +23,7 @@ _DEGREE = math.radians(1.0)
 _OFFSET_SIGMA = 0.15 * _DEGREE  # as two antennas are surveyed in
 _UNSTATED, _FINEST, _COARSEST = 0.5 * _DEGREE, 0.02 * _DEGREE, 20.0 * _DEGREE
 _CORRELATION_S = (10.0, 100.0)  # of the slow error: the least and the most
+_MOST_VARIANCE = 2.0  # The slow error may have this many times the variance that is stated.
 _SLOW_SHARE = 0.25  # of the variance is slow, at the least
 _LONG_LAG, _FEWEST, _SHOWS_WALK = 6, 10, 30  # epochs
 _CHANCE = 5.0  # by which a variance from n epochs may fall short, over the root of n
@@ -167,8 +168,9 @@ class Heading(Instrument):
             walks = self.noise.most_walk.item(), self.noise.walk.item()
             times = (2.0 * self._stated**2 / (walk + 1e-20) for walk in walks)
             least, memory = (min(max(time, _CORRELATION_S[0]), _CORRELATION_S[1]) for time in times)
-        # The error may change as fast, and last as long, as its study has not ruled out.
-        step.wander(self.at["error"], 2.0 / least, memory, rows)
+        # The error may change as fast, and last as long, as its study has not ruled out. Both at once
+        # would let it grow far beyond its sigma.
+        step.wander(self.at["error"], 2.0 / least, min(memory, _MOST_VARIANCE * least), rows)
 
     def _variances(self, stated: Array) -> tuple[Array, Array]:
         """White and slow. What is stated counts as slow unless it is seen to be white, and what is

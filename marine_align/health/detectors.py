@@ -146,8 +146,10 @@ class Detectors:
             return []
         usage = past.tracker.usage
         new = Heading.name in usage and 0.0 < usage[Heading.name].trusted_s < _AGAIN_S
+        absorbed = view.evidence is not None and view.evidence.worse_log_odds > 0.0
+        misfit = absorbed or view.refusals() or _strained(past)
         rest = _AGAIN_S * (2.0 if self._borne_out else 0.5)
-        if self._is_due("heading", rest) or new or view.refusals() or _strained(past):
+        if self._is_due("heading", rest) or new or misfit:
             found = self._standing["heading"] = headings.review(view, past)
             self._borne_out |= any(one.fault == "agrees" for one in found)
         else:

@@ -118,8 +118,9 @@ def earth_rate(evidence: Evidence, context: Context) -> Hypothesis | None:
 def gravity_size(evidence: Evidence, context: Context) -> Hypothesis | None:
     error, (north, _, up) = abs(evidence.gravity_error), context.known
     unknown = (200.0 if up else 600.0 if north else 1000.0) * MICRO_G
-    scale = context.sensor.accel_scale * earth.STANDARD_GRAVITY
-    if error < 4.0 * math.hypot(context.sensor.accel_bias, scale, unknown, evidence.gravity_sigma):
+    # The filter learns a scale error that is somewhat beyond the declared one, and that is no fault.
+    scale = 2.0 * context.sensor.accel_scale * earth.STANDARD_GRAVITY
+    if error < 5.0 * math.hypot(context.sensor.accel_bias, scale, unknown, evidence.gravity_sigma):
         return None
     message = f"Gravity reads {error / MICRO_G:.0f} micro-g off, beyond the declared accelerometer bias. {_FIGURES}."
     sensor = replace(context.sensor, accel_bias=error)

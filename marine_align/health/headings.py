@@ -58,7 +58,7 @@ def review(view: View, past: Past) -> list[Hypothesis]:
         return [Hypothesis(_NAME, "parted", finding=wrong)] if wrong else []
     if wrong and not case:
         return [Hypothesis(_NAME, "misread", finding=wrong)]
-    if sense >= -DECISIVE:
+    if sense >= -DECISIVE and not (case and case.cause.fault == "misread"):
         agrees += _of_turns(leg, view, offset)
     return agrees + ([] if case else _frozen(epochs, found))
 

@@ -17,14 +17,13 @@ from marine_align.inertial import Array, Leg
 CODE = "turns_not_felt"
 _SPAN_S = 2.0  # Turns are compared over so long: part of a wave, and more than the heading's noise.
 _LAGS_S = np.arange(-1.0, Heading.longest_lag + 0.01, 0.125)  # More than these is a wrong clock.
-_SCALE = 0.1  # Even a cheap gyro's scale is right to within this.
+_MOST_SCALE = 1.1  # Even a cheap gyro's scale is right to within a tenth,
+_LEAST_SCALE = 0.7  # but a heading that its source has smoothed shows less of each wave.
 _EXCUSED_S = 5.0  # The worst seconds are left out, as they may hold a jump of the heading.
 _FEWEST_S = 8.0  # that must be left
-_DECISIVE = 40.0  # the chi-squared by which another scale must fit better
-_NOISE_SIGMAS = (
-    3.0  # Turns that are unexplained must stand out from the heading's noise by so many,
-)
-_LEAST_TURN = math.radians(0.6)  # and be larger than a heading's slow error changes in a span.
+_DECISIVE = 16.0  # the chi-squared by which another scale must fit better
+_NOISE_SIGMAS = 2.0  # Unexplained turns must stand out from the heading's noise by so many,
+_LEAST_TURN = math.radians(0.6)  # and be more than its slow error changes in a span.
 _EXPLAINED = 0.75  # the share of the turns' variance that shows the gyros to feel them
 
 
@@ -39,8 +38,11 @@ class Comparison(NamedTuple):
 
     @property
     def unfelt(self) -> bool:
-        gain = (self.unexplained / self.unexplained_at_any_scale - 1.0) * self.spans
-        return gain > _DECISIVE or self.unexplained > _NOISE_SIGMAS**2 * self.noise + _LEAST_TURN**2
+        if self.unexplained > _NOISE_SIGMAS**2 * self.noise + _LEAST_TURN**2:
+            return True
+        by_scale = self.unexplained - self.unexplained_at_any_scale
+        by_chance = _DECISIVE * self.unexplained_at_any_scale / self.spans
+        return by_scale > max(by_chance, (_LEAST_TURN / 2.0) ** 2)
 
     @property
     def felt(self) -> bool:
@@ -89,6 +91,6 @@ def _unsteady(turns: Array) -> Array:
 def _fitted(theirs: Array, ours: Array, noise: float, spans: float) -> Comparison:
     theirs, ours = theirs - theirs.mean(), ours - ours.mean()
     scale = float(theirs.dot(ours) / (ours.dot(ours) + 1e-30))
-    plausible = min(max(scale, 1.0 - _SCALE), 1.0 + _SCALE)
+    plausible = min(max(scale, _LEAST_SCALE), _MOST_SCALE)
     left, least = (float(np.mean((theirs - k * ours) ** 2)) + 1e-12 for k in (plausible, scale))
     return Comparison(float(np.mean(theirs**2)), left, least, noise, spans)

@@ -113,7 +113,7 @@ class Rails:
                 return True
             if plausible and np.count_nonzero(fresh[first:end]) >= 3 and overshoot > _CORNER:
                 return True
-            if plausible and again >= 2 and end - first <= 2:
+            if plausible and again >= 2 and end - first <= 2 and overshoot > _BAND / 2.0:
                 return True
         return False
 

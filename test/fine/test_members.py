@@ -40,10 +40,11 @@ def test_a_gyrocompass_keeps_its_ships():
 
 
 @pytest.mark.parametrize("warm_up", [(0.0, 0.0), (300.0, 1000.0)], ids=["cold", "warming"])
+@pytest.mark.long_but("warming")
 def test_warming_changes_the_weights_and_is_no_fault(warm_up):
-    seen = watched(changed(replace(BOAT, duration=150.0), imu={"warm_up": warm_up}))
+    seen = watched(changed(replace(BOAT, duration=230.0), imu={"warm_up": warm_up}))
     leader = members.UNCONSTRAINED_WARMING if any(warm_up) else members.UNCONSTRAINED
-    assert seen[145][0].tracker.best == leader
+    assert seen[225][0].tracker.best == leader
     assert not any(findings for _, findings in seen.values())
 
 

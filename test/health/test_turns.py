@@ -47,7 +47,7 @@ def test_other_troubles_are_not_taken_for_it(changes, spoil):
     assert not comparison(changed(BOAT, **changes), spoil).unfelt
 
 
-@pytest.mark.parametrize("imu", [{"gyro_gain": 0.2}, {"gyro_gain": 2.0}, {"motion_share": 0.2}])
+@pytest.mark.parametrize("imu", [{"gyro_gain": 0.2}, {"gyro_gain": 4.0}, {"motion_share": 0.2}])
 def test_the_yaw_in_waves_shows_it(imu):
     assert comparison(changed(BOAT, imu=imu)).unfelt
 

@@ -57,6 +57,7 @@ class ForwardPass:
         self._known_count = len(self._known)
         self._taken: deque[Epoch] = deque(maxlen=_KEPT + 2 * _CHECKPOINT_EVERY)
         self._revised_at, self._latency = math.inf, 0.0
+        self._revised_treatments = False
         self.forget_checkpoints()
 
     def add(self, epoch: Epoch) -> None:
@@ -64,6 +65,7 @@ class ForwardPass:
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:
         """The readings or their treatment have changed, from the epoch with this stamp on."""
+        self._revised_treatments |= context.treatments != self._context.treatments
         self._context, self._latency = context, latency
         self._revised_at = min(self._revised_at, stamp)
 
@@ -71,10 +73,11 @@ class ForwardPass:
         """Take every whole step that waits. After each piece of work it yields how much that was."""
         while len(self._waiting) >= (count := self.tracker.next_step):
             # Late readings come every second, and are gathered so as to go back once for several.
+            # Readings that the supervisor has set aside are taken out at once.
             ends_long_step = (self.done + count) % LONG_STEP == 0
             if self._revised_at > self.tracker.stamp:
-                self._revised_at = math.inf
-            elif ends_long_step:
+                self._revised_at, self._revised_treatments = math.inf, False
+            elif ends_long_step or self._revised_treatments:
                 self._rewind()
                 continue
             self.tracker.context = self._context
@@ -121,7 +124,7 @@ class ForwardPass:
         self._waiting.extendleft(self._taken.pop() for _ in range(self.done - first.done))
         self.done, self.tracker = first.done, first.tracker.copy()
         study.hand_back(later, self.tracker)
-        self._revised_at = math.inf
+        self._revised_at, self._revised_treatments = math.inf, False
 
     def _study_if_due(self, count: int) -> Iterator[float]:
         """Before a step of so many epochs."""

@@ -30,7 +30,7 @@ MEMBERS = (
     # restarted from a member that assumes anything.
     Member(ANYTHING, ANYTHING.log_prior),
     Member(ANYTHING, _UNLIKELY, worse=True),
-    Member(ANYTHING, _UNLIKELY, warming=True),
+    Member(ANYTHING, _UNLIKELY - 1.0, warming=True),
     *(Member(ship, ship.log_prior) for ship in berth.SHIPS),
     # Each has a twin above, so that only the sensor can be why it wins.
     *(Member(ship, _UNLIKELY, worse=True) for ship in (STILL, SLACK, CRUISING)),
@@ -56,6 +56,13 @@ def worse_sensor(declared: Sensor) -> Sensor:
         gyro_stability=_JOLTED * declared.gyro_stability,
         accel_stability=_WARMING * declared.accel_stability,
     )
+
+
+def bias_step(declared: Sensor) -> float:
+    """The sigma by which the gyros' biases may just have changed, for a worse member that is restarted.
+    Were it large for a MEMS IMU, that member would explain away any fault of a heading aid."""
+    worse = worse_sensor(declared)
+    return worse.gyro_bias if declared.sees_north else worse.gyro_stability / _WARMING
 
 
 def everyday_members(declared: Sensor) -> list[int]:

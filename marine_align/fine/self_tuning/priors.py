@@ -78,7 +78,7 @@ def _variances(tracker: "Tracker", seed: Estimate) -> Array:
         own[MOTION] = tracker.berth.motion_variances(member.ship, forked=False)
         gained[MOTION] = tracker.berth.motion_variances(member.ship, forked=True)
     restarts[: len(members.SENSOR_MEMBERS)] = 0.0  # They are restarted from each other.
-    restarts[members.IS_WORSE, GYRO_BIAS] = members.worse_sensor(sensor).gyro_bias ** 2
+    restarts[members.IS_WORSE, GYRO_BIAS] = members.bias_step(sensor) ** 2
     first[:, VELOCITY] = 25.0 * first[0, WAY.start]  # so that it says nothing of the way
     if sensor.sees_north:
         first[:, ATTITUDE] = start.attitude_sigmas(seed, math.radians(2.0), math.radians(30.0)) ** 2
