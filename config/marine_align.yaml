@@ -20,7 +20,7 @@
     # ---- imu
     # Preset for the data-sheet figures. Takes one of navigation, fog, tactical, mems.
     imu.grade: "navigation"
-    # Gyro bias at turn-on, 1 sigma; unset takes the grade's. Takes a number from 0 to 10000.
+    # Gyro bias at turn-on, 1 sigma; unset takes the grade's. Takes a number from 0 to 100000.
     # imu.gyro_bias_deg_per_h:
     # Angle random walk, 1 sigma; unset takes the grade's. Takes a number from 0 to 100.
     # imu.gyro_noise_deg_per_sqrt_h:

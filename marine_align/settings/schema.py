@@ -61,7 +61,7 @@ class _Position:
 @dataclass(frozen=True)
 class _Imu:
     grade: str = _setting("navigation", "choice", "Preset for the data-sheet figures.", *GRADES)
-    gyro_bias_deg_per_h: float | None = _figure("Gyro bias at turn-on", 0.0, 1e4)
+    gyro_bias_deg_per_h: float | None = _figure("Gyro bias at turn-on", 0.0, 1e5)
     gyro_noise_deg_per_sqrt_h: float | None = _figure("Angle random walk", 0.0, 100.0)
     accel_bias_ug: float | None = _figure("Accelerometer bias at turn-on", 0.0, 1e5)
     accel_noise_ug_per_sqrt_hz: float | None = _figure("Accelerometer noise", 0.0, 1e5)
