@@ -10,6 +10,7 @@ from marine_align.aids.heading import Heading, Residuals, residuals
 from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.passes import Past
+from marine_align.fitting import start
 from marine_align.health import turns
 from marine_align.health.findings import Finding
 from marine_align.health.isolation import View
@@ -32,7 +33,12 @@ def review(view: View, past: Past) -> list[Hypothesis]:
     position = view.context.moved_to(estimate.position).position(epochs, estimate.latitude)
     if position is None or not any(_NAME in epoch.readings for epoch in epochs[-5:]):
         return []
-    leg = Leg(Navigator.before(epochs, estimate, position), epochs)
+    navigator = Navigator.before(epochs, estimate, position)
+    if view.context.sensor.sees_north and not view.north_found and given.use != "check":
+        # A false heading can tilt a young gyrocompass by tens of degrees, which hides the very turns
+        # that would expose it. The mean force is a safer vertical.
+        navigator.nav_from_start = start.levelled(epochs, navigator.calibration)
+    leg = Leg(navigator, epochs)
     offset = math.radians(given.offset_deg)
     if (found := residuals(leg, offset, given.lag_s)) is None or len(found.times) < 6:
         return []
@@ -56,7 +62,9 @@ def review(view: View, past: Past) -> list[Hypothesis]:
             agrees = [Hypothesis(_NAME, "agrees", onset=epochs[0].stamp)]
     if given.use == "check":
         return [Hypothesis(_NAME, "parted", finding=wrong)] if wrong else []
-    if wrong and not case:
+    # A heading that has jumped looks askew too, but only a wrong convention turns against the gyros.
+    unnamed = case is None or (sense < -DECISIVE and case.cause.fault != "misread")
+    if wrong and unnamed:
         return [Hypothesis(_NAME, "misread", finding=wrong)]
     if sense >= -DECISIVE and not (case and case.cause.fault == "misread"):
         agrees += _of_turns(leg, view, offset)

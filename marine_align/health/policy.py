@@ -182,13 +182,15 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     margin = (_UNMODELLED * odds + DECISIVE - CLEAR) * (alone and aid.fault in ("swerve", "bend"))
     others = [(Do.USE, one) for one in suspended if one.suspect != aid.suspect]
     if lead - margin > (CLEAR if age > UNDECIDED_S else DECISIVE) or blamed == aid.suspect:
+        if aid.suspect not in (*of_motion(), *now.vouched) and not now.north_found:
+            # Its first few readings are no better than the rest, and north would rest on them alone.
+            return [*others, (Do.SET_ASIDE_ALL, aid._replace(onset=-math.inf))]
         return [*others, (Do.SET_ASIDE, aid)]
     if not (sudden or (now.north_found and age < PATIENCE_S)) and lead < CLEAR:
         return []  # it has no onset to speak of
     by_two = lead < -DECISIVE and not alone and age > AGREEMENT_S / 2.0
-    by_two |= (
-        not now.sees_north and imu.fault == "gyro" and lead < -CLEAR
-    )  # its bias moves every day
+    # The bias of a MEMS gyro moves every day, so it needs no second witness.
+    by_two |= not now.sees_north and imu.fault == "gyro" and lead < -CLEAR
     settled = now.settled or imu.size > _BEYOND_EARTH
     if settled and (by_two or (blamed and lead - margin < CLEAR) or age > LONGEST_S / 2.0):
         lasting = (imu.fault == "gyro" or not now.north_found) and lead < -CLEAR

@@ -223,7 +223,7 @@ def test_a_verdict_on_the_sensor_is_withdrawn_unless_it_left_a_bias(bias_too, cl
             bias_too / 3600
         )  # east, where it cannot be seen
 
-    outcome = faults.spoilt(case, 0, noisy_for_a_while, 300.0)
+    outcome = faults.spoilt(case, 1, noisy_for_a_while, 300.0)
     assert "sensor_worse_than_declared" in ever(outcome)
     assert (not outcome.result.findings) == cleared
     assert outcome.result.aligned or not cleared

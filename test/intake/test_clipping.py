@@ -139,5 +139,5 @@ def test_real_samples_that_are_rounded_or_lively_pass_untouched(name):
     pieces = new_intake(Settings()).feed_at_once(recording(name, np.inf).rows(slice(40_000)))
     epochs = [epoch for piece in pieces for epoch in piece.epochs]
     assert len(epochs) > 100
-    assert not any(epoch.doubt.any() for epoch in epochs)
+    assert all(epoch.doubt is None for epoch in epochs)
     assert not any(text for piece in pieces for _, text, _ in piece.reports)
