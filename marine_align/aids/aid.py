@@ -88,15 +88,20 @@ class Aid(ABC):
         )
         self.states = slice(first_state, first_state + len(self.sigmas))
         self.point = self.means * (self.reach > 0.0) if point is None else point
+        self._list_given()
 
     def given(self) -> dict[str, tuple[Array, Array, Array]]:
         """By setting: the states that it gives, their values and their variances."""
+        values, first = self.means - self.point, self.states.start
         return {
-            one.setting: (
-                np.arange(self.at[name].start, self.at[name].stop),
-                one.mean - self.value(name),
-                np.full(one.size, one.given**2),
-            )
+            setting: (states, values[states - first], variances)
+            for setting, (states, variances) in self._given.items()
+        }
+
+    def _list_given(self) -> None:
+        """Whenever `declared` has changed."""
+        self._given = {
+            one.setting: (np.r_[self.at[name]], np.full(one.size, one.given**2))
             for name, one in self.declared.items()
             if one.given is not None
         }
@@ -129,8 +134,7 @@ class Aid(ABC):
 
     def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:  # noqa: B027
         """The reference attitude is about to `turn`, and `point` to be `moved`. If that changes what
-        any states mean, add to the (N, N) matrix `change` what they gain from the others. Only the
-        velocity, the position and the berth's states can gain."""
+        any states mean, add to the (N, N) matrix `change` what they gain from the others."""
 
 
 class Track(NamedTuple):

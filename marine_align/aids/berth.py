@@ -157,6 +157,7 @@ class Berth(Aid):
 
     def cast_off(self) -> None:
         self.declared = self.declared | {"way": self.declared["way"]._replace(given=None)}
+        self._list_given()
         self.under_way = True
 
     def become_idle(self, velocity: Array) -> None:
@@ -194,8 +195,7 @@ class Berth(Aid):
         step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(leg.displacements[-1])
         self._allow_for_climb(step, bank, rows.stop - 1)
         if self.under_way:  # no lines hold it, and no helm is so steady as they are
-            level = np.r_[WAY]
-            bank.covariances[:, level, level] += self._way_walk * step.seconds
+            bank.covariances[:, WAY, WAY] += np.eye(2) * (self._way_walk * step.seconds)
 
     def _pass_idly(self, step: Step) -> None:
         """Its states start anew at each step, so they are ready whenever the aids fall silent."""

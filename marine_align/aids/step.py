@@ -16,10 +16,10 @@ from marine_align.inertial.layout import INERTIAL, NAVIGATION
 from marine_align.inertial.navigator import Trajectory
 
 # The epochs in a step while the vessel's motion is in doubt: enough for a mean to remove most of the
-# waves. The filter and the supervisor also review their choices this often.
+# waves. The supervisor also looks for faults this often.
 LONG_STEP = 5
-# The most epochs in a step while the aids measure the motion. A reading then waits about a second for
-# its turn. With one epoch to a step, the accuracy is the same and the cost half as much again.
+# The epochs in a step while the aids measure the motion. On average a reading then waits a second for
+# its turn. With one epoch to a step, the accuracy is nearly the same and the cost almost double.
 SHORT_STEP = 2
 LONG_STEP_S = float(LONG_STEP)  # An epoch lasts about a second.
 # With no growth at all, a fading variance underflows within hours, and its correlations turn to noise.

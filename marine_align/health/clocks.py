@@ -45,14 +45,15 @@ def offset(
     position = context.moved_to(estimate.position).position(epochs, estimate.latitude)
     if position is None or (readings := readings_of(kind.name, epochs)) is None:
         return None
-    leg = Leg(Navigator.before(epochs, estimate, position), epochs)
-    widest = min(_WIDEST, leg.times[-1] / 4.0)
+    span = sum(epoch.duration for epoch in epochs)
+    widest = min(_WIDEST, span / 4.0)
     numbers, times, values = readings
     first = np.diff(numbers, prepend=-1) > 0
-    inner = first & (times > widest) & (times < leg.times[-1] - widest)
+    inner = first & (times > widest) & (times < span - widest)
     if inner.sum() < 20:
         return None
-    times, grid = times[inner], np.arange(0.0, leg.times[-1], _STEP)
+    leg = Leg(Navigator.before(epochs, estimate, position), epochs)
+    times, grid = times[inner], np.arange(0.0, span, _STEP)
     if not (compared := kind.compared(leg, leg.at(grid), values[inner], context)):
         return 0.0
     seen, expected = compared

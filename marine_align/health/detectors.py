@@ -50,6 +50,7 @@ class Detectors:
         self.proven = False  # whether the gyros have found north, in any attempt
         self._borne_out = False  # whether the motion has shown the heading to be about right
         self.may_be_mems = True  # until the gyros have been seen to be quiet, or to find north
+        self._climbed_s = 0.0  # for which the vessel has been seen to climb or dive
         self._erred: dict[str, float] = {}  # by aid, when it last seemed to
         self._retests: dict[str, isolation.Retest] = {}
 
@@ -168,12 +169,15 @@ class Detectors:
             wording.of_overruled(name, key, view) for key, name in past.tracker.overruled.items()
         ]
         self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
+        # A wrong unit shows at the start, in the first climb or as a misfit, and is then sought often.
+        if past.tracker.berth.climb:
+            self._climbed_s += LONG_STEP_S
+        first_climb = past.tracker.berth.climb and self._climbed_s < _ROUTINE_S[1]
         for name, usage in past.tracker.usage.items():
             if (case := view.aside.get(name)) and case.cause.fault in ("unit", "misread"):
                 continue
-            # A wrong unit shows at the start, in a climb or as a misfit, and is then sought often.
             young, misfit = usage.trusted_s < _ROUTINE_S[1], usage.strain > _STRAINED
-            often = bool(young or past.tracker.berth.climb or misfit or usage.refused or case)
+            often = bool(young or first_climb or misfit or usage.refused or case)
             if self._is_due(f"{name} unit {often}", _AGAIN_S / 3.0 if often else 2.0 * _AGAIN_S):
                 news += filter(None, [isolation.mistaken(name, view, past)])
             if case is None or case.cause.fault != "frozen":

@@ -12,11 +12,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.inertial import frames
+from marine_align.inertial import frames, path
 from marine_align.inertial.epoch import AXES, INCREMENTS, SECONDS, Epoch
 from marine_align.inertial.frames import IDENTITY, Array
 
 SIZE = 12
+_SMALL_TURN = 1e-3  # rad: Turns that stay below this, as a good gyro's errors do, simply add up.
 
 
 def corrected(values: Array, calibration: Array) -> Array:
@@ -38,6 +39,10 @@ def span_errors(spans: Array, calibration: Array) -> Array:
 
 def corrections(angle_errors: Array) -> Array:
     """(n + 1, 3, 3): E as the first span begins, which is the identity, and at the end of each."""
+    turned = path.summed(angle_errors)
+    if abs(turned).max() < _SMALL_TURN:
+        skew = frames.skew(turned)
+        return np.asarray(IDENTITY - skew + 0.5 * (skew @ skew))
     return _running_product(np.concatenate([IDENTITY[None], frames.exp(-angle_errors)]))
 
 
@@ -46,7 +51,10 @@ def correction_after(epochs: Sequence[Epoch], calibration: Array | None) -> Arra
     if calibration is None or not epochs:
         return IDENTITY
     spans = np.concatenate([epoch.spans for epoch in epochs])
-    return np.asarray(corrections(span_errors(spans, calibration)[:, 0])[-1])
+    errors = span_errors(spans, calibration)[:, 0]
+    if abs(errors).sum() < _SMALL_TURN:
+        return frames.exp(-errors.sum(0))
+    return np.asarray(corrections(errors)[-1])
 
 
 def _running_product(matrices: Array) -> Array:

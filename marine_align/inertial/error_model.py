@@ -6,10 +6,10 @@ The first 15 states are those of Fan's filter, with position in metres.
 import numpy as np
 
 from marine_align.inertial import calibration, earth, frames, layout
-from marine_align.inertial.epoch import SECONDS
+from marine_align.inertial.epoch import AXES, SECONDS
 from marine_align.inertial.frames import IDENTITY, Array
 from marine_align.inertial.navigator import Leg
-from marine_align.inertial.path import accumulate, summed
+from marine_align.inertial.path import summed
 from marine_align.inertial.sensor import Sensor
 
 SIZE = layout.INERTIAL.stop
@@ -41,7 +41,8 @@ def sensitivities(leg: Leg) -> Array:
     sensed = (
         np.concatenate([seconds[:, 0], increments], 1).dot(_BY_CALIBRATION).reshape(-1, 2, 3, SIZE)
     )
-    sensed = knots.axes[:, None] @ sensed
+    inertial_from_imu = knots.midway @ knots.spans[:, AXES].reshape(-1, 3, 3)
+    sensed = inertial_from_imu[:, None] @ sensed
 
     turned = sensed[:, 0] + _PER_SECOND * seconds
     attitude = _PICK[layout.ATTITUDE] + summed(turned, knots.origin)
@@ -51,8 +52,8 @@ def sensitivities(leg: Leg) -> Array:
     coasted = _PICK[layout.POSITION] + first_velocity * times
     pushed = sensed[:, 1] + (_GRADIENT * coasted[1:] + _GRAVITY_PUSH) * seconds
     dv = pushed - frames.skew(knots.dv) @ midway
-    gained, travelled = accumulate(dv, 0.5 * seconds * dv, seconds, knots.origin)
-    position = coasted + travelled
+    gained = summed(dv, knots.origin)
+    position = coasted + summed((gained[:-1] + 0.5 * dv) * seconds, knots.origin)
     velocity = first_velocity + gained - leg.spin @ position
 
     inertial = np.concatenate([attitude, velocity, position], 1).reshape(-1, 3, 3, SIZE)

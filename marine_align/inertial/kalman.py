@@ -9,7 +9,7 @@ import numpy as np
 from marine_align.inertial.frames import Array, apply, transposed
 
 _SLIVER = 2e-4
-_QUICKLY_INVERTED = 16  # rows
+_QUICKLY_INVERTED = 20  # rows
 # Once it has freed so large a block, glibc keeps smaller ones for reuse. Otherwise the arrays of
 # each step come fresh from the kernel, and cost more in page faults than in arithmetic.
 np.empty(2**21)
@@ -57,7 +57,7 @@ class Bank:
     def predict(self, rows: Array, noise: Array) -> Prediction:
         """A x and A P A' + Q, where the (members, N + k, N) `rows` A stack the transition matrix on
         the measurements' H, and Q is their joint `noise`."""
-        joint = rows @ self.covariances @ transposed(rows)
+        joint = rows @ transposed(rows @ self.covariances)
         joint += noise
         return Prediction(apply(rows, self.states), joint)
 
@@ -140,7 +140,7 @@ class Bank:
         self.states[:, states] = self.covariances[:, states] = self.covariances[:, :, states] = 0.0
         self.covariances[:, states, states] = variances
 
-    def shear(self, targets: slice, sources: slice, matrix: Array) -> None:
+    def shear(self, targets: slice | Array, sources: slice | Array, matrix: Array) -> None:
         """A change of variables: `targets` gain `matrix` times `sources`."""
         self.states[:, targets] += self.states[:, sources] @ matrix.T
         rows = self.covariances[:, targets] + matrix @ self.covariances[:, sources]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.inertial import calibration, earth, frames, path
-from marine_align.inertial.epoch import AXES, DP, DV, SECONDS, Epoch
+from marine_align.inertial.epoch import DP, DV, SECONDS, Epoch
 from marine_align.inertial.estimate import Estimate, beginning
 from marine_align.inertial.frames import UP, Array, apply
 
@@ -123,7 +123,7 @@ class Knots(NamedTuple):
     spans: Array  # (n, ...) as the epochs hold them
     dv: Array  # (n, 3) the two integrals of the corrected specific force, in inertial
     dp: Array
-    axes: Array  # (n, 3, 3) the mean of inertial_from_imu
+    midway: Array  # (n, 3, 3) inertial_from_start
 
 
 class Leg:
@@ -197,9 +197,8 @@ class Leg:
         attitudes = inertial_from_start @ path.vessel_at_knots(epochs[0], spans)
         in_nav = motion @ frames.transposed(nav_from_inertial), nav_from_inertial @ attitudes
         table = np.concatenate(in_nav, 1).reshape(-1, 15)
-        axes = midway @ spans[:, AXES].reshape(-1, 3, 3)
         return Knots(
-            origin, times, table, nav_from_inertial, inertial_from_start, spans, dv, dp, axes
+            origin, times, table, nav_from_inertial, inertial_from_start, spans, dv, dp, midway
         )
 
     def _under_gravity(self, times: Array, gained: Array, travelled: Array) -> Array:

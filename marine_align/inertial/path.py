@@ -1,6 +1,7 @@
 """What the IMU measured over some epochs, at any time within them. Vectors are in start."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from marine_align.inertial.frames import Array
 
 _CUBIC = np.arange(4)
 _OTHERS = (_CUBIC + np.arange(1, 4)[:, None]) % 4
+_FEW_SPANS = 80  # Up to so many, a product of matrices is the quicker way to sum them.
 _REACH = 0.1  # seconds beyond its ends for which a path still holds
 
 
@@ -52,9 +54,19 @@ def unpacked(values: Array) -> tuple[Array, Array, Array, Array]:
 
 def summed(increments: Array, origin: int = 0) -> Array:
     """At each of the n + 1 knots around n spans: the sum of the increments since the knot `origin`."""
-    totals = np.zeros((len(increments) + 1, *increments.shape[1:]))
+    shape = len(increments) + 1, *increments.shape[1:]
+    if len(increments) <= _FEW_SPANS:
+        flat = increments.reshape(len(increments), -1)
+        return np.asarray(_summing(len(flat), origin).dot(flat).reshape(shape))
+    totals = np.zeros(shape)
     np.add.accumulate(increments, out=totals[1:])
     return totals - totals[origin] if origin else totals
+
+
+@lru_cache(maxsize=32)
+def _summing(spans: int, origin: int) -> Array:
+    totals = np.tri(spans + 1, spans, -1)
+    return np.asarray(totals - totals[origin])
 
 
 def accumulate(dv: Array, dp: Array, seconds: Array, origin: int = 0) -> tuple[Array, Array]:

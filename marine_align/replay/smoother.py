@@ -17,7 +17,7 @@ import numpy as np
 
 from marine_align.aids.aid import Surface
 from marine_align.aids.context import Context
-from marine_align.aids.step import LONG_STEP
+from marine_align.aids.step import LONG_STEP, SHORT_STEP
 from marine_align.engine import Insight
 from marine_align.fine.self_tuning import anchoring, answer, backward, belief, evidence
 from marine_align.fine.self_tuning.forward import ForwardPass
@@ -170,8 +170,9 @@ class Smoother:
             for _ in forward.catch_up():
                 pass
             reckoner.follow(forward.estimate, recent, context)
-            recent = [self._epochs[k] for k in range(done, min(done + LONG_STEP, count))]
-            for epoch in recent:
+            new = [self._epochs[k] for k in range(done, min(done + LONG_STEP, count))]
+            recent = [*recent[-SHORT_STEP:], *new]  # A short step may be left half done.
+            for epoch in new:
                 forward.add(epoch)
         assert reckoner.heave is not None
         tracker, live = forward.tracker, insight.estimate

@@ -88,8 +88,8 @@ def _unseen(tracker: Tracker) -> Array:
         way, fix = _doubt_of_way(tracker), _doubt_of_last_fix(usage, tracker.sensor.coasts_badly)
         if way or fix:
             age = tracker.stamp - usage.used[0]
-            level = np.array([[way, way * age], [way * age, way * age**2 + fix]])
-            found += np.kron(level, np.diag([1.0, 1.0, 0.0]))
+            for axis in range(2):  # east and north: a velocity, and the position three further on
+                found[axis::3, axis::3] += [[way, way * age], [way * age, way * age**2 + fix]]
     return found
 
 

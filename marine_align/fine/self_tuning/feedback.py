@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from marine_align.aids.berth import CENTRE, MODELLED
+from marine_align.aids.berth import CENTRE
 from marine_align.fine.self_tuning import schedule, way
 from marine_align.inertial import Array, frames
 from marine_align.inertial.layout import (
@@ -34,9 +34,8 @@ _NEAR_BIAS = math.radians(0.03)  # The model bears a gyro bias of so many rad/s 
 
 def closes_loop(tracker: "Tracker", repeating: bool) -> bool:
     if not tracker.sensor.sees_north:
-        return (
-            True  # Its north comes from an aid or not at all, and its biases are too large to wait.
-        )
+        # Its north comes from an aid or not at all, and its biases are too large to wait.
+        return True
     sigma = math.sqrt(tracker.belief.covariance[HEADING, HEADING])
     if repeating or (sigma > schedule.VAGUE and tracker.epochs_taken < schedule.STUDY_SPAN):
         return False  # This pass began near the truth, or the next will.
@@ -70,8 +69,8 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
         # reference's velocity would look like a manoeuvre, and so seem to show the heading.
         change[VELOCITY, HEADING] = turned = frames.ABOUT_UP.dot(velocity)
         bank.states[:, VELOCITY] += turned * moved[HEADING]
-    changed = slice(VELOCITY.start, POSITION.stop if tracker.berth.idle else MODELLED.stop)
-    bank.shear(changed, slice(None), change[changed])
+    targets, sources = change.any(1).nonzero()[0], change.any(0).nonzero()[0]
+    bank.shear(targets, sources, change[targets][:, sources])
     bank.states -= own
     tracker.belief = tracker.belief._replace(state=state - moved - own)
     return np.asarray(velocity)
@@ -81,9 +80,8 @@ def _move_calibration(tracker: "Tracker") -> Array:
     """Returns by how much."""
     moved = tracker.belief.state[CALIBRATION]
     if _bias_sigma(tracker) >= 2.0 * _NEAR_BIAS:
-        return (
-            0.0 * moved
-        )  # So rough an estimate would lead away from what an earlier pass has found.
+        # So rough an estimate would lead away from what an earlier pass has found.
+        return np.zeros(len(moved))
     tracker.navigator.calibration = tracker.navigator.calibration + moved
     return np.asarray(moved)
 
@@ -101,9 +99,8 @@ def is_near_reference(tracker: "Tracker") -> bool:
     state = tracker.belief.state
     if tracker.berth.began_wrongly:
         return False
-    if (
-        not tracker.sensor.sees_north
-    ):  # Its loop was closed, so only its first steps can be far off.
+    if not tracker.sensor.sees_north:
+        # Its loop was closed, so only its first steps can be far off.
         moved = tracker.navigator.calibration[:3] + state[GYRO_BIAS] - tracker.first_calibration[:3]
         level = math.hypot(*moved.dot(_level_axes(tracker)))
         return level < _NEAR_BIAS + _bias_sigma(tracker)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from marine_align.aids.context import Context, places
-from marine_align.aids.step import LONG_STEP
+from marine_align.aids.step import LONG_STEP, SHORT_STEP
 from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import anchoring, answer, backward, orientation, schedule, study
 from marine_align.fine.self_tuning.backward import Link
@@ -74,7 +74,7 @@ class ForwardPass:
         while len(self._waiting) >= (count := self.tracker.next_step):
             # Late readings come every second, and are gathered so as to go back once for several.
             # Readings that the supervisor has set aside are taken out at once.
-            ends_long_step = (self.done + count) % LONG_STEP == 0
+            ends_long_step = (self.done + count) // LONG_STEP > self.done // LONG_STEP
             if self._revised_at > self.tracker.stamp:
                 self._revised_at, self._revised_treatments = math.inf, False
             elif ends_long_step or self._revised_treatments:
@@ -95,7 +95,8 @@ class ForwardPass:
         record = self.tracker.step(epochs, repeating=self.done <= self._known_count)
         if self._journal:
             self._journal(backward.link(record), self.tracker)
-        if self.done >= self._known_count or self.done % _CHECKPOINT_EVERY == 0:
+        caught_up = self.done + self.tracker.next_step > self._known_count
+        if caught_up or self.done % _CHECKPOINT_EVERY == 0:
             self.estimate = answer.estimate(self.tracker)
 
     def _look_back(self) -> None:
@@ -110,11 +111,11 @@ class ForwardPass:
 
     def _keep_checkpoint(self) -> None:
         """Beside the regular ones, one for each step that a late reading may yet belong to."""
+        reach = self._latency + LONG_STEP + SHORT_STEP - 1
         kept = (
             one
             for k, one in enumerate(self.checkpoints)
-            if self.done - one.done
-            <= (self._latency + LONG_STEP if k and one.done % _CHECKPOINT_EVERY else _KEPT)
+            if self.done - one.done <= (reach if k and one.done % _CHECKPOINT_EVERY else _KEPT)
         )
         self.checkpoints = *kept, Checkpoint(self.done, self.tracker.copy(), self.estimate)
 
@@ -143,12 +144,13 @@ class ForwardPass:
             yield 6.0
 
     def _study(self, epochs: Sequence[Epoch], everything: bool) -> None:
-        estimate = self.estimate if self.done >= self._known_count else self._seed
+        ahead = bool(self._known)  # Then the epochs lie ahead of the filter.
+        estimate = self._seed if ahead else self.estimate
         context = self._context.moved_to(estimate.position)
         position = context.position(screened(epochs, context.treatments), estimate.latitude)
         assert position is not None
         navigator = Navigator.before(epochs, estimate, position)
-        if not context.sensor.sees_north and self.done < self._known_count:
+        if not context.sensor.sees_north and ahead:
             # The seed is of another time, and these gyros cannot carry it so far.
             navigator.calibration = self.tracker.navigator.calibration
             navigator.nav_from_start = start.levelled(epochs, navigator.calibration)

@@ -26,6 +26,7 @@ _BIAS_PERSISTENCE = 1.8
 _STEADY_S = 1e-4  # Rounding alone can move the stamps by this much against the samples.
 _SHORT_LAG_S = 0.1  # A leg holds for this long before its start with no earlier epochs.
 _BIASES = np.r_[SAMPLE_BIASES]
+_MODELLED = np.r_[berth.MODELLED]
 _INTEGRALS = slice(ATTITUDE.start, VELOCITY.stop)
 
 
@@ -78,7 +79,7 @@ def by_member(tracker: "Tracker", step: Step, bias_growth: Array) -> tuple[Array
         return step.rows[None], noise
 
     # The berth's measurement is the first, so its rows come straight after the states.
-    own = np.r_[berth.MODELLED, len(step.state) : len(step.state) + berth.Berth.size]
+    own = np.concatenate([_MODELLED, len(step.state) + np.arange(berth.Berth.size)])
     ship_rows, ship_noise = _ships(duration)
     rows = step.rows[None].repeat(len(kinds), 0)
     rows[:, own, berth.MODELLED] += ship_rows.take(kinds, 0)

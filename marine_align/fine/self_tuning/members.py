@@ -42,6 +42,8 @@ IS_WORSE = np.array([member.worse for member in MEMBERS])
 IS_STEADY = np.array([member.ship.period is not None for member in MEMBERS])  # moored, if no way
 # These can follow any sudden change, so they run for as long as any ship does.
 ALWAYS_AWAKE = [k for k, m in enumerate(MEMBERS) if m.ship.period is None and m.ship.size > 0.05]
+# One of these fits whatever a vessel does between two manoeuvres: the free ships, and the steadiest.
+UNDER_WAY = [k for k, m in enumerate(MEMBERS) if m.ship.period is None or m.ship is STILL]
 LOG_PRIORS = np.array([member.log_prior for member in MEMBERS])
 
 

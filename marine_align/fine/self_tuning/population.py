@@ -6,7 +6,7 @@ belief and a small weight, so that it is ready for a change such as casting off 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from marine_align.aids.berth import MOTION, WAY
 from marine_align.fine.self_tuning import belief, members, way
 from marine_align.fine.self_tuning.members import LOG_PRIORS, MEMBERS, SENSOR_MEMBERS
+from marine_align.fine.self_tuning.schedule import LAST_REPLAY
 from marine_align.inertial import Array, Epoch
 from marine_align.inertial.layout import HEADING, VELOCITY
 
@@ -27,6 +28,7 @@ _RESTARTED = -9.0  # It starts again this far below.
 _SENSOR_LOG_WEIGHTS = ((-9.0, -6.0), (-22.0, -15.0), (-9.0, -7.0))
 _NEW = 12  # reviews: a restarted ship that leads within so many shows that the motion has changed
 _ON_TRIAL = 3  # reviews for which a restarted ship is left to prove itself
+_FEW = 4  # ships that are kept for their weight alone, once few will do
 _STRIDE = 7  # through the members, so that unlike ones are restarted in turn
 # The motion is measured while the aids hold the velocity to about what waves and surge add to it.
 # This is the sigma in m/s below which that begins, and the one above which it ends.
@@ -99,23 +101,34 @@ def _review_way(tracker: "Tracker", epochs: Sequence[Epoch]) -> None:
 
 
 def _review_ships(tracker: "Tracker") -> None:
-    """Drop the hopeless ones. Restart one in turn, or all of them if the motion has changed."""
+    """Drop the hopeless ones. Restart one in turn, or many if the motion has changed."""
     before, best = tracker.population, tracker.best
     ages, turn = [age + 1 for age in before.ages], (before.turn + _STRIDE) % len(MEMBERS)
     tracker.population = before._replace(ages=tuple(ages), turn=turn)
     logs = np.maximum(tracker.belief.log_weights, tracker.bank.log_weights)
-    hopes = (logs - LOG_PRIORS[before.kinds]).tolist()
-    kept = [
-        k
-        for k, (hope, age) in enumerate(zip(hopes, ages, strict=True))
-        if hope >= _HOPELESS or age < _ON_TRIAL or k in SENSOR_MEMBERS or k == best
-    ]
-    wanted = range(len(MEMBERS)) if ages[best] < _NEW else (*members.ALWAYS_AWAKE, turn)
+    hopeful = set(np.flatnonzero(logs - LOG_PRIORS[before.kinds] >= _HOPELESS).tolist())
+    if _few_will_do(tracker):
+        hopeful.intersection_update(np.argsort(-logs)[:_FEW].tolist())
+    on_trial = [k for k, age in enumerate(ages) if age < _ON_TRIAL]
+    kept = sorted(hopeful.union(SENSOR_MEMBERS, on_trial, [best]))
+
+    wanted: Collection[int] = (*members.ALWAYS_AWAKE, turn)
+    if ages[best] < _NEW and _few_will_do(tracker) and tracker.berth.under_way:
+        wanted = (*wanted, *members.UNDER_WAY)
+    elif ages[best] < _NEW:
+        wanted = range(len(MEMBERS))
     _restart_ships(tracker, wanted, kept)
 
 
+def _few_will_do(tracker: "Tracker") -> bool:
+    """With north found and an aid of motion, the ships that are left give nearly the same answer. At a
+    berth that takes longer, since a slow surge can look like a heading error for minutes."""
+    late = tracker.berth.under_way or tracker.time > LAST_REPLAY
+    return late and tracker.is_settled and tracker.is_aided
+
+
 def _restart_ships(
-    tracker: "Tracker", wanted: Sequence[int], kept: list[int] | None = None
+    tracker: "Tracker", wanted: Collection[int], kept: list[int] | None = None
 ) -> None:
     """Keep only these members, and add those `wanted` kinds that are then missing."""
     bank, berth = tracker.bank, tracker.berth

@@ -57,5 +57,6 @@ class Schedule:
 
 def studies(count: int) -> tuple[bool, bool]:
     """Whether to measure the waves now, and the instruments, whose noise changes more slowly."""
-    waves = count % (30 if count < 2 * LAST_REPLAY else 60) == 0
-    return waves, count < STUDY_SPAN or count % (STUDY_SPAN // 2) == 0
+    if count < 2 * LAST_REPLAY:
+        return count % 30 == 0, count < STUDY_SPAN or count % (STUDY_SPAN // 2) == 0
+    return count % 60 == 0, count % STUDY_SPAN == 0

@@ -16,9 +16,8 @@ def measure(tracker: Tracker, navigator: Navigator, epochs: Sequence[Epoch], noi
     tracker.berth.study(leg)
     if not noises:
         return
-    if (
-        not context.sensor.sees_north
-    ):  # A gyrocompass that is too noisy is the supervisor's business.
+    # A gyrocompass that is too noisy is the supervisor's business.
+    if not context.sensor.sees_north:
         speed = math.hypot(*tracker.navigator.velocity[:2]) if tracker.berth.under_way else 0.0
         tracker.sensor = sensor_noise.measured(tracker.sensor, leg, context, speed)
     tracker.wild = frozenset(

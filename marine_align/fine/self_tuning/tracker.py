@@ -82,10 +82,9 @@ class Tracker:
 
     @property
     def next_step(self) -> int:
-        """How many epochs `step` should be given."""
-        if self.berth.idle:
-            return min(SHORT_STEP, LONG_STEP - self.epochs_taken % LONG_STEP)
-        return LONG_STEP
+        """How many epochs `step` should be given. It ends at a multiple of its usual length."""
+        length = SHORT_STEP if self.berth.idle else LONG_STEP
+        return length - self.epochs_taken % length
 
     def step(self, epochs: Sequence[Epoch], repeating: bool = False) -> StepRecord:
         """`repeating` says that an earlier pass has been over these epochs, and chose the reference."""
@@ -104,13 +103,12 @@ class Tracker:
         record.origin = self.bank.states[UNCONSTRAINED].copy()
         self.advance(step.leg)
 
-        # Weigh the members into one answer. Every few seconds, review which of them to run.
-        reviewing = self.epochs_taken % LONG_STEP == 0
-        if reviewing:
-            self.overruled = belief.refuted_settings(self)
+        # Weigh the members into one answer. Wherever a long step could begin, review which to run.
+        self.overruled = belief.refuted_settings(self)
         self.belief = belief.read_out(self)
         record.believed = self.belief.state - self.bank.states[UNCONSTRAINED]
         closed = feedback.closes_loop(self, repeating)
+        reviewing = self.epochs_taken % LONG_STEP == 0
         if reviewing:
             self.oriented &= anchoring.knows_north(self)
             population.review(self, epochs, closed)
