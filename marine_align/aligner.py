@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from marine_align import fine
 from marine_align.aids import INSTRUMENTS, observing, of_motion, treatment
 from marine_align.aids.context import Context
@@ -28,7 +30,7 @@ from marine_align.health.verdict import Verdict
 from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.inertial.layout import POSITION, YAW
 from marine_align.intake import readings
-from marine_align.navigation.predictor import Predictor
+from marine_align.navigation.predictor import Predictor, epochs_after
 from marine_align.settings import Settings
 
 _AWAITED_S = 60.0  # After a gap, a heading aid that was in use is waited for so long.
@@ -139,6 +141,22 @@ class Aligner:
         if self._predictor is None or not self._predictor.serves(self.estimate, self.history):
             self._predictor = Predictor(self.estimate, self.history)
         return self._predictor
+
+    def bears_lost_motion(self, pending: Array | None) -> tuple[bool, bool]:
+        """As `Verdict.bears`, for the angles that faulty samples may have hidden since the filter's
+        last step. `pending` are their variances in the IMU's axes, for the samples after the epochs."""
+        if self.filters is None:
+            return True, True
+        estimate = self.filters.estimate
+        later = epochs_after(self.history, estimate.time)
+        doubts = [epoch.doubt[0] for epoch in later if epoch.doubt is not None]
+        if pending is not None:
+            axes = self.history[-1].start_from_imu
+            doubts.append((axes * pending) @ axes.T)
+        if not doubts:
+            return True, True
+        turn = estimate.nav_from_start
+        return self.verdict.bears((turn @ np.sum(doubts, 0) @ turn.T).diagonal())
 
     @property
     def grade_variance(self) -> float:

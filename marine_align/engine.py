@@ -59,6 +59,7 @@ class Engine:
         self.settings, self.attempt = settings, attempt
         self._stream = Findings()  # about the data as it comes; they outlast an attempt
         self.supply, self._in_doubt = Supply(new_intake(settings)), False
+        self._lost_angles: Array | None = None  # by clipping, since the newest epoch
         self._aligner = Aligner(settings, Seeding(settings, awaits_seed), Context.of(settings))
         self._first_aligned: float | None = None
         self._last_piece: Piece | None = None  # that held epochs
@@ -73,7 +74,7 @@ class Engine:
         if self.settings.frames.from_tf:
             self._install(block)
         for piece in self.supply.pieces(block, prefetched):
-            self._in_doubt = piece.in_doubt
+            self._in_doubt, self._lost_angles = piece.in_doubt, piece.lost_angles
             for report in piece.reports:
                 self._stream.set(*report)
             if piece.restarted:
@@ -140,6 +141,7 @@ class Engine:
     def aligned(self) -> bool:
         sound = self._aligner.verdict.within_limits and not self._in_doubt
         sound = sound and self._aligner.supervisor.held_since is None
+        sound = sound and all(self._aligner.bears_lost_motion(self._lost_angles))
         return sound and not any(finding.blocks for finding in self.findings)
 
     @property
@@ -148,6 +150,7 @@ class Engine:
         aligner = self._aligner
         doubts = (*aligner.supervisor.findings, *self._stream)
         sound = aligner.verdict.levelled and not self._in_doubt
+        sound = sound and aligner.bears_lost_motion(self._lost_angles)[0]
         return self.aligned or (sound and not any(finding.blocks for finding in doubts))
 
     @property

@@ -8,7 +8,7 @@ from marine_align import fine
 from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health.findings import Findings
-from marine_align.inertial import Epoch, Estimate, frames
+from marine_align.inertial import Array, Epoch, Estimate, frames
 from marine_align.inertial.sensor import DEG_PER_H, Sensor
 from marine_align.settings import Settings
 
@@ -31,6 +31,7 @@ class Verdict:
         self.resumes = False  # whether an earlier run was aligned, and this one has yet to be
         self._below_since: float | None = None
         self._judged: Estimate | None = None
+        self._room = np.zeros(3)  # the variance that the attitude may gain within the limits
         self._method, self._sailed = settings.fine.method, False
 
     def update(
@@ -47,6 +48,7 @@ class Verdict:
         )
         *level, heading = (np.sqrt(covariance.diagonal()) / self._limits).tolist()
         share = float(np.max([*level, heading]))
+        self._room = self._limits**2 - covariance.diagonal()
         self.levelled = max(level) < (1.0 if self.levelled else _WELL_BELOW)
         disagreement = None
         if estimate is not default and share < 1.0:
@@ -71,6 +73,12 @@ class Verdict:
             self.resumes = False
         self._headed = headed
         self._review_sensor(sensor, estimate.latitude, epoch.stamp)
+
+    def bears(self, lost: Array) -> tuple[bool, bool]:
+        """Whether the level, and whether the heading, would stay within its limit with these further
+        variances about east, north and up."""
+        level = lost[:2].max() < self._room[:2].min()
+        return bool(level), bool(lost[2] < self._room[2])
 
     def suspend(self) -> None:
         self.within_limits, self.levelled, self._below_since = False, False, None

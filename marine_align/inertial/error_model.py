@@ -80,6 +80,14 @@ def sag(covariance: Array, leg: Leg) -> float:
     return float(earth.STANDARD_GRAVITY * tilt / 2.0 * leg.times[-1])
 
 
+def shortfall(covariance: Array, leg: Leg) -> float:
+    """The error that a large heading error θ leaves in the level velocity Δv that a leg gains, beside
+    the turn that the linear model holds: about θ² Δv. It counts after a spin that clipped a gyro."""
+    lost = sum(epoch.largest_doubt[0] for epoch in leg.epochs if epoch.doubt is not None)
+    gained = leg.knots.table[leg.knots.origin :, :2] - leg.first_velocity[:2]
+    return float((covariance[layout.HEADING, layout.HEADING] + lost) * abs(gained).max())
+
+
 def at_rest(seconds: float) -> Array:
     """(9, 9): the transition of attitude, velocity and position for an IMU that feels only gravity."""
     tilt, rows = -earth.STANDARD_GRAVITY * frames.ABOUT_UP, np.eye(9)

@@ -17,6 +17,8 @@ _GYRO_WANDER_S, _ACCEL_WANDER_S = 3.0 * 3600.0, 8.0 * 3600.0
 _WIDER_BIAS = 20.0  # Cheap gyros turn on with up to this many times the bias that is declared,
 _WIDEST_BIAS = math.radians(3.0)  # but seldom with more than twice this, in rad/s.
 _COASTED_S = 7.0  # The output runs this far ahead of a filter that takes five epochs at a step.
+_CHEAP_TIMING_S = 0.004  # A MEMS chip's filters delay each signal by some milliseconds.
+_FINE_TIMING_S = 0.001  # The maker of a good IMU matches them about this well.
 _RTK_NOISE_M = 0.008  # The best fixes scatter by about this much.
 
 
@@ -81,6 +83,11 @@ class Sensor:
     def accel_scale(self) -> float:
         """As a rule an accelerometer's scale error at 1 g is about as large as its bias."""
         return max(self.gyro_scale, self.accel_bias / earth.STANDARD_GRAVITY)
+
+    @property
+    def timing(self) -> float:
+        """Seconds by which the accelerometers' filters may lag the gyros'. Hardly any motion shows it."""
+        return _CHEAP_TIMING_S if self.coasts_badly else _FINE_TIMING_S
 
     @cached_property
     def skew(self) -> float:

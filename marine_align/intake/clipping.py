@@ -77,6 +77,23 @@ class Rails:
                         clips.append(_clip(series, first, end, channel, sign, period))
         return clips
 
+    def suspects(self, values: Array, start: int, period: float) -> list[Clip]:
+        """Sharp peaks that are the highest yet. The first clip of a sample or two looks just like one,
+        and only a second at the same height will tell. Records soon become rare, so the doubt is cheap."""
+        found = []
+        for sign in (1.0, -1.0):
+            for channel in np.flatnonzero((sign * values[start:]).max(0) >= self.safe).tolist():
+                series, side = sign * values[:, channel], (channel, sign)
+                top = float(series.max())
+                if side in self.known or top < self._peaks.get(side, 0.0):
+                    continue
+                if not math.isnan(self._declared[channel]):
+                    continue
+                for first, end in runs(series >= (1.0 - _BAND) * top):
+                    if end > start and end - first <= 2:
+                        found.append(_clip(series, first, end, channel, sign, period))
+        return found
+
     def learn(self, values: Array, clips: list[Clip]) -> None:
         """From samples that are final, and the clips among them."""
         for sign in (1.0, -1.0):

@@ -40,6 +40,7 @@ class Piece(NamedTuple):
     shift: float  # by which the epochs' stamps are ahead of the samples'
     late: dict[str, Array]  # by aid, readings for earlier epochs
     tail: Epoch | None  # if it restarted at a gap in the stamps: the samples that were in no epoch
+    lost_angles: Array | None  # as `Run.lost_angles`
 
 
 class Pending(NamedTuple):
@@ -152,6 +153,7 @@ class Intake:
                 self.shift,
                 self._late,
                 self._tail,
+                self.run.lost_angles() if self.run else None,
             )
             self._late, self._tail = {}, None
             yield piece, raw, self._strapdown

@@ -133,6 +133,14 @@ class Run:
         values = np.concatenate([self._even[:, :6], values])
         return values, len(self._even) + slots, doubt + self._even[:, 6:].sum(0)
 
+    def lost_angles(self) -> Array | None:
+        """The variances that clipped gyros leave in the pending samples' three angles, or None if
+        no rate has come near a rail."""
+        rates = abs(self._raw[:, 1:4]).max(0, initial=0.0)
+        if self.clock is None or not (rates >= self._screen.safe_rates / self._scale[:3]).any():
+            return None
+        return self.pending()[2][:3]
+
     def _lock(self) -> None:
         stamps = self._raw[:, 0]
         span = stamps[-1] - stamps[0]

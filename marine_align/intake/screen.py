@@ -14,7 +14,7 @@ _CONTEXT = 12  # earlier samples, which hold a whole run of repeats or a running
 _LESSON = 100  # samples from which the noise is learnt
 _LESSON_EVERY = 10  # windows, after the first ten
 _SPIKE_MEMORY = 60.0  # windows over which spikes are counted
-_FREQUENT = 4.0  # spikes in that time, from which the next excursion is likely to be one too
+_FREQUENT = 2.5  # spikes in that time, from which the next excursion is likely to be one too
 
 
 class Faults(NamedTuple):
@@ -40,6 +40,11 @@ class Screen:
         self._limit = np.zeros(6)  # of a second difference that hides no spike
         self._recent_spikes = 0.0
         self.begin()
+
+    @property
+    def safe_rates(self) -> Array:
+        """For each gyro, the rate below which it is not expected to clip."""
+        return np.asarray(self._rails.safe[:3])
 
     def begin(self) -> None:
         """The next samples do not follow on from the last."""
@@ -133,6 +138,10 @@ class Screen:
             first = int(own[0]) - (clip.end - clip.first - len(own))
             faults.clips.append(clip._replace(first=first, end=int(own[-1]) + 1))
             still[clip.first : clip.end - 1, clip.channel] = False
+
+        for clip in self._rails.suspects(values, start, period):
+            own = rows[max(clip.first - start, 0) : clip.end - start]
+            faults.variance[own, clip.channel] += (clip.variance + clip.lost**2)[-len(own) :]
 
         if (stuck := self._repeats.stuck(still)) is not None:
             unusable[rows] = np.append(False, stuck)[start:]

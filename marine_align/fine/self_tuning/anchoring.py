@@ -1,5 +1,6 @@
 """Puts the reference where a first position or a first heading says, which no linear update could."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -91,6 +92,8 @@ def unseen_position(tracker: "Tracker") -> Array:
     """The same for the position, east, north and up."""
     level = tracker.run_without_north.dot(tracker.run_without_north)
     level += rival(tracker.stamp, tracker.context.treatments) ** 2
+    # The fixes' lag is learnt against the accelerometers, so if those are late, so is the position.
+    level += (tracker.sensor.timing * math.hypot(*tracker.navigator.velocity[:2].tolist())) ** 2
     if not tracker.oriented:
         level += orientation.arm_variance(tracker.instruments)
     moved = tracker.placement.doubt(tracker.stamp) ** 2

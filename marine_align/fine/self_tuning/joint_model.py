@@ -100,6 +100,8 @@ def _add_imu_errors(tracker: "Tracker", step: Step) -> None:
     for number, epoch in enumerate(step.leg.epochs):
         if epoch.doubt is not None:
             step.allow_for_lost_motion(number, epoch.doubt)
+    if tracker.oriented and not sensor.sees_north:
+        step.add_variances(VELOCITY, error_model.shortfall(step.covariance, step.leg) ** 2)
 
 
 def _allow_for_stepping_stamps(tracker: "Tracker", step: Step, parts: Sequence[AidRows]) -> None:
