@@ -51,8 +51,10 @@ def test_the_missions(name):
 )
 @pytest.mark.long_but("the boat on 1.5 m fixes")
 def test_boats_and_dives(name):
-    score = missions.scored(name, 2000)
-    assert missions.misses(catalogue.MISSIONS[name], [score]) == [], score
+    score, mission = missions.scored(name, 2000), catalogue.MISSIONS[name]
+    # The limit is for the RMS of many runs. That of one scatters by a sixth.
+    mission = mission._replace(level_deg=1.25 * mission.level_deg)
+    assert missions.misses(mission, [score]) == [], score
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 13])

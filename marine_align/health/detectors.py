@@ -29,6 +29,7 @@ _ROUTINE_S = (40.0, 120.0)  # at which the driver is always reviewed
 _HASTY_S = 19.5  # the least that can be reviewed
 _AGAIN_S = 30.0  # the least between two runs of a long detector
 _STRAINED = 4.0  # sigmas of chi-squared
+_LEVELLED = math.radians(0.4)  # While the level is vaguer, its error can pass for a wrong arm.
 _ROUNDING_SAMPLES = 3000
 Search = Generator[None, None, list[Hypothesis]]
 
@@ -165,9 +166,10 @@ class Detectors:
     def _of_aids(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
         if not past.tracker.is_linear:  # it can judge no aid
             return []
-        news = [
-            wording.of_overruled(name, key, view) for key, name in past.tracker.overruled.items()
-        ]
+        news = []
+        if past.estimate.covariance.diagonal()[:2].max() < _LEVELLED**2:
+            overruled = past.tracker.overruled.items()
+            news = [wording.of_overruled(name, key, view) for key, name in overruled]
         self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
         # A wrong unit shows at the start, in the first climb or as a misfit, and is then sought often.
         if past.tracker.berth.climb:

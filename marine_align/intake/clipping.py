@@ -4,6 +4,7 @@ A rail shows as a flat top that the signal runs into at a slope, where a true pe
 Once a rail is known or declared, a single sample on it counts as clipped.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _LOST_RAD = math.radians(30.0)  # of sigma, beyond which no linear filter can me
 _COMMON = np.repeat([math.radians(90.0), 1.5 * earth.STANDARD_GRAVITY], 3)
 # Down to these a rail is still believed, if it repeats exactly in a channel that never does.
 _LOWEST = np.repeat([math.radians(15.0), 1.2 * earth.STANDARD_GRAVITY], 3)
+_HARD_BLOW = 1.9 * earth.STANDARD_GRAVITY  # It may have reached the smallest usual range, 2 g.
 _BAND = 0.01  # the share by which a driver's calibration makes a rail vary
 _EXACT = 1e-6  # the share within which two samples are equal
 _BELOW_DECLARED = 0.98  # calibration may put a rail this far below the declared range
@@ -78,17 +80,14 @@ class Rails:
         return clips
 
     def suspects(self, values: Array, start: int, period: float) -> list[Clip]:
-        """Sharp peaks that are the highest yet. The first clip of a sample or two looks just like one,
-        and only a second at the same height will tell. Records soon become rare, so the doubt is cheap."""
+        """Blows that are the hardest yet. The first clip of a sample or two looks just like one, and
+        only a second at the same height will tell. Records soon become rare, so they cost little."""
         found = []
-        for sign in (1.0, -1.0):
-            for channel in np.flatnonzero((sign * values[start:]).max(0) >= self.safe).tolist():
-                series, side = sign * values[:, channel], (channel, sign)
-                top = float(series.max())
-                if side in self.known or top < self._peaks.get(side, 0.0):
-                    continue
-                if not math.isnan(self._declared[channel]):
-                    continue
+        for sign, channel in itertools.product((1.0, -1.0), range(3, 6)):
+            series, side = sign * values[:, channel], (channel, sign)
+            top = float(series.max())
+            range_unknown = side not in self.known and math.isnan(self._declared[channel])
+            if range_unknown and top >= max(_HARD_BLOW, self._peaks.get(side, 0.0)):
                 for first, end in runs(series >= (1.0 - _BAND) * top):
                     if end > start and end - first <= 2:
                         found.append(_clip(series, first, end, channel, sign, period))

@@ -38,6 +38,7 @@ from marine_align.inertial.calibration import corrected
 from marine_align.inertial.layout import (
     ATTITUDE,
     CALIBRATION,
+    CLIMB,
     HEADING,
     NAVIGATION,
     POSITION,
@@ -130,9 +131,9 @@ class Smoother:
         if insight.evidence is None or (estimate := insight.estimate) is None:
             return
         self._insight, seed = insight, self._seed
-        if seed is None or (
-            estimate.time < _SEED_BEFORE_S and estimate.heading_sigma < seed.heading_sigma
-        ):
+        # The level counts too. With a heading aid, only that tells how well the biases are known.
+        surer = seed is None or estimate.covariance.trace() < seed.covariance.trace()
+        if seed is None or (surer and estimate.time < _SEED_BEFORE_S):
             self._seed = estimate
 
     def stretches(self, point: Array, rate: float, tail: Epoch | None) -> Iterator[Stretch]:
@@ -144,7 +145,9 @@ class Smoother:
                 ends, heave = self._forward(self._seed, self._insight, point)
                 self._backward(*ends)
                 heaves = smoothed(heave, self._heaves.__getitem__, len(self._heaves))
-                yield from self._read_out(context, heaves, point, rate, tail)
+                # The heave may have had an epoch more than the filter's last step.
+                stepped = sum(self._links[k].link.epochs for k in range(len(self._links)))
+                yield from self._read_out(context, heaves[: stepped + 1], point, rate, tail)
         finally:
             for spool in (self._epochs, self._links, self._heaves, self._smoothed):
                 spool.close()
@@ -244,6 +247,8 @@ class Smoother:
                 lag[1], climb = lag[1] + errors[1, POSITION][2], climb + errors[1, VELOCITY][2]
                 carry = grown[:, NAVIGATION]
                 covariance = carry @ covariance @ carry.T
+                # The heave too is dead reckoning now, and gains the error of the rate of climb.
+                variances = heaves[-1:, 1] + covariance[CLIMB, CLIMB] * (index - count + 1) ** 2
 
             here = self.start.position or earth.moved(leg.origin, errors[0, POSITION])
             self.start = Start(leg.origin, self.start.odometry + earth.way(here, leg.origin))

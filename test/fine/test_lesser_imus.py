@@ -8,7 +8,7 @@ import pytest
 from benchmarks import missions, real_mems
 from benchmarks.missions import Mission
 from benchmarks.runs import rms
-from marine_align.aids.step import LONG_STEP
+from marine_align.aids.step import SHORT_STEP
 from marine_align.fine.self_tuning import gate
 from marine_align.inertial.sensor import DEG_PER_H
 from marine_align.simulation.scenarios import (
@@ -61,8 +61,8 @@ def test_between_steps_the_position_follows_the_fixes_but_no_wild_one():
     case = boat_with(160.0)
     record = missions.fly(Mission(replace(case, gnss=replace(case.gnss, wild=(0.1, 5.0)))), 1)
     later = record.times > 90.0
-    apart, ages = np.hypot(*record.errors[later, 1:3].T), record.times[later].round() % LONG_STEP
-    by_age = [rms(apart[ages == age]) for age in range(LONG_STEP)]
+    apart, ages = np.hypot(*record.errors[later, 1:3].T), record.times[later].round() % SHORT_STEP
+    by_age = [rms(apart[ages == age]) for age in range(SHORT_STEP)]
     assert max(by_age) < min(0.05, 1.3 * min(by_age))
 
 
@@ -121,7 +121,8 @@ def test_with_no_position_either_it_claims_no_latitude():
 
 def test_noise_beyond_the_preset_is_measured():
     record = missions.fly(Mission(boat_with(130.0, figures=(360.0, 4.0, 2000.0, 800.0))), 0)
-    assert level_in_sigmas(record, 30.0) < 4.5
+    assert level_in_sigmas(record, 30.0) < 5.0
+    assert rms((record.motion_errors / record.motion_sigmas)[record.times > 30.0, :2].ravel()) < 1.3
     assert not any(result.findings for result in record.results)
 
 

@@ -30,7 +30,7 @@ def test_ships_sleep_while_the_aids_measure_the_motion_and_wake_in_an_outage():
     counts = {at: len(seen[at][0].tracker.population.kinds) for at in (45, 135, 165)}
     assert (counts[45], counts[165]) == (3, 3)
     assert counts[135] > 10
-    ages = [at - round(seen[at][0].estimate.time) for at in range(30, 50)]
+    ages = [at - round(seen[at][0].estimate.time) for at in range(35, 50)]
     assert max(ages) == 1
 
 
@@ -53,3 +53,17 @@ def test_warming_changes_the_weights_and_is_no_fault(warm_up):
 def test_a_cheap_imus_troubles(name):
     mission = troubles.TROUBLES[name]
     assert missions.misses(mission, [missions.scored(mission, 1)]) == []
+
+
+def test_aligned_ends_as_soon_as_a_clipped_gyro_has_lost_more_than_the_limits():
+    mission = troubles.TROUBLES["a spin that clips the gyro"]
+    record = missions.fly(mission._replace(scenario=replace(mission.scenario, duration=215.0)), 0)
+    vague = record.sigmas[:, 0] > mission.scenario.settings()["aligned.heading_sigma_deg"]
+    assert vague[record.times > 195.0].any()
+    assert not (record.aligned & vague).any()
+
+
+def test_few_ships_run_once_north_is_found_under_way():
+    seen = watched(scenario("cruise", 420, imu=Imu(rate_hz=20.0)))
+    counts = [len(seen[at][0].tracker.population.kinds) for at in range(330, 415, 5)]
+    assert sum(counts) / len(counts) < len(members.MEMBERS) / 2

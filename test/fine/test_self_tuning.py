@@ -167,7 +167,12 @@ def test_the_sigma_is_honest_throughout_on_hard_ships(seed, duration):
     outcome = runs.run(case, seed, watch=True)
     times, errors, sigmas, _ = outcome.series.T
     assert (abs(errors) < 4 * sigmas)[times > 65].all()
-    assert not outcome.result.findings
+    if case.gnss is None and case.route:
+        # Gathering way unseen looks like a fault on most such ships, and the finding has to say so.
+        causes = [f for f in outcome.result.findings if f.code != "limit_unreachable"]
+        assert all("a ship that gets under way" in finding.message for finding in causes)
+    else:
+        assert not outcome.result.findings
 
 
 @pytest.mark.long

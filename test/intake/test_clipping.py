@@ -141,3 +141,14 @@ def test_real_samples_that_are_rounded_or_lively_pass_untouched(name):
     assert len(epochs) > 100
     assert all(epoch.doubt is None for epoch in epochs)
     assert not any(text for piece in pieces for _, text, _ in piece.reports)
+
+
+@pytest.mark.parametrize("rate", [25, 50])
+def test_a_first_clip_of_one_sample_is_covered_though_no_rail_is_known(rate):
+    truth = Boat(rate, 26).pulse(5, 14.3, 0.08, 2.5 * G, "bell").samples()
+    second_highest = np.sort(truth[:, 5])[-2]
+    rail = (second_highest + truth[:, 5].max()) / 2.0
+    found = taken(clipped(truth, 5, -rail, rail), truth, rate)
+    error, sigma = loss(found, 5)
+    assert not found.findings
+    assert 0.0 < abs(error) < 2.0 * sigma

@@ -49,8 +49,11 @@ def test_a_slam_is_left_whole(rate, shape):
     truth = Boat(rate, 60).slam(shape).samples()
     found = taken(truth, truth, rate)
     assert not found.errors.any()
-    assert not found.variances.any()
     assert not found.findings
+    # Only a blow that is the hardest yet may have been clipped, unless the range is known.
+    doubted = truth[: len(found.variances)][found.variances.any(1), 5]
+    assert (doubted >= 0.98 * np.maximum.accumulate(doubted)).all()
+    assert not taken(truth, truth, rate, {"imu.accel_range_g": 16.0}).variances.any()
 
 
 def test_slams_survive_the_repair_of_spikes_among_them():
