@@ -69,7 +69,7 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
         # reference's velocity would look like a manoeuvre, and so seem to show the heading.
         change[VELOCITY, HEADING] = turned = frames.ABOUT_UP.dot(velocity)
         bank.states[:, VELOCITY] += turned * moved[HEADING]
-    targets, sources = change.any(1).nonzero()[0], change.any(0).nonzero()[0]
+    targets, sources = np.flatnonzero(change.any(1)), np.flatnonzero(change.any(0))
     bank.shear(targets, sources, change[targets][:, sources])
     bank.states -= own
     tracker.belief = tracker.belief._replace(state=state - moved - own)
