@@ -91,7 +91,7 @@ class Sensor:
 
     @cached_property
     def skew(self) -> float:
-        """The errors across the axes, and of the accelerometers' scale; a fine IMU's do not count."""
+        """The errors across the axes, which have no states. A gyrocompass's are too small to count."""
         return self.gyro_scale / 3.0 * (self.gyro_scale > 100.0 * PPM)
 
     def heading_floor(self, latitude: float, duration: float = math.inf) -> float:

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from marine_align.aids import of_motion
 from marine_align.aids.berth import MOTION, WAY
+from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning import belief, members, way
 from marine_align.fine.self_tuning.members import LOG_PRIORS, MEMBERS, SENSOR_MEMBERS
 from marine_align.fine.self_tuning.schedule import LAST_REPLAY
@@ -65,8 +67,8 @@ def review(tracker: "Tracker", epochs: Sequence[Epoch], loop_closed: bool) -> No
 
 
 def _motion_is_measured(tracker: "Tracker") -> bool:
-    """So well that no belief about it would add anything. A gyrocompass always gains from one: it
-    finds north from motion that is slower and fainter than most aids can show."""
+    """So well that no ship model would add anything. An IMU that coasts well always gains from one:
+    it feels motion that is slower and fainter than most aids can show."""
     if not (tracker.sensor.coasts_badly and tracker.oriented):
         return False
     variances = tracker.bank.covariances[_leading_sensor_member(tracker)].diagonal()
@@ -121,10 +123,12 @@ def _review_ships(tracker: "Tracker") -> None:
 
 
 def _few_will_do(tracker: "Tracker") -> bool:
-    """With north found and an aid of motion, the ships that are left give nearly the same answer. At a
+    """With north found and an aid of motion in use, the ships that are left give nearly the same answer. At a
     berth that takes longer, since a slow surge can look like a heading error for minutes."""
     late = tracker.berth.under_way or tracker.time > LAST_REPLAY
-    return late and tracker.is_settled and tracker.is_aided
+    motion = (usage for name, usage in tracker.usage.items() if name in of_motion())
+    aided = any(usage.used_at > tracker.stamp - LONG_STEP_S for usage in motion)
+    return late and aided and tracker.is_settled
 
 
 def _restart_ships(
