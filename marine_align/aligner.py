@@ -2,6 +2,7 @@
 
 The Kalman filter itself is in `fine/self_tuning/tracker.py`. Around it, a coarse method gives its first
 attitude, a verdict says whether its answer is good enough to steer by, and a supervisor looks for faults.
+That filter, `filters.default`, always runs. If the user has chosen another method, it runs beside that.
 """
 
 import math
@@ -143,8 +144,9 @@ class Aligner:
         return self._predictor
 
     def bears_lost_motion(self, pending: Array | None) -> tuple[bool, bool]:
-        """As `Verdict.bears`, for the angles that faulty samples may have hidden since the filter's
-        last step. `pending` are their variances in the IMU's axes, for the samples after the epochs."""
+        """Whether the level, and whether the heading, is still within its limit, given the angles
+        that clipped or lost samples may have hidden since the filter's last step. `pending` are the
+        variances of those in the IMU's axes, for the samples that are in no epoch yet."""
         if self.filters is None:
             return True, True
         estimate = self.filters.estimate
@@ -266,14 +268,17 @@ class Aligner:
     def _start(self, context: Context, seed: Estimate | None, stamp: float = -math.inf) -> Running:
         """From the oldest epoch that is kept, or from about this stamp. With no seed it finds one."""
         epochs, prior = list(self.history), context.prior
-        whole = epochs[0].time < 1.5 * epochs[0].duration and stamp < epochs[0].stamp
-        if not whole and (past := self._past):
+        from_first_epoch = epochs[0].time < 1.5 * epochs[0].duration and stamp < epochs[0].stamp
+        if not from_first_epoch and (past := self._past):
+            # The attempt's own prior is of an earlier time, so a checkpoint gives another.
             start = past.after(max(stamp, epochs[0].stamp)).tracker
-            epochs, prior = (
-                [e for e in epochs if e.stamp > start.stamp] or epochs,
-                priors.known_by(start),
-            )
-        if self.filters and not (whole and context.sensor == self.filters.context.sensor):
+            epochs = [e for e in epochs if e.stamp > start.stamp] or epochs
+            prior = priors.known_by(start)
+        if self.filters and not (
+            from_first_epoch and context.sensor == self.filters.context.sensor
+        ):
+            # The old filter's attitude and biases are in doubt. Coasting for no time at all drops
+            # the attitude, and widens the velocity by what waves may add to it.
             prior = prior.coasted(prior.stamp).without("biases")
         context = context.starting_from(prior)
         seed = seed or self.seeding.anew(treatment.screened(epochs, context.treatments), context)

@@ -22,9 +22,8 @@ class Treatment(NamedTuple):
     # After `end`: whether they may have a new offset, and for how long the old may yet be right.
     offset: bool = False
     doubted_s: float = 0.0
-    rival_m: float = (
-        0.0  # how far off they lay, if their place is as likely as the one that is kept
-    )
+    # How far off they lay, if their place is as likely as the one that is kept.
+    rival_m: float = 0.0
 
     def covers(self, name: str, stamp: float) -> bool:
         return name == self.name and self.begin <= stamp <= self.end

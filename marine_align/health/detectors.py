@@ -171,6 +171,12 @@ class Detectors:
             overruled = past.tracker.overruled.items()
             news = [wording.of_overruled(name, key, view) for key, name in overruled]
         self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
+        news += yield from self._of_each_aid(view, past)
+        return news + (yield from self._of_onsets(view, past, found))
+
+    def _of_each_aid(self, view: View, past: Past) -> Search:
+        """A wrong unit, frozen readings, and whether an aid that is set aside agrees again."""
+        news: list[Hypothesis] = []
         # A wrong unit shows at the start, in the first climb or as a misfit, and is then sought often.
         if past.tracker.berth.climb:
             self._climbed_s += LONG_STEP_S
@@ -186,7 +192,10 @@ class Detectors:
                 news += filter(None, [isolation.frozen(name, view.epochs, view.context)])
             if case:
                 news += yield from self._retests[name](case, view, past)
+        return news
 
+    def _of_onsets(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
+        """Faults that begin at some moment, of an aid or of the IMU. The test is costly, and waits for a sign."""
         suspended = [case.cause.onset for case in view.aside.values() if not case.proven]
         # One refusal is chance, unless it was an earlier reading that was wild. While another
         # aid holds the position, that can wait for a second.
@@ -199,14 +208,14 @@ class Detectors:
         doubts |= any(aid.slow_sigmas > _STRAINED for aid in used)
         due = view.in_use and (urgent or (doubts and self._is_due("onsets", _AGAIN_S)))
         if not (suspended or refused or due):
-            return news + self._signs(past.tracker.stamp)
+            return self._signs(past.tracker.stamp)
         # The longer a fault stays undecided, the less each step adds.
         if not suspended or self._is_due("undecided", (past.tracker.stamp - min(suspended)) / 8.0):
             onset = min([*suspended, *(stamps[0] for stamps in refused)], default=None)
             self._standing["onsets"] = yield from isolation.onsets(view, past, onset)
         chance = refused and not (view.refusing or suspended)
-        news += self._signs(past.tracker.stamp)
-        return news + [h for h in self._standing["onsets"] if h.fault == "outlier" or not chance]
+        signs = self._signs(past.tracker.stamp)
+        return signs + [h for h in self._standing["onsets"] if h.fault == "outlier" or not chance]
 
     def _signs(self, now: float) -> list[Hypothesis]:
         """An aid's small errors are remembered, in case the IMU is accused later."""

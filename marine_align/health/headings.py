@@ -23,22 +23,28 @@ _APART = math.radians(0.3)  # by which two sound compasses may differ, beside th
 _STUCK = math.radians(0.7)
 
 
-def review(view: View, past: Past) -> list[Hypothesis]:
-    epochs, case = view.epochs[-_SPAN:], view.aside.get(_NAME)
-    estimate, given = past.estimate, view.context.settings.heading
+def _recent_leg(view: View, past: Past) -> Leg | None:
+    """Dead reckoning over the last minute. None if no heading has come lately."""
+    epochs, estimate, sensor = view.epochs[-_SPAN:], past.estimate, view.context.sensor
     # A manoeuvre on a false heading soon spoils the estimate of the biases.
     earlier = past.before(past.tracker.stamp - _SPAN / 3.0).estimate
-    if not view.context.sensor.sees_north and earlier.kinematics and earlier.time >= epochs[0].time:
+    if not sensor.sees_north and earlier.kinematics and earlier.time >= epochs[0].time:
         estimate = earlier
     position = view.context.moved_to(estimate.position).position(epochs, estimate.latitude)
     if position is None or not any(_NAME in epoch.readings for epoch in epochs[-5:]):
-        return []
+        return None
     navigator = Navigator.before(epochs, estimate, position)
-    if view.context.sensor.sees_north and not view.north_found and given.use != "check":
+    if sensor.sees_north and not view.north_found and view.context.settings.heading.use != "check":
         # A false heading can tilt a young gyrocompass by tens of degrees, which hides the very turns
         # that would expose it. The mean force is a safer vertical.
         navigator.nav_from_start = start.levelled(epochs, navigator.calibration)
-    leg = Leg(navigator, epochs)
+    return Leg(navigator, epochs)
+
+
+def review(view: View, past: Past) -> list[Hypothesis]:
+    if (leg := _recent_leg(view, past)) is None:
+        return []
+    epochs, case, given = leg.epochs, view.aside.get(_NAME), view.context.settings.heading
     offset = math.radians(given.offset_deg)
     if (found := residuals(leg, offset, given.lag_s)) is None or len(found.times) < 6:
         return []
@@ -51,7 +57,7 @@ def review(view: View, past: Past) -> list[Hypothesis]:
             ("heading.convention", other),
         )
     elif given.use == "check":
-        wrong = _parted(found, estimate.heading_sigma, given.offset_deg)
+        wrong = _parted(found, past.estimate.heading_sigma, given.offset_deg)
     elif not view.context.sensor.sees_north and (turn := orientation.by_motion(leg, view.context)):
         miss = frames.wrap(float(np.median(found.misses)) - turn[0])
         if abs(miss) > max(_LINEAR, 5.0 * turn[1]):

@@ -1,6 +1,6 @@
 """Do the gyros feel the turns that a heading from outside shows?
 
-They do not if each row of a log holds only part of its interval, or if the rates are far out of scale.
+They do not if each row of a recording holds only part of its interval, or if the rates are far out of scale.
 The filter cannot be asked: it would set the heading aside, and steer by the gyros. So the turns over
 a few seconds are compared directly, allowing for the gyros' bias and scale and for the heading's lag.
 """

@@ -31,7 +31,8 @@ def unbiased_increments(spans: Array, calibration: Array) -> Array:
 
 
 def span_errors(spans: Array, calibration: Array) -> Array:
-    """(n, 2, 3): the errors of each span's angle and of its velocity increment, in start."""
+    """(n, 2, 3): the errors of each span's angle and of its velocity increment, in the frame
+    "start", which is the IMU's axes as they were at the first sample."""
     scales = calibration[6:]
     own = spans[:, SECONDS] * (calibration[:6] * (1.0 - scales)) + spans[:, INCREMENTS] * scales
     return np.asarray(own.reshape(-1, 2, 3) @ frames.transposed(spans[:, AXES].reshape(-1, 3, 3)))

@@ -1,6 +1,11 @@
 """How the errors of dead reckoning grow over a leg. Truth = reference + error.
 
-The first 15 states are those of Fan's filter, with position in metres.
+The errors are integrated in the leg's frame "inertial", which does not turn with the Earth, and are
+then turned into nav. With C the IMU's attitude, f the specific force and G gravity's gradient:
+
+    d attitude / dt = -C (error of the rates)
+    d velocity / dt = -f x attitude - C (error of the forces) + G position
+    d position / dt = velocity
 """
 
 import numpy as np
@@ -14,7 +19,7 @@ from marine_align.inertial.sensor import Sensor
 
 SIZE = layout.INERTIAL.stop
 _PICK = np.eye(SIZE)
-_PER_SECOND = -IDENTITY[:, 1:] @ _PICK[layout.EARTH_RATE]
+_BY_EARTH_RATE = -IDENTITY[:, 1:] @ _PICK[layout.EARTH_RATE]
 _GRAVITY_PUSH = -np.outer(frames.UP, _PICK[layout.GRAVITY])
 _GRADIENT = earth.GRAVITY_GRADIENT[:, None]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -44,10 +49,11 @@ def sensitivities(leg: Leg) -> Array:
     inertial_from_imu = knots.midway @ knots.spans[:, AXES].reshape(-1, 3, 3)
     sensed = inertial_from_imu[:, None] @ sensed
 
-    turned = sensed[:, 0] + _PER_SECOND * seconds
+    turned = sensed[:, 0] + _BY_EARTH_RATE * seconds
     attitude = _PICK[layout.ATTITUDE] + summed(turned, knots.origin)
     midway = attitude[:-1] + 0.5 * turned
 
+    # Against the stars, a place that is off also moves differently as the Earth turns.
     first_velocity = _PICK[layout.VELOCITY] + leg.spin.dot(_PICK[layout.POSITION])
     coasted = _PICK[layout.POSITION] + first_velocity * times
     pushed = sensed[:, 1] + (_GRADIENT * coasted[1:] + _GRAVITY_PUSH) * seconds
@@ -68,14 +74,15 @@ def transition(leg: Leg) -> Array:
 def skew_noise(sensor: Sensor, leg: Leg) -> Array:
     """The variances that errors across the axes add to attitude and velocity over a leg. They have
     no states. In a turn about the vertical they pass for a bias of the accelerometers instead."""
-    change = leg.knots.table[-1] - leg.knots.table[leg.knots.origin]
-    gained, tipped = change[:3], change[-3:]  # the last three are the vertical in vessel axes
+    first = leg.knots.origin
+    gained = leg.knots.velocities[-1] - leg.knots.velocities[first]
+    tipped = leg.knots.verticals[-1] - leg.knots.verticals[first]
     return sensor.skew**2 * np.array([tipped.dot(tipped), gained.dot(gained)])
 
 
 def sag(covariance: Array, leg: Leg) -> float:
-    """The speed downwards that an unknown tilt θ feigns over a leg: g θ² / 2 for each second. The
-    linear model has no such term."""
+    """The error of the vertical velocity that an unknown tilt θ leaves over a leg: g θ² / 2 for each
+    second. The linear model has no such term."""
     tilt = covariance.diagonal()[layout.ATTITUDE][:2].sum()
     return float(earth.STANDARD_GRAVITY * tilt / 2.0 * leg.times[-1])
 
@@ -84,7 +91,7 @@ def shortfall(covariance: Array, leg: Leg) -> float:
     """The error that a large heading error θ leaves in the level velocity Δv that a leg gains, beside
     the turn that the linear model holds: about θ² Δv. It counts after a spin that clipped a gyro."""
     lost = sum(epoch.largest_doubt[0] for epoch in leg.epochs if epoch.doubt is not None)
-    gained = leg.knots.table[leg.knots.origin :, :2] - leg.first_velocity[:2]
+    gained = leg.knots.velocities[leg.knots.origin :, :2] - leg.first_velocity[:2]
     return float((covariance[layout.HEADING, layout.HEADING] + lost) * abs(gained).max())
 
 

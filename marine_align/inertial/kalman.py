@@ -63,7 +63,10 @@ class Bank:
 
     def update(self, prediction: Prediction, measured: Array, used: Array, temper: float) -> None:
         """Condition the predicted states on those of the k `measured` values that the mask `used`
-        picks. Each member's log weight gains `temper` times its log likelihood."""
+        picks. Each member's log weight gains `temper` times its log likelihood.
+
+        With W the inverse of the Cholesky factor of S, `surprises` are the whitened innovations W y,
+        and `gains` are W H P. Then x += gains' surprises, and P -= gains' gains."""
         (means, joint), size = prediction, self.states.shape[1]
         self.states, self.covariances = means[:, :size], joint[:, :size, :size]
         misses, rows = measured - means[:, size:], joint[:, size:]

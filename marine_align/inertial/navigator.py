@@ -123,7 +123,16 @@ class Knots(NamedTuple):
     spans: Array  # (n, ...) as the epochs hold them
     dv: Array  # (n, 3) the two integrals of the corrected specific force, in inertial
     dp: Array
-    midway: Array  # (n, 3, 3) inertial_from_start
+    midway: Array  # (n, 3, 3) inertial_from_start, in the middle of each span
+
+    @property
+    def velocities(self) -> Array:
+        return self.table[:, :3]
+
+    @property
+    def verticals(self) -> Array:
+        """Up, in the vessel's axes."""
+        return self.table[:, -3:]
 
 
 class Leg:

@@ -90,9 +90,14 @@ class Sensor:
         return _CHEAP_TIMING_S if self.coasts_badly else _FINE_TIMING_S
 
     @cached_property
+    def is_roughly_calibrated(self) -> bool:
+        """Whether its scale errors are so large that the data sheet may well understate them."""
+        return self.gyro_scale > 100.0 * PPM
+
+    @cached_property
     def skew(self) -> float:
         """The errors across the axes, which have no states. A gyrocompass's are too small to count."""
-        return self.gyro_scale / 3.0 * (self.gyro_scale > 100.0 * PPM)
+        return self.gyro_scale / 3.0 if self.is_roughly_calibrated else 0.0
 
     def heading_floor(self, latitude: float, duration: float = math.inf) -> float:
         """The heading error that the sensor alone leaves on a still base (Che, Eq A35)."""

@@ -184,7 +184,8 @@ def _judge(
         if one.size > possible:
             return True, True
     # The sea strikes a hull from below, and pitches it too.
-    if not (jolts @ usual).max() > jolt * math.hypot(*usual) / 2.0 > 0.0:
+    upwards = float((jolts @ usual).max()) / max(math.hypot(*usual), 1e-9)
+    if jolt == 0.0 or upwards <= jolt / 2.0:
         return True, frequent
     rates = values[max(first - 2, 0) : end + 2, :3]
     if (abs(np.diff(rates, 2, axis=0)) > limit[:3]).any():

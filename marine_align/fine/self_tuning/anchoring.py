@@ -27,6 +27,8 @@ def follow_readings(tracker: "Tracker", epochs: Sequence[Epoch]) -> Bank | None:
         aid.widening = widening(aid.name, end, treatments)
         if not any(aid.name in epoch.readings for epoch in epochs):
             continue
+        # An aid that is taken back after a fault may have a new offset, as after a jump of the fixes.
+        # The old position may be the true one for `doubted_s` seconds yet.
         ended = [t for t in treatments if t.name == aid.name and aid.heard_at < t.end < end]
         offsets, aid.heard_at = [one.doubted_s for one in ended if one.offset], end
         if offsets:
@@ -91,6 +93,7 @@ def unseen_attitude(tracker: "Tracker") -> Array:
 def unseen_position(tracker: "Tracker") -> Array:
     """The same for the position, east, north and up."""
     level = tracker.run_without_north.dot(tracker.run_without_north)
+    # Fixes that are set aside may be the true ones, if they are as likely as the position that is kept.
     level += rival(tracker.stamp, tracker.context.treatments) ** 2
     # The fixes' lag is learnt against the accelerometers, so if those are late, so is the position.
     level += (tracker.sensor.timing * math.hypot(*tracker.navigator.velocity[:2].tolist())) ** 2

@@ -41,7 +41,7 @@ def conditioned(tracker: "Tracker", columns: slice = slice(None)) -> Bank:
     covariances."""
     bank, known = tracker.bank, given(tracker.aids, tracker.overruled)
     bank = bank.conditioned(*known, columns) if len(known[0]) else bank.copy()
-    if not tracker.sensor.skew:
+    if not tracker.sensor.is_roughly_calibrated:
         return bank
     declared, allowed = _scale_variances(tracker.sensor)
     none = -tracker.navigator.calibration[6:]  # the states at which the scale errors are zero
@@ -65,7 +65,7 @@ def given(aids: Sequence[Aid], overruled: Collection[str] = ()) -> tuple[Array, 
 
 def refuted_settings(tracker: "Tracker") -> Mapping[str, str]:
     """Those that the data contradict, each with its aid."""
-    # A manoeuvre can refute a setting within seconds, but then it strains the readings too.
+    # A manoeuvre can refute a setting within seconds, but then the innovations are large too.
     strained = any(one.strain > 1.0 or one.refused for one in tracker.usage.values())
     if not strained and tracker.time >= STUDY_SPAN and tracker.epochs_taken % _CALM_EPOCHS:
         return tracker.overruled

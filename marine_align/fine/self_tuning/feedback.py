@@ -45,22 +45,27 @@ def closes_loop(tracker: "Tracker", repeating: bool) -> bool:
 
 def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
     """Whatever the reference gains is taken out of the states. Returns the change of its velocity.
-    The aids' installation changes slowly, and is fed back only when the filter is `reviewing`."""
+
+    Some states then mean something slightly different. `change` holds what each gains from the
+    others, so I + `change` is the Jacobian of the reset. The aids' installation, such as their arms,
+    changes slowly. It is fed back, to linearise their models anew, only when the filter is `reviewing`.
+    """
     state, bank, navigator = tracker.belief.state, tracker.bank, tracker.navigator
     heading = state[HEADING] * tracker.oriented  # With no north, it is not in the model.
     moved, change = np.zeros(len(state)), np.zeros((len(state), len(state)))
-    # In full, the correction would grow from step to step while the heading is a radian off.
+    # The reset below turns the velocity's correction by the heading error h, and leaves that as a new
+    # error. With h over a radian it would grow at each step, so the correction is damped by 1 + h².
     moved[VELOCITY] = velocity = state[VELOCITY] / (1.0 + heading**2)
     moved[POSITION] = moved[CENTRE] = state[POSITION]
-    turn, own = np.zeros(3), np.zeros(len(state))
+    turn, installation = np.zeros(3), np.zeros(len(state))
     if closed:
         moved[ATTITUDE], turn = state[ATTITUDE], np.array([*state[:HEADING], heading])
         moved[CALIBRATION] = _move_calibration(tracker)
         for aid in tracker.aids:
             if reviewing:
-                own[aid.states] = aid.strayed(state)
-            aid.follow(change, turn, tracker.nav_from_vessel, own[aid.states])
-            aid.point = aid.point + own[aid.states]
+                installation[aid.states] = aid.strayed(state)
+            aid.follow(change, turn, tracker.nav_from_vessel, installation[aid.states])
+            aid.point = aid.point + installation[aid.states]
     navigator.correct(turn, velocity, state[POSITION])
 
     bank.states -= moved
@@ -71,8 +76,9 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
         bank.states[:, VELOCITY] += turned * moved[HEADING]
     targets, sources = np.flatnonzero(change.any(1)), np.flatnonzero(change.any(0))
     bank.shear(targets, sources, change[targets][:, sources])
-    bank.states -= own
-    tracker.belief = tracker.belief._replace(state=state - moved - own)
+    # This comes last, because the reference has turned the whole error of each arm.
+    bank.states -= installation
+    tracker.belief = tracker.belief._replace(state=state - moved - installation)
     return np.asarray(velocity)
 
 

@@ -21,7 +21,10 @@ from marine_align.inertial import Epoch, Estimate, Leg, Navigator
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
 _ORIENTING = 30  # epochs, over which an unknown bias turns the reference only a little
-_SHORT_WORK = 0.4  # A short step takes this share of a long step's time.
+# Computing times, as multiples of a long step's.
+_SHORT_WORK = 0.4
+_WAVE_STUDY_WORK = 2.0
+_FULL_STUDY_WORK = 6.0
 
 
 class Checkpoint(NamedTuple):
@@ -135,13 +138,13 @@ class ForwardPass:
             if waves and (everything or not self.tracker.berth.idle):
                 recent = [*self._taken, *(self._waiting[k] for k in range(count))]
                 self._study(recent[-STUDY_SPAN:], everything)
-                yield 2.0 + 4.0 * everything
+                yield _FULL_STUDY_WORK if everything else _WAVE_STUDY_WORK
         elif self.done % (STUDY_SPAN // 2) == 0:
             end = max(self.done + STUDY_SPAN // 2, STUDY_SPAN)
             self._study(self._known[:end][-STUDY_SPAN:], True)
             if not self.done:
                 self.forget_checkpoints()
-            yield 6.0
+            yield _FULL_STUDY_WORK
 
     def _study(self, epochs: Sequence[Epoch], everything: bool) -> None:
         ahead = bool(self._known)  # Then the epochs lie ahead of the filter.

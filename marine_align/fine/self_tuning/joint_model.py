@@ -44,7 +44,8 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRo
     late = any(aid.lag > _SHORT_LAG_S for aid in tracker.instruments)
     leg = Leg(tracker.navigator, epochs, tracker.last_epochs if late else ())
     if not tracker.sensor.sees_north:
-        # A gyrocompass's later passes begin nearly level, whatever the covariance says; these do not.
+        # A MEMS IMU may be degrees off level, which adds to the variance of the vertical velocity.
+        # A gyrocompass needs no such term, as its passes are repeated until the reference is level.
         bank.covariances[:, CLIMB, CLIMB] += error_model.sag(bank.covariances[best], leg) ** 2
     step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy())
 
@@ -106,6 +107,7 @@ def _add_imu_errors(tracker: "Tracker", step: Step) -> None:
 
 def _allow_for_stepping_stamps(tracker: "Tracker", step: Step, parts: Sequence[AidRows]) -> None:
     """Where the IMU's stamps step against its samples, an aid's may not, so its lag may change."""
+    # A stamp is by the IMU's clock, and a time by the count of samples.
     leads = [tracker.stamp - tracker.time, *(e.stamp - e.time for e in step.leg.epochs)]
     if max(leads) - min(leads) <= _STEADY_S:
         return
@@ -128,7 +130,7 @@ def bias_growth(tracker: "Tracker") -> Array:
 
 
 def expected_growth(tracker: "Tracker") -> Array:
-    """The mean of that over the members that test the sensor, by their weights."""
+    """The mean of `bias_growth` over the members that describe a healthy IMU, by their weights."""
     everyday = members.everyday_members(tracker.sensor)
     weights = normalised(tracker.belief.log_weights[everyday])
     return np.asarray(weights.dot(_growth_by_sensor(tracker.sensor)[everyday]))

@@ -36,7 +36,7 @@ MEMBERS = (
     *(Member(ship, _UNLIKELY, worse=True) for ship in (STILL, SLACK, CRUISING)),
 )
 UNCONSTRAINED, UNCONSTRAINED_WORSE, UNCONSTRAINED_WARMING = SENSOR_MEMBERS = range(3)
-# The member that is smoothed. It is restarted from the best one, and assumes no more than that knew.
+# The member that is smoothed. It inherits what the best one knows, and assumes nothing further.
 SMOOTHED = MEMBERS.index(MEMBERS[UNCONSTRAINED], len(SENSOR_MEMBERS))
 IS_WORSE = np.array([member.worse for member in MEMBERS])
 IS_STEADY = np.array([member.ship.period is not None for member in MEMBERS])  # moored, if no way
@@ -87,7 +87,9 @@ def scale_variances(sensor: Sensor) -> tuple[Array, Array]:
     """Of the six scale errors: by the data sheet, and as the members allow them. A gyrocompass is
     calibrated by its maker, and for it the two are the same."""
     declared = np.repeat([sensor.gyro_scale, sensor.accel_scale], 3) ** 2
-    return declared, declared * _WIDER_SCALE**2 if sensor.skew else declared
+    if sensor.is_roughly_calibrated:
+        return declared, declared * _WIDER_SCALE**2
+    return declared, declared
 
 
 def inertial_variances(declared: Sensor, worse: bool = False) -> Array:

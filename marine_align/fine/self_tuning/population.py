@@ -23,7 +23,7 @@ from marine_align.inertial.layout import HEADING, VELOCITY
 if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
-_HOPELESS = -15.0  # A ship whose log weight has fallen this far below its prior is no longer run.
+_HOPELESS = -15.0  # A ship is dropped this far behind the best one's log weight, less its prior.
 _RESTARTED = -9.0  # It starts again this far below.
 # For each of SENSOR_MEMBERS: how far behind the leading one it is restarted, and how far behind it
 # then begins. Warming is common, and has to be noticed soon; a worse sensor needs strong evidence.
@@ -107,6 +107,7 @@ def _review_ships(tracker: "Tracker") -> None:
     before, best = tracker.population, tracker.best
     ages, turn = [age + 1 for age in before.ages], (before.turn + _STRIDE) % len(MEMBERS)
     tracker.population = before._replace(ages=tuple(ages), turn=turn)
+    # A member is kept if it does well either with the given settings or without them.
     logs = np.maximum(tracker.belief.log_weights, tracker.bank.log_weights)
     hopeful = set(np.flatnonzero(logs - LOG_PRIORS[before.kinds] >= _HOPELESS).tolist())
     if _few_will_do(tracker):

@@ -12,8 +12,10 @@ LAST_REPLAY = 480  # one more, if the latitude has to be found or the heading co
 _SLOW = math.radians(1.0)  # a heading sigma at which one more is needed
 VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed
 _DOUBTFUL = 15.0  # chi-squared of the Earth's rate at which a reversed heading is suspected
-# Steps' worth of work: as an epoch comes; and until the next, while aligned and before.
-PROMPT_WORK, WORK, HURRIED_WORK = 2.0, 30.0, 100.0
+# Work is counted in the computing time of one long step.
+PROMPT_WORK = 2.0  # This much is done as an epoch comes, before its answer goes out.
+WORK = 30.0  # This much more may be done until the next epoch,
+HURRIED_WORK = 100.0  # or this much while the sigmas are beyond the limits.
 STUDY_SPAN = 240  # epochs over which the waves and the instruments' noise are measured
 
 
@@ -30,7 +32,7 @@ class Schedule:
         self._counts: tuple[int, ...] = _DOUBLINGS if latitude_known else (*_DOUBLINGS, LAST_REPLAY)
         self._counts = _RESUMED if resumes else self._counts if sees_north else _NOISE_ONLY
         self._resumes = resumes or not sees_north
-        # Whether the last replay was a search; two running would find the same.
+        # Whether a search would be needless: north is known or unseen, or the last replay was a search.
         self._searched = self._resumes
 
     def after_start(self, surprise: float) -> Replay | None:

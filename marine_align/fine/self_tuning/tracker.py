@@ -34,7 +34,8 @@ from marine_align.inertial.layout import HEADING, INERTIAL, YAW
 from marine_align.inertial.strapdown import matrices
 
 _TEMPER = 0.8  # No member is exactly right, so the evidence between them is discounted.
-_NOT_LINEAR = math.radians(20.0)  # With a floor above this, a small heading sigma is an artefact.
+# If the gyros' bias allows no better heading than this at the latitude, a small sigma is an artefact.
+_NOT_LINEAR = math.radians(20.0)
 _SETTLED = math.radians(1.0)  # A heading error below this no longer looks like a velocity.
 _TELLS_MOTION_S = 20.0  # An aid has to agree for so long to count as a witness of the motion.
 _SAME_LATITUDE = math.radians(0.5)  # A first fix further off than this needs a new pass.
@@ -64,6 +65,7 @@ class Tracker:
 
         self.navigator, prior = priors.reference(seed, history, context, self.aids, first_way)
         self.first_calibration = self.navigator.calibration
+        # The time counts samples since the attempt began, and the stamp is by the IMU's clock.
         self.time, self.stamp = first.time - first.duration, first.stamp - first.duration
         self.epochs_taken, self.last_epochs = 0, list[Epoch]()
         self.last_leg: Leg | None = None
@@ -83,7 +85,8 @@ class Tracker:
     @property
     def next_step(self) -> int:
         """How many epochs `step` should be given. It ends at a multiple of its usual length."""
-        length = SHORT_STEP if self.berth.idle else LONG_STEP
+        ship_models_run = not self.berth.idle
+        length = LONG_STEP if ship_models_run else SHORT_STEP
         return length - self.epochs_taken % length
 
     def step(self, epochs: Sequence[Epoch], repeating: bool = False) -> StepRecord:
@@ -96,7 +99,7 @@ class Tracker:
         rows, noise = joint_model.by_member(self, step, joint_model.bias_growth(self))
         prediction = self.bank.predict(rows, noise)
 
-        # Update, by the readings that pass the gate.
+        # Update, by the readings that pass the gate. The record is only for the smoother.
         used = gate.passed(self, step, readings, prediction)
         record = StepRecord(self, len(epochs), relocated, rows, prediction, step.measured, used)
         self.bank.update(prediction, step.measured[len(step.state) :], used, _TEMPER)
