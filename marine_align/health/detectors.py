@@ -139,7 +139,7 @@ class Detectors:
             rates, self.rates = np.concatenate(self.rates), None
             found = grade.rounded(rates[np.isfinite(rates).all(1)], view.epochs[-1], view.context)
         if not found and self._is_due("samples", 2.0 * _AGAIN_S):
-            found = grade.of_samples(view.epochs, view.context, view.moored)
+            found = grade.of_samples(view.epochs, view.context, view.moored, self.may_be_mems)
         return [found] if found else []
 
     def _of_heading(self, view: View, past: Past) -> list[Hypothesis]:

@@ -127,11 +127,15 @@ def gravity_size(evidence: Evidence, context: Context) -> Hypothesis | None:
     return _found("misfit", "sensor_worse_than_declared", message, sensor)
 
 
-def of_samples(epochs: Sequence[Epoch], context: Context, moored: bool) -> Hypothesis | None:
-    """What shows without any filter."""
+def of_samples(
+    epochs: Sequence[Epoch], context: Context, moored: bool, never_quiet: bool
+) -> Hypothesis | None:
+    """What shows without any filter. `never_quiet` says that the gyros have been noisy all along."""
     if not context.sensor.sees_north:  # the filter measures its noise
         return None
-    found = white_noise(epochs, context) or (still_base(epochs, context) if moored else None)
+    found = white_noise(epochs, context, never_quiet)
+    if found is None and moored:
+        found = still_base(epochs, context)
     return found and found._replace(fault="samples")
 
 
@@ -155,7 +159,7 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     return worse(context.sensor, bias, seen)
 
 
-def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
+def white_noise(epochs: Sequence[Epoch], context: Context, never_quiet: bool) -> Hypothesis | None:
     """Noise far beyond that of the bank's worse sensor is put down to the ship's motion there, so it
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
     # The errors of bridged samples are white too, and the filter already allows for them.
@@ -173,7 +177,7 @@ def white_noise(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     factor = least / context.sensor.gyro_noise
     seen = f"The gyros' noise is {least / DEG_PER_SQRT_H:.2g} deg/sqrt(h), {factor:.0f} times that declared"
     # Only a MEMS gyro is born so noisy, and its bias is out of all proportion to that.
-    mems = least > _MEMS_NOISE and len(epochs) < _FROM_THE_START
+    mems = least > _MEMS_NOISE and (never_quiet or len(epochs) < _FROM_THE_START)
     bias = _MEMS.gyro_bias if mems else factor * context.sensor.gyro_bias
     return worse(context.sensor, bias, seen)
 

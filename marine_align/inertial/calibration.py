@@ -17,7 +17,8 @@ from marine_align.inertial.epoch import AXES, INCREMENTS, SECONDS, Epoch
 from marine_align.inertial.frames import IDENTITY, Array
 
 SIZE = 12
-_SMALL_TURN = 1e-3  # rad: Turns that stay below this, as a good gyro's errors do, simply add up.
+_SMALL_TURN = 3e-3  # rad: The order of turns that total less matters by under a second of arc.
+_MANY_SPANS = 200  # Fewer are always multiplied, so that no output depends on how many are taken at once.
 
 
 def corrected(values: Array, calibration: Array) -> Array:
@@ -40,9 +41,8 @@ def span_errors(spans: Array, calibration: Array) -> Array:
 
 def corrections(angle_errors: Array) -> Array:
     """(n + 1, 3, 3): E as the first span begins, which is the identity, and at the end of each."""
-    turned = path.summed(angle_errors)
-    if abs(turned).max() < _SMALL_TURN:
-        skew = frames.skew(turned)
+    if _simply_add_up(angle_errors):
+        skew = frames.skew(path.summed(angle_errors))
         return np.asarray(IDENTITY - skew + 0.5 * (skew @ skew))
     return _running_product(np.concatenate([IDENTITY[None], frames.exp(-angle_errors)]))
 
@@ -53,9 +53,14 @@ def correction_after(epochs: Sequence[Epoch], calibration: Array | None) -> Arra
         return IDENTITY
     spans = np.concatenate([epoch.spans for epoch in epochs])
     errors = span_errors(spans, calibration)[:, 0]
-    if abs(errors).sum() < _SMALL_TURN:
+    if _simply_add_up(errors):
         return frames.exp(-errors.sum(0))
     return np.asarray(corrections(errors)[-1])
+
+
+def _simply_add_up(angle_errors: Array) -> bool:
+    """Small turns commute, and a good gyro's errors are small. That saves time over minutes of spans."""
+    return len(angle_errors) > _MANY_SPANS and bool(abs(angle_errors).sum() < _SMALL_TURN)
 
 
 def _running_product(matrices: Array) -> Array:

@@ -10,7 +10,7 @@ from marine_align.inertial.frames import Array
 
 _CUBIC = np.arange(4)
 _OTHERS = (_CUBIC + np.arange(1, 4)[:, None]) % 4
-_FEW_SPANS = 80  # Up to so many, a product of matrices is the quicker way to sum them.
+_FEW_SPANS = 80  # Up to so many, a product is the quicker way to sum a matrix for each.
 _REACH = 0.1  # seconds beyond its ends for which a path still holds
 
 
@@ -55,7 +55,7 @@ def unpacked(values: Array) -> tuple[Array, Array, Array, Array]:
 def summed(increments: Array, origin: int = 0) -> Array:
     """At each of the n + 1 knots around n spans: the sum of the increments since the knot `origin`."""
     shape = len(increments) + 1, *increments.shape[1:]
-    if len(increments) <= _FEW_SPANS:
+    if increments.ndim > 2 and len(increments) <= _FEW_SPANS:
         flat = increments.reshape(len(increments), -1)
         return np.asarray(_summing(len(flat), origin).dot(flat).reshape(shape))
     totals = np.zeros(shape)
