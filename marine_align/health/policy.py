@@ -154,6 +154,8 @@ def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         return []
     suspended = [case.cause for case in now.aside.values() if not case.proven]
     lead, odds = aid.log_odds - imu.log_odds, max(aid.log_odds, imu.log_odds)
+    if imu.fault == "gyro" and not now.sees_north and imu.log_odds < DECISIVE:
+        odds = aid.log_odds  # The bank's members already allow for a MEMS gyro's small changes.
     sudden, age = now.refusing or bool(suspended), now.stamp - max(aid.onset, imu.onset)
     if sudden and (odds < 0.0 or aid.suspect not in now.vouched) and (odd := _odd_one_out(now)):
         return odd

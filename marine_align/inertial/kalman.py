@@ -99,18 +99,19 @@ class Bank:
         return twin
 
     def with_narrower_prior(
-        self, block: slice, mean: Array, wide: Array, narrow: Array, chance: float
+        self, states: Array, mean: Array, wide: Array, narrow: Array, chance: float
     ) -> "Bank":
-        """A copy whose prior for a block of constant states is a mixture: the `wide` variances that
+        """A copy whose prior for some constant states is a mixture: the `wide` variances that
         it began with about this mean or, with this chance, the `narrow` ones.
 
         The narrow prior is the wide one times a measurement of the mean. Each member becomes the
         one Gaussian that matches its two versions, with and without that measurement.
         """
         variances, columns = 1.0 / (1.0 / narrow - 1.0 / wide), self.covariances.shape[2]
-        whiten = _inverse_root(self.covariances[:, block, block] + np.diag(variances))
-        gains = whiten @ transposed(self.covariances[:, :, block])
-        surprises = apply(whiten, mean - self.states[:, block])
+        shared = self.covariances.take(states, 2)
+        whiten = _inverse_root(shared.take(states, 1) + np.diag(variances))
+        gains = whiten @ transposed(shared)
+        surprises = apply(whiten, mean - self.states.take(states, 1))
         narrow_logs = _log_likelihoods(whiten, surprises)
         narrow_logs += math.log(chance) + 0.5 * np.log(wide + variances).sum()
         logs = np.logaddexp(narrow_logs, math.log(1.0 - chance))

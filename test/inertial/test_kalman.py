@@ -59,7 +59,7 @@ def test_a_narrower_prior_gives_the_mixture_of_two_filters_that_began_with_each(
 
     bank = Bank(p0[None], np.zeros(1))
     bank.states = x0[None]
-    mixed = bank.with_narrower_prior(slice(1, 3), np.zeros(2), wide, narrow, chance)
+    mixed = bank.with_narrower_prior(np.array([1, 2]), np.zeros(2), wide, narrow, chance)
     assert (share > chance) == (truth < 1.0)
     assert mixed.states[0] == pytest.approx(mean)
     assert mixed.covariances[0] == pytest.approx(covariance)

@@ -1,7 +1,7 @@
 """Reads the bank out into one answer.
 
 The members estimate some things freely that are in fact known: the Earth's rate, what the settings
-give, and the data sheet's scale errors. That knowledge is applied to a copy of the bank, here. So the
+give, and the sizes of the IMU's errors by its data sheet. That knowledge is applied to a copy of the bank, here. So the
 data can overrule it, and the answer is then as if it had never been assumed.
 """
 
@@ -16,15 +16,15 @@ from marine_align.fine.self_tuning import earth_rate, members
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.inertial import Array, Bank
 from marine_align.inertial.kalman import blend, normalised
-from marine_align.inertial.layout import INERTIAL, SCALES
+from marine_align.inertial.layout import CALIBRATION, GYRO_BIAS, INERTIAL, SCALES
+from marine_align.inertial.sensor import Sensor
 
 if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
-_AS_DECLARED = 0.8  # the chance that a cheap IMU's scale errors are as small as its preset's
+_AS_DECLARED = 0.8  # the chance that a cheap IMU's errors are as small as is declared
 _CALM_EPOCHS = 30  # between tests of the given settings, while all the readings fit
 _NONE = np.zeros(0, int), np.zeros(0), np.zeros(0)
-_scale_variances = lru_cache(maxsize=16)(members.scale_variances)
 
 
 def read_out(tracker: "Tracker") -> earth_rate.Belief:
@@ -41,11 +41,23 @@ def conditioned(tracker: "Tracker", columns: slice = slice(None)) -> Bank:
     covariances."""
     bank, known = tracker.bank, given(tracker.aids, tracker.overruled)
     bank = bank.conditioned(*known, columns) if len(known[0]) else bank.copy()
-    if not tracker.sensor.is_roughly_calibrated:
+    states, declared, allowed = _widened(tracker.sensor)
+    if not len(states):
         return bank
-    declared, allowed = _scale_variances(tracker.sensor)
-    none = -tracker.navigator.calibration[6:]  # the states at which the scale errors are zero
-    return bank.with_narrower_prior(SCALES, none, allowed, declared, _AS_DECLARED)
+    # The values of those states at which the IMU would have no error.
+    none = -tracker.navigator.calibration[states - CALIBRATION.start]
+    return bank.with_narrower_prior(states, none, allowed, declared, _AS_DECLARED)
+
+
+@lru_cache(maxsize=16)
+def _widened(sensor: Sensor) -> tuple[Array, Array, Array]:
+    """The states that the members allow to exceed the data sheet, with their variances by that and
+    as they are allowed."""
+    declared, allowed = np.zeros((2, INERTIAL.stop))
+    declared[SCALES], allowed[SCALES] = members.scale_variances(sensor)
+    declared[GYRO_BIAS], allowed[GYRO_BIAS] = sensor.gyro_bias**2, sensor.allowed_bias**2
+    states = np.flatnonzero(allowed > 2.0 * declared)
+    return states, declared[states], allowed[states]
 
 
 def joint(tracker: "Tracker", bank: Bank) -> tuple[Array, Array]:
