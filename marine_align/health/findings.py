@@ -130,13 +130,14 @@ KINDS = {
     ),
     "imu_gap": Kind(
         False,
-        "Over 0.5 s of samples were missing, not numbers or stuck, or clipping lost the attitude. "
+        "Over 0.5 s of samples were missing, not numbers or stuck. "
         "Alignment started again from what was known, which after a gap of a second or two takes seconds.",
-        "Check the IMU's link, its range and the computer's load.",
+        "Check the IMU's link and the computer's load.",
     ),
     "imu_saturated": Kind(
         False,
-        "Samples were clipped at the sensor's range. What they lost is estimated, and the sigmas allow for it.",
+        "Samples were clipped at the sensor's range. What they lost is estimated, and the sigmas allow for it. "
+        "If that is too much, alignment starts again.",
         "Select a wider range in the IMU's driver, or use an IMU that has one. With `imu.gyro_range_deg_per_s` "
         "and `imu.accel_range_g` set, even the first clipped sample is seen.",
     ),

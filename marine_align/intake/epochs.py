@@ -298,11 +298,11 @@ class Intake:
                 "The IMU's stamps are zero or stand still, so arrival times are used where there "
                 "are any. Make the driver stamp its messages."
             )
-        self._report(code, message, self.stamp)
         self._report_clipping(self.stamp)
+        self._report(code, message, self.stamp)
         screen = self._screen
         self.restart()
-        if code == "imu_gap":  # a channel may still be stuck
+        if code in ("imu_gap", "imu_saturated"):  # a channel may still be stuck
             self._screen = screen
 
     def _cut(self, run: Run) -> list[RawEpoch]:

@@ -179,7 +179,7 @@ class Run:
         even = self._spaced(clock, reading, values, faults, count)
         if faults is not None and any(one.hopeless and one.first < count for one in faults.clips):
             raise BrokenRunError(
-                "imu_gap",
+                "imu_saturated",
                 "The IMU was saturated for so long that the attitude was lost, so alignment "
                 "started again. Check the sensor's range.",
             )

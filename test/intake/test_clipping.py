@@ -113,9 +113,9 @@ def test_pending_samples_are_covered_while_the_clip_lasts():
 
 def test_a_clip_that_loses_the_attitude_starts_again():
     truth = spin(25, 3.0, 300.0, "table")
-    assert {"imu_gap", "imu_saturated"} == set(
-        taken(clipped(truth, 2, -RAIL, RAIL), truth, 25).findings
-    )
+    found = taken(clipped(truth, 2, -RAIL, RAIL), truth, 25)
+    assert set(found.findings) == {"imu_saturated"}
+    assert len(found.errors) < 25 * 18  # of 26 s
 
 
 def test_held_accelerations_are_no_rail():

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
 _LEVEL = 1.0 - UP
+_UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
 
 
 def follow_readings(tracker: "Tracker", epochs: Sequence[Epoch]) -> Bank | None:
@@ -85,9 +86,12 @@ def knows_north(tracker: "Tracker") -> bool:
 
 
 def unseen_attitude(tracker: "Tracker") -> Array:
-    """Variances that no member can know of. No manoeuvre shows how the gyros' axes lean in the case."""
+    """Variances that no member can know of. No manoeuvre shows how the gyros' axes lean in the case,
+    and an accelerometer that warms up passes for a tilt until the next turn."""
     heading = 0.0 if tracker.gives_heading else orientation.UNKNOWN
-    return np.array([tracker.sensor.skew, tracker.sensor.skew, heading]) ** 2
+    warming = _UNSEEN_WARMING * tracker.sensor.accel_stability / earth.STANDARD_GRAVITY
+    level = math.hypot(tracker.sensor.skew, warming)
+    return np.array([level, level, heading]) ** 2
 
 
 def unseen_position(tracker: "Tracker") -> Array:

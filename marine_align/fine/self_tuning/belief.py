@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
 _AS_DECLARED = 0.8  # the chance that a cheap IMU's errors are as small as is declared
+_OUTWEIGHED = (
+    0.05  # Once the data leave so small a share of a prior's variance, it no longer matters.
+)
 _CALM_EPOCHS = 30  # between tests of the given settings, while all the readings fit
 _NONE = np.zeros(0, int), np.zeros(0), np.zeros(0)
 
@@ -41,23 +44,22 @@ def conditioned(tracker: "Tracker", columns: slice = slice(None)) -> Bank:
     covariances."""
     bank, known = tracker.bank, given(tracker.aids, tracker.overruled)
     bank = bank.conditioned(*known, columns) if len(known[0]) else bank.copy()
-    states, declared, allowed = _widened(tracker.sensor)
-    if not len(states):
-        return bank
-    # The values of those states at which the IMU would have no error.
-    none = -tracker.navigator.calibration[states - CALIBRATION.start]
-    return bank.with_narrower_prior(states, none, allowed, declared, _AS_DECLARED)
+    for states, declared, allowed in _widened(tracker.sensor):
+        if (bank.covariances[:, states, states] < _OUTWEIGHED * declared).all():
+            continue
+        # The values of those states at which the IMU would have no error.
+        none = -tracker.navigator.calibration[states - CALIBRATION.start]
+        bank = bank.with_narrower_prior(states, none, allowed, declared, _AS_DECLARED)
+    return bank
 
 
 @lru_cache(maxsize=16)
-def _widened(sensor: Sensor) -> tuple[Array, Array, Array]:
-    """The states that the members allow to exceed the data sheet, with their variances by that and
-    as they are allowed."""
-    declared, allowed = np.zeros((2, INERTIAL.stop))
-    declared[SCALES], allowed[SCALES] = members.scale_variances(sensor)
-    declared[GYRO_BIAS], allowed[GYRO_BIAS] = sensor.gyro_bias**2, sensor.allowed_bias**2
-    states = np.flatnonzero(allowed > 2.0 * declared)
-    return states, declared[states], allowed[states]
+def _widened(sensor: Sensor) -> list[tuple[Array, Array, Array]]:
+    """Each kind of error that the members allow to exceed the data sheet: its states, their
+    variances by that sheet, and those that are allowed. One kind says nothing of another."""
+    biases = np.full(3, sensor.gyro_bias**2), np.full(3, sensor.allowed_bias**2)
+    kinds = (np.r_[GYRO_BIAS], *biases), (np.r_[SCALES], *members.scale_variances(sensor))
+    return [kind for kind in kinds if (kind[2] > 2.0 * kind[1]).all()]
 
 
 def joint(tracker: "Tracker", bank: Bank) -> tuple[Array, Array]:
