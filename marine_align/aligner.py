@@ -274,9 +274,8 @@ class Aligner:
             start = past.after(max(stamp, epochs[0].stamp)).tracker
             epochs = [e for e in epochs if e.stamp > start.stamp] or epochs
             prior = priors.known_by(start)
-        if self.filters and not (
-            from_first_epoch and context.sensor == self.filters.context.sensor
-        ):
+        same_sensor = self.filters and context.sensor == self.filters.context.sensor
+        if self.filters and not (from_first_epoch and same_sensor):
             # The old filter's attitude and biases are in doubt. Coasting for no time at all drops
             # the attitude, and widens the velocity by what waves may add to it.
             prior = prior.coasted(prior.stamp).without("biases")

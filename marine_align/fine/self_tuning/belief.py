@@ -1,8 +1,8 @@
 """Reads the bank out into one answer.
 
 The members estimate some things freely that are in fact known: the Earth's rate, what the settings
-give, and the sizes of the IMU's errors by its data sheet. That knowledge is applied to a copy of the bank, here. So the
-data can overrule it, and the answer is then as if it had never been assumed.
+give, and the sizes of the IMU's errors by its data sheet. That knowledge is applied to a copy of the
+bank, here. So the data can overrule it, and the answer is then as if it had never been assumed.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -23,9 +23,8 @@ if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
 _AS_DECLARED = 0.8  # the chance that a cheap IMU's errors are as small as is declared
-_OUTWEIGHED = (
-    0.05  # Once the data leave so small a share of a prior's variance, it no longer matters.
-)
+# Once the data leave so small a share of a prior's variance, that prior no longer matters.
+_OUTWEIGHED = 0.05
 _CALM_EPOCHS = 30  # between tests of the given settings, while all the readings fit
 _NONE = np.zeros(0, int), np.zeros(0), np.zeros(0)
 
