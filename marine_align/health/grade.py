@@ -159,7 +159,9 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     return worse(context.sensor, bias, seen)
 
 
-def white_noise(epochs: Sequence[Epoch], context: Context, never_quiet: bool) -> Hypothesis | None:
+def white_noise(
+    epochs: Sequence[Epoch], context: Context, never_quiet: bool = False
+) -> Hypothesis | None:
     """Noise far beyond that of the bank's worse sensor is put down to the ship's motion there, so it
     is sought in the rates. Unlike a vibration, it is as strong on every axis and in every octave."""
     # The errors of bridged samples are white too, and the filter already allows for them.
