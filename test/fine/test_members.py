@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks import missions, troubles
-from benchmarks.catalogue import changed
+from benchmarks.catalogue import MISSIONS, changed
 from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.fine.self_tuning import members
@@ -64,6 +64,15 @@ def test_aligned_ends_as_soon_as_a_clipped_gyro_has_lost_more_than_the_limits():
 
 
 def test_few_ships_run_once_north_is_found_under_way():
-    seen = watched(scenario("cruise", 420, imu=Imu(rate_hz=20.0)))
-    counts = [len(seen[at][0].tracker.population.kinds) for at in range(330, 415, 5)]
+    seen = watched(scenario("cruise", 590, imu=Imu(rate_hz=20.0)))
+    counts = [len(seen[at][0].tracker.population.kinds) for at in range(500, 585, 5)]
     assert sum(counts) / len(counts) < len(members.MEMBERS) / 2
+
+
+def test_a_heading_from_outside_does_not_cut_short_the_choice_of_a_ship():
+    # On this seed the helm wanders so that the stillest ships see the Earth's rate of 10° N.
+    mission = MISSIONS["the ship with a heading"]
+    short = mission._replace(scenario=replace(mission.scenario, duration=150.0))
+    score = missions.scored(short, 40001)
+    assert not score.blamed
+    assert score.share > 0.95

@@ -124,12 +124,12 @@ def _review_ships(tracker: "Tracker") -> None:
 
 
 def _few_will_do(tracker: "Tracker") -> bool:
-    """With north found and an aid of motion in use, the ships that are left give nearly the same answer. At a
-    berth that takes longer, since a slow surge can look like a heading error for minutes."""
-    late = tracker.berth.under_way or tracker.time > LAST_REPLAY
+    """With north found and an aid of motion in use, the ships that are left give nearly the same answer.
+    In the first minutes they do not: the data have yet to rank them, and a ship model that is too still
+    takes the vessel's slow motion for an error of the heading or of the Earth's rate."""
     motion = (usage for name, usage in tracker.usage.items() if name in of_motion())
     aided = any(usage.used_at > tracker.stamp - LONG_STEP_S for usage in motion)
-    return late and aided and tracker.is_settled
+    return tracker.time > LAST_REPLAY and aided and tracker.is_settled
 
 
 def _restart_ships(
