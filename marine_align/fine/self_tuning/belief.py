@@ -80,7 +80,9 @@ def refuted_settings(tracker: "Tracker") -> Mapping[str, str]:
     """Those that the data contradict, each with its aid."""
     # A manoeuvre can refute a setting within seconds, but then the innovations are large too.
     strained = any(one.strain > 1.0 or one.refused for one in tracker.usage.values())
-    if not strained and tracker.time >= STUDY_SPAN and tracker.epochs_taken % _CALM_EPOCHS:
+    # The states of an aid that has only just begun take up any error, so its innovations show none.
+    youngest_s = min([tracker.time, *(one.trusted_s for one in tracker.usage.values())])
+    if not strained and youngest_s >= STUDY_SPAN and tracker.epochs_taken % _CALM_EPOCHS:
         return tracker.overruled
     refuted = {}
     for aid in tracker.instruments:
