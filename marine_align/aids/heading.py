@@ -50,9 +50,12 @@ def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
     points, values = leg.at(readings.times), readings.values
     azimuths, rates, baselines = predicted(points, offset)
     misses = azimuths - rates * readings.lag - values[:, 0]
-    # A flipped heading lies on the cut, and is kept to one side of it.
-    misses = frames.wrap(float(misses[0])) + frames.wrap(misses - misses[0])
     epochs, firsts, counts = by_epoch(readings.epochs)
+    # A flipped heading lies on the cut at 180°, and is kept to one side of it. A mirrored one crosses
+    # the cut in a turn, so each epoch is kept together too, or its mean would be meaningless.
+    starts = frames.wrap(float(misses[0])) + frames.wrap(misses[firsts] - misses[0])
+    starts = starts.repeat(counts)
+    misses = starts + frames.wrap(misses - starts)
     table = np.array([readings.times, misses, values[:, 1], -rates, *baselines.T])
     means = np.add.reduceat(table, firsts, 1) / counts
     return Residuals(

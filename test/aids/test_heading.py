@@ -107,6 +107,21 @@ def test_a_clockwise_heading_sent_as_yaw(case):
     assert "heading.convention to compass" in message(record.results[-1], "heading_rejected")
 
 
+def test_a_mirrored_heading_is_not_taken_back_on_the_course_where_it_happens_to_be_right():
+    # A mirror leaves 045° and 225° as they are, and the U-turn from 60 s leads from one to the other.
+    record = flown(replace(BOAT, heading_deg=45.0), 130.0, injections.heading_as_yaw)
+    assert not record.aligned[30:].any()
+    assert all("heading_rejected" in codes(result) for result in record.results[30:])
+
+
+@pytest.mark.parametrize(("case", "at"), [(BOAT, 307.0), (SHIP, 457.0)], ids=["mems", "navigation"])
+@pytest.mark.long_but("mems")
+def test_a_heading_that_first_comes_late_and_askew_does_not_turn_a_good_north(case, at):
+    record = flown(case, at + 40.0, injections.heading_turned(8.0), outages=((0.0, at),))
+    assert worst_while_aligned(record) < 5.0
+    assert "heading_rejected" in codes(record.results[-1])
+
+
 @pytest.mark.parametrize("offset", [3.0, 90.0, 180.0])
 @pytest.mark.long_but("180.0")
 def test_a_gyrocompass_finds_out_a_heading_that_was_always_wrong(offset):
