@@ -26,6 +26,8 @@ _BELOW_DECLARED = 0.98  # calibration may put a rail this far below the declared
 _ABOVE_DECLARED = 1.05  # and many sensors reach this far above it
 _BRIEF = 5  # samples on a rail, up to which a pulse may be too short to show its flanks
 _CORNER = 0.03  # the share by which the flanks must aim above a top that is not exactly flat
+_ROUNDING = 4.0  # steps of a sensor's resolution by which rounding can make the flanks aim too high
+_SHOWS_GRID = 10  # Among fewer different values, the smallest gap may be the signal's own.
 _MOST_LOST = 0.5  # the share of the rail to which the estimated mean loss tends in a long clip
 # The sigma of a loss, over its estimate. A flat top loses next to nothing, and a sharp one double.
 _GYRO_SIGMA = 0.4
@@ -122,9 +124,10 @@ class Rails:
         common = top >= self.safe[channel]
         # Weak evidence counts only at the highest value yet, and not far inside a declared range.
         plausible = common and top >= (1.0 - _BAND) * peak and not top < 0.9 * declared
+        rounding = _ROUNDING * _resolution(series)
         for first, end in runs(series >= (1.0 - _BAND) * top):
             flanks = _flanks(series, first, end)
-            overshoot = min((flank.overshoot for flank in flanks), default=0.0) / top
+            overshoot = (min((flank.overshoot for flank in flanks), default=0.0) - rounding) / top
             if np.count_nonzero(equal[first:end]) >= 3 and overshoot > _BAND / 2.0:
                 return True
             if plausible and np.count_nonzero(fresh[first:end]) >= 3 and overshoot > _CORNER:
@@ -132,6 +135,16 @@ class Rails:
             if plausible and again >= 2 and end - first <= 2 and overshoot > _BAND / 2.0:
                 return True
         return False
+
+
+def _resolution(series: Array) -> float:
+    """The step to which the values are rounded, which flattens a true peak too. Next to zero if they
+    are not rounded."""
+    gaps = np.diff(np.sort(series))
+    gaps = gaps[gaps > _EXACT * abs(series).max()]
+    if len(gaps) < _SHOWS_GRID:
+        return 0.0
+    return float(gaps.min())
 
 
 def _flanks(series: Array, first: int, end: int) -> list[_Flank]:

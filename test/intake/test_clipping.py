@@ -60,6 +60,15 @@ def test_a_spin_within_the_range_is_left_alone(rate, shape):
     assert not found.errors.any()
 
 
+@pytest.mark.parametrize(("rate", "step"), [(25, 0.1), (50, 0.05), (200, 0.02)])
+def test_rounding_does_not_make_a_rail_of_a_steep_waves_crest(rate, step):
+    truth = Boat(rate, 60).samples()
+    times = np.arange(len(truth)) / rate
+    truth[:, 5] += 5.0 * np.sin(2.6 * times) + 2.0 * np.sin(2.9 * times)
+    truth[:, 3:] = step * (truth[:, 3:] / step).round()
+    assert not taken(truth, truth, rate).findings
+
+
 @pytest.mark.parametrize("rate", [25, 50, 400])
 @pytest.mark.parametrize("shape", ["sine", "bell"])
 def test_clipped_slams_are_covered_each_and_together(rate, shape):
