@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks import missions, troubles
+from benchmarks.boats import random_boat
 from benchmarks.catalogue import MISSIONS, changed
 from marine_align import Settings
 from marine_align.engine import Engine
@@ -76,3 +77,13 @@ def test_a_heading_from_outside_does_not_cut_short_the_choice_of_a_ship():
     score = missions.scored(short, 40001)
     assert not score.blamed
     assert score.share > 0.95
+
+
+@pytest.mark.parametrize("seed", [80018, 81316], ids=["scale", "warm-up"])
+def test_the_sigma_covers_a_trouble_that_the_data_have_yet_to_show(seed):
+    # The first boat's gyros err by 2 % in its first turn. The second warms up on 1.5 m fixes.
+    mission, _ = random_boat(seed)
+    short = mission._replace(scenario=replace(mission.scenario, duration=140.0))
+    score = missions.scored(short, seed)
+    assert score.share > 0.9
+    assert score.worst_sigmas < 5.0

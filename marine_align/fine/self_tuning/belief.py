@@ -16,7 +16,7 @@ from marine_align.fine.self_tuning import earth_rate, members
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.inertial import Array, Bank
 from marine_align.inertial.kalman import blend, normalised
-from marine_align.inertial.layout import CALIBRATION, GYRO_BIAS, INERTIAL, SCALES
+from marine_align.inertial.layout import ACCEL_SCALE, CALIBRATION, GYRO_BIAS, GYRO_SCALE, INERTIAL
 from marine_align.inertial.sensor import Sensor
 
 if TYPE_CHECKING:
@@ -57,7 +57,12 @@ def _widened(sensor: Sensor) -> list[tuple[Array, Array, Array]]:
     """Each kind of error that the members allow to exceed the data sheet: its states, their
     variances by that sheet, and those that are allowed. One kind says nothing of another."""
     biases = np.full(3, sensor.gyro_bias**2), np.full(3, sensor.allowed_bias**2)
-    kinds = (np.r_[GYRO_BIAS], *biases), (np.r_[SCALES], *members.scale_variances(sensor))
+    declared, allowed = members.scale_variances(sensor)
+    kinds = (
+        (np.r_[GYRO_BIAS], *biases),
+        (np.r_[GYRO_SCALE], declared[:3], allowed[:3]),
+        (np.r_[ACCEL_SCALE], declared[3:], allowed[3:]),
+    )
     return [kind for kind in kinds if (kind[2] > 2.0 * kind[1]).all()]
 
 

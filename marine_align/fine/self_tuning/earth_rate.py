@@ -42,7 +42,15 @@ def at_latitude(bank: Bank, latitude: float) -> Belief:
 def unseen(bank: Bank, latitude: float) -> Belief:
     """For gyros that cannot see it, and whose members therefore take it as known from the start."""
     covariances = bank.covariances[:, _KEPT, _KEPT]
-    return _mixed(bank, bank.log_weights, bank.states, covariances, latitude, 0.0)
+    belief = _mixed(bank, bank.log_weights, bank.states, covariances, latitude, 0.0)
+    # Such gyros warm up, and tilt the estimate for tens of seconds before the warming member leads.
+    weights = normalised(bank.log_weights)
+    for axis in range(HEADING):
+        offsets = bank.states[:, axis] - belief.state[axis]
+        sigma = math.sqrt(belief.covariance[axis, axis])
+        sigma = tail_sigma(weights, offsets, covariances[:, axis, axis], sigma)
+        belief.covariance[axis, axis] = sigma**2
+    return belief
 
 
 def constrain(bank: Bank) -> None:

@@ -15,7 +15,12 @@ from marine_align.aids import of_motion
 from marine_align.aids.berth import MOTION, WAY
 from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning import belief, members, way
-from marine_align.fine.self_tuning.members import LOG_PRIORS, MEMBERS, SENSOR_MEMBERS
+from marine_align.fine.self_tuning.members import (
+    LOG_PRIORS,
+    MEMBERS,
+    SENSOR_MEMBERS,
+    UNCONSTRAINED_WARMING,
+)
 from marine_align.fine.self_tuning.schedule import LAST_REPLAY
 from marine_align.inertial import Array, Epoch
 from marine_align.inertial.layout import HEADING, VELOCITY
@@ -28,6 +33,9 @@ _RESTARTED = -9.0  # It starts again this far below.
 # For each of SENSOR_MEMBERS: how far behind the leading one it is restarted, and how far behind it
 # then begins. Warming is common, and has to be noticed soon; a worse sensor needs strong evidence.
 _SENSOR_LOG_WEIGHTS = ((-9.0, -6.0), (-22.0, -15.0), (-9.0, -7.0))
+# A MEMS IMU may begin to warm at any time, and plain fixes take a minute to show it. So its warming
+# member never falls further behind than this, and keeps what it has seen meanwhile.
+_WARMING_FLOOR = -4.0
 _NEW = 12  # reviews: a restarted ship that leads within so many shows that the motion has changed
 _ON_TRIAL = 3  # reviews for which a restarted ship is left to prove itself
 _FEW = 4  # ships that are kept for their weight alone, once few will do
@@ -52,6 +60,8 @@ class Population(NamedTuple):
 def review(tracker: "Tracker", epochs: Sequence[Epoch], loop_closed: bool) -> None:
     """After the epochs of a step. It changes the bank, and the belief's weights to match."""
     berth = tracker.berth
+    if not tracker.sensor.sees_north:
+        _keep_warming_likely(tracker)
     _restart_sensor_members(tracker)
     if loop_closed and _motion_is_measured(tracker):
         if not berth.idle:
@@ -80,6 +90,16 @@ def _motion_is_measured(tracker: "Tracker") -> bool:
 
 def _leading_sensor_member(tracker: "Tracker") -> int:
     return max(members.everyday_members(tracker.sensor), key=tracker.belief.log_weights.item)
+
+
+def _keep_warming_likely(tracker: "Tracker") -> None:
+    """Raise that member's weight to its floor, and leave its states as they are."""
+    believed = tracker.belief.log_weights.copy()
+    floor = believed[_leading_sensor_member(tracker)] + _WARMING_FLOOR
+    lacking = max(floor - believed[UNCONSTRAINED_WARMING], 0.0)
+    believed[UNCONSTRAINED_WARMING] += lacking
+    tracker.bank.log_weights[UNCONSTRAINED_WARMING] += lacking
+    tracker.belief = tracker.belief._replace(log_weights=believed)
 
 
 def _restart_sensor_members(tracker: "Tracker") -> None:
