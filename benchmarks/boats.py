@@ -64,7 +64,7 @@ def _sea(rng: Generator) -> Sea:
     )
 
 
-def _healthy(rng: Generator) -> Scenario:
+def healthy_boat(rng: Generator) -> Scenario:
     scenario = replace(
         boat(),
         duration=_DURATION_S,
@@ -164,7 +164,7 @@ _TROUBLES: dict[str, Callable[[Scenario, Generator], Scenario]] = {
 def random_boat(seed: int) -> tuple[Mission, tuple[str, ...]]:
     """And the names of its troubles. As in every mission, an even seed's helm is exactly steady."""
     rng = np.random.default_rng([seed, 31])
-    scenario, allowed = _healthy(rng), frozenset[str]()
+    scenario, allowed = healthy_boat(rng), frozenset[str]()
     names = tuple(str(name) for name in rng.choice(list(_TROUBLES), 2, replace=False))
     for name in names:
         scenario = _TROUBLES[name](scenario, rng)

@@ -57,7 +57,7 @@ def _real(scenario: Scenario) -> Mission:
     return Mission(scenario, 590.0, 1.5 * floor(scenario) / 60.0, real_errors=True)
 
 
-def _at(time: float, inject: Callable[[Scene], object]) -> Callable[[Scene], object]:
+def at(time: float, inject: Callable[[Scene], object]) -> Callable[[Scene], object]:
     return lambda scene: inject(replace(scene, at=time))
 
 
@@ -108,7 +108,7 @@ TRUST = {
         ship(900.0, 6.0, log=Log(world_axes=True)), 600.0, 0.15, named=_LOG
     ),
     "fixes pulled away": Mission(
-        ship(900.0, 6.0), named=_FIXES, inject=_at(500.0, injections.pulled)
+        ship(900.0, 6.0), named=_FIXES, inject=at(500.0, injections.pulled)
     ),
     "the AUV": Mission(auv(), 360.0, 0.15),
     "the AUV at 60°": Mission(auv(60.0), 360.0, 0.15),
@@ -167,8 +167,8 @@ def told(scenario: Scenario, settings: dict[str, Any]) -> Scenario:
     return replace(scenario, told=(*scenario.told, *settings.items()))
 
 
-def _turned(at: float, degrees: float) -> Callable[[Scene], object]:
-    return _at(at, injections.heading_turned(degrees))
+def _turned(time: float, degrees: float) -> Callable[[Scene], object]:
+    return at(time, injections.heading_turned(degrees))
 
 
 HEADING = {
@@ -191,7 +191,7 @@ HEADING = {
 }
 HEADING_FAULTS = {
     "the heading freezes": Mission(
-        _BOAT, named=_HEADING, inject=_at(400.0, injections.frozen("heading"))
+        _BOAT, named=_HEADING, inject=at(400.0, injections.frozen("heading"))
     ),
     "the heading flips": Mission(_BOAT, 30.0, 0.2, named=_HEADING, inject=_turned(500.0, 180.0)),
     "flipped from the start": Mission(
@@ -297,7 +297,7 @@ DIVE_FAULTS = {
         changed(_DIVE, gauge={"unit": "hPa"}), height_m=math.inf, named=_DEPTH
     ),
     "the gauge sticks": _dive(
-        height_m=math.inf, named=_DEPTH, inject=_at(600.0, injections.frozen("depth"))
+        height_m=math.inf, named=_DEPTH, inject=at(600.0, injections.frozen("depth"))
     ),
     "USBL with no height and no sigma": _dive(
         changed(_DIVE, usbl={"has_height": False, "sigma_stated": False})

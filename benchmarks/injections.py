@@ -12,6 +12,7 @@ from marine_align.intake.samples import Block
 from marine_align.simulation.trial import EPOCH, Trial
 
 _METRES_PER_DEGREE = 111_200.0
+_PASCALS_PER_METRE = 1e4
 
 
 @dataclass
@@ -217,6 +218,39 @@ def heading_turned(degrees: float) -> Callable[[Scene], None]:
         rows[:, 1] = (rows[:, 1] + degrees * (scene.since(rows) >= 0.0)) % 360.0
 
     return inject
+
+
+def returns_wrong(
+    name: str, silent_s: float, error: float, lasts: float = math.inf
+) -> Callable[[Scene], None]:
+    """The aid falls silent, and then is wrong by so many degrees, metres or m/s for a while."""
+
+    def inject(scene: Scene) -> None:
+        block = scene.block
+        ages = scene.since(block.readings[name]) - silent_s
+        heard = (ages < -silent_s) | (ages >= 0.0)
+        rows, wrong = block.readings[name][heard], ((ages >= 0.0) & (ages < lasts))[heard]
+        if name == "heading":
+            rows[wrong, 1] = (rows[wrong, 1] + error) % 360.0
+        elif name == "velocity":
+            rows[wrong & (rows[:, 1] > -30.0), 1] += error
+        elif name == "depth":
+            rows[wrong, 1:3] += [error, error * _PASCALS_PER_METRE]
+        else:
+            rows[wrong, 1] += error / _METRES_PER_DEGREE
+        block.readings[name] = rows
+        if name in block.heard:
+            block.heard[name] = block.heard[name][heard]
+
+    return inject
+
+
+def float_rtk(scene: Scene) -> None:
+    """For a minute the fixes are 0.4 m high, and state twice their usual sigma."""
+    rows = scene.block.readings["fixes"]
+    during = (scene.since(rows) >= 0.0) & (scene.since(rows) < 60.0)
+    rows[during, 3] += 0.4
+    rows[during, 4:] *= 2.0
 
 
 def heading_as_yaw(scene: Scene) -> None:

@@ -1,4 +1,4 @@
-"""Random missions, each with two or three everyday mishaps. Sensors are healthy, and aids honest."""
+"""Random missions, each with two or three everyday mishaps. Sensors are healthy."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks import injections
+from benchmarks.boats import healthy_boat
+from benchmarks.catalogue import at
 from benchmarks.injections import Scene
 from marine_align.simulation.scenarios import (
     LESSER_LIMITS,
@@ -118,9 +120,53 @@ def _equipped(case: Scenario, rng: np.random.Generator) -> Scenario:
     return replace(case, imu=imu, compass=compass, told=LESSER_LIMITS)
 
 
-def random_mission(seed: int) -> Drawn:
+def _wrong_return(drawn: Drawn, rng: np.random.Generator) -> Drawn:
+    """One aid comes back wrong after a silence, by more than the IMU can have drifted meanwhile."""
+    case, is_lesser = drawn.scenario, bool(drawn.scenario.imu.grade)
+
+    def between(least: float, most: float) -> float:
+        return math.exp(rng.uniform(math.log(least), math.log(most)))
+
+    silent_s, begin = between(10.0, 240.0), rng.uniform(0.4, 0.6) * case.duration
+    errors = {}
+    if case.compass:
+        errors["heading"] = between(6.0 * max(silent_s / 60.0, 1.0) ** 1.3, 180.0)
+    if case.gauge:
+        errors["depth"] = between(20.0, 100.0)
+    if case.gnss and case.gnss.lost_at_s > case.duration and not case.slopes:
+        errors["fixes"] = between(300.0, 20e3)
+    if case.log and "fixes" in errors:
+        errors["velocity"] = between(1.0, 3.0)
+    if not errors:
+        return drawn
+    name = "heading" if case.compass and rng.random() < 0.5 else str(rng.choice(list(errors)))
+    if name != "heading":
+        silent_s = min(silent_s, 30.0 if is_lesser else 120.0)
+    lasts = math.inf if rng.random() < 0.4 else between(20.0, 200.0)
+    error = errors[name] * float(rng.choice([-1.0, 1.0]))
+    inject = at(begin, injections.returns_wrong(name, silent_s, error, lasts))
+    allowed = {f"{name}_rejected"}
+    if name == "heading" and is_lesser:
+        allowed.add("cannot_find_north")
+    words = (
+        f"{name} silent at {begin:.0f} s for {silent_s:.0f}, then {error:.1f} off for {lasts:.0f}"
+    )
+    return Drawn(case, [*drawn.injects, inject], drawn.allowed | allowed, (*drawn.names, words))
+
+
+def any_mission(seed: int) -> Drawn:
+    """One in four is a small boat, and on one in three an aid returns wrong."""
+    rng, boat = np.random.default_rng([seed, 96]), None
+    if rng.random() < 0.25:
+        boat = replace(healthy_boat(rng), duration=600.0)
+    drawn = random_mission(seed, boat)
+    return _wrong_return(drawn, rng) if rng.random() < 1.0 / 3.0 else drawn
+
+
+def random_mission(seed: int, case: Scenario | None = None) -> Drawn:
+    """On this vessel, or else on a random ship or AUV."""
     rng = np.random.default_rng([seed, 98])
-    case = _equipped(_voyage(rng), np.random.default_rng([seed, 97]))
+    case = case or _equipped(_voyage(rng), np.random.default_rng([seed, 97]))
     injects: list[Callable[[Scene], object]] = []
     allowed: set[str] = set()
 

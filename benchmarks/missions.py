@@ -6,7 +6,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from benchmarks import catalogue, pages
 from benchmarks.catalogue import MISSIONS, Mission
 from benchmarks.injections import Scene
 from benchmarks.methods import whole
-from benchmarks.mishaps import random_mission
+from benchmarks.mishaps import Drawn, any_mission
 from benchmarks.runs import FIRST_SEED, count, in_parallel, rms
 from benchmarks.under_way import BLAME, RECORDINGS
 from marine_align import Result, Settings
@@ -227,8 +227,10 @@ def scored(mission: Mission | str, seed: int) -> Score:
     return score
 
 
-def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
-    scenario, injects, allowed, names = random_mission(seed)
+def at_random(
+    seed: int, draw: Callable[[int], Drawn] = any_mission
+) -> tuple[Mission, tuple[str, ...]]:
+    scenario, injects, allowed, names = draw(seed)
     real = "a real receiver" in names
     fitted = (part for part in ("compass", "gauge", "usbl") if getattr(scenario, part))
     names = (*filter(None, [scenario.imu.grade]), *fitted, *names)
@@ -237,8 +239,8 @@ def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
     ), names
 
 
-def scored_at_random(seed: int) -> Score:
-    mission, names = at_random(seed)
+def scored_at_random(seed: int, draw: Callable[[int], Drawn] = any_mission) -> Score:
+    mission, names = at_random(seed, draw)
     score = judged(mission, fly(mission, seed))
     if not score.clean or score.blamed or score.worst_deg > 1.25:
         print(

@@ -60,6 +60,7 @@ class Real(NamedTuple):
     level_deg: float = math.inf
     step_s: float = 0.2
     never_aligned: bool = False  # its data are faulty
+    imu: str = "imu"  # the name of the IMU's file
 
     def has(self, name: str) -> bool:
         return (RECORDINGS / "mems" / self.folder / name).exists()
@@ -69,9 +70,12 @@ class Real(NamedTuple):
 
 
 def block_of(real: Real) -> Block:
-    imu, readings = real.rows("imu.csv.gz"), {}
+    imu, readings = real.rows(f"{real.imu}.csv.gz"), {}
     for aid in real.aids:
-        rows = real.rows(f"{_FILES[aid]}.csv")
+        if aid == "heading" and not real.has("heading.csv"):
+            rows = real.rows("reference.csv")[:, :2]
+        else:
+            rows = real.rows(f"{_FILES[aid]}.csv")
         if aid == "fixes" and rows.shape[1] == 5:
             # Only the level sigma is stated, and a receiver's vertical one is about twice that.
             readings[aid] = np.column_stack([rows, 2.0 * rows[:, 4]])

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks import catalogue, missions, real_mems, troubles
+from benchmarks import catalogue, missions, real_mems, returns, troubles
 from benchmarks.boats import random_boat
 from marine_align import Result
 from marine_align.inertial import Array
 
-MISSIONS = catalogue.MISSIONS | troubles.TROUBLES
-REAL = real_mems.REAL | troubles.REAL
+MISSIONS = catalogue.MISSIONS | troubles.TROUBLES | returns.RETURNS
+REAL = real_mems.REAL | troubles.REAL | returns.REAL
 _RANDOM = {"random": missions.at_random, "random boat": random_boat}
 
 

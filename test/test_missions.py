@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import catalogue, injections, missions
+from benchmarks import catalogue, injections, mishaps, missions
 from benchmarks.fleet import random_scenario
 from benchmarks.missions import Mission
 from marine_align.simulation.scenarios import Gnss, Imu, Log, Sea
@@ -61,7 +61,7 @@ def test_boats_and_dives(name):
 @pytest.mark.long_but("2")
 def test_a_random_mission(seed):
     needs_recordings()
-    score = missions.scored_at_random(seed)
+    score = missions.scored_at_random(seed, mishaps.random_mission)
     assert (score.clean, score.blamed, score.share > 0.0) == (True, False, True)
 
 
@@ -89,7 +89,7 @@ def test_a_current_that_the_fixes_slow_error_takes_up_is_found_before_it_is_alig
     ],
 )
 def test_random_missions_that_mislead(seed):
-    score = missions.scored_at_random(seed)
+    score = missions.scored_at_random(seed, mishaps.random_mission)
     assert (score.clean, score.blamed, score.share > 0.0) == (True, False, True)
 
 
