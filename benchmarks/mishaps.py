@@ -163,10 +163,10 @@ def any_mission(seed: int) -> Drawn:
     return _wrong_return(drawn, rng) if rng.random() < 1.0 / 3.0 else drawn
 
 
-def random_mission(seed: int, case: Scenario | None = None) -> Drawn:
+def random_mission(seed: int, vessel: Scenario | None = None) -> Drawn:
     """On this vessel, or else on a random ship or AUV."""
     rng = np.random.default_rng([seed, 98])
-    case = case or _equipped(_voyage(rng), np.random.default_rng([seed, 97]))
+    case = vessel or _equipped(_voyage(rng), np.random.default_rng([seed, 97]))
     injects: list[Callable[[Scene], object]] = []
     allowed: set[str] = set()
 

@@ -87,8 +87,8 @@ def with_and_without_fixes(seed: int) -> tuple[missions.Score, float, float]:
     case = WANDERING.scenario
     alone = told(replace(case, gnss=None), {"position.latitude": case.latitude_deg})
     records = [missions.fly(WANDERING._replace(scenario=one), seed) for one in (case, alone)]
-    errors = (rms(one.errors[one.times >= 400.0, 0]) for one in records)
-    return missions.judged(WANDERING, records[0]), *errors
+    poor, absent = (rms(one.errors[one.times >= 400.0, 0]) for one in records)
+    return missions.judged(WANDERING, records[0]), poor, absent
 
 
 def _seeds(*head: object) -> list[tuple[object, ...]]:

@@ -19,11 +19,6 @@ from marine_align.formats.tables.table import ImuTable
 ARGUMENTS = {
     "params_file": ("", "Settings, as in config/marine_align.yaml."),
     "imu_topic": ("", "The IMU's topic, or the recording's; empty is imu/data_raw."),
-    "fix_topic": ("", "The fixes' topic, or the recording's; empty is fix."),
-    "velocity_topic": ("", "The log's topic, or the recording's; empty is alignment/velocity."),
-    "heading_topic": ("", "The heading's topic, or the recording's; empty is alignment/heading."),
-    "depth_topic": ("", "The depth's topic, or the recording's; empty is alignment/depth."),
-    "acoustic_topic": ("", "The USBL's topic, or the recording's; empty is alignment/acoustic."),
     "output_topic": ("", "Where the attitude goes, if a driver has taken imu/data."),
     "coarse_method": ("", "Overrides coarse.method."),
     "fine_method": ("", "Overrides fine.method."),
@@ -33,13 +28,9 @@ ARGUMENTS = {
     "autostart": ("", "false leaves the nodes unconfigured, for a lifecycle manager."),
     "bag": ("", "A recording to play into the nodes: anything that marine-align replay reads."),
     "bag_rate": ("1.0", "How many times faster than real time; 0 is as fast as the nodes can."),
-    "bag_fixes": ("", "A file of fixes to play with it, as for --fixes."),
-    "bag_velocity": ("", "A file of a log's readings to play with it, as for --velocity."),
-    "bag_heading": ("", "A file of headings to play with it, as for --heading."),
-    "bag_depth": ("", "A file of depths or pressures to play with it, as for --depth."),
-    "bag_acoustic": ("", "A file of acoustic fixes to play with it, as for --acoustic."),
-    "bag_columns": ("", "Those tables' columns, as for --columns; a semicolon parts two lists."),
+    "bag_columns": ("", "The tables' columns, as for --columns; a semicolon parts two lists."),
 }
+ARGUMENTS |= aid_formats.launch_arguments()
 TOPICS = {
     "imu_topic": "imu/data_raw",
     **{aid.option: aid.topic for aid in aid_formats.with_topics()},

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from marine_align import fine
-from marine_align.aids import INSTRUMENTS, observing, of_motion, treatment
+from marine_align.aids import INSTRUMENTS, Gives, giving, of_motion, restriction
 from marine_align.aids.context import Context
 from marine_align.aids.prior import Handover, Prior
 from marine_align.aids.step import LONG_STEP, LONG_STEP_S
@@ -23,13 +23,14 @@ from marine_align.fine.self_tuning import priors, stored
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus, Usage
 from marine_align.fine.self_tuning.passes import Past
-from marine_align.health.isolation import View
-from marine_align.health.policy import IMU, Action, Do, Hypothesis
+from marine_align.health.hypothesis import IMU, Hypothesis
+from marine_align.health.life_cycle import AidState
+from marine_align.health.policy import Action, Do
 from marine_align.health.retest import SensorRetest
 from marine_align.health.supervisor import Supervisor
 from marine_align.health.verdict import Verdict
+from marine_align.health.view import View
 from marine_align.inertial import Array, Epoch, Estimate
-from marine_align.inertial.layout import POSITION, YAW
 from marine_align.intake import readings
 from marine_align.navigation.predictor import Predictor, epochs_after
 from marine_align.settings import Settings
@@ -93,7 +94,7 @@ class Aligner:
             prior = priors.known_by(self._past.before(spoilt).tracker)
         if cause:
             prior = prior.without("attitude", "biases")
-            prior = prior if cause.suspect == IMU else INSTRUMENTS[cause.suspect].unlearnt(prior)
+            prior = prior if cause.suspect == IMU else INSTRUMENTS[cause.suspect].forgotten(prior)
         return Handover(
             prior, [*list(self.history)[-_BRIDGE_EPOCHS:], *filter(None, [tail])], shift
         )
@@ -113,9 +114,22 @@ class Aligner:
     @property
     def aids(self) -> tuple[str, ...]:
         """What the estimate leans on now."""
+        state_of = self.supervisor.state_of
+        return tuple(
+            n for n in self._lately_used if n not in INSTRUMENTS or state_of(n) == "in_use"
+        )
+
+    def aid_states(self, aids: tuple[str, ...]) -> dict[str, str]:
+        """Given those `aids`. One that is in good standing but does not steer now counts as on probation."""
+        states = {name: self.supervisor.state_of(name) for name in INSTRUMENTS}
+        idle = [name for name in states if states[name] is AidState.IN_USE and name not in aids]
+        return {n: (AidState.PROBATION if n in idle else one).value for n, one in states.items()}
+
+    @property
+    def _lately_used(self) -> tuple[str, ...]:
         if self.filters is None or (evidence := self.filters.evidence) is None:
             recent = list(self.history)[-_RECENT_EPOCHS:]
-            recent = recent and [*treatment.screened(recent, self.context.treatments)]
+            recent = recent and [*restriction.screened(recent, self.context.restrictions)]
             heard = {name for epoch in recent for name in epoch.readings}
             if self.history and not self.context.prior.under_way and of_motion().isdisjoint(heard):
                 return *sorted(heard), "berth"
@@ -175,27 +189,27 @@ class Aligner:
         return self.filters.default.past if self.filters else None
 
     def _obey(self, actions: list[Action]) -> dict[Do, Hypothesis]:
+        """Bring the filters into line with the sensor and the restrictions that are now in force."""
         done, before = dict(actions), self.context
-        if not (self.filters and (past := self._past)):
-            if (found := done.get(Do.WIDEN_SENSOR)) and found.sensor:
-                self.context, self.filters = replace(before, sensor=found.sensor), None
-            return done
-        if not actions:
-            return done
-        verdict = done.get(Do.WIDEN_SENSOR) or done.get(Do.RESTORE_SENSOR)
+        verdict, restrictions = done.get(Do.ASSUME_SENSOR), self.supervisor.restrictions
         sensor = (verdict and verdict.sensor) or before.sensor
-        self.context = replace(before, sensor=sensor, treatments=self.supervisor.treatments)
-        if Do.RESTORE_SENSOR in done and self._retest:
+        if not (verdict or restrictions != before.restrictions):
+            return done
+        self.context = replace(before, sensor=sensor, restrictions=restrictions)
+        from_the_start = any(do is Do.EXCLUDE and h.onset == -math.inf for do, h in actions)
+        if not (self.filters and (past := self._past)):
+            self.filters = None  # Its first pass has yet to end, so it simply starts again.
+        elif verdict and verdict.fault == "sound" and self._retest:
             self.filters, self._retest = self._retest.filters, None
-        elif sensor != before.sensor or Do.SET_ASIDE_ALL in done:
+        elif sensor != before.sensor or from_the_start:
             worse = sensor.gyro_bias > before.sensor.gyro_bias
             if self._retest is None and worse and sensor.sees_north:
                 self._retest = SensorRetest(before.sensor, past, self.history[-1].stamp)
             # What a filter has made of a MEMS IMU while it sought north with it is no start.
             usable = verdict and sensor.sees_north == before.sensor.sees_north
             self._replace_filters(self.filters.estimate if usable else None)
-        elif self.context.treatments != before.treatments:
-            self._revise(treatment.first_change(before.treatments, self.context.treatments))
+        else:
+            self._revise(restriction.first_change(before.restrictions, restrictions))
         return done
 
     def _revise(self, stamp: float) -> None:
@@ -211,7 +225,7 @@ class Aligner:
         changed = []
         for name, rows in late.items():
             self._revise(math.inf)  # so that no work is outstanding as the readings change
-            changed += readings.put_in(self.history, name, rows, INSTRUMENTS[name].most)
+            changed += readings.put_in(self.history, name, rows, INSTRUMENTS[name].per_epoch)
         if changed:
             since = min(earlier.stamp for earlier in changed)
             self._latency = max(self._latency, epoch.stamp - since)
@@ -223,7 +237,12 @@ class Aligner:
 
     def _meet_new_aids(self, before: Context, heard: Epoch) -> None:
         """They first speak in the epoch `heard`. `before` is the context without them."""
-        first_position = before.heard.isdisjoint(observing(POSITION))
+        for name in sorted(self.context.heard - before.heard):
+            self.supervisor.meet(name, heard.stamp, self._view())
+        if self.supervisor.restrictions != self.context.restrictions:
+            self.context = replace(self.context, restrictions=self.supervisor.restrictions)
+            self._revise(heard.stamp)
+        first_position = before.heard.isdisjoint(giving(Gives.PLACE))
         if first_position and self.history[0].time < LONG_STEP_S and before.prior.stored:
             # All the epochs are still kept, so a stored position that is false can be undone.
             prior, self.moved_m = stored.vetted(before.prior, self.knowledge(), heard)
@@ -236,7 +255,7 @@ class Aligner:
 
     def _filter(self, epoch: Epoch) -> None:
         if self.filters is None:
-            epochs = treatment.screened(self.history, self.context.treatments)
+            epochs = restriction.screened(self.history, self.context.restrictions)
             if (seed := self.seeding.seed(epochs, self.context)) is None:
                 return
             self.filters = self._start(self.context, seed)
@@ -280,7 +299,9 @@ class Aligner:
             # the attitude, and widens the velocity by what waves may add to it.
             prior = prior.coasted(prior.stamp).without("biases")
         context = context.starting_from(prior)
-        seed = seed or self.seeding.anew(treatment.screened(epochs, context.treatments), context)
+        seed = seed or self.seeding.anew(
+            restriction.screened(epochs, context.restrictions), context
+        )
         filters = Running(self._method, seed, epochs, context)
         filters.revise(context, math.inf, self._latency)
         return filters
@@ -288,16 +309,13 @@ class Aligner:
     def _judge(self, epoch: Epoch) -> None:
         if self.filters and (evidence := self.filters.evidence):
             estimates = self.filters.estimate, self.filters.default.estimate
-            headed = not set(evidence.instruments).isdisjoint(observing(YAW))
+            headings = giving(Gives.HEADING)
+            headed = not set(evidence.instruments).isdisjoint(headings)
             # After a gap, a heading that comes late has yet to be heard again.
-            awaited = epoch.time < _AWAITED_S and any(
-                map(self.context.prior.usage.get, observing(YAW))
-            )
+            awaited = epoch.time < _AWAITED_S and any(map(self.context.prior.usage.get, headings))
             self.verdict.update(epoch, *estimates, self.context.sensor, headed or awaited)
-            if self.grade_variance:
+            if self.supervisor.detectors.forbid_aligned(self.context.sensor, headed):
                 self.verdict.suspend()
-            if headed and not self.supervisor.detectors.reviewed:
-                self.verdict.suspend()  # wrong units or axes would not have shown yet
             if self._method != "self_tuning":
                 self.verdict.review_method(epoch, evidence)
 
@@ -307,10 +325,14 @@ class Aligner:
         if past is None:
             due = round(epoch.time / epoch.duration) % LONG_STEP == 0
         else:  # at each new review by a filter that has heeded all that was decided
-            heeded = past.tracker.context.treatments == self.context.treatments
+            heeded = past.tracker.context.restrictions == self.context.restrictions
             due = evidence is not self._examined and heeded and self._successor is None
         if not due:
             return
-        self._examined, epochs, supervisor = evidence, list(self.history), self.supervisor
-        view = View(epochs, self.context, supervisor.aside, supervisor.north_found, evidence, past)
-        supervisor.examine(view, self._retest.result(epochs) if self._retest else [])
+        self._examined, view = evidence, self._view()
+        self.supervisor.examine(view, self._retest.result(view.epochs) if self._retest else [])
+
+    def _view(self) -> View:
+        evidence = self.filters.evidence if self.filters else None
+        past = self._past if evidence else None
+        return self.supervisor.view(list(self.history), self.context, evidence, past)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import readout
-from marine_align.aids import INSTRUMENTS, of_motion
+from marine_align.aids import INSTRUMENTS
 from marine_align.aids.context import Context
 from marine_align.aids.prior import Handover, Prior
 from marine_align.aligner import Aligner
@@ -19,12 +19,13 @@ from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.gate import AidStatus
 from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.health.findings import Finding, Findings
-from marine_align.health.policy import IMU, Do, Hypothesis
+from marine_align.health.hypothesis import IMU, Hypothesis
+from marine_align.health.policy import Do
 from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
 from marine_align.intake.prefetch import Prefetched, Supply
-from marine_align.intake.readings import Readings, Timing
+from marine_align.intake.readings import Readings
 from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
 from marine_align.navigation.reckoner import Reckoner, Start
@@ -49,7 +50,10 @@ class Insight(NamedTuple):
 def new_intake(settings: Settings) -> Intake:
     return Intake(
         settings,
-        {name: Readings(aid.usable, aid.garbled, aid.most) for name, aid in INSTRUMENTS.items()},
+        {
+            name: Readings(aid.usable, aid.garbled, aid.per_epoch)
+            for name, aid in INSTRUMENTS.items()
+        },
     )
 
 
@@ -66,7 +70,6 @@ class Engine:
         self._reckoner = Reckoner(np.array(settings.output.point_m), Start())
         self._given, self._tree = settings, from_tf.Tree()
         self._frames: dict[str, str] = {}
-        self._reviewed: object = None  # the state of the streams, as their findings were last set
         self._saved: stored.Saved | None = None  # until the first epoch
 
     def feed(self, block: Block, prefetched: Prefetched | None = None) -> Iterator[Piece]:
@@ -127,7 +130,6 @@ class Engine:
     def restart(self) -> None:
         """Forget the samples and the findings so far, and align anew. The vessel keeps its way."""
         self._stream.clear()
-        self._reviewed = None
         self._frames, self._saved = {}, None
         self.supply.take_back().first_stamp = self._first_aligned = None
         self.supply.take_back().restart()
@@ -202,7 +204,8 @@ class Engine:
         stage = "fine" if aligner.filters else "coarse" if has_samples else "waiting"
         state = "aligned" if aligned else "fault" if any(f.blocks for f in findings) else stage
         head = aligner.seeding.method, self.settings.fine.method, state, aligned, findings
-        return Result(*head, self._first_aligned, aids=aligner.aids)
+        aids = aligner.aids
+        return Result(*head, self._first_aligned, aids=aids, aid_states=aligner.aid_states(aids))
 
     def motion(self, back: Array, placed: bool = True) -> Motion | None:
         """At the samples that lie `back` places before the newest."""
@@ -268,7 +271,7 @@ class Engine:
             )
             self._stream.set("filter_failed", message, stamp)
             cause = Hypothesis(IMU, "range")
-        self._review_streams(timings, stamp)
+        aligner.supervisor.streams.review(timings, aligner.context, stamp)
         if aligner.moved_m:
             self.ignore_state(
                 f"lies {aligner.moved_m:.0f} m from the first fix: the vessel was moved"
@@ -290,24 +293,6 @@ class Engine:
         else:
             aligner.context = replace(context, prior=replace(context.prior, stamp=stamp + shift))
             aligner.handover = None
-
-    def _review_streams(self, timings: Mapping[str, Timing], stamp: float) -> None:
-        state = timings, self._aligner.context.heard
-        if state == self._reviewed:
-            return
-        self._reviewed = state
-        for name, aid in INSTRUMENTS.items():
-            # With no aid of motion ever, the speed is unknown, and with it the heading.
-            needed = name in of_motion() and not self._aligner.context.motion_heard
-            (offset, lost, garbled), message = timings[name], None
-            swapped = f"The {aid.noun} are out of range, as when latitude and longitude are swapped. Mend their source."
-            self._stream.set(aid.codes[0], swapped if garbled else None, stamp, forbids=needed)
-            if lost or offset:
-                message = (
-                    f"The {aid.noun} are stamped {offset:+.{0 if lost else 1}f} s from the IMU's time, "
-                    f"{'so none can be used' if lost else 'which is allowed for'}. Stamp both on one clock."
-                )
-            self._stream.set(aid.codes[1], message, stamp, forbids=lost and needed)
 
     def _next_attempt(
         self, tail: Epoch | None = None, cause: Hypothesis | None = None, afresh: bool = False
@@ -332,7 +317,7 @@ class Engine:
                 prior=replace(handover.prior.only("velocity", "position", "way"), usage={})
             )
         else:
-            context = replace(before.context, treatments=before.supervisor.treatments)
+            context = replace(before.context, restrictions=before.supervisor.restrictions)
             supervisor = before.supervisor
         self._aligner = Aligner(
             self.settings, Seeding(self.settings), context, supervisor, handover

@@ -1,8 +1,16 @@
 """The public object: arrays in, a `Result` out."""
 
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 from numpy.typing import ArrayLike
 
+from marine_align.aids import INSTRUMENTS
+from marine_align.aids.instrument import Instrument
 from marine_align.engine import Engine
+from marine_align.inertial import Array
 from marine_align.intake import samples
 from marine_align.intake.samples import Block
 from marine_align.result import Result
@@ -15,7 +23,13 @@ class Gyrocompass:
     How the samples are cut into calls never changes the answer, as long as each fix, velocity
     and joint angle is added no later than the IMU samples one second after it. A fix or a
     velocity may come up to 30 s later than that, and then goes in at its stamp.
+
+    Each aid has a method `add_NAME`, such as `add_fixes`.
     """
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Callable[..., None]: ...
 
     def __init__(self, settings: Settings | None = None) -> None:
         self.settings = settings or Settings()
@@ -24,44 +38,6 @@ class Gyrocompass:
     def add_imu(self, stamps: ArrayLike, gyro: ArrayLike, accel: ArrayLike) -> None:
         """Stamps in seconds; a row of three rates and of three accelerations for each."""
         self._engine.take(samples.of_samples(stamps, gyro, accel))
-
-    def add_fixes(
-        self, stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None
-    ) -> None:
-        """Rows of latitude and longitude in degrees and height in metres; `sigma_m` is per level axis."""
-        self._engine.take(Block(readings={"fixes": samples.fix_rows(stamps, positions, sigma_m)}))
-
-    def add_velocity(self, stamps: ArrayLike, velocities: ArrayLike) -> None:
-        """A log's readings in m/s: rows along its own three axes, or one forward speed a stamp."""
-        self._engine.take(Block(readings={"velocity": samples.velocity_rows(stamps, velocities)}))
-
-    def add_heading(
-        self, stamps: ArrayLike, headings_deg: ArrayLike, sigma_deg: ArrayLike | None = None
-    ) -> None:
-        """True headings, clockwise from north, as from two antennas or another gyrocompass."""
-        self._engine.take(
-            Block(readings={"heading": samples.heading_rows(stamps, headings_deg, sigma_deg)})
-        )
-
-    def add_depth(
-        self,
-        stamps: ArrayLike,
-        depths_m: ArrayLike | None = None,
-        *,
-        pressures: ArrayLike | None = None,
-    ) -> None:
-        """A gauge's depths, downwards; or else its `pressures`, in `depth.pressure_unit`."""
-        self._engine.take(
-            Block(readings={"depth": samples.depth_rows(stamps, depths_m, pressures)})
-        )
-
-    def add_acoustic(
-        self, stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None
-    ) -> None:
-        """As `add_fixes`, from a USBL or the like. A height may be NaN."""
-        self._engine.take(
-            Block(readings={"acoustic": samples.fix_rows(stamps, positions, sigma_m)})
-        )
 
     def add_joint(self, name: str, stamps: ArrayLike, angles: ArrayLike) -> None:
         """Angles of one turntable joint, in radians; they may wrap."""
@@ -80,37 +56,57 @@ class Gyrocompass:
         return self._engine.result()
 
 
+def add_method(kind: type[Instrument]) -> Callable[..., None]:
+    """`Gyrocompass.add_NAME` for this aid, with the arguments that the aid declares."""
+
+    def plain_rows(stamps: ArrayLike, values: ArrayLike) -> Array:
+        """Stamps in seconds, and a row of values in SI units for each."""
+        times = samples.table("stamps", stamps, 1)
+        return np.hstack([times, samples.table("values", values, kind.size, len(times))])
+
+    rows = kind.rows or plain_rows
+
+    def add(self: Gyrocompass, *arguments: Any, **named: Any) -> None:
+        self._engine.take(Block(readings={kind.name: rows(*arguments, **named)}))
+
+    own = inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    parameters = [own, *inspect.signature(rows).parameters.values()]
+    add.__name__, add.__qualname__ = f"add_{kind.name}", f"Gyrocompass.add_{kind.name}"
+    add.__doc__ = rows.__doc__
+    add.__signature__ = inspect.Signature(parameters, return_annotation=None)  # type: ignore[attr-defined]
+    return add
+
+
 def align(
     stamps: ArrayLike,
     gyro: ArrayLike,
     accel: ArrayLike,
     settings: Settings | None = None,
-    *,
-    fixes: ArrayLike | None = None,
-    velocity: ArrayLike | None = None,
-    heading: ArrayLike | None = None,
-    depth: ArrayLike | None = None,
-    acoustic: ArrayLike | None = None,
+    **aids: ArrayLike | None,
 ) -> Result:
-    """Align a whole recording. `fixes` has rows of stamp, latitude, longitude and height, and
-    `velocity` rows of stamp and a log's three axes, with NaN for those that it lacks.
-    `heading` has rows of stamp and degrees, and may have their sigma as a third column. `depth` has
-    rows of stamp and metres, and `acoustic` is as `fixes`. Either kind of fix may end in its `sigma_m`."""
-    compass = Gyrocompass(settings)
-    for name, given, add in (
-        ("fixes", fixes, compass.add_fixes),
-        ("acoustic", acoustic, compass.add_acoustic),
-    ):
-        if given is not None:
-            rows = samples.table(name, given, 4, more=1)
-            add(rows[:, 0], rows[:, 1:4], *rows.T[4:])
-    if depth is not None:
-        compass.add_depth(*samples.table("depth", depth, 2).T)
-    if velocity is not None:
-        rows = samples.table("velocity", velocity, 4)
-        compass.add_velocity(rows[:, 0], rows[:, 1:])
-    if heading is not None:
-        rows = samples.table("heading", heading, 2, more=1)
-        compass.add_heading(*rows.T)
-    compass.add_imu(stamps, gyro, accel)
-    return compass.result()
+    """Align a whole recording. Each aid is given under its name, as rows that begin with a stamp.
+
+    Those of `fixes` and `acoustic` go on with latitude, longitude and height, and may end in `sigma_m`.
+    `velocity` has a log's three axes, with NaN for those that it lacks. `heading` has degrees, and may
+    end in their sigma. `depth` has metres."""
+    engine = Engine(settings or Settings())
+    for name, table in aids.items():
+        if name not in INSTRUMENTS:
+            raise TypeError(f"align() knows no aid {name!r}; there are {', '.join(INSTRUMENTS)}")
+        if table is not None:
+            engine.take(Block(readings={name: INSTRUMENTS[name].rows_of_table(table)}))
+    engine.take(samples.of_samples(stamps, gyro, accel))
+    return engine.result()
+
+
+def _name_the_aids() -> None:
+    """Give `Gyrocompass` a method for each, and show each as a keyword in the signature of `align`."""
+    signature = inspect.signature(align)
+    *parameters, aids = signature.parameters.values()
+    for name, kind in INSTRUMENTS.items():
+        setattr(Gyrocompass, f"add_{name}", add_method(kind))
+        parameters.append(aids.replace(name=name, kind=aids.KEYWORD_ONLY, default=None))
+    align.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+
+
+_name_the_aids()

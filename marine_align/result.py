@@ -1,7 +1,8 @@
 """The answer at one moment."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,14 @@ class Result:
     velocity_east_m_per_s: float | None = None
     velocity_north_m_per_s: float | None = None
     velocity_up_m_per_s: float | None = None
+    # By aid: unheard, probation, in_use, suspect or excluded.
+    aid_states: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         return vars(self) | {
             "aids": list(self.aids),
+            "aid_states": dict(self.aid_states),
             "findings": [{"code": f.code, "message": f.message} for f in self.findings],
         }
 

@@ -7,8 +7,9 @@ import textwrap
 from pathlib import Path
 
 from benchmarks import pages
+from marine_align.formats import aid_formats
 from marine_align.formats.settings_file import as_yaml
-from marine_align.health.findings import KINDS
+from marine_align.health.findings import kinds
 from marine_align.settings import schema
 
 _ROOT = pages.DOCS.parent
@@ -47,10 +48,8 @@ def _launch_arguments() -> str:
     """Read from the launch file's source, as importing it would need `launch_ros`."""
     source = ast.parse((_ROOT / "launch" / "align.launch.py").read_text())
     table = next(node.value for node in source.body if isinstance(node, ast.Assign))
-    rows = [
-        [f"`{name}`", default or "empty", text]
-        for name, (default, text) in ast.literal_eval(table).items()
-    ]
+    arguments = ast.literal_eval(table) | aid_formats.launch_arguments()
+    rows = [[f"`{name}`", default or "empty", text] for name, (default, text) in arguments.items()]
     return pages.table(["name", "default", "meaning"], rows)
 
 
@@ -68,7 +67,7 @@ def generated() -> dict[Path, str]:
     ]
     findings = [
         [f"`{code}`", "yes" if kind.blocks else "no", kind.cause, kind.remedy]
-        for code, kind in KINDS.items()
+        for code, kind in kinds().items()
     ]
     message = (_ROOT / "msg" / "AlignmentStatus.msg").read_text()
     reference_page, findings_page = pages.DOCS / "reference.md", pages.DOCS / "findings.md"

@@ -1,12 +1,15 @@
-"""What is known of the vessel's motion from outside the IMU. Each aid is one file."""
+"""What is known of the vessel's motion from outside the IMU. Each aid is one file.
+
+`INSTRUMENTS` is the registry. Other code finds an aid by what it gives or by its role, never by its name.
+"""
 
 from marine_align.aids.acoustic import Acoustic
-from marine_align.aids.aid import Instrument
+from marine_align.aids.compass import Compass
 from marine_align.aids.depth import Depth
 from marine_align.aids.fixes import Fixes
 from marine_align.aids.heading import Heading
+from marine_align.aids.instrument import Gives, Instrument, Role
 from marine_align.aids.velocity import Velocity
-from marine_align.inertial.layout import POSITION, VELOCITY
 
 # The aids that send readings, the most trusted first. The berth needs none.
 INSTRUMENTS: dict[str, type[Instrument]] = {
@@ -14,10 +17,21 @@ INSTRUMENTS: dict[str, type[Instrument]] = {
 }
 
 
-def observing(*blocks: slice) -> tuple[str, ...]:
-    return tuple(name for name, kind in INSTRUMENTS.items() if kind.observes in blocks)
+def giving(what: Gives) -> tuple[str, ...]:
+    return tuple(name for name, kind in INSTRUMENTS.items() if what in kind.gives)
+
+
+def with_role(role: Role) -> tuple[str, ...]:
+    return tuple(name for name, kind in INSTRUMENTS.items() if kind.role is role)
+
+
+def compasses() -> list[type[Compass]]:
+    return [kind for kind in INSTRUMENTS.values() if issubclass(kind, Compass)]
 
 
 def of_motion() -> frozenset[str]:
-    """Those that can tell way from a berth, which a heading or a height cannot."""
-    return frozenset(observing(POSITION, VELOCITY))
+    """Those that can tell a vessel under way from one at a berth, which a heading or a height cannot."""
+    return frozenset(giving(Gives.VELOCITY))
+
+
+__all__ = ["INSTRUMENTS", "Gives", "Role", "compasses", "giving", "of_motion", "with_role"]

@@ -1,25 +1,24 @@
-"""What an aid declares: its readings, what they observe, its states and its faults."""
+"""What every aid has, the berth too: error states of its own, and a measurement model."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from marine_align.aids.context import Context
-from marine_align.aids.disturbance import Noise
-from marine_align.aids.prior import Prior, installation
 from marine_align.aids.step import Measurement, Step
-from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, earth
-from marine_align.inertial.layout import POSITION, VELOCITY, lay_out
-from marine_align.inertial.navigator import Trajectory
+from marine_align.inertial import Array, Bank, Leg
+from marine_align.inertial.layout import lay_out
 from marine_align.settings.schema import SPECS, sigma_of, value_of
 
 FASTEST = 10.0  # m/s: the sigma of a velocity that is not known
+ARM_SIGMA = 15.0  # m: that of a lever arm that is not known, on a ship
+LAG_SIGMA = 0.3  # s: that of a lag that is not known
+GIVEN_LAG_SIGMA = 0.03  # s: that of a lag that the user has set, with no sigma
 _TAPE_M = 0.03  # An arm that was measured with a tape is good to this much,
 _TAPE_SHARE = 0.025  # or to this share of its length if that is more.
+ARM_REACH = 0.3  # m: the error of an arm that the linear model bears
 UNKNOWN = 1e6  # the variance of a row that says nothing
 
 
@@ -31,12 +30,13 @@ class State(NamedTuple):
     mean: float | Array = 0.0
     reach: float = 0.0  # how far it may stray before the model is linearised anew; 0 if linear
     memory: float = math.inf  # seconds, of a Gauss-Markov error with that sigma
-    # How well the settings give the mean. The members estimate it freely, and are conditioned on
-    # this only when they are read out, so that the data can overrule it.
+    # The sigma to which the settings give the mean. The filter estimates the state freely, and applies
+    # this knowledge only to a copy from which the answer is read. So the data can overrule it.
     given: float | Array | None = None
-    setting: str = ""  # that gives the mean, as `unit` times its change from its default
+    setting: str = ""  # The mean is `unit` times this setting's change from its default.
     unit: float = 1.0
-    overruled_at: float = 30.0  # the chi-squared; it stays overruled until that has halved
+    # The setting is overruled at this chi-squared, one in a million, and until that has halved.
+    overruled_at: float = 30.0
 
 
 def installed(
@@ -47,29 +47,22 @@ def installed(
     reach: float,
     unit: float = 1.0,
 ) -> State:
-    """A part of the installation. It is known to its sigma's setting; or else to `plausible` if it
-    was given, and to `wide` if it was not."""
+    """A state for something that a setting describes, such as an arm or a lag. Its sigma is the one
+    that the user has set for it. Failing that it is `plausible` if the value was set, and else `wide`."""
     mean = (np.atleast_1d(value_of(context.settings, setting)) - SPECS[setting].default) * unit
     stated = value_of(context.settings, sigma_of(setting))
-    given = np.multiply(stated, unit) if stated else plausible if mean.any() else None
-    wide = max(wide, 0.0 if given is None else 2.0 * np.max(given))
+    given = plausible if mean.any() else None
+    if stated:
+        given = np.multiply(stated, unit)
+    if given is not None:
+        wide = max(wide, 2.0 * np.max(given))
     return State(len(mean), wide, mean, reach, given=given, setting=setting, unit=unit)
 
 
 def lever_arm(context: Context, setting: str) -> State:
     """One that the user gave is as good as a tape measure."""
     tape = max(_TAPE_M, _TAPE_SHARE * math.hypot(*value_of(context.settings, setting)))
-    return installed(context, setting, 15.0, tape, 0.3)
-
-
-class Fault(NamedTuple):
-    """A way to go wrong, from some onset. An aid's `shape` has the relative sigmas of a step in
-    the reading, in its rate and in its acceleration, and of an error in the first reading alone."""
-
-    name: str
-    log_prior: float  # against no fault
-    shape: tuple[float, float, float, float]
-    sized: int | None = 0  # the part of the shape that counts as its size
+    return installed(context, setting, ARM_SIGMA, tape, ARM_REACH)
 
 
 class Aid(ABC):
@@ -87,7 +80,7 @@ class Aid(ABC):
             for key in ("sigma", "mean", "reach")
         )
         self.states = slice(first_state, first_state + len(self.sigmas))
-        self.point = self.means * (self.reach > 0.0) if point is None else point
+        self.point = np.where(self.reach > 0.0, self.means, 0.0) if point is None else point
         self._list_given()
 
     def given(self) -> dict[str, tuple[Array, Array, Array]]:
@@ -112,12 +105,12 @@ class Aid(ABC):
         return (self.point if of is None else of)[block.start - first : block.stop - first]
 
     def strayed(self, state: Array) -> Array:
-        """Of all the states, how far its own are from `point`, where its model is not linear in them."""
-        return np.asarray(state[self.states] * (self.reach > 0.0))
+        """Given all the states: how far its own are from `point`. Zero for those in which it is linear."""
+        return np.where(self.reach > 0.0, state[self.states], 0.0)
 
     @abstractmethod
     def measure(self, step: Step) -> Measurement | None:
-        """Its readings in this step, if there are any. It changes nothing."""
+        """The innovations, H and R of its readings in this step, if there are any. It changes nothing."""
 
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         """Add to the step how its own states change. The `rows` hold what `measure` has found."""
@@ -129,155 +122,9 @@ class Aid(ABC):
         """Roughly, the velocity at the start of a leg that was begun at rest."""
         return None
 
-    def study(self, leg: Leg) -> None:  # noqa: B027
-        """Measure its own noise over a long leg."""
+    def estimate_noise(self, leg: Leg) -> None:  # noqa: B027
+        """From a long leg."""
 
     def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:  # noqa: B027
         """The reference attitude is about to `turn`, and `point` to be `moved`. If that changes what
         any states mean, add to the (N, N) matrix `change` what they gain from the others."""
-
-
-class Track(NamedTuple):
-    """The vessel's way by one instrument, for coarse alignment; a row for each time."""
-
-    times: Array
-    arms: Array  # from the IMU to the instrument, in start
-    in_start: Array  # the instrument's displacement is the sum of this,
-    in_nav: Array  # and of this
-    # Columns for what is not known of the instrument, such as its arm, each at one sigma.
-    doubts_in_start: Array
-    doubts_in_nav: Array
-
-
-class Surface(NamedTuple):
-    """The height of the water's surface, as a linear function of the states."""
-
-    row: Array
-    offset: float
-
-    def at(self, state: Array) -> float:
-        return float(self.row @ state + self.offset)
-
-
-class Mistake(NamedTuple):
-    """Readings that mean something else than they are taken for."""
-
-    message: str
-    suggestion: tuple[str, str] | None = None  # a setting, and the value that would mend it
-
-
-class Instrument(Aid):
-    """An aid that sends readings: rows that begin with a stamp. Those of one that observes
-    POSITION go on with latitude, longitude and height."""
-
-    observes: ClassVar[slice]  # `size` of the inertial errors
-    most: ClassVar[int] = 1  # readings used of one epoch
-    # A smooth bend is what a failing IMU does too, so it takes a second aid to tell them apart.
-    faults: ClassVar[tuple[Fault, ...]] = (
-        Fault("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
-        Fault("drift", -6.0, (0.7, 1.0, 0.0, 0.0), 1),
-        Fault("swerve", -13.0, (1.0, 0.02, 0.001, 0.0), 1),
-        Fault("bend", -10.0, (0.0, 0.0, 1.0, 0.0), 1),
-        Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0), 1),
-    )
-    noun: ClassVar[str]  # as a finding names its readings
-    unit: ClassVar[tuple[str, float]] = (
-        "m",
-        1.0,
-    )  # of a fault's size there: its name, and it in SI
-    longest_lag: ClassVar[float] = 0.6  # seconds; more than this is a wrong clock
-    codes: ClassVar[tuple[str, str]]  # of the findings that it is rejected, and on another clock
-    advice: ClassVar[str]
-    arm_setting: ClassVar[str | None] = None
-    mount_setting: ClassVar[str | None] = None
-    noise: Noise | None = None  # as last studied
-    widening = 1.0  # of the noise's sigma
-    heard_at = -math.inf  # the end of the last step in which it spoke
-    adrift = False  # whether it has an offset that may go as it came
-    begun = False  # whether any reading has been measured
-    unseen: Array = np.zeros(3)  # the position's variance from it that no filter can see
-    slow_sigmas = 0.0  # its estimated slow error, over the size that it should have
-
-    @abstractmethod
-    def __init__(self, context: Context) -> None: ...
-
-    @property
-    def lag(self) -> float:
-        """By how many seconds its model takes the readings to be stamped late."""
-        return float(self.value("lag").item()) if "lag" in self.at else 0.0
-
-    @property
-    def locates(self) -> bool:
-        return self.observes == POSITION
-
-    @staticmethod
-    def usable(rows: Array) -> Array:
-        """Raw rows as clean ones in SI units, less those that mean "no reading"."""
-        return rows[np.isfinite(rows).all(1)]
-
-    @staticmethod
-    def garbled(rows: Array) -> Array:
-        """A mask of the raw rows that hold numbers which no such instrument can mean."""
-        return np.zeros(len(rows), bool)
-
-    @staticmethod
-    def may_repeat(values: Array, context: Context) -> bool:
-        """Whether a sound instrument may send this very reading again and again."""
-        return False
-
-    @staticmethod
-    def mistake(epochs: Sequence[Epoch], estimate: Estimate, context: Context) -> Mistake | None:
-        """Such as a wrong unit, if these epochs leave no doubt of it."""
-        return None
-
-    @staticmethod
-    def track(epochs: Sequence[Epoch], context: Context, origin: earth.Position) -> Track | None:
-        """None unless the readings show that the vessel has way on."""
-        return None
-
-    @staticmethod
-    def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
-        """For a search of its clock, if it has one: the readings in SI units, and `at` each time
-        columns of what may change them, at one sigma, with the prediction as the last."""
-        return ()
-
-    @classmethod
-    def unlearnt(cls, prior: Prior) -> Prior:
-        """Without what false readings of this aid may have taught."""
-        prior = prior.without(installation(cls.name), *["position"] * (cls.observes == POSITION))
-        if cls.observes in (POSITION, VELOCITY):
-            prior = prior.without("way").widened("velocity", FASTEST)
-        return replace(prior, usage={k: v for k, v in prior.usage.items() if k != cls.name})
-
-    def assume(self, noise: Noise | None) -> None:
-        """Take this noise, from a study of its own or of another pass."""
-        self.noise = noise
-
-    def wild(self, leg: Leg) -> Array:
-        """The epochs of a long leg whose readings lie far from those around them."""
-        return np.zeros(0, int)
-
-    def shows_way(self, epochs: Sequence[Epoch]) -> bool:
-        """Whether these readings rule out a berth, where its model alone would not."""
-        return False
-
-    def allow_offset(self, bank: Bank) -> None:
-        """From now on its readings may have another offset than before."""
-
-    def relocated(self) -> None:
-        """The reference's position has been found anew, and owes nothing to the one before."""
-
-    def surface(self, size: int) -> Surface | None:
-        """If it knows where that is. There are `size` states."""
-        return None
-
-    def turn_of(self, leg: Leg) -> float | None:
-        """By how much its readings would turn the leg anticlockwise, if they hold a heading."""
-        return None
-
-    def take_up(self, turn: float, bank: Bank) -> None:
-        """Linearise so as to fit its first readings, which are turned by this much."""
-
-    def start_of(self, leg: Leg) -> earth.Position | None:
-        """Where its readings put the leg's start, if they hold a position."""
-        return None

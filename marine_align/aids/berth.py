@@ -5,7 +5,7 @@ centre of motion plus waves. It is averaged over a step of five epochs, which le
 waves only a little white noise. So members are weighed on the slow band alone, the one that
 heading depends on, and the waves need no states. Each member of the bank has its own belief.
 
-Beside that motion every member has a steady way. A berth is the prior that this way is zero.
+Beside that motion every member has a steady velocity, the vessel's way. A berth is the prior that it is zero.
 
 While the aids measure the motion well, no belief about it adds anything, and the berth is idle.
 """
@@ -52,11 +52,15 @@ PLACES = (POSITION, CENTRE)
 _ADRIFT = 0.1  # m/s: the sigma of a free ship's first velocity, beside its way
 _AT_REST = 1e-3  # m/s: that of the way at a berth
 _WAY_WALK = 1e-4  # m²/s³: a tenth of a metre a second in 100 s
-_MANOEUVRE_S, _MANOEUVRE = 100.0, 1.5  # a gentle one lasts so long, and gains so many m/s
-_DAMPING = 0.3
+_MANOEUVRE_S = 100.0  # A gentle manoeuvre lasts so long,
+_MANOEUVRE = 1.5  # and gains so many m/s.
+_DAMPING = 0.3  # the damping ratio of a ship that surges on its lines
 _CREEP = np.array([1e-7, 1e-7, 1e-4])  # of the berth, in m²/s; upwards it is the tide
-_CLIMB_S, _CLIMB_FADING = 300.0, 0.8  # how long a climb lasts, and what is left a step after it
-_BEYOND_BELIEF, _TREND, _ONSET_S = 3.5, 0.75, 20.0  # sigmas; what a step keeps; until it shows
+_CLIMB_S = 300.0  # A climb or a dive lasts about so long.
+_CLIMB_FADING = 0.8  # Once it has ended, each step keeps this share of the height's process noise.
+_BEYOND_BELIEF = 3.5  # An innovation of the height of so many sigmas shows a climb.
+_TREND = 0.75  # Each step keeps this share of the running mean of those innovations.
+_ONSET_S = 20.0  # A climb has begun about so long before it shows.
 _LEVEL_SPEED = 0.1  # m/s: the sigma beyond which no climb can be seen to end
 # In flat calm, millimetres of smoothness would rule out a slow surge that is really there.
 _LEAST_MOTION = 0.025**2
@@ -131,7 +135,7 @@ class Berth(Aid):
     def first_velocity(self, leg: Leg) -> Array:
         return np.asarray(np.polyfit(leg.times, -leg.displacements, 2)[1])
 
-    def study(self, leg: Leg) -> None:
+    def estimate_noise(self, leg: Leg) -> None:
         """Third differences remove tilt and slow surge; a regression removes the IMU's arm."""
         if len(leg.epochs) < 4 * LONG_STEP + 8:
             rest = disturbance.detrended(leg.displacements, 3)
@@ -162,7 +166,7 @@ class Berth(Aid):
 
     def become_idle(self, velocity: Array) -> None:
         """From now on the aids say whether the vessel is under way."""
-        self.mean_velocity = velocity[:2] * self.under_way
+        self.mean_velocity = velocity[:2] if self.under_way else np.zeros(2)
         self.cast_off()
         self.idle = True
 
@@ -216,7 +220,7 @@ class Berth(Aid):
         # A slow climb shows only in misses that keep their sign.
         self._trend = _TREND * self._trend + math.sqrt(1.0 - _TREND**2) * score
         if step.covariance[CLIMB, CLIMB] < _LEVEL_SPEED**2 and abs(self._trend) < 1.5:
-            self.climb *= _CLIMB_FADING * (self.climb > _CREEP[2])
+            self.climb = _CLIMB_FADING * self.climb if self.climb > _CREEP[2] else 0.0
         if max(abs(score), abs(self._trend)) > _BEYOND_BELIEF:
             if not self.climb:  # until it showed, it was taken for the IMU's own error
                 bank.covariances[:, CLIMB, CLIMB] += (miss / _ONSET_S) ** 2

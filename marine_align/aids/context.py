@@ -9,9 +9,8 @@ import numpy as np
 
 from marine_align import aids
 from marine_align.aids.prior import Prior
-from marine_align.aids.treatment import Treatment, standing
+from marine_align.aids.restriction import Restriction
 from marine_align.inertial import Array, Epoch, earth
-from marine_align.inertial.layout import POSITION
 from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
 
@@ -19,9 +18,12 @@ KNOT = 1852.0 / 3600.0
 
 
 def places(epochs: Sequence[Epoch]) -> Iterator[Array]:
-    """The latitude, longitude and height in each reading of a position."""
-    names = aids.observing(POSITION)
-    return (e.readings[name][-1, 1:4] for e in epochs for name in names if name in e.readings)
+    """A latitude, longitude and height from each aid that gives one, epoch by epoch."""
+    kinds = [aids.INSTRUMENTS[name] for name in aids.giving(aids.Gives.PLACE)]
+    for epoch in epochs:
+        for kind in kinds:
+            if kind.name in epoch.readings:
+                yield kind.places(epoch.readings[kind.name])[-1]
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,15 @@ class Context:
     settings: Settings
     heard: frozenset[str] = frozenset()  # the aids that have sent a reading
     prior: Prior = field(default_factory=Prior)  # as the first epoch begins
-    treatments: tuple[Treatment, ...] = ()
+    restrictions: tuple[Restriction, ...] = ()
 
     @classmethod
     def of(cls, settings: Settings) -> "Context":
         place = settings.position
         latitude, longitude = (a and math.radians(a) for a in (place.latitude, place.longitude))
+        checked = (name for name, kind in aids.INSTRUMENTS.items() if kind.only_checked(settings))
         context = cls(settings.imu.sensor, latitude, longitude, place.height, settings)
-        return replace(context, treatments=standing(settings))
+        return replace(context, restrictions=tuple(Restriction(n, -math.inf) for n in checked))
 
     @property
     def imu_arm(self) -> Array:
@@ -49,6 +52,9 @@ class Context:
     @property
     def motion_heard(self) -> bool:
         return not self.heard.isdisjoint(aids.of_motion())
+
+    def has_heard(self, role: "aids.Role") -> bool:
+        return not self.heard.isdisjoint(aids.with_role(role))
 
     def after(self, epoch: Epoch) -> "Context":
         """With what this epoch's readings add."""

@@ -10,44 +10,59 @@ import statistics
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from marine_align.aids import disturbance, pressure
-from marine_align.aids.aid import Instrument, Mistake, State, Surface, installed
+from marine_align.aids.aid import ARM_REACH, State, installed
 from marine_align.aids.context import Context
+from marine_align.aids.instrument import Instrument, Mistake, Surface
 from marine_align.aids.prior import installation
 from marine_align.aids.step import Measurement, Step
+from marine_align.errors import MarineAlignError
 from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, Navigator, frames
 from marine_align.inertial.layout import ATTITUDE, HEIGHT, INERTIAL
 from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import readings_of
+from marine_align.intake import samples
 from marine_align.settings import Settings
 
-_UNSTUDIED, _FINEST, _COARSEST = 0.3, 0.02, 1.0  # m of noise; and of a step of rounding
-_WAVES, _WAVES_REACH = 1.0, 50.0  # m: their RMS, and the depth over which a long swell fades
-# The growth of the level's variance: in m²/s, and in m² for each metre of climb through the layers.
-_TIDE, _IN_AIR, _ANEW, _LAYERS = 1e-4, 1.0, 1e3, 1e-3
-# Metres of water: by which the air may read more than it should, usually and at most; less than
-# which it never reads to an absolute gauge; and within which of the lowest reading a gauge may be dry.
-_WEATHER, _OFFSET, _THINNEST_AIR, _AWASH = 0.3, 1.5, 6.5, 0.6
-_WEATHER_S = 3600.0
-_NONE_YET, _WILD = 2e4, 5.0
-_CRANE_M, _CRANE_S = 30.0, 600.0  # nothing that is dry sinks further in so long
-_COMPARED, _FEWEST = 120, 20  # epochs and readings from which a wrong unit is told
+_FIRST_NOISE = 0.3  # m: that of a poor gauge, assumed until the noise has been estimated
+_FINEST = 0.02  # m: that of a good one
+_COARSEST = 1.0  # m: No driver rounds its depths more coarsely.
+_WAVES = 1.0  # m: the RMS of the waves' pressure at the surface
+_WAVES_REACH = 50.0  # m: the depth over which that of a long swell fades
+# By how much the variance of the level grows:
+_TIDE = 1e-4  # m²/s, with the tide and the weather
+_IN_AIR = 1.0  # m²/s, while the gauge may be out of the water
+_ANEW = 1e3  # m²/s, in the step in which the level is first set
+_LAYERS = 1e-3  # m² for each metre of climb, as the water's density changes
+# In metres of water:
+_WEATHER = 0.3  # High pressure adds up to this to what the air reads,
+_OFFSET = 1.5  # and a gauge's own offset up to this.
+_THINNEST_AIR = 6.5  # To an absolute gauge the air reads more than this, even on a mountain lake.
+_AWASH = 0.6  # Within this of its lowest reading, a gauge may be dry.
+_NONE_YET = 2e4  # deeper than any sea
+_WILD = 5.0  # A reading that is further from the expected one teaches nothing of the gauge.
+_WEATHER_S = 3600.0  # The air's pressure changes over about so long.
+_CRANE_M = 30.0  # Nothing that is dry is lowered further than this
+_CRANE_S = 600.0  # within so long.
+_COMPARED = 120  # A wrong unit is sought over so many epochs,
+_FEWEST = 20  # if they hold so many readings.
 _NOT_METRES = {-1.0: "count upwards", 1.0 / 0.3048: "are in feet", 100.0: "are in centimetres"}
 
 
 class Depth(Instrument):
     name, noun = "depth", "depth readings"
-    observes, size = HEIGHT, 1
-    codes = ("depth_rejected", "depth_clock")
-    advice = "Check the gauge and its port, depth.pressure_unit and depth.arm_m."
+    size = 1
+    advice = "Check the gauge and its port."
+    installation_advice = "Check depth.pressure_unit and depth.arm_m too."
     arm_setting = "depth.arm_m"
 
     def __init__(self, context: Context) -> None:
         self.declared = {
             "level": State(1, 1.0),
             "scale": State(1, 0.01),
-            "arm": installed(context, "depth.arm_m", 2.0, 0.1, 0.3),
+            "arm": installed(context, "depth.arm_m", 2.0, 0.1, ARM_REACH),
             "lag": State(1, 0.2),
             "error": State(1, 0.1, memory=60.0),  # as from the flow past its port
             "lowest": State(1, 0.1, _NONE_YET),  # of its heads: the air's, if it has been there
@@ -55,6 +70,25 @@ class Depth(Instrument):
         self._settings, self._air, self._sunk = context.settings, math.nan, 0.0
         self._levelled, self._dry = installation(self.name) in context.prior, False
         self._idle_s = context.prior.idle_s
+
+    @staticmethod
+    def rows(
+        stamps: ArrayLike, depths_m: ArrayLike | None = None, *, pressures: ArrayLike | None = None
+    ) -> Array:
+        """A gauge's depths, downwards; or else its `pressures`, in `depth.pressure_unit`."""
+        if (depths_m is None) == (pressures is None):
+            raise MarineAlignError("give either depths_m or pressures")
+        times = samples.table("stamps", stamps, 1)
+        rows = np.hstack([times, np.full((len(times), 2), np.nan), np.zeros_like(times)])
+        if depths_m is not None:
+            rows[:, 1:2] = samples.table("depths_m", depths_m, 1, len(times))
+        elif pressures is not None:
+            rows[:, 2:3] = samples.table("pressures", pressures, 1, len(times))
+        return rows
+
+    @classmethod
+    def rows_of_table(cls, table: ArrayLike) -> Array:
+        return cls.rows(*samples.table(cls.name, table, 2).T)
 
     @staticmethod
     def usable(rows: Array) -> Array:
@@ -71,8 +105,9 @@ class Depth(Instrument):
         return np.column_stack([stamps, values, sigmas, is_pressure])[read]
 
     @staticmethod
-    def may_repeat(values: Array, context: Context) -> bool:
+    def may_repeat(row: Array, context: Context) -> bool:
         """In the air it does, and some drivers hold it at zero there."""
+        values = row[1:]
         heads = pressure.in_metres(values[None], 0.0, context.settings)[0]
         return heads[0] < _air(heads[0], bool(values[2]), 0.0, context.settings) + _OFFSET
 
@@ -104,7 +139,7 @@ class Depth(Instrument):
             return Mistake(f"{message} Set {setting} to {found}.", (setting, found))
         return None
 
-    def study(self, leg: Leg) -> None:
+    def estimate_noise(self, leg: Leg) -> None:
         if (readings := readings_of(self.name, leg.epochs)) is None:
             return
         _, times, values = readings
@@ -141,10 +176,10 @@ class Depth(Instrument):
         # The scale multiplies the head that is expected. The one read holds the same noise as the
         # innovation, and would drive the scale up for as long as the depth is held.
         misses = innovation - design @ step.state
-        design[:, at["scale"]] -= (misses * (abs(misses) < _WILD))[:, None]
+        design[:, at["scale"]] -= np.where(abs(misses) < _WILD, misses, 0.0)[:, None]
         lowest = min(step.state[at["lowest"]].item(), heads.min())
         depths = heads - _air(lowest, bool(values[-1, 2]), leg.origin.latitude, self._settings)
-        white = self.noise.white if self.noise else np.maximum(sigmas, _UNSTUDIED) ** 2
+        white = self.noise.white if self.noise else np.maximum(sigmas, _FIRST_NOISE) ** 2
         white = (
             white + _FINEST**2 + _WAVES**2 * np.exp(np.maximum(depths, 0.0) * (-2.0 / _WAVES_REACH))
         )
@@ -157,7 +192,8 @@ class Depth(Instrument):
         super().propagate(step, bank, rows, found)
         level, span = self.at["level"], step.seconds
         risen = step.leg.displacements[-1, 2]
-        self._sunk = max(self._sunk * math.exp(-span / _CRANE_S) - risen, 0.0) * self._dry
+        sunk = self._sunk * math.exp(-span / _CRANE_S) - risen
+        self._sunk = max(sunk, 0.0) if self._dry else 0.0
         growth = _TIDE + _LAYERS * abs(risen) / span
         if found:
             misses = found.innovation[:, 0] - found.design[:, 0] @ step.state
@@ -168,7 +204,8 @@ class Depth(Instrument):
                 self._levelled, growth = True, _ANEW
             growth, self._idle_s = growth + _TIDE * self._idle_s, 0.0
         # Out of the water it says nothing of the height, so the level goes where the gauge goes.
-        growth += _IN_AIR * (self._dry and self._sunk < _CRANE_M)
+        if self._dry and self._sunk < _CRANE_M:
+            growth += _IN_AIR
         step.roughen(level, growth, rows)
 
     def _follow_air(self, step: Step, bank: Bank, expected: Array) -> None:

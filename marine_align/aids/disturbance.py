@@ -6,8 +6,8 @@ import numpy as np
 
 from marine_align.inertial.frames import IDENTITY, Array
 
-_LONG_LAG = 8
-_WILD = 5.0  # sigmas
+_LONG_LAG = 8  # readings over which the growth of a slow error is measured
+_WILD = 5.0  # sigmas beyond which a reading is an outlier
 FEWEST_READINGS = 3 * _LONG_LAG + 12
 
 
@@ -20,7 +20,7 @@ class Noise(NamedTuple):
     span: float  # seconds that this was measured over
 
     def or_longer(self, earlier: "Noise") -> "Noise":
-        """A short span feigns a slow error by chance. An earlier and longer one holds for as long
+        """Over a short span, chance can look like a slow error. An earlier and longer one holds for as long
         as the scatter is no worse than it was then."""
         alike = (self.white < 2.0 * earlier.white).all()
         return earlier if alike and self.span < 0.8 * earlier.span else self

@@ -6,29 +6,41 @@ from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import UNKNOWN, Instrument, State, Track, installed, lever_arm
+from marine_align.aids.aid import (
+    ARM_SIGMA,
+    GIVEN_LAG_SIGMA,
+    LAG_SIGMA,
+    UNKNOWN,
+    State,
+    installed,
+    lever_arm,
+)
 from marine_align.aids.berth import PLACES
 from marine_align.aids.context import Context
+from marine_align.aids.instrument import Gives, Instrument, Role, Track
 from marine_align.aids.step import LONG_STEP, Measurement, Step
 from marine_align.inertial import Bank, Epoch, Leg, earth, frames
 from marine_align.inertial.frames import IDENTITY, UP, Array
 from marine_align.inertial.layout import ATTITUDE, INERTIAL, POSITION, VELOCITY
 from marine_align.inertial.navigator import Readings, Trajectory
 from marine_align.inertial.path import Path, readings_of
+from marine_align.intake import samples
 from marine_align.settings.schema import value_of
 
-_ARM_SIGMA, _LAG_SIGMA = 15.0, 0.3
-_SIGMA_RANGE = (0.003, 200.0)
-_CORRELATION_S = 100.0
-_DISCREDITED, _USUAL_WHITE = 2.0, 0.1  # white variance, as a share of the stated one
+_SIGMA_RANGE = (0.003, 200.0)  # m: No receiver is better, and a fix that is worse is of no use.
+_HIGHEST_M = 2e4  # A height beyond this means that there is none.
+_CORRELATION_S = 100.0  # of a receiver's slow error, as recorded ones have it
+_USUAL_WHITE = 0.1  # Of the variance that most receivers state, this share is white noise.
+_DISCREDITED = 2.0  # With so many times the stated variance as white noise, the statement is false.
 _LASTING = 0.7  # of the stated sigma may stay for hours, as the ionosphere's error does
 _NEW_KIND = 2.5  # a change in the stated sigma by this factor starts a new error
 _BURST = 15.5, 1.5  # Chance gives a chi-squared of this, plus this for each number, once in 1000 s.
 _BURST_S = 300.0  # A burst of error counts against a receiver for so long.
 _ACCELERATION = 1.0  # m/s²: what a fix that is carried over its lag at a steady velocity may miss
-_COARSEST_M = 25.0
+_COARSEST_M = 25.0  # No driver rounds its coordinates more coarsely.
 _SIGMAS = np.array([3, 3, 4])  # the columns of a fix that hold them, east, north and up
 
 
@@ -55,26 +67,49 @@ def residuals(name: str, leg: Leg, arm: Array, lag: float = 0.0) -> FixResiduals
 
 class Fixes(Instrument):
     name = noun = "fixes"
-    # One reading an epoch, as faster fixes would add little: their errors are correlated.
-    observes, size = POSITION, 3
-    codes = ("fixes_rejected", "fix_clock")
+    group, clock_code = "gnss", "fix_clock"
+    role: ClassVar[Role | None] = Role.SATELLITE_FIX
+    gives = Gives.PLACE | Gives.VELOCITY
+    size, in_earth_axes = 3, True
+    per_epoch = 1  # Faster fixes would add little, as their errors are correlated.
     advice = "Check the receiver and its antenna, and for jamming or spoofing."
     arm_setting: ClassVar[str] = "gnss.antenna_arm_m"
     lag_setting = "gnss.lag_s"
     unstated = np.array([3.0, 6.0])  # the level and vertical sigmas of a receiver that reports none
-    unstudied = disturbance.Noise(np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0)
+    first_noise = disturbance.Noise(np.full(3, 0.3), np.zeros(3), np.full(3, np.inf), 0.0)
 
     def __init__(self, context: Context) -> None:
         self.declared = {
             "error": State(3, 0.0),  # the slow one, in units of the stated sigma
             "arm": lever_arm(context, self.arm_setting),
-            "lag": installed(context, self.lag_setting, _LAG_SIGMA, 0.03, 0.1),
+            "lag": installed(context, self.lag_setting, LAG_SIGMA, GIVEN_LAG_SIGMA, reach=0.1),
             "drift": State(3, 0.0),  # the rate of that error
         }
         self._coasts_badly = context.sensor.coasts_badly  # so that a slow error may be the IMU's
         self.assume(None)
         self._stated: float | None = None
         self._typed_height, self._burst_at = False, -math.inf
+
+    @staticmethod
+    def rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None) -> Array:
+        """Rows of latitude and longitude in degrees and height in metres; `sigma_m` is per level axis."""
+        times = samples.table("stamps", stamps, 1)
+        places = samples.table("positions", positions, 3, len(times))
+        sigmas = samples.sigma_column("sigma_m", sigma_m, len(times))
+        return np.hstack([times, places, sigmas, 2.0 * sigmas])
+
+    @classmethod
+    def rows_of_table(cls, table: ArrayLike) -> Array:
+        rows = samples.table(cls.name, table, 4, more=1)
+        return cls.rows(rows[:, 0], rows[:, 1:4], *rows.T[4:])
+
+    @staticmethod
+    def places(rows: Array) -> Array:
+        return rows[:, 1:4]
+
+    @staticmethod
+    def level_sigma(values: Array) -> float:
+        return float(np.median(values[:, 3]))
 
     @classmethod
     def usable(cls, rows: Array) -> Array:
@@ -84,7 +119,7 @@ class Fixes(Instrument):
         on_earth = (abs(rows[:, 1]) < 89.9) & (abs(rows[:, 2]) <= 360.0) & rows[:, 1:3].any(1)
         rows = rows[on_earth & ~(rows[:, 4] > _SIGMA_RANGE[1])]
         rows[:, 1:3] = np.radians(rows[:, 1:3])
-        rows[~(abs(rows[:, 3]) < 2e4), 3] = np.nan
+        rows[~(abs(rows[:, 3]) < _HIGHEST_M), 3] = np.nan
         rows[:, 4:] = np.where(rows[:, 4:] > 0.0, rows[:, 4:].clip(*_SIGMA_RANGE), cls.unstated)
         return rows
 
@@ -106,15 +141,16 @@ class Fixes(Instrument):
         spans = np.maximum(np.diff(times), 0.1)[:, None]
         speeds = np.pad(steps / spans, [(2, 2), (0, 0)], "reflect")
         speeds = np.median(np.lib.stride_tricks.sliding_window_view(speeds, 5, 0), axis=2)
-        extents = (np.ptp(way[:, :2], axis=0) for way in (track, (speeds * spans).cumsum(0)))
-        if min(map(np.linalg.norm, extents)) < 8.0 * np.median(values[:, 3]) + 3.0:
+        extents = (np.ptp(path[:, :2], axis=0) for path in (track, (speeds * spans).cumsum(0)))
+        sigma = cls.level_sigma(values)
+        if min(map(np.linalg.norm, extents)) < 8.0 * sigma + 3.0:  # as at a berth, with its surge
             return None
-        jumps = abs(steps - speeds * spans).max(1) > 10.0 * np.median(values[:, 3]) + 5.0
+        jumps = abs(steps - speeds * spans).max(1) > 10.0 * sigma + 5.0
         track[1:] -= ((steps - speeds * spans) * jumps[:, None]).cumsum(0)
         start_from_vessel, none = Path(epochs).at(times)[2], np.zeros((len(times), 3, 3))
-        lagged = np.concatenate([speeds[:1], speeds])[:, :, None] * _LAG_SIGMA
+        lagged = np.concatenate([speeds[:1], speeds])[:, :, None] * LAG_SIGMA
         arms = start_from_vessel @ value_of(context.settings, cls.arm_setting)
-        swung = np.concatenate([start_from_vessel * _ARM_SIGMA, none[:, :, :1]], axis=2)
+        swung = np.concatenate([start_from_vessel * ARM_SIGMA, none[:, :, :1]], axis=2)
         return Track(times, arms, 0.0 * track, track, swung, np.concatenate([none, lagged], axis=2))
 
     @classmethod
@@ -125,16 +161,16 @@ class Fixes(Instrument):
             context.settings, cls.arm_setting
         )
         turned = np.stack([0.2 * frames.cross(UP, antenna), antenna], axis=2)
-        return seen, np.concatenate([at.nav_from_vessel * _ARM_SIGMA, turned], axis=2)
+        return seen, np.concatenate([at.nav_from_vessel * ARM_SIGMA, turned], axis=2)
 
     def start_of(self, leg: Leg) -> earth.Position | None:
         if (fixes := self._residuals(leg)) is None:
             return None
         middle = np.linalg.norm(fixes.misses - np.median(fixes.misses, axis=0), axis=1).argmin()
         latitude, longitude, height = fixes.values[middle, :3].tolist()
-        way = fixes.points.displacements[middle] + fixes.levers[middle]
-        height = height if fixes.has_height[middle] else leg.origin.height + way[2]
-        return earth.moved(earth.Position(latitude, longitude, height), -way)
+        moved = fixes.points.displacements[middle] + fixes.levers[middle]
+        height = height if fixes.has_height[middle] else leg.origin.height + moved[2]
+        return earth.moved(earth.Position(latitude, longitude, height), -moved)
 
     def first_velocity(self, leg: Leg) -> Array | None:
         fixes = self._residuals(leg)
@@ -154,7 +190,7 @@ class Fixes(Instrument):
         misses = fixes.misses * np.column_stack([np.ones((len(fixes.epochs), 2)), fixes.has_height])
         return fixes.epochs[disturbance.outlying(misses, fixes.points.times, fixes.sigmas)]
 
-    def study(self, leg: Leg) -> None:
+    def estimate_noise(self, leg: Leg) -> None:
         fixes = self._residuals(leg)
         if fixes is None:
             return
@@ -176,7 +212,8 @@ class Fixes(Instrument):
         table = np.concatenate([*causes, fixes.misses[:, :, None]], axis=2)
         table[~fixes.has_height, 2] = 0.0
         noise = disturbance.scatter(table, points.times, fixes.sigmas, level_alike=True)
-        noise = noise._replace(walk=np.zeros(3)) if self._coasts_badly else noise
+        if self._coasts_badly:
+            noise = noise._replace(walk=np.zeros(3))
         # Rounded coordinates stand still and then step, which a median takes for no noise at all.
         grid = _grid(fixes.values) ** 2 / 12.0 / np.median(fixes.sigmas, axis=0) ** 2
         white, most = np.maximum(noise.white, grid), noise.most_walk + grid / 10.0
@@ -223,7 +260,7 @@ class Fixes(Instrument):
         step.rows[error, drift] += IDENTITY * (span * math.exp(-span / _CORRELATION_S))
         step.fade(drift, (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
         if (rough < growth).any():
-            # Real errors come in bursts, and one of those takes away the credit for a quiet spell.
+            # Real errors come in bursts. After one, the error is no longer taken to be smooth.
             now = step.leg.epochs[-1].stamp
             if found and step.surprise(rows) > _BURST[0] + _BURST[1] * found.innovation.size:
                 self._burst_at = now
@@ -240,7 +277,7 @@ class Fixes(Instrument):
             change[place, ATTITUDE] += by_attitude
 
     def assume(self, noise: disturbance.Noise | None) -> None:
-        self.noise, self._shares = noise, np.array(_shares(noise or self.unstudied))
+        self.noise, self._shares = noise, np.array(_shares(noise or self.first_noise))
 
     def _residuals(self, leg: Leg) -> FixResiduals | None:
         return residuals(self.name, leg, self.value("arm"), self.lag)
@@ -258,8 +295,8 @@ def _shares(noise: disturbance.Noise) -> tuple[Array, Array, Array]:
     and what is seen counts when it is worse than stated. Of the correlated error, what is
     not seen to be rough must be smooth, as from a receiver that filters its own output.
     """
-    # A receiver that scatters more than it states has no credit left, and is taken to be like
-    # most, whose error is mainly slow.
+    # If a receiver scatters more than it states, its statement is ignored. It is then taken to be like
+    # most receivers, whose error is mainly slow.
     factor = np.where(noise.white > _DISCREDITED, noise.white / _USUAL_WHITE, 1.0)
     white, most = np.maximum(noise.white / factor, 0.005), noise.most_walk / factor
     # A short span cannot show that the error changes slowly.

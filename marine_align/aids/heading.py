@@ -9,25 +9,39 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from marine_align.aids.aid import Fault, Instrument, State, installed
+from marine_align.aids.aid import GIVEN_LAG_SIGMA, State, installed
+from marine_align.aids.compass import Azimuths, Compass
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
+from marine_align.aids.instrument import Fault, Mistake
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Array, Bank, Leg, frames
-from marine_align.inertial.layout import ATTITUDE, INERTIAL, YAW
+from marine_align.inertial.layout import ATTITUDE, INERTIAL
 from marine_align.inertial.navigator import Trajectory
 from marine_align.inertial.path import by_epoch
+from marine_align.intake import samples
+from marine_align.settings import Settings
 
 _DEGREE = math.radians(1.0)
 _OFFSET_SIGMA = 0.15 * _DEGREE  # as two antennas are surveyed in
-_UNSTATED, _FINEST, _COARSEST = 0.5 * _DEGREE, 0.02 * _DEGREE, 20.0 * _DEGREE
+_UNSTATED = 0.5 * _DEGREE  # the sigma of a short baseline, for a source that states none
+_FINEST = 0.02 * _DEGREE  # as a real 7 m baseline scatters
+_COARSEST = (
+    20.0 * _DEGREE
+)  # A reading that states more is a receiver's way to say that it has none.
 _CORRELATION_S = (10.0, 100.0)  # of the slow error: the least and the most
 _MOST_VARIANCE = 2.0  # The slow error may have this many times the variance that is stated.
 _SLOW_SHARE = 0.25  # of the variance is slow, at the least
-_LONG_LAG, _FEWEST, _SHOWS_WALK = 6, 10, 30  # epochs
+_FEWEST = 10  # epochs from which the white noise can be estimated
+_SHOWS_WALK = 30  # and the slow error's growth
+_LONG_LAG = 6  # epochs over which that growth is measured
 _CHANCE = 5.0  # by which a variance from n epochs may fall short, over the root of n
-_LEVELLEST = 0.05  # of a baseline that points up has no azimuth
+_LEVELLEST = (
+    0.05  # A baseline that points up has no azimuth, so its level part counts as at least this.
+)
+_NEAR_DEG = 15.0  # An offset so near a right angle suggests how the antennas were mounted.
 
 
 class Residuals(NamedTuple):
@@ -76,10 +90,11 @@ def predicted(at: Trajectory, offset: float) -> tuple[Array, Array, Array]:
     )
 
 
-class Heading(Instrument):
+class Heading(Compass):
     name, noun = "heading", "heading readings"
-    observes, size, most = YAW, 1, 10
-    unit, longest_lag = ("degrees", _DEGREE), 2.0
+    size, per_epoch, unit = 1, 10, ("degrees", _DEGREE)
+    offset_setting = "heading.offset_deg"
+    longest_lag = 2.0  # A real ship's gyrocompass is a second late.
     # Two antennas jump, and hardly ever drift.
     faults = (
         Fault("jump", -3.0, (1.0, 0.0, 0.0, 0.0)),
@@ -87,20 +102,74 @@ class Heading(Instrument):
         Fault("swerve", -15.0, (1.0, 0.1, 0.01, 0.0), 1),
         Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
     )
-    codes = ("heading_rejected", "heading_clock")
     advice = "Check the antennas and the receiver, or the other compass."
 
     def __init__(self, context: Context) -> None:
-        offset = installed(context, "heading.offset_deg", 60.0 * _DEGREE, None, 0.03, _DEGREE)
+        offset = installed(context, self.offset_setting, 60.0 * _DEGREE, None, 0.03, _DEGREE)
         self.declared = {
             # Unlike an arm it counts as given even when it is zero, or no heading would be of use.
             "offset": offset._replace(
                 overruled_at=16.0, given=_OFFSET_SIGMA if offset.given is None else offset.given
             ),
-            "lag": installed(context, "heading.lag_s", 0.4, 0.03, 0.05),
+            "lag": installed(context, "heading.lag_s", 0.4, GIVEN_LAG_SIGMA, reach=0.05),
             "error": State(1, 0.0),
         }
         self._stated = 0.0
+
+    @staticmethod
+    def rows(
+        stamps: ArrayLike, headings_deg: ArrayLike, sigma_deg: ArrayLike | None = None
+    ) -> Array:
+        """True headings, clockwise from north, as from two antennas or another gyrocompass."""
+        times = samples.table("stamps", stamps, 1)
+        values = samples.table("headings_deg", headings_deg, 1, len(times))
+        return np.hstack([times, values, samples.sigma_column("sigma_deg", sigma_deg, len(times))])
+
+    @classmethod
+    def rows_of_table(cls, table: ArrayLike) -> Array:
+        return cls.rows(*samples.table(cls.name, table, 2, more=1).T)
+
+    @staticmethod
+    def only_checked(settings: Settings) -> bool:
+        return settings.heading.use == "check"
+
+    @staticmethod
+    def bearings(rows: Array) -> Array:
+        return rows[:, 1]
+
+    @staticmethod
+    def expected_bearings(at: Trajectory, settings: Settings) -> Array:
+        return predicted(at, Heading.given_offset(settings))[0]
+
+    @staticmethod
+    def azimuths(leg: Leg, settings: Settings) -> Azimuths | None:
+        found = residuals(leg, Heading.given_offset(settings), settings.heading.lag_s)
+        return found and Azimuths(
+            found.epochs, found.times, found.misses, found.stated, found.rates
+        )
+
+    @staticmethod
+    def mirrored(settings: Settings) -> Mistake:
+        other = "enu" if settings.heading.convention == "compass" else "compass"
+        return Mistake(
+            "The heading turns against the gyros, as when a clockwise heading is sent as yaw. Set "
+            f"heading.convention to {other}; a file's headings must be clockwise from north.",
+            ("heading.convention", other),
+        )
+
+    @staticmethod
+    def turned(witness: str, miss: float, settings: Settings) -> Mistake:
+        offset = round(float(frames.wrap_deg(settings.heading.offset_deg - math.degrees(miss))), 1)
+        cause = ""
+        if abs(abs(offset) - 90.0) < _NEAR_DEG:
+            cause = ", as with a baseline across the ship"
+        elif abs(offset) > 180.0 - _NEAR_DEG:
+            cause = ", as when the antennas are swapped"
+        return Mistake(
+            f"By {witness}, the heading reads {offset:g} degrees clockwise of the bow{cause}. "
+            f"If it is mounted so, set heading.offset_deg to {offset:g}.",
+            ("heading.offset_deg", offset),
+        )
 
     @staticmethod
     def usable(rows: Array) -> Array:
@@ -110,13 +179,13 @@ class Heading(Instrument):
         return rows
 
     @staticmethod
-    def may_repeat(values: Array, context: Context) -> bool:
+    def may_repeat(row: Array, context: Context) -> bool:
         """It is often rounded to a tenth of a degree, so only the gyros can show it frozen."""
         return True
 
     @staticmethod
     def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
-        azimuths = predicted(at, math.radians(context.settings.heading.offset_deg))[0]
+        azimuths = Heading.expected_bearings(at, context.settings)
         columns = np.column_stack([0.0 * azimuths, np.unwrap(azimuths)])[:, None]
         return np.unwrap(values[:, :1], axis=0) / _DEGREE, columns / _DEGREE
 
@@ -130,7 +199,7 @@ class Heading(Instrument):
         self.value("offset")[:] = mean + frames.wrap(self.value("offset") - turn - mean)
         bank.forget(self.at["offset"], self.declared["offset"].sigma ** 2)
 
-    def study(self, leg: Leg) -> None:
+    def estimate_noise(self, leg: Leg) -> None:
         """Second differences remove the gyros' bias, and a regression their scale and the lag."""
         if (found := self._residuals(leg)) is None or len(found.times) < _FEWEST:
             return
@@ -139,7 +208,7 @@ class Heading(Instrument):
         short, long = (_scatter(table, lag) for lag in (1, min(_LONG_LAG, len(table) // 3)))
         # A second difference holds 6 white variances, and twice the walk over its lag.
         reach = 2.0 * (_LONG_LAG - 1) * float(np.median(np.diff(found.times)))
-        walk = max(long - short, 0.0) / reach * (len(table) > _SHOWS_WALK)
+        walk = max(long - short, 0.0) / reach if len(table) > _SHOWS_WALK else 0.0
         most = max((1.0 + _CHANCE / math.sqrt(len(table))) * long - short, 0.0) / reach
         white = max(short - 2.0 * walk, short / 2.0) / 6.0 * found.counts.mean()
         self.noise = Noise(np.full(1, white), np.full(1, walk), np.full(1, most), len(table))
@@ -171,7 +240,7 @@ class Heading(Instrument):
             walks = self.noise.most_walk.item(), self.noise.walk.item()
             times = (2.0 * self._stated**2 / (walk + 1e-20) for walk in walks)
             least, memory = (min(max(time, _CORRELATION_S[0]), _CORRELATION_S[1]) for time in times)
-        # The error may change as fast, and last as long, as its study has not ruled out. Both at once
+        # The error may change as fast, and last as long, as the estimate of its noise allows. Both at once
         # would let it grow far beyond its sigma.
         step.wander(self.at["error"], 2.0 / least, min(memory, _MOST_VARIANCE * least), rows)
 

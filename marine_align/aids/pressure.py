@@ -12,13 +12,12 @@ ATMOSPHERE = 101_325.0
 DEEPEST = 1.3e8  # Pa
 # Of sea water, by powers of the pressure; and half the gradient of gravity within it.
 # Both are from Fofonoff and Millard, UNESCO Technical Papers in Marine Science 44.
-_COMPRESSION, _GRAVITY_PER_PA = (-1.871e-28, 2.343e-19, -2.3145e-10), 1.092e-10
+_COMPRESSION = (-1.871e-28, 2.343e-19, -2.3145e-10)
+_GRAVITY_PER_PA = 1.092e-10
 _STEADIEST = 20.0  # Pa from the least to the greatest of many readings
-_PLAIN_M, _ALIKE, _NEAR = (
-    0.5,
-    0.97,
-    0.1,
-)  # RMS of a climb; its squared correlation; of a ratio to one
+_PLAIN_M = 0.5  # the least RMS of a climb, about a parabola, that shows the gauge's gain
+_ALIKE = 0.97  # the squared correlation with the IMU's climb that the gauge must have
+_NEAR = 0.1  # The units differ far more than this share.
 
 
 def head(pascals: Any, latitude: float, density: float) -> Any:

@@ -42,11 +42,12 @@ INERTIAL = {
     "position": np.r_[POSITION],  # latitude, longitude and height; its errors are in metres
     "biases": np.r_[GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, GRAVITY, ACCEL_SCALE],
 }
-_LONGEST_BRIDGE_S = 3.5
-_LINEAR = math.radians(2.5)
-_DIVING = 100.0  # m² in a step
+_LONGEST_BRIDGE_S = 3.5  # Over a longer gap, the rolling cannot be predicted.
+_LINEAR = math.radians(2.5)  # the sigma of an attitude that the linear model bears
+_DIVING = 100.0  # m²: the growth of the height's variance in a step of a dive
 _WAVES = 0.3  # m/s by which the velocity may differ from one moment to any other
-_GATHERS, _MANOEUVRE_S = 2.0, 20.0  # it may gain this many m/s and lose its own, in so long
+_MANOEUVRE_S = 20.0  # Within so long a vessel may lose all its speed,
+_GATHERS = 2.0  # or gain so many m/s.
 
 
 def installation(name: str) -> str:
@@ -60,12 +61,12 @@ class Prior:
     stamp: float = -math.inf
     means: Mapping[str, Array] = field(default_factory=dict)
     covariance: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    under_way: bool = False  # whether way has been shown, and no stop since
+    under_way: bool = False  # whether the vessel has been seen to move, and not to stop since
     climb: float = 0.0  # as the berth has it: how freely the height moves
     located: bool = False  # whether the position comes from fixes
     idle_s: float = 0.0  # for how long there have been no samples
     stored: bool = False  # whether it is from an earlier run of the program
-    # By aid: its noise as last studied, and for how many seconds it has agreed.
+    # By aid: its noise as last estimated, and for how many seconds it has agreed.
     usage: Mapping[str, tuple[Noise | None, float]] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
@@ -154,14 +155,14 @@ class Prior:
         if prior.under_way and span > _LONGEST_BRIDGE_S:  # it may have begun to dive
             prior = replace(prior, climb=max(prior.climb, _DIVING))
         velocity, carry = prior.means["velocity"], np.eye(len(prior.covariance))
-        doubt = _WAVES + (_GATHERS + math.hypot(*velocity)) * min(abs(span) / _MANOEUVRE_S, 1.0)
+        sigma = _WAVES + (_GATHERS + math.hypot(*velocity)) * min(abs(span) / _MANOEUVRE_S, 1.0)
         if position := prior.position:
             carry[prior.index("position"), prior.index("velocity")] = span
             moved = np.array(earth.moved(position, velocity * min(span, _MANOEUVRE_S)))
             prior = replace(prior, means={**prior.means, "position": moved})
         prior = replace(prior, stamp=stamp, covariance=carry @ prior.covariance @ carry.T)
-        prior = prior.widened("velocity", doubt).widened("way", doubt)
-        return prior.widened("position", doubt * span)
+        prior = prior.widened("velocity", sigma).widened("way", sigma)
+        return prior.widened("position", sigma * span)
 
     def integrated(self, epochs: Sequence[Epoch], doubt: Array | float = 0.0) -> "Prior":
         """After epochs that begin at this stamp. `doubt` is the covariance that their samples leave

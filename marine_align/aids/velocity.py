@@ -9,27 +9,44 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from marine_align.aids import disturbance
-from marine_align.aids.aid import UNKNOWN, Fault, Instrument, State, Track, installed, lever_arm
+from marine_align.aids.aid import (
+    ARM_SIGMA,
+    GIVEN_LAG_SIGMA,
+    LAG_SIGMA,
+    UNKNOWN,
+    State,
+    installed,
+    lever_arm,
+)
 from marine_align.aids.context import Context
+from marine_align.aids.instrument import Fault, Gives, Instrument, Role, Track
 from marine_align.aids.step import Measurement, Step
+from marine_align.errors import MarineAlignError
 from marine_align.inertial import Bank, Epoch, Leg, earth, frames
 from marine_align.inertial.frames import UP, Array, apply, transposed
 from marine_align.inertial.layout import ATTITUDE, INERTIAL, VELOCITY
 from marine_align.inertial.navigator import Readings, Trajectory
 from marine_align.inertial.path import Path, by_epoch, readings_of
+from marine_align.intake import samples
 
-_ARM_SIGMA, _MOUNT_SIGMA, _SCALE_SIGMA, _LAG_SIGMA = 15.0, np.radians(1.0), 0.01, 0.3
-_CURRENT_SIGMA, _CURRENT_S = 0.7, 5e4  # so it changes by about 0.1 m/s in ten minutes
+_MOUNT_SIGMA = math.radians(1.0)  # as a log is lined up by eye
+_SCALE_SIGMA = 0.01  # as from an error of 15 m/s in the speed of sound
+_CURRENT_SIGMA = 0.7  # m/s, as in coastal waters
+_CURRENT_S = 5e4  # With this correlation time, it changes by about 0.1 m/s in ten minutes.
 _STILL = 0.04  # m/s: the sigma within which no current can be told from bottom lock
-_LEEWAY, _WAVES = 0.3, 0.7  # m/s along an axis that is not measured: slow, and quick
-_UNSTUDIED, _FINEST = 0.1, 0.003  # m/s of noise
-_SLOW_SHARE, _CORRELATION_S = 0.3, 100.0  # of the white noise, the slow error is at least this
-_SPEED_SHARE = 5e-4  # and this much of the speed, as the speed of sound changes
+_LEEWAY = 0.3  # m/s: the slow part of the velocity along an axis that is not measured
+_WAVES = 0.7  # m/s: its quick part
+_FIRST_NOISE = 0.1  # m/s: that of a poor log, assumed until the noise has been estimated
+_FINEST = 0.003  # m/s: that of the best DVLs
+_CORRELATION_S = 100.0  # of the slow error
+_SLOW_SHARE = 0.3  # The slow error is at least this share of the white noise,
+_SPEED_SHARE = 5e-4  # and this share of the speed, as the speed of sound changes.
 _JITTER_S = 0.02  # of the time at which a reading holds
 _NO_LOCK = 32.768  # what Teledyne's DVLs send
-_FASTEST = 100.0
+_FASTEST = 100.0  # m/s: A reading beyond this means that there is none.
 _LONGEST_GAP = 5.0  # seconds that coarse alignment bridges
 _SHORTLY = 0.25  # seconds either side of a reading over which its rate of change is taken
 
@@ -73,15 +90,19 @@ class LogResiduals:
 
 class Velocity(Instrument):
     name, noun = "velocity", "velocity readings"
-    observes, size, most = VELOCITY, 3, 10
+    role, gives = Role.LOG, Gives.VELOCITY
+    size, per_epoch, unit = 3, 10, ("m/s", 1.0)
+    # A step in a velocity is a drift in position, and is named so.
     faults = (
         Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
         Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
         Fault("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
         Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
     )
-    codes = ("velocity_rejected", "velocity_clock")
-    advice = "Check the log, velocity.mount_rpy_deg, velocity.reference and that it reads in m/s."
+    advice = "Check the log, and that it has the bottom in range."
+    installation_advice = (
+        "It must read m/s in its own axes, which velocity.mount_rpy_deg must give."
+    )
     arm_setting, mount_setting = "velocity.arm_m", "velocity.mount_rpy_deg"
 
     def __init__(self, context: Context) -> None:
@@ -91,12 +112,22 @@ class Velocity(Instrument):
             "arm": lever_arm(context, "velocity.arm_m"),
             "mount": mount._replace(mean=0.0),  # a turn of the log, beyond the given mount
             "scale": installed(context, "velocity.scale", _SCALE_SIGMA, 0.003, 0.02),
-            "lag": installed(context, "velocity.lag_s", _LAG_SIGMA, 0.03, 0.02),
+            "lag": installed(context, "velocity.lag_s", LAG_SIGMA, GIVEN_LAG_SIGMA, reach=0.02),
             "error": State(3, 0.0),
             "current": State(2, _CURRENT_SIGMA, memory=_CURRENT_S),
         }
         self.vessel_from_log, self._through_water = _mount(context), log.reference == "water"
         self.absent = np.zeros(3, bool)  # the axes that this log does not have
+
+    @staticmethod
+    def rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:
+        """A log's readings in m/s: rows along its own three axes, or one forward speed a stamp."""
+        times = samples.table("stamps", stamps, 1)
+        try:
+            forward = samples.table("velocities", velocities, 1, len(times))
+        except MarineAlignError:
+            return np.hstack([times, samples.table("velocities", velocities, 3, len(times))])
+        return np.hstack([times, forward, np.full((len(times), 2), np.nan)])
 
     @staticmethod
     def usable(rows: Array) -> Array:
@@ -130,17 +161,19 @@ class Velocity(Instrument):
             [velocities[:, :, None], start_from_log @ frames.skew(np.transpose(in_log))], axis=2
         )
         steps = (rates[1:] + rates[:-1]) * np.diff(times)[:, None, None] / 2.0
-        ways = np.concatenate([0.0 * rates[:1], steps.cumsum(0)])
-        if np.linalg.norm(np.ptp(ways[:, :, 0], axis=0)) < 5.0:
+        paths = np.concatenate([0.0 * rates[:1], steps.cumsum(0)])
+        if np.linalg.norm(np.ptp(paths[:, :, 0], axis=0)) < 5.0:
             return None
         askew, late = (
-            ways * [_SCALE_SIGMA, *[_MOUNT_SIGMA] * 3],
-            velocities[:, :, None] * _LAG_SIGMA,
+            paths * [_SCALE_SIGMA, *[_MOUNT_SIGMA] * 3],
+            velocities[:, :, None] * LAG_SIGMA,
         )
-        doubts = np.concatenate([start_from_vessel * _ARM_SIGMA, askew, late], axis=2)
-        way, arms = ways[:, :, 0], start_from_vessel @ context.settings.velocity.arm_m
+        doubts = np.concatenate([start_from_vessel * ARM_SIGMA, askew, late], axis=2)
+        path_run, arms = paths[:, :, 0], start_from_vessel @ context.settings.velocity.arm_m
         each = slice(None, None, len(epochs[0].spans))
-        return Track(*(part[each] for part in (times, arms, way, 0.0 * way, doubts, 0.0 * doubts)))
+        return Track(
+            *(part[each] for part in (times, arms, path_run, 0.0 * path_run, doubts, 0.0 * doubts))
+        )
 
     @staticmethod
     def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
@@ -148,7 +181,7 @@ class Velocity(Instrument):
         read = apply(log_from_nav, at.velocities + at.turning @ context.settings.velocity.arm_m)
         # The leg began at rest, and drifts.
         drift = 10.0 * disturbance.trend_causes(at.times, log_from_nav)[:, :, [0, 1, 5, 6]]
-        columns = [log_from_nav @ at.turning * _ARM_SIGMA, drift, read[:, :, None]]
+        columns = [log_from_nav @ at.turning * ARM_SIGMA, drift, read[:, :, None]]
         return values, np.concatenate(columns, axis=2)
 
     def first_velocity(self, leg: Leg) -> Array | None:
@@ -158,7 +191,7 @@ class Velocity(Instrument):
         misses = apply(transposed(logged.log_from_nav), logged.misses)
         return np.asarray(np.polyfit(logged.points.times, misses, 1)[1])
 
-    def study(self, leg: Leg) -> None:
+    def estimate_noise(self, leg: Leg) -> None:
         if (readings := leg.readings(self.name, self.lag)) is None:
             return
         self.absent = np.isnan(readings.values).mean(0) > 0.9
@@ -210,18 +243,18 @@ class Velocity(Instrument):
         step.wander(self.at["error"], growth, _CORRELATION_S, rows)
         super().propagate(step, bank, rows, found)
         current = self.at["current"]
-        if not self.adrift or self.absent.any():
+        if not self.has_passing_offset or self.absent.any():
             return
         variances = step.covariance.diagonal()[current]
         still = variances.max() < _STILL**2 and (step.state[current] ** 2 / variances).sum() < 6.0
-        if still:  # it has the bottom again
+        if still:  # The current that it seemed to read has gone, so it has the bottom again.
             held = bank.conditioned(np.r_[current], np.zeros(2), np.full(2, _FINEST**2))
             bank.states, bank.covariances = held.states, held.covariances
-            self.adrift = self._through_water = False
+            self.has_passing_offset = self._through_water = False
 
     def _noises(self) -> tuple[Array, Array]:
         """The white variance, and the growth of the slow one."""
-        scatter, walk = self.noise[:2] if self.noise else (np.full(3, _UNSTUDIED**2), np.zeros(3))
+        scatter, walk = self.noise[:2] if self.noise else (np.full(3, _FIRST_NOISE**2), np.zeros(3))
         return scatter * self.widening**2, walk * self.widening**2
 
     def shows_way(self, epochs: Sequence[Epoch]) -> bool:
@@ -231,7 +264,8 @@ class Velocity(Instrument):
 
     def allow_offset(self, bank: Bank) -> None:
         """As when a DVL falls back to water track."""
-        self.adrift, self._through_water = self.adrift or not self._through_water, True
+        if not self._through_water:
+            self.has_passing_offset = self._through_water = True
         bank.forget(self.at["current"], _CURRENT_SIGMA**2)
 
     def _logged(self, leg: Leg) -> LogResiduals | None:

@@ -96,13 +96,13 @@ def parts(
     codes = {finding.code for finding in result.findings}
     for name in (name for name in INSTRUMENTS if name in heard):
         aid = INSTRUMENTS[name](Context.of(settings))
-        rejected, clock = (code in codes for code in aid.codes)
+        rejected, clock = aid.rejected_code in codes, aid.clock_code in codes
         for state in (state for state in aid.declared.values() if state.setting):
             hindrance = None
             if rejected and name not in result.aids:
-                hindrance = f"mend {aid.codes[0]} first"
+                hindrance = f"mend {aid.rejected_code} first"
             elif clock and state.setting.endswith("_s"):
-                hindrance = f"mend {aid.codes[1]} first"
+                hindrance = f"mend {aid.clock_code} first"
             elif state.setting not in read:
                 hindrance = "it takes a run in which the heading is found"
             found += _judged(state, settings, read.get(state.setting), hindrance)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from marine_align.aids import compasses
 from marine_align.aids.context import Context
-from marine_align.aids.heading import Heading
 from marine_align.analysis import limits
 from marine_align.health.gyro_signs import PROVED, WRONG, Sign
 from marine_align.replay.fitness import Fitness
@@ -14,11 +14,13 @@ from marine_align.settings import Settings
 
 
 def suited_limits(found: Fitness, settings: Settings) -> dict[str, float]:
-    result, status, aid = found.result, found.statuses.get(Heading.name), None
-    if status and status.variance and Heading.name in result.aids and settings.heading.use == "aid":
-        offset = Heading(Context.of(settings)).declared["offset"].given
-        assert offset is not None
-        aid = math.degrees(math.hypot(math.sqrt(status.variance[0]), np.max(offset)))
+    result, aid = found.result, None
+    for kind in compasses():
+        status = found.statuses.get(kind.name)
+        if status and status.variance and kind.name in result.aids:
+            offset = kind(Context.of(settings)).declared["offset"].given
+            assert offset is not None
+            aid = math.degrees(math.hypot(math.sqrt(status.variance[0]), np.max(offset)))
     level = max(result.pitch_sigma_deg or 0.0, result.roll_sigma_deg or 0.0)
     latitude = result.latitude_deg if found.insight.context.known[0] else None
     return limits.suited(settings, latitude, level if found.insight.evidence else 0.0, aid)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from marine_align.aids import Role, with_role
 from marine_align.analysis import allan
 from marine_align.cli import advice
 from marine_align.cli import options as shared
@@ -112,7 +113,8 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
         elif topics := ", ".join(found.unused_topics.get(name, ())):
             yield name, f"none used; if one of {topics} is {aid.noun}, give {aid.flag}"
     evidence = found.insight.evidence
-    if evidence and (log := evidence.installation.get("velocity")):
+    installed = evidence.installation if evidence else {}
+    for log in (installed[name] for name in with_role(Role.LOG) if name in installed):
         arm, mount, scale, lag = log["arm"], log["mount"], log["scale"].item(), log["lag"].item()
         yield (
             "log's errors",

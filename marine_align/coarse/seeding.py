@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align import coarse
+from marine_align.aids import Role, compasses
 from marine_align.aids.context import Context, places
-from marine_align.aids.heading import Heading, residuals
-from marine_align.aids.treatment import screened
+from marine_align.aids.restriction import screened
 from marine_align.coarse import circle
 from marine_align.fitting import least_squares, start
 from marine_align.fitting.window import Window
@@ -75,9 +75,8 @@ class Seeding:
         if self._settings.coarse.method == "auto":
             self.method = "circle" if context.latitude is None else "least_squares"
         # Longer listening would tell such a sensor nothing, and a heading tells north at once.
-        self._prompt = not context.sensor.sees_north or any(
-            Heading.name in e.readings for e in history
-        )
+        headed = any(kind.name in epoch.readings for kind in compasses() for epoch in history)
+        self._prompt = headed or not context.sensor.sees_north
         if len(history) >= _LAST_EPOCHS and (known := context.prior.seed()):
             return known
         if len(history) < _FEWEST_EPOCHS:
@@ -134,7 +133,7 @@ def _doubted(estimate: Estimate, epochs: Sequence[Epoch], context: Context) -> E
     """A steady turn under way passes for the Earth's, and a few rare fixes cannot show the way."""
     rare = 0 < sum(1 for _ in places(epochs)) < len(epochs) / _RARE_S
     if (rare or context.prior.under_way) and not (
-        Heading.name in context.heard or Window(epochs, context).tracks
+        context.has_heard(Role.COMPASS) or Window(epochs, context).tracks
     ):
         estimate.covariance[YAW, YAW] = np.pi**2 / 3.0
     return estimate
@@ -174,12 +173,12 @@ def _level_only(window: Window) -> Estimate:
 
 def _headed(estimate: Estimate, window: Window) -> Estimate:
     """Turned to the heading from outside, if the last epochs have one."""
-    given = window.context.settings.heading
-    epochs = screened(window.epochs[-_LAST_EPOCHS:], window.context.treatments)
-    if not any(Heading.name in epoch.readings for epoch in epochs):
+    epochs = screened(window.epochs[-_LAST_EPOCHS:], window.context.restrictions)
+    heard = [kind for kind in compasses() if any(kind.name in e.readings for e in epochs)]
+    if not heard:
         return estimate
     leg = Leg(Navigator.before(epochs, estimate, window.origin), epochs)
-    if (found := residuals(leg, math.radians(given.offset_deg), given.lag_s)) is None:
+    if (found := heard[0].azimuths(leg, window.context.settings)) is None:
         return estimate
     covariance, turn = estimate.covariance.copy(), frames.exp(np.median(found.misses) * frames.UP)
     covariance[YAW, YAW] = _HEADED**2 + (window.context.sensor.allowed_bias * _LAST_S) ** 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, Role, with_role
 from marine_align.aids.context import Context
 from marine_align.fine import akf, carry, kf, nakf, sage_husa, vckf
 from marine_align.fine.self_tuning.passes import SelfTuning
@@ -28,4 +28,4 @@ def takes(method: str) -> tuple[str, ...]:
     """The instruments that it can lean on. With none of them, it takes the vessel to lie at a berth."""
     if method in ("self_tuning", "none"):
         return tuple(INSTRUMENTS)
-    return ("fixes",) if method in ("kf", "vckf") else ("velocity",)
+    return with_role(Role.SATELLITE_FIX if method in ("kf", "vckf") else Role.LOG)

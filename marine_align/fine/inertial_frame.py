@@ -8,9 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids import disturbance
+from marine_align.aids import Role, disturbance
 from marine_align.aids.context import Context
-from marine_align.aids.velocity import Velocity
 from marine_align.fitting import start
 from marine_align.inertial import UP, Array, Epoch, Leg, earth, frames, kalman
 from marine_align.inertial.estimate import Estimate, beginning
@@ -33,7 +32,7 @@ class InertialFrameFilter:
         self.estimate, self._context = seed, context
         navigator = start.navigator_for(seed, history, context)
         self._begin, self._position = beginning(history), navigator.position._replace(longitude=0.0)
-        self._logged = Velocity.name in context.heard
+        self._logged = context.has_heard(Role.LOG)
         inertial_from_nav = self._nav_from_inertial(self._begin).T
         self._inertial_from_start = inertial_from_nav @ navigator.nav_from_start
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids import disturbance
+from marine_align.aids import Role, disturbance, with_role
 from marine_align.aids.context import Context
-from marine_align.aids.fixes import Fixes, residuals
+from marine_align.aids.fixes import residuals
 from marine_align.fitting import start
 from marine_align.inertial import Epoch, Estimate, Leg, earth, error_model, kalman, layout
 
@@ -23,7 +23,8 @@ class PositionFilter:
     def __init__(self, seed: Estimate, history: Sequence[Epoch], context: Context) -> None:
         self.estimate, self._context = seed, context
         self._navigator = start.navigator_for(seed, history, context)
-        on_fixes = any(Fixes.name in epoch.readings for epoch in history)
+        self._fixes = with_role(Role.SATELLITE_FIX)[0]
+        on_fixes = any(self._fixes in epoch.readings for epoch in history)
         self._berth = None if on_fixes else np.array([self._navigator.position])
         self._recent, self._known_until = deque(history, maxlen=600), history[-1].time
         self._berth_variances = self._measure_berth()
@@ -79,7 +80,7 @@ class PositionFilter:
         if self._berth is not None:
             miss = earth.offsets(leg.origin, self._berth)[0] - leg.displacements[0]
             variances = self._berth_variances
-        elif fixes := residuals(Fixes.name, leg, np.array(gnss.antenna_arm_m), gnss.lag_s):
+        elif fixes := residuals(self._fixes, leg, np.array(gnss.antenna_arm_m), gnss.lag_s):
             design = design - (leg.times[0] - fixes.points.times[0]) * np.eye(SIZE)[layout.VELOCITY]
             miss, variances = fixes.misses[0], _FIXES_PER_ERROR * fixes.sigmas[0] ** 2
         else:

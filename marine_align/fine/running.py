@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from marine_align import fine
 from marine_align.aids.context import Context
-from marine_align.aids.treatment import screened
+from marine_align.aids.restriction import screened
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.passes import SelfTuning
 from marine_align.inertial import Epoch, Estimate
@@ -30,7 +30,7 @@ class Running:
         self._held = 0  # epochs for which a paper's method waits, since it cannot go back
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:
-        self.context = replace(self.context, treatments=context.treatments)
+        self.context = replace(self.context, restrictions=context.restrictions)
         self._held = round(latency)
         self.default.revise(context, stamp, latency)
 
@@ -41,10 +41,10 @@ class Running:
             if self._method is None and len(self._waiting) < self._fewest:
                 return
             if self._method is None:
-                epochs = screened(list(self._waiting), self.context.treatments)
+                epochs = screened(list(self._waiting), self.context.restrictions)
                 self._method = fine.METHODS[self._name](self._seed, epochs, self._first_context)
             for _ in range(min(len(self._waiting) - self._held, _CATCH_UP)):
-                self._method.step(screened([self._waiting.popleft()], self.context.treatments)[0])
+                self._method.step(screened([self._waiting.popleft()], self.context.restrictions)[0])
 
     def adopt(self, context: Context, epoch: Epoch) -> bool:
         """Whether a new instrument could be taken in without starting anew."""

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from marine_align.aids.aid import Track
+from marine_align.aids.instrument import Track
 from marine_align.fitting.window import Window
 from marine_align.inertial import Array, earth, frames
 from marine_align.inertial.path import Path

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids import disturbance, velocity
+from marine_align.aids import Role, disturbance, velocity
 from marine_align.aids.aid import FASTEST
 from marine_align.aids.context import Context
 from marine_align.inertial import Array, Epoch, Estimate, Leg, Navigator, earth, frames
@@ -50,7 +50,7 @@ def level_bias(epochs: Sequence[Epoch], variance: float) -> tuple[Array, Array, 
 
 def measured_velocity(epoch: Epoch, context: Context, nav_from_start: Array) -> Array | None:
     """In nav, at the epoch's end: the log's, or with no log the berth's zero. None in an outage."""
-    if velocity.Velocity.name not in context.heard:
+    if not context.has_heard(Role.LOG):
         return np.zeros(3)
     read = velocity.as_read(epoch, context, -earth.STANDARD_GRAVITY * frames.UP @ nav_from_start)
     return None if read is None else nav_from_start @ read
@@ -69,8 +69,7 @@ def velocity_misses(leg: Leg, context: Context) -> Array:
 
 def first_velocity(leg: Leg, context: Context) -> Array:
     """Where a leg that was begun at rest should have begun."""
-    logged = velocity.Velocity.name in context.heard
-    return velocity_misses(leg, context)[0] if logged else np.zeros(3)
+    return velocity_misses(leg, context)[0] if context.has_heard(Role.LOG) else np.zeros(3)
 
 
 def attitude_sigmas(seed: Estimate, level: float, heading: float) -> Array:

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
-from marine_align.aids.aid import Track
 from marine_align.aids.context import Context
+from marine_align.aids.instrument import Track
 from marine_align.inertial import UP, Array, Epoch, earth, frames
 from marine_align.inertial.estimate import Estimate, beginning
 from marine_align.inertial.path import accumulate

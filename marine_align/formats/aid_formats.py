@@ -115,3 +115,13 @@ AIDS = {
 
 def with_topics() -> list[AidFormat]:
     return [aid for aid in AIDS.values() if aid.topic]
+
+
+def launch_arguments() -> dict[str, tuple[str, str]]:
+    """Two for each aid: by name, the default and the description."""
+    found: dict[str, tuple[str, str]] = {}
+    for aid in with_topics():
+        topic = f"The topic of {aid.noun}, live or in the recording; empty is {aid.topic}."
+        file = f"A file of {aid.noun}'s readings to play with the recording, as for --{aid.name}."
+        found |= {aid.option: ("", topic), f"bag_{aid.name}": ("", file)}
+    return found

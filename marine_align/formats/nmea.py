@@ -174,8 +174,7 @@ def _tss1(now: Snapshot) -> str:
     vertical = min(max(round(up / 0.000625), -32768), 32767) & 0xFFFF
     pitch = result.pitch_deg or 0.0
     roll = math.asin(math.sin(math.radians(result.roll_deg or 0.0)) * math.cos(math.radians(pitch)))
-    has_speed = not now.is_dead_reckoned or "velocity" in result.aids
-    status = ("HF" if now.has_heading else "UG")[has_speed]
+    status = ("HF" if now.has_heading else "UG")[now.has_measured_speed]
     heave = signed(100.0 * (result.heave_m or 0.0))
     heave += status if now.has_settled_heave else status.lower()
     return f":{level:02X}{vertical:04X} {heave}{signed(100.0 * math.degrees(roll))} {signed(100.0 * pitch)}\r\n"

@@ -66,6 +66,7 @@ def diagnosis(result: Result, aids: Mapping[str, AidStatus]) -> tuple[int, str, 
         for name in names
     }
     values["aids"] = ", ".join(result.aids)
+    values |= {f"aid.{name}": state for name, state in result.aid_states.items()}
     for name, (innovation, variance, used, silent_s) in aids.items():
         values[f"{name}.innovation"] = " ".join(f"{x:.4g}" for x in innovation)
         values[f"{name}.variance"] = " ".join(f"{x:.4g}" for x in variance)

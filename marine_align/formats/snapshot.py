@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marine_align.aids import Gives, giving, of_motion
 from marine_align.engine import Engine
 from marine_align.inertial import UP, Array, earth, frames
 from marine_align.result import Result
 
 _SETTLED_HEAVE_M = 0.1
 _SPIN_SPAN_S = 0.1  # between two neighbouring samples, the change of the rates is mostly noise
-_POSITION_AIDS = {"fixes", "acoustic"}
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
 
 
@@ -47,7 +47,11 @@ class Snapshot(NamedTuple):
 
     @property
     def is_dead_reckoned(self) -> bool:
-        return _POSITION_AIDS.isdisjoint(self.result.aids)
+        return set(giving(Gives.PLACE)).isdisjoint(self.result.aids)
+
+    @property
+    def has_measured_speed(self) -> bool:
+        return not of_motion().isdisjoint(self.result.aids)
 
     @property
     def has_way(self) -> bool:

@@ -4,6 +4,14 @@ from collections.abc import Sequence
 
 from marine_align.result import Result
 
+AID_STATES = {
+    "unheard": "unheard",
+    "probation": "on probation",
+    "in_use": "in use",
+    "suspect": "suspect",
+    "excluded": "excluded",
+}
+
 
 def duration(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)

@@ -5,40 +5,51 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids.aid import Instrument
 from marine_align.aids.context import Context
+from marine_align.aids.instrument import Gives, Instrument, Role
+from marine_align.health.hypothesis import DECISIVE
 from marine_align.inertial import Bank, Epoch, Estimate, Leg, Navigator
-from marine_align.inertial.layout import POSITION, VELOCITY
 from marine_align.inertial.path import readings_of
 
 SPAN = 240  # epochs that are searched
-_STEP, _WIDEST = 0.25, 30.0  # seconds between the offsets that are tried, and the largest
+_STEP = 0.25  # seconds between the offsets that are tried: The filter's own lag takes up the rest.
+_WIDEST = 30.0  # seconds: This covers GPS time's 18 s from UTC.
 _SLOWEST_S = 30.0  # period; slower motion cannot be told from the drift of dead reckoning
-_DECISIVE = 15.0  # log likelihood
+_DECISIVE = DECISIVE + math.log(_WIDEST / _STEP)  # The best of so many offsets wins more by chance.
+_PEAK_S = 1.5  # Offsets within this of each other, a part of a wave, fit almost alike.
+_FEWEST = 20  # readings
+_LEAST_SEEN = 0.2  # the share of a lag's prior variance that the data must have removed
+# Two signals that have nothing in common also fit best somewhere. So an offset must explain this share
+# of the readings' variance: the first as plain fixes do in waves, the second if the gyros are in doubt.
+_EXPLAINED = (0.2, 0.75)
 _SIGMAS = 3.5  # by which an estimated lag must be beyond any true one
 
 
 def by_lag(aid: Instrument, bank: Bank, member: int, latency: float) -> float | None:
     """Stamps that are behind look like readings that come `latency` late. If the motion is too
     faint for `offset`, the filter's estimate of the lag still tells them apart in time."""
-    if aid.observes != POSITION:
+    if Gives.PLACE not in aid.gives or "lag" not in aid.at:
         return None
     index, prior = aid.at["lag"].start, aid.declared["lag"]
     state, variance = bank.states[member, index], bank.covariances[member, index, index]
     # The prior holds the estimate near its mean, so it is taken out.
     seen = 1.0 - variance / np.square(prior.sigma)
-    if seen < 0.2:
+    if seen < _LEAST_SEEN:
         return None
     lag = (aid.lag + state - np.sum(prior.mean)) / seen
     least = aid.longest_lag + _SIGMAS * math.sqrt(variance / seen)
-    return float(lag) if least < -lag < latency + 1.5 and latency else None
+    return float(lag) if least < -lag < latency + _PEAK_S and latency else None
 
 
 def offset(
-    kind: type[Instrument], epochs: Sequence[Epoch], estimate: Estimate, context: Context
+    kind: type[Instrument],
+    epochs: Sequence[Epoch],
+    estimate: Estimate,
+    context: Context,
+    gyros_doubted: bool = False,
 ) -> float | None:
     """By how much the stamps are ahead. Zero if they are shown to be right, None if nothing shows."""
-    if context.sensor.coasts_badly and kind.observes == VELOCITY:
+    if context.sensor.coasts_badly and kind.role is Role.LOG:
         epochs = epochs[-SPAN // 4 :]  # the drift, seen from a yawing hull, would pass for waves
     if len(epochs) <= _WIDEST:
         return None
@@ -50,7 +61,7 @@ def offset(
     numbers, times, values = readings
     first = np.diff(numbers, prepend=-1) > 0
     inner = first & (times > widest) & (times < span - widest)
-    if inner.sum() < 20:
+    if inner.sum() < _FEWEST:
         return None
     leg = Leg(Navigator.before(epochs, estimate, position), epochs)
     times, grid = times[inner], np.arange(0.0, span, _STEP)
@@ -78,11 +89,15 @@ def offset(
     scores = -0.5 * (len(times) - degree) * np.log(np.maximum(squares, 1e-8))
     offsets, best = shifts * _STEP, int(np.argmax(scores))
     if scores[best] - scores[abs(offsets) <= kind.longest_lag].max() < _DECISIVE:
-        shown = scores[best] - scores[abs(offsets) > kind.longest_lag + 1.4].max() > _DECISIVE
+        shown = (
+            scores[best] - scores[abs(offsets) > kind.longest_lag + _PEAK_S - _STEP / 2.0].max()
+            > _DECISIVE
+        )
         return 0.0 if shown else None
-    # Two signals that have nothing in common also fit best somewhere.
     seen = np.nan_to_num(seen)
-    if squares[best] > 0.8 * np.sum((seen - slow @ (slow.T @ seen)) ** 2):
+    if squares[best] > (1.0 - _EXPLAINED[gyros_doubted]) * np.sum(
+        (seen - slow @ (slow.T @ seen)) ** 2
+    ):
         return None
-    rivals = scores[abs(offsets - offsets[best]) > 1.5]
+    rivals = scores[abs(offsets - offsets[best]) > _PEAK_S]
     return float(offsets[best]) if scores[best] - rivals.max() > _DECISIVE / 3.0 else None

@@ -2,17 +2,17 @@
 
 import bisect
 import math
-from collections.abc import Generator
 
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS, of_motion
-from marine_align.aids.heading import Heading
 from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning.passes import Past
-from marine_align.health import clocks, grade, gravity, gyros, headings, isolation, wording
-from marine_align.health.isolation import View
-from marine_align.health.policy import (
+from marine_align.health import clocks, grade, isolation, readings, wording
+from marine_align.health.driver import ROUTINE_S, Driver
+from marine_align.health.headings import Compasses
+from marine_align.health.hypothesis import (
+    BRIEF_S,
     CLEAR,
     IMU,
     LONGEST_S,
@@ -21,228 +21,198 @@ from marine_align.health.policy import (
     PLAIN,
     Hypothesis,
 )
+from marine_align.health.life_cycle import EARLIER_S
+from marine_align.health.timetable import Timetable
+from marine_align.health.view import STRAINED, Search, View
 from marine_align.inertial import Array
 from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
 
-_ROUTINE_S = (40.0, 120.0)  # at which the driver is always reviewed
-_HASTY_S = 19.5  # the least that can be reviewed
-_AGAIN_S = 30.0  # the least between two runs of a long detector
-_STRAINED = 4.0  # sigmas of chi-squared
-_LEVELLED = math.radians(0.4)  # While the level is vaguer, its error can pass for a wrong arm.
-_ROUNDING_SAMPLES = 3000
-Search = Generator[None, None, list[Hypothesis]]
-
-
-def _strained(past: Past) -> bool:
-    """Whether readings pass the gate, but fit badly."""
-    return any(one.strain > _STRAINED for one in past.tracker.usage.values())
+# Seconds between two runs of a detector, which keep its cost near 1 % of a core:
+_OFTEN_S = 10.0  # a light one, while there is a reason
+_AGAIN_S = 30.0  # a heavy one, while there is a reason
+_SELDOM_S = BRIEF_S  # a light one, with no reason
+_SLOWING = 8.0  # An open question is tested again once its data have grown by one part in this.
+_LEVELLED = math.radians(
+    0.4
+)  # A larger tilt moves a 10 m mast by more than a tape measure's error.
+_ROUNDING_SAMPLES = 3000  # So many give a spectrum of five octaves.
 
 
 class Detectors:
     """For one attempt."""
 
-    def __init__(self, settings: Settings, mounted: bool = False) -> None:
-        self.mounted, self._imu = mounted, settings.imu  # whether the mount was seen to be right
-        self.rates: list[Array] | None = []  # the first raw ones, until their rounding is judged
-        self._age, self._due = 0.0, {"driver": _ROUTINE_S[0], "gravity": 10.0}
-        self._standing: dict[str, list[Hypothesis]] = {"gravity": [], "driver": [], "onsets": []}
-        self.reviewed = False  # whether the driver has been
-        self.proven = False  # whether the gyros have found north, in any attempt
-        self._borne_out = False  # whether the motion has shown the heading to be about right
-        self.may_be_mems = True  # until the gyros have been seen to be quiet, or to find north
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._times = settings, Timetable()
+        self.driver, self.compasses = Driver(settings), Compasses()
+        self._rates: list[Array] | None = []  # the first raw ones, until their rounding is judged
+        self._may_be_mems = True  # until the gyros have been seen to be quiet, or to find north
         self._climbed_s = 0.0  # for which the vessel has been seen to climb or dive
-        self._erred: dict[str, float] = {}  # by aid, when it last seemed to
-        self._retests: dict[str, isolation.Retest] = {}
+        self._onsets: list[Hypothesis] = []  # as last found
+        self._erred: dict[str, float] = {}  # by aid, the onset of its last small fault
+        self._clocks_right: set[str] = set()
+
+    def for_next_attempt(self, same_samples: bool) -> "Detectors":
+        later = Detectors(self._settings)
+        later.driver, later._may_be_mems = self.driver, self._may_be_mems
+        later.driver.begin()
+        later.compasses.unfelt = self.compasses.unfelt
+        later._rates = self._rates if same_samples else []
+        return later
 
     def grade_variance(self, sensor: Sensor) -> float:
         """What to add to the attitude's, while the IMU may be a MEMS one that is not declared so."""
-        if not (self.may_be_mems and self._age and sensor.sees_north):
+        if not (self._may_be_mems and self._times.now and sensor.sees_north):
             return 0.0
-        return grade.variance_if_mems(self._age + LONG_STEP_S, self.reviewed)
+        return grade.variance_if_mems(self._times.now + LONG_STEP_S, self.driver.reviewed)
+
+    def forbid_aligned(self, sensor: Sensor, by_compass: bool) -> bool:
+        """While a wrong grade, unit or axis would not have shown yet. A compass gives north that soon."""
+        return bool(self.grade_variance(sensor)) or (by_compass and not self.driver.reviewed)
 
     def note_rates(self, rates: Array) -> None:
-        if self.rates is not None and sum(map(len, self.rates)) < _ROUNDING_SAMPLES:
-            self.rates.append(rates)
+        if self._rates is not None and sum(map(len, self._rates)) < _ROUNDING_SAMPLES:
+            self._rates.append(rates)
 
     def search(self, view: View) -> Search:
-        self._age = view.epochs[-1].time
-        self.proven |= view.north_found and view.context.sensor.sees_north
-        self.may_be_mems &= self._age < _ROUTINE_S[1] and not self.proven
-        self.may_be_mems = self.may_be_mems and grade.may_be_mems(view.epochs, view.context.sensor)
-        found = [*self._of_gravity(view)]
+        self._times.now = view.epochs[-1].time
+        self._note_proofs(view)
+        found = [*self.driver.of_gravity(view)]
         if any(one.fault != "mount" for one in found):
-            return found
+            return found  # With the wrong gravity, nothing else can be judged.
         if view.past and view.evidence:
             found += self._of_samples(view) + grade.of_filter(view.evidence, view.context)
-            found += self._of_heading(view, view.past)
-            found += yield from self._of_aids(view, view.past, found)
-        accused = (one for one in found if one.suspect == IMU and one.fault != "unsteady")
-        # Once north has been found, a fault with an onset must also fit better than an aid's does.
-        rivals = (h.log_odds for h in found if view.north_found and h.fault in OF_AN_AID)
-        rival = max([0.0, *rivals])
-        doubts = any(h.log_odds > (rival if h.fault in OF_THE_IMU else 0.0) for h in accused)
-        explained = "jump", "misread", *PLAIN
-        gradual = any(case.cause.fault not in explained for case in view.aside.values())
-        found += yield from self._of_driver(view, doubts or (gradual and not view.north_found))
-        return found + (
-            self._of_clocks(view, view.past, doubts)
-            if view.past and view.past.tracker.oriented
-            else []
-        )
+            found += self.compasses.review(view, view.past)
+            if view.past.tracker.is_linear:
+                found += self._of_settings(view, view.past) + self._of_readings(view, view.past)
+                found += yield from self._of_onsets(view, view.past, found)
+        found += filter(None, [self.compasses.unfelt])
+        symptom = _imu_looks_wrong(found, view)
+        found += yield from self.driver.of_gyros(view, symptom or _aid_never_fitted(view))
+        if view.past and view.past.tracker.oriented:
+            found += self._of_clocks(view, view.past, symptom)
+        return found
 
-    def _is_due(self, name: str, rest: float) -> bool:
-        if due := self._age >= self._due.get(name, 0.0) - 0.5:
-            self._due[name] = self._age + rest
-        return due
-
-    def _of_gravity(self, view: View) -> list[Hypothesis]:
-        if self._is_due("gravity", 10.0):
-            stopped = any(one.fault == "driver" for one in self._standing["gravity"])
-            wrong = gravity.review(view.epochs, self._imu.accel_unit, self.mounted)
-            found = [wrong] if wrong else [Hypothesis(IMU, "mended")] * stopped
-            self.mounted, self._standing["gravity"] = self.mounted or not wrong, found
-        return self._standing["gravity"]
-
-    def _of_driver(self, view: View, symptom: bool) -> Search:
-        """Wrong units or axes make a good sensor and a good aid look bad."""
-        young, wait = self._age < gyros.LONGEST, _ROUTINE_S[1] - self._age
-        symptom = symptom and self._age > _HASTY_S
-        # A heading from outside aligns the sensor as soon as this has been done.
-        hasty = Heading.name in view.in_use and not self.reviewed and self._age > _HASTY_S
-        # So short a review can miss the bias of a sensor that has already proved worse than declared.
-        hasty &= not view.context.sensor.sees_north or view.context.sensor == self._imu.sensor
-        due = self._is_due("driver", wait if wait > 0.5 else math.inf) or hasty
-        self.reviewed |= due
-        if (symptom and self._is_due("symptom", _AGAIN_S if young else self._age / 2.0)) or due:
-            sensor = self._imu.sensor if view.context.sensor.sees_north else view.context.sensor
-            unit, latitude = self._imu.gyro_unit, view.context.latitude
-            review = gyros.Review(view.epochs, unit, latitude, sensor, symptom, self.proven)
-            while review.work_ahead():
-                yield
-            mistake = [Hypothesis(IMU, "driver", finding=one) for one in [review.finding()] if one]
-            if review.is_biased and (captured := mistake[0].finding):
-                mistake = [grade.biased(view.epochs, view.context, captured)]
-                if mistake[0].sensor:  # it is acted on once
-                    self._standing["driver"] = []
-                    return mistake
-            self._standing["driver"] = mistake + [Hypothesis(IMU, "axes")] * bool(
-                review.seems_mirrored
-            )
-            if review.seems_mirrored or (review.may_be_mirrored and young):
-                self._due["driver"] = self._age + _AGAIN_S
-        return self._standing["driver"]
+    def _note_proofs(self, view: View) -> None:
+        sensor, proofs = view.context.sensor, self.driver.proofs
+        if view.north_found and sensor.sees_north:
+            proofs = proofs._replace(units=True, earth_rate=True)
+        self.driver.proofs = proofs._replace(units=proofs.units or self.compasses.felt)
+        if self._may_be_mems:
+            unproved = self._times.now < ROUTINE_S and not proofs.earth_rate
+            self._may_be_mems = unproved and grade.may_be_mems(view.epochs, sensor)
 
     def _of_samples(self, view: View) -> list[Hypothesis]:
         found = None
-        if self.rates and sum(map(len, self.rates)) >= _ROUNDING_SAMPLES:
-            rates, self.rates = np.concatenate(self.rates), None
+        if self._rates and sum(map(len, self._rates)) >= _ROUNDING_SAMPLES:
+            rates, self._rates = np.concatenate(self._rates), None
             found = grade.rounded(rates[np.isfinite(rates).all(1)], view.epochs[-1], view.context)
-        if not found and self._is_due("samples", 2.0 * _AGAIN_S):
-            found = grade.of_samples(view.epochs, view.context, view.moored, self.may_be_mems)
+        if not found and self._times.is_due("samples", _SELDOM_S):
+            found = grade.of_samples(view.epochs, view.context, view.moored, self._may_be_mems)
         return [found] if found else []
 
-    def _of_heading(self, view: View, past: Past) -> list[Hypothesis]:
-        """Often while it is new, and whenever a misfit may be blamed on something else."""
-        if Heading.name not in view.context.heard:
+    def _of_settings(self, view: View, past: Past) -> list[Hypothesis]:
+        if past.estimate.covariance.diagonal()[:2].max() >= _LEVELLED**2:
             return []
-        usage = past.tracker.usage
-        new = Heading.name in usage and 0.0 < usage[Heading.name].trusted_s < _AGAIN_S
-        absorbed = view.evidence is not None and view.evidence.worse_log_odds > 0.0
-        misfit = absorbed or view.refusals() or _strained(past)
-        rest = _AGAIN_S * (2.0 if self._borne_out else 0.5)
-        if self._is_due("heading", rest) or new or misfit:
-            found = self._standing["heading"] = headings.review(view, past)
-            self._borne_out |= any(one.fault == "agrees" for one in found)
-        else:
-            found = [one for one in self._standing.get("heading", ()) if one.fault == "parted"]
-        unproven = (
-            not view.context.sensor.sees_north
-            and Heading.name in view.in_use
-            and not self._borne_out
-        )
-        return found + [Hypothesis(Heading.name, "unproven", 0.0)] * unproven
+        overruled = past.tracker.overruled.items()
+        return [wording.of_overruled(name, setting, view) for setting, name in overruled]
 
-    def _of_aids(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
-        if not past.tracker.is_linear:  # it can judge no aid
-            return []
-        news = []
-        if past.estimate.covariance.diagonal()[:2].max() < _LEVELLED**2:
-            overruled = past.tracker.overruled.items()
-            news = [wording.of_overruled(name, key, view) for key, name in overruled]
-        self._retests = {name: self._retests.get(name, isolation.Retest()) for name in view.aside}
-        news += yield from self._of_each_aid(view, past)
-        return news + (yield from self._of_onsets(view, past, found))
-
-    def _of_each_aid(self, view: View, past: Past) -> Search:
-        """A wrong unit, frozen readings, and whether an aid that is set aside agrees again."""
-        news: list[Hypothesis] = []
-        # A wrong unit shows at the start, in the first climb or as a misfit, and is then sought often.
-        if past.tracker.berth.climb:
+    def _of_readings(self, view: View, past: Past) -> list[Hypothesis]:
+        """A wrong unit shows at the start, in the first climb or as a misfit, and is then sought often."""
+        climbs, found = past.tracker.berth.climb > 0.0, []
+        if climbs:
             self._climbed_s += LONG_STEP_S
-        first_climb = past.tracker.berth.climb and self._climbed_s < _ROUTINE_S[1]
         for name, usage in past.tracker.usage.items():
-            if (case := view.aside.get(name)) and case.cause.fault in ("unit", "misread"):
+            kind, case = INSTRUMENTS[name], view.cases.get(name)
+            if case and case.cause.fault in ("unit", "misread"):
                 continue
-            young, misfit = usage.trusted_s < _ROUTINE_S[1], usage.strain > _STRAINED
-            often = bool(young or first_climb or misfit or usage.refused or case)
-            if self._is_due(f"{name} unit {often}", _AGAIN_S / 3.0 if often else 2.0 * _AGAIN_S):
-                news += filter(None, [isolation.mistaken(name, view, past)])
+            is_new = usage.trusted_s < ROUTINE_S or (climbs and self._climbed_s < ROUTINE_S)
+            often = is_new or usage.strain > STRAINED or bool(usage.refused or case)
+            if self._times.is_due(f"{name} unit {often}", _OFTEN_S if often else _SELDOM_S):
+                found.append(readings.mistaken(kind, view.epochs, past.estimate, view.context))
             if case is None or case.cause.fault != "frozen":
-                news += filter(None, [isolation.frozen(name, view.epochs, view.context)])
-            if case:
-                news += yield from self._retests[name](case, view, past)
-        return news
+                found.append(readings.frozen(kind, view.epochs, view.context))
+        return [one for one in found if one]
 
     def _of_onsets(self, view: View, past: Past, found: list[Hypothesis]) -> Search:
         """Faults that begin at some moment, of an aid or of the IMU. The test is costly, and waits for a sign."""
-        suspended = [case.cause.onset for case in view.aside.values() if not case.proven]
-        # One refusal is chance, unless it was an earlier reading that was wild. While another
-        # aid holds the position, that can wait for a second.
-        held = len(of_motion().intersection(view.in_use)) > 1
-        refused = [stamps for stamps in view.refusals() if len(stamps) > held]
-        urgent = _strained(past) or any(one.fault == "misfit" for one in found)
-        doubts = bool(past.strayed_s) or any(one.fault == "doubt" for one in found)
+        now = past.tracker.stamp
+        suspected = [case.cause.onset for case in view.cases.values() if not case.proven]
+        # One refusal is chance, unless it was an earlier reading that was wild. While a second
+        # aid holds the position, that question can wait for another refusal.
+        fewest = 2 if len(of_motion().intersection(view.in_use)) > 1 else 1
+        refused = [stamps[0] for stamps in view.refusals() if len(stamps) >= fewest]
+        if not (self._has_slow_sign(view, past, found) or suspected or refused):
+            return self._earlier_faults(now)
+        if not suspected or self._times.is_due("suspect", (now - min(suspected)) / _SLOWING):
+            sign_at = min([*suspected, *refused], default=None)
+            self._onsets = yield from isolation.onsets(view, past, sign_at)
+        if refused and not (view.refusing or suspected):  # So few refusals show only an outlier.
+            return self._earlier_faults(now) + [h for h in self._onsets if h.fault == "outlier"]
+        return self._earlier_faults(now) + self._onsets
+
+    def _has_slow_sign(self, view: View, past: Past, found: list[Hypothesis]) -> bool:
+        """Whether there is a sign of a fault that the gate lets through."""
+        faults = {one.fault for one in found}
+        if not view.in_use:
+            return False
+        if view.strained or "misfit" in faults:
+            return True
+        # A steady drift leaves the innovations small, as the aid's slow error takes it up.
         used = (aid for aid in past.tracker.instruments if aid.name in view.in_use)
-        # A steady drift leaves the innovations small, as the slow error takes it up.
-        doubts |= any(aid.slow_sigmas > _STRAINED for aid in used)
-        due = view.in_use and (urgent or (doubts and self._is_due("onsets", _AGAIN_S)))
-        if not (suspended or refused or due):
-            return self._signs(past.tracker.stamp)
-        # The longer a fault stays undecided, the less each step adds.
-        if not suspended or self._is_due("undecided", (past.tracker.stamp - min(suspended)) / 8.0):
-            onset = min([*suspended, *(stamps[0] for stamps in refused)], default=None)
-            self._standing["onsets"] = yield from isolation.onsets(view, past, onset)
-        chance = refused and not (view.refusing or suspended)
-        signs = self._signs(past.tracker.stamp)
-        return signs + [h for h in self._standing["onsets"] if h.fault == "outlier" or not chance]
+        faint = past.strayed_s or "doubt" in faults or any(a.slow_sigmas > STRAINED for a in used)
+        return bool(faint) and self._times.is_due("onsets", _AGAIN_S)
 
-    def _signs(self, now: float) -> list[Hypothesis]:
-        """An aid's small errors are remembered, in case the IMU is accused later."""
-        latest = (h for h in self._standing["onsets"] if h.suspect != IMU and h.fault in OF_AN_AID)
-        self._erred |= {h.suspect: h.onset for h in latest if h.log_odds > CLEAR}
-        return [
-            Hypothesis(name, "erred") for name, at in self._erred.items() if now - at < LONGEST_S
-        ]
+    def _earlier_faults(self, now: float) -> list[Hypothesis]:
+        """An aid's small faults are remembered, in case the IMU is accused later."""
+        latest = (one for one in self._onsets if one.fault in OF_AN_AID and one.log_odds > CLEAR)
+        self._erred |= {one.suspect: one.onset for one in latest}
+        recent = (name for name, onset in self._erred.items() if now - onset < LONGEST_S)
+        return [Hypothesis(name, "erred") for name in recent]
 
-    def _of_clocks(self, view: View, past: Past, doubts: bool) -> list[Hypothesis]:
-        """Until the motion bears each clock out, and anew from the onset of a fault."""
-        tracker, sure = past.tracker, not view.context.sensor.coasts_badly
-        for aid in (aid for aid in tracker.instruments if sure and aid.name in view.in_use):
-            if lag := clocks.by_lag(aid, tracker.bank, tracker.best, past.latency):
-                return [Hypothesis(aid.name, "clock", size=lag)]
-        misread = {name for name, case in view.aside.items() if case.cause.fault == "misread"}
-        for name in sorted(view.context.heard - misread):
-            onset = view.aside[name].cause.onset if name in view.aside else -math.inf
-            first = bisect.bisect(view.epochs, onset + 2.0, key=lambda epoch: epoch.stamp)
-            epochs = view.epochs[first:][-clocks.SPAN :]
-            key, rest = f"{name} {onset // _AGAIN_S}", max(len(epochs) / 2.0, _AGAIN_S)
-            if doubts and self._due.get(key, 0.0) < math.inf:
-                self._due[key] = 0.0
-            if self._is_due(key, rest):
-                found = clocks.offset(INSTRUMENTS[name], epochs, past.estimate, view.context)
-                if found is not None:
-                    self._due[key] = self._age + (clocks.SPAN if found else math.inf)
-                if found:
-                    return [Hypothesis(name, "clock", size=found)]
+    def _of_clocks(self, view: View, past: Past, symptom: bool) -> list[Hypothesis]:
+        """Each clock is sought until the motion bears it out, and anew from the onset of a fault."""
+        tracker = past.tracker
+        if not view.context.sensor.coasts_badly:
+            for aid in (aid for aid in tracker.instruments if aid.name in view.in_use):
+                if lag := clocks.by_lag(aid, tracker.bank, tracker.best, past.latency):
+                    return [Hypothesis(aid.name, "clock", size=lag)]
+        for name in sorted(view.context.heard):
+            case = view.cases.get(name)
+            if case and case.cause.fault == "misread":
+                continue
+            onset = case.cause.onset if case else -math.inf
+            if offset := self._offset(name, onset, view, past, symptom):
+                return [Hypothesis(name, "clock", size=offset)]
         return []
+
+    def _offset(
+        self, name: str, onset: float, view: View, past: Past, symptom: bool
+    ) -> float | None:
+        first = bisect.bisect(view.epochs, onset + EARLIER_S, key=lambda epoch: epoch.stamp)
+        epochs, key = view.epochs[first:][-clocks.SPAN :], f"{name} clock {onset // _AGAIN_S}"
+        due = self._times.is_due(key, max(len(epochs) / 2.0, _AGAIN_S))
+        if key in self._clocks_right or not (due or symptom):
+            return None
+        doubted = self.compasses.unfelt is not None
+        offset = clocks.offset(INSTRUMENTS[name], epochs, past.estimate, view.context, doubted)
+        if offset == 0.0:
+            self._clocks_right.add(key)
+        elif offset:
+            self._times.postpone(key, clocks.SPAN)  # until the epochs hold only the moved stamps
+        return offset
+
+
+def _imu_looks_wrong(found: list[Hypothesis], view: View) -> bool:
+    """That is a reason to look for a cheaper cause, in the driver and the clocks."""
+    # Once north has been found, a fault with an onset must also fit better than an aid's does.
+    rivals = (one.log_odds for one in found if view.north_found and one.fault in OF_AN_AID)
+    rival = max([0.0, *rivals])
+    accused = (one for one in found if one.suspect == IMU and one.fault != "unsteady")
+    return any(one.log_odds > (rival if one.fault in OF_THE_IMU else 0.0) for one in accused)
+
+
+def _aid_never_fitted(view: View) -> bool:
+    """Whether one was left out before north was found, for a fault that wrong gyros could cause too."""
+    faults = {case.cause.fault for case in view.cases.values()}
+    return not view.north_found and not faults <= {"jump", "misread", *PLAIN}

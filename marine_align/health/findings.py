@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from marine_align.aids import INSTRUMENTS
+
 
 class Kind(NamedTuple):
     blocks: bool  # whether it forbids "aligned"
@@ -11,7 +13,7 @@ class Kind(NamedTuple):
     remedy: str
 
 
-KINDS = {
+_KINDS = {
     "accel_unit": Kind(
         True,
         "The accelerations are not the size of gravity, but would be in another unit.",
@@ -90,7 +92,7 @@ KINDS = {
     ),
     "aid_unused": Kind(
         False,
-        "There is a heading, a depth or acoustic fixes, and the chosen method does not use them.",
+        "There is an aid, other than fixes or a log, that the chosen method does not use.",
         "Set `fine.method` to `self_tuning`.",
     ),
     "filter_failed": Kind(
@@ -156,47 +158,6 @@ KINDS = {
         "A running node takes over a second to get to a sample. It is aligned again once it has caught up.",
         "Lower the computer's load or `output.rate_hz`, or play the bag more slowly.",
     ),
-    "fix_clock": Kind(
-        False,
-        "The fixes' stamps are off the IMU's clock. A steady offset is named and allowed for. Fixes that still "
-        "cannot be placed, or come over 30 s late, are left out; that forbids aligned if no aid was ever used.",
-        "Stamp both on one clock.",
-    ),
-    "fixes_rejected": Kind(
-        False,
-        "The fixes contradict the IMU, and are set aside until they agree again. It forbids aligned only if "
-        "neither they nor another aid ever agreed.",
-        "Check the receiver, its antenna, and for jamming or spoofing.",
-    ),
-    "velocity_clock": Kind(
-        False, "As `fix_clock`, for the velocity log.", "Stamp both on one clock."
-    ),
-    "velocity_rejected": Kind(
-        False,
-        "As `fixes_rejected`, for the velocity log.",
-        "Check the log, `velocity.mount_rpy_deg`, `velocity.reference` and that it reads in m/s.",
-    ),
-    "heading_clock": Kind(False, "As `fix_clock`, for the heading.", "Stamp both on one clock."),
-    "heading_rejected": Kind(
-        False,
-        "The heading contradicts the IMU or the motion, and is set aside until it agrees again; or it has a "
-        "steady offset, which is then estimated. With `heading.use: check`, the two have parted.",
-        "Set `heading.offset_deg` or `heading.convention` as the message says; else check the receiver.",
-    ),
-    "depth_clock": Kind(False, "As `fix_clock`, for the depth.", "Stamp both on one clock."),
-    "depth_rejected": Kind(
-        False,
-        "The depth contradicts the IMU, as when the gauge is stuck or reads in another unit, and is set aside.",
-        "Set `depth.pressure_unit` as the message says; else check the gauge.",
-    ),
-    "acoustic_clock": Kind(
-        False, "As `fix_clock`, for acoustic fixes.", "Stamp both on one clock."
-    ),
-    "acoustic_rejected": Kind(
-        False,
-        "As `fixes_rejected`, for acoustic fixes.",
-        "Check the USBL's calibration and speed of sound, and that each fix is stamped when it was measured.",
-    ),
     "arm_mismatch": Kind(
         False,
         "The vessel's motion shows another arm, lag, scale or mount than the one that was given, which is overruled.",
@@ -244,7 +205,26 @@ KINDS = {
         "Copy it again from its source, if there is one.",
     ),
 }
-_BLOCKING = {code for code, kind in KINDS.items() if kind.blocks}
+_BLOCKING = {code for code, kind in _KINDS.items() if kind.blocks}
+
+
+def kinds() -> dict[str, Kind]:
+    """Every kind of finding, with the two that each aid has."""
+    found = dict(_KINDS)
+    for aid in INSTRUMENTS.values():
+        found[aid.rejected_code] = Kind(
+            False,
+            f"The {aid.noun} contradict the IMU or the settings. The message says how, and whether "
+            "they are set aside.",
+            f"{aid.advice} {aid.installation_advice}".strip(),
+        )
+        found[aid.clock_code] = Kind(
+            False,
+            f"The {aid.noun} are not stamped on the IMU's clock. A steady offset is allowed for. "
+            "Those that still cannot be placed, or come over 30 s late, are left out.",
+            "Stamp both on one clock.",
+        )
+    return found
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from marine_align.aids import observing
+from marine_align.aids import Gives, giving
 from marine_align.aids.context import Context
-from marine_align.aids.heading import Heading
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health import rounding
 from marine_align.health.findings import Finding
-from marine_align.health.policy import IMU, Hypothesis
+from marine_align.health.hypothesis import IMU, Fault, Hypothesis
 from marine_align.inertial import Array, Epoch, Estimate, earth, frames, spectrum
-from marine_align.inertial.layout import POSITION
 from marine_align.inertial.sensor import (
     DEG_PER_H,
     DEG_PER_SQRT_H,
@@ -25,17 +23,30 @@ from marine_align.inertial.sensor import (
     Sensor,
 )
 
-_PLAIN, _DOUBTFUL, _SURPRISING = 9.0, 15.0, 25.0  # chi-squared of two degrees of freedom
+# Chi-squared of two degrees of freedom, which chance exceeds:
+_PLAIN = 9.0  # once in a hundred
+_DOUBTFUL = 15.0  # once in two thousand
+_SURPRISING = 25.0  # four times in a million
+# Log odds for a worse sensor. With no aid, a ship's slow motion can look much like one.
+_WORSE_AIDED = math.log(200.0)
+_WORSE_UNAIDED = math.log(5000.0)
+_FOUND = math.radians(1.0)  # With a heading sigma below this, north counts as found.
+_SAME_LATITUDE = math.radians(2.0)  # The IMU tells the latitude to about this.
+# Micro-g by which the gravity that is assumed may be off:
+_ANOMALY_UG = 200.0  # from the rock below
+_NO_HEIGHT_UG = 600.0  # with no height given, on a lake at 2000 m
+_NO_LATITUDE_UG = 1000.0  # with a latitude that the IMU has had to find
 _MEMS = Sensor.from_data_sheet(*GRADES["mems"], *STABILITIES["mems"])
-_STILL_SPAN = 20  # epochs
-_QUIET_HZ = 1.4
-_QUIET_NOISE, _MEMS_NOISE = 0.02 * DEG_PER_SQRT_H, 0.1 * DEG_PER_SQRT_H
+_STILL_SPAN = 20  # epochs in each mean, on a still base
+_STILL_SPANS = 6  # So many means give their own scatter.
+_QUIET_HZ = 1.4  # No hull rocks faster than this.
+_QUIET_NOISE = 0.02 * DEG_PER_SQRT_H  # Only an optical gyro is this quiet,
+_MEMS_NOISE = 0.1 * DEG_PER_SQRT_H  # and only a MEMS one this noisy.
 _QUIETEST_MEMS = 0.03 * DEG_PER_SQRT_H  # The least octave of any MEMS gyro's noise is above this.
 _UNNOTICED_BIAS = 50.0 * DEG_PER_H  # The review of the gyros names any bias that is larger.
 _LEVELLING_S = 20.0  # Gravity takes out a tilt that has grown for longer.
-_FROM_THE_START = 30  # epochs
-_FLAT = 1.7  # from the quietest octave's amplitude to the loudest one's
-_UNAIDED = " With no aid, a ship that gets under way can cause this too."
+_FROM_THE_START = 30  # Noise that shows within so many epochs has been there all along.
+_FLAT = 1.7  # In white noise, the loudest octave's amplitude is within this factor of the quietest.
 _FIGURES = "Set imu.grade or the imu.* figures to the sensor's own"
 _ADVICE = f"{_FIGURES}, and use the driver's raw topic."
 
@@ -45,18 +56,18 @@ def of_filter(evidence: Evidence, context: Context) -> list[Hypothesis]:
         return [*filter(None, [gravity_size(evidence, context)])]
     # Well before anything is found, it is time to look for a cause.
     doubts = evidence.worse_log_odds > 0.0 or evidence.surprise > _DOUBTFUL
-    found = (detector(evidence, context) for detector in (latitude, earth_rate, gravity_size))
-    return [*filter(None, found)] + [Hypothesis(IMU, "doubt", 0.0)] * bool(doubts)
+    found = [detector(evidence, context) for detector in (latitude, earth_rate, gravity_size)]
+    if doubts:
+        found.append(Hypothesis(IMU, "doubt", 0.0))
+    return [one for one in found if one]
 
 
 def finds_north(evidence: Evidence, estimate: Estimate, sensor: Sensor) -> bool:
     """A sensor that can see north has to see it by itself."""
-    own = (
-        0.0
-        if not sensor.sees_north or Heading.name not in evidence.installation
-        else evidence.own_heading_sigma
-    )
-    return max(estimate.heading_sigma, own) < math.radians(1.0) and evidence.surprise < _PLAIN
+    sigma = estimate.heading_sigma
+    if sensor.sees_north and any(name in evidence.installation for name in giving(Gives.HEADING)):
+        sigma = max(sigma, evidence.own_heading_sigma)
+    return sigma < _FOUND and evidence.surprise < _PLAIN
 
 
 def is_sound(evidence: Evidence, now: Estimate, trusted: Estimate, context: Context) -> bool:
@@ -72,9 +83,9 @@ def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
     """Does the Earth's rate that the IMU sees fit another latitude?"""
     if evidence.whole_surprise < _PLAIN:
         return None
-    (seen, misfit), assumed, near = evidence.seen_latitude(), evidence.latitude, math.radians(2.0)
+    (seen, misfit), assumed, near = evidence.seen_latitude(), evidence.latitude, _SAME_LATITUDE
     # A fix is never a few degrees off, but its sign may be wrong, or its two angles swapped.
-    fixed = not context.heard.isdisjoint(observing(POSITION))
+    fixed = not context.heard.isdisjoint(giving(Gives.PLACE))
     mirrored = abs(seen + assumed) < near < abs(seen)
     swapped = fixed and abs(abs(seen) - abs(context.longitude or math.inf)) < near
     lead = evidence.whole_surprise - misfit if swapped or mirrored else evidence.surprise
@@ -83,27 +94,30 @@ def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
     # A sign is forgotten in the settings far more often than a receiver gets it wrong.
     if lead < ((_DOUBTFUL + _SURPRISING) / 2.0 if mirrored and not fixed else _SURPRISING):
         return Hypothesis(IMU, "hemisphere", 0.0) if mirrored and lead > _PLAIN else None
+    advice = "Correct position.latitude."
+    if fixed:  # That setting is then not used.
+        advice = "Latitude and longitude seem to be swapped. " if swapped else ""
+        advice += "Correct the fixes."
     message = (
-        f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(assumed):.1f}. "
-        f"{'Latitude and longitude seem to be swapped. ' * bool(swapped)}Correct position.latitude or the "
-        "fixes. If they are right, the vertical gyro's sign is wrong, or the gyros are worse than "
-        f"declared: set imu.grade.{_UNAIDED * (not evidence.aided)}"
+        f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(assumed):.1f}. {advice} "
+        "If the position is right, the vertical gyro's sign is wrong, or the gyros are worse than "
+        f"declared: set imu.grade.{_caveat(evidence)}"
     )
     return _found("garbled" if fixed else "position", "latitude_mismatch", message)
 
 
 def earth_rate(evidence: Evidence, context: Context) -> Hypothesis | None:
     """Is it missed, or have the members that believe in a worse sensor won?"""
-    # With no instrument to tell them apart, a ship's slow motion can look much the same.
-    wanders = evidence.worse_log_odds > (5.3 if evidence.aided else 8.5)
+    wanders = evidence.worse_log_odds > (_WORSE_AIDED if evidence.aided else _WORSE_UNAIDED)
     if not (wanders or evidence.surprise > _SURPRISING):
         return None
     seen, assumed = evidence.earth_rate, earth.rate(evidence.latitude)[1:]
-    sigmas, unaided = np.sqrt(evidence.earth_rate_covariance.diagonal()), not evidence.aided
+    sigmas = np.sqrt(evidence.earth_rate_covariance.diagonal())
     reading = (
         f"The gyros see the Earth turn at {seen[0] / DEG_PER_H:.2f} deg/h about north and "
         f"{seen[1] / DEG_PER_H:.0f} about up, not {assumed[0] / DEG_PER_H:.2f} and {assumed[1] / DEG_PER_H:.0f}"
     )
+    # Next to none of it is seen, by a filter that is sure enough to have seen half.
     if abs(seen[0]) < 0.1 * assumed[0] + 2.0 * sigmas[0] < 0.5 * assumed[0]:
         cause = "its rate was removed, zeroed at start-up or rounded away"
         advice = "Use the driver's raw topic, and check imu.gyro_unit and imu.grade."
@@ -111,13 +125,17 @@ def earth_rate(evidence: Evidence, context: Context) -> Hypothesis | None:
     bias = float(np.max(abs(seen - assumed) - 2.0 * sigmas))
     if evidence.surprise < _SURPRISING:
         bias, reading = 0.0, "The attitude wanders more than the declared gyros allow"
-    found = worse(context.sensor, bias, reading, _UNAIDED * unaided)
+    found = worse(context.sensor, bias, reading, _caveat(evidence))
     return found._replace(log_odds=max(evidence.surprise / 2.0, evidence.worse_log_odds))
+
+
+def _caveat(evidence: Evidence) -> str:
+    return "" if evidence.aided else " With no aid, a ship that gets under way can cause this too."
 
 
 def gravity_size(evidence: Evidence, context: Context) -> Hypothesis | None:
     error, (north, _, up) = abs(evidence.gravity_error), context.known
-    unknown = (200.0 if up else 600.0 if north else 1000.0) * MICRO_G
+    unknown = (_ANOMALY_UG if up else _NO_HEIGHT_UG if north else _NO_LATITUDE_UG) * MICRO_G
     # The filter learns a scale error that is somewhat beyond the declared one, and that is no fault.
     scale = 2.0 * context.sensor.accel_scale * earth.STANDARD_GRAVITY
     if error < 5.0 * math.hypot(context.sensor.accel_bias, scale, unknown, evidence.gravity_sigma):
@@ -142,7 +160,7 @@ def of_samples(
 def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     """On a base that does not tilt at all, a steady turn about the vertical is a gyro's bias."""
     count = len(epochs) // _STILL_SPAN
-    if count < 6 or context.latitude is None:
+    if count < _STILL_SPANS or context.latitude is None:
         return None
     epochs = epochs[-count * _STILL_SPAN :]
     spans = np.array([epoch.duration for epoch in epochs]).reshape(count, -1).sum(1, keepdims=True)
@@ -240,5 +258,5 @@ def worse(sensor: Sensor, bias: float, evidence: str, caveat: str = "") -> Hypot
     return _found("misfit", "sensor_worse_than_declared", message, worse)
 
 
-def _found(fault: str, code: str, message: str, sensor: Sensor | None = None) -> Hypothesis:
+def _found(fault: Fault, code: str, message: str, sensor: Sensor | None = None) -> Hypothesis:
     return Hypothesis(IMU, fault, finding=Finding(code, message), sensor=sensor)

@@ -6,18 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from marine_align.health.findings import Finding
-from marine_align.health.policy import IMU, Hypothesis
+from marine_align.health.hypothesis import IMU, Hypothesis
 from marine_align.inertial import earth, frames
 from marine_align.inertial.epoch import PARTS, Epoch
 from marine_align.intake.imu_run import UNITS
 
-_TOLERANCE = 0.2  # a heavy sea changes the mean over ten seconds by far less
-_STEEPEST = math.radians(55.0)
+EPOCHS = 10  # The force is averaged over so many, which hold a whole wave.
+_UPRIGHT_EPOCHS = 60  # Over so many, the mean force points up even through a turn.
+_TOLERANCE = 0.2  # A heavy sea changes that mean by a far smaller share.
+_STEEPEST = math.radians(55.0)  # No vessel lies at a steeper angle as it starts.
+_STEADY = 0.8  # Gravity's mean is more than this share of its size, and that of waves is far less.
 
 
 def review(history: Sequence[Epoch], unit: str, mounted: bool) -> Hypothesis | None:
     """Once the IMU has been seen to be `mounted` rightly, any attitude is the vessel's own."""
-    epochs, longer = history[-10:], history[-60:]  # over the longer, the force points up
+    epochs, longer = history[-EPOCHS:], history[-_UPRIGHT_EPOCHS:]
     gains = np.array([epoch.dv for epoch in longer])
     up = frames.unit(gains.sum(0))
     vertical = gains[-len(epochs) :].sum(0) @ up / sum(epoch.duration for epoch in epochs)
@@ -32,7 +35,7 @@ def review(history: Sequence[Epoch], unit: str, mounted: bool) -> Hypothesis | N
     if abs(size / earth.STANDARD_GRAVITY - 1.0) > _TOLERANCE:
         seen = f"The accelerometers read {size:.2g} m/s^2 where gravity is 9.8"
         # Gravity in the wrong unit is still steady; what is left without it only swings about zero.
-        steady = np.linalg.norm(forces.mean((0, 1))) > 0.8 * size
+        steady = np.linalg.norm(forces.mean((0, 1))) > _STEADY * size
         for other, factor in unit_factors(unit, ("m/s^2", "g", "m/s"), epochs[-1]).items():
             if steady and abs(size * factor / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE:
                 message, mend = f"{seen}. Set imu.accel_unit to {other}.", ("imu.accel_unit", other)

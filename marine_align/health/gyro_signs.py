@@ -9,19 +9,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS, Role
+from marine_align.aids.compass import Compass
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health.stillness import Fitter
 from marine_align.inertial import Array, Epoch, earth
 
 PROVED, UNPROVED, WRONG = "proved", "unproved", "wrong"
 ROCKING = "rocking"
-_WINDOW, _SHORTEST = 120, 30  # epochs
+_WINDOW = 120  # epochs: Over longer, a cheap gyro drifts too far.
+_SHORTEST = 30  # epochs: a few periods of the roll
 # What a gyro's rate might have to be multiplied by. A hull's sway keeps step with its roll and
 # moves the best factor off one, so a sign counts only if it beats its neighbours too.
 _FACTORS = (1.0, -1.0, 0.0, 3.0, -3.0)
 _DECISIVE = 20.0  # log likelihood
-_TURN, _STRIDE, _CHORD = 20, 4, 3  # epochs
-_CLOSE, _FEWEST_VOTES = 0.3, 3
+_TURN = 20  # epochs over which a turn is compared
+_STRIDE = 4  # epochs from one such comparison to the next
+_CHORD = 3  # A course is taken from the fixes so many epochs either side.
+_CLOSE = 0.3  # Sideslip makes a track's turn differ from the hull's by up to this share.
+_FEWEST_VOTES = 3
+_TRACK_TURN = math.radians(30.0)  # the least turn that the fixes' track shows clearly
+_COMPASS_TURN = math.radians(10.0)  # and a compass
 
 
 class Sign(NamedTuple):
@@ -80,12 +88,16 @@ def signs(
     ups = forces / (np.linalg.norm(forces, axis=1, keepdims=True) + 1e-30)
     turned, up = (seconds[:, 2:5] * ups * seconds[:, 1:2]).cumsum(0), abs(ups).sum(0)
     said = {ROCKING: (tilting.leads() > _DECISIVE) @ np.array([1, -1])}
-    if len(fixes := readings.get("fixes", stamps[:0])):
-        said["the fixes' track"] = _votes(turned, _courses(stamps, fixes), math.radians(30.0))
-    if len(headings := readings.get("heading", stamps[:0])):
-        pointers = _at(stamps, headings[:, 0], np.exp(-1j * np.radians(headings[:, 1])))
-        # A heading that turns the other way is more likely to have the wrong convention.
-        said["the heading"] = _votes(turned, pointers, math.radians(10.0)).clip(0)
+    for name, kind in INSTRUMENTS.items():
+        if name not in readings or not len(rows := kind.usable(readings[name])):
+            continue
+        if kind.role is Role.SATELLITE_FIX:
+            courses = _courses(stamps, rows[:, 0], kind.places(rows))
+            said["the fixes' track"] = _votes(turned, courses, _TRACK_TURN)
+        elif issubclass(kind, Compass):
+            pointers = _at(stamps, rows[:, 0], np.exp(-1j * kind.bearings(rows)))
+            # A heading that turns the other way is more likely to have the wrong convention.
+            said["the heading"] = _votes(turned, pointers, _COMPASS_TURN).clip(0)
     if evidence and _turns_rightly(evidence):
         said["the Earth's rate"] = (up > 0.9 * len(seconds)).astype(int)
     found = []
@@ -111,12 +123,12 @@ def _at(stamps: Array, times: Array, values: Array) -> Array:
     return np.where(near, np.interp(stamps, times, values[order]), np.nan)
 
 
-def _courses(stamps: Array, fixes: Array) -> Array:
+def _courses(stamps: Array, times: Array, places: Array) -> Array:
     """As complex numbers, east and north; NaN where the vessel has no way on."""
-    latitudes, longitudes = np.unwrap(np.radians(fixes[:, 1:3]), axis=0).T
+    latitudes, longitudes = np.unwrap(places[:, :2], axis=0).T
     radius = earth.radii(latitudes[0])[1]
     metres = radius * ((longitudes - longitudes[0]) * math.cos(latitudes[0]) + 1j * latitudes)
-    track = np.pad(_at(stamps, fixes[:, 0], metres), _CHORD, constant_values=np.nan)
+    track = np.pad(_at(stamps, times, metres), _CHORD, constant_values=np.nan)
     chords = track[2 * _CHORD :] - track[: -2 * _CHORD]
     return np.where(abs(chords) > 4.0, chords, np.nan)
 

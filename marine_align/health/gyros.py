@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,20 +25,34 @@ _AXES = [
     for order in itertools.permutations(range(3))
     for signs in itertools.product((1.0, -1.0), repeat=3)
 ][1:]
-LONGEST, _SHOWS_HAND = 300, 100  # epochs
+LONGEST = 300  # epochs that are reviewed
+_SHOWS_HAND = 100  # Left-handed axes take so many to show.
 _LARGE_BIAS = 2.5e-4  # rad/s: over three times the Earth's rate
 _LARGE_MEMS_BIAS = math.radians(2.5)  # rad/s: only the cheapest gyros have more,
 _ANY_MEMS_BIAS = math.radians(25.0)  # and none has this much.
 _ANY_MEMS_NOISE = 5.0 * DEG_PER_SQRT_H  # Nor is any so noisy.
-_ANY_SEA, _NOISY = 2.0, 0.1  # m/s of motion; the second is what a MEMS gyro's noise feigns
-# Log likelihoods by which a mistake must fit better, to be named once something is known to be
-# wrong, and on that alone; and by which it may fit worse, if the Earth's rate bears it out.
-_CLEAR, _DECISIVE, _NO_WORSE = 12.0, 30.0, 2.0
-_LIKELY = 4.0  # enough not to steer by the hopeful reading
+_ANY_SEA = 2.0  # m/s: No sea moves a hull faster, as an RMS.
+_NOISY = 0.1  # m/s: A MEMS gyro's noise looks like this much motion.
+# Log likelihoods. A hull's sway is in step with its roll, so they are higher than chance alone needs.
+_DECISIVE = (
+    30.0  # A mistake that fits this much better is named, and one this much worse is ruled out.
+)
+_CLEAR = 12.0  # This is enough to name it, once something is known to be wrong.
+_LIKELY = 4.0  # This is enough to hold aligned back.
+_NO_WORSE = 2.0  # If the Earth's rate bears it out, it may fit this much worse.
 _FASTEST = 1.0  # rad/s: the mean rate of any vessel or turntable
-_BEYOND_ANY_HULL = 4.0  # times the true rates
+_BEYOND_ANY_HULL = 4.0  # No sway makes the rates seem wrong by so large a factor.
 _MISFIT = "The gyros' rates do not fit the accelerometers and the Earth's rate."
 _RAW = "Use the driver's raw topic, and check imu.grade."
+
+
+class Proofs(NamedTuple):
+    """What the motion has shown to be right."""
+
+    units: bool = False  # The gyros have found north, or followed a compass through a turn.
+    earth_rate: bool = False  # They have found north.
+    not_too_large: bool = False  # They follow the rocking far better than smaller rates would.
+    axes: frozenset[int] = frozenset()  # the other orders and signs that are ruled out, in `_AXES`
 
 
 class Review:
@@ -52,12 +67,12 @@ class Review:
         latitude: float | None,
         sensor: Sensor,
         suspected: bool,
-        proven: bool = False,
+        proofs: Proofs | None = None,
     ) -> None:
         """`suspected` says that the filter is already at odds with the data. Only then may the rate
-        seen here decide, as a ship's slow motion can mimic it. Gyros are `proven` once they have found
-        north: a manoeuvre can feign a small factor or hide the Earth's rate, and theirs were seen right."""
-        self.epochs, self.suspected, self._proven = list(history)[-LONGEST:], suspected, proven
+        seen here decide, as a ship's slow motion can mimic it."""
+        self.epochs, self.suspected = list(history)[-LONGEST:], suspected
+        self._proofs = proofs = proofs or Proofs()
         self._fit, self._sensor = Fitter(self.epochs, not sensor.sees_north), sensor
         self.is_biased = False  # whether that is what `finding` has found
         self._turns = is_a_turn(self.epochs)
@@ -67,13 +82,16 @@ class Review:
         self._low, self._high = earth.RATE * np.array(shares)
         self._units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), self.epochs[-1])
         self._factors = self._units | {"half": 2.0, "double": 0.5}
-        if proven:
-            gross = math.log(_BEYOND_ANY_HULL)
-            self._factors = {k: x for k, x in self._factors.items() if abs(math.log(x)) > gross}
+        if proofs.units:
+            self._factors = {}
+        elif proofs.not_too_large:
+            self._factors = {k: x for k, x in self._factors.items() if x * _BEYOND_ANY_HULL > 1.0}
+        self._axes = {k: axes for k, axes in enumerate(_AXES) if k not in proofs.axes}
         self._rate = self._fit.steady_rate()
         self._up = frames.unit(np.sum([epoch.parts[:, 3:] for epoch in self.epochs], axis=(0, 1)))
         self._tipping = float(np.linalg.norm(frames.cross(self._rate, self._up)))
-        self._waiting = [*_AXES, *(IDENTITY * factor for factor in (*self._factors.values(), 1.0))]
+        self._waiting = [IDENTITY * factor for factor in (*self._factors.values(), 1.0)]
+        self._waiting += self._axes.values()
 
     def work_ahead(self) -> bool:
         """Make one of the fits that `finding` will ask for. False if none is left."""
@@ -88,7 +106,7 @@ class Review:
     def finding(self) -> Finding | None:
         as_is = self._fit(IDENTITY)
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
-        rescaled = min(case.motion for case in scaled.values())
+        rescaled = min((case.motion for case in scaled.values()), default=as_is.motion)
         if self._sensor.sees_north and not self._turns and self._is_biased(as_is, rescaled):
             self.is_biased = True
             return Finding(
@@ -100,7 +118,7 @@ class Review:
             name for name, case in scaled.items() if self._is_better(case, self._factors[name])
         ]
         if not better and not self._sensor.sees_north and self._is_beyond_mems():
-            better = [name for name in ("deg/s", "deg/h") if self._units.get(name, 1.0) < 1.0][:1]
+            better = [name for name in ("deg/s", "deg/h") if self._factors.get(name, 1.0) < 1.0][:1]
         if better:
             name = min(better, key=lambda name: scaled[name].cost)
             if name not in self._units:
@@ -112,13 +130,26 @@ class Review:
         if lead > (_CLEAR if self.suspected or self.seems_mirrored else _DECISIVE):
             return _axes_finding(axes)
         none = 0.1 * self._low + 2.5 * self._sigma(as_is)
-        if self.suspected and not self._proven and as_is.turning < none < 0.5 * self._low:
+        if (
+            self.suspected
+            and not self._proofs.earth_rate
+            and as_is.turning < none < 0.5 * self._low
+        ):
             return Finding(
                 "earth_rate_missing",
                 "By the gyros the Earth does not turn: its rate was removed, zeroed at start-up or "
                 f"rounded away. {_RAW}",
             )
         return None
+
+    def proofs(self) -> Proofs:
+        """With what this review adds, if it has found nothing. A small boat that leans with the waves
+        makes even the true rates seem too large, so fitting well never proves them large enough."""
+        bound = self._fit(IDENTITY).cost + _DECISIVE
+        worse = {k for k, axes in self._axes.items() if self._fit(axes).cost > bound}
+        small = [x for x in self._factors.values() if x * _BEYOND_ANY_HULL < 1.0]
+        not_too_large = all(self._fit(IDENTITY * factor).cost > bound for factor in small)
+        return self._proofs._replace(not_too_large=not_too_large, axes=self._proofs.axes | worse)
 
     def _is_beyond_mems(self) -> bool:
         """On a still base, degrees that are taken for radians only magnify the bias and the noise."""
@@ -141,7 +172,8 @@ class Review:
         """Left-handed axes see a perfect Earth, from the other hemisphere. Only the rocking
         gives them away, and in a calm that takes minutes."""
         as_is = self._fit(IDENTITY)
-        if len(self.epochs) < _SHOWS_HAND or as_is.motion < STILL:
+        ruled_out = not any((axes == -IDENTITY).all() for axes in self._axes.values())
+        if ruled_out or len(self.epochs) < _SHOWS_HAND or as_is.motion < STILL:
             return -math.inf
         return self._lead(self._fit(-IDENTITY), as_is.cost)
 
@@ -187,7 +219,7 @@ class Review:
         if tipping < _LARGE_BIAS or abs(whole - 1.0).min() < 0.03:  # a still base, in another unit
             return False
         case = self._unbiased()
-        shown = min(tipping, as_is.turning) * (as_is.turning > 2.5 * as_is.turning_sigma)
+        shown = min(tipping, as_is.turning) if as_is.turning > 2.5 * as_is.turning_sigma else 0.0
         stiller = case.turning < 0.3 * shown or case.motion < 0.3 * as_is.motion
         # Noisy gyros fit worse than none at all, so a smaller unit has to show the Earth's rate too.
         earths = (0.88 * self._low < tipping * x < 1.12 * self._high for x in self._units.values())
@@ -201,9 +233,9 @@ class Review:
 
     def _best_axes(self, rival_cost: float) -> tuple[Array, float]:
         """And by how much they fit better than the given axes do at any scale."""
-        if self._fit(IDENTITY).motion < STILL:
+        if not self._axes or self._fit(IDENTITY).motion < STILL:
             return IDENTITY, 0.0
-        axes = min(_AXES, key=lambda axes: self._fit(axes).cost)
+        axes = min(self._axes.values(), key=lambda axes: self._fit(axes).cost)
         cost = self._fit(axes).cost
         # Sway that keeps step with the roll can favour other axes, but hardly at their own scale.
         if cost > rival_cost or cost > min(self._fit(axes * factor).cost for factor in (0.5, 2.0)):
@@ -219,7 +251,9 @@ def _scale_finding(name: str) -> Finding:
 
 
 def _axes_finding(axes: Array) -> Finding:
-    names = ", ".join("-" * int(row.sum() < 0) + "xyz"[int(np.argmax(abs(row)))] for row in axes)
+    names = ", ".join(
+        ("-" if row.sum() < 0 else "") + "xyz"[int(np.argmax(abs(row)))] for row in axes
+    )
     return Finding(
         "axes",
         f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "

@@ -1,131 +1,178 @@
-"""What can be wrong with a heading from outside, and would not show as a jump."""
+"""What can be wrong with an aid in the role of a compass, and would not show as a jump."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from marine_align.aids import compasses
+from marine_align.aids.compass import Azimuths, Compass
 from marine_align.aids.disturbance import detrended
-from marine_align.aids.heading import Heading, Residuals, residuals
-from marine_align.aids.treatment import screened
+from marine_align.aids.instrument import Mistake
+from marine_align.aids.restriction import screened
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.fitting import start
-from marine_align.health import turns
-from marine_align.health.findings import Finding
-from marine_align.health.isolation import View
-from marine_align.health.policy import AGREEMENT_S, DECISIVE, IMU, Hypothesis
+from marine_align.health import turns, wording
+from marine_align.health.hypothesis import AGREEMENT_S, BRIEF_S, DECISIVE, IMU, Fault, Hypothesis
+from marine_align.health.life_cycle import Agreement
+from marine_align.health.timetable import Timetable
+from marine_align.health.view import FEW, View
 from marine_align.inertial import Epoch, Leg, Navigator, frames
 
-_NAME, _SPAN = Heading.name, 60  # epochs
-_LINEAR = math.radians(10.0)  # an offset that the filter can estimate by itself
-_APART = math.radians(0.3)  # by which two sound compasses may differ, beside their sigmas
-_STUCK = math.radians(0.7)
+_SPAN = round(BRIEF_S)  # So many epochs hold a whole turn, and a MEMS IMU can dead-reckon them.
+_FEWEST = 6  # epochs with readings
+_NEW_S = 30.0  # A compass that has been used for less than this is reviewed at every chance,
+_UNPROVEN_S = BRIEF_S / 4.0  # and then this often, so as not to miss the first turn.
+_LINEAR = math.radians(10.0)  # The filter can estimate an offset of up to this by itself.
+_APART = math.radians(0.3)  # Two sound compasses may differ by this much, beside their sigmas.
+_STUCK = math.radians(
+    0.7
+)  # A compass that rounds to half a degree moves if the vessel yaws this much.
+_ALIKE = 5.0  # A lag alone can make either sense of turning fit so many times better.
 
 
-def _recent_leg(view: View, past: Past) -> Leg | None:
-    """Dead reckoning over the last minute. None if no heading has come lately."""
+class Compasses:
+    """For one attempt."""
+
+    def __init__(self) -> None:
+        self.unfelt: Hypothesis | None = (
+            None  # It stands until the gyros are seen to follow a turn.
+        )
+        self.felt = False  # whether they have been
+        self._times = Timetable()
+        self._borne_out: dict[
+            str, float
+        ] = {}  # when a manoeuvre last showed each to be about right
+        self._parted: dict[str, list[Hypothesis]] = {}
+
+    def review(self, view: View, past: Past) -> list[Hypothesis]:
+        self._times.now, found = view.epochs[-1].time, []
+        for kind in (kind for kind in compasses() if kind.name in view.context.heard):
+            if self._is_due(kind.name, view, past):
+                new = self._review(kind, view, past)
+                self._parted[kind.name] = [one for one in new if one.fault == "parted"]
+                found += new
+            else:
+                found += self._parted.get(kind.name, [])
+            unproven = kind.name in view.in_use and kind.name not in self._borne_out
+            if unproven and not view.context.sensor.sees_north:
+                found.append(Hypothesis(kind.name, "unproven", 0.0))
+        return found
+
+    def borne_out(self, name: str, view: View) -> Agreement | None:
+        """If this very examination has shown it right."""
+        if self._borne_out.get(name) == view.epochs[-1].stamp:
+            return Agreement(view.epochs[-1].stamp - AGREEMENT_S)
+        return None
+
+    def _is_due(self, name: str, view: View, past: Past) -> bool:
+        """Also whenever there is a misfit, which might else be blamed on something else."""
+        usage = past.tracker.usage.get(name)
+        is_new = usage is not None and 0.0 < usage.trusted_s < _NEW_S
+        worse = view.evidence is not None and view.evidence.worse_log_odds > 0.0
+        due = self._times.is_due(name, BRIEF_S if name in self._borne_out else _UNPROVEN_S)
+        return due or is_new or worse or view.strained or bool(view.refusals())
+
+    def _review(self, kind: type[Compass], view: View, past: Past) -> list[Hypothesis]:
+        settings, case = view.context.settings, view.cases.get(kind.name)
+        leg = _recent_leg(kind, view, past)
+        found = kind.azimuths(leg, settings) if leg else None
+        if leg is None or found is None or len(found.times) < _FEWEST:
+            return []
+        is_mirrored = _sense(found) < -DECISIVE
+        if kind.only_checked(settings):
+            mistake = kind.mirrored(settings) if is_mirrored else _parted(kind, found, view, past)
+            return _accused(kind, "parted", mistake)
+        is_misread = case is not None and case.cause.fault == "misread"
+        if is_mirrored:
+            return [] if is_misread else _accused(kind, "misread", kind.mirrored(settings))
+        if (case is None or is_misread) and kind.name not in view.returning:
+            # One that has jumped looks askew too, and no setting would mend that.
+            mistake = self._by_motion(kind, found, leg, view)
+            if mistake and not is_misread:
+                return _accused(kind, "misread", mistake)
+        frozen = [] if case else _frozen(kind, leg.epochs, found)
+        if not is_misread:
+            self._compare_turns(kind, leg, view)
+        return frozen
+
+    def _by_motion(
+        self, kind: type[Compass], found: Azimuths, leg: Leg, view: View
+    ) -> Mistake | None:
+        """A MEMS IMU can check a compass only by the direction in which the fixes accelerate."""
+        turn = None if view.context.sensor.sees_north else orientation.by_motion(leg, view.context)
+        if turn is None:
+            return None
+        miss = frames.wrap(float(np.median(found.misses)) - turn[0])
+        # While the gyros' bias is unknown, the leg drifts against both the compass and the fixes.
+        sigma = math.hypot(turn[1], float(np.std(found.misses)))
+        if abs(miss) < _LINEAR and sigma < _LINEAR / 2.0:
+            self._borne_out[kind.name] = view.epochs[-1].stamp
+        elif abs(miss) > max(_LINEAR, 5.0 * sigma) and kind.name not in self._borne_out:
+            return kind.turned("the fixes' motion", miss, view.context.settings)
+        return None
+
+    def _compare_turns(self, kind: type[Compass], leg: Leg, view: View) -> None:
+        """Readings that are left out for now count, since the gyros may be why."""
+        ended = [one for one in view.context.restrictions if one.end < math.inf]
+        leg.epochs = screened(leg.epochs, ended)
+        comparison = turns.compared(kind, leg, view.context.settings)
+        if comparison and comparison.unfelt:
+            self.unfelt = Hypothesis(IMU, "unfelt", finding=comparison.finding())
+        elif comparison and comparison.felt:
+            self.unfelt, self.felt = None, True
+
+
+def _accused(kind: type[Compass], fault: Fault, mistake: Mistake | None) -> list[Hypothesis]:
+    if mistake is None:
+        return []
+    return [Hypothesis(kind.name, fault, finding=wording.of_mistake(kind, mistake))]
+
+
+def _recent_leg(kind: type[Compass], view: View, past: Past) -> Leg | None:
+    """Dead reckoning over the last minute. None if no reading has come lately."""
     epochs, estimate, sensor = view.epochs[-_SPAN:], past.estimate, view.context.sensor
     # A manoeuvre on a false heading soon spoils the estimate of the biases.
-    earlier = past.before(past.tracker.stamp - _SPAN / 3.0).estimate
+    earlier = past.before(past.tracker.stamp - AGREEMENT_S).estimate
     if not sensor.sees_north and earlier.kinematics and earlier.time >= epochs[0].time:
         estimate = earlier
     position = view.context.moved_to(estimate.position).position(epochs, estimate.latitude)
-    if position is None or not any(_NAME in epoch.readings for epoch in epochs[-5:]):
+    if position is None or not any(kind.name in epoch.readings for epoch in epochs[1 - _FEWEST :]):
         return None
     navigator = Navigator.before(epochs, estimate, position)
-    if sensor.sees_north and not view.north_found and view.context.settings.heading.use != "check":
-        # A false heading can tilt a young gyrocompass by tens of degrees, which hides the very turns
-        # that would expose it. The mean force is a safer vertical.
+    if sensor.sees_north and not view.north_found and not kind.only_checked(view.context.settings):
+        # A false heading can tilt a gyrocompass by tens of degrees while it seeks north, which hides
+        # the very turns that would expose it. The mean force is a safer vertical.
         navigator.nav_from_start = start.levelled(epochs, navigator.calibration)
     return Leg(navigator, epochs)
 
 
-def review(view: View, past: Past) -> list[Hypothesis]:
-    if (leg := _recent_leg(view, past)) is None:
-        return []
-    epochs, case, given = leg.epochs, view.aside.get(_NAME), view.context.settings.heading
-    offset = math.radians(given.offset_deg)
-    if (found := residuals(leg, offset, given.lag_s)) is None or len(found.times) < 6:
-        return []
-    sense, wrong, agrees = _sense(found), None, []
-    if sense < -DECISIVE:
-        other = "enu" if given.convention == "compass" else "compass"
-        wrong = _finding(
-            "The heading turns against the gyros, as when a clockwise heading is sent as yaw. Set "
-            f"heading.convention to {other}; a file's headings must be clockwise from north.",
-            ("heading.convention", other),
-        )
-    elif given.use == "check":
-        wrong = _parted(found, past.estimate.heading_sigma, given.offset_deg)
-    elif not view.context.sensor.sees_north and (turn := orientation.by_motion(leg, view.context)):
-        miss = frames.wrap(float(np.median(found.misses)) - turn[0])
-        if abs(miss) > max(_LINEAR, 5.0 * turn[1]):
-            wrong = offset_finding("the fixes' motion", given.offset_deg - math.degrees(miss))
-        elif (not case or case.cause.fault == "misread") and max(
-            turn[1], abs(miss) / 2.0
-        ) < _LINEAR / 2.0:
-            agrees = [Hypothesis(_NAME, "agrees", onset=epochs[0].stamp)]
-    if given.use == "check":
-        return [Hypothesis(_NAME, "parted", finding=wrong)] if wrong else []
-    # A heading that has jumped looks askew too, but only a wrong convention turns against the gyros.
-    unnamed = case is None or (sense < -DECISIVE and case.cause.fault != "misread")
-    if wrong and unnamed:
-        return [Hypothesis(_NAME, "misread", finding=wrong)]
-    if sense >= -DECISIVE and not (case and case.cause.fault == "misread"):
-        agrees += _of_turns(leg, view, offset)
-    return agrees + ([] if case else _frozen(epochs, found))
-
-
-def _of_turns(leg: Leg, view: View, offset: float) -> list[Hypothesis]:
-    """Readings that are set aside for now count, since the gyros may be why."""
-    leg.epochs = screened(leg.epochs, [t for t in view.context.treatments if t.end < math.inf])
-    if (comparison := turns.compared(leg, offset)) is None:
-        return []
-    if comparison.unfelt:
-        return [Hypothesis(IMU, "unfelt", finding=comparison.finding())]
-    return [Hypothesis(IMU, "felt", 0.0)] if comparison.felt else []
-
-
-def offset_finding(witness: str, offset_deg: float) -> Finding:
-    offset = round(float(frames.wrap_deg(offset_deg)), 1)
-    quarters = round(offset / 90.0) % 4 if abs(frames.wrap_deg(4.0 * offset)) < 60.0 else 0
-    cause = ("", ", as with a baseline across the ship", ", as when the antennas are swapped")
-    message = (
-        f"By {witness}, the heading reads {offset:g} degrees clockwise of the bow"
-        f"{cause[min(quarters, 4 - quarters)]}. If it is mounted so, set heading.offset_deg to {offset:g}."
-    )
-    return _finding(message, ("heading.offset_deg", offset))
-
-
-def _finding(message: str, suggestion: tuple[str, object]) -> Finding:
-    return Finding(Heading.codes[0], message, None, suggestion)
-
-
-def _sense(found: Residuals) -> float:
+def _sense(found: Azimuths) -> float:
     """The log odds that the readings turn with the gyros, and not against them."""
     gyros = np.diff(found.times) * (found.rates[1:] + found.rates[:-1]) / 2.0
     apart = frames.wrap(np.diff(found.misses))
     along, against = (np.sort(abs(x - np.median(x))) for x in (apart, apart + 2.0 * gyros))
-    # The largest is left out, as it may be a jump; a lag makes neither much the smaller.
+    # The largest is left out, as it may be a jump.
     ratio = (against[:-1] @ against[:-1] + 1e-12) / (along[:-1] @ along[:-1] + 1e-12)
-    return len(apart) / 2.0 * math.log(ratio) * (not 0.2 < ratio < 5.0)
+    return 0.0 if 1.0 / _ALIKE < ratio < _ALIKE else len(apart) / 2.0 * math.log(ratio)
 
 
-def _parted(found: Residuals, sigma: float, offset_deg: float) -> Finding | None:
+def _parted(kind: type[Compass], found: Azimuths, view: View, past: Past) -> Mistake | None:
     recent = found.times > found.times[-1] - AGREEMENT_S
     miss = float(frames.wrap(np.median(found.misses[recent])))
-    if abs(miss) < 4.0 * math.hypot(sigma, np.median(found.stated[recent])) + _APART:
+    sigma = math.hypot(past.estimate.heading_sigma, np.median(found.stated[recent]))
+    if abs(miss) < 4.0 * sigma + _APART:
         return None
-    return offset_finding("the IMU", offset_deg - math.degrees(miss))
+    return kind.turned("the IMU", miss, view.context.settings)
 
 
-def _frozen(epochs: Sequence[Epoch], found: Residuals) -> list[Hypothesis]:
+def _frozen(kind: type[Compass], epochs: Sequence[Epoch], found: Azimuths) -> list[Hypothesis]:
     """Rounded readings also repeat themselves, but not while the gyros see the vessel yaw."""
-    values = np.array([epochs[k].readings[_NAME][[0, -1], 1] for k in found.epochs])
+    values = np.array([kind.bearings(epochs[k].readings[kind.name])[[0, -1]] for k in found.epochs])
     first = np.flatnonzero((values != values[-1, -1]).any(1)).max(initial=-1) + 1
     # If they have never changed, the gyros' bias may be unknown.
     yaw = found.misses[first:] if first else detrended(found.misses, 1)
-    if len(yaw) < 3 or np.ptp(yaw) < _STUCK:
+    if len(yaw) < FEW or np.ptp(yaw) < _STUCK:
         return []
-    return [Hypothesis(_NAME, "frozen", onset=epochs[found.epochs[first]].stamp - 1.0)]
+    return [Hypothesis(kind.name, "frozen", onset=epochs[found.epochs[first]].stamp - 1.0)]

@@ -7,62 +7,82 @@ failing IMU bends the track smoothly, and does so against every instrument alike
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.aid import Fault
+from marine_align.aids.instrument import Fault as AidFault
+from marine_align.aids.restriction import Restriction, screened
 from marine_align.aids.step import LONG_STEP, Step
-from marine_align.aids.treatment import Treatment
 from marine_align.fine.self_tuning import anchoring, earth_rate, joint_model, study
 from marine_align.fine.self_tuning.joint_model import AidRows
 from marine_align.fine.self_tuning.members import UNCONSTRAINED
+from marine_align.fine.self_tuning.passes import Past
 from marine_align.fine.self_tuning.tracker import Tracker
-from marine_align.health.policy import IMU
-from marine_align.inertial import Array, Epoch, error_model, layout
+from marine_align.health.hypothesis import IMU, Fault, Hypothesis
+from marine_align.inertial import Array, Bank, Epoch, error_model, layout
+from marine_align.inertial.kalman import blend, normalised
 
 _IMU_STATES = np.r_[layout.ATTITUDE, layout.GYRO_BIAS.start : layout.GYRO_SCALE.stop]
 _MEMS_GYRO = 7.0  # log odds by which its bias is likelier to move than a fine gyro's
-_STRENGTHS = 10.0 ** np.arange(15)  # a fault's variance, in that of the least one that shows
+# A fault may have any size. These are its variances, in that of the smallest one that would show.
+_STRENGTHS = 10.0 ** np.arange(15)
+_CHANCE = 4.0  # sigmas by which a chi-squared may exceed its mean
+_TOLERATED = 20.0  # With this much chi-squared unexplained, all the evidence counts half.
+_AT_ALL_LIKELY = 0.02  # A fault may have begun before the onset that is given with this chance.
 
 
-# The shapes are steps in attitude, gyro bias, accelerometer bias and gyro scale.
+class _ImuFault(NamedTuple):
+    name: Fault
+    log_prior: float
+    shape: tuple[float, float, float, float]
+    sized: int | None
+
+
+# As an aid's faults, but the shapes are steps in attitude, gyro bias, accelerometer bias and gyro scale.
+# A log prior of -10 in five seconds is once a day.
 _OF_THE_IMU = (
-    Fault("kick", -10.0, (1.0, 0.0, 0.0, 0.0), None),
-    Fault("gyro", -9.0, (0.5, 1.0, 0.0, 0.0), 1),
-    Fault("accelerometer", -10.0, (0.0, 0.0, 1.0, 0.0), None),
-    Fault("scale", -10.0, (0.0, 0.0, 0.0, 1.0), None),
+    _ImuFault("kick", -10.0, (1.0, 0.0, 0.0, 0.0), None),
+    _ImuFault("gyro", -9.0, (0.5, 1.0, 0.0, 0.0), 1),
+    _ImuFault("accelerometer", -10.0, (0.0, 0.0, 1.0, 0.0), None),
+    _ImuFault("scale", -10.0, (0.0, 0.0, 0.0, 1.0), None),
 )
 
 
 class Explanation(NamedTuple):
-    suspect: str  # the first five as in `Hypothesis`
-    fault: str
+    suspect: str
+    fault: Fault
     log_odds: float
     onset: float  # the earliest that is at all likely
     size: float  # of a jump, a drift or a gyro's bias
     exact: bool  # whether it leaves nothing unexplained
     change: Array  # if it is true: of the vessel's velocity since the test began, in its own axes
 
+    @property
+    def hypothesis(self) -> Hypothesis:
+        return Hypothesis(self.suspect, self.fault, self.log_odds, self.onset, self.size)
+
 
 class _Signatures:
     """The faults of one culprit: a group of columns for each onset."""
 
-    def __init__(self, size: int, kinds: Sequence[Fault], axes: int) -> None:
+    def __init__(self, size: int, kinds: Sequence[AidFault | _ImuFault], axes: int) -> None:
         self.kinds, self.axes, width = kinds, axes, axes * len(kinds[0].shape)
         self.onsets = np.zeros(0)
+        self.log_priors = np.zeros(0)  # of each onset, against the usual
         self.states = np.zeros((size, 0, width))
         self.normal, self.pull = np.zeros((0, width, width)), np.zeros((0, width))
 
-    def open(self, onsets: Array) -> None:
+    def open(self, onsets: Array, log_priors: Array | float = 0.0) -> None:
+        self.log_priors = np.append(self.log_priors, np.broadcast_to(log_priors, len(onsets)))
         self.onsets, (size, _, width) = np.append(self.onsets, onsets), self.states.shape
         self.states = np.concatenate([self.states, np.zeros((size, len(onsets), width))], 1)
         self.normal = np.concatenate([self.normal, np.zeros((len(onsets), width, width))])
         self.pull = np.concatenate([self.pull, np.zeros((len(onsets), width))])
 
-    def fit(self, kind: Fault) -> tuple[Array, Array, Array]:
+    def fit(self, kind: AidFault | _ImuFault) -> tuple[Array, Array, Array]:
         """By onset and strength: the chi-squared explained, the price of the freedom, the fit."""
         shape = np.repeat(kind.shape, self.axes)
         used = np.flatnonzero(shape)
@@ -77,12 +97,19 @@ class _Signatures:
         return (variances * pulls**2 / spread).sum(2), np.log(spread).sum(2), fitted
 
 
-def _alone(start: Tracker, later: Tracker, treatments: Sequence[Treatment]) -> Tracker:
-    """The likeliest member, believing nothing about the motion. Nothing will be fed back into its
-    reference, so that takes the calibration which is known `later`."""
+def _alone(
+    start: Tracker, later: Tracker, restrictions: Sequence[Restriction], blended: bool
+) -> Tracker:
+    """The likeliest member, or all of them `blended` into one, believing nothing about the motion.
+    Nothing will be fed back into its reference, so that takes the calibration which is known `later`."""
     twin = start.copy()
-    twin.context = replace(start.context, treatments=tuple(treatments))
+    twin.context = replace(start.context, restrictions=tuple(restrictions))
     twin.bank, twin.berth.idle = start.bank.copy([start.best]), True
+    if blended:
+        weights = normalised(start.belief.log_weights)
+        state, covariance = blend(weights, start.bank.states, start.bank.covariances)
+        twin.bank = Bank(covariance[None], np.zeros(1))
+        twin.bank.states[0] = state
     twin.belief = start.belief._replace(log_weights=np.zeros(1))
     twin.population = start.population._replace(kinds=np.array([UNCONSTRAINED]))
     twin.placement = start.placement._replace(moved_by=np.zeros(3))
@@ -97,9 +124,9 @@ def _alone(start: Tracker, later: Tracker, treatments: Sequence[Treatment]) -> T
 
 
 class RatioTest:
-    def __init__(self, start: Tracker, later: Tracker, treatments: Sequence[Treatment]) -> None:
-        """From a checkpoint, with what the filter has since learnt of the IMU and the noises."""
-        self.tracker = tracker = _alone(start, later, treatments)
+    def __init__(self, tracker: Tracker, later: Tracker) -> None:
+        """`tracker` has one member. It takes what the filter has `later` learnt of the biases' wander."""
+        self.tracker = tracker
         self._turn, self._bias_growth = tracker.nav_from_vessel, joint_model.expected_growth(later)
         self._first = (
             tracker.navigator.velocity + tracker.bank.states[0, layout.VELOCITY]
@@ -159,7 +186,7 @@ class RatioTest:
         """The same of one aid's faults, which may begin at any of its readings."""
         signatures = self._signatures[part.aid.name]
         times = stamps[1 + part.found.epochs] if part.found else stamps[:0]
-        signatures.open(times)
+        signatures.open(times, self._silences(part.aid.name, times))
         seen = np.tensordot(step.rows, signatures.states, 1)
         ages = (times[:, None] - signatures.onsets + 0.5)[:, :, None]
         shapes = np.concatenate([ages ** np.arange(3) / [1.0, 1.0, 2.0], ages < 1.0], 2)
@@ -169,6 +196,13 @@ class RatioTest:
             seen[part.rows][axis::axes, :, axis::axes] += shapes
         return seen
 
+    def _silences(self, name: str, times: Array) -> Array:
+        """A fault that begins anywhere in a silence first shows in the reading after it. So that onset
+        is likelier than the others, by the number of readings that were missed; this gives its logarithm."""
+        usage, before = self.tracker.usage[name], self._signatures[name].onsets
+        last = before[-1:] if len(before) else usage.latest[-1:] or times[:1]
+        return np.log(np.maximum(np.diff(times, prepend=last) / usage.interval, 1.0))
+
     def has_taken(self, name: str) -> bool:
         """Any reading of this aid."""
         return name in self._signatures and len(self._signatures[name].onsets) > 0
@@ -176,7 +210,7 @@ class RatioTest:
     def misfit(self, explained: float = 0.0) -> float:
         """The chi-squared that is left beyond what chance allows."""
         freedom = self._freedom
-        return max(self._squares - explained - freedom - 4.0 * math.sqrt(2.0 * freedom), 0.0)
+        return max(self._squares - explained - freedom - _CHANCE * math.sqrt(2.0 * freedom), 0.0)
 
     def against_drift(self, name: str, speed: float) -> float:
         """The log odds that this aid does not drift so fast, from its first reading on."""
@@ -204,13 +238,15 @@ class RatioTest:
         ]
         velocity = self.tracker.navigator.velocity + self.tracker.bank.states[0, layout.VELOCITY]
         # No fault is exactly one of these. What even the best leaves over is the measure of the rest.
-        unit = 1.0 + self.misfit(max((fit[3].max() for fit in fits), default=0.0)) / 20.0
+        unit = 1.0 + self.misfit(max((fit[3].max() for fit in fits), default=0.0)) / _TOLERATED
         found = []
         for culprit, signatures, kind, explained, price, fitted in fits:
             scores = (explained / unit - price) / 2.0
+            if kind.name != "outlier":
+                scores += signatures.log_priors[:, None]
             by_onset = np.logaddexp.reduce(scores, axis=1)
             total = np.logaddexp.reduce(by_onset)
-            likely = 0.5 if kind.name == "outlier" else 0.02
+            likely = 0.5 if kind.name == "outlier" else _AT_ALL_LIKELY
             onset = float(signatures.onsets[np.argmax(np.exp(by_onset - total).cumsum() > likely)])
             at = np.unravel_index(np.argmax(scores), scores.shape)
             odds = float(total + kind.log_prior - math.log(len(_STRENGTHS) * LONG_STEP))
@@ -222,3 +258,25 @@ class RatioTest:
             exact, change = not self.misfit(explained.max()), now - self._first
             found.append(Explanation(culprit, kind.name, odds, onset, float(size), exact, change))
         return sorted(found, key=lambda one: -one.log_odds)
+
+
+def lifted(restrictions: Sequence[Restriction], names: Collection[str]) -> list[Restriction]:
+    """Without those that leave these aids out for now."""
+    return [one for one in restrictions if one.name not in names or one.end < math.inf]
+
+
+def run(
+    epochs: Sequence[Epoch],
+    past: Past,
+    since: float,
+    restrictions: Sequence[Restriction],
+    blended: bool = False,
+) -> Generator[None, None, RatioTest]:
+    """The test from the last checkpoint before this stamp up to the present. It yields after each step."""
+    start = past.before(since).tracker
+    test = RatioTest(_alone(start, past.tracker, restrictions, blended), past.tracker)
+    epochs = [epoch for epoch in epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
+    for first in range(0, len(epochs), LONG_STEP):
+        test.step(screened(epochs[first : first + LONG_STEP], restrictions))
+        yield
+    return test

@@ -1,8 +1,8 @@
-"""From all the evidence to what is done about it. Nothing else assigns fault.
+"""From the detectors' hypotheses to what is done about them. Nothing else assigns fault.
 
-The cheapest explanation comes first: a driver's mistake, a wrong clock, an aid that errs, and only
-then a failing IMU. That is convicted by its own samples, by two witnesses that agree, or by
-something that no aid's error could do.
+The cheapest explanation comes first: a driver's mistake, noisy samples, a wrong clock, readings that are
+plainly wrong. What is then left is the one hard question, whether an aid or the IMU is at fault. The IMU
+is blamed only by its own samples, by two sources that agree, or by something that no aid's error could do.
 """
 
 import enum
@@ -10,250 +10,344 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from marine_align.aids import observing, of_motion
-from marine_align.health.findings import Finding
-from marine_align.inertial.layout import POSITION
-from marine_align.inertial.sensor import Sensor
+from marine_align.aids import of_motion
+from marine_align.health.hypothesis import (
+    AGREEMENT_S,
+    BRIEF_S,
+    CLEAR,
+    DECISIVE,
+    FAR_M,
+    IMU,
+    LONGEST_S,
+    NEAR_M,
+    OF_AN_AID,
+    OF_THE_IMU,
+    PLAIN,
+    SETTLING_S,
+    Fault,
+    Hypothesis,
+)
+from marine_align.health.life_cycle import Case
 
-IMU = "imu"
-CLEAR, DECISIVE, OVERWHELMING = 3.0, 10.0, 25.0  # log odds
-NEAR_M, FAR_M = 100.0, 50e3  # a step that any receiver may make, and one that is another place
-# For which an aid must agree; until a clear lead decides; for the filter to settle; for anything.
-AGREEMENT_S, UNDECIDED_S, PATIENCE_S, LONGEST_S = 20.0, 35.0, 160.0, 600.0
-_BRIEF_S = 3.0 * AGREEMENT_S  # as multipath is
-_UNMODELLED = 0.05  # the share of its log odds that a fault may lose by its exact shape
-_BEYOND_EARTH = 5e-4  # rad/s: a gyro's bias that no wrong heading can feign
-_WANDERS = 0.15  # m/s: as any receiver may
-OF_AN_AID = ("jump", "drift", "swerve", "bend")
-PLAIN = ("frozen", "unit")  # an aid's faults that its readings leave no doubt of
-OF_THE_IMU = ("kick", "gyro", "accelerometer", "scale")
-
-
-class Hypothesis(NamedTuple):
-    """What one detector has found."""
-
-    suspect: str  # an aid's name, or IMU
-    fault: str
-    log_odds: float = math.inf  # against no fault
-    onset: float = -math.inf  # a stamp
-    size: float = 0.0
-    finding: Finding | None = None
-    sensor: Sensor | None = None  # the one to assume if it is true
-
-
-class Exclusion(NamedTuple):
-    """An aid that is set aside."""
-
-    cause: Hypothesis
-    trusted_s: float  # for how long it had agreed
-    proven: bool  # whether the IMU has been ruled out
-    relapse: bool = False  # whether it keeps being taken back and failing
-
-    @property
-    def rival_m(self) -> float:
-        """The size of a small jump in position, from a place that had not held for long either."""
-        name, fault, _, _, size, *_ = self.cause
-        brief = self.proven and (self.relapse or self.trusted_s < PATIENCE_S)
-        return (
-            size
-            if brief and fault == "jump" and size < NEAR_M and name in observing(POSITION)
-            else 0.0
-        )
+_OVERWHELMING = 25.0  # log odds that no error of an aid has been seen to give against a sound IMU
+_TELLING_S = 10.0  # A step and a bend look alike for about so long.
+_UNDECIDED_S = 35.0  # By then they differ as much as they ever will, and a clear lead has to do.
+_UNMODELLED = 0.05  # the share of its log odds that a fault may lose by not having the exact shape
+_BEYOND_EARTH = (
+    5e-4  # rad/s: seven times the Earth's rate, so no wrong heading can look like this bias
+)
+_WANDERS = 0.15  # m/s: A sound receiver's error can change this fast.
 
 
 class Situation(NamedTuple):
     stamp: float = 0.0
-    in_use: tuple[str, ...] = ()  # the aids of motion that speak and are not set aside, best first
-    aside: Mapping[str, Exclusion] = {}
-    widened: frozenset[str] = frozenset()
-    vouched: frozenset[str] = frozenset()  # those that have been seen to agree with the IMU
-    refusing: bool = False  # whether the filter refuses reading after reading
+    in_use: tuple[str, ...] = ()  # the aids of motion that steer the estimate, most trusted first
+    cases: Mapping[str, Case] = {}  # of those that are left out for a fault
+    widened: frozenset[str] = frozenset()  # those that are trusted less than they state
+    agreed: frozenset[str] = frozenset()  # those that have agreed with the IMU for a while
+    refusing: bool = False  # whether the gate refuses reading after reading
     north_found: bool = True
-    moored: bool = False  # the berth is a witness of its own
-    settled: bool = True  # an early pass, far from the true heading, can feign any symptom
-    young: bool = False  # north may still rest on a log's mount, and not yet on the gyros
+    moored: bool = False  # A berth counts as a source, like an aid.
+    early: bool = False  # whether this attempt is younger than a gyrocompass needs to find north
     sees_north: bool = True  # whether the gyros can find it by themselves
-    turns_unfelt: bool = False  # whether the gyros stand accused of missing the heading's turns
+
+    @property
+    def settled(self) -> bool:
+        """Until then the filter may be far from the true heading, which can cause any symptom."""
+        return self.north_found or not self.early
+
+    @property
+    def suspects(self) -> list[Hypothesis]:
+        return [case.cause for case in self.cases.values() if not case.proven]
 
 
 class Do(enum.Enum):
     STOP = "run no filter, and say why"
+    START_AGAIN = "start from what is known, less what the suspect has spoilt"
+    ASSUME_SENSOR = "assume a worse sensor, or the former one again, and filter again"
     REPORT = "raise the finding for good"
-    WITHDRAW = "withdraw that finding"
-    NAME = "say for now what is wrong with the aid"
+    NAME = "raise the finding until the next decision"
+    HOLD = "hold aligned back until the next decision"
     RETIME = "move the aid's stamps"
     SKIP = "leave out one reading"
-    SUSPEND = "set the aid aside from the onset, until the data tell"
-    SET_ASIDE = "set the aid aside from the onset"
-    SET_ASIDE_ALL = "set all its readings aside, and filter again"
-    USE = "use it as if it had never been set aside"
-    TAKE_BACK = "use it from now on"
-    WIDEN_AID = "widen the aid's noise"
-    WIDEN_SENSOR = "assume a worse sensor, and filter again"
-    RESTORE_SENSOR = "assume the former sensor"
-    START_AGAIN = "start from a prior that leaves the suspect out"
-    HOLD = "hold aligned back"
+    WIDEN_AID = "trust the aid less"
+    SUSPECT = "leave the aid out from the onset, until the data tell"
+    EXCLUDE = "leave it out from the onset; with no onset, leave out all and seek north anew"
+    ACQUIT = "use it as if it had never been suspect"
 
 
 Action = tuple[Do, Hypothesis]
-# Faults that need no weighing. The first of `_ALONE` that is found is all that is acted on.
-_ALONE = {"driver": Do.STOP, "garbled": Do.STOP, "mended": Do.START_AGAIN}
-_ALONE |= {"samples": Do.WIDEN_SENSOR, "sound": Do.RESTORE_SENSOR}
-_BESIDE = {"mount": Do.REPORT, "axes": Do.HOLD, "hemisphere": Do.HOLD}
-_BESIDE |= dict.fromkeys(PLAIN, Do.SET_ASIDE)
+# The first of these that is found explains every other symptom.
+_EXPLAINS_ALL: dict[Fault, Do] = {
+    "driver": Do.STOP,
+    "garbled": Do.STOP,
+    "mended": Do.START_AGAIN,
+    "samples": Do.ASSUME_SENSOR,
+    "sound": Do.ASSUME_SENSOR,
+}
+# These need no weighing either, but another fault may stand beside them.
+_CERTAIN: dict[Fault, Do] = {
+    "mount": Do.REPORT,
+    "axes": Do.HOLD,
+    "hemisphere": Do.HOLD,
+    "frozen": Do.EXCLUDE,
+    "unit": Do.EXCLUDE,
+}
 
 
 def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
-    return _of_turns(found, now) + _of_the_rest(found, now)
+    if actions := _cheap_explanation(found, now):
+        return actions
+    actions = [(_CERTAIN[one.fault], one) for one in found if one.fault in _CERTAIN]
+    if not _best(found, *PLAIN):
+        actions += _with_an_onset(found, now)
+    # Once another aid's readings change, so does all that the filter has made of them.
+    if all(about.suspect in (IMU, *now.cases) for _, about in actions):
+        actions += _with_no_onset(found, now)
+    return actions
 
 
-def _of_turns(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
-    """Gyros that miss the heading's turns forbid aligned, whatever else is done, until they are seen to
-    follow some. If they have found north by themselves, it is the heading that errs."""
-    if now.sees_north and now.north_found:
-        return [(Do.WITHDRAW, Hypothesis(IMU, "felt"))] if now.turns_unfelt else []
-    if unfelt := _best(found, "unfelt"):
-        return [(Do.REPORT, unfelt)]
-    felt = _best(found, "felt")
-    return [(Do.WITHDRAW, felt)] if felt and now.turns_unfelt else []
+def to_tell(found: Sequence[Hypothesis], now: Situation, held: bool) -> list[Action]:
+    """What the user is told, once the decision has been acted on. `held` says that it holds aligned back."""
+    # Gyros that have found north by themselves do feel the turns, so then it is the compass that errs.
+    if (unfelt := _best(found, "unfelt")) and not (now.sees_north and now.north_found):
+        return [(Do.NAME, unfelt)]  # Beside such gyros every aid looks wrong.
+    actions = [action for case in now.cases.values() for action in _of_case(case, now)]
+    actions += [(Do.NAME, one) for one in found if one.fault == "parted"]
+    # Any other fault can make a right setting look wrong.
+    if now.north_found and not (now.cases or held):
+        actions += [(Do.NAME, one) for one in found if one.fault == "overruled"]
+    return actions
 
 
-def _of_the_rest(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
-    for fault, action in _ALONE.items():
-        if one := _best(found, fault):
-            return [(action, one)]
-    if one := _best(found, "misread"):
-        # A gyrocompass that was started early on its word has yet to listen for north.
-        again = [(Do.START_AGAIN, one)] * bool(now.young and now.sees_north)
-        return [(Do.SET_ASIDE_ALL, one), *again, (Do.NAME, one)]
-    if clock := _best(found, "clock"):
-        misled = clock.suspect not in now.aside or clock.suspect not in now.vouched
-        return [(Do.RETIME, clock)] + [(Do.START_AGAIN, clock)] * misled
-    actions = [(_BESIDE[one.fault], one) for one in found if one.fault in _BESIDE]
-    actions += [] if _best(found, *PLAIN) else _isolate(found, now)
-    # Once an aid's readings change, so does all that the filter has made of them.
-    if all(about.suspect in (IMU, *now.aside) for _, about in actions):
-        actions += _misfit(found, now)
-    for name, case in now.aside.items():
-        own = [one for one in found if one.suspect == name]
-        actions += _after_retest(own, case, now) or _naming(case, now)
-    sound = now.north_found and not now.aside and all(do is not Do.HOLD for do, _ in actions)
-    named = ("parted", "overruled") if sound else ("parted",)
-    return actions + [(Do.NAME, one) for one in found if one.fault in named]
-
-
-def _best(found: Sequence[Hypothesis], *faults: str) -> Hypothesis | None:
+def _best(found: Sequence[Hypothesis], *faults: Fault) -> Hypothesis | None:
     return max((h for h in found if h.fault in faults), key=lambda h: h.log_odds, default=None)
 
 
-def _isolate(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
-    """Between the faults that have an onset."""
+def _from_the_start(cause: Hypothesis) -> Action:
+    return Do.EXCLUDE, cause._replace(onset=-math.inf)
+
+
+def _cheap_explanation(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
+    for fault, do in _EXPLAINS_ALL.items():
+        if one := _best(found, fault):
+            return [(do, one)]
+    if one := _best(found, "misread"):
+        if now.early and now.sees_north:
+            # On that compass's word, this gyrocompass had cut its coarse alignment short.
+            return [_from_the_start(one), (Do.START_AGAIN, one)]
+        return [_from_the_start(one)]
+    if one := _best(found, "clock"):
+        if one.suspect in now.cases and one.suspect in now.agreed:
+            return [(Do.RETIME, one)]  # Its clock has stepped, and it was left out in time.
+        return [(Do.RETIME, one), (Do.START_AGAIN, one)]
+    return []
+
+
+class _Contest(NamedTuple):
+    """The likeliest fault of an aid, beside the likeliest of the IMU."""
+
+    aid: Hypothesis
+    imu: Hypothesis
+    now: Situation
+    unsteady: str | None  # the one of them that clearly has the vessel keep gathering speed
+
+    @property
+    def lead(self) -> float:
+        """The log odds that it is the aid."""
+        return self.aid.log_odds - self.imu.log_odds
+
+    @property
+    def odds(self) -> float:
+        """The log odds that there is any fault."""
+        if self.imu.fault == "gyro" and not self.now.sees_north and self.imu.log_odds < DECISIVE:
+            return self.aid.log_odds  # The filter already allows for a MEMS gyro's small changes.
+        return max(self.aid.log_odds, self.imu.log_odds)
+
+    @property
+    def age(self) -> float:
+        return self.now.stamp - max(self.aid.onset, self.imu.onset)
+
+    @property
+    def sudden(self) -> bool:
+        return self.now.refusing or bool(self.now.suspects)
+
+    @property
+    def alone(self) -> bool:
+        """Whether there is no second aid to compare with."""
+        return len(self.now.in_use) + len(self.now.suspects) < 2
+
+    @property
+    def margin(self) -> float:
+        """What the aid must lead by besides. An IMU that fails in a way that is not modelled bends the
+        track too, so a bend against a lone aid proves little."""
+        if self.alone and self.aid.fault in ("swerve", "bend"):
+            return _UNMODELLED * self.odds + DECISIVE - CLEAR
+        return 0.0
+
+    @property
+    def is_the_aid(self) -> bool:
+        needed = CLEAR if self.age > _UNDECIDED_S else DECISIVE
+        return self.lead - self.margin > needed or self.unsteady == self.aid.suspect
+
+    @property
+    def has_no_onset(self) -> bool:
+        """Then it is a slow misfit, which the filter's own members judge better."""
+        recent = self.now.north_found and self.age < SETTLING_S
+        return not (self.sudden or recent) and self.lead < CLEAR
+
+    @property
+    def is_the_imu(self) -> bool:
+        if not (self.now.settled or self.imu.size > _BEYOND_EARTH):
+            return False
+        by_two_aids = not self.alone and self.lead < -DECISIVE and self.age > _TELLING_S
+        by_the_hull = self.unsteady == IMU and self.lead - self.margin < CLEAR
+        # The bias of a MEMS gyro moves every day, so that needs no second source.
+        everyday = not self.now.sees_north and self.imu.fault == "gyro" and self.lead < -CLEAR
+        # If the data never tell, a new start is safe whichever it is.
+        return by_two_aids or by_the_hull or everyday or self.age > LONGEST_S / 2.0
+
+    @property
+    def is_safe_to_coast(self) -> bool:
+        """Whether to stay aligned on the IMU alone, while the question is open."""
+        if self.age > _UNDECIDED_S:
+            return False
+        return self.lead >= (1.0 + self.margin if self.age > _TELLING_S else -1.0)
+
+
+def _with_an_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if outlier := _best(found, "outlier"):
         return [(Do.SKIP, outlier)]
-    if not ((aid := _best(found, *OF_AN_AID)) and (imu := _best(found, *OF_THE_IMU))):
+    aid, imu = _best(found, *OF_AN_AID), _best(found, *OF_THE_IMU)
+    if aid is None or imu is None:
         return []
-    suspended = [case.cause for case in now.aside.values() if not case.proven]
-    lead, odds = aid.log_odds - imu.log_odds, max(aid.log_odds, imu.log_odds)
-    if imu.fault == "gyro" and not now.sees_north and imu.log_odds < DECISIVE:
-        odds = aid.log_odds  # The bank's members already allow for a MEMS gyro's small changes.
-    sudden, age = now.refusing or bool(suspended), now.stamp - max(aid.onset, imu.onset)
-    if sudden and (odds < 0.0 or aid.suspect not in now.vouched) and (odd := _odd_one_out(now)):
-        return odd
-    # A DVL with no bottom in range falls back to the water far more often than fixes drift off.
-    if (current := _best(found, "current")) and current.log_odds > max(imu.log_odds, DECISIVE):
-        action = Do.SET_ASIDE if now.north_found and not now.young else Do.SET_ASIDE_ALL
-        return [*((Do.USE, one) for one in suspended), (action, current)]
-    # While the sensor is doubted, to find no fault here is to leave the blame with it.
-    if odds < (0.0 if sudden else CLEAR if lead > CLEAR and _best(found, "doubt") else DECISIVE):
-        scatter = [(Do.WIDEN_AID, h) for h in found if h.fault == "scatter" and now.refusing]
-        return [(Do.USE, one) for one in suspended] + scatter
-    if aid.size > FAR_M and not now.north_found:  # a receiver may begin with a stale place
+    unsteady = _best(found, "unsteady")
+    contest = _Contest(
+        aid, imu, now, unsteady.suspect if unsteady and unsteady.log_odds > CLEAR else None
+    )
+    if actions := _a_logs_fault(found, contest):
+        return actions
+    if contest.odds < _least_odds(found, contest):
+        actions = [(Do.ACQUIT, one) for one in now.suspects]
+        if now.refusing and (scatter := _best(found, "scatter")):
+            actions.append((Do.WIDEN_AID, scatter))
+        return actions
+    if (harmless := _no_ones_fault(found, contest)) is not None:
+        return harmless
+    return _aid_or_imu(contest)
+
+
+def _a_logs_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Action]:
+    """A log is mounted wrongly, or loses the bottom, far more often than fixes lie."""
+    now = contest.now
+    never_fitted = contest.odds < 0.0 or contest.aid.suspect not in now.agreed
+    if contest.sudden and never_fitted and (actions := _least_trusted(now)):
+        return actions
+    current = _best(found, "current")
+    if current is None or current.log_odds <= max(contest.imu.log_odds, DECISIVE):
+        return []
+    actions = [(Do.ACQUIT, one) for one in now.suspects]
+    if now.north_found and not now.early:
+        return [*actions, (Do.EXCLUDE, current)]
+    return [*actions, _from_the_start(current)]
+
+
+def _least_trusted(now: Situation) -> list[Action]:
+    """If two aids disagree while north may still rest on the log's mount, that one goes first."""
+    if len(now.in_use) > 1 and (now.early or not now.north_found):
+        return [_from_the_start(Hypothesis(now.in_use[-1], "misfit"))]
+    return []
+
+
+def _least_odds(found: Sequence[Hypothesis], contest: _Contest) -> float:
+    """For a fault to count. They are lower where something else already points to one."""
+    if contest.sudden:
+        return 0.0
+    # While the sensor is doubted, to find no fault here would leave the blame with it.
+    return CLEAR if contest.lead > CLEAR and _best(found, "doubt") else DECISIVE
+
+
+def _no_ones_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Action] | None:
+    """What to do if an everyday cause explains the misfit, and None if none does."""
+    aid, now = contest.aid, contest.now
+    if aid.size > FAR_M and not now.north_found:  # A receiver may begin with a stale place.
         return [(Do.START_AGAIN, aid)]
-    widened = aid.suspect in now.widened
+    if aid.fault == "jump":
+        return None
     # Fixes that part from the IMU in a first manoeuvre are what a false heading looks like.
-    heading = _best(found, "unproven") if aid.fault != "jump" and age < _BRIEF_S else None
-    if heading and aid.suspect in now.in_use:
-        return [(Do.HOLD, heading)]
-    wanders = aid.fault != "jump" and aid.size < _WANDERS and aid.suspect in of_motion()
-    if wanders and not (suspended or (sudden and widened)):
-        return [(Do.WIDEN_AID, aid)] * bool(lead > -DECISIVE and not widened)
-    # The hull is a witness too: no vessel gathers speed for ever.
-    unsteady, alone = _best(found, "unsteady"), len(now.in_use) + len(suspended) < 2
-    blamed = unsteady.suspect if unsteady and unsteady.log_odds > CLEAR else None
-    # An IMU that fails in some way that is not modelled bends the track too.
-    margin = (_UNMODELLED * odds + DECISIVE - CLEAR) * (alone and aid.fault in ("swerve", "bend"))
-    others = [(Do.USE, one) for one in suspended if one.suspect != aid.suspect]
-    if lead - margin > (CLEAR if age > UNDECIDED_S else DECISIVE) or blamed == aid.suspect:
-        if aid.suspect not in (*of_motion(), *now.vouched) and not now.north_found:
+    compass = _best(found, "unproven")
+    if compass and contest.age < BRIEF_S and aid.suspect in now.in_use:
+        return [(Do.HOLD, compass)]
+    if aid.size >= _WANDERS or aid.suspect not in of_motion() or now.suspects:
+        return None
+    if aid.suspect in now.widened:
+        return None if contest.sudden else []
+    return [(Do.WIDEN_AID, aid)] if contest.lead > -DECISIVE else []
+
+
+def _aid_or_imu(contest: _Contest) -> list[Action]:
+    aid, imu, now = contest.aid, contest.imu, contest.now
+    others = [(Do.ACQUIT, one) for one in now.suspects if one.suspect != aid.suspect]
+    if contest.is_the_aid:
+        if aid.suspect not in (*of_motion(), *now.agreed) and not now.north_found:
             # Its first few readings are no better than the rest, and north would rest on them alone.
-            return [*others, (Do.SET_ASIDE_ALL, aid._replace(onset=-math.inf))]
-        return [*others, (Do.SET_ASIDE, aid)]
-    if not (sudden or (now.north_found and age < PATIENCE_S)) and lead < CLEAR:
-        return []  # it has no onset to speak of
-    by_two = lead < -DECISIVE and not alone and age > AGREEMENT_S / 2.0
-    # The bias of a MEMS gyro moves every day, so it needs no second witness.
-    by_two |= not now.sees_north and imu.fault == "gyro" and lead < -CLEAR
-    settled = now.settled or imu.size > _BEYOND_EARTH
-    if settled and (by_two or (blamed and lead - margin < CLEAR) or age > LONGEST_S / 2.0):
-        lasting = (imu.fault == "gyro" or not now.north_found) and lead < -CLEAR
-        return [(Do.WIDEN_SENSOR if lasting else Do.START_AGAIN, imu)]
-    # It is safest to do without the aid meanwhile, and soon not to steer.
-    doubt = age > UNDECIDED_S or lead < (1.0 + margin if age > AGREEMENT_S / 2.0 else -1.0)
-    return [*others, (Do.SUSPEND, aid)] + [(Do.HOLD, aid)] * bool(doubt)
-
-
-def _odd_one_out(now: Situation) -> list[Action]:
-    """Of aids that have never agreed: a log is mounted wrongly far more often than fixes lie."""
-    disagree = len(now.in_use) > 1 and (now.young or not now.north_found)
-    return [
-        (Do.SET_ASIDE_ALL, Hypothesis(name, "misfit")) for name in now.in_use[-1:] * bool(disagree)
-    ]
-
-
-def _misfit(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
-    """When the filter does not see the Earth that it should, and no onset shows."""
-    if not (misfit := _best(found, "position", "processed") or _best(found, "misfit")):
+            return [*others, _from_the_start(aid)]
+        return [*others, (Do.EXCLUDE, aid)]
+    if contest.has_no_onset:
         return []
-    # What a bad aid taught in its short past goes too.
-    young = (c.cause for c in now.aside.values() if c.trusted_s < PATIENCE_S and c.proven)
-    whole = [(Do.SET_ASIDE_ALL, h._replace(onset=-math.inf)) for h in young if h.onset > -math.inf]
-    if odd := _odd_one_out(now) or whole * (not now.in_use):
-        return odd
-    if not now.settled or misfit.fault != "misfit":
-        return [(Do.REPORT if now.settled else Do.HOLD, misfit)]
-    if now.young and now.in_use and now.sees_north:  # among so few readings, one wild one can do it
+    if contest.is_the_imu:
+        lasting = (imu.fault == "gyro" or not now.north_found) and contest.lead < -CLEAR
+        return [(Do.ASSUME_SENSOR if lasting else Do.START_AGAIN, imu)]
+    if contest.is_safe_to_coast:
+        return [*others, (Do.SUSPECT, aid)]
+    return [*others, (Do.SUSPECT, aid), (Do.HOLD, aid)]
+
+
+def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
+    """When the filter does not see the Earth's rate or the gravity that it should."""
+    misfit = _best(found, "position", "processed") or _best(found, "misfit")
+    if misfit is None:
+        return []
+    if actions := _least_trusted(now) or _misled_by_a_short_past(now):
+        return actions
+    if not now.settled:
         return [(Do.HOLD, misfit)]
-    signs = [one for one in found if one.suspect in now.in_use and one.suspect not in now.widened]
-    if (sign := _best(signs, "scatter", "erred", *OF_AN_AID)) and sign.log_odds > 0.0:
+    if misfit.fault != "misfit":
+        return [(Do.REPORT, misfit)]
+    if now.early and now.in_use and now.sees_north:
+        return [(Do.HOLD, misfit)]  # Among so few readings, one wild one can cause it.
+    trusted = [one for one in found if one.suspect in now.in_use and one.suspect not in now.widened]
+    if (sign := _best(trusted, "scatter", "erred", *OF_AN_AID)) and sign.log_odds > 0.0:
         return [(Do.WIDEN_AID, sign._replace(onset=-math.inf)), (Do.HOLD, misfit)]
-    if len(now.in_use) == 1 and not now.moored and misfit.log_odds < OVERWHELMING:
+    if len(now.in_use) == 1 and not now.moored and misfit.log_odds < _OVERWHELMING:
         return [(Do.HOLD, Hypothesis(now.in_use[0], "misfit"))]
-    return [(Do.WIDEN_SENSOR, misfit)]
+    return [(Do.ASSUME_SENSOR, misfit)]
 
 
-def _after_retest(found: Sequence[Hypothesis], case: Exclusion, now: Situation) -> list[Action]:
-    """Of two stories, the one that the aid has held for longer is believed."""
-    wait, aside_s = min(1.25 * case.trusted_s, LONGEST_S), now.stamp - case.cause.onset
-    if agrees := _best(found, "agrees"):
-        gone = agrees.log_odds > CLEAR or aside_s > LONGEST_S
-        wait = wait if agrees.size > NEAR_M else _BRIEF_S * case.relapse
-        held = now.stamp - agrees.onset > wait
-        return [(Do.START_AGAIN if agrees.size > FAR_M else Do.TAKE_BACK, agrees)] * bool(
-            gone and held
-        )
-    # A steady difference in velocity may as well have been the fault of its own short past.
-    alone = not now.in_use and now.vouched <= {case.cause.suspect}
-    young = case.cause.fault == "drift" and wait < PATIENCE_S and aside_s > max(wait, UNDECIDED_S)
-    steady = [one for one in found if one.fault == "steady" and alone and young and now.settled]
-    return [(Do.START_AGAIN, one) for one in steady]
+def _misled_by_a_short_past(now: Situation) -> list[Action]:
+    """With no aid left, the misfit may come from what an excluded one taught before it was caught."""
+    if now.in_use:
+        return []
+    brief = (case for case in now.cases.values() if case.proven and case.trusted_s < SETTLING_S)
+    return [_from_the_start(case.cause) for case in brief if case.cause.onset > -math.inf]
 
 
-def _naming(case: Exclusion, now: Situation) -> list[Action]:
-    cause, aside_s = case.cause, now.stamp - case.cause.onset
-    if cause.suspect not in of_motion() and case.proven:
-        return [(Do.NAME, cause)]
-    if cause.fault == "jump" and case.proven:
-        return [(Do.NAME, cause)] * bool(cause.size > NEAR_M or aside_s > _BRIEF_S)
-    if not (now.settled or cause.fault in PLAIN):
-        return [(Do.HOLD, cause)]  # an IMU that is wrong from the start parts from a good aid too
-    return [(Do.NAME, cause)] * bool(case.proven or aside_s > UNDECIDED_S)
+def has_false_past(case: Case, now: Situation) -> bool:
+    """For an aid that drifts steadily: whether its short past may as well have been the fault."""
+    alone = not now.in_use and now.agreed <= {case.cause.suspect}
+    longer = now.stamp - case.cause.onset > max(case.trusted_s + AGREEMENT_S, _UNDECIDED_S)
+    short = case.trusted_s + _UNDECIDED_S < SETTLING_S
+    return case.cause.fault == "drift" and alone and short and longer and now.settled
+
+
+def _of_case(case: Case, now: Situation) -> list[Action]:
+    cause, lasted_s = case.cause, now.stamp - case.cause.onset
+    if case.proven and cause.suspect not in of_motion():
+        is_due = True
+    elif case.proven and cause.fault == "jump":
+        is_due = cause.size > NEAR_M or lasted_s > BRIEF_S  # Else it may be multipath.
+    elif now.settled or cause.fault in PLAIN:
+        is_due = case.proven or lasted_s > _UNDECIDED_S
+    else:
+        return [(Do.HOLD, cause)]  # An IMU that is wrong from the start parts from a good aid too.
+    return [(Do.NAME, cause)] if is_due else []

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from marine_align.fine.running import Running
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.health import grade
-from marine_align.health.policy import IMU, Hypothesis
+from marine_align.health.hypothesis import IMU, Hypothesis
 from marine_align.inertial import Epoch
 from marine_align.inertial.sensor import Sensor
 

@@ -37,4 +37,4 @@ def of_rates(rates: Array, period: float) -> Rounding:
     white = ((levels[0] < 1.3) & (np.ptp(rates, axis=0) > 2.5 * step)).any()
     digits = np.log10([step, math.degrees(step)])
     lost = bool(not cancels and (white or abs(digits - digits.round()).min() < 1e-3))
-    return Rounding(step, lost, lost * step * math.sqrt(period / 12.0))
+    return Rounding(step, lost, step * math.sqrt(period / 12.0) if lost else 0.0)

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marine_align.aids.aid import ARM_SIGMA
 from marine_align.aids.disturbance import detrended
 from marine_align.inertial import earth, frames, strapdown
 from marine_align.inertial.epoch import PARTS, Epoch
 from marine_align.inertial.frames import IDENTITY, Array
 
 STILL = 0.004  # m/s: with less motion than this, nothing can be told from it
-_USUAL_ARM = 15.0
-_FASTEST = 45.0  # m/s
+_USUAL_ARM = ARM_SIGMA  # of the IMU from the centre of motion
+_FASTEST = 45.0  # m/s: No vessel is faster.
 _HIGHEST_HZ = 0.6  # of a hull's rocking
 _NARROWEST = 4  # frequencies in a band
 
@@ -104,7 +105,7 @@ class Fitter:
 
     def _cost(self, columns: Array, arm: Array) -> float:
         """Whittle's likelihood: each band of frequencies is judged against its own level. So a
-        surge or a turn, which is large but fills few bands, neither hides a mistake nor feigns one."""
+        surge or a turn, which is large but fills few bands, neither hides a mistake nor looks like one."""
         lines = np.fft.rfft(columns * self._taper[:, None], axis=0)[: self._edges[-1]]
         lines = lines.reshape(-1, 2, 4) / np.linalg.norm(self._taper)
         counts = 2.0 * np.diff(self._edges)  # real values, halved for the taper

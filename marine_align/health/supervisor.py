@@ -1,4 +1,4 @@
-"""Detectors find, the policy decides, and this remembers what stands.
+"""Runs the detectors, asks the policy, and keeps what stands: the findings and each aid's life cycle.
 
 An examination is long, so it begins at one epoch and is acted on at the next. A node does it
 between samples, and the answer still depends on the data alone.
@@ -7,164 +7,294 @@ between samples, and the answer still depends on the data alone.
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids import of_motion
-from marine_align.aids.treatment import Treatment, standing
-from marine_align.health import grade, policy, turns, wording
+from marine_align.aids import INSTRUMENTS, of_motion
+from marine_align.aids.context import Context
+from marine_align.aids.restriction import Restriction
+from marine_align.fine.self_tuning.evidence import Evidence
+from marine_align.fine.self_tuning.passes import Past
+from marine_align.health import grade, policy, probation, wording
 from marine_align.health.detectors import Detectors
 from marine_align.health.findings import Finding, Findings
-from marine_align.health.isolation import View
-from marine_align.health.policy import Action, Do, Exclusion, Hypothesis, Situation
+from marine_align.health.hypothesis import (
+    AGREEMENT_S,
+    BRIEF_S,
+    FAR_M,
+    IMU,
+    PLAIN,
+    SETTLING_S,
+    Hypothesis,
+)
+from marine_align.health.life_cycle import Agreement, AidState, Case, LifeCycle
+from marine_align.health.policy import Action, Do, Situation
+from marine_align.health.probation import Disagreement
+from marine_align.health.streams import Streams
+from marine_align.health.view import View
+from marine_align.inertial import Epoch
 from marine_align.settings import Settings
 
-_WIDENING, _LASTS_S = 4.0, 900.0  # of an aid's sigma; for how long that, or a doubt, lasts
-_EARLIER_S = 1.5  # a fault may have begun this long before it showed
-_CLEARED_S = 300.0  # of good data after a fault of the IMU
-_FOR_GOOD = Do.STOP, Do.REPORT, Do.WIDEN_SENSOR  # whose findings stay
-_UNNAMED_S = 60.0  # for which aligned may be held back with no finding
+_CLEARED_S = 300.0  # A gyrocompass shows its grade in so long, which clears `imu_fault`.
+_SETTLING_READINGS = 10  # that the filter needs of a rare aid before it can be judged
+_NEWEST_S = 2.0  # The readings of the last step have not been examined, so a fault covers them too.
+
+
+class _Examination(NamedTuple):
+    view: View
+    found: list[Hypothesis]
+    compared: dict[str, Agreement | Disagreement]  # the aids that are left out
 
 
 class Supervisor:
     def __init__(self, settings: Settings) -> None:
-        self.aside: dict[str, Exclusion] = {}
-        self._closed: list[Treatment] = []  # those that have an end
-        self._lasting, self._passing = Findings(), Findings()  # for good; until the next decision
-        self._restart: Finding | None = None
-        self._restart_until = 0.0  # the age of the new attempt from which that may clear
-        self._settings, self.detectors = settings, Detectors(settings)
+        self.cycles = {name: LifeCycle(name) for name in INSTRUMENTS}
+        for name, kind in INSTRUMENTS.items():
+            if kind.only_checked(settings):
+                self.cycles[name].left_out_from = -math.inf
+        self.streams, self.detectors = Streams(), Detectors(settings)
+        self._settings = settings
+        self._lasting = Findings()  # These stand for good,
+        self._passing = Findings()  # and these until the next decision.
+        self._restart: Finding | None = None  # why this attempt began
+        self._restart_stands_s = 0.0  # for so long into the attempt, and until north is found
         self.begin()
 
     def begin(self, same_samples: bool = False) -> None:
         """A new attempt. What has been decided still stands."""
-        before, self.detectors = self.detectors, Detectors(self._settings, self.detectors.mounted)
-        self.detectors.reviewed, self.detectors.proven = before.reviewed, before.proven
-        self.detectors.may_be_mems = before.may_be_mems
-        self.detectors.rates = before.rates if same_samples else []
+        self.detectors = self.detectors.for_next_attempt(same_samples)
         self.stopped = self.north_found = self._hold_named = False
-        self.held_since: float | None = None
-        self._began, self._found = 0.0, list[tuple[list[Hypothesis], View]]()
+        self.held_since: float | None = None  # the stamp since which aligned is held back
+        self._began = 0.0  # the attempt's first stamp
+        self._after_fault: dict[str, probation.AfterFault] = {}
+        self._examined: _Examination | None = None
         self._work: Iterator[None] | None = None
 
     @property
     def findings(self) -> tuple[Finding, ...]:
         found = (*self._lasting, *filter(None, [self._restart]), *self._passing)
-        return found and tuple(Findings(found))
+        return (*Findings(found), *self.streams.findings) if found else tuple(self.streams.findings)
 
     @property
-    def treatments(self) -> tuple[Treatment, ...]:
-        aside = (
-            Treatment(name, c.cause.onset - _EARLIER_S, rival_m=c.rival_m)
-            for name, c in self.aside.items()
-        )
-        return *standing(self._settings), *self._closed, *aside
+    def restrictions(self) -> tuple[Restriction, ...]:
+        return tuple(one for cycle in self.cycles.values() for one in cycle.restrictions)
+
+    def state_of(self, name: str) -> AidState:
+        return AidState.EXCLUDED if name in self.streams.unusable else self.cycles[name].state
+
+    def view(
+        self,
+        epochs: Sequence[Epoch],
+        context: Context,
+        evidence: Evidence | None,
+        past: Past | None,
+    ) -> View:
+        returning = {
+            name: cycle.left_out_from
+            for name, cycle in self.cycles.items()
+            if cycle.state is AidState.PROBATION and not (cycle.case or self._is_only_checked(name))
+        }
+        return View(epochs, context, self._cases, returning, self.north_found, evidence, past)
+
+    def meet(self, name: str, stamp: float, view: View) -> None:
+        """An aid's first reading, before the filter has seen it."""
+        cycle = self.cycles[name]
+        if cycle.state is not AidState.UNHEARD:
+            return
+        if self._is_only_checked(name):
+            cycle.put_on_probation(-math.inf)
+        elif probation.can_compare(name, view):
+            cycle.put_on_probation(stamp)
+        else:
+            cycle.use()
 
     def examine(self, view: View, found: Sequence[Hypothesis]) -> None:
-        def work() -> Iterator[None]:
-            self._found = [([*found, *(yield from self.detectors.search(view))], view)]
-
+        """Begin an examination. `found` is what has been found elsewhere."""
         self._began = self._began or view.epochs[0].stamp - view.epochs[0].duration
-        self._work = work()
+        self._work = self._examination(view, found)
 
     def work_ahead(self) -> bool:
+        """Do a piece of the examination. False if there was none left."""
         work, self._work = self._work, None
-        # A detector that the data drive out of range has found nothing.
+        if work is None:
+            return False
+        # A detector that the data drive out of its numerical range has found nothing.
         ends = suppress(StopIteration, np.linalg.LinAlgError, ArithmeticError)
         with np.errstate(all="raise", under="ignore"), ends:
-            self._work = work and (next(work) or work)
-        return work is not None
+            next(work)
+            self._work = work
+        return True
 
     def conclude(self, within_limits: bool) -> list[Action]:
         """Act on the last examination. The actions are returned for the filters to follow."""
         while self.work_ahead():
             pass
-        if not self._found:
+        if self._examined is None:
             return []
-        found, view = self._found.pop()
+        (view, found, compared), self._examined = self._examined, None
+        self._note_progress(view)
         now = self._situation(view)
-        actions = policy.decide(found, now)
-        self._passing = Findings(() if view.past else self._passing)
-        if self.detectors.mounted:
-            self._lasting.set("mount", None, None)
-        if self.north_found and view.epochs[-1].time > self._restart_until:
-            self._restart = None
-        actions = [(do, self._do(do, about, now, view)) for do, about in actions]
-        held = next((about for do, about in actions if do is Do.HOLD), None)
-        self.held_since = held and (self.held_since or now.stamp)
-        overdue = within_limits and now.stamp - (self.held_since or now.stamp) > _UNNAMED_S
-        self._hold_named = (overdue or self._hold_named) and bool(held) and not self.findings
-        if held and self._hold_named:
-            self._passing.add(wording.of_hold(held), self.held_since)
+        actions = [(do, self._do(do, about, now, view)) for do, about in policy.decide(found, now)]
+        if not any(do in (Do.STOP, Do.START_AGAIN, Do.ASSUME_SENSOR) for do, _ in actions):
+            actions += self._review_aids(compared, now, view)
+        held = any(do is Do.HOLD for do, _ in actions)
+        told = policy.to_tell(found, now := self._situation(view), held)
+        self._tell([*actions, *told], now, view, within_limits)
         return actions
+
+    @property
+    def _cases(self) -> dict[str, Case]:
+        return {name: cycle.case for name, cycle in self.cycles.items() if cycle.case}
+
+    def _is_only_checked(self, name: str) -> bool:
+        return INSTRUMENTS[name].only_checked(self._settings)
+
+    def _examination(self, view: View, found: Sequence[Hypothesis]) -> Iterator[None]:
+        found, compared = [*found, *(yield from self.detectors.search(view))], {}
+        kept = self._after_fault
+        self._after_fault = {name: kept.get(name) or probation.AfterFault() for name in view.cases}
+        if view.past and view.past.tracker.is_linear:
+            for name, since in view.returning.items():
+                compared[name] = yield from probation.after_silence(name, since, view, view.past)
+            for name, case in view.cases.items():
+                if case.cause.fault == "misread":
+                    compared[name] = self.detectors.compasses.borne_out(name, view)
+                elif case.cause.fault != "unit" and name in view.past.tracker.usage:
+                    compared[name] = yield from self._after_fault[name].compare(
+                        case, view, view.past
+                    )
+        outcomes = {name: one for name, one in compared.items() if one is not None}
+        self._examined = _Examination(view, found, outcomes)
+
+    def _note_progress(self, view: View) -> None:
+        if view.past and view.evidence and not (self.north_found or self.held_since):
+            refusing = any(one.refused for one in view.past.tracker.usage.values())
+            found = grade.finds_north(view.evidence, view.past.estimate, view.context.sensor)
+            self.north_found = found and not refusing
+        if self.north_found and view.epochs[-1].time > self._restart_stands_s:
+            self._restart = None
+        if self.detectors.driver.mounted:
+            self._lasting.set("mount", None, None)
 
     def _situation(self, view: View) -> Situation:
         if view.past is None or view.evidence is None:
             return Situation(view.epochs[-1].stamp)
-        tracker, usage = view.past.tracker, view.past.tracker.usage
-        calm = not (self.held_since or any(one.refused for one in usage.values()))
-        self.north_found |= calm and grade.finds_north(
-            view.evidence, view.past.estimate, view.context.sensor
-        )
-        patience = max([policy.PATIENCE_S, *(10.0 * one.interval for one in usage.values())])
+        tracker, usage, cases = view.past.tracker, view.past.tracker.usage, self._cases
+        rare = (_SETTLING_READINGS * one.interval for one in usage.values())
         return Situation(
-            tracker.stamp,
-            tuple(name for name in view.in_use if name in of_motion()),
-            dict(self.aside),
-            frozenset(aid.name for aid in tracker.instruments if aid.widening > 1.0),
-            frozenset(name for name, one in usage.items() if one.trusted_s > policy.AGREEMENT_S),
-            view.refusing,
-            self.north_found,
-            view.moored,
-            self.north_found or view.epochs[-1].time > patience,
-            view.epochs[-1].time <= patience,
-            view.context.sensor.sees_north,
-            any(finding.code == turns.CODE for finding in self._lasting),
+            stamp=tracker.stamp,
+            in_use=tuple(name for name in view.in_use if name in of_motion() and name not in cases),
+            cases=cases,
+            widened=frozenset(aid.name for aid in tracker.instruments if aid.widening > 1.0),
+            agreed=frozenset(name for name, one in usage.items() if one.trusted_s > AGREEMENT_S),
+            refusing=view.refusing,
+            north_found=self.north_found,
+            moored=view.moored,
+            early=view.epochs[-1].time <= max([SETTLING_S, *rare]),
+            sees_north=view.context.sensor.sees_north,
         )
 
     def _do(self, do: Do, about: Hypothesis, now: Situation, view: View) -> Hypothesis:
-        name, case, until = about.suspect, self.aside.get(about.suspect), now.stamp + _LASTS_S
-        if do is Do.WIDEN_SENSOR and not about.finding:
+        """Returns the hypothesis, completed with the sensor to assume if that is the action."""
+        if do is Do.ASSUME_SENSOR and about.sensor is None:
             about = grade.worse(view.context.sensor, about.size, wording.of_imu(about, self._began))
-        # Once a cause is found, what was made of its symptoms no longer stands.
-        if do in (Do.STOP, Do.START_AGAIN) or (do is Do.WIDEN_SENSOR and about.sensor):
-            jumped = {
-                n: c for n, c in self.aside.items() if c.cause.fault in ("jump", *policy.PLAIN)
-            }
-            misread = {n: c for n, c in self.aside.items() if c.cause.fault == "misread"}
-            self.aside = misread | (jumped if do is Do.WIDEN_SENSOR else {})
-            self._closed, self._passing = [], Findings()
-        if about.fault == "misread" and do is Do.SET_ASIDE_ALL:
-            self.aside, self._closed = {}, []
-        self._lasting = Findings(wording.outlasting(self._lasting, do, about))
-        self._lasting.add(about.finding if do in _FOR_GOOD else None, now.stamp)
-        self.stopped |= do is Do.STOP
-        if do is Do.START_AGAIN and (why := wording.of_restart(about, self._began, now.stamp)):
-            self._restart, self._restart_until = why, _CLEARED_S * (name == policy.IMU)
-        elif do is Do.WITHDRAW:
-            self._lasting.set(turns.CODE, None, None)
-        elif do is Do.SKIP:
-            self._closed.append(Treatment(name, about.onset, about.onset))
-        elif do is Do.WIDEN_AID:
-            self._closed.append(Treatment(name, about.onset, until, _WIDENING))
-        elif do in (Do.SUSPEND, Do.SET_ASIDE, Do.SET_ASIDE_ALL) and view.past:
-            onset = min(about.onset, now.stamp - 2.0, case.cause.onset if case else math.inf)
-            trusted = case.trusted_s if case else view.past.trusted_s(name, onset)
-            lately = (t for t in self._closed if t.offset and onset - t.end < policy.PATIENCE_S)
-            proven, relapse = do is not Do.SUSPEND, sum(t.name == name for t in lately) > 1
-            self.aside[name] = Exclusion(about._replace(onset=onset), trusted, proven, relapse)
-        elif do is Do.NAME:
-            alone = name in of_motion() and of_motion().isdisjoint({*now.in_use, *now.vouched})
-            finding = about.finding or (case and wording.of_aid(case, alone, self._began))
-            self._passing.add(finding, (finding and finding.stamp) or self._began)
-        elif do in (Do.USE, Do.TAKE_BACK) and (case := self.aside.pop(name, None)):
-            # A log that may still be off is taken to be; a position that has jumped is found anew.
-            offset = about.size > 0.0 or about.log_odds < policy.CLEAR or case.cause.fault == "jump"
-            doubted_s = min(case.trusted_s + 1.0, _LASTS_S) * (about.size > 0.0)
-            span = Treatment(name, case.cause.onset - _EARLIER_S, now.stamp + 0.01)
-            if about.size and not now.north_found and case.trusted_s < policy.AGREEMENT_S:
-                span = Treatment(name, -math.inf, case.cause.onset)  # its short past was the fault
-            ended = [span._replace(offset=offset, doubted_s=doubted_s, rival_m=case.rival_m)]
-            ended += [Treatment(name, now.stamp, until, _WIDENING)] * (not case.proven)
-            self._closed += ended * (do is Do.TAKE_BACK)
+        self._clear_symptoms(do, about)
+        if do in (Do.STOP, Do.REPORT, Do.ASSUME_SENSOR):
+            self._lasting.add(about.finding, now.stamp)
+            self.stopped |= do is Do.STOP
+        elif do is Do.START_AGAIN:
+            if why := wording.of_restart(about, self._began, now.stamp):
+                self._restart = why
+                self._restart_stands_s = _CLEARED_S if about.suspect == IMU else 0.0
+        elif about.suspect != IMU and view.past:
+            self._do_to_aid(do, about, now, view.past)
         return about
+
+    def _do_to_aid(self, do: Do, about: Hypothesis, now: Situation, past: Past) -> None:
+        cycle = self.cycles[about.suspect]
+        if do is Do.SKIP:
+            cycle.skip(about.onset)
+        elif do is Do.WIDEN_AID:
+            cycle.widen(about.onset, now.stamp)
+        elif do is Do.ACQUIT:
+            cycle.use()
+        elif do in (Do.SUSPECT, Do.EXCLUDE):
+            about = about._replace(onset=min(about.onset, now.stamp - _NEWEST_S))
+            leave_out = cycle.suspect if do is Do.SUSPECT else cycle.exclude
+            leave_out(about, past.trusted_s(about.suspect, about.onset))
+
+    def _clear_symptoms(self, do: Do, about: Hypothesis) -> None:
+        """Once a cause is found, what was made of its symptoms no longer stands."""
+        self._lasting = Findings(wording.outlasting(self._lasting, do, about))
+        if do is Do.ASSUME_SENSOR and about.fault != "sound":
+            kept = ("misread", "jump", *PLAIN)  # A poor sensor causes none of these.
+        elif do in (Do.STOP, Do.START_AGAIN) or about.fault == "misread":
+            kept = ("misread",)
+        else:
+            return
+        self._passing = Findings()
+        for cycle in self.cycles.values():
+            cycle.clear(keep_case=cycle.case is not None and cycle.case.cause.fault in kept)
+
+    def _review_aids(
+        self, compared: dict[str, Agreement | Disagreement], now: Situation, view: View
+    ) -> list[Action]:
+        """Move each aid on in its life cycle. Returns any new start that this calls for."""
+        actions: list[Action] = []
+        for name, cycle in self.cycles.items():
+            if name in view.returning and cycle.case is None:
+                self._review_returning(cycle, compared.get(name), now, view)
+            elif name in compared and cycle.case and name in view.cases:
+                if self._review_faulty(cycle, cycle.case, compared[name], now):
+                    cause = Hypothesis(name, "false past")
+                    actions.append((Do.START_AGAIN, self._do(Do.START_AGAIN, cause, now, view)))
+            elif cycle.state is AidState.IN_USE and name not in view.cases:
+                self._review_silence(cycle, view)
+        return actions
+
+    def _review_silence(self, cycle: LifeCycle, view: View) -> None:
+        if (since := probation.silent_since(cycle.name, view)) is not None:
+            cycle.put_on_probation(since)
+
+    def _review_returning(
+        self, cycle: LifeCycle, outcome: Agreement | Disagreement | None, now: Situation, view: View
+    ) -> None:
+        if isinstance(outcome, Agreement) or not probation.can_compare(cycle.name, view):
+            cycle.use()
+        elif outcome:
+            self._do(Do.SUSPECT, outcome.cause, now, view)
+
+    def _review_faulty(
+        self, cycle: LifeCycle, case: Case, outcome: Agreement | Disagreement, now: Situation
+    ) -> bool:
+        """Returns whether its past is what was false, so that alignment has to start again."""
+        if isinstance(outcome, Disagreement):
+            cycle.disagree()
+            return outcome.drifts_steadily and policy.has_false_past(case, now)
+        if not cycle.may_resume(outcome, now.stamp):
+            return False
+        if np.linalg.norm(outcome.moved) > FAR_M:
+            return True
+        cycle.resume(outcome, now.stamp, now.north_found)
+        return False
+
+    def _tell(self, actions: list[Action], now: Situation, view: View, within_limits: bool) -> None:
+        """Set the findings that last until the next decision, and whether aligned is held back."""
+        if view.past:
+            self._passing = Findings()
+        for do, about in actions:
+            if do is Do.NAME:
+                finding = about.finding or wording.of_aid(
+                    now.cases[about.suspect], now, self._began
+                )
+                self._passing.add(finding, finding.stamp or self._began)
+        held = next((about for do, about in actions if do is Do.HOLD), None)
+        if held is None:
+            self.held_since, self._hold_named = None, False
+            return
+        self.held_since = self.held_since or now.stamp
+        overdue = within_limits and now.stamp - self.held_since > BRIEF_S
+        self._hold_named = (overdue or self._hold_named) and not self.findings
+        if self._hold_named:
+            self._passing.add(wording.of_hold(held), self.held_since)

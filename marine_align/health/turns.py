@@ -10,21 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.heading import Heading, predicted
+from marine_align.aids.compass import Compass
 from marine_align.health.findings import Finding
 from marine_align.inertial import Array, Leg
+from marine_align.settings import Settings
 
 CODE = "turns_not_felt"
 _SPAN_S = 2.0  # Turns are compared over so long: part of a wave, and more than the heading's noise.
-_LAGS_S = np.arange(-1.0, Heading.longest_lag + 0.01, 0.125)  # More than these is a wrong clock.
+_EARLIEST_S = -1.0  # Lags from this to the longest are tried. Any other is a wrong clock.
+_LAG_STEP_S = 0.125  # A boat yaws little in half of this.
 _MOST_SCALE = 1.1  # Even a cheap gyro's scale is right to within a tenth,
 _LEAST_SCALE = 0.7  # but a heading that its source has smoothed shows less of each wave.
 _EXCUSED_S = 5.0  # The worst seconds are left out, as they may hold a jump of the heading.
-_FEWEST_S = 8.0  # that must be left
+_FEWEST_S = 8.0  # So many must be left, for a whole wave.
 _DECISIVE = 16.0  # the chi-squared by which another scale must fit better
 _NOISE_SIGMAS = 2.0  # Unexplained turns must stand out from the heading's noise by so many,
 _LEAST_TURN = math.radians(0.6)  # and be more than its slow error changes in a span.
 _EXPLAINED = 0.75  # the share of the turns' variance that shows the gyros to feel them
+
+_ENOUGH_SPANS = 20  # Over fewer, one of the many lags can explain that much by chance.
 
 
 class Comparison(NamedTuple):
@@ -46,7 +50,8 @@ class Comparison(NamedTuple):
 
     @property
     def felt(self) -> bool:
-        return not self.unfelt and self.unexplained < (1.0 - _EXPLAINED) * self.read
+        explained = self.unexplained < (1.0 - _EXPLAINED) * self.read
+        return explained and self.spans >= _ENOUGH_SPANS and not self.unfelt
 
     def finding(self) -> Finding:
         rate = math.degrees(math.sqrt(self.unexplained)) / _SPAN_S
@@ -58,12 +63,13 @@ class Comparison(NamedTuple):
         )
 
 
-def compared(leg: Leg, offset: float) -> Comparison | None:
+def compared(kind: type[Compass], leg: Leg, settings: Settings) -> Comparison | None:
     """None if this leg has too few readings, or if its own samples were clipped."""
-    readings = leg.readings(Heading.name)
+    readings = leg.readings(kind.name)
     if readings is None or sum(e.largest_doubt[0] for e in leg.epochs) > _LEAST_TURN**2:
         return None
-    times, read = readings.times, np.unwrap(readings.values[:, 0])
+    times = readings.times
+    read = np.unwrap(kind.bearings(np.column_stack([times, readings.values])))
     ends = np.minimum(times.searchsorted(times + _SPAN_S - 0.01), len(times) - 1)
     seconds, turned = times[ends] - times, read[ends] - read
     # A span over a gap in the readings says little, and a heading that has frozen is found elsewhere.
@@ -73,8 +79,9 @@ def compared(leg: Leg, offset: float) -> Comparison | None:
     if not len(firsts) or kept * interval < _FEWEST_S:
         return None
 
-    azimuths = np.unwrap(predicted(leg.at(leg.knots.times), offset)[0])
-    sensed = np.interp(times - _LAGS_S[:, None], leg.knots.times, azimuths)  # (lags, readings)
+    azimuths = np.unwrap(kind.expected_bearings(leg.at(leg.knots.times), settings))
+    lags = np.arange(_EARLIEST_S, kind.longest_lag + _LAG_STEP_S / 2.0, _LAG_STEP_S)
+    sensed = np.interp(times - lags[:, None], leg.knots.times, azimuths)  # (lags, readings)
     to_span = _SPAN_S / seconds[firsts]
     theirs, ours = turned[firsts] * to_span, (sensed[:, ends[firsts]] - sensed[:, firsts]) * to_span
     misses = abs(_unsteady(theirs - ours))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from marine_align import fine
-from marine_align.aids import INSTRUMENTS, of_motion
+from marine_align.aids import INSTRUMENTS, Role, of_motion
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health.findings import Findings
 from marine_align.inertial import Array, Epoch, Estimate, frames
@@ -14,9 +14,9 @@ from marine_align.settings import Settings
 
 # Hysteresis: aligned ends at the limit, and begins well below it or after a while just below.
 # A restart of the program does not count as an end.
-_WELL_BELOW = 0.9
+_WELL_BELOW = 0.9  # of the limit
 _A_WHILE_S = 30.0
-_UNDER_WAY = 0.5  # m/s
+_UNDER_WAY = 0.5  # m/s: No ship surges this fast on its lines.
 _HEADED_S = 20.0  # that a heading from outside usually takes
 
 
@@ -37,7 +37,7 @@ class Verdict:
     def update(
         self, epoch: Epoch, estimate: Estimate, default: Estimate, sensor: Sensor, headed: bool
     ) -> None:
-        """`default` is the self-tuning filter's estimate, which vouches for any other method's.
+        """`default` is the self-tuning filter's estimate, which is the check on any other method's.
         `headed` says that a heading from outside is in use."""
         if estimate is self._judged:
             return
@@ -94,14 +94,16 @@ class Verdict:
                 f"{self._method} needs a berth, or {INSTRUMENTS[takes[0]].noun}, and the vessel "
                 "is or was under way. Set fine.method to self_tuning."
             )
-        unused = [name for name in evidence.instruments if name not in (*takes, "fixes")]
-        others = " and the ".join(INSTRUMENTS[name].noun for name in unused if name != "velocity")
+        unused = [INSTRUMENTS[name] for name in evidence.instruments if name not in takes]
+        # Every method takes its latitude from satellite fixes, and a log has a finding of its own.
+        nouns = (kind.noun for kind in unused if kind.role not in (Role.SATELLITE_FIX, Role.LOG))
+        others, has_log = " and the ".join(nouns), any(kind.role is Role.LOG for kind in unused)
         advice = "Set fine.method to self_tuning to use"
         log = f"{self._method} measures position, and does not use the velocity log. {advice} it."
         other = f"{self._method} does not use the {others}. {advice} them."
         self.findings.set("aid_unused", other if others else None, epoch.stamp)
         self.findings.set("method_needs_berth", needs, epoch.stamp)
-        self.findings.set("velocity_unused", log if "velocity" in unused else None, epoch.stamp)
+        self.findings.set("velocity_unused", log if has_log else None, epoch.stamp)
 
     def withdraw(self) -> None:
         self.findings = Findings()

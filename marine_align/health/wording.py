@@ -1,20 +1,23 @@
-"""Words for what the supervisor has decided, and when they no longer hold."""
+"""Words for what the policy has decided, and when they no longer hold."""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, of_motion
+from marine_align.aids.compass import Compass
+from marine_align.aids.instrument import Instrument, Mistake
 from marine_align.health.findings import Finding
-from marine_align.health.headings import offset_finding
-from marine_align.health.isolation import View
-from marine_align.health.policy import AGREEMENT_S, IMU, Do, Exclusion, Hypothesis
+from marine_align.health.hypothesis import AGREEMENT_S, IMU, SETTLING_S, Fault, Hypothesis
+from marine_align.health.life_cycle import Case
+from marine_align.health.policy import Do, Situation
+from marine_align.health.view import View
 
-_DEEDS = {
+_DEEDS: dict[Fault, str] = {
     "jump": "jumped by about {size} {unit}",
-    "drift": "part from the IMU at about {size} {unit}/s",
-    "current": "part from the fixes at about {size} {unit}/s, as on water track",
+    "drift": "part from the IMU at about {size} {rate_unit}",
+    "current": "part from the fixes at about {size} {rate_unit}, as on water track",
     "frozen": "repeat one value",
     "misfit": "do not fit the IMU and the other aid",
     "kick": "as if its attitude had jumped",
@@ -22,27 +25,40 @@ _DEEDS = {
     "accelerometer": "as if an accelerometer's bias had changed",
     "scale": "as if a gyro's scale had changed",
 }
-_DOUBTS = {
+_DOUBTS: dict[Fault, str] = {
     "axes": "the IMU's axes may be left-handed",
     "hemisphere": "the latitude may have the wrong sign",
 }
-_ROUGHLY = math.radians(5.0)  # north is known well enough to name a heading's offset
-_SYMPTOMS = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
+_ROUGHLY = math.radians(5.0)  # North must be known this well to tell a compass's offset.
+# What the filter makes of the Earth's rate depends on the sensor that it assumes.
+_OF_THE_EARTH = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 
 
-def of_aid(case: Exclusion, alone: bool, began: float) -> Finding:
-    """`alone` says that no aid has observed the motion; `began` is the first stamp."""
-    cause, aid = case.cause, INSTRUMENTS[case.cause.suspect]
-    size = np.format_float_positional(cause.size / aid.unit[1], 2, fractional=False, trim="-")
-    deed = _DEEDS.get(cause.fault, "part from the IMU").format(size=size, unit=aid.unit[0])
-    rival = " Or else the IMU is at fault: the data cannot tell yet." * (not case.proven)
-    message = (
-        f"{_since(cause, began)} the {aid.noun} {deed}, so they are set aside.{rival} {aid.advice}"
-    )
-    # An aid that never agreed leaves the speed unknown, and with it the heading. One that has
+def of_aid(case: Case, now: Situation, began: float) -> Finding:
+    """`began` is the attempt's first stamp."""
+    cause, kind = case.cause, INSTRUMENTS[case.cause.suspect]
+    unit, factor = kind.unit
+    size = np.format_float_positional(cause.size / factor, 2, fractional=False, trim="-")
+    rate_unit = unit if unit.endswith("/s") else f"{unit}/s"
+    deed = _DEEDS.get(cause.fault, "part from the IMU")
+    deed = deed.format(size=size, unit=unit, rate_unit=rate_unit)
+    sentences = [f"{_since(cause, began)} the {kind.noun} {deed}, so they are set aside."]
+    if not case.proven:
+        sentences.append("Or else the IMU is at fault: the data cannot tell yet.")
+    sentences.append(kind.advice)
+    # No setting mends an aid that used to fit, or one that is stuck.
+    if case.trusted_s < SETTLING_S and cause.fault not in ("frozen", "jump"):
+        sentences.append(kind.installation_advice)
+    # An aid that never agreed leaves the speed unknown, and with it the heading. But one that has
     # only ever given one position says that the vessel lies there.
-    forbids = case.trusted_s < AGREEMENT_S and alone and cause.fault != "frozen"
-    return Finding(aid.codes[0], message, max(cause.onset, began), forbids=forbids)
+    alone = kind.name in of_motion() and of_motion().isdisjoint({*now.in_use, *now.agreed})
+    forbids = alone and case.trusted_s < AGREEMENT_S and cause.fault != "frozen"
+    message = " ".join(filter(None, sentences))
+    return Finding(kind.rejected_code, message, max(cause.onset, began), forbids=forbids)
+
+
+def of_mistake(kind: type[Instrument], mistake: Mistake) -> Finding:
+    return Finding(kind.rejected_code, mistake.message, suggestion=mistake.suggestion)
 
 
 def of_imu(cause: Hypothesis, began: float) -> str:
@@ -50,43 +66,52 @@ def of_imu(cause: Hypothesis, began: float) -> str:
 
 
 def of_restart(cause: Hypothesis, began: float, stamp: float) -> Finding | None:
+    """None if another finding already tells of the cause."""
     if cause.fault in ("mended", "clock", "misread"):
         return None
-    if aid := INSTRUMENTS.get(cause.suspect):
-        message = (
-            f"The {aid.noun} contradicted their own past, so alignment started again. {aid.advice}"
-        )
-        return Finding(aid.codes[0], message, stamp)
+    if kind := INSTRUMENTS.get(cause.suspect):
+        message = f"The {kind.noun} contradicted their own past, so alignment started again."
+        return Finding(kind.rejected_code, f"{message} {kind.advice}", stamp)
     message = f"{of_imu(cause, began)}, so alignment started again."
     return Finding("imu_fault", f"{message} Check the IMU, its mounting and its link.", stamp)
 
 
 def outlasting(findings: Iterable[Finding], do: Do, about: Hypothesis) -> list[Finding]:
-    withdrawn = {Do.RESTORE_SENSOR: _SYMPTOMS, Do.WIDEN_SENSOR: _SYMPTOMS[2:]}
-    withdrawn[Do.STOP] = (*_SYMPTOMS, "accel_unit", "gravity_wrong")
-    codes = set(withdrawn.get(do, ())) - {about.finding and about.finding.code}
-    return [one for one in findings if one.code not in codes and about.fault != "mended"]
+    """Those of these findings that still hold after this action."""
+    withdrawn: tuple[str, ...] = ()
+    if about.fault == "mended":
+        return []
+    if do is Do.STOP:
+        withdrawn = (*_OF_THE_EARTH, "accel_unit", "gravity_wrong")
+    elif do is Do.ASSUME_SENSOR:
+        withdrawn = _OF_THE_EARTH if about.fault == "sound" else ("latitude_mismatch",)
+    own = about.finding.code if about.finding else None
+    return [one for one in findings if one.code == own or one.code not in withdrawn]
 
 
 def of_hold(cause: Hypothesis) -> Finding:
     reason = _DOUBTS.get(cause.fault, "the gyros seem to miss the Earth's rate")
     if cause.suspect != IMU:
-        reason = f"the {INSTRUMENTS[cause.suspect].noun} may be wrong, or else the IMU worse than imu.grade says"
+        noun = INSTRUMENTS[cause.suspect].noun
+        reason = f"the {noun} may be wrong, or else the IMU worse than imu.grade says"
     return Finding("aligned_held", f"Aligned waits for more data, because {reason}.")
 
 
-def of_overruled(aid: str, setting: str, view: View) -> Hypothesis:
-    if setting == "heading.offset_deg" and view.evidence:
-        offset = math.degrees(view.evidence.installation[aid]["offset"].item())
-        fault = "parted" if view.evidence.own_heading_sigma < _ROUGHLY else "overruled"
-        return Hypothesis(aid, fault, finding=offset_finding("the IMU", offset))
+def of_overruled(name: str, setting: str, view: View) -> Hypothesis:
+    kind, settings = INSTRUMENTS[name], view.context.settings
+    if issubclass(kind, Compass) and setting == kind.offset_setting and view.evidence:
+        miss = kind.given_offset(settings) - view.evidence.installation[name]["offset"].item()
+        finding = of_mistake(kind, kind.turned("the IMU", miss, settings))
+        if view.evidence.own_heading_sigma < _ROUGHLY:
+            return Hypothesis(name, "parted", finding=finding)
+        return Hypothesis(name, "overruled", finding=finding)
     advice = "Run marine-align calibrate on a recording with turns."
-    if setting == INSTRUMENTS[aid].arm_setting:
+    if setting == kind.arm_setting:
         advice = (
             "Measure it from the IMU: forward, to port and up. If it is right, check the stamps."
         )
     message = f"The motion shows another value than {setting} gives, which is overruled. {advice}"
-    return Hypothesis(aid, "overruled", finding=Finding("arm_mismatch", message))
+    return Hypothesis(name, "overruled", finding=Finding("arm_mismatch", message))
 
 
 def _since(cause: Hypothesis, began: float) -> str:

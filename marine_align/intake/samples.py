@@ -83,38 +83,6 @@ def sigma_column(name: str, sigmas: ArrayLike | None, count: int) -> Array:
     return table(name, sigmas, 1, count if np.ndim(sigmas) else 1) * np.ones((count, 1))
 
 
-def heading_rows(stamps: ArrayLike, headings: ArrayLike, sigma_deg: ArrayLike | None) -> Array:
-    times = table("stamps", stamps, 1)
-    values = table("headings_deg", headings, 1, len(times))
-    return np.hstack([times, values, sigma_column("sigma_deg", sigma_deg, len(times))])
-
-
-def fix_rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None) -> Array:
-    times = table("stamps", stamps, 1)
-    places = table("positions", positions, 3, len(times))
-    return np.hstack([times, places, sigma_column("sigma_m", sigma_m, len(times)) * [1.0, 2.0]])
-
-
-def depth_rows(stamps: ArrayLike, depths: ArrayLike | None, pressures: ArrayLike | None) -> Array:
-    if (depths is None) == (pressures is None):
-        raise MarineAlignError("give either depths_m or pressures")
-    times = table("stamps", stamps, 1)
-    columns = [
-        np.full_like(times, np.nan) if values is None else table(name, values, 1, len(times))
-        for name, values in (("depths_m", depths), ("pressures", pressures))
-    ]
-    return np.hstack([times, *columns, np.zeros_like(times)])
-
-
-def velocity_rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:
-    times = table("stamps", stamps, 1)
-    try:
-        forward = table("velocities", velocities, 1, len(times))
-    except MarineAlignError:
-        return np.hstack([times, table("velocities", velocities, 3, len(times))])
-    return np.hstack([times, forward, np.full((len(times), 2), np.nan)])
-
-
 def joint_rows(stamps: ArrayLike, angles: ArrayLike) -> Array:
     times = table("stamps", stamps, 1)
     return np.hstack([times, table("angles", angles, 1, len(times))])

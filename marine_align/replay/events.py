@@ -1,9 +1,12 @@
 """What happened when in a replay."""
 
+from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 from marine_align.engine import Engine
 from marine_align.health.findings import Finding
+from marine_align.health.life_cycle import AidState
 from marine_align.intake.epochs import Piece
 from marine_align.result import Result
 
@@ -30,6 +33,7 @@ class Events:
         self._ended: list[Spell] = []
         self._standing: dict[str, Spell] = {}
         self._aligned, self._attempt, self._aids = False, 0, tuple[str, ...]()
+        self.aid_states: dict[str, list[tuple[float, str]]] = {}  # by aid, each from its stamp on
         self._with_aids, self._newest = with_aids, 0.0
 
     def follow(self, engine: Engine, piece: Piece) -> None:
@@ -69,6 +73,13 @@ class Events:
                 found.setdefault(spell.finding.code, []).append(spell)
         return found
 
+    def seconds_in_states(self, aid: str, end: float) -> Counter[str]:
+        """For how long this aid has been in each state, from its first reading until this stamp."""
+        changes, seconds = self.aid_states[aid], Counter[str]()
+        for (begin, state), (until, _) in pairwise([*changes, (end, "")]):
+            seconds[state] += round(until - begin)
+        return seconds
+
     def _note_findings(self, stamp: float, findings: tuple[Finding, ...]) -> None:
         before, self._standing = self._standing, {}
         for finding in findings:
@@ -87,6 +98,10 @@ class Events:
             self._aligned = aligned
 
     def _note_aids(self, stamp: float, verdict: Result) -> None:
+        for name, state in verdict.aid_states.items():
+            changes = self.aid_states.get(name, [(stamp, AidState.UNHEARD.value)])
+            if state != changes[-1][1]:
+                self.aid_states.setdefault(name, []).append((stamp, state))
         aids = verdict.aids
         if verdict.state != "coarse" or set(aids) - {"berth"}:  # else none has been heard yet
             self.all += [Event(stamp, "no_aid", aid) for aid in self._aids if aid not in aids]

@@ -6,6 +6,7 @@ from typing import BinaryIO, TextIO
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS, Gives, giving
 from marine_align.engine import Engine
 from marine_align.formats import messages, streams, trajectory
 from marine_align.formats.bags.writer import BagWriter
@@ -20,7 +21,6 @@ from marine_align.replay.timeline import Timeline
 from marine_align.result import Result, updated
 
 _NO_NORTH = "cannot_find_north"
-_HEADING_FAULTS = ("heading_rejected", "heading_clock")
 
 
 @dataclass
@@ -190,6 +190,7 @@ class Smoothed:
             gyro_bias_deg_per_h=tuple((stretch.gyro_bias / DEG_PER_H).tolist()),
             accel_bias_ug=tuple((stretch.accel_bias / MICRO_G).tolist()),
             aids=stretch.aids,
+            aid_states={},  # They tell of the live filter.
         )
 
 
@@ -199,4 +200,6 @@ def is_spoilt(last: Result) -> bool:
     if last.state != "fault":
         return False
     blocking = {finding.code for finding in last.findings if finding.blocks}
-    return blocking != {_NO_NORTH} or any(f.code in _HEADING_FAULTS for f in last.findings)
+    headings = (INSTRUMENTS[name] for name in giving(Gives.HEADING))
+    faults = {code for kind in headings for code in (kind.rejected_code, kind.clock_code)}
+    return blocking != {_NO_NORTH} or any(finding.code in faults for finding in last.findings)

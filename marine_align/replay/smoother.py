@@ -9,20 +9,21 @@ import math
 import pickle
 import tempfile
 from array import array
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from marine_align.aids.aid import Surface
 from marine_align.aids.context import Context
+from marine_align.aids.instrument import Surface
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
 from marine_align.engine import Insight
 from marine_align.fine.self_tuning import anchoring, answer, backward, belief, evidence
 from marine_align.fine.self_tuning.forward import ForwardPass
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.health.life_cycle import LONGER
 from marine_align.inertial import (
     Array,
     Epoch,
@@ -104,6 +105,22 @@ class _Spool:
         self._file.close()
 
 
+class _Places:
+    """The fixes may jump and stay there. This keeps for how long they have held each offset."""
+
+    def __init__(self) -> None:
+        self._epochs = Counter[tuple[float, ...]]()
+
+    def add(self, offset: Array, epochs: int) -> None:
+        self._epochs[tuple(offset.tolist())] += epochs
+
+    def variance(self, offset: Array) -> Array:
+        """East, north and up. Any other offset may be the true one, unless it was held far more briefly."""
+        least = self._epochs[tuple(offset.tolist())] / LONGER
+        others = np.array([one for one, epochs in self._epochs.items() if epochs >= least])
+        return np.asarray(((others - offset) ** 2).max(0))
+
+
 class Smoother:
     """For one attempt."""
 
@@ -113,6 +130,7 @@ class Smoother:
         self._shifts = array("d")
         self._recent: deque[Epoch] = deque()  # which may yet gain late readings
         self._firsts: dict[str, Epoch] = {}  # in which each instrument first speaks
+        self._places = _Places()
         self._seed: Estimate | None = None
         self._insight: Insight | None = None
 
@@ -165,6 +183,7 @@ class Smoother:
             own = None if tracker.oriented else _filtered(tracker)
             unseen, floor = anchoring.unseen_position(tracker), anchoring.unseen_attitude(tracker)
             doubts = unseen, tracker.placement.moved_by, floor
+            self._places.add(tracker.placement.moved_by, link.epochs)
             self._links.append(_Step(link, aids, *doubts, answer.surface(tracker), own))
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)
@@ -191,7 +210,7 @@ class Smoother:
         return ends, reckoner.heave
 
     def _backward(self, end: Array, covariance: Array) -> None:
-        size, moved_at_last, oriented = error_model.SIZE, self._links[-1].moved, False
+        size, oriented = error_model.SIZE, False
         for index in reversed(range(len(self._links))):
             link, aids, unseen, moved, floor, surface, own = self._links[index]
             end = link.end_of(end) if len(self._smoothed) else end
@@ -203,9 +222,8 @@ class Smoother:
             errors, water = states[:, :size], math.nan
             if surface:
                 water = states[1] @ surface.row[backward.shared(len(surface.row))] + surface.offset
-            # Where the fixes later moved elsewhere for good, either place may be the false one.
             shown = covariance[NAVIGATION, NAVIGATION].copy()
-            shown[POSITION, POSITION] += np.diag(unseen + (moved_at_last - moved) ** 2)
+            shown[POSITION, POSITION] += np.diag(unseen + self._places.variance(moved))
             shown[ATTITUDE, ATTITUDE] += np.diag(floor)
             self._smoothed.append((link.navigator, link.epochs, errors, shown, aids, water))
             end, covariance = (

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from marine_align.aids import INSTRUMENTS
 from marine_align.formats.aid_formats import AIDS
 from marine_align.report import plots
 from marine_align.settings import Settings
 
 HEAD = ("as set", "forward", "to port", "up", "and")
-_GROUPS = {"fixes": "gnss"}  # the other aids' settings go by their own names
 _OTHERS = {
     "grade": "{} grade",
     "mount_rpy_deg": "turned by roll {0[0]:g}°, pitch {0[1]:g}°, yaw {0[2]:g}°",
@@ -42,8 +42,8 @@ def devices(settings: Settings, heard: Collection[str]) -> list[Device]:
 
     found = [Device("IMU", (0.0, 0.0, 0.0), others("imu"))]
     for aid in (name for name in AIDS if name in heard):
-        group = _GROUPS.get(aid, aid)
-        arm: Any = values.get(f"{group}.arm_m") or values.get(f"{group}.antenna_arm_m")
+        group = INSTRUMENTS[aid].group
+        arm: Any = values.get(INSTRUMENTS[aid].arm_setting or "")
         unset = "no arm is set" if arm and not any(arm) else ""
         words = "; ".join(filter(None, [unset, others(group)]))
         found.append(Device(aid, None if unset else arm, words))

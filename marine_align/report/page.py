@@ -119,11 +119,24 @@ def _section(replay: Replay) -> str:
         for head, *rows in (*limits, account.errors(comparison)):
             parts.append(table(rows, head) if rows else "")
         parts += [table(account.fits(comparison)), figures(draw.errors())]
-    for heading, found in (("Attitude and motion", draw.motion()), ("Aids", draw.aids())):
-        parts += [f"<h2>{heading}</h2>", drawn] if (drawn := figures(found)) else []
+    if drawn := figures(draw.motion()):
+        parts += ["<h2>Attitude and motion</h2>", drawn]
+    if drawn := _aid_states(replay) + figures(draw.aids()):
+        parts += ["<h2>Aids</h2>", drawn]
     devices = installation.devices(replay.settings, replay.timeline.heard)
     parts += ["<h2>Installation</h2>", table(installation.rows(devices), installation.HEAD)]
     return f"<section>{''.join(parts)}{figures(installation.drawing(devices))}</section>"
+
+
+def _aid_states(replay: Replay) -> str:
+    """Of the live filter, for each aid that was heard."""
+    states, rows = [state for state in summary.AID_STATES if state != "unheard"], []
+    for name, changes in replay.events.aid_states.items():
+        seconds = replay.events.seconds_in_states(name, replay.result.stamp or 0.0)
+        spent = (summary.duration(seconds[state]) if seconds[state] else "-" for state in states)
+        rows.append([name, *spent, summary.AID_STATES[changes[-1][1]]])
+    head = ["aid", *(summary.AID_STATES[state] for state in states), "at the end"]
+    return table(rows, head) if rows else ""
 
 
 def _story(replay: Replay) -> str:

@@ -1,6 +1,7 @@
 """The report's figures, as SVG."""
 
 import io
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import cast
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
+from marine_align.aids import INSTRUMENTS, Gives, giving
 from marine_align.aids.aid import UNKNOWN
 from marine_align.formats import aid_formats
 from marine_align.inertial import Array, earth
@@ -22,8 +24,6 @@ BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#6
 _COLOURS = (BLUE, ORANGE, GREY)
 _MOST_POINTS = 3000
 _LONGEST_STEP_S = 10.0  # that a line is drawn across
-# Of each aid's innovation, where it is not metres: the unit, and how many make an SI one.
-_UNITS = {"velocity": (" m/s", 1.0), "heading": ("°", math.degrees(1.0))}
 
 Figures = Iterator[tuple[str, str]]  # each one's title and SVG
 
@@ -158,7 +158,10 @@ class Plots:
     def aids(self) -> Figures:
         timeline = self._timeline
         reckoned = np.column_stack([self._column("latitude_deg"), self._column("longitude_deg")])
-        tracks = {name: timeline.readings(name)[:, 1:3] for name in ("fixes", "acoustic")}
+        tracks = {}
+        for kind in (INSTRUMENTS[name] for name in giving(Gives.PLACE) if name in timeline.heard):
+            places = kind.places(kind.usable(timeline.readings(kind.name)))
+            tracks[kind.name] = np.degrees(places[:, :2])
         tracks["estimate"] = reckoned if np.isfinite(reckoned[:, 1]).any() else reckoned[:0]
         if tracks := {name: track for name, track in tracks.items() if len(track)}:
             yield "Track", _track(tracks)
@@ -178,7 +181,7 @@ class Plots:
                 yield self._innovations(name, rows)
 
     def _innovations(self, name: str, rows: Array) -> tuple[str, str]:
-        (unit, factor), axes = _UNITS.get(name, (" m", 1.0)), self._axes("sigmas")
+        (unit, size), axes = INSTRUMENTS[name].unit, self._axes("sigmas")
         misses, variances = np.split(rows[:, 1:].T, 2)
         labels = ("east", "north", "up") if len(misses) > 1 else (name,)
         for label, miss, variance, colour in zip(labels, misses, variances, _COLOURS, strict=False):
@@ -189,7 +192,7 @@ class Plots:
                 )
                 picked, words = (
                     _largest(sigmas),
-                    f"{label}: median {factor * typical:.2g}{unit}",
+                    f"{label}: median {typical / size:.2g} {unit}",
                 )
                 axes.plot(
                     self._time(rows[known, 0][picked]),
@@ -295,9 +298,10 @@ def _track(tracks: Mapping[str, Array]) -> str:
     first = last[np.isfinite(last[:, 1])][0]
     origin = earth.Position(math.radians(first[0]), math.radians(first[1]), 0.0)
     axes = Figure(figsize=(9.0, 4.0), layout="constrained").add_subplot()
-    styles = {"fixes": (".", GREY), "acoustic": (".", ORANGE), "estimate": ("-", BLUE)}
+    colours = itertools.cycle((GREY, ORANGE, RED))
     for label, track in tracks.items():
-        track, (form, colour) = np.radians(track[:: 1 + len(track) // _MOST_POINTS]), styles[label]
+        form, colour = ("-", BLUE) if label == "estimate" else (".", next(colours))
+        track = np.radians(track[:: 1 + len(track) // _MOST_POINTS])
         east, north, _ = earth.offsets(origin, np.column_stack([track, np.zeros(len(track))])).T
         axes.plot(east, north, form, color=colour, lw=1.2, ms=2.0, label=label)
     axes.plot(0.0, 0.0, "o", ms=4.0, color=GREEN, label=f"{first[0]:.5f}°, {first[1]:.5f}°")

@@ -115,7 +115,7 @@ def _aids(values: Mapping[str, str]) -> RenderableType:
     in_use = values.get("aids", "").split(", ")
     table = Table(box=None, header_style="dim")
     table.add_column("Aid", min_width=8)
-    table.add_column("State", min_width=11)
+    table.add_column("State", min_width=12)
     for title in ("Readings used", "Last heard", "Last innovation"):
         table.add_column(title, justify="right")
     for name in names:
@@ -133,11 +133,10 @@ def _aids(values: Mapping[str, str]) -> RenderableType:
 
 
 def _health(name: str, in_use: bool, values: Mapping[str, str]) -> Text:
-    if in_use:
-        return Text("in use", _GOOD)
-    if f"{name}_rejected" in values:
-        return Text("set aside", _BAD)
-    return Text("not in use", _DOUBTFUL)
+    """A node of an earlier release sends no state."""
+    state = values.get(f"aid.{name}", "in_use" if in_use else "")
+    style = {"in_use": _GOOD, "excluded": _BAD}.get(state, _DOUBTFUL)
+    return Text(summary.AID_STATES.get(state, "not in use"), style)
 
 
 def _innovation(values: Mapping[str, str], name: str) -> str:

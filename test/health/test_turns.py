@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks import missions, real_mems, troubles
 from benchmarks.catalogue import Mission, changed
+from marine_align import Settings
+from marine_align.aids.heading import Heading
 from marine_align.health import turns
 from marine_align.inertial import Leg, Navigator, earth, frames
 from marine_align.simulation.scenarios import TACTICAL, boat
@@ -21,7 +23,9 @@ def comparison(case, spoil=None):
         spoil(block.readings["heading"])
     epochs = epochs_of(block)
     level = frames.match_pairs(frames.UP, frames.IDENTITY[0], epochs[0].dv, frames.IDENTITY[0])
-    return turns.compared(Leg(Navigator(earth.Position(0.8, 0.0, 0.0), level), epochs), 0.0)
+    return turns.compared(
+        Heading, Leg(Navigator(earth.Position(0.8, 0.0, 0.0), level), epochs), Settings()
+    )
 
 
 def jump(rows):

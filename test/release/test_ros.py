@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from marine_align.formats import aid_formats
 from test.release import program
 from test.release.program import HEADING, STORED
 
@@ -31,6 +32,8 @@ def test_the_launch_files_keep_their_arguments():
     for file, names in (("align", ARGUMENTS), ("localization", "fix_topic use_sim_time")):
         tree = ast.parse((folder / f"{file}.launch.py").read_text())
         words = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+        if "launch_arguments" in ast.dump(tree):
+            words |= set(aid_formats.launch_arguments())
         assert set(names.split()) <= words
 
 

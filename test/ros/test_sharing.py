@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from marine_align import Settings
+from marine_align.aids import INSTRUMENTS
 from marine_align.engine import Engine
 from marine_align.formats.snapshot import dynamics_of
 from marine_align.intake import samples
@@ -28,8 +29,8 @@ def aligned(kind):
     engine = kind(Settings.of(program.settings("mems.yaml") | {"output.point_m": voyage.POINT}))
     fixes = voyage.fixes()
     readings = {
-        "fixes": samples.fix_rows(fixes[:, 0], fixes[:, 1:], None),
-        "heading": samples.heading_rows(*program.headings().T, None),
+        "fixes": INSTRUMENTS["fixes"].rows(fixes[:, 0], fixes[:, 1:], None),
+        "heading": INSTRUMENTS["heading"].rows(*program.headings().T, None),
     }
     engine.take(replace(next(blocks(0, 800, 800)), readings=readings))
     assert engine.aligned

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from marine_align.aids.aid import Instrument
-from marine_align.aids.treatment import rival, widening
+from marine_align.aids.instrument import Gives, Instrument, Role
+from marine_align.aids.restriction import rival, widening
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.placement import forget_place
 from marine_align.inertial import UP, Array, Bank, Epoch, Leg, earth, frames
-from marine_align.inertial.layout import HEADING, VELOCITY, YAW
+from marine_align.inertial.layout import HEADING
 
 if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
@@ -23,21 +23,25 @@ _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the 
 def follow_readings(tracker: "Tracker", epochs: Sequence[Epoch]) -> Bank | None:
     """Prepare for the readings of these next epochs, and for how the supervisor has them treated.
     If an instrument that is new, or has a new offset, relocates the vessel: the bank before that."""
-    treatments, end, before = tracker.context.treatments, epochs[-1].stamp, None
+    restrictions, end, before = tracker.context.restrictions, epochs[-1].stamp, None
     for aid in tracker.instruments:
-        aid.widening = widening(aid.name, end, treatments)
+        aid.widening = widening(aid.name, end, restrictions)
         if not any(aid.name in epoch.readings for epoch in epochs):
             continue
         # An aid that is taken back after a fault may have a new offset, as after a jump of the fixes.
         # The old position may be the true one for `doubted_s` seconds yet.
-        ended = [t for t in treatments if t.name == aid.name and aid.heard_at < t.end < end]
+        ended = [t for t in restrictions if t.name == aid.name and aid.heard_at < t.end < end]
         offsets, aid.heard_at = [one.doubted_s for one in ended if one.offset], end
         if offsets:
             aid.allow_offset(tracker.bank)
-        if aid.observes == YAW and not (aid.begun and tracker.oriented):
+        if Gives.HEADING in aid.gives and not (aid.begun and tracker.oriented):
             _take_up_heading(tracker, aid, Leg(tracker.navigator, epochs))
         due = offsets or not tracker.placement.located
-        if due and aid.locates and (place := aid.start_of(Leg(tracker.navigator, epochs))):
+        if (
+            due
+            and Gives.PLACE in aid.gives
+            and (place := aid.start_of(Leg(tracker.navigator, epochs)))
+        ):
             before = before or tracker.bank.copy()
             _relocate(tracker, place, max(offsets, default=0.0))
             aid.begun = False
@@ -69,7 +73,7 @@ def orient(tracker: "Tracker", angle: float) -> None:
     bank, located = tracker.bank, tracker.placement.located
     orientation.orient(bank, tracker.navigator, angle, located)
     tracker.nav_from_vessel = frames.exp(angle * UP) @ tracker.nav_from_vessel
-    logs = (aid for aid in tracker.instruments if aid.observes == VELOCITY)
+    logs = (aid for aid in tracker.instruments if aid.role is Role.LOG)
     if located and any(tracker.usage[log.name].used for log in logs):
         orientation.doubt_motion(bank, angle, tracker.navigator.velocity, tracker.run_without_north)
     if aid := tracker.locating:
@@ -98,7 +102,7 @@ def unseen_position(tracker: "Tracker") -> Array:
     """The same for the position, east, north and up."""
     level = tracker.run_without_north.dot(tracker.run_without_north)
     # Fixes that are set aside may be the true ones, if they are as likely as the position that is kept.
-    level += rival(tracker.stamp, tracker.context.treatments) ** 2
+    level += rival(tracker.stamp, tracker.context.restrictions) ** 2
     # The fixes' lag is learnt against the accelerometers, so if those are late, so is the position.
     level += (tracker.sensor.timing * math.hypot(*tracker.navigator.velocity[:2].tolist())) ** 2
     if not tracker.oriented:

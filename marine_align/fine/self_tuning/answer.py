@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from marine_align.aids import observing, of_motion
-from marine_align.aids.aid import Surface
+from marine_align.aids import Gives, giving, of_motion
+from marine_align.aids.instrument import Surface
 from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning import anchoring, way
 from marine_align.fine.self_tuning.gate import Usage
@@ -23,7 +23,6 @@ from marine_align.inertial.layout import (
     HEADING,
     POSITION,
     TRANSLATION,
-    YAW,
 )
 
 _BY_MOTION = 3.0  # times its sigma, for a heading that the motion has set against the aid's
@@ -71,7 +70,9 @@ def _attitude_covariance(tracker: Tracker) -> Array:
     covariance = local.dot(believed).dot(local.T)
     if not tracker.gives_heading:
         covariance[HEADING] = covariance[:, HEADING] = 0.0
-    elif not tracker.sensor.sees_north and set(tracker.overruled.values()) & set(observing(YAW)):
+    elif not tracker.sensor.sees_north and set(tracker.overruled.values()) & set(
+        giving(Gives.HEADING)
+    ):
         covariance[HEADING, HEADING] *= _BY_MOTION**2
     covariance += np.diag(anchoring.unseen_attitude(tracker))
     if not tracker.is_linear:

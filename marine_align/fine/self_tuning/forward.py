@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from marine_align.aids.context import Context, places
+from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
-from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import anchoring, answer, backward, orientation, schedule, study
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
@@ -50,7 +50,7 @@ class ForwardPass:
     ) -> None:
         """`epochs` are those known at the start, and `later` any in which an instrument will first
         speak. `journal` gets each step's link, and the tracker after it."""
-        known = screened([*epochs, *later], context.treatments)
+        known = screened([*epochs, *later], context.restrictions)
         self.tracker, self.estimate = Tracker(seed, known, context, points), seed
         self._journal, self._context, self._seed = journal, context, seed
         self.done = self._furthest = 0  # epochs taken: now, and at most
@@ -60,15 +60,15 @@ class ForwardPass:
         self._known_count = len(self._known)
         self._taken: deque[Epoch] = deque(maxlen=_KEPT + 2 * _CHECKPOINT_EVERY)
         self._revised_at, self._latency = math.inf, 0.0
-        self._revised_treatments = False
+        self._revised_restrictions = False
         self.forget_checkpoints()
 
     def add(self, epoch: Epoch) -> None:
         self._waiting.append(epoch)
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:
-        """The readings or their treatment have changed, from the epoch with this stamp on."""
-        self._revised_treatments |= context.treatments != self._context.treatments
+        """The readings or their restriction have changed, from the epoch with this stamp on."""
+        self._revised_restrictions |= context.restrictions != self._context.restrictions
         self._context, self._latency = context, latency
         self._revised_at = min(self._revised_at, stamp)
 
@@ -79,8 +79,8 @@ class ForwardPass:
             # Readings that the supervisor has set aside are taken out at once.
             ends_long_step = (self.done + count) // LONG_STEP > self.done // LONG_STEP
             if self._revised_at > self.tracker.stamp:
-                self._revised_at, self._revised_treatments = math.inf, False
-            elif ends_long_step or self._revised_treatments:
+                self._revised_at, self._revised_restrictions = math.inf, False
+            elif ends_long_step or self._revised_restrictions:
                 self._rewind()
                 continue
             self.tracker.context = self._context
@@ -128,7 +128,7 @@ class ForwardPass:
         self._waiting.extendleft(self._taken.pop() for _ in range(self.done - first.done))
         self.done, self.tracker = first.done, first.tracker.copy()
         study.hand_back(later, self.tracker)
-        self._revised_at, self._revised_treatments = math.inf, False
+        self._revised_at, self._revised_restrictions = math.inf, False
 
     def _study_if_due(self, count: int) -> Iterator[float]:
         """Before a step of so many epochs."""
@@ -150,7 +150,7 @@ class ForwardPass:
         ahead = bool(self._known)  # Then the epochs lie ahead of the filter.
         estimate = self._seed if ahead else self.estimate
         context = self._context.moved_to(estimate.position)
-        position = context.position(screened(epochs, context.treatments), estimate.latitude)
+        position = context.position(screened(epochs, context.restrictions), estimate.latitude)
         assert position is not None
         navigator = Navigator.before(epochs, estimate, position)
         if not context.sensor.sees_north and ahead:
@@ -160,7 +160,7 @@ class ForwardPass:
         study.measure(self.tracker, navigator, epochs, everything)
 
     def _seek_north(self) -> None:
-        epochs = screened(list(self._taken)[-_ORIENTING:], self._context.treatments)
+        epochs = screened(list(self._taken)[-_ORIENTING:], self._context.restrictions)
         if next(places(epochs), None) is None:
             return
         estimate, position = answer.estimate(self.tracker), self.tracker.navigator.position

@@ -91,6 +91,13 @@ class Usage(NamedTuple):
         runs = (a for a, b in zip(stamps, stamps[2:], strict=False) if b - a < 2.5 * self.interval)
         return next(runs, math.inf)
 
+    def refused_since(self, stamp: float) -> float:
+        """Where the run of refusals that ends just before this stamp begins; or else this stamp."""
+        for earlier in sorted({*self.outliers, *self.lapse, *self.refused}, reverse=True):
+            if 0.0 < stamp - earlier < 1.5 * self.interval:
+                stamp = earlier
+        return stamp
+
     def run(self, now: float) -> tuple[float, ...]:
         """Refusals that are still to be explained."""
         if len(self.refused) * self.interval >= 3.0 and now - self.refused[-1] < LONG_STEP_S:

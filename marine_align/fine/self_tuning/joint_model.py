@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from marine_align.aids import berth
-from marine_align.aids.aid import Aid, Instrument
+from marine_align.aids.aid import Aid
 from marine_align.aids.context import places
+from marine_align.aids.instrument import Instrument
 from marine_align.aids.step import Measurement, Step
 from marine_align.fine.self_tuning import members, orientation
 from marine_align.fine.self_tuning.members import IS_WORSE, MEMBERS, SENSOR_MEMBERS

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS, observing
-from marine_align.aids.aid import Aid, Instrument
+from marine_align.aids import INSTRUMENTS, Gives, giving
+from marine_align.aids.aid import Aid
 from marine_align.aids.berth import CENTRE, PLACES, PUSH, SURGE, SURGE_RATE, WAY, shift_places
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import detrended
+from marine_align.aids.instrument import Instrument
+from marine_align.aids.restriction import screened
 from marine_align.aids.step import Measurement, Step
-from marine_align.aids.treatment import screened
 from marine_align.inertial import UP, Array, Bank, Leg, Navigator, frames
 from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, YAW
 from marine_align.inertial.path import readings_of
@@ -34,14 +35,17 @@ def without_heading(step: Step, parts: Sequence[tuple[Aid, slice, Measurement | 
     column = step.rows[:, HEADING].copy()
     step.rows[:, HEADING] = 0.0
     step.rows[HEADING, HEADING] = 1.0
-    if not any(found and _locates(aid) for aid, _, found in parts):
+    if not any(found and in_earth_axes(aid) for aid, _, found in parts):
         return
     triples = [np.r_[VELOCITY, POSITION, CENTRE].reshape(-1, 3)]
     for aid, own, found in parts:
-        if found is None or aid.size != 3:
+        if found is None:
+            continue
+        if aid.size != 3:
+            _add_turned_motion(step, aid, np.r_[own], column)
             continue
         triples.append(rows := np.r_[own].reshape(-1, 3))
-        if _locates(aid):
+        if in_earth_axes(aid):
             # An arm or a lag would be fitted to that motion, if they could.
             level = rows[:, :2]
             for name, one in aid.declared.items():
@@ -57,6 +61,19 @@ def without_heading(step: Step, parts: Sequence[tuple[Aid, slice, Measurement | 
         step.noise[flat[:, None], flat] += _LASTING * variance * np.outer(turned, turned)
 
 
+def _add_turned_motion(step: Step, aid: Aid, rows: Array, column: Array) -> None:
+    """For readings that are no vector, such as a range: white noise, as if the step's whole motion
+    lay along H. `column` holds what a heading error of one radian does to each state."""
+    if in_earth_axes(aid):
+        for block in (VELOCITY, POSITION):
+            seen = (step.rows[rows, block][:, :2] ** 2).sum(1)
+            step.noise[rows, rows] += 2.0 * _LASTING * seen * column[block].dot(column[block])
+
+
+def in_earth_axes(aid: Aid) -> bool:
+    return isinstance(aid, Instrument) and aid.in_earth_axes
+
+
 def arm_variance(aids: Sequence[Aid]) -> float:
     """Of a level position, from arms that may point anywhere."""
     arms = (aid.declared["arm"] for aid in aids if _locates(aid) and "arm" in aid.declared)
@@ -67,8 +84,8 @@ def arm_variance(aids: Sequence[Aid]) -> float:
 def by_motion(leg: Leg, context: Context) -> tuple[float, float] | None:
     """By how much the fixes' motion is turned from the leg's, anticlockwise, and the sigma of that."""
     fits = []
-    lasting = [one for one in context.treatments if one.end < math.inf]
-    for name in context.heard.intersection(observing(POSITION)):
+    lasting = [one for one in context.restrictions if one.end < math.inf]
+    for name in context.heard.intersection(giving(Gives.PLACE)):
         if not (readings := readings_of(name, screened(leg.epochs, lasting))):
             continue
         _, times, values = readings
@@ -94,11 +111,13 @@ def _fitted(
     explained = abs(shared) ** 2 / power / (np.vdot(seen, seen).real + 1e-12)
     if explained < least or not 0.7 < abs(shared) / power < 1.4:
         return []
-    return [(np.angle(shared), math.sqrt((1.0 - explained) * lag / len(own) + 1e-5))]
+    # Rows within a lag of each other err alike, and the mean and the fit use up two of the rest.
+    freedom = max(len(own) / lag - 2.0, 0.5)
+    return [(np.angle(shared), math.sqrt((1.0 - explained) / freedom + 1e-5))]
 
 
 def _locates(aid: Aid) -> bool:
-    return isinstance(aid, Instrument) and aid.locates
+    return isinstance(aid, Instrument) and Gives.PLACE in aid.gives
 
 
 def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array) -> None:

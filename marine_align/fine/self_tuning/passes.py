@@ -14,8 +14,8 @@ import numpy as np
 
 from marine_align.aids import of_motion
 from marine_align.aids.context import Context
+from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP
-from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import evidence, feedback
 from marine_align.fine.self_tuning.consistency import Consistency
 from marine_align.fine.self_tuning.evidence import Evidence
@@ -96,9 +96,9 @@ class SelfTuning:
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:
         """As `ForwardPass.revise`. No work may be outstanding as the readings change."""
-        if context.treatments != self._context.treatments:
+        if context.restrictions != self._context.restrictions:
             self._consistency.forget(stamp + self._epochs[0].time - self._epochs[0].stamp)
-        self._context = replace(self._context, treatments=context.treatments)
+        self._context = replace(self._context, restrictions=context.restrictions)
         self._revised_at, self._latency = min(self._revised_at, stamp), latency
         if self._forward is not None:
             self._forward.revise(self._context, stamp, latency)
@@ -251,7 +251,7 @@ class SelfTuning:
     def _seeds(self, estimate: Estimate, epochs: Sequence[Epoch], replay: Replay) -> list[Estimate]:
         """Where to start from. Iterating mends a heading that is 60 degrees off, but not one
         that is reversed; so least squares vets the estimate, and if it cannot, three are tried."""
-        epochs = screened(epochs, self._context.treatments)
+        epochs = screened(epochs, self._context.restrictions)
         window = Window(epochs, self._context)
         window.position = self._context.position(epochs, estimate.latitude)
         attitude, variances = least_squares.fit(window)

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from marine_align.aids.aid import FASTEST, Aid, Instrument
+from marine_align.aids.aid import FASTEST, Aid
 from marine_align.aids.berth import CENTRE, IMU_ARM, MOTION, NEARBY, WAY, shift_places
 from marine_align.aids.context import Context, places
+from marine_align.aids.instrument import Gives, Instrument
 from marine_align.aids.prior import INERTIAL, Prior, installation
 from marine_align.fine.self_tuning import anchoring, belief, members, way
 from marine_align.fine.self_tuning.gate import Usage
@@ -159,7 +160,7 @@ def _place(
         return
     for aid in instruments:
         aid.relocated()
-    if any(aid.locates for aid in instruments):
+    if any(Gives.PLACE in aid.gives for aid in instruments):
         # The reference begins at the middle one of the first five.
         fixed = [e.time - history[0].time for e in history if [*places([e])]][:3]
         shift_places(bank, NEARBY + FASTEST * max(fixed, default=0.0))

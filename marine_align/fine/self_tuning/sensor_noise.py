@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS, observing
+from marine_align.aids import INSTRUMENTS, Gives, giving
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import detrended, third_differences
 from marine_align.inertial import Array, Leg, earth, spectrum
-from marine_align.inertial.layout import POSITION
 from marine_align.inertial.path import readings_of
 from marine_align.inertial.sensor import Sensor
 
@@ -43,7 +42,7 @@ def measured(assumed: Sensor, leg: Leg, context: Context, speed: float) -> Senso
 
 def _by_fixes(leg: Leg, context: Context) -> float | None:
     """As `_by_straying`, against the first aid that has enough positions."""
-    for name in observing(POSITION):
+    for name in giving(Gives.PLACE):
         readings = readings_of(name, leg.epochs)
         if readings is None or len(readings[0]) <= len(leg.times) // 3:
             continue
@@ -54,7 +53,7 @@ def _by_fixes(leg: Leg, context: Context) -> float | None:
         tracks = np.transpose([np.interp(ends, times, track) for track in level])
         after = times.searchsorted(ends).clip(1)
         tracks[times[after] - times[after - 1] > _LONGEST_GAP_S] = np.nan
-        sigma = max(float(np.median(values[:, 3])), _SURGE)
+        sigma = max(INSTRUMENTS[name].level_sigma(values), _SURGE)
         return _by_straying(tracks, sigma, leg.epochs[0].duration)
     return None
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from marine_align.aids import INSTRUMENTS
-from marine_align.aids.aid import FASTEST, Instrument
+from marine_align.aids.aid import FASTEST
 from marine_align.aids.berth import NEARBY, Berth
 from marine_align.aids.context import Context, places
+from marine_align.aids.instrument import Instrument
 from marine_align.aids.prior import INERTIAL, Prior, installation
 from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning import members
@@ -28,7 +29,6 @@ _FIRST_SIZES = {"biases": 10}
 _FIX_M = 10.0  # by which a first fix may miss the IMU's place
 _MOVED_SIGMAS = 5.0
 _OF_THE_IMU = ("imu", "turntable")
-_GROUPS = {"fixes": "gnss"}  # of an aid's settings, where that is not its name
 
 
 class Saved(NamedTuple):
@@ -42,7 +42,7 @@ class Saved(NamedTuple):
 
 
 def settings_of(settings: Settings) -> dict[str, Any]:
-    groups = {*_OF_THE_IMU, "position", *(_GROUPS.get(name, name) for name in INSTRUMENTS)}
+    groups = {*_OF_THE_IMU, "position", *(kind.group for kind in INSTRUMENTS.values())}
     defaults = Settings().as_dict()
     return {
         name: list(value) if isinstance(value, tuple) else value
@@ -64,9 +64,7 @@ def resumed(saved: Saved, settings: Settings, context: Context, stamp: float) ->
         raise MarineAlignError(f"is stale: it was saved {abs(span):.0f} s {side} the first sample")
 
     groups = {key.partition(".")[0] for key in changed}
-    aids = [
-        kind(context) for name, kind in INSTRUMENTS.items() if _GROUPS.get(name, name) not in groups
-    ]
+    aids = [kind(context) for kind in INSTRUMENTS.values() if kind.group not in groups]
     variances = members.inertial_variances(context.sensor)
     prior = _fitted(saved.prior, aids, variances)
     if "position" in groups or "velocity" not in prior:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from marine_align.aids.treatment import Treatment, screened
+from marine_align.aids.restriction import Restriction, screened
 from marine_align.fine.self_tuning import sensor_noise
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Epoch, Leg, Navigator
@@ -12,8 +12,8 @@ from marine_align.inertial import Epoch, Leg, Navigator
 def measure(tracker: Tracker, navigator: Navigator, epochs: Sequence[Epoch], noises: bool) -> None:
     """The waves; and with `noises`, the instruments' too. `navigator` is where the epochs begin."""
     context = tracker.context
-    leg = Leg(navigator, screened(epochs, context.treatments))
-    tracker.berth.study(leg)
+    leg = Leg(navigator, screened(epochs, context.restrictions))
+    tracker.berth.estimate_noise(leg)
     if not noises:
         return
     # A gyrocompass that is too noisy is the supervisor's business.
@@ -23,9 +23,9 @@ def measure(tracker: Tracker, navigator: Navigator, epochs: Sequence[Epoch], noi
     tracker.wild = frozenset(
         (aid.name, epochs[k].stamp) for aid in tracker.instruments for k in aid.wild(leg)
     )
-    leg.epochs = screened(leg.epochs, [Treatment(name, at, at) for name, at in tracker.wild])
+    leg.epochs = screened(leg.epochs, [Restriction(name, at, at) for name, at in tracker.wild])
     for aid in tracker.instruments:
-        aid.study(leg)
+        aid.estimate_noise(leg)
         stored = context.prior.usage.get(aid.name, (None,))[0] if context.prior.stored else None
         if aid.noise and stored:
             aid.noise = aid.noise.or_longer(stored)

@@ -10,12 +10,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS, of_motion
-from marine_align.aids.aid import Aid, Instrument
+from marine_align.aids import INSTRUMENTS, Gives, of_motion
+from marine_align.aids.aid import Aid
 from marine_align.aids.berth import CENTRE, Berth
 from marine_align.aids.context import Context, places
+from marine_align.aids.instrument import Instrument
+from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
-from marine_align.aids.treatment import screened
 from marine_align.fine.self_tuning import (
     anchoring,
     belief,
@@ -30,7 +31,7 @@ from marine_align.fine.self_tuning.backward import StepRecord
 from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.placement import Placement
 from marine_align.inertial import Array, Epoch, Estimate, Leg
-from marine_align.inertial.layout import HEADING, INERTIAL, YAW
+from marine_align.inertial.layout import HEADING, INERTIAL
 from marine_align.inertial.strapdown import matrices
 
 _TEMPER = 0.8  # No member is exactly right, so the evidence between them is discounted.
@@ -91,7 +92,7 @@ class Tracker:
 
     def step(self, epochs: Sequence[Epoch], repeating: bool = False) -> StepRecord:
         """`repeating` says that an earlier pass has been over these epochs, and chose the reference."""
-        epochs = screened(epochs, self.context.treatments)
+        epochs = screened(epochs, self.context.restrictions)
         relocated = anchoring.follow_readings(self, epochs)
 
         # Predict the states at the step's end, and every reading in it.
@@ -164,7 +165,7 @@ class Tracker:
     @property
     def locating(self) -> Instrument | None:
         """The one that has last given the position."""
-        used = (a for a in self.instruments if a.locates and self.usage[a.name].used)
+        used = (a for a in self.instruments if Gives.PLACE in a.gives and self.usage[a.name].used)
         return max(used, key=lambda aid: self.usage[aid.name].used_at, default=None)
 
     @property
@@ -188,7 +189,7 @@ class Tracker:
 
     @property
     def _is_headed(self) -> bool:
-        return any(aid.observes == YAW and aid.begun for aid in self.instruments)
+        return any(Gives.HEADING in aid.gives and aid.begun for aid in self.instruments)
 
     def _lay_out(self, points: Linearisation) -> None:
         """Give each aid its states."""

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from marine_align.formats import aid_formats
 from test.release.second import program
 from test.release.second.program import HEADING, SPEED, STORED
 from test.release.second.test_python import UNSET
@@ -38,6 +39,8 @@ def test_the_launch_files_keep_their_arguments():
     for file, names in ARGUMENTS.items():
         tree = ast.parse((folder / f"{file}.launch.py").read_text())
         words = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+        if "launch_arguments" in ast.dump(tree):
+            words |= set(aid_formats.launch_arguments())
         assert set(names.split()) <= words
 
 

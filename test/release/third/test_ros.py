@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from marine_align.formats import aid_formats
 from test.release.second import program as voyage
 from test.release.second.test_ros import user  # noqa: F401, as pytest finds a fixture by its name
 from test.release.test_stored import ROOT
@@ -34,6 +35,8 @@ OF_EACH_AID = ("innovation", "variance", "used_share", "silent_s")
 def test_the_launch_file_keeps_its_arguments():
     tree = ast.parse((ROOT / "launch" / "align.launch.py").read_text())
     words = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+    if "launch_arguments" in ast.dump(tree):
+        words |= set(aid_formats.launch_arguments())
     assert set(ARGUMENTS.split()) <= words
 
 

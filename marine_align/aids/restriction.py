@@ -7,12 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from marine_align.inertial import Epoch
-from marine_align.settings import Settings
 
 _RIVAL_S = 120.0
 
 
-class Treatment(NamedTuple):
+class Restriction(NamedTuple):
     """Of one aid's readings, in the epochs whose stamps lie from `begin` to `end`."""
 
     name: str
@@ -29,14 +28,9 @@ class Treatment(NamedTuple):
         return name == self.name and self.begin <= stamp <= self.end
 
 
-def standing(settings: Settings) -> tuple[Treatment, ...]:
-    """What the settings ask for."""
-    return (Treatment("heading", -math.inf),) * (settings.heading.use == "check")
-
-
-def screened(epochs: Sequence[Epoch], treatments: Sequence[Treatment]) -> Sequence[Epoch]:
+def screened(epochs: Sequence[Epoch], restrictions: Sequence[Restriction]) -> Sequence[Epoch]:
     """Without the readings that are set aside."""
-    aside = [one for one in treatments if one.widening == math.inf and one.end >= epochs[0].stamp]
+    aside = [one for one in restrictions if one.widening == math.inf and one.end >= epochs[0].stamp]
     if not aside:
         return epochs
 
@@ -48,18 +42,18 @@ def screened(epochs: Sequence[Epoch], treatments: Sequence[Treatment]) -> Sequen
     return [without(epoch) for epoch in epochs]
 
 
-def widening(name: str, stamp: float, treatments: Sequence[Treatment]) -> float:
+def widening(name: str, stamp: float, restrictions: Sequence[Restriction]) -> float:
     return math.prod(
-        t.widening for t in treatments if t.widening < math.inf and t.covers(name, stamp)
+        t.widening for t in restrictions if t.widening < math.inf and t.covers(name, stamp)
     )
 
 
-def rival(stamp: float, treatments: Sequence[Treatment]) -> float:
+def rival(stamp: float, restrictions: Sequence[Restriction]) -> float:
     """The distance to another place at which the vessel may as well be."""
-    return max((t.rival_m for t in treatments if t.begin < stamp < t.end + _RIVAL_S), default=0.0)
+    return max((t.rival_m for t in restrictions if t.begin < stamp < t.end + _RIVAL_S), default=0.0)
 
 
-def first_change(before: Sequence[Treatment], after: Sequence[Treatment]) -> float:
+def first_change(before: Sequence[Restriction], after: Sequence[Restriction]) -> float:
     """The stamp from which the two differ."""
     changed = set(before).symmetric_difference(after)
     # One that has only been given an end is the same until then.

@@ -1,0 +1,183 @@
+"""Compares the readings of an aid that is left out with the coasted estimate.
+
+A second filter takes those readings while the first goes on without them. If the test for an onset
+finds no fault in its innovations, the aid agrees.
+"""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from marine_align.aids import INSTRUMENTS, Gives
+from marine_align.aids.restriction import Restriction
+from marine_align.aids.step import LONG_STEP_S
+from marine_align.fine.self_tuning.anchoring import unseen_position
+from marine_align.fine.self_tuning.passes import Past
+from marine_align.health import likelihood_ratio
+from marine_align.health.hypothesis import AGREEMENT_S, BRIEF_S, CLEAR, NEAR_M, Hypothesis
+from marine_align.health.life_cycle import EARLIER_S, Agreement, Case
+from marine_align.health.likelihood_ratio import Explanation, RatioTest
+from marine_align.health.view import FEW, View
+from marine_align.inertial import Array, Epoch, Leg
+from marine_align.inertial.layout import POSITION
+
+_SIGMAS = 4.0  # Dead reckoning is hardly ever further off than so many of its sigmas.
+_HALF_EPOCH_S = 0.5
+
+
+class Disagreement(NamedTuple):
+    cause: Hypothesis  # the fault that fits best
+    drifts_steadily: bool = False  # whether a steady drift would explain all of it
+
+
+# None says that there is nothing new to judge by.
+Comparison = Generator[None, None, Agreement | Disagreement | None]
+
+
+def can_compare(name: str, view: View) -> bool:
+    """Whether there is an estimate to compare this aid with. If not, it has to be taken at its word."""
+    if view.past is None or not (view.north_found or "attitude" in view.context.prior):
+        return False
+    tracker = view.past.tracker
+    if Gives.PLACE in INSTRUMENTS[name].gives and not tracker.placement.located:
+        return False
+    return tracker.oriented
+
+
+def silent_since(name: str, view: View) -> float | None:
+    """If an aid has fallen silent, and could be compared when it returns: the stamp after its last reading."""
+    if view.past is None or view.evidence is None or name in view.evidence.speaking:
+        return None
+    usage = view.past.tracker.usage.get(name)
+    if usage is None or not can_compare(name, view):
+        return None
+    return usage.latest[-1] + _HALF_EPOCH_S if usage.latest else view.past.tracker.stamp
+
+
+def after_silence(name: str, since: float, view: View, past: Past) -> Comparison:
+    """For an aid with no fault against it, whose readings have been left out since this stamp."""
+    heard = [epoch for epoch in _heard(name, view, past) if epoch.stamp >= since]
+    if not heard or name not in past.tracker.usage:
+        return None
+    first = heard[0].stamp
+    if len(heard) < FEW and past.tracker.stamp - first < FEW:  # More may be about to come.
+        return None
+    restrictions = likelihood_ratio.lifted(view.context.restrictions, [name])
+    test = yield from likelihood_ratio.run(view.epochs, past, first, restrictions, blended=True)
+    found = test.weigh()
+    worst = next((one for one in found if one.suspect == name and one.fault != "outlier"), None)
+    if worst and worst.log_odds > CLEAR:
+        return Disagreement(worst.hypothesis._replace(onset=min(worst.onset, first)))
+    return Agreement(since)
+
+
+class AfterFault:
+    """For an aid that is suspect or excluded. It has to agree for `AGREEMENT_S`."""
+
+    def __init__(self) -> None:
+        self._compared_at = -math.inf  # the stamp of the last reading then
+        self._held_since = -math.inf
+        self._offset: Array | None = None  # from dead reckoning, if it agreed the last time
+        self._has_changed = False  # whether the fault has been seen to end or to change
+
+    def compare(self, case: Case, view: View, past: Past) -> Comparison:
+        name, fault, _, _, size, *_ = case.cause
+        if (since := self._start(case, view, past)) is None:
+            return None
+        places = Gives.PLACE in INSTRUMENTS[name].gives
+        offset = any(aid.has_passing_offset for aid in past.tracker.instruments if aid.name == name)
+        restrictions = likelihood_ratio.lifted(view.context.restrictions, [name])
+        # The second filter begins afresh at whatever place the readings give.
+        restrictions.append(
+            Restriction(name, -math.inf, since, offset=places or offset, doubted_s=math.inf)
+        )
+        restrictions += _wild(name, view, past, since)
+        test = yield from likelihood_ratio.run(view.epochs, past, since, restrictions)
+        if not test.has_taken(name):
+            return None
+
+        (best, *_) = found = test.weigh()
+        if not _fits(case, best, test, past):
+            self._offset = None
+            self._has_changed = best.suspect == name and best.onset > since + FEW - 1
+            steady = any(one.exact for one in found if one.fault == "drift")
+            return Disagreement(best.hypothesis, steady)
+        if places:
+            return self._at_its_place(case, test, past, since)
+        if offset:  # It may keep that offset, which the filter estimates.
+            return Agreement(since, keeps_offset=True)
+        # Once the IMU has coasted for long enough, its sigma would cover a jump that is still there.
+        if fault == "jump" and test.first_step(name) > size / 2.0:
+            return Disagreement(case.cause)
+        return Agreement(since, may_hide_fault=self._may_hide_drift(case, test))
+
+    def _start(self, case: Case, view: View, past: Past) -> float | None:
+        """The stamp from which to compare, once there are enough readings that are new and alive."""
+        kind, onset = INSTRUMENTS[case.cause.suspect], case.cause.onset
+        heard = _heard(kind.name, view, past)
+        if len(heard) <= FEW or heard[-1].stamp < self._compared_at + LONG_STEP_S - _HALF_EPOCH_S:
+            return None
+        last = heard[-1].stamp
+        since = min(heard[-1 - FEW].stamp, last - AGREEMENT_S) - _HALF_EPOCH_S
+        if since < onset or kind.last_value(heard[-1]) == kind.last_value(heard[-2]):
+            return None
+        is_first, self._compared_at = self._compared_at == -math.inf, last
+        if is_first and case.cause.fault == "jump" and last - onset < BRIEF_S:
+            # Just after the onset dead reckoning is at its best, and measures the jump well.
+            return min(since, onset + EARLIER_S)
+        return since
+
+    def _at_its_place(self, case: Case, test: RatioTest, past: Past, since: float) -> Agreement:
+        """Positions that move as the IMU does may still be at another place than before."""
+        offset, before = test.tracker.placement.moved_by, self._offset
+        if before is None or np.linalg.norm(offset - before) > NEAR_M:
+            self._held_since = since
+        self._offset = offset
+        variances = past.tracker.belief.covariance.diagonal()[POSITION]
+        # The aid's lasting errors count twice: then and now.
+        variances = variances + 2.0 * unseen_position(test.tracker)
+        beyond_reckoning = (offset**2 > _SIGMAS**2 * variances).any()
+        still_jumped = case.cause.fault == "jump" and np.linalg.norm(offset) > case.cause.size / 2.0
+        return Agreement(
+            since,
+            past.tracker.stamp - self._held_since,
+            offset if beyond_reckoning or still_jumped else np.zeros(3),
+            self._may_hide_drift(case, test),
+        )
+
+    def _may_hide_drift(self, case: Case, test: RatioTest) -> bool:
+        """A drift hides in the IMU's own, once that has coasted for long enough."""
+        name, fault, _, _, size, *_ = case.cause
+        if fault not in ("drift", "current") or self._has_changed:
+            return False
+        return test.against_drift(name, size) <= CLEAR
+
+
+def _fits(case: Case, best: Explanation, test: RatioTest, past: Past) -> bool:
+    """Whether no fault shows, or only one that the filter can live with."""
+    if best.fault == "outlier":
+        return best.exact
+    if (
+        case.cause.fault == best.fault == "jump"
+        and Gives.PLACE in INSTRUMENTS[case.cause.suspect].gives
+    ):
+        # Fixes that keep jumping are better than dead reckoning that may be further off than they jump.
+        sigma = math.sqrt(past.tracker.belief.covariance.diagonal()[POSITION].max())
+        if best.size < min(sigma, NEAR_M):
+            return best.exact
+    return best.log_odds <= 0.0 and not test.misfit()
+
+
+def _heard(name: str, view: View, past: Past) -> list[Epoch]:
+    return [e for e in view.epochs if name in e.readings and e.stamp <= past.tracker.stamp]
+
+
+def _wild(name: str, view: View, past: Past, since: float) -> list[Restriction]:
+    """Leaves out its single wild readings, which no gate has seen."""
+    start = past.before(since).tracker
+    epochs = [epoch for epoch in view.epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
+    aids = (aid for aid in start.instruments if aid.name == name and epochs)
+    stamps = (epochs[k].stamp for aid in aids for k in aid.wild(Leg(start.navigator, epochs)))
+    return [Restriction(name, at, at) for at in stamps]
