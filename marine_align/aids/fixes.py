@@ -248,10 +248,12 @@ class Fixes(Instrument):
 
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         error, drift, span = self.at["error"], self.at["drift"], step.seconds
-        rough, growth = self._shares[1:] * self.widening**2
+        rough, usual = self._shares[1:] * self.widening**2
+        growth = usual * self.wander_factor**2
         if found:
             settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
-            self._stated, self.unseen = sigmas[0], _LASTING**2 * settled * sigmas**2
+            self._stated = sigmas[0]
+            self.unseen = _LASTING**2 * settled * (sigmas / self.wander_factor) ** 2
             self.slow_sigmas = float(abs(step.state[error] / np.sqrt(settled)).max())
             if found.fresh or not self.begun:
                 bank.forget(error, settled)
@@ -259,13 +261,13 @@ class Fixes(Instrument):
         step.wander(error, rough, _CORRELATION_S, rows)
         step.rows[error, drift] += IDENTITY * (span * math.exp(-span / _CORRELATION_S))
         step.fade(drift, (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
-        if (rough < growth).any():
+        if (rough < usual).any():
             # Real errors come in bursts. After one, the error is no longer taken to be smooth.
             now = step.leg.epochs[-1].stamp
             if found and step.surprise(rows) > _BURST[0] + _BURST[1] * found.innovation.size:
                 self._burst_at = now
             if now - self._burst_at < _BURST_S:
-                step.roughen(error, growth - rough, rows)
+                step.roughen(error, usual - rough, rows)
 
     def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
@@ -275,6 +277,12 @@ class Fixes(Instrument):
         for place in PLACES:
             change[place, self.at["arm"]] -= by_arm
             change[place, ATTITUDE] += by_attitude
+
+    @property
+    def may_wander(self) -> bool:
+        """The size of a rough error is measured, and that of a smooth one is not."""
+        _, rough, whole = self._shares
+        return bool((rough < whole)[:2].any())
 
     def assume(self, noise: disturbance.Noise | None) -> None:
         self.noise, self._shares = noise, np.array(_shares(noise or self.first_noise))

@@ -55,6 +55,24 @@ class Fault(NamedTuple):
     sized: int = 0  # which of those four counts as the fault's size
 
 
+# The log priors rank the faults by how often they are met. A smooth bend is rare, and is also what a
+# failing IMU does, so it takes a second aid to tell the two apart.
+FAULTS_OF_A_POSITION = (
+    Fault("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
+    Fault("drift", -6.0, (0.7, 1.0, 0.0, 0.0), 1),
+    Fault("swerve", -13.0, (1.0, 0.02, 0.001, 0.0), 1),
+    Fault("bend", -10.0, (0.0, 0.0, 1.0, 0.0), 1),
+    Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0), 1),
+)
+# A step in a velocity is a drift in position, and is named so. Its first reading may hold only part of it.
+FAULTS_OF_A_VELOCITY = (
+    Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
+    Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
+    Fault("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
+    Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
+)
+
+
 class Mistake(NamedTuple):
     """Readings that mean something else than they are taken for."""
 
@@ -99,15 +117,7 @@ class Instrument(Aid):
     mount_setting: ClassVar[str | None] = None
     # What to check if the readings have been wrong from the first. It may name settings.
     installation_advice: ClassVar[str] = ""
-    # The log priors rank the faults by how often they are met. A smooth bend is the rarest but one,
-    # and is also what a failing IMU does, so it takes a second aid to tell the two apart.
-    faults: ClassVar[tuple[Fault, ...]] = (
-        Fault("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
-        Fault("drift", -6.0, (0.7, 1.0, 0.0, 0.0), 1),
-        Fault("swerve", -13.0, (1.0, 0.02, 0.001, 0.0), 1),
-        Fault("bend", -10.0, (0.0, 0.0, 1.0, 0.0), 1),
-        Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0), 1),
-    )
+    faults: ClassVar[tuple[Fault, ...]] = FAULTS_OF_A_POSITION
     # These three are made from its name, unless the class sets them itself.
     group: ClassVar[str]  # of its settings
     rejected_code: ClassVar[str]
@@ -119,6 +129,7 @@ class Instrument(Aid):
     # These change as the filter runs.
     noise: Noise | None = None  # as last estimated
     widening = 1.0  # of the noise's sigma
+    wander_factor = 1.0  # of its slow error's sigma, if the data have shown that to be too small
     heard_at = -math.inf  # the end of the last step in which it had a reading
     begun = False  # whether any reading has been measured
     has_passing_offset = False  # as a DVL has while it reads through the water
@@ -202,6 +213,11 @@ class Instrument(Aid):
     def assume(self, noise: Noise | None) -> None:
         """Take this estimate of its noise, from this pass or another."""
         self.noise = noise
+
+    @property
+    def may_wander(self) -> bool:
+        """Whether its slow error could be far larger than it states, and not show in its noise."""
+        return False
 
     def wild(self, leg: Leg) -> Array:
         """The epochs of a long leg whose readings lie far from those around them."""

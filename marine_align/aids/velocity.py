@@ -22,7 +22,7 @@ from marine_align.aids.aid import (
     lever_arm,
 )
 from marine_align.aids.context import Context
-from marine_align.aids.instrument import Fault, Gives, Instrument, Role, Track
+from marine_align.aids.instrument import FAULTS_OF_A_VELOCITY, Gives, Instrument, Role, Track
 from marine_align.aids.step import Measurement, Step
 from marine_align.errors import MarineAlignError
 from marine_align.inertial import Bank, Epoch, Leg, earth, frames
@@ -92,16 +92,11 @@ class Velocity(Instrument):
     name, noun = "velocity", "velocity readings"
     role, gives = Role.LOG, Gives.VELOCITY
     size, per_epoch, unit = 3, 10, ("m/s", 1.0)
-    # A step in a velocity is a drift in position, and is named so.
-    faults = (
-        Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
-        Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
-        Fault("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
-        Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
-    )
+    faults = FAULTS_OF_A_VELOCITY
     advice = "Check the log, and that it has the bottom in range."
     installation_advice = (
-        "It must read m/s in its own axes, which velocity.mount_rpy_deg must give."
+        "It must read m/s in its own axes. If it is turned, set velocity.mount_rpy_deg; "
+        "if it reads through the water, set velocity.reference."
     )
     arm_setting, mount_setting = "velocity.arm_m", "velocity.mount_rpy_deg"
 

@@ -101,7 +101,7 @@ def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
     message = (
         f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(assumed):.1f}. {advice} "
         "If the position is right, the vertical gyro's sign is wrong, or the gyros are worse than "
-        f"declared: set imu.grade.{_caveat(evidence)}"
+        f"declared.{_caveat(evidence)}"
     )
     return _found("garbled" if fixed else "position", "latitude_mismatch", message)
 
@@ -120,7 +120,7 @@ def earth_rate(evidence: Evidence, context: Context) -> Hypothesis | None:
     # Next to none of it is seen, by a filter that is sure enough to have seen half.
     if abs(seen[0]) < 0.1 * assumed[0] + 2.0 * sigmas[0] < 0.5 * assumed[0]:
         cause = "its rate was removed, zeroed at start-up or rounded away"
-        advice = "Use the driver's raw topic, and check imu.gyro_unit and imu.grade."
+        advice = "Use the driver's raw topic."
         return _found("processed", "earth_rate_missing", f"{reading}: {cause}. {advice}")
     bias = float(np.max(abs(seen - assumed) - 2.0 * sigmas))
     if evidence.surprise < _SURPRISING:

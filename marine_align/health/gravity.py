@@ -40,7 +40,7 @@ def review(history: Sequence[Epoch], unit: str, mounted: bool) -> Hypothesis | N
             if steady and abs(size * factor / earth.STANDARD_GRAVITY - 1.0) < _TOLERANCE:
                 message, mend = f"{seen}. Set imu.accel_unit to {other}.", ("imu.accel_unit", other)
                 return Hypothesis(IMU, "driver", finding=Finding("accel_unit", message, None, mend))
-        seen += ": it was removed, or the scale is wrong. Use the driver's raw topic and check imu.accel_unit."
+        seen += ": it was removed, or the scale is wrong. Use the driver's raw topic."
         return Hypothesis(IMU, "driver", finding=Finding("gravity_wrong", seen))
 
     in_imu = forces.mean(1)

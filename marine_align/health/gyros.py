@@ -43,7 +43,7 @@ _NO_WORSE = 2.0  # If the Earth's rate bears it out, it may fit this much worse.
 _FASTEST = 1.0  # rad/s: the mean rate of any vessel or turntable
 _BEYOND_ANY_HULL = 4.0  # No sway makes the rates seem wrong by so large a factor.
 _MISFIT = "The gyros' rates do not fit the accelerometers and the Earth's rate."
-_RAW = "Use the driver's raw topic, and check imu.grade."
+_RAW = "Use the driver's raw topic."
 
 
 class Proofs(NamedTuple):
@@ -246,7 +246,7 @@ class Review:
 def _scale_finding(name: str) -> Finding:
     return Finding(
         "gyro_unit",
-        f"{_MISFIT} They are at {name} scale: mend the driver, and check imu.gyro_unit.",
+        f"{_MISFIT} They are at {name} scale: mend the driver.",
     )
 
 
@@ -257,5 +257,5 @@ def _axes_finding(axes: Array) -> Finding:
     return Finding(
         "axes",
         f"The gyros fit the accelerometers only when read as ({names}): an axis is flipped or "
-        "swapped, or the axes are left-handed. Mend the driver; imu.mount_rpy_deg cannot undo a mirror.",
+        "swapped, or the axes are left-handed. Mend the driver; no mount can undo a mirror.",
     )

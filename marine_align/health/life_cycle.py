@@ -157,10 +157,17 @@ class LifeCycle:
             trusted_s, silent_s = self.case.trusted_s, self.case.silent_s
         elif self.state is AidState.PROBATION:
             silent_s = max(onset - self.left_out_from, 0.0)
-        if self._moves and not self.case:
-            trusted_s = min(trusted_s, max(onset - self._moves[-1][0].end, 0.0))
+        if not self.case:
+            trusted_s = self._held_longer_s(onset, trusted_s)
         case = Case(cause._replace(onset=onset), trusted_s, state is AidState.EXCLUDED, silent_s)
         self._enter(state, case, min(self.left_out_from, onset - EARLIER_S))
+
+    def _held_longer_s(self, until: float, trusted_s: float) -> float:
+        """For how much longer it has agreed at its present place than it has jumped away from it."""
+        since = self._moves[-1][0].end if self._moves else -math.inf
+        away = (one for one in self._earlier if one.offset and one.begin > since)
+        away_s = sum(one.end - one.begin for one in away)
+        return max(min(trusted_s, until - since - away_s) - away_s, 0.0)
 
     def _move(self, span: Restriction, move: Array, trusted_s: float) -> None:
         """Follow it to a new place. The position's sigma covers the old one for as long as that had held."""

@@ -210,6 +210,8 @@ class _Contest(NamedTuple):
     @property
     def is_safe_to_coast(self) -> bool:
         """Whether to stay aligned on the IMU alone, while the question is open."""
+        if self.now.moored and self.lead > -CLEAR:
+            return True  # The berth checks the IMU, as it does for a ship with no aid at all.
         if self.age > _UNDECIDED_S:
             return False
         return self.lead >= (1.0 + self.margin if self.age > _TELLING_S else -1.0)
@@ -276,7 +278,7 @@ def _no_ones_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Actio
         return None
     # Fixes that part from the IMU in a first manoeuvre are what a false heading looks like.
     compass = _best(found, "unproven")
-    if compass and contest.age < BRIEF_S and aid.suspect in now.in_use:
+    if compass and aid.suspect in now.in_use and aid.log_odds > 0.0 and contest.age < BRIEF_S:
         return [(Do.HOLD, compass)]
     if aid.size >= _WANDERS or aid.suspect not in of_motion() or now.suspects:
         return None
@@ -334,7 +336,7 @@ def _misled_by_a_short_past(now: Situation) -> list[Action]:
 
 def has_false_past(case: Case, now: Situation) -> bool:
     """For an aid that drifts steadily: whether its short past may as well have been the fault."""
-    alone = not now.in_use and now.agreed <= {case.cause.suspect}
+    alone = not (now.in_use or now.moored) and now.agreed <= {case.cause.suspect}
     longer = now.stamp - case.cause.onset > max(case.trusted_s + AGREEMENT_S, _UNDECIDED_S)
     short = case.trusted_s + _UNDECIDED_S < SETTLING_S
     return case.cause.fault == "drift" and alone and short and longer and now.settled

@@ -81,6 +81,7 @@ class AfterFault:
         self._held_since = -math.inf
         self._offset: Array | None = None  # from dead reckoning, if it agreed the last time
         self._has_changed = False  # whether the fault has been seen to end or to change
+        self._has_jumped = False  # whether it has ever been seen to jump again
 
     def compare(self, case: Case, view: View, past: Past) -> Comparison:
         name, fault, _, _, size, *_ = case.cause
@@ -101,15 +102,17 @@ class AfterFault:
         (best, *_) = found = test.weigh()
         if not _fits(case, best, test, past):
             self._offset = None
-            self._has_changed = best.suspect == name and best.onset > since + FEW - 1
+            self._has_changed = best.suspect == name and best.onset > since + EARLIER_S
+            self._has_jumped |= (
+                self._has_changed and best.fault == "jump" and best.size > size / 2.0
+            )
             steady = any(one.exact for one in found if one.fault == "drift")
             return Disagreement(best.hypothesis, steady)
         if places:
             return self._at_its_place(case, test, past, since)
         if offset:  # It may keep that offset, which the filter estimates.
             return Agreement(since, keeps_offset=True)
-        # Once the IMU has coasted for long enough, its sigma would cover a jump that is still there.
-        if fault == "jump" and test.first_step(name) > size / 2.0:
+        if fault == "jump" and self._may_still_be_off(case, test, past):
             return Disagreement(case.cause)
         return Agreement(since, may_hide_fault=self._may_hide_drift(case, test))
 
@@ -146,6 +149,14 @@ class AfterFault:
             offset if beyond_reckoning or still_jumped else np.zeros(3),
             self._may_hide_drift(case, test),
         )
+
+    def _may_still_be_off(self, case: Case, test: RatioTest, past: Past) -> bool:
+        """Once the IMU has coasted for long enough, its sigma would cover a jump that is still there."""
+        name = case.cause.suspect
+        if Gives.HEADING in INSTRUMENTS[name].gives and not past.tracker.oriented:
+            # North is lost, so any heading fits. Only the gyros can show that it has jumped back.
+            return not self._has_jumped
+        return test.first_step(name) > case.cause.size / 2.0
 
     def _may_hide_drift(self, case: Case, test: RatioTest) -> bool:
         """A drift hides in the IMU's own, once that has coasted for long enough."""

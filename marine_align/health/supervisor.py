@@ -55,6 +55,7 @@ class Supervisor:
                 self.cycles[name].left_out_from = -math.inf
         self.streams, self.detectors = Streams(), Detectors(settings)
         self._settings = settings
+        self._after_fault: dict[str, probation.AfterFault] = {}
         self._lasting = Findings()  # These stand for good,
         self._passing = Findings()  # and these until the next decision.
         self._restart: Finding | None = None  # why this attempt began
@@ -67,7 +68,6 @@ class Supervisor:
         self.stopped = self.north_found = self._hold_named = False
         self.held_since: float | None = None  # the stamp since which aligned is held back
         self._began = 0.0  # the attempt's first stamp
-        self._after_fault: dict[str, probation.AfterFault] = {}
         self._examined: _Examination | None = None
         self._work: Iterator[None] | None = None
 

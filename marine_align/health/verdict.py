@@ -117,8 +117,8 @@ class Verdict:
         elif not sensor.sees_north and not self._headed:
             no_north = (
                 f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.0f} deg/h, as in a MEMS IMU, hide the "
-                "Earth's 15 deg/h, so north cannot be found. Give a heading, as from two antennas, "
-                "or use a fibre-optic IMU; see imu.grade."
+                "Earth's 15 deg/h, so north cannot be found. It takes a sound heading, as from two antennas, "
+                "or a fibre-optic IMU."
             )
         elif floor > self._limits[2] and not self._headed:
             unreachable = (

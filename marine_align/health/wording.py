@@ -93,7 +93,7 @@ def of_hold(cause: Hypothesis) -> Finding:
     reason = _DOUBTS.get(cause.fault, "the gyros seem to miss the Earth's rate")
     if cause.suspect != IMU:
         noun = INSTRUMENTS[cause.suspect].noun
-        reason = f"the {noun} may be wrong, or else the IMU worse than imu.grade says"
+        reason = f"the {noun} may be wrong, or else the IMU worse than declared"
     return Finding("aligned_held", f"Aligned waits for more data, because {reason}.")
 
 

@@ -8,15 +8,13 @@ import numpy as np
 import pytest
 
 from marine_align import Settings
-from marine_align.aids import INSTRUMENTS
 from marine_align.aids.step import LONG_STEP
 from marine_align.engine import Engine
 from marine_align.fine.self_tuning import joint_model
 from marine_align.formats import outputs
-from marine_align.formats.aid_formats import AIDS
 from marine_align.simulation.scenarios import Imu, Log
 from marine_align.simulation.trial import EPOCH, Trial
-from test.aids import toy
+from test.aids.toys import altimeter, register
 from test.support import compass_after, scenario, simulated
 
 CASE = scenario("quay", 150, imu=Imu(rate_hz=20.0), gnss=None)
@@ -24,8 +22,7 @@ CASE = scenario("quay", 150, imu=Imu(rate_hz=20.0), gnss=None)
 
 @pytest.fixture
 def altitudes(monkeypatch):
-    monkeypatch.setitem(INSTRUMENTS, "altimeter", toy.Altimeter)
-    monkeypatch.setitem(AIDS, "altimeter", toy.FORMAT)
+    register(altimeter, monkeypatch)
     times = np.arange(0.5, CASE.duration)
     heights = Trial(CASE, 0).motion.position(times, np.array(CASE.imu.arm_m))[:, 2]
     noise = np.random.default_rng(0).normal(0.0, 0.02, len(times))

@@ -127,7 +127,7 @@ def test_fixes_that_were_stale_at_first_under_way():
 
 @pytest.mark.long
 def test_a_new_position_is_believed_in_the_end():
-    case = replace(CRUISE, duration=760.0)
+    case = replace(CRUISE, duration=900.0)
     outcome = faults.spoilt(case, 0, lambda s: s.move_fixes(np.array([2e3, 0.0])), 280.0)
     assert (outcome.result.aids, outcome.result.findings) == (("fixes",), ())
     assert latitude_error_m(outcome, case) == pytest.approx(2e3, abs=10)

@@ -104,7 +104,12 @@ def drawn(values, **fields):
 
 
 def test_a_dive_in_trouble_fits_the_screen():
-    values = {"aids": "velocity, depth", "fixes_rejected": "", "depth_m": "81.5"}
+    values = {
+        "aids": "velocity, depth",
+        "aid.fixes": "excluded",
+        "aid.heading": "probation",
+        "depth_m": "81.5",
+    }
     values |= {"latitude_deg": "-33.99999999", "longitude_deg": "-7.5"}
     for name in ("fixes", "velocity", "heading", "depth", "acoustic"):
         values |= {f"{name}.used_share": "0.95", f"{name}.silent_s": "400"}
@@ -121,7 +126,8 @@ def test_a_dive_in_trouble_fits_the_screen():
         "Heading +- .*34°00.0000′ S",
         "007°30.0000′ W",
         "Depth +81.50 m",
-        "fixes +set aside",
+        "fixes +excluded",
+        "heading +on probation",
         "acoustic +not in use +95 % +400 s ago +-",
         r"depth +in use .* 4\.0 sigma",
         r"code5 \[red\]",

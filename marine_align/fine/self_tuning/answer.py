@@ -10,6 +10,7 @@ from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning import anchoring, way
 from marine_align.fine.self_tuning.gate import Usage
 from marine_align.fine.self_tuning.placement import levelling
+from marine_align.fine.self_tuning.pull import COVERED
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import UP, Array, Estimate, earth, frames
 from marine_align.inertial.estimate import Kinematics
@@ -26,7 +27,6 @@ from marine_align.inertial.layout import (
 )
 
 _BY_MOTION = 3.0  # times its sigma, for a heading that the motion has set against the aid's
-_COVERED = 4.0  # sigmas within which such an error is kept
 _FEW = 4  # readings
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
@@ -83,7 +83,8 @@ def _attitude_covariance(tracker: Tracker) -> Array:
 
 def _unseen(tracker: Tracker) -> Array:
     """The covariance of the velocity and the position that no member can know of."""
-    found = np.diag([0.0, 0.0, 0.0, *anchoring.unseen_position(tracker).tolist()])
+    position = anchoring.unseen_position(tracker) + tracker.pull.variances
+    found = np.diag([0.0, 0.0, 0.0, *position.tolist()])
     if aid := tracker.locating:
         usage = tracker.usage[aid.name]
         way, fix = _doubt_of_way(tracker), _doubt_of_last_fix(usage, tracker.sensor.coasts_badly)
@@ -108,7 +109,7 @@ def _doubt_of_last_fix(usage: Usage, coasts_badly: bool) -> float:
     IMU that coasts badly, one that is refused may as well show that the one before was wild."""
     if usage.interval < LONG_STEP_S or (usage.refused and not coasts_badly):
         return 0.0
-    return (math.hypot(*usage.innovation[0][:2]) / _COVERED) ** 2
+    return (math.hypot(*usage.innovation[0][:2]) / COVERED) ** 2
 
 
 def surface(tracker: Tracker) -> Surface | None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from marine_align.aids.berth import CENTRE
+from marine_align.aids.instrument import Instrument
 from marine_align.fine.self_tuning import schedule, way
 from marine_align.inertial import Array, frames
 from marine_align.inertial.layout import (
@@ -96,7 +97,13 @@ def points(tracker: "Tracker") -> "Linearisation":
     """Where another pass should linearise the aids' models."""
     state, first_way = tracker.belief.state, tracker.berth.first_way
     found = {aid.name: aid.point + aid.strayed(state) for aid in tracker.instruments}
+    found |= {wander_key(aid): np.array(aid.wander_factor) for aid in tracker.instruments}
     return found if first_way is None else found | {way.FIRST: first_way}
+
+
+def wander_key(aid: Instrument) -> str:
+    """Under this, those points hold the aid's `wander_factor`."""
+    return f"{aid.name} wander"
 
 
 def is_near_reference(tracker: "Tracker") -> bool:

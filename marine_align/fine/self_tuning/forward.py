@@ -74,9 +74,11 @@ class ForwardPass:
 
     def catch_up(self) -> Iterator[float]:
         """Take every whole step that waits. After each piece of work it yields how much that was."""
+        # What the supervisor has decided is heeded at once, without waiting for a whole step.
+        if self._revised_restrictions and self._revised_at <= self.tracker.stamp:
+            self._rewind()
         while len(self._waiting) >= (count := self.tracker.next_step):
             # Late readings come every second, and are gathered so as to go back once for several.
-            # Readings that the supervisor has set aside are taken out at once.
             ends_long_step = (self.done + count) // LONG_STEP > self.done // LONG_STEP
             if self._revised_at > self.tracker.stamp:
                 self._revised_at, self._revised_restrictions = math.inf, False

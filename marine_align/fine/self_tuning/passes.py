@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids import of_motion
+from marine_align.aids import Gives, of_motion
 from marine_align.aids.context import Context
 from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP
-from marine_align.fine.self_tuning import evidence, feedback
+from marine_align.fine.self_tuning import evidence, feedback, way
 from marine_align.fine.self_tuning.consistency import Consistency
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.forward import Checkpoint, ForwardPass, checkpoint_before
@@ -38,6 +38,9 @@ _CONVERGED = 10.0  # log evidence by which a pass far from its reference may fla
 _REFUSED = 12.0  # log evidence
 _UNAIDED_S = 30.0
 _FITS = 6.0  # chi-squared of the Earth's rate, below which no other heading need be tried
+_SHOWS_WANDER = 100  # epochs: about the correlation time of a receiver's slow error
+_WANDER = 4.0  # A poor receiver's slow error is about so many times what it states.
+_BETTER = math.log(10.0)  # About one receiver in ten is so poor.
 _Work = Generator[float, None, ForwardPass]
 
 
@@ -225,9 +228,28 @@ class SelfTuning:
                 and feedback.is_near_reference(tracker)
                 and tracker.belief.surprise < _FITS
             ):
-                return (yield from self._catch_up(passes[-1], len(epochs)))
-        forward = max(passes, key=_merit)
+                passes = passes[-1:]
+                break
+        forward = yield from self._with_more_wander(max(passes, key=_merit), epochs)
         return (yield from self._catch_up(forward, len(epochs)))
+
+    def _with_more_wander(self, forward: ForwardPass, epochs: Sequence[Epoch]) -> _Work:
+        """A poor receiver wanders much further than it states, so smoothly that its noise does not show
+        it. A ship at a berth then seems to creep, and north comes late. If there is a sign of that, this
+        tries a pass that trusts the fixes less, and returns whichever explains the data better."""
+        tracker = forward.tracker
+        if not (tracker.sensor.sees_north and len(epochs) >= _SHOWS_WANDER):
+            return forward
+        speed = math.hypot(*tracker.navigator.velocity[:2].tolist())
+        creeps = tracker.berth.under_way and speed < way.LINEAR
+        for aid in (aid for aid in tracker.instruments if Gives.PLACE in aid.gives):
+            if creeps or (aid.may_wander and aid.wander_factor == 1.0):
+                factor = np.array(_WANDER * aid.wander_factor)
+                points = {**feedback.points(tracker), feedback.wander_key(aid): factor}
+                other = yield from self._converge(forward.estimate, epochs, points)
+                if _merit(other) > _merit(forward) + _BETTER:
+                    return other
+        return forward
 
     def _catch_up(self, forward: ForwardPass, given: int) -> _Work:
         while given < len(self._epochs):

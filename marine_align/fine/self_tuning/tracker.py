@@ -30,8 +30,10 @@ from marine_align.fine.self_tuning import (
 from marine_align.fine.self_tuning.backward import StepRecord
 from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.placement import Placement
+from marine_align.fine.self_tuning.pull import Pull
 from marine_align.inertial import Array, Epoch, Estimate, Leg
-from marine_align.inertial.layout import HEADING, INERTIAL
+from marine_align.inertial.kalman import Prediction
+from marine_align.inertial.layout import HEADING, INERTIAL, POSITION
 from marine_align.inertial.strapdown import matrices
 
 _TEMPER = 0.8  # No member is exactly right, so the evidence between them is discounted.
@@ -61,6 +63,8 @@ class Tracker:
             kind(context) for name, kind in INSTRUMENTS.items() if name in context.heard
         ]
         self._lay_out(points)
+        for aid in self.instruments:
+            aid.wander_factor = float(points.get(feedback.wander_key(aid), 1.0))
         self.overruled: Mapping[str, str] = {}  # the settings that the data refute, and their aids
         self.wild: frozenset[tuple[str, float]] = frozenset()  # readings, by name and stamp
 
@@ -82,6 +86,7 @@ class Tracker:
         # Distance run since the last fix while the heading was unknown. Its direction is unknown
         # too, so it adds to the position's sigma.
         self.run_without_north = np.zeros(3)
+        self.pull = Pull()
 
     @property
     def next_step(self) -> int:
@@ -111,6 +116,7 @@ class Tracker:
         self.overruled = belief.refuted_settings(self)
         self.belief = belief.read_out(self)
         record.believed = self.belief.state - self.bank.states[UNCONSTRAINED]
+        self._note_pull(prediction, step.seconds)
         closed = feedback.closes_loop(self, repeating)
         reviewing = self.epochs_taken % LONG_STEP == 0
         if reviewing:
@@ -190,6 +196,13 @@ class Tracker:
     @property
     def _is_headed(self) -> bool:
         return any(Gives.HEADING in aid.gives and aid.begun for aid in self.instruments)
+
+    def _note_pull(self, prediction: Prediction, seconds: float) -> None:
+        before, after = (
+            covariances[self.best].diagonal()[POSITION]
+            for covariances in (prediction.covariances, self.bank.covariances)
+        )
+        self.pull = self.pull.after(self.belief.state[POSITION], before - after, seconds)
 
     def _lay_out(self, points: Linearisation) -> None:
         """Give each aid its states."""

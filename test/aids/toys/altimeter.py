@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from marine_align.aids.aid import Instrument, State
+from marine_align.aids.aid import State
+from marine_align.aids.instrument import Instrument
 from marine_align.aids.step import Measurement
 from marine_align.formats.aid_formats import AidFormat
 from marine_align.formats.tables.columns import Field
@@ -12,8 +13,7 @@ from marine_align.inertial.path import readings_of
 
 class Altimeter(Instrument):
     name, noun = "altimeter", "altitudes"
-    observes, size = HEIGHT, 1
-    codes = ("altimeter_rejected", "altimeter_clock")
+    size = 1
     advice = "Check the altimeter."
 
     def __init__(self, context):
@@ -30,4 +30,5 @@ class Altimeter(Instrument):
         return Measurement(epochs, times, innovation, design, np.full((len(times), 1, 1), 0.02**2))
 
 
+KIND = Altimeter
 FORMAT = AidFormat("altimeter", "an altimeter", {"range": Field("range")})
