@@ -52,5 +52,5 @@ class Compass(Instrument):
 
     @staticmethod
     @abstractmethod
-    def turned(witness: str, miss: float, settings: Settings) -> Mistake:
-        """The same if, by this witness, it has a steady miss as in `Azimuths`."""
+    def turned(witness: str, miss: float, sigma: float, settings: Settings) -> Mistake:
+        """The same if, by this witness, it has a steady miss as in `Azimuths`, known to this sigma."""

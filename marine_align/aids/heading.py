@@ -41,7 +41,11 @@ _CHANCE = 5.0  # by which a variance from n epochs may fall short, over the root
 _LEVELLEST = (
     0.05  # A baseline that points up has no azimuth, so its level part counts as at least this.
 )
-_NEAR_DEG = 15.0  # An offset so near a right angle suggests how the antennas were mounted.
+_SQUARE_SIGMAS = 4.0  # An offset that is within so many sigmas of a right angle is taken to be one.
+_SQUARE_MOUNTS = {
+    1: ", as with a baseline across the ship",
+    2: ", as when the antennas are swapped",
+}
 
 
 class Residuals(NamedTuple):
@@ -158,16 +162,20 @@ class Heading(Compass):
         )
 
     @staticmethod
-    def turned(witness: str, miss: float, settings: Settings) -> Mistake:
-        offset = round(float(frames.wrap_deg(settings.heading.offset_deg - math.degrees(miss))), 1)
-        cause = ""
-        if abs(abs(offset) - 90.0) < _NEAR_DEG:
-            cause = ", as with a baseline across the ship"
-        elif abs(offset) > 180.0 - _NEAR_DEG:
-            cause = ", as when the antennas are swapped"
+    def turned(witness: str, miss: float, sigma: float, settings: Settings) -> Mistake:
+        seen = round(float(frames.wrap_deg(settings.heading.offset_deg - math.degrees(miss))), 1)
+        quarters, sigma_deg = round(seen / 90.0), math.degrees(sigma)
+        offset, cause, advice = seen, "", ""
+        if quarters and abs(seen - 90.0 * quarters) < max(_SQUARE_SIGMAS * sigma_deg, 1.0):
+            offset = 180.0 if abs(quarters) == 2 else 90.0 * quarters
+            cause = _SQUARE_MOUNTS[abs(quarters)]
+        elif (
+            sigma > _OFFSET_SIGMA
+        ):  # Taken as surveyed, so rough a figure would be refuted in turn.
+            advice = f" and heading.offset_sigma_deg to {sigma_deg:.2g}"
         return Mistake(
-            f"By {witness}, the heading reads {offset:g} degrees clockwise of the bow{cause}. "
-            f"If it is mounted so, set heading.offset_deg to {offset:g}.",
+            f"By {witness}, the heading reads {seen:g} degrees clockwise of the bow{cause}. "
+            f"If it is mounted so, set heading.offset_deg to {offset:g}{advice}.",
             ("heading.offset_deg", offset),
         )
 

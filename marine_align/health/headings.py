@@ -110,7 +110,7 @@ class Compasses:
         if abs(miss) < _LINEAR and sigma < _LINEAR / 2.0:
             self._borne_out[kind.name] = view.epochs[-1].stamp
         elif abs(miss) > max(_LINEAR, 5.0 * sigma) and kind.name not in self._borne_out:
-            return kind.turned("the fixes' motion", miss, view.context.settings)
+            return kind.turned("the fixes' motion", miss, sigma, view.context.settings)
         return None
 
     def _compare_turns(self, kind: type[Compass], leg: Leg, view: View) -> None:
@@ -164,7 +164,7 @@ def _parted(kind: type[Compass], found: Azimuths, view: View, past: Past) -> Mis
     sigma = math.hypot(past.estimate.heading_sigma, np.median(found.stated[recent]))
     if abs(miss) < 4.0 * sigma + _APART:
         return None
-    return kind.turned("the IMU", miss, view.context.settings)
+    return kind.turned("the IMU", miss, sigma, view.context.settings)
 
 
 def _frozen(kind: type[Compass], epochs: Sequence[Epoch], found: Azimuths) -> list[Hypothesis]:

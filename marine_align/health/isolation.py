@@ -8,7 +8,7 @@ from marine_align.fine.self_tuning.passes import Past
 from marine_align.health import likelihood_ratio
 from marine_align.health.hypothesis import CLEAR, IMU, Hypothesis
 from marine_align.health.likelihood_ratio import Explanation
-from marine_align.health.view import Search, View
+from marine_align.health.view import FEW, Search, View
 
 _LOOK_BACK_S = 40.0  # A drift can run for so long before the gate refuses a reading.
 _LONGEST_TEST_S = (
@@ -25,9 +25,10 @@ def onsets(view: View, past: Past, sign_at: float | None) -> Search:
     usage, since = past.tracker.usage, _start(view, past, sign_at)
     suspects = [name for name, case in view.cases.items() if not case.proven]
     restrictions = likelihood_ratio.lifted(view.context.restrictions, suspects)
-    restrictions += [
-        Restriction(name, at, at) for name, one in usage.items() for at in one.outliers
-    ]
+    for name, one in usage.items():
+        # A refusal or two of another aid is likely an outlier, and would hide the suspect's fault.
+        pending = one.refused if suspects and len(one.refused) < FEW else ()
+        restrictions += [Restriction(name, stamp, stamp) for stamp in (*one.outliers, *pending)]
     test = yield from likelihood_ratio.run(view.epochs, past, since, restrictions)
     (best, *_) = found = test.weigh()
     refused = best.suspect in usage and best.onset in usage[best.suspect].refused

@@ -62,6 +62,7 @@ class Agreement(NamedTuple):
     """An aid that is left out has fitted the coasted estimate."""
 
     since: float  # the stamp from which its readings were compared, and are good to use
+    wild: tuple[float, ...] = ()  # the stamps of those among them that were outliers
     held_s: float = 0.0  # for how long it has agreed in all, at this place
     moved: Array = np.zeros(3)  # east, north and up, if its readings are at a new place
     may_hide_fault: bool = False  # whether the IMU's own drift could be hiding the fault by now
@@ -129,6 +130,8 @@ class LifeCycle:
                 agreement.may_hide_fault or agreement.keeps_offset or case.cause.fault == "jump"
             )
             self._earlier.append(span._replace(offset=offset))
+        for wild in agreement.wild:
+            self.skip(wild)
         if not case.proven:
             self.widen(agreement.since, stamp)
         self.use()

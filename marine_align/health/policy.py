@@ -77,6 +77,8 @@ class Do(enum.Enum):
 
 
 Action = tuple[Do, Hypothesis]
+# After these, what the present filter has found no longer counts.
+NEW_FILTER = (Do.STOP, Do.START_AGAIN, Do.ASSUME_SENSOR)
 # The first of these that is found explains every other symptom.
 _EXPLAINS_ALL: dict[Fault, Do] = {
     "driver": Do.STOP,
@@ -107,15 +109,19 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     return actions
 
 
-def to_tell(found: Sequence[Hypothesis], now: Situation, held: bool) -> list[Action]:
-    """What the user is told, once the decision has been acted on. `held` says that it holds aligned back."""
+def to_tell(found: Sequence[Hypothesis], now: Situation, done: Sequence[Do]) -> list[Action]:
+    """What the user is told, once these actions have been `done`."""
+    if Do.STOP in done:
+        return []
     # Gyros that have found north by themselves do feel the turns, so then it is the compass that errs.
     if (unfelt := _best(found, "unfelt")) and not (now.sees_north and now.north_found):
         return [(Do.NAME, unfelt)]  # Beside such gyros every aid looks wrong.
     actions = [action for case in now.cases.values() for action in _of_case(case, now)]
+    if any(do in NEW_FILTER for do in done):
+        return actions
     actions += [(Do.NAME, one) for one in found if one.fault == "parted"]
     # Any other fault can make a right setting look wrong.
-    if now.north_found and not (now.cases or held):
+    if now.north_found and not (now.cases or Do.HOLD in done):
         actions += [(Do.NAME, one) for one in found if one.fault == "overruled"]
     return actions
 
@@ -289,17 +295,17 @@ def _no_ones_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Actio
 
 def _aid_or_imu(contest: _Contest) -> list[Action]:
     aid, imu, now = contest.aid, contest.imu, contest.now
-    others = [(Do.ACQUIT, one) for one in now.suspects if one.suspect != aid.suspect]
-    if contest.is_the_aid:
+    if contest.is_the_aid:  # Any other suspect is tested again without it.
         if aid.suspect not in (*of_motion(), *now.agreed) and not now.north_found:
             # Its first few readings are no better than the rest, and north would rest on them alone.
-            return [*others, _from_the_start(aid)]
-        return [*others, (Do.EXCLUDE, aid)]
+            return [_from_the_start(aid)]
+        return [(Do.EXCLUDE, aid)]
     if contest.has_no_onset:
         return []
     if contest.is_the_imu:
         lasting = (imu.fault == "gyro" or not now.north_found) and contest.lead < -CLEAR
         return [(Do.ASSUME_SENSOR if lasting else Do.START_AGAIN, imu)]
+    others = [(Do.ACQUIT, one) for one in now.suspects if one.suspect != aid.suspect]
     if contest.is_safe_to_coast:
         return [*others, (Do.SUSPECT, aid)]
     return [*others, (Do.SUSPECT, aid), (Do.HOLD, aid)]

@@ -5,7 +5,7 @@ finds no fault in its innovations, the aid agrees.
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,12 +64,13 @@ def after_silence(name: str, since: float, view: View, past: Past) -> Comparison
     first = heard[0].stamp
     if len(heard) < FEW and past.tracker.stamp - first < FEW:  # More may be about to come.
         return None
-    restrictions = likelihood_ratio.lifted(view.context.restrictions, [name])
+    restrictions = _restrictions(name, _wild(name, view, past, first), view, past)
     test = yield from likelihood_ratio.run(view.epochs, past, first, restrictions, blended=True)
-    found = test.weigh()
-    worst = next((one for one in found if one.suspect == name and one.fault != "outlier"), None)
-    if worst and worst.log_odds > CLEAR:
-        return Disagreement(worst.hypothesis._replace(onset=min(worst.onset, first)))
+    own = [one for one in test.weigh() if one.suspect == name]
+    if own and own[0].log_odds > CLEAR and not (own[0].fault == "outlier" and own[0].exact):
+        return Disagreement(own[0].hypothesis._replace(fault="jump", onset=first))
+    if own and not own[0].exact and past.tracker.stamp - first < AGREEMENT_S:
+        return None  # Another aid fits so badly that it could hide a fault of this one.
     return Agreement(since)
 
 
@@ -89,12 +90,12 @@ class AfterFault:
             return None
         places = Gives.PLACE in INSTRUMENTS[name].gives
         offset = any(aid.has_passing_offset for aid in past.tracker.instruments if aid.name == name)
-        restrictions = likelihood_ratio.lifted(view.context.restrictions, [name])
+        wild = _wild(name, view, past, since)
+        restrictions = _restrictions(name, wild, view, past)
         # The second filter begins afresh at whatever place the readings give.
         restrictions.append(
             Restriction(name, -math.inf, since, offset=places or offset, doubted_s=math.inf)
         )
-        restrictions += _wild(name, view, past, since)
         test = yield from likelihood_ratio.run(view.epochs, past, since, restrictions)
         if not test.has_taken(name):
             return None
@@ -108,13 +109,16 @@ class AfterFault:
             )
             steady = any(one.exact for one in found if one.fault == "drift")
             return Disagreement(best.hypothesis, steady)
-        if places:
-            return self._at_its_place(case, test, past, since)
+        if best.fault == "outlier" and best.suspect == name and best.log_odds > 0.0:
+            wild += (best.onset,)
         if offset:  # It may keep that offset, which the filter estimates.
-            return Agreement(since, keeps_offset=True)
+            return Agreement(since, wild, keeps_offset=True)
+        agreement = Agreement(since, wild, may_hide_fault=self._may_hide_drift(case, test))
+        if places:
+            return self._at_its_place(agreement, case, test, past)
         if fault == "jump" and self._may_still_be_off(case, test, past):
             return Disagreement(case.cause)
-        return Agreement(since, may_hide_fault=self._may_hide_drift(case, test))
+        return agreement
 
     def _start(self, case: Case, view: View, past: Past) -> float | None:
         """The stamp from which to compare, once there are enough readings that are new and alive."""
@@ -132,23 +136,21 @@ class AfterFault:
             return min(since, onset + EARLIER_S)
         return since
 
-    def _at_its_place(self, case: Case, test: RatioTest, past: Past, since: float) -> Agreement:
+    def _at_its_place(
+        self, agreement: Agreement, case: Case, test: RatioTest, past: Past
+    ) -> Agreement:
         """Positions that move as the IMU does may still be at another place than before."""
         offset, before = test.tracker.placement.moved_by, self._offset
         if before is None or np.linalg.norm(offset - before) > NEAR_M:
-            self._held_since = since
+            self._held_since = agreement.since
         self._offset = offset
         variances = past.tracker.belief.covariance.diagonal()[POSITION]
         # The aid's lasting errors count twice: then and now.
         variances = variances + 2.0 * unseen_position(test.tracker)
         beyond_reckoning = (offset**2 > _SIGMAS**2 * variances).any()
         still_jumped = case.cause.fault == "jump" and np.linalg.norm(offset) > case.cause.size / 2.0
-        return Agreement(
-            since,
-            past.tracker.stamp - self._held_since,
-            offset if beyond_reckoning or still_jumped else np.zeros(3),
-            self._may_hide_drift(case, test),
-        )
+        moved = offset if beyond_reckoning or still_jumped else np.zeros(3)
+        return agreement._replace(held_s=past.tracker.stamp - self._held_since, moved=moved)
 
     def _may_still_be_off(self, case: Case, test: RatioTest, past: Past) -> bool:
         """Once the IMU has coasted for long enough, its sigma would cover a jump that is still there."""
@@ -185,10 +187,18 @@ def _heard(name: str, view: View, past: Past) -> list[Epoch]:
     return [e for e in view.epochs if name in e.readings and e.stamp <= past.tracker.stamp]
 
 
-def _wild(name: str, view: View, past: Past, since: float) -> list[Restriction]:
-    """Leaves out its single wild readings, which no gate has seen."""
+def _restrictions(name: str, wild: Sequence[float], view: View, past: Past) -> list[Restriction]:
+    """For the second filter, which has no gate: it takes this aid, and no reading that is known to be wild."""
+    restrictions = likelihood_ratio.lifted(view.context.restrictions, [name])
+    for other, usage in past.tracker.usage.items():
+        stamps = wild if other == name else (*usage.outliers, *usage.refused)
+        restrictions += [Restriction(other, stamp, stamp) for stamp in stamps]
+    return restrictions
+
+
+def _wild(name: str, view: View, past: Past, since: float) -> tuple[float, ...]:
+    """The stamps of its single wild readings, which no gate has seen."""
     start = past.before(since).tracker
     epochs = [epoch for epoch in view.epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
     aids = (aid for aid in start.instruments if aid.name == name and epochs)
-    stamps = (epochs[k].stamp for aid in aids for k in aid.wild(Leg(start.navigator, epochs)))
-    return [Restriction(name, at, at) for at in stamps]
+    return tuple(epochs[k].stamp for aid in aids for k in aid.wild(Leg(start.navigator, epochs)))

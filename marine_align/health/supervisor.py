@@ -136,10 +136,9 @@ class Supervisor:
         self._note_progress(view)
         now = self._situation(view)
         actions = [(do, self._do(do, about, now, view)) for do, about in policy.decide(found, now)]
-        if not any(do in (Do.STOP, Do.START_AGAIN, Do.ASSUME_SENSOR) for do, _ in actions):
+        if not any(do in policy.NEW_FILTER for do, _ in actions):
             actions += self._review_aids(compared, now, view)
-        held = any(do is Do.HOLD for do, _ in actions)
-        told = policy.to_tell(found, now := self._situation(view), held)
+        told = policy.to_tell(found, now := self._situation(view), [do for do, _ in actions])
         self._tell([*actions, *told], now, view, within_limits)
         return actions
 

@@ -101,8 +101,9 @@ def of_overruled(name: str, setting: str, view: View) -> Hypothesis:
     kind, settings = INSTRUMENTS[name], view.context.settings
     if issubclass(kind, Compass) and setting == kind.offset_setting and view.evidence:
         miss = kind.given_offset(settings) - view.evidence.installation[name]["offset"].item()
-        finding = of_mistake(kind, kind.turned("the IMU", miss, settings))
-        if view.evidence.own_heading_sigma < _ROUGHLY:
+        sigma = view.evidence.own_heading_sigma
+        finding = of_mistake(kind, kind.turned("the IMU", miss, sigma, settings))
+        if sigma < _ROUGHLY:
             return Hypothesis(name, "parted", finding=finding)
         return Hypothesis(name, "overruled", finding=finding)
     advice = "Run marine-align calibrate on a recording with turns."

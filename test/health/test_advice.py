@@ -34,6 +34,9 @@ def advised(finding):
 MENDABLE = {
     "convention": (Mission(BOAT, inject=injections.heading_as_yaw), "heading_rejected", "heading.convention", None),
     "offset": (Mission(changed(BOAT, compass={"offset_deg": 90.0})), "heading_rejected", "heading.offset_deg", None),
+    "an odd offset": (
+        Mission(changed(BOAT, compass={"offset_deg": 35.0})), "heading_rejected", "heading.offset_deg", None
+    ),
     "a small offset": (
         Mission(replace(SHIP, compass=Compass(0.1, offset_deg=3.0))), "heading_rejected", "heading.offset_deg", None
     ),
@@ -70,7 +73,10 @@ def test_the_advice_mends_it(mission, code, setting, value):
     if value is None:
         assert finding.suggestion[0] == setting
         value = finding.suggestion[1]
-    mended = mission._replace(scenario=told(mission.scenario, {setting: value}))
+    settings = {setting: value}
+    if sigma := re.search(r"and (\S+_sigma_deg) to (\d+\.?\d*)", finding.message):
+        settings[sigma[1]] = float(sigma[2])
+    mended = mission._replace(scenario=told(mission.scenario, settings))
     if (
         setting == "heading.convention"
     ):  # It acts where messages are decoded, before these readings.

@@ -20,7 +20,7 @@ BOAT = changed(replace(boat(), duration=260.0), imu={"rate_hz": 25.0})
 
 def jumped(cycle, onset, metres, trusted_s):
     cycle.exclude(Hypothesis("fixes", "jump", 50.0, onset, abs(metres)), trusted_s)
-    return Agreement(onset + 1.5, 20.0, np.array([0.0, 0.0, metres]))
+    return Agreement(onset + 1.5, held_s=20.0, moved=np.array([0.0, 0.0, metres]))
 
 
 def test_a_far_place_is_believed_only_once_it_has_held_for_longer():
@@ -98,7 +98,7 @@ def test_a_wrong_heading_stays_out_though_a_gap_loses_north():
 
 
 @pytest.mark.parametrize("name", returns.RETURNS)
-@pytest.mark.long_but("the heading returns 6° wrong")
+@pytest.mark.long_but("the heading returns right")
 def test_the_table(name):
     score = returns.scored(name, 1102)
     assert missions.misses(returns.RETURNS[name], [score]) == [], score

@@ -111,7 +111,7 @@ def test_what_is_done(found, changes, expected):
 
 @pytest.mark.parametrize(("found", "changes", "expected"), TOLD.values(), ids=TOLD)
 def test_what_is_told(found, changes, expected):
-    assert words(policy.to_tell(found, situation(changes), held=False)) == expected
+    assert words(policy.to_tell(found, situation(changes), [])) == expected
 
 
 def test_a_short_past_may_be_the_false_one_unless_another_aid_bore_it_out():
