@@ -245,12 +245,12 @@ def returns_wrong(
     return inject
 
 
-def float_rtk(scene: Scene) -> None:
-    """For a minute the fixes are 0.4 m high, and state twice their usual sigma."""
+def float_rtk(scene: Scene, stated: float = 2.0) -> None:
+    """For a minute the fixes are 0.4 m high, and state so many times their usual sigma."""
     rows = scene.block.readings["fixes"]
     during = (scene.since(rows) >= 0.0) & (scene.since(rows) < 60.0)
     rows[during, 3] += 0.4
-    rows[during, 4:] *= 2.0
+    rows[during, 4:] *= stated
 
 
 def heading_as_yaw(scene: Scene) -> None:

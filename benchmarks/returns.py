@@ -5,6 +5,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,9 @@ _STRAIGHT = changed(
 _BERTH = replace(SCENARIOS["harbour"], duration=1000.0)
 _FLOAT_FROM_S, _FLOAT_UNTIL_S = 299.0, 362.0  # with a second or two to spare
 _FLOAT_HEIGHT_M, _FLOAT_SIGMA_M = 0.1, 0.2
+_SETTLED_S = (
+    30.0  # A MEMS boat's smoothed position is vague before this, with or without that minute.
+)
 _AS_GOOD = 1.2  # times the error with no fixes
 
 
@@ -75,10 +79,15 @@ def scored(name: str, seed: int) -> missions.Score:
     return missions.scored(RETURNS[name], seed)
 
 
-def smoothed_float(scenario: Scenario, seed: int) -> tuple[float, float]:
-    """Outside the bad minute, while aligned: the worst height error, and the largest sigma."""
-    record = missions.smoothed(Mission(scenario, inject=at(300.0, injections.float_rtk)), seed)
-    judged = record.aligned & ((record.times < _FLOAT_FROM_S) | (record.times > _FLOAT_UNTIL_S))
+def smoothed_float(
+    scenario: Scenario, seed: int, stated: float | None = 2.0
+) -> tuple[float, float]:
+    """Outside the bad minute, while aligned: the worst height error, and the largest sigma.
+    In it the fixes state so many times their usual sigma; with None there is no such minute."""
+    inject = at(300.0, partial(injections.float_rtk, stated=stated)) if stated else None
+    record = missions.smoothed(Mission(scenario, inject=inject), seed)
+    outside = (record.times < _FLOAT_FROM_S) | (record.times > _FLOAT_UNTIL_S)
+    judged = record.aligned & outside & (record.times > _SETTLED_S)
     return abs(record.errors[judged, 3]).max(), record.sigmas[judged, 1:].max()
 
 
@@ -107,8 +116,11 @@ def _mission_row(name: str) -> tuple[str, bool]:
 
 
 def _float_row(name: str) -> tuple[str, bool]:
-    height, sigma = np.max(in_parallel(smoothed_float, _seeds(FLOATS[name])), axis=0)
-    text = f"height {height:.3f} m ({_FLOAT_HEIGHT_M}), sigma {sigma:.3f} m ({_FLOAT_SIGMA_M})"
+    cases = _seeds(FLOATS[name])
+    height, sigma = np.max(in_parallel(smoothed_float, cases), axis=0)
+    anyway = np.max(in_parallel(smoothed_float, [(*case, None) for case in cases]), axis=0)[0]
+    text = f"height {height:.3f} m ({_FLOAT_HEIGHT_M}; {anyway:.3f} with no bad minute)"
+    text += f", sigma {sigma:.3f} m ({_FLOAT_SIGMA_M})"
     return text, height <= _FLOAT_HEIGHT_M and sigma <= _FLOAT_SIGMA_M
 
 

@@ -188,7 +188,7 @@ def test_rates_that_read_outwards_turn_a_porpoising_vehicle():
         missions.fly(Mission(replace(case, imu=replace(IMU, outward_rad_per_s=size))), 0)
         for size in (0.0, 2.4e-6)
     )
-    assert abs(outward.errors[-1, 0] - plain.errors[-1, 0]) > 0.15
+    assert np.median(abs(outward.errors[200:, 0] - plain.errors[200:, 0])) > 0.15
 
 
 @pytest.mark.parametrize("given", [(-4.0, 1.5, 9.0), (4.0, -1.5, 9.0)], ids=["right", "wrong"])

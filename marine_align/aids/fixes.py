@@ -36,7 +36,10 @@ _CORRELATION_S = 100.0  # of a receiver's slow error, as recorded ones have it
 _USUAL_WHITE = 0.1  # Of the variance that most receivers state, this share is white noise.
 _DISCREDITED = 2.0  # With so many times the stated variance as white noise, the statement is false.
 _LASTING = 0.7  # of the stated sigma may stay for hours, as the ionosphere's error does
-_NEW_KIND = 2.5  # a change in the stated sigma by this factor starts a new error
+_NEW_KIND = 2.5  # A change of satellites moves the stated sigma by less than this factor,
+_NEW_FIXED_KIND = 1.5  # and that of a fixed RTK solution by less than this.
+_FIXED_M = 0.1  # Only such a solution states a level sigma below this.
+_FLOAT = 4.0  # A fresh float solution errs by about so many times what it states.
 _BURST = 15.5, 1.5  # Chance gives a chi-squared of this, plus this for each number, once in 1000 s.
 _BURST_S = 300.0  # A burst of error counts against a receiver for so long.
 _ACCELERATION = 1.0  # m/s²: what a fix that is carried over its lag at a steady velocity may miss
@@ -87,7 +90,8 @@ class Fixes(Instrument):
         }
         self._coasts_badly = context.sensor.coasts_badly  # so that a slow error may be the IMU's
         self.assume(None)
-        self._stated: float | None = None
+        self._stated: list[float] | None = None  # the last fix's sigmas
+        self._floated_at = -math.inf  # when it last lost a fixed RTK solution
         self._typed_height, self._burst_at = False, -math.inf
 
     @staticmethod
@@ -239,35 +243,43 @@ class Fixes(Instrument):
         white += (_ACCELERATION * fixes.lag**2 / 2.0) ** 2
         white[~fixes.has_height | self._typed_height, 2] = UNKNOWN
         # A new kind of solution, such as RTK's float after its fix, starts a new error.
-        stated = [self._stated or sigmas[0, 0], *sigmas[:, 0].tolist()]
-        changes = [
-            k for k, pair in enumerate(pairwise(stated)) if max(pair) >= _NEW_KIND * min(pair)
-        ]
+        stated = [self._stated or sigmas[0].tolist(), *sigmas.tolist()]
+        changes = [k for k, pair in enumerate(pairwise(stated)) if _is_new_kind(*pair)]
         found = fixes.epochs, points.times, fixes.misses, design, IDENTITY * white[:, None]
         return Measurement._make([*(a[max(changes, default=0) :] for a in found), bool(changes)])
 
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         error, drift, span = self.at["error"], self.at["drift"], step.seconds
         rough, usual = self._shares[1:] * self.widening**2
-        growth = usual * self.wander_factor**2
+        growth, now = usual * self.wander_factor**2, step.leg.epochs[-1].stamp
         if found:
             settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
-            self._stated = sigmas[0]
+            self._note_stated(sigmas.tolist(), found.fresh, now)
             self.unseen = _LASTING**2 * settled * (sigmas / self.wander_factor) ** 2
             self.slow_sigmas = float(abs(step.state[error] / np.sqrt(settled)).max())
             if found.fresh or not self.begun:
-                bank.forget(error, settled)
+                bank.forget(error, settled * self._understated(now))
                 bank.forget(drift, (growth - rough) / _CORRELATION_S)
-        step.wander(error, rough, _CORRELATION_S, rows)
+        step.wander(error, rough + usual * (self._understated(now) - 1.0), _CORRELATION_S, rows)
         step.rows[error, drift] += IDENTITY * (span * math.exp(-span / _CORRELATION_S))
         step.fade(drift, (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
         if (rough < usual).any():
             # Real errors come in bursts. After one, the error is no longer taken to be smooth.
-            now = step.leg.epochs[-1].stamp
             if found and step.surprise(rows) > _BURST[0] + _BURST[1] * found.innovation.size:
                 self._burst_at = now
             if now - self._burst_at < _BURST_S:
                 step.roughen(error, usual - rough, rows)
+
+    def _note_stated(self, sigmas: list[float], is_new_kind: bool, now: float) -> None:
+        if is_new_kind and self._stated:
+            floats = self._stated[0] < _FIXED_M and sum(sigmas) > sum(self._stated)
+            self._floated_at = now if floats else -math.inf
+        self._stated = sigmas
+
+    def _understated(self, now: float) -> float:
+        """The factor on the slow error's variance. Just after RTK has lost its fixed solution, a receiver
+        is far worse than it states, until its float solution has converged."""
+        return 1.0 + (_FLOAT**2 - 1.0) * math.exp((self._floated_at - now) / _CORRELATION_S)
 
     def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
@@ -289,6 +301,12 @@ class Fixes(Instrument):
 
     def _residuals(self, leg: Leg) -> FixResiduals | None:
         return residuals(self.name, leg, self.value("arm"), self.lag)
+
+
+def _is_new_kind(before: Sequence[float], after: Sequence[float]) -> bool:
+    """Whether two fixes with these stated sigmas are different kinds of solution."""
+    least = _NEW_FIXED_KIND if min(before[0], after[0]) < _FIXED_M else _NEW_KIND
+    return any(max(pair) >= least * min(pair) for pair in zip(before, after, strict=True))
 
 
 def _fading(ages: Array) -> Array:

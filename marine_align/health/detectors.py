@@ -213,6 +213,9 @@ def _imu_looks_wrong(found: list[Hypothesis], view: View) -> bool:
 
 
 def _aid_never_fitted(view: View) -> bool:
-    """Whether one was left out before north was found, for a fault that wrong gyros could cause too."""
+    """Whether one was left out before north was found, for a fault that wrong gyros could cause too.
+    If another aid of motion is still in use, the filter's own evidence is the better sign."""
+    if of_motion().intersection(view.in_use):
+        return False
     faults = {case.cause.fault for case in view.cases.values()}
     return not view.north_found and not faults <= {"jump", "misread", *PLAIN}

@@ -50,6 +50,7 @@ class Situation(NamedTuple):
     moored: bool = False  # A berth counts as a source, like an aid.
     early: bool = False  # whether this attempt is younger than a gyrocompass needs to find north
     sees_north: bool = True  # whether the gyros can find it by themselves
+    began: float = -math.inf  # the attempt's first stamp
 
     @property
     def settled(self) -> bool:
@@ -247,17 +248,18 @@ def _with_an_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
 
 def _a_logs_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Action]:
     """A log is mounted wrongly, or loses the bottom, far more often than fixes lie."""
-    now = contest.now
-    never_fitted = contest.odds < 0.0 or contest.aid.suspect not in now.agreed
-    if contest.sudden and never_fitted and (actions := _least_trusted(now)):
-        return actions
+    aid, now = contest.aid, contest.now
     current = _best(found, "current")
-    if current is None or current.log_odds <= max(contest.imu.log_odds, DECISIVE):
-        return []
-    actions = [(Do.ACQUIT, one) for one in now.suspects]
-    if now.north_found and not now.early:
-        return [*actions, (Do.EXCLUDE, current)]
-    return [*actions, _from_the_start(current)]
+    if current and current.log_odds > max(contest.imu.log_odds, DECISIVE):
+        actions = [(Do.ACQUIT, one) for one in now.suspects]
+        if now.north_found and not now.early:
+            return [*actions, (Do.EXCLUDE, current)]
+        return [*actions, _from_the_start(current)]
+    # A drift from the first readings on says only that two aids have never agreed with each other.
+    from_the_first = aid.fault != "jump" and aid.onset < now.began + AGREEMENT_S
+    if contest.sudden and (contest.odds < 0.0 or aid.suspect not in now.agreed or from_the_first):
+        return _least_trusted(now)
+    return []
 
 
 def _least_trusted(now: Situation) -> list[Action]:
@@ -342,7 +344,7 @@ def _misled_by_a_short_past(now: Situation) -> list[Action]:
 
 def has_false_past(case: Case, now: Situation) -> bool:
     """For an aid that drifts steadily: whether its short past may as well have been the fault."""
-    alone = not (now.in_use or now.moored) and now.agreed <= {case.cause.suspect}
+    alone = not (now.in_use or now.moored) and now.agreed & of_motion() <= {case.cause.suspect}
     longer = now.stamp - case.cause.onset > max(case.trusted_s + AGREEMENT_S, _UNDECIDED_S)
     short = case.trusted_s + _UNDECIDED_S < SETTLING_S
     return case.cause.fault == "drift" and alone and short and longer and now.settled

@@ -192,6 +192,7 @@ class Supervisor:
             moored=view.moored,
             early=view.epochs[-1].time <= max([SETTLING_S, *rare]),
             sees_north=view.context.sensor.sees_north,
+            began=self._began,
         )
 
     def _do(self, do: Do, about: Hypothesis, now: Situation, view: View) -> Hypothesis:
@@ -284,9 +285,7 @@ class Supervisor:
             self._passing = Findings()
         for do, about in actions:
             if do is Do.NAME:
-                finding = about.finding or wording.of_aid(
-                    now.cases[about.suspect], now, self._began
-                )
+                finding = about.finding or wording.of_aid(now.cases[about.suspect], now)
                 self._passing.add(finding, finding.stamp or self._began)
         held = next((about for do, about in actions if do is Do.HOLD), None)
         if held is None:

@@ -34,9 +34,8 @@ _ROUGHLY = math.radians(5.0)  # North must be known this well to tell a compass'
 _OF_THE_EARTH = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
 
 
-def of_aid(case: Case, now: Situation, began: float) -> Finding:
-    """`began` is the attempt's first stamp."""
-    cause, kind = case.cause, INSTRUMENTS[case.cause.suspect]
+def of_aid(case: Case, now: Situation) -> Finding:
+    cause, kind, began = case.cause, INSTRUMENTS[case.cause.suspect], now.began
     unit, factor = kind.unit
     size = np.format_float_positional(cause.size / factor, 2, fractional=False, trim="-")
     rate_unit = unit if unit.endswith("/s") else f"{unit}/s"

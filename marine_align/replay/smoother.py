@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from marine_align.aids import Gives, giving
 from marine_align.aids.context import Context
 from marine_align.aids.instrument import Surface
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
@@ -183,7 +184,8 @@ class Smoother:
             own = None if tracker.oriented else _filtered(tracker)
             unseen, floor = anchoring.unseen_position(tracker), anchoring.unseen_attitude(tracker)
             doubts = unseen, tracker.placement.moved_by, floor
-            self._places.add(tracker.placement.moved_by, link.epochs)
+            located = any(name in aids for name in giving(Gives.PLACE))
+            self._places.add(tracker.placement.moved_by, link.epochs if located else 0)
             self._links.append(_Step(link, aids, *doubts, answer.surface(tracker), own))
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)

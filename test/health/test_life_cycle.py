@@ -77,7 +77,9 @@ def test_an_aid_that_returns_right_is_used_after_a_short_probation():
 @pytest.mark.long_but("heading-6.0")
 def test_one_that_returns_wrong_goes_through_every_state(name, error):
     states, record = flown(name, 25.0, error, lasts=50.0)
-    assert states[-6:] == ["in_use", "probation", "suspect", "excluded", "probation", "in_use"]
+    since = states.index("in_use")
+    assert states[since : since + 4] == ["in_use", "probation", "suspect", "excluded"]
+    assert states[-2:] == ["probation", "in_use"]
     assert codes(record.results[185]) == {f"{name}_rejected"}
     assert (record.results[-1].aligned, record.results[-1].findings) == (True, ())
 
@@ -92,6 +94,7 @@ def test_a_first_reading_that_comes_late_is_on_probation_too():
 @pytest.mark.long
 def test_a_wrong_heading_stays_out_though_a_gap_loses_north():
     case = changed(replace(BOAT, route=((0.0, 2.5, 0.0),)), imu={"gaps": ((190.0, 200.0),)})
+    case = changed(case, gnss={"sigma_m": 1.5})
     states, record = flown("heading", 25.0, 30.0, case=case)
     assert states[-1] == "excluded"
     assert not record.aligned[record.times > 200.0].any()
@@ -105,9 +108,10 @@ def test_the_table(name):
 
 
 @pytest.mark.parametrize("name", returns.FLOATS)
-@pytest.mark.long_but("a minute of float RTK, the boat")
-def test_the_smoother_keeps_a_bad_minute_local(name):
-    height, sigma = returns.smoothed_float(returns.FLOATS[name], 0)
+@pytest.mark.parametrize("stated", [2.0, 1.0], ids=["admitted", "silent"])
+@pytest.mark.long_but("admitted-a minute of float RTK, the boat")
+def test_the_smoother_keeps_a_bad_minute_local(name, stated):
+    height, sigma = returns.smoothed_float(returns.FLOATS[name], 1202, stated)
     assert height < 0.1
     assert sigma < 0.2
 

@@ -80,6 +80,9 @@ DECISIONS = {
     "the question stays open": (fault(20, 20, 40), aside(ago=40, proven=False), "SUSPECT fixes, HOLD fixes"),
     "for too long": (fault(20, 20, 400), aside(ago=400, proven=False), "START_AGAIN imu"),
     "never agreed": (fault(9, 0), REFUSING | EARLY | {"in_use": BOTH, "agreed": set()}, "EXCLUDE ALL velocity"),
+    "or not from the first": (
+        fault(9, 0, 59), REFUSING | EARLY | {"in_use": BOTH, "began": NOW - 60}, "EXCLUDE ALL velocity"
+    ),
     "or that fit no Earth": ([MISFIT], EARLY | {"in_use": BOTH}, "EXCLUDE ALL velocity"),
     "an early misfit": ([MISFIT], EARLY, "HOLD imu"),
     "no Earth's rate": ([MISFIT, h(IMU, "processed")], {}, "REPORT imu"),

@@ -7,10 +7,9 @@ import numpy as np
 from marine_align.aids import Gives, giving, of_motion
 from marine_align.aids.instrument import Surface
 from marine_align.aids.step import LONG_STEP_S
-from marine_align.fine.self_tuning import anchoring, way
+from marine_align.fine.self_tuning import anchoring, pull, way
 from marine_align.fine.self_tuning.gate import Usage
 from marine_align.fine.self_tuning.placement import levelling
-from marine_align.fine.self_tuning.pull import COVERED
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import UP, Array, Estimate, earth, frames
 from marine_align.inertial.estimate import Kinematics
@@ -83,7 +82,7 @@ def _attitude_covariance(tracker: Tracker) -> Array:
 
 def _unseen(tracker: Tracker) -> Array:
     """The covariance of the velocity and the position that no member can know of."""
-    position = anchoring.unseen_position(tracker) + tracker.pull.variances
+    position = anchoring.unseen_position(tracker) + pull.variances(tracker.pull)
     found = np.diag([0.0, 0.0, 0.0, *position.tolist()])
     if aid := tracker.locating:
         usage = tracker.usage[aid.name]
@@ -109,7 +108,7 @@ def _doubt_of_last_fix(usage: Usage, coasts_badly: bool) -> float:
     IMU that coasts badly, one that is refused may as well show that the one before was wild."""
     if usage.interval < LONG_STEP_S or (usage.refused and not coasts_badly):
         return 0.0
-    return (math.hypot(*usage.innovation[0][:2]) / COVERED) ** 2
+    return (math.hypot(*usage.innovation[0][:2]) / pull.COVERED) ** 2
 
 
 def surface(tracker: Tracker) -> Surface | None:

@@ -25,12 +25,12 @@ from marine_align.fine.self_tuning import (
     joint_model,
     population,
     priors,
+    pull,
     way,
 )
 from marine_align.fine.self_tuning.backward import StepRecord
 from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.placement import Placement
-from marine_align.fine.self_tuning.pull import Pull
 from marine_align.inertial import Array, Epoch, Estimate, Leg
 from marine_align.inertial.kalman import Prediction
 from marine_align.inertial.layout import HEADING, INERTIAL, POSITION
@@ -86,7 +86,7 @@ class Tracker:
         # Distance run since the last fix while the heading was unknown. Its direction is unknown
         # too, so it adds to the position's sigma.
         self.run_without_north = np.zeros(3)
-        self.pull = Pull()
+        self.pull = np.zeros(3)
 
     @property
     def next_step(self) -> int:
@@ -202,7 +202,7 @@ class Tracker:
             covariances[self.best].diagonal()[POSITION]
             for covariances in (prediction.covariances, self.bank.covariances)
         )
-        self.pull = self.pull.after(self.belief.state[POSITION], before - after, seconds)
+        self.pull = pull.summed(self.pull, self.belief.state[POSITION], before, after, seconds)
 
     def _lay_out(self, points: Linearisation) -> None:
         """Give each aid its states."""
