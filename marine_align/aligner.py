@@ -31,6 +31,7 @@ from marine_align.health.supervisor import Supervisor
 from marine_align.health.verdict import Verdict
 from marine_align.health.view import View
 from marine_align.inertial import Array, Epoch, Estimate
+from marine_align.inertial.sensor import Sensor
 from marine_align.intake import readings
 from marine_align.navigation.predictor import Predictor, epochs_after
 from marine_align.settings import Settings
@@ -202,15 +203,19 @@ class Aligner:
         elif verdict and verdict.fault == "sound" and self._retest:
             self.filters, self._retest = self._retest.filters, None
         elif sensor != before.sensor or from_the_start:
-            worse = sensor.gyro_bias > before.sensor.gyro_bias
-            if self._retest is None and worse and sensor.sees_north:
-                self._retest = SensorRetest(before.sensor, past, self.history[-1].stamp)
+            self._begin_retest(before.sensor, past)
             # What a filter has made of a MEMS IMU while it sought north with it is no start.
             usable = verdict and sensor.sees_north == before.sensor.sees_north
             self._replace_filters(self.filters.estimate if usable else None)
         else:
             self._revise(restriction.first_change(before.restrictions, restrictions))
         return done
+
+    def _begin_retest(self, former: Sensor, past: Past) -> None:
+        """If a gyrocompass has just been found worse than that."""
+        sensor = self.context.sensor
+        if self._retest is None and sensor.gyro_bias > former.gyro_bias and sensor.sees_north:
+            self._retest = SensorRetest(former, past, self.history[-1].stamp)
 
     def _revise(self, stamp: float) -> None:
         for one in self._running:

@@ -25,6 +25,7 @@ from marine_align.health.life_cycle import EARLIER_S
 from marine_align.health.timetable import Timetable
 from marine_align.health.view import STRAINED, Search, View
 from marine_align.inertial import Array
+from marine_align.inertial.layout import POSITION
 from marine_align.inertial.sensor import Sensor
 from marine_align.settings import Settings
 
@@ -33,6 +34,7 @@ _OFTEN_S = 10.0  # a light one, while there is a reason
 _AGAIN_S = 30.0  # a heavy one, while there is a reason
 _SELDOM_S = BRIEF_S  # a light one, with no reason
 _SLOWING = 8.0  # An open question is tested again once its data have grown by one part in this.
+_PULLED = 3.0  # Sound readings seldom move the position by so many of its sigmas within a minute.
 _LEVELLED = math.radians(
     0.4
 )  # A larger tilt moves a 10 m mast by more than a tape measure's error.
@@ -156,7 +158,9 @@ class Detectors:
         faults = {one.fault for one in found}
         if not view.in_use:
             return False
-        if view.strained or "misfit" in faults:
+        sigmas = np.sqrt(past.tracker.belief.covariance.diagonal()[POSITION])
+        pulled = (abs(past.tracker.pull) > _PULLED * sigmas).any() and view.north_found
+        if view.strained or "misfit" in faults or pulled:
             return True
         # A steady drift leaves the innovations small, as the aid's slow error takes it up.
         used = (aid for aid in past.tracker.instruments if aid.name in view.in_use)

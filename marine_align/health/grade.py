@@ -39,6 +39,12 @@ _NO_LATITUDE_UG = 1000.0  # with a latitude that the IMU has had to find
 _MEMS = Sensor.from_data_sheet(*GRADES["mems"], *STABILITIES["mems"])
 _STILL_SPAN = 20  # epochs in each mean, on a still base
 _STILL_SPANS = 6  # So many means give their own scatter.
+_STILL_TILT = 1e-4  # radians: Nothing afloat tilts less.
+_STILL_SHARE = (
+    0.15  # A base that settles turns about as much as it tilts, and not several times more.
+)
+_STILL_SIGMAS = 6.0  # Student's t for so few means, at one in five hundred
+_CREEPS = 2.0 * DEG_PER_H  # A faster turn may be the base's own, as on a turntable.
 _QUIET_HZ = 1.4  # No hull rocks faster than this.
 _QUIET_NOISE = 0.02 * DEG_PER_SQRT_H  # Only an optical gyro is this quiet,
 _MEMS_NOISE = 0.1 * DEG_PER_SQRT_H  # and only a MEMS one this noisy.
@@ -94,14 +100,18 @@ def latitude(evidence: Evidence, context: Context) -> Hypothesis | None:
     # A sign is forgotten in the settings far more often than a receiver gets it wrong.
     if lead < ((_DOUBTFUL + _SURPRISING) / 2.0 if mirrored and not fixed else _SURPRISING):
         return Hypothesis(IMU, "hemisphere", 0.0) if mirrored and lead > _PLAIN else None
-    advice = "Correct position.latitude."
-    if fixed:  # That setting is then not used.
-        advice = "Latitude and longitude seem to be swapped. " if swapped else ""
-        advice += "Correct the fixes."
+    return _wrong_latitude(evidence, seen, fixed, swapped)
+
+
+def _wrong_latitude(evidence: Evidence, seen: float, fixed: bool, swapped: bool) -> Hypothesis:
+    """With fixes, `position.latitude` is not used, so it is not advised."""
+    advice = "Correct the fixes." if fixed else "Correct position.latitude."
+    if swapped:
+        advice = f"Latitude and longitude seem to be swapped. {advice}"
     message = (
-        f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(assumed):.1f}. {advice} "
-        "If the position is right, the vertical gyro's sign is wrong, or the gyros are worse than "
-        f"declared.{_caveat(evidence)}"
+        f"The IMU sees latitude {math.degrees(seen):.0f}, not {math.degrees(evidence.latitude):.1f}. "
+        f"{advice} If the position is right, the vertical gyro's sign is wrong, or the gyros are worse "
+        f"than declared.{_caveat(evidence)}"
     )
     return _found("garbled" if fixed else "position", "latitude_mismatch", message)
 
@@ -171,7 +181,9 @@ def still_base(epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
     excess = means[:, :3] @ up - earth.RATE * math.sin(context.latitude)
     bias, scatter = abs(excess.mean()), excess.std(ddof=1) / math.sqrt(count)
     sigma = math.hypot(context.sensor.gyro_bias, scatter)
-    if not 6.0 * sigma < bias < 2.0 * DEG_PER_H or tilt > min(0.15 * bias * len(epochs), 1e-4):
+    # The base counts as still if it has tilted far less than that bias would have turned it.
+    is_still = tilt <= min(_STILL_SHARE * bias * len(epochs), _STILL_TILT)
+    if not (is_still and _STILL_SIGMAS * sigma < bias < _CREEPS):
         return None
     seen = f"The base is still, yet the vertical gyro is {bias / DEG_PER_H:.2f} deg/h off the Earth's rate"
     return worse(context.sensor, bias, seen)

@@ -42,6 +42,16 @@ _LIKELY = 4.0  # This is enough to hold aligned back.
 _NO_WORSE = 2.0  # If the Earth's rate bears it out, it may fit this much worse.
 _FASTEST = 1.0  # rad/s: the mean rate of any vessel or turntable
 _BEYOND_ANY_HULL = 4.0  # No sway makes the rates seem wrong by so large a factor.
+_FAR_MORE = 5.0  # So many times the motion that a mistake's fit leaves is not the vessel's own.
+_SPINS = 20.0  # times the Earth's rate: a third of what degrees for radians make of it
+_SHOWN = 2.5  # A rate of so many sigmas is taken to be real,
+_SIGMAS = 4.0  # and one that is so many from the Earth's is not the Earth's.
+_POLEMOST = (
+    0.15  # With no latitude, the Earth's level rate is at least this share of it, as at 81°.
+)
+_SCALE = 0.04  # A latitude that is some degrees off changes that rate by this share.
+_LEFT = 0.3  # A bias explains the turning, or the motion, if it leaves less than this share.
+_LEAN = 0.3  # In a hard turn the force leans from the axis by up to this many radians.
 _MISFIT = "The gyros' rates do not fit the accelerometers and the Earth's rate."
 _RAW = "Use the driver's raw topic."
 
@@ -78,7 +88,7 @@ class Review:
         self._turns = is_a_turn(self.epochs)
         turned = np.linalg.norm([epoch.parts[:, :3] for epoch in self.epochs], axis=2).sum()
         self._speed = turned / sum(epoch.duration for epoch in self.epochs)
-        shares = (0.15, 1.0) if latitude is None else (math.cos(latitude),) * 2
+        shares = (_POLEMOST, 1.0) if latitude is None else (math.cos(latitude),) * 2
         self._low, self._high = earth.RATE * np.array(shares)
         self._units = unit_factors(unit, ("rad/s", "deg/s", "deg/h", "rad", "deg"), self.epochs[-1])
         self._factors = self._units | {"half": 2.0, "double": 0.5}
@@ -114,26 +124,35 @@ class Review:
                 "By the gyros the IMU keeps turning over, yet gravity stays put: they hold a large "
                 f"bias, as when one is captured at start-up on a moving ship. {_RAW}",
             )
-        better = [
-            name for name, case in scaled.items() if self._is_better(case, self._factors[name])
-        ]
+        return self._of_units(scaled) or self._of_axes(scaled) or self._of_earth_rate()
+
+    def _of_units(self, scaled: dict[str, Fit]) -> Finding | None:
+        better = [name for name, fit in scaled.items() if self._is_better(fit, self._factors[name])]
         if not better and not self._sensor.sees_north and self._is_beyond_mems():
             better = [name for name in ("deg/s", "deg/h") if self._factors.get(name, 1.0) < 1.0][:1]
-        if better:
-            name = min(better, key=lambda name: scaled[name].cost)
-            if name not in self._units:
-                return _scale_finding(name)
-            message = f"{_MISFIT} Set imu.gyro_unit to {name}."
-            return Finding("gyro_unit", message, None, ("imu.gyro_unit", name))
+        if not better:
+            return None
+        name = min(better, key=lambda name: scaled[name].cost)
+        if name not in self._units:
+            return Finding("gyro_unit", f"{_MISFIT} They are at {name} scale: mend the driver.")
+        message = f"{_MISFIT} Set imu.gyro_unit to {name}."
+        return Finding("gyro_unit", message, None, ("imu.gyro_unit", name))
 
-        axes, lead = self._best_axes(min(case.cost for case in (as_is, *scaled.values())))
-        if lead > (_CLEAR if self.suspected or self.seems_mirrored else _DECISIVE):
-            return _axes_finding(axes)
-        none = 0.1 * self._low + 2.5 * self._sigma(as_is)
+    def _of_axes(self, scaled: dict[str, Fit]) -> Finding | None:
+        axes, lead = self._best_axes(
+            min(fit.cost for fit in (self._fit(IDENTITY), *scaled.values()))
+        )
+        needed = _CLEAR if self.suspected or self.seems_mirrored else _DECISIVE
+        return _axes_finding(axes) if lead > needed else None
+
+    def _of_earth_rate(self) -> Finding | None:
+        as_is = self._fit(IDENTITY)
+        # Next to none of it is seen, by a fit that is sure enough to have seen half.
+        none = 0.1 * self._low + _SHOWN * self._sigma(as_is)
         if (
             self.suspected
             and not self._proofs.earth_rate
-            and as_is.turning < none < 0.5 * self._low
+            and as_is.turning < none < self._low / 2.0
         ):
             return Finding(
                 "earth_rate_missing",
@@ -153,8 +172,7 @@ class Review:
 
     def _is_beyond_mems(self) -> bool:
         """On a still base, degrees that are taken for radians only magnify the bias and the noise."""
-        # In a turn the force leans away from the axis, which passes for tipping.
-        bias = self._tipping - 0.3 * abs(self._rate @ self._up)
+        bias = self._tipping - _LEAN * abs(self._rate @ self._up)
         if bias < _LARGE_MEMS_BIAS:
             return False
         noises = spectrum.densities(self.epochs, channels=3)
@@ -181,7 +199,7 @@ class Review:
         return math.hypot(case.turning_sigma, self._sensor.gyro_bias)
 
     def _sees_earth(self, case: Fit) -> bool:
-        margin = 0.04 * self._high + 4.0 * self._sigma(case)
+        margin = _SCALE * self._high + _SIGMAS * self._sigma(case)
         return bool(self._low - margin < case.turning < self._high + margin)
 
     def _lead(self, case: Fit, rival_cost: float) -> float:
@@ -190,27 +208,39 @@ class Review:
         return -math.inf if absurd else rival_cost - case.cost
 
     def _is_better(self, case: Fit, factor: float) -> bool:
+        """Whether the rates should be multiplied by this factor, which gives that fit."""
         if not self._sees_earth(case) or (factor > 1.0 and factor * self._speed > _FASTEST):
             return False
-        as_is, sigma = self._fit(IDENTITY), self._sigma(case)
-        lead = self._lead(case, as_is.cost)
-        stiller = STILL + 2.5 * case.motion if factor > 1.0 else _ANY_SEA + 5.0 * case.motion
-        # A rocking that is many times too large stays when a bias is taken out.
-        rocking = min(as_is.motion, self._unbiased().motion) if self._sensor.sees_north else 0.0
-        spins = factor * _BEYOND_ANY_HULL < 1.0 and rocking > _NOISY + 5.0 * case.motion
-        spins |= as_is.turning > 20.0 * self._high + 4.0 * self._sigma(as_is) and sigma < self._high
-        # Of all manoeuvres only a turn moves gravity this much, or this fast for this long.
-        # A MEMS IMU's drift hides a turn, whose force larger rates would partly cancel.
-        turns = self._turns or (not self._sensor.sees_north and factor > 1.0)
-        if not turns and (as_is.motion > stiller or spins):
+        if self._is_far_better(case, factor):
             return True
-        by_earth = not self._sees_earth(as_is) and sigma < 0.25 * self._low
-        by_earth &= not self._turns or case.motion < as_is.motion  # a turn moves gravity too
-        if not self.suspected:
-            return bool(
-                lead > _DECISIVE and (factor > _BEYOND_ANY_HULL or (by_earth and factor > 1.0))
-            )
-        return bool((by_earth and lead > -_NO_WORSE) or (factor > 1.0 and lead > _CLEAR))
+        as_is = self._fit(IDENTITY)
+        lead, is_larger = self._lead(case, as_is.cost), factor > 1.0
+        # The Earth's rate decides only if it is known to a quarter. A turn moves gravity too.
+        by_earth = not self._sees_earth(as_is) and self._sigma(case) < self._low / 4.0
+        by_earth &= not self._turns or case.motion < as_is.motion
+        if self.suspected:
+            return bool((by_earth and lead > -_NO_WORSE) or (is_larger and lead > _CLEAR))
+        return bool(lead > _DECISIVE and (factor > _BEYOND_ANY_HULL or (by_earth and is_larger)))
+
+    def _is_far_better(self, case: Fit, factor: float) -> bool:
+        """Whether gravity, as given, moves so much or turns so fast that only a turn could explain it."""
+        # A MEMS IMU's drift hides a turn, whose force larger rates would partly cancel.
+        if self._turns or (not self._sensor.sees_north and factor > 1.0):
+            return False
+        as_is = self._fit(IDENTITY)
+        if factor > 1.0:
+            explicable = STILL + _FAR_MORE / 2.0 * case.motion
+        else:  # Smaller rates fit a boat that leans with the waves, even when they are wrong.
+            explicable = _ANY_SEA + _FAR_MORE * case.motion
+        if as_is.motion > explicable:
+            return True
+        if self._sensor.sees_north and factor * _BEYOND_ANY_HULL < 1.0:
+            # A rocking that is many times too large stays when a bias is taken out.
+            rocking = min(as_is.motion, self._unbiased().motion)
+            if rocking > _NOISY + _FAR_MORE * case.motion:
+                return True
+        spins = as_is.turning > _SPINS * self._high + _SIGMAS * self._sigma(as_is)
+        return bool(spins and self._sigma(case) < self._high)
 
     def _is_biased(self, as_is: Fit, rescaled: float) -> bool:
         """Whether gravity stands far stiller once the gyros' mean rate is taken out."""
@@ -219,12 +249,12 @@ class Review:
         if tipping < _LARGE_BIAS or abs(whole - 1.0).min() < 0.03:  # a still base, in another unit
             return False
         case = self._unbiased()
-        shown = min(tipping, as_is.turning) if as_is.turning > 2.5 * as_is.turning_sigma else 0.0
-        stiller = case.turning < 0.3 * shown or case.motion < 0.3 * as_is.motion
+        shown = min(tipping, as_is.turning) if as_is.turning > _SHOWN * as_is.turning_sigma else 0.0
+        stiller = case.turning < _LEFT * shown or case.motion < _LEFT * as_is.motion
         # Noisy gyros fit worse than none at all, so a smaller unit has to show the Earth's rate too.
         earths = (0.88 * self._low < tipping * x < 1.12 * self._high for x in self._units.values())
         limit = min(1.5 * rescaled, 1.2 * as_is.motion) if any(earths) else _ANY_SEA
-        return stiller and case.motion < STILL + min(limit, _NOISY + 5.0 * rescaled)
+        return stiller and case.motion < STILL + min(limit, _NOISY + _FAR_MORE * rescaled)
 
     def _unbiased(self) -> Fit:
         """Less the gyros' mean rate. The vessel itself may be turning, about the vertical."""
@@ -241,13 +271,6 @@ class Review:
         if cost > rival_cost or cost > min(self._fit(axes * factor).cost for factor in (0.5, 2.0)):
             return IDENTITY, 0.0
         return axes, self._lead(self._fit(axes), rival_cost)
-
-
-def _scale_finding(name: str) -> Finding:
-    return Finding(
-        "gyro_unit",
-        f"{_MISFIT} They are at {name} scale: mend the driver.",
-    )
 
 
 def _axes_finding(axes: Array) -> Finding:

@@ -23,13 +23,7 @@ def onsets(view: View, past: Past, sign_at: float | None) -> Search:
     """The likeliest fault of the IMU and the likeliest of an aid. The first sign of one came at the
     stamp `sign_at`, if there was a sudden one."""
     usage, since = past.tracker.usage, _start(view, past, sign_at)
-    suspects = [name for name, case in view.cases.items() if not case.proven]
-    restrictions = likelihood_ratio.lifted(view.context.restrictions, suspects)
-    for name, one in usage.items():
-        # A refusal or two of another aid is likely an outlier, and would hide the suspect's fault.
-        pending = one.refused if suspects and len(one.refused) < FEW else ()
-        restrictions += [Restriction(name, stamp, stamp) for stamp in (*one.outliers, *pending)]
-    test = yield from likelihood_ratio.run(view.epochs, past, since, restrictions)
+    test = yield from likelihood_ratio.run(view.epochs, past, since, _restrictions(view, past))
     (best, *_) = found = test.weigh()
     refused = best.suspect in usage and best.onset in usage[best.suspect].refused
     if best.fault == "outlier" and best.log_odds > CLEAR and not refused:
@@ -38,7 +32,7 @@ def onsets(view: View, past: Past, sign_at: float | None) -> Search:
     aid = next((one for one in found if one.suspect != IMU and one.fault != "outlier"), None)
     if aid is None:
         return []
-    if aid.fault == "jump":
+    if aid.fault == "jump":  # The test has not seen the readings that the gate refused at first.
         aid = aid._replace(onset=usage[aid.suspect].refused_since(aid.onset))
     if aid.fault == "jump" and not view.north_found:
         # An early pass is so unsure that it may have passed the readings after an earlier jump.
@@ -49,6 +43,17 @@ def onsets(view: View, past: Past, sign_at: float | None) -> Search:
     if test.misfit() > 0.0:
         hypotheses.append(Hypothesis(aid.suspect, "scatter", onset=since))
     return hypotheses
+
+
+def _restrictions(view: View, past: Past) -> list[Restriction]:
+    """For the test, which takes the suspects' readings, and none that the gate has found to be outliers."""
+    suspects = [name for name, case in view.cases.items() if not case.proven]
+    restrictions = likelihood_ratio.lifted(view.context.restrictions, suspects)
+    for name, usage in past.tracker.usage.items():
+        # A refusal or two of another aid is likely an outlier too, and would hide the suspect's fault.
+        pending = usage.refused if suspects and len(usage.refused) < FEW else ()
+        restrictions += [Restriction(name, stamp, stamp) for stamp in (*usage.outliers, *pending)]
+    return restrictions
 
 
 def _start(view: View, past: Past, sign_at: float | None) -> float:
