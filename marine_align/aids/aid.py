@@ -110,7 +110,10 @@ class Aid(ABC):
 
     @abstractmethod
     def measure(self, step: Step) -> Measurement | None:
-        """The innovations, H and R of its readings in this step, if there are any. It changes nothing."""
+        """The innovations, H and R of its readings in this step, if there are any. It changes nothing.
+
+        An innovation is a reading less what the reference trajectory and `point` predict. The filter
+        itself takes off H times the error states."""
 
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         """Add to the step how its own states change. The `rows` hold what `measure` has found."""

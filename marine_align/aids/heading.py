@@ -15,7 +15,7 @@ from marine_align.aids.aid import GIVEN_LAG_SIGMA, State, installed
 from marine_align.aids.compass import Azimuths, Compass
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
-from marine_align.aids.instrument import Fault, Mistake
+from marine_align.aids.instrument import FaultShape, Mistake
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Array, Bank, Leg, frames
 from marine_align.inertial.layout import ATTITUDE, INERTIAL
@@ -101,10 +101,10 @@ class Heading(Compass):
     longest_lag = 2.0  # A real ship's gyrocompass is a second late.
     # Two antennas jump, and hardly ever drift.
     faults = (
-        Fault("jump", -3.0, (1.0, 0.0, 0.0, 0.0)),
-        Fault("drift", -13.0, (0.7, 1.0, 0.0, 0.0), 1),
-        Fault("swerve", -15.0, (1.0, 0.1, 0.01, 0.0), 1),
-        Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
+        FaultShape("jump", -3.0, (1.0, 0.0, 0.0, 0.0)),
+        FaultShape("drift", -13.0, (0.7, 1.0, 0.0, 0.0), 1),
+        FaultShape("swerve", -15.0, (1.0, 0.1, 0.01, 0.0), 1),
+        FaultShape("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
     )
     advice = "Check the antennas and the receiver, or the other compass."
 

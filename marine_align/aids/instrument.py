@@ -1,7 +1,9 @@
 """What an aid that sends readings declares. Nothing outside its own file looks into those readings.
 
 A small aid needs the class variables that have no default, `__init__` with its states, and `measure`.
-Every other method has a default that means "it has none of that".
+The other methods have defaults that mean "it has none of that"; but an aid that gives a place must
+write `places`, `start_of` and `level_sigma`. A leg is the trajectory by the IMU alone over some epochs,
+and docs/architecture.md explains the other words.
 
 A reading is a row: its stamp, then the `size` numbers that are measured, then anything else, such as
 a stated sigma. `usable` turns the rows as they are decoded into clean ones in SI units.
@@ -44,7 +46,7 @@ class Role(enum.Enum):
     COMPASS = "a true heading, read directly; see compass.py"
 
 
-class Fault(NamedTuple):
+class FaultShape(NamedTuple):
     """One way to go wrong, from some onset on."""
 
     name: Literal["jump", "drift", "swerve", "bend", "outlier"]
@@ -58,18 +60,18 @@ class Fault(NamedTuple):
 # The log priors rank the faults by how often they are met. A smooth bend is rare, and is also what a
 # failing IMU does, so it takes a second aid to tell the two apart.
 FAULTS_OF_A_POSITION = (
-    Fault("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
-    Fault("drift", -6.0, (0.7, 1.0, 0.0, 0.0), 1),
-    Fault("swerve", -13.0, (1.0, 0.02, 0.001, 0.0), 1),
-    Fault("bend", -10.0, (0.0, 0.0, 1.0, 0.0), 1),
-    Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0), 1),
+    FaultShape("jump", -6.0, (1.0, 0.0, 0.0, 0.0)),
+    FaultShape("drift", -6.0, (0.7, 1.0, 0.0, 0.0), 1),
+    FaultShape("swerve", -13.0, (1.0, 0.02, 0.001, 0.0), 1),
+    FaultShape("bend", -10.0, (0.0, 0.0, 1.0, 0.0), 2),
+    FaultShape("outlier", -3.0, (0.0, 0.0, 0.0, 1.0), 3),
 )
 # A step in a velocity is a drift in position, and is named so. Its first reading may hold only part of it.
 FAULTS_OF_A_VELOCITY = (
-    Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
-    Fault("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
-    Fault("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
-    Fault("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
+    FaultShape("drift", -6.0, (1.0, 0.0, 0.0, 0.0)),
+    FaultShape("drift", -6.0, (1.0, 0.0, 0.0, 0.5)),
+    FaultShape("swerve", -13.0, (1.0, 1.0, 0.1, 0.0)),
+    FaultShape("outlier", -3.0, (0.0, 0.0, 0.0, 1.0)),
 )
 
 
@@ -84,7 +86,7 @@ class Track(NamedTuple):
     """The vessel's path by one aid, for coarse alignment; a row for each time."""
 
     times: Array
-    arms: Array  # from the IMU to the instrument, in start
+    arms: Array  # from the IMU to the instrument, in the frame "start" of inertial/frames.py
     # The instrument's displacement is the sum of these two.
     in_start: Array
     in_nav: Array
@@ -117,8 +119,8 @@ class Instrument(Aid):
     mount_setting: ClassVar[str | None] = None
     # What to check if the readings have been wrong from the first. It may name settings.
     installation_advice: ClassVar[str] = ""
-    faults: ClassVar[tuple[Fault, ...]] = FAULTS_OF_A_POSITION
-    # These three are made from its name, unless the class sets them itself.
+    faults: ClassVar[tuple[FaultShape, ...]] = FAULTS_OF_A_POSITION
+    # These three are made from its name. A class may set its own `group` and `clock_code`.
     group: ClassVar[str]  # of its settings
     rejected_code: ClassVar[str]
     clock_code: ClassVar[str]
@@ -189,7 +191,7 @@ class Instrument(Aid):
         return None
 
     def shows_way(self, epochs: Sequence[Epoch]) -> bool:
-        """Whether these readings rule out a berth, where its model alone would not."""
+        """Whether these readings show that the vessel moves, where the filter alone could not tell."""
         return False
 
     def turn_of(self, leg: Leg) -> float | None:

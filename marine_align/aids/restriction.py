@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from marine_align.inertial import Epoch
 
-_RIVAL_S = 120.0
+_RIVAL_S = (
+    120.0  # The position's sigma covers a rival place until so long after the fixes have left it.
+)
 
 
 class Restriction(NamedTuple):

@@ -61,7 +61,7 @@ class Driver:
         elif not review.is_biased:
             self._of_gyros = [Hypothesis(IMU, "driver", finding=finding)]
         elif (biased := grade.biased(view.epochs, view.context, finding)).sensor:
-            return [biased]  # A worse sensor is assumed once, and does not stand.
+            return [biased]  # It is reported once, or the sensor would be degraded again and again.
         else:
             self._of_gyros = [biased]
         if review.seems_mirrored:

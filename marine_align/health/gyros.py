@@ -228,11 +228,10 @@ class Review:
         if self._turns or (not self._sensor.sees_north and factor > 1.0):
             return False
         as_is = self._fit(IDENTITY)
-        if factor > 1.0:
-            explicable = STILL + _FAR_MORE / 2.0 * case.motion
-        else:  # Smaller rates fit a boat that leans with the waves, even when they are wrong.
-            explicable = _ANY_SEA + _FAR_MORE * case.motion
-        if as_is.motion > explicable:
+        if factor > 1.0 and as_is.motion > STILL + _FAR_MORE / 2.0 * case.motion:
+            return True
+        # Smaller rates fit a boat that leans with the waves even when they are wrong, so they need more.
+        if as_is.motion > _ANY_SEA + _FAR_MORE * case.motion:
             return True
         if self._sensor.sees_north and factor * _BEYOND_ANY_HULL < 1.0:
             # A rocking that is many times too large stays when a bias is taken out.

@@ -23,7 +23,7 @@ from marine_align.inertial import Epoch, Leg, Navigator, frames
 _SPAN = round(BRIEF_S)  # So many epochs hold a whole turn, and a MEMS IMU can dead-reckon them.
 _FEWEST = 6  # epochs with readings
 _NEW_S = 30.0  # A compass that has been used for less than this is reviewed at every chance,
-_UNPROVEN_S = BRIEF_S / 4.0  # and then this often, so as not to miss the first turn.
+_UNCHECKED_S = BRIEF_S / 4.0  # and then this often, so as not to miss the first turn.
 _LINEAR = math.radians(10.0)  # The filter can estimate an offset of up to this by itself.
 _APART = math.radians(0.3)  # Two sound compasses may differ by this much, beside their sigmas.
 _STUCK = math.radians(
@@ -55,9 +55,9 @@ class Compasses:
                 found += new
             else:
                 found += self._parted.get(kind.name, [])
-            unproven = kind.name in view.in_use and kind.name not in self._borne_out
-            if unproven and not view.context.sensor.sees_north:
-                found.append(Hypothesis(kind.name, "unproven", 0.0))
+            unchecked = kind.name in view.in_use and kind.name not in self._borne_out
+            if unchecked and not view.context.sensor.sees_north:
+                found.append(Hypothesis(kind.name, "unchecked", 0.0))
         return found
 
     def borne_out(self, name: str, view: View) -> Agreement | None:
@@ -71,7 +71,7 @@ class Compasses:
         usage = past.tracker.usage.get(name)
         is_new = usage is not None and 0.0 < usage.trusted_s < _NEW_S
         worse = view.evidence is not None and view.evidence.worse_log_odds > 0.0
-        due = self._times.is_due(name, BRIEF_S if name in self._borne_out else _UNPROVEN_S)
+        due = self._times.is_due(name, BRIEF_S if name in self._borne_out else _UNCHECKED_S)
         return due or is_new or worse or view.strained or bool(view.refusals())
 
     def _review(self, kind: type[Compass], view: View, past: Past) -> list[Hypothesis]:

@@ -1,4 +1,7 @@
-"""What a detector reports to the policy, and the scales of evidence and of time that both use."""
+"""What a detector reports to the policy, and the scales of evidence and of time that both use.
+
+docs/architecture.md explains the words, such as epoch, berth and member. A log is a velocity sensor.
+"""
 
 import math
 from typing import Literal, NamedTuple
@@ -31,7 +34,7 @@ Fault = Literal[
     "hemisphere",  # the latitude may have the wrong sign
     "garbled",  # the fixes' latitude is wrong
     "position",  # the latitude in the settings is wrong
-    "processed",  # the filter misses the Earth's rate
+    "processed",  # the driver has taken the Earth's rate out of the samples
     "unfelt",  # the gyros miss the turns that a compass shows
     # Of the IMU, with no onset:
     "samples",  # its samples alone show it to be worse than assumed
@@ -51,7 +54,7 @@ Fault = Literal[
     "misread",  # a compass is mirrored, or turned far from the bow
     "parted",  # a compass has a steady offset, which is estimated or only reported
     "overruled",  # the data refute one of its settings
-    "unproven",  # no manoeuvre has borne a compass out yet
+    "unchecked",  # no manoeuvre has borne a compass out yet
     # Of an aid, from some onset on:
     "outlier",  # one wild reading
     "jump",  # a step
@@ -63,7 +66,7 @@ Fault = Literal[
     "erred",  # it has lately had such a fault, too small to act on
     "false past",  # its later readings are believed, and not its first
     # Of either:
-    "unsteady",  # if it is right, the vessel keeps gathering speed
+    "unsteady",  # unless it is wrong, the vessel keeps gathering speed
 ]
 OF_AN_AID: tuple[Fault, ...] = ("jump", "drift", "swerve", "bend")
 OF_THE_IMU: tuple[Fault, ...] = ("kick", "gyro", "accelerometer", "scale")

@@ -65,8 +65,8 @@ def _start(view: View, past: Past, sign_at: float | None) -> float:
 
 
 def _unsteady(aid: Explanation, imu: Explanation) -> Hypothesis:
-    """Accuses the one that has the vessel's velocity change more, in its own axes. That change is taken to
-    have a Student's t distribution of two degrees of freedom, and the waves' scale of 1 m/s."""
+    """Accuses the one whose fault would leave the vessel's velocity the steadier, in its own axes. Its
+    change is taken to have a Student's t distribution of two degrees of freedom, at the waves' 1 m/s."""
     odds = 2.0 * math.log((1.0 + aid.change @ aid.change) / (1.0 + imu.change @ imu.change))
     return Hypothesis(IMU if odds > 0.0 else aid.suspect, "unsteady", abs(odds))
 

@@ -4,7 +4,8 @@
                    ↑____________|__________________|      after a silence, or once it agrees again
 
 Only an aid that is in use steers the estimate. The readings of one on probation are compared with the
-coasted estimate (probation.py). The policy says when an aid is suspect or excluded.
+coasted estimate (probation.py), and it becomes suspect if they do not fit. The policy also names suspects,
+and it alone excludes an aid: at once if the fault is plain. A suspect that it acquits is in use again.
 """
 
 import enum
@@ -44,7 +45,7 @@ class Case(NamedTuple):
 
     cause: Hypothesis
     trusted_s: float  # for how long it had agreed before
-    proven: bool  # whether the IMU has been ruled out
+    proven: bool  # whether the fault is known to be the aid's, and not the IMU's
     silent_s: float = 0.0  # before the onset, if it went wrong as it returned
 
     @property
@@ -166,11 +167,12 @@ class LifeCycle:
         self._enter(state, case, min(self.left_out_from, onset - EARLIER_S))
 
     def _held_longer_s(self, until: float, trusted_s: float) -> float:
-        """For how much longer it has agreed at its present place than it has jumped away from it."""
+        """The time for which it has been at its present place, less the time for which it has jumped away."""
         since = self._moves[-1][0].end if self._moves else -math.inf
         away = (one for one in self._earlier if one.offset and one.begin > since)
         away_s = sum(one.end - one.begin for one in away)
-        return max(min(trusted_s, until - since - away_s) - away_s, 0.0)
+        here_s = min(trusted_s, until - since - away_s)
+        return max(here_s - away_s, 0.0)
 
     def _move(self, span: Restriction, move: Array, trusted_s: float) -> None:
         """Follow it to a new place. The position's sigma covers the old one for as long as that had held."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids.instrument import Fault as AidFault
+from marine_align.aids.instrument import FaultShape
 from marine_align.aids.restriction import Restriction, screened
 from marine_align.aids.step import LONG_STEP, Step
 from marine_align.fine.self_tuning import anchoring, earth_rate, joint_model, study
@@ -57,8 +57,9 @@ class Explanation(NamedTuple):
     log_odds: float
     onset: float  # the earliest that is at all likely
     size: float  # of a jump, a drift or a gyro's bias
-    exact: bool  # whether it leaves nothing unexplained
-    change: Array  # if it is true: of the vessel's velocity since the test began, in its own axes
+    exact: bool  # whether it explains the innovations as well as chance allows
+    # If this suspect is the faulty one: how the vessel's velocity has changed in the test, in its own axes.
+    change: Array
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -68,7 +69,7 @@ class Explanation(NamedTuple):
 class _Signatures:
     """The faults of one culprit: a group of columns for each onset."""
 
-    def __init__(self, size: int, kinds: Sequence[AidFault | _ImuFault], axes: int) -> None:
+    def __init__(self, size: int, kinds: Sequence[FaultShape | _ImuFault], axes: int) -> None:
         self.kinds, self.axes, width = kinds, axes, axes * len(kinds[0].shape)
         self.onsets = np.zeros(0)
         self.log_priors = np.zeros(0)  # of each onset, against the usual
@@ -82,7 +83,7 @@ class _Signatures:
         self.normal = np.concatenate([self.normal, np.zeros((len(onsets), width, width))])
         self.pull = np.concatenate([self.pull, np.zeros((len(onsets), width))])
 
-    def fit(self, kind: AidFault | _ImuFault) -> tuple[Array, Array, Array]:
+    def fit(self, kind: FaultShape | _ImuFault) -> tuple[Array, Array, Array]:
         """By onset and strength: the chi-squared explained, the price of the freedom, the fit."""
         shape = np.repeat(kind.shape, self.axes)
         used = np.flatnonzero(shape)
@@ -272,7 +273,8 @@ def run(
     restrictions: Sequence[Restriction],
     blended: bool = False,
 ) -> Generator[None, None, RatioTest]:
-    """The test from the last checkpoint before this stamp up to the present. It yields after each step."""
+    """The test from the last checkpoint before this stamp up to the present. It yields after each step.
+    It starts from the bank's likeliest filter or, if `blended`, from the mean and covariance of them all."""
     start = past.before(since).tracker
     test = RatioTest(_alone(start, past.tracker, restrictions, blended), past.tracker)
     epochs = [epoch for epoch in epochs if start.stamp < epoch.stamp <= past.tracker.stamp]

@@ -2,7 +2,8 @@
 
 The cheapest explanation comes first: a driver's mistake, noisy samples, a wrong clock, readings that are
 plainly wrong. What is then left is the one hard question, whether an aid or the IMU is at fault. The IMU
-is blamed only by its own samples, by two sources that agree, or by something that no aid's error could do.
+is blamed by its own samples, by two sources that agree, or by something that no aid's error could do.
+If the data have not told after five minutes, alignment starts again as if it were the IMU.
 """
 
 import enum
@@ -49,7 +50,7 @@ class Situation(NamedTuple):
     north_found: bool = True
     moored: bool = False  # A berth counts as a source, like an aid.
     early: bool = False  # whether this attempt is younger than a gyrocompass needs to find north
-    sees_north: bool = True  # whether the gyros can find it by themselves
+    sees_north: bool = True  # whether the gyros are good enough to find it by themselves
     began: float = -math.inf  # the attempt's first stamp
 
     @property
@@ -68,7 +69,7 @@ class Do(enum.Enum):
     ASSUME_SENSOR = "assume a worse sensor, or the former one again, and filter again"
     REPORT = "raise the finding for good"
     NAME = "raise the finding until the next decision"
-    HOLD = "hold aligned back until the next decision"
+    HOLD = "do not report aligned until the next decision"
     RETIME = "move the aid's stamps"
     SKIP = "leave out one reading"
     WIDEN_AID = "trust the aid less"
@@ -157,7 +158,7 @@ class _Contest(NamedTuple):
     aid: Hypothesis
     imu: Hypothesis
     now: Situation
-    unsteady: str | None  # the one of them that clearly has the vessel keep gathering speed
+    unsteady: str | None  # the one that is clearly wrong, or else the vessel keeps gathering speed
 
     @property
     def lead(self) -> float:
@@ -199,7 +200,7 @@ class _Contest(NamedTuple):
 
     @property
     def has_no_onset(self) -> bool:
-        """Then it is a slow misfit, which the filter's own members judge better."""
+        """Then it is a slow misfit, which `_with_no_onset` judges."""
         recent = self.now.north_found and self.age < SETTLING_S
         return not (self.sudden or recent) and self.lead < CLEAR
 
@@ -208,11 +209,11 @@ class _Contest(NamedTuple):
         if not (self.now.settled or self.imu.size > _BEYOND_EARTH):
             return False
         by_two_aids = not self.alone and self.lead < -DECISIVE and self.age > _TELLING_S
-        by_the_hull = self.unsteady == IMU and self.lead - self.margin < CLEAR
+        by_physics = self.unsteady == IMU and self.lead - self.margin < CLEAR
         # The bias of a MEMS gyro moves every day, so that needs no second source.
         everyday = not self.now.sees_north and self.imu.fault == "gyro" and self.lead < -CLEAR
         # If the data never tell, a new start is safe whichever it is.
-        return by_two_aids or by_the_hull or everyday or self.age > LONGEST_S / 2.0
+        return by_two_aids or by_physics or everyday or self.age > LONGEST_S / 2.0
 
     @property
     def is_safe_to_coast(self) -> bool:
@@ -247,7 +248,7 @@ def _with_an_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
 
 
 def _a_logs_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Action]:
-    """A log is mounted wrongly, or loses the bottom, far more often than fixes lie."""
+    """A velocity log is mounted wrongly, or reads through the water, far more often than fixes lie."""
     aid, now = contest.aid, contest.now
     current = _best(found, "current")
     if current and current.log_odds > max(contest.imu.log_odds, DECISIVE):
@@ -263,7 +264,7 @@ def _a_logs_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Action
 
 
 def _least_trusted(now: Situation) -> list[Action]:
-    """If two aids disagree while north may still rest on the log's mount, that one goes first."""
+    """If two aids disagree before north is well found, the later one in the registry goes first."""
     if len(now.in_use) > 1 and (now.early or not now.north_found):
         return [_from_the_start(Hypothesis(now.in_use[-1], "misfit"))]
     return []
@@ -285,7 +286,7 @@ def _no_ones_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Actio
     if aid.fault == "jump":
         return None
     # Fixes that part from the IMU in a first manoeuvre are what a false heading looks like.
-    compass = _best(found, "unproven")
+    compass = _best(found, "unchecked")
     if compass and aid.suspect in now.in_use and aid.log_odds > 0.0 and contest.age < BRIEF_S:
         return [(Do.HOLD, compass)]
     if aid.size >= _WANDERS or aid.suspect not in of_motion() or now.suspects:

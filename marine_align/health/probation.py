@@ -25,6 +25,9 @@ from marine_align.inertial.layout import POSITION
 
 _SIGMAS = 4.0  # Dead reckoning is hardly ever further off than so many of its sigmas.
 _HALF_EPOCH_S = 0.5
+_WAIT_S = (
+    3.0  # An aid that has sent no more readings after so long is a rare one, and one has to do.
+)
 
 
 class Disagreement(NamedTuple):
@@ -62,13 +65,14 @@ def after_silence(name: str, since: float, view: View, past: Past) -> Comparison
     if not heard or name not in past.tracker.usage:
         return None
     first = heard[0].stamp
-    if len(heard) < FEW and past.tracker.stamp - first < FEW:  # More may be about to come.
+    if len(heard) < FEW and past.tracker.stamp - first < _WAIT_S:  # More may be about to come.
         return None
     restrictions = _restrictions(name, _wild(name, view, past, first), view, past)
     test = yield from likelihood_ratio.run(view.epochs, past, first, restrictions, blended=True)
     own = [one for one in test.weigh() if one.suspect == name]
     if own and own[0].log_odds > CLEAR and not (own[0].fault == "outlier" and own[0].exact):
-        return Disagreement(own[0].hypothesis._replace(fault="jump", onset=first))
+        lasting = next(one for one in own if one.fault != "outlier")
+        return Disagreement(lasting.hypothesis._replace(onset=first))
     if own and not own[0].exact and past.tracker.stamp - first < AGREEMENT_S:
         return None  # Another aid fits so badly that it could hide a fault of this one.
     return Agreement(since)

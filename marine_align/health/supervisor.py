@@ -39,11 +39,12 @@ from marine_align.settings import Settings
 _CLEARED_S = 300.0  # A gyrocompass shows its grade in so long, which clears `imu_fault`.
 _SETTLING_READINGS = 10  # that the filter needs of a rare aid before it can be judged
 _NEWEST_S = 2.0  # The readings of the last step have not been examined, so a fault covers them too.
+_OUT_OF_RANGE = (np.linalg.LinAlgError, ArithmeticError)
 
 
 class _Examination(NamedTuple):
     view: View
-    found: list[Hypothesis]
+    found: list[Hypothesis] | None  # None if the search has failed
     compared: dict[str, Agreement | Disagreement]  # the aids that are left out
 
 
@@ -119,9 +120,7 @@ class Supervisor:
         work, self._work = self._work, None
         if work is None:
             return False
-        # A detector that the data drive out of its numerical range has found nothing.
-        ends = suppress(StopIteration, np.linalg.LinAlgError, ArithmeticError)
-        with np.errstate(all="raise", under="ignore"), ends:
+        with np.errstate(all="raise", under="ignore"), suppress(StopIteration):
             next(work)
             self._work = work
         return True
@@ -133,6 +132,8 @@ class Supervisor:
         if self._examined is None:
             return []
         (view, found, compared), self._examined = self._examined, None
+        if found is None:  # What was decided before stands, but an aid on probation need not wait.
+            return self._review_aids(compared, self._situation(view), view)
         self._note_progress(view)
         now = self._situation(view)
         actions = [(do, self._do(do, about, now, view)) for do, about in policy.decide(found, now)]
@@ -150,21 +151,29 @@ class Supervisor:
         return INSTRUMENTS[name].only_checked(self._settings)
 
     def _examination(self, view: View, found: Sequence[Hypothesis]) -> Iterator[None]:
-        found, compared = [*found, *(yield from self.detectors.search(view))], {}
-        kept = self._after_fault
+        """If the data drive the search, or a comparison, out of its numerical range, that has no result."""
+        kept, compared = self._after_fault, {}
         self._after_fault = {name: kept.get(name) or probation.AfterFault() for name in view.cases}
-        if view.past and view.past.tracker.is_linear:
-            for name, since in view.returning.items():
-                compared[name] = yield from probation.after_silence(name, since, view, view.past)
-            for name, case in view.cases.items():
-                if case.cause.fault == "misread":
-                    compared[name] = self.detectors.compasses.borne_out(name, view)
-                elif case.cause.fault != "unit" and name in view.past.tracker.usage:
-                    compared[name] = yield from self._after_fault[name].compare(
-                        case, view, view.past
-                    )
-        outcomes = {name: one for name, one in compared.items() if one is not None}
-        self._examined = _Examination(view, found, outcomes)
+        searched = None
+        with suppress(*_OUT_OF_RANGE):
+            searched = [*found, *(yield from self.detectors.search(view))]
+        for name in (*view.returning, *view.cases):
+            with suppress(*_OUT_OF_RANGE):
+                if outcome := (yield from self._compare(name, view)):
+                    compared[name] = outcome
+        self._examined = _Examination(view, searched, compared)
+
+    def _compare(self, name: str, view: View) -> probation.Comparison:
+        if view.past is None or not view.past.tracker.is_linear:
+            return None
+        if name in view.returning:
+            return (yield from probation.after_silence(name, view.returning[name], view, view.past))
+        case = view.cases[name]
+        if case.cause.fault == "misread":
+            return self.detectors.compasses.borne_out(name, view)
+        if case.cause.fault == "unit" or name not in view.past.tracker.usage:
+            return None  # Only a setting mends a wrong unit.
+        return (yield from self._after_fault[name].compare(case, view, view.past))
 
     def _note_progress(self, view: View) -> None:
         if view.past and view.evidence and not (self.north_found or self.held_since):

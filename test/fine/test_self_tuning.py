@@ -110,7 +110,7 @@ def test_it_finds_the_latitude_and_its_sign(latitude):
 def test_mems_is_never_aligned_and_says_why(declared, gnss):
     outcome = runs.run(scenario("mems", 200, gnss=gnss), 0, {"imu.grade": declared}, watch=True)
     assert not outcome.series[:, 3].any()
-    assert any("imu.grade" in finding.message for finding in outcome.result.findings)
+    assert any("MEMS IMU" in finding.message for finding in outcome.result.findings)
     assert outcome.result.time_to_go_s is None
 
 

@@ -1,8 +1,10 @@
 """The aids' tables, and what is said of anything that has no effect."""
 
-import ast
 import json
+import runpy
 import shlex
+import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -171,9 +173,15 @@ def test_released_abbreviations(tmp_path, cli):
             cli("check", flag)
 
 
-def test_the_launch_file_has_every_aids_arguments():
-    tree = ast.parse((ROOT / "launch" / "align.launch.py").read_text())
-    arguments = ast.literal_eval(next(n.value for n in tree.body if isinstance(n, ast.Assign)))
+def test_the_launch_file_has_every_aids_arguments(monkeypatch):
+    for name in (
+        "launch",
+        "launch.actions",
+        "launch_ros.actions",
+        "launch_ros.parameter_descriptions",
+    ):
+        monkeypatch.setitem(sys.modules, name, mock.Mock())
+    arguments = runpy.run_path(str(ROOT / "launch" / "align.launch.py"))["ARGUMENTS"]
     for aid in aid_formats.with_topics():
         assert {aid.option, f"bag_{aid.name}"} <= set(arguments)
 

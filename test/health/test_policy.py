@@ -50,7 +50,7 @@ DECISIONS = {
     "a clock that stepped": ([h("fixes", "clock")], aside(), "RETIME fixes"),
     "a misread heading": ([h("heading", "misread"), MISFIT], {}, "EXCLUDE ALL heading"),
     "that hurried a gyrocompass": ([h("heading", "misread")], EARLY, "EXCLUDE ALL heading, START_AGAIN heading"),
-    "an unproven heading before the fixes": ([h("heading", "unproven"), *fault(50, 40)], REFUSING, "HOLD heading"),
+    "an unchecked heading before the fixes": ([h("heading", "unchecked"), *fault(50, 40)], REFUSING, "HOLD heading"),
     "a MEMS gyro before a heading": (fault(10, 15, name="heading"), {"sees_north": False}, "ASSUME_SENSOR imu"),
     "a heading that fails at once": (fault(40, 10, name="heading"), EARLY | REFUSING, "EXCLUDE ALL heading"),
     "a wrong mount": ([h(IMU, "mount")], {}, "REPORT imu"),

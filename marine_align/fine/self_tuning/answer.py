@@ -26,6 +26,7 @@ from marine_align.inertial.layout import (
 )
 
 _BY_MOTION = 3.0  # times its sigma, for a heading that the motion has set against the aid's
+_COVERED = 4.0  # sigmas within which such an error is kept
 _FEW = 4  # readings
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
 
@@ -108,7 +109,7 @@ def _doubt_of_last_fix(usage: Usage, coasts_badly: bool) -> float:
     IMU that coasts badly, one that is refused may as well show that the one before was wild."""
     if usage.interval < LONG_STEP_S or (usage.refused and not coasts_badly):
         return 0.0
-    return (math.hypot(*usage.innovation[0][:2]) / pull.COVERED) ** 2
+    return (math.hypot(*usage.innovation[0][:2]) / _COVERED) ** 2
 
 
 def surface(tracker: Tracker) -> Surface | None:

@@ -11,7 +11,9 @@ import numpy as np
 from marine_align.inertial import Array
 
 _MEMORY_S = 60.0  # A fault that lasts longer has been named by then, or cannot be.
-COVERED = 4.0  # An error that may be there is kept within so many sigmas.
+_COVERED = (
+    3.0  # The whole pull is kept within so many sigmas, which leaves room for the usual error.
+)
 
 
 def summed(pull: Array, correction: Array, before: Array, after: Array, seconds: float) -> Array:
@@ -22,5 +24,5 @@ def summed(pull: Array, correction: Array, before: Array, after: Array, seconds:
 
 
 def variances(pull: Array) -> Array:
-    """To add to the position's. With sound fixes they are a few percent of it."""
-    return (pull / COVERED) ** 2
+    """To add to the position's. With sound fixes they are about a tenth of it."""
+    return (pull / _COVERED) ** 2
