@@ -247,7 +247,9 @@ class SelfTuning:
                 factor = np.array(_WANDER * aid.wander_factor)
                 points = {**feedback.points(tracker), feedback.wander_key(aid): factor}
                 other = yield from self._converge(forward.estimate, epochs, points)
-                if _merit(other) > _merit(forward) + _BETTER:
+                # A failing gyro is helped by vaguer fixes too, but then still misses the Earth's rate.
+                fits = other.tracker.belief.surprise < _FITS
+                if fits and _merit(other) > _merit(forward) + _BETTER:
                     return other
         return forward
 
