@@ -157,7 +157,8 @@ class LifeCycle:
     def _leave_out(self, state: AidState, cause: Hypothesis, trusted_s: float) -> None:
         onset, silent_s = cause.onset, 0.0
         if self.case:
-            onset = min(onset, self.case.cause.onset)
+            if cause.fault != "jump":  # Only a jump is dated better as the data grow.
+                onset = min(onset, self.case.cause.onset)
             trusted_s, silent_s = self.case.trusted_s, self.case.silent_s
         elif self.state is AidState.PROBATION:
             silent_s = max(onset - self.left_out_from, 0.0)

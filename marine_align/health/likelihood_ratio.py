@@ -128,6 +128,7 @@ class RatioTest:
     def __init__(self, tracker: Tracker, later: Tracker) -> None:
         """`tracker` has one member. It takes what the filter has `later` learnt of the biases' wander."""
         self.tracker = tracker
+        self._first_position_error = tracker.bank.states[0, layout.POSITION].copy()
         self._turn, self._bias_growth = tracker.nav_from_vessel, joint_model.expected_growth(later)
         self._first = (
             tracker.navigator.velocity + tracker.bank.states[0, layout.VELOCITY]
@@ -140,7 +141,12 @@ class RatioTest:
     def step(self, epochs: Sequence[Epoch]) -> None:
         tracker, bank = self.tracker, self.tracker.bank
         stamps = np.array([tracker.stamp, *(epoch.stamp for epoch in epochs)])
-        if anchoring.follow_readings(tracker, epochs):
+        if before := anchoring.follow_readings(tracker, epochs):
+            # Nothing is fed back here, so part of that move only made up for the reference's own drift.
+            drift = before.states[0, layout.POSITION] - self._first_position_error
+            placement = tracker.placement
+            tracker.placement = placement._replace(moved_by=placement.moved_by - drift)
+            self._first_position_error = np.zeros(3)
             for signatures in self._signatures.values():
                 signatures.states[layout.POSITION] = 0.0
         step, (_, *parts) = joint_model.build(tracker, epochs)
