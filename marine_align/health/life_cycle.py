@@ -125,7 +125,10 @@ class LifeCycle:
             # The few readings before the jump were the false ones.
             self._earlier.append(Restriction(self.name, -math.inf, case.cause.onset, offset=True))
         elif moved:
-            self._move(span, agreement.moved, case.trusted_s)
+            move = agreement.moved
+            if case.cause.fault == "jump":  # The test for its onset has measured its size better.
+                move = move * (case.cause.size / np.linalg.norm(move))
+            self._move(span, move, case.trusted_s)
         else:
             offset = (
                 agreement.may_hide_fault or agreement.keeps_offset or case.cause.fault == "jump"
