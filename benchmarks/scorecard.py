@@ -24,6 +24,7 @@ from benchmarks import (
     motion,
     pages,
     real_mems,
+    returns,
     troubles,
     under_way,
 )
@@ -169,6 +170,9 @@ def rows() -> Iterator[tuple[str, Row]]:
         yield f"mission: {name}", row
     for name, mission in troubles.TROUBLES.items():
         yield f"trouble: {name}", Row(missions.scored, seeds(mission, count=1), _missions(mission))
+    for name, mission in returns.RETURNS.items():
+        if name not in catalogue.MISSIONS:
+            yield f"return: {name}", Row(returns.scored, seeds(name, count=1), _missions(mission))
     yield "trouble: random boats", Row(troubles.scored_boat, seeds(count=_BOATS), _boats)
     yield "random missions", Row(missions.scored_at_random, seeds(count=_RANDOM), _random, True)
     for name in ("harbour", "15 s swell"):

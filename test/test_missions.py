@@ -94,6 +94,13 @@ def test_random_missions_that_mislead(seed):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("seed", [61001, 61017, 61034])
+def test_a_log_in_east_north_up_is_blamed_and_not_the_fixes_or_the_imu(seed):
+    score = missions.scored("a DVL in east-north-up", seed)
+    assert (score.clean, score.blamed, score.aid_blamed) == (True, False, ()), score
+
+
+@pytest.mark.long
 def test_a_heading_that_freezes_within_the_gate_is_not_taken_for_a_gyros_new_bias():
     score = missions.scored("the heading freezes", 60003)
     assert (score.clean, score.blamed) == (True, False), score

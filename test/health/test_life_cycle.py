@@ -124,3 +124,24 @@ def test_a_real_rovs_gyros_are_not_accused_once_they_have_followed_its_turns(nam
     assert share > 0.99
     # Its reference is good to 2°, and is taken for a heading that was surveyed to 0.15°.
     assert found <= {"heading_rejected"}
+
+
+@pytest.mark.long
+def test_a_receiver_that_wanders_leaves_the_heading_as_good_as_its_absence_would():
+    score, poor, absent = returns.with_and_without_fixes(5)
+    assert (score.clean, score.blamed, score.share > 0.99) == (True, False, True)
+    assert poor < absent + 0.02
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "seed",
+    [
+        100111,  # wild fixes hide a heading that returns wrong
+        100149,  # the last of the false fixes is the first of those that agree again
+        130009,  # with only a log, a late first heading seems to have an offset
+    ],
+)
+def test_random_missions_that_mislead(seed):
+    score = missions.scored_at_random(seed)
+    assert (score.clean, score.blamed, score.aid_blamed) == (True, False, ())

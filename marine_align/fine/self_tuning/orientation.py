@@ -148,3 +148,7 @@ def orient(bank: Bank, navigator: Navigator, angle: float, located: bool) -> Non
         bank.shear(level, level, (turn - frames.IDENTITY)[:2, :2])
     navigator.velocity = navigator.velocity if located else turn @ navigator.velocity
     bank.forget(YAW, KNOWN**2)
+    if not located:
+        # The velocity is known only in the hull's axes, so it shares the heading's error. Otherwise a
+        # log would seem to measure the heading.
+        bank.shear(VELOCITY, YAW, frames.ABOUT_UP.dot(navigator.velocity)[:, None])
