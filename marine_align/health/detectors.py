@@ -159,7 +159,9 @@ class Detectors:
         if not view.in_use:
             return False
         sigmas = np.sqrt(past.tracker.belief.covariance.diagonal()[POSITION])
-        pulled = (abs(past.tracker.pull) > _PULLED * sigmas).any() and view.north_found
+        # An IMU that coasts badly is pulled along by sound readings all the time.
+        coasts_well = view.north_found and not view.context.sensor.coasts_badly
+        pulled = coasts_well and (abs(past.tracker.pull) > _PULLED * sigmas).any()
         if view.strained or "misfit" in faults or pulled:
             return True
         # A steady drift leaves the innovations small, as the aid's slow error takes it up.

@@ -49,6 +49,11 @@ class Case(NamedTuple):
     silent_s: float = 0.0  # before the onset, if it went wrong as it returned
 
     @property
+    def is_shown(self) -> bool:
+        """Whether the data show its fault. A misfit is only laid on the less trusted of two aids."""
+        return self.proven and self.cause.fault != "misfit"
+
+    @property
     def rival_m(self) -> float:
         """After a small jump from a place that had not held for long, either place may be the true
         one. Then this is the distance between them, and otherwise zero."""

@@ -37,6 +37,7 @@ _UNMODELLED = 0.05  # the share of its log odds that a fault may lose by not hav
 _BEYOND_EARTH = (
     5e-4  # rad/s: seven times the Earth's rate, so no wrong heading can look like this bias
 )
+_ANY_MEMS_BIAS = math.radians(5.0)  # rad/s: the whole bias of the worst real gyros
 _WANDERS = 0.15  # m/s: A sound receiver's error can change this fast.
 
 
@@ -211,7 +212,8 @@ class _Contest(NamedTuple):
         by_two_aids = not self.alone and self.lead < -DECISIVE and self.age > _TELLING_S
         by_physics = self.unsteady == IMU and self.lead - self.margin < CLEAR
         # The bias of a MEMS gyro moves every day, so that needs no second source.
-        everyday = not self.now.sees_north and self.imu.fault == "gyro" and self.lead < -CLEAR
+        is_bias = self.imu.fault == "gyro" and self.imu.size < _ANY_MEMS_BIAS
+        everyday = not self.now.sees_north and is_bias and self.lead < -CLEAR
         # If the data never tell, a new start is safe whichever it is.
         return by_two_aids or by_physics or everyday or self.age > LONGEST_S / 2.0
 

@@ -139,10 +139,8 @@ class Supervisor:
         actions = [(do, self._do(do, about, now, view)) for do, about in policy.decide(found, now)]
         if not any(do in policy.NEW_FILTER for do, _ in actions):
             actions += self._review_aids(compared, now, view)
-        # A new suspect is tested once more before it is named.
-        cases = {
-            name: case for name, case in self._cases.items() if case.proven or name in view.cases
-        }
+        # An aid that has just been left out on a mere suspicion is tested once more before it is named.
+        cases = {name: c for name, c in self._cases.items() if c.is_shown or name in view.cases}
         now = self._situation(view)._replace(cases=cases)
         told = policy.to_tell(found, now, [do for do, _ in actions])
         self._tell([*actions, *told], now, view, within_limits)

@@ -238,10 +238,11 @@ class SelfTuning:
         it. A ship at a berth then seems to creep, and north comes late. If there is a sign of that, this
         tries a pass that trusts the fixes less, and returns whichever explains the data better."""
         tracker = forward.tracker
-        if not (tracker.sensor.sees_north and len(epochs) >= _SHOWS_WANDER):
+        # Only a berth can show it. Under way, vaguer fixes would merely hide the IMU's own errors.
+        is_slow = math.hypot(*tracker.navigator.velocity[:2].tolist()) < way.LINEAR
+        if not (tracker.sensor.sees_north and is_slow and len(epochs) >= _SHOWS_WANDER):
             return forward
-        speed = math.hypot(*tracker.navigator.velocity[:2].tolist())
-        creeps = tracker.berth.under_way and speed < way.LINEAR
+        creeps = tracker.berth.under_way
         for aid in (aid for aid in tracker.instruments if Gives.PLACE in aid.gives):
             if creeps or (aid.may_wander and aid.wander_factor == 1.0):
                 factor = np.array(_WANDER * aid.wander_factor)
