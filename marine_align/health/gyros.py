@@ -117,7 +117,9 @@ class Review:
         as_is = self._fit(IDENTITY)
         scaled = {name: self._fit(IDENTITY * factor) for name, factor in self._factors.items()}
         rescaled = min((case.motion for case in scaled.values()), default=as_is.motion)
-        if self._sensor.sees_north and not self._turns and self._is_biased(as_is, rescaled):
+        # Gyros that have found north had no such bias, and a gentle turn can look like one.
+        in_doubt = self._sensor.sees_north and (self.suspected or not self._proofs.earth_rate)
+        if in_doubt and not self._turns and self._is_biased(as_is, rescaled):
             self.is_biased = True
             return Finding(
                 "earth_rate_missing",

@@ -202,7 +202,7 @@ class Supervisor:
             refusing=view.refusing,
             north_found=self.north_found,
             moored=view.moored,
-            early=view.epochs[-1].time <= max([SETTLING_S, *rare]),
+            early=view.seeking_s <= max([SETTLING_S, *rare]),
             sees_north=view.context.sensor.sees_north,
             began=self._began,
         )

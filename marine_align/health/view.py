@@ -3,7 +3,7 @@
 from collections.abc import Generator, Mapping, Sequence
 from typing import NamedTuple
 
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.fine.self_tuning.passes import Past
@@ -50,6 +50,15 @@ class View(NamedTuple):
         speaking = set(self.evidence.speaking if self.evidence else ())
         speaking -= {*self.cases, *self.returning}
         return tuple(name for name in INSTRUMENTS if name in speaking)
+
+    @property
+    def seeking_s(self) -> float:
+        """For how long this attempt has been able to seek north. Under way that takes an aid of motion."""
+        age = self.epochs[-1].time
+        if self.north_found or not self.context.prior.under_way:
+            return age
+        aided = (e.time - e.duration for e in self.epochs if not of_motion().isdisjoint(e.readings))
+        return age - next(aided, 0.0)
 
     @property
     def moored(self) -> bool:
