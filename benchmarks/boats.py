@@ -35,7 +35,7 @@ def _log_uniform(rng: Generator, least: float, most: float) -> float:
     return math.exp(rng.uniform(math.log(least), math.log(most)))
 
 
-def _route(rng: Generator) -> tuple[Triple, ...]:
+def random_route(rng: Generator) -> tuple[Triple, ...]:
     """One boat in five holds its course and speed throughout."""
     at, speed, turned = 0.0, _log_uniform(rng, 1.0, 15.0), 0.0
     route = [(at, speed, turned)]
@@ -70,7 +70,7 @@ def healthy_boat(rng: Generator) -> Scenario:
         duration=_DURATION_S,
         latitude_deg=rng.uniform(-70.0, 70.0),
         sea=_sea(rng),
-        route=_route(rng),
+        route=random_route(rng),
     )
     scenario = changed(
         scenario,

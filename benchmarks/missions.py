@@ -219,6 +219,17 @@ def meets(mission: Mission, scores: list[Score]) -> bool:
     return not misses(mission, scores)
 
 
+def beside_targets(name: str, mission: Mission, scores: list[Score]) -> str:
+    cells = [f"{sum(score.clean for score in scores)} of {len(scores)} clean"]
+    cells.append(f"{max(score.worst_sigmas for score in scores):.1f} sigma")
+    if mission.aligned_from is not None and mission.share:
+        cells.append(f"aligned {min(s.share for s in scores):.1%} ({mission.share:.0%})")
+    for figure, (value, limit) in limited(mission, scores).items():
+        cells.append(f"{figure} {value:.3f} ({limit:g})")
+    missed = misses(mission, scores)
+    return " ".join([f"{name}: {', '.join(cells)}; met: {pages.met(not missed)}", *missed])
+
+
 def scored(mission: Mission | str, seed: int) -> Score:
     mission = MISSIONS[mission] if isinstance(mission, str) else mission
     score = judged(mission, (smoothed if mission.smooth else fly)(mission, seed))

@@ -22,7 +22,7 @@ from marine_align.simulation.scenarios import LESSER_LIMITS
 QUANTITIES = ("heading_deg", "pitch_deg", "roll_deg", "heave_m")
 # Findings that advise another unit, axes or topic.
 WRONG_ADVICE = {"gyro_unit", "accel_unit", "axes", "mount", "gravity_wrong", "earth_rate_missing"}
-_FILES = {"fixes": "fixes", "velocity": "dvl", "heading": "heading", "depth": "depth"}
+_FILES = {"velocity": "dvl"}
 _RIG_STEADY_S, _RIG_STILL_S, _RIG_HZ = 67.0, 75.0, 0.2  # until when it is the one, and from when
 _rows_of = cache(rows_of)
 
@@ -33,6 +33,7 @@ class Track(NamedTuple):
     times: Array  # from the first sample
     values: Array
     sigmas: Array
+    aligned: Array = np.zeros(0, bool)
 
 
 class Figure(NamedTuple):
@@ -75,13 +76,13 @@ def block_of(real: Real) -> Block:
         if aid == "heading" and not real.has("heading.csv"):
             rows = real.rows("reference.csv")[:, :2]
         else:
-            rows = real.rows(f"{_FILES[aid]}.csv")
+            rows = real.rows(f"{_FILES.get(aid, aid)}.csv")
         if aid == "fixes" and rows.shape[1] == 5:
             # Only the level sigma is stated, and a receiver's vertical one is about twice that.
             readings[aid] = np.column_stack([rows, 2.0 * rows[:, 4]])
             continue
         # No sigma is stated, and a depth is no pressure.
-        absent = {"fixes": [0.0, 0.0], "depth": [math.nan, 0.0]}.get(aid, [])
+        absent = {"fixes": [0.0, 0.0], "depth": [math.nan, 0.0], "gnss_velocity": [0.0]}.get(aid, [])
         if aid == "heading" and rows.shape[1] == 2:
             absent = [0.0]
         readings[aid] = np.hstack([rows, np.tile(absent, (len(rows), 1))])
@@ -107,7 +108,8 @@ def played(real: Real, until: float = math.inf) -> tuple[Track, list[Result]]:
     sigmas = (name.replace("_", "_sigma_") for name in QUANTITIES)
     names = ("stamp", *QUANTITIES, *sigmas)
     table = np.array([[getattr(result, name) for name in names] for result in results], float)
-    return Track(table[:, 0] - first, table[:, 1:5], table[:, 5:]), results
+    aligned = np.array([result.aligned for result in results])
+    return Track(table[:, 0] - first, table[:, 1:5], table[:, 5:], aligned), results
 
 
 def _at(real: Real, name: str, times: Array, angles: int = 0) -> Array:
@@ -185,7 +187,7 @@ def judged(real: Real, track: Track, results: list[Result]) -> tuple[list[Figure
         aligned_s = real.step_s * sum(result.aligned for result in results)
         return [*figures, Figure("aligned s", aligned_s, 0.0)], codes
     if "heading" in real.aids:
-        aligned = np.array([result.aligned for result in results])[track.times >= 30.0]
+        aligned = track.aligned[track.times >= 30.0]
         figures += [Figure("aligned", aligned.mean(), 1.0, 0.99), Figure("findings", len(codes), 0)]
     return [*figures, Figure("wrong advice", len(codes & WRONG_ADVICE), 0)], codes
 

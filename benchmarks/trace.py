@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks import catalogue, missions, real_mems, returns, troubles
+from benchmarks import catalogue, missions, one_antenna, real_mems, returns, troubles
 from benchmarks.boats import random_boat
 from marine_align import Result
 from marine_align.inertial import Array
 
-MISSIONS = catalogue.MISSIONS | troubles.TROUBLES | returns.RETURNS
-REAL = real_mems.REAL | troubles.REAL | returns.REAL
-_RANDOM = {"random": missions.at_random, "random boat": random_boat}
+MISSIONS = catalogue.MISSIONS | troubles.TROUBLES | returns.RETURNS | one_antenna.MISSIONS
+REAL = real_mems.REAL | troubles.REAL | returns.REAL | one_antenna.REAL
+_RANDOM = {"random": missions.at_random, "random boat": random_boat, "random one antenna": one_antenna.at_random}
 
 
 def _values(pairs: list[str]) -> dict[str, Any]:

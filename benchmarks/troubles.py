@@ -202,14 +202,7 @@ def fleet_summary(scores: list[missions.Score]) -> tuple[str, bool]:
 def listed() -> None:
     for name, mission in TROUBLES.items():
         scores = in_parallel(missions.scored, [(mission, FIRST_SEED + k) for k in range(SEEDS)])
-        cells = [f"{sum(score.clean for score in scores)} of {SEEDS} clean"]
-        cells.append(f"{max(score.worst_sigmas for score in scores):.1f} sigma")
-        if mission.aligned_from is not None and mission.share:
-            cells.append(f"aligned {min(s.share for s in scores):.1%} ({mission.share:.0%})")
-        for figure, (value, limit) in missions.limited(mission, scores).items():
-            cells.append(f"{figure} {value:.3f} ({limit:g})")
-        missed = missions.misses(mission, scores)
-        print(f"{name}: {', '.join(cells)}; met: {pages.met(not missed)}", *missed, flush=True)
+        print(missions.beside_targets(name, mission, scores), flush=True)
     if not RECORDINGS.exists():
         return
     for name, real in REAL.items():

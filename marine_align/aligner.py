@@ -318,7 +318,8 @@ class Aligner:
             headed = not set(evidence.instruments).isdisjoint(headings)
             # After a gap, a heading that comes late has yet to be heard again.
             awaited = epoch.time < _AWAITED_S and any(map(self.context.prior.usage.get, headings))
-            self.verdict.update(epoch, *estimates, self.context.sensor, headed or awaited)
+            tracked = any(INSTRUMENTS[name].in_earth_axes for name in evidence.instruments)
+            self.verdict.update(epoch, *estimates, self.context.sensor, headed or awaited, tracked)
             if self.supervisor.detectors.forbid_aligned(self.context.sensor, headed):
                 self.verdict.suspend()
             if self._method != "self_tuning":

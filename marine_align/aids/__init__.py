@@ -7,13 +7,14 @@ from marine_align.aids.acoustic import Acoustic
 from marine_align.aids.compass import Compass
 from marine_align.aids.depth import Depth
 from marine_align.aids.fixes import Fixes
+from marine_align.aids.gnss_velocity import GnssVelocity
 from marine_align.aids.heading import Heading
 from marine_align.aids.instrument import Gives, Instrument, Role
 from marine_align.aids.velocity import Velocity
 
 # The aids that send readings, the most trusted first. The berth needs none.
 INSTRUMENTS: dict[str, type[Instrument]] = {
-    kind.name: kind for kind in (Fixes, Acoustic, Velocity, Depth, Heading)
+    kind.name: kind for kind in (Fixes, GnssVelocity, Acoustic, Velocity, Depth, Heading)
 }
 
 

@@ -110,6 +110,8 @@ class Instrument(Aid):
     advice: ClassVar[str]  # what to check when they go wrong; it names no setting
     gives: ClassVar[Gives] = Gives.NOTHING
     role: ClassVar[Role | None] = None
+    # The role of an aid that goes wrong together with it. Then the two are one witness, not two.
+    shares_errors_with: ClassVar[Role | None] = None
     # Whether it measures level motion against true north, and so depends on the heading being known.
     in_earth_axes: ClassVar[bool] = False
     per_epoch: ClassVar[int] = 1  # the most readings of one epoch that are used

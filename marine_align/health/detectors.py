@@ -69,8 +69,9 @@ class Detectors:
         return grade.variance_if_mems(self._times.now + LONG_STEP_S, self.driver.reviewed)
 
     def forbid_aligned(self, sensor: Sensor, by_compass: bool) -> bool:
-        """While a wrong grade, unit or axis would not have shown yet. A compass gives north that soon."""
-        return bool(self.grade_variance(sensor)) or (by_compass and not self.driver.reviewed)
+        """While a wrong grade, unit or axis would not have shown yet. Aids can give north that soon."""
+        by_aids = by_compass or not sensor.sees_north
+        return bool(self.grade_variance(sensor)) or (by_aids and not self.driver.reviewed)
 
     def note_rates(self, rates: Array) -> None:
         if self._rates is not None and sum(map(len, self._rates)) < _ROUNDING_SAMPLES:

@@ -31,6 +31,7 @@ _SURPRISING = 25.0  # four times in a million
 _WORSE_AIDED = math.log(200.0)
 _WORSE_UNAIDED = math.log(5000.0)
 _FOUND = math.radians(1.0)  # With a heading sigma below this, north counts as found.
+_FOUND_BY_AIDS = math.radians(5.0)  # The same for gyros that cannot see it, and follow their aids.
 _SAME_LATITUDE = math.radians(2.0)  # The IMU tells the latitude to about this.
 # Micro-g by which the gravity that is assumed may be off:
 _ANOMALY_UG = 200.0  # from the rock below
@@ -71,7 +72,9 @@ def of_filter(evidence: Evidence, context: Context) -> list[Hypothesis]:
 def finds_north(evidence: Evidence, estimate: Estimate, sensor: Sensor) -> bool:
     """A sensor that can see north has to see it by itself."""
     sigma = estimate.heading_sigma
-    if sensor.sees_north and any(name in evidence.installation for name in giving(Gives.HEADING)):
+    if not sensor.sees_north:
+        return sigma < _FOUND_BY_AIDS
+    if any(name in evidence.installation for name in giving(Gives.HEADING)):
         sigma = max(sigma, evidence.own_heading_sigma)
     return sigma < _FOUND and evidence.surprise < _PLAIN
 

@@ -16,7 +16,7 @@ import numpy as np
 from marine_align.aids.instrument import FaultShape
 from marine_align.aids.restriction import Restriction, screened
 from marine_align.aids.step import LONG_STEP, Step
-from marine_align.fine.self_tuning import anchoring, earth_rate, joint_model, study
+from marine_align.fine.self_tuning import anchoring, joint_model, single
 from marine_align.fine.self_tuning.joint_model import AidRows
 from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.passes import Past
@@ -96,32 +96,6 @@ class _Signatures:
         fitted = np.zeros((*spread.shape[:2], len(shape)))
         fitted[:, :, used] = (variances * pulls / spread) @ vectors.swapaxes(1, 2) * shape[used]
         return (variances * pulls**2 / spread).sum(2), np.log(spread).sum(2), fitted
-
-
-def _alone(
-    start: Tracker, later: Tracker, restrictions: Sequence[Restriction], blended: bool
-) -> Tracker:
-    """The likeliest member, or all of them `blended` into one, believing nothing about the motion.
-    Nothing will be fed back into its reference, so that takes the calibration which is known `later`."""
-    twin = start.copy()
-    twin.context = replace(start.context, restrictions=tuple(restrictions))
-    twin.bank, twin.berth.idle = start.bank.copy([start.best]), True
-    if blended:
-        weights = normalised(start.belief.log_weights)
-        state, covariance = blend(weights, start.bank.states, start.bank.covariances)
-        twin.bank = Bank(covariance[None], np.zeros(1))
-        twin.bank.states[0] = state
-    twin.belief = start.belief._replace(log_weights=np.zeros(1))
-    twin.population = start.population._replace(kinds=np.array([UNCONSTRAINED]))
-    twin.placement = start.placement._replace(moved_by=np.zeros(3))
-    study.hand_back(later, twin)
-    twin.bank.states[:, layout.CALIBRATION] -= (
-        later.navigator.calibration - start.navigator.calibration
-    )
-    twin.navigator.calibration = later.navigator.calibration
-    if not twin.finds_latitude:
-        earth_rate.constrain(twin.bank)
-    return twin
 
 
 class RatioTest:
@@ -282,7 +256,7 @@ def run(
     """The test from the last checkpoint before this stamp up to the present. It yields after each step.
     It starts from the bank's likeliest filter or, if `blended`, from the mean and covariance of them all."""
     start = past.before(since).tracker
-    test = RatioTest(_alone(start, past.tracker, restrictions, blended), past.tracker)
+    test = RatioTest(single.alone(start, past.tracker, restrictions, blended), past.tracker)
     epochs = [epoch for epoch in epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
     for first in range(0, len(epochs), LONG_STEP):
         test.step(screened(epochs[first : first + LONG_STEP], restrictions))

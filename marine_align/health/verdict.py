@@ -7,7 +7,7 @@ import numpy as np
 from marine_align import fine
 from marine_align.aids import INSTRUMENTS, Role, of_motion
 from marine_align.fine.self_tuning.evidence import Evidence
-from marine_align.health.findings import Findings
+from marine_align.health.findings import Finding, Findings
 from marine_align.inertial import Array, Epoch, Estimate, frames
 from marine_align.inertial.sensor import DEG_PER_H, Sensor
 from marine_align.settings import Settings
@@ -18,6 +18,15 @@ _WELL_BELOW = 0.9  # of the limit
 _A_WHILE_S = 30.0
 _UNDER_WAY = 0.5  # m/s: No ship surges this fast on its lines.
 _HEADED_S = 20.0  # that a heading from outside usually takes
+_SHOWN = math.radians(10.0)  # With a heading sigma below this, the motion has shown north.
+_BY_MOTION = (
+    "So north has to come from the vessel's motion, which does not show it now. Make a brisk turn, or "
+    "change speed. RTK, the receiver's own velocity, a velocity log or a second antenna would help too."
+)
+_BY_AN_AID = (
+    "So north cannot be found with the aids in use. It takes satellite fixes and a turn, a sound "
+    "heading as from two antennas, or a fibre-optic IMU."
+)
 
 
 class Verdict:
@@ -35,10 +44,11 @@ class Verdict:
         self._method, self._sailed = settings.fine.method, False
 
     def update(
-        self, epoch: Epoch, estimate: Estimate, default: Estimate, sensor: Sensor, headed: bool
+        self, epoch: Epoch, estimate: Estimate, default: Estimate, sensor: Sensor, headed: bool, tracked: bool
     ) -> None:
         """`default` is the self-tuning filter's estimate, which is the check on any other method's.
-        `headed` says that a heading from outside is in use."""
+        `headed` says that a heading from outside is in use, and `tracked` that an aid in the
+        Earth's axes is, against which a manoeuvre would show north."""
         if estimate is self._judged:
             return
         self._judged = estimate
@@ -72,7 +82,8 @@ class Verdict:
             )
             self.resumes = False
         self._headed = headed
-        self._review_sensor(sensor, estimate.latitude, epoch.stamp)
+        self._review_north(sensor, default.heading_sigma, tracked, epoch.stamp)
+        self._review_limits(sensor, estimate.latitude, epoch.stamp)
 
     def bears(self, lost: Array) -> tuple[bool, bool]:
         """Whether the level, and whether the heading, would stay within its limit with these further
@@ -109,18 +120,24 @@ class Verdict:
         self.findings = Findings()
         self.suspend()
 
-    def _review_sensor(self, sensor: Sensor, latitude: float, stamp: float) -> None:
-        no_north = unreachable = None
-        floor = sensor.heading_floor(latitude)
-        if self.within_limits:
+    def _review_north(self, sensor: Sensor, sigma: float, tracked: bool, stamp: float) -> None:
+        """For gyros that cannot see north. A vessel that only waits for a manoeuvre has no fault."""
+        is_shown = sigma < self._limits[2] or (tracked and sigma < _SHOWN)
+        if sensor.sees_north or self._headed or is_shown:
+            self.findings.set("cannot_find_north", None, stamp)
+            return
+        remedy = _BY_MOTION if tracked else _BY_AN_AID
+        message = (
+            f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.0f} deg/h, as in a MEMS IMU, hide the "
+            f"Earth's 15 deg/h. {remedy}"
+        )
+        self.findings.add(Finding("cannot_find_north", message, forbids=not tracked), stamp)
+
+    def _review_limits(self, sensor: Sensor, latitude: float, stamp: float) -> None:
+        unreachable, floor = None, sensor.heading_floor(latitude)
+        if self.within_limits or "cannot_find_north" in self.findings:
             pass
-        elif not sensor.sees_north and not self._headed:
-            no_north = (
-                f"Gyro errors of about {sensor.gyro_bias / DEG_PER_H:.0f} deg/h, as in a MEMS IMU, hide the "
-                "Earth's 15 deg/h, so north cannot be found. It takes a sound heading, as from two antennas, "
-                "or a fibre-optic IMU."
-            )
-        elif floor > self._limits[2] and not self._headed:
+        elif floor > self._limits[2] and sensor.sees_north and not self._headed:
             unreachable = (
                 f"At latitude {math.degrees(latitude):.0f} this sensor gives a heading sigma "
                 f"of {math.degrees(floor):.2g} "
@@ -131,7 +148,6 @@ class Verdict:
                 f"This sensor gives a level sigma of {math.degrees(sensor.level_floor):.2g} degrees at best. "
                 "Set aligned.level_sigma_deg above that, or use a better IMU."
             )
-        self.findings.set("cannot_find_north", no_north, stamp)
         self.findings.set("limit_unreachable", unreachable, stamp)
         self._hopeless = unreachable is not None
 
@@ -144,6 +160,8 @@ class Verdict:
             return None
         if self._headed:
             return _HEADED_S - elapsed if elapsed < _HEADED_S else None
+        if not sensor.sees_north:  # It depends on how the vessel will move.
+            return None
         excess = max(
             estimate.heading_sigma**2 - sensor.heading_floor(estimate.latitude, elapsed) ** 2, 0.0
         )

@@ -4,6 +4,7 @@ The bank runs forward once more, on a reference that the first run has made good
 swept backward (Rauch, Tung and Striebel). What it must remember is kept on disk.
 """
 
+import bisect
 import copy
 import math
 import pickle
@@ -179,6 +180,8 @@ class Smoother:
             (e for e in self._firsts.values() if e.time > recent[-1].time), key=lambda e: e.time
         )
 
+        step_ends = array("q")
+
         def journal(link: backward.Link, tracker: Tracker) -> None:
             aids = evidence.gather(tracker).aids(context.heard)
             own = None if tracker.oriented else _filtered(tracker)
@@ -186,7 +189,10 @@ class Smoother:
             doubts = unseen, tracker.placement.moved_by, floor
             located = any(name in aids for name in giving(Gives.PLACE))
             self._places.add(tracker.placement.moved_by, link.epochs if located else 0)
-            self._links.append(_Step(link, aids, *doubts, answer.surface(tracker), own))
+            # Once the motion has shown north, the pass goes back over the steps that showed it.
+            index = bisect.bisect(step_ends, tracker.epochs_taken - link.epochs)
+            step_ends[index:] = array("q", [tracker.epochs_taken])
+            self._links.put(index, _Step(link, aids, *doubts, answer.surface(tracker), own))
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)
         reckoner = Reckoner(point, Start(), self._heaves.append)
@@ -205,7 +211,7 @@ class Smoother:
         apart = (
             live.turned_from(last) if context.sensor.sees_north or live.time == last.time else 0.0
         )
-        sigma = max(last.heading_sigma, live.heading_sigma, apart) * tracker.gives_heading
+        sigma = max(last.heading_sigma, live.heading_sigma, apart) * tracker.oriented
         along = covariance[HEADING] / covariance[HEADING, HEADING]
         extra = max(sigma**2 - covariance[HEADING, HEADING], 0.0)
         ends = self._links[-1].link.believed, covariance + extra * np.outer(along, along)

@@ -127,6 +127,12 @@ class _Gnss:
 
 
 @dataclass(frozen=True)
+class _GnssVelocity:
+    lag_s: float = _lag()
+    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+
+
+@dataclass(frozen=True)
 class _Velocity:
     reference: str = _setting(
         "ground", "choice", "What the log measures its velocity against.", "ground", "water"
@@ -301,6 +307,7 @@ class Settings:
     nmea2: Feed = Feed()
     nmea3: Feed = Feed()
     nmea4: Feed = Feed()
+    gnss_velocity: _GnssVelocity = _GnssVelocity()
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Settings":

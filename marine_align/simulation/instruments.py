@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from marine_align.inertial import Array, earth, frames
 from marine_align.simulation.motion import Motion, Signal
-from marine_align.simulation.scenarios import Compass, Gauge, Gnss, Log, Scenario, Spans
+from marine_align.simulation.scenarios import Compass, Doppler, Gauge, Gnss, Log, Scenario, Spans
 
 _SPELL_S = (10.0, 90.0)
 _NO_LOCK = -32.768
@@ -49,7 +49,7 @@ def within(spans: Spans, times: Array) -> Array:
 
 class Instrument(ABC):
     def __init__(
-        self, timing: Gnss | Log | Compass | Gauge, interval: float, columns: int, seed: list[int]
+        self, timing: Gnss | Doppler | Log | Compass | Gauge, interval: float, columns: int, seed: list[int]
     ) -> None:
         self._timing, self._interval, self.is_delayed = timing, interval, any(timing.delay_s)
         self._noise, self._chance = np.random.default_rng(seed), np.random.default_rng([*seed, 1])
@@ -87,6 +87,7 @@ class Receiver(Instrument):
         self._spell_ends = self._chance.uniform(*_SPELL_S, count).cumsum()
         self._sigmas, self._kinds = np.array(kinds), self._chance.integers(len(kinds), size=count)
         self._offset = self._chance.integers(len(gnss.recorded)) if gnss.recorded is not None else 0
+        self._last: Array | None = None
 
     def _read(self, times: Array) -> Array:
         gnss, count = self._gnss, len(times)
@@ -107,9 +108,48 @@ class Receiver(Instrument):
         position = self._motion.position(times - gnss.lag_s, self._arm, errors)
         position[:, :2] = np.degrees(position[:, :2])
         position[:, 2] = position[:, 2] if gnss.has_height else np.nan
-        depth = self._motion.depth(times)
-        seen = (times < gnss.lost_at_s) & (depth < gnss.deepest_m) & (depth > gnss.shallowest_m)
-        return np.column_stack([times, position, sigmas[:, 1:] * gnss.sigma_stated])[seen]
+        for row in np.flatnonzero(_is_held(gnss, self._motion, times)):
+            if row or self._last is not None:
+                position[row] = position[row - 1] if row else self._last
+        self._last = position[-1]
+        rows = np.column_stack([times, position, sigmas[:, 1:] * gnss.sigma_stated])
+        return rows[_has_sky(gnss, self._motion, times)]
+
+
+def _has_sky(gnss: Gnss, motion: Motion, times: Array) -> Array:
+    depth = motion.depth(times)
+    return np.asarray((times < gnss.lost_at_s) & (depth < gnss.deepest_m) & (depth > gnss.shallowest_m))
+
+
+def _is_held(gnss: Gnss, motion: Motion, times: Array) -> Array:
+    """By the speed over the last few seconds, as a receiver's own filter would have it."""
+    if not gnss.held_below_mps:
+        return np.zeros(len(times), bool)
+    velocities = (motion.velocity(times - ago, np.zeros(3))[:, :2] for ago in range(3))
+    return np.asarray(np.linalg.norm(sum(velocities) / 3.0, axis=1) < gnss.held_below_mps)
+
+
+class ReceiverVelocity(Instrument):
+    def __init__(
+        self, scenario: Scenario, gnss: Gnss, doppler: Doppler, motion: Motion, seed: list[int]
+    ) -> None:
+        super().__init__(doppler, 1.0 / doppler.rate_hz, 5, seed)
+        self._gnss, self._doppler, self._motion = gnss, doppler, motion
+        self._arm = np.add(scenario.imu.arm_m, gnss.antenna_arm_m)
+        self._slow = Markov(self._noise, 3, 1.0 / doppler.rate_hz, doppler.correlation_s)
+
+    def _read(self, times: Array) -> Array:
+        gnss, doppler, count = self._gnss, self._doppler, len(times)
+        errors = math.sqrt(doppler.correlated) * self._slow(count)
+        errors += math.sqrt(1.0 - doppler.correlated) * self._noise.standard_normal((count, 3))
+        read = self._motion.velocity(times - doppler.lag_s, self._arm)
+        read += errors * doppler.sigma_mps * [1.0, 1.0, 2.0]
+        read[_is_held(gnss, self._motion, times)] = 0.0
+        if not doppler.has_up:
+            read[:, 2] = np.nan
+        sigmas = np.full(count, doppler.sigma_mps * doppler.sigma_stated)
+        seen = _has_sky(gnss, self._motion, times) & ~within(gnss.outages, times)
+        return np.column_stack([times, read, sigmas])[seen]
 
 
 class VelocityLog(Instrument):
@@ -181,6 +221,9 @@ def fitted(scenario: Scenario, motion: Motion, seed: int) -> dict[str, Instrumen
     aids: dict[str, Instrument] = {}
     if scenario.gnss:
         aids["fixes"] = Receiver(scenario, scenario.gnss, motion, [seed, 2])
+    if scenario.gnss and scenario.doppler:
+        parts = scenario.gnss, scenario.doppler
+        aids["gnss_velocity"] = ReceiverVelocity(scenario, *parts, motion, [seed, 27])
     if scenario.log:
         aids["velocity"] = VelocityLog(scenario, scenario.log, motion, [seed, 4])
     if scenario.compass:

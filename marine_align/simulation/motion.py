@@ -151,6 +151,7 @@ class Motion:
             progress = _smooth_step((times - before[0]) / (after[0] - before[0]))
             speed += progress * (after[1] - before[1])
             turned += progress * (after[2] - before[2])
+        turned += self._scenario.circling_deg_per_s * times
         faster, veered = (signal(times) for signal in self._helm)
         return speed * (1.0 + faster), self._yaw - np.radians(turned) + veered
 

@@ -70,6 +70,7 @@ class Imu:
     turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x
     gaps: Spans = ()  # in which its samples are lost
     grade: str | None = None  # what the user declares, in place of the figures
+    declared: bool = False  # whether the user gives the data sheet's figures beside that
     cross_axis_ppm: float = 0.0
     stability: tuple[float, float] = (0.0, 0.0)  # by which the biases wander: deg/h and micro-g
     stability_s: float = 200.0
@@ -121,6 +122,22 @@ class Gnss:
     recorded: Array | None = field(default=None, compare=False)
     shallowest_m: float = -float("inf")  # above which there is no fix
     has_height: bool = True
+    held_below_mps: float = 0.0  # Slower than this, it repeats its last fix and sends no velocity but zero.
+
+
+@dataclass(frozen=True)
+class Doppler:
+    """The velocity that the receiver of the fixes sends. It is silent whenever they are."""
+
+    sigma_mps: float = 0.05
+    correlated: float = 0.0
+    correlation_s: float = 10.0
+    rate_hz: float = 5.0
+    lag_s: float = 0.0
+    sigma_stated: bool = False
+    has_up: bool = True
+    delay_s: tuple[float, float] = (0.0, 0.0)  # as for the fixes
+    outages: Spans = ()
 
 
 @dataclass(frozen=True)
@@ -209,6 +226,8 @@ class Scenario:
     usbl: Gnss | None = None
     surface_m: float = 0.0  # the sea's height above the ellipsoid
     launch: tuple[float, float] | None = None  # when a crane lifts it off a deck, and lets it go
+    doppler: Doppler | None = None
+    circling_deg_per_s: float = 0.0  # a steady turn to starboard, beside the route's
 
     def following(self, recorded: Array) -> "Scenario":
         """With a real vessel's motion."""
@@ -225,6 +244,11 @@ class Scenario:
             if grades
             else dict(zip(_DATA_SHEET, self.imu.figures, strict=True))
         )
+        if self.imu.declared:
+            wanders = ("imu.gyro_stability_deg_per_h", "imu.accel_stability_ug")
+            known |= dict(zip(_DATA_SHEET, self.imu.figures, strict=True))
+            known |= dict(zip(wanders, self.imu.stability, strict=True))
+            known["imu.gyro_scale_ppm"] = self.imu.scale_ppm
         if self.gnss and self.gnss.arm_given:
             known["gnss.antenna_arm_m"] = list(self.gnss.antenna_arm_m)
         if not self.gnss and self.latitude_given:
@@ -283,6 +307,15 @@ MEMS = Imu(
     cross_axis_ppm=500.0,
     stability=(5.0, 30.0),
 )
+HOBBY = Imu(
+    (1800.0, 0.4, 8000.0, 200.0),
+    rate_hz=50.0,
+    grade="mems",
+    declared=True,
+    scale_ppm=3000.0,
+    cross_axis_ppm=3000.0,
+    stability=(20.0, 200.0),
+)
 TACTICAL = Imu(
     (1.0, 0.05, 1000.0, 100.0),
     grade="tactical",
@@ -318,6 +351,15 @@ def boat(imu: Imu = MEMS) -> Scenario:
         told=LESSER_LIMITS,
         compass=Compass(),
     )
+
+
+def one_antenna(imu: Imu = HOBBY) -> Scenario:
+    """The boat with no heading, on plain fixes and their velocity."""
+    two = boat(replace(imu, rate_hz=50.0))
+    assert two.gnss is not None
+    limits = (("aligned.heading_sigma_deg", 3.0), ("aligned.level_sigma_deg", 0.5))
+    gnss = replace(two.gnss, sigma_m=1.5)
+    return replace(two, gnss=gnss, doppler=Doppler(), compass=None, told=limits)
 
 
 def auv(pitch_deg: float = 25.0) -> Scenario:
@@ -446,6 +488,7 @@ SCENARIOS = {
     "northbound_no_aid": replace(_NORTHBOUND, told=(("position.max_speed_knots", 20.0),)),
     "boat": boat(),
     "boat_tactical": boat(TACTICAL),
+    "one_antenna": one_antenna(),
     "dive": dive(launched=True),
     "commissioning": replace(
         _OPEN_WATER,

@@ -11,12 +11,13 @@ from marine_align.aids.restriction import rival, widening
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.placement import forget_place
 from marine_align.inertial import UP, Array, Bank, Epoch, Leg, earth, frames
-from marine_align.inertial.layout import HEADING
+from marine_align.inertial.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, HEADING
 
 if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
 _LEVEL = 1.0 - UP
+_TURN_RATE = 0.1  # rad/s: that of a boat that circles
 _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
 
 
@@ -71,10 +72,11 @@ def _take_up_heading(tracker: "Tracker", aid: Instrument, leg: Leg) -> None:
 def orient(tracker: "Tracker", angle: float) -> None:
     """Turn the reference, whose north was arbitrary, anticlockwise by this angle."""
     bank, located = tracker.bank, tracker.placement.located
-    orientation.orient(bank, tracker.navigator, angle, located)
+    held = located or _has_used_earth_axes(tracker)
+    orientation.orient(bank, tracker.navigator, angle, held)
     tracker.nav_from_vessel = frames.exp(angle * UP) @ tracker.nav_from_vessel
     logs = (aid for aid in tracker.instruments if aid.role is Role.LOG)
-    if located and any(tracker.usage[log.name].used for log in logs):
+    if held and any(tracker.usage[log.name].used for log in logs):
         orientation.doubt_motion(bank, angle, tracker.navigator.velocity, tracker.run_without_north)
     if aid := tracker.locating:
         orientation.regain_arm(bank, aid, tracker.nav_from_vessel)
@@ -83,16 +85,48 @@ def orient(tracker: "Tracker", angle: float) -> None:
         tracker.run_without_north = np.zeros(3)
 
 
+def orient_by_motion(tracker: "Tracker", angle: float, until: float) -> None:
+    """The same, for an angle that the motion up to this stamp is about to bear out."""
+    forget_what_was_turned(tracker)
+    orient(tracker, angle)
+    tracker.oriented_until = until
+
+
+def forget_what_was_turned(tracker: "Tracker") -> None:
+    """With no north, the filter has compared motion in true axes with motion in its own. What lasts of
+    the difference has passed for a bias of the IMU, or for an error of a log."""
+    bank, level = tracker.bank, np.diag(_LEVEL)
+    in_imu = tracker.navigator.nav_from_start.dot(tracker.start_from_imu)
+    in_imu = in_imu.T @ level @ in_imu
+    force = float(np.linalg.norm(tracker.lasting_acceleration))
+    tilt = force / earth.STANDARD_GRAVITY
+    bank.covariances[:, ATTITUDE, ATTITUDE] += level * tilt**2
+    bank.covariances[:, ACCEL_BIAS, ACCEL_BIAS] += in_imu * force**2
+    bank.covariances[:, GYRO_BIAS, GYRO_BIAS] += in_imu * (tilt * _TURN_RATE) ** 2
+    if not _has_used_earth_axes(tracker):
+        return
+    for log in (aid for aid in tracker.instruments if aid.role is Role.LOG):
+        bank.forget(log.states, log.sigmas**2)
+        log.place(log.states.start, None)
+        bank.states[:, log.states], log.begun = log.means - log.point, False
+
+
+def _has_used_earth_axes(tracker: "Tracker") -> bool:
+    return any(aid.in_earth_axes and tracker.usage[aid.name].used for aid in tracker.instruments)
+
+
 def knows_north(tracker: "Tracker") -> bool:
     """Well enough for the linear model. A gyrocompass's passes see to that by themselves."""
     variance = tracker.belief.covariance[HEADING, HEADING]
-    return tracker.sensor.sees_north or bool(variance < orientation.KNOWN**2 / 2.0)
+    if tracker.sensor.sees_north or tracker.stamp < tracker.oriented_until:
+        return True
+    return bool(variance < orientation.LOST**2)
 
 
 def unseen_attitude(tracker: "Tracker") -> Array:
     """Variances that no member can know of. No manoeuvre shows how the gyros' axes lean in the case,
     and an accelerometer that warms up passes for a tilt until the next turn."""
-    heading = 0.0 if tracker.gives_heading else orientation.UNKNOWN
+    heading = 0.0 if tracker.oriented else orientation.UNKNOWN
     warming = _UNSEEN_WARMING * tracker.sensor.accel_stability / earth.STANDARD_GRAVITY
     level = math.hypot(tracker.sensor.skew, warming)
     return np.array([level, level, heading]) ** 2

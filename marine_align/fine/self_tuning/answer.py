@@ -25,7 +25,6 @@ from marine_align.inertial.layout import (
     TRANSLATION,
 )
 
-_BY_MOTION = 3.0  # times its sigma, for a heading that the motion has set against the aid's
 _COVERED = 4.0  # sigmas within which such an error is kept
 _FEW = 4  # readings
 _SURFACE_S = 30.0  # for which a depth is carried on with no gauge
@@ -68,12 +67,8 @@ def _attitude_covariance(tracker: Tracker) -> Array:
     local = np.eye(3, len(believed))
     local[:, POSITION] = levelling(latitude)
     covariance = local.dot(believed).dot(local.T)
-    if not tracker.gives_heading:
+    if not tracker.oriented:
         covariance[HEADING] = covariance[:, HEADING] = 0.0
-    elif not tracker.sensor.sees_north and set(tracker.overruled.values()) & set(
-        giving(Gives.HEADING)
-    ):
-        covariance[HEADING, HEADING] *= _BY_MOTION**2
     covariance += np.diag(anchoring.unseen_attitude(tracker))
     if not tracker.is_linear:
         floor = min(tracker.sensor.heading_floor(latitude), 1.4)

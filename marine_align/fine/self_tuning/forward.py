@@ -4,6 +4,7 @@ When a reading comes late, or readings are set aside, it goes back to a checkpoi
 epochs since then again.
 """
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from marine_align.aids.context import Context, places
 from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
-from marine_align.fine.self_tuning import anchoring, answer, backward, orientation, schedule, study
+from marine_align.fine.self_tuning import anchoring, answer, backward, schedule, study, yaw_search
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
@@ -20,11 +21,10 @@ from marine_align.fitting import start
 from marine_align.inertial import Epoch, Estimate, Leg, Navigator
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
-_ORIENTING = 30  # epochs, over which an unknown bias turns the reference only a little
 # Computing times, as multiples of a long step's.
 _SHORT_WORK = 0.4
 _WAVE_STUDY_WORK = 2.0
-_FULL_STUDY_WORK = 6.0
+_FULL_STUDY_WORK = _SEARCH_WORK = 6.0
 
 
 class Checkpoint(NamedTuple):
@@ -91,7 +91,7 @@ class ForwardPass:
                 yield from self._study_if_due(count)
             self._step([self._waiting.popleft() for _ in range(count)])
             if ends_long_step:
-                self._look_back()
+                yield from self._look_back()
             yield 1.0 if count == LONG_STEP else _SHORT_WORK
 
     def _step(self, epochs: Sequence[Epoch]) -> None:
@@ -104,19 +104,28 @@ class ForwardPass:
         if caught_up or self.done % _CHECKPOINT_EVERY == 0:
             self.estimate = answer.estimate(self.tracker)
 
-    def _look_back(self) -> None:
-        if not self.tracker.oriented and self.done % (2 * LONG_STEP) == 0:
-            self._seek_north()
-        if self._latency or self.done % _CHECKPOINT_EVERY == 0:
+    def _look_back(self) -> Iterator[float]:
+        if self._latency or self.done % _CHECKPOINT_EVERY == 0 or self._seeks_north:
             self._keep_checkpoint()
+        if self._seeks_north:
+            yield from self._seek_north()
+
+    @property
+    def _seeks_north(self) -> bool:
+        tracker = self.tracker
+        could = any(aid.in_earth_axes for aid in tracker.instruments)
+        return could and not tracker.oriented and self.done % yaw_search.EVERY == 0
 
     def forget_checkpoints(self) -> None:
         self.checkpoints: tuple[Checkpoint, ...] = ()
         self._keep_checkpoint()
 
     def _keep_checkpoint(self) -> None:
-        """Beside the regular ones, one for each step that a late reading may yet belong to."""
+        """Beside the regular ones, one for each step that a late reading may yet belong to, or
+        from which a search for north may begin."""
         reach = self._latency + LONG_STEP + SHORT_STEP - 1
+        if not self.tracker.oriented:
+            reach = max(reach, yaw_search.LONGEST)
         kept = (
             one
             for k, one in enumerate(self.checkpoints)
@@ -161,11 +170,21 @@ class ForwardPass:
             navigator.nav_from_start = start.levelled(epochs, navigator.calibration)
         study.measure(self.tracker, navigator, epochs, everything)
 
-    def _seek_north(self) -> None:
-        epochs = screened(list(self._taken)[-_ORIENTING:], self._context.restrictions)
-        if next(places(epochs), None) is None:
+    def _seek_north(self) -> Iterator[float]:
+        """If the recent motion has shown north, go over it again with the reference turned that way."""
+        since = self.done - yaw_search.span(self.tracker)
+        recent = itertools.takewhile(
+            lambda one: one.done >= since and not one.tracker.oriented, reversed(self.checkpoints)
+        )
+        *_, first = recent
+        if self.done - first.done < yaw_search.SHORTEST:
             return
-        estimate, position = answer.estimate(self.tracker), self.tracker.navigator.position
-        leg = Leg(Navigator.before(epochs, estimate, position), epochs)
-        if found := orientation.by_motion(leg, self._context):
-            anchoring.orient(self.tracker, found[0])
+        epochs = list(self._taken)[first.done - self.done :]
+        turn = yaw_search.search(first.tracker, self.tracker, epochs)
+        if turn and turn.sigma < yaw_search.FOUND:
+            oriented = first.tracker.copy()
+            anchoring.orient_by_motion(oriented, turn.angle, self.tracker.stamp)
+            earlier = (one for one in self.checkpoints if one.done < first.done)
+            self.checkpoints = *earlier, first._replace(tracker=oriented)
+            self._rewind()
+        yield _SEARCH_WORK

@@ -61,10 +61,10 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRo
     _allow_for_stepping_stamps(tracker, step, parts)
     if not tracker.oriented:
         orientation.without_heading(step, parts)
-        if next(places(epochs), None) is None:
-            tracker.run_without_north = tracker.run_without_north + leg.displacements[-1] * (1 - UP)
-        else:
+        if next(places(epochs), None) is not None:
             tracker.run_without_north = np.zeros(3)
+        elif not any(found and orientation.in_earth_axes(aid) for aid, _, found in parts):
+            tracker.run_without_north = tracker.run_without_north + leg.displacements[-1] * (1 - UP)
     return step, parts
 
 

@@ -23,6 +23,7 @@ from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, 
 from marine_align.inertial.path import readings_of
 
 KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
+LOST = math.radians(25.0)  # and the one beyond which north counts as lost
 # For the waves and for a turn: a lag in epochs, how many columns are the arm's, and the share of the
 # fixes' motion that must be explained. A wrong clock explains less, and a long arm a whole turn.
 _SPANS = ((2, 3, 0.9), (5, 0, 0.8))

@@ -31,7 +31,7 @@ from marine_align.fine.self_tuning import (
 from marine_align.fine.self_tuning.backward import StepRecord
 from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.placement import Placement
-from marine_align.inertial import Array, Epoch, Estimate, Leg
+from marine_align.inertial import UP, Array, Epoch, Estimate, Leg
 from marine_align.inertial.kalman import Prediction
 from marine_align.inertial.layout import HEADING, INERTIAL, POSITION
 from marine_align.inertial.strapdown import matrices
@@ -42,6 +42,7 @@ _NOT_LINEAR = math.radians(20.0)
 _SETTLED = math.radians(1.0)  # A heading error below this no longer looks like a velocity.
 _TELLS_MOTION_S = 20.0  # An aid has to agree for so long to count as a witness of the motion.
 _SAME_LATITUDE = math.radians(0.5)  # A first fix further off than this needs a new pass.
+_LASTING_S = 40.0  # A mean over so long keeps a steady turn, and little of a passing one.
 _REMEMBERED = 2  # epochs: the longest lag of an aid that the reference reaches back over
 
 _T = TypeVar("_T")
@@ -82,11 +83,14 @@ class Tracker:
         self.bank, self.population = priors.first_bank(self, seed, history, prior)
         self.usage = priors.first_usage(self, prior)
         self.belief = belief.read_out(self)
+        self.oriented_until = -math.inf  # a stamp before which north does not count as lost
         self.oriented = anchoring.knows_north(self)  # whether the reference's north is nearly true
         # Distance run since the last fix while the heading was unknown. Its direction is unknown
         # too, so it adds to the position's sigma.
         self.run_without_north = np.zeros(3)
         self.pull = np.zeros(3)
+        # While the heading is unknown: the running mean of the level acceleration, in the vessel's axes.
+        self.lasting_acceleration = np.zeros(3)
 
     @property
     def next_step(self) -> int:
@@ -125,6 +129,7 @@ class Tracker:
 
         # Feed the answer back into the reference.
         record.correction = feedback.apply(self, closed, reviewing)
+        self._note_acceleration(step.leg)
         return record
 
     def advance(self, leg: Leg) -> None:
@@ -190,10 +195,6 @@ class Tracker:
         return self.sensor.heading_floor(self.belief.latitude) < _NOT_LINEAR
 
     @property
-    def gives_heading(self) -> bool:
-        return self.oriented and (self.sensor.sees_north or self._is_headed)
-
-    @property
     def _is_headed(self) -> bool:
         return any(Gives.HEADING in aid.gives and aid.begun for aid in self.instruments)
 
@@ -203,6 +204,15 @@ class Tracker:
             for covariances in (prediction.covariances, self.bank.covariances)
         )
         self.pull = pull.summed(self.pull, self.belief.state[POSITION], before, after, seconds)
+
+    def _note_acceleration(self, leg: Leg) -> None:
+        if self.oriented:
+            self.lasting_acceleration = np.zeros(3)
+            return
+        gained = (self.navigator.velocity - leg.first_velocity) * (1.0 - UP)
+        in_vessel = gained.dot(leg.nav_from_vessel[len(leg.epochs) // 2])
+        kept = math.exp(-leg.times[-1] / _LASTING_S)
+        self.lasting_acceleration = kept * self.lasting_acceleration + in_vessel / _LASTING_S
 
     def _lay_out(self, points: Linearisation) -> None:
         """Give each aid its states."""

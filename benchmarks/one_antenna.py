@@ -1,0 +1,201 @@
+"""A boat with a cheap IMU and one antenna, which has to find north from its motion.
+
+`python -m benchmarks.one_antenna` prints each row beside its target. Name `listed`, `real` or `boats`
+to run only that part.
+"""
+
+import math
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks import missions, pages, real_mems
+from benchmarks.boats import NO_NORTH, healthy_boat
+from benchmarks.catalogue import Mission, changed, told
+from benchmarks.real_mems import Figure, Real, Track
+from benchmarks.runs import FIRST_SEED, count, in_parallel, rms
+from benchmarks.under_way import RECORDINGS
+from marine_align.simulation.scenarios import (
+    HOBBY,
+    MEMS,
+    Doppler,
+    Log,
+    Scenario,
+    Sea,
+    one_antenna,
+)
+
+SEEDS, BOATS = count(8), count(100)
+_BOAT = one_antenna()
+_CALM = Sea((0.0,) * 3, waves_m=(0.0,) * 3, surge_rms_m=0.0, swing_rms_deg=0.0)
+_STRAIGHT = ((0.0, 2.5, 0.0),)
+_CIRCLING = replace(_BOAT, route=_STRAIGHT, circling_deg_per_s=6.0)
+_FIRST_TURN_ENDS_S = 80.0
+_CLEAN_SHARE, _ALIGNED_SHARE = 0.98, 0.9
+_REAL_SIGMAS = 4.0
+
+
+def _row(scenario: Scenario, heading_deg: float = math.inf, **others: Any) -> Mission:
+    return Mission(scenario, 200.0, heading_deg, troubled=True)._replace(**others)
+
+
+def _unseen(scenario: Scenario) -> Mission:
+    return _row(replace(scenario, sea=_CALM), aligned_from=None, allowed=NO_NORTH)
+
+
+def _rtk(scenario: Scenario) -> Scenario:
+    return changed(replace(scenario, doppler=None), gnss={"sigma_m": 0.02})
+
+
+def _set_sideways(scenario: Scenario) -> Scenario:
+    return replace(scenario, heading_deg=0.0, current_mps=(0.8, 0.0))
+
+
+def _turned_log(degrees: float) -> Mission:
+    scenario = replace(_BOAT, log=Log(arm_m=(0.3, 0.0, -0.8), askew_deg=(0.0, 0.0, degrees)))
+    return _row(scenario, named=frozenset(["arm_mismatch"]), clean_from=_FIRST_TURN_ENDS_S)
+
+
+_ASTERN = replace(_BOAT, route=tuple((at, -1.0, turned) for at, _, turned in _BOAT.route))
+_WATER_LOG = Log(0.05, 1.0, True, True, arm_m=(0.3, 0.0, -0.8))
+_PLAIN = told(replace(_BOAT, doppler=None), {"aligned.heading_sigma_deg": 10.0})
+MISSIONS = {
+    "one antenna: RTK, a good MEMS": _row(
+        _rtk(one_antenna(MEMS)), 0.3, level_deg=0.05, position_m=0.05
+    ),
+    "one antenna: RTK": _row(_rtk(_BOAT), 0.8, level_deg=0.15),
+    "one antenna: GNSS velocity": _row(_BOAT, 1.0, level_deg=0.16),
+    "one antenna: astern in a current": _row(_set_sideways(_ASTERN), 1.2),
+    "one antenna: plain fixes": _row(_PLAIN, 4.0, share=0.5, allowed=NO_NORTH),
+    "one antenna: straight in a calm": _unseen(replace(_BOAT, route=_STRAIGHT)),
+    "one antenna: straight in a calm, RTK": _unseen(_rtk(replace(_BOAT, route=_STRAIGHT))),
+    "one antenna: circles in a calm": _unseen(_CIRCLING),
+    "one antenna: circles in a calm, RTK": _unseen(_rtk(_CIRCLING)),
+    "one antenna: a water log in a current": _row(
+        replace(_set_sideways(_BOAT), log=_WATER_LOG), 1.2
+    ),
+    "one antenna: a DVL turned 10°": _turned_log(10.0),
+    "one antenna: a DVL turned 45°": _turned_log(45.0),
+}
+
+_LIMITS = (("aligned.heading_sigma_deg", 5.0), ("aligned.level_sigma_deg", 1.5))
+
+
+def _real(
+    folder: str, aids: tuple[str, ...], since: float, share: float, most: float, doubt: float
+) -> Real:
+    """`most` is the limit on the heading's RMS error, and `doubt` its reference's sigma, in degrees."""
+
+    def judge(real: Real, track: Track) -> list[Figure]:
+        stamps = real.rows("reference.csv")[:, 0] - real.rows("imu.csv.gz")[0, 0]
+        after = stamps.searchsorted(track.times).clip(1, len(stamps) - 1)
+        covered = np.maximum(stamps[after] - track.times, track.times - stamps[after - 1]) < 1.0
+        errors, later = real_mems.errors_of(real, track)[:, 0], track.times >= since
+        judged = track.aligned & covered
+        ratios = abs(errors / np.hypot(track.sigmas[:, 0], doubt))
+        return [
+            Figure("aligned", track.aligned[later].mean(), 1.0, share),
+            Figure("heading °", rms(errors[judged & later]) if judged.any() else 0.0, most),
+            Figure("worst / sigma", ratios[judged].max(initial=0.0), _REAL_SIGMAS),
+        ]
+
+    return Real(folder, judge, since, "-", aids, _LIMITS, step_s=1.0)
+
+
+REAL = {
+    "beijing_car": _real("beijing_car", ("fixes",), 180.0, 0.9, 2.0, 1.0),
+    "beijing_car, GNSS velocity": _real(
+        "beijing_car", ("fixes", "gnss_velocity"), 180.0, 0.9, 1.5, 1.0
+    ),
+    "boston_town": _real("boston_town", ("fixes",), 120.0, 0.8, 3.0, 2.0),
+    "boston_circles": _real("boston_circles", ("fixes",), 0.0, 0.0, math.inf, 6.0),
+    "blueye_square, one antenna": _real(
+        "blueye_square", ("fixes", "velocity", "depth"), 120.0, 0.9, 5.0, 2.0
+    ),
+}
+
+
+def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
+    """It is judged aligned from the end of its first turn, if it has one and a good receiver."""
+    rng = np.random.default_rng([seed, 33])
+    drawn, is_hobby = healthy_boat(rng), rng.random() < 0.6
+    imu = replace(HOBBY if is_hobby else MEMS, arm_m=drawn.imu.arm_m, rate_hz=drawn.imu.rate_hz)
+    case = replace(drawn, imu=imu, compass=None, told=_BOAT.told)
+    names = ["hobby" if is_hobby else "mems"]
+    assert case.gnss is not None
+    gnss = replace(case.gnss, lag_s=rng.uniform(0.0, 0.15), smooth=bool(rng.random() < 0.3))
+    case, is_rtk = replace(case, gnss=gnss), gnss.sigma_m < 0.1
+    names.append("RTK" if is_rtk else "plain fixes")
+    if rng.random() < (0.3 if is_rtk else 0.7):
+        doppler = Doppler(
+            rng.uniform(0.02, 0.08),
+            rng.uniform(0.0, 0.5),
+            rate_hz=1.0 / gnss.interval_s,
+            lag_s=rng.uniform(0.0, 0.6),
+            sigma_stated=bool(rng.random() < 0.5),
+            has_up=bool(rng.random() < 0.5),
+        )
+        case, names = replace(case, doppler=doppler), [*names, "GNSS velocity"]
+    if rng.random() < 0.2:
+        case, names = replace(case, sea=_CALM), [*names, "a calm"]
+    if rng.random() < 0.5:
+        east, north = rng.uniform(-0.8, 0.8, 2).tolist()
+        case, names = replace(case, current_mps=(east, north)), [*names, "a current"]
+    kind = str(rng.choice(["ahead", "astern", "drifting"], p=[0.7, 0.2, 0.1]))
+    if kind == "astern":
+        case = replace(case, route=tuple((t, -min(v, 2.0), turn) for t, v, turn in case.route))
+    elif kind == "drifting":
+        case = replace(case, route=((0.0, 0.0, 0.0),))
+    if rng.random() < 0.15:
+        log = replace(_WATER_LOG if rng.random() < 0.5 else Log(), arm_m=_WATER_LOG.arm_m)
+        case, names = replace(case, log=log), [*names, "a log"]
+    turned_at = case.route[2][0] if len(case.route) > 2 and (is_rtk or case.doppler) else None
+    return Mission(case, turned_at, allowed=NO_NORTH, share=0.0, troubled=True), (*names, kind)
+
+
+def scored_boat(seed: int) -> tuple[missions.Score, bool]:
+    """And whether its share of aligned time counts. A boat that fails is printed."""
+    mission, names = at_random(seed)
+    score = missions.scored(mission, seed)
+    if not score.clean:
+        worst = f"{score.worst_sigmas:.1f} sigma, {score.worst_deg:.2f}°"
+        print(f"seed {seed}, {' + '.join(names)}: {worst}", *score.standing, flush=True)
+    return score, mission.aligned_from is not None
+
+
+def fleet_summary(found: list[tuple[missions.Score, bool]]) -> tuple[str, bool]:
+    """The figures, and whether they meet their targets."""
+    clean = sum(score.clean for score, _ in found)
+    aligned = np.mean([score.share for score, counts in found if counts])
+    text = f"{clean} of {len(found)} clean, aligned {aligned:.0%}"
+    return text, bool(clean >= _CLEAN_SHARE * len(found) and aligned >= _ALIGNED_SHARE)
+
+
+def listed() -> None:
+    for name, mission in MISSIONS.items():
+        scores = in_parallel(missions.scored, [(mission, FIRST_SEED + k) for k in range(SEEDS)])
+        print(missions.beside_targets(name, mission, scores), flush=True)
+
+
+def real() -> None:
+    if not RECORDINGS.exists():
+        print(f"{RECORDINGS} is absent, so the real rows are left out.")
+        return
+    for name, recording in REAL.items():
+        figures, codes = real_mems.judged(recording, *real_mems.played(recording))
+        shown = ", ".join([*(figure.beside_target for figure in figures), *sorted(codes)])
+        print(f"{name}, real: {shown}; met: {pages.met(not real_mems.misses(figures))}")
+
+
+def boats() -> None:
+    text, good = fleet_summary(in_parallel(scored_boat, [(FIRST_SEED + k,) for k in range(BOATS)]))
+    targets = f"{_CLEAN_SHARE:.0%} clean, aligned {_ALIGNED_SHARE:.0%} after the first turn"
+    print(f"random boats: {text} (targets: {targets}); met: {pages.met(good)}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (listed, real, boats)}
+    for part_name in sys.argv[1:] or parts:
+        parts[part_name]()
