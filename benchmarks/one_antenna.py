@@ -55,7 +55,7 @@ def _set_sideways(scenario: Scenario) -> Scenario:
 
 def _turned_log(degrees: float) -> Mission:
     scenario = replace(_BOAT, log=Log(arm_m=(0.3, 0.0, -0.8), askew_deg=(0.0, 0.0, degrees)))
-    return _row(scenario, named=frozenset(["arm_mismatch"]), clean_from=_FIRST_TURN_ENDS_S)
+    return _row(scenario, named=frozenset(["velocity_rejected"]), clean_from=_FIRST_TURN_ENDS_S)
 
 
 _ASTERN = replace(_BOAT, route=tuple((at, -1.0, turned) for at, _, turned in _BOAT.route))

@@ -37,6 +37,7 @@ class State(NamedTuple):
     unit: float = 1.0
     # The setting is overruled at this chi-squared, one in a million, and until that has halved.
     overruled_at: float = 30.0
+    is_level_vector: bool = False  # east and north, in the axes of the velocity
 
 
 def installed(

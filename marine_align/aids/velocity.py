@@ -34,6 +34,9 @@ from marine_align.intake import samples
 
 _MOUNT_SIGMA = math.radians(1.0)  # as a log is lined up by eye
 _SCALE_SIGMA = 0.01  # as from an error of 15 m/s in the speed of sound
+_CHEAP_SCALE_SIGMA = 0.04  # A vessel with a cheap IMU has a cheap log, and real ones are 5 % off.
+_ANY_MOUNT = np.radians([3.0, 3.0, 10.0])  # sigmas that the data may fill, about x, y and z
+_MOUNT_OVERRULED = 20.0  # the chi-squared of three degrees of freedom that chance exceeds once in 6000
 _CURRENT_SIGMA = 0.7  # m/s, as in coastal waters
 _CURRENT_S = 5e4  # With this correlation time, it changes by about 0.1 m/s in ten minutes.
 _STILL = 0.04  # m/s: the sigma within which no current can be told from bottom lock
@@ -44,6 +47,7 @@ _FINEST = 0.003  # m/s: that of the best DVLs
 _CORRELATION_S = 100.0  # of the slow error
 _SLOW_SHARE = 0.3  # The slow error is at least this share of the white noise,
 _SPEED_SHARE = 5e-4  # and this share of the speed, as the speed of sound changes.
+_LASTING = 10.0  # epochs for which an error of the linear model stays the same
 _JITTER_S = 0.02  # of the time at which a reading holds
 _NO_LOCK = 32.768  # what Teledyne's DVLs send
 _FASTEST = 100.0  # m/s: A reading beyond this means that there is none.
@@ -103,13 +107,20 @@ class Velocity(Instrument):
     def __init__(self, context: Context) -> None:
         log, degree = context.settings.velocity, math.radians(1.0)
         mount = installed(context, "velocity.mount_rpy_deg", _MOUNT_SIGMA, None, 0.02, degree)
+        scale_sigma = _SCALE_SIGMA
+        if not context.sensor.sees_north:
+            # North may rest on this mount alone, so the filter also keeps the answer without it.
+            given = _MOUNT_SIGMA if mount.given is None else mount.given
+            wide = np.maximum(_ANY_MOUNT, 2.0 * given)
+            mount = mount._replace(sigma=wide, given=given, overruled_at=_MOUNT_OVERRULED)
+            scale_sigma = _CHEAP_SCALE_SIGMA
         self.declared = {
             "arm": lever_arm(context, "velocity.arm_m"),
             "mount": mount._replace(mean=0.0),  # a turn of the log, beyond the given mount
-            "scale": installed(context, "velocity.scale", _SCALE_SIGMA, 0.003, 0.02),
+            "scale": installed(context, "velocity.scale", scale_sigma, 0.003, 0.02),
             "lag": installed(context, "velocity.lag_s", LAG_SIGMA, GIVEN_LAG_SIGMA, reach=0.02),
             "error": State(3, 0.0),
-            "current": State(2, _CURRENT_SIGMA, memory=_CURRENT_S),
+            "current": State(2, _CURRENT_SIGMA, memory=_CURRENT_S, is_level_vector=True),
         }
         self.vessel_from_log, self._through_water = _mount(context), log.reference == "water"
         self.absent = np.zeros(3, bool)  # the axes that this log does not have
@@ -212,6 +223,7 @@ class Velocity(Instrument):
             return None
         at, points = self.at, logged.points
         errors = step.errors_at(points)
+        drift = np.linalg.norm(errors[logged.firsts, VELOCITY] @ step.state[INERTIAL], axis=1)
         errors = errors[:, VELOCITY] + frames.skew(points.velocities) @ errors[:, ATTITUDE]
         columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
         # The rows are turned into nav, where the members keep the noise of the velocity.
@@ -225,6 +237,9 @@ class Velocity(Instrument):
         design[:, :, at["current"]] = -nav_from_log @ logged.mean(flow)
         white = np.where(self.absent, _WAVES**2, self._noises()[0] / np.maximum(logged.counts, 1.0))
         white += (_JITTER_S * logged.mean(logged.causes[:, :, -1:])[:, :, 0]) ** 2
+        # The mount's error also turns the velocity's, which a linear model has to take as noise.
+        mount = step.state[at["mount"]]
+        white += (_LASTING * mount.dot(mount) * drift**2)[:, None]
         white[logged.counts == 0.0] = UNKNOWN
         noise = (nav_from_log * white[:, None]) @ transposed(nav_from_log)
         return Measurement(logged.epochs, logged.times, table[:, :, -1], design, noise)

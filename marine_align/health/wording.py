@@ -13,6 +13,8 @@ from marine_align.health.hypothesis import AGREEMENT_S, IMU, SETTLING_S, Fault, 
 from marine_align.health.life_cycle import Case
 from marine_align.health.policy import Do, Situation
 from marine_align.health.view import View
+from marine_align.inertial import Array, frames
+from marine_align.settings.schema import value_of
 
 _DEEDS: dict[Fault, str] = {
     "jump": "jumped by about {size} {unit}",
@@ -105,6 +107,9 @@ def of_overruled(name: str, setting: str, view: View) -> Hypothesis:
         if sigma < _ROUGHLY:
             return Hypothesis(name, "parted", finding=finding)
         return Hypothesis(name, "overruled", finding=finding)
+    if setting == kind.mount_setting and view.evidence:
+        turn = view.evidence.installation[name]["mount"]
+        return Hypothesis(name, "overruled", finding=of_mistake(kind, _turned(kind, setting, turn, view)))
     advice = "Run marine-align calibrate on a recording with turns."
     if setting == kind.arm_setting:
         advice = (
@@ -112,6 +117,17 @@ def of_overruled(name: str, setting: str, view: View) -> Hypothesis:
         )
     message = f"The motion shows another value than {setting} gives, which is overruled. {advice}"
     return Hypothesis(name, "overruled", finding=Finding("arm_mismatch", message))
+
+
+def _turned(kind: type[Instrument], setting: str, turn: Array, view: View) -> Mistake:
+    """`turn` is the rotation vector of its mount, beyond the one that this setting gives."""
+    given = frames.from_rpy(np.radians(value_of(view.context.settings, setting)))
+    seen = (np.degrees(frames.to_rpy(given @ frames.exp(turn))).round(1) + 0.0).tolist()
+    return Mistake(
+        f"By the motion, the {kind.noun} are turned {math.degrees(np.linalg.norm(turn)):.0f} degrees from "
+        f"the mount that was given, which is overruled. If it is mounted so, set {setting} to {seen}.",
+        (setting, seen),
+    )
 
 
 def _since(cause: Hypothesis, began: float) -> str:

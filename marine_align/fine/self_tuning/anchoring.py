@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from marine_align.aids.berth import CENTRE, PUSH, SURGE, SURGE_RATE, WAY, shift_places
 from marine_align.aids.instrument import Gives, Instrument, Role
 from marine_align.aids.restriction import rival, widening
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.placement import forget_place
 from marine_align.inertial import UP, Array, Bank, Epoch, Leg, earth, frames
-from marine_align.inertial.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, HEADING
+from marine_align.inertial.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, HEADING, POSITION, VELOCITY
 
 if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
 _LEVEL = 1.0 - UP
+_AHEAD_S = 7.0  # The output runs up to this far ahead of the last fix that the filter has taken.
 _TURN_RATE = 0.1  # rad/s: that of a boat that circles
 _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
 
@@ -46,6 +48,8 @@ def follow_readings(tracker: "Tracker", epochs: Sequence[Epoch]) -> Bank | None:
             before = before or tracker.bank.copy()
             _relocate(tracker, place, max(offsets, default=0.0))
             aid.begun = False
+    if not tracker.oriented:
+        choose_axes(tracker, epochs)
     return before
 
 
@@ -72,12 +76,15 @@ def _take_up_heading(tracker: "Tracker", aid: Instrument, leg: Leg) -> None:
 def orient(tracker: "Tracker", angle: float) -> None:
     """Turn the reference, whose north was arbitrary, anticlockwise by this angle."""
     bank, located = tracker.bank, tracker.placement.located
-    held = located or _has_used_earth_axes(tracker)
-    orientation.orient(bank, tracker.navigator, angle, held)
+    blocks = [] if located else [POSITION, CENTRE]
+    if tracker.moves_by_log or not (located or _has_used_earth_axes(tracker)):
+        blocks += [VELOCITY, SURGE, SURGE_RATE, PUSH, WAY]
+        for aid in tracker.instruments:
+            blocks += [aid.at[name] for name, one in aid.declared.items() if one.is_level_vector]
+    orientation.orient(bank, tracker.navigator, angle, blocks)
     tracker.nav_from_vessel = frames.exp(angle * UP) @ tracker.nav_from_vessel
-    logs = (aid for aid in tracker.instruments if aid.role is Role.LOG)
-    if held and any(tracker.usage[log.name].used for log in logs):
-        orientation.doubt_motion(bank, angle, tracker.navigator.velocity, tracker.run_without_north)
+    if located:
+        shift_places(bank, math.sqrt(_turned_run_variance(tracker)) * _LEVEL)
     if aid := tracker.locating:
         orientation.regain_arm(bank, aid, tracker.nav_from_vessel)
     tracker.oriented = True
@@ -94,7 +101,7 @@ def orient_by_motion(tracker: "Tracker", angle: float, until: float) -> None:
 
 def forget_what_was_turned(tracker: "Tracker") -> None:
     """With no north, the filter has compared motion in true axes with motion in its own. What lasts of
-    the difference has passed for a bias of the IMU, or for an error of a log."""
+    the difference has passed for a tilt, or for a bias of the IMU."""
     bank, level = tracker.bank, np.diag(_LEVEL)
     in_imu = tracker.navigator.nav_from_start.dot(tracker.start_from_imu)
     in_imu = in_imu.T @ level @ in_imu
@@ -103,12 +110,24 @@ def forget_what_was_turned(tracker: "Tracker") -> None:
     bank.covariances[:, ATTITUDE, ATTITUDE] += level * tilt**2
     bank.covariances[:, ACCEL_BIAS, ACCEL_BIAS] += in_imu * force**2
     bank.covariances[:, GYRO_BIAS, GYRO_BIAS] += in_imu * (tilt * _TURN_RATE) ** 2
-    if not _has_used_earth_axes(tracker):
-        return
-    for log in (aid for aid in tracker.instruments if aid.role is Role.LOG):
-        bank.forget(log.states, log.sigmas**2)
-        log.place(log.states.start, None)
-        bank.states[:, log.states], log.begun = log.means - log.point, False
+
+
+def choose_axes(tracker: "Tracker", epochs: Sequence[Epoch]) -> None:
+    """With no north, the velocity cannot fit both a log and the fixes. A log goes first, as the IMU
+    and the log then agree exactly."""
+    logs = (aid.name for aid in tracker.instruments if aid.role is Role.LOG)
+    by_log = any(name in epoch.readings for name in logs for epoch in epochs)
+    if by_log != tracker.moves_by_log and _has_used_earth_axes(tracker):
+        orientation.allow_any_course(tracker.bank, tracker.navigator.velocity)
+    tracker.moves_by_log = by_log
+
+
+def _turned_run_variance(tracker: "Tracker") -> float:
+    """Of the level position, from the distance run since the last fix in a direction that is not known."""
+    run = math.hypot(*tracker.run_without_north.tolist())
+    if tracker.moves_by_log and not tracker.oriented:
+        run += _AHEAD_S * math.hypot(*tracker.navigator.velocity[:2].tolist())
+    return run**2
 
 
 def _has_used_earth_axes(tracker: "Tracker") -> bool:
@@ -134,7 +153,7 @@ def unseen_attitude(tracker: "Tracker") -> Array:
 
 def unseen_position(tracker: "Tracker") -> Array:
     """The same for the position, east, north and up."""
-    level = tracker.run_without_north.dot(tracker.run_without_north)
+    level = _turned_run_variance(tracker)
     # Fixes that are set aside may be the true ones, if they are as likely as the position that is kept.
     level += rival(tracker.stamp, tracker.context.restrictions) ** 2
     # The fixes' lag is learnt against the accelerometers, so if those are late, so is the position.

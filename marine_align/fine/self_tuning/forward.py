@@ -135,7 +135,11 @@ class ForwardPass:
 
     def _rewind(self) -> None:
         first, later = checkpoint_before(self.checkpoints, self._revised_at), self.tracker
-        self.checkpoints = tuple(one for one in self.checkpoints if one.done <= first.done)
+        earlier = [*itertools.takewhile(lambda one: one is not first, self.checkpoints)]
+        # North has to be sought anew if it was found by readings that are now left out.
+        while earlier and self._revised_restrictions and first.tracker.oriented_until > self._revised_at:
+            first = earlier.pop()
+        self.checkpoints = *earlier, first
         self._waiting.extendleft(self._taken.pop() for _ in range(self.done - first.done))
         self.done, self.tracker = first.done, first.tracker.copy()
         study.hand_back(later, self.tracker)
@@ -184,7 +188,7 @@ class ForwardPass:
         if turn and turn.sigma < yaw_search.FOUND:
             oriented = first.tracker.copy()
             anchoring.orient_by_motion(oriented, turn.angle, self.tracker.stamp)
-            earlier = (one for one in self.checkpoints if one.done < first.done)
+            earlier = (one for one in self.checkpoints if one.done <= first.done)
             self.checkpoints = *earlier, first._replace(tracker=oriented)
             self._rewind()
         yield _SEARCH_WORK

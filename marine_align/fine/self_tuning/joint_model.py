@@ -60,7 +60,7 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRo
     _add_imu_errors(tracker, step)
     _allow_for_stepping_stamps(tracker, step, parts)
     if not tracker.oriented:
-        orientation.without_heading(step, parts)
+        orientation.without_heading(step, parts, tracker.moves_by_log)
         if next(places(epochs), None) is not None:
             tracker.run_without_north = np.zeros(3)
         elif not any(found and orientation.in_earth_axes(aid) for aid, _, found in parts):

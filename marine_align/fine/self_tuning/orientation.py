@@ -12,7 +12,7 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS, Gives, giving
 from marine_align.aids.aid import Aid
-from marine_align.aids.berth import CENTRE, PLACES, PUSH, SURGE, SURGE_RATE, WAY, shift_places
+from marine_align.aids.berth import CENTRE, PLACES, WAY, Berth, shift_places
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import detrended
 from marine_align.aids.instrument import Instrument
@@ -27,48 +27,55 @@ LOST = math.radians(25.0)  # and the one beyond which north counts as lost
 # For the waves and for a turn: a lag in epochs, how many columns are the arm's, and the share of the
 # fixes' motion that must be explained. A wrong clock explains less, and a long arm a whole turn.
 _SPANS = ((2, 3, 0.9), (5, 0, 0.8))
+_CHORD = 2.0  # A turn by any angle moves a vector by at most twice its length.
 _LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
 
 
-def without_heading(step: Step, parts: Sequence[tuple[Aid, slice, Measurement | None]]) -> None:
-    """Take the heading error out of the step, given each aid with its rows and its measurements."""
+def without_heading(
+    step: Step, parts: Sequence[tuple[Aid, slice, Measurement | None]], by_log: bool
+) -> None:
+    """Take the heading error out of the step, given each aid with its rows and its measurements. The
+    velocity is in true axes, unless it is held `by_log` in the reference's."""
+    # What a turn by one radian does to each row:
     column = step.rows[:, HEADING].copy()
+    if by_log:
+        column += step.rows[:, VELOCITY] @ frames.ABOUT_UP @ step.leg.first_velocity
     step.rows[:, HEADING] = 0.0
     step.rows[HEADING, HEADING] = 1.0
-    if not any(found and in_earth_axes(aid) for aid, _, found in parts):
+    in_true_axes = [(aid, np.r_[own]) for aid, own, found in parts if found and in_earth_axes(aid)]
+    if not in_true_axes:
         return
-    triples = [np.r_[VELOCITY, POSITION, CENTRE].reshape(-1, 3)]
-    for aid, own, found in parts:
-        if found is None:
-            continue
-        if aid.size != 3:
-            _add_turned_motion(step, aid, np.r_[own], column)
-            continue
-        triples.append(rows := np.r_[own].reshape(-1, 3))
-        if in_earth_axes(aid):
-            # An arm or a lag would be fitted to that motion, if they could.
-            level = rows[:, :2]
-            for name, one in aid.declared.items():
-                if one.setting:
-                    step.rows[level, aid.at[name]] = 0.0
-            misses = step.measured[level]
-            scatter = np.mean(detrended(misses, 1) ** 2) if len(rows) > 2 else 0.0
-            step.noise[level, level] += 2.0 * max(scatter, np.mean(column[level] ** 2))
-    flat = np.concatenate(triples).ravel()
+    vectors = [np.r_[POSITION, CENTRE]] if by_log else [np.r_[VELOCITY, POSITION, CENTRE]]
+    vectors += [np.r_[own] for aid, own, found in parts if found and isinstance(aid, Berth)]
+    for aid, rows in in_true_axes:
+        if aid.size == 3:
+            _add_turned_arm(step, aid, rows.reshape(-1, 3)[:, :2], column)
+            vectors.append(rows)
+        else:
+            _add_turned_motion(step, rows, column)
+    flat = np.concatenate(vectors)
     across = column[flat].reshape(-1, 3)
     # The mean squares of the sine of any angle, and of one less its cosine.
     for turned, variance in ((across, 0.5), (across @ frames.ABOUT_UP, 1.5)):
         step.noise[flat[:, None], flat] += _LASTING * variance * np.outer(turned, turned)
 
 
-def _add_turned_motion(step: Step, aid: Aid, rows: Array, column: Array) -> None:
+def _add_turned_arm(step: Step, aid: Aid, level: Array, column: Array) -> None:
+    """An arm or a lag would be fitted to the turned motion, so in these `level` rows they are noise too."""
+    for name, one in aid.declared.items():
+        if one.setting:
+            step.rows[level, aid.at[name]] = 0.0
+    scatter = np.mean(detrended(step.measured[level], 1) ** 2) if len(level) > 2 else 0.0
+    step.noise[level, level] += 2.0 * max(scatter, np.mean(column[level] ** 2))
+
+
+def _add_turned_motion(step: Step, rows: Array, column: Array) -> None:
     """For readings that are no vector, such as a range: white noise, as if the step's whole motion
-    lay along H. `column` holds what a heading error of one radian does to each state."""
-    if in_earth_axes(aid):
-        for block in (VELOCITY, POSITION):
-            seen = (step.rows[rows, block][:, :2] ** 2).sum(1)
-            step.noise[rows, rows] += 2.0 * _LASTING * seen * column[block].dot(column[block])
+    lay along H."""
+    for block in (VELOCITY, POSITION):
+        seen = (step.rows[rows, block][:, :2] ** 2).sum(1)
+        step.noise[rows, rows] += 2.0 * _LASTING * seen * column[block].dot(column[block])
 
 
 def in_earth_axes(aid: Aid) -> bool:
@@ -130,26 +137,23 @@ def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array) -> None:
     shift_places(bank, 2.0 * math.sqrt(arm_variance([aid])) * level)
 
 
-def doubt_motion(bank: Bank, angle: float, velocity: Array, way_made: Array) -> None:
-    """Between rare fixes a log holds the motion to the reference's old north, and not to the true one."""
-    chord, level = 2.0 * abs(math.sin(angle / 2.0)), 1.0 - UP
-    shift_places(bank, chord * float(np.linalg.norm(way_made)) * level)
+def allow_any_course(bank: Bank, velocity: Array) -> None:
+    """The velocity passes from the reference's axes to true ones, or back."""
     states = np.r_[VELOCITY.start : VELOCITY.start + 2, WAY]
-    variance = chord**2 * float(velocity**2 @ level)
+    variance = _CHORD**2 * float(velocity[:2].dot(velocity[:2]))
     bank.covariances[:, states[:, None], states] += variance * np.tile(np.eye(2), (2, 2))
 
 
-def orient(bank: Bank, navigator: Navigator, angle: float, located: bool) -> None:
-    """Turn the reference to a first heading. Fixes have held the motion to true north all along."""
+def orient(bank: Bank, navigator: Navigator, angle: float, blocks: Sequence[slice]) -> None:
+    """Turn the reference to a first heading, and with it these `blocks` of states, which were in its axes."""
     turn = frames.exp(angle * UP)
     navigator.nav_from_start = turn @ navigator.nav_from_start
-    motion = () if located else (VELOCITY, POSITION, CENTRE, SURGE, SURGE_RATE, PUSH, WAY)
-    for block in (ATTITUDE, *motion):
+    for block in (ATTITUDE, *blocks):
         level = slice(block.start, block.start + 2)
         bank.shear(level, level, (turn - frames.IDENTITY)[:2, :2])
-    navigator.velocity = navigator.velocity if located else turn @ navigator.velocity
     bank.forget(YAW, KNOWN**2)
-    if not located:
+    if VELOCITY in blocks:
         # The velocity is known only in the hull's axes, so it shares the heading's error. Otherwise a
         # log would seem to measure the heading.
+        navigator.velocity = turn @ navigator.velocity
         bank.shear(VELOCITY, YAW, frames.ABOUT_UP.dot(navigator.velocity)[:, None])

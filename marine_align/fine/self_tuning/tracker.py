@@ -88,6 +88,7 @@ class Tracker:
         # Distance run since the last fix while the heading was unknown. Its direction is unknown
         # too, so it adds to the position's sigma.
         self.run_without_north = np.zeros(3)
+        self.moves_by_log = False  # Then, whether a log holds the velocity in the reference's axes.
         self.pull = np.zeros(3)
         # While the heading is unknown: the running mean of the level acceleration, in the vessel's axes.
         self.lasting_acceleration = np.zeros(3)
@@ -206,7 +207,7 @@ class Tracker:
         self.pull = pull.summed(self.pull, self.belief.state[POSITION], before, after, seconds)
 
     def _note_acceleration(self, leg: Leg) -> None:
-        if self.oriented:
+        if self.oriented or self.moves_by_log:
             self.lasting_acceleration = np.zeros(3)
             return
         gained = (self.navigator.velocity - leg.first_velocity) * (1.0 - UP)

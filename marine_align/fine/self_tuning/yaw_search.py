@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids import Gives
+from marine_align.aids import Gives, Role
 from marine_align.aids.aid import FASTEST
 from marine_align.aids.instrument import Instrument
 from marine_align.aids.restriction import Restriction, screened
@@ -26,7 +26,7 @@ from marine_align.fine.self_tuning import anchoring, belief, joint_model, orient
 from marine_align.fine.self_tuning.joint_model import AidRows
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, Epoch, Leg, frames
-from marine_align.inertial.layout import GYRO_BIAS, HEADING, INERTIAL, POSITION, VELOCITY, YAW
+from marine_align.inertial.layout import GYRO_BIAS, HEADING, INERTIAL, POSITION, VELOCITY
 
 EVERY = 10  # epochs between two searches
 LONGEST = 60  # So many epochs hold a whole turn, and a MEMS IMU can dead-reckon them.
@@ -70,9 +70,7 @@ def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | No
     vectors = [aid.name for aid in alone.instruments if aid.in_earth_axes]
     if not any(name in epoch.readings for name in vectors for epoch in epochs[-EVERY:]):
         return None
-    _move_as_the_log_says(alone, epochs)
-    alone.oriented = True
-    alone.bank.forget(YAW, 0.0)
+    _start_anywhere(alone, epochs)
     step, parts = joint_model.build(alone, epochs)
     return _best(*_whitened(alone, step, parts))
 
@@ -82,10 +80,13 @@ def _serves(aid: Instrument) -> bool:
     return Gives.HEADING not in aid.gives and (aid.size == 3 or not aid.in_earth_axes)
 
 
-def _move_as_the_log_says(alone: Tracker, epochs: Sequence[Epoch]) -> None:
-    """The fixes have held the reference's velocity in true axes. A log's model needs it in the reference's."""
+def _start_anywhere(alone: Tracker, epochs: Sequence[Epoch]) -> None:
+    """The first position and velocity may be in either axes, so they are estimated anew. A log's model
+    is linear only about the velocity that it reads."""
+    alone.oriented = True
+    alone.bank.forget(slice(HEADING, POSITION.stop), 0.0)
     for aid in alone.instruments:
-        if Gives.VELOCITY in aid.gives and not aid.in_earth_axes:
+        if aid.role is Role.LOG:
             if (miss := aid.first_velocity(Leg(alone.navigator, epochs))) is not None:
                 alone.navigator.velocity = alone.navigator.velocity + miss * (1.0 - frames.UP)
 
@@ -105,7 +106,7 @@ def _whitened(alone: Tracker, step: Step, parts: Sequence[AidRows]) -> tuple[Arr
     anchor = step.leg.ends[max(len(step.leg.ends) - EVERY, 0)]
     design[:, INERTIAL] -= np.outer(design[:, HEADING], step.grown[anchor, HEADING])
     for block, sigma in ((VELOCITY, _ANY_VELOCITY), (POSITION, _ANY_POSITION)):
-        covariance[block, block] += np.diag(1.0 - frames.UP) * sigma**2
+        covariance[block, block] += frames.IDENTITY * sigma**2
     columns[:, 0] = step.measured - design @ bank.states[0]
     spread = design[size:] @ covariance @ design[size:].T + noise[size:, size:]
     return columns[size:].T @ np.linalg.solve(spread, columns[size:]), len(spread)
