@@ -123,6 +123,8 @@ class Berth(Aid):
         self._way_walk = max(_WAY_WALK, hidden**2 / _MANOEUVRE_S)
         self.waves, self.climb, self._trend = np.full(3, 0.3**2), context.prior.climb, 0.0
         self.idle = False
+        # Whether the ship's motion is held in true axes. Otherwise it is held in the reference's.
+        self.in_true_axes = False
         self.mean_velocity = np.zeros(2)  # kept only while it is idle
 
     def motion_variances(self, ship: Ship, forked: bool) -> Array:
@@ -179,7 +181,8 @@ class Berth(Aid):
         design[0, :, IMU_ARM] = leg.nav_from_vessel.sum(0) / -LONG_STEP
         # A heading error turns the ship's own motion, and a turned motion is just as likely.
         # So the centre turns with it; else the linear model would seem to show the heading.
-        design[0, :, HEADING] -= frames.ABOUT_UP.dot(mean)
+        if not self.in_true_axes:
+            design[0, :, HEADING] -= frames.ABOUT_UP.dot(mean)
         # The arm times the drift of the tilt, which no linear model holds, would pass for a climb.
         variances = step.covariance.diagonal()
         arm = variances[IMU_ARM].sum() + step.state[IMU_ARM].dot(step.state[IMU_ARM])
@@ -196,7 +199,8 @@ class Berth(Aid):
         # The IMU's noise in each epoch moves only the positions from that epoch on.
         positions = step.grown[leg.ends[::-1], POSITION, NAVIGATION]
         step.exposure[rows] = (positions.cumsum(0)[::-1] / LONG_STEP).swapaxes(0, 1)
-        step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(leg.displacements[-1])
+        if not self.in_true_axes:
+            step.rows[CENTRE, HEADING] = frames.ABOUT_UP.dot(leg.displacements[-1])
         self._allow_for_climb(step, bank, rows.stop - 1)
         if self.under_way:  # no lines hold it, and no helm is so steady as they are
             bank.covariances[:, WAY, WAY] += np.eye(2) * (self._way_walk * step.seconds)
@@ -234,6 +238,8 @@ class Berth(Aid):
             return
         # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
         change[CENTRE, IMU_ARM] -= frames.skew(turn).dot(nav_from_vessel)
+        if self.in_true_axes:
+            return
         turned = (frames.exp(turn[HEADING] * frames.UP) - frames.IDENTITY)[:2, :2]
         for level in (SURGE, SURGE_RATE, PUSH, WAY):
             change[level, level] += turned

@@ -193,7 +193,9 @@ class Review:
         gives them away, and in a calm that takes minutes."""
         as_is = self._fit(IDENTITY)
         ruled_out = not any((axes == -IDENTITY).all() for axes in self._axes.values())
-        if ruled_out or len(self.epochs) < _SHOWS_HAND or as_is.motion < STILL:
+        if ruled_out or not self._sensor.sees_north:  # A MEMS IMU's turns would look mirrored.
+            return -math.inf
+        if len(self.epochs) < _SHOWS_HAND or as_is.motion < STILL:
             return -math.inf
         return self._lead(self._fit(-IDENTITY), as_is.cost)
 

@@ -95,6 +95,19 @@ def shortfall(covariance: Array, leg: Leg) -> float:
     return float((covariance[layout.HEADING, layout.HEADING] + lost) * abs(gained).max())
 
 
+def manoeuvre_square(sensor: Sensor, covariance: Array, leg: Leg, grown: Array) -> float:
+    """The chi-squared of the largest level velocity that a leg gains, against what the errors of dead
+    reckoning alone would make it gain. `grown` are its `sensitivities`."""
+    level, seconds = slice(layout.VELOCITY.start, layout.CLIMB), float(leg.times[-1])
+    gained = leg.knots.velocities[leg.knots.origin :, :2] - leg.first_velocity[:2]
+    rows = grown[-1, level] - _PICK[level]
+    rows[:, layout.HEADING] = 0.0
+    variance = np.vdot(rows @ covariance[layout.INERTIAL, layout.INERTIAL], rows) / 2.0
+    variance += sensor.accel_noise**2 * seconds
+    variance += (earth.STANDARD_GRAVITY * sensor.gyro_noise) ** 2 * seconds**3 / 3.0
+    return float((gained**2).sum(1).max() / variance)
+
+
 def at_rest(seconds: float) -> Array:
     """(9, 9): the transition of attitude, velocity and position for an IMU that feels only gravity."""
     tilt, rows = -earth.STANDARD_GRAVITY * frames.ABOUT_UP, np.eye(9)

@@ -77,7 +77,7 @@ def orient(tracker: "Tracker", angle: float) -> None:
     """Turn the reference, whose north was arbitrary, anticlockwise by this angle."""
     bank, located = tracker.bank, tracker.placement.located
     blocks = [] if located else [POSITION, CENTRE]
-    if tracker.moves_by_log or not (located or _has_used_earth_axes(tracker)):
+    if tracker.moves_by_log or not _is_held_in_true_axes(tracker):
         blocks += [VELOCITY, SURGE, SURGE_RATE, PUSH, WAY]
         for aid in tracker.instruments:
             blocks += [aid.at[name] for name, one in aid.declared.items() if one.is_level_vector]
@@ -115,11 +115,19 @@ def forget_what_was_turned(tracker: "Tracker") -> None:
 def choose_axes(tracker: "Tracker", epochs: Sequence[Epoch]) -> None:
     """With no north, the velocity cannot fit both a log and the fixes. A log goes first, as the IMU
     and the log then agree exactly."""
-    logs = (aid.name for aid in tracker.instruments if aid.role is Role.LOG)
-    by_log = any(name in epoch.readings for name in logs for epoch in epochs)
-    if by_log != tracker.moves_by_log and _has_used_earth_axes(tracker):
+    by_log = tracker.reads_a_log(epochs)
+    if by_log != tracker.moves_by_log and _is_held_in_true_axes(tracker):
         orientation.allow_any_course(tracker.bank, tracker.navigator.velocity)
+        move_as_the_log_says(tracker, epochs)
     tracker.moves_by_log = by_log
+
+
+def move_as_the_log_says(tracker: "Tracker", epochs: Sequence[Epoch]) -> None:
+    """A log's model is linear only about the velocity that it reads."""
+    navigator = tracker.navigator
+    for log in (aid for aid in tracker.instruments if aid.role is Role.LOG):
+        if (miss := log.first_velocity(Leg(navigator, epochs))) is not None:
+            navigator.velocity = navigator.velocity + miss * _LEVEL
 
 
 def _turned_run_variance(tracker: "Tracker") -> float:
@@ -130,8 +138,9 @@ def _turned_run_variance(tracker: "Tracker") -> float:
     return run**2
 
 
-def _has_used_earth_axes(tracker: "Tracker") -> bool:
-    return any(aid.in_earth_axes and tracker.usage[aid.name].used for aid in tracker.instruments)
+def _is_held_in_true_axes(tracker: "Tracker") -> bool:
+    used = (aid for aid in tracker.instruments if tracker.usage[aid.name].used)
+    return tracker.placement.located or any(aid.in_earth_axes for aid in used)
 
 
 def knows_north(tracker: "Tracker") -> bool:

@@ -70,7 +70,9 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
     navigator.correct(turn, velocity, state[POSITION])
 
     bank.states -= moved
-    if tracker.oriented:
+    if not tracker.sensor.sees_north:
+        _keep_tilt_in_imu_axes(tracker, change, turn, moved[GYRO_BIAS])
+    if tracker.oriented and tracker.manoeuvres:
         # The heading error turns the corrected velocity from now on. Left out, the step in the
         # reference's velocity would look like a manoeuvre, and so seem to show the heading.
         change[VELOCITY, HEADING] = turned = frames.ABOUT_UP.dot(velocity)
@@ -81,6 +83,14 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
     bank.states -= installation
     tracker.belief = tracker.belief._replace(state=state - moved - installation)
     return np.asarray(velocity)
+
+
+def _keep_tilt_in_imu_axes(tracker: "Tracker", change: Array, turn: Array, bias: Array) -> None:
+    """Only a change in the rate of turn tells a tilt from a bias of the accelerometers. A correction
+    of the heading by `turn`, or of the gyros by `bias`, must not pass for one."""
+    level, nav_from_imu = slice(0, HEADING), tracker.navigator.nav_from_start @ tracker.start_from_imu
+    change[level, level] += (frames.exp(turn[HEADING] * frames.UP) - frames.IDENTITY)[level, level]
+    change[GYRO_BIAS, level] += frames.skew(bias) @ nav_from_imu[level].T
 
 
 def _move_calibration(tracker: "Tracker") -> Array:

@@ -15,7 +15,7 @@ from marine_align.fine.self_tuning import members, orientation
 from marine_align.fine.self_tuning.members import IS_WORSE, MEMBERS, SENSOR_MEMBERS
 from marine_align.inertial import UP, Array, Epoch, Leg, error_model, frames
 from marine_align.inertial.kalman import normalised
-from marine_align.inertial.layout import ATTITUDE, CLIMB, GRAVITY, SAMPLE_BIASES, VELOCITY
+from marine_align.inertial.layout import ATTITUDE, CLIMB, GRAVITY, HEADING, SAMPLE_BIASES, TRANSLATION, VELOCITY
 from marine_align.inertial.sensor import MICRO_G, Sensor
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _BIAS_PERSISTENCE = 1.8
 _STEADY_S = 1e-4  # Rounding alone can move the stamps by this much against the samples.
 _SHORT_LAG_S = 0.1  # A leg holds for this long before its start with no earlier epochs.
+_MANOEUVRE = 12.0  # Chance exceeds this chi-squared of two degrees of freedom once in 400 steps.
 _BIASES = np.r_[SAMPLE_BIASES]
 _MODELLED = np.r_[berth.MODELLED]
 _INTEGRALS = slice(ATTITUDE.start, VELOCITY.stop)
@@ -39,8 +40,9 @@ class AidRows(NamedTuple):
     found: Measurement | None
 
 
-def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRows]]:
-    """The shared model. It may also add variance to the bank, as when an aid's error starts anew."""
+def build(tracker: "Tracker", epochs: Sequence[Epoch], whole: bool = False) -> tuple[Step, list[AidRows]]:
+    """The shared model. It may also add variance to the bank, as when an aid's error starts anew.
+    If it is `whole`, even the faintest acceleration shows the heading."""
     bank, best, aids = tracker.bank, tracker.best, tracker.aids
     late = any(aid.lag > _SHORT_LAG_S for aid in tracker.instruments)
     leg = Leg(tracker.navigator, epochs, tracker.last_epochs if late else ())
@@ -49,6 +51,11 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRo
         # A gyrocompass needs no such term, as its passes are repeated until the reference is level.
         bank.covariances[:, CLIMB, CLIMB] += error_model.sag(bank.covariances[best], leg) ** 2
     step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy())
+    tracker.manoeuvres = whole or _manoeuvres(tracker, step)
+    if not tracker.manoeuvres:
+        step.grown[:, TRANSLATION, HEADING] = 0.0
+    # A MEMS IMU's reference turns by itself, so in its axes a straight track would be no steady motion.
+    tracker.berth.in_true_axes = tracker.oriented and tracker.is_tracked and not tracker.sensor.sees_north
 
     measurements = [aid.measure(step) for aid in aids]
     parts = list(map(AidRows, aids, step.lay_out(measurements), measurements))
@@ -66,6 +73,15 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch]) -> tuple[Step, list[AidRo
         elif not any(found and orientation.in_earth_axes(aid) for aid, _, found in parts):
             tracker.run_without_north = tracker.run_without_north + leg.displacements[-1] * (1 - UP)
     return step, parts
+
+
+def _manoeuvres(tracker: "Tracker", step: Step) -> bool:
+    """Whether to let the step's accelerations show the heading. Those that are only the errors of dead
+    reckoning would seem to show it too, and in a calm the sigma would stay small while the heading drifts."""
+    if tracker.sensor.sees_north or not tracker.oriented or tracker.reads_a_log(step.leg.epochs):
+        return True  # A log's model needs every change of velocity, whatever its cause.
+    square = error_model.manoeuvre_square(tracker.sensor, step.covariance, step.leg, step.grown)
+    return square > _MANOEUVRE
 
 
 def by_member(tracker: "Tracker", step: Step, bias_growth: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS, Gives, of_motion
+from marine_align.aids import INSTRUMENTS, Gives, Role, of_motion
 from marine_align.aids.aid import Aid
 from marine_align.aids.berth import CENTRE, Berth
 from marine_align.aids.context import Context, places
@@ -88,7 +88,9 @@ class Tracker:
         # Distance run since the last fix while the heading was unknown. Its direction is unknown
         # too, so it adds to the position's sigma.
         self.run_without_north = np.zeros(3)
-        self.moves_by_log = False  # Then, whether a log holds the velocity in the reference's axes.
+        # Then, whether a log holds the velocity in the reference's axes, and not the fixes in true ones.
+        self.moves_by_log = "velocity" not in prior and self.reads_a_log(history[:LONG_STEP])
+        self.manoeuvres = True  # whether the last step's accelerations were let show the heading
         self.pull = np.zeros(3)
         # While the heading is unknown: the running mean of the level acceleration, in the vessel's axes.
         self.lasting_acceleration = np.zeros(3)
@@ -158,6 +160,10 @@ class Tracker:
         self.belief = belief.read_out(self)
         return True
 
+    def reads_a_log(self, epochs: Sequence[Epoch]) -> bool:
+        logs = (aid.name for aid in self.instruments if aid.role is Role.LOG)
+        return any(name in epoch.readings for name in logs for epoch in epochs)
+
     def copy(self) -> "Tracker":
         twin = _copy(self)
         twin.navigator, twin.bank = _copy(self.navigator), self.bank.copy()
@@ -183,6 +189,12 @@ class Tracker:
     @property
     def is_aided(self) -> bool:
         return any(self.usage[n].trusted_s > _TELLS_MOTION_S for n in of_motion() & set(self.usage))
+
+    @property
+    def is_tracked(self) -> bool:
+        """Whether an aid in the Earth's axes is in use, or has yet to be."""
+        usage = (self.usage[aid.name] for aid in self.instruments if aid.in_earth_axes)
+        return any(not one.used or self.stamp - one.used_at < _TELLS_MOTION_S + 2.0 * one.interval for one in usage)
 
     @property
     def is_settled(self) -> bool:

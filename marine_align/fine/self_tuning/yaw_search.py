@@ -70,25 +70,17 @@ def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | No
     vectors = [aid.name for aid in alone.instruments if aid.in_earth_axes]
     if not any(name in epoch.readings for name in vectors for epoch in epochs[-EVERY:]):
         return None
-    _start_anywhere(alone, epochs)
-    step, parts = joint_model.build(alone, epochs)
+    # The first position and velocity may be in either axes, so they are estimated anew.
+    alone.oriented = True
+    alone.bank.forget(slice(HEADING, POSITION.stop), 0.0)
+    anchoring.move_as_the_log_says(alone, epochs)
+    step, parts = joint_model.build(alone, epochs, whole=True)
     return _best(*_whitened(alone, step, parts))
 
 
 def _serves(aid: Instrument) -> bool:
     """A heading has no place in this model, nor has a reading that cannot be turned, such as a range."""
     return Gives.HEADING not in aid.gives and (aid.size == 3 or not aid.in_earth_axes)
-
-
-def _start_anywhere(alone: Tracker, epochs: Sequence[Epoch]) -> None:
-    """The first position and velocity may be in either axes, so they are estimated anew. A log's model
-    is linear only about the velocity that it reads."""
-    alone.oriented = True
-    alone.bank.forget(slice(HEADING, POSITION.stop), 0.0)
-    for aid in alone.instruments:
-        if aid.role is Role.LOG:
-            if (miss := aid.first_velocity(Leg(alone.navigator, epochs))) is not None:
-                alone.navigator.velocity = alone.navigator.velocity + miss * (1.0 - frames.UP)
 
 
 def _whitened(alone: Tracker, step: Step, parts: Sequence[AidRows]) -> tuple[Array, int]:
