@@ -3,6 +3,8 @@
 `INSTRUMENTS` is the registry. Other code finds an aid by what it gives or by its role, never by its name.
 """
 
+from collections.abc import Sequence
+
 from marine_align.aids.acoustic import Acoustic
 from marine_align.aids.compass import Compass
 from marine_align.aids.depth import Depth
@@ -30,9 +32,21 @@ def compasses() -> list[type[Compass]]:
     return [kind for kind in INSTRUMENTS.values() if issubclass(kind, Compass)]
 
 
+def following(name: str) -> tuple[str, ...]:
+    """Those that go wrong together with this one."""
+    role = INSTRUMENTS[name].role
+    return tuple(n for n, kind in INSTRUMENTS.items() if role and kind.shares_errors_with is role)
+
+
+def independent(names: Sequence[str]) -> tuple[str, ...]:
+    """Without those that go wrong together with another of them."""
+    followers = {other for name in names for other in following(name)}
+    return tuple(name for name in names if name not in followers)
+
+
 def of_motion() -> frozenset[str]:
     """Those that can tell a vessel under way from one at a berth, which a heading or a height cannot."""
     return frozenset(giving(Gives.VELOCITY))
 
 
-__all__ = ["INSTRUMENTS", "Gives", "Role", "compasses", "giving", "of_motion", "with_role"]
+__all__ = ["INSTRUMENTS", "Gives", "Role", "compasses", "following", "giving", "independent", "of_motion", "with_role"]

@@ -237,7 +237,7 @@ class Berth(Aid):
         if self.idle:
             return
         # The ship's motion and the IMU's arm are held in the reference's axes, and turn with them.
-        change[CENTRE, IMU_ARM] -= frames.skew(turn).dot(nav_from_vessel)
+        change[CENTRE, IMU_ARM] -= (frames.exp(turn) - frames.IDENTITY).dot(nav_from_vessel)
         if self.in_true_axes:
             return
         turned = (frames.exp(turn[HEADING] * frames.UP) - frames.IDENTITY)[:2, :2]

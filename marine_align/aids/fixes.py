@@ -284,8 +284,9 @@ class Fixes(Instrument):
     def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
         # The fixes hold the antenna, not the IMU. Were the antenna to move with the reference,
         # a poorly known arm would look like a manoeuvre, and so seem to show the heading.
-        by_arm = frames.skew(turn).dot(nav_from_vessel)
-        by_attitude = frames.skew(nav_from_vessel.dot(self.value("arm", moved)))
+        by_arm = (frames.exp(turn) - IDENTITY).dot(nav_from_vessel)
+        shift = nav_from_vessel.dot(self.value("arm", moved)) + by_arm.dot(self.value("arm"))
+        by_attitude = frames.skew(shift)
         for place in PLACES:
             change[place, self.at["arm"]] -= by_arm
             change[place, ATTITUDE] += by_attitude

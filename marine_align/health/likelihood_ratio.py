@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marine_align.aids import following
 from marine_align.aids.instrument import FaultShape
 from marine_align.aids.restriction import Restriction, screened
 from marine_align.aids.step import LONG_STEP, Step
@@ -98,6 +99,23 @@ class _Signatures:
         return (variances * pulls**2 / spread).sum(2), np.log(spread).sum(2), fitted
 
 
+def _stamps_of(part: AidRows, stamps: Array) -> Array:
+    """Of its readings, given those of the step's start and of its epochs."""
+    return stamps[1 + part.found.epochs] if part.found else stamps[:0]
+
+
+def _add_on_each_axis(rows: Array, shapes: Array, axes: int) -> None:
+    for axis in range(axes):
+        rows[axis::axes, :, axis::axes] += shapes
+
+
+def _add_rates(seen: Array, signatures: _Signatures, velocity: AidRows, stamps: Array) -> None:
+    """Let the rows of a velocity see how fast a position's faults grow."""
+    ages = _stamps_of(velocity, stamps)[:, None] - signatures.onsets + 0.5
+    rates = np.stack([0.0 * ages, ages > 0.0, np.maximum(ages, 0.0), 0.0 * ages], 2)
+    _add_on_each_axis(seen[velocity.rows], rates, signatures.axes)
+
+
 class RatioTest:
     def __init__(self, tracker: Tracker, later: Tracker) -> None:
         """`tracker` has one member. It takes what the filter has `later` learnt of the biases' wander."""
@@ -109,8 +127,11 @@ class RatioTest:
         ) @ self._turn
         self._freedom, self._squares, size = 0, 0.0, tracker.bank.states.shape[1]
         self._signatures = {IMU: _Signatures(size, _OF_THE_IMU, 3)}
+        self._shared = {}  # of a position whose faults also show in a velocity from the same receiver
         for aid in tracker.instruments:
             self._signatures[aid.name] = _Signatures(size, aid.faults, aid.size)
+            if not tracker.usage.keys().isdisjoint(following(aid.name)):
+                self._shared[aid.name] = _Signatures(size, aid.faults, aid.size)
 
     def step(self, epochs: Sequence[Epoch]) -> None:
         tracker, bank = self.tracker, self.tracker.bank
@@ -121,7 +142,7 @@ class RatioTest:
             placement = tracker.placement
             tracker.placement = placement._replace(moved_by=placement.moved_by - drift)
             self._first_position_error = np.zeros(3)
-            for signatures in self._signatures.values():
+            for _, signatures in self._culprits:
                 signatures.states[layout.POSITION] = 0.0
         step, (_, *parts) = joint_model.build(tracker, epochs)
         size, (rows, noise) = (
@@ -138,14 +159,25 @@ class RatioTest:
         tracker.advance(step.leg)
         self._turn = tracker.nav_from_vessel
 
-        seen = {IMU: self._of_imu(step, parts, stamps)}
-        seen |= {part.aid.name: self._of_aid(step, part, stamps) for part in parts}
-        for name, signatures in self._signatures.items():
+        effects = [(self._signatures[IMU], self._of_imu(step, parts, stamps))]
+        for part in parts:
+            own = self._signatures[part.aid.name]
+            effects.append((own, self._of_aid(own, step, part, stamps)))
+            if shared := self._shared.get(part.aid.name):
+                seen = self._of_aid(shared, step, part, stamps)
+                for other in (one for one in parts if one.aid.name in following(part.aid.name)):
+                    _add_rates(seen, shared, other, stamps)
+                effects.append((shared, seen))
+        for signatures, seen in effects:
             if len(signatures.onsets):
-                whitened = np.tensordot(whiten, seen[name][size:], 1)
-                signatures.states = seen[name][:size] - np.tensordot(gains.T, whitened, 1)
+                whitened = np.tensordot(whiten, seen[size:], 1)
+                signatures.states = seen[:size] - np.tensordot(gains.T, whitened, 1)
                 signatures.normal += whitened.transpose(1, 2, 0) @ whitened.swapaxes(0, 1)
                 signatures.pull += np.tensordot(surprises, whitened, 1)
+
+    @property
+    def _culprits(self) -> list[tuple[str, _Signatures]]:
+        return [*self._signatures.items(), *self._shared.items()]
 
     def _of_imu(self, step: Step, parts: Sequence[AidRows], stamps: Array) -> Array:
         """(rows, onsets, faults): what the step's rows see of the IMU's faults. One that begins at a
@@ -163,24 +195,20 @@ class RatioTest:
                 seen[rows, -count:] *= begun[:, :, None]
         return seen
 
-    def _of_aid(self, step: Step, part: AidRows, stamps: Array) -> Array:
+    def _of_aid(self, signatures: _Signatures, step: Step, part: AidRows, stamps: Array) -> Array:
         """The same of one aid's faults, which may begin at any of its readings."""
-        signatures = self._signatures[part.aid.name]
-        times = stamps[1 + part.found.epochs] if part.found else stamps[:0]
-        signatures.open(times, self._silences(part.aid.name, times))
+        times = _stamps_of(part, stamps)
+        signatures.open(times, self._silences(part.aid.name, signatures.onsets, times))
         seen = np.tensordot(step.rows, signatures.states, 1)
         ages = (times[:, None] - signatures.onsets + 0.5)[:, :, None]
         shapes = np.concatenate([ages ** np.arange(3) / [1.0, 1.0, 2.0], ages < 1.0], 2)
-        shapes = shapes * (ages > 0.0)
-        axes = signatures.axes
-        for axis in range(axes):
-            seen[part.rows][axis::axes, :, axis::axes] += shapes
+        _add_on_each_axis(seen[part.rows], shapes * (ages > 0.0), signatures.axes)
         return seen
 
-    def _silences(self, name: str, times: Array) -> Array:
+    def _silences(self, name: str, before: Array, times: Array) -> Array:
         """A fault that begins anywhere in a silence first shows in the reading after it. So that onset
         is likelier than the others, by the number of readings that were missed; this gives its logarithm."""
-        usage, before = self.tracker.usage[name], self._signatures[name].onsets
+        usage = self.tracker.usage[name]
         last = before[-1:] if len(before) else usage.latest[-1:] or times[:1]
         return np.log(np.maximum(np.diff(times, prepend=last) / usage.interval, 1.0))
 
@@ -213,7 +241,7 @@ class RatioTest:
         """The likeliest first."""
         fits = [
             (culprit, signatures, kind, *signatures.fit(kind))
-            for culprit, signatures in self._signatures.items()
+            for culprit, signatures in self._culprits
             for kind in signatures.kinds
             if len(signatures.onsets)
         ]

@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from marine_align.aids import of_motion
+from marine_align.aids import independent, of_motion
 from marine_align.health.hypothesis import (
     AGREEMENT_S,
     BRIEF_S,
@@ -184,7 +184,7 @@ class _Contest(NamedTuple):
     @property
     def alone(self) -> bool:
         """Whether there is no second aid to compare with."""
-        return len(self.now.in_use) + len(self.now.suspects) < 2
+        return len(independent([*self.now.in_use, *(one.suspect for one in self.now.suspects)])) < 2
 
     @property
     def margin(self) -> float:
@@ -267,8 +267,9 @@ def _a_logs_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Action
 
 def _least_trusted(now: Situation) -> list[Action]:
     """If two aids disagree before north is well found, the later one in the registry goes first."""
-    if len(now.in_use) > 1 and (now.early or not now.north_found):
-        return [_from_the_start(Hypothesis(now.in_use[-1], "misfit"))]
+    sources = independent(now.in_use)
+    if len(sources) > 1 and (now.early or not now.north_found):
+        return [_from_the_start(Hypothesis(sources[-1], "misfit"))]
     return []
 
 
@@ -321,18 +322,20 @@ def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     misfit = _best(found, "position", "processed") or _best(found, "misfit")
     if misfit is None:
         return []
+    if not now.sees_north:  # Its misfit is of gravity, which neither an aid nor the heading explains.
+        return [(Do.ASSUME_SENSOR if now.stamp - now.began > BRIEF_S else Do.HOLD, misfit)]
     if actions := _least_trusted(now) or _misled_by_a_short_past(now):
         return actions
     if not now.settled:
         return [(Do.HOLD, misfit)]
     if misfit.fault != "misfit":
         return [(Do.REPORT, misfit)]
-    if now.early and now.in_use and now.sees_north:
+    if now.early and now.in_use:
         return [(Do.HOLD, misfit)]  # Among so few readings, one wild one can cause it.
     trusted = [one for one in found if one.suspect in now.in_use and one.suspect not in now.widened]
     if (sign := _best(trusted, "scatter", "erred", *OF_AN_AID)) and sign.log_odds > 0.0:
         return [(Do.WIDEN_AID, sign._replace(onset=-math.inf)), (Do.HOLD, misfit)]
-    if len(now.in_use) == 1 and not now.moored and misfit.log_odds < _OVERWHELMING:
+    if len(independent(now.in_use)) == 1 and not now.moored and misfit.log_odds < _OVERWHELMING:
         return [(Do.HOLD, Hypothesis(now.in_use[0], "misfit"))]
     return [(Do.ASSUME_SENSOR, misfit)]
 

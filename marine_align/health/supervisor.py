@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS, of_motion
+from marine_align.aids import INSTRUMENTS, following, of_motion
 from marine_align.aids.context import Context
 from marine_align.aids.restriction import Restriction
 from marine_align.fine.self_tuning.evidence import Evidence
@@ -46,6 +46,13 @@ class _Examination(NamedTuple):
     view: View
     found: list[Hypothesis] | None  # None if the search has failed
     compared: dict[str, Agreement | Disagreement]  # the aids that are left out
+
+
+def _also_accused(do: Do, about: Hypothesis, past: Past) -> list[str]:
+    """A receiver whose fixes drift or freeze sends a velocity to match. A jump leaves that as it was."""
+    if do not in (Do.SUSPECT, Do.EXCLUDE, Do.ACQUIT) or (about.fault == "jump" and do is not Do.ACQUIT):
+        return []
+    return [name for name in following(about.suspect) if name in past.tracker.usage]
 
 
 class Supervisor:
@@ -220,7 +227,8 @@ class Supervisor:
                 self._restart = why
                 self._restart_stands_s = _CLEARED_S if about.suspect == IMU else 0.0
         elif about.suspect != IMU and view.past:
-            self._do_to_aid(do, about, now, view.past)
+            for name in (about.suspect, *_also_accused(do, about, view.past)):
+                self._do_to_aid(do, about._replace(suspect=name), now, view.past)
         return about
 
     def _do_to_aid(self, do: Do, about: Hypothesis, now: Situation, past: Past) -> None:
