@@ -82,7 +82,9 @@ def block_of(real: Real) -> Block:
             readings[aid] = np.column_stack([rows, 2.0 * rows[:, 4]])
             continue
         # No sigma is stated, and a depth is no pressure.
-        absent = {"fixes": [0.0, 0.0], "depth": [math.nan, 0.0], "gnss_velocity": [0.0]}.get(aid, [])
+        absent = {"fixes": [0.0, 0.0], "depth": [math.nan, 0.0], "gnss_velocity": [0.0]}.get(
+            aid, []
+        )
         if aid == "heading" and rows.shape[1] == 2:
             absent = [0.0]
         readings[aid] = np.hstack([rows, np.tile(absent, (len(rows), 1))])

@@ -22,7 +22,11 @@ from marine_align.inertial import Array
 
 MISSIONS = catalogue.MISSIONS | troubles.TROUBLES | returns.RETURNS | one_antenna.MISSIONS
 REAL = real_mems.REAL | troubles.REAL | returns.REAL | one_antenna.REAL
-_RANDOM = {"random": missions.at_random, "random boat": random_boat, "random one antenna": one_antenna.at_random}
+_RANDOM = {
+    "random": missions.at_random,
+    "random boat": random_boat,
+    "random one antenna": one_antenna.at_random,
+}
 
 
 def _values(pairs: list[str]) -> dict[str, Any]:

@@ -49,4 +49,14 @@ def of_motion() -> frozenset[str]:
     return frozenset(giving(Gives.VELOCITY))
 
 
-__all__ = ["INSTRUMENTS", "Gives", "Role", "compasses", "following", "giving", "independent", "of_motion", "with_role"]
+__all__ = [
+    "INSTRUMENTS",
+    "Gives",
+    "Role",
+    "compasses",
+    "following",
+    "giving",
+    "independent",
+    "of_motion",
+    "with_role",
+]

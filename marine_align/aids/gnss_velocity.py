@@ -28,10 +28,14 @@ _FASTEST = 100.0  # m/s: A reading beyond this means that there is none.
 _USELESS = 3.0  # m/s: So does a stated sigma beyond this.
 # The fixes' slow error changes at about this rate in m/s, and the velocity may share that change.
 _SHARED = 0.015
-_SLOW_SHARE = 0.5  # The slow error is also at least this share of the noise, or of the stated sigma.
+_SLOW_SHARE = (
+    0.5  # The slow error is also at least this share of the noise, or of the stated sigma.
+)
 _CORRELATION_S = 20.0  # of the slow error
 _HELD = 0.4  # m/s: Many receivers send exactly zero below about this speed.
-_JITTER_S = 0.06  # of the time at which a reading holds, since the receiver's filter is no pure delay
+_JITTER_S = (
+    0.06  # of the time at which a reading holds, since the receiver's filter is no pure delay
+)
 _SHORTLY = 0.25  # seconds either side of a reading over which its rate of change is taken
 
 
@@ -166,7 +170,10 @@ class GnssVelocity(Instrument):
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         if found and (readings := step.leg.readings(self.name)):
             self._stated = float(np.median(readings.values[:, 3]))
-        slow = _SLOW_SHARE**2 * np.maximum(self._white(), (self._stated * (1.0 + UP)) ** 2) + _SHARED**2
+        slow = (
+            _SLOW_SHARE**2 * np.maximum(self._white(), (self._stated * (1.0 + UP)) ** 2)
+            + _SHARED**2
+        )
         walk = self.noise.walk * self.widening**2 if self.noise else 0.0
         growth = np.maximum(2.0 * slow / _CORRELATION_S, walk)
         if found and not self.begun:

@@ -36,7 +36,9 @@ _MOUNT_SIGMA = math.radians(1.0)  # as a log is lined up by eye
 _SCALE_SIGMA = 0.01  # as from an error of 15 m/s in the speed of sound
 _CHEAP_SCALE_SIGMA = 0.04  # A vessel with a cheap IMU has a cheap log, and real ones are 5 % off.
 _ANY_MOUNT = np.radians([3.0, 3.0, 10.0])  # sigmas that the data may fill, about x, y and z
-_MOUNT_OVERRULED = 20.0  # the chi-squared of three degrees of freedom that chance exceeds once in 6000
+_MOUNT_OVERRULED = (
+    20.0  # the chi-squared of three degrees of freedom that chance exceeds once in 6000
+)
 _CURRENT_SIGMA = 0.7  # m/s, as in coastal waters
 _CURRENT_S = 5e4  # With this correlation time, it changes by about 0.1 m/s in ten minutes.
 _STILL = 0.04  # m/s: the sigma within which no current can be told from bottom lock

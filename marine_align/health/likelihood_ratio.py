@@ -8,7 +8,6 @@ failing IMU bends the track smoothly, and does so against every instrument alike
 
 import math
 from collections.abc import Collection, Generator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +18,10 @@ from marine_align.aids.restriction import Restriction, screened
 from marine_align.aids.step import LONG_STEP, Step
 from marine_align.fine.self_tuning import anchoring, joint_model, single
 from marine_align.fine.self_tuning.joint_model import AidRows
-from marine_align.fine.self_tuning.members import UNCONSTRAINED
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.health.hypothesis import IMU, Fault, Hypothesis
-from marine_align.inertial import Array, Bank, Epoch, error_model, layout
-from marine_align.inertial.kalman import blend, normalised
+from marine_align.inertial import Array, Epoch, error_model, layout
 
 _IMU_STATES = np.r_[layout.ATTITUDE, layout.GYRO_BIAS.start : layout.GYRO_SCALE.stop]
 _MEMS_GYRO = 7.0  # log odds by which its bias is likelier to move than a fine gyro's

@@ -322,7 +322,9 @@ def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     misfit = _best(found, "position", "processed") or _best(found, "misfit")
     if misfit is None:
         return []
-    if not now.sees_north:  # Its misfit is of gravity, which neither an aid nor the heading explains.
+    if (
+        not now.sees_north
+    ):  # Its misfit is of gravity, which neither an aid nor the heading explains.
         return [(Do.ASSUME_SENSOR if now.stamp - now.began > BRIEF_S else Do.HOLD, misfit)]
     if actions := _least_trusted(now) or _misled_by_a_short_past(now):
         return actions

@@ -44,7 +44,13 @@ class Verdict:
         self._method, self._sailed = settings.fine.method, False
 
     def update(
-        self, epoch: Epoch, estimate: Estimate, default: Estimate, sensor: Sensor, headed: bool, tracked: bool
+        self,
+        epoch: Epoch,
+        estimate: Estimate,
+        default: Estimate,
+        sensor: Sensor,
+        headed: bool,
+        tracked: bool,
     ) -> None:
         """`default` is the self-tuning filter's estimate, which is the check on any other method's.
         `headed` says that a heading from outside is in use, and `tracked` that an aid in the

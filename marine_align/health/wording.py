@@ -109,7 +109,9 @@ def of_overruled(name: str, setting: str, view: View) -> Hypothesis:
         return Hypothesis(name, "overruled", finding=finding)
     if setting == kind.mount_setting and view.evidence:
         turn = view.evidence.installation[name]["mount"]
-        return Hypothesis(name, "overruled", finding=of_mistake(kind, _turned(kind, setting, turn, view)))
+        return Hypothesis(
+            name, "overruled", finding=of_mistake(kind, _turned(kind, setting, turn, view))
+        )
     advice = "Run marine-align calibrate on a recording with turns."
     if setting == kind.arm_setting:
         advice = (

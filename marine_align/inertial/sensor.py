@@ -97,7 +97,12 @@ class Sensor:
     @cached_property
     def skew(self) -> float:
         """The errors across the axes, which have no states. A gyrocompass's are too small to count."""
-        return self.gyro_scale / 2.0 if self.is_roughly_calibrated else 0.0
+        return self.gyro_scale / 3.0 if self.is_roughly_calibrated else 0.0
+
+    @property
+    def lean(self) -> float:
+        """By how much the gyros' axes may lean in the case. A turn finds the level only to this."""
+        return 0.75 * self.gyro_scale if self.is_roughly_calibrated else 0.0
 
     def heading_floor(self, latitude: float, duration: float = math.inf) -> float:
         """The heading error that the sensor alone leaves on a still base (Che, Eq A35)."""

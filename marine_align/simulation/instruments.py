@@ -49,7 +49,11 @@ def within(spans: Spans, times: Array) -> Array:
 
 class Instrument(ABC):
     def __init__(
-        self, timing: Gnss | Doppler | Log | Compass | Gauge, interval: float, columns: int, seed: list[int]
+        self,
+        timing: Gnss | Doppler | Log | Compass | Gauge,
+        interval: float,
+        columns: int,
+        seed: list[int],
     ) -> None:
         self._timing, self._interval, self.is_delayed = timing, interval, any(timing.delay_s)
         self._noise, self._chance = np.random.default_rng(seed), np.random.default_rng([*seed, 1])
@@ -118,7 +122,9 @@ class Receiver(Instrument):
 
 def _has_sky(gnss: Gnss, motion: Motion, times: Array) -> Array:
     depth = motion.depth(times)
-    return np.asarray((times < gnss.lost_at_s) & (depth < gnss.deepest_m) & (depth > gnss.shallowest_m))
+    return np.asarray(
+        (times < gnss.lost_at_s) & (depth < gnss.deepest_m) & (depth > gnss.shallowest_m)
+    )
 
 
 def _is_held(gnss: Gnss, motion: Motion, times: Array) -> Array:

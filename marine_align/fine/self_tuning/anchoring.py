@@ -12,13 +12,22 @@ from marine_align.aids.restriction import rival, widening
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.placement import forget_place
 from marine_align.inertial import UP, Array, Bank, Epoch, Leg, earth, frames
-from marine_align.inertial.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, HEADING, POSITION, VELOCITY
+from marine_align.inertial.layout import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    HEADING,
+    POSITION,
+    VELOCITY,
+    YAW,
+)
 
 if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
 _LEVEL = 1.0 - UP
 _AHEAD_S = 7.0  # The output runs up to this far ahead of the last fix that the filter has taken.
+_UNAMBIGUOUS = math.radians(80.0)  # A heading with a larger sigma may have drifted by a whole turn.
 _TURN_RATE = 0.1  # rad/s: that of a boat that circles
 _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
 
@@ -86,17 +95,38 @@ def orient(tracker: "Tracker", angle: float) -> None:
     if located:
         shift_places(bank, math.sqrt(_turned_run_variance(tracker)) * _LEVEL)
     if aid := tracker.locating:
-        orientation.regain_arm(bank, aid, tracker.nav_from_vessel)
+        orientation.regain_arm(bank, aid, tracker.nav_from_vessel, tracker.navigator.velocity)
     tracker.oriented = True
     if located:
         tracker.run_without_north = np.zeros(3)
 
 
-def orient_by_motion(tracker: "Tracker", angle: float, until: float) -> None:
-    """The same, for an angle that the motion up to this stamp is about to bear out."""
+def orient_by_motion(tracker: "Tracker", turn: orientation.Turn, until: float) -> None:
+    """The same, for a turn that the motion up to this stamp is about to bear out."""
     forget_what_was_turned(tracker)
-    orient(tracker, angle)
+    bank, up = tracker.bank, tracker.navigator.nav_from_start[2].dot(tracker.start_from_imu)
+    # The turn holds at a later time, and until then the bias of the vertical gyro adds to the error.
+    drift = (tracker.stamp - turn.stamp) * up[None]
+    if tracker.belief.covariance[HEADING, HEADING] < _UNAMBIGUOUS**2:
+        bank.shear(YAW, GYRO_BIAS, drift)
+        _learn_drift(bank, turn)
+    bias = bank.states[tracker.best, GYRO_BIAS].copy()
+    orient(tracker, turn.angle - drift[0].dot(bias))
+    bank.shear(YAW, GYRO_BIAS, -drift)
+    bank.states[:, HEADING] += drift[0].dot(bias)
     tracker.oriented_until = until
+
+
+def _learn_drift(bank: Bank, turn: orientation.Turn) -> None:
+    """North has been lost, and is found again. How far the heading has drifted meanwhile shows the bias
+    of the vertical gyro."""
+    # If it has drifted further than it could, the bias was less well known than it seemed.
+    shared = bank.covariances[:, HEADING].copy()
+    variances = shared[:, HEADING, None, None]
+    excess = np.maximum((turn.angle / 2.0) ** 2 - variances, 0.0) / variances**2
+    bank.covariances += excess * shared[:, :, None] * shared[:, None]
+    known = bank.conditioned(np.r_[YAW], np.array([turn.angle]), np.array([2.0 * turn.sigma**2]))
+    bank.states, bank.covariances = known.states, known.covariances
 
 
 def forget_what_was_turned(tracker: "Tracker") -> None:
@@ -156,7 +186,7 @@ def unseen_attitude(tracker: "Tracker") -> Array:
     and an accelerometer that warms up passes for a tilt until the next turn."""
     heading = 0.0 if tracker.oriented else orientation.UNKNOWN
     warming = _UNSEEN_WARMING * tracker.sensor.accel_stability / earth.STANDARD_GRAVITY
-    level = math.hypot(tracker.sensor.skew, warming)
+    level = math.hypot(tracker.sensor.lean, warming)
     return np.array([level, level, heading]) ** 2
 
 

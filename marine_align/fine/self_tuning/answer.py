@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from marine_align.aids import Gives, giving, of_motion
+from marine_align.aids import of_motion
 from marine_align.aids.instrument import Surface
 from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning import anchoring, pull, way

@@ -88,7 +88,10 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
 def _keep_tilt_in_imu_axes(tracker: "Tracker", change: Array, turn: Array, bias: Array) -> None:
     """Only a change in the rate of turn tells a tilt from a bias of the accelerometers. A correction
     of the heading by `turn`, or of the gyros by `bias`, must not pass for one."""
-    level, nav_from_imu = slice(0, HEADING), tracker.navigator.nav_from_start @ tracker.start_from_imu
+    level, nav_from_imu = (
+        slice(0, HEADING),
+        tracker.navigator.nav_from_start @ tracker.start_from_imu,
+    )
     change[level, level] += (frames.exp(turn[HEADING] * frames.UP) - frames.IDENTITY)[level, level]
     change[GYRO_BIAS, level] += frames.skew(bias) @ nav_from_imu[level].T
 

@@ -10,15 +10,23 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from marine_align.aids.context import Context, places
+from marine_align.aids.context import Context
 from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
-from marine_align.fine.self_tuning import anchoring, answer, backward, schedule, study, yaw_search
+from marine_align.fine.self_tuning import (
+    anchoring,
+    answer,
+    backward,
+    orientation,
+    schedule,
+    study,
+    yaw_search,
+)
 from marine_align.fine.self_tuning.backward import Link
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.fitting import start
-from marine_align.inertial import Epoch, Estimate, Leg, Navigator
+from marine_align.inertial import Epoch, Estimate, Navigator
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
 # Computing times, as multiples of a long step's.
@@ -137,7 +145,11 @@ class ForwardPass:
         first, later = checkpoint_before(self.checkpoints, self._revised_at), self.tracker
         earlier = [*itertools.takewhile(lambda one: one is not first, self.checkpoints)]
         # North has to be sought anew if it was found by readings that are now left out.
-        while earlier and self._revised_restrictions and first.tracker.oriented_until > self._revised_at:
+        while (
+            earlier
+            and self._revised_restrictions
+            and first.tracker.oriented_until > self._revised_at
+        ):
             first = earlier.pop()
         self.checkpoints = *earlier, first
         self._waiting.extendleft(self._taken.pop() for _ in range(self.done - first.done))
@@ -180,15 +192,21 @@ class ForwardPass:
         recent = itertools.takewhile(
             lambda one: one.done >= since and not one.tracker.oriented, reversed(self.checkpoints)
         )
-        *_, first = recent
+        *later, first = recent
         if self.done - first.done < yaw_search.SHORTEST:
             return
         epochs = list(self._taken)[first.done - self.done :]
         turn = yaw_search.search(first.tracker, self.tracker, epochs)
         if turn and turn.sigma < yaw_search.FOUND:
-            oriented = first.tracker.copy()
-            anchoring.orient_by_motion(oriented, turn.angle, self.tracker.stamp)
-            earlier = (one for one in self.checkpoints if one.done <= first.done)
-            self.checkpoints = *earlier, first._replace(tracker=oriented)
-            self._rewind()
+            *_, start = (
+                one for one in (*later, first) if self.done - one.done <= yaw_search.REDONE
+            )
+            self._orient_at(start, turn)
         yield _SEARCH_WORK
+
+    def _orient_at(self, start: Checkpoint, turn: orientation.Turn) -> None:
+        oriented = start.tracker.copy()
+        anchoring.orient_by_motion(oriented, turn, self.tracker.stamp)
+        earlier = (one for one in self.checkpoints if one.done <= start.done)
+        self.checkpoints = *earlier, start._replace(tracker=oriented)
+        self._rewind()

@@ -15,7 +15,15 @@ from marine_align.fine.self_tuning import members, orientation
 from marine_align.fine.self_tuning.members import IS_WORSE, MEMBERS, SENSOR_MEMBERS
 from marine_align.inertial import UP, Array, Epoch, Leg, error_model, frames
 from marine_align.inertial.kalman import normalised
-from marine_align.inertial.layout import ATTITUDE, CLIMB, GRAVITY, HEADING, SAMPLE_BIASES, TRANSLATION, VELOCITY
+from marine_align.inertial.layout import (
+    ATTITUDE,
+    CLIMB,
+    GRAVITY,
+    HEADING,
+    SAMPLE_BIASES,
+    TRANSLATION,
+    VELOCITY,
+)
 from marine_align.inertial.sensor import MICRO_G, Sensor
 
 if TYPE_CHECKING:
@@ -26,7 +34,9 @@ if TYPE_CHECKING:
 _BIAS_PERSISTENCE = 1.8
 _STEADY_S = 1e-4  # Rounding alone can move the stamps by this much against the samples.
 _SHORT_LAG_S = 0.1  # A leg holds for this long before its start with no earlier epochs.
-_MANOEUVRE = 12.0  # Chance exceeds this chi-squared of two degrees of freedom once in 400 steps.
+_MANOEUVRE = (
+    7.0**2
+)  # An acceleration of so many sigmas is known to a seventh, which the model bears.
 _BIASES = np.r_[SAMPLE_BIASES]
 _MODELLED = np.r_[berth.MODELLED]
 _INTEGRALS = slice(ATTITUDE.start, VELOCITY.stop)
@@ -40,7 +50,9 @@ class AidRows(NamedTuple):
     found: Measurement | None
 
 
-def build(tracker: "Tracker", epochs: Sequence[Epoch], whole: bool = False) -> tuple[Step, list[AidRows]]:
+def build(
+    tracker: "Tracker", epochs: Sequence[Epoch], whole: bool = False
+) -> tuple[Step, list[AidRows]]:
     """The shared model. It may also add variance to the bank, as when an aid's error starts anew.
     If it is `whole`, even the faintest acceleration shows the heading."""
     bank, best, aids = tracker.bank, tracker.best, tracker.aids
@@ -52,10 +64,11 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch], whole: bool = False) -> t
         bank.covariances[:, CLIMB, CLIMB] += error_model.sag(bank.covariances[best], leg) ** 2
     step = Step(leg, bank.states[best].copy(), bank.covariances[best].copy())
     tracker.manoeuvres = whole or _manoeuvres(tracker, step)
-    if not tracker.manoeuvres:
-        step.grown[:, TRANSLATION, HEADING] = 0.0
+    hidden = np.zeros(3) if tracker.manoeuvres else _hide_heading(step)
     # A MEMS IMU's reference turns by itself, so in its axes a straight track would be no steady motion.
-    tracker.berth.in_true_axes = tracker.oriented and tracker.is_tracked and not tracker.sensor.sees_north
+    tracker.berth.in_true_axes = (
+        tracker.oriented and tracker.is_tracked and not tracker.sensor.sees_north
+    )
 
     measurements = [aid.measure(step) for aid in aids]
     parts = list(map(AidRows, aids, step.lay_out(measurements), measurements))
@@ -64,6 +77,7 @@ def build(tracker: "Tracker", epochs: Sequence[Epoch], whole: bool = False) -> t
         if found and isinstance(aid, Instrument):
             aid.begun = True
 
+    step.add_variances(VELOCITY, hidden)
     _add_imu_errors(tracker, step)
     _allow_for_stepping_stamps(tracker, step, parts)
     if not tracker.oriented:
@@ -82,6 +96,13 @@ def _manoeuvres(tracker: "Tracker", step: Step) -> bool:
         return True  # A log's model needs every change of velocity, whatever its cause.
     square = error_model.manoeuvre_square(tracker.sensor, step.covariance, step.leg, step.grown)
     return square > _MANOEUVRE
+
+
+def _hide_heading(step: Step) -> Array:
+    """Take out what the heading's error does to the velocity. Returns that as a variance instead."""
+    variances = (step.grown[:, VELOCITY, HEADING] ** 2).max(0) * step.covariance[HEADING, HEADING]
+    step.grown[:, TRANSLATION, HEADING] = 0.0
+    return np.asarray(variances)
 
 
 def by_member(tracker: "Tracker", step: Step, bias_growth: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ it has shown that angle. Such a heading serves the filter alone, and is never gi
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +24,21 @@ from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, 
 from marine_align.inertial.path import readings_of
 
 KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
-LOST = math.radians(25.0)  # and the one beyond which north counts as lost
+LOST = math.radians(25.0)  # Beyond this one north counts as lost, and has to be sought anew.
 # For the waves and for a turn: a lag in epochs, how many columns are the arm's, and the share of the
 # fixes' motion that must be explained. A wrong clock explains less, and a long arm a whole turn.
 _SPANS = ((2, 3, 0.9), (5, 0, 0.8))
 _CHORD = 2.0  # A turn by any angle moves a vector by at most twice its length.
 _LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
+
+
+class Turn(NamedTuple):
+    """What takes the reference to true north, anticlockwise."""
+
+    angle: float
+    sigma: float
+    stamp: float  # at which it holds
 
 
 def without_heading(
@@ -128,12 +137,13 @@ def _locates(aid: Aid) -> bool:
     return isinstance(aid, Instrument) and Gives.PLACE in aid.gives
 
 
-def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array) -> None:
+def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array, velocity: Array) -> None:
     """With no north the level position was that of this aid's antenna, less an arm that pointed
-    anywhere. From now on it is the IMU's."""
+    anywhere, and at the time of its stamps. From now on it is the IMU's."""
     level = 1.0 - UP
     for place in PLACES:
         bank.shear(place, aid.at["arm"], -level[:, None] * nav_from_vessel)
+        bank.shear(place, aid.at["lag"], (level * velocity)[:, None])
     shift_places(bank, 2.0 * math.sqrt(arm_variance([aid])) * level)
 
 

@@ -194,7 +194,10 @@ class Tracker:
     def is_tracked(self) -> bool:
         """Whether an aid in the Earth's axes is in use, or has yet to be."""
         usage = (self.usage[aid.name] for aid in self.instruments if aid.in_earth_axes)
-        return any(not one.used or self.stamp - one.used_at < _TELLS_MOTION_S + 2.0 * one.interval for one in usage)
+        return any(
+            not one.used or self.stamp - one.used_at < _TELLS_MOTION_S + 2.0 * one.interval
+            for one in usage
+        )
 
     @property
     def is_settled(self) -> bool:

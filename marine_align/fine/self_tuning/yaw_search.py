@@ -13,24 +13,27 @@ current, so motion that any of those could explain shows no heading.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids import Gives, Role
+from marine_align.aids import Gives
 from marine_align.aids.aid import FASTEST
 from marine_align.aids.instrument import Instrument
 from marine_align.aids.restriction import Restriction, screened
 from marine_align.aids.step import Step
 from marine_align.fine.self_tuning import anchoring, belief, joint_model, orientation, single, study
 from marine_align.fine.self_tuning.joint_model import AidRows
+from marine_align.fine.self_tuning.orientation import Turn
 from marine_align.fine.self_tuning.tracker import Tracker
-from marine_align.inertial import Array, Epoch, Leg, frames
+from marine_align.inertial import Array, Epoch, frames
 from marine_align.inertial.layout import GYRO_BIAS, HEADING, INERTIAL, POSITION, VELOCITY
 
 EVERY = 10  # epochs between two searches
 LONGEST = 60  # So many epochs hold a whole turn, and a MEMS IMU can dead-reckon them.
 SHORTEST = 20  # So many hold a few waves.
+REDONE = (
+    30  # The filter repeats so many with the angle. Further back, the heading has drifted too far.
+)
 FOUND = math.radians(10.0)  # The filter can take over from an angle that has this sigma.
 _DRIFT = math.radians(25.0)  # The linear model bears a heading that drifts this far in a search.
 # The biases' wander within the span is not in the model, and is about as large as the IMU's noise.
@@ -40,13 +43,6 @@ _TOLERATED = 40.0  # With this much chi-squared unexplained, all the evidence co
 _ANY_VELOCITY, _ANY_POSITION = 10.0 * FASTEST, 300.0  # sigmas that favour no angle
 _ANGLES = np.radians(np.arange(-180.0, 180.0, 0.5))
 _TURNS = np.column_stack([np.ones(len(_ANGLES)), np.cos(_ANGLES) - 1.0, np.sin(_ANGLES)])
-
-
-class Turn(NamedTuple):
-    """That takes the reference to true north, anticlockwise. It holds `EVERY` epochs before the end."""
-
-    angle: float
-    sigma: float
 
 
 def span(tracker: Tracker) -> int:
@@ -75,7 +71,7 @@ def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | No
     alone.bank.forget(slice(HEADING, POSITION.stop), 0.0)
     anchoring.move_as_the_log_says(alone, epochs)
     step, parts = joint_model.build(alone, epochs, whole=True)
-    return _best(*_whitened(alone, step, parts))
+    return Turn(*_best(*_whitened(alone, step, parts)), epochs[-EVERY].stamp)
 
 
 def _serves(aid: Instrument) -> bool:
@@ -95,7 +91,7 @@ def _whitened(alone: Tracker, step: Step, parts: Sequence[AidRows]) -> tuple[Arr
             columns[rows, 1:] = np.column_stack([read.ravel(), (read @ frames.ABOUT_UP).ravel()])
 
     # The heading drifts. ψ is the one near the end, since a manoeuvre is found soon after it begins.
-    anchor = step.leg.ends[max(len(step.leg.ends) - EVERY, 0)]
+    anchor = step.leg.ends[-EVERY]
     design[:, INERTIAL] -= np.outer(design[:, HEADING], step.grown[anchor, HEADING])
     for block, sigma in ((VELOCITY, _ANY_VELOCITY), (POSITION, _ANY_POSITION)):
         covariance[block, block] += frames.IDENTITY * sigma**2
@@ -113,7 +109,8 @@ def _level_readings(step: Step, rows: slice) -> Array:
     return np.asarray((step.measured[rows].reshape(-1, 3) + predicted) * (1.0 - frames.UP))
 
 
-def _best(normal: Array, freedom: int) -> Turn:
+def _best(normal: Array, freedom: int) -> tuple[float, float]:
+    """The angle and its sigma."""
     squares = np.einsum("ai,ij,aj->a", _TURNS, normal, _TURNS)
     best = int(squares.argmin())
     misfit = max(squares[best] - freedom - _CHANCE * math.sqrt(2.0 * freedom), 0.0)
@@ -122,4 +119,4 @@ def _best(normal: Array, freedom: int) -> Turn:
     chords = 2.0 * abs(np.sin((_ANGLES - _ANGLES[best]) / 2.0))
     far = chords > orientation.KNOWN
     sigma = (chords[far] / np.sqrt(worse[far] + 1e-9)).max()
-    return Turn(float(_ANGLES[best]), min(float(sigma), orientation.UNKNOWN))
+    return float(_ANGLES[best]), min(float(sigma), orientation.UNKNOWN)
