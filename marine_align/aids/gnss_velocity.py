@@ -28,14 +28,10 @@ _FASTEST = 100.0  # m/s: A reading beyond this means that there is none.
 _USELESS = 3.0  # m/s: So does a stated sigma beyond this.
 # The fixes' slow error changes at about this rate in m/s, and the velocity may share that change.
 _SHARED = 0.015
-_SLOW_SHARE = (
-    0.5  # The slow error is also at least this share of the noise, or of the stated sigma.
-)
+_SLOW_SHARE = 0.5  # The slow error is also at least this share of the noise or the stated sigma.
 _CORRELATION_S = 20.0  # of the slow error
 _HELD = 0.4  # m/s: Many receivers send exactly zero below about this speed.
-_JITTER_S = (
-    0.06  # of the time at which a reading holds, since the receiver's filter is no pure delay
-)
+_JITTER_S = 0.06  # of the time at which a reading holds, as a receiver's filter is no pure delay
 _SHORTLY = 0.25  # seconds either side of a reading over which its rate of change is taken
 
 
@@ -55,7 +51,7 @@ class _Residuals:
         self.epochs, self._firsts, self.counts = by_epoch(numbers)
         self.times, self.stated = self.mean(times), self.mean(values[:, 3])
         self.has_up = self.mean(np.isnan(values[:, 2])) == 0.0
-        self.is_held = self.mean(~values[:, :2].any(1)) > 0.0
+        self.is_held = self.mean(np.all(values[:, :2] == 0.0, axis=1)) > 0.0
 
     def mean(self, rows: Array) -> Array:
         return np.asarray((np.add.reduceat(rows, self._firsts, dtype=float).T / self.counts).T)

@@ -43,19 +43,19 @@ def add_input_options(parser: argparse.ArgumentParser, several: bool = False) ->
         metavar="T",
         help="an attitude to compare with; found if named truth, reference or gyrocompass",
     )
-    for name, aid in aid_formats.AIDS.items():
-        text = f"{aid.noun}'s readings, with the header {aid.header}" + "; or an NMEA log" * bool(
-            aid.nmea
-        )
+    for aid in aid_formats.AIDS.values():
+        text = f"readings of {aid.noun}, with the header {aid.header}"
+        if aid.nmea:
+            text += "; or an NMEA log"
         action = "append" if several else "store"
-        parser.add_argument(f"--{name}", type=Path, action=action, metavar="FILE", help=text)
+        parser.add_argument(aid.file_flag, type=Path, action=action, metavar="FILE", help=text)
         if aid.topic:
             use = (
                 "needed if there are several; none leaves it out"
                 if aid.automatic
                 else "used only if named"
             )
-            parser.add_argument(aid.flag, metavar="T", help=f"{aid.noun}'s topic; {use}")
+            parser.add_argument(aid.flag, metavar="T", help=f"the topic of {aid.noun}; {use}")
     parser.add_argument(
         "--columns",
         action="append",

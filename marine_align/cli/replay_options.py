@@ -130,12 +130,12 @@ def _of_input(options: argparse.Namespace, number: int) -> argparse.Namespace:
         len(options.inputs),
     )
     for name in (*AIDS, "reference"):
-        listed = getattr(options, name) or [None]
+        listed, flag = getattr(options, name) or [None], f"--{name.replace('_', '-')}"
         if count == 1 and len(listed) > 1:
-            _note(f"--{name} {listed[0]} has no effect: one input takes one, the last")
+            _note(f"{flag} {listed[0]} has no effect: one input takes one, the last")
         elif len(listed) not in (1, count):
             raise MarineAlignError(
-                f"--{name} is given {len(listed)} times for {count} inputs; give it once for all, "
+                f"{flag} is given {len(listed)} times for {count} inputs; give it once for all, "
                 "or once for each in their order"
             )
         setattr(one, name, listed[number] if len(listed) == count else listed[-1])

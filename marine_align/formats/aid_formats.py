@@ -11,7 +11,7 @@ from marine_align.settings import Settings
 
 
 class AidFormat(NamedTuple):
-    name: str  # as in `aids.INSTRUMENTS` and `Block.readings`; its file is given as --NAME
+    name: str  # as in `aids.INSTRUMENTS` and `Block.readings`
     noun: str
     columns: columns.Fields
     # From rows of the stamp and every column, to rows as in `Block.readings`.
@@ -29,7 +29,12 @@ class AidFormat(NamedTuple):
     figure: tuple[str, ...] = ()  # in the report: its title, its unit and a label for each number
 
     @property
+    def file_flag(self) -> str:
+        return f"--{self.name.replace('_', '-')}"
+
+    @property
     def flag(self) -> str:
+        """That names its topic."""
         return f"--{self.option.replace('_', '-')}"
 
     @property
@@ -109,6 +114,20 @@ AIDS = {
             frame="transponder",
             automatic=False,
         ),
+        AidFormat(
+            "gnss_velocity",
+            "a receiver's velocity",
+            columns.GNSS_VELOCITY,
+            aid_messages.gnss_velocity_rows,
+            nmea_sentences.GNSS_VELOCITY,
+            topic="alignment/gnss_velocity",
+            option="gnss_velocity_topic",
+            kinds=aid_messages.GNSS_VELOCITIES,
+            decode=aid_messages.gnss_velocity,
+            encode=aid_messages.gnss_velocity_message,
+            frame="antenna",
+            figure=("The receiver's velocity", "m/s", "east", "north", "up"),
+        ),
     )
 }
 
@@ -122,6 +141,8 @@ def launch_arguments() -> dict[str, tuple[str, str]]:
     found: dict[str, tuple[str, str]] = {}
     for aid in with_topics():
         topic = f"The topic of {aid.noun}, live or in the recording; empty is {aid.topic}."
-        file = f"A file of {aid.noun}'s readings to play with the recording, as for --{aid.name}."
+        file = (
+            f"A file of readings of {aid.noun} to play with the recording, as for {aid.file_flag}."
+        )
         found |= {aid.option: ("", topic), f"bag_{aid.name}": ("", file)}
     return found

@@ -15,7 +15,9 @@ from marine_align.settings import Settings
 GPS_FIXES = ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix")
 GEO_POINT, PRESSURE = "geographic_msgs/msg/GeoPointStamped", "sensor_msgs/msg/FluidPressure"
 TWIST, DVL = "geometry_msgs/msg/TwistWithCovarianceStamped", "marine_acoustic_msgs/msg/Dvl"
-VELOCITIES = (TWIST, "geometry_msgs/msg/TwistStamped", ODOMETRY, DVL)
+PLAIN_TWIST = "geometry_msgs/msg/TwistStamped"
+VELOCITIES = (TWIST, PLAIN_TWIST, ODOMETRY, DVL)
+GNSS_VELOCITIES = (TWIST, PLAIN_TWIST, *GPS_FIXES)
 HEADINGS = (POSE, IMU, QUATERNION, ODOMETRY)
 DEPTHS = (PRESSURE, POSE, ODOMETRY)
 Encoded = tuple[str, bytes]  # a message's type, and the message
@@ -154,6 +156,37 @@ def velocity_rows(table: Array) -> Array:
 
 def velocity_message(header: bytes, linear: list[float], _: Settings) -> Encoded:
     return TWIST, cdr.doubles(header, [*linear, *[0.0] * 39])
+
+
+def gnss_velocity(decoder: Decoder, raw: Raw, kind: str) -> Array:
+    values = _over_ground if kind in GPS_FIXES else _east_north_up
+    rows = [(stamp, *values(message)) for stamp, message in decoder.each(raw, kind)]
+    return gnss_velocity_rows(np.array(rows, float).reshape(-1, 6))
+
+
+def _east_north_up(message: Any) -> tuple[float, ...]:
+    v = getattr(message.twist, "twist", message.twist).linear
+    east, north, up = getattr(message.twist, "covariance", np.zeros(36))[0:15:7]
+    return v.x, v.y, math.nan if up >= _NOT_MEASURED else v.z, math.nan, max(east, north)
+
+
+def _over_ground(fix: Any) -> tuple[float, ...]:
+    if fix.status.status == _NO_FIX or not math.isfinite(fix.track):
+        return (math.nan,) * 5
+    track, sigma = math.radians(fix.track), fix.err_speed / _SIGMAS_AT_95
+    return fix.speed * math.sin(track), fix.speed * math.cos(track), fix.climb, sigma, math.nan
+
+
+def gnss_velocity_rows(table: Array) -> Array:
+    """From rows of stamp, east, north, up, a sigma and a variance, of which the sigma goes first."""
+    sigmas = np.where(table[:, 4] > 0.0, table[:, 4], np.sqrt(np.fmax(table[:, 5], 0.0)))
+    return np.column_stack([table[:, :4], sigmas])
+
+
+def gnss_velocity_message(header: bytes, values: list[float], _: Settings) -> Encoded:
+    *linear, sigma = values
+    covariance = np.diag([sigma * sigma] * 3 + [0.0] * 3).ravel()
+    return TWIST, cdr.doubles(header, [*linear, 0.0, 0.0, 0.0, *covariance])
 
 
 def heading(decoder: Decoder, raw: Raw, kind: str) -> Array:

@@ -77,7 +77,8 @@ class Recording:
         elif lacking := [
             n for n in _named_topics(selection) if not (n in self.files or AIDS[n].automatic)
         ]:
-            raise MarineAlignError(f"{path} is no bag, so give --{lacking[0]} FILE, not a topic")
+            flag = AIDS[lacking[0]].file_flag
+            raise MarineAlignError(f"{path} is no bag, so give {flag} FILE, not a topic")
         else:
             self.source = table.ImuTable(
                 path, selection.imu_topic, self.lists["imu"], selection.units
@@ -197,10 +198,11 @@ def _has_usable(name: str, rows: Array, since: float) -> bool:
 def _without_effect(selection: Selection, is_bag: bool) -> Iterator[str]:
     """The only place that says which of the options that select data do nothing."""
     for name in _named_topics(selection):
+        aid = AIDS[name]
         if name in selection.files:
-            yield f"{AIDS[name].flag} has no effect, as --{name} is given."
+            yield f"{aid.flag} has no effect, as {aid.file_flag} is given."
         elif not is_bag:
-            yield f"{AIDS[name].flag} has no effect, as the input is no bag; give --{name} FILE."
+            yield f"{aid.flag} has no effect, as the input is no bag; give {aid.file_flag} FILE."
     if selection.reference_topic and not is_bag:
         yield (
             "--reference-topic has no effect, as the input is no bag and has no topic "

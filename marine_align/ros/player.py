@@ -58,7 +58,7 @@ class Player(Node):  # type: ignore[misc]
         """Play the recording that the parameters name."""
         aids, parameters = aid_formats.with_topics(), dict(_PARAMETERS)
         for aid in aids:
-            parameters[aid.name] = "", f"A file to play, as for --{aid.name}."
+            parameters[aid.name] = "", f"A file to play, as for {aid.file_flag}."
             parameters[aid.option] = "", f"The recording's topic, as for {aid.flag}."
         names = {name: name.replace(".", "_") for aid in aids for name in aid.settings}
         for name, ours in names.items():

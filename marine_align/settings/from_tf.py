@@ -61,7 +61,8 @@ def completed(
     for name, (arm, mount) in aids.items():
         if (pose := poses.get(name)) is not None:
             found[mount] = np.degrees(frames.to_rpy(pose[:3, :3]))
-            found |= {} if imu is None else {arm: pose[:3, 3] - imu[:3, 3]}
+            if imu is not None:  # Where two aids share an antenna, the first one's frame counts.
+                found.setdefault(arm, pose[:3, 3] - imu[:3, 3])
     if any(settings.imu.mount_rpy_deg) or settings.turntable.joints:
         missing.pop(IMU, None)
     for name in filter(None, found):

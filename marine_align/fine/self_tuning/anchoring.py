@@ -94,8 +94,8 @@ def orient(tracker: "Tracker", angle: float) -> None:
     tracker.nav_from_vessel = frames.exp(angle * UP) @ tracker.nav_from_vessel
     if located:
         shift_places(bank, math.sqrt(_turned_run_variance(tracker)) * _LEVEL)
-    if aid := tracker.locating:
-        orientation.regain_arm(bank, aid, tracker.nav_from_vessel, tracker.navigator.velocity)
+    if locating := tracker.locating:
+        orientation.regain_arm(bank, locating, tracker.nav_from_vessel, tracker.navigator.velocity)
     tracker.oriented = True
     if located:
         tracker.run_without_north = np.zeros(3)

@@ -176,10 +176,16 @@ class Bag:
         aids = aid_formats.with_topics()
         for aid in (aid for aid in aids if aid.name not in named):
             theirs = tuple(f"/{other.topic}" for other in aids if other is not aid)
+            # A GPSFix that is named for its velocity still gives the fixes.
+            taken = [
+                topic
+                for name, topic in self._aids.items()
+                if not aid.automatic or aid_formats.AIDS[name].decode is aid.decode
+            ]
             free = [
                 topic
                 for topic in self._of_kinds(aid.kinds)
-                if topic not in (self._imu, self.reference_topic, *self._aids.values())
+                if topic not in (self._imu, self.reference_topic, *taken)
                 if not f"/{topic}".endswith(theirs)
             ]
             if not aid.automatic:

@@ -24,11 +24,16 @@ GPSStatus status
 float64 latitude
 float64 longitude
 float64 altitude
-float64[12] motion_and_dilutions
+float64 track
+float64 speed
+float64 climb
+float64[9] attitude_time_and_dilutions
 float64 err
 float64 err_horz
 float64 err_vert
-float64[7] other_errors
+float64 err_track
+float64 err_speed
+float64[5] other_errors
 float64[9] position_covariance
 uint8 position_covariance_type"""
 _MOST_PADDING = 64

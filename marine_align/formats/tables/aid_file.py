@@ -83,7 +83,7 @@ def _opened(
                 raise
     if not aid.nmea:
         raise MarineAlignError(
-            f"{path} is an NMEA log, which --{aid.name} does not read; give a CSV of {aid.header}"
+            f"{path} is an NMEA log, which {aid.file_flag} does not read; give a CSV of {aid.header}"
         )
     values = settings.as_dict().items()
     return nmea_log.read(path, sorted(aid.nmea, key=lambda one: not one.states.items() <= values))

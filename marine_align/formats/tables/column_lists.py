@@ -18,7 +18,7 @@ def by_table(selection: Selection, is_bag: bool) -> dict[str, list[str]]:
             continue
         fitting = [name for name, fields in tables.items() if header.names_for([text], fields)]
         if not fitting:
-            others = ", or ".join(f"{aid.header} of --{name}" for name, aid in AIDS.items())
+            others = ", or ".join(f"{aid.header} of {aid.file_flag}" for aid in AIDS.values())
             raise MarineAlignError(
                 f"--columns {text:.80} fits no table that was given; it names t,gx,gy,gz,ax,ay,az "
                 f"of a CSV input, or {others}"

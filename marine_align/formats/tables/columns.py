@@ -100,6 +100,21 @@ VELOCITY = {
     **_extras(**{f"{axis}_variance": f"twist_covariance_?{7 * k}" for k, axis in enumerate("xyz")}),
     **_flags("vel|velocity|beam_velocities|dvl"),
 }
+_SPEED = "v|vel|velocity|speed"
+GNSS_VELOCITY = {
+    **{
+        name: Field(
+            f"(?:(?:{_SPEED})_?)?{name}|{name}_?(?:{_SPEED})|(?:{_SPEED})_?{name[0]}|(?:twist_)*linear_?{axis}",
+            units.SPEED,
+            optional=name == "up",
+            strict=True,
+        )
+        for name, axis in (("east", "x"), ("north", "y"), ("up", "z"))
+    },
+    "sigma": _sigma(f"east|north|{_SPEED}", units.SPEED),
+    **_extras(variance="twist_covariance_?0"),
+    **_flags("vel|velocity|gps|gnss"),
+}
 HEADING = {
     "heading": Field(
         "(?:true_?)?(?:heading|hdg|hdt)(?:_true)?",
@@ -155,7 +170,7 @@ def plain(name: str) -> str:
 
 def usual(fields: Fields) -> list[str]:
     """The plain header."""
-    usually = ("altitude", "vy", "vz")
+    usually = ("altitude", "vy", "vz", "up")
     return ["t", *(name for name, field in fields.items() if not field.optional or name in usually)]
 
 
@@ -184,7 +199,7 @@ def ignored(columns: Columns, fields: Fields, named: bool) -> list[str]:
         return []
     used = set(values.values())
     # One file may hold the columns of several instruments.
-    for other in (FIXES, VELOCITY, HEADING, DEPTH):
+    for other in (FIXES, VELOCITY, GNSS_VELOCITY, HEADING, DEPTH):
         with suppress(MarineAlignError):
             if other is not fields and isinstance(
                 found := recognise(headings, other, None), Columns

@@ -146,6 +146,23 @@ def _through_water(sentence: Sentence) -> Values:
     return (unit * sentence.number(at, "speed"), math.nan, math.nan) if sentence.text(at) else None
 
 
+def _over_ground(sentence: Sentence) -> Values:
+    """East and north, from RMC's or VTG's speed and course."""
+    text, is_rmc = sentence.text, sentence.kind == "RMC"
+    course_at, speed_at, mode_at = (7, 6, 11) if is_rmc else (0, 4, 8)
+    _check_mode(text(mode_at))
+    if text(mode_at) == "N" or (is_rmc and text(1) != "A") or not text(speed_at):
+        return None
+    speed, course = KNOT * sentence.number(speed_at, "speed"), sentence.number(course_at, "course")
+    if math.isnan(course):  # A receiver that barely moves leaves it out.
+        return (0.0, 0.0, math.nan, 0.0) if speed < KNOT else None
+    if not 0.0 <= course <= 360.0:
+        raise sentence.bad(course_at, "course")
+    course = math.radians(course)
+    return speed * math.sin(course), speed * math.cos(course), math.nan, 0.0
+
+
+GNSS_VELOCITY = (Reader("speed and course", ("RMC", "VTG"), _over_ground, 4),)
 FIXES = (Reader("fix", ("GGA", "GNS", "RMC", "GLL"), _fix, 5, "GST"),)
 HEADING = (Reader("true heading", ("THS", "HDT"), _heading, 2),)
 VELOCITY = (
