@@ -104,7 +104,9 @@ def decide(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if actions := _cheap_explanation(found, now):
         return actions
     actions = [(_CERTAIN[one.fault], one) for one in found if one.fault in _CERTAIN]
-    if not _best(found, *PLAIN):
+    # Accelerometers that do not even fit gravity would fail any other test too, so they come first.
+    misfits_gravity = not now.sees_north and _best(found, "misfit")
+    if not (_best(found, *PLAIN) or misfits_gravity):
         actions += _with_an_onset(found, now)
     # Once another aid's readings change, so does all that the filter has made of them.
     if all(about.suspect in (IMU, *now.cases) for _, about in actions):

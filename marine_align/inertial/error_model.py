@@ -22,6 +22,7 @@ _PICK = np.eye(SIZE)
 _BY_EARTH_RATE = -IDENTITY[:, 1:] @ _PICK[layout.EARTH_RATE]
 _GRAVITY_PUSH = -np.outer(frames.UP, _PICK[layout.GRAVITY])
 _GRADIENT = earth.GRAVITY_GRADIENT[:, None]
+_AT_WORST = 3.0  # sigmas
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -105,6 +106,12 @@ def manoeuvre_square(sensor: Sensor, covariance: Array, leg: Leg, grown: Array) 
     variance = np.vdot(rows @ covariance[layout.INERTIAL, layout.INERTIAL], rows) / 2.0
     variance += sensor.accel_noise**2 * seconds
     variance += (earth.STANDARD_GRAVITY * sensor.gyro_noise) ** 2 * seconds**3 / 3.0
+    # The linear model leaves out the product of the heading's error and the tilt. That error lasts from
+    # step to step, so it is taken at its worst. But a bias of the accelerometers cancels most of a tilt,
+    # so it is never much more than the rest.
+    east, north, heading = covariance.diagonal()[layout.ATTITUDE]
+    product = (_AT_WORST * earth.STANDARD_GRAVITY * seconds) ** 2 * heading * (east + north) / 2.0
+    variance += min(product, _AT_WORST * variance)
     return float((gained**2).sum(1).max() / variance)
 
 

@@ -34,9 +34,7 @@ if TYPE_CHECKING:
 _BIAS_PERSISTENCE = 1.8
 _STEADY_S = 1e-4  # Rounding alone can move the stamps by this much against the samples.
 _SHORT_LAG_S = 0.1  # A leg holds for this long before its start with no earlier epochs.
-_MANOEUVRE = (
-    7.0**2
-)  # An acceleration of so many sigmas is known to a seventh, which the model bears.
+_MANOEUVRE = 12.0  # Chance exceeds this chi-squared of two degrees of freedom once in 400 steps.
 _BIASES = np.r_[SAMPLE_BIASES]
 _MODELLED = np.r_[berth.MODELLED]
 _INTEGRALS = slice(ATTITUDE.start, VELOCITY.stop)
