@@ -13,7 +13,8 @@ import numpy as np
 
 from benchmarks import missions, pages, real_mems
 from benchmarks.boats import NO_NORTH, healthy_boat
-from benchmarks.catalogue import Mission, changed, told
+from benchmarks.catalogue import Mission, at, changed, told
+from benchmarks.injections import frozen
 from benchmarks.real_mems import Figure, Real, Track
 from benchmarks.runs import FIRST_SEED, count, in_parallel, rms
 from benchmarks.under_way import RECORDINGS
@@ -58,6 +59,20 @@ def _turned_log(degrees: float) -> Mission:
     return _row(scenario, named=frozenset(["velocity_rejected"]), clean_from=_FIRST_TURN_ENDS_S)
 
 
+def _holding(scenario: Scenario, drift_mps: float) -> Mission:
+    """It waits a minute, runs two legs, stops for two minutes and goes on. Its receiver holds its fix
+    and gives a speed of zero whenever the boat is slow."""
+    route = (
+        *((0.0, 0.0, 0.0), (60.0, 0.0, 0.0), (80.0, 2.5, 0.0), (100.0, 2.5, 0.0)),
+        *((130.0, 2.5, 120.0), (170.0, 2.5, 120.0), (190.0, 0.0, 120.0), (310.0, 0.0, 120.0)),
+        *((330.0, 2.5, 120.0), (360.0, 2.5, 0.0)),
+    )
+    scenario = replace(scenario, route=route, duration=480.0, current_mps=(drift_mps, 0.0))
+    return _row(
+        changed(scenario, gnss={"held_below_mps": 0.4}), 1.5, aligned_from=370.0, allowed=NO_NORTH
+    )
+
+
 _ASTERN = replace(_BOAT, route=tuple((at, -1.0, turned) for at, _, turned in _BOAT.route))
 _WATER_LOG = Log(0.05, 1.0, True, True, arm_m=(0.3, 0.0, -0.8))
 _PLAIN = told(replace(_BOAT, doppler=None), {"aligned.heading_sigma_deg": 10.0})
@@ -75,6 +90,17 @@ MISSIONS = {
     "one antenna: circles in a calm, RTK": _unseen(_rtk(_CIRCLING)),
     "one antenna: a water log in a current": _row(
         replace(_set_sideways(_BOAT), log=_WATER_LOG), 1.2
+    ),
+    "one antenna: a receiver that holds at rest": _holding(_BOAT, 0.0),
+    "one antenna: a receiver that holds adrift": _holding(_BOAT, 0.2),
+    "one antenna: holding fixes alone": _holding(_PLAIN, 0.1)._replace(
+        heading_deg=math.inf, aligned_from=None
+    ),
+    "one antenna: fixes that freeze under way": _row(
+        _BOAT,
+        named=frozenset(["fixes_rejected"]),
+        inject=at(250.0, frozen("fixes")),
+        aligned_from=None,
     ),
     "one antenna: a DVL turned 10°": _turned_log(10.0),
     "one antenna: a DVL turned 45°": _turned_log(45.0),

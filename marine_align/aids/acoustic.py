@@ -19,6 +19,7 @@ class Acoustic(Fixes):
     role = None
     advice = "Check the USBL's own position, heading and speed of sound."
     installation_advice = "Check acoustic.arm_m too."
+    holds_at_rest = False
     arm_setting, lag_setting = "acoustic.arm_m", "acoustic.lag_s"
     unstated = np.array([5.0, 10.0])
     # Most are too rare for their noise to be estimated. Each ping errs anew, and the ship's own errors last.

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marine_align.aids import disturbance
+from marine_align.aids import disturbance, static_hold
 from marine_align.aids.aid import (
     ARM_SIGMA,
     GIVEN_LAG_SIGMA,
@@ -74,6 +74,7 @@ class Fixes(Instrument):
     role: ClassVar[Role | None] = Role.SATELLITE_FIX
     gives = Gives.PLACE | Gives.VELOCITY
     size, in_earth_axes = 3, True
+    holds_at_rest: ClassVar[bool] = True
     per_epoch = 1  # Faster fixes would add little, as their errors are correlated.
     advice = "Check the receiver and its antenna, and for jamming or spoofing."
     arm_setting: ClassVar[str] = "gnss.antenna_arm_m"
@@ -89,10 +90,13 @@ class Fixes(Instrument):
             "drift": State(3, 0.0),  # the rate of that error
         }
         self._coasts_badly = context.sensor.coasts_badly  # so that a slow error may be the IMU's
+        # An IMU that coasts well has no use for held fixes, and they are set aside as frozen.
+        self._uses_held = self.holds_at_rest and self._coasts_badly
         self.assume(None)
         self._stated: list[float] | None = None  # the last fix's sigmas
         self._floated_at = -math.inf  # when it last lost a fixed RTK solution
         self._typed_height, self._burst_at = False, -math.inf
+        self._hold = static_hold.Hold()
 
     @staticmethod
     def rows(stamps: ArrayLike, positions: ArrayLike, sigma_m: ArrayLike | None = None) -> Array:
@@ -189,14 +193,13 @@ class Fixes(Instrument):
         return np.asarray(np.polyfit(fixes.points.times[1:], misses, 2)[1])
 
     def wild(self, leg: Leg) -> Array:
-        if (fixes := self._residuals(leg)) is None:
+        if (fixes := self._measured_residuals(leg)) is None:
             return super().wild(leg)
         misses = fixes.misses * np.column_stack([np.ones((len(fixes.epochs), 2)), fixes.has_height])
         return fixes.epochs[disturbance.outlying(misses, fixes.points.times, fixes.sigmas)]
 
     def estimate_noise(self, leg: Leg) -> None:
-        fixes = self._residuals(leg)
-        if fixes is None:
+        if (fixes := self._measured_residuals(leg)) is None:
             return
         # No receiver holds one height for so long: somebody has typed it in.
         self._typed_height = len(fixes.epochs) >= LONG_STEP and not np.ptp(fixes.values[:, 2])
@@ -245,6 +248,12 @@ class Fixes(Instrument):
         # A new kind of solution, such as RTK's float after its fix, starts a new error.
         stated = [self._stated or sigmas[0].tolist(), *sigmas.tolist()]
         changes = [k for k, pair in enumerate(pairwise(stated)) if _is_new_kind(*pair)]
+        # So does the first fix after a hold.
+        for k, (before, after) in enumerate(pairwise(self._holds(step.leg))):
+            if after.is_on:
+                white[k] += static_hold.WAVES_M**2
+            elif before.is_on:
+                changes.append(k)
         found = fixes.epochs, points.times, fixes.misses, design, IDENTITY * white[:, None]
         return Measurement._make([*(a[max(changes, default=0) :] for a in found), bool(changes)])
 
@@ -252,15 +261,19 @@ class Fixes(Instrument):
         error, drift, span = self.at["error"], self.at["drift"], step.seconds
         rough, usual = self._shares[1:] * self.widening**2
         growth, now = usual * self.wander_factor**2, step.leg.epochs[-1].stamp
+        held = np.zeros(3)
         if found:
+            self._hold = self._holds(step.leg)[-1]
             settled, sigmas = growth * _CORRELATION_S / 2.0, found.design[-1, :, error].diagonal()
             self._note_stated(sigmas.tolist(), found.fresh, now)
+            held = self._hold.growth(now) / sigmas**2
             self.unseen = _LASTING**2 * settled * (sigmas / self.wander_factor) ** 2
             self.slow_sigmas = float(abs(step.state[error] / np.sqrt(settled)).max())
             if found.fresh or not self.begun:
                 bank.forget(error, settled * self._understated(now))
                 bank.forget(drift, (growth - rough) / _CORRELATION_S)
-        step.wander(error, rough + usual * (self._understated(now) - 1.0), _CORRELATION_S, rows)
+        walk = rough + usual * (self._understated(now) - 1.0) + held
+        step.wander(error, walk, _CORRELATION_S, rows)
         step.rows[error, drift] += IDENTITY * (span * math.exp(-span / _CORRELATION_S))
         step.fade(drift, (growth - rough) * 2.0 / _CORRELATION_S**2, _CORRELATION_S)
         if (rough < usual).any():
@@ -269,6 +282,13 @@ class Fixes(Instrument):
                 self._burst_at = now
             if now - self._burst_at < _BURST_S:
                 step.roughen(error, usual - rough, rows)
+
+    def _holds(self, leg: Leg) -> list[static_hold.Hold]:
+        """Before the leg's fixes, and after each."""
+        if not (self._uses_held and (found := leg.readings(self.name, self.lag))):
+            return [self._hold]
+        stamps = np.array([leg.epochs[k].stamp for k in found.epochs])
+        return self._hold.through(found.values[:, :2], stamps)
 
     def _note_stated(self, sigmas: list[float], is_new_kind: bool, now: float) -> None:
         if is_new_kind and self._stated:
@@ -302,6 +322,17 @@ class Fixes(Instrument):
 
     def _residuals(self, leg: Leg) -> FixResiduals | None:
         return residuals(self.name, leg, self.value("arm"), self.lag)
+
+    def _measured_residuals(self, leg: Leg) -> FixResiduals | None:
+        """Without the fixes that were held, which say nothing of the receiver's noise."""
+        if not (self._uses_held and (readings := leg.readings(self.name, self.lag))):
+            return self._residuals(leg)
+        epochs, times, values, lag = readings
+        holds = static_hold.Hold().through(values[:, :2], times)[1:]
+        kept = [k for k, hold in enumerate(holds) if not hold.is_on]
+        return FixResiduals(
+            leg, Readings(epochs[kept], times[kept], values[kept], lag), self.value("arm")
+        )
 
 
 def _is_new_kind(before: Sequence[float], after: Sequence[float]) -> bool:

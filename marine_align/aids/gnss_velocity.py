@@ -13,6 +13,7 @@ from marine_align.aids import disturbance
 from marine_align.aids.aid import ARM_SIGMA, GIVEN_LAG_SIGMA, UNKNOWN, State, installed, lever_arm
 from marine_align.aids.context import Context
 from marine_align.aids.instrument import FAULTS_OF_A_VELOCITY, Gives, Instrument, Role
+from marine_align.aids.static_hold import HELD_BELOW
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Bank, Leg, frames
 from marine_align.inertial.frames import IDENTITY, UP, Array
@@ -30,7 +31,6 @@ _USELESS = 3.0  # m/s: So does a stated sigma beyond this.
 _SHARED = 0.015
 _SLOW_SHARE = 0.5  # The slow error is also at least this share of the noise or the stated sigma.
 _CORRELATION_S = 20.0  # of the slow error
-_HELD = 0.4  # m/s: Many receivers send exactly zero below about this speed.
 _JITTER_S = 0.06  # of the time at which a reading holds, as a receiver's filter is no pure delay
 _SHORTLY = 0.25  # seconds either side of a reading over which its rate of change is taken
 
@@ -156,7 +156,7 @@ class GnssVelocity(Instrument):
         white = self._white() / found.counts[:, None]
         white += (_JITTER_S * found.mean(found.accelerations)) ** 2
         # A zero that is held says only that the vessel is slow, and says the same each time.
-        white[found.is_held] = _HELD**2 * _CORRELATION_S
+        white[found.is_held] = HELD_BELOW**2 * _CORRELATION_S
         white[~found.has_up, 2] = UNKNOWN
         misses = found.mean(found.misses)
         misses[~found.has_up, 2] = 0.0

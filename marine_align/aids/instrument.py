@@ -117,6 +117,7 @@ class Instrument(Aid):
     per_epoch: ClassVar[int] = 1  # the most readings of one epoch that are used
     unit: ClassVar[tuple[str, float]] = ("m", 1.0)  # to show a reading in, and its size in SI
     longest_lag: ClassVar[float] = 0.6  # seconds; more than this is a wrong clock
+    holds_at_rest: ClassVar[bool] = False  # whether it may repeat itself while the vessel is slow
     arm_setting: ClassVar[str | None] = None
     mount_setting: ClassVar[str | None] = None
     # What to check if the readings have been wrong from the first. It may name settings.

@@ -134,7 +134,7 @@ class Detectors:
             if self._times.is_due(f"{name} unit {often}", _OFTEN_S if often else _SELDOM_S):
                 found.append(readings.mistaken(kind, view.epochs, past.estimate, view.context))
             if case is None or case.cause.fault != "frozen":
-                found.append(readings.frozen(kind, view.epochs, view.context))
+                found.append(readings.frozen(kind, view.epochs, past.estimate, view.context))
         return [one for one in found if one]
 
     def _of_onsets(self, view: View, past: Past, found: list[Hypothesis]) -> Search:

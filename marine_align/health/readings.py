@@ -6,6 +6,7 @@ import numpy as np
 
 from marine_align.aids.context import Context
 from marine_align.aids.instrument import Instrument
+from marine_align.aids.static_hold import HELD_BELOW
 from marine_align.aids.step import LONG_STEP
 from marine_align.health import wording
 from marine_align.health.hypothesis import Hypothesis
@@ -26,11 +27,15 @@ def mistaken(
     return None
 
 
-def frozen(kind: type[Instrument], epochs: Sequence[Epoch], context: Context) -> Hypothesis | None:
+def frozen(
+    kind: type[Instrument], epochs: Sequence[Epoch], estimate: Estimate, context: Context
+) -> Hypothesis | None:
     """It repeats itself exactly, though its noise never did before. Or it has done so from the start,
     on a vessel that moves."""
     repeats, before = _last_run(kind, epochs)
     if len(repeats) < _REPEATS or kind.may_repeat(repeats[0].readings[kind.name][-1], context):
+        return None
+    if kind.holds_at_rest and context.sensor.coasts_badly and _may_be_slow(estimate):
         return None
     onset = repeats[-1].stamp
     if not before:
@@ -40,6 +45,13 @@ def frozen(kind: type[Instrument], epochs: Sequence[Epoch], context: Context) ->
     elif _is_noisy(before):
         return Hypothesis(kind.name, "frozen", onset=onset + 1.0)  # The first of them was true.
     return None
+
+
+def _may_be_slow(estimate: Estimate) -> bool:
+    """So slow that a receiver holds its fix."""
+    assert estimate.kinematics is not None
+    sigma = np.sqrt(estimate.kinematics.covariance.diagonal()[:2].max())
+    return bool(np.linalg.norm(estimate.kinematics.velocity[:2]) < 2.0 * HELD_BELOW + 3.0 * sigma)
 
 
 def _last_run(kind: type[Instrument], epochs: Sequence[Epoch]) -> tuple[list[Epoch], list[bytes]]:

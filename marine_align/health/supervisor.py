@@ -49,10 +49,10 @@ class _Examination(NamedTuple):
 
 
 def _also_accused(do: Do, about: Hypothesis, past: Past) -> list[str]:
-    """A receiver whose fixes drift or freeze sends a velocity to match. A jump leaves that as it was."""
-    if do not in (Do.SUSPECT, Do.EXCLUDE, Do.ACQUIT) or (
-        about.fault == "jump" and do is not Do.ACQUIT
-    ):
+    """A receiver whose fixes drift sends a velocity to match. A jump or a freeze need not touch that."""
+    if do not in (Do.SUSPECT, Do.EXCLUDE, Do.ACQUIT):
+        return []
+    if about.fault in ("jump", "frozen") and do is not Do.ACQUIT:
         return []
     return [name for name in following(about.suspect) if name in past.tracker.usage]
 

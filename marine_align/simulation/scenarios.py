@@ -122,9 +122,7 @@ class Gnss:
     recorded: Array | None = field(default=None, compare=False)
     shallowest_m: float = -float("inf")  # above which there is no fix
     has_height: bool = True
-    held_below_mps: float = (
-        0.0  # Slower than this, it repeats its last fix and sends no velocity but zero.
-    )
+    held_below_mps: float = 0.0  # Slower than this, it repeats its fix and gives a speed of zero.
 
 
 @dataclass(frozen=True)

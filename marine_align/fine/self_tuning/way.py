@@ -46,8 +46,11 @@ def review(berth: Berth, bank: Bank, best: int, kinds: Array, shown: bool, settl
 
 def untested(berth: Berth, bank: Bank, best: int) -> float:
     """The variance of a way that is assumed to be none, if the first fixes are too few to tell."""
-    variance = _velocity(bank, best, WAY)[1] if berth.assumed else 0.0
-    return variance * (variance > _SLOWEST**2)
+    if not berth.assumed:
+        return 0.0
+    # Some members have no use for the way, and so never learn it. Their velocity tells as much.
+    variance = min(_velocity(bank, best, states)[1] for states in (WAY, VELOCITY))
+    return variance if variance > _SLOWEST**2 else 0.0
 
 
 def fork_variance(berth: Berth, kind: int) -> float:
