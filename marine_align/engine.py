@@ -1,5 +1,6 @@
 """Drives intake and aligner, and starts again when it must. The shells use this, and only this."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -24,6 +25,7 @@ from marine_align.health.policy import Do
 from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
+from marine_align.intake.imu_run import UNITS
 from marine_align.intake.prefetch import Prefetched, Supply
 from marine_align.intake.readings import Readings
 from marine_align.intake.samples import Block
@@ -33,6 +35,7 @@ from marine_align.result import Result
 from marine_align.settings import Settings, from_tf
 
 _NEWEST = np.zeros(1, int)
+_FASTEST_TURN = 10.0  # rad/s: No vessel turns faster.
 
 
 class Insight(NamedTuple):
@@ -67,7 +70,10 @@ class Engine:
         self._aligner = Aligner(settings, Seeding(settings, awaits_seed), Context.of(settings))
         self._first_aligned: float | None = None
         self._last_piece: Piece | None = None  # that held epochs
-        self._reckoner = Reckoner(np.array(settings.output.point_m), Start())
+        # With output.continuous, `OdomFrame` smooths the corrections instead.
+        point, blends = np.array(settings.output.point_m), not settings.output.continuous
+        self._reckoner = Reckoner(point, Start(), blends=blends)
+        self._period = math.inf  # of the samples, as last known
         self._given, self._tree = settings, from_tf.Tree()
         self._frames: dict[str, str] = {}
         self._saved: stored.Saved | None = None  # until the first epoch
@@ -85,6 +91,7 @@ class Engine:
             elif piece.epochs:
                 self._aligner.supervisor.detectors.note_rates(piece.rates)
                 self._last_piece = piece
+                self._period = piece.epochs[-1].duration / len(piece.epochs[-1].values)
                 self._step(piece.epochs, piece, piece.late)
             yield piece
 
@@ -150,10 +157,14 @@ class Engine:
     def levelled(self) -> bool:
         """Whether pitch, roll and heave can be used, whatever is known of north."""
         aligner = self._aligner
-        doubts = (*aligner.supervisor.findings, *self._stream)
-        sound = aligner.verdict.levelled and not self._in_doubt
-        sound = sound and aligner.bears_lost_motion(self._lost_angles)[0]
-        return self.aligned or (sound and not any(finding.blocks for finding in doubts))
+        level = aligner.verdict.levelled and aligner.bears_lost_motion(self._lost_angles)[0]
+        return self.aligned or (level and self.is_sound)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether no fault of the data stands in the way, whatever the sigmas are."""
+        doubts = (*self._aligner.supervisor.findings, *self._stream)
+        return not self._in_doubt and not any(finding.blocks for finding in doubts)
 
     @property
     def insight(self) -> Insight:
@@ -212,6 +223,14 @@ class Engine:
         return readout.motion_at(
             back, self._aligner, self._intake, self._reckoner if placed else None
         )
+
+    def turn_rates(self, stamps: Array, gyro: Array, bias: Array) -> Array:
+        """The vessel's, from raw samples less this bias. It needs no filter. A wild sample gives zero."""
+        size, is_increment = UNITS[self.settings.imu.gyro_unit]
+        rates = gyro * (size / self._period if is_increment else size) - bias
+        rates = np.where((abs(rates) < _FASTEST_TURN).all(1, keepdims=True), rates, 0.0)
+        imu_from_vessel, table_rates = self._intake.mounting(stamps)
+        return np.asarray(((rates - table_rates)[:, None] @ imu_from_vessel)[:, 0])
 
     @property
     def _intake(self) -> Intake:
@@ -300,7 +319,7 @@ class Engine:
         """From all that is known, less what the `cause` has spoilt; or `afresh`, from the vessel's
         position and way alone. Once time has gone back, only that it had way is known."""
         self.attempt += 1
-        self._reckoner = Reckoner(self._reckoner.point, self._reckoner.start)
+        self._reckoner = self._reckoner.anew()
         before, context = self._aligner, Context.of(self.settings)
         shift = self._last_piece.shift if self._last_piece and before.history else 0.0
         handover, supervisor = before.hand_over(tail, shift, cause), None

@@ -27,6 +27,7 @@ TYPES = {
     HEAVE: "geometry_msgs/msg/Vector3Stamped",
     TF: messages.TF,
 }
+Message = tuple[str, int, bytes]  # its topic, its stamp in nanoseconds, and its CDR
 _SERVICE_GPS = 1
 
 
@@ -79,8 +80,8 @@ def encoded(
     settings: Settings,
     imu_frame: str,
     aids: Collection[str] = (),
-) -> Iterator[tuple[str, int, bytes]]:
-    """Each message with its topic and stamp. `aids` are those in use."""
+) -> Iterator[Message]:
+    """`aids` are those in use."""
     vessel, world, place = settings.output.frame_id, settings.output.odom_frame_id, motion.place
     turned = any(settings.imu.mount_rpy_deg) or settings.turntable.joints
     doubles = np.zeros(37)
@@ -105,8 +106,7 @@ def encoded(
             numbers = np.concatenate([pose, where.ravel(), *twist, how.ravel()])
             yield ODOMETRY, stamp, cdr.doubles(cdr.text(cdr.header(stamp, world), vessel), numbers)
         if TF in topics:
-            head = cdr.header(stamp, world, cdr.count(cdr.BEGIN, 1))
-            yield TF, stamp, cdr.doubles(cdr.text(head, vessel), pose)
+            yield _transform(stamp, world, vessel, pose)
         if HEAVE in topics:
             yield HEAVE, stamp, cdr.doubles(cdr.header(stamp, world), [0.0, 0.0, place.heave[k]])
         if FIX in topics and not np.isnan(place.positions[k, 1]):
@@ -117,3 +117,18 @@ def encoded(
             head, service = cdr.header(stamp, vessel), _SERVICE_GPS if by_satellite else 0
             known = place.position_covariance, 3
             yield FIX, stamp, messages.encode_fix(head, service, position, *known)
+
+
+def map_transforms(
+    stamps: Sequence[int], rotations: Array, translations: Array, settings: Settings
+) -> Iterator[Message]:
+    names = settings.output.map_frame_id or "", settings.output.odom_frame_id
+    for stamp, rotation, translation in zip(stamps, rotations, translations, strict=True):
+        yield _transform(
+            stamp, *names, np.concatenate([translation, frames.to_quaternion(rotation)])
+        )
+
+
+def _transform(stamp: int, parent: str, child: str, pose: Array) -> Message:
+    head = cdr.header(stamp, parent, cdr.count(cdr.BEGIN, 1))
+    return TF, stamp, cdr.doubles(cdr.text(head, child), pose)

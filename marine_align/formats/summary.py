@@ -45,6 +45,10 @@ def verdict(result: Result) -> str:
         return "Not aligned: the data has a fault. Do not steer by this heading."
     if result.heading_deg is None:
         return "Not aligned: too little usable data for an attitude."
+    if any(finding.code == "cannot_find_north" for finding in result.findings):
+        return (
+            "Not aligned: it waits for a turn or a change of speed. Do not steer by this heading."
+        )
     if result.time_to_go_s is None:
         return "Not aligned, and more of the same data would not change that. Do not steer by this heading."
     return f"Not aligned yet: about {duration(result.time_to_go_s)} more data should do. Do not steer by this heading."

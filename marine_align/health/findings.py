@@ -67,8 +67,10 @@ _KINDS = {
     ),
     "cannot_find_north": Kind(
         True,
-        "The gyros' errors are of the order of the Earth's rate, as with any MEMS IMU, and no heading aid serves.",
-        "Give a heading from a two-antenna GNSS receiver, or use a fibre-optic or ring-laser IMU.",
+        "The gyros cannot see the Earth's rate, as with any MEMS IMU, and neither a heading aid nor the "
+        "motion shows north. While fixes are in use the vessel only waits for a manoeuvre, and this is no fault.",
+        "With fixes, make a brisk turn or change speed. Otherwise add fixes or a heading from a "
+        "two-antenna GNSS receiver, or use a fibre-optic or ring-laser IMU.",
     ),
     "limit_unreachable": Kind(
         False,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marine_align.aids import INSTRUMENTS, Gives, giving
 from marine_align.aids.context import Context
 from marine_align.inertial import UP, Array, Epoch, Estimate, Leg, Navigator, earth, frames
 from marine_align.inertial.estimate import Kinematics
@@ -15,6 +16,7 @@ from marine_align.navigation.heave import Heave, Journal, Outlook
 from marine_align.navigation.heave_input import HeaveInput
 from marine_align.navigation.motion import Place
 from marine_align.navigation.predictor import Predictor, epochs_after
+from marine_align.settings.schema import value_of
 
 _BLEND_S = 5.0  # over which a correction enters the odometry
 _CATCH_UP_NOISE = 1.5**2 + 0.5**2  # of a rate extrapolated from two samples
@@ -57,8 +59,11 @@ class _Foreseen(NamedTuple):
 
 
 class Reckoner:
-    def __init__(self, point: Array, start: Start, journal: Journal | None = None) -> None:
-        self.point, self.start, self._journal = point, start, journal
+    def __init__(
+        self, point: Array, start: Start, journal: Journal | None = None, blends: bool = True
+    ) -> None:
+        """Unless it `blends` corrections in, its odometry jumps with them."""
+        self.point, self.start, self._journal, self._blends = point, start, journal, blends
         self._estimate: Estimate | None = None
         self._input: HeaveInput | None = None
         self._blend = (0.0, np.zeros(3))  # since when, and by how much the odometry lags behind
@@ -69,13 +74,16 @@ class Reckoner:
     def heave(self) -> Heave | None:
         return self._input.heave if self._input else None
 
+    def anew(self) -> "Reckoner":
+        """For a new attempt, whose odometry goes on from here."""
+        return Reckoner(self.point, self.start, blends=self._blends)
+
     def follow(self, estimate: Estimate, history: Sequence[Epoch], context: Context) -> None:
         """Go on from this estimate, if it is a new one."""
         before, new = self._estimate, estimate.kinematics
         if estimate is before or new is None or (before and estimate.time < before.time):
             return
-        here = self.start.position or context.position(history, estimate.latitude)
-        assert here is not None
+        here = self.start.position or _first_place(self.point, estimate, history, context)
         step = earth.way(here, new.position)
         if before is None:
             epochs = [epoch for epoch in history if epoch.time <= estimate.time]
@@ -90,7 +98,8 @@ class Reckoner:
             jump = offset - step + (velocity - new.velocity) * (now - estimate.time)
             if math.hypot(*jump.tolist()) > _RELOCATION_M:
                 step, jump = step + jump, 0.0 * jump
-            self._blend = now, jump + self._lagging(now)
+            if self._blends:
+                self._blend = now, jump + self._lagging(now)
         self.start = Start(new.position, self.start.odometry + step)
         self._estimate, self._carried = estimate, None
 
@@ -214,6 +223,19 @@ class Reckoner:
     def _lagging(self, times: Array | float) -> Array:
         since, lag = self._blend
         return np.asarray(np.interp(times, (since, since + _BLEND_S), (1.0, 0.0)) * lag)
+
+
+def _first_place(
+    point: Array, estimate: Estimate, history: Sequence[Epoch], context: Context
+) -> earth.Position:
+    """Where the output point was when these epochs began. Fixes are of their antenna."""
+    place = context.position(history, estimate.latitude)
+    assert place is not None
+    heard = (INSTRUMENTS[name] for name in giving(Gives.PLACE) if name in context.heard)
+    setting = next((kind.arm_setting for kind in heard), None)
+    arm = value_of(context.settings, setting) if setting else 0.0
+    nav_from_vessel = estimate.nav_from_start @ history[0].start_from_vessel
+    return earth.moved(place, nav_from_vessel @ (point - arm))
 
 
 def _position_covariance(

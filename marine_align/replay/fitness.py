@@ -36,6 +36,8 @@ class Fitness:
     gravity: Array | None = None  # the mean specific force, vessel axes
     means: Array = field(default_factory=lambda: np.empty((0, 6)))  # over each second
     signs: Sequence[gyro_signs.Sign] = ()
+    # Of the heading and of the level, in degrees, at each second that the filter ran.
+    sigmas: Array = field(default_factory=lambda: np.empty((0, 2)))
     tracker: Tracker | None = None  # the latest, which knows most of the installation
 
 
@@ -44,6 +46,7 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     engine = Engine(settings)
     found = Fitness(engine.result(), settings, engine.insight)
     seconds, force, last, attempt = array("d"), np.zeros(3), np.empty(0), engine.attempt
+    variances = array("d")
     tilting, readings = gyro_signs.Tilting(settings.imu.sensor.gyro_bias), dict[str, list[Array]]()
     for block in with_progress(recording.blocks_with_aids_ahead(), recording, name):
         found.samples += len(block.stamps)
@@ -59,6 +62,9 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
                 # A new start that no gap has caused was for a fault, which may have taught it lies.
                 kept = found.tracker if engine.attempt == attempt else None
                 found.tracker = engine.insight.tracker or kept
+                if estimate := engine.insight.estimate:
+                    *level, heading = estimate.covariance.diagonal().tolist()
+                    variances.extend([heading, max(level)])
             attempt = engine.attempt
             for epoch in piece.epochs:
                 tilting.add(epoch)
@@ -71,6 +77,7 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
 
     table = np.array(seconds).reshape(-1, 8)
     found.result, found.means = final_result(engine, recording), table[:, 2:]
+    found.sigmas = np.degrees(np.sqrt(np.array(variances).reshape(-1, 2)))
     found.settings, found.insight = engine.settings, engine.insight
     found.statuses, found.unused_topics = engine.aid_statuses, recording.source.unused_topics
     found.gravity = force / len(table) if len(table) else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from marine_align.aids import INSTRUMENTS, Gives, giving
 from marine_align.engine import Engine
-from marine_align.formats import messages, streams, trajectory
+from marine_align.formats import streams, trajectory
 from marine_align.formats.bags.writer import BagWriter
 from marine_align.inertial import Epoch
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
@@ -19,6 +19,7 @@ from marine_align.replay import rows
 from marine_align.replay.smoother import Smoother, Stretch
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result, updated
+from marine_align.topics import Topics
 
 _NO_NORTH = "cannot_find_north"
 
@@ -45,19 +46,14 @@ class Live:
     def __init__(self, engine: Engine, sinks: Sinks) -> None:
         self._engine, self._sinks = engine, sinks
         self._table_pace = streams.Pace(sinks.table_rate or 0.0)
-        self._bag_pace = streams.Pace(engine.settings.output.rate_hz)
+        self._topics = Topics(engine.settings)
         self._trajectory_pace = streams.Pace(trajectory_rate(engine))
 
     def take(self, block: Block, piece: Piece) -> None:
         engine, sinks, newest = self._engine, self._sinks, len(piece.stamps) - 1
-        topics = (
-            streams.allowed(engine.settings, engine.aligned, engine.levelled) if sinks.bag else ()
-        )
-        due = self._bag_pace.due(piece.stamps) if topics else np.zeros(0, int)
-        if sinks.bag and len(due) and (motion := engine.motion(newest - due)):
-            stamps = streams.exact_stamps(block, piece, due)
-            about = engine.settings, block.frame_id, engine.verdict().aids
-            sinks.bag.write_motion(streams.encoded(topics, stamps, motion, *about))
+        if sinks.bag:
+            due = self._topics.pace.due(piece.stamps)
+            sinks.bag.write_motion(self._topics.live(engine, block, piece, due))
         if (
             sinks.table
             and sinks.table_rate is not None
@@ -70,7 +66,7 @@ class Live:
                 result,
                 rows.of(result, piece.stamps[due], engine.motion(newest - due)),
             )
-        due = self._trajectory_pace.due(piece.stamps) if sinks.trajectory else due[:0]
+        due = self._trajectory_pace.due(piece.stamps) if sinks.trajectory else np.zeros(0, int)
         if sinks.trajectory and len(due) and (motion := engine.motion(newest - due)):
             records = trajectory.records(piece.stamps[due], motion, engine.aligned)
             sinks.trajectory.write(records.tobytes())
@@ -94,6 +90,7 @@ class Smoothed:
     def __init__(self, engine: Engine, sinks: Sinks) -> None:
         self._engine, self._sinks = engine, sinks
         self._smoother, self._attempt = Smoother(Start()), engine.attempt
+        self._topics = Topics(engine.settings)
         self.aligned_span: tuple[float, float] | None = None  # the first and last such stamps
         self._last, self._frame_id = engine.verdict(False, False), ""
         self._rates = {"timeline": 1.0} if sinks.timeline is not None or sinks.bag else {}
@@ -106,6 +103,8 @@ class Smoothed:
     def take(self, block: Block, piece: Piece) -> None:
         engine, self._frame_id = self._engine, block.frame_id
         self._smoother.add(piece.epochs, piece.shift)
+        if self._topics.map:
+            self._topics.map.note(block)
         if engine.attempt != self._attempt:
             # What made it start again may have spoilt its last seconds.
             self._write(self._last, None)
@@ -152,7 +151,6 @@ class Smoothed:
         settings = self._engine.settings
         level = np.degrees(np.sqrt(stretch.motion.covariance.diagonal()[:2].max()))
         levelled = not is_spoilt(result) and level < settings.aligned.level_sigma_deg
-        topics = streams.allowed(settings, result.aligned, levelled)
         for second, picked in zip(
             [None, *seconds], np.split(due, due.searchsorted(seconds)), strict=True
         ):
@@ -161,13 +159,12 @@ class Smoothed:
                 bag.write_result(
                     replace(now, stamp=float(stretch.stamps[second])), self._attempt, {}
                 )
-            if topics and len(picked):
-                stamps = [
-                    messages.nanoseconds_of(stamp) for stamp in stretch.stamps[picked].tolist()
-                ]
-                about = settings, self._frame_id, result.aids
+            if len(picked):
+                stamps, motion = stretch.stamps[picked], stretch.motion.rows(picked)
                 bag.write_motion(
-                    streams.encoded(topics, stamps, stretch.motion.rows(picked), *about)
+                    self._topics.smoothed(
+                        settings, stamps, motion, result, levelled, self._frame_id
+                    )
                 )
 
     def _judged(self, last: Result, stretch: Stretch) -> Result:

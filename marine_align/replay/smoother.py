@@ -276,7 +276,8 @@ class Smoother:
                 # The heave too is dead reckoning now, and gains the error of the rate of climb.
                 variances = heaves[-1:, 1] + covariance[CLIMB, CLIMB] * (index - count + 1) ** 2
 
-            here = self.start.position or earth.moved(leg.origin, errors[0, POSITION])
+            lever = navigator.nav_from_start @ leg.epochs[0].start_from_vessel @ point
+            here = self.start.position or earth.moved(leg.origin, errors[0, POSITION] + lever)
             self.start = Start(leg.origin, self.start.odometry + earth.way(here, leg.origin))
             stamps, rows = _samples(leg)
             if rate:

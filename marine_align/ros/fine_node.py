@@ -19,13 +19,17 @@ from marine_align.intake.epochs import Piece
 from marine_align.intake.samples import Block
 from marine_align.result import Result
 from marine_align.ros import inbox, interfaces, seed_message
+from marine_align.ros.map_service import MapService, rival_warning
 from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, STALE_S, AlignmentNode
 from marine_align.ros.state_saver import StateSaver
+from marine_align.settings import Settings
+from marine_align.topics import POSES, Topics
 
 _DRAIN_RANGE_S = (0.005, 0.05)
 _STATUS_S = 0.7
 _SEED_WAIT_S = 8.0
+_RIVALS_S = 2.0  # between two looks for another publisher of our transforms
 _SAVE_S = 1.0  # at most; there is a new state only at each step of the filter
 # Hears any publisher; the latched subscription beside it also hears one that spoke earlier.
 _ANY_SOURCE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -55,7 +59,8 @@ class FineNode(AlignmentNode):
         self._diagnostics_out = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "alignment/restart", self._restart)
         self._seed_subscriptions: list[Any] = []
-        self._pace = streams.Pace(0.0)
+        self._topics = Topics(Settings())
+        self._map_service: MapService | None = None
         self._nmea: NmeaSender | None = None
         self._saver = StateSaver()
         self._saved_stamp: float | None = None
@@ -73,9 +78,12 @@ class FineNode(AlignmentNode):
 
     def begin(self) -> None:
         settings = self.engine.settings
-        self._pace = streams.Pace(settings.output.rate_hz)
+        self._topics = Topics(settings)
+        if self._topics.map:
+            self._map_service = MapService(self, self._topics.map)
         if settings.output.publish_tf:
             self._streams[streams.TF] = self.create_publisher(inbox.tf_type(), streams.TF, 100)
+            self.scheduler.every(_RIVALS_S, self._warn_of_rivals)
         self._nmea = NmeaSender(self, self._nmea_out, self._sentence_out, self._snapshot)
         self._seed_subscriptions = [
             self.create_subscription(
@@ -95,6 +103,9 @@ class FineNode(AlignmentNode):
             self.destroy_subscription(self._seed_subscriptions.pop())
         if streams.TF in self._streams:
             self.destroy_publisher(self._streams.pop(streams.TF))
+        if self._map_service is not None:
+            self._map_service.close()
+            self._map_service = None
         if self._nmea is not None:
             self._nmea.close()
             self._nmea = None
@@ -118,22 +129,17 @@ class FineNode(AlignmentNode):
             self._diagnose()
         if len(piece.stamps) or piece.restarted:
             self._announce(self.engine.aligned and not behind)
-        settings, levelled = self.engine.settings, not behind and self.engine.levelled
-        topics = self._wanted.intersection(streams.allowed(settings, bool(self._aligned), levelled))
-        if not topics or not len(due := self._pace.due(piece.stamps)):
-            return
-        back = len(piece.stamps) - 1 - due
-        if self._nmea is not None and self._nmea.is_due and piece.rows.stop == len(block.stamps):
-            self.engine.share(back.tolist())
-        if motion := self.engine.motion(back, topics != {streams.IMU}):
-            stamps = streams.exact_stamps(block, piece, due)
-            aids = self.engine.verdict().aids if streams.FIX in topics else ()
-            for topic, _, payload in streams.encoded(
-                topics, stamps, motion, settings, block.frame_id, aids
-            ):
-                if self.behind:  # the middleware has held up an earlier one
-                    self._announce(False)
-                    return
+        due = self._topics.pace.due(piece.stamps)
+        is_newest = len(due) and piece.rows.stop == len(block.stamps)
+        if is_newest and self._aligned and self._nmea is not None and self._nmea.is_due:
+            self.engine.share((len(piece.stamps) - 1 - due).tolist())
+        unbroken = POSES if self.engine.settings.output.continuous else ()
+        for topic, _, payload in self._topics.live(
+            self.engine, block, piece, due, self._wanted, on_time=not behind
+        ):
+            if self.behind:  # The middleware has held up an earlier one.
+                self._announce(False)
+            if topic in unbroken or not self.behind:
                 self._streams[topic].publish(payload)
 
     def review(self) -> None:
@@ -145,10 +151,17 @@ class FineNode(AlignmentNode):
         self._wanted = {streams.IMU, *heard}
         if self._nmea is not None:
             self._nmea.review()
+        if self._map_service is not None:
+            self._map_service.review()
         key = (self.silent, self.behind, self.engine.aligned, self.engine.attempt)
         if key != self._status_key or time.monotonic() - self._status_at > _STATUS_S:
             self._status_key = key
             self._log(self._publish_status())
+
+    def _warn_of_rivals(self) -> None:
+        warning = rival_warning(self.get_node_names(), self.engine.settings)
+        if warning and self.is_due("rival", 60.0):
+            self.get_logger().warning(warning)
 
     def _result(self) -> Result:
         result = self.engine.result()

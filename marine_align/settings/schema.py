@@ -22,6 +22,10 @@ def _vector(text: str, limit: float) -> Any:
     return _setting((0.0, 0.0, 0.0), "vector", text, -limit, limit)
 
 
+def _place(text: str) -> Any:
+    return _setting(None, "vector", text, -12e3, 10e3)
+
+
 def _figure(text: str, low: float, high: float) -> Any:
     return _setting(None, "number", f"{text}, 1 sigma; unset takes the grade's.", low, high)
 
@@ -266,6 +270,39 @@ class _Output:
         "flag",
         "Let out the heave, and sentences that need no heading, once the level is within its limit.",
     )
+    continuous: bool = _setting(
+        False,
+        "flag",
+        "Publish the odometry and its transform from the moment that level is known, with no jump and "
+        "no pause, and alignment/fix whenever the position is known.",
+    )
+    map_frame_id: str | None = _setting(
+        None,
+        "text",
+        "Also publish the transform from this frame to the odometry's; needs output.publish_tf.",
+    )
+    datum: Vector | None = _place(
+        "The map's origin: degrees north, degrees east and metres above the ellipsoid; unset is the first fix."
+    )
+
+    def check(self) -> None:
+        if self.datum and not (abs(self.datum[0]) <= 90.0 and -180.0 <= self.datum[1] <= 360.0):
+            raise MarineAlignError(
+                f"output.datum {list(self.datum)} is no place on the Earth; give the latitude first, "
+                "then the longitude, both in decimal degrees, then the height"
+            )
+        if self.datum and not self.map_frame_id:
+            raise MarineAlignError(
+                "output.datum is the origin of a map frame, and none is named; set output.map_frame_id to map"
+            )
+        if self.map_frame_id and not self.publish_tf:
+            raise MarineAlignError(
+                "output.map_frame_id asks for a transform, and none goes out; set output.publish_tf to true"
+            )
+        if self.map_frame_id in (self.odom_frame_id, self.frame_id):
+            raise MarineAlignError(
+                f"output.map_frame_id is {self.map_frame_id!r}, which is another of our frames; set it to map"
+            )
 
 
 @dataclass(frozen=True)
@@ -324,6 +361,7 @@ class Settings:
                 "turntable.joints and turntable.axes must name one or two different joints and "
                 "an axis for each, such as [outer, inner] and [z, x]"
             )
+        settings.output.check()
         for group in GROUPS:
             getattr(settings, group).check(group)
         return settings

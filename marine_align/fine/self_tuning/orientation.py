@@ -51,6 +51,8 @@ def without_heading(
     if by_log:
         column += step.rows[:, VELOCITY] @ frames.ABOUT_UP @ step.leg.first_velocity
     step.rows[:, HEADING] = 0.0
+    if by_log:
+        _keep_in_own_axes(step)
     step.rows[HEADING, HEADING] = 1.0
     in_true_axes = [(aid, np.r_[own]) for aid, own, found in parts if found and in_earth_axes(aid)]
     if not in_true_axes:
@@ -68,6 +70,15 @@ def without_heading(
     # The mean squares of the sine of any angle, and of one less its cosine.
     for turned, variance in ((across, 0.5), (across @ frames.ABOUT_UP, 1.5)):
         step.noise[flat[:, None], flat] += _LASTING * variance * np.outer(turned, turned)
+
+
+def _keep_in_own_axes(step: Step) -> None:
+    """The next step leaves out the heading's error, with what this one has added to it. So the velocities
+    are turned by that much. Otherwise a log would seem to show the bias of the vertical gyro."""
+    across = frames.ABOUT_UP.dot(step.leg.velocities[-1])
+    for states, turned in ((VELOCITY, across), (WAY, frames.ABOUT_UP[:2, :2].dot(step.state[WAY]))):
+        step.rows[states] -= np.outer(turned, step.rows[HEADING])
+        step.exposure[states] -= np.multiply.outer(turned, step.exposure[HEADING])
 
 
 def _add_turned_arm(step: Step, aid: Aid, level: Array, column: Array) -> None:
