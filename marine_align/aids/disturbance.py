@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marine_align.inertial import earth
 from marine_align.inertial.frames import IDENTITY, Array
 
 _LONG_LAG = 8  # readings over which the growth of a slow error is measured
@@ -75,6 +76,12 @@ def scatter(table: Array, times: Array, sigmas: Array, level_alike: bool) -> Noi
     least = np.maximum(long - 1.5 * short, 0.0) / reach
     most = np.maximum((1.0 + 10.0 / np.sqrt(len(times))) * long - short, 0.5 * long) / reach
     return Noise(short / 20.0, least, most, times[-1] - times[0])
+
+
+def walk_by_gyros(gyro_noise: float) -> float:
+    """The walk of a level velocity that `scatter` may find where only the gyros' noise has tilted the
+    dead reckoning. It is twice the expected one, since so few readings show it only roughly."""
+    return 2.0 * (earth.STANDARD_GRAVITY * gyro_noise) ** 2 * _LONG_LAG**3 / (6.0 * (_LONG_LAG - 1))
 
 
 def outlying(misses: Array, times: Array, sigmas: Array) -> Array:

@@ -134,6 +134,7 @@ class Instrument(Aid):
     # These change as the filter runs.
     noise: Noise | None = None  # as last estimated
     widening = 1.0  # of the noise's sigma
+    gyro_noise = 0.0  # as measured, which `estimate_noise` must not take for its own
     wander_factor = 1.0  # of its slow error's sigma, if the data have shown that to be too small
     heard_at = -math.inf  # the end of the last step in which it had a reading
     begun = False  # whether any reading has been measured

@@ -216,9 +216,9 @@ class Velocity(Instrument):
         # In units that make a jump, which says nothing of the noise, at least 0.1 m/s.
         sigmas = 0.1 / np.sqrt(np.maximum(logged.counts, 1.0))
         noise = disturbance.scatter(table, logged.times, sigmas, level_alike=False)
-        self.noise = noise._replace(
-            white=noise.white * 0.1**2 + _FINEST**2, walk=noise.walk * (sigmas**2).mean(0)
-        )
+        by_gyros = disturbance.walk_by_gyros(self.gyro_noise) * (1.0 - UP)
+        walk = np.maximum(noise.walk * (sigmas**2).mean(0) - by_gyros, 0.0)
+        self.noise = noise._replace(white=noise.white * 0.1**2 + _FINEST**2, walk=walk)
 
     def measure(self, step: Step) -> Measurement | None:
         if (logged := self._logged(step.leg)) is None:

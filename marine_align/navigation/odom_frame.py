@@ -72,12 +72,17 @@ class OdomFrame:
         assert motion.place is not None
         place = motion.place if has_log else _with_any_course(motion.place, motion.covariance[2, 2])
         one_frame = has_log or motion.covariance[2, 2] < _NORTH_KNOWN**2
+        is_vague = motion.place.velocity_covariance.diagonal()[:2].max() > _UNDER_WAY**2
         if self._pose is None or self._followed is None:
             self._begin(float(stamps[0]), motion.nav_from_vessel[0], place, one_frame)
         elif corrected or self._followed[0] != self._pose.stamp:
             ours = self._carried(self._pose, float(stamps[0]), motion.rates[0])
             self._rejoin(ours, motion.nav_from_vessel[0], place, one_frame)
+            if not is_vague:
+                self._note_velocity(ours, ours.velocity - self._lag.velocity)
         found = self._in_odom(stamps, motion, place)
+        if is_vague and self._pose is not None:
+            found = self._keeping_way(self._pose, stamps, found)
         assert found.place is not None
         last = found.nav_from_vessel[-1], found.place.odometry[-1], found.place.velocities[-1]
         self._pose = _Pose(float(stamps[-1]), *last)
@@ -137,10 +142,25 @@ class OdomFrame:
         odom_from_track = self._lay_track(ours.attitude, place.velocities[0], one_frame)
         self._origin = ours.position - kept - odom_from_track @ position
         velocity = odom_from_track @ place.velocities[0]
-        share = 1.0 - math.exp(-max(ours.stamp - self._lag.stamp, 0.0) / _WAVES_S)
-        change = velocity @ _level_axes(ours.attitude) - self._usual_velocity
-        self._usual_velocity = self._usual_velocity + share * change
         self._lag = _Lag(ours.stamp, turn, kept, ours.velocity - velocity)
+
+    def _note_velocity(self, ours: _Pose, velocity: Array) -> None:
+        """About once a second."""
+        change = velocity @ _level_axes(ours.attitude) - self._usual_velocity
+        self._usual_velocity = self._usual_velocity + change / _WAVES_S
+
+    def _keeping_way(self, last: _Pose, stamps: Array, found: Motion) -> Motion:
+        """Long after the last aid the filter hardly knows the level velocity, and may miss a whole turn.
+        A vessel that keeps its way along its hull is then the better guess."""
+        assert found.place is not None
+        place, axes = found.place, np.array([_level_axes(one) for one in found.nav_from_vessel])
+        velocities = np.where(UP, place.velocities, axes @ self._usual_velocity)
+        steps = velocities * np.diff(stamps, prepend=last.stamp)[:, None]
+        odometry = np.where(UP, place.odometry, last.position + steps.cumsum(0))
+        apart = (velocities - place.velocities)[-1]
+        spread = place.velocity_covariance + np.outer(apart, apart)
+        place = place._replace(odometry=odometry, velocities=velocities, velocity_covariance=spread)
+        return found._replace(place=place)
 
     def _lay_track(self, attitude: Array, velocity: Array, one_frame: bool) -> Array:
         """`attitude` is in odom, and `velocity` is the filter's."""

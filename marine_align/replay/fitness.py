@@ -81,7 +81,8 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     found.settings, found.insight = engine.settings, engine.insight
     found.statuses, found.unused_topics = engine.aid_statuses, recording.source.unused_topics
     found.gravity = force / len(table) if len(table) else None
-    evidence = found.insight.evidence if found.insight.context.known[0] else None
+    context = found.insight.context
+    evidence = found.insight.evidence if context.known[0] and context.sensor.sees_north else None
     whole = {aid: np.concatenate(parts) for aid, parts in readings.items()}
     found.signs = gyro_signs.signs(tilting, table, whole, evidence)
     return found

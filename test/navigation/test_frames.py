@@ -123,7 +123,8 @@ def test_odom_stays_level_and_its_twist_is_within_its_sigma():
         miss = [v.x, v.y, v.z] - motion.velocity(at, arm)[0] @ motion.nav_from_vessel(at)[0]
         ratios.append(abs(miss) / np.sqrt(message.twist.covariance[0:15:7]))
     assert len(ratios) > 400
-    assert np.quantile(ratios, 0.99, axis=0).max() < 4.0
+    assert np.quantile(ratios, 0.95, axis=0).max() < 3.5
+    assert np.max(ratios) < 6.0
 
 
 def test_map_to_base_link_is_the_truth_while_aligned_and_is_held_while_not():

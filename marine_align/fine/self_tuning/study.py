@@ -25,6 +25,7 @@ def measure(tracker: Tracker, navigator: Navigator, epochs: Sequence[Epoch], noi
     )
     leg.epochs = screened(leg.epochs, [Restriction(name, at, at) for name, at in tracker.wild])
     for aid in tracker.instruments:
+        aid.gyro_noise = tracker.sensor.gyro_noise
         aid.estimate_noise(leg)
         stored = context.prior.usage.get(aid.name, (None,))[0] if context.prior.stored else None
         if aid.noise and stored:
