@@ -83,7 +83,7 @@ def signs(
     evidence: Evidence | None,
 ) -> list[Sign]:
     """`seconds` has a row for each epoch: its stamp, its duration, and its mean rates and forces.
-    `readings` are as in a block. `evidence` is None unless the latitude is known and the gyros can see the Earth's rate."""
+    `readings` are as in a block. `evidence` is None unless the Earth's rate can be checked."""
     stamps, forces = seconds[:, 0], seconds[:, 5:]
     ups = forces / (np.linalg.norm(forces, axis=1, keepdims=True) + 1e-30)
     turned, up = (seconds[:, 2:5] * ups * seconds[:, 1:2]).cumsum(0), abs(ups).sum(0)

@@ -312,7 +312,12 @@ def _aid_or_imu(contest: _Contest) -> list[Action]:
         return []
     if contest.is_the_imu:
         lasting = (imu.fault == "gyro" or not now.north_found) and contest.lead < -CLEAR
-        return [(Do.ASSUME_SENSOR if lasting else Do.START_AGAIN, imu)]
+        if lasting:
+            return [(Do.ASSUME_SENSOR, imu)]
+        # A new start mends no slow misfit that the last one began with.
+        return (
+            [(Do.START_AGAIN, imu)] if contest.sudden or imu.onset > now.began + _TELLING_S else []
+        )
     others = [(Do.ACQUIT, one) for one in now.suspects if one.suspect != aid.suspect]
     if contest.is_safe_to_coast:
         return [*others, (Do.SUSPECT, aid)]
