@@ -22,6 +22,7 @@ from benchmarks import (
     faults,
     missions,
     motion,
+    one_antenna,
     pages,
     real_mems,
     returns,
@@ -37,6 +38,7 @@ _FIRST_SEED, _SEEDS, _RANDOM, _FLEET = 1000, 2, 24, len(FAULTS)
 # A dive takes as long as four other missions, so these stand for the rest.
 _DIVES = ("from deck to deep", "the gauge sticks", "the DVL falls back to water track")
 _BOATS = 8  # with two troubles each
+_REAL = real_mems.REAL | troubles.REAL | one_antenna.REAL
 _MEMS_S = 1500.0  # of each recording
 _LAND = {  # the latitude, the seconds used, and other software's heading then
     "psins_lasergyro": (34.246048, 300.0, 90.585),
@@ -143,7 +145,7 @@ def _on_land(name: str) -> str:
 
 
 def _mems(name: str) -> str:
-    real = (real_mems.REAL | troubles.REAL)[name]
+    real = _REAL[name]
     figures, codes = real_mems.judged(real, *real_mems.played(real, _MEMS_S))
     cells = [str(figure) for figure in figures if figure.name not in ("findings", "wrong advice")]
     return ", ".join([*cells, *sorted(codes)]) + _flag(not real_mems.misses(figures))
@@ -173,6 +175,8 @@ def rows() -> Iterator[tuple[str, Row]]:
     for name, mission in returns.RETURNS.items():
         if name not in catalogue.MISSIONS:
             yield f"return: {name}", Row(returns.scored, seeds(name, count=1), _missions(mission))
+    for name, mission in one_antenna.MISSIONS.items():
+        yield name, Row(missions.scored, seeds(mission, count=1), _missions(mission))
     yield "trouble: random boats", Row(troubles.scored_boat, seeds(count=_BOATS), _boats)
     yield "random missions", Row(missions.scored_at_random, seeds(count=_RANDOM), _random, True)
     for name in ("harbour", "15 s swell"):
@@ -191,7 +195,7 @@ def rows() -> Iterator[tuple[str, Row]]:
     yield "real: car", Row(_car, [()], "".join, True)
     for name in _LAND:
         yield f"real: {name}", Row(_on_land, [(name,)], "".join, True)
-    for name in real_mems.REAL | troubles.REAL:
+    for name in _REAL:
         yield f"real: {name}", Row(_mems, [(name,)], "".join, True)
 
 

@@ -110,7 +110,8 @@ class Velocity(Instrument):
         log, degree = context.settings.velocity, math.radians(1.0)
         mount = installed(context, "velocity.mount_rpy_deg", _MOUNT_SIGMA, None, 0.02, degree)
         scale_sigma = _SCALE_SIGMA
-        if not context.sensor.sees_north:
+        self._may_be_turned = not context.sensor.sees_north
+        if self._may_be_turned:
             # North may rest on this mount alone, so the filter also keeps the answer without it.
             given = _MOUNT_SIGMA if mount.given is None else mount.given
             wide = np.maximum(_ANY_MOUNT, 2.0 * given)
@@ -239,9 +240,10 @@ class Velocity(Instrument):
         design[:, :, at["current"]] = -nav_from_log @ logged.mean(flow)
         white = np.where(self.absent, _WAVES**2, self._noises()[0] / np.maximum(logged.counts, 1.0))
         white += (_JITTER_S * logged.mean(logged.causes[:, :, -1:])[:, :, 0]) ** 2
-        # The mount's error also turns the velocity's, which a linear model has to take as noise.
-        mount = step.state[at["mount"]]
-        white += (_LASTING * mount.dot(mount) * drift**2)[:, None]
+        if self._may_be_turned:
+            # So large an error also turns the velocity's, which a linear model has to take as noise.
+            mount = step.state[at["mount"]]
+            white += (_LASTING * mount.dot(mount) * drift**2)[:, None]
         white[logged.counts == 0.0] = UNKNOWN
         noise = (nav_from_log * white[:, None]) @ transposed(nav_from_log)
         return Measurement(logged.epochs, logged.times, table[:, :, -1], design, noise)

@@ -19,6 +19,7 @@ _A_WHILE_S = 30.0
 _UNDER_WAY = 0.5  # m/s: No ship surges this fast on its lines.
 _HEADED_S = 20.0  # that a heading from outside usually takes
 _SHOWN = math.radians(10.0)  # With a heading sigma below this, the motion has shown north.
+_BEST_BY_MOTION = math.radians(0.3)  # A good MEMS IMU on RTK reaches this only just after a turn.
 _BY_MOTION = (
     "So north has to come from the vessel's motion, which does not show it now. Make a brisk turn, or "
     "change speed. RTK, the receiver's own velocity, a velocity log or a second antenna would help too."
@@ -153,6 +154,15 @@ class Verdict:
             unreachable = (
                 f"This sensor gives a level sigma of {math.degrees(sensor.level_floor):.2g} degrees at best. "
                 "Set aligned.level_sigma_deg above that, or use a better IMU."
+            )
+        elif (
+            sensor.coasts_badly
+            and not (sensor.sees_north or self._headed)
+            and self._limits[2] < _BEST_BY_MOTION
+        ):
+            unreachable = (
+                "With such gyros the motion alone shows north only to a degree or so. Set "
+                "aligned.heading_sigma_deg to 3, or as marine-align check proposes."
             )
         self.findings.set("limit_unreachable", unreachable, stamp)
         self._hopeless = unreachable is not None

@@ -194,9 +194,10 @@ class Smoothed:
 def is_spoilt(last: Result) -> bool:
     """Whether an attempt that ends so has a fault in its data. Losing north is none, unless the
     heading was found faulty: that heading may have been wrong for as long as it gave north."""
-    if last.state != "fault":
+    if last.aligned:
         return False
-    blocking = {finding.code for finding in last.findings if finding.blocks}
+    if any(finding.blocks and finding.code != _NO_NORTH for finding in last.findings):
+        return True
     headings = (INSTRUMENTS[name] for name in giving(Gives.HEADING))
     faults = {code for kind in headings for code in (kind.rejected_code, kind.clock_code)}
-    return blocking != {_NO_NORTH} or any(finding.code in faults for finding in last.findings)
+    return any(finding.code in faults for finding in last.findings)

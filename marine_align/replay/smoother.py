@@ -232,8 +232,7 @@ class Smoother:
                 water = states[1] @ surface.row[backward.shared(len(surface.row))] + surface.offset
             shown = covariance[NAVIGATION, NAVIGATION].copy()
             shown[POSITION, POSITION] += np.diag(unseen + self._places.variance(moved))
-            shown[ATTITUDE, ATTITUDE] += np.diag(floor)
-            self._smoothed.append((link.navigator, link.epochs, errors, shown, aids, water))
+            self._smoothed.append((link.navigator, link.epochs, errors, shown, floor, aids, water))
             end, covariance = (
                 link.earlier.start_of(start, covariance) if link.earlier else (start, covariance)
             )
@@ -247,7 +246,7 @@ class Smoother:
         for index in range(count + len(rest)):
             first = end
             if index < count:
-                navigator, epochs, errors, covariance, aids, water = self._smoothed[
+                navigator, epochs, errors, covariance, floor, aids, water = self._smoothed[
                     count - 1 - index
                 ]
                 end = first + epochs
@@ -284,8 +283,11 @@ class Smoother:
                 ticks = np.maximum.accumulate(np.append(tick, np.floor(stamps * rate + 1e-3)))
                 rows, tick = rows[ticks[1:] > ticks[:-1]], ticks[-1]
             if len(rows):
-                found, points = _motion(leg, navigator, rows, errors, covariance, context)
-                place = self._place(leg, points, found, errors, covariance, context, point, water)
+                # That floor is an error of the axes, which does not make dead reckoning stray.
+                shown = covariance.copy()
+                shown[ATTITUDE, ATTITUDE] += np.diag(floor)
+                found, points = _motion(leg, navigator, rows, errors, shown, context)
+                place = self._place(leg, points, found, errors, shown, context, point, water)
                 heave = (
                     np.interp(points.times, np.append(0.0, leg.times), lag)
                     + points.displacements[:, 2]

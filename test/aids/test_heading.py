@@ -110,7 +110,8 @@ def test_a_clockwise_heading_sent_as_yaw(case):
 def test_a_mirrored_heading_is_not_taken_back_on_the_course_where_it_happens_to_be_right():
     # A mirror leaves 045° and 225° as they are, and the U-turn from 60 s leads from one to the other.
     record = flown(replace(BOAT, heading_deg=45.0), 130.0, injections.heading_as_yaw)
-    assert not record.aligned[30:].any()
+    assert worst_while_aligned(record) < 4.0  # The turn shows north without it.
+    assert not any("heading" in result.aids for result in record.results[30:])
     assert all("heading_rejected" in codes(result) for result in record.results[30:])
 
 

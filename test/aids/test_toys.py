@@ -68,7 +68,8 @@ def test_a_mems_boat_with_no_north_does_not_take_it_for_a_log(name, monkeypatch)
     result = result_of(block, case.settings() | voyage.SETTINGS)
     record = missions.compared(Trial(case, 0), [result])
     assert name in result.aids
-    assert {finding.code for finding in result.findings} == {"cannot_find_north"}
+    assert {finding.code for finding in result.findings} <= {"cannot_find_north"}
+    assert abs(record.errors[0, 0]) < 4.0 * record.sigmas[0, 0]
     assert (abs(record.motion_errors[0, :2]) < 4.0 * record.motion_sigmas[0, :2]).all()
     assert record.motion_sigmas[0, :2].max() < 1.0
 

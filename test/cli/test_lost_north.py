@@ -51,7 +51,7 @@ def test_losing_north_leaves_the_earlier_rows_aligned(cli, tmp_path):
     headings = headings[headings[:, 0] < EPOCH + HEADING_ENDS_S]
     status, out, err, rows = replayed(cli, tmp_path, survey.tables(case=CASE)[0], headings)
     assert (status, err) == (3, "")
-    assert "cannot_find_north" in out
+    assert "Aligned was withdrawn" in out
     assert "The smoothed record has aligned rows between 0 s and" in out
 
     times, sigmas = column(rows, "stamp") - EPOCH, column(rows, "heading_sigma_deg")
@@ -74,7 +74,7 @@ def test_losing_north_to_a_faulty_heading_voids_every_row(cli, tmp_path):
     assert "heading_rejected" in out
     assert "Aligned was withdrawn" in out
     assert "aligned rows" not in out
-    assert {row["state"] for row in rows} == {"fault"}
+    assert {row["aligned"] for row in rows} == {"false"}
     assert "a.out was not written" in err
     assert not (tmp_path / "a.out").exists()
 

@@ -107,10 +107,10 @@ def test_it_finds_the_latitude_and_its_sign(latitude):
 @pytest.mark.parametrize("declared", ["mems", "fog", "navigation"])
 @pytest.mark.parametrize("gnss", [Gnss(sigma_m=0.02), None], ids=["rtk", "none"])
 @pytest.mark.long_but("rtk-mems", "none-navigation")
-def test_mems_is_never_aligned_and_says_why(declared, gnss):
+def test_with_the_default_limits_mems_is_never_aligned_and_says_why(declared, gnss):
     outcome = runs.run(scenario("mems", 200, gnss=gnss), 0, {"imu.grade": declared}, watch=True)
     assert not outcome.series[:, 3].any()
-    assert any("MEMS IMU" in finding.message for finding in outcome.result.findings)
+    assert codes(outcome.result) & {"cannot_find_north", "limit_unreachable"}
     assert outcome.result.time_to_go_s is None
 
 

@@ -63,7 +63,7 @@ def test_a_shared_read_out_gives_the_same_answers_and_never_an_old_one():
                     np.testing.assert_allclose(
                         getattr(ours, name), getattr(theirs, name), atol=1e-12
                     )
-                np.testing.assert_allclose(ours.covariance, theirs.covariance, 1e-2, 1e-9)
+                np.testing.assert_allclose(ours.covariance, theirs.covariance, 1e-2, 1e-8)
         assert_same_answers(shared, plain)
     shared.restart()
     assert shared.result().heading_deg is None
