@@ -1,7 +1,7 @@
 """A boat with a cheap IMU and one antenna, which has to find north from its motion.
 
 `python -m benchmarks.one_antenna` prints each row beside its target. Name `listed`, `real` or `boats`
-to run only that part.
+to run only that part. The first two also rewrite their tables in docs/one-antenna.md.
 """
 
 import math
@@ -143,6 +143,21 @@ REAL = {
 }
 
 
+_PAGE = "one-antenna.md"
+_IN_THE_MANUAL = {
+    "one antenna: RTK, a good MEMS": "RTK, good MEMS",
+    "one antenna: RTK": "RTK, hobby",
+    "one antenna: GNSS velocity": "plain fixes and their velocity, hobby",
+    "one antenna: astern in a current": "the same, at 1 m/s astern across a current of 0.8 m/s",
+    "one antenna: plain fixes": "plain fixes alone, hobby, with a limit of 10°",
+    "beijing_car": "a car in Beijing, on fixes",
+    "beijing_car, GNSS velocity": "the same, with their velocity",
+    "boston_town": "a car in Boston's streets, on fixes",
+    "boston_circles": "a car that drives in steady circles",
+    "blueye_square, one antenna": "an ROV at the surface, on fixes, DVL and depth",
+}
+
+
 def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
     """It is judged aligned from the end of its first turn, if it has one and a good receiver."""
     rng = np.random.default_rng([seed, 33])
@@ -200,19 +215,34 @@ def fleet_summary(found: list[tuple[missions.Score, bool]]) -> tuple[str, bool]:
 
 
 def listed() -> None:
+    rows = []
     for name, mission in MISSIONS.items():
         scores = in_parallel(missions.scored, [(mission, FIRST_SEED + k) for k in range(SEEDS)])
         print(missions.beside_targets(name, mission, scores), flush=True)
+        if name in _IN_THE_MANUAL:
+            errors = (
+                rms([getattr(s, one) for s in scores]) for one in ("heading_deg", "level_deg")
+            )
+            share = min(score.share for score in scores)
+            rows.append([_IN_THE_MANUAL[name], *map("{:.2f}°".format, errors), f"{share:.0%}"])
+    head = ["aids and IMU", "heading", "pitch and roll", "aligned"]
+    pages.publish(_PAGE, "simulated", pages.table(head, rows))
 
 
 def real() -> None:
     if not RECORDINGS.exists():
         print(f"{RECORDINGS} is absent, so the real rows are left out.")
         return
+    rows = []
     for name, recording in REAL.items():
         figures, codes = real_mems.judged(recording, *real_mems.played(recording))
         shown = ", ".join([*(figure.beside_target for figure in figures), *sorted(codes)])
         print(f"{name}, real: {shown}; met: {pages.met(not real_mems.misses(figures))}")
+        share, heading, worst = (figure.value for figure in figures[:3])
+        errors = [f"{heading:.1f}°", f"{worst:.1f}"] if share else ["-", "-"]
+        rows.append([_IN_THE_MANUAL[name], f"{recording.since:.0f} s", f"{share:.0%}", *errors])
+    head = ["recording", "judged from", "aligned", "heading", "worst, in sigmas"]
+    pages.publish(_PAGE, "real", pages.table(head, rows))
 
 
 def boats() -> None:

@@ -106,6 +106,15 @@
     # Let out the heave, and sentences that need no heading, once the level is within its limit.
     # Takes true or false.
     output.without_heading: false
+    # Publish the odometry and its transform from the moment that level is known, with no jump
+    # and no pause, and alignment/fix whenever the position is known. Takes true or false.
+    output.continuous: false
+    # Also publish the transform from this frame to the odometry's; needs output.publish_tf.
+    # Takes text.
+    # output.map_frame_id:
+    # The map's origin: degrees north, degrees east and metres above the ellipsoid; unset is the
+    # first fix. Takes three numbers from -12000 to 10000.
+    # output.datum:
 
     # ---- aligned
     # Aligned needs a heading sigma below this. Takes a number from 0.0001 to 30.
@@ -213,3 +222,10 @@
     # ---- state
     # Where the nodes keep their state, and read it at start-up. Takes text.
     # state.file:
+
+    # ---- gnss_velocity
+    # By how much the readings are stamped late. Takes a number from -3 to 3.
+    gnss_velocity.lag_s: 0.0
+    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 3.
+    # gnss_velocity.lag_sigma_s:

@@ -1,10 +1,13 @@
 # robot_localization on marine_align's outputs, with the frames of REP 105.
 # docs/stack.md gives the reasons.
 
-# odom -> base_link. It is given no position, so it drifts slowly and never jumps.
+# odom -> base_link. It is given no position, so it drifts slowly. It stops while we are not aligned.
 ekf_odom:
   ros__parameters:
     frequency: 30.0
+    # Fall silent when marine_align does. Otherwise the filter goes on rolling at its last rate.
+    sensor_timeout: 3600.0
+    print_diagnostics: true  # Without it, the filter reports ERROR for ever.
     two_d_mode: false
     map_frame: map
     odom_frame: odom
@@ -34,6 +37,9 @@ ekf_odom:
 ekf_node:
   ros__parameters:
     frequency: 30.0
+    # Fall silent when marine_align does. Otherwise the filter goes on rolling at its last rate.
+    sensor_timeout: 3600.0
+    print_diagnostics: true  # Without it, the filter reports ERROR for ever.
     two_d_mode: false
     map_frame: map
     odom_frame: odom

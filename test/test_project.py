@@ -11,7 +11,9 @@ import pytest
 import yaml
 
 import marine_align
+from marine_align.formats import settings_file
 from scripts import reference
+from test import support
 from test.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -78,9 +80,26 @@ def test_the_localization_example_fuses_what_we_publish():
     assert fused(local) == {key: [True] * 3 for key in ours}
     assert fused(world) == fused(local) | {("odometry/gps", "position"): [True] * 3}
     for ekf in (local, world):
+        assert (ekf["sensor_timeout"], ekf["print_diagnostics"]) == (3600.0, True)
         assert ekf["imu0_relative"] is ekf["imu0_differential"] is False
     assert navsat["yaw_offset"] == navsat["magnetic_declination_radians"] == 0.0
     assert (navsat["use_odometry_yaw"], navsat["use_local_cartesian"]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario", "seconds"),
+    [
+        ("ship", "anchor", 150),
+        ("two_antennas", "boat", 50),
+        ("one_antenna", "one_antenna", 120),
+        ("auv", "dive", 200),
+    ],
+)
+@pytest.mark.long_but("one_antenna-one_antenna-120")
+def test_an_example_settings_file_aligns_its_kind_of_vessel_as_it_is(name, scenario, seconds):
+    given = settings_file.only_settings(settings_file.read(ROOT / "config" / f"{name}.yaml"))
+    result = support.result_of(support.simulated(support.scenario(scenario, seconds)), given)
+    assert (result.aligned, result.findings) == (True, ())
 
 
 def test_a_wheel_works_outside_the_checkout_with_no_ros(tmp_path):

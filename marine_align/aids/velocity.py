@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from marine_align.aids import disturbance
+from marine_align import aids
+from marine_align.aids import disturbance, log_axes
 from marine_align.aids.aid import (
     ARM_SIGMA,
     GIVEN_LAG_SIGMA,
@@ -22,10 +23,17 @@ from marine_align.aids.aid import (
     lever_arm,
 )
 from marine_align.aids.context import Context
-from marine_align.aids.instrument import FAULTS_OF_A_VELOCITY, Gives, Instrument, Role, Track
+from marine_align.aids.instrument import (
+    FAULTS_OF_A_VELOCITY,
+    Gives,
+    Instrument,
+    Mistake,
+    Role,
+    Track,
+)
 from marine_align.aids.step import Measurement, Step
 from marine_align.errors import MarineAlignError
-from marine_align.inertial import Bank, Epoch, Leg, earth, frames
+from marine_align.inertial import Bank, Epoch, Estimate, Leg, earth, frames
 from marine_align.inertial.frames import UP, Array, apply, transposed
 from marine_align.inertial.layout import ATTITUDE, INERTIAL, VELOCITY
 from marine_align.inertial.navigator import Readings, Trajectory
@@ -102,7 +110,8 @@ class Velocity(Instrument):
     advice = "Check the log, and that it has the bottom in range."
     installation_advice = (
         "It must read m/s in its own axes. If it is turned, set velocity.mount_rpy_deg; "
-        "if it reads through the water, set velocity.reference."
+        "if it reads through the water, set velocity.reference. A satellite receiver's velocity in "
+        "east, north and up is no log: give it as gnss_velocity."
     )
     arm_setting, mount_setting = "velocity.arm_m", "velocity.mount_rpy_deg"
 
@@ -199,6 +208,18 @@ class Velocity(Instrument):
             return None
         misses = apply(transposed(logged.log_from_nav), logged.misses)
         return np.asarray(np.polyfit(logged.points.times, misses, 1)[1])
+
+    @staticmethod
+    def mistake(epochs: Sequence[Epoch], estimate: Estimate, context: Context) -> Mistake | None:
+        """Where something else shows north, the filter finds this out by itself."""
+        if context.sensor.sees_north or context.heard.intersection(aids.giving(Gives.HEADING)):
+            return None
+        if not log_axes.reads_east_and_north(Velocity.name, epochs):
+            return None
+        return Mistake(
+            "The velocity readings match the fixes' track in east and north, so they are set aside. A "
+            "satellite receiver's velocity is no log: give it as gnss_velocity."
+        )
 
     def estimate_noise(self, leg: Leg) -> None:
         if (readings := leg.readings(self.name, self.lag)) is None:

@@ -92,12 +92,14 @@ def parts(
     tracker: Tracker | None, settings: Settings, heard: Collection[str], result: Result
 ) -> list[Part]:
     """Of the aids `heard`. `settings` hold what the user gave."""
-    found, read = [], _read(tracker) if tracker else {}
+    found, read = list[Part](), _read(tracker) if tracker else {}
     codes = {finding.code for finding in result.findings}
     for name in (name for name in INSTRUMENTS if name in heard):
         aid = INSTRUMENTS[name](Context.of(settings))
         rejected, clock = aid.rejected_code in codes, aid.clock_code in codes
-        for state in (state for state in aid.declared.values() if state.setting):
+        # Where two aids share a setting, as a receiver's arm, the first one speaks for it.
+        done = {"", *(part.setting for part in found)}
+        for state in (state for state in aid.declared.values() if state.setting not in done):
             hindrance = None
             if rejected and name not in result.aids:
                 hindrance = f"mend {aid.rejected_code} first"
@@ -126,7 +128,7 @@ def _read(tracker: Tracker) -> Mapping[str, tuple[Array, Array]]:
     sigmas = np.sqrt(abs(covariance.diagonal()))
     return {
         one.setting: (aid.value(name) + state[aid.at[name]], sigmas[aid.at[name]])
-        for aid in tracker.instruments
+        for aid in sorted(tracker.instruments, key=lambda aid: -list(INSTRUMENTS).index(aid.name))
         for name, one in aid.declared.items()
     }
 

@@ -65,6 +65,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--sbet", type=Path, metavar="FILE", help="write the aligned time for survey software")
     add("--smrmsg", type=Path, metavar="FILE", help="and its sigmas")
     add("--geojson", type=Path, metavar="FILE", help="write the track for a chart or a GIS")
+    # An abbreviation that --gnss-velocity would make ambiguous.
+    add("--g", dest="geojson", type=Path, help=argparse.SUPPRESS)
     add(
         "--bag",
         type=Path,

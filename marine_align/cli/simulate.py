@@ -10,6 +10,7 @@ from marine_align.errors import MarineAlignError
 from marine_align.formats import aid_formats, atomic, settings_file, summary
 from marine_align.formats.bags import writer
 from marine_align.formats.tables import table
+from marine_align.settings import Settings
 from marine_align.simulation.scenarios import SCENARIOS, scenario_named
 
 EXAMPLE = "marine-align simulate quay quay_bag --seed 1 --duration 600"
@@ -61,7 +62,10 @@ def run(options: argparse.Namespace) -> int:
     trial, heard = Trial(scenario, options.seed), set[str]()
     with atomic.writing(options.output) as draft:
         with writer.bag_at(draft, options.storage) as bag:
-            for block in trial.blocks(truth=True):
+            for number, block in enumerate(trial.blocks(truth=True)):
+                if number == 0:
+                    settings = Settings.of(scenario.settings())
+                    bag.write_installation(block.stamps[0], settings, block.readings)
                 bag.write_sensors(block)
                 heard |= {name for name, rows in block.readings.items() if len(rows)}
         (draft / SETTINGS_FILE).write_text(settings_file.dump(scenario.settings()))

@@ -10,10 +10,9 @@ from marine_align.aids.compass import Azimuths, Compass
 from marine_align.aids.disturbance import detrended
 from marine_align.aids.instrument import Mistake
 from marine_align.aids.restriction import screened
-from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.fitting import start
-from marine_align.health import turns, wording
+from marine_align.health import track_angle, turns, wording
 from marine_align.health.hypothesis import AGREEMENT_S, BRIEF_S, DECISIVE, IMU, Fault, Hypothesis
 from marine_align.health.life_cycle import Agreement
 from marine_align.health.timetable import Timetable
@@ -101,7 +100,7 @@ class Compasses:
         self, kind: type[Compass], found: Azimuths, leg: Leg, view: View
     ) -> Mistake | None:
         """A MEMS IMU can check a compass only by the direction in which the fixes accelerate."""
-        turn = None if view.context.sensor.sees_north else orientation.by_motion(leg, view.context)
+        turn = None if view.context.sensor.sees_north else track_angle.of_leg(leg, view.context)
         if turn is None:
             return None
         miss = frames.wrap(float(np.median(found.misses)) - turn[0])

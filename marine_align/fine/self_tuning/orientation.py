@@ -1,8 +1,8 @@
-"""A sensor that cannot see north has no heading until an aid gives one.
+"""The filter's model while north is unknown, and its turn to north once that is found.
 
-Until then the reference's north is arbitrary. The berth and a log do not mind, but fixes see the
-vessel's motion turned by any angle, which no linear model can follow: it counts as noise, until
-it has shown that angle. Such a heading serves the filter alone, and is never given out.
+Gyros that cannot see the Earth's rate give no heading, so at first the reference's north is arbitrary.
+The berth and a log do not mind. But fixes see the vessel's motion turned by any angle, which no linear
+model can follow. So that motion counts as noise, until a heading aid or `yaw_search` gives the angle.
 """
 
 import math
@@ -11,23 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS, Gives, giving
+from marine_align.aids import Gives
 from marine_align.aids.aid import Aid
 from marine_align.aids.berth import CENTRE, PLACES, WAY, Berth, shift_places
-from marine_align.aids.context import Context
 from marine_align.aids.disturbance import detrended
 from marine_align.aids.instrument import Instrument
-from marine_align.aids.restriction import screened
 from marine_align.aids.step import Measurement, Step
-from marine_align.inertial import UP, Array, Bank, Leg, Navigator, frames
+from marine_align.inertial import UP, Array, Bank, Navigator, frames
 from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, YAW
-from marine_align.inertial.path import readings_of
 
 KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
 LOST = math.radians(25.0)  # Beyond this one north counts as lost, and has to be sought anew.
-# For the waves and for a turn: a lag in epochs, how many columns are the arm's, and the share of the
-# fixes' motion that must be explained. A wrong clock explains less, and a long arm a whole turn.
-_SPANS = ((2, 3, 0.9), (5, 0, 0.8))
 _CHORD = 2.0  # A turn by any angle moves a vector by at most twice its length.
 _LASTING = 3.0  # steps for which the same manoeuvre is mistaken in the same way
 UNKNOWN = math.pi / math.sqrt(3.0)
@@ -107,41 +101,6 @@ def arm_variance(aids: Sequence[Aid]) -> float:
     arms = (aid.declared["arm"] for aid in aids if _locates(aid) and "arm" in aid.declared)
     squares = (np.sum(np.square(a.mean)[:2]) if a.given is not None else a.sigma**2 for a in arms)
     return float(min(squares, default=0.0))
-
-
-def by_motion(leg: Leg, context: Context) -> tuple[float, float] | None:
-    """By how much the fixes' motion is turned from the leg's, anticlockwise, and the sigma of that."""
-    fits = []
-    lasting = [one for one in context.restrictions if one.end < math.inf]
-    for name in context.heard.intersection(giving(Gives.PLACE)):
-        if not (readings := readings_of(name, screened(leg.epochs, lasting))):
-            continue
-        _, times, values = readings
-        seen, expected = INSTRUMENTS[name].compared(leg, leg.at(times), values, context)
-        # As complex numbers: the arm's three columns, the leg's motion and the fixes'.
-        table = np.concatenate([expected[:, :2, [0, 1, 2, -1]], seen[:, :2, None]], axis=2)
-        for span in (span for span in _SPANS if len(times) > 3 * span[0] + 10):
-            fits += _fitted(table[:, 0] + 1j * table[:, 1], times, *span)
-    return min(fits, key=lambda fit: fit[1], default=None)
-
-
-def _fitted(
-    table: Array, times: Array, lag: int, arms: int, least: float
-) -> list[tuple[float, float]]:
-    # Divided differences: where a fix is missing, plain ones would keep the drift of dead reckoning.
-    rows = table
-    for order in (1, 2, 3):
-        rows = (rows[lag:] - rows[:-lag]) / (times[order * lag :] - times[: -order * lag])[:, None]
-    rows = rows - rows.mean(0)
-    arm = np.linalg.qr(rows[:, :3])[0][:, :arms]
-    own, seen = (rows[:, 3:] - arm @ (arm.conj().T @ rows[:, 3:])).T
-    power, shared = np.vdot(own, own).real + 1e-12, np.vdot(own, seen)
-    explained = abs(shared) ** 2 / power / (np.vdot(seen, seen).real + 1e-12)
-    if explained < least or not 0.7 < abs(shared) / power < 1.4:
-        return []
-    # Rows within a lag of each other err alike, and the mean and the fit use up two of the rest.
-    freedom = max(len(own) / lag - 2.0, 0.5)
-    return [(np.angle(shared), math.sqrt((1.0 - explained) / freedom + 1e-5))]
 
 
 def _locates(aid: Aid) -> bool:

@@ -1,23 +1,26 @@
 """Writes rosbag2 folders: a simulated trial's sensors, or our own topics."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from marine_align.aids import INSTRUMENTS
 from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning.gate import AidStatus
-from marine_align.formats import messages, outputs, sensors, streams
+from marine_align.formats import aid_formats, messages, outputs, sensors, streams
 from marine_align.formats.bags.types import typestore
 from marine_align.formats.libraries import library
 from marine_align.formats.messages import nanoseconds_of
 from marine_align.intake.samples import Block
 from marine_align.result import Result
+from marine_align.settings.from_tf import Transform
+from marine_align.settings.schema import Settings, value_of
 
 STATUS = "marine_align/msg/AlignmentStatus"
-_LATCHED = ("/alignment/aligned", "/alignment/status")
+_LATCHED = ("/alignment/aligned", "/alignment/status", "/tf_static")
 
 
 @cache
@@ -69,6 +72,18 @@ class BagWriter:
             sensor_messages(block), key=lambda item: item[0]
         ):
             self.write(topic, kind, nanoseconds, message)
+
+    def write_installation(self, stamp: float, settings: Settings, aids: Collection[str]) -> None:
+        """The static transforms to the IMU and to these aids, by the arms in the settings."""
+        arms = {Block().frame_id: (0.0, 0.0, 0.0)}
+        for aid in (aid for aid in aid_formats.with_topics() if aid.name in aids and aid.frame):
+            if setting := INSTRUMENTS[aid.name].arm_setting:
+                arms[aid.frame] = value_of(settings, setting)
+        base, level = settings.output.frame_id, (0.0, 0.0, 0.0, 1.0)
+        tree = [Transform(base, frame, arm, level) for frame, arm in arms.items()]
+        self.write(
+            "/tf_static", messages.TF, nanoseconds_of(stamp), sensors.transforms_message(tree)
+        )
 
     def write_motion(self, encoded: Iterable[tuple[str, int, bytes]]) -> None:
         """What `streams.encoded` gives."""
