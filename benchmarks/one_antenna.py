@@ -196,6 +196,10 @@ def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
     return Mission(case, turned_at, allowed=NO_NORTH, share=0.0, troubled=True), (*names, kind)
 
 
+def scored(name: str, seed: int) -> missions.Score:
+    return missions.scored(MISSIONS[name], seed)
+
+
 def scored_boat(seed: int) -> tuple[missions.Score, bool]:
     """And whether its share of aligned time counts. A boat that fails is printed."""
     mission, names = at_random(seed)
@@ -217,7 +221,7 @@ def fleet_summary(found: list[tuple[missions.Score, bool]]) -> tuple[str, bool]:
 def listed() -> None:
     rows = []
     for name, mission in MISSIONS.items():
-        scores = in_parallel(missions.scored, [(mission, FIRST_SEED + k) for k in range(SEEDS)])
+        scores = in_parallel(scored, [(name, FIRST_SEED + k) for k in range(SEEDS)])
         print(missions.beside_targets(name, mission, scores), flush=True)
         if name in _IN_THE_MANUAL:
             errors = (

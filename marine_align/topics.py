@@ -64,8 +64,8 @@ class Topics:
             return iter(())
         aids = engine.verdict().aids if FIX in topics else ()
         stamps = streams.exact_stamps(block, piece, due)
-        earthly = self._earthly(topics, stamps, motion, block.frame_id, aids)
-        return itertools.chain(earthly, self._poses(wanted, stamps, motion, in_odom, aligned))
+        others = self._outside_odom(topics, stamps, motion, block.frame_id, aids)
+        return itertools.chain(others, self._poses(wanted, stamps, motion, in_odom, aligned))
 
     def smoothed(
         self,
@@ -83,7 +83,7 @@ class Topics:
             in_odom = self._frame_at(stamps[0]).follow(stamps, motion, True, _has_log(aids))
             topics.add(FIX)
         exact = [nanoseconds_of(stamp) for stamp in stamps.tolist()]
-        yield from self._earthly(topics, exact, motion, imu_frame, aids)
+        yield from self._outside_odom(topics, exact, motion, imu_frame, aids)
         yield from self._poses(streams.TYPES, exact, motion, in_odom, result.aligned)
 
     def _frame_at(self, stamp: float) -> OdomFrame:
@@ -112,7 +112,7 @@ class Topics:
         return motion and motion.rows(picked), coasted and coasted.rows(due)
 
     def _steady_times(self, piece: Piece) -> Array:
-        """Its stamps, less every step that the computer's clock has been seen to make."""
+        """Its stamps, as they would be if the computer's clock had never stepped."""
         if piece.shift:  # A new start sets that back to zero, which is no step.
             self._steps += piece.shift - self._shift
         self._shift = piece.shift
@@ -122,7 +122,7 @@ class Topics:
         limit = max(self._settings.aligned.level_sigma_deg, _LEVEL_KNOWN_DEG)
         return bool(motion.covariance.diagonal()[:2].max() < math.radians(limit) ** 2)
 
-    def _earthly(
+    def _outside_odom(
         self,
         topics: set[str],
         stamps: Sequence[int],
@@ -130,7 +130,7 @@ class Topics:
         imu_frame: str,
         aids: Collection[str],
     ) -> Iterator[Message]:
-        """The topics that are not in odom."""
+        """The attitude, the heave and the fix."""
         if motion and (topics := topics - POSES):
             yield from streams.encoded(topics, stamps, motion, self._settings, imu_frame, aids)
 

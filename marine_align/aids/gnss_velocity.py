@@ -107,6 +107,7 @@ class GnssVelocity(Instrument):
     @staticmethod
     def compared(leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
         antenna = at.velocities + at.turning @ context.settings.gnss.antenna_arm_m
+        # The heading may be a fifth of a radian off.
         turned = np.stack([0.2 * frames.cross(UP, antenna), antenna], axis=2)
         return values[:, :3], np.concatenate([at.turning * ARM_SIGMA, turned], axis=2)
 
@@ -155,7 +156,8 @@ class GnssVelocity(Instrument):
 
         white = self._white() / found.counts[:, None]
         white += (_JITTER_S * found.mean(found.accelerations)) ** 2
-        # A zero that is held says only that the vessel is slow, and says the same each time.
+        # A zero that is held says only that the vessel is slow, and says the same each time. So
+        # all the readings within the slow error's correlation time count as one.
         white[found.is_held] = HELD_BELOW**2 * _CORRELATION_S
         white[~found.has_up, 2] = UNKNOWN
         misses = found.mean(found.misses)

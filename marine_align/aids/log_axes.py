@@ -1,4 +1,4 @@
-"""Tells a satellite receiver's velocity, in east and north, that was given as a log.
+"""Detects a satellite receiver's velocity, in east and north, that was given as a log.
 
 On a straight track such readings fit a log that is turned on the hull, so a filter that takes north
 from the log would be misled. They give themselves away by matching the fixes' track as they are.

@@ -11,6 +11,7 @@ when the vessel first gathers way. That guess reaches no other output, and the t
 """
 
 import math
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,9 @@ from marine_align.navigation.motion import Motion, Place
 
 # From one message to the next, the pose catches up by at most so much.
 _STEP_M, _STEP_RAD = 0.01, math.radians(0.04)
-_SLOWEST_IMU_HZ = 20.0  # The messages may come no faster than this, whatever rate was asked for.
+_SLOWEST_IMU_HZ = 20.0  # Those steps must hold even if the IMU is as slow as this.
 _CATCH_UP_S = 2.0  # A small correction is spread over so long.
-_LARGEST_LAG_M, _LARGEST_LAG_RAD = 2.0, math.radians(2.0)  # The rest goes to the frame.
+_LARGEST_OFFSET_M, _LARGEST_OFFSET_RAD = 2.0, math.radians(2.0)  # The rest goes to the frame.
 _VELOCITY_S = 0.3  # A step in the velocity is smoothed over so long.
 _WAVES_S = 10.0  # A mean over so long leaves the waves out of the velocity.
 _LONGEST_SAMPLE_S = 0.2  # After a gap, one sample's rate says nothing of the rest of it.
@@ -31,6 +32,14 @@ _UNDER_WAY = 0.7  # m/s: faster than most currents and waves move a vessel
 _STEP_BACK_S = 1.0  # Time that goes back by more is no jitter.
 # While the pose follows the gyros alone, its sigmas allow for these.
 _UNSEEN_RATE, _UNSEEN_ACCELERATION = math.radians(0.1), 0.2
+
+
+class _Axes(Enum):
+    """In which the filter gives its attitude and its track."""
+
+    TRUE = "both in east and north"
+    OWN = "both in axes whose north is arbitrary, as with a log and no heading"
+    APART = "the track in east and north, and the attitude in arbitrary axes"
 
 
 class _Pose(NamedTuple):
@@ -42,7 +51,7 @@ class _Pose(NamedTuple):
     velocity: Array
 
 
-class _Lag(NamedTuple):
+class _Offset(NamedTuple):
     """From the filter's pose to ours, at a stamp."""
 
     stamp: float
@@ -56,10 +65,11 @@ class OdomFrame:
         self._rate_hz = min(rate_hz or math.inf, _SLOWEST_IMU_HZ)
         self._pose: _Pose | None = None  # the newest
         self._followed: tuple[float, Motion] | None = None  # the last answer that the filter had
-        self._lag = _Lag(0.0)
+        self._offset = _Offset(0.0)
         # Where the filter's frame lies in odom, and how far its corrections have moved that.
         self._yaw, self._origin, self._moved = 0.0, np.zeros(3), np.zeros(3)
         self._track_yaw: float | None = None  # the same angle for positions and velocities
+        self._is_laid = False  # whether that angle serves for a track in east and north
         self._usual_velocity = np.zeros(3)  # forward, to port and up, in level axes
 
     def is_past(self, stamp: float) -> bool:
@@ -71,15 +81,18 @@ class OdomFrame:
         If it `has_log`, its velocity is known in the vessel's axes, whatever is known of north."""
         assert motion.place is not None
         place = motion.place if has_log else _with_any_course(motion.place, motion.covariance[2, 2])
-        one_frame = has_log or motion.covariance[2, 2] < _NORTH_KNOWN**2
+        axes = _Axes.OWN if has_log else _Axes.APART
+        if motion.covariance[2, 2] < _NORTH_KNOWN**2:
+            axes = _Axes.TRUE
+        # As late in an outage, the velocity may be known no better than a slow vessel's whole speed.
         is_vague = motion.place.velocity_covariance.diagonal()[:2].max() > _UNDER_WAY**2
         if self._pose is None or self._followed is None:
-            self._begin(float(stamps[0]), motion.nav_from_vessel[0], place, one_frame)
+            self._begin(float(stamps[0]), motion.nav_from_vessel[0], place, axes)
         elif corrected or self._followed[0] != self._pose.stamp:
             ours = self._carried(self._pose, float(stamps[0]), motion.rates[0])
-            self._rejoin(ours, motion.nav_from_vessel[0], place, one_frame)
+            self._rejoin(ours, motion.nav_from_vessel[0], place, axes)
             if not is_vague:
-                self._note_velocity(ours, ours.velocity - self._lag.velocity)
+                self._note_velocity(ours, ours.velocity - self._offset.velocity)
         found = self._in_odom(stamps, motion, place)
         if is_vague and self._pose is not None:
             found = self._keeping_way(self._pose, stamps, found)
@@ -124,25 +137,25 @@ class OdomFrame:
         velocity = usual + (pose.velocity - usual) * math.exp(-seconds / _CATCH_UP_S)
         return _Pose(stamp, attitude, pose.position + velocity * seconds, velocity)
 
-    def _begin(self, stamp: float, attitude: Array, place: Place, one_frame: bool) -> None:
-        odom_from_track = self._lay_track(attitude, place.velocities[0], one_frame)
-        self._origin, self._lag = -odom_from_track @ place.odometry[0], _Lag(stamp)
+    def _begin(self, stamp: float, attitude: Array, place: Place, axes: _Axes) -> None:
+        odom_from_track = self._lay_track(attitude, place.velocities[0], axes)
+        self._origin, self._offset = -odom_from_track @ place.odometry[0], _Offset(stamp)
         self._usual_velocity = odom_from_track @ place.velocities[0] @ _level_axes(attitude)
 
-    def _rejoin(self, ours: _Pose, attitude: Array, place: Place, one_frame: bool) -> None:
-        """Find the lag anew, so that the filter's attitude and its first place come out as our pose."""
+    def _rejoin(self, ours: _Pose, attitude: Array, place: Place, axes: _Axes) -> None:
+        """Find the offset anew, so that the filter's attitude and its first place come out as our pose."""
         position = place.odometry[0]
-        lag = ours.position - self._origin - self._odom_from_track @ position
-        kept = lag * _LARGEST_LAG_M / max(float(np.linalg.norm(lag)), _LARGEST_LAG_M)
-        self._moved = self._moved + lag - kept
+        offset = ours.position - self._origin - self._odom_from_track @ position
+        kept = offset * _LARGEST_OFFSET_M / max(float(np.linalg.norm(offset)), _LARGEST_OFFSET_M)
+        self._moved = self._moved + offset - kept
         yaw = _yaw_of(ours.attitude @ (frames.exp(self._yaw * UP) @ attitude).T)
-        self._yaw += yaw - min(max(yaw, -_LARGEST_LAG_RAD), _LARGEST_LAG_RAD)
+        self._yaw += yaw - min(max(yaw, -_LARGEST_OFFSET_RAD), _LARGEST_OFFSET_RAD)
         turn = frames.log(ours.attitude @ (frames.exp(self._yaw * UP) @ attitude).T)
 
-        odom_from_track = self._lay_track(ours.attitude, place.velocities[0], one_frame)
+        odom_from_track = self._lay_track(ours.attitude, place.velocities[0], axes)
         self._origin = ours.position - kept - odom_from_track @ position
         velocity = odom_from_track @ place.velocities[0]
-        self._lag = _Lag(ours.stamp, turn, kept, ours.velocity - velocity)
+        self._offset = _Offset(ours.stamp, turn, kept, ours.velocity - velocity)
 
     def _note_velocity(self, ours: _Pose, velocity: Array) -> None:
         """About once a second."""
@@ -162,13 +175,17 @@ class OdomFrame:
         place = place._replace(odometry=odometry, velocities=velocities, velocity_covariance=spread)
         return found._replace(place=place)
 
-    def _lay_track(self, attitude: Array, velocity: Array, one_frame: bool) -> Array:
-        """`attitude` is in odom, and `velocity` is the filter's."""
+    def _lay_track(self, attitude: Array, velocity: Array, axes: _Axes) -> Array:
+        """Choose the turn from the filter's track to odom. `attitude` is ours, `velocity` the filter's."""
         east, north, _ = velocity.tolist()
-        if one_frame:
-            self._track_yaw = self._yaw
-        elif self._track_yaw is None and math.hypot(east, north) > _UNDER_WAY:
-            self._track_yaw = _yaw_of(attitude) - math.atan2(north, east)
+        if axes is not _Axes.APART:
+            self._track_yaw, self._is_laid = self._yaw, axes is _Axes.TRUE
+        elif not self._is_laid and math.hypot(east, north) > _UNDER_WAY:
+            # If a log has just fallen silent, it has told which way the vessel moves on its hull.
+            forward, to_port, _ = self._usual_velocity.tolist()
+            leeway = 0.0 if self._track_yaw is None else math.atan2(to_port, forward)
+            self._track_yaw = _yaw_of(attitude) + leeway - math.atan2(north, east)
+            self._is_laid = True
         return self._odom_from_track
 
     @property
@@ -176,22 +193,22 @@ class OdomFrame:
         return frames.exp((self._track_yaw or 0.0) * UP)
 
     def _in_odom(self, stamps: Array, motion: Motion, place: Place) -> Motion:
-        lag, odom_from_track = self._lag, self._odom_from_track
-        ages = np.maximum(stamps - lag.stamp, 0.0)[:, None]
-        turns = _shrunk(lag.turn, ages, _STEP_RAD * self._rate_hz)
+        offset, odom_from_track = self._offset, self._odom_from_track
+        ages = np.maximum(stamps - offset.stamp, 0.0)[:, None]
+        turns = _shrunk(offset.turn, ages, _STEP_RAD * self._rate_hz)
         fading = np.exp(-ages / _VELOCITY_S)
-        behind = _shrunk(lag.position, ages, _STEP_M * self._rate_hz)
-        behind = behind + lag.velocity * _VELOCITY_S * (1.0 - fading)
+        behind = _shrunk(offset.position, ages, _STEP_M * self._rate_hz)
+        behind = behind + offset.velocity * _VELOCITY_S * (1.0 - fading)
         attitudes = frames.exp(turns) @ frames.exp(self._yaw * UP) @ motion.nav_from_vessel
 
-        def covariance(own: Array, offset: Array) -> Array:
-            return np.asarray(odom_from_track @ own @ odom_from_track.T + np.outer(offset, offset))
+        def covariance(own: Array, shift: Array) -> Array:
+            return np.asarray(odom_from_track @ own @ odom_from_track.T + np.outer(shift, shift))
 
         place = place._replace(
             odometry=self._origin + place.odometry @ odom_from_track.T + behind,
-            velocities=place.velocities @ odom_from_track.T + lag.velocity * fading,
+            velocities=place.velocities @ odom_from_track.T + offset.velocity * fading,
             odometry_covariance=covariance(place.odometry_covariance, self._moved + behind[-1]),
-            velocity_covariance=covariance(place.velocity_covariance, lag.velocity * fading[-1]),
+            velocity_covariance=covariance(place.velocity_covariance, offset.velocity * fading[-1]),
         )
         # The twist leaves out the Earth's rate, which it finds by the attitude that it is given.
         rates = motion.rates + earth.rate(motion.latitude) @ (attitudes - motion.nav_from_vessel)
@@ -210,10 +227,10 @@ def _with_any_course(place: Place, heading_variance: float) -> Place:
     )
 
 
-def _shrunk(lag: Array, ages: Array, fastest: float) -> Array:
+def _shrunk(offset: Array, ages: Array, fastest: float) -> Array:
     """What is left of it at each age, if it shrinks steadily and by at most `fastest` a second."""
-    seconds = max(float(np.linalg.norm(lag)) / fastest, _CATCH_UP_S)
-    return np.asarray(lag * np.maximum(1.0 - ages / seconds, 0.0))
+    seconds = max(float(np.linalg.norm(offset)) / fastest, _CATCH_UP_S)
+    return np.asarray(offset * np.maximum(1.0 - ages / seconds, 0.0))
 
 
 def _yaw_of(matrix: Array) -> float:

@@ -1,4 +1,5 @@
-"""Puts the reference where a first position or a first heading says, which no linear update could."""
+"""Puts the reference where a first position or a first heading says, which no linear update could.
+It also gives the variances that the filter's states leave out, for the outputs to add."""
 
 import math
 from collections.abc import Sequence
@@ -105,7 +106,9 @@ def orient_by_motion(tracker: "Tracker", turn: orientation.Turn, until: float) -
     """The same, for a turn that the motion up to this stamp is about to bear out."""
     forget_what_was_turned(tracker)
     bank, up = tracker.bank, tracker.navigator.nav_from_start[2].dot(tracker.start_from_imu)
-    # The turn holds at a later time, and until then the bias of the vertical gyro adds to the error.
+    # The search found the heading's error ψ(T) for a later time T. With a vertical gyro bias b, the error
+    # now is ψ(T) + b (T - now). A shear by `drift` changes the state from ψ(now) to ψ(T), and one by
+    # its negative changes it back.
     drift = (tracker.stamp - turn.stamp) * up[None]
     if tracker.belief.covariance[HEADING, HEADING] < _UNAMBIGUOUS**2:
         bank.shear(YAW, GYRO_BIAS, drift)
@@ -120,18 +123,19 @@ def orient_by_motion(tracker: "Tracker", turn: orientation.Turn, until: float) -
 def _learn_drift(bank: Bank, turn: orientation.Turn) -> None:
     """North has been lost, and is found again. How far the heading has drifted meanwhile shows the bias
     of the vertical gyro."""
-    # If it has drifted further than it could, the bias was less well known than it seemed.
+    # If the angle is beyond two sigmas, the filter was too sure. So widen it until the angle is at two.
     shared = bank.covariances[:, HEADING].copy()
     variances = shared[:, HEADING, None, None]
     excess = np.maximum((turn.angle / 2.0) ** 2 - variances, 0.0) / variances**2
     bank.covariances += excess * shared[:, :, None] * shared[:, None]
+    # The search's variance counts double, as the filter is about to take the same readings again.
     known = bank.conditioned(np.r_[YAW], np.array([turn.angle]), np.array([2.0 * turn.sigma**2]))
     bank.states, bank.covariances = known.states, known.covariances
 
 
 def forget_what_was_turned(tracker: "Tracker") -> None:
-    """With no north, the filter has compared motion in true axes with motion in its own. What lasts of
-    the difference has passed for a tilt, or for a bias of the IMU."""
+    """With no north, the filter has compared motion in true axes with motion in its own. In a long
+    turn it has mistaken the difference for a tilt, or for a bias of the IMU. So widen those."""
     bank, level = tracker.bank, np.diag(_LEVEL)
     in_imu = tracker.navigator.nav_from_start.dot(tracker.start_from_imu)
     in_imu = in_imu.T @ level @ in_imu

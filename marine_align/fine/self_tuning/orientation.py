@@ -67,8 +67,9 @@ def without_heading(
 
 
 def _keep_in_own_axes(step: Step) -> None:
-    """The next step leaves out the heading's error, with what this one has added to it. So the velocities
-    are turned by that much. Otherwise a log would seem to show the bias of the vertical gyro."""
+    """During the step the reference's north drifts by δψ, and the next step takes its axes as they then
+    are. So a velocity v changes by -δψ (up × v). Left out, that change would let a log seem to show
+    the bias of the vertical gyro."""
     across = frames.ABOUT_UP.dot(step.leg.velocities[-1])
     for states, turned in ((VELOCITY, across), (WAY, frames.ABOUT_UP[:2, :2].dot(step.state[WAY]))):
         step.rows[states] -= np.outer(turned, step.rows[HEADING])
@@ -86,7 +87,7 @@ def _add_turned_arm(step: Step, aid: Aid, level: Array, column: Array) -> None:
 
 def _add_turned_motion(step: Step, rows: Array, column: Array) -> None:
     """For readings that are no vector, such as a range: white noise, as if the step's whole motion
-    lay along H."""
+    lay in the direction that they measure."""
     for block in (VELOCITY, POSITION):
         seen = (step.rows[rows, block][:, :2] ** 2).sum(1)
         step.noise[rows, rows] += 2.0 * _LASTING * seen * column[block].dot(column[block])
@@ -108,8 +109,8 @@ def _locates(aid: Aid) -> bool:
 
 
 def regain_arm(bank: Bank, aid: Aid, nav_from_vessel: Array, velocity: Array) -> None:
-    """With no north the level position was that of this aid's antenna, less an arm that pointed
-    anywhere, and at the time of its stamps. From now on it is the IMU's."""
+    """With no north, the filter could not use this aid's arm or lag, so its position state took up their
+    errors. Take those out again, so that from now on it is the IMU's position."""
     level = 1.0 - UP
     for place in PLACES:
         bank.shear(place, aid.at["arm"], -level[:, None] * nav_from_vessel)

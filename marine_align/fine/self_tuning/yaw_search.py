@@ -55,6 +55,7 @@ def span(tracker: Tracker) -> int:
 def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | None:
     """Over the epochs from one copy of the filter to a later one. None if no aid in the Earth's axes
     has spoken lately."""
+    # Make one plain Kalman filter of the bank at the start, with the noises that were measured since.
     alone = start.copy()
     anchoring.forget_what_was_turned(alone)
     alone.bank = belief.conditioned(alone)
@@ -117,6 +118,7 @@ def _best(normal: Array, freedom: int) -> tuple[float, float]:
     worse = (squares - squares[best]) / _UNMODELLED / (1.0 + misfit / _TOLERATED)
     # With one clear best angle, each other is worse by (chord / sigma)². The sigma covers a second one too.
     chords = 2.0 * abs(np.sin((_ANGLES - _ANGLES[best]) / 2.0))
+    # Angles near the best are left out, since the filter can correct so small an error by itself.
     far = chords > orientation.KNOWN
     sigma = (chords[far] / np.sqrt(worse[far] + 1e-9)).max()
     return float(_ANGLES[best]), min(float(sigma), orientation.UNKNOWN)
