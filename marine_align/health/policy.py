@@ -151,6 +151,8 @@ def _cheap_explanation(found: Sequence[Hypothesis], now: Situation) -> list[Acti
     if one := _best(found, "clock"):
         if one.suspect in now.cases and one.suspect in now.agreed:
             return [(Do.RETIME, one)]  # Its clock has stepped, and it was left out in time.
+        if one.suspect in now.cases and _best(found, "unfelt"):
+            return []  # Beside gyros that miss the turns, some offset of the clock always fits better.
         return [(Do.RETIME, one), (Do.START_AGAIN, one)]
     return []
 
