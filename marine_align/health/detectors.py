@@ -53,6 +53,7 @@ class Detectors:
         self._onsets: list[Hypothesis] = []  # as last found
         self._erred: dict[str, float] = {}  # by aid, the onset of its last small fault
         self._clocks_right: set[str] = set()
+        self._retimed_at: dict[str, float] = {}
 
     def for_next_attempt(self, same_samples: bool) -> "Detectors":
         later = Detectors(self._settings)
@@ -196,7 +197,9 @@ class Detectors:
     def _offset(
         self, name: str, onset: float, view: View, past: Past, symptom: bool
     ) -> float | None:
-        first = bisect.bisect(view.epochs, onset + EARLIER_S, key=lambda epoch: epoch.stamp)
+        # The epochs before a correction still hold the old stamps, and would ask for it again.
+        since = max(onset + EARLIER_S, self._retimed_at.get(name, -math.inf))
+        first = bisect.bisect(view.epochs, since, key=lambda epoch: epoch.stamp)
         epochs, key = view.epochs[first:][-clocks.SPAN :], f"{name} clock {onset // _AGAIN_S}"
         due = self._times.is_due(key, max(len(epochs) / 2.0, _AGAIN_S))
         if key in self._clocks_right or not (due or symptom):
@@ -206,6 +209,7 @@ class Detectors:
         if offset == 0.0:
             self._clocks_right.add(key)
         elif offset:
+            self._retimed_at[name] = view.epochs[-1].stamp
             self._times.postpone(key, clocks.SPAN)  # until the epochs hold only the moved stamps
         return offset
 

@@ -73,3 +73,13 @@ def test_the_real_ferry():
     results = real_mems.played(troubles.REAL["ferry"])[1]
     assert not any(result.aligned for result in results)
     assert np.mean([turns.CODE in codes(result) for result in results]) > 0.85
+
+
+@pytest.mark.long
+def test_a_heading_that_is_stamped_far_ahead_is_put_right_once_and_the_gyros_are_cleared():
+    def ahead(scene):
+        scene.block.readings["heading"][:, 0] += 10.0
+        scene.block.heard.pop("heading", None)
+
+    last = missions.fly(Mission(replace(BOAT, duration=300.0), inject=ahead), 1).results[-1]
+    assert (codes(last), last.aligned) == ({"heading_clock"}, True)

@@ -192,16 +192,13 @@ class ForwardPass:
         recent = itertools.takewhile(
             lambda one: one.done >= since and not one.tracker.oriented, reversed(self.checkpoints)
         )
-        *later, first = recent
+        *_, first = recent
         if self.done - first.done < yaw_search.SHORTEST:
             return
         epochs = list(self._taken)[first.done - self.done :]
         turn = yaw_search.search(first.tracker, self.tracker, epochs)
         if turn and turn.sigma < yaw_search.FOUND:
-            *_, start = (
-                one for one in (*later, first) if self.done - one.done <= yaw_search.REDONE
-            )
-            self._orient_at(start, turn)
+            self._orient_at(first, turn)
         yield _SEARCH_WORK
 
     def _orient_at(self, start: Checkpoint, turn: orientation.Turn) -> None:

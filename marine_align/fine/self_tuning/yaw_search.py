@@ -31,9 +31,6 @@ from marine_align.inertial.layout import GYRO_BIAS, HEADING, INERTIAL, POSITION,
 EVERY = 10  # epochs between two searches
 LONGEST = 60  # So many epochs hold a whole turn, and a MEMS IMU can dead-reckon them.
 SHORTEST = 20  # So many hold a few waves.
-REDONE = (
-    30  # The filter repeats so many with the angle. Further back, the heading has drifted too far.
-)
 FOUND = math.radians(10.0)  # The filter can take over from an angle that has this sigma.
 _DRIFT = math.radians(25.0)  # The linear model bears a heading that drifts this far in a search.
 # The biases' wander within the span is not in the model, and is about as large as the IMU's noise.
