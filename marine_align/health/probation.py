@@ -113,6 +113,8 @@ class AfterFault:
             )
             steady = any(one.exact for one in found if one.fault == "drift")
             return Disagreement(best.hypothesis, steady)
+        if _fits_only_if_turned(name, test, past):
+            return Disagreement(case.cause)
         if best.fault == "outlier" and best.suspect == name and best.log_odds > 0.0:
             wild += (best.onset,)
         if offset:  # It may keep that offset, which the filter estimates.
@@ -170,6 +172,15 @@ class AfterFault:
         if fault not in ("drift", "current") or self._has_changed:
             return False
         return test.against_drift(name, size) <= CLEAR
+
+
+def _fits_only_if_turned(name: str, test: RatioTest, past: Past) -> bool:
+    """The test's filter estimates an aid's mount freely. So it can fit one that is still turned."""
+    (aid,) = (one for one in test.tracker.instruments if one.name == name)
+    given = aid.given().get(aid.mount_setting or "")
+    if given is None or aid.mount_setting in past.tracker.overruled:
+        return False
+    return test.tracker.bank.surprise(*given) > _SIGMAS**2
 
 
 def _fits(case: Case, best: Explanation, test: RatioTest, past: Past) -> bool:
