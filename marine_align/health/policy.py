@@ -38,6 +38,7 @@ _BEYOND_EARTH = (
     5e-4  # rad/s: seven times the Earth's rate, so no wrong heading can look like this bias
 )
 _ANY_MEMS_BIAS = math.radians(5.0)  # rad/s: the whole bias of the worst real gyros
+_DRIVER_SEARCH_S = 100.0  # After a start, the search for a driver's mistake can take so long.
 _WANDERS = 0.15  # m/s: A sound receiver's error can change this fast.
 
 
@@ -335,6 +336,8 @@ def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         not now.sees_north
     ):  # Its misfit is of gravity, which neither an aid nor the heading explains.
         return [(Do.ASSUME_SENSOR if now.stamp - now.began > BRIEF_S else Do.HOLD, misfit)]
+    if misfit.fault == "processed" and now.stamp - now.began < _DRIVER_SEARCH_S:
+        return [(Do.HOLD, misfit)]  # A driver that removes the Earth's rate is the cheaper cause.
     if actions := _least_trusted(now) or _misled_by_a_short_past(now):
         return actions
     if not now.settled:

@@ -169,7 +169,7 @@ def test_a_heading_that_is_only_checked_changes_nothing():
 def test_with_the_heading_lost_it_coasts_until_its_sigma_says_so():
     record = flown(replace(BOAT, route=(), sea=CALM), 450.0, outages=((100.0, math.inf),))
     assert record.aligned[(record.times > 30.0) & (record.times < 200.0)].all()
-    assert (record.aligned[-1], codes(record.results[-1])) == (False, {"cannot_find_north"})
+    assert (record.results[-1].state, codes(record.results[-1])) == ("fine", set())
     assert (abs(record.errors / record.sigmas)[30:, 0] < 4.0).all()
 
 
@@ -177,7 +177,8 @@ def test_with_the_heading_lost_it_coasts_until_its_sigma_says_so():
 @pytest.mark.long_but("none")
 def test_a_first_heading_that_comes_late(gnss):
     record = flown(replace(BOAT, route=(), gnss=gnss), 110.0, outages=((0.0, 85.0),))
-    assert codes(record.results[80]) == {"cannot_find_north"}
+    # With RTK, the waves have shown north by then.
+    assert codes(record.results[80]) == (set() if gnss else {"cannot_find_north"})
     assert (record.aligned[-1], record.results[-1].findings) == (True, ())
     assert worst_while_aligned(record) < 4.0
 

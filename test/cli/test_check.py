@@ -35,9 +35,9 @@ def test_a_real_mems_imu_is_told_its_grade_and_no_other_unit(check, name, grade)
     imu = recording_path(f"mems/{name}/imu")
     fixes = ["--fixes", imu.parent / "fixes.csv"] * (name != "adis16405")
     out, written = check(imu, *fixes, "--duration", 125, "--set", f"imu.grade={grade}")
-    assert set(written) == {"imu.grade", LEVEL}
+    assert set(written) == {"imu.grade", LEVEL, *[HEADING] * bool(fixes)}
     assert written["imu.grade"] == "mems"
-    assert "Fit for level and heave alone" in out
+    assert ("Fit for level and heave alone" in out) == (not fixes)
     assert not any(word in out for word in ("_unit", "! axes", "WRONG"))
 
 

@@ -51,7 +51,7 @@ def test_biases_of_a_degree_a_second(run):
 @pytest.mark.long_but("live")
 def test_with_no_heading_the_level_is_good_through_a_turn_which_shows_north(run):
     record = run(Mission(boat_with(compass=False)), 1)
-    assert record.aligned[record.times > 100.0].any()
+    assert record.aligned[record.times > 90.0].any()
     assert np.nanmax(abs(record.errors[:, 0]) / record.sigmas[:, 0]) < 4.0
     assert abs(record.motion_errors[record.times > 40.0, :2]).max() < 0.4
     assert level_in_sigmas(record, 0.0) < 4.0

@@ -96,7 +96,7 @@ UNMENDABLE = {
     "and then turns": Mission(
         replace(BOAT, duration=330.0), inject=at(200.0, injections.returns_wrong("heading", 40.0, 90.0))
     ),
-    "no heading": Mission(replace(BOAT, compass=None)),
+    "no heading": Mission(replace(BOAT, compass=None, gnss=None)),
     "swapped fixes": Mission(replace(QUAY, duration=300.0), inject=injections.swapped),
     "no gravity": Mission(QUAY, inject=injections.without_gravity),
     "no Earth's rate": Mission(QUAY, inject=injections.without_earth_rate),
