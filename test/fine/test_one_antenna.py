@@ -111,3 +111,8 @@ def test_real_recordings(name):
     figures, found = real_mems.judged(real, *real_mems.played(real))
     assert not real_mems.misses(figures)
     assert not any(code.endswith("_rejected") for code in found)
+
+
+@pytest.mark.long
+def test_fixes_that_the_gate_has_passed_are_not_blamed_for_a_drift_that_it_could_not_pass():
+    assert one_antenna.scored_boat(331084)[0].clean
