@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from marine_align.aids import Role, with_role
+from marine_align.aids import Role, has_role
 from marine_align.engine import Engine
 from marine_align.formats import streams
 from marine_align.formats.messages import nanoseconds_of
@@ -26,7 +26,7 @@ _LEVEL_KNOWN_DEG = 2.0  # The odometry needs no better level, whatever the limit
 
 class Topics:
     def __init__(self, settings: Settings) -> None:
-        output = self._output = settings.output
+        output = settings.output
         self.pace = streams.Pace(output.rate_hz)
         self.map = MapFrame(output.datum) if output.map_frame_id else None
         self._odom = OdomFrame(output.rate_hz) if output.continuous else None
@@ -47,9 +47,8 @@ class Topics:
         # Static transforms may have moved the output point.
         moved, self._settings = engine.settings is not self._settings, engine.settings
         aligned = on_time and engine.aligned
-        topics = set(streams.allowed(engine.settings, aligned, on_time and engine.levelled))
-        if self._odom and on_time and engine.is_sound:
-            topics.add(FIX)
+        sound = self._odom is not None and on_time and engine.is_sound
+        topics = self._allowed(aligned, on_time and engine.levelled, sound)
         topics &= set(wanted)
         if self.map:
             self.map.note(block)
@@ -78,17 +77,25 @@ class Topics:
     ) -> Iterator[Message]:
         """The same for the smoother's motion."""
         self._settings, aids = settings, result.aids
-        topics, in_odom = set(streams.allowed(settings, result.aligned, levelled)), motion
+        topics, in_odom = self._allowed(result.aligned, levelled, sound=True), motion
         if self._odom:
-            in_odom = self._frame_at(stamps[0]).follow(stamps, motion, True, _has_log(aids))
-            topics.add(FIX)
+            in_odom = self._frame_at(stamps[0]).follow(
+                stamps, motion, True, has_role(aids, Role.LOG)
+            )
         exact = [nanoseconds_of(stamp) for stamp in stamps.tolist()]
         yield from self._outside_odom(topics, exact, motion, imu_frame, aids)
         yield from self._poses(streams.TYPES, exact, motion, in_odom, result.aligned)
 
+    def _allowed(self, aligned: bool, levelled: bool, sound: bool) -> set[str]:
+        """With a continuous odometry, the fix needs only data that are `sound`."""
+        topics = set(streams.allowed(self._settings, aligned, levelled))
+        if self._odom and sound:
+            topics.add(FIX)
+        return topics
+
     def _frame_at(self, stamp: float) -> OdomFrame:
         if self._odom is None or self._odom.is_past(stamp):
-            self._odom = OdomFrame(self._output.rate_hz)
+            self._odom = OdomFrame(self._settings.output.rate_hz)
             if self.map:
                 self.map.forget_odom()
         return self._odom
@@ -105,7 +112,8 @@ class Topics:
         if motion and motion.place and self._knows_level(motion):
             if corrected and (estimate := engine.insight.estimate):
                 self._gyro_bias = estimate.gyro_bias
-            in_odom = odom.follow(times[rows], motion, corrected, _has_log(engine.verdict().aids))
+            has_log = has_role(engine.verdict().aids, Role.LOG)
+            in_odom = odom.follow(times[rows], motion, corrected, has_log)
             return motion.rows(picked), in_odom.rows(picked)
         rates = engine.turn_rates(piece.stamps, block.gyro[piece.rows], self._gyro_bias)
         coasted = odom.coast(times, rates)
@@ -154,7 +162,3 @@ class Topics:
             if transforms and TF in topics:
                 found.append(streams.map_transforms(stamps, *transforms, self._settings))
         return itertools.chain(*found)
-
-
-def _has_log(aids: Collection[str]) -> bool:
-    return any(name in aids for name in with_role(Role.LOG))

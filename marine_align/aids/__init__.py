@@ -3,7 +3,7 @@
 `INSTRUMENTS` is the registry. Other code finds an aid by what it gives or by its role, never by its name.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from marine_align.aids.acoustic import Acoustic
 from marine_align.aids.compass import Compass
@@ -32,6 +32,11 @@ def compasses() -> list[type[Compass]]:
     return [kind for kind in INSTRUMENTS.values() if issubclass(kind, Compass)]
 
 
+def has_role(names: Collection[str], role: Role) -> bool:
+    """Whether one of these aids has it."""
+    return any(name in names for name in with_role(role))
+
+
 def following(name: str) -> tuple[str, ...]:
     """Those that go wrong together with this one."""
     role = INSTRUMENTS[name].role
@@ -56,6 +61,7 @@ __all__ = [
     "compasses",
     "following",
     "giving",
+    "has_role",
     "independent",
     "of_motion",
     "with_role",

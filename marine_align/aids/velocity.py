@@ -44,9 +44,7 @@ _MOUNT_SIGMA = math.radians(1.0)  # as a log is lined up by eye
 _SCALE_SIGMA = 0.01  # as from an error of 15 m/s in the speed of sound
 _CHEAP_SCALE_SIGMA = 0.04  # A vessel with a cheap IMU has a cheap log, and real ones are 5 % off.
 _ANY_MOUNT = np.radians([3.0, 3.0, 10.0])  # sigmas that the data may fill, about x, y and z
-_MOUNT_OVERRULED = (
-    20.0  # the chi-squared of three degrees of freedom that chance exceeds once in 6000
-)
+_MOUNT_OVERRULED = 20.0  # Chance exceeds this chi-squared of three degrees once in 6000.
 _CURRENT_SIGMA = 0.7  # m/s, as in coastal waters
 _CURRENT_S = 5e4  # With this correlation time, it changes by about 0.1 m/s in ten minutes.
 _STILL = 0.04  # m/s: the sigma within which no current can be told from bottom lock
@@ -246,9 +244,8 @@ class Velocity(Instrument):
         if (logged := self._logged(step.leg)) is None:
             return None
         at, points = self.at, logged.points
-        errors = step.errors_at(points)
-        drift = np.linalg.norm(errors[logged.firsts, VELOCITY] @ step.state[INERTIAL], axis=1)
-        errors = errors[:, VELOCITY] + frames.skew(points.velocities) @ errors[:, ATTITUDE]
+        grown = step.errors_at(points)
+        errors = grown[:, VELOCITY] + frames.skew(points.velocities) @ grown[:, ATTITUDE]
         columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
         # The rows are turned into nav, where the members keep the noise of the velocity.
         nav_from_log = transposed(logged.log_from_nav[logged.firsts])
@@ -264,6 +261,7 @@ class Velocity(Instrument):
         if self._may_be_turned:
             # So large an error also turns the velocity's, which a linear model has to take as noise.
             mount = step.state[at["mount"]]
+            drift = np.linalg.norm(grown[logged.firsts, VELOCITY] @ step.state[INERTIAL], axis=1)
             white += (_LASTING * mount.dot(mount) * drift**2)[:, None]
         white[logged.counts == 0.0] = UNKNOWN
         noise = (nav_from_log * white[:, None]) @ transposed(nav_from_log)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from marine_align.aids import Role, with_role
+from marine_align.aids import Role, has_role
 from marine_align.formats import cdr, messages
 from marine_align.inertial import Array, earth, frames
 from marine_align.intake.epochs import Piece
@@ -113,7 +113,7 @@ def encoded(
             latitude, longitude, height = place.positions[k].tolist()
             position = [math.degrees(latitude), math.degrees(longitude), height]
             # Readers drop any status below "fix", so the service tells dead reckoning apart.
-            by_satellite = any(name in aids for name in with_role(Role.SATELLITE_FIX))
+            by_satellite = has_role(aids, Role.SATELLITE_FIX)
             head, service = cdr.header(stamp, vessel), _SERVICE_GPS if by_satellite else 0
             known = place.position_covariance, 3
             yield FIX, stamp, messages.encode_fix(head, service, position, *known)

@@ -320,10 +320,9 @@ def _aid_or_imu(contest: _Contest) -> list[Action]:
         lasting = (imu.fault == "gyro" or not now.north_found) and contest.lead < -CLEAR
         if lasting:
             return [(Do.ASSUME_SENSOR, imu)]
-        # A new start mends no slow misfit that the last one began with.
-        return (
-            [(Do.START_AGAIN, imu)] if contest.sudden or imu.onset > now.began + _TELLING_S else []
-        )
+        if contest.sudden or imu.onset > now.began + _TELLING_S:
+            return [(Do.START_AGAIN, imu)]
+        return []  # A new start mends no slow misfit that the last one began with.
     others = [(Do.ACQUIT, one) for one in now.suspects if one.suspect != aid.suspect]
     if contest.is_safe_to_coast:
         return [*others, (Do.SUSPECT, aid)]
@@ -335,9 +334,8 @@ def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     misfit = _best(found, "position", "processed") or _best(found, "misfit")
     if misfit is None:
         return []
-    if (
-        not now.sees_north
-    ):  # Its misfit is of gravity, which neither an aid nor the heading explains.
+    if not now.sees_north:
+        # Its misfit is of gravity, which neither an aid nor the heading explains.
         return [(Do.ASSUME_SENSOR if now.stamp - now.began > BRIEF_S else Do.HOLD, misfit)]
     if misfit.fault == "processed" and now.stamp - now.began < _DRIVER_SEARCH_S:
         return [(Do.HOLD, misfit)]  # A driver that removes the Earth's rate is the cheaper cause.

@@ -88,19 +88,22 @@ def sag(covariance: Array, leg: Leg) -> float:
     return float(earth.STANDARD_GRAVITY * tilt / 2.0 * leg.times[-1])
 
 
+def _gained(leg: Leg) -> Array:
+    """The level velocity that a leg has gained at each of its knots."""
+    return np.asarray(leg.knots.velocities[leg.knots.origin :, :2] - leg.first_velocity[:2])
+
+
 def shortfall(covariance: Array, leg: Leg) -> float:
     """The error that a large heading error θ leaves in the level velocity Δv that a leg gains, beside
     the turn that the linear model holds: about θ² Δv. It counts after a spin that clipped a gyro."""
     lost = sum(epoch.largest_doubt[0] for epoch in leg.epochs if epoch.doubt is not None)
-    gained = leg.knots.velocities[leg.knots.origin :, :2] - leg.first_velocity[:2]
-    return float((covariance[layout.HEADING, layout.HEADING] + lost) * abs(gained).max())
+    return float((covariance[layout.HEADING, layout.HEADING] + lost) * abs(_gained(leg)).max())
 
 
 def manoeuvre_square(sensor: Sensor, covariance: Array, leg: Leg, grown: Array) -> float:
     """The chi-squared of the largest level velocity that a leg gains, against what the errors of dead
     reckoning alone would make it gain. `grown` are its `sensitivities`."""
     level, seconds = slice(layout.VELOCITY.start, layout.CLIMB), float(leg.times[-1])
-    gained = leg.knots.velocities[leg.knots.origin :, :2] - leg.first_velocity[:2]
     rows = grown[-1, level] - _PICK[level]
     rows[:, layout.HEADING] = 0.0
     variance = np.vdot(rows @ covariance[layout.INERTIAL, layout.INERTIAL], rows) / 2.0
@@ -112,7 +115,7 @@ def manoeuvre_square(sensor: Sensor, covariance: Array, leg: Leg, grown: Array) 
     east, north, heading = covariance.diagonal()[layout.ATTITUDE]
     product = (_AT_WORST * earth.STANDARD_GRAVITY * seconds) ** 2 * heading * (east + north) / 2.0
     variance += min(product, _AT_WORST * variance)
-    return float((gained**2).sum(1).max() / variance)
+    return float((_gained(leg) ** 2).sum(1).max() / variance)
 
 
 def at_rest(seconds: float) -> Array:

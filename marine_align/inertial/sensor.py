@@ -16,7 +16,7 @@ WORSE = 10.0  # from one grade to the next, for the gyros
 _GYRO_WANDER_S, _ACCEL_WANDER_S = 3.0 * 3600.0, 8.0 * 3600.0
 _WIDER_BIAS = 20.0  # Cheap gyros turn on with up to this many times the bias that is declared,
 _WIDEST_BIAS = math.radians(3.0)  # but seldom with more than twice this, in rad/s.
-_COASTED_S = 7.0  # The output runs this far ahead of a filter that takes five epochs at a step.
+COASTED_S = 7.0  # The output runs this far ahead of a filter that takes five epochs at a step.
 _CHEAP_TIMING_S = 0.004  # A MEMS chip's filters delay each signal by some milliseconds.
 _FINE_TIMING_S = 0.001  # The maker of a good IMU matches them about this well.
 _RTK_NOISE_M = 0.008  # The best fixes scatter by about this much.
@@ -67,8 +67,8 @@ class Sensor:
     @cached_property
     def coasts_badly(self) -> bool:
         """Whether its noise alone makes dead reckoning stray within seconds as far as RTK errs."""
-        by_accel = self.accel_noise * math.sqrt(_COASTED_S**3 / 3.0)
-        by_gyro = earth.STANDARD_GRAVITY * self.gyro_noise * math.sqrt(_COASTED_S**5 / 20.0)
+        by_accel = self.accel_noise * math.sqrt(COASTED_S**3 / 3.0)
+        by_gyro = earth.STANDARD_GRAVITY * self.gyro_noise * math.sqrt(COASTED_S**5 / 20.0)
         return math.hypot(by_accel, by_gyro) > _RTK_NOISE_M
 
     @property

@@ -22,12 +22,12 @@ from marine_align.inertial.layout import (
     VELOCITY,
     YAW,
 )
+from marine_align.inertial.sensor import COASTED_S
 
 if TYPE_CHECKING:
     from marine_align.fine.self_tuning.tracker import Tracker
 
 _LEVEL = 1.0 - UP
-_AHEAD_S = 7.0  # The output runs up to this far ahead of the last fix that the filter has taken.
 _UNAMBIGUOUS = math.radians(80.0)  # A heading with a larger sigma may have drifted by a whole turn.
 _TURN_RATE = 0.1  # rad/s: that of a boat that circles
 _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
@@ -105,7 +105,7 @@ def orient(tracker: "Tracker", angle: float) -> None:
 def orient_by_motion(tracker: "Tracker", turn: orientation.Turn, until: float) -> None:
     """The same, for a turn that the motion up to this stamp is about to bear out."""
     forget_what_was_turned(tracker)
-    bank, up = tracker.bank, tracker.navigator.nav_from_start[2].dot(tracker.start_from_imu)
+    bank, up = tracker.bank, tracker.nav_from_imu[2]
     # The search found the heading's error ψ(T) for a later time T. With a vertical gyro bias b, the error
     # now is ψ(T) + b (T - now). A shear by `drift` changes the state from ψ(now) to ψ(T), and one by
     # its negative changes it back.
@@ -137,8 +137,7 @@ def forget_what_was_turned(tracker: "Tracker") -> None:
     """With no north, the filter has compared motion in true axes with motion in its own. In a long
     turn it has mistaken the difference for a tilt, or for a bias of the IMU. So widen those."""
     bank, level = tracker.bank, np.diag(_LEVEL)
-    in_imu = tracker.navigator.nav_from_start.dot(tracker.start_from_imu)
-    in_imu = in_imu.T @ level @ in_imu
+    in_imu = tracker.nav_from_imu.T @ level @ tracker.nav_from_imu
     force = float(np.linalg.norm(tracker.lasting_acceleration))
     tilt = force / earth.STANDARD_GRAVITY
     bank.covariances[:, ATTITUDE, ATTITUDE] += level * tilt**2
@@ -168,7 +167,7 @@ def _turned_run_variance(tracker: "Tracker") -> float:
     """Of the level position, from the distance run since the last fix in a direction that is not known."""
     run = math.hypot(*tracker.run_without_north.tolist())
     if tracker.moves_by_log and not tracker.oriented:
-        run += _AHEAD_S * math.hypot(*tracker.navigator.velocity[:2].tolist())
+        run += COASTED_S * math.hypot(*tracker.navigator.velocity[:2].tolist())
     return run**2
 
 

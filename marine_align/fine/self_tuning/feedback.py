@@ -88,12 +88,9 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
 def _keep_tilt_in_imu_axes(tracker: "Tracker", change: Array, turn: Array, bias: Array) -> None:
     """Only a change in the rate of turn tells a tilt from a bias of the accelerometers. A correction
     of the heading by `turn`, or of the gyros by `bias`, must not pass for one."""
-    level, nav_from_imu = (
-        slice(0, HEADING),
-        tracker.navigator.nav_from_start @ tracker.start_from_imu,
-    )
+    level = slice(0, HEADING)
     change[level, level] += (frames.exp(turn[HEADING] * frames.UP) - frames.IDENTITY)[level, level]
-    change[GYRO_BIAS, level] += frames.skew(bias) @ nav_from_imu[level].T
+    change[GYRO_BIAS, level] += frames.skew(bias) @ _level_axes(tracker)
 
 
 def _move_calibration(tracker: "Tracker") -> Array:
@@ -149,4 +146,4 @@ def _bias_sigma(tracker: "Tracker") -> float:
 
 def _level_axes(tracker: "Tracker") -> Array:
     """(3, 2): east and north in the IMU's axes. The bias about the third may never be known."""
-    return np.asarray(tracker.navigator.nav_from_start[:2].dot(tracker.start_from_imu).T)
+    return tracker.nav_from_imu[:2].T

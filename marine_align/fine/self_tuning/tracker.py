@@ -191,6 +191,11 @@ class Tracker:
         return any(self.usage[n].trusted_s > _TELLS_MOTION_S for n in of_motion() & set(self.usage))
 
     @property
+    def nav_from_imu(self) -> Array:
+        """By the reference."""
+        return np.asarray(self.navigator.nav_from_start.dot(self.start_from_imu))
+
+    @property
     def is_tracked(self) -> bool:
         """Whether an aid in the Earth's axes is in use, or has yet to be."""
         usage = (self.usage[aid.name] for aid in self.instruments if aid.in_earth_axes)

@@ -44,7 +44,7 @@ _TURNS = np.column_stack([np.ones(len(_ANGLES)), np.cos(_ANGLES) - 1.0, np.sin(_
 
 def span(tracker: Tracker) -> int:
     """How many epochs to search. The less is known of the vertical gyro's bias, the fewer."""
-    up = tracker.navigator.nav_from_start[2].dot(tracker.start_from_imu)
+    up = tracker.nav_from_imu[2]
     drift = math.sqrt(up @ tracker.belief.covariance[GYRO_BIAS, GYRO_BIAS] @ up)
     return int(min(max(EVERY + _DRIFT / drift, SHORTEST), LONGEST))
 
