@@ -122,6 +122,10 @@ class FineNode(AlignmentNode):
         self._held_since = self._held_since or time.monotonic()
         return time.monotonic() - self._held_since < _SEED_WAIT_S
 
+    def receive(self, block: Block) -> None:
+        if self._topics.map:
+            self._topics.map.note(block)
+
     def consume(self, block: Block, piece: Piece) -> None:
         if (behind := self.behind) != self._was_behind:
             self._was_behind = behind

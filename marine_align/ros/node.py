@@ -70,6 +70,9 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def end(self) -> None:
         """On leaving the active state."""
 
+    def receive(self, block: Block) -> None:
+        """Before its pieces are consumed. A block that holds only aids' readings has none."""
+
     def consume(self, block: Block, piece: Piece) -> None:
         raise NotImplementedError
 
@@ -147,6 +150,7 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def _work_off(self) -> Iterator[None]:
         while self._backlog:
             block, sent, marks = self._backlog.popleft()
+            self.receive(block)
             for piece in self.engine.feed(block):
                 age = time.monotonic() - sent[min(piece.rows.start, len(sent) - 1)]
                 self.heard, self._quiet, self._stale = True, 0.0, age > STALE_S

@@ -55,7 +55,7 @@ def call(harness, kind, name, **fields):
     client = harness.node.create_client(kind, name)
     assert client.wait_for_service(30.0), harness.log
     # A reply can be lost while the server is still discovering the client.
-    time.sleep(0.4)
+    time.sleep(0.15)
     future = client.call_async(kind.Request(**fields))
     harness.wait_until(future.done)
     return future.result()
