@@ -30,7 +30,7 @@ from marine_align.simulation.scenarios import (
 
 SEEDS, BOATS = count(8), count(100)
 _BOAT = one_antenna()
-_CALM = Sea((0.0,) * 3, waves_m=(0.0,) * 3, surge_rms_m=0.0, swing_rms_deg=0.0)
+CALM = Sea((0.0,) * 3, waves_m=(0.0,) * 3, surge_rms_m=0.0, swing_rms_deg=0.0)
 _STRAIGHT = ((0.0, 2.5, 0.0),)
 _CIRCLING = replace(_BOAT, route=_STRAIGHT, circling_deg_per_s=6.0)
 _FIRST_TURN_ENDS_S = 80.0
@@ -43,7 +43,7 @@ def _row(scenario: Scenario, heading_deg: float = math.inf, **others: Any) -> Mi
 
 
 def _unseen(scenario: Scenario) -> Mission:
-    return _row(replace(scenario, sea=_CALM), aligned_from=None, allowed=NO_NORTH)
+    return _row(replace(scenario, sea=CALM), aligned_from=None, allowed=NO_NORTH)
 
 
 def _rtk(scenario: Scenario) -> Scenario:
@@ -109,7 +109,7 @@ MISSIONS = {
 _LIMITS = (("aligned.heading_sigma_deg", 5.0), ("aligned.level_sigma_deg", 1.5))
 
 
-def _real(
+def real_row(
     folder: str, aids: tuple[str, ...], since: float, share: float, most: float, doubt: float
 ) -> Real:
     """`most` is the limit on the heading's RMS error, and `doubt` its reference's sigma, in degrees."""
@@ -131,13 +131,13 @@ def _real(
 
 
 REAL = {
-    "beijing_car": _real("beijing_car", ("fixes",), 180.0, 0.9, 2.0, 1.0),
-    "beijing_car, GNSS velocity": _real(
+    "beijing_car": real_row("beijing_car", ("fixes",), 180.0, 0.9, 2.0, 1.0),
+    "beijing_car, GNSS velocity": real_row(
         "beijing_car", ("fixes", "gnss_velocity"), 180.0, 0.9, 1.5, 1.0
     ),
-    "boston_town": _real("boston_town", ("fixes",), 120.0, 0.8, 3.0, 2.0),
-    "boston_circles": _real("boston_circles", ("fixes",), 0.0, 0.0, math.inf, 6.0),
-    "blueye_square, one antenna": _real(
+    "boston_town": real_row("boston_town", ("fixes",), 120.0, 0.8, 3.0, 2.0),
+    "boston_circles": real_row("boston_circles", ("fixes",), 0.0, 0.0, math.inf, 6.0),
+    "blueye_square, one antenna": real_row(
         "blueye_square", ("fixes", "velocity", "depth"), 120.0, 0.9, 5.0, 2.0
     ),
 }
@@ -180,7 +180,7 @@ def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
         )
         case, names = replace(case, doppler=doppler), [*names, "GNSS velocity"]
     if rng.random() < 0.2:
-        case, names = replace(case, sea=_CALM), [*names, "a calm"]
+        case, names = replace(case, sea=CALM), [*names, "a calm"]
     if rng.random() < 0.5:
         east, north = rng.uniform(-0.8, 0.8, 2).tolist()
         case, names = replace(case, current_mps=(east, north)), [*names, "a current"]

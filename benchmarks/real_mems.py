@@ -22,7 +22,7 @@ from marine_align.simulation.scenarios import LESSER_LIMITS
 QUANTITIES = ("heading_deg", "pitch_deg", "roll_deg", "heave_m")
 # Findings that advise another unit, axes or topic.
 WRONG_ADVICE = {"gyro_unit", "accel_unit", "axes", "mount", "gravity_wrong", "earth_rate_missing"}
-_FILES = {"velocity": "dvl"}
+_FILES = {"velocity": "dvl.csv", "magnetometer": "magnetometer.csv.gz"}
 _RIG_STEADY_S, _RIG_STILL_S, _RIG_HZ = 67.0, 75.0, 0.2  # until when it is the one, and from when
 _rows_of = cache(rows_of)
 
@@ -76,7 +76,7 @@ def block_of(real: Real) -> Block:
         if aid == "heading" and not real.has("heading.csv"):
             rows = real.rows("reference.csv")[:, :2]
         else:
-            rows = real.rows(f"{_FILES.get(aid, aid)}.csv")
+            rows = real.rows(_FILES.get(aid, f"{aid}.csv"))
         if aid == "fixes" and rows.shape[1] == 5:
             # Only the level sigma is stated, and a receiver's vertical one is about twice that.
             readings[aid] = np.column_stack([rows, 2.0 * rows[:, 4]])

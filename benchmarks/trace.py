@@ -15,17 +15,19 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks import catalogue, missions, one_antenna, real_mems, returns, troubles
+from benchmarks import catalogue, magnetometer, missions, one_antenna, real_mems, returns, troubles
 from benchmarks.boats import random_boat
 from marine_align import Result
 from marine_align.inertial import Array
 
 MISSIONS = catalogue.MISSIONS | troubles.TROUBLES | returns.RETURNS | one_antenna.MISSIONS
-REAL = real_mems.REAL | troubles.REAL | returns.REAL | one_antenna.REAL
+MISSIONS |= magnetometer.MISSIONS | magnetometer.DOCKED
+REAL = real_mems.REAL | troubles.REAL | returns.REAL | one_antenna.REAL | magnetometer.REAL
 _RANDOM = {
     "random": missions.at_random,
     "random boat": random_boat,
     "random one antenna": one_antenna.at_random,
+    "random magnetometer": magnetometer.at_random,
 }
 
 
@@ -55,6 +57,8 @@ def _simulated(name: str, options: argparse.Namespace, settings: dict[str, Any])
     if name in _RANDOM:
         mission, mishaps = _RANDOM[name](options.seed)
         print(" + ".join(mishaps), mission.scenario, sep="\n")
+    elif name in magnetometer.DOCKED:
+        mission = magnetometer.calibrated(MISSIONS[name], options.seed)
     else:
         mission = MISSIONS[name]
     case = mission.scenario

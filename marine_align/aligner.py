@@ -318,9 +318,16 @@ class Aligner:
             headed = not set(evidence.instruments).isdisjoint(headings)
             # After a gap, a heading that comes late has yet to be heard again.
             awaited = epoch.time < _AWAITED_S and any(map(self.context.prior.usage.get, headings))
-            tracked = any(INSTRUMENTS[name].in_earth_axes for name in evidence.instruments)
-            self.verdict.update(epoch, *estimates, self.context.sensor, headed or awaited, tracked)
-            if self.supervisor.detectors.forbid_aligned(self.context.sensor, headed):
+            sensor = self.context.sensor
+            self.verdict.update(epoch, *estimates, sensor, headed or awaited, evidence.awaits_turn)
+            # What an aid lacks is beside the point while it is left out for a fault.
+            remarks = [
+                one
+                for name, one in evidence.remarks.items()
+                if not self.supervisor.cycles[name].case
+            ]
+            self.verdict.note_remarks(remarks, epoch.stamp)
+            if self.supervisor.detectors.forbid_aligned(sensor, headed):
                 self.verdict.suspend()
             if self._method != "self_tuning":
                 self.verdict.review_method(epoch, evidence)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,14 +124,23 @@ class Engine:
         if (prior := aligner.knowledge()) is None or self._last_piece is None:
             return None
         prior = replace(prior, stamp=prior.stamp - self._last_piece.shift)
-        return stored.Saved(prior, aligner.context.known, stored.settings_of(self._given))
+        settings = stored.settings_of(self._given)
+        return stored.Saved(prior, aligner.context.known, settings, self.calibration)
+
+    @property
+    def calibration(self) -> dict[str, Any]:
+        """What the aids have calibrated, in this run or else an earlier one, as values of settings."""
+        tracker, earlier = self.insight.tracker, self._aligner.context.remembered
+        return {**earlier, **(stored.calibration_of(tracker) if tracker else {})}
 
     def resume(self, state: stored.Saved) -> None:
         """Before the first block, whose stamps tell what the state is still worth."""
-        self._saved = state
+        self._saved, remembered = state, stored.remembered(state, self._given)
+        self._aligner.context = replace(self._aligner.context, remembered=remembered)
 
     def ignore_state(self, why: str) -> None:
-        message = f"The stored state {why}. Alignment starts from nothing."
+        kept = "the stored calibration alone" if self._aligner.context.remembered else "nothing"
+        message = f"The stored state {why}. Alignment starts from {kept}."
         self._stream.set("state_ignored", message, None)
 
     def restart(self) -> None:
@@ -320,7 +329,8 @@ class Engine:
         position and way alone. Once time has gone back, only that it had way is known."""
         self.attempt += 1
         self._reckoner = self._reckoner.anew()
-        before, context = self._aligner, Context.of(self.settings)
+        before = self._aligner
+        context = replace(Context.of(self.settings), remembered=before.context.remembered)
         shift = self._last_piece.shift if self._last_piece and before.history else 0.0
         handover, supervisor = before.hand_over(tail, shift, cause), None
         if (self._intake.stamp or 0.0) + handover.shift < handover.prior.stamp - 1.0 or (

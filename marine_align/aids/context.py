@@ -2,12 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from marine_align import aids
+from marine_align.aids import magnetic_field
 from marine_align.aids.prior import Prior
 from marine_align.aids.restriction import Restriction
 from marine_align.inertial import Array, Epoch, earth
@@ -36,6 +38,8 @@ class Context:
     heard: frozenset[str] = frozenset()  # the aids that have sent a reading
     prior: Prior = field(default_factory=Prior)  # as the first epoch begins
     restrictions: tuple[Restriction, ...] = ()
+    # What an earlier run has calibrated, as values of settings. They go before the user's own.
+    remembered: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, settings: Settings) -> "Context":
@@ -72,6 +76,11 @@ class Context:
         """Whether anything has given the latitude, the longitude and the height."""
         north = self.latitude is not None
         return north, north and self.longitude is not None, self.height is not None
+
+    def magnetic_field(self, place: earth.Position, stamp: float) -> magnetic_field.Field:
+        """`place` counts only if the position is known at all."""
+        declination_deg = self.settings.magnetometer.declination_deg
+        return magnetic_field.at(place if self.known[1] else None, stamp, declination_deg)
 
     def moved_to(self, position: earth.Position | None) -> "Context":
         """With those coordinates that are known at all brought up to date."""

@@ -12,9 +12,9 @@ a stated sigma. `usable` turns the rows as they are decoded into clean ones in S
 import enum
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,10 +23,11 @@ from marine_align.aids.aid import FASTEST, Aid
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
 from marine_align.aids.prior import Prior, installation
-from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, earth
+from marine_align.inertial import Array, Bank, Epoch, Estimate, Leg, earth, frames
 from marine_align.inertial.navigator import Trajectory
 from marine_align.intake import samples
 from marine_align.settings import Settings
+from marine_align.settings.schema import value_of
 
 
 class Gives(enum.Flag):
@@ -82,6 +83,29 @@ class Mistake(NamedTuple):
     suggestion: tuple[str, object] | None = None  # a setting, and the value that would mend it
 
 
+class Remark(NamedTuple):
+    """A finding about what an aid still lacks, such as a calibration. It is no fault."""
+
+    code: str
+    message: str
+
+
+class Belief(NamedTuple):
+    """Of all the filter's states."""
+
+    state: Array
+    covariance: Array
+
+
+class North(NamedTuple):
+    """What takes a leg to true north: an anticlockwise turn at its start, which then grows steadily."""
+
+    angle: float
+    sigma: float  # at the worse end of the leg
+    drift: float  # rad/s
+    drift_sigma: float
+
+
 class Track(NamedTuple):
     """The vessel's path by one aid, for coarse alignment; a row for each time."""
 
@@ -114,6 +138,12 @@ class Instrument(Aid):
     shares_errors_with: ClassVar[Role | None] = None
     # Whether it measures level motion against true north, and so depends on the heading being known.
     in_earth_axes: ClassVar[bool] = False
+    # Whether its model is linear only once north is roughly known. Until then it is not measured, and
+    # `find_north` is asked instead.
+    needs_north: ClassVar[bool] = False
+    # Whether it is sound so often that its readings may accuse the IMU or another aid.
+    is_witness: ClassVar[bool] = True
+    keeps_calibration: ClassVar[bool] = False  # from run to run; see `calibration`
     per_epoch: ClassVar[int] = 1  # the most readings of one epoch that are used
     unit: ClassVar[tuple[str, float]] = ("m", 1.0)  # to show a reading in, and its size in SI
     longest_lag: ClassVar[float] = 0.6  # seconds; more than this is a wrong clock
@@ -140,6 +170,8 @@ class Instrument(Aid):
     begun = False  # whether any reading has been measured
     has_passing_offset = False  # as a DVL has while it reads through the water
     unseen: Array = np.zeros(3)  # the position's variance from errors that last for hours
+    waits = False  # for north, if it `needs_north`
+    disturbed: tuple[float, float] | None = None  # since which stamp, and by how much
     slow_sigmas = 0.0  # its estimated slow error, over the size that this should have
 
     def __init_subclass__(cls) -> None:
@@ -178,6 +210,15 @@ class Instrument(Aid):
         """Whether the user wants it compared with the estimate, and never used."""
         return False
 
+    @classmethod
+    def given_mount(cls, settings: Settings) -> Array:
+        """vessel_from_sensor, for an aid that has a `mount_setting`."""
+        return frames.from_rpy(np.radians(value_of(settings, cls.mount_setting or "")))
+
+    def serves(self, context: Context) -> bool:
+        """Whether its model still holds, now that another aid has been heard."""
+        return True
+
     # What it gives a start
 
     @staticmethod
@@ -202,6 +243,14 @@ class Instrument(Aid):
         """By how much its readings would turn the leg anticlockwise."""
         return None
 
+    def shows_north_in_a_turn(self, in_use: bool) -> bool:
+        return self.in_earth_axes and in_use
+
+    def find_north(self, leg: Leg, assumed: Belief, free: Belief) -> North | None:
+        """From a leg whose north is arbitrary. The filter's belief at its end is `assumed` with all that
+        the settings give, and `free` without this aid's calibration."""
+        return None
+
     def take_up(self, turn: float, bank: Bank) -> None:
         """Linearise so as to fit its first readings, which are turned by this much."""
 
@@ -215,6 +264,14 @@ class Instrument(Aid):
     def lag(self) -> float:
         """By how many seconds its model takes the readings to be stamped late."""
         return float(self.value("lag").item()) if "lag" in self.at else 0.0
+
+    def remark(self, belief: Belief, overruled: Collection[str]) -> Remark | None:
+        """`belief` owes nothing to the settings, of which the data have refuted those `overruled`."""
+        return None
+
+    def calibration(self, belief: Belief) -> dict[str, Any]:
+        """The values of settings that would give a later run this belief, if it is worth keeping."""
+        return {}
 
     def assume(self, noise: Noise | None) -> None:
         """Take this estimate of its noise, from this pass or another."""

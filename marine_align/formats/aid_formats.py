@@ -128,6 +128,19 @@ AIDS = {
             frame="antenna",
             figure=("The receiver's velocity", "m/s", "east", "north", "up"),
         ),
+        AidFormat(
+            "magnetometer",
+            "a magnetometer",
+            columns.MAGNETOMETER,
+            topic="alignment/magnetometer",
+            option="magnetometer_topic",
+            kinds=(aid_messages.MAGNETIC_FIELD,),
+            decode=aid_messages.magnetometer,
+            encode=aid_messages.magnetometer_message,
+            settings=("magnetometer.unit",),
+            frame="imu_link",
+            figure=("The magnetometer", "magnetometer.unit", "x", "y", "z"),
+        ),
     )
 }
 

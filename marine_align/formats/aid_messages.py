@@ -20,6 +20,9 @@ VELOCITIES = (TWIST, PLAIN_TWIST, ODOMETRY, DVL)
 GNSS_VELOCITIES = (TWIST, PLAIN_TWIST, *GPS_FIXES)
 HEADINGS = (POSE, IMU, QUATERNION, ODOMETRY)
 DEPTHS = (PRESSURE, POSE, ODOMETRY)
+MAGNETIC_FIELD, POINT = "sensor_msgs/msg/MagneticField", "geometry_msgs/msg/PointStamped"
+PLAIN_POSE = "geometry_msgs/msg/PoseStamped"
+LOCAL_POSITIONS = (POSE, POINT, PLAIN_POSE, ODOMETRY)
 Encoded = tuple[str, bytes]  # a message's type, and the message
 
 _NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not have
@@ -60,13 +63,14 @@ def fixes_in_bulk(raw: Raw) -> Array | None:
     if (found := messages.in_bulk(raw, _fix_layout)) is None:
         return None
     fields, nanoseconds, _ = found
-    stamps = [
-        (own or arrival) / 10**9
-        for own, arrival in zip(nanoseconds.tolist(), raw.arrivals, strict=True)
-    ]
-    return np.column_stack(
-        [stamps, fields["place"], fields["status"], fields["covariance"][:, ::4], fields["kind"]]
-    )
+    quality = fields["status"], fields["covariance"][:, ::4], fields["kind"]
+    return np.column_stack([_stamps(nanoseconds, raw), fields["place"], *quality])
+
+
+def _stamps(nanoseconds: Array, raw: Raw) -> list[float]:
+    """A message that has none takes its arrival."""
+    pairs = zip(nanoseconds.tolist(), raw.arrivals, strict=True)
+    return [(own or arrival) / 10**9 for own, arrival in pairs]
 
 
 @lru_cache(maxsize=8)
@@ -245,6 +249,50 @@ def depth_message(header: bytes, values: list[float], _: Settings) -> Encoded:
     if math.isnan(pressure):
         return _pose(header, -metres, (0.0, 1.0), 2, sigma)
     return PRESSURE, cdr.doubles(header, [pressure, sigma * sigma])
+
+
+def magnetometer(decoder: Decoder, raw: Raw, kind: str) -> Array:
+    """It may come as fast as the IMU's samples, so it is decoded in bulk where it can be."""
+    if decoder.is_cdr and (found := messages.in_bulk(raw, _field_layout)):
+        return np.column_stack([_stamps(found[1], raw), found[0]["field"]])
+    fields = ((stamp, message.magnetic_field) for stamp, message in decoder.each(raw, kind))
+    return np.array([(stamp, b.x, b.y, b.z) for stamp, b in fields], float).reshape(-1, 4)
+
+
+@lru_cache(maxsize=8)
+def _field_layout(header_end: int) -> Any:
+    at = cdr.aligned(header_end, 8)
+    return messages.layout_of(at + 8 * 12, field=("3<f8", at))
+
+
+def magnetometer_message(header: bytes, field: list[float], _: Settings) -> Encoded:
+    return MAGNETIC_FIELD, cdr.doubles(header, [*field, *[0.0] * 9])
+
+
+def local_position(decoder: Decoder, raw: Raw, kind: str) -> Array:
+    rows = []
+    for stamp, message in decoder.each(raw, kind):
+        pose = getattr(message, "pose", message)
+        point = message.point if kind == POINT else getattr(pose, "pose", pose).position
+        variances = getattr(pose, "covariance", np.zeros(36))[0:15:7]
+        rows.append((stamp, point.x, point.y, point.z, math.nan, math.nan, *variances))
+    return local_position_rows(np.array(rows, float).reshape(-1, 9))
+
+
+def local_position_rows(table: Array) -> Array:
+    """From rows of stamp, position, the level and the vertical sigma, and three variances, of which
+    the sigmas go first."""
+    variances = np.fmax(table[:, 6:], 0.0)
+    positions = np.where(variances >= _NOT_MEASURED, np.nan, table[:, 1:4])
+    by_variances = np.sqrt(np.column_stack([variances[:, :2].max(1, initial=0.0), variances[:, 2]]))
+    sigmas = np.where(table[:, 4:6] > 0.0, table[:, 4:6], by_variances)
+    return np.column_stack([table[:, 0], positions, sigmas])
+
+
+def local_position_message(header: bytes, values: list[float], _: Settings) -> Encoded:
+    *position, level, up = values
+    variances = [level * level, level * level, up * up, *[1e3 * _NOT_MEASURED] * 3]
+    return POSE, cdr.doubles(header, [*position, 0.0, 0.0, 0.0, 1.0, *np.diag(variances).ravel()])
 
 
 def _pose(header: bytes, up: float, zw: tuple[float, float], axis: int, sigma: float) -> Encoded:

@@ -21,6 +21,7 @@ from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning.stored import Saved
 from marine_align.formats import atomic
 from marine_align.inertial import Array
+from marine_align.settings import Settings
 
 _FORMAT, _VERSION = "marine_align state", 1
 _LONGEST = 2_000_000  # bytes
@@ -57,6 +58,8 @@ def text(state: Saved) -> str:
             return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
         return json.dumps(value)
 
+    if state.calibration:
+        content["calibration"] = dict(state.calibration)
     content["crc32"] = _checksum(content)
     return (
         "{\n" + ",\n".join(f' "{key}": {shown(value)}' for key, value in content.items()) + "\n}\n"
@@ -129,9 +132,13 @@ def _state(content: dict[str, Any]) -> Saved:
     flags = {"under_way": bool(content["under_way"]), "located": bool(content["from_fixes"])}
     prior = Prior(stamp, means, covariance, climb=abs(climb), usage=usage, **flags)
     north, east, up = (name in content["known"] for name in _COORDINATES)
-    return Saved(
-        prior, (north, east, up), {str(k): v for k, v in dict(content["settings"]).items()}
-    )
+    settings = {str(name): value for name, value in dict(content["settings"]).items()}
+    calibration = dict(content.get("calibration", {}))
+    try:
+        checked = Settings.of(calibration).as_dict()
+    except MarineAlignError:
+        raise ValueError from None
+    return Saved(prior, (north, east, up), settings, {name: checked[name] for name in calibration})
 
 
 def _numbers(values: Any, largest: float | tuple[float, ...]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from marine_align.aids import INSTRUMENTS, of_motion
 from marine_align.aids.step import LONG_STEP_S
 from marine_align.fine.self_tuning.passes import Past
-from marine_align.health import clocks, grade, isolation, readings, wording
+from marine_align.health import clocks, grade, isolation, magnetic, readings, wording
 from marine_align.health.driver import ROUTINE_S, Driver
 from marine_align.health.headings import Compasses
 from marine_align.health.hypothesis import (
@@ -47,6 +47,7 @@ class Detectors:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._times = settings, Timetable()
         self.driver, self.compasses = Driver(settings), Compasses()
+        self._mount = magnetic.MountCheck()
         self._rates: list[Array] | None = []  # the first raw ones, until their rounding is judged
         self._may_be_mems = True  # until the gyros have been seen to be quiet, or to find north
         self._climbed_s = 0.0  # for which the vessel has been seen to climb or dive
@@ -87,6 +88,7 @@ class Detectors:
         if view.past and view.evidence:
             found += self._of_samples(view) + grade.of_filter(view.evidence, view.context)
             found += self.compasses.review(view, view.past)
+            found += magnetic.disturbed(view, view.past) + self._mount.review(view, view.past)
             if view.past.tracker.is_linear:
                 found += self._of_settings(view, view.past) + self._of_readings(view, view.past)
                 found += yield from self._of_onsets(view, view.past, found)
@@ -119,7 +121,9 @@ class Detectors:
         if past.estimate.covariance.diagonal()[:2].max() >= _LEVELLED**2:
             return []
         overruled = past.tracker.overruled.items()
-        return [wording.of_overruled(name, setting, view) for setting, name in overruled]
+        # A calibration from the state file is only learnt afresh, as the user has nothing to mend.
+        own = (pair for pair in overruled if pair[0] not in view.context.remembered)
+        return [wording.of_overruled(name, setting, view) for setting, name in own]
 
     def _of_readings(self, view: View, past: Past) -> list[Hypothesis]:
         """A wrong unit shows at the start, in the first climb or as a misfit, and is then sought often."""
@@ -229,4 +233,4 @@ def _aid_never_fitted(view: View) -> bool:
     if of_motion().intersection(view.in_use):
         return False
     faults = {case.cause.fault for case in view.cases.values()}
-    return not view.north_found and not faults <= {"jump", "misread", *PLAIN}
+    return not view.north_found and not faults <= {"jump", "misread", "disturbed", *PLAIN}

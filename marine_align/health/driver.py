@@ -74,7 +74,9 @@ class Driver:
         age, sensor = self._times.now, view.context.sensor
         # A compass aligns the vessel as soon as the gyros have been reviewed, so that is done early.
         # But so short a review can miss the bias of a gyrocompass that is worse than declared.
-        awaited = any(kind.name in view.in_use for kind in compasses()) and not self.reviewed
+        by_field = view.past is not None and view.past.tracker.north_from is not None
+        headed = by_field or any(kind.name in view.in_use for kind in compasses())
+        awaited = headed and not self.reviewed
         can_hurry = age > _SOONEST_S and (not sensor.sees_north or sensor == self._imu.sensor)
         rest = ROUTINE_S - age if age < ROUTINE_S - 0.5 else math.inf
         routine = self._times.is_due("gyros", rest) or (awaited and can_hurry)

@@ -72,6 +72,19 @@ _KINDS = {
         "With fixes, make a brisk turn or change speed. Otherwise add fixes or a heading from a "
         "two-antenna GNSS receiver, or use a fibre-optic or ring-laser IMU.",
     ),
+    "magnetometer_uncalibrated": Kind(
+        False,
+        "The vessel's own magnetic field is not known yet, and the heading's sigma allows for it.",
+        "Make the turn that the message names; a full circle is best. `marine-align calibrate` keeps "
+        "the result for later runs.",
+    ),
+    "declination_unknown": Kind(
+        False,
+        "The angle from true north to magnetic north is not well known: there is no position or no "
+        "date, or the vessel is near a magnetic pole. The heading's sigma allows for it.",
+        "Give fixes or `position.latitude` and `position.longitude`, stamp in UTC, or set "
+        "`magnetometer.declination_deg`.",
+    ),
     "limit_unreachable": Kind(
         False,
         "This sensor, at this latitude, cannot reach the sigma that aligned needs.",

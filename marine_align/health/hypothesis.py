@@ -51,6 +51,7 @@ Fault = Literal[
     "clock",  # its stamps are off by `size` seconds
     "frozen",  # it repeats one value
     "unit",  # it is in another unit
+    "disturbed",  # the field around a magnetometer is not the Earth's
     "misread",  # a compass is mirrored, or turned far from the bow
     "parted",  # a compass has a steady offset, which is estimated or only reported
     "overruled",  # the data refute one of its settings

@@ -277,10 +277,14 @@ def run(
     since: float,
     restrictions: Sequence[Restriction],
     blended: bool = False,
+    tested: str | None = None,
 ) -> Generator[None, None, RatioTest]:
     """The test from the last checkpoint before this stamp up to the present. It yields after each step.
-    It starts from the bank's likeliest filter or, if `blended`, from the mean and covariance of them all."""
+    It starts from the bank's likeliest filter or, if `blended`, from the mean and covariance of them all.
+    An aid that is no witness takes no part, unless it is the one that is `tested`."""
     start = past.before(since).tracker
+    absent = (aid.name for aid in start.instruments if not aid.is_witness and aid.name != tested)
+    restrictions = [*restrictions, *(Restriction(name, -math.inf) for name in absent)]
     test = RatioTest(single.alone(start, past.tracker, restrictions, blended), past.tracker)
     epochs = [epoch for epoch in epochs if start.stamp < epoch.stamp <= past.tracker.stamp]
     for first in range(0, len(epochs), LONG_STEP):

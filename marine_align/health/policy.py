@@ -98,6 +98,7 @@ _CERTAIN: dict[Fault, Do] = {
     "axes": Do.HOLD,
     "hemisphere": Do.HOLD,
     "frozen": Do.EXCLUDE,
+    "disturbed": Do.EXCLUDE,
     "unit": Do.EXCLUDE,
 }
 

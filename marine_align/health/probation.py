@@ -25,6 +25,7 @@ from marine_align.inertial.layout import POSITION
 
 _SIGMAS = 4.0  # Dead reckoning is hardly ever further off than so many of its sigmas.
 _HALF_EPOCH_S = 0.5
+_LASTING_S = 120.0  # A vessel has passed a pier by then, so what is left is a change of its own.
 _WAIT_S = (
     3.0  # An aid that has sent no more readings after so long is a rare one, and one has to do.
 )
@@ -44,6 +45,8 @@ def can_compare(name: str, view: View) -> bool:
     if view.past is None or not (view.north_found or "attitude" in view.context.prior):
         return False
     tracker = view.past.tracker
+    if not INSTRUMENTS[name].is_witness:
+        return False  # It is trusted no further than its readings bear out.
     if Gives.PLACE in INSTRUMENTS[name].gives and not tracker.placement.located:
         return False
     return tracker.oriented
@@ -92,6 +95,8 @@ class AfterFault:
         name, fault, _, _, size, *_ = case.cause
         if (since := self._start(case, view, past)) is None:
             return None
+        if not INSTRUMENTS[name].is_witness:
+            return (yield from _after_disturbance(case, since, view, past))
         places = Gives.PLACE in INSTRUMENTS[name].gives
         offset = any(aid.has_passing_offset for aid in past.tracker.instruments if aid.name == name)
         wild = _wild(name, view, past, since)
@@ -172,6 +177,20 @@ class AfterFault:
         if fault not in ("drift", "current") or self._has_changed:
             return False
         return test.against_drift(name, size) <= CLEAR
+
+
+def _after_disturbance(case: Case, since: float, view: View, past: Past) -> Comparison:
+    """For an aid that says by itself whether it is disturbed."""
+    name = case.cause.suspect
+    restrictions = _restrictions(name, (), view, past)
+    restrictions.append(Restriction(name, -math.inf, since))
+    test = yield from likelihood_ratio.run(view.epochs, past, since, restrictions, tested=name)
+    (aid,) = (one for one in test.tracker.instruments if one.name == name)
+    if not aid.disturbed:
+        return Agreement(since)
+    if past.tracker.stamp - case.cause.onset > _LASTING_S:
+        return Agreement(since, keeps_offset=True)
+    return Disagreement(case.cause)
 
 
 def _fits_only_if_turned(name: str, test: RatioTest, past: Past) -> bool:

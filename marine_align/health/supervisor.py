@@ -250,7 +250,7 @@ class Supervisor:
         """Once a cause is found, what was made of its symptoms no longer stands."""
         self._lasting = Findings(wording.outlasting(self._lasting, do, about))
         if do is Do.ASSUME_SENSOR and about.fault != "sound":
-            kept = ("misread", "jump", *PLAIN)  # A poor sensor causes none of these.
+            kept = ("misread", "jump", "disturbed", *PLAIN)  # A poor sensor causes none of these.
         elif do in (Do.STOP, Do.START_AGAIN) or about.fault == "misread":
             kept = ("misread",)
         else:

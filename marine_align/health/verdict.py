@@ -1,11 +1,13 @@
 """Aligned or not; and if not, how long until, or why never."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from marine_align import fine
 from marine_align.aids import INSTRUMENTS, Role, of_motion
+from marine_align.aids.instrument import Remark
 from marine_align.fine.self_tuning.evidence import Evidence
 from marine_align.health.findings import Finding, Findings
 from marine_align.inertial import Array, Epoch, Estimate, frames
@@ -43,6 +45,7 @@ class Verdict:
         self._judged: Estimate | None = None
         self._room = np.zeros(3)  # the variance that the attitude may gain within the limits
         self._method, self._sailed = settings.fine.method, False
+        self._remarks: Sequence[Remark] = ()
 
     def update(
         self,
@@ -54,8 +57,8 @@ class Verdict:
         tracked: bool,
     ) -> None:
         """`default` is the self-tuning filter's estimate, which is the check on any other method's.
-        `headed` says that a heading from outside is in use, and `tracked` that an aid in the
-        Earth's axes is, against which a manoeuvre would show north."""
+        `headed` says that a heading from outside is in use, and `tracked` that there is an aid
+        by which a manoeuvre would show north."""
         if estimate is self._judged:
             return
         self._judged = estimate
@@ -91,6 +94,13 @@ class Verdict:
         self._headed = headed
         self._review_north(sensor, default.heading_sigma, tracked, epoch.stamp)
         self._review_limits(sensor, estimate.latitude, epoch.stamp)
+
+    def note_remarks(self, remarks: Sequence[Remark], stamp: float) -> None:
+        """What the aids still lack. Each stands as a finding until it is withdrawn."""
+        texts = dict.fromkeys((one.code for one in self._remarks), None) | dict(remarks)
+        for code, text in texts.items():
+            self.findings.set(code, text, stamp)
+        self._remarks = remarks
 
     def bears(self, lost: Array) -> tuple[bool, bool]:
         """Whether the level, and whether the heading, would stay within its limit with these further

@@ -31,7 +31,8 @@ class View(NamedTuple):
         """The stamps of each recent run of readings that the gate has refused for some seconds."""
         if self.past is None:
             return []
-        usage, now = map(self.past.tracker.usage.get, self.in_use), self.past.tracker.stamp
+        witnesses = (name for name in self.in_use if INSTRUMENTS[name].is_witness)
+        usage, now = map(self.past.tracker.usage.get, witnesses), self.past.tracker.stamp
         return [run for one in usage if one and (run := one.run(now - self.past.latency))]
 
     @property
@@ -42,7 +43,7 @@ class View(NamedTuple):
     def strained(self) -> bool:
         """Whether readings pass the gate, but fit badly."""
         usage = self.past.tracker.usage if self.past else {}
-        return any(one.strain > STRAINED for one in usage.values())
+        return any(one.strain > STRAINED for n, one in usage.items() if INSTRUMENTS[n].is_witness)
 
     @property
     def in_use(self) -> tuple[str, ...]:

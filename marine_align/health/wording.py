@@ -14,13 +14,13 @@ from marine_align.health.life_cycle import Case
 from marine_align.health.policy import Do, Situation
 from marine_align.health.view import View
 from marine_align.inertial import Array, frames
-from marine_align.settings.schema import value_of
 
 _DEEDS: dict[Fault, str] = {
     "jump": "jumped by about {size} {unit}",
     "drift": "part from the IMU at about {size} {rate_unit}",
     "current": "part from the fixes at about {size} {rate_unit}, as on water track",
     "frozen": "repeat one value",
+    "disturbed": "are disturbed by about {size} {unit}",
     "misfit": "do not fit the IMU and the other aid",
     "kick": "as if its attitude had jumped",
     "gyro": "as if a gyro's bias had changed",
@@ -48,7 +48,7 @@ def of_aid(case: Case, now: Situation) -> Finding:
         sentences.append("Or else the IMU is at fault: the data cannot tell yet.")
     sentences.append(kind.advice)
     # No setting mends an aid that used to fit, or one that is stuck.
-    if case.trusted_s < SETTLING_S and cause.fault not in ("frozen", "jump"):
+    if case.trusted_s < SETTLING_S and cause.fault not in ("frozen", "jump", "disturbed"):
         sentences.append(kind.installation_advice)
     # An aid that never agreed leaves the speed unknown, and with it the heading. But one that has
     # only ever given one position says that the vessel lies there.
@@ -123,7 +123,7 @@ def of_overruled(name: str, setting: str, view: View) -> Hypothesis:
 
 def _turned(kind: type[Instrument], setting: str, turn: Array, view: View) -> Mistake:
     """`turn` is the rotation vector of its mount, beyond the one that this setting gives."""
-    given = frames.from_rpy(np.radians(value_of(view.context.settings, setting)))
+    given = kind.given_mount(view.context.settings)
     seen = (np.degrees(frames.to_rpy(given @ frames.exp(turn))).round(1) + 0.0).tolist()
     return Mistake(
         f"By the motion, the {kind.noun} are turned {math.degrees(np.linalg.norm(turn)):.0f} degrees from "

@@ -68,7 +68,7 @@ def completed(
     for name in filter(None, found):
         (group, key), values = name.split("."), found[name]
         part: Any = getattr(settings, group)
-        if not any(getattr(part, key)):
+        if not any(getattr(part, key) or ()):
             value = tuple((np.round(values, 9) + 0.0).tolist())
             settings = replace(settings, **{group: replace(part, **{key: value})})
     return settings, missing

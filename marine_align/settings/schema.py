@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from marine_align.errors import MarineAlignError
 from marine_align.inertial.sensor import GRADES, STABILITIES, Sensor
 from marine_align.settings.feeds import GROUPS, Feed
@@ -16,6 +18,7 @@ from marine_align.settings.values import setting as _setting
 Vector = tuple[float, float, float]
 COARSE_METHODS = ("least_squares", "velocity", "position", "horizontal", "circle", "static")
 FINE_METHODS = ("self_tuning", "kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none")
+MICROTESLA = {"T": 1e6, "uT": 1.0, "nT": 1e-3, "gauss": 100.0, "mG": 0.1}  # in each unit
 
 
 def _vector(text: str, limit: float) -> Any:
@@ -24,6 +27,18 @@ def _vector(text: str, limit: float) -> Any:
 
 def _place(text: str) -> Any:
     return _setting(None, "vector", text, -12e3, 10e3)
+
+
+def _check_place(name: str, place: Vector | None) -> None:
+    if place and not (abs(place[0]) <= 90.0 and -180.0 <= place[1] <= 360.0):
+        raise MarineAlignError(
+            f"{name} {list(place)} is no place on the Earth; give the latitude first, "
+            "then the longitude, both in decimal degrees, then the height"
+        )
+
+
+def _optional_vector(text: str, low: float, high: float, size: int = 3) -> Any:
+    return _setting(None, "vector", text, low, high, size=size)
 
 
 def _figure(text: str, low: float, high: float) -> Any:
@@ -176,8 +191,93 @@ class _Heading:
         360.0,
     )
     offset_sigma_deg: float | None = _setting(
-        None, "number", "How well that offset is known, 1 sigma; unset is 0.15.", 1e-6, 30.0
+        None,
+        "number",
+        "How well that offset is known, 1 sigma; unset is 0.15, or 2 for a magnetic compass.",
+        1e-6,
+        30.0,
     )
+    lag_s: float = _lag()
+    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    north: str = _setting(
+        "geographic",
+        "choice",
+        "magnetic is for a magnetic compass: the declination is applied, and its deviation is estimated.",
+        "geographic",
+        "magnetic",
+    )
+
+
+@dataclass(frozen=True)
+class _Magnetometer:
+    unit: str = _setting("T", "choice", "Of its readings.", *MICROTESLA)
+    mount_rpy_deg: Vector | None = _optional_vector(
+        "Its axes in the vessel's, to within about 2 degrees; unset is the IMU's.", -360.0, 360.0
+    )
+    mount_sigma_deg: Vector | None = _optional_vector(
+        "How well the mount is known about its own axes, 1 sigma; unset is 2.2, or as soft_iron_sigma has it.",
+        1e-6,
+        10.0,
+    )
+    hard_iron_ut: Vector | None = _optional_vector(
+        "What it reads in no field, in microtesla: reading = soft_iron × field + hard_iron_ut.",
+        -500.0,
+        500.0,
+    )
+    hard_iron_sigma_ut: Vector | None = _optional_vector(
+        "How well the hard iron is known while the vessel is level, 1 sigma; unset is 2.",
+        1e-6,
+        100.0,
+    )
+    soft_iron: tuple[float, ...] | None = _optional_vector(
+        "That matrix, row by row; unset is the identity.", -3.0, 3.0, 9
+    )
+    soft_iron_sigma: tuple[float, ...] | None = _optional_vector(
+        "How well each of its terms is known, 1 sigma; unset is 0.03.", 1e-6, 1.0, 9
+    )
+    vertical_field_ut: float | None = _setting(
+        None,
+        "number",
+        "The Earth's upward field where the irons were measured, in microtesla; unset is the field here.",
+        -100.0,
+        100.0,
+    )
+    declination_deg: float | None = _setting(
+        None,
+        "number",
+        "By how much magnetic north lies east of true north; unset is the World Magnetic Model's.",
+        -180.0,
+        180.0,
+        sides="EW",
+    )
+    lag_s: float = _lag()
+    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+
+    def check(self) -> None:
+        if self.soft_iron and np.linalg.det(np.reshape(self.soft_iron, (3, 3))) < 0.02:
+            raise MarineAlignError(
+                "magnetometer.soft_iron flattens or mirrors the field; give the whole matrix, row by "
+                "row, which is [1, 0, 0, 0, 1, 0, 0, 0, 1] for no soft iron"
+            )
+
+
+@dataclass(frozen=True)
+class _LocalPosition:
+    origin: Vector | None = _place(
+        "The frame's origin: degrees north, degrees east and metres above the ellipsoid; unset is estimated."
+    )
+    yaw_deg: float | None = _setting(
+        None,
+        "number",
+        "The frame's x axis, anticlockwise from east; unset is estimated if anything shows north.",
+        -360.0,
+        360.0,
+    )
+    yaw_sigma_deg: float | None = _setting(
+        None, "number", "How well that yaw is known, 1 sigma; unset is 0.5.", 1e-6, 10.0
+    )
+    arm_m: Vector = _vector("From the IMU to the marker or transponder, vessel axes.", 300.0)
+    arm_sigma_m: Vector | None = _sigma("that arm", "vector")
     lag_s: float = _lag()
     lag_sigma_s: float | None = _sigma("that lag", high=3.0)
 
@@ -286,11 +386,7 @@ class _Output:
     )
 
     def check(self) -> None:
-        if self.datum and not (abs(self.datum[0]) <= 90.0 and -180.0 <= self.datum[1] <= 360.0):
-            raise MarineAlignError(
-                f"output.datum {list(self.datum)} is no place on the Earth; give the latitude first, "
-                "then the longitude, both in decimal degrees, then the height"
-            )
+        _check_place("output.datum", self.datum)
         if self.datum and not self.map_frame_id:
             raise MarineAlignError(
                 "output.datum is the origin of a map frame, and none is named; set output.map_frame_id to map"
@@ -345,6 +441,8 @@ class Settings:
     nmea3: Feed = Feed()
     nmea4: Feed = Feed()
     gnss_velocity: _GnssVelocity = _GnssVelocity()
+    magnetometer: _Magnetometer = _Magnetometer()
+    local_position: _LocalPosition = _LocalPosition()
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Settings":
@@ -362,6 +460,8 @@ class Settings:
                 "an axis for each, such as [outer, inner] and [z, x]"
             )
         settings.output.check()
+        settings.magnetometer.check()
+        _check_place("local_position.origin", settings.local_position.origin)
         for group in GROUPS:
             getattr(settings, group).check(group)
         return settings
@@ -377,7 +477,7 @@ def value_of(settings: Settings, name: str) -> Any:
 
 def sigma_of(name: str) -> str:
     """The setting that says how well this one is known."""
-    return re.sub(r"(?:_rpy)?(_m|_s|_deg|)$", r"_sigma\1", name, count=1)
+    return re.sub(r"(?:_rpy)?(_m|_s|_deg|_ut|)$", r"_sigma\1", name, count=1)
 
 
 SPECS: dict[str, Spec] = {

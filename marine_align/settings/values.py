@@ -26,12 +26,14 @@ class Spec:
     help: str
     allowed: tuple[Any, ...]  # the two ends of a range, or the choices
     sides: str = ""  # of a latitude or a longitude, the letters for plus and minus
+    size: int = 3  # of a vector
 
     @property
     def constraint(self) -> str:
         """What is allowed, in words."""
         if self.kind in ("number", "integer", "vector"):
-            what = {"number": "a number", "integer": "a whole number", "vector": "three numbers"}
+            several = {3: "three numbers", 9: "nine numbers"}[self.size]
+            what = {"number": "a number", "integer": "a whole number", "vector": several}
             return f"{what[self.kind]} from {self.allowed[0]:g} to {self.allowed[1]:g}"
         if self.kind in ("text", "flag"):
             return "text" if self.kind == "text" else "true or false"
@@ -56,7 +58,10 @@ class Spec:
         items = value.tolist() if hasattr(value, "tolist") else value
         if self.kind == "names" and isinstance(items, str):
             items = [items]
-        if not isinstance(items, list | tuple) or (self.kind == "vector" and len(items) != 3):
+        if self.size == 9 and _is_matrix(items):
+            items = [item for row in items for item in row]
+        is_list = isinstance(items, list | tuple)
+        if not is_list or (self.kind == "vector" and len(items) != self.size):
             self._refuse(name, value, "write it in brackets, with commas between")
         read = self._number if self.kind == "vector" else self._word
         return tuple(read(name, item) for item in items)
@@ -110,6 +115,15 @@ class Spec:
         )
 
 
-def setting(default: Any, kind: str, text: str, *allowed: Any, sides: str = "") -> Any:
+def _is_matrix(rows: Any) -> bool:
+    if not isinstance(rows, list | tuple):
+        return False
+    return all(isinstance(row, list | tuple) and len(row) == 3 for row in rows)
+
+
+def setting(
+    default: Any, kind: str, text: str, *allowed: Any, sides: str = "", size: int = 3
+) -> Any:
     """A field of a group of settings."""
-    return field(default=default, metadata={"spec": Spec(default, kind, text, allowed, sides)})
+    spec = Spec(default, kind, text, allowed, sides, size)
+    return field(default=default, metadata={"spec": spec})

@@ -4,14 +4,25 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
+from ahrs.utils.wmm import WMM
 from scipy.signal import lfilter
 
 from marine_align.inertial import Array, earth, frames
 from marine_align.simulation.motion import Motion, Signal
-from marine_align.simulation.scenarios import Compass, Doppler, Gauge, Gnss, Log, Scenario, Spans
+from marine_align.simulation.scenarios import (
+    Compass,
+    Doppler,
+    Gauge,
+    Gnss,
+    Log,
+    Magnetometer,
+    Scenario,
+    Spans,
+)
 
 _SPELL_S = (10.0, 90.0)
 _NO_LOCK = -32.768
+_YEAR = 2023.9  # of every trial
 _PASCALS = {"Pa": 1.0, "hPa": 1e2, "dbar": 1e4, "bar": 1e5, "psi": 6894.757}
 
 
@@ -50,7 +61,7 @@ def within(spans: Spans, times: Array) -> Array:
 class Instrument(ABC):
     def __init__(
         self,
-        timing: Gnss | Doppler | Log | Compass | Gauge,
+        timing: Gnss | Doppler | Log | Compass | Gauge | Magnetometer,
         interval: float,
         columns: int,
         seed: list[int],
@@ -222,6 +233,51 @@ class PressureGauge(Instrument):
         return np.column_stack([times, none, air + per_m * read, per_m * sigmas])
 
 
+def earth_field_ut(scenario: Scenario) -> Array:
+    """East, north and up, where the trial begins."""
+    model = WMM(_YEAR)
+    model.magnetic_field(scenario.latitude_deg, scenario.longitude_deg, 0.0, _YEAR)
+    return np.array([model.Y, model.X, -model.Z]) / 1e3
+
+
+class FieldSensor(Instrument):
+    def __init__(
+        self, scenario: Scenario, sensor: Magnetometer, motion: Motion, seed: list[int]
+    ) -> None:
+        super().__init__(sensor, 1.0 / sensor.rate_hz, 4, seed)
+        self._sensor, self._motion = sensor, motion
+        normal = np.random.default_rng(sensor.iron_seed or [*seed, 2]).standard_normal
+        self.hard_iron = sensor.hard_iron_ut * normal(3)
+        soft = (1.0 - sensor.shielding) * (frames.IDENTITY + sensor.soft_iron * normal((3, 3)))
+        self.soft_iron = soft @ frames.exp(math.radians(sensor.askew_deg) * normal(3))
+        self._field = earth_field_ut(scenario) + sensor.model_error_ut * normal(3)
+        drawn = np.random.default_rng([*seed, 3])
+        self._directions = [
+            frames.unit(np.array(one.direction or drawn.standard_normal(3)))
+            for one in sensor.anomalies
+        ]
+        self._rough = Markov(drawn, 3, 1.0 / sensor.rate_hz, sensor.rough_s)
+        self._rough.smooth()
+
+    def _read(self, times: Array) -> Array:
+        sensor, count = self._sensor, len(times)
+        around, aboard = self._field + sensor.rough_ut * self._rough(count), np.zeros((count, 3))
+        for one, direction in zip(sensor.anomalies, self._directions, strict=True):
+            share = np.minimum(times - one.begins_s, one.ends_s - times) / one.rises_s
+            added = np.outer(one.size_ut * share.clip(0.0, 1.0), direction)
+            if one.is_aboard:
+                aboard += added
+            else:
+                around += added
+        mount = frames.from_rpy(np.radians(sensor.mount_rpy_deg))
+        sensor_from_nav = frames.transposed(
+            self._motion.nav_from_vessel(times - sensor.lag_s) @ mount
+        )
+        read = frames.apply(self.soft_iron @ sensor_from_nav, around) + self.hard_iron + aboard
+        read += sensor.sigma_ut * self._noise.standard_normal((count, 3))
+        return np.column_stack([times, 1e-6 * read])
+
+
 def fitted(scenario: Scenario, motion: Motion, seed: int) -> dict[str, Instrument]:
     """By the aid's name. Each draws from a stream of its own, so that none changes another."""
     aids: dict[str, Instrument] = {}
@@ -238,4 +294,6 @@ def fitted(scenario: Scenario, motion: Motion, seed: int) -> dict[str, Instrumen
         aids["depth"] = PressureGauge(scenario, scenario.gauge, motion, [seed, 21])
     if scenario.usbl:
         aids["acoustic"] = Receiver(scenario, scenario.usbl, motion, [seed, 22])
+    if scenario.magnetometer:
+        aids["magnetometer"] = FieldSensor(scenario, scenario.magnetometer, motion, [seed, 28])
     return aids

@@ -13,7 +13,6 @@ from marine_align.simulation.scenarios import Scenario
 from marine_align.simulation.slams import Slamming
 
 _SINUSOIDS = 12
-_LONGITUDE = math.radians(10.0)
 _HELM_PERIOD_S, _WAVE_DEPTH_M = 150.0, 15.0
 _DECK_M, _LIFT_M, _OUTREACH_M, _PENDULUM = 3.0, 2.0, 6.0, (0.4, 4.5)  # the last: metres, seconds
 _MARGIN = 6  # samples either side that the derivatives use up
@@ -208,9 +207,8 @@ class Motion:
 
     def position(self, times: Array, arm: Array, error: Array | float = 0.0) -> Array:
         """Latitude, longitude and height of a point on the hull, plus an error in nav metres."""
-        centre = self._centre(times) + np.array(
-            [math.radians(self._scenario.latitude_deg), _LONGITUDE, 0.0]
-        )
+        start = self._scenario.latitude_deg, self._scenario.longitude_deg, 0.0
+        centre = self._centre(times) + np.radians(start)
         east, north, up = (self.nav_from_vessel(times) @ arm + error).T
         meridian, prime = earth.radii(centre[:, 0])
         return centre + np.column_stack(

@@ -198,6 +198,40 @@ class Gauge:
 
 
 @dataclass(frozen=True)
+class Anomaly:
+    """A field that adds to the Earth's for a while, in a direction that is drawn."""
+
+    size_ut: float
+    begins_s: float
+    rises_s: float  # and it falls as slowly
+    ends_s: float = math.inf  # when it has gone
+    is_aboard: bool = False  # as a thruster's is, which turns with the vessel
+    direction: Triple | None = None  # east, north and up, or in the sensor's axes
+
+
+@dataclass(frozen=True)
+class Magnetometer:
+    """Its irons are drawn with these sigmas, and the product is told none of them."""
+
+    sigma_ut: float = 0.3
+    rate_hz: float = 10.0
+    hard_iron_ut: float = 6.0  # on each axis
+    soft_iron: float = 0.04  # in each term
+    askew_deg: float = 1.0  # about each axis
+    shielding: float = 0.0  # the share of the field that a steel body keeps out
+    model_error_ut: float = 0.13
+    # Real ones are disturbed all the time: the RMS of that on each axis, and its correlation time.
+    rough_ut: float = 0.0
+    rough_s: float = 30.0
+    anomalies: tuple[Anomaly, ...] = ()
+    mount_rpy_deg: Triple = (0.0, 0.0, 0.0)  # of which the product is not told either
+    lag_s: float = 0.0
+    iron_seed: int | None = None  # draws the irons alike in several trials
+    delay_s: tuple[float, float] = (0.0, 0.0)  # as for the fixes
+    outages: Spans = ()
+
+
+@dataclass(frozen=True)
 class Scenario:
     duration: float = 300.0
     latitude_deg: float = 45.0
@@ -228,6 +262,8 @@ class Scenario:
     launch: tuple[float, float] | None = None  # when a crane lifts it off a deck, and lets it go
     doppler: Doppler | None = None
     circling_deg_per_s: float = 0.0  # a steady turn to starboard, beside the route's
+    longitude_deg: float = 10.0
+    magnetometer: Magnetometer | None = None
 
     def following(self, recorded: Array) -> "Scenario":
         """With a real vessel's motion."""
@@ -253,6 +289,8 @@ class Scenario:
             known["gnss.antenna_arm_m"] = list(self.gnss.antenna_arm_m)
         if not self.gnss and self.latitude_given:
             known["position.latitude"] = self.latitude_deg
+            if self.magnetometer:
+                known["position.longitude"] = self.longitude_deg
         if count := len(self.imu.turntable_deg_per_s):
             known["turntable.joints"] = ["outer", "inner"][:count]
             known["turntable.axes"] = ["z", "x"][:count]
@@ -360,6 +398,47 @@ def one_antenna(imu: Imu = HOBBY) -> Scenario:
     limits = (("aligned.heading_sigma_deg", 3.0), ("aligned.level_sigma_deg", 0.5))
     gnss = replace(two.gnss, sigma_m=1.5)
     return replace(two, gnss=gnss, doppler=Doppler(), compass=None, told=limits)
+
+
+def swung(scenario: Scenario) -> Scenario:
+    """With a magnetometer, off Seattle, where the declination is 15°. The boat turns through 400°, and
+    then runs lines."""
+    speed = scenario.route[0][1]
+    lines = ((at + 180.0, speed, turned + 400.0) for at, _, turned in scenario.route)
+    return replace(
+        scenario,
+        latitude_deg=47.6,
+        longitude_deg=-122.4,
+        magnetometer=Magnetometer(),
+        route=((40.0, speed, 0.0), (120.0, speed, 400.0), *lines),
+    )
+
+
+def rov() -> Scenario:
+    """It turns afloat on plain fixes, runs a box at 20 m for ten minutes on its DVL, and comes up."""
+    afloat = swung(one_antenna())
+    corners = [
+        (begin + after, 0.7, 400.0 + 90.0 * (k + (after > 0.0)))
+        for k, begin in enumerate((180.0, 360.0, 510.0, 660.0, 810.0))
+        for after in (0.0, 12.0)
+    ]
+    slopes = [
+        (begin + after, sign * share * 25.0)
+        for begin, sign in ((220.0, 1.0), (830.0, -1.0))
+        for after, share in ((0.0, 0.0), (10.0, 1.0), (68.0, 1.0), (78.0, 0.0))
+    ]
+    return replace(
+        afloat,
+        duration=940.0,
+        sea=Sea((4.0, 3.0, 1.0), (2.5, 2.5, 5.0), (0.06, 0.06, 0.1), (4.0,) * 3, surge_rms_m=0.0),
+        imu=replace(afloat.imu, arm_m=(0.05, 0.0, 0.0)),
+        gnss=Gnss(antenna_arm_m=(-0.1, 0.0, 0.3), deepest_m=0.5),
+        doppler=None,
+        route=((40.0, 0.7, 0.0), (120.0, 0.7, 400.0), *corners),
+        slopes=tuple(slopes),
+        log=Log(0.01, 5.0, arm_m=(-0.15, 0.0, -0.2)),
+        gauge=Gauge(arm_m=(-0.2, 0.0, -0.1)),
+    )
 
 
 def auv(pitch_deg: float = 25.0) -> Scenario:
@@ -489,6 +568,7 @@ SCENARIOS = {
     "boat": boat(),
     "boat_tactical": boat(TACTICAL),
     "one_antenna": one_antenna(),
+    "rov": rov(),
     "dive": dive(launched=True),
     "commissioning": replace(
         _OPEN_WATER,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from marine_align.aids.berth import CENTRE, PUSH, SURGE, SURGE_RATE, WAY, shift_places
-from marine_align.aids.instrument import Gives, Instrument, Role
+from marine_align.aids.instrument import Gives, Instrument, North, Role
 from marine_align.aids.restriction import rival, widening
 from marine_align.fine.self_tuning import orientation
 from marine_align.fine.self_tuning.placement import forget_place
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _LEVEL = 1.0 - UP
 _UNAMBIGUOUS = math.radians(80.0)  # A heading with a larger sigma may have drifted by a whole turn.
+_NEARLY_NORTH = math.radians(10.0)  # An aid that needs north begins at this sigma of the heading.
 _TURN_RATE = 0.1  # rad/s: that of a boat that circles
 _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
 
@@ -39,6 +40,8 @@ def follow_readings(tracker: "Tracker", epochs: Sequence[Epoch]) -> Bank | None:
     restrictions, end, before = tracker.context.restrictions, epochs[-1].stamp, None
     for aid in tracker.instruments:
         aid.widening = widening(aid.name, end, restrictions)
+        if aid.needs_north:
+            aid.waits = _waits_for_north(tracker, aid)
         if not any(aid.name in epoch.readings for epoch in epochs):
             continue
         # An aid that is taken back after a fault may have a new offset, as after a jump of the fixes.
@@ -61,6 +64,15 @@ def follow_readings(tracker: "Tracker", epochs: Sequence[Epoch]) -> Bank | None:
     if not tracker.oriented:
         choose_axes(tracker, epochs)
     return before
+
+
+def _waits_for_north(tracker: "Tracker", aid: Instrument) -> bool:
+    if not tracker.oriented:
+        return True
+    # Once the motion that showed north is past, a MEMS IMU's heading will get no better by waiting.
+    is_at_best = not tracker.sensor.sees_north and tracker.stamp > tracker.oriented_until
+    is_near = tracker.belief.covariance[HEADING, HEADING] < _NEARLY_NORTH**2
+    return aid.waits and not (is_near or is_at_best)
 
 
 def _relocate(tracker: "Tracker", place: earth.Position, doubted_s: float) -> None:
@@ -97,7 +109,7 @@ def orient(tracker: "Tracker", angle: float) -> None:
         shift_places(bank, math.sqrt(_turned_run_variance(tracker)) * _LEVEL)
     if locating := tracker.locating:
         orientation.regain_arm(bank, locating, tracker.nav_from_vessel, tracker.navigator.velocity)
-    tracker.oriented = True
+    tracker.oriented, tracker.north_from = True, None
     if located:
         tracker.run_without_north = np.zeros(3)
 
@@ -118,6 +130,28 @@ def orient_by_motion(tracker: "Tracker", turn: orientation.Turn, until: float) -
     bank.shear(YAW, GYRO_BIAS, -drift)
     bank.states[:, HEADING] += drift[0].dot(bias)
     tracker.oriented_until = until
+
+
+def orient_by_aid(tracker: "Tracker", name: str, north: North, until: float) -> None:
+    """The same, for the north that this aid's readings up to that stamp are about to bear out. The
+    drift is that of the reference as it is now."""
+    forget_what_was_turned(tracker)
+    bank, up = tracker.bank, tracker.nav_from_imu[2]
+    # The heading is about to be forgotten, so for a moment its state can stand for the drift. The
+    # search's variance counts double, as the filter is about to take the same readings again.
+    bank.forget(YAW, 0.0)
+    bank.shear(YAW, GYRO_BIAS, -up[None])
+    known = bank.conditioned(
+        np.r_[YAW], np.array([north.drift]), np.array([2.0 * north.drift_sigma**2])
+    )
+    bank.states, bank.covariances = known.states, known.covariances
+    bias = bank.states[tracker.best, GYRO_BIAS].dot(up) * up
+    bank.states[:, GYRO_BIAS] -= bias
+    tracker.navigator.calibration = tracker.navigator.calibration + np.pad(bias, (0, 9))
+    orient(tracker, north.angle)
+    tracker.oriented_until, tracker.north_from = until, name
+    for aid in tracker.instruments:
+        aid.waits = aid.waits and aid.name != name
 
 
 def _learn_drift(bank: Bank, turn: orientation.Turn) -> None:

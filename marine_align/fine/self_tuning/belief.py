@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from marine_align.aids.aid import Aid
+from marine_align.aids.instrument import Belief, Instrument
 from marine_align.fine.self_tuning import earth_rate, members
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.inertial import Array, Bank
@@ -72,6 +73,20 @@ def joint(tracker: "Tracker", bank: Bank) -> tuple[Array, Array]:
     if not tracker.finds_latitude:
         earth_rate.constrain(bank)
     return blend(normalised(tracker.belief.log_weights), bank.states, bank.covariances)
+
+
+def assumed(tracker: "Tracker") -> Belief:
+    """With all that the settings give, unless the data have overruled it."""
+    return Belief(*joint(tracker, conditioned(tracker)))
+
+
+def uncalibrated(tracker: "Tracker", aid: Instrument) -> Belief:
+    """The same, but of this aid's own settings only its mount counts."""
+    own = set(aid.given()).difference([aid.mount_setting])
+    known = given(tracker.aids, own.union(tracker.overruled))
+    return Belief(
+        *joint(tracker, tracker.bank.conditioned(*known) if len(known[0]) else tracker.bank)
+    )
 
 
 def given(aids: Sequence[Aid], overruled: Collection[str] = ()) -> tuple[Array, Array, Array]:

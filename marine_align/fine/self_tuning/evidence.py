@@ -8,6 +8,7 @@ import numpy as np
 
 from marine_align import aids
 from marine_align.aids.aid import Aid
+from marine_align.aids.instrument import Belief, Remark
 from marine_align.fine.self_tuning import earth_rate, members, way
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, earth
@@ -45,6 +46,8 @@ class Evidence(NamedTuple):
     gravity_error: float
     gravity_sigma: float
     own_heading_sigma: float  # with no trust in the offset of a heading from outside
+    remarks: Mapping[str, Remark]  # by aid, on what it still lacks
+    awaits_turn: bool  # whether there is an aid by which a manoeuvre would show north
 
     def aids(self, usable: Collection[str]) -> tuple[str, ...]:
         """What a method leans on that can use these of the instruments heard."""
@@ -81,7 +84,15 @@ def gather(tracker: Tracker, latency: float = 0.0) -> Evidence:
         gravity_error=gravity_error,
         gravity_sigma=gravity_sigma,
         own_heading_sigma=math.sqrt(tracker.bank.covariances[tracker.best, HEADING, HEADING]),
+        remarks=_remarks(tracker),
+        awaits_turn=any(aid.shows_north_in_a_turn(aid.name in used) for aid in tracker.instruments),
     )
+
+
+def _remarks(tracker: Tracker) -> dict[str, Remark]:
+    own = Belief(tracker.bank.states[tracker.best], tracker.bank.covariances[tracker.best])
+    remarks = {aid.name: aid.remark(own, tracker.overruled) for aid in tracker.instruments}
+    return {name: remark for name, remark in remarks.items() if remark}
 
 
 def _recent_instruments(

@@ -14,10 +14,10 @@ from marine_align.aids.context import Context
 from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
 from marine_align.fine.self_tuning import (
+    aided_north,
     anchoring,
     answer,
     backward,
-    orientation,
     schedule,
     study,
     yaw_search,
@@ -121,7 +121,7 @@ class ForwardPass:
     @property
     def _seeks_north(self) -> bool:
         tracker = self.tracker
-        could = any(aid.in_earth_axes for aid in tracker.instruments)
+        could = any(aid.in_earth_axes or aid.needs_north for aid in tracker.instruments)
         return could and not tracker.oriented and self.done % yaw_search.EVERY == 0
 
     def forget_checkpoints(self) -> None:
@@ -187,23 +187,39 @@ class ForwardPass:
         study.measure(self.tracker, navigator, epochs, everything)
 
     def _seek_north(self) -> Iterator[float]:
-        """If the recent motion has shown north, go over it again with the reference turned that way."""
-        since = self.done - yaw_search.span(self.tracker)
-        recent = itertools.takewhile(
-            lambda one: one.done >= since and not one.tracker.oriented, reversed(self.checkpoints)
-        )
-        *_, first = recent
-        if self.done - first.done < yaw_search.SHORTEST:
-            return
-        epochs = list(self._taken)[first.done - self.done :]
-        turn = yaw_search.search(first.tracker, self.tracker, epochs)
-        if turn and turn.sigma < yaw_search.FOUND:
-            self._orient_at(first, turn)
-        yield _SEARCH_WORK
+        """If the recent motion, or an aid, has shown north, go over those epochs again with the
+        reference turned that way."""
+        now, turn = self.tracker, None
+        start, epochs = self._without_north(yaw_search.span(now))
+        if len(epochs) >= yaw_search.SHORTEST:
+            turn = yaw_search.search(start.tracker, now, epochs)
+            if turn and turn.sigma < yaw_search.FOUND:
+                anchoring.orient_by_motion(oriented := start.tracker.copy(), turn, now.stamp)
+                self._go_back_to(start._replace(tracker=oriented))
+            elif turn and any(aid.needs_north for aid in now.instruments):
+                turn = yaw_search.as_of_later(turn, start.tracker, now, epochs)
+            yield _SEARCH_WORK
+        for aid in now.instruments:
+            if aid.needs_north and self.tracker is now:
+                start, epochs = self._without_north(aided_north.LONGEST)
+                if len(epochs) < aided_north.SHORTEST:
+                    return
+                if north := aided_north.search(aid, start.tracker, now, epochs, turn):
+                    oriented = start.tracker.copy()
+                    anchoring.orient_by_aid(oriented, aid.name, north, now.stamp)
+                    self._go_back_to(start._replace(tracker=oriented))
+                yield _SEARCH_WORK
 
-    def _orient_at(self, start: Checkpoint, turn: orientation.Turn) -> None:
-        oriented = start.tracker.copy()
-        anchoring.orient_by_motion(oriented, turn, self.tracker.stamp)
+    def _without_north(self, most: int) -> tuple[Checkpoint, list[Epoch]]:
+        """The oldest checkpoint, up to so many epochs ago, since which north has been unknown; and the
+        epochs since then."""
+        *_, first = itertools.takewhile(
+            lambda one: one.done >= self.done - most and not one.tracker.oriented,
+            reversed(self.checkpoints),
+        )
+        return first, list(self._taken)[len(self._taken) - (self.done - first.done) :]
+
+    def _go_back_to(self, start: Checkpoint) -> None:
         earlier = (one for one in self.checkpoints if one.done <= start.done)
-        self.checkpoints = *earlier, start._replace(tracker=oriented)
+        self.checkpoints = *earlier, start
         self._rewind()

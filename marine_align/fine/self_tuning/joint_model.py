@@ -68,7 +68,8 @@ def build(
         tracker.oriented and tracker.is_tracked and not tracker.sensor.sees_north
     )
 
-    measurements = [aid.measure(step) for aid in aids]
+    measurements = [tracker.berth.measure(step)]
+    measurements += [None if aid.waits else aid.measure(step) for aid in tracker.instruments]
     parts = list(map(AidRows, aids, step.lay_out(measurements), measurements))
     for aid, rows, found in parts:
         aid.propagate(step, bank, rows, found)

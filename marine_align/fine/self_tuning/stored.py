@@ -14,7 +14,8 @@ from marine_align.aids.context import Context, places
 from marine_align.aids.instrument import Instrument
 from marine_align.aids.prior import INERTIAL, Prior, installation
 from marine_align.errors import MarineAlignError
-from marine_align.fine.self_tuning import members
+from marine_align.fine.self_tuning import belief, members
+from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Array, Epoch, earth
 from marine_align.settings import Settings
 
@@ -35,6 +36,8 @@ class Saved(NamedTuple):
     prior: Prior
     known: tuple[bool, bool, bool]  # of its latitude, longitude and height
     settings: Mapping[str, Any]  # those that it rests on, where they are not the defaults
+    # What the aids have calibrated, as values of settings. It holds long after the rest is stale.
+    calibration: Mapping[str, Any] = {}
 
     @property
     def stamp(self) -> float:
@@ -51,12 +54,30 @@ def settings_of(settings: Settings) -> dict[str, Any]:
     }
 
 
+def calibration_of(tracker: Tracker) -> dict[str, Any]:
+    """What this filter's own data have shown, as values of settings."""
+    values: dict[str, Any] = {}
+    for aid in (aid for aid in tracker.instruments if aid.keeps_calibration):
+        values |= aid.calibration(belief.uncalibrated(tracker, aid))
+    return values
+
+
+def remembered(saved: Saved, settings: Settings) -> dict[str, Any]:
+    """The calibration of those aids whose settings are as they were, on the same IMU."""
+    groups = {key.partition(".")[0] for key in _changed(saved, settings)}
+    if not groups.isdisjoint(_OF_THE_IMU):
+        return {}
+    return {k: v for k, v in saved.calibration.items() if k.partition(".")[0] not in groups}
+
+
+def _changed(saved: Saved, settings: Settings) -> list[str]:
+    now = settings_of(settings)
+    return sorted(key for key in {*now, *saved.settings} if now.get(key) != saved.settings.get(key))
+
+
 def resumed(saved: Saved, settings: Settings, context: Context, stamp: float) -> Context:
     """For samples that begin at this stamp. Raises `MarineAlignError` to say why it is of no use."""
-    now, span = settings_of(settings), stamp - saved.stamp
-    changed = sorted(
-        key for key in {*now, *saved.settings} if now.get(key) != saved.settings.get(key)
-    )
+    changed, span = _changed(saved, settings), stamp - saved.stamp
     if other := [key for key in changed if key.partition(".")[0] in _OF_THE_IMU]:
         raise MarineAlignError(f"is of another IMU: it was saved with another {other[0]:.60}")
     if not -_AHEAD_S < span < STALE_S:
@@ -64,7 +85,9 @@ def resumed(saved: Saved, settings: Settings, context: Context, stamp: float) ->
         raise MarineAlignError(f"is stale: it was saved {abs(span):.0f} s {side} the first sample")
 
     groups = {key.partition(".")[0] for key in changed}
-    aids = [kind(context) for kind in INSTRUMENTS.values() if kind.group not in groups]
+    # The states of an aid that keeps a calibration would count the same readings a second time.
+    kinds = (kind for kind in INSTRUMENTS.values() if not kind.keeps_calibration)
+    aids = [kind(context) for kind in kinds if kind.group not in groups]
     variances = members.inertial_variances(context.sensor)
     prior = _fitted(saved.prior, aids, variances)
     if "position" in groups or "velocity" not in prior:

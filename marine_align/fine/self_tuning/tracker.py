@@ -85,6 +85,7 @@ class Tracker:
         self.belief = belief.read_out(self)
         self.oriented_until = -math.inf  # a stamp before which north does not count as lost
         self.oriented = anchoring.knows_north(self)  # whether the reference's north is nearly true
+        self.north_from: str | None = None  # the aid, if one that needs north has found it
         # Distance run since the last fix while the heading was unknown. Its direction is unknown
         # too, so it adds to the position's sigma.
         self.run_without_north = np.zeros(3)
@@ -149,6 +150,8 @@ class Tracker:
         """Add the states of the instruments that first speak in this epoch, if that can be done."""
         latitude = self.navigator.position.latitude
         if any(abs(place[0] - latitude) > _SAME_LATITUDE for place in places([epoch])):
+            return False
+        if not all(aid.serves(context) for aid in self.instruments):
             return False
         self.context = context
         for name in sorted(context.heard.difference(self.usage)):

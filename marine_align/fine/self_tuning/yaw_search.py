@@ -25,7 +25,7 @@ from marine_align.fine.self_tuning import anchoring, belief, joint_model, orient
 from marine_align.fine.self_tuning.joint_model import AidRows
 from marine_align.fine.self_tuning.orientation import Turn
 from marine_align.fine.self_tuning.tracker import Tracker
-from marine_align.inertial import Array, Epoch, frames
+from marine_align.inertial import Array, Epoch, Leg, frames
 from marine_align.inertial.layout import GYRO_BIAS, HEADING, INERTIAL, POSITION, VELOCITY
 
 EVERY = 10  # epochs between two searches
@@ -72,9 +72,18 @@ def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | No
     return Turn(*_best(*_whitened(alone, step, parts)), epochs[-EVERY].stamp)
 
 
+def as_of_later(turn: Turn, start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn:
+    """The search turns the reference that `start` had. Since then the filter may have turned it too."""
+    unturned = Leg(start.navigator, epochs).nav_from_vessel[-1]
+    turned = frames.log(later.nav_from_vessel @ unturned.T)[2]
+    return turn._replace(angle=frames.wrap(turn.angle - turned))
+
+
 def _serves(aid: Instrument) -> bool:
     """A heading has no place in this model, nor has a reading that cannot be turned, such as a range."""
-    return Gives.HEADING not in aid.gives and (aid.size == 3 or not aid.in_earth_axes)
+    if Gives.HEADING in aid.gives or aid.needs_north:
+        return False
+    return aid.size == 3 or not aid.in_earth_axes
 
 
 def _whitened(alone: Tracker, step: Step, parts: Sequence[AidRows]) -> tuple[Array, int]:

@@ -140,6 +140,31 @@ DEPTH = {
     "pressure_sigma": _sigma("pressure", units.PRESSURE)._replace(unit_setting=_IN_PRESSURE_UNIT),
     **_flags("depth|pressure"),
 }
+MAGNETOMETER = {
+    **{
+        name: field._replace(strict=True, unit_setting="magnetometer.unit")
+        for name, field in _axes(
+            "m", "m|b|mag|magn|magnetometer|magnetic_?field", units.FIELD, "magnetometer_ga"
+        ).items()
+    },
+    **_flags("mag|magnetometer"),
+}
+_POSITION = "p|pos|position|point|translation|(?:pose_)+position"
+LOCAL_POSITION = {
+    **{
+        axis: Field(
+            f"(?:(?:{_POSITION})_?)?{axis}|{axis}_(?:pos|position)",
+            units.LENGTH,
+            optional=axis == "z",
+            strict=True,
+        )
+        for axis in "xyz"
+    },
+    "sigma": _sigma("x|y|xy|h|horizontal|position", units.LENGTH),
+    "sigma_z": _sigma("z|vertical", units.LENGTH, False),
+    **_extras(**{f"{axis}_variance": f"pose_covariance_?{7 * k}" for k, axis in enumerate("xyz")}),
+    **_flags("position"),
+}
 MOTION = (
     {name: FIXES[name] for name in ("latitude", "longitude")}
     | {name: Field(name, units.ANGLE) for name in ("heading", "pitch", "roll")}
@@ -170,7 +195,7 @@ def plain(name: str) -> str:
 
 def usual(fields: Fields) -> list[str]:
     """The plain header."""
-    usually = ("altitude", "vy", "vz", "up")
+    usually = ("altitude", "vy", "vz", "up", "z")
     return ["t", *(name for name, field in fields.items() if not field.optional or name in usually)]
 
 
@@ -199,7 +224,7 @@ def ignored(columns: Columns, fields: Fields, named: bool) -> list[str]:
         return []
     used = set(values.values())
     # One file may hold the columns of several instruments.
-    for other in (FIXES, VELOCITY, GNSS_VELOCITY, HEADING, DEPTH):
+    for other in (FIXES, VELOCITY, GNSS_VELOCITY, HEADING, DEPTH, MAGNETOMETER):
         with suppress(MarineAlignError):
             if other is not fields and isinstance(
                 found := recognise(headings, other, None), Columns

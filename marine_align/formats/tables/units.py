@@ -11,7 +11,9 @@ KNOT = 1852.0 / 3600.0
 
 class Unit(NamedTuple):
     factor: float  # to `base`
-    base: str = ""  # for the IMU, a value of its unit setting; else seconds, degrees, m, m/s or Pa
+    base: str = (
+        ""  # for the IMU, a value of its unit setting; else seconds, degrees, m, m/s, Pa or T
+    )
 
 
 def _spelt(*groups: tuple[str, Unit]) -> dict[str, Unit]:
@@ -60,12 +62,21 @@ SPEED = _spelt(
     ("kmh kmh1 kph", Unit(1.0 / 3.6)),
     ("fts", Unit(0.3048)),
 )
+FIELD = _spelt(
+    ("t tesla teslas", Unit(1.0)),
+    ("ut microtesla microteslas", Unit(1e-6)),
+    ("nt nanotesla nanoteslas", Unit(1e-9)),
+    ("gauss ga gs g", Unit(1e-4)),
+    ("mg mgauss milligauss mga", Unit(1e-7)),
+)
 
 
 def spellings(kind: dict[str, Unit]) -> str:
     """For a message: the first of each unit."""
     if kind is SPEED:
         return "m/s, mm/s, cm/s, kn or km/h"
+    if kind is FIELD:
+        return "T, uT, nT, gauss or mG"
     return ", ".join(reversed({unit: word for word, unit in reversed(kind.items())}.values()))
 
 
