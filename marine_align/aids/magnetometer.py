@@ -114,26 +114,19 @@ class Magnetometer(Instrument):
         if not magnetometer_axes.is_plausible(read):
             return None
         field, points = self._field_at(step.leg), step.leg.at(readings.times)
-        known, nav_from_magnetic = self._irons(self.point, field), field.nav_from_magnetic
-        in_nav = nav_from_magnetic.dot(self.value("model") + np.array([0.0, field.level, field.up]))
+        known, in_nav = self._irons(self.point, field), self._in_nav(self.point, field)
         sensor_from_nav = frames.transposed(points.nav_from_vessel @ self._vessel_from_sensor)
-        fields = sensor_from_nav.dot(in_nav)
         rates = (in_nav @ points.turning).dot(self._vessel_from_sensor).dot(known.soft.T)
-        misses = read - known.readings(fields) + rates * readings.lag
+        misses = read - known.readings(sensor_from_nav.dot(in_nav)) + rates * readings.lag
 
         epochs, firsts, counts = by_epoch(readings.epochs)
 
         def mean(rows: Array) -> Array:
             return np.asarray((np.add.reduceat(rows, firsts).T / counts).T)
 
-        by_field, at = known.soft @ sensor_from_nav, self.at
-        design = np.zeros((len(epochs), 3, len(step.state)))
-        by_attitude = by_field.dot(frames.skew(in_nav))
-        design[:, :, INERTIAL] = mean(by_attitude @ step.errors_at(points, ATTITUDE))
-        design[:, :, at["hard"].start : at["mount"].stop] = known.design(mean(fields))
-        design[:, :, at["lag"]] = -mean(rates)[:, :, None]
-        design[:, :, at["model"]] = mean(by_field).dot(nav_from_magnetic)
-        design[:, :, at["disturbance"]] = design[:, :, at["model"]]
+        design = self._design(known, field, in_nav, mean(sensor_from_nav), len(step.state))
+        design[:, :, INERTIAL] = design[:, :, ATTITUDE] @ mean(step.errors_at(points, ATTITUDE))
+        design[:, :, self.at["lag"]] = -mean(rates)[:, :, None]
 
         innovation = mean(misses)
         scatter = mean(((misses - innovation.repeat(counts, 0)) ** 2).sum(1)) / 3.0
@@ -141,6 +134,40 @@ class Magnetometer(Instrument):
         white[counts < _FEWEST] += _FIRST_NOISE_UT**2
         noise = frames.IDENTITY * (white * self.widening**2)[:, None, None]
         return Measurement(epochs, mean(readings.times), innovation, design, noise)
+
+    def _design(
+        self, known: Irons, field: Field, in_nav: Array, sensor_from_nav: Array, size: int
+    ) -> Array:
+        """(n, 3, size): how readings at n attitudes change with the states at the same moment."""
+        by_field, at = known.soft @ sensor_from_nav, self.at
+        design = np.zeros((len(by_field), 3, size))
+        design[:, :, ATTITUDE] = by_field.dot(frames.skew(in_nav))
+        design[:, :, at["hard"].start : at["mount"].stop] = known.design(
+            sensor_from_nav.dot(in_nav)
+        )
+        design[:, :, at["model"]] = by_field.dot(field.nav_from_magnetic)
+        design[:, :, at["disturbance"]] = design[:, :, at["model"]]
+        return design
+
+    def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
+        # On a steady heading, the hard iron can stand in for any other error. Were H to change with
+        # the reference, that would look like a turn of the vessel, and so seem to tell them apart.
+        if not self.begun:
+            return
+        before, after = (
+            self._design(
+                self._irons(point, self.field),
+                self.field,
+                self._in_nav(point, self.field),
+                (attitude @ self._vessel_from_sensor).T[None],
+                len(change),
+            )[0]
+            for point, attitude in (
+                (self.point, nav_from_vessel),
+                (self.point + moved, frames.exp(turn) @ nav_from_vessel),
+            )
+        )
+        change[self.at["hard"]] += before - after
 
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         self.field = self._field_at(step.leg)
@@ -204,7 +231,8 @@ class Magnetometer(Instrument):
         return not self.field.remark
 
     def find_north(self, leg: Leg, assumed: Belief, free: Belief) -> North | None:
-        if (readings := leg.readings(self.name, self.lag)) is None:
+        readings = leg.readings(self.name, self.lag)
+        if readings is None or len(readings.times) < _FEWEST:
             return None
         read = readings.values * self._microtesla
         if not magnetometer_axes.is_plausible(read):
@@ -267,6 +295,12 @@ class Magnetometer(Instrument):
     def _irons(self, values: Array, field: Field) -> Irons:
         vertical = irons.pivot(self._values, field.up) * self._vessel_from_sensor[2]
         return Irons.of(values, self._given_soft, vertical)
+
+    def _in_nav(self, values: Array, field: Field) -> Array:
+        """The Earth's field, by the model and these values of the states."""
+        return field.nav_from_magnetic.dot(
+            self.value("model", values) + np.array([0.0, field.level, field.up])
+        )
 
     def _field_at(self, leg: Leg) -> Field:
         return self._context.magnetic_field(leg.origin, leg.epochs[0].stamp)

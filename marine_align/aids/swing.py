@@ -16,12 +16,14 @@ from marine_align.aids.instrument import North
 from marine_align.aids.irons import Irons
 from marine_align.aids.magnetic_field import Field
 from marine_align.inertial import Array, frames
+from marine_align.inertial.path import by_epoch
 
-_MEANS = 30  # The readings are averaged down to so many.
+# The readings are averaged over so long. What the waves show of north is too faint to start from.
+_MEAN_S = 5.0
 _ANGLES = np.radians(np.arange(-180.0, 180.0, 3.0))
 _TURNS = np.column_stack([np.ones(len(_ANGLES)), -np.cos(_ANGLES), -np.sin(_ANGLES)])
 _DRIFT_SIGMAS = 4.0  # to either side
-_DRIFT_STEP = math.radians(3.0)  # by which two drifts of the grid part over half the span
+_DRIFT_STEP = math.radians(0.5)  # by which two drifts of the grid part over half the span
 _MOST_DRIFTS = 100  # to either side
 # How much the field around the vessel may be disturbed, in microtesla, and the chance of each.
 _DISTURBANCES = ((0.3, 0.5), (1.0, 0.3), (3.0, 0.15), (10.0, 0.05))
@@ -50,8 +52,9 @@ def search(
 ) -> North | None:
     """`times` count from the start of the leg, whose attitudes are in `sensor_from_nav`. `tilt_sigmas` are
     of its level at the end, and of how fast that drifts. None if north may lie far from the best angle."""
-    firsts = np.unique(np.linspace(0, len(times), _MEANS, endpoint=False).astype(int))
-    counts = np.diff(firsts, append=len(times))
+    _, firsts, counts = by_epoch((times.clip(0.0) // _MEAN_S).astype(int))
+    # Second differences hold six times the variance of the white noise, and little of the motion.
+    noise = float(np.mean(np.diff(readings, 2, axis=0) ** 2)) / 6.0
     times, readings, sensor_from_nav = (
         (np.add.reduceat(values, firsts).T / counts).T
         for values in (times, readings, sensor_from_nav)
@@ -66,6 +69,7 @@ def search(
     for candidate in candidates:
         columns = _columns(candidate.irons, readings, sensor_from_nav, field, drifted)
         known = _covariance(candidate, times, readings, sensor_from_nav, field, tilt_sigmas)
+        known += np.diag(noise / counts.repeat(3))
         for size, chance in _DISTURBANCES:
             own = _log_likelihoods(columns, known + size**2 * _correlations(times))
             logs = np.logaddexp(logs, own + math.log(chance * candidate.chance))

@@ -245,15 +245,16 @@ class Velocity(Instrument):
             return None
         at, points = self.at, logged.points
         grown = step.errors_at(points)
-        errors = grown[:, VELOCITY] + frames.skew(points.velocities) @ grown[:, ATTITUDE]
-        columns = [logged.log_from_nav @ errors, logged.causes, logged.misses[:, :, None]]
+        flow = logged.log_from_nav[:, :, :2] * (self.absent | self._through_water)[:, None]
+        by_attitude = self._by_attitude(logged, flow, step.state[at["current"]])
+        by_errors = logged.log_from_nav @ grown[:, VELOCITY] + by_attitude @ grown[:, ATTITUDE]
+        columns = [by_errors, logged.causes, logged.misses[:, :, None]]
         # The rows are turned into nav, where the members keep the noise of the velocity.
         nav_from_log = transposed(logged.log_from_nav[logged.firsts])
         table = nav_from_log @ logged.mean(np.concatenate(columns, axis=2))
         design = np.zeros((len(table), 3, len(step.state)))
         design[:, :, INERTIAL] = table[:, :, INERTIAL]
         design[:, :, at["arm"].start : at["lag"].stop] = table[:, :, INERTIAL.stop : -1]
-        flow = logged.log_from_nav[:, :, :2] * (self.absent | self._through_water)[:, None]
         design[:, :, at["error"]] = nav_from_log
         design[:, :, at["current"]] = -nav_from_log @ logged.mean(flow)
         white = np.where(self.absent, _WAVES**2, self._noises()[0] / np.maximum(logged.counts, 1.0))
@@ -266,6 +267,18 @@ class Velocity(Instrument):
         white[logged.counts == 0.0] = UNKNOWN
         noise = (nav_from_log * white[:, None]) @ transposed(nav_from_log)
         return Measurement(logged.epochs, logged.times, table[:, :, -1], design, noise)
+
+    def _by_attitude(self, logged: LogResiduals, flow: Array, current: Array) -> Array:
+        """(n, 3, 3): how the readings change with the attitude. It turns the velocity that each axis reads,
+        which is less the current on those that have a `flow`."""
+        log_from_nav, velocities = logged.log_from_nav, logged.points.velocities
+        current = np.append(current, 0.0)
+        if self._through_water:
+            # Any estimate of a velocity along an axis that the log lacks is mostly error. Were it turned
+            # too, a log of one axis would seem to show the heading.
+            lacked = apply(log_from_nav, velocities - current) * self.absent
+            velocities = velocities - apply(transposed(log_from_nav), lacked)
+        return log_from_nav @ frames.skew(velocities) - flow @ frames.skew(current)[:2]
 
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         scatter, walk = self._noises()

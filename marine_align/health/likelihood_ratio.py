@@ -21,7 +21,7 @@ from marine_align.fine.self_tuning.joint_model import AidRows
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.health.hypothesis import IMU, Fault, Hypothesis
-from marine_align.inertial import Array, Epoch, error_model, layout
+from marine_align.inertial import UP, Array, Epoch, error_model, layout
 
 _IMU_STATES = np.r_[layout.ATTITUDE, layout.GYRO_BIAS.start : layout.GYRO_SCALE.stop]
 _MEMS_GYRO = 7.0  # log odds by which its bias is likelier to move than a fine gyro's
@@ -134,7 +134,7 @@ class RatioTest:
         tracker, bank = self.tracker, self.tracker.bank
         stamps = np.array([tracker.stamp, *(epoch.stamp for epoch in epochs)])
         if before := anchoring.follow_readings(tracker, epochs):
-            # Nothing is fed back here, so part of that move only made up for the reference's own drift.
+            # The position is not fed back here, so part of that move only made up for the reference's own drift.
             drift = before.states[0, layout.POSITION] - self._first_position_error
             placement = tracker.placement
             tracker.placement = placement._replace(moved_by=placement.moved_by - drift)
@@ -155,6 +155,8 @@ class RatioTest:
         bank.covariances[0] = joint[:size, :size] - gains.T @ gains
         tracker.advance(step.leg)
         self._turn = tracker.nav_from_vessel
+        if not tracker.sensor.sees_north:
+            self._feed_back()
 
         effects = [(self._signatures[IMU], self._of_imu(step, parts, stamps))]
         for part in parts:
@@ -171,6 +173,15 @@ class RatioTest:
                 signatures.states = seen[:size] - np.tensordot(gains.T, whitened, 1)
                 signatures.normal += whitened.transpose(1, 2, 0) @ whitened.swapaxes(0, 1)
                 signatures.pull += np.tensordot(surprises, whitened, 1)
+
+    def _feed_back(self) -> None:
+        """Within a minute a MEMS IMU's dead reckoning strays too far for a linear model. So the level
+        and the velocity are fed back. The signatures are differences, which that does not change."""
+        state = self.tracker.bank.states[0]
+        tilt, velocity = state[layout.ATTITUDE] * (1.0 - UP), state[layout.VELOCITY].copy()
+        self.tracker.navigator.correct(tilt, velocity, np.zeros(3))
+        state[layout.ATTITUDE] -= tilt
+        state[layout.VELOCITY] = 0.0
 
     @property
     def _culprits(self) -> list[tuple[str, _Signatures]]:

@@ -39,7 +39,6 @@ _BEYOND_EARTH = (
 )
 _ANY_MEMS_BIAS = math.radians(5.0)  # rad/s: the whole bias of the worst real gyros
 _DRIVER_SEARCH_S = 100.0  # After a start, the search for a driver's mistake can take so long.
-_UNFOLLOWED = 10.0  # m/s: No filter follows fixes that drift so fast without refusing some.
 _WANDERS = 0.15  # m/s: A sound receiver's error can change this fast.
 
 
@@ -293,8 +292,6 @@ def _no_ones_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Actio
     aid, now = contest.aid, contest.now
     if aid.size > FAR_M and not now.north_found:  # A receiver may begin with a stale place.
         return [(Do.START_AGAIN, aid)]
-    if aid.fault == "drift" and aid.size > _UNFOLLOWED and not (contest.sudden or now.sees_north):
-        return []  # The gate would have refused that. The test's own dead reckoning has run away.
     if aid.fault == "jump":
         return None
     # Fixes that part from the IMU in a first manoeuvre are what a false heading looks like.

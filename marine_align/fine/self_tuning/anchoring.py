@@ -101,8 +101,7 @@ def orient(tracker: "Tracker", angle: float) -> None:
     blocks = [] if located else [POSITION, CENTRE]
     if tracker.moves_by_log or not _is_held_in_true_axes(tracker):
         blocks += [VELOCITY, SURGE, SURGE_RATE, PUSH, WAY]
-        for aid in tracker.instruments:
-            blocks += [aid.at[name] for name, one in aid.declared.items() if one.is_level_vector]
+        blocks += orientation.level_vectors(tracker.instruments)
     orientation.orient(bank, tracker.navigator, angle, blocks)
     tracker.nav_from_vessel = frames.exp(angle * UP) @ tracker.nav_from_vessel
     if located:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from marine_align.aids.context import Context
+from marine_align.aids.instrument import Instrument
 from marine_align.aids.restriction import screened
 from marine_align.aids.step import LONG_STEP, SHORT_STEP
 from marine_align.fine.self_tuning import (
@@ -23,6 +24,7 @@ from marine_align.fine.self_tuning import (
     yaw_search,
 )
 from marine_align.fine.self_tuning.backward import Link
+from marine_align.fine.self_tuning.orientation import Turn
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.fitting import start
@@ -189,26 +191,40 @@ class ForwardPass:
     def _seek_north(self) -> Iterator[float]:
         """If the recent motion, or an aid, has shown north, go over those epochs again with the
         reference turned that way."""
-        now, turn = self.tracker, None
-        start, epochs = self._without_north(yaw_search.span(now))
+        start, epochs = self._without_north(yaw_search.span(self.tracker))
+        turn = None
         if len(epochs) >= yaw_search.SHORTEST:
-            turn = yaw_search.search(start.tracker, now, epochs)
-            if turn and turn.sigma < yaw_search.FOUND:
-                anchoring.orient_by_motion(oriented := start.tracker.copy(), turn, now.stamp)
-                self._go_back_to(start._replace(tracker=oriented))
-            elif turn and any(aid.needs_north for aid in now.instruments):
-                turn = yaw_search.as_of_later(turn, start.tracker, now, epochs)
+            turn = yaw_search.search(start.tracker, self.tracker, epochs)
             yield _SEARCH_WORK
-        for aid in now.instruments:
-            if aid.needs_north and self.tracker is now:
-                start, epochs = self._without_north(aided_north.LONGEST)
-                if len(epochs) < aided_north.SHORTEST:
-                    return
-                if north := aided_north.search(aid, start.tracker, now, epochs, turn):
-                    oriented = start.tracker.copy()
-                    anchoring.orient_by_aid(oriented, aid.name, north, now.stamp)
-                    self._go_back_to(start._replace(tracker=oriented))
-                yield _SEARCH_WORK
+        if turn and turn.sigma < yaw_search.FOUND:
+            self._orient_by_motion(turn, start, epochs)
+            return
+        for aid in (aid for aid in self.tracker.instruments if aid.needs_north):
+            by_motion = turn and yaw_search.as_of_later(turn, start.tracker, self.tracker, epochs)
+            found = self._orient_by_aid(aid, by_motion)
+            yield _SEARCH_WORK
+            if found:
+                return
+
+    def _orient_by_motion(self, turn: Turn, searched: Checkpoint, epochs: list[Epoch]) -> None:
+        start, _ = self._without_north(yaw_search.span(self.tracker, yaw_search.FILTERED_DRIFT))
+        if skipped := epochs[: start.done - searched.done]:
+            turn = yaw_search.as_of_later(turn, searched.tracker, start.tracker, skipped)
+        oriented = start.tracker.copy()
+        anchoring.orient_by_motion(oriented, turn, self.tracker.stamp)
+        self._go_back_to(start._replace(tracker=oriented))
+
+    def _orient_by_aid(self, aid: Instrument, by_motion: Turn | None) -> bool:
+        start, epochs = self._without_north(aided_north.LONGEST)
+        if len(epochs) < aided_north.SHORTEST:
+            return False
+        north = aided_north.search(aid, start.tracker, self.tracker, epochs, by_motion)
+        if north is None:
+            return False
+        oriented = start.tracker.copy()
+        anchoring.orient_by_aid(oriented, aid.name, north, self.tracker.stamp)
+        self._go_back_to(start._replace(tracker=oriented))
+        return True
 
     def _without_north(self, most: int) -> tuple[Checkpoint, list[Epoch]]:
         """The oldest checkpoint, up to so many epochs ago, since which north has been unknown; and the

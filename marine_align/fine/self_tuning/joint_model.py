@@ -91,8 +91,12 @@ def build(
 def _manoeuvres(tracker: "Tracker", step: Step) -> bool:
     """Whether to let the step's accelerations show the heading. Those that are only the errors of dead
     reckoning would seem to show it too, and in a calm the sigma would stay small while the heading drifts."""
-    if tracker.sensor.sees_north or not tracker.oriented or tracker.reads_a_log(step.leg.epochs):
-        return True  # A log's model needs every change of velocity, whatever its cause.
+    if tracker.sensor.sees_north or not tracker.oriented:
+        return True
+    if not tracker.is_tracked:
+        # A log and the berth hold the velocity in the vessel's own axes. It has to turn with the heading,
+        # or they would seem to show that.
+        return True
     square = error_model.manoeuvre_square(tracker.sensor, step.covariance, step.leg, step.grown)
     return square > _MANOEUVRE
 

@@ -46,7 +46,7 @@ def without_heading(
         column += step.rows[:, VELOCITY] @ frames.ABOUT_UP @ step.leg.first_velocity
     step.rows[:, HEADING] = 0.0
     if by_log:
-        _keep_in_own_axes(step)
+        _keep_in_own_axes(step, [aid for aid, _, _ in parts])
     step.rows[HEADING, HEADING] = 1.0
     in_true_axes = [(aid, np.r_[own]) for aid, own, found in parts if found and in_earth_axes(aid)]
     if not in_true_axes:
@@ -66,14 +66,23 @@ def without_heading(
         step.noise[flat[:, None], flat] += _LASTING * variance * np.outer(turned, turned)
 
 
-def _keep_in_own_axes(step: Step) -> None:
+def _keep_in_own_axes(step: Step, aids: Sequence[Aid]) -> None:
     """During the step the reference's north drifts by δψ, and the next step takes its axes as they then
     are. So a velocity v changes by -δψ (up × v). Left out, that change would let a log seem to show
     the bias of the vertical gyro."""
-    across = frames.ABOUT_UP.dot(step.leg.velocities[-1])
-    for states, turned in ((VELOCITY, across), (WAY, frames.ABOUT_UP[:2, :2].dot(step.state[WAY]))):
+    vectors = [(VELOCITY, frames.ABOUT_UP.dot(step.leg.velocities[-1]))]
+    for states in (WAY, *level_vectors(aids)):
+        vectors.append((states, frames.ABOUT_UP[:2, :2].dot(step.state[states])))
+    for states, turned in vectors:
         step.rows[states] -= np.outer(turned, step.rows[HEADING])
         step.exposure[states] -= np.multiply.outer(turned, step.exposure[HEADING])
+
+
+def level_vectors(aids: Sequence[Aid]) -> list[slice]:
+    """Their states that are in the axes of the velocity, such as a current."""
+    return [
+        aid.at[name] for aid in aids for name, one in aid.declared.items() if one.is_level_vector
+    ]
 
 
 def _add_turned_arm(step: Step, aid: Aid, level: Array, column: Array) -> None:

@@ -17,8 +17,8 @@ from marine_align.inertial.layout import CALIBRATION
 def alone(
     start: Tracker, later: Tracker, restrictions: Sequence[Restriction], blended: bool
 ) -> Tracker:
-    """A copy of `start` with only its likeliest member, or with all of them `blended` into one. Nothing
-    will be fed back into its reference, so that takes the calibration which is known `later`."""
+    """A copy of `start` with only its likeliest member, or with all of them `blended` into one. No
+    calibration will be fed back into its reference, so that takes the one which is known `later`."""
     twin = start.copy()
     twin.context = replace(start.context, restrictions=tuple(restrictions))
     twin.bank, twin.berth.idle = start.bank.copy([start.best]), True
