@@ -170,6 +170,7 @@ class Instrument(Aid):
     begun = False  # whether any reading has been measured
     has_passing_offset = False  # as a DVL has while it reads through the water
     unseen: Array = np.zeros(3)  # the position's variance from errors that last for hours
+    absent: Array = np.zeros(3, bool)  # the axes that it turns out not to have
     waits = False  # for north, if it `needs_north`
     disturbed: tuple[float, float] | None = None  # since which stamp, and by how much
     slow_sigmas = 0.0  # its estimated slow error, over the size that this should have

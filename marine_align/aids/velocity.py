@@ -133,7 +133,6 @@ class Velocity(Instrument):
             "current": State(2, _CURRENT_SIGMA, memory=_CURRENT_S, is_level_vector=True),
         }
         self.vessel_from_log, self._through_water = _mount(context), log.reference == "water"
-        self.absent = np.zeros(3, bool)  # the axes that this log does not have
 
     @staticmethod
     def rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:

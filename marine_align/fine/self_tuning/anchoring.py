@@ -95,14 +95,15 @@ def _take_up_heading(tracker: "Tracker", aid: Instrument, leg: Leg) -> None:
         orient(tracker, turn)
 
 
-def orient(tracker: "Tracker", angle: float) -> None:
-    """Turn the reference, whose north was arbitrary, anticlockwise by this angle."""
+def orient(tracker: "Tracker", angle: float, ahead_s: float = 0.0) -> None:
+    """Turn the reference, whose north was arbitrary, anticlockwise by this angle. If that was found for a
+    time `ahead_s` from now, it also has the error of the vertical gyro's bias over so long."""
     bank, located = tracker.bank, tracker.placement.located
     blocks = [] if located else [POSITION, CENTRE]
     if tracker.moves_by_log or not _is_held_in_true_axes(tracker):
         blocks += [VELOCITY, SURGE, SURGE_RATE, PUSH, WAY]
         blocks += orientation.level_vectors(tracker.instruments)
-    orientation.orient(bank, tracker.navigator, angle, blocks)
+    orientation.orient(bank, tracker.navigator, angle, blocks, ahead_s * tracker.nav_from_imu[2])
     tracker.nav_from_vessel = frames.exp(angle * UP) @ tracker.nav_from_vessel
     if located:
         shift_places(bank, math.sqrt(_turned_run_variance(tracker)) * _LEVEL)
@@ -118,16 +119,12 @@ def orient_by_motion(tracker: "Tracker", turn: orientation.Turn, until: float) -
     forget_what_was_turned(tracker)
     bank, up = tracker.bank, tracker.nav_from_imu[2]
     # The search found the heading's error ψ(T) for a later time T. With a vertical gyro bias b, the error
-    # now is ψ(T) + b (T - now). A shear by `drift` changes the state from ψ(now) to ψ(T), and one by
-    # its negative changes it back.
-    drift = (tracker.stamp - turn.stamp) * up[None]
+    # now is ψ(T) + b (T - now).
+    ahead_s = turn.stamp - tracker.stamp
     if tracker.belief.covariance[HEADING, HEADING] < _UNAMBIGUOUS**2:
-        bank.shear(YAW, GYRO_BIAS, drift)
+        bank.shear(YAW, GYRO_BIAS, -ahead_s * up[None])  # The state is now ψ(T).
         _learn_drift(bank, turn)
-    bias = bank.states[tracker.best, GYRO_BIAS].copy()
-    orient(tracker, turn.angle - drift[0].dot(bias))
-    bank.shear(YAW, GYRO_BIAS, -drift)
-    bank.states[:, HEADING] += drift[0].dot(bias)
+    orient(tracker, turn.angle + ahead_s * up.dot(bank.states[tracker.best, GYRO_BIAS]), ahead_s)
     tracker.oriented_until = until
 
 

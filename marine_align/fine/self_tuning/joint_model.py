@@ -93,8 +93,8 @@ def _manoeuvres(tracker: "Tracker", step: Step) -> bool:
     reckoning would seem to show it too, and in a calm the sigma would stay small while the heading drifts."""
     if tracker.sensor.sees_north or not tracker.oriented:
         return True
-    if not tracker.is_tracked:
-        # A log and the berth hold the velocity in the vessel's own axes. It has to turn with the heading,
+    if tracker.reads_a_log(step.leg.epochs, of_all_axes=True) or not tracker.is_tracked:
+        # A DVL and the berth hold the velocity in the vessel's own axes. It has to turn with the heading,
         # or they would seem to show that.
         return True
     square = error_model.manoeuvre_square(tracker.sensor, step.covariance, step.leg, step.grown)

@@ -18,7 +18,8 @@ from marine_align.aids.disturbance import detrended
 from marine_align.aids.instrument import Instrument
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import UP, Array, Bank, Navigator, frames
-from marine_align.inertial.layout import ATTITUDE, HEADING, POSITION, VELOCITY, YAW
+from marine_align.inertial.kalman import normalised
+from marine_align.inertial.layout import ATTITUDE, GYRO_BIAS, HEADING, POSITION, VELOCITY, YAW
 
 KNOWN = math.radians(20.0)  # the sigma within which the model is linear enough
 LOST = math.radians(25.0)  # Beyond this one north counts as lost, and has to be sought anew.
@@ -134,16 +135,26 @@ def allow_any_course(bank: Bank, velocity: Array) -> None:
     bank.covariances[:, states[:, None], states] += variance * np.tile(np.eye(2), (2, 2))
 
 
-def orient(bank: Bank, navigator: Navigator, angle: float, blocks: Sequence[slice]) -> None:
-    """Turn the reference to a first heading, and with it these `blocks` of states, which were in its axes."""
+def orient(
+    bank: Bank, navigator: Navigator, angle: float, blocks: Sequence[slice], by_bias: Array
+) -> None:
+    """Turn the reference to a first heading, and with it these `blocks` of states, which were in its axes.
+    Beside its own error, the heading has the (3,) `by_bias` times that of the gyros' biases."""
     turn = frames.exp(angle * UP)
     navigator.nav_from_start = turn @ navigator.nav_from_start
     for block in (ATTITUDE, *blocks):
         level = slice(block.start, block.start + 2)
         bank.shear(level, level, (turn - frames.IDENTITY)[:2, :2])
     bank.forget(YAW, KNOWN**2)
-    if VELOCITY in blocks:
-        # The velocity is known only in the hull's axes, so it shares the heading's error. Otherwise a
-        # log would seem to measure the heading.
-        navigator.velocity = turn @ navigator.velocity
-        bank.shear(VELOCITY, YAW, frames.ABOUT_UP.dot(navigator.velocity)[:, None])
+    bank.shear(YAW, GYRO_BIAS, by_bias[None])
+    bank.states[:, HEADING] = 0.0
+    if VELOCITY not in blocks:
+        return
+    # What was known only in the hull's axes shares the heading's error. Otherwise a log, or the berth,
+    # would seem to measure the heading.
+    navigator.velocity = turn @ navigator.velocity
+    mean = normalised(bank.log_weights).dot(bank.states)
+    mean[VELOCITY] += navigator.velocity
+    for block in blocks:
+        level = slice(block.start, block.start + 2)
+        bank.shear(level, YAW, frames.ABOUT_UP[:2, :2].dot(mean[level])[:, None])

@@ -163,9 +163,11 @@ class Tracker:
         self.belief = belief.read_out(self)
         return True
 
-    def reads_a_log(self, epochs: Sequence[Epoch]) -> bool:
-        logs = (aid.name for aid in self.instruments if aid.role is Role.LOG)
-        return any(name in epoch.readings for name in logs for epoch in epochs)
+    def reads_a_log(self, epochs: Sequence[Epoch], of_all_axes: bool = False) -> bool:
+        logs = [aid for aid in self.instruments if aid.role is Role.LOG]
+        if of_all_axes:
+            logs = [aid for aid in logs if not aid.absent[:2].any()]
+        return any(aid.name in epoch.readings for aid in logs for epoch in epochs)
 
     def copy(self) -> "Tracker":
         twin = _copy(self)
