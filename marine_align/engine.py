@@ -191,6 +191,12 @@ class Engine:
         return self._aligner.aid_statuses
 
     @property
+    def has_local_north(self) -> bool:
+        """Whether the attitude and the track share their axes, though those are not the Earth's."""
+        tracker = self.insight.tracker
+        return tracker is not None and tracker.oriented and not tracker.has_true_north
+
+    @property
     def lacks_seed(self) -> bool:
         return self._aligner.seeding.is_overdue(self._aligner.history)
 

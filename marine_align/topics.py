@@ -112,7 +112,7 @@ class Topics:
         if motion and motion.place and self._knows_level(motion):
             if corrected and (estimate := engine.insight.estimate):
                 self._gyro_bias = estimate.gyro_bias
-            has_log = has_role(engine.verdict().aids, Role.LOG)
+            has_log = has_role(engine.verdict().aids, Role.LOG) or engine.has_local_north
             in_odom = odom.follow(times[rows], motion, corrected, has_log)
             return motion.rows(picked), in_odom.rows(picked)
         rates = engine.turn_rates(piece.stamps, block.gyro[piece.rows], self._gyro_bias)

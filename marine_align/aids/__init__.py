@@ -12,13 +12,23 @@ from marine_align.aids.fixes import Fixes
 from marine_align.aids.gnss_velocity import GnssVelocity
 from marine_align.aids.heading import Heading
 from marine_align.aids.instrument import Gives, Instrument, Role
+from marine_align.aids.local_position import LocalPosition
 from marine_align.aids.magnetometer import Magnetometer
 from marine_align.aids.velocity import Velocity
 
 # The aids that send readings, the most trusted first. The berth needs none.
 INSTRUMENTS: dict[str, type[Instrument]] = {
     kind.name: kind
-    for kind in (Fixes, GnssVelocity, Acoustic, Velocity, Depth, Heading, Magnetometer)
+    for kind in (
+        Fixes,
+        GnssVelocity,
+        Acoustic,
+        LocalPosition,
+        Velocity,
+        Depth,
+        Heading,
+        Magnetometer,
+    )
 }
 
 

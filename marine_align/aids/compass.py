@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
+from marine_align.aids.context import Context
 from marine_align.aids.instrument import Gives, Instrument, Mistake, Role
 from marine_align.inertial import Array, Leg
 from marine_align.inertial.navigator import Trajectory
@@ -20,6 +21,7 @@ class Azimuths(NamedTuple):
     misses: Array  # the yaw that is read, less the leg's; anticlockwise
     stated: Array  # sigmas; zero if unknown
     rates: Array  # of the leg's yaw
+    bearings: Array  # as read, clockwise
 
 
 class Compass(Instrument):
@@ -29,6 +31,16 @@ class Compass(Instrument):
     @classmethod
     def given_offset(cls, settings: Settings) -> float:
         return math.radians(value_of(settings, cls.offset_setting))
+
+    @staticmethod
+    def is_magnetic(settings: Settings) -> bool:
+        """Whether the user has declared it a magnetic compass."""
+        return False
+
+    @staticmethod
+    def magnetic(sign: str) -> Mistake | None:
+        """What to tell the user if it shows this sign of being one, and is not declared so."""
+        return None
 
     @staticmethod
     @abstractmethod
@@ -42,7 +54,7 @@ class Compass(Instrument):
 
     @staticmethod
     @abstractmethod
-    def azimuths(leg: Leg, settings: Settings) -> Azimuths | None:
+    def azimuths(leg: Leg, context: Context) -> Azimuths | None:
         """Its readings beside the leg, if it is installed as the settings say."""
 
     @staticmethod

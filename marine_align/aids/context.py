@@ -69,6 +69,10 @@ class Context:
                 latitude, longitude, height = place.tolist()
                 known = self.height if math.isnan(height) else height
                 context = replace(context, latitude=latitude, longitude=longitude, height=known)
+            for name in epoch.readings.keys() & aids.INSTRUMENTS.keys():
+                near = aids.INSTRUMENTS[name].near(self.settings)
+                if near and not all(context.known):
+                    context = replace(context, **near._asdict())
         return context
 
     @property

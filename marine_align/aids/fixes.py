@@ -63,7 +63,7 @@ class FixResiduals:
             self.misses += self.velocities * self.lag
 
 
-def residuals(name: str, leg: Leg, arm: Array, lag: float = 0.0) -> FixResiduals | None:
+def residuals(name: str, leg: Leg, arm: Array, lag: float) -> FixResiduals | None:
     readings = leg.readings(name, lag)
     return FixResiduals(leg, readings, arm) if readings else None
 
@@ -125,11 +125,22 @@ class Fixes(Instrument):
         sigmas; a sigma that is not above zero is unknown."""
         # Receivers without a fix send NaN, or zeros.
         on_earth = (abs(rows[:, 1]) < 89.9) & (abs(rows[:, 2]) <= 360.0) & rows[:, 1:3].any(1)
-        rows = rows[on_earth & ~(rows[:, 4] > _SIGMA_RANGE[1])]
+        rows = rows[on_earth]
         rows[:, 1:3] = np.radians(rows[:, 1:3])
         rows[~(abs(rows[:, 3]) < _HIGHEST_M), 3] = np.nan
+        return cls.with_sigmas(rows)
+
+    @classmethod
+    def with_sigmas(cls, rows: Array) -> Array:
+        """Without the rows that state too large a sigma to be of use, and with one for those that state none."""
+        rows = rows[~(rows[:, 4] > _SIGMA_RANGE[1])]
         rows[:, 4:] = np.where(rows[:, 4:] > 0.0, rows[:, 4:].clip(*_SIGMA_RANGE), cls.unstated)
         return rows
+
+    @classmethod
+    def offsets(cls, origin: earth.Position, values: Array, context: Context) -> Array | None:
+        """Its readings in metres east, north and up of about this origin, if the settings allow that."""
+        return _offsets(origin, values)
 
     @staticmethod
     def garbled(rows: Array) -> Array:
@@ -143,7 +154,8 @@ class Fixes(Instrument):
         if readings is None or len(readings[0]) < max(5, len(epochs) // 10):
             return None
         _, times, values = readings
-        track = _offsets(origin, values)
+        if (track := cls.offsets(origin, values, context)) is None:
+            return None
         steps = np.diff(track, axis=0)
         # Multipath moves the fixes too, but in a few jumps, which a running median leaves out.
         spans = np.maximum(np.diff(times), 0.1)[:, None]
@@ -163,7 +175,8 @@ class Fixes(Instrument):
 
     @classmethod
     def compared(cls, leg: Leg, at: Trajectory, values: Array, context: Context) -> Sequence[Array]:
-        seen = _offsets(leg.origin, values)
+        if (seen := cls.offsets(leg.origin, values, context)) is None:
+            return ()
         seen[np.isnan(values[:, 2]), 2] = np.nan
         antenna = at.displacements + at.nav_from_vessel @ value_of(
             context.settings, cls.arm_setting
@@ -320,8 +333,13 @@ class Fixes(Instrument):
     def assume(self, noise: disturbance.Noise | None) -> None:
         self.noise, self._shares = noise, np.array(_shares(noise or self.first_noise))
 
+    def _readings(self, leg: Leg) -> Readings | None:
+        """As latitude, longitude, height and sigmas."""
+        return leg.readings(self.name, self.lag)
+
     def _residuals(self, leg: Leg) -> FixResiduals | None:
-        return residuals(self.name, leg, self.value("arm"), self.lag)
+        readings = self._readings(leg)
+        return FixResiduals(leg, readings, self.value("arm")) if readings else None
 
     def _measured_residuals(self, leg: Leg) -> FixResiduals | None:
         """Without the fixes that were held, which say nothing of the receiver's noise."""

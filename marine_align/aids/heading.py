@@ -1,21 +1,23 @@
-"""A true heading from outside: two GNSS antennas, or another gyrocompass.
+"""A true heading from outside: two GNSS antennas, or another gyrocompass. Or that of a magnetic compass,
+which also has the declination and a deviation.
 
 It reads the azimuth of its own forward direction, a little late, with a slow error. All the
 readings of an epoch make one measurement, their mean. Like yaw, that counts anticlockwise.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from marine_align.aids import deviation
 from marine_align.aids.aid import GIVEN_LAG_SIGMA, State, installed
 from marine_align.aids.compass import Azimuths, Compass
 from marine_align.aids.context import Context
 from marine_align.aids.disturbance import Noise
-from marine_align.aids.instrument import FaultShape, Mistake
+from marine_align.aids.instrument import Belief, FaultShape, Mistake, Remark
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import Array, Bank, Leg, frames
 from marine_align.inertial.layout import ATTITUDE, INERTIAL
@@ -26,6 +28,8 @@ from marine_align.settings import Settings
 
 _DEGREE = math.radians(1.0)
 _OFFSET_SIGMA = 0.15 * _DEGREE  # as two antennas are surveyed in
+_MAGNETIC_OFFSET_SIGMA = 2.0 * _DEGREE  # as a magnetic compass is lined up by eye
+_MAGNETIC_SLOW = 1.0 * _DEGREE  # Heel and passing steel give one at least this slow error.
 _UNSTATED = 0.5 * _DEGREE  # the sigma of a short baseline, for a source that states none
 _FINEST = 0.02 * _DEGREE  # as a real 7 m baseline scatters
 _COARSEST = (
@@ -57,17 +61,18 @@ class Residuals(NamedTuple):
     misses: Array  # the yaw that is read, less the trajectory's
     stated: Array  # sigmas; zero if unknown
     rates: Array  # of the yaw
+    bearings: Array  # as read
     baselines: Array  # the source's forward direction, in nav
     points: Trajectory  # at each reading
     firsts: Array  # which of those begins each epoch
 
 
-def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
+def residuals(leg: Leg, offset: float, lag: float, declination: float) -> Residuals | None:
     if (readings := leg.readings(Heading.name, lag)) is None:
         return None
     points, values = leg.at(readings.times), readings.values
     azimuths, rates, baselines = predicted(points, offset)
-    misses = azimuths - rates * readings.lag - values[:, 0]
+    misses = azimuths - rates * readings.lag - values[:, 0] - declination
     epochs, firsts, counts = by_epoch(readings.epochs)
     # A flipped heading lies on the cut at 180°, and is kept to one side of it. A mirrored one crosses
     # the cut in a turn, so each epoch is kept together too, or its mean would be meaningless.
@@ -76,8 +81,10 @@ def residuals(leg: Leg, offset: float, lag: float) -> Residuals | None:
     misses = starts + frames.wrap(misses - starts)
     table = np.array([readings.times, misses, values[:, 1], -rates, *baselines.T])
     means = np.add.reduceat(table, firsts, 1) / counts
+    times, misses, stated, rates = means[:4]
+    bearings = values[firsts + counts // 2, 0]
     return Residuals(
-        epochs, means[0], counts, means[1], means[2], means[3], means[4:].T, points, firsts
+        epochs, times, counts, misses, stated, rates, bearings, means[4:].T, points, firsts
     )
 
 
@@ -110,21 +117,25 @@ class Heading(Compass):
 
     def __init__(self, context: Context) -> None:
         offset = installed(context, self.offset_setting, 60.0 * _DEGREE, None, 0.03, _DEGREE)
+        self._context, self._is_magnetic = context, self.is_magnetic(context.settings)
+        usual = _MAGNETIC_OFFSET_SIGMA if self._is_magnetic else _OFFSET_SIGMA
         self.declared = {
             # Unlike an arm it counts as given even when it is zero, or no heading would be of use.
             "offset": offset._replace(
-                overruled_at=16.0, given=_OFFSET_SIGMA if offset.given is None else offset.given
+                overruled_at=16.0, given=usual if offset.given is None else offset.given
             ),
             "lag": installed(context, "heading.lag_s", 0.4, GIVEN_LAG_SIGMA, reach=0.05),
             "error": State(1, 0.0),
         }
-        self._stated = 0.0
+        if self._is_magnetic:
+            self.declared |= {"deviation": State(4, deviation.SIGMAS), "declination": State(1, 0.0)}
+        self._stated, self._remark = 0.0, ""
 
     @staticmethod
     def rows(
         stamps: ArrayLike, headings_deg: ArrayLike, sigma_deg: ArrayLike | None = None
     ) -> Array:
-        """True headings, clockwise from north, as from two antennas or another gyrocompass."""
+        """Headings, clockwise from north: true ones, unless heading.north is magnetic."""
         times = samples.table("stamps", stamps, 1)
         values = samples.table("headings_deg", headings_deg, 1, len(times))
         return np.hstack([times, values, samples.sigma_column("sigma_deg", sigma_deg, len(times))])
@@ -146,11 +157,29 @@ class Heading(Compass):
         return predicted(at, Heading.given_offset(settings))[0]
 
     @staticmethod
-    def azimuths(leg: Leg, settings: Settings) -> Azimuths | None:
-        found = residuals(leg, Heading.given_offset(settings), settings.heading.lag_s)
+    def azimuths(leg: Leg, context: Context) -> Azimuths | None:
+        offset, lag = Heading.given_offset(context.settings), context.settings.heading.lag_s
+        found = residuals(leg, offset, lag, _declination(leg, context))
         return found and Azimuths(
-            found.epochs, found.times, found.misses, found.stated, found.rates
+            found.epochs, found.times, found.misses, found.stated, found.rates, found.bearings
         )
+
+    @staticmethod
+    def is_magnetic(settings: Settings) -> bool:
+        return settings.heading.north == "magnetic"
+
+    @staticmethod
+    def magnetic(sign: str) -> Mistake:
+        return Mistake(
+            f"{sign}, as a magnetic compass's does. If it is one, set heading.north to magnetic.",
+            ("heading.north", "magnetic"),
+        )
+
+    def serves(self, context: Context) -> bool:
+        return not self._is_magnetic or self._context.known[1] == context.known[1]
+
+    def remark(self, belief: Belief, overruled: Collection[str]) -> Remark | None:
+        return Remark("declination_unknown", self._remark) if self._remark else None
 
     @staticmethod
     def mirrored(settings: Settings) -> Mistake:
@@ -232,6 +261,9 @@ class Heading(Compass):
         design[:, :, INERTIAL] = (by_attitude / found.counts[:, None])[:, None] @ turned
         design[:, :, self.at["offset"]] = -1.0
         design[:, :, self.at["lag"]] = -found.rates[:, None, None]
+        if self._is_magnetic:
+            design[:, 0, self.at["deviation"]] = -deviation.terms(found.bearings)
+            design[:, :, self.at["declination"]] = 1.0
         # The slow error is in units of its sigma, which follows the stated one.
         white, slow = self._variances(found.stated)
         design[:, :, self.at["error"]] = np.sqrt(slow / level)[:, None, None]
@@ -244,6 +276,11 @@ class Heading(Compass):
             self._stated = float(found.design[-1, 0, self.at["error"].start])
             if not self.begun:
                 bank.forget(self.at["error"], 1.0)
+        if found and self._is_magnetic:
+            field = self._context.magnetic_field(step.leg.origin, step.leg.epochs[0].stamp)
+            self._remark = field.remark
+            if not self.begun:
+                bank.forget(self.at["declination"], field.declination_sigma**2)
         if self.noise and self._stated and self.noise.span > _SHOWS_WALK:
             walks = self.noise.most_walk.item(), self.noise.walk.item()
             times = (2.0 * self._stated**2 / (walk + 1e-20) for walk in walks)
@@ -262,10 +299,20 @@ class Heading(Compass):
             unstated = np.maximum(white, (0.1 * _DEGREE) ** 2)
             slow = np.where(stated > 0.0, stated**2 - white, unstated)
             slow = np.maximum(slow, np.maximum(_SLOW_SHARE * white, walk * _CORRELATION_S[0] / 2.0))
+        if self._is_magnetic:
+            slow = np.maximum(slow, _MAGNETIC_SLOW**2)
         return white * self.widening**2, (slow + _FINEST**2) * self.widening**2
 
     def _residuals(self, leg: Leg) -> Residuals | None:
-        return residuals(leg, self.value("offset").item(), self.lag)
+        offset = self.value("offset").item()
+        return residuals(leg, offset, self.lag, _declination(leg, self._context))
+
+
+def _declination(leg: Leg, context: Context) -> float:
+    """By how much it reads less than a true heading."""
+    if not Heading.is_magnetic(context.settings):
+        return 0.0
+    return context.magnetic_field(leg.origin, leg.epochs[0].stamp).declination
 
 
 def _scatter(table: Array, lag: int) -> float:

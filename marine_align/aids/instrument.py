@@ -132,7 +132,7 @@ class Surface(NamedTuple):
 class Instrument(Aid):
     noun: ClassVar[str]  # its readings, as a message names them
     advice: ClassVar[str]  # what to check when they go wrong; it names no setting
-    gives: ClassVar[Gives] = Gives.NOTHING
+    gives: Gives = Gives.NOTHING  # An instance may give more, by its settings.
     role: ClassVar[Role | None] = None
     # The role of an aid that goes wrong together with it. Then the two are one witness, not two.
     shares_errors_with: ClassVar[Role | None] = None
@@ -170,7 +170,10 @@ class Instrument(Aid):
     begun = False  # whether any reading has been measured
     has_passing_offset = False  # as a DVL has while it reads through the water
     unseen: Array = np.zeros(3)  # the position's variance from errors that last for hours
-    absent: Array = np.zeros(3, bool)  # the axes that it turns out not to have
+    # Whether it holds the level velocity closely, in axes that may be turned together with the heading.
+    holds_own_axes = False
+    seeks_yaw = False  # whether it reads in a level frame of its own, and waits to be told its yaw
+    north_is_local = False  # whether it gives the filter a north that is not the true one
     waits = False  # for north, if it `needs_north`
     disturbed: tuple[float, float] | None = None  # since which stamp, and by how much
     slow_sigmas = 0.0  # its estimated slow error, over the size that this should have
@@ -227,6 +230,11 @@ class Instrument(Aid):
         """(n, 3): the latitude, longitude and height in clean rows. A height may be NaN."""
         raise NotImplementedError
 
+    @staticmethod
+    def near(settings: Settings) -> earth.Position | None:
+        """A place that the settings give, near which the vessel is if this aid is heard."""
+        return None
+
     def start_of(self, leg: Leg) -> earth.Position | None:
         """Where its readings put the leg's start."""
         return None
@@ -251,6 +259,9 @@ class Instrument(Aid):
         """From a leg whose north is arbitrary. The filter's belief at its end is `assumed` with all that
         the settings give, and `free` without this aid's calibration."""
         return None
+
+    def take_yaw(self, yaw: float | None, bank: Bank) -> None:
+        """Anticlockwise from east, roughly. For None it reads as if that were zero, so that it can be sought."""
 
     def take_up(self, turn: float, bank: Bank) -> None:
         """Linearise so as to fit its first readings, which are turned by this much."""

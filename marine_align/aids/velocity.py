@@ -133,6 +133,7 @@ class Velocity(Instrument):
             "current": State(2, _CURRENT_SIGMA, memory=_CURRENT_S, is_level_vector=True),
         }
         self.vessel_from_log, self._through_water = _mount(context), log.reference == "water"
+        self.absent, self.holds_own_axes = np.zeros(3, bool), True  # the axes that this log lacks
 
     @staticmethod
     def rows(stamps: ArrayLike, velocities: ArrayLike) -> Array:
@@ -222,6 +223,7 @@ class Velocity(Instrument):
         if (readings := leg.readings(self.name, self.lag)) is None:
             return
         self.absent = np.isnan(readings.values).mean(0) > 0.9
+        self.holds_own_axes = not self.absent[:2].any()
         logged = LogResiduals(leg, readings, self)
         if len(logged.epochs) < disturbance.FEWEST_READINGS:
             return

@@ -106,6 +106,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     # Abbreviations that were released before another option began with the same letters.
     hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
     parser.add_argument("--jo", dest="jobs", type=jobs, **hidden)
+    parser.add_argument("--lo", dest="load_state", type=Path, **hidden)
     parser.add_argument("--sm", dest="smooth", action="store_true", **hidden)
     short = ["--reference"[:length] for length in range(len("--ref"), len("--reference"))]
     parser.add_argument(*short, dest="reference", action="append", **hidden)

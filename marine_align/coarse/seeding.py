@@ -178,7 +178,7 @@ def _headed(estimate: Estimate, window: Window) -> Estimate:
     if not heard:
         return estimate
     leg = Leg(Navigator.before(epochs, estimate, window.origin), epochs)
-    if (found := heard[0].azimuths(leg, window.context.settings)) is None:
+    if (found := heard[0].azimuths(leg, window.context)) is None:
         return estimate
     covariance, turn = estimate.covariance.copy(), frames.exp(np.median(found.misses) * frames.UP)
     covariance[YAW, YAW] = _HEADED**2 + (window.context.sensor.allowed_bias * _LAST_S) ** 2

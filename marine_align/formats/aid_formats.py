@@ -86,7 +86,7 @@ AIDS = {
             kinds=aid_messages.HEADINGS,
             decode=aid_messages.heading,
             encode=aid_messages.heading_message,
-            settings=("heading.convention",),
+            settings=("heading.convention", "heading.north"),
             figure=("The heading aid", "degrees true", "heading"),
         ),
         AidFormat(
@@ -140,6 +140,19 @@ AIDS = {
             settings=("magnetometer.unit",),
             frame="imu_link",
             figure=("The magnetometer", "magnetometer.unit", "x", "y", "z"),
+        ),
+        AidFormat(
+            "local_position",
+            "a local positioning system",
+            columns.LOCAL_POSITION,
+            aid_messages.local_position_rows,
+            topic="alignment/local_position",
+            option="local_position_topic",
+            kinds=aid_messages.LOCAL_POSITIONS,
+            decode=aid_messages.local_position,
+            encode=aid_messages.local_position_message,
+            frame="marker",
+            figure=("The local positions", "m", "x", "y", "z"),
         ),
     )
 }

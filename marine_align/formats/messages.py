@@ -26,6 +26,8 @@ REFERENCES = {
     ODOMETRY: "pose.pose.orientation",
     IMU: "orientation",
 }
+# The header of these names the world's frame, and not the sensor's.
+_IN_THE_WORLD = (POSE, "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PointStamped")
 IMU_DOUBLES = 37
 # The flags in the trailer of a message from our player: the recording has its arrival time; that
 # is as in `Block.timely`; the message was heard, but held no reading.
@@ -84,7 +86,7 @@ class Decoder:
         """The messages of an aid, which is a row of `aid_formats.AIDS`."""
         if raw.payloads:
             block.readings[aid.name] = aid.decode(self, self._note(block, aid.name, raw), kind)
-        if not aid.frame or (kind == POSE and not raw.is_played):  # a pose's frame is the world's
+        if not aid.frame or (kind in _IN_THE_WORLD and not raw.is_played):
             block.frames.pop(aid.name, None)
         elif kind == ODOMETRY:  # the sensor is its child frame
             for _, message in self._decoded(Raw(raw.arrivals[:1], raw.payloads[:1]), kind):

@@ -85,6 +85,11 @@ _KINDS = {
         "Give fixes or `position.latitude` and `position.longitude`, stamp in UTC, or set "
         "`magnetometer.declination_deg`.",
     ),
+    "local_frame_unknown": Kind(
+        False,
+        "The local positions are not used yet, as the yaw of their frame is neither given nor found.",
+        "Set `local_position.yaw_deg`. Or wait for north, and then make a brisk turn or change speed.",
+    ),
     "limit_unreachable": Kind(
         False,
         "This sensor, at this latitude, cannot reach the sigma that aligned needs.",

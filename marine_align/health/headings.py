@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marine_align.aids import compasses
+from marine_align.aids import compasses, deviation
 from marine_align.aids.compass import Azimuths, Compass
 from marine_align.aids.disturbance import detrended
 from marine_align.aids.instrument import Mistake
 from marine_align.aids.restriction import screened
 from marine_align.fine.self_tuning.passes import Past
 from marine_align.fitting import start
-from marine_align.health import track_angle, turns, wording
+from marine_align.health import deviating, track_angle, turns, wording
 from marine_align.health.hypothesis import AGREEMENT_S, BRIEF_S, DECISIVE, IMU, Fault, Hypothesis
 from marine_align.health.life_cycle import Agreement
 from marine_align.health.timetable import Timetable
 from marine_align.health.view import FEW, View
-from marine_align.inertial import Epoch, Leg, Navigator, frames
+from marine_align.inertial import Epoch, Leg, Navigator, earth, frames
 
 _SPAN = round(BRIEF_S)  # So many epochs hold a whole turn, and a MEMS IMU can dead-reckon them.
 _FEWEST = 6  # epochs with readings
@@ -28,6 +28,7 @@ _APART = math.radians(0.3)  # Two sound compasses may differ by this much, besid
 _STUCK = math.radians(
     0.7
 )  # A compass that rounds to half a degree moves if the vessel yaws this much.
+_LEVEL = math.radians(2.0)  # The error of an azimuth from a smaller tilt is negligible.
 _ALIKE = 5.0  # A lag alone can make either sense of turning fit so many times better.
 
 
@@ -43,6 +44,9 @@ class Compasses:
         self._borne_out: dict[
             str, float
         ] = {}  # when a manoeuvre last showed each to be about right
+        self._magnetic: set[str] = (
+            set()
+        )  # those that have shown a deviation, which only a setting mends
         self._parted: dict[str, list[Hypothesis]] = {}
 
     def review(self, view: View, past: Past) -> list[Hypothesis]:
@@ -61,7 +65,7 @@ class Compasses:
 
     def borne_out(self, name: str, view: View) -> Agreement | None:
         """If this very examination has shown it right."""
-        if self._borne_out.get(name) == view.epochs[-1].stamp:
+        if self._borne_out.get(name) == view.epochs[-1].stamp and name not in self._magnetic:
             return Agreement(view.epochs[-1].stamp - AGREEMENT_S)
         return None
 
@@ -76,7 +80,7 @@ class Compasses:
     def _review(self, kind: type[Compass], view: View, past: Past) -> list[Hypothesis]:
         settings, case = view.context.settings, view.cases.get(kind.name)
         leg = _recent_leg(kind, view, past)
-        found = kind.azimuths(leg, settings) if leg else None
+        found = kind.azimuths(leg, view.context) if leg else None
         if leg is None or found is None or len(found.times) < _FEWEST:
             return []
         is_mirrored = _sense(found) < -DECISIVE
@@ -86,15 +90,33 @@ class Compasses:
         is_misread = case is not None and case.cause.fault == "misread"
         if is_mirrored:
             return [] if is_misread else _accused(kind, "misread", kind.mirrored(settings))
+        if mistake := self._deviation(kind, view, past):
+            self._magnetic.add(kind.name)
+            self.unfelt = None
+            return _accused(kind, "misread", mistake)
         if (case is None or is_misread) and kind.name not in view.returning:
             # One that has jumped looks askew too, and no setting would mend that.
             mistake = self._by_motion(kind, found, leg, view)
             if mistake and not is_misread:
                 return _accused(kind, "misread", mistake)
         frozen = [] if case else _frozen(kind, leg.epochs, found)
-        if not is_misread:
+        # A magnetic compass turns by up to a fifth more or less than the vessel, so it cannot accuse the gyros.
+        if not (is_misread or kind.is_magnetic(settings)):
             self._compare_turns(kind, leg, view)
         return frozen
+
+    def _deviation(self, kind: type[Compass], view: View, past: Past) -> Mistake | None:
+        if kind.is_magnetic(view.context.settings) or kind.name in self._magnetic:
+            return None
+        leg = _recent_leg(kind, view, past, deviating.SPAN)
+        if leg is None or not _stays_level(leg):
+            return None
+        found = kind.azimuths(leg, view.context)
+        if found is None or (size := deviating.size(found, view.context.sensor)) is None:
+            return None
+        return kind.magnetic(
+            f"The heading's error changes with the heading, by {math.degrees(size):.0f} degrees"
+        )
 
     def _by_motion(
         self, kind: type[Compass], found: Azimuths, leg: Leg, view: View
@@ -105,11 +127,11 @@ class Compasses:
             return None
         miss = frames.wrap(float(np.median(found.misses)) - turn[0])
         # While the gyros' bias is unknown, the leg drifts against both the compass and the fixes.
-        sigma = math.hypot(turn[1], float(np.std(found.misses)))
-        if abs(miss) < _LINEAR and sigma < _LINEAR / 2.0:
+        sigma = math.hypot(turn[1], float(np.std(found.misses)), _deviation_sigma(kind, view))
+        if abs(miss) < _LINEAR and sigma < _LINEAR / 2.0 + _deviation_sigma(kind, view):
             self._borne_out[kind.name] = view.epochs[-1].stamp
         elif abs(miss) > max(_LINEAR, 5.0 * sigma) and kind.name not in self._borne_out:
-            return kind.turned("the fixes' motion", miss, sigma, view.context.settings)
+            return wording.of_turned(kind, "the fixes' motion", miss, sigma, view)
         return None
 
     def _compare_turns(self, kind: type[Compass], leg: Leg, view: View) -> None:
@@ -129,9 +151,19 @@ def _accused(kind: type[Compass], fault: Fault, mistake: Mistake | None) -> list
     return [Hypothesis(kind.name, fault, finding=wording.of_mistake(kind, mistake))]
 
 
-def _recent_leg(kind: type[Compass], view: View, past: Past) -> Leg | None:
-    """Dead reckoning over the last minute. None if no reading has come lately."""
-    epochs, estimate, sensor = view.epochs[-_SPAN:], past.estimate, view.context.sensor
+def _stays_level(leg: Leg) -> bool:
+    """Dead reckoning that tilts misreads the heading by an amount that changes with it, like a deviation."""
+    pushes = np.linalg.norm(leg.velocities[:, :2], axis=1) / leg.times[-1]
+    return bool(pushes.max() < earth.STANDARD_GRAVITY * _LEVEL)
+
+
+def _deviation_sigma(kind: type[Compass], view: View) -> float:
+    return deviation.SIGMA if kind.is_magnetic(view.context.settings) else 0.0
+
+
+def _recent_leg(kind: type[Compass], view: View, past: Past, span: int = _SPAN) -> Leg | None:
+    """Dead reckoning over so many of the last epochs. None if no reading has come lately."""
+    epochs, estimate, sensor = view.epochs[-span:], past.estimate, view.context.sensor
     # A manoeuvre on a false heading soon spoils the estimate of the biases.
     earlier = past.before(past.tracker.stamp - AGREEMENT_S).estimate
     if not sensor.sees_north and earlier.kinematics and earlier.time >= epochs[0].time:
@@ -161,9 +193,10 @@ def _parted(kind: type[Compass], found: Azimuths, view: View, past: Past) -> Mis
     recent = found.times > found.times[-1] - AGREEMENT_S
     miss = float(frames.wrap(np.median(found.misses[recent])))
     sigma = math.hypot(past.estimate.heading_sigma, np.median(found.stated[recent]))
+    sigma = math.hypot(sigma, _deviation_sigma(kind, view))
     if abs(miss) < 4.0 * sigma + _APART:
         return None
-    return kind.turned("the IMU", miss, sigma, view.context.settings)
+    return wording.of_turned(kind, "the IMU", miss, sigma, view)
 
 
 def _frozen(kind: type[Compass], epochs: Sequence[Epoch], found: Azimuths) -> list[Hypothesis]:

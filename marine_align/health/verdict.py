@@ -28,7 +28,7 @@ _BY_MOTION = (
 )
 _BY_AN_AID = (
     "So north cannot be found with the aids in use. It takes satellite fixes and a turn, a sound "
-    "heading as from two antennas, or a fibre-optic IMU."
+    "heading as from two antennas, a magnetometer, a local frame whose yaw is set, or a fibre-optic IMU."
 )
 
 

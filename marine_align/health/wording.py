@@ -31,6 +31,7 @@ _DOUBTS: dict[Fault, str] = {
     "axes": "the IMU's axes may be left-handed",
     "hemisphere": "the latitude may have the wrong sign",
 }
+_TELLING = math.radians(5.0)  # A smaller declination is no more than a mount may be off by.
 _ROUGHLY = math.radians(5.0)  # North must be known this well to tell a compass's offset.
 # What the filter makes of the Earth's rate depends on the sensor that it assumes.
 _OF_THE_EARTH = ("sensor_worse_than_declared", "earth_rate_missing", "latitude_mismatch")
@@ -60,6 +61,19 @@ def of_aid(case: Case, now: Situation) -> Finding:
 
 def of_mistake(kind: type[Instrument], mistake: Mistake) -> Finding:
     return Finding(kind.rejected_code, mistake.message, suggestion=mistake.suggestion)
+
+
+def of_turned(kind: type[Compass], witness: str, miss: float, sigma: float, view: View) -> Mistake:
+    """As `Compass.turned`; but a miss as large as the declination here has a likelier cause than a mount."""
+    context = view.context
+    place = view.past.estimate.position if view.past else None
+    if place and context.known[1] and not kind.is_magnetic(context.settings):
+        declination = context.magnetic_field(place, view.epochs[-1].stamp).declination
+        is_alike = abs(miss - declination) < abs(declination) / 2.0
+        sign = f"By {witness}, the heading is off by about the declination of {math.degrees(declination):.0f} degrees"
+        if is_alike and abs(declination) > _TELLING and (mistake := kind.magnetic(sign)):
+            return mistake._replace(message=f"{mistake.message} If not, set {kind.offset_setting}.")
+    return kind.turned(witness, miss, sigma, context.settings)
 
 
 def of_imu(cause: Hypothesis, began: float) -> str:
@@ -103,7 +117,7 @@ def of_overruled(name: str, setting: str, view: View) -> Hypothesis:
     if issubclass(kind, Compass) and setting == kind.offset_setting and view.evidence:
         miss = kind.given_offset(settings) - view.evidence.installation[name]["offset"].item()
         sigma = view.evidence.own_heading_sigma
-        finding = of_mistake(kind, kind.turned("the IMU", miss, sigma, settings))
+        finding = of_mistake(kind, of_turned(kind, "the IMU", miss, sigma, view))
         if sigma < _ROUGHLY:
             return Hypothesis(name, "parted", finding=finding)
         return Hypothesis(name, "overruled", finding=finding)

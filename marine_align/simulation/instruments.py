@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from marine_align.inertial import Array, earth, frames
 from marine_align.simulation.motion import Motion, Signal
 from marine_align.simulation.scenarios import (
+    Cameras,
     Compass,
     Doppler,
     Gauge,
@@ -61,7 +62,7 @@ def within(spans: Spans, times: Array) -> Array:
 class Instrument(ABC):
     def __init__(
         self,
-        timing: Gnss | Doppler | Log | Compass | Gauge | Magnetometer,
+        timing: Gnss | Doppler | Log | Compass | Gauge | Magnetometer | Cameras,
         interval: float,
         columns: int,
         seed: list[int],
@@ -193,9 +194,12 @@ class VelocityLog(Instrument):
 
 
 class HeadingSensor(Instrument):
-    def __init__(self, compass: Compass, motion: Motion, seed: list[int]) -> None:
+    def __init__(
+        self, scenario: Scenario, compass: Compass, motion: Motion, seed: list[int]
+    ) -> None:
         super().__init__(compass, 1.0 / compass.rate_hz, 3, seed)
         self._compass, self._motion = compass, motion
+        self._field = None if compass.hard_iron is None else earth_field_ut(scenario)
         self._slow = Markov(self._noise, 1, 1.0 / compass.rate_hz, compass.correlation_s)
 
     def _read(self, times: Array) -> Array:
@@ -204,7 +208,12 @@ class HeadingSensor(Instrument):
         east, north, _ = (self._motion.nav_from_vessel(times - compass.lag_s) @ baseline).T
         errors = math.sqrt(compass.correlated) * self._slow(count)[:, 0]
         errors += math.sqrt(1.0 - compass.correlated) * self._noise.standard_normal(count)
-        read = np.degrees(np.arctan2(east, north)) + compass.sigma_deg * errors
+        azimuths = np.arctan2(east, north)
+        if self._field is not None and compass.hard_iron:
+            magnetic = azimuths - math.atan2(self._field[0], self._field[1])
+            forward, to_port = compass.hard_iron
+            azimuths = np.arctan2(np.sin(magnetic) + to_port, np.cos(magnetic) + forward)
+        read = np.degrees(azimuths) + compass.sigma_deg * errors
         if step := compass.rounded_deg:
             read = np.round(read / step) * step
         sigmas = np.full(count, compass.sigma_deg * compass.sigma_stated)
@@ -278,6 +287,31 @@ class FieldSensor(Instrument):
         return np.column_stack([times, 1e-6 * read])
 
 
+def origin_of(scenario: Scenario, cameras: Cameras) -> earth.Position:
+    latitude, longitude = np.radians([scenario.latitude_deg, scenario.longitude_deg]).tolist()
+    return earth.moved(earth.Position(latitude, longitude, 0.0), np.array(cameras.origin_m))
+
+
+class LocalSystem(Instrument):
+    def __init__(
+        self, scenario: Scenario, cameras: Cameras, motion: Motion, seed: list[int]
+    ) -> None:
+        super().__init__(cameras, 1.0 / cameras.rate_hz, 6, seed)
+        self._cameras, self._motion, self._origin = cameras, motion, origin_of(scenario, cameras)
+        self._arm = np.add(scenario.imu.arm_m, cameras.arm_m)
+
+    def _read(self, times: Array) -> Array:
+        cameras, count = self._cameras, len(times)
+        offsets = earth.offsets(self._origin, self._motion.position(times, self._arm))
+        read = offsets @ frames.exp(math.radians(cameras.yaw_deg) * frames.UP)
+        read += cameras.sigma_m * self._noise.standard_normal((count, 3))
+        if not cameras.has_z:
+            read[:, 2] = np.nan
+        return np.column_stack(
+            [times, read, np.full((count, 2), cameras.sigma_m * cameras.sigma_stated)]
+        )
+
+
 def fitted(scenario: Scenario, motion: Motion, seed: int) -> dict[str, Instrument]:
     """By the aid's name. Each draws from a stream of its own, so that none changes another."""
     aids: dict[str, Instrument] = {}
@@ -289,11 +323,13 @@ def fitted(scenario: Scenario, motion: Motion, seed: int) -> dict[str, Instrumen
     if scenario.log:
         aids["velocity"] = VelocityLog(scenario, scenario.log, motion, [seed, 4])
     if scenario.compass:
-        aids["heading"] = HeadingSensor(scenario.compass, motion, [seed, 20])
+        aids["heading"] = HeadingSensor(scenario, scenario.compass, motion, [seed, 20])
     if scenario.gauge:
         aids["depth"] = PressureGauge(scenario, scenario.gauge, motion, [seed, 21])
     if scenario.usbl:
         aids["acoustic"] = Receiver(scenario, scenario.usbl, motion, [seed, 22])
     if scenario.magnetometer:
         aids["magnetometer"] = FieldSensor(scenario, scenario.magnetometer, motion, [seed, 28])
+    if scenario.cameras:
+        aids["local_position"] = LocalSystem(scenario, scenario.cameras, motion, [seed, 29])
     return aids

@@ -175,6 +175,23 @@ class Compass:
     rounded_deg: float = 0.0
     delay_s: tuple[float, float] = (0.0, 0.0)  # as for the fixes
     outages: Spans = ()
+    # For a magnetic compass, its hard iron forward and to port, as shares of the field's level part.
+    hard_iron: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Cameras:
+    """Positions in a frame of their own, of which the product is told nothing."""
+
+    sigma_m: float = 0.05
+    rate_hz: float = 5.0
+    origin_m: Triple = (40.0, -25.0, 2.0)  # east, north and up of where the trial begins
+    yaw_deg: float = 125.0  # of the frame's x axis, anticlockwise from east
+    arm_m: Triple = (0.2, 0.0, 0.3)  # from the IMU
+    has_z: bool = True
+    sigma_stated: bool = True
+    delay_s: tuple[float, float] = (0.0, 0.0)  # as for the fixes
+    outages: Spans = ()
 
 
 @dataclass(frozen=True)
@@ -264,6 +281,7 @@ class Scenario:
     circling_deg_per_s: float = 0.0  # a steady turn to starboard, beside the route's
     longitude_deg: float = 10.0
     magnetometer: Magnetometer | None = None
+    cameras: Cameras | None = None
 
     def following(self, recorded: Array) -> "Scenario":
         """With a real vessel's motion."""
@@ -296,6 +314,8 @@ class Scenario:
             known["turntable.axes"] = ["z", "x"][:count]
         if self.log and self.log.through_water:
             known["velocity.reference"] = "water"
+        if self.cameras:
+            known["local_position.arm_m"] = list(self.cameras.arm_m)
         if self.gauge:
             known["depth.arm_m"] = list(self.gauge.arm_m)
         if self.usbl and self.usbl.arm_given:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _LEVEL = 1.0 - UP
 _UNAMBIGUOUS = math.radians(80.0)  # A heading with a larger sigma may have drifted by a whole turn.
 _NEARLY_NORTH = math.radians(10.0)  # An aid that needs north begins at this sigma of the heading.
+_OPENING = 12  # epochs from which a first velocity is taken
 _TURN_RATE = 0.1  # rad/s: that of a boat that circles
 _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
 
@@ -112,6 +113,9 @@ def orient(tracker: "Tracker", angle: float, ahead_s: float = 0.0) -> None:
     tracker.oriented, tracker.north_from = True, None
     if located:
         tracker.run_without_north = np.zeros(3)
+        return
+    for aid in (aid for aid in tracker.instruments if aid.in_earth_axes):
+        aid.relocated()  # The position's errors have been turned, and its own have not.
 
 
 def orient_by_motion(tracker: "Tracker", turn: orientation.Turn, until: float) -> None:
@@ -148,6 +152,16 @@ def orient_by_aid(tracker: "Tracker", name: str, north: North, until: float) -> 
     tracker.oriented_until, tracker.north_from = until, name
     for aid in tracker.instruments:
         aid.waits = aid.waits and aid.name != name
+
+
+def tell_yaw(tracker: "Tracker", aid: Instrument, yaw: float, epochs: Sequence[Epoch]) -> None:
+    """The aid's own frame is turned by this from the reference's axes. Its model is linear only about the
+    velocity that it reads in these next epochs, so the reference takes that."""
+    aid.take_yaw(yaw + tracker.belief.state[HEADING], tracker.bank)
+    miss = aid.first_velocity(Leg(tracker.navigator, epochs[:_OPENING]))
+    if miss is not None:
+        tracker.navigator.velocity = tracker.navigator.velocity + miss * _LEVEL
+        tracker.bank.states[:, VELOCITY] -= miss * _LEVEL
 
 
 def _learn_drift(bank: Bank, turn: orientation.Turn) -> None:
@@ -217,7 +231,7 @@ def knows_north(tracker: "Tracker") -> bool:
 def unseen_attitude(tracker: "Tracker") -> Array:
     """Variances that no member can know of. No manoeuvre shows how the gyros' axes lean in the case,
     and an accelerometer that warms up passes for a tilt until the next turn."""
-    heading = 0.0 if tracker.oriented else orientation.UNKNOWN
+    heading = 0.0 if tracker.has_true_north else orientation.UNKNOWN
     warming = _UNSEEN_WARMING * tracker.sensor.accel_stability / earth.STANDARD_GRAVITY
     level = math.hypot(tracker.sensor.lean, warming)
     return np.array([level, level, heading]) ** 2

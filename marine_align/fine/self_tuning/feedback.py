@@ -75,14 +75,23 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
     if tracker.oriented and tracker.manoeuvres:
         # The heading error turns the corrected velocity from now on. Left out, the step in the
         # reference's velocity would look like a manoeuvre, and so seem to show the heading.
-        change[VELOCITY, HEADING] = turned = frames.ABOUT_UP.dot(velocity)
-        bank.states[:, VELOCITY] += turned * moved[HEADING]
+        angle = _turning_state(tracker)
+        change[VELOCITY, angle] = turned = frames.ABOUT_UP.dot(velocity)
+        bank.states[:, VELOCITY] += turned * moved[angle]
     targets, sources = np.flatnonzero(change.any(1)), np.flatnonzero(change.any(0))
     bank.shear(targets, sources, change[targets][:, sources])
     # This comes last, because the reference has turned the whole error of each arm.
     bank.states -= installation
     tracker.belief = tracker.belief._replace(state=state - moved - installation)
     return np.asarray(velocity)
+
+
+def _turning_state(tracker: "Tracker") -> int:
+    """The heading; or, if the velocity is held in an aid's own frame, that frame's yaw."""
+    for aid in tracker.instruments:
+        if aid.holds_own_axes and "yaw" in aid.at and aid.begun and not tracker.is_tracked:
+            return aid.at["yaw"].start
+    return HEADING
 
 
 def _keep_tilt_in_imu_axes(tracker: "Tracker", change: Array, turn: Array, bias: Array) -> None:

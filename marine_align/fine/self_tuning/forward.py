@@ -19,6 +19,7 @@ from marine_align.fine.self_tuning import (
     anchoring,
     answer,
     backward,
+    orientation,
     schedule,
     study,
     yaw_search,
@@ -29,6 +30,7 @@ from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.fitting import start
 from marine_align.inertial import Epoch, Estimate, Navigator
+from marine_align.inertial.layout import HEADING
 
 _CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
 # Computing times, as multiples of a long step's.
@@ -119,6 +121,8 @@ class ForwardPass:
             self._keep_checkpoint()
         if self._seeks_north:
             yield from self._seek_north()
+        elif self.done % yaw_search.EVERY == 0:
+            yield from self._seek_yaws()
 
     @property
     def _seeks_north(self) -> bool:
@@ -225,6 +229,32 @@ class ForwardPass:
         anchoring.orient_by_aid(oriented, aid.name, north, self.tracker.stamp)
         self._go_back_to(start._replace(tracker=oriented))
         return True
+
+    def _seek_yaws(self) -> Iterator[float]:
+        """Once north is known, the same search shows how an aid's own frame is turned."""
+        if not any(aid.seeks_yaw for aid in self.tracker.instruments):
+            return
+        since = self.done - yaw_search.LONGEST
+        known = (
+            one
+            for one in self.checkpoints
+            if one.done >= since
+            and one.tracker.belief.covariance[HEADING, HEADING] < orientation.KNOWN**2
+        )
+        start = next(known, None)
+        if start is None or self.done - start.done < yaw_search.SHORTEST:
+            return
+        epochs = list(self._taken)[start.done - self.done :]
+        for number, aid in enumerate(start.tracker.instruments):
+            turn = aid.seeks_yaw and yaw_search.search(
+                start.tracker, self.tracker, epochs, aid.name
+            )
+            if turn and turn.sigma < yaw_search.FOUND:
+                told = start.tracker.copy()
+                anchoring.tell_yaw(told, told.instruments[number], -turn.angle, epochs)
+                self._go_back_to(start._replace(tracker=told))
+                break
+        yield _SEARCH_WORK
 
     def _without_north(self, most: int) -> tuple[Checkpoint, list[Epoch]]:
         """The oldest checkpoint, up to so many epochs ago, since which north has been unknown; and the

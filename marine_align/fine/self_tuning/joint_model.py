@@ -1,5 +1,6 @@
 """Builds a step's linear model: first what all members share, then what each adds to that."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,14 +9,14 @@ import numpy as np
 
 from marine_align.aids import berth
 from marine_align.aids.aid import Aid
-from marine_align.aids.context import places
-from marine_align.aids.instrument import Instrument
+from marine_align.aids.instrument import Gives, Instrument
 from marine_align.aids.step import Measurement, Step
 from marine_align.fine.self_tuning import members, orientation
 from marine_align.fine.self_tuning.members import IS_WORSE, MEMBERS, SENSOR_MEMBERS
-from marine_align.inertial import UP, Array, Epoch, Leg, error_model, frames
+from marine_align.inertial import UP, Array, Epoch, Leg, earth, error_model, frames
 from marine_align.inertial.kalman import normalised
 from marine_align.inertial.layout import (
+    ACCEL_BIAS,
     ATTITUDE,
     CLIMB,
     GRAVITY,
@@ -35,6 +36,7 @@ _BIAS_PERSISTENCE = 1.8
 _STEADY_S = 1e-4  # Rounding alone can move the stamps by this much against the samples.
 _SHORT_LAG_S = 0.1  # A leg holds for this long before its start with no earlier epochs.
 _MANOEUVRE = 12.0  # Chance exceeds this chi-squared of two degrees of freedom once in 400 steps.
+_NEW_TRIM = math.radians(12.0)  # Over a whole step, waves seldom tip a vessel so far.
 _BIASES = np.r_[SAMPLE_BIASES]
 _MODELLED = np.r_[berth.MODELLED]
 _INTEGRALS = slice(ATTITUDE.start, VELOCITY.stop)
@@ -81,7 +83,8 @@ def build(
     _allow_for_stepping_stamps(tracker, step, parts)
     if not tracker.oriented:
         orientation.without_heading(step, parts, tracker.moves_by_log)
-        if next(places(epochs), None) is not None:
+        locating = (aid.name for aid in tracker.instruments if Gives.PLACE in aid.gives)
+        if any(name in epoch.readings for name in locating for epoch in epochs):
             tracker.run_without_north = np.zeros(3)
         elif not any(found and orientation.in_earth_axes(aid) for aid, _, found in parts):
             tracker.run_without_north = tracker.run_without_north + leg.displacements[-1] * (1 - UP)
@@ -93,7 +96,8 @@ def _manoeuvres(tracker: "Tracker", step: Step) -> bool:
     reckoning would seem to show it too, and in a calm the sigma would stay small while the heading drifts."""
     if tracker.sensor.sees_north or not tracker.oriented:
         return True
-    if tracker.reads_a_log(step.leg.epochs, of_all_axes=True) or not tracker.is_tracked:
+    own = (aid.name for aid in tracker.instruments if aid.holds_own_axes and not aid.seeks_yaw)
+    if not tracker.is_tracked or any(n in epoch.readings for n in own for epoch in step.leg.epochs):
         # A DVL and the berth hold the velocity in the vessel's own axes. It has to turn with the heading,
         # or they would seem to show that.
         return True
@@ -139,11 +143,23 @@ def _add_imu_errors(tracker: "Tracker", step: Step) -> None:
     step.noise[GRAVITY, GRAVITY] += MICRO_G**2 * step.seconds
     if sensor.skew:
         step.add_variances(_INTEGRALS, error_model.skew_noise(sensor, step.leg).repeat(3))
+        _allow_for_new_trim(tracker, step)
     for number, epoch in enumerate(step.leg.epochs):
         if epoch.doubt is not None:
             step.allow_for_lost_motion(number, epoch.doubt)
     if tracker.oriented and not sensor.sees_north:
         step.add_variances(VELOCITY, error_model.shortfall(step.covariance, step.leg) ** 2)
+
+
+def _allow_for_new_trim(tracker: "Tracker", step: Step) -> None:
+    """Errors across the accelerometers' axes have no states, and pass for a bias. That bias changes when
+    gravity moves to other axes for long, as when a vehicle pitches to dive."""
+    up = step.leg.knots.verticals.mean(0)
+    tipped = 0.0 if tracker.trim is None else math.dist(up, tracker.trim)
+    if tracker.trim is None or tipped > _NEW_TRIM:
+        change = tracker.sensor.gyro_scale * earth.STANDARD_GRAVITY * tipped
+        tracker.bank.covariances[:, ACCEL_BIAS, ACCEL_BIAS] += frames.IDENTITY * change**2
+        tracker.trim = up
 
 
 def _allow_for_stepping_stamps(tracker: "Tracker", step: Step, parts: Sequence[AidRows]) -> None:

@@ -182,7 +182,7 @@ def known_by(tracker: "Tracker") -> Prior:
     """What it knows now, for another filter to start from."""
     state, covariance = belief.joint(tracker, tracker.bank)
     covariance[POSITION, POSITION] += np.diag(anchoring.unseen_position(tracker))
-    if not tracker.oriented:
+    if not tracker.has_true_north:
         covariance[YAW, YAW] += UNKNOWN**2
     found = _named(state, covariance, tracker.aids, tracker.navigator, tracker.start_from_imu)
     return replace(

@@ -93,6 +93,7 @@ class Tracker:
         self.moves_by_log = "velocity" not in prior and self.reads_a_log(history[:LONG_STEP])
         self.manoeuvres = True  # whether the last step's accelerations were let show the heading
         self.pull = np.zeros(3)
+        self.trim: Array | None = None  # up, in the vessel's axes, as it last was for long
         # While the heading is unknown: the running mean of the level acceleration, in the vessel's axes.
         self.lasting_acceleration = np.zeros(3)
 
@@ -163,11 +164,9 @@ class Tracker:
         self.belief = belief.read_out(self)
         return True
 
-    def reads_a_log(self, epochs: Sequence[Epoch], of_all_axes: bool = False) -> bool:
-        logs = [aid for aid in self.instruments if aid.role is Role.LOG]
-        if of_all_axes:
-            logs = [aid for aid in logs if not aid.absent[:2].any()]
-        return any(aid.name in epoch.readings for aid in logs for epoch in epochs)
+    def reads_a_log(self, epochs: Sequence[Epoch]) -> bool:
+        logs = (aid.name for aid in self.instruments if aid.role is Role.LOG)
+        return any(name in epoch.readings for name in logs for epoch in epochs)
 
     def copy(self) -> "Tracker":
         twin = _copy(self)
@@ -203,11 +202,16 @@ class Tracker:
     @property
     def is_tracked(self) -> bool:
         """Whether an aid in the Earth's axes is in use, or has yet to be."""
-        usage = (self.usage[aid.name] for aid in self.instruments if aid.in_earth_axes)
+        aids = (aid for aid in self.instruments if aid.in_earth_axes and not aid.holds_own_axes)
+        usage = (self.usage[aid.name] for aid in aids)
         return any(
             not one.used or self.stamp - one.used_at < _TELLS_MOTION_S + 2.0 * one.interval
             for one in usage
         )
+
+    @property
+    def has_true_north(self) -> bool:
+        return self.oriented and not any(aid.north_is_local for aid in self.instruments)
 
     @property
     def is_settled(self) -> bool:

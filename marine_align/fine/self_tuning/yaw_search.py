@@ -50,9 +50,11 @@ def span(tracker: Tracker, most_drift: float = _DRIFT) -> int:
     return int(min(max(EVERY + most_drift / drift, SHORTEST), LONGEST))
 
 
-def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | None:
+def search(
+    start: Tracker, later: Tracker, epochs: Sequence[Epoch], only: str | None = None
+) -> Turn | None:
     """Over the epochs from one copy of the filter to a later one. None if no aid in the Earth's axes
-    has spoken lately."""
+    has spoken lately. If `only` names an aid that reads in a frame of its own, the angle is that frame's."""
     # Make one plain Kalman filter of the bank at the start, with the noises that were measured since.
     alone = start.copy()
     anchoring.forget_what_was_turned(alone)
@@ -62,7 +64,10 @@ def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | No
     unfit = [Restriction(aid.name, -math.inf) for aid in alone.instruments if not _serves(aid)]
     wild = [Restriction(name, stamp, stamp) for name, stamp in alone.wild]
     epochs = screened(epochs, [*alone.context.restrictions, *unfit, *wild])
-    vectors = [aid.name for aid in alone.instruments if aid.in_earth_axes]
+    vectors = [aid.name for aid in alone.instruments if aid.in_earth_axes and not aid.seeks_yaw]
+    for aid in (aid for aid in alone.instruments if aid.name == only):
+        aid.take_yaw(None, alone.bank)
+        vectors = [aid.name]
     if not any(name in epoch.readings for name in vectors for epoch in epochs[-EVERY:]):
         return None
     # The first position and velocity may be in either axes, so they are estimated anew.
@@ -70,7 +75,7 @@ def search(start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn | No
     alone.bank.forget(slice(HEADING, POSITION.stop), 0.0)
     anchoring.move_as_the_log_says(alone, epochs)
     step, parts = joint_model.build(alone, epochs, whole=True)
-    return Turn(*_best(*_whitened(alone, step, parts)), epochs[-EVERY].stamp)
+    return Turn(*_best(*_whitened(alone, step, parts, vectors)), epochs[-EVERY].stamp)
 
 
 def as_of_later(turn: Turn, start: Tracker, later: Tracker, epochs: Sequence[Epoch]) -> Turn:
@@ -87,14 +92,17 @@ def _serves(aid: Instrument) -> bool:
     return aid.size == 3 or not aid.in_earth_axes
 
 
-def _whitened(alone: Tracker, step: Step, parts: Sequence[AidRows]) -> tuple[Array, int]:
-    """With Y the three columns of y(ψ), the (3, 3) matrix Y' S⁻¹ Y, and how many rows Y has."""
+def _whitened(
+    alone: Tracker, step: Step, parts: Sequence[AidRows], vectors: Sequence[str]
+) -> tuple[Array, int]:
+    """With Y the three columns of y(ψ), the (3, 3) matrix Y' S⁻¹ Y, and how many rows Y has. `vectors`
+    are the aids whose readings are turned."""
     size, bank = len(step.state), alone.bank
     _, (noise,) = joint_model.by_member(alone, step, np.zeros((1, 6)))
     design, covariance = step.rows.copy(), bank.covariances[0].copy()
     columns = np.zeros((len(design), 3))
     for aid, rows, found in parts:
-        if found and orientation.in_earth_axes(aid):
+        if found and aid.name in vectors:
             read = _level_readings(step, rows)
             columns[rows, 1:] = np.column_stack([read.ravel(), (read @ frames.ABOUT_UP).ravel()])
 

@@ -86,4 +86,12 @@ def _opened(
             f"{path} is an NMEA log, which {aid.file_flag} does not read; give a CSV of {aid.header}"
         )
     values = settings.as_dict().items()
-    return nmea_log.read(path, sorted(aid.nmea, key=lambda one: not one.states.items() <= values))
+    readers = [one for one in aid.nmea if one.only_if is None or one.only_if in values]
+    if all(set(kinds).isdisjoint(one.kinds) for one in readers):
+        for other in (one for one in aid.nmea if one.only_if and set(kinds) & set(one.kinds)):
+            raise MarineAlignError(
+                "{} holds a {}, in {}; to use it, set {} to {}".format(
+                    path, other.noun, " or ".join(other.kinds), *other.only_if or ()
+                )
+            )
+    return nmea_log.read(path, sorted(readers, key=lambda one: not one.states.items() <= values))

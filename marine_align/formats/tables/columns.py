@@ -239,6 +239,19 @@ def ignored(columns: Columns, fields: Fields, named: bool) -> list[str]:
     ]
 
 
+def check_north(heading: str, north: str) -> None:
+    """That the heading of a compass's column does not name another north than `heading.north` does."""
+    if north == "geographic" and re.search("(?<![a-z])mag", plain(heading)):
+        raise MarineAlignError(
+            f"{heading!r:.60} is a magnetic heading; give a true one, or set heading.north to magnetic"
+        )
+    if north == "magnetic" and re.search("(?<![a-z])(true|hdt)", plain(heading)):
+        raise MarineAlignError(
+            f"{heading!r:.60} is a true heading; set heading.north to geographic, or choose the "
+            "magnetic one with --columns"
+        )
+
+
 def interpretations(heading: str, field: Field) -> list[tuple[str, str]]:
     """The ways to take a heading as a name and a unit: in brackets, or as the name's last words."""
     name, unit = units.split(heading)
@@ -293,10 +306,6 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
         sigmas = [k for k in columns.pop("depth_sigma", []) if "depth" not in meant[k].name]
         bare = [k for k in sigmas if units.key(meant[k].unit) not in units.LENGTH]
         columns = ({"pressure_sigma": bare} if bare else {}) | columns
-    if "heading" in columns and re.search("(?<![a-z])mag", plain(header[columns["heading"][0]])):
-        raise MarineAlignError(
-            f"{header[columns['heading'][0]]!r:.60} is a magnetic heading; give a true one"
-        )
 
     def only(field: str, indices: list[int]) -> int:
         exact = [k for k in indices if meant[k].name == field and not meant[k].unit]

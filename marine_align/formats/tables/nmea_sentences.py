@@ -80,6 +80,9 @@ class Reader(NamedTuple):
     width: int
     supplement: str = ""  # a kind whose values, but for NaN, go into the reading of its time
     states: Mapping[str, str] = {}  # the settings that such readings need
+    only_if: tuple[str, str] | None = (
+        None  # a setting, and the value that the user must have given it
+    )
 
 
 def _check_mode(mode: str) -> None:
@@ -131,6 +134,17 @@ def _heading(sentence: Sentence) -> Values:
     return degrees, 0.0
 
 
+def _magnetic_heading(sentence: Sentence) -> Values:
+    """HDG may add the deviation, east or west. Its variation is left to the magnetic model."""
+    if not sentence.text(0) or (sentence.kind == "HDM" and sentence.text(1) != "M"):
+        return None
+    if not 0.0 <= (degrees := sentence.number(0, "heading")) <= 360.0:
+        raise sentence.bad(0, "heading")
+    if sentence.kind == "HDG" and sentence.text(1):
+        degrees += sentence.number(1, "deviation") * (-1.0 if sentence.text(2) == "W" else 1.0)
+    return degrees % 360.0, 0.0
+
+
 def _speeds(sentence: Sentence, at: int) -> Values:
     """VBW's are in knots, forward and to starboard."""
     if sentence.text(at + 2) != "A" or not sentence.text(at):
@@ -164,7 +178,16 @@ def _over_ground(sentence: Sentence) -> Values:
 
 GNSS_VELOCITY = (Reader("speed and course", ("RMC", "VTG"), _over_ground, 4),)
 FIXES = (Reader("fix", ("GGA", "GNS", "RMC", "GLL"), _fix, 5, "GST"),)
-HEADING = (Reader("true heading", ("THS", "HDT"), _heading, 2),)
+HEADING = (
+    Reader("true heading", ("THS", "HDT"), _heading, 2, only_if=("heading.north", "geographic")),
+    Reader(
+        "magnetic heading",
+        ("HDG", "HDM"),
+        _magnetic_heading,
+        2,
+        only_if=("heading.north", "magnetic"),
+    ),
+)
 VELOCITY = (
     Reader("speed", ("VBW",), lambda s: _speeds(s, 3), 3, states={"velocity.reference": "ground"}),
     Reader("speed", ("VBW", "VHW"), _through_water, 3, states={"velocity.reference": "water"}),

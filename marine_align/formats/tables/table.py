@@ -59,6 +59,9 @@ class Table:
             except header.UnnamedError as error:
                 advice = self._tried(error.guess, lists, prefix)
                 raise MarineAlignError(f"{error}{advice}") from None
+            if (compass := self._layout.values.get("heading")) is not None:
+                north = (settings or Settings()).heading.north
+                columns.check_north(self._layout.headings[compass], north)
         layout = self._layout
         arrival = layout.stamp[0] if layout.arrival is None else layout.arrival
         self._used = [*layout.stamp, arrival, *layout.values.values()]
