@@ -20,6 +20,7 @@ from benchmarks import (
     accuracy,
     catalogue,
     faults,
+    magnetometer,
     missions,
     motion,
     one_antenna,
@@ -38,7 +39,7 @@ _FIRST_SEED, _SEEDS, _RANDOM, _FLEET = 1000, 2, 24, len(FAULTS)
 # A dive takes as long as four other missions, so these stand for the rest.
 _DIVES = ("from deck to deep", "the gauge sticks", "the DVL falls back to water track")
 _BOATS = 8  # with two troubles each
-_REAL = real_mems.REAL | troubles.REAL | one_antenna.REAL
+_REAL = real_mems.REAL | troubles.REAL | one_antenna.REAL | magnetometer.REAL
 _MEMS_S = 1500.0  # of each recording
 _LAND = {  # the latitude, the seconds used, and other software's heading then
     "psins_lasergyro": (34.246048, 300.0, 90.585),

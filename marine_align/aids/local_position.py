@@ -219,7 +219,7 @@ class LocalPosition(Fixes):
 
     def calibration(self, belief: Belief) -> dict[str, Any]:
         yaw = self.at["yaw"].start
-        if (sigma := math.sqrt(belief.covariance[yaw, yaw])) > _SHOWN_YAW:
+        if (sigma := math.sqrt(belief.covariance[yaw, yaw])) > _SHOWN_YAW or self.north_is_local:
             return {}
         return {
             _YAW: round(

@@ -33,6 +33,10 @@ _FIRST_NOISE_UT = 0.5  # that of a poor sensor, taken if an epoch has too few re
 _FEWEST = 4  # So many readings in an epoch do show it.
 _QUIET_UT = 0.25  # the sigma of the disturbance in open water
 _CORRELATION_S = 100.0  # of the disturbance
+_FIRST_UT = (
+    1.0  # Real fields are often so rough, which is assumed until the readings show otherwise.
+)
+_CALMS_S = 100.0  # Once the field is quiet again, its variance falls with this time constant.
 _ROUGHNESS_S = 60.0  # over which its quick changes are averaged
 _HARD_SHARE = 0.1  # of a disturbance's growth is the vessel's own field, and stays
 _HARD_GROWTH = 0.3**2 / 3600.0  # The sensor's zero also wanders, by 0.3 microtesla in an hour.
@@ -71,7 +75,7 @@ class Magnetometer(Instrument):
         self._context, self._microtesla = context, magnetometer_axes.microtesla(settings)
         self.field = magnetic_field.at(None, 0.0, None)  # where the vessel last was
         self._roughness = 0.0  # the growth that the disturbance has lately needed
-        self._variance = _QUIET_UT**2  # of the disturbance
+        self._variance = _FIRST_UT**2  # of the disturbance
         self._quiet_at = -math.inf
 
     @staticmethod
@@ -177,7 +181,11 @@ class Magnetometer(Instrument):
 
         # A field that is seen to be off by some amount may well change by as much, in any direction.
         size = float(np.linalg.norm(step.state[disturbance]))
-        self._variance = max(_QUIET_UT**2, size**2 / 2.0, self._roughness * _CORRELATION_S / 2.0)
+        if found:
+            calmer = self._variance * math.exp(-step.seconds / _CALMS_S)
+            self._variance = max(
+                _QUIET_UT**2, size**2, self._roughness * _CORRELATION_S / 2.0, calmer
+            )
         growth = 2.0 * self._variance / _CORRELATION_S
         step.wander(disturbance, growth, _CORRELATION_S, rows)
         disturbed_growth = growth - 2.0 * _QUIET_UT**2 / _CORRELATION_S
@@ -198,9 +206,8 @@ class Magnetometer(Instrument):
             misses = found.innovation - found.design[:, :, self.states] @ (self.means - self.point)
             _, north, up = np.linalg.solve(found.design[0, :, model], misses.mean(0))
             excess = (north**2 + up**2) / 2.0 - np.mean(hard.given**2) - field.up_sigma**2
-            self._roughness = 2.0 * min(max(excess, 0.0), _BEGINS_UT**2) / _CORRELATION_S
-        variance = max(_QUIET_UT**2, self._roughness * _CORRELATION_S / 2.0)
-        bank.forget(self.at["disturbance"], variance)
+            self._variance = min(max(excess, _QUIET_UT**2), _BEGINS_UT**2)
+        bank.forget(self.at["disturbance"], self._variance)
 
     def _roughen(self, step: Step, rows: slice, growth: float) -> float:
         """Raise the disturbance's growth until this step's readings fit. Returns what it then is, or zero

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from marine_align.aids import INSTRUMENTS
+from marine_align.aids import INSTRUMENTS, irons
 from marine_align.aids.aid import State
 from marine_align.aids.context import Context
 from marine_align.fine.self_tuning import belief
@@ -62,6 +62,14 @@ _KINDS = {
     "": _Kind(0.02, 0.003, 0.0002, ("",), (_LINES,)),
 }
 
+_CIRCLE = "turn through a full circle, away from steel"
+# Settings that are unset by default, which an aid works out by itself: their parts, and what shows them.
+_OF_AN_AID = {
+    irons.HARD_IRON: (("x", "y", "z"), _CIRCLE),
+    irons.SOFT_IRON: (tuple(row + column for row in "xyz" for column in "xyz"), _CIRCLE),
+    "local_position.yaw_deg": (("",), "speed up and turn sharply, while something shows north"),
+}
+
 
 class Part(NamedTuple):
     """One number of a setting, as it is to be written."""
@@ -79,9 +87,12 @@ def _kind(setting: str) -> _Kind:
 
 
 def freed(settings: Settings) -> dict[str, Any]:
-    """Sigmas so wide that a wrong or a missing value does not get its aid set aside."""
-    wide = {}
-    for name in (name for name in SPECS if sigma_of(name) in SPECS):
+    """Sigmas so wide that a wrong or a missing value does not get its aid set aside. A magnetometer
+    begins with no calibration at all."""
+    wide: dict[str, Any] = dict.fromkeys(irons.CALIBRATION)
+    for name in (
+        name for name in SPECS if sigma_of(name) in SPECS and SPECS[name].default is not None
+    ):
         stated = value_of(settings, sigma_of(name)) or 0.0
         size = len(_kind(name).parts)
         wide[sigma_of(name)] = _plain(np.maximum(np.full(size, _kind(name).free), stated))
@@ -99,6 +110,7 @@ def parts(
         rejected, clock = aid.rejected_code in codes, aid.clock_code in codes
         # Where two aids share a setting, as a receiver's arm, the first one speaks for it.
         done = {"", *(part.setting for part in found)}
+        done |= {setting for setting, spec in SPECS.items() if spec.default is None}
         for state in (state for state in aid.declared.values() if state.setting not in done):
             hindrance = None
             if rejected and name not in result.aids:
@@ -108,6 +120,32 @@ def parts(
             elif state.setting not in read:
                 hindrance = "it takes a run in which the heading is found"
             found += _judged(state, settings, read.get(state.setting), hindrance)
+        found += _own_parts(aid.group, calibrations(tracker))
+    return found
+
+
+def calibrations(tracker: Tracker | None) -> dict[str, Any]:
+    """What the aids have worked out by themselves, as values of settings."""
+    values: dict[str, Any] = {}
+    if tracker is None:
+        return values
+    for aid in tracker.instruments:
+        values |= aid.calibration(belief.uncalibrated(tracker, aid))
+    return values
+
+
+def _own_parts(group: str, calibrated: Mapping[str, Any]) -> list[Part]:
+    found = []
+    for setting, (names, manoeuvre) in _OF_AN_AID.items():
+        if not setting.startswith(f"{group}."):
+            continue
+        if setting not in calibrated:
+            found.append(Part(setting, "", 0.0, math.inf, NOT_SHOWN, manoeuvre))
+            continue
+        values, sigmas = (
+            np.atleast_1d(calibrated[one]).tolist() for one in (setting, sigma_of(setting))
+        )
+        found += [Part(setting, *one, FOUND, "") for one in zip(names, values, sigmas, strict=True)]
     return found
 
 

@@ -30,7 +30,8 @@ def suited_limits(found: Fitness, settings: Settings) -> dict[str, float]:
 
 def _is_tracked(found: Fitness) -> bool:
     """Whether it has an aid against which a manoeuvre shows north."""
-    return any(INSTRUMENTS[name].in_earth_axes for name in +found.usable)
+    kinds = (INSTRUMENTS[name] for name in +found.usable)
+    return any(kind.in_earth_axes or kind.needs_north for kind in kinds)
 
 
 def of_signs(signs: Sequence[Sign]) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Find the arms, lags and mounts from a run, or the IMU's noise from a still recording."""
+"""Find the arms, lags, mounts and magnetometer's irons from a run, or the IMU's noise from a still recording."""
 
 import argparse
 import json
@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from marine_align.analysis import allan, installation
+from marine_align.aids import irons
+from marine_align.aids.magnetometer import Magnetometer
+from marine_align.analysis import allan, installation, swing
 from marine_align.analysis.installation import NOT_SHOWN, Part
 from marine_align.cli import advice
 from marine_align.cli import options as shared
@@ -77,7 +79,9 @@ def run(options: argparse.Namespace) -> int:
         ]
         tone = "good" if found.shown == len(found.parts) and not warning else "mixed"
         lead = verdict, tone * bool(found.shown), warning
-        atomic.write_text(options.report, page(options.input, lead, tables, found.noise, text))
+        atomic.write_text(
+            options.report, page(options.input, lead, tables, found.noise, _swing(found), text)
+        )
     if options.json:
         print(json.dumps({"input": options.input, **_as_dict(found)}, allow_nan=False))
     else:
@@ -112,6 +116,7 @@ def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibr
     used = Settings.of(last.settings.as_dict() | sigmas)
     parts = [] if faults else installation.parts(last.tracker, used, +last.usable, last.result)
     values |= installation.as_settings(parts)
+    values |= {} if faults else installation.calibrations(last.tracker)
     noise = None if still is None or faults else allan.noise(still, period)
     for figure in noise.figures if noise else ():
         parts.append(part := _of_figure(figure))
@@ -120,6 +125,21 @@ def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibr
         values |= limits
         run = run._replace(findings=[f for f in run.findings if f.code != "limit_unreachable"])
     return Calibration(run, faults, parts, noise, values)
+
+
+def _swing(found: Calibration) -> swing.Swing | None:
+    last = found.run.last
+    if (
+        found.faults
+        or last.tracker is None
+        or irons.HARD_IRON not in installation.calibrations(last.tracker)
+    ):
+        return None
+    place, stamp = last.tracker.navigator.position, last.tracker.stamp
+    field = last.insight.context.magnetic_field(place, stamp)
+    return swing.of(
+        last.rows[Magnetometer.name], last.attitudes, field, last.settings, found.settings
+    )
 
 
 def _of_figure(figure: allan.Figure) -> Part:

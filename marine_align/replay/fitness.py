@@ -1,5 +1,6 @@
 """The facts about a recording that `check` and `calibrate` go by."""
 
+import math
 from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -39,6 +40,11 @@ class Fitness:
     # Of the heading and of the level, in degrees, at each second that the filter ran.
     sigmas: Array = field(default_factory=lambda: np.empty((0, 2)))
     tracker: Tracker | None = None  # the latest, which knows most of the installation
+    rows: Mapping[str, Array] = field(
+        default_factory=dict
+    )  # by aid, its usable readings as decoded
+    # While an aid that keeps a calibration is heard: each second's stamp, quaternion and heading sigma in degrees.
+    attitudes: Array = field(default_factory=lambda: np.empty((0, 6)))
 
 
 def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
@@ -46,7 +52,7 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     engine = Engine(settings)
     found = Fitness(engine.result(), settings, engine.insight)
     seconds, force, last, attempt = array("d"), np.zeros(3), np.empty(0), engine.attempt
-    variances = array("d")
+    variances, attitudes = array("d"), array("d")
     tilting, readings = gyro_signs.Tilting(settings.imu.sensor.gyro_bias), dict[str, list[Array]]()
     for block in with_progress(recording.blocks_with_aids_ahead(), recording, name):
         found.samples += len(block.stamps)
@@ -65,6 +71,8 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
                 if estimate := engine.insight.estimate:
                     *level, heading = estimate.covariance.diagonal().tolist()
                     variances.extend([heading, max(level)])
+                if any(INSTRUMENTS[aid].keeps_calibration for aid in readings):
+                    attitudes.extend(_attitude(engine.result(placed=False)))
             attempt = engine.attempt
             for epoch in piece.epochs:
                 tilting.add(epoch)
@@ -83,9 +91,17 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     found.gravity = force / len(table) if len(table) else None
     context = found.insight.context
     evidence = found.insight.evidence if context.known[0] and context.sensor.sees_north else None
-    whole = {aid: np.concatenate(parts) for aid, parts in readings.items()}
-    found.signs = gyro_signs.signs(tilting, table, whole, evidence)
+    found.rows = {aid: np.concatenate(parts) for aid, parts in readings.items()}
+    found.attitudes = np.array(attitudes).reshape(-1, 6)
+    found.signs = gyro_signs.signs(tilting, table, found.rows, evidence)
     return found
+
+
+def _attitude(result: Result) -> list[float]:
+    """Empty until the filter runs."""
+    if result.state == "coarse" or result.stamp is None or result.orientation_xyzw is None:
+        return []
+    return [result.stamp, *result.orientation_xyzw, result.heading_sigma_deg or math.inf]
 
 
 def means_of(name: str, selection: Selection, settings: Settings) -> tuple[Array, float]:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from html import escape
 
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.ticker import LogLocator
 
 from marine_align.analysis.allan import ACCELEROMETERS, GYROS, Noise
+from marine_align.analysis.swing import Swing
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
 from marine_align.report import page as trial
 from marine_align.report import plots
@@ -19,6 +21,7 @@ def page(
     verdict: tuple[str, str, str],
     tables: Sequence[Table],
     noise: Noise | None,
+    swing: Swing | None,
     settings: str,
 ) -> str:
     """`verdict` is its text, its tone and a remark."""
@@ -27,10 +30,33 @@ def page(
     parts += [
         f"<h2>{heading}</h2>{trial.table(rows, head)}" for heading, head, rows in tables if rows
     ]
+    if swing:
+        parts += ["<h2>The magnetometer</h2>", trial.figures(_swing(swing))]
     if noise and noise.deviations.all():
         parts += ["<h2>Allan deviation</h2>", trial.figures(_allan(noise))]
     parts.append(f'<h2>Settings</h2><pre class="table">{escape(settings)}</pre>')
     return trial.document(title, "".join(parts))
+
+
+def _swing(swing: Swing) -> plots.Figures:
+    dots = {"ls": "", "marker": ".", "ms": 3.0}
+    axes = Figure(figsize=(9.0, 5.0), layout="constrained").add_subplot()
+    axes.plot(*swing.before.T, color=plots.ORANGE, label="as read", **dots)
+    axes.plot(*swing.after.T, color=plots.BLUE, label="calibrated", **dots)
+    earth = Circle((0.0, 0.0), swing.level_ut, fill=False, color=plots.GREY, ls="--")
+    earth.set_label("the Earth's field")
+    axes.add_patch(earth)
+    axes.set(xlabel="microtesla forward", ylabel="microtesla to port")
+    axes.set_aspect("equal", "datalim")
+    yield "The level field, before and after calibration", plots.svg(axes)
+
+    axes = Figure(figsize=(9.0, 3.6), layout="constrained").add_subplot()
+    axes.plot(swing.headings, swing.deviations_before, color=plots.ORANGE, label="as read", **dots)
+    axes.plot(swing.headings, swing.deviations_after, color=plots.BLUE, label="calibrated", **dots)
+    axes.set(
+        xlabel="true heading, degrees", ylabel="degrees", xlim=(0, 360), xticks=range(0, 361, 45)
+    )
+    yield "Deviation: how far a compass would read from magnetic north", plots.svg(axes)
 
 
 def _allan(noise: Noise) -> plots.Figures:
