@@ -1,7 +1,7 @@
 # Each target sets up what it needs; see scripts/environment.sh.
 RUN := scripts/environment.sh
 
-.PHONY: demo test test-long test-humble test-kilted lint bench scorecard accuracy under-way faults missions lesser one-antenna motion papers reference
+.PHONY: demo test test-long test-humble test-kilted lint bench scorecard accuracy under-way faults missions lesser one-antenna magnetometer motion papers reference
 
 demo:
 	@$(RUN) timeout --foreground -s KILL 300 python -m marine_align.ros.demo
@@ -28,7 +28,7 @@ scorecard:
 bench:
 	$(RUN) timeout --foreground -s KILL 3600 python -m benchmarks.speed
 
-accuracy under-way faults missions lesser one-antenna motion papers:
+accuracy under-way faults missions lesser one-antenna magnetometer motion papers:
 	$(RUN) python -m benchmarks.$(subst -,_,$@)
 
 reference:

@@ -1,7 +1,7 @@
 """A boat or an ROV with a cheap IMU and a magnetometer.
 
-`python -m benchmarks.magnetometer` prints each row beside its target. Name `listed`, `disturbed`, `real`,
-`boats` or `speed` to run only that part.
+`python -m benchmarks.magnetometer` prints each row beside its target. Name `listed`, `disturbed`, `real`
+or `boats` to run only that part. `python -m benchmarks.speed magnetometer` times it.
 """
 
 import math

@@ -178,6 +178,8 @@ def rows() -> Iterator[tuple[str, Row]]:
             yield f"return: {name}", Row(returns.scored, seeds(name, count=1), _missions(mission))
     for name, mission in one_antenna.MISSIONS.items():
         yield name, Row(one_antenna.scored, seeds(name, count=1), _missions(mission))
+    for name, mission in (magnetometer.MISSIONS | magnetometer.DOCKED).items():
+        yield name, Row(magnetometer.scored, seeds(name, count=1), _missions(mission))
     yield "trouble: random boats", Row(troubles.scored_boat, seeds(count=_BOATS), _boats)
     yield "random missions", Row(missions.scored_at_random, seeds(count=_RANDOM), _random, True)
     for name in ("harbour", "15 s swell"):

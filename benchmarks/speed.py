@@ -30,9 +30,12 @@ from marine_align.simulation.scenarios import (
     Gauge,
     Imu,
     Log,
+    Magnetometer,
     Scenario,
     boat,
     dive,
+    one_antenna,
+    swung,
 )
 from marine_align.simulation.trial import Trial
 
@@ -185,6 +188,26 @@ def _beside_release(name: str, scenario: Scenario, gain: float, source: Path) ->
     theirs, ours = np.array(turns).T
     work = f"{name}, {scenario.duration / 60.0:.0f} min, {len(turns)} runs"
     return _timed(work, ours, f"release {_RELEASE}", theirs, gain, faster=True)
+
+
+def magnetometer() -> None:
+    """Printed only. The same bag is replayed with its magnetometer, at 100 Hz, and without."""
+    boat_with = replace(
+        swung(one_antenna()), duration=1800.0, magnetometer=Magnetometer(rate_hz=100.0)
+    )
+    scenario = replace(boat_with, imu=replace(boat_with.imu, rate_hz=100.0))
+    with tempfile.TemporaryDirectory() as folder:
+        bag, settings = Path(folder, "bag"), Path(folder, "settings.yaml")
+        with writer.bag_at(bag) as written:
+            for block in Trial(scenario, 0).blocks():
+                written.write_sensors(block)
+        settings.write_text(settings_file.dump(scenario.settings()))
+        plain = bag, "--config", settings, "--gnss-velocity-topic=/alignment/gnss_velocity"
+        named = "--magnetometer-topic=/alignment/magnetometer"
+        turns = [(_replayed(*plain)[0], _replayed(*plain, named)[0]) for _ in range(count(6))]
+    without, ours = np.array(turns).T
+    work = f"a boat with a magnetometer at 100 Hz, 30 min, {len(turns)} runs"
+    print(pages.table(_HEAD, [_timed(work, ours, "without it", without, 1.3)]))
 
 
 def release(longest_s: float = math.inf) -> None:

@@ -185,13 +185,17 @@
     # The source's forward direction, clockwise from the bow: reading = heading + offset. Takes
     # a number from -360 to 360.
     heading.offset_deg: 0.0
-    # How well that offset is known, 1 sigma; unset is 0.15. Takes a number from 1e-06 to 30.
+    # How well that offset is known, 1 sigma; unset is 0.15, or 2 for a magnetic compass. Takes
+    # a number from 1e-06 to 30.
     # heading.offset_sigma_deg:
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     heading.lag_s: 0.0
     # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
     # wide one. Takes a number from 1e-06 to 3.
     # heading.lag_sigma_s:
+    # magnetic is for a magnetic compass: the declination is applied, and its deviation is
+    # estimated. Takes one of geographic, magnetic.
+    heading.north: "geographic"
 
     # ---- depth
     # From the IMU to the pressure gauge, vessel axes. Takes three numbers from -300 to 300.
@@ -229,3 +233,60 @@
     # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
     # wide one. Takes a number from 1e-06 to 3.
     # gnss_velocity.lag_sigma_s:
+
+    # ---- magnetometer
+    # Of its readings. Takes one of T, uT, nT, gauss, mG.
+    magnetometer.unit: "T"
+    # Its axes in the vessel's, to within about 2 degrees; unset is the IMU's. Takes three
+    # numbers from -360 to 360.
+    # magnetometer.mount_rpy_deg:
+    # How well the mount is known about its own axes, 1 sigma; unset is 2.2, or as
+    # soft_iron_sigma has it. Takes three numbers from 1e-06 to 10.
+    # magnetometer.mount_sigma_deg:
+    # What it reads in no field, in microtesla: reading = soft_iron × field + hard_iron_ut.
+    # Takes three numbers from -500 to 500.
+    # magnetometer.hard_iron_ut:
+    # How well the hard iron is known, 1 sigma; unset is 2. Takes three numbers from 1e-06 to
+    # 100.
+    # magnetometer.hard_iron_sigma_ut:
+    # That matrix, row by row; unset is the identity. Takes nine numbers from -3 to 3.
+    # magnetometer.soft_iron:
+    # How well each of its terms is known, 1 sigma; unset is 0.03. Takes nine numbers from 1e-06
+    # to 1.
+    # magnetometer.soft_iron_sigma:
+    # How well the constant part of a level vessel's readings is known, 1 sigma; calibrate
+    # writes it. A level turn shows that far better than either iron. Takes three numbers from
+    # 1e-06 to 100.
+    # magnetometer.level_sigma_ut:
+    # The Earth's upward field where level_sigma_ut was found, in microtesla; unset is the field
+    # here. Takes a number from -100 to 100.
+    # magnetometer.vertical_field_ut:
+    # By how much magnetic north lies east of true north; unset is the World Magnetic Model's.
+    # Takes a number from -180 to 180.
+    # magnetometer.declination_deg:
+    # By how much the readings are stamped late. Takes a number from -3 to 3.
+    magnetometer.lag_s: 0.0
+    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 3.
+    # magnetometer.lag_sigma_s:
+
+    # ---- local_position
+    # The frame's origin: degrees north, degrees east and metres above the ellipsoid; unset is
+    # estimated. Takes three numbers from -12000 to 10000.
+    # local_position.origin:
+    # The frame's x axis, anticlockwise from east; unset is estimated if anything shows north.
+    # Takes a number from -360 to 360.
+    # local_position.yaw_deg:
+    # How well that yaw is known, 1 sigma; unset is 0.5. Takes a number from 1e-06 to 10.
+    # local_position.yaw_sigma_deg:
+    # From the IMU to the marker or transponder, vessel axes. Takes three numbers from -300 to
+    # 300.
+    local_position.arm_m: [0.0, 0.0, 0.0]
+    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes three numbers from 1e-06 to 300.
+    # local_position.arm_sigma_m:
+    # By how much the readings are stamped late. Takes a number from -3 to 3.
+    local_position.lag_s: 0.0
+    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
+    # wide one. Takes a number from 1e-06 to 3.
+    # local_position.lag_sigma_s:

@@ -93,6 +93,7 @@ def test_the_localization_example_fuses_what_we_publish():
         ("two_antennas", "boat", 50),
         ("one_antenna", "one_antenna", 120),
         ("auv", "dive", 200),
+        ("rov", "rov", 140),
     ],
 )
 @pytest.mark.long_but("one_antenna-one_antenna-120")

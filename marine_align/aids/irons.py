@@ -13,8 +13,8 @@ tell from the hard iron. Only their sum is learnt. So the state "hard" is define
 
     reading = S field + hard - (S - G) v
 
-Then the sigmas of S and of the hard iron can be stored without their correlation, and what a level turn
-has not shown counts only once the vessel heels.
+The sigma of that sum is stored as level_sigma_ut. It needs no correlation with those of S, and what a
+level turn has not shown counts only once the vessel heels.
 """
 
 import math
@@ -29,9 +29,9 @@ from marine_align.inertial.layout import lay_out
 
 HARD_IRON, SOFT_IRON = "magnetometer.hard_iron_ut", "magnetometer.soft_iron"
 HARD_SIGMA, SOFT_SIGMA = "magnetometer.hard_iron_sigma_ut", "magnetometer.soft_iron_sigma"
-VERTICAL = "magnetometer.vertical_field_ut"
+LEVEL_SIGMA, VERTICAL = "magnetometer.level_sigma_ut", "magnetometer.vertical_field_ut"
 MOUNT = "magnetometer.mount_rpy_deg"
-CALIBRATION = (HARD_IRON, HARD_SIGMA, SOFT_IRON, SOFT_SIGMA, VERTICAL)
+CALIBRATION = (HARD_IRON, HARD_SIGMA, SOFT_IRON, SOFT_SIGMA, LEVEL_SIGMA, VERTICAL)
 # The places of the states, among the first of the magnetometer's.
 HARD, STRETCH, TURN = lay_out({"hard": 3, "stretch": 6, "mount": 3}, 0).values()
 SIZE = TURN.stop
@@ -59,7 +59,7 @@ def declared(values: Mapping[str, Any]) -> dict[str, State]:
     is only `given`, so that the data can overrule a calibration that no longer holds."""
     hard = State(3, _ANY_HARD_UT, setting=HARD_IRON, overruled_at=_OVERRULED)
     if values[HARD_IRON] is not None:
-        given = np.array(values[HARD_SIGMA] or _GIVEN_HARD_UT)
+        given = np.array(values[LEVEL_SIGMA] or values[HARD_SIGMA] or _GIVEN_HARD_UT)
         hard = hard._replace(mean=np.array(values[HARD_IRON]), given=given)
 
     wide = np.where(_ROWS == _COLUMNS, _ANY_SCALE, _ANY_STRETCH)
@@ -80,10 +80,9 @@ def declared(values: Mapping[str, Any]) -> dict[str, State]:
 
 def pivot(values: Mapping[str, Any], upward_field: float) -> float:
     """The upward part of v, given that of the field here."""
-    if values[VERTICAL] is not None:
-        return float(values[VERTICAL])
-    # A hard iron that is given alone comes from tumbling the sensor, and holds for no field at all.
-    return 0.0 if values[HARD_IRON] is not None and values[SOFT_IRON] is None else upward_field
+    if values[HARD_IRON] is not None and values[LEVEL_SIGMA] is None:
+        return 0.0  # The sigma that is given is then that of the hard iron itself.
+    return upward_field if values[VERTICAL] is None else float(values[VERTICAL])
 
 
 class Irons(NamedTuple):
@@ -126,13 +125,14 @@ class Irons(NamedTuple):
 
     def as_settings(self, covariance: Array, vertical: Array) -> dict[str, Any]:
         """With the states' `covariance`, at a place whose vertical field is this in the sensor's axes."""
-        level, *along_axes = self.design(np.vstack([vertical, vertical + frames.IDENTITY]))
+        level, hard, *along_axes = self.design(np.vstack([vertical, np.zeros(3), frames.IDENTITY]))
         # A column of S is what one unit of field along that axis adds to the reading.
-        rows = np.vstack([level, np.stack(along_axes - level, 1).reshape(9, SIZE)])
+        rows = np.vstack([level, hard, np.stack(along_axes - hard, 1).reshape(9, SIZE)])
         sigmas = np.sqrt(abs(np.einsum("ij,jk,ik->i", rows, covariance, rows)))
         return {
             HARD_IRON: self.offset.round(3).tolist(),
-            HARD_SIGMA: np.hypot(sigmas[:3], _LEAST_HARD_UT).round(2).tolist(),
+            HARD_SIGMA: np.hypot(sigmas[3:6], _LEAST_HARD_UT).round(2).tolist(),
             SOFT_IRON: self.soft.ravel().round(5).tolist(),
-            SOFT_SIGMA: np.hypot(sigmas[3:], _LEAST_SOFT).round(4).tolist(),
+            SOFT_SIGMA: np.hypot(sigmas[6:], _LEAST_SOFT).round(4).tolist(),
+            LEVEL_SIGMA: np.hypot(sigmas[:3], _LEAST_HARD_UT).round(2).tolist(),
         }

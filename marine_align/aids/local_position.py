@@ -64,11 +64,8 @@ class LocalPosition(Fixes):
         self.north_is_local = _is_local(context)
         yaw = State(1, _ANY_YAW, reach=_YAW_REACH)
         if own.yaw_deg is not None:
-            given = math.radians(own.yaw_sigma_deg) if own.yaw_sigma_deg else _GIVEN_YAW
-            mean = math.radians(own.yaw_deg)
-            yaw = State(
-                1, _ROUGH_YAW, mean, _YAW_REACH, given=given, setting=_YAW, overruled_at=20.0
-            )
+            sigma = math.radians(own.yaw_sigma_deg) if own.yaw_sigma_deg else _GIVEN_YAW
+            yaw = State(1, sigma, math.radians(own.yaw_deg), _YAW_REACH, setting=_YAW)
         self.seeks_yaw = own.yaw_deg is None and not self.north_is_local
         self.holds_own_axes = self.seeks_yaw
         self.declared["arm"] = self.declared["arm"]._replace(sigma=_ARM_M)
@@ -125,7 +122,7 @@ class LocalPosition(Fixes):
         return self.north_is_local == _is_local(context)
 
     def shows_north_in_a_turn(self, in_use: bool) -> bool:
-        return self.declared["yaw"].given is not None and in_use
+        return in_use and not (self.holds_own_axes or self.north_is_local)
 
     def shows_way(self, epochs: Sequence[Epoch]) -> bool:
         """The speed needs no yaw."""

@@ -39,10 +39,9 @@ def page(
 
 
 def _swing(swing: Swing) -> plots.Figures:
-    dots = {"ls": "", "marker": ".", "ms": 3.0}
     axes = Figure(figsize=(9.0, 5.0), layout="constrained").add_subplot()
-    axes.plot(*swing.before.T, color=plots.ORANGE, label="as read", **dots)
-    axes.plot(*swing.after.T, color=plots.BLUE, label="calibrated", **dots)
+    axes.plot(*swing.before.T, ".", color=plots.ORANGE, label="as read")
+    axes.plot(*swing.after.T, ".", color=plots.BLUE, label="calibrated")
     earth = Circle((0.0, 0.0), swing.level_ut, fill=False, color=plots.GREY, ls="--")
     earth.set_label("the Earth's field")
     axes.add_patch(earth)
@@ -51,8 +50,8 @@ def _swing(swing: Swing) -> plots.Figures:
     yield "The level field, before and after calibration", plots.svg(axes)
 
     axes = Figure(figsize=(9.0, 3.6), layout="constrained").add_subplot()
-    axes.plot(swing.headings, swing.deviations_before, color=plots.ORANGE, label="as read", **dots)
-    axes.plot(swing.headings, swing.deviations_after, color=plots.BLUE, label="calibrated", **dots)
+    axes.plot(swing.headings, swing.deviations_before, ".", color=plots.ORANGE, label="as read")
+    axes.plot(swing.headings, swing.deviations_after, ".", color=plots.BLUE, label="calibrated")
     axes.set(
         xlabel="true heading, degrees", ylabel="degrees", xlim=(0, 360), xticks=range(0, 361, 45)
     )

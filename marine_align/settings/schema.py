@@ -225,7 +225,7 @@ class _Magnetometer:
         500.0,
     )
     hard_iron_sigma_ut: Vector | None = _optional_vector(
-        "How well the hard iron is known while the vessel is level, 1 sigma; unset is 2.",
+        "How well the hard iron is known, 1 sigma; unset is 2.",
         1e-6,
         100.0,
     )
@@ -235,10 +235,16 @@ class _Magnetometer:
     soft_iron_sigma: tuple[float, ...] | None = _optional_vector(
         "How well each of its terms is known, 1 sigma; unset is 0.03.", 1e-6, 1.0, 9
     )
+    level_sigma_ut: Vector | None = _optional_vector(
+        "How well the constant part of a level vessel's readings is known, 1 sigma; calibrate writes it. "
+        "A level turn shows that far better than either iron.",
+        1e-6,
+        100.0,
+    )
     vertical_field_ut: float | None = _setting(
         None,
         "number",
-        "The Earth's upward field where the irons were measured, in microtesla; unset is the field here.",
+        "The Earth's upward field where level_sigma_ut was found, in microtesla; unset is the field here.",
         -100.0,
         100.0,
     )

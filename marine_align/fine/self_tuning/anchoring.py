@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
 _LEVEL = 1.0 - UP
 _UNAMBIGUOUS = math.radians(80.0)  # A heading with a larger sigma may have drifted by a whole turn.
-_NEARLY_NORTH = math.radians(10.0)  # An aid that needs north begins at this sigma of the heading.
+_NEARLY_NORTH = math.radians(10.0)  # An aid that needs north begins at this sigma of the heading,
+_NEARLY_LEVEL = math.radians(2.0)  # and at this one of the level.
 _OPENING = 12  # epochs from which a first velocity is taken
 _TURN_RATE = 0.1  # rad/s: that of a boat that circles
 _UNSEEN_WARMING = 1.5  # times its stability, by which a bias drifts before the warming member leads
@@ -72,8 +73,9 @@ def _waits_for_north(tracker: "Tracker", aid: Instrument) -> bool:
         return True
     # Once the motion that showed north is past, a MEMS IMU's heading will get no better by waiting.
     is_at_best = not tracker.sensor.sees_north and tracker.stamp > tracker.oriented_until
-    is_near = tracker.belief.covariance[HEADING, HEADING] < _NEARLY_NORTH**2
-    return aid.waits and not (is_near or is_at_best)
+    *level, heading = np.sqrt(tracker.belief.covariance.diagonal()[ATTITUDE]).tolist()
+    has_north = heading < _NEARLY_NORTH or is_at_best or tracker.north_from == aid.name
+    return aid.waits and not (has_north and max(level) < _NEARLY_LEVEL)
 
 
 def _relocate(tracker: "Tracker", place: earth.Position, doubted_s: float) -> None:
@@ -150,8 +152,6 @@ def orient_by_aid(tracker: "Tracker", name: str, north: North, until: float) -> 
     tracker.navigator.calibration = tracker.navigator.calibration + np.pad(bias, (0, 9))
     orient(tracker, north.angle)
     tracker.oriented_until, tracker.north_from = until, name
-    for aid in tracker.instruments:
-        aid.waits = aid.waits and aid.name != name
 
 
 def tell_yaw(tracker: "Tracker", aid: Instrument, yaw: float, epochs: Sequence[Epoch]) -> None:

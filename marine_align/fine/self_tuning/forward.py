@@ -201,7 +201,7 @@ class ForwardPass:
             turn = yaw_search.search(start.tracker, self.tracker, epochs)
             yield _SEARCH_WORK
         if turn and turn.sigma < yaw_search.FOUND:
-            self._orient_by_motion(turn, start, epochs)
+            self._orient_by_motion(turn, start)
             return
         for aid in (aid for aid in self.tracker.instruments if aid.needs_north):
             by_motion = turn and yaw_search.as_of_later(turn, start.tracker, self.tracker, epochs)
@@ -210,10 +210,7 @@ class ForwardPass:
             if found:
                 return
 
-    def _orient_by_motion(self, turn: Turn, searched: Checkpoint, epochs: list[Epoch]) -> None:
-        start, _ = self._without_north(yaw_search.span(self.tracker, yaw_search.FILTERED_DRIFT))
-        if skipped := epochs[: start.done - searched.done]:
-            turn = yaw_search.as_of_later(turn, searched.tracker, start.tracker, skipped)
+    def _orient_by_motion(self, turn: Turn, start: Checkpoint) -> None:
         oriented = start.tracker.copy()
         anchoring.orient_by_motion(oriented, turn, self.tracker.stamp)
         self._go_back_to(start._replace(tracker=oriented))

@@ -33,7 +33,6 @@ LONGEST = 60  # So many epochs hold a whole turn, and a MEMS IMU can dead-reckon
 SHORTEST = 20  # So many hold a few waves.
 FOUND = math.radians(10.0)  # The filter can take over from an angle that has this sigma.
 _DRIFT = math.radians(25.0)  # The linear model bears a heading that drifts this far in a search.
-FILTERED_DRIFT = math.radians(5.0)  # The filter, which then goes over those epochs, bears less.
 # The biases' wander within the span is not in the model, and is about as large as the IMU's noise.
 _UNMODELLED = 2.0
 _CHANCE = 4.0  # sigmas by which a chi-squared may exceed its mean
@@ -43,11 +42,11 @@ _ANGLES = np.radians(np.arange(-180.0, 180.0, 0.5))
 _TURNS = np.column_stack([np.ones(len(_ANGLES)), np.cos(_ANGLES) - 1.0, np.sin(_ANGLES)])
 
 
-def span(tracker: Tracker, most_drift: float = _DRIFT) -> int:
+def span(tracker: Tracker) -> int:
     """How many epochs to search. The less is known of the vertical gyro's bias, the fewer."""
     up = tracker.nav_from_imu[2]
     drift = math.sqrt(up @ tracker.belief.covariance[GYRO_BIAS, GYRO_BIAS] @ up)
-    return int(min(max(EVERY + most_drift / drift, SHORTEST), LONGEST))
+    return int(min(max(EVERY + _DRIFT / drift, SHORTEST), LONGEST))
 
 
 def search(
