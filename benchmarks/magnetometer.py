@@ -1,7 +1,8 @@
 """A boat or an ROV with a cheap IMU and a magnetometer.
 
 `python -m benchmarks.magnetometer` prints each row beside its target. Name `listed`, `disturbed`, `real`
-or `boats` to run only that part. `python -m benchmarks.speed magnetometer` times it.
+or `boats` to run only that part. `listed` and `real` also rewrite their tables in docs/rov.md.
+`python -m benchmarks.speed magnetometer` times it.
 """
 
 import math
@@ -132,6 +133,19 @@ REAL = {
 }
 
 
+_PAGE = "rov.md"
+_IN_THE_MANUAL = {
+    "magnetometer: GNSS velocity": "a boat on plain fixes and their velocity",
+    "magnetometer: plain fixes": "on plain fixes alone",
+    "magnetometer: a steel pier": "with the velocity, past a pier that adds 12 µT for 50 s",
+    "magnetometer: calibrated, at the dock": "at rest in a calm, from an earlier calibration",
+    "magnetometer: an ROV": "an ROV that runs a box at 20 m for ten minutes, on its DVL",
+    "boston_town, magnetometer": "a car in Boston's streets, on fixes",
+    "boston_circles, magnetometer": "the same car in steady circles, where only the magnetometer shows north",
+    "blueye_square, magnetometer": "an ROV at the surface of a harbour, on fixes, DVL and depth",
+}
+
+
 def real_dive() -> list[Figure]:
     """From a calibration on blueye_square: how far from the withheld fixes it surfaces."""
     square = REAL["blueye_square, magnetometer"]
@@ -227,8 +241,16 @@ def _seeds(name: str | None) -> list[tuple[str | None, int]]:
 
 
 def listed() -> None:
+    rows = []
     for name, mission in (MISSIONS | DOCKED).items():
-        print(missions.beside_targets(name, mission, in_parallel(scored, _seeds(name))), flush=True)
+        scores = in_parallel(scored, _seeds(name))
+        print(missions.beside_targets(name, mission, scores), flush=True)
+        if name in _IN_THE_MANUAL:
+            heading, position = (
+                rms(getattr(s, one) for s in scores) for one in ("heading_deg", "position_m")
+            )
+            rows.append([_IN_THE_MANUAL[name], f"{heading:.1f}°", f"{position:.1f} m"])
+    pages.publish(_PAGE, "simulated", pages.table(["", "heading", "position"], rows))
 
 
 def disturbed() -> None:
@@ -251,9 +273,20 @@ def real() -> None:
         print(f"{RECORDINGS} is absent, so the real rows are left out.")
         return
     found = {n: real_mems.judged(one, *real_mems.played(one)) for n, one in REAL.items()}
-    for name, (figures, codes) in (found | {"blueye_dive": (real_dive(), set())}).items():
+    dive = real_dive()
+    for name, (figures, codes) in (found | {"blueye_dive": (dive, set())}).items():
         shown = ", ".join([*(figure.beside_target for figure in figures), *sorted(codes)])
         print(f"{name}, real: {shown}; met: {pages.met(not real_mems.misses(figures))}")
+    rows = [
+        [_IN_THE_MANUAL[name], f"{share.value:.0%}", f"{heading.value:.1f}°"]
+        for name, ((share, heading, *_), _) in found.items()
+    ]
+    text = (
+        f"{pages.table(['recording', 'aligned', 'heading'], rows)}\n\nWith that calibration, the same ROV "
+        f"dived to 8 m for two minutes. It came up {dive[0].value:.1f} m from where it was reckoned to be, "
+        f"and its heading's sigma was then {dive[2].value:.0f}°."
+    )
+    pages.publish(_PAGE, "real", text)
 
 
 def boats() -> None:

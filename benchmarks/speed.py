@@ -399,6 +399,9 @@ def live() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (offline, release, memory, cameras, live, kilohertz)}
+    parts = {
+        part.__name__: part
+        for part in (offline, magnetometer, release, memory, cameras, live, kilohertz)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

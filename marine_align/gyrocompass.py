@@ -89,7 +89,8 @@ def align(
     Those of `fixes` and `acoustic` go on with latitude, longitude and height, and may end in `sigma_m`.
     `velocity` has a log's three axes, with NaN for those that it lacks. `heading` has degrees, and may
     end in their sigma. `depth` has metres. `gnss_velocity` has east and north in m/s, and may go on with
-    up and a sigma."""
+    up and a sigma. `magnetometer` has three fields in `magnetometer.unit`. `local_position` has x and y in
+    metres, and may go on with z and a sigma."""
     engine = Engine(settings or Settings())
     for name, table in aids.items():
         if name not in INSTRUMENTS:
