@@ -244,7 +244,7 @@
     # soft_iron_sigma has it. Takes three numbers from 1e-06 to 10.
     # magnetometer.mount_sigma_deg:
     # What it reads in no field, in microtesla: reading = soft_iron × field + hard_iron_ut.
-    # Takes three numbers from -500 to 500.
+    # Takes three numbers from -300 to 300.
     # magnetometer.hard_iron_ut:
     # How well the hard iron is known, 1 sigma; unset is 2. Takes three numbers from 1e-06 to
     # 100.

@@ -81,10 +81,18 @@ class Context:
         north = self.latitude is not None
         return north, north and self.longitude is not None, self.height is not None
 
+    @property
+    def knows_longitude(self) -> bool:
+        return self.known[1]
+
+    @property
+    def knows_declination(self) -> bool:
+        return self.knows_longitude or self.settings.magnetometer.declination_deg is not None
+
     def magnetic_field(self, place: earth.Position, stamp: float) -> magnetic_field.Field:
         """`place` counts only if the position is known at all."""
         declination_deg = self.settings.magnetometer.declination_deg
-        return magnetic_field.at(place if self.known[1] else None, stamp, declination_deg)
+        return magnetic_field.at(place if self.knows_longitude else None, stamp, declination_deg)
 
     def moved_to(self, position: earth.Position | None) -> "Context":
         """With those coordinates that are known at all brought up to date."""

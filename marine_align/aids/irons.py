@@ -13,8 +13,8 @@ tell from the hard iron. Only their sum is learnt. So the state "hard" is define
 
     reading = S field + hard - (S - G) v
 
-The sigma of that sum is stored as level_sigma_ut. It needs no correlation with those of S, and what a
-level turn has not shown counts only once the vessel heels.
+The sigma of that sum is stored as level_sigma_ut. It needs no correlation with those of S. The terms
+of S that a level turn cannot observe do no harm while the vessel is level, and widen the sigma as it heels.
 """
 
 import math
@@ -40,7 +40,7 @@ _ANY_HARD_UT = 50.0  # Real vehicles have up to 60 on an axis.
 _ANY_STRETCH = 0.08  # Real ones stretch the field by up to a tenth,
 _ANY_SCALE = 0.12  # and a steel body also shields the sensor by up to a fifth on every axis.
 _MOUNT_SIGMA = math.radians(2.2)  # of a sensor that is lined up by eye, with the iron's own share
-_ANY_MOUNT = np.radians([5.0, 5.0, 10.0])  # sigmas that the data may fill
+_ANY_MOUNT = np.radians([5.0, 5.0, 10.0])  # the wide prior, under which the data can overrule that
 _GIVEN_HARD_UT = 2.0  # the sigma of a hard iron that is given with none
 _GIVEN_SOFT = 0.03  # the same of each term of a soft iron
 # What no calibration can promise for another day: the sensor's zero moves with its temperature, and
@@ -70,6 +70,7 @@ def declared(values: Mapping[str, Any]) -> dict[str, State]:
         sigmas = np.maximum(sigmas, sigmas.T)
         given = sigmas[_ROWS, _COLUMNS]
         stretch = stretch._replace(sigma=np.maximum(wide, 2.0 * given), given=given)
+        # A small rotation about one axis is the term of S between the other two.
         turn_sigmas = sigmas[[1, 0, 0], [2, 2, 1]]
     if stated := values["magnetometer.mount_sigma_deg"]:
         turn_sigmas = np.radians(stated)
@@ -79,7 +80,7 @@ def declared(values: Mapping[str, Any]) -> dict[str, State]:
 
 
 def pivot(values: Mapping[str, Any], upward_field: float) -> float:
-    """The upward part of v, given that of the field here."""
+    """The upward part of the field v above, given that of the field here."""
     if values[HARD_IRON] is not None and values[LEVEL_SIGMA] is None:
         return 0.0  # The sigma that is given is then that of the hard iron itself.
     return upward_field if values[VERTICAL] is None else float(values[VERTICAL])

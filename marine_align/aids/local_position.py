@@ -17,7 +17,7 @@ from marine_align.aids.aid import State
 from marine_align.aids.berth import NEARBY
 from marine_align.aids.context import Context
 from marine_align.aids.fixes import Fixes
-from marine_align.aids.instrument import Belief, Gives, Remark
+from marine_align.aids.instrument import Belief, Gives, Instrument, Remark
 from marine_align.aids.step import Measurement, Step
 from marine_align.inertial import UP, Array, Bank, Epoch, Leg, earth, frames
 from marine_align.inertial.navigator import Readings
@@ -29,9 +29,8 @@ _YAW = "local_position.yaw_deg"
 _GIVEN_YAW = math.radians(0.5)  # the sigma of a yaw that is given with none
 _ROUGH_YAW = math.radians(20.0)  # The model is linear enough for a yaw with this sigma.
 _ANY_YAW = math.pi
-_YAW_REACH = (
-    0.002  # rad: A reading is linear in so small a change of the yaw, even a kilometre out.
-)
+# A reading is linear in so small a change of the yaw, in radians, even a kilometre out.
+_YAW_REACH = 0.002
 _SHOWN_YAW = math.radians(2.0)  # `calibrate` writes a yaw that is known so well.
 _ARM_M = 2.0  # the sigma of a marker's arm, on a small vehicle
 _FURTHEST_M = 1e5  # A reading beyond this means that there is none.
@@ -67,14 +66,14 @@ class LocalPosition(Fixes):
             sigma = math.radians(own.yaw_sigma_deg) if own.yaw_sigma_deg else _GIVEN_YAW
             yaw = State(1, sigma, math.radians(own.yaw_deg), _YAW_REACH, setting=_YAW)
         self.seeks_yaw = own.yaw_deg is None and not self.north_is_local
+        # With no yaw given, the readings fit as well if the frame and the heading turn together.
         self.holds_own_axes = self.seeks_yaw
         self.declared["arm"] = self.declared["arm"]._replace(sigma=_ARM_M)
         # The state "anchor" is the error of that point's place, east, north and up.
         self.declared |= {"yaw": yaw, "anchor": State(3, 0.0)}
         self._anchor: _Anchor | None = None
-        self._run: Array | None = (
-            None  # by dead reckoning, from the anchor to the next step's start
-        )
+        # The distance from the anchor to the next step's start, by dead reckoning.
+        self._run: Array | None = None
         self._has_origin = own.origin is not None
         if (origin := self.near(context.settings)) and not self.north_is_local:
             self._anchor, self.gives = _Anchor(np.zeros(3), origin), Gives.PLACE | Gives.VELOCITY
@@ -125,7 +124,7 @@ class LocalPosition(Fixes):
         return in_use and not (self.holds_own_axes or self.north_is_local)
 
     def shows_way(self, epochs: Sequence[Epoch]) -> bool:
-        """The speed needs no yaw."""
+        """Whether the vessel is under way, which the distance run shows with no yaw."""
         if not self.seeks_yaw or (readings := readings_of(self.name, epochs)) is None:
             return False
         _, times, values = readings
@@ -134,12 +133,14 @@ class LocalPosition(Fixes):
 
     def place(self, first_state: int, point: Array | None) -> None:
         super().place(first_state, point)
-        if self.seeks_yaw and (found := self.value("yaw").item()):  # by an earlier pass
+        # The yaw stays at exactly zero until it is found, here by an earlier pass.
+        if self.seeks_yaw and (found := self.value("yaw").item()):
             self.declared["yaw"] = State(1, _ROUGH_YAW, found, _YAW_REACH)
             self.seeks_yaw = False
             super().place(first_state, point)
 
     def take_yaw(self, yaw: float | None, bank: Bank) -> None:
+        """None begins a trial run with the yaw held at zero, from whose misses the yaw is then found."""
         bank.forget(self.at["yaw"], 0.0 if yaw is None else _ROUGH_YAW**2)
         self._linearise_at(yaw or 0.0)
         if yaw is None:
@@ -167,7 +168,7 @@ class LocalPosition(Fixes):
 
     def _levers(self, leg: Leg) -> Array:
         """From the anchor to each reading, east, north and up. With no yaw given they are by dead reckoning
-        alone, as the filter's corrections would seem to show true north."""
+        alone. If they followed the filter's corrections, H would make true north seem observable."""
         readings = self._raw(leg)
         by_readings = self._turned(readings.values, self._anchored(leg))
         if not self.holds_own_axes:
@@ -201,6 +202,7 @@ class LocalPosition(Fixes):
             bank.states[:, yaw] -= step.state[yaw]
         if found and self._anchor and self.north_is_local:
             # The distance that it has run may lie in any direction, and so may the frame's origin.
+            # That adds to the variance east and north, which the filter's own states leave out.
             first, last = self._anchor.point[:2], self._raw(step.leg).values[-1, :2]
             reach = math.dist(first, last) + (math.hypot(*first) if self._has_origin else 0.0)
             self.unseen = self.unseen + 2.0 * reach**2 * (1.0 - UP)
@@ -254,4 +256,10 @@ def _is_local(context: Context) -> bool:
     if context.settings.local_position.yaw_deg is not None or context.sensor.sees_north:
         return False
     others = (aids.INSTRUMENTS[name] for name in context.heard - {LocalPosition.name})
-    return not any(k.in_earth_axes or k.needs_north or Gives.HEADING in k.gives for k in others)
+    return not any(_shows_north(kind, context) for kind in others)
+
+
+def _shows_north(kind: type[Instrument], context: Context) -> bool:
+    if kind.needs_north:  # It reads magnetic north.
+        return context.knows_declination
+    return kind.in_earth_axes or Gives.HEADING in kind.gives

@@ -20,9 +20,8 @@ _MODEL_SIGMA_UT = 0.14
 _MODEL_SIGMA_ACROSS_UT = 0.095
 _MODEL_SIGMA_DECLINATION = math.radians(0.26)
 _GIVEN_SIGMA_DECLINATION = math.radians(0.5)  # as it is read off a chart
-_GRID_DEG = (
-    0.05  # Places are rounded to this, over which the field changes far less than its sigma.
-)
+# Places are rounded to this, over which the field changes far less than its sigma.
+_GRID_DEG = 0.05
 # With no position: the field's level part and its upward part over all the seas, and their sigmas.
 _ANYWHERE_UT = (25.0, 0.0)
 _ANYWHERE_SIGMAS_UT = (9.0, 40.0)

@@ -33,11 +33,10 @@ _FIRST_NOISE_UT = 0.5  # that of a poor sensor, taken if an epoch has too few re
 _FEWEST = 4  # So many readings in an epoch do show it.
 _QUIET_UT = 0.25  # the sigma of the disturbance in open water
 _CORRELATION_S = 100.0  # of the disturbance
-_FIRST_UT = (
-    1.0  # Real fields are often so rough, which is assumed until the readings show otherwise.
-)
+_FIRST_UT = 1.0  # Real fields are often so rough. It is assumed until the readings show more.
 _CALMS_S = 100.0  # Once the field is quiet again, its variance falls with this time constant.
 _ROUGHNESS_S = 60.0  # over which its quick changes are averaged
+# Below, a state's growth is the density of its process noise: the variance that it gains each second.
 _HARD_SHARE = 0.1  # of a disturbance's growth is the vessel's own field, and stays
 _HARD_GROWTH = 0.3**2 / 3600.0  # The sensor's zero also wanders, by 0.3 microtesla in an hour.
 _CHANCE = 3.0  # sigmas by which a step's chi-squared may exceed its mean
@@ -74,9 +73,10 @@ class Magnetometer(Instrument):
         self._vessel_from_sensor = self.given_mount(settings)
         self._context, self._microtesla = context, magnetometer_axes.microtesla(settings)
         self.field = magnetic_field.at(None, 0.0, None)  # where the vessel last was
-        self._roughness = 0.0  # the growth that the disturbance has lately needed
+        self._recent_growth = 0.0  # the growth that the disturbance has lately needed
         self._variance = _FIRST_UT**2  # of the disturbance
         self._quiet_at = -math.inf
+        self._trusts_given = self.declared["hard"].given is not None
 
     @staticmethod
     def rows(stamps: ArrayLike, fields: ArrayLike) -> Array:
@@ -94,7 +94,7 @@ class Magnetometer(Instrument):
         return magnetometer_axes.mount(settings)
 
     def serves(self, context: Context) -> bool:
-        return self._context.known[1] == context.known[1]
+        return self._context.knows_longitude == context.knows_longitude
 
     @staticmethod
     def mistake(epochs: Sequence[Epoch], estimate: Estimate, context: Context) -> Mistake | None:
@@ -154,8 +154,12 @@ class Magnetometer(Instrument):
         return design
 
     def follow(self, change: Array, turn: Array, nav_from_vessel: Array, moved: Array) -> None:
-        # On a steady heading, the hard iron can stand in for any other error. Were H to change with
-        # the reference, that would look like a turn of the vessel, and so seem to tell them apart.
+        """The reference turns by `turn`, and this aid's own states move by `moved`. `change` is the
+        matrix that takes the error states from the old reference to the new.
+
+        On a steady heading, the hard iron can stand in for any other error. If H changed with the
+        reference, that would look like a turn of the vessel, and so seem to tell them apart. So the
+        hard iron takes up the change of H, to the same end as first-estimate Jacobians."""
         if not self.begun:
             return
         before, after = (
@@ -184,15 +188,17 @@ class Magnetometer(Instrument):
         if found:
             calmer = self._variance * math.exp(-step.seconds / _CALMS_S)
             self._variance = max(
-                _QUIET_UT**2, size**2, self._roughness * _CORRELATION_S / 2.0, calmer
+                _QUIET_UT**2, size**2, self._recent_growth * _CORRELATION_S / 2.0, calmer
             )
         growth = 2.0 * self._variance / _CORRELATION_S
         step.wander(disturbance, growth, _CORRELATION_S, rows)
         disturbed_growth = growth - 2.0 * _QUIET_UT**2 / _CORRELATION_S
         step.roughen(self.at["hard"], _HARD_GROWTH + _HARD_SHARE * disturbed_growth, rows)
 
-        needed = self._roughen(step, rows, growth) if found and self.begun else 0.0
-        self._roughness += (needed - self._roughness) * -math.expm1(-step.seconds / _ROUGHNESS_S)
+        needed = self._raise_growth(step, rows, growth) if found and self.begun else 0.0
+        self._recent_growth += (needed - self._recent_growth) * -math.expm1(
+            -step.seconds / _ROUGHNESS_S
+        )
         if found:
             self._note_disturbance(size, now - step.seconds)
 
@@ -205,11 +211,12 @@ class Magnetometer(Instrument):
         if hard.given is not None:
             misses = found.innovation - found.design[:, :, self.states] @ (self.means - self.point)
             _, north, up = np.linalg.solve(found.design[0, :, model], misses.mean(0))
+            # An error eastwards may be the heading's. The other two each estimate the variance.
             excess = (north**2 + up**2) / 2.0 - np.mean(hard.given**2) - field.up_sigma**2
             self._variance = min(max(excess, _QUIET_UT**2), _BEGINS_UT**2)
         bank.forget(self.at["disturbance"], self._variance)
 
-    def _roughen(self, step: Step, rows: slice, growth: float) -> float:
+    def _raise_growth(self, step: Step, rows: slice, growth: float) -> float:
         """Raise the disturbance's growth until this step's readings fit. Returns what it then is, or zero
         if they fit as it was."""
         if any(epoch.doubt is not None for epoch in step.leg.epochs):
@@ -232,9 +239,10 @@ class Magnetometer(Instrument):
         """A disturbance that lasts is taken for a change of the vessel's own iron."""
         bank.forget(self.at["hard"], np.square(self.declared["hard"].sigma))
         bank.forget(self.at["disturbance"], _QUIET_UT**2)
-        self.disturbed = None
+        self.disturbed, self._trusts_given = None, False
 
     def shows_north_in_a_turn(self, in_use: bool) -> bool:
+        """It is not in use until that turn, so only a poorly known declination can rule it out."""
         return not self.field.remark
 
     def find_north(self, leg: Leg, assumed: Belief, free: Belief) -> North | None:
@@ -253,17 +261,23 @@ class Magnetometer(Instrument):
 
         biases = assumed.covariance[GYRO_BIAS, GYRO_BIAS]
         up = leg.nav_from_start[-1, 2].dot(leg.epochs[-1].start_from_imu)  # in the IMU's axes
-        drift = float(up @ biases @ up)
+        drift_variance = float(up @ biases @ up)
         tilt = assumed.covariance.diagonal()[:HEADING].max()
-        tilt_sigmas = math.sqrt(tilt), math.sqrt(max(np.trace(biases) - drift, 0.0))
+        tilt_sigmas = math.sqrt(tilt), math.sqrt(max(np.trace(biases) - drift_variance, 0.0))
         return swing.search(
-            readings.times, read, sensor_from_nav, field, candidates, tilt_sigmas, math.sqrt(drift)
+            readings.times,
+            read,
+            sensor_from_nav,
+            field,
+            candidates,
+            tilt_sigmas,
+            math.sqrt(drift_variance),
         )
 
     def remark(self, belief: Belief, overruled: Collection[str]) -> Remark | None:
         if self.field.remark:
             return Remark("declination_unknown", self.field.remark)
-        if self.declared["hard"].given is not None and irons.HARD_IRON not in overruled:
+        if self._trusts_given and irons.HARD_IRON not in overruled:
             return None
         if (worst := self._worst_heading(belief)) is None:
             return None

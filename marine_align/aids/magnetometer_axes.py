@@ -22,7 +22,7 @@ _EXPLAINED = 0.8  # the share of the readings' variance that the right axes must
 _BETTER = 4.0  # The given axes must leave so many times as much unexplained.
 _NORTH_KNOWN = math.radians(10.0)  # With a larger sigma, a turn about the vertical cannot be told.
 _ANY_HEADING = frames.exp(np.outer(np.radians(np.arange(0.0, 360.0, 15.0)), frames.UP))
-# Every way to swap and reverse three axes, with those first that are usual.
+# Every way to swap and reverse three axes, beginning with no change.
 _AXES = np.array(
     [
         frames.IDENTITY[list(order)] * signs
@@ -65,7 +65,8 @@ def _strength(fields: Array) -> float:
 def _wrong_unit(values: Array, settings: Settings) -> Mistake | None:
     sizes = np.linalg.norm(values, axis=1)
     least, most = np.quantile(sizes, [0.1, 0.9]) * microtesla(settings)
-    if most > _PLAUSIBLE_UT[0] and least < _PLAUSIBLE_UT[1]:
+    hard = np.linalg.norm(settings.magnetometer.hard_iron_ut or 0.0)
+    if most > _PLAUSIBLE_UT[0] and least < _PLAUSIBLE_UT[1] + hard:
         return None
     size, given = float(np.median(sizes)), settings.magnetometer.unit
     unit = min(MICROTESLA, key=lambda one: abs(math.log(size * MICROTESLA[one] / _USUAL_UT)))
@@ -104,7 +105,7 @@ def _wrong_axes(
     unexplained = 1.0 - np.maximum(correlations.max(1), 0.0) ** 2
     if unexplained.min() > 1.0 - _EXPLAINED or unexplained[0] < _BETTER * unexplained.min():
         return None
-    # A level turn says little of the vertical axis, so the first that fits is taken, and no mirror if that will do.
+    # A level turn says little of the vertical axis, so several may fit. A rotation is preferred to a mirror.
     fitting = _AXES[unexplained < 2.0 * unexplained.min()]
     if not len(proper := fitting[np.linalg.det(fitting) > 0.0]):
         return Mistake(

@@ -2,8 +2,8 @@
 
 The reference trajectory has an arbitrary north, and drifts by the bias of the vertical gyro. So its error
 at time t is ψ + d t. For each ψ and d on a grid, the readings are linear in the irons, and their
-likelihood has a closed form. The irons' Jacobian is taken at the readings and not at the predicted field.
-Then one covariance serves the whole grid.
+likelihood has a closed form. The irons' Jacobian is taken at the field that the readings imply, and not at
+the predicted one. Then one covariance serves the whole grid.
 """
 
 import math
@@ -21,9 +21,10 @@ from marine_align.inertial.path import by_epoch
 # The readings are averaged over so long. What the waves show of north is too faint to start from.
 _MEAN_S = 5.0
 _ANGLES = np.radians(np.arange(-180.0, 180.0, 3.0))
-_TURNS = np.column_stack([np.ones(len(_ANGLES)), -np.cos(_ANGLES), -np.sin(_ANGLES)])
+# The coefficients of y, p and q in `_columns`, for each angle.
+_COEFFICIENTS = np.column_stack([np.ones(len(_ANGLES)), -np.cos(_ANGLES), -np.sin(_ANGLES)])
 _DRIFT_SIGMAS = 4.0  # to either side
-_DRIFT_STEP = math.radians(0.5)  # by which two drifts of the grid part over half the span
+_DRIFT_STEP = math.radians(0.5)  # by which neighbouring drifts diverge in half the span
 _MOST_DRIFTS = 100  # to either side
 # How much the field around the vessel may be disturbed, in microtesla, and the chance of each.
 _DISTURBANCES = ((0.3, 0.5), (1.0, 0.3), (3.0, 0.15), (10.0, 0.05))
@@ -85,7 +86,7 @@ def _columns(
     misses = readings - irons.readings(sensor_from_nav[:, :, 2] * field.up)
     along, across = ((sensor_from_nav @ axis) @ irons.soft.T for axis in (north, east))
     cos, sin = np.cos(drifted)[:, :, None], np.sin(drifted)[:, :, None]
-    parts = misses + 0.0 * cos, cos * along + sin * across, cos * across - sin * along
+    parts = np.broadcast_arrays(misses, cos * along + sin * across, cos * across - sin * along)
     return np.stack(parts, 3).reshape(len(drifted), -1, 3)
 
 
@@ -121,7 +122,7 @@ def _log_likelihoods(columns: Array, covariance: Array) -> Array:
     """(drifts, angles), less a constant."""
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     whitened = whiten @ columns
-    squares = ((_TURNS @ (frames.transposed(whitened) @ whitened)) * _TURNS).sum(2)
+    squares = ((_COEFFICIENTS @ (frames.transposed(whitened) @ whitened)) * _COEFFICIENTS).sum(2)
     return np.asarray(np.log(whiten.diagonal()).sum() - 0.5 * squares)
 
 

@@ -32,14 +32,13 @@ def size(found: Azimuths, sensor: Sensor) -> float | None:
     if len(times) < _FEWEST or np.ptp(turned) < _LEAST_TURN:
         return None
     misses = np.unwrap(found.misses)
-    white = (
-        np.median(abs(np.diff(misses, 2))) / 0.675 / math.sqrt(6.0)
-    )  # from the median of a normal
+    # Second differences hold six times the variance, and a normal's median size is 0.675 sigma.
+    white = np.median(abs(np.diff(misses, 2))) / 0.675 / math.sqrt(6.0)
     slow = max(white, _FINEST, float(np.median(found.stated)) / 2.0)
     warming = _WARMING * sensor.gyro_stability / sensor.wander_s
     causes = np.column_stack(
         [
-            np.full(len(times), math.pi),
+            np.full(len(times), math.pi),  # A constant offset may be any angle.
             times * sensor.allowed_bias,
             times**2 / 2.0 * warming,
             turned * min(_WORSE_SCALE * sensor.gyro_scale, _WORST_SCALE),
@@ -51,8 +50,9 @@ def size(found: Azimuths, sensor: Sensor) -> float | None:
     terms = deviation.terms(found.bearings) * deviation.SIGMAS
     deviating = plain + terms @ terms.T
 
-    (square, price), (plain_square, plain_price) = _fit(misses, deviating), _fit(misses, plain)
-    log_odds = (plain_square + plain_price - square - price) / 2.0
+    square, log_det = _fit(misses, deviating)
+    plain_square, plain_log_det = _fit(misses, plain)
+    log_odds = (plain_square + plain_log_det - square - log_det) / 2.0
     fits = square < len(times) + _CHANCE * math.sqrt(2.0 * len(times))  # which a jump would not
     if not (fits and log_odds > DECISIVE):
         return None

@@ -16,7 +16,8 @@ from marine_align.health.timetable import Timetable
 from marine_align.health.view import View
 from marine_align.inertial import frames
 
-_CHECK_S = yaw_search.LONGEST / 2.0  # between two looks at the motion, so as not to miss a turn
+_SPAN_S = float(yaw_search.LONGEST)  # An epoch lasts about a second.
+_CHECK_S = _SPAN_S / 2.0  # between two looks at the motion, so as not to miss a turn
 _SIGMAS = 4.0
 _RIGHT_ANGLE = math.pi / 2.0
 
@@ -39,7 +40,7 @@ class MountCheck:
             return []
         if not (self._times.is_due("mount", _CHECK_S) or view.strained or view.refusals()):
             return []
-        since = tracker.stamp - yaw_search.LONGEST
+        since = tracker.stamp - _SPAN_S
         starts = (one.tracker for one in past.checkpoints if one.tracker.stamp >= since)
         start = next(one for one in starts if one.oriented)
         epochs = [e for e in view.epochs if start.stamp < e.stamp <= tracker.stamp]

@@ -221,8 +221,8 @@ class _Magnetometer:
     )
     hard_iron_ut: Vector | None = _optional_vector(
         "What it reads in no field, in microtesla: reading = soft_iron × field + hard_iron_ut.",
-        -500.0,
-        500.0,
+        -300.0,
+        300.0,
     )
     hard_iron_sigma_ut: Vector | None = _optional_vector(
         "How well the hard iron is known, 1 sigma; unset is 2.",

@@ -11,12 +11,19 @@ from benchmarks.catalogue import Mission, changed, told
 from marine_align import Settings, align
 from marine_align.analysis import installation
 from marine_align.simulation.instruments import origin_of
-from marine_align.simulation.scenarios import MEMS, Cameras, Compass, Doppler, one_antenna
+from marine_align.simulation.scenarios import (
+    MEMS,
+    Cameras,
+    Compass,
+    Doppler,
+    Magnetometer,
+    one_antenna,
+)
 from test.support import codes, compass_after, simulated
 
 CAMERAS, _BOAT = Cameras(), changed(one_antenna(MEMS), imu={"rate_hz": 20.0})
 ALONE = replace(
-    _BOAT, gnss=None, doppler=None, cameras=CAMERAS, duration=110.0, latitude_given=False
+    _BOAT, gnss=None, doppler=None, cameras=CAMERAS, duration=85.0, latitude_given=False
 )
 _ORIGIN = origin_of(ALONE, CAMERAS)
 ORIGIN = {"local_position.origin": (*map(math.degrees, _ORIGIN[:2]), _ORIGIN.height)}
@@ -49,6 +56,14 @@ def test_a_frame_that_is_left_local_gives_the_speed_and_the_level_and_never_nort
     assert result.roll_sigma_deg < 0.2
     speed = math.hypot(result.velocity_east_m_per_s, result.velocity_north_m_per_s)
     assert speed == pytest.approx(2.5, abs=0.4)
+
+
+def test_a_magnetometer_that_cannot_show_true_north_leaves_the_frame_local():
+    block = simulated(replace(ALONE, magnetometer=Magnetometer()))
+    rows = {"local_position": block.readings["local_position"][:, :5]}
+    rows["magnetometer"] = block.readings["magnetometer"]
+    result = align(block.stamps, block.gyro, block.accel, Settings.of(ALONE.settings()), **rows)
+    assert ("local_position" in result.aids, result.aligned) == (True, False)
 
 
 def test_the_yaw_is_estimated_from_a_compass_and_calibrate_can_write_it():

@@ -12,9 +12,8 @@ from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.inertial import Epoch, Leg, Navigator, frames
 from marine_align.inertial.layout import CALIBRATION, GYRO_BIAS
 
-LONGEST = (
-    150  # So many epochs hold a slow vessel's turn, and a MEMS gyro's drift is steady over them.
-)
+# So many epochs hold a slow vessel's turn, and a MEMS gyro's drift is steady over them.
+LONGEST = 150
 SHORTEST = 10  # So many average the waves out of the level.
 _FOUND = math.radians(17.0)  # The filter's model is linear enough for an angle with this sigma.
 _AGREES = 3.0  # sigmas
@@ -23,8 +22,8 @@ _AGREES = 3.0  # sigmas
 def search(
     aid: Instrument, start: Tracker, later: Tracker, epochs: Sequence[Epoch], by_motion: Turn | None
 ) -> North | None:
-    """Over the epochs from one copy of the filter to a later one. The answer is for the first one's
-    reference. The motion may have shown north too poorly to steer by, and yet refute this aid's."""
+    """Over the epochs from one copy of the filter to a later one. The answer is for the reference
+    trajectory of `start`. The motion may have shown north too poorly to steer by, and yet refute this aid's."""
     assumed = belief.assumed(later)
     # The attitude is carried back from the present, by the best calibration of the IMU that is known.
     calibration = later.navigator.calibration + assumed.state[CALIBRATION]
@@ -39,6 +38,7 @@ def search(
         if apart > max(orientation.KNOWN, _AGREES * math.hypot(by_motion.sigma, north.sigma)):
             return None
 
+    # That is the error of the trajectory carried back, which differs from the one of `start`.
     turned = frames.log(navigator.nav_from_start @ start.navigator.nav_from_start.T)[2]
     biases = (start.navigator.calibration - calibration)[: GYRO_BIAS.stop - GYRO_BIAS.start]
     drift = north.drift + start.nav_from_imu[2].dot(biases)
