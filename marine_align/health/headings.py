@@ -28,6 +28,7 @@ _APART = math.radians(0.3)  # Two sound compasses may differ by this much, besid
 _STUCK = math.radians(
     0.7
 )  # A compass that rounds to half a degree moves if the vessel yaws this much.
+_LOST = math.radians(0.5)  # A smaller lost angle cannot pass for a deviation.
 _LEVEL = math.radians(2.0)  # The error of an azimuth from a smaller tilt is negligible.
 _ALIKE = 5.0  # A lag alone can make either sense of turning fit so many times better.
 
@@ -44,9 +45,8 @@ class Compasses:
         self._borne_out: dict[
             str, float
         ] = {}  # when a manoeuvre last showed each to be about right
-        self._magnetic: set[str] = (
-            set()
-        )  # those that have shown a deviation, which only a setting mends
+        # Those that have shown a deviation, which only a setting mends.
+        self._magnetic: set[str] = set()
         self._parted: dict[str, list[Hypothesis]] = {}
 
     def review(self, view: View, past: Past) -> list[Hypothesis]:
@@ -109,7 +109,7 @@ class Compasses:
         if kind.is_magnetic(view.context.settings) or kind.name in self._magnetic:
             return None
         leg = _recent_leg(kind, view, past, deviating.SPAN)
-        if leg is None or not _stays_level(leg):
+        if leg is None or not _stays_level(leg) or _may_miss_a_turn(leg):
             return None
         found = kind.azimuths(leg, view.context)
         if found is None or (size := deviating.size(found, view.context.sensor)) is None:
@@ -155,6 +155,12 @@ def _stays_level(leg: Leg) -> bool:
     """Dead reckoning that tilts misreads the heading by an amount that changes with it, like a deviation."""
     pushes = np.linalg.norm(leg.velocities[:, :2], axis=1) / leg.times[-1]
     return bool(pushes.max() < earth.STANDARD_GRAVITY * _LEVEL)
+
+
+def _may_miss_a_turn(leg: Leg) -> bool:
+    """As when a gyro has clipped. What it lost also changes the heading's error."""
+    lost = sum(epoch.doubt[0].trace() for epoch in leg.epochs if epoch.doubt is not None)
+    return bool(lost > _LOST**2)
 
 
 def _deviation_sigma(kind: type[Compass], view: View) -> float:
