@@ -21,5 +21,6 @@ setup(
     .joinpath("library.txt")
     .read_text()
     .split(),
+    extras_require={"autopilot": ["pymavlink>=2.4.40", "pyulog>=1.0"]},
     entry_points={"console_scripts": ["marine-align = marine_align.cli:main"]},
 )

@@ -139,7 +139,7 @@ def fly(mission: Mission, seed: int) -> Record:
 def smoothed(mission: Mission, seed: int) -> Record:
     trial, block = prepared(mission, seed)
     engine, timeline = Engine(Settings.of(trial.scenario.settings())), Timeline()
-    sink = Smoothed(engine, Sinks("", timeline, None, None, None))
+    sink = Smoothed(engine, [Sinks("", timeline)])
     for part in live(block):
         for piece in engine.feed(part):
             sink.take(part, piece)

@@ -65,8 +65,8 @@ def record(block: Block, settings: dict[str, Any], smooth: bool) -> Iterator[tup
             smoother.note(engine.insight)
         elif piece.epochs and (motion := engine.motion(np.zeros(1, int))) and motion.place:
             yield piece.stamps[-1], motion
-    for stretch in smoother.stretches(
-        np.array(engine.settings.output.point_m), 1.0, engine.unfinished()
+    for _, stretch in smoother.stretches(
+        [np.array(engine.settings.output.point_m)], 1.0, engine.unfinished()
     ):
         yield from ((stamp, stretch.motion.rows([k])) for k, stamp in enumerate(stretch.stamps))
 

@@ -10,12 +10,14 @@ import sys
 import tempfile
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import pages, peer
+from benchmarks import autopilot_logs, pages, peer
 from benchmarks.injections import Scene
 from benchmarks.methods import whole
 from benchmarks.runs import count
@@ -247,6 +249,35 @@ def memory() -> None:
     pages.publish("speed.md", "memory", pages.table(["at 50 Hz", "1 h", "10 h"], rows))
 
 
+def autopilot() -> None:
+    """An hour of a boat, as each autopilot logs it at its fastest."""
+    rows, limits = [], ["--set=aligned.heading_sigma_deg=10", "--set=aligned.level_sigma_deg=2"]
+    writers: dict[str, tuple[Callable[..., Path], float]] = {
+        "ArduPilot, three IMUs at 400 Hz": (partial(autopilot_logs.write_ardupilot, imus=3), 400.0),
+        "PX4, 250 Hz": (autopilot_logs.write_px4, 250.0),
+    }
+    for name, (write, rate) in writers.items():
+        case = swung(one_antenna())
+        case = replace(
+            case, duration=3600.0, imu=replace(case.imu, rate_hz=rate), magnetometer=Magnetometer()
+        )
+        run = autopilot_logs.Run(whole(Trial(case, 0)), np.zeros((1, 4)) + autopilot_logs.BOOT)
+        with tempfile.TemporaryDirectory() as folder:
+            path = write(Path(folder, "log"), run)
+            seconds, megabytes = _replayed(path, *limits)
+            rows.append(
+                [
+                    name,
+                    f"{path.stat().st_size / 1e6:.0f} MB",
+                    f"{seconds:.0f} s",
+                    f"{megabytes:.0f} MB",
+                ]
+            )
+    pages.publish(
+        "speed.md", "autopilot", pages.table(["an hour's log", "file", "replay", "memory"], rows)
+    )
+
+
 def cameras() -> None:
     trial, picture = Trial(replace(SCENARIOS["quay"], duration=1000.0), 0), os.urandom(4_000_000)
     peaks = []
@@ -401,7 +432,7 @@ def live() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (offline, magnetometer, release, memory, cameras, live, kilohertz)
+        for part in (offline, magnetometer, release, memory, autopilot, cameras, live, kilohertz)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -145,6 +145,15 @@
     # The geoid's height above the ellipsoid, for GGA; with 0 its altitude is above the
     # ellipsoid. Takes a number from -120 to 120.
     nmea.geoid_separation_m: 0.0
+    # false leaves GGA's geoid separation empty, so that gpsd does not take 0 for the truth.
+    # Takes true or false.
+    nmea.gga_separation: true
+    # The number of satellites that GGA claims, as some readers take no fix without one. Takes a
+    # whole number from 0 to 99.
+    nmea.gga_satellites: 12
+    # From the IMU to the point that this feed describes, vessel axes; unset is output.point_m.
+    # Takes three numbers from -300 to 300.
+    # nmea.point_m:
 
     # ---- velocity
     # What the log measures its velocity against. Takes one of ground, water.
@@ -177,8 +186,9 @@
     frames.from_tf: false
 
     # ---- heading
-    # compass is for a driver that puts the clockwise heading into the yaw. Files are always
-    # clockwise from north. Takes one of enu, compass.
+    # compass is for a driver that puts the clockwise heading into the yaw, and ublox_2_3 for
+    # ublox_gps 2.3.0. Files are always clockwise from north. Takes one of enu, compass,
+    # ublox_2_3.
     heading.convention: "enu"
     # check only compares it, with a finding when the two part. Takes one of aid, check.
     heading.use: "aid"
@@ -203,7 +213,7 @@
     # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
     # wide one. Takes three numbers from 1e-06 to 300.
     # depth.arm_sigma_m:
-    # Of the gauge's pressures. Takes one of Pa, hPa, bar, dbar, psi.
+    # Of the gauge's pressures. Takes one of Pa, hPa, kPa, MPa, bar, dbar, psi, atm.
     depth.pressure_unit: "Pa"
     # Of the water. Takes a number from 950 to 1300.
     depth.density_kg_per_m3: 1025.0

@@ -1,7 +1,7 @@
 """Drives intake and aligner, and starts again when it must. The shells use this, and only this."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from marine_align.fine.self_tuning.tracker import Linearisation, Tracker
 from marine_align.health.findings import Finding, Findings
 from marine_align.health.hypothesis import IMU, Hypothesis
 from marine_align.health.policy import Do
+from marine_align.health.uptake import Uptake
 from marine_align.inertial import Array, Epoch, Estimate
 from marine_align.intake.clock import Clock
 from marine_align.intake.epochs import Intake, Piece
@@ -33,6 +34,7 @@ from marine_align.navigation.motion import Motion
 from marine_align.navigation.reckoner import Reckoner, Start
 from marine_align.result import Result
 from marine_align.settings import Settings, from_tf
+from marine_align.settings.schema import Vector
 
 _NEWEST = np.zeros(1, int)
 _FASTEST_TURN = 10.0  # rad/s: No vessel turns faster.
@@ -61,8 +63,16 @@ def new_intake(settings: Settings) -> Intake:
 
 
 class Engine:
-    def __init__(self, settings: Settings, awaits_seed: bool = False, attempt: int = 0) -> None:
-        """`coarse/seeding.py` says when an attempt `awaits_seed`."""
+    def __init__(
+        self,
+        settings: Settings,
+        awaits_seed: bool = False,
+        attempt: int = 0,
+        points: Sequence[Vector] = (),
+    ) -> None:
+        """`coarse/seeding.py` says when an attempt `awaits_seed`. `points` are those of the vessel
+        that will be asked for, beside output.point_m."""
+        self.uptake = Uptake()
         self.settings, self.attempt = settings, attempt
         self._stream = Findings()  # about the data as it comes; they outlast an attempt
         self.supply, self._in_doubt = Supply(new_intake(settings)), False
@@ -72,7 +82,11 @@ class Engine:
         self._last_piece: Piece | None = None  # that held epochs
         # With output.continuous, `OdomFrame` smooths the corrections instead.
         point, blends = np.array(settings.output.point_m), not settings.output.continuous
-        self._reckoner = Reckoner(point, Start(), blends=blends)
+        # Each point has a heave of its own, and so a reckoner. None stands for output.point_m.
+        self._reckoners: dict[Vector | None, Reckoner] = {
+            None: Reckoner(point, Start(), blends=blends)
+        }
+        self._reckoners |= {one: Reckoner(np.array(one), Start()) for one in points}
         self._period = math.inf  # of the samples, as last known
         self._given, self._tree = settings, from_tf.Tree()
         self._frames: dict[str, str] = {}
@@ -208,9 +222,9 @@ class Engine:
         """The samples that are in no epoch yet, as one."""
         return self._intake.unfinished()
 
-    def result(self, placed: bool = True) -> Result:
+    def result(self, placed: bool = True, point: Vector | None = None) -> Result:
         """The answer at the newest sample; unless `placed`, without position and heave."""
-        motion, intake = self.motion(_NEWEST, placed), self._intake
+        motion, intake = self.motion(_NEWEST, placed, point), self._intake
         result = self.verdict(motion is not None, intake.run is not None)
         result = replace(
             result, stamp=None if intake.stamp is None else intake.stamp - intake.shift
@@ -233,10 +247,12 @@ class Engine:
         aids = aligner.aids
         return Result(*head, self._first_aligned, aids=aids, aid_states=aligner.aid_states(aids))
 
-    def motion(self, back: Array, placed: bool = True) -> Motion | None:
+    def motion(
+        self, back: Array, placed: bool = True, point: Vector | None = None
+    ) -> Motion | None:
         """At the samples that lie `back` places before the newest."""
         return readout.motion_at(
-            back, self._aligner, self._intake, self._reckoner if placed else None
+            back, self._aligner, self._intake, self._reckoners[point] if placed else None
         )
 
     def turn_rates(self, stamps: Array, gyro: Array, bias: Array) -> Array:
@@ -272,7 +288,7 @@ class Engine:
             return
         self.settings, old, new = settings, before.as_dict(), settings.as_dict()
         self.supply.take_back().mounting.turn_to(settings.imu.mount_rpy_deg)
-        self._reckoner.point = np.array(settings.output.point_m)
+        self._reckoners[None].point = np.array(settings.output.point_m)
         aligner.context = replace(aligner.context, settings=settings)
         mounts = filter(None, (INSTRUMENTS[name].mount_setting for name in aligner.context.heard))
         turned = aligner.filters and any(old[mount] != new[mount] for mount in mounts)
@@ -297,7 +313,8 @@ class Engine:
                         break
                     if aligner.filters:
                         estimate = aligner.filters.default.estimate
-                        self._reckoner.follow(estimate, aligner.history, aligner.context)
+                        for reckoner in self._reckoners.values():
+                            reckoner.follow(estimate, aligner.history, aligner.context)
         except (np.linalg.LinAlgError, ArithmeticError):
             message = (
                 "The data drove the filter out of its range, so alignment started again. Run "
@@ -305,6 +322,8 @@ class Engine:
             )
             self._stream.set("filter_failed", message, stamp)
             cause = Hypothesis(IMU, "range")
+        states = (lambda: aligner.aid_states(aligner.aids)) if aligner.filters else None
+        self.uptake.note(aligner.context.heard, len(epochs), states)
         aligner.supervisor.streams.review(timings, aligner.context, stamp)
         if aligner.moved_m:
             self.ignore_state(
@@ -334,7 +353,7 @@ class Engine:
         """From all that is known, less what the `cause` has spoilt; or `afresh`, from the vessel's
         position and way alone. Once time has gone back, only that it had way is known."""
         self.attempt += 1
-        self._reckoner = self._reckoner.anew()
+        self._reckoners = {point: one.anew() for point, one in self._reckoners.items()}
         before = self._aligner
         context = replace(Context.of(self.settings), remembered=before.context.remembered)
         shift = self._last_piece.shift if self._last_piece and before.history else 0.0

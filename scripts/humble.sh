@@ -14,7 +14,7 @@ if [ ! -e "$prefix/ready" ]; then
   # pip has to accept our requirements without touching those.
   "$prefix/bin/python" -m pip install --quiet --requirement "$root/requirements/library.txt" \
     'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' \
-    hypothesis mcap pyserial pytest pytest-xdist transforms3d
+    hypothesis mcap pymavlink 'pynmea2==1.15.*' pyproj pyulog pyserial pytest pytest-xdist transforms3d
   touch "$prefix/ready"
 fi
 unset PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH

@@ -12,10 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from marine_align import aids
 from marine_align.aids import disturbance, pressure
 from marine_align.aids.aid import ARM_REACH, State, installed
 from marine_align.aids.context import Context
-from marine_align.aids.instrument import Instrument, Mistake, Surface
+from marine_align.aids.instrument import Instrument, Mistake, Role, Surface
 from marine_align.aids.prior import installation
 from marine_align.aids.step import Measurement, Step
 from marine_align.errors import MarineAlignError
@@ -46,6 +47,9 @@ _WILD = 5.0  # A reading that is further from the expected one teaches nothing o
 _WEATHER_S = 3600.0  # The air's pressure changes over about so long.
 _CRANE_M = 30.0  # Nothing that is dry is lowered further than this
 _CRANE_S = 600.0  # within so long.
+_AFLOAT_M = (
+    3.0  # A log reads only in the water, where no wave lowers a dry gauge further than this.
+)
 _COMPARED = 120  # A wrong unit is sought over so many epochs,
 _FEWEST = 20  # if they hold so many readings.
 _NOT_METRES = {-1.0: "count upwards", 1.0 / 0.3048: "are in feet", 100.0: "are in centimetres"}
@@ -204,7 +208,8 @@ class Depth(Instrument):
                 self._levelled, growth = True, _ANEW
             growth, self._idle_s = growth + _TIDE * self._idle_s, 0.0
         # Out of the water it says nothing of the height, so the level goes where the gauge goes.
-        if self._dry and self._sunk < _CRANE_M:
+        afloat = any(log in step.leg.epochs[-1].readings for log in aids.with_role(Role.LOG))
+        if self._dry and self._sunk < (_AFLOAT_M if afloat else _CRANE_M):
             growth += _IN_AIR
         step.roughen(level, growth, rows)
 

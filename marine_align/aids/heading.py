@@ -216,6 +216,17 @@ class Heading(Compass):
         return rows
 
     @staticmethod
+    def why_unusable(rows: Array) -> Mistake | None:
+        if not (rows[:, 2] * _DEGREE > _COARSEST).all():
+            return None
+        sigma = float(np.median(rows[:, 2]))
+        return Mistake(
+            f"Its readings state a variance of {(sigma * _DEGREE) ** 2:.2g} rad², which is a sigma of {sigma:.0f} "
+            "degrees. ublox_gps 2.3.0 states such a variance for a good heading, and mirrors the yaw. For that "
+            "driver, set heading.convention to ublox_2_3. For another, mend its variance."
+        )
+
+    @staticmethod
     def may_repeat(row: Array, context: Context) -> bool:
         """It is often rounded to a tenth of a degree, so only the gyros can show it frozen."""
         return True

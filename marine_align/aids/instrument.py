@@ -146,6 +146,14 @@ class Instrument(Aid):
     keeps_calibration: ClassVar[bool] = False  # from run to run; see `calibration`
     per_epoch: ClassVar[int] = 1  # the most readings of one epoch that are used
     unit: ClassVar[tuple[str, float]] = ("m", 1.0)  # to show a reading in, and its size in SI
+    axes: ClassVar[tuple[str, ...]] = (
+        "east",
+        "north",
+        "up",
+    )  # of a measurement that has three numbers
+    slow_error: ClassVar[str] = (
+        "error"  # the state that holds its own wandering error, if it has one
+    )
     longest_lag: ClassVar[float] = 0.6  # seconds; more than this is a wrong clock
     holds_at_rest: ClassVar[bool] = False  # whether it may repeat itself while the vessel is slow
     arm_setting: ClassVar[str | None] = None
@@ -198,6 +206,11 @@ class Instrument(Aid):
     def usable(rows: Array) -> Array:
         """Decoded rows as clean ones in SI units, less those that mean "no reading"."""
         return rows[np.isfinite(rows).all(1)]
+
+    @staticmethod
+    def why_unusable(rows: Array) -> Mistake | None:
+        """Of decoded rows none of which is usable, if they show the cause."""
+        return None
 
     @staticmethod
     def garbled(rows: Array) -> Array:

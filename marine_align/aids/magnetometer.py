@@ -55,6 +55,7 @@ class Magnetometer(Instrument):
     size, per_epoch, unit = 3, 10, ("microtesla", 1.0)
     needs_north = waits = keeps_calibration = True
     is_witness = False
+    axes, slow_error = ("x", "y", "z"), "disturbance"
     advice = "Keep the sensor away from steel, motors and power cables."
     installation_advice = "Check magnetometer.unit and magnetometer.mount_rpy_deg."
     mount_setting = irons.MOUNT

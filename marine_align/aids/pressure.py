@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from marine_align.inertial import Array, earth
-from marine_align.settings import Settings
+from marine_align.settings import Settings, units
+from marine_align.settings.schema import PRESSURE_UNITS
 
-PASCALS = {"Pa": 1.0, "hPa": 1e2, "bar": 1e5, "dbar": 1e4, "psi": 6894.757}
+PASCALS = {name: units.PRESSURE[units.key(name)].factor for name in PRESSURE_UNITS}
 ATMOSPHERE = 101_325.0
 DEEPEST = 1.3e8  # Pa
 # Of sea water, by powers of the pressure; and half the gradient of gravity within it.

@@ -209,7 +209,15 @@ class Velocity(Instrument):
 
     @staticmethod
     def mistake(epochs: Sequence[Epoch], estimate: Estimate, context: Context) -> Mistake | None:
-        """Where something else shows north, the filter finds this out by itself."""
+        if log_axes.is_upside_down(Velocity.name, epochs, estimate, _mount(context)):
+            angles = np.degrees(frames.to_rpy(_mount(context) * [1.0, -1.0, -1.0])).round(1)
+            mount = (np.where(angles == -180.0, 180.0, angles) + 0.0).tolist()
+            return Mistake(
+                "The log reads upside down, as one does whose axes are forward-right-down, so it is set aside. "
+                "Set velocity.mount_rpy_deg to [{:g}, {:g}, {:g}].".format(*mount),
+                ("velocity.mount_rpy_deg", mount),
+            )
+        # Where something else shows north, the filter finds out the next mistake by itself.
         if context.sensor.sees_north or context.heard.intersection(aids.giving(Gives.HEADING)):
             return None
         if not log_axes.reads_east_and_north(Velocity.name, epochs):

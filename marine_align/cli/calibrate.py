@@ -52,6 +52,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--report", type=Path, metavar="FILE.html", help="write a report that opens offline"
     )
+    # An abbreviation that --without would make ambiguous.
+    parser.add_argument("--w", dest="write_config", type=Path, help=argparse.SUPPRESS)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -104,6 +106,8 @@ def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibr
     free = installation.freed(settings)
     run = remedies.mended(name, shorter, given | free | _ESTIMATING)
     last, values = run.last, given | run.mends
+    if grade := last.stated.get("imu.grade"):
+        values.setdefault("imu.grade", grade)
     if any(setting.endswith("_unit") for setting in run.mends):
         still = allan.still_part(fitness.means_of(name, selection, Settings.of(values))[0])
 
@@ -121,7 +125,7 @@ def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibr
     for figure in noise.figures if noise else ():
         parts.append(part := _of_figure(figure))
         values |= {part.setting: part.value} if part.outcome != NOT_SHOWN else {}
-    if not faults and (limits := advice.suited_limits(last, Settings.of(values))):
+    if not faults and (limits := last.advisor.limits(last.result, Settings.of(values))):
         values |= limits
         run = run._replace(findings=[f for f in run.findings if f.code != "limit_unreachable"])
     return Calibration(run, faults, parts, noise, values)

@@ -33,6 +33,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also save the settings file that is printed",
     )
+    # An abbreviation that --without would make ambiguous.
+    parser.add_argument("--w", dest="write_config", type=Path, help=argparse.SUPPRESS)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -43,9 +45,13 @@ def run(options: argparse.Namespace) -> int:
         )
     selection = shared.selection(options, values)
     first, last, mends, findings = mended(options.input, selection, values)
-    if limits := advice.suited_limits(last, last.settings):
+    if limits := last.advisor.limits(last.result, last.settings):
         mends |= limits
         last = assess(options.input, selection, Settings.of(values | mends))
+
+    text = settings_file.dump(values | {"imu.grade": last.settings.imu.grade} | mends)
+    if options.write_config:
+        atomic.write_text(options.write_config, text)
 
     flipped = any(sign.verdict == WRONG for sign in last.signs)
     fit = "Fit for alignment." if first.result.aligned else _verdict(first.result)
@@ -77,10 +83,7 @@ def run(options: argparse.Namespace) -> int:
         ]
         print(summary.table([head, *rows]), end="\n\n")
 
-    text = settings_file.dump(values | {"imu.grade": settings.imu.grade} | mends)
     print(f"A settings file to start from:\n{text}", end="")
-    if options.write_config:
-        atomic.write_text(options.write_config, text)
     return shared.ALIGNED if first.result.aligned and not flipped else shared.NOT_ALIGNED
 
 
@@ -98,6 +101,8 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
         else "rate not found"
     )
     yield "IMU", f"{found.samples} samples, {rate}"
+    for name, words in found.taken.items():
+        yield f"log's {name}", words
     longest = f"the longest step is {found.longest_step:.3f} s"
     yield "gaps", f"{found.gaps} steps of over 1.5 periods; {longest}"
     yield "units", f"gyros in {imu.gyro_unit}, accelerometers in {imu.accel_unit}"

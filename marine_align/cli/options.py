@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,11 @@ from marine_align.formats.recording import Selection
 
 ALIGNED, UNUSABLE, NOT_ALIGNED, OVER_LIMIT = 0, 1, 3, 4
 EXPECTED = (MarineAlignError, OSError)
+_STATED = ("_unit", ".reference", "imu.grade", "imu.sampling")  # settings that a file may state too
+_LAST_WEEK = 6260  # of GPS time, before the year 2100
 INPUT_HELP = (
-    "a rosbag2 folder, a .mcap, .db3 or ROS 1 .bag file, or a .csv or .csv.gz with the header "
+    "a rosbag2 folder, a .mcap, .db3 or ROS 1 .bag file, an ArduPilot .BIN or PX4 .ulg log, "
+    "or a .csv or .csv.gz with the header "
     "t,gx,gy,gz,ax,ay,az"
 )
 
@@ -23,6 +27,28 @@ def seconds(text: str) -> float:
     if not 0.0 <= value < math.inf:
         raise ValueError(text)
     return value
+
+
+def week(text: str) -> int:
+    if not 0 < int(text) < _LAST_WEEK:
+        raise ValueError(text)
+    return int(text)
+
+
+def aid_name(text: str, also: tuple[str, ...] = ()) -> str:
+    names = (*also, *aid_formats.AIDS)
+    if (name := text.strip().lower().replace("-", "_")) not in names:
+        raise argparse.ArgumentTypeError(f"{text!r:.40} is none of {', '.join(names)}")
+    return name
+
+
+def instance(text: str) -> tuple[str, int]:
+    name, _, number = text.partition("=")
+    if not number.strip().isdecimal():
+        raise argparse.ArgumentTypeError(
+            f"write a name and a number, as in imu=1, not {text!r:.40}"
+        )
+    return aid_name(name, ("imu",)), int(number)
 
 
 def add_input_options(parser: argparse.ArgumentParser, several: bool = False) -> None:
@@ -64,11 +90,34 @@ def add_input_options(parser: argparse.ArgumentParser, several: bool = False) ->
         help="names a table's columns in order, as in t[ms],-,gx[deg/s],gy,gz,ax,ay,az; - skips "
         "one. Give it again for each aid's table",
     )
+    parser.add_argument(
+        "--without",
+        type=aid_name,
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="leave this aid out",
+    )
+    parser.add_argument(
+        "--instance",
+        type=instance,
+        action="append",
+        default=[],
+        metavar="NAME=N",
+        help="which of several to use in an autopilot's log or a table, from 0; NAME is imu or an aid",
+    )
+    parser.add_argument(
+        "--gps-week",
+        type=week,
+        metavar="N",
+        help="the week of stamps that are GPS seconds of the week",
+    )
     parser.add_argument("--start", type=seconds, default=0.0, metavar="S", help="seconds to skip")
     parser.add_argument(
         "--duration", type=seconds, default=math.inf, metavar="S", help="seconds to use"
     )
-    # Abbreviations that --depth and --heading would make ambiguous.
+    # Abbreviations that later options would make ambiguous.
+    parser.add_argument("--i", dest="imu_topic", help=argparse.SUPPRESS)
     parser.add_argument("--d", dest="duration", type=seconds, help=argparse.SUPPRESS)
     parser.add_argument("--h", "--he", action="help", help=argparse.SUPPRESS)
 
@@ -102,7 +151,10 @@ def selection(
         options.duration,
         reference=reference,
         columns=options.columns,
-        units={n: unit for n, unit in given.items() if n.endswith(("_unit", ".reference"))},
+        units={n: unit for n, unit in given.items() if n.endswith(_STATED)},
+        without=options.without,
+        instances=dict(options.instance),
+        gps_week=options.gps_week,
     )
 
 
@@ -117,6 +169,14 @@ def one_line(error: BaseException) -> str:
         else str(error)
     )
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def say(text: str) -> None:
+    """A reader that has left, as `head` does, must not keep the files from being written."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def complain(error: BaseException) -> None:

@@ -4,7 +4,9 @@ import argparse
 import json
 import multiprocessing
 import os
+import signal
 import tempfile
+import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
@@ -15,9 +17,9 @@ from marine_align.cli import options as shared
 from marine_align.cli.replay_options import Job, plan
 from marine_align.cli.replay_options import add_options as add_options
 from marine_align.errors import MarineAlignError
-from marine_align.formats import atomic, state_file, summary, trajectory
+from marine_align.formats import atomic, dates, state_file, summary, trajectory
 from marine_align.replay import account, exports, rows
-from marine_align.replay.playback import Replay, replay
+from marine_align.replay.playback import Replay, of_point, replay
 from marine_align.result import Result
 from marine_align.settings import Settings
 
@@ -49,9 +51,10 @@ def _run(options: argparse.Namespace, jobs: Sequence[Job], settings: Settings) -
             if isinstance(outcome, Replay):
                 done.append(job)
                 outcomes.append(outcome)
-                line = account.as_dict(outcome) if options.json else None
-                print(
-                    json.dumps(line, allow_nan=False) if line else account.text(outcome), flush=True
+                shared.say(
+                    json.dumps(account.as_dict(outcome), allow_nan=False)
+                    if options.json
+                    else account.text(outcome)
                 )
                 statuses.append(_status(job, outcome))
                 continue
@@ -60,20 +63,16 @@ def _run(options: argparse.Namespace, jobs: Sequence[Job], settings: Settings) -
             statuses.append(shared.UNUSABLE)
             if options.json:
                 nothing = Result(settings.coarse.method, settings.fine.method, "fault", False, ())
-                print(
-                    json.dumps({"input": job.name, **nothing.as_dict(), "error": reason}),
-                    flush=True,
-                )
+                shared.say(json.dumps({"input": job.name, **nothing.as_dict(), "error": reason}))
     if len(jobs) > 1 and not options.json:
-        print(f"\n{summary.table(account.overview(outcomes))}", flush=True)
+        shared.say(f"\n{summary.table(account.overview(outcomes))}")
     if not done:
         return statuses
 
-    if options.csv:
-        rows.join(options.csv, [job.wanted.table for job in done if job.wanted.table])
     if options.save_state and isinstance(only := outcomes[0], Replay):
         statuses.append(_save_state(options.save_state, only))
-    statuses += _export(options, done, settings)
+    for point in ("", *dict(options.point)):
+        statuses += _export(options, done, settings, point)
     if options.report:
         from marine_align.report.page import page
 
@@ -97,6 +96,8 @@ def _status(job: Job, done: Replay) -> int:
 
 def _save_state(target: Path, done: Replay) -> int:
     if done.state is not None:
+        if kept := state_file.keep_other_file(target):
+            shared.complain(MarineAlignError(f"{target} held no state, and is kept as {kept.name}"))
         state_file.save(target, done.state)
         return shared.ALIGNED
     why = "ended before fine alignment, or with its estimate in doubt"
@@ -104,18 +105,48 @@ def _save_state(target: Path, done: Replay) -> int:
     return shared.UNUSABLE if done.result.aligned else shared.NOT_ALIGNED
 
 
-def _export(options: argparse.Namespace, jobs: Sequence[Job], settings: Settings) -> list[int]:
-    statuses = []
+def _export(
+    options: argparse.Namespace, jobs: Sequence[Job], settings: Settings, point: str
+) -> list[int]:
+    """For the point of this name; empty is output.point_m."""
+    if options.csv:
+        rows.join(
+            of_point(options.csv, point),
+            [of_point(at, point) for job in jobs if (at := job.wanted.table)],
+        )
+    statuses, form = [], exports.Form(settings.output.rate_hz, jobs[0].wanted.sbet_time)
     for name, write in exports.WRITERS.items():
-        if target := getattr(options, name):
-            tracks = [(j.name, trajectory.read(at)) for j in jobs if (at := j.wanted.trajectory)]
-            try:
-                write(target, tracks, settings.output.rate_hz)
-            except MarineAlignError as error:
-                shared.complain(MarineAlignError(f"{target} was not written: {error}"))
-                unaligned = isinstance(error, exports.NeverAlignedError)
-                statuses.append(shared.NOT_ALIGNED if unaligned else shared.UNUSABLE)
+        if not getattr(options, name):
+            continue
+        target = of_point(getattr(options, name), point)
+        tracks = [
+            (job.name, trajectory.read(of_point(at, point)))
+            for job in jobs
+            if (at := job.wanted.trajectory)
+        ]
+        try:
+            gaps = write(target, tracks, form)
+        except MarineAlignError as error:
+            shared.complain(MarineAlignError(f"{target} was not written: {error}"))
+            statuses.append(
+                shared.NOT_ALIGNED
+                if isinstance(error, exports.NeverAlignedError)
+                else shared.UNUSABLE
+            )
+            continue
+        # Every point has the same gaps, and an SMRMSG has its SBET's.
+        if not point and not (name == "smrmsg" and options.sbet):
+            _report_gaps(target, gaps)
     return statuses
+
+
+def _report_gaps(target: Path, gaps: Sequence[trajectory.Gap]) -> None:
+    for begin, end in gaps:
+        text = (
+            f"{target} has a gap of {end - begin:.1f} s from {dates.utc(begin)}, across which survey "
+            "software may interpolate"
+        )
+        shared.complain(MarineAlignError(text))
 
 
 def _outcomes(
@@ -125,7 +156,7 @@ def _outcomes(
         yield from (_replay_one(job, settings, at_once == 1, len(jobs) == 1) for job in jobs)
         return
     others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(min(at_once, len(jobs))) as pool:
+    with ProcessPoolExecutor(min(at_once, len(jobs)), initializer=_end_with_parent) as pool:
         try:
             futures = [pool.submit(_in_worker, job, settings) for job in jobs]
             yield from (future.result() for future in futures)
@@ -133,6 +164,17 @@ def _outcomes(
             for child in set(multiprocessing.active_children()) - others:
                 child.terminate()
             raise
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot end its workers."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def _in_worker(job: Job, settings: Settings) -> Replay | Exception:
@@ -147,6 +189,8 @@ def _replay_one(job: Job, settings: Settings, progress: bool, alone: bool) -> Re
     try:
         if job.wanted.bag:
             job.wanted.bag.parent.mkdir(exist_ok=True)
-        return replay(job.name, job.selection, settings, job.wanted, progress, alone, job.parts)
+        assert job.wanted.trajectory is not None
+        with atomic.naming(job.wanted.trajectory.parent.parent):  # where its drafts' folder lies
+            return replay(job.name, job.selection, settings, job.wanted, progress, alone, job.parts)
     except shared.EXPECTED as error:
         return error

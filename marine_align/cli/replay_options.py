@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 
 from marine_align.cli import options as shared
 from marine_align.errors import MarineAlignError
-from marine_align.formats import atomic, reference
+from marine_align.formats import atomic, reference, sbet
 from marine_align.formats.aid_formats import AIDS
 from marine_align.formats.joined import Part
 from marine_align.formats.recording import Selection
 from marine_align.replay import exports
 from marine_align.replay.acceptance import Limit
 from marine_align.replay.comparison import FIELDS, Removed
-from marine_align.replay.playback import Wanted
+from marine_align.replay.playback import Wanted, of_point
+from marine_align.settings.schema import SPECS, Vector
 
 OUTPUTS = ("csv", "report", "bag", *exports.WRITERS)  # which --smooth shapes
+OF_A_POINT = ("csv", *exports.WRITERS)  # which are written again for each --point
+_POINT_NAME = re.compile(r"[\w-]{1,40}")
 _TOPIC = re.compile(r"[\w/]+")
 
 
@@ -40,6 +43,20 @@ def limit(text: str) -> Limit:
         return Limit.of(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def point(text: str) -> tuple[str, Vector]:
+    name, _, place = text.partition("=")
+    if not _POINT_NAME.fullmatch(name):
+        raise argparse.ArgumentTypeError(
+            f"write a name of letters and digits, as in sonar=1.2,0,-0.8, not {text!r:.40}"
+        )
+    try:
+        return name, SPECS["output.point_m"].parse(name, place.strip("[] ").split(","))
+    except MarineAlignError:
+        raise argparse.ArgumentTypeError(
+            f"write three distances within 300 m, with decimal points, as in sonar=1.2,0,-0.8, not {text!r:.40}"
+        ) from None
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +81,21 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--report", type=Path, metavar="FILE.html", help="write a report that opens offline")
     add("--sbet", type=Path, metavar="FILE", help="write the aligned time for survey software")
     add("--smrmsg", type=Path, metavar="FILE", help="and its sigmas")
+    add(
+        "--sbet-time",
+        choices=sbet.TIME_SCALES,
+        type=str.lower,
+        help="the time scale of SBETs, written or read; gps if not given",
+    )
+    add(
+        "--point",
+        type=point,
+        action="append",
+        default=[],
+        metavar="NAME=X,Y,Z",
+        help="also write the CSV and each export for this point, as FILE_NAME; "
+        "metres forward, left and up from the IMU",
+    )
     add("--geojson", type=Path, metavar="FILE", help="write the track for a chart or a GIS")
     # An abbreviation that --gnss-velocity would make ambiguous.
     add("--g", dest="geojson", type=Path, help=argparse.SUPPRESS)
@@ -107,6 +139,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
     parser.add_argument("--jo", dest="jobs", type=jobs, **hidden)
     parser.add_argument("--lo", dest="load_state", type=Path, **hidden)
+    parser.add_argument("--sb", "--sbe", dest="sbet", type=Path, **hidden)
     parser.add_argument("--sm", dest="smooth", action="store_true", **hidden)
     short = ["--reference"[:length] for length in range(len("--ref"), len("--reference"))]
     parser.add_argument(*short, dest="reference", action="append", **hidden)
@@ -116,6 +149,14 @@ def plan(options: argparse.Namespace, given: dict[str, Any]) -> list[Job]:
     """Refuses what could not be done, before any work is."""
     each = [_of_input(options, number) for number in range(len(options.inputs))]
     _check_outputs(options, each)
+    references = (Path(one.reference) for one in each if one.reference)
+    has_sbet = (
+        options.sbet
+        or options.smrmsg
+        or any(path.is_file() and sbet.is_sbet(path) for path in references)
+    )
+    if options.sbet_time and not has_sbet:
+        _note("--sbet-time has no effect, as no SBET is written or read")
     found = [_job(one, given, number) for number, one in enumerate(each)]
     if not options.join or len(found) == 1:
         return found
@@ -153,6 +194,7 @@ def _of_input(options: argparse.Namespace, number: int) -> argparse.Namespace:
 
 def _check_outputs(options: argparse.Namespace, each: Sequence[argparse.Namespace]) -> None:
     targets = {f"--{name}": path for name in OUTPUTS if (path := getattr(options, name))}
+    targets |= _targets_of_points(options)
     inputs = {
         Path(path)
         for one in each
@@ -174,6 +216,20 @@ def _check_outputs(options: argparse.Namespace, each: Sequence[argparse.Namespac
     shaped = options.smooth or options.csv_rate is not None
     if shaped and not (shapes_files or (options.smooth and _asks_to_compare(options))):
         raise MarineAlignError("--smooth and --csv-rate shape files; add --csv, --bag or --report")
+
+
+def _targets_of_points(options: argparse.Namespace) -> dict[str, Path]:
+    names = [name for name, _ in options.point]
+    paths = {output: path for output in OF_A_POINT if (path := getattr(options, output))}
+    if len({name.lower() for name in names}) < len(names):
+        raise MarineAlignError("each --point needs a name of its own")
+    if names and not paths:
+        raise MarineAlignError("--point shapes files; add --sbet, --smrmsg, --geojson or --csv")
+    return {
+        f"--{output} for {name}": of_point(path, name)
+        for output, path in paths.items()
+        for name in names
+    }
 
 
 def _asks_to_compare(options: argparse.Namespace) -> bool:
@@ -200,6 +256,8 @@ def _job(one: argparse.Namespace, given: dict[str, Any], number: int) -> Job:
         limits=one.limit,
         load_state=one.load_state,
         keeps_state=bool(one.save_state),
+        sbet_time=one.sbet_time or "gps",
+        points=dict(one.point),
     )
     others = [names for names in one.columns if names not in lists]
     return Job(one.input, replace(selection, columns=others), wanted)

@@ -108,6 +108,7 @@ AIDS = {
             noun="a USBL",
             columns=columns.ACOUSTIC,
             readings=aid_messages.acoustic_rows,
+            nmea=nmea_sentences.ACOUSTIC,
             topic="alignment/acoustic",
             option="acoustic_topic",
             kinds=(messages.FIX, aid_messages.GEO_POINT),

@@ -18,10 +18,10 @@ TWIST, DVL = "geometry_msgs/msg/TwistWithCovarianceStamped", "marine_acoustic_ms
 PLAIN_TWIST = "geometry_msgs/msg/TwistStamped"
 VELOCITIES = (TWIST, PLAIN_TWIST, ODOMETRY, DVL)
 GNSS_VELOCITIES = (TWIST, PLAIN_TWIST, *GPS_FIXES)
-HEADINGS = (POSE, IMU, QUATERNION, ODOMETRY)
+PLAIN_POSE = "geometry_msgs/msg/PoseStamped"
+HEADINGS = (POSE, IMU, QUATERNION, ODOMETRY, PLAIN_POSE)
 DEPTHS = (PRESSURE, POSE, ODOMETRY)
 MAGNETIC_FIELD, POINT = "sensor_msgs/msg/MagneticField", "geometry_msgs/msg/PointStamped"
-PLAIN_POSE = "geometry_msgs/msg/PoseStamped"
 LOCAL_POSITIONS = (POSE, POINT, PLAIN_POSE, ODOMETRY)
 Encoded = tuple[str, bytes]  # a message's type, and the message
 
@@ -29,7 +29,10 @@ _NOT_MEASURED = 1e3  # a variance by which drivers mark an axis that they do not
 _PLACEHOLDER = 0.1  # the variance that the UM982's drivers give every angle, whatever its accuracy
 _BOTTOM_TRACK, _WATER_TRACK = 1, 2
 _NO_FIX = -1
+_UBLOX_SIGMA = 10.0  # ublox_gps 2.3.0 states as its sigma in radians ten times that in degrees.
 _SIGMAS_AT_95 = 1.96
+# By heading.convention: the heading at a yaw of zero, and the sign with which the yaw adds to it.
+_CONVENTIONS = {"enu": (90.0, -1.0), "compass": (0.0, 1.0), "ublox_2_3": (90.0, 1.0)}
 
 
 def fixes(decoder: Decoder, raw: Raw, kind: str) -> Array:
@@ -194,7 +197,8 @@ def gnss_velocity_message(header: bytes, values: list[float], _: Settings) -> En
 
 
 def heading(decoder: Decoder, raw: Raw, kind: str) -> Array:
-    rows = []
+    rows, convention = [], decoder.settings.heading.convention
+    zero, sign = _CONVENTIONS[convention]
     for stamp, (x, y, z, w), variances in decoder.attitudes(raw, kind):
         # A driver that has no attitude to give may leave the message as ROS made it.
         unfilled = kind != QUATERNION and w == 1.0 and not any((x, y, z, *variances))
@@ -202,13 +206,10 @@ def heading(decoder: Decoder, raw: Raw, kind: str) -> Array:
             yaw = math.degrees(math.atan2(2.0 * (w * z + x * y), w * w + x * x - y * y - z * z))
             is_stated = variance > 0.0 and set(variances) != {_PLACEHOLDER}
             sigma = math.degrees(math.sqrt(variance)) if is_stated else 0.0
-            rows.append((stamp, _by_convention(yaw, decoder.settings), sigma))
+            if convention == "ublox_2_3":
+                sigma = math.radians(sigma) / _UBLOX_SIGMA
+            rows.append((stamp, (zero + sign * yaw) % 360.0, sigma))
     return np.array(rows).reshape(-1, 3)
-
-
-def _by_convention(degrees: float, settings: Settings) -> float:
-    """The heading of a yaw, and equally the yaw of a heading."""
-    return (degrees if settings.heading.convention == "compass" else 90.0 - degrees) % 360.0
 
 
 def heading_rows(table: Array) -> Array:
@@ -218,8 +219,10 @@ def heading_rows(table: Array) -> Array:
 
 def heading_message(header: bytes, values: list[float], settings: Settings) -> Encoded:
     # A whole turn, as none would look like a message that was not filled in.
-    half = math.radians(_by_convention(values[0], settings) or 360.0) / 2.0
-    return _pose(header, 0.0, (math.sin(half), math.cos(half)), 5, math.radians(values[1]))
+    zero, sign = _CONVENTIONS[convention := settings.heading.convention]
+    half = math.radians(sign * (values[0] - zero) % 360.0 or 360.0) / 2.0
+    sigma = values[1] * _UBLOX_SIGMA if convention == "ublox_2_3" else math.radians(values[1])
+    return _pose(header, 0.0, (math.sin(half), math.cos(half)), 5, sigma)
 
 
 def depth(decoder: Decoder, raw: Raw, kind: str) -> Array:

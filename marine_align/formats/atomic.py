@@ -1,5 +1,6 @@
 """Outputs appear whole or not at all, and never in place of an input."""
 
+import errno
 import os
 import signal
 import tempfile
@@ -11,6 +12,8 @@ from pathlib import Path
 from marine_align.errors import MarineAlignError
 
 _RECORDINGS = (".mcap", ".db3", ".bag", ".zstd")
+_DRAFT = ".partial-"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_target(target: Path, inputs: Iterable[Path], folder: bool = False) -> None:
@@ -55,10 +58,22 @@ def tidy_on_signals() -> Iterator[None]:
 
 
 @contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """A write that fails, as on a full disk, does not say where."""
+    try:
+        yield
+    except OSError as error:
+        is_draft = _DRAFT in str(error.filename)
+        if error.errno in _NO_ROOM and (is_draft or not error.filename):
+            error.filename = str(path)
+        raise
+
+
+@contextmanager
 def writing(target: Path) -> Iterator[Path]:
     """A path to make the file or folder at; it takes the target's place once complete."""
     target = target.resolve()
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as scratch:
+    with naming(target), tempfile.TemporaryDirectory(prefix=_DRAFT, dir=target.parent) as scratch:
         draft = Path(scratch, target.name)
         yield draft
         draft.replace(target)

@@ -8,7 +8,7 @@ import numpy as np
 from marine_align.inertial import Array
 
 WEEK_S = 604800.0
-_GPS_EPOCH = 315964800.0  # 1980-01-06
+GPS_EPOCH = 315964800.0  # 1980-01-06
 _LATEST = 4102444800.0  # 2100-01-01
 # The months that began after a leap second, from the IERS's Bulletin C.
 _LEAPS = (
@@ -20,7 +20,7 @@ _LEAP_STAMPS = np.array(_LEAPS.split(), "datetime64[s]").astype(float)
 
 def are_dated(stamps: Any) -> Any:
     """Whether they count seconds since 1970, and not since a logger was switched on."""
-    return (stamps >= _GPS_EPOCH) & (stamps < _LATEST)
+    return (stamps >= GPS_EPOCH) & (stamps < _LATEST)
 
 
 def is_dated(stamp: float | None) -> bool:
@@ -36,9 +36,40 @@ def utc(stamp: float | None) -> str:
 
 def gps_seconds(stamps: Array) -> Array:
     """Since GPS time began. It has no leap seconds, so it runs ahead of UTC."""
-    return stamps - _GPS_EPOCH + _LEAP_STAMPS.searchsorted(stamps, "right")
+    return stamps - GPS_EPOCH + _LEAP_STAMPS.searchsorted(stamps, "right")
 
 
-def stamps_of(seconds: Array) -> Array:
+def stamps_of(seconds: Any) -> Any:
     """The inverse of `gps_seconds`."""
-    return seconds + _GPS_EPOCH - gps_seconds(_LEAP_STAMPS).searchsorted(seconds, "right")
+    return seconds + GPS_EPOCH - gps_seconds(_LEAP_STAMPS).searchsorted(seconds, "right")
+
+
+def leap_seconds(stamp: float) -> int:
+    """By which GPS time is ahead of UTC then."""
+    return int(_LEAP_STAMPS.searchsorted(stamp, "right"))
+
+
+def week_of(stamp: float) -> int:
+    return int(gps_seconds(np.array(stamp)) // WEEK_S)
+
+
+def is_of_a_week(stamps: Any) -> Any:
+    """Whether they can be seconds of the week. Some loggers count on past its end."""
+    return (stamps >= 0.0) & (stamps < 2.0 * WEEK_S)
+
+
+class Week:
+    """Turns seconds of a GPS week into stamps, and leaves other stamps as they are."""
+
+    def __init__(self, number: int) -> None:
+        self.number, self.was_needed = number, False
+        self._first = 0.0  # of the seconds
+
+    def dated(self, stamps: Array) -> Array:
+        if not (counted := is_of_a_week(stamps)).any():
+            return stamps
+        if not self.was_needed:
+            self._first, self.was_needed = float(stamps[counted][0]), True
+        # Seconds that fall back to zero belong to the next week.
+        weeks = self.number + (stamps < self._first - WEEK_S / 2.0)
+        return np.where(counted, stamps_of(stamps + WEEK_S * weeks), stamps)

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.errors import MarineAlignError
+from marine_align.formats import dates
 from marine_align.formats.aid_formats import AIDS
-from marine_align.formats.bags import bag, files
-from marine_align.formats.recording import Recording, Selection, Source
+from marine_align.formats.recording import Recording, Selection, Source, source_of, times_of
 from marine_align.formats.tables.aid_file import AidFile
-from marine_align.formats.tables.table import ImuTable
+from marine_align.formats.tables.table import ImuClock
 from marine_align.inertial import Array
 from marine_align.intake.samples import Block
-from marine_align.settings import Settings
 
 _MOST_OVERLAP_S = 60.0
 
@@ -31,33 +30,24 @@ class Joined(Recording):
 
     def __init__(self, parts: Sequence[Part], selection: Selection) -> None:
         super().__init__(parts[0].path, selection)
-        starts = [_start(_source(part.path, selection, self.lists), part.path) for part in parts]
+        selection, lists = self._selection, self.lists.get("imu", ())
+        starts = [_start(source_of(part.path, selection, lists), part.path) for part in parts]
+        if self._week:
+            starts = self._week.dated(np.array(starts)).tolist()
         ordered = sorted(zip(starts, parts, strict=True), key=lambda pair: pair[0])
         for (start, one), (next_start, other) in pairwise(ordered):
             if next_start - start < 0.1:
                 raise _overlap(one.path, other.path, "begin at the same time")
-        self.source = _Chain([part for _, part in ordered], selection, self.lists, self.source)
+        self.source = _Chain([part for _, part in ordered], selection, lists, self.source)
         for aid in selection.files:
             firsts = {part.files[aid]: start for start, part in reversed(ordered)}
             if len(firsts) > 1:
-                self.files[aid] = _AidFiles(firsts, aid, self.lists[aid], selection.settings)
-
-
-def _source(path: Path, selection: Selection, lists: Mapping[str, Sequence[str]]) -> Source:
-    if not path.exists():
-        raise MarineAlignError(f"{path} does not exist")
-    if files.is_bag(path):
-        return bag.Bag(path, selection)
-    return ImuTable(path, selection.imu_topic, lists.get("imu", ()), selection.units)
-
-
-def _times(block: Block) -> Array:
-    return block.stamps if block.stamps.any() or block.arrivals is None else block.arrivals
+                self.files[aid] = _AidFiles(firsts, aid, self.lists[aid], selection)
 
 
 def _start(source: Source, path: Path) -> float:
     for block in source.blocks():
-        if len(known := _times(block)[np.isfinite(_times(block))]):
+        if len(known := times_of(block)[np.isfinite(times_of(block))]):
             return float(np.median(known[:5]))
     raise MarineAlignError(f"{path} holds no readable IMU samples; leave it out of --join")
 
@@ -73,13 +63,14 @@ class _Chain:
         self,
         parts: Sequence[Part],
         selection: Selection,
-        lists: Mapping[str, Sequence[str]],
+        lists: Sequence[str],
         any_one: Source,
     ) -> None:
         self._parts, self._selection, self._source, self._done = parts, selection, any_one, 0
         self._lists = lists
         self.damage: list[str] = []
         self.reference_topic = any_one.reference_topic
+        self.remarks, self.left_out = any_one.remarks, any_one.left_out
         self.units, self.unused_topics = any_one.units, any_one.unused_topics
 
     @property
@@ -89,7 +80,7 @@ class _Chain:
     def blocks(self) -> Iterator[Block]:
         begin, end, before = -math.inf, -math.inf, self._parts[0].path
         for self._done, part in enumerate(self._parts):  # noqa: B020
-            self._source = source = _source(part.path, self._selection, self._lists)
+            self._source = source = source_of(part.path, self._selection, self._lists)
             if source.units != self.units:
                 raise MarineAlignError(
                     f"the headings of {part.path} state other units than the other files'; "
@@ -97,7 +88,7 @@ class _Chain:
                 )
             seam, first = end, None
             for block in source.blocks():
-                times = _times(block)
+                times = times_of(block)
                 if len(known := times[np.isfinite(times)]):
                     if first is None:
                         first = float(np.median(known[:5]))
@@ -120,13 +111,18 @@ class _AidFiles(AidFile):
     """One for each part. A logger need not have cut them where it cut the IMU's."""
 
     def __init__(
-        self, starts: Mapping[Path, float], aid: str, lists: Sequence[str], settings: Settings
+        self, starts: Mapping[Path, float], aid: str, lists: Sequence[str], selection: Selection
     ) -> None:
         self._files = [
-            (AidFile(p, AIDS[aid], lists, settings), start) for p, start in starts.items()
+            (AidFile(p, AIDS[aid], lists, selection.settings, selection.instances.get(aid)), start)
+            for p, start in starts.items()
         ]
         self._held: list[Array] = []
         self.damage, self.remarks = [], []
+
+    def follow(self, clock: ImuClock, week: dates.Week | None) -> None:
+        for file, _ in self._files:
+            file.follow(clock, week)
 
     def until(self, stamp: float) -> Array:
         # Each is first asked at its own part's time, by which a log with no date is dated.

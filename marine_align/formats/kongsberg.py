@@ -10,7 +10,9 @@ from marine_align.formats.snapshot import Snapshot
 KMB, EM3000 = struct.Struct("<4s2H3I2d21f2If"), struct.Struct("<2B3hH")
 # KMB's status has these bits for what is not valid, and the same 16 places up for what is poor.
 _WAY, _LEVEL, _HEADING, _HEAVE, _ACCELERATION = (1 << bit for bit in range(5))
-_DELAYED_HEAVE = 0b11 << 5  # bit 5 or bit 6, by the format's revision
+# We have no delayed heave. Kongsberg's table marks that by bits 5 and 6 since its revision I. Before
+# that, bit 5 was for the sigmas: a reader of that age ignores them, which does less harm than a false heave.
+_DELAYED_HEAVE = 0b11 << 5
 _UNKNOWN_SIGMA = -1.0
 _SYNC, _FULL, _REDUCED, _ALIGNING, _FAULT = 0x90, 0x90, 0x91, 0x9A, 0xA0
 
@@ -26,8 +28,11 @@ def kmb(now: Snapshot) -> bytes:
         _HEAVE: now.has_heave and velocity is not None,
         _ACCELERATION: now.has_heading and dynamics is not None,
     }
-    poor = _WAY * now.is_dead_reckoned + _HEAVE * (not now.has_settled_heave)
-    status = sum(bit * (not good) + ((bit & poor) << 16) * good for bit, good in valid.items())
+    poor = {_WAY: now.is_dead_reckoned, _HEAVE: not now.has_settled_heave}
+    # Its time is UTC, and has no bit of its own. With no date, no value can be matched to a sounding.
+    status = sum(bit for bit, good in valid.items() if not (good and now.has_date))
+    status += sum(bit << 16 for bit, is_poor in poor.items() if is_poor and valid[bit])
+    nanoseconds = nanoseconds_of(result.stamp or 0.0) if now.has_date else 0
 
     def given(bit: int, *values: float | None, otherwise: float = 0.0) -> list[float]:
         return [value if valid[bit] and value is not None else otherwise for value in values]
@@ -43,7 +48,7 @@ def kmb(now: Snapshot) -> bytes:
         b"#KMB",
         KMB.size,
         1,
-        *divmod(max(nanoseconds_of(result.stamp or 0.0), 0), 10**9),
+        *divmod(nanoseconds, 10**9),
         status | _DELAYED_HEAVE,
         *given(_WAY, result.latitude_deg, result.longitude_deg, result.height_m),
         *given(_LEVEL, result.roll_deg, result.pitch_deg),

@@ -18,7 +18,7 @@ LONGEST = {  # bytes
     "ROT": 22,
     "PASHR": 76,
     "TSS1": 27,
-    "GGA": 79,
+    "GGA": 82,
     "RMC": 78,
     "VTG": 45,
     "ZDA": 39,
@@ -27,6 +27,8 @@ LONGEST = {  # bytes
 }
 NEED_DYNAMICS = {"TSS1", "RMC", "VTG", "KMB"}
 _TURN_SPAN_S = 1.0
+_LONGEST_BODY = 74  # NMEA allows 82 characters, with the talker, the checksum and the line's end.
+_HDOPS = (0.1, 99.9)  # the least and the most that its field can say
 _KNOT = 1852.0 / 3600.0
 
 
@@ -47,7 +49,7 @@ class Talker:
             "HDT": lambda: standard(f"HDT,{heading},T"),
             "THS": lambda: standard(f"THS,{heading},{'A' if heading else 'V'}"),
             "ROT": lambda: standard(f"ROT,{self._turn(now)}"),
-            "GGA": lambda: standard(_gga(now, feed.geoid_separation_m)),
+            "GGA": lambda: standard(_gga(now, feed)),
             "RMC": lambda: standard(_rmc(now)),
             "VTG": lambda: standard(_vtg(now)),
             "ZDA": lambda: standard(_zda(now)),
@@ -119,14 +121,25 @@ def _track(now: Snapshot) -> tuple[str, str, str]:
     return course, _number(speed / _KNOT, 2), _number(speed * 3.6, 2)
 
 
-def _gga(now: Snapshot, separation: float) -> str:
-    """We know neither the satellites nor the HDOP."""
+def _gga(now: Snapshot, feed: Feed) -> str:
+    """We see no satellites. Their number is a setting, and the HDOP is the level error's RMS in metres."""
     if not now.has_position:
         return "GGA,,,,,,0,,,,M,,M,,"
-    heights = ",M,,M"
-    if (height := now.result.height_m) is not None:
-        heights = f"{_number(height - separation, 2)},M,{_number(separation, 2)},M"
-    return f"GGA,{_time(now)},{_position(now)},{6 if now.is_dead_reckoned else 1},,,{heights},,"
+    hdop = min(max(math.sqrt(2.0) * (now.result.position_sigma_m or 0.0), _HDOPS[0]), _HDOPS[1])
+    quality = f"{6 if now.is_dead_reckoned else 1},{feed.gga_satellites:02d},{hdop:.1f}"
+    head = f"GGA,{_time(now)},{_position(now)},{quality}"
+    if (height := now.result.height_m) is None:
+        return f"{head},,M,,M,,"
+    heights = (
+        height - feed.geoid_separation_m,
+        feed.geoid_separation_m if feed.gga_separation else None,
+    )
+    # Kilometres down, the heights lose their decimals so that the sentence is not too long.
+    bodies = [
+        "{},{},M,{},M,,".format(head, *(_number(one, digits) for one in heights))
+        for digits in (2, 0)
+    ]
+    return bodies[0] if len(bodies[0]) <= _LONGEST_BODY else bodies[1]
 
 
 def _rmc(now: Snapshot) -> str:

@@ -7,16 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import sbet, trajectory
+from marine_align.formats import dates, sbet, trajectory
 from marine_align.formats.aid_formats import AIDS
-from marine_align.formats.tables import columns, header, nmea_log, nmea_sentences, units
+from marine_align.formats.autopilot import log as autopilot
+from marine_align.formats.tables import columns, header, nmea_log, nmea_sentences
 from marine_align.formats.tables.columns import Field, Fields
 from marine_align.formats.tables.nmea_sentences import Reader, Sentence
 from marine_align.formats.tables.table import Table, naming
 from marine_align.health.findings import Finding
 from marine_align.inertial import Array, frames
+from marine_align.settings import units
 
-HEADER = "t and any of heading_deg,pitch_deg,roll_deg,heave_m,latitude,longitude,altitude"
+_NAMES = "any of heading_deg,pitch_deg,roll_deg,heave_m,latitude,longitude,altitude"
+HEADER = f"t and {_NAMES}"
 _OWN = {
     "pitch": Field("pitch", units.ANGLE),
     "roll": Field("roll", units.ANGLE),
@@ -53,23 +56,35 @@ def own_lists(lists: Sequence[str], files: Mapping[str, Path]) -> list[str]:
     ]
 
 
-def read(path: Path, now: float, lists: Sequence[str] = ()) -> Reference:
+def read(
+    path: Path,
+    now: float,
+    lists: Sequence[str] = (),
+    sbet_time: str = "gps",
+    gps_week: int | None = None,
+) -> Reference:
     """For an IMU whose stamps begin at about `now`."""
     if not path.is_file():
         raise MarineAlignError(f"the reference {path} is no file")
-    if sbet.is_sbet(path):
+    if autopilot.is_log(path):
+        rows, damaged = autopilot.attitude(path)
+        found = Reference(
+            _gathered([np.pad(rows, [(0, 0), (0, 4)], constant_values=np.nan)]), damaged
+        )
+    elif sbet.is_sbet(path):
         damage: list[str] = []
-        chunks = (np.insert(one, 4, np.nan, 1) for one in sbet.read(path, now, damage))
+        chunks = (np.insert(one, 4, np.nan, 1) for one in sbet.read(path, now, damage, sbet_time))
         found = Reference(_gathered(chunks), damage)
     elif not lists and nmea_log.kinds_in(path):
         found = _of_log(path, now)
     else:
-        table = _table(path, [names.removeprefix(_PREFIX) for names in lists])
-        found = Reference(_gathered(np.delete(one, 1, 1) for one in table.rows()), table.damage)
+        found = _of_table(path, [names.removeprefix(_PREFIX) for names in lists])
     if not len(rows := found.rows):
         raise MarineAlignError(f"{path} holds no rows of {HEADER}")
     if (abs(rows[:, 5]) > 90.0).any():
         raise MarineAlignError(f"{path} has latitudes beyond 90; give them in decimal degrees")
+    if gps_week is not None:
+        rows[:, 0] = dates.Week(gps_week).dated(rows[:, 0])
     rows[(rows[:, 5:7] == 0.0).all(1), 5:] = np.nan  # as many receivers write no fix
     return found
 
@@ -115,13 +130,24 @@ def of_quaternions(rows: Array) -> Array:
     return _gathered([np.column_stack([rows[:, 0], angles, np.full((len(rows), 4), np.nan)])])
 
 
+def _of_table(path: Path, lists: Sequence[str]) -> Reference:
+    table = _table(path, lists)
+    rows, remarks = _gathered(np.delete(one, 1, 1) for one in table.rows()), list(table.remarks)
+    # Any column that is left over may be a field that we did not recognise.
+    if table.unread and np.isnan(rows).all(0).any():
+        listed = ", ".join(f"{heading!r:.40}" for heading in table.unread[:12])
+        message = f"In {path.name}, the column {listed} is not compared. --columns can name one as {_NAMES}."
+        remarks = [*remarks, Finding("input_unused", message)]
+    return Reference(rows, table.damage, remarks)
+
+
 def _table(path: Path, lists: Sequence[str]) -> Table:
     """Any one of its columns will do, and a header is only known by those that it must have."""
     refusals = []
     for needed in _FIELDS:
         fields = {name: one._replace(optional=name != needed) for name, one in _FIELDS.items()}
         try:
-            return Table(path, fields, lists=lists)
+            return Table(path, fields, lists=lists, prefix=_PREFIX)
         except MarineAlignError as error:
             refusals.append(error)
     raise MarineAlignError(f"a reference is an SBET, an NMEA log, or has {HEADER}. {refusals[0]}")

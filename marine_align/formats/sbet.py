@@ -5,7 +5,7 @@ SBET    time, latitude, longitude, height, velocity (3), roll, pitch, heading, w
 SMRMSG  time, and the sigmas of position and velocity (north, east, down) and of roll, pitch
         and heading in arcminutes
 
-Time is GPS seconds of the week and angles are radians. The velocity is north, west and up once
+Time is seconds of the week, by GPS time or by UTC, and angles are radians. The velocity is north, west and up once
 the wander angle is zero, as ours is. Acceleration and rates are forward, starboard and down.
 """
 
@@ -18,6 +18,7 @@ from marine_align.errors import MarineAlignError
 from marine_align.formats import atomic, dates, trajectory
 from marine_align.inertial import Array
 
+TIME_SCALES = ("gps", "utc")
 _WIDTH = 17
 _TO_STARBOARD_DOWN = np.array([1.0, -1.0, -1.0])
 
@@ -50,17 +51,25 @@ def sigmas(track: Array) -> Array:
 
 
 def write(
-    target: Path, columns: Callable[[Array], Array], parts: Sequence[tuple[Array, Array]]
+    target: Path,
+    columns: Callable[[Array], Array],
+    parts: Sequence[tuple[Array, Array]],
+    scale: str,
 ) -> None:
     """`parts` are tracks in order of time, each with the rows to write. Time counts on past the
     end of the first record's week, since the file has no week number to tell the next one by."""
     track, rows = parts[0]
-    start = dates.gps_seconds(track["stamp"][rows[0]]) // dates.WEEK_S * dates.WEEK_S
+    start = _seconds(track["stamp"][rows[0]], scale) // dates.WEEK_S * dates.WEEK_S
     with atomic.writing(target) as draft, draft.open("wb") as file:
         for track, rows in parts:
             for chunk in trajectory.chunks(track, rows):
-                times = dates.gps_seconds(chunk["stamp"]) - start
+                times = _seconds(chunk["stamp"], scale) - start
                 file.write(np.column_stack([times, columns(chunk)]).astype("<f8").tobytes())
+
+
+def _seconds(stamps: Array, scale: str) -> Array:
+    """Since GPS time began, on one of the `TIME_SCALES`."""
+    return dates.gps_seconds(stamps) if scale == "gps" else stamps - dates.GPS_EPOCH
 
 
 def is_sbet(path: Path) -> bool:
@@ -73,7 +82,7 @@ def is_sbet(path: Path) -> bool:
         return len(rows) > 1 and bool(within.all() and abs(rows[-1, 0] - rows[0, 0]) > 1e-6)
 
 
-def read(path: Path, now: float, damage: list[str]) -> Iterator[Array]:
+def read(path: Path, now: float, damage: list[str], scale: str = "gps") -> Iterator[Array]:
     """Rows of stamp, heading, pitch, roll, latitude, longitude and height, in degrees, in the week
     of the stamp `now`. If that is no date, the IMU is taken to count the same seconds of the week."""
     count, rest = divmod(path.stat().st_size, 8 * _WIDTH)
@@ -84,8 +93,9 @@ def read(path: Path, now: float, damage: list[str]) -> Iterator[Array]:
     if not np.isfinite(times).all():
         raise MarineAlignError(f"{path} begins as an SBET, but is damaged; export it again")
     if dates.is_dated(now):
-        early = dates.gps_seconds(np.array(now)) - (times[0] + times[-1]) / 2.0
-        times = dates.stamps_of(times + dates.WEEK_S * np.round(early / dates.WEEK_S))
+        early = _seconds(np.array(now), scale) - (times[0] + times[-1]) / 2.0
+        times = times + dates.WEEK_S * np.round(early / dates.WEEK_S)
+        times = dates.stamps_of(times) if scale == "gps" else times + dates.GPS_EPOCH
     for picked in np.array_split(np.arange(count), 1 + count // 100_000):
         _, latitude, longitude, height, _, _, _, roll, pitch, heading, wander = rows[picked, :11].T
         angles = np.degrees([heading - wander, pitch, roll, latitude, longitude])

@@ -20,7 +20,8 @@ class Selection:
     reference: bool = False
     transforms: bool = False
     columns: Sequence[str] = ()  # the lists given as --columns
-    units: Mapping[str, str] = field(
-        default_factory=dict
-    )  # given settings that a file may state too
+    units: Mapping[str, str] = field(default_factory=dict)  # given settings that a file may state
     settings: Settings = field(default_factory=Settings)  # by which messages are decoded
+    without: Sequence[str] = ()  # the aids to leave out
+    instances: Mapping[str, int] = field(default_factory=dict)  # by aid, or `imu`
+    gps_week: int | None = None

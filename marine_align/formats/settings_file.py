@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats import encodings
+from marine_align.formats.tables.lines import encoding_of
 from marine_align.settings import Settings
 from marine_align.settings.schema import SPECS, spec_of
 
@@ -53,9 +53,8 @@ def read(path: Path, namespace: str | None = None) -> dict[str, Any]:
             raise MarineAlignError(
                 f"it is over {LARGEST_FILE // 1024} KiB, so it is no settings file"
             )
-        document = _parse(
-            encodings.decoder(data).decode(data, True).replace("\xa0", " ").rstrip("\x1a\0")
-        )
+        text = data.decode(encoding_of(data), "replace").replace("\0", "").replace("\ufeff", "")
+        document = _parse(text.replace("\xa0", " ").rstrip("\x1a"))
         if document and not isinstance(document, dict):
             raise MarineAlignError("it must hold `name: value` lines; see config/marine_align.yaml")
         return _ours(document or {}, namespace)

@@ -8,6 +8,7 @@ from marine_align.aids import Gives, giving, of_motion
 from marine_align.engine import Engine
 from marine_align.inertial import UP, Array, earth, frames
 from marine_align.result import Result
+from marine_align.settings.schema import Vector
 
 _SETTLED_HEAVE_M = 0.1
 _SPIN_SPAN_S = 0.1  # between two neighbouring samples, the change of the rates is mostly noise
@@ -15,7 +16,7 @@ _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
 
 
 class Dynamics(NamedTuple):
-    """Of the output point."""
+    """Of the feed's point."""
 
     rates: Array  # in the vessel's axes, without the Earth's
     acceleration: Array  # in nav, without gravity
@@ -79,14 +80,14 @@ def samples_for_dynamics(engine: Engine) -> tuple[int, int]:
     return max(round(_SPIN_SPAN_S / engine.clock.period), 1), 0
 
 
-def dynamics_of(engine: Engine) -> Dynamics | None:
-    """At the newest sample."""
+def dynamics_of(engine: Engine, own_point: Vector | None = None) -> Dynamics | None:
+    """At the newest sample, and at output.point_m unless the feed has its own point."""
     if engine.clock is None:
         return None
     back, newest = samples_for_dynamics(engine)
-    if (motion := engine.motion(np.array([back, newest]))) is None:
+    if (motion := engine.motion(np.array([back, newest]), point=own_point)) is None:
         return None
-    turn, point = motion.nav_from_vessel[-1], np.array(engine.settings.output.point_m)
+    turn, point = motion.nav_from_vessel[-1], np.array(own_point or engine.settings.output.point_m)
     rates = motion.rates[-1] - earth.rate(motion.latitude) @ turn
     spin_up = (motion.rates[-1] - motion.rates[0]) / (back * engine.clock.period)
     swing = frames.cross(spin_up, point) + frames.cross(rates, frames.cross(rates, point))

@@ -92,6 +92,22 @@ def save(path: Path, state: Saved) -> None:
         os.fsync(file.fileno())
 
 
+def keep_other_file(path: Path) -> Path | None:
+    """A mistyped name must not destroy the file that it hits. Returns its new name, if it holds no state."""
+    if not path.exists():
+        return None
+    if not path.is_file():
+        raise MarineAlignError("it is no ordinary file")
+    with path.open("rb") as file:
+        data = file.read(_LONGEST)
+    try:
+        parsed(data)
+    except MarineAlignError:
+        target = path.resolve()
+        return target.replace(target.with_name(f"{target.name}.ignored"))
+    return None
+
+
 def load(path: Path, engine: Engine) -> None:
     """Before the first block. A file of no use becomes a finding; an absent one is a first start."""
     try:

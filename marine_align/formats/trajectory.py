@@ -24,6 +24,10 @@ RECORD = np.dtype(
     ]
 )
 _CHUNK = 1 << 16
+_GAP = 2.5  # times the usual step between records
+_SHORTEST_GAP_S = 0.1
+
+Gap = tuple[float, float]  # the stamps on either side
 
 
 def rates(motion: Motion) -> Array:
@@ -56,6 +60,14 @@ def thinned(stamps: Array, rate: float) -> Array:
     if not rate:
         return np.arange(len(stamps))
     return np.flatnonzero(np.diff(np.floor(stamps * rate + 1e-3), prepend=-np.inf))
+
+
+def gaps(stamps: Array) -> list[Gap]:
+    steps = np.diff(stamps)
+    if not len(steps):
+        return []
+    after = np.flatnonzero(steps > max(_GAP * float(np.median(steps)), _SHORTEST_GAP_S))
+    return list(zip(stamps[after].tolist(), stamps[after + 1].tolist(), strict=True))
 
 
 def chunks(track: Array, rows: Array) -> Iterator[Array]:

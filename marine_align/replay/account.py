@@ -31,6 +31,8 @@ def as_dict(replay: Replay) -> dict[str, Any]:
     ]
     found = {"input": replay.name, **replay.result.as_dict(), "cleared_findings": cleared}
     found |= replay.comparison.as_dict() if replay.comparison else {}
+    if replay.taken:
+        found |= {"taken": dict(replay.taken), "suited_limits": dict(replay.suited_limits)}
     if replay.checks:
         found |= {"limits": [one.as_dict() for one in replay.checks], "accepted": replay.accepted}
     return found
@@ -38,6 +40,11 @@ def as_dict(replay: Replay) -> dict[str, Any]:
 
 def text(replay: Replay) -> str:
     lines, events = [], replay.events
+    if replay.taken:
+        lines += [
+            "Taken from the log:",
+            *(f"  {line}" for line in summary.table(list(replay.taken.items())).splitlines()),
+        ]
     if (lapses := interruptions(events)) is not None:
         lines.append(lapses)
     if replay.smoothed_span and not replay.result.aligned:
@@ -55,6 +62,13 @@ def text(replay: Replay) -> str:
     if replay.checks:
         lines.append(acceptance(replay))
         lines += [f"  {line}" for line in summary.table(limits(replay.checks)).splitlines()]
+    if replay.suited_limits:
+        options = " ".join(
+            f"--set {name}={value:g}" for name, value in replay.suited_limits.items()
+        )
+        lines.append(
+            f"The usual limits for aligned are a gyrocompass's. These would suit this log: {options}"
+        )
     return "\n  ".join([summary.summary(replay.name, replay.result), *lines])
 
 

@@ -15,6 +15,7 @@ from marine_align.fine.self_tuning.tracker import Tracker
 from marine_align.formats.recording import Selection
 from marine_align.health import gyro_signs
 from marine_align.inertial import Array, Epoch
+from marine_align.replay.limits import Advisor
 from marine_align.replay.playback import final_result, open_recording, with_progress
 from marine_align.result import Result
 from marine_align.settings import Settings
@@ -25,6 +26,9 @@ class Fitness:
     result: Result
     settings: Settings  # as used
     insight: Insight  # at the end
+    advisor: Advisor
+    stated: Mapping[str, str]  # the settings that its files state
+    taken: Mapping[str, str]  # of an autopilot's log
     samples: int = 0
     rate: float | None = None
     jitter: float = 0.0
@@ -37,12 +41,8 @@ class Fitness:
     gravity: Array | None = None  # the mean specific force, vessel axes
     means: Array = field(default_factory=lambda: np.empty((0, 6)))  # over each second
     signs: Sequence[gyro_signs.Sign] = ()
-    # Of the heading and of the level, in degrees, at each second that the filter ran.
-    sigmas: Array = field(default_factory=lambda: np.empty((0, 2)))
     tracker: Tracker | None = None  # the latest, which knows most of the installation
-    rows: Mapping[str, Array] = field(
-        default_factory=dict
-    )  # by aid, its usable readings as decoded
+    rows: Mapping[str, Array] = field(default_factory=dict)  # by aid, its usable readings
     # While an aid that keeps a calibration is heard: each second's stamp, quaternion and heading sigma in degrees.
     attitudes: Array = field(default_factory=lambda: np.empty((0, 6)))
 
@@ -50,9 +50,16 @@ class Fitness:
 def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
     recording, settings = open_recording(name, selection, settings)
     engine = Engine(settings)
-    found = Fitness(engine.result(), settings, engine.insight)
+    found = Fitness(
+        engine.result(),
+        settings,
+        engine.insight,
+        Advisor(engine),
+        recording.stated,
+        recording.taken,
+    )
     seconds, force, last, attempt = array("d"), np.zeros(3), np.empty(0), engine.attempt
-    variances, attitudes = array("d"), array("d")
+    attitudes = array("d")
     tilting, readings = gyro_signs.Tilting(settings.imu.sensor.gyro_bias), dict[str, list[Array]]()
     for block in with_progress(recording.blocks_with_aids_ahead(), recording, name):
         found.samples += len(block.stamps)
@@ -68,9 +75,7 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
                 # A new start that no gap has caused was for a fault, which may have taught it lies.
                 kept = found.tracker if engine.attempt == attempt else None
                 found.tracker = engine.insight.tracker or kept
-                if estimate := engine.insight.estimate:
-                    *level, heading = estimate.covariance.diagonal().tolist()
-                    variances.extend([heading, max(level)])
+                found.advisor.note()
                 if any(INSTRUMENTS[aid].keeps_calibration for aid in readings):
                     attitudes.extend(_attitude(engine.result(placed=False)))
             attempt = engine.attempt
@@ -85,7 +90,6 @@ def assess(name: str, selection: Selection, settings: Settings) -> Fitness:
 
     table = np.array(seconds).reshape(-1, 8)
     found.result, found.means = final_result(engine, recording), table[:, 2:]
-    found.sigmas = np.degrees(np.sqrt(np.array(variances).reshape(-1, 2)))
     found.settings, found.insight = engine.settings, engine.insight
     found.statuses, found.unused_topics = engine.aid_statuses, recording.source.unused_topics
     found.gravity = force / len(table) if len(table) else None

@@ -1,9 +1,9 @@
 """Plays one recording through the gyrocompass."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,14 +17,16 @@ from marine_align.formats.recording import Recording, Selection
 from marine_align.formats.reference import Reference
 from marine_align.intake.prefetch import Prefetched
 from marine_align.intake.samples import Block
-from marine_align.replay import acceptance, worker
+from marine_align.replay import acceptance, limits, survey, unused, worker
 from marine_align.replay.acceptance import Check, Limit
 from marine_align.replay.comparison import Comparison, Removed, compare
 from marine_align.replay.events import Events
 from marine_align.replay.sinks import Live, Sinks, Smoothed
+from marine_align.replay.survey import Survey
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result
 from marine_align.settings import Settings
+from marine_align.settings.schema import Vector
 
 T = TypeVar("T")
 
@@ -42,6 +44,12 @@ class Replay:
     parts: Sequence[str]  # the names of the files that were read
     state: Saved | None
     smoothed_span: tuple[float, float] | None = None  # the first and last aligned smoothed stamps
+    survey: Survey | None = None  # for the report of a smoothed run
+    sbet_time: str = "gps"
+    # These three are of an autopilot's log.
+    taken: Mapping[str, str] = field(default_factory=dict)
+    heights_above_sea: bool = False
+    suited_limits: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def accepted(self) -> bool:
@@ -66,12 +74,16 @@ class Wanted:
     limits: Sequence[Limit] = ()
     load_state: Path | None = None
     keeps_state: bool = False
+    sbet_time: str = "gps"
+    points: Mapping[str, Vector] = field(
+        default_factory=dict
+    )  # by name; each gets a table and a trajectory
 
 
 def open_recording(
     name: str, selection: Selection, settings: Settings, parts: Sequence[Part] = ()
 ) -> tuple[Recording, Settings]:
-    """And the settings, with the units that its headings state. `parts` are joined in its place."""
+    """And the settings, with those that its files state. `parts` are joined in its place."""
     joints, transforms = bool(settings.turntable.joints), settings.frames.from_tf
     selection = replace(selection, joints=joints, transforms=transforms, settings=settings)
     recording = Joined(parts, selection) if parts else Recording(Path(name), selection)
@@ -103,7 +115,9 @@ def with_progress(
 def final_result(engine: Engine, recording: Recording, theirs: Reference | None = None) -> Result:
     result = engine.result()
     damage, remarks = (theirs.damage, theirs.remarks) if theirs else ((), ())
-    found = recording.findings(result.stamp, damage, remarks)
+    found = recording.findings(
+        result.stamp, damage, [*remarks, *unused.findings(recording, engine)]
+    )
     return replace(result, findings=(*result.findings, *found))
 
 
@@ -117,69 +131,158 @@ def replay(
     parts: Sequence[Part] = (),
 ) -> Replay:
     recording, settings = open_recording(name, selection, settings, parts)
-    engine, timeline, wanted = Engine(settings), Timeline(), wanted or Wanted()
-    events = Events(with_aids=wanted.timeline)
-    paths, theirs = [part.path for part in parts] or [Path(name)], None
-    compared = bool(wanted.trajectory and (wanted.reference or recording.state.reference_topic))
-    if wanted.load_state:
-        state_file.load(wanted.load_state, engine)
+    paths = [part.path for part in parts] or [Path(name)]
+    run = _Run(name, recording, settings, wanted or Wanted(), selection.gps_week)
     with ExitStack() as stack:
-        sinks = _sinks(stack, name, wanted, timeline, compared)
-        kept = wanted.timeline or sinks.table or sinks.bag or sinks.trajectory
-        out = (Smoothed if wanted.smooth else Live)(engine, sinks) if kept else None
-        if isinstance(out, Live):  # it reads the intake at every piece
-            engine.supply.take_back()
+        run.open_outputs(stack)
         blocks: Iterator[tuple[Block, Prefetched | None]]
         if two_cores and any(map(worker.is_worthwhile, paths)):
-            blocks = stack.enter_context(closing(worker.blocks(recording, engine)))
+            blocks = stack.enter_context(closing(worker.blocks(recording, run.engine)))
         else:
             blocks = ((block, None) for block in recording.blocks_with_aids_ahead())
         for block, prefetched in with_progress(blocks, recording, name, progress):
-            if wanted.timeline or compared:
-                timeline.add_surroundings(block)
-            for piece in engine.feed(block, prefetched):
-                events.follow(engine, piece)
-                if wanted.reference and theirs is None and (now := events.first) is not None:
-                    theirs = reference.read(wanted.reference, now, wanted.reference_columns)
-                if wanted.timeline and piece.epochs:
-                    timeline.add_innovations(
-                        piece.epochs[-1].stamp - piece.shift, engine.aid_statuses
-                    )
-                if out:
-                    out.take(block, piece)
-        result = final_result(engine, recording, theirs)
+            run.take(block, prefetched)
+        result = run.finish()
+    return run.outcome(result, [str(path) for path in paths])
+
+
+class _Run:
+    def __init__(
+        self,
+        name: str,
+        recording: Recording,
+        settings: Settings,
+        wanted: Wanted,
+        gps_week: int | None,
+    ) -> None:
+        self._name, self._recording, self._wanted, self._gps_week = (
+            name,
+            recording,
+            wanted,
+            gps_week,
+        )
+        self.engine = Engine(settings, points=list(wanted.points.values()))
+        if wanted.load_state:
+            state_file.load(wanted.load_state, self.engine)
+        self._events, self._advisor = Events(with_aids=wanted.timeline), limits.Advisor(self.engine)
+        self._timeline, self._live_timeline = Timeline(), Timeline()
+        self._theirs: Reference | None = None
+        self._compares = bool(
+            wanted.trajectory and (wanted.reference or recording.state.reference_topic)
+        )
+        self._is_survey = bool(wanted.trajectory and wanted.smooth and wanted.timeline)
+        self._smoothed: Smoothed | None = None
+        self._outputs: list[Live | Smoothed] = []
+
+    def open_outputs(self, stack: ExitStack) -> None:
+        wanted, engine = self._wanted, self.engine
+        main = self._files(stack, "", wanted.exported or self._compares or self._is_survey)
+        main.timeline = self._timeline if wanted.timeline else None
+        if wanted.bag:
+            draft = stack.enter_context(atomic.writing(wanted.bag))
+            main.bag = stack.enter_context(writer.bag_at(draft, wanted.storage))
+        sinks = [main, *(self._files(stack, point, wanted.exported) for point in wanted.points)]
+        live = [one for one in sinks if one.is_wanted]
+        if wanted.smooth and live:
+            self._outputs.append(smoothed := Smoothed(engine, sinks))
+            self._smoothed, live = (
+                smoothed,
+                [Sinks(self._name, self._live_timeline)] if self._is_survey else [],
+            )
+        if live:
+            engine.supply.take_back()  # A live output reads the intake at every piece.
+        self._outputs += [Live(engine, one) for one in live]
+
+    def _files(self, stack: ExitStack, point: str, with_trajectory: bool) -> Sinks:
+        """For the point of this name; empty is output.point_m."""
+        wanted = self._wanted
+        sinks = Sinks(self._name, table_rate=wanted.table_rate, point=wanted.points.get(point))
+        if wanted.table:
+            file = of_point(wanted.table, point).open(
+                "w", newline="", encoding="utf-8", errors="replace"
+            )
+            sinks.table = stack.enter_context(file)
+        if wanted.trajectory and with_trajectory:
+            sinks.trajectory = stack.enter_context(of_point(wanted.trajectory, point).open("wb"))
+        return sinks
+
+    def take(self, block: Block, prefetched: Prefetched | None) -> None:
+        engine, wanted = self.engine, self._wanted
+        if wanted.timeline or self._compares:
+            self._timeline.add_surroundings(block)
+        for piece in engine.feed(block, prefetched):
+            self._events.follow(engine, piece)
+            if (
+                wanted.reference
+                and self._theirs is None
+                and (now := self._events.first) is not None
+            ):
+                self._theirs = reference.read(
+                    wanted.reference,
+                    now,
+                    wanted.reference_columns,
+                    wanted.sbet_time,
+                    self._gps_week,
+                )
+            if piece.epochs and self._recording.taken:
+                self._advisor.note()
+            if piece.epochs and wanted.timeline:
+                self._timeline.add_innovations(
+                    piece.epochs[-1].stamp - piece.shift, engine.aid_statuses
+                )
+            for output in self._outputs:
+                output.take(block, piece)
+
+    def finish(self) -> Result:
+        result = final_result(self.engine, self._recording, self._theirs)
         if result.stamp is None:
             raise MarineAlignError(
-                f"no IMU sample in {name} has a usable stamp; stamps are seconds"
+                f"no IMU sample in {self._name} has a usable stamp; stamps are seconds"
             )
-        events.finish(result.stamp, result)
-        if out:
-            out.finish(result)
+        self._events.finish(result.stamp, result)
+        for output in self._outputs:
+            output.finish(result)
+        return result
 
-    found, source = None, wanted.reference or recording.state.reference_topic
-    if compared and wanted.trajectory and source:
-        rows = theirs.rows if theirs else reference.of_quaternions(timeline.reference)
+    def outcome(self, result: Result, parts: Sequence[str]) -> Replay:
+        """Once the outputs are closed."""
+        wanted, engine, recording, comparison = (
+            self._wanted,
+            self.engine,
+            self._recording,
+            self._comparison(),
+        )
+        checks = acceptance.checks(wanted.limits, comparison)
+        state = engine.state() if wanted.keeps_state else None
+        head = self._name, result, self._timeline, self._events, engine.settings
+        done = Replay(
+            *head, wanted.smooth, comparison, checks, parts, state, sbet_time=wanted.sbet_time
+        )
+        done.taken, done.heights_above_sea = recording.taken, recording.heights_above_sea
+        if recording.taken and not result.aligned:
+            done.suited_limits = self._advisor.limits(result, engine.settings)
+        if self._smoothed:
+            done.smoothed_span = self._smoothed.aligned_span
+        if self._smoothed and wanted.trajectory and self._is_survey:
+            done.survey = survey.of(
+                trajectory.read(wanted.trajectory), self._live_timeline, self._smoothed.residuals
+            )
+        return done
+
+    def _comparison(self) -> Comparison | None:
+        wanted = self._wanted
+        source = wanted.reference or self._recording.state.reference_topic
+        if not (self._compares and wanted.trajectory and source):
+            return None
+        rows = (
+            self._theirs.rows
+            if self._theirs
+            else reference.of_quaternions(self._timeline.reference)
+        )
         label = source.name if isinstance(source, Path) else source
-        found = compare(label, trajectory.read(wanted.trajectory), rows, wanted.removed)
-    checks, names = acceptance.checks(wanted.limits, found), list(map(str, paths))
-    state = engine.state() if wanted.keeps_state else None
-    span = out.aligned_span if isinstance(out, Smoothed) else None
-    head = name, result, timeline, events, engine.settings
-    return Replay(*head, wanted.smooth, found, checks, names, state, span)
+        return compare(label, trajectory.read(wanted.trajectory), rows, wanted.removed)
 
 
-def _sinks(
-    stack: ExitStack, name: str, wanted: Wanted, timeline: Timeline, compared: bool
-) -> Sinks:
-    sinks = Sinks(name, timeline if wanted.timeline else None, None, wanted.table_rate, None)
-    if wanted.table:
-        sinks.table = stack.enter_context(
-            wanted.table.open("w", newline="", encoding="utf-8", errors="replace")
-        )
-    if wanted.bag:
-        sinks.bag = stack.enter_context(
-            writer.bag_at(stack.enter_context(atomic.writing(wanted.bag)), wanted.storage)
-        )
-    if wanted.trajectory and (wanted.exported or compared):
-        sinks.trajectory = stack.enter_context(wanted.trajectory.open("wb"))
-    return sinks
+def of_point(path: Path, point: str) -> Path:
+    """The name of a file for the point of this name; empty is output.point_m."""
+    return path.with_name(f"{path.stem}_{point}{path.suffix}") if point else path

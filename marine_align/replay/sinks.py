@@ -1,6 +1,7 @@
 """Where a replay's answers go: the report's timeline, a CSV file, a bag and the trajectory."""
 
 import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import BinaryIO, TextIO
 
@@ -10,7 +11,7 @@ from marine_align.aids import INSTRUMENTS, Gives, giving
 from marine_align.engine import Engine
 from marine_align.formats import streams, trajectory
 from marine_align.formats.bags.writer import BagWriter
-from marine_align.inertial import Epoch
+from marine_align.inertial import Array, Epoch
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
 from marine_align.intake.epochs import Piece
 from marine_align.intake.samples import Block
@@ -19,6 +20,7 @@ from marine_align.replay import rows
 from marine_align.replay.smoother import Smoother, Stretch
 from marine_align.replay.timeline import Timeline
 from marine_align.result import Result, updated
+from marine_align.settings.schema import Vector
 from marine_align.topics import Topics
 
 _NO_NORTH = "cannot_find_north"
@@ -26,12 +28,19 @@ _NO_NORTH = "cannot_find_north"
 
 @dataclass
 class Sinks:
+    """For one point of the vessel."""
+
     name: str
-    timeline: Timeline | None
-    table: TextIO | None
-    table_rate: float | None  # None is a row for each epoch, and zero for each sample
-    bag: BagWriter | None
+    timeline: Timeline | None = None
+    table: TextIO | None = None
+    table_rate: float | None = None  # None is a row for each epoch, and zero for each sample
+    bag: BagWriter | None = None
     trajectory: BinaryIO | None = None
+    point: Vector | None = None  # unless it is output.point_m
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.timeline is not None or any((self.table, self.bag, self.trajectory))
 
 
 def trajectory_rate(engine: Engine) -> float:
@@ -59,21 +68,29 @@ class Live:
             and sinks.table_rate is not None
             and len(due := self._table_pace.due(piece.stamps))
         ):
-            result = engine.result()
+            result = engine.result(point=sinks.point)
             rows.write(
                 sinks.table,
                 sinks.name,
                 result,
-                rows.of(result, piece.stamps[due], engine.motion(newest - due)),
+                rows.of(result, piece.stamps[due], engine.motion(newest - due, point=sinks.point)),
             )
         due = self._trajectory_pace.due(piece.stamps) if sinks.trajectory else np.zeros(0, int)
-        if sinks.trajectory and len(due) and (motion := engine.motion(newest - due)):
+        if (
+            sinks.trajectory
+            and len(due)
+            and (motion := engine.motion(newest - due, point=sinks.point))
+        ):
             records = trajectory.records(piece.stamps[due], motion, engine.aligned)
             sinks.trajectory.write(records.tobytes())
         if piece.epochs or piece.restarted:
-            self.finish(engine.result())
+            self._write(engine.result(point=sinks.point))
 
     def finish(self, result: Result) -> None:
+        point = self._sinks.point
+        self._write(result if point is None else self._engine.result(point=point))
+
+    def _write(self, result: Result) -> None:
         sinks = self._sinks
         if sinks.timeline is not None:
             sinks.timeline.add(result)
@@ -87,18 +104,21 @@ class Live:
 class Smoothed:
     """The best that each attempt's data allow, written once the attempt is over."""
 
-    def __init__(self, engine: Engine, sinks: Sinks) -> None:
-        self._engine, self._sinks = engine, sinks
-        self._smoother, self._attempt = Smoother(Start()), engine.attempt
+    def __init__(self, engine: Engine, sinks: Sequence[Sinks]) -> None:
+        """The first of the `sinks` is for output.point_m. Each other one takes some of what it does."""
+        self._engine, self._sinks, self._for_report = engine, sinks, sinks[0].timeline is not None
+        self._smoother, self._attempt = Smoother(Start(), self._for_report), engine.attempt
+        self._residuals: dict[str, list[Array]] = {}
         self._topics = Topics(engine.settings)
         self.aligned_span: tuple[float, float] | None = None  # the first and last such stamps
         self._last, self._frame_id = engine.verdict(False, False), ""
-        self._rates = {"timeline": 1.0} if sinks.timeline is not None or sinks.bag else {}
-        self._rates |= (
-            {"table": 1.0 if sinks.table_rate is None else sinks.table_rate} if sinks.table else {}
-        )
-        self._rates |= {"bag": engine.settings.output.rate_hz} if sinks.bag else {}
-        self._rates |= {"trajectory": trajectory_rate(engine)} if sinks.trajectory else {}
+        self._rates = _rates(sinks[0], engine)
+
+    @property
+    def residuals(self) -> dict[str, Array]:
+        """By aid, rows of a stamp and its readings less the smoothed trajectory. Only a report gets them."""
+        tables = {name: np.concatenate(parts) for name, parts in self._residuals.items()}
+        return {name: rows[rows[:, 0].argsort()] for name, rows in tables.items()}
 
     def take(self, block: Block, piece: Piece) -> None:
         engine, self._frame_id = self._engine, block.frame_id
@@ -108,7 +128,10 @@ class Smoothed:
         if engine.attempt != self._attempt:
             # What made it start again may have spoilt its last seconds.
             self._write(self._last, None)
-            self._smoother, self._attempt = Smoother(self._smoother.start), engine.attempt
+            self._smoother, self._attempt = (
+                Smoother(self._smoother.start, self._for_report),
+                engine.attempt,
+            )
         elif piece.epochs:
             self._smoother.note(engine.insight)
             self._last = engine.verdict()
@@ -117,24 +140,19 @@ class Smoothed:
         self._write(result, self._engine.unfinished())
 
     def _write(self, last: Result, tail: Epoch | None) -> None:
-        sinks, settings = self._sinks, self._engine.settings
-        paces = {name: streams.Pace(rate) for name, rate in self._rates.items()}
-        # The slower ones must fall on the samples that the fastest picks.
-        fastest = 0.0 if 0.0 in self._rates.values() else max(self._rates.values(), default=1.0)
-        even = all(
-            math.isclose(fastest / rate, round(fastest / rate))
-            for rate in self._rates.values()
-            if rate
-        )
-        for stretch in self._smoother.stretches(
-            np.array(settings.output.point_m), fastest * even, tail
+        points = [
+            np.array(one.point or self._engine.settings.output.point_m) for one in self._sinks
+        ]
+        paces = [{name: streams.Pace(rate) for name, rate in self._rates.items()} for _ in points]
+        for number, stretch in self._smoother.stretches(
+            points, _common_rate(self._rates.values()), tail
         ):
-            result = self._judged(last, stretch)
-            if result.aligned:
+            sinks, result = self._sinks[number], self._judged(last, stretch)
+            if result.aligned and sinks.point is None:
                 first = self.aligned_span[0] if self.aligned_span else float(stretch.stamps[0])
                 self.aligned_span = first, float(stretch.stamps[-1])
             table = rows.of(result, stretch.stamps, stretch.motion)
-            due = {name: pace.due(stretch.stamps) for name, pace in paces.items()}
+            due = {name: pace.due(stretch.stamps) for name, pace in paces[number].items()}
             if sinks.timeline is not None:
                 sinks.timeline.extend(table[due["timeline"]])
             if sinks.table:
@@ -144,6 +162,8 @@ class Smoothed:
             if sinks.trajectory:
                 records = trajectory.records(stretch.stamps, stretch.motion, result.aligned)
                 sinks.trajectory.write(records[due["trajectory"]].tobytes())
+        for name, parts in self._smoother.residuals.items():
+            self._residuals.setdefault(name, []).append(np.concatenate(parts))
 
     def _write_bag(
         self, bag: BagWriter, result: Result, stretch: Stretch, seconds: np.ndarray, due: np.ndarray
@@ -189,6 +209,32 @@ class Smoothed:
             aids=stretch.aids,
             aid_states={},  # They tell of the live filter.
         )
+
+
+def _rates(sinks: Sinks, engine: Engine) -> dict[str, float]:
+    """In Hz, of each thing that is written; zero is every sample."""
+    rates = {}
+    if sinks.timeline is not None or sinks.bag:
+        rates["timeline"] = 1.0
+    if sinks.table:
+        rates["table"] = 1.0 if sinks.table_rate is None else sinks.table_rate
+    if sinks.bag:
+        rates["bag"] = engine.settings.output.rate_hz
+    if sinks.trajectory:
+        rates["trajectory"] = trajectory_rate(engine)
+    return rates
+
+
+def _common_rate(rates: Collection[float]) -> float:
+    """The fastest, if the slower ones fall on the samples that it picks; else zero, for every sample."""
+    if 0.0 in rates:
+        return 0.0
+    fastest = max(rates, default=1.0)
+    return (
+        fastest
+        if all(math.isclose(fastest / rate, round(fastest / rate)) for rate in rates)
+        else 0.0
+    )
 
 
 def is_spoilt(last: Result) -> bool:

@@ -25,6 +25,7 @@ from marine_align.fine.self_tuning import anchoring, answer, backward, belief, e
 from marine_align.fine.self_tuning.forward import ForwardPass
 from marine_align.fine.self_tuning.schedule import STUDY_SPAN
 from marine_align.fine.self_tuning.tracker import Tracker
+from marine_align.formats import atomic
 from marine_align.health.life_cycle import LONGER
 from marine_align.inertial import (
     Array,
@@ -51,7 +52,7 @@ from marine_align.inertial.layout import (
 from marine_align.inertial.navigator import Trajectory
 from marine_align.intake.readings import LATEST_S
 from marine_align.navigation import motion
-from marine_align.navigation.heave import Heave, smoothed
+from marine_align.navigation.heave import smoothed
 from marine_align.navigation.motion import Motion, Place
 from marine_align.navigation.reckoner import Reckoner, Start
 
@@ -78,6 +79,7 @@ class _Step(NamedTuple):
     attitude_floor: Array
     surface: Surface | None
     covariance: Array | None  # at its end, if its north is arbitrary
+    stamp: float  # at its end, by the recording's clock
 
 
 class _Spool:
@@ -97,8 +99,9 @@ class _Spool:
     def put(self, index: int, item: Any) -> None:
         """In place of this item and all later ones."""
         del self._places[index:]
-        self._places.append(self._file.seek(0, 2))
-        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+        with atomic.naming(tempfile.gettempdir()):
+            self._places.append(self._file.seek(0, 2))
+            pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
 
     def append(self, item: Any) -> None:
         self.put(len(self), item)
@@ -126,9 +129,11 @@ class _Places:
 class Smoother:
     """For one attempt."""
 
-    def __init__(self, start: Start) -> None:
-        self.start = start
-        self._epochs, self._links, self._heaves, self._smoothed = (_Spool() for _ in range(4))
+    def __init__(self, start: Start, keeps_residuals: bool = False) -> None:
+        self.start, self._keeps_residuals = start, keeps_residuals
+        self._epochs, self._links, self._smoothed = (_Spool() for _ in range(3))
+        # By aid, rows of a stamp and its residuals. They are there once the first stretch is.
+        self.residuals: dict[str, list[Array]] = {}
         self._shifts = array("d")
         self._recent: deque[Epoch] = deque()  # which may yet gain late readings
         self._firsts: dict[str, Epoch] = {}  # in which each instrument first speaks
@@ -156,23 +161,41 @@ class Smoother:
         if seed is None or (surer and estimate.time < _SEED_BEFORE_S):
             self._seed = estimate
 
-    def stretches(self, point: Array, rate: float, tail: Epoch | None) -> Iterator[Stretch]:
-        """At this rate, or for zero at every sample. `tail` holds the samples after the last epoch."""
+    def stretches(
+        self, points: Sequence[Array], rate: float, tail: Epoch | None
+    ) -> Iterator[tuple[int, Stretch]]:
+        """For one of these points of the vessel after the other, each stretch with its point's number.
+        They are at this rate, or for zero at every sample. `tail` holds the samples after the last epoch."""
+        traces = [_Spool() for _ in points]
         try:
             self._spool(0)
-            if self._seed is not None and self._insight is not None:
-                context = self._insight.context
-                ends, heave = self._forward(self._seed, self._insight, point)
-                self._backward(*ends)
-                heaves = smoothed(heave, self._heaves.__getitem__, len(self._heaves))
-                # The heave may have had an epoch more than the filter's last step.
-                stepped = sum(self._links[k].link.epochs for k in range(len(self._links)))
-                yield from self._read_out(context, heaves[: stepped + 1], point, rate, tail)
+            if self._seed is None or self._insight is None:
+                return
+            reckoners = [
+                Reckoner(point, Start(), own.append)
+                for point, own in zip(points, traces, strict=True)
+            ]
+            self._backward(*self._forward(self._seed, self._insight, reckoners))
+            # The heave may have had an epoch more than the filter's last step.
+            stepped = sum(self._links[k].link.epochs for k in range(len(self._links)))
+            # The first point comes last, so that `start` is left as its own.
+            start = self.start
+            for number in reversed(range(len(points))):
+                heave, own, self.start = reckoners[number].heave, traces[number], start
+                assert heave is not None
+                heaves = smoothed(heave, own.__getitem__, len(own))[: stepped + 1]
+                for stretch in self._read_out(
+                    self._insight.context, heaves, points[number], rate, tail
+                ):
+                    yield number, stretch
         finally:
-            for spool in (self._epochs, self._links, self._heaves, self._smoothed):
+            for spool in (self._epochs, self._links, self._smoothed, *traces):
                 spool.close()
 
-    def _forward(self, seed: Estimate, insight: Insight, point: Array) -> tuple[Any, Heave]:
+    def _forward(
+        self, seed: Estimate, insight: Insight, reckoners: Sequence[Reckoner]
+    ) -> tuple[Array, Array]:
+        """Returns the states at the end, and their covariance."""
         assert insight.estimate is not None
         context, count = insight.context, len(self._epochs) // LONG_STEP * LONG_STEP
         recent = [self._epochs[k] for k in range(min(count, STUDY_SPAN))]
@@ -192,19 +215,28 @@ class Smoother:
             # Once the motion has shown north, the pass goes back over the steps that showed it.
             index = bisect.bisect(step_ends, tracker.epochs_taken - link.epochs)
             step_ends[index:] = array("q", [tracker.epochs_taken])
-            self._links.put(index, _Step(link, aids, *doubts, answer.surface(tracker), own))
+            self._links.put(
+                index,
+                _Step(
+                    link,
+                    aids,
+                    *doubts,
+                    answer.surface(tracker),
+                    own,
+                    tracker.stamp - self._shifts[tracker.epochs_taken - 1],
+                ),
+            )
 
         forward = ForwardPass(seed, recent, context, insight.points, later, journal)
-        reckoner = Reckoner(point, Start(), self._heaves.append)
         for done in range(len(recent), count + 1, LONG_STEP):
             for _ in forward.catch_up():
                 pass
-            reckoner.follow(forward.estimate, recent, context)
+            for reckoner in reckoners:
+                reckoner.follow(forward.estimate, recent, context)
             new = [self._epochs[k] for k in range(done, min(done + LONG_STEP, count))]
             recent = [*recent[-SHORT_STEP:], *new]  # A short step may be left half done.
             for epoch in new:
                 forward.add(epoch)
-        assert reckoner.heave is not None
         tracker, live = forward.tracker, insight.estimate
         covariance, last = _filtered(tracker), forward.estimate
         # The end is no surer than it was live, and all that depends on the heading widens with it.
@@ -214,19 +246,21 @@ class Smoother:
         sigma = max(last.heading_sigma, live.heading_sigma, apart) * tracker.oriented
         along = covariance[HEADING] / covariance[HEADING, HEADING]
         extra = max(sigma**2 - covariance[HEADING, HEADING], 0.0)
-        ends = self._links[-1].link.believed, covariance + extra * np.outer(along, along)
-        return ends, reckoner.heave
+        return self._links[-1].link.believed, covariance + extra * np.outer(along, along)
 
     def _backward(self, end: Array, covariance: Array) -> None:
         size, oriented = error_model.SIZE, False
         for index in reversed(range(len(self._links))):
-            link, aids, unseen, moved, floor, surface, own = self._links[index]
+            link, aids, unseen, moved, floor, surface, own, stamp = self._links[index]
             end = link.end_of(end) if len(self._smoothed) else end
             if oriented and own is not None:  # what came later holds in other axes
                 end, covariance = link.believed, own
             oriented = own is None
             start, covariance = link.start_of(end, covariance)
             states = np.array([start + link.origins[0], end + link.origins[1]])
+            for fit in link.fits if self._keeps_residuals else ():
+                rows = np.column_stack([stamp - fit.seconds + fit.times, fit.residuals(*states)])
+                self.residuals.setdefault(fit.name, []).append(rows)
             errors, water = states[:, :size], math.nan
             if surface:
                 water = states[1] @ surface.row[backward.shared(len(surface.row))] + surface.offset

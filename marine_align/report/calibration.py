@@ -10,8 +10,7 @@ from matplotlib.ticker import LogLocator
 from marine_align.analysis.allan import ACCELEROMETERS, GYROS, Noise
 from marine_align.analysis.swing import Swing
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
-from marine_align.report import page as trial
-from marine_align.report import plots
+from marine_align.report import markup, plots
 
 Table = tuple[str, Sequence[str], Sequence[Sequence[str]]]  # its heading, its head and its rows
 
@@ -25,17 +24,17 @@ def page(
     settings: str,
 ) -> str:
     """`verdict` is its text, its tone and a remark."""
-    title = f"Calibration from {trial.short(name)}"
-    parts = [trial.verdict(*verdict), f"<h1>{escape(title)}</h1>"]
+    title = f"Calibration from {markup.short(name)}"
+    parts = [markup.verdict(*verdict), f"<h1>{escape(title)}</h1>"]
     parts += [
-        f"<h2>{heading}</h2>{trial.table(rows, head)}" for heading, head, rows in tables if rows
+        f"<h2>{heading}</h2>{markup.table(rows, head)}" for heading, head, rows in tables if rows
     ]
     if swing:
-        parts += ["<h2>The magnetometer</h2>", trial.figures(_swing(swing))]
+        parts += ["<h2>The magnetometer</h2>", markup.figures(_swing(swing))]
     if noise and noise.deviations.all():
-        parts += ["<h2>Allan deviation</h2>", trial.figures(_allan(noise))]
+        parts += ["<h2>Allan deviation</h2>", markup.figures(_allan(noise))]
     parts.append(f'<h2>Settings</h2><pre class="table">{escape(settings)}</pre>')
-    return trial.document(title, "".join(parts))
+    return markup.document(title, "".join(parts))
 
 
 def _swing(swing: Swing) -> plots.Figures:

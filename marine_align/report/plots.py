@@ -21,7 +21,7 @@ from marine_align.replay.playback import Replay
 from marine_align.replay.rows import STATES
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#666666"
-_COLOURS = (BLUE, ORANGE, GREY)
+COLOURS = (BLUE, ORANGE, GREY)
 _MOST_POINTS = 3000
 _LONGEST_STEP_S = 10.0  # that a line is drawn across
 
@@ -37,8 +37,8 @@ class Plots:
             self._unit = ("hours", 3600.0) if span > 4 * 3600.0 else ("minutes", 60.0)
         self._rows = np.arange(0, len(stamps), 1 + len(stamps) // _MOST_POINTS)
         self._gaps = 1 + np.flatnonzero(abs(np.diff(stamps)) > _LONGEST_STEP_S)
-        self._times = self._time(self._column("stamp"))
-        ends = self._time(np.append(stamps, [self._first, replay.result.stamp or 0.0]))
+        self._times = self.time(self._column("stamp"))
+        ends = self.time(np.append(stamps, [self._first, replay.result.stamp or 0.0]))
         self._limits = ends.min(), max(ends.max(), 1e-3)
 
     def overview(self) -> Figures:
@@ -59,18 +59,16 @@ class Plots:
         for finding, begin, until in events.spells:
             spell = begin, end if until is None else until, RED if finding.blocks else ORANGE
             bars.setdefault(finding.code, []).append(spell)
-        axes = self._axes(
+        axes = self.axes(
             "", 1.0 + 0.3 * len(bars), False, max(0.09, 0.02 + 0.0085 * max(map(len, bars)))
         )
         for level, spells in enumerate(bars.values()):
             for begin, until, colour in spells:
-                left, right = self._time(np.array([begin, until]))
+                left, right = self.time(np.array([begin, until]))
                 axes.barh(
                     level, right - left, 0.6, left, color=colour, edgecolor=colour, clip_on=False
                 )
-        starts = self._time(
-            np.array([event.stamp for event in events.all if event.kind == "start"])
-        )
+        starts = self.time(np.array([event.stamp for event in events.all if event.kind == "start"]))
         if len(starts):
             axes.vlines(starts, -0.6, len(bars), "black", "dashed", label="new start", lw=1.0)
         axes.set(yticks=range(len(bars)), yticklabels=list(bars), ylim=(len(bars) - 0.4, -0.6))
@@ -88,16 +86,16 @@ class Plots:
         ):
             if not (fields := tuple(field for field in names if field in comparison.errors)):
                 continue
-            axes, sigmas, sizes = self._axes(unit), self._column(sigma), []
+            axes, sigmas, sizes = self.axes(unit), self._column(sigma), []
             axes.fill_between(
                 self._times, -sigmas, sigmas, color=BLUE, alpha=0.2, lw=0, label="± 1 sigma"
             )
-            for field, colour in zip(fields, _COLOURS, strict=False):
+            for field, colour in zip(fields, COLOURS, strict=False):
                 errors = comparison.errors[field]
-                rows = _largest(errors)
+                rows = largest(errors)
                 label = field.rpartition("_")[0]
                 axes.plot(
-                    self._time(comparison.stamps[rows]),
+                    self.time(comparison.stamps[rows]),
                     errors[rows],
                     ".",
                     ms=1.5,
@@ -119,7 +117,7 @@ class Plots:
         if not (known := np.isfinite(heading)).any():
             return
         heading[known] = np.unwrap(heading[known][::-1], period=360.0)[::-1]
-        axes = self._axes("degrees true")
+        axes = self.axes("degrees true")
         band = heading - sigma, heading + sigma
         axes.fill_between(self._times, *band, color=BLUE, alpha=0.25, lw=0, label="± 1 sigma")
         axes.plot(self._times, heading, color=BLUE, lw=0.9, label="heading")
@@ -133,7 +131,7 @@ class Plots:
         yield "Heading", svg(axes)
 
         series = {"heading sigma": "heading_sigma_deg", "still-base floor": "heading_floor_deg"}
-        axes = _logarithmic(self._lines("degrees", series))
+        axes = logarithmic(self._lines("degrees", series))
         limit = self._replay.settings.aligned.heading_sigma_deg
         axes.axhline(limit, color=RED, ls="--", lw=1.0, label="limit")
         yield "Sigma against the floor and the limit", svg(axes)
@@ -153,7 +151,7 @@ class Plots:
             if any(np.isfinite(self._column(name)).any() for name in series.values()):
                 axes = self._lines(unit, series)
                 axes.yaxis.set_inverted(title == "Depth")
-                yield title, svg(_logarithmic(axes) if "sigma" in title else axes)
+                yield title, svg(logarithmic(axes) if "sigma" in title else axes)
 
     def aids(self) -> Figures:
         timeline = self._timeline
@@ -169,33 +167,33 @@ class Plots:
             if aid.figure and len(readings := timeline.readings(name)):
                 title, unit, *labels = aid.figure
                 axes, (at, *numbers) = (
-                    self._axes(unit),
+                    self.axes(unit),
                     readings[:: 1 + len(readings) // _MOST_POINTS].T,
                 )
-                for label, values, colour in zip(labels, numbers, _COLOURS, strict=False):
+                for label, values, colour in zip(labels, numbers, COLOURS, strict=False):
                     if np.isfinite(values).any():
-                        axes.plot(self._time(at), values, ".", ms=2.0, color=colour, label=label)
+                        axes.plot(self.time(at), values, ".", ms=2.0, color=colour, label=label)
                 axes.yaxis.set_major_formatter(lambda value, _: f"{value:.4g}")
                 yield title, svg(axes)
             if len(rows := timeline.innovations(name)):
                 yield self._innovations(name, rows)
 
     def _innovations(self, name: str, rows: Array) -> tuple[str, str]:
-        (unit, size), axes = INSTRUMENTS[name].unit, self._axes("sigmas")
+        (unit, size), axes = INSTRUMENTS[name].unit, self.axes("sigmas")
         misses, variances = np.split(rows[:, 1:].T, 2)
-        labels = ("east", "north", "up") if len(misses) > 1 else (name,)
-        for label, miss, variance, colour in zip(labels, misses, variances, _COLOURS, strict=False):
+        labels = INSTRUMENTS[name].axes if len(misses) > 1 else (name,)
+        for label, miss, variance, colour in zip(labels, misses, variances, COLOURS, strict=False):
             if (known := variance < 0.1 * UNKNOWN).any():
                 sigmas, typical = (
                     miss[known] / np.sqrt(variance[known]),
                     np.median(abs(miss[known])),
                 )
                 picked, words = (
-                    _largest(sigmas),
+                    largest(sigmas),
                     f"{label}: median {typical / size:.2g} {unit}",
                 )
                 axes.plot(
-                    self._time(rows[known, 0][picked]),
+                    self.time(rows[known, 0][picked]),
                     sigmas[picked],
                     ".",
                     ms=3.0,
@@ -210,7 +208,7 @@ class Plots:
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
         return f"Innovations of {name}: readings less what the filter expected", svg(axes)
 
-    def _time(self, stamps: Array) -> Array:
+    def time(self, stamps: Array) -> Array:
         return (stamps - self._first) / self._unit[1]
 
     def _column(self, name: str) -> Array:
@@ -219,7 +217,7 @@ class Plots:
             self._timeline[name][self._rows], self._rows.searchsorted(self._gaps), np.nan
         )
 
-    def _axes(
+    def axes(
         self, label: str, height: float = 2.5, shaded: bool = True, left: float = 0.09
     ) -> Axes:
         """Fixed margins keep the figures' times under one another."""
@@ -243,8 +241,8 @@ class Plots:
         return axes
 
     def _lines(self, unit: str, series: Mapping[str, str]) -> Axes:
-        axes = self._axes(unit)
-        for (label, name), colour in zip(series.items(), _COLOURS, strict=False):
+        axes = self.axes(unit)
+        for (label, name), colour in zip(series.items(), COLOURS, strict=False):
             if np.isfinite(values := self._column(name)).any():
                 axes.plot(self._times, values, color=colour, lw=0.9, label=label)
         return axes
@@ -273,14 +271,14 @@ def svg(*several: Axes, legend: bool = True) -> str:
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
-def _largest(values: Array) -> Array:
+def largest(values: Array) -> Array:
     """Few enough rows to draw: the largest of each run of them, so that no outlier is lost."""
     run = 1 + len(values) // _MOST_POINTS
     sizes = np.append(np.nan_to_num(abs(values), nan=-1.0), np.full(-len(values) % run, -2.0))
     return sizes.reshape(-1, run).argmax(1) + np.arange(0, len(values), run)
 
 
-def _logarithmic(axes: Axes) -> Axes:
+def logarithmic(axes: Axes) -> Axes:
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
 

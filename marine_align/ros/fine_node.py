@@ -24,6 +24,7 @@ from marine_align.ros.nmea_sender import NmeaSender
 from marine_align.ros.node import LATCHED, STALE_S, AlignmentNode
 from marine_align.ros.state_saver import StateSaver
 from marine_align.settings import Settings
+from marine_align.settings.schema import Vector
 from marine_align.topics import POSES, Topics
 
 _DRAIN_RANGE_S = (0.005, 0.05)
@@ -167,8 +168,8 @@ class FineNode(AlignmentNode):
         if warning and self.is_due("rival", 60.0):
             self.get_logger().warning(warning)
 
-    def _result(self) -> Result:
-        result = self.engine.result()
+    def _result(self, point: Vector | None = None) -> Result:
+        result = self.engine.result(point=point)
         if self.inbox is None or not (self.silent or self.behind):
             return result
         finding = Finding(
@@ -237,9 +238,9 @@ class FineNode(AlignmentNode):
                 "that this user may write to."
             )
 
-    def _snapshot(self) -> Snapshot:
+    def _snapshot(self, point: Vector | None) -> Snapshot:
         levelled = self.engine.settings.output.without_heading and self.engine.levelled
-        return Snapshot(self._result(), levelled and not (self.silent or self.behind))
+        return Snapshot(self._result(point), levelled and not (self.silent or self.behind))
 
     def _log(self, result: Result) -> None:
         for finding in result.findings:

@@ -15,6 +15,7 @@ from marine_align.result import Result
 from marine_align.ros.scheduler import Job
 from marine_align.ros.serial_line import SerialLine
 from marine_align.settings.feeds import BINARY, GROUPS, Feed
+from marine_align.settings.schema import Vector
 
 _NOTHING = Snapshot(Result("", "", "waiting", False, ()))
 
@@ -64,7 +65,7 @@ def _vet(feeds: dict[str, Feed]) -> None:
 
 class NmeaSender:
     def __init__(
-        self, node: Any, strings: Any, stamped: Any, snapshot: Callable[[], Snapshot]
+        self, node: Any, strings: Any, stamped: Any, snapshot: Callable[[Vector | None], Snapshot]
     ) -> None:
         """`stamped` publishes nmea_msgs/Sentence, or is None where that is not installed."""
         self._node, self._strings, self._stamped, self._snapshot = node, strings, stamped, snapshot
@@ -125,15 +126,19 @@ class NmeaSender:
                 link.close()
 
     def _send_newest(self, rate_hz: float) -> None:
-        """One snapshot serves all the feeds that have this rate."""
-        groups = [group for group in self._heard if self._feeds[group].rate_hz == rate_hz]
-        names = {name for group in groups for name in self._feeds[group].sentences}
+        """One snapshot serves all the feeds that have this rate and the same point."""
+        due = {
+            group: feed for group in self._heard if (feed := self._feeds[group]).rate_hz == rate_hz
+        }
         self._node.engine.share()
-        now = self._snapshot()
-        if now.has_level and nmea.NEED_DYNAMICS & names:
-            now = now._replace(dynamics=dynamics_of(self._node.engine))
-        for group in groups:
-            self._send(group, now)
+        for point in dict.fromkeys(feed.point_m for feed in due.values()):
+            groups = [group for group, feed in due.items() if feed.point_m == point]
+            names = {name for group in groups for name in due[group].sentences}
+            now = self._snapshot(point)
+            if now.has_level and nmea.NEED_DYNAMICS & names:
+                now = now._replace(dynamics=dynamics_of(self._node.engine, point))
+            for group in groups:
+                self._send(group, now)
 
     def _send(self, group: str, now: Snapshot) -> None:
         sentences = self._talkers[group].sentences(now)

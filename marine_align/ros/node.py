@@ -20,6 +20,7 @@ from marine_align.ros.parameters import Parameters
 from marine_align.ros.scheduler import Job, Scheduler
 from marine_align.ros.shared_engine import SharedEngine
 from marine_align.settings import Settings
+from marine_align.settings.feeds import GROUPS
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SILENCE_S = 1.0
@@ -186,9 +187,11 @@ class AlignmentNode(LifecycleNode):  # type: ignore[misc]
     def _read_settings(self) -> None:
         self.vet()
         attempt = self.engine.attempt
-        self.engine = SharedEngine(
-            self._settings_source.settings(), self.fine and not attempt, attempt
-        )
+        settings = self._settings_source.settings()
+        points = [
+            point for group in GROUPS if self.fine and (point := getattr(settings, group).point_m)
+        ]
+        self.engine = SharedEngine(settings, self.fine and not attempt, attempt, points)
 
     def _activate(self) -> None:
         self._read_settings()

@@ -21,6 +21,7 @@ from marine_align.errors import MarineAlignError
 from marine_align.formats import aid_formats, messages, sensors, settings_file
 from marine_align.formats.recording import Recording, Selection
 from marine_align.intake.samples import Block
+from marine_align.replay import unused
 from marine_align.ros import inbox, progress
 from marine_align.ros.seed_message import stamp_message
 from marine_align.ros.timetable import FARTHEST_S, SLACK_S, Timetable
@@ -93,7 +94,7 @@ class Player(Node):  # type: ignore[misc]
         for _ in self.play(recording.blocks_with_aids_ahead(), speed):
             if self.stopped():
                 return
-        for finding in recording.findings():
+        for finding in recording.findings(more=unused.findings(recording)):
             self.get_logger().warning(f"{finding.code}: {finding.message}")
         self.get_logger().info(f"Played {path} to its end.")
         while not self.stopped():

@@ -12,6 +12,7 @@ from marine_align.intake.epochs import Piece
 from marine_align.intake.prefetch import Prefetched
 from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
+from marine_align.settings.schema import Vector
 
 
 class SharedEngine(Engine):
@@ -27,10 +28,12 @@ class SharedEngine(Engine):
             self._back = tuple(sorted(wanted, reverse=True))
             self._shared = super().motion(np.array(self._back))
 
-    def motion(self, back: Array, placed: bool = True) -> Motion | None:
+    def motion(
+        self, back: Array, placed: bool = True, point: Vector | None = None
+    ) -> Motion | None:
         wanted = back.tolist()
-        if self._shared is None or not set(wanted).issubset(self._back):
-            return super().motion(back, placed)
+        if point is not None or self._shared is None or not set(wanted).issubset(self._back):
+            return super().motion(back, placed, point)
         motion = self._shared if placed else self._shared._replace(place=None)
         return motion.rows(np.array([self._back.index(one) for one in wanted]))
 

@@ -5,13 +5,11 @@ import threading
 import time
 from pathlib import Path
 
-from marine_align.errors import MarineAlignError
 from marine_align.fine.self_tuning.stored import Saved
 from marine_align.formats import state_file
 
 _CLOSING_S = 3.0  # for the last state to be written as the process ends
 _STALLED_S = 10.0
-_LONGEST = 2_000_000  # bytes
 
 
 class StateSaver:
@@ -64,16 +62,7 @@ class StateSaver:
                 self._changed.notify_all()
 
     def _write(self, path: Path, state: Saved) -> None:
-        """A mistyped name must not destroy the file that it hits."""
-        if path != self._written and path.exists():
-            if not path.is_file():
-                raise MarineAlignError("it is no ordinary file")
-            with path.open("rb") as file:
-                data = file.read(_LONGEST)
-            try:
-                state_file.parsed(data)
-            except MarineAlignError:
-                target = path.resolve()
-                target.replace(target.with_name(f"{target.name}.ignored"))
+        if path != self._written:
+            state_file.keep_other_file(path)
         state_file.save(path, state)
         self._written = path

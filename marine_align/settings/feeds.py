@@ -48,6 +48,25 @@ class Feed:
         -120.0,
         120.0,
     )
+    gga_separation: bool = setting(
+        True,
+        "flag",
+        "false leaves GGA's geoid separation empty, so that gpsd does not take 0 for the truth.",
+    )
+    gga_satellites: int = setting(
+        12,
+        "integer",
+        "The number of satellites that GGA claims, as some readers take no fix without one.",
+        0,
+        99,
+    )
+    point_m: tuple[float, float, float] | None = setting(
+        None,
+        "vector",
+        "From the IMU to the point that this feed describes, vessel axes; unset is output.point_m.",
+        -300.0,
+        300.0,
+    )
 
     @property
     def has_port(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from marine_align.errors import MarineAlignError
 from marine_align.inertial.sensor import GRADES, STABILITIES, Sensor
+from marine_align.settings import units
 from marine_align.settings.feeds import GROUPS, Feed
 from marine_align.settings.values import Spec
 from marine_align.settings.values import setting as _setting
@@ -18,6 +19,7 @@ from marine_align.settings.values import setting as _setting
 Vector = tuple[float, float, float]
 COARSE_METHODS = ("least_squares", "velocity", "position", "horizontal", "circle", "static")
 FINE_METHODS = ("self_tuning", "kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none")
+PRESSURE_UNITS = ("Pa", "hPa", "kPa", "MPa", "bar", "dbar", "psi", "atm")
 MICROTESLA = {"T": 1e6, "uT": 1.0, "nT": 1e-3, "gauss": 100.0, "mG": 0.1}  # in each unit
 
 
@@ -92,9 +94,19 @@ class _Imu:
         "From the centre of motion to the IMU, vessel axes. self_tuning estimates it.", 300.0
     )
     gyro_unit: str = _setting(
-        "rad/s", "choice", "rad and deg are increments.", "rad/s", "deg/s", "deg/h", "rad", "deg"
+        "rad/s",
+        "choice",
+        "rad and deg are increments.",
+        "rad/s",
+        "deg/s",
+        "deg/h",
+        "rad",
+        "deg",
+        spellings=units.RATE,
     )
-    accel_unit: str = _setting("m/s^2", "choice", "m/s is an increment.", "m/s^2", "g", "m/s")
+    accel_unit: str = _setting(
+        "m/s^2", "choice", "m/s is an increment.", "m/s^2", "g", "m/s", spellings=units.FORCE
+    )
     sampling: str = _setting(
         "mean",
         "choice",
@@ -176,9 +188,11 @@ class _Heading:
     convention: str = _setting(
         "enu",
         "choice",
-        "compass is for a driver that puts the clockwise heading into the yaw. Files are always clockwise from north.",
+        "compass is for a driver that puts the clockwise heading into the yaw, and ublox_2_3 for ublox_gps 2.3.0. "
+        "Files are always clockwise from north.",
         "enu",
         "compass",
+        "ublox_2_3",
     )
     use: str = _setting(
         "aid", "choice", "check only compares it, with a finding when the two part.", "aid", "check"
@@ -210,7 +224,7 @@ class _Heading:
 
 @dataclass(frozen=True)
 class _Magnetometer:
-    unit: str = _setting("T", "choice", "Of its readings.", *MICROTESLA)
+    unit: str = _setting("T", "choice", "Of its readings.", *MICROTESLA, spellings=units.FIELD)
     mount_rpy_deg: Vector | None = _optional_vector(
         "Its axes in the vessel's, to within about 2 degrees; unset is the IMU's.", -360.0, 360.0
     )
@@ -293,7 +307,7 @@ class _Depth:
     arm_m: Vector = _vector("From the IMU to the pressure gauge, vessel axes.", 300.0)
     arm_sigma_m: Vector | None = _sigma("that arm", "vector")
     pressure_unit: str = _setting(
-        "Pa", "choice", "Of the gauge's pressures.", "Pa", "hPa", "bar", "dbar", "psi"
+        "Pa", "choice", "Of the gauge's pressures.", *PRESSURE_UNITS, spellings=units.PRESSURE
     )
     density_kg_per_m3: float = _setting(1025.0, "number", "Of the water.", 950.0, 1300.0)
     surface_pressure: float | None = _setting(

@@ -4,12 +4,13 @@ import difflib
 import math
 import re
 import reprlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NoReturn
 
 from marine_align.errors import MarineAlignError
-from marine_align.settings import chart
+from marine_align.settings import chart, units
 
 _DECIMAL_COMMA = re.compile(
     r"\s*[+-]?(?![1-9]\d{0,2},\d{3}\s*$)\d+,\d+(?:[eE][+-]?\d+)?\s*"
@@ -27,6 +28,7 @@ class Spec:
     allowed: tuple[Any, ...]  # the two ends of a range, or the choices
     sides: str = ""  # of a latitude or a longitude, the letters for plus and minus
     size: int = 3  # of a vector
+    spellings: Mapping[str, units.Unit] | None = None  # if its choices are units
 
     @property
     def constraint(self) -> str:
@@ -102,12 +104,22 @@ class Spec:
                 self._refuse(name, value, "write a name, in quotes if it looks like a number")
             return word
         choices = {choice.lower(): choice for choice in self.allowed}
+        if word.lower() not in choices and self.spellings:
+            return self._unit(name, word, self.spellings)
         if word.lower() not in choices:
             nearest = difflib.get_close_matches(word.lower()[:100], choices, 1, 0.0)[0]
             self._refuse(
                 name, value, f"did you mean {choices[nearest]!r}?" if word else "write one"
             )
         return choices[word.lower()]
+
+    def _unit(self, name: str, word: str, spellings: Mapping[str, units.Unit]) -> str:
+        """By another of its names. No near miss is offered, as that may be a unit of another size."""
+        meant = spellings.get(units.key(word[:100]))
+        same = [choice for choice in self.allowed if spellings[units.key(choice)] == meant]
+        if not same:
+            self._refuse(name, word, "convert the readings to one of these")
+        return str(same[0])
 
     def _refuse(self, name: str, value: Any, advice: str) -> NoReturn:
         raise MarineAlignError(
@@ -121,9 +133,7 @@ def _is_matrix(rows: Any) -> bool:
     return all(isinstance(row, list | tuple) and len(row) == 3 for row in rows)
 
 
-def setting(
-    default: Any, kind: str, text: str, *allowed: Any, sides: str = "", size: int = 3
-) -> Any:
-    """A field of a group of settings."""
-    spec = Spec(default, kind, text, allowed, sides, size)
+def setting(default: Any, kind: str, text: str, *allowed: Any, **more: Any) -> Any:
+    """A field of a group of settings. `more` are the last fields of its `Spec`."""
+    spec = Spec(default, kind, text, allowed, **more)
     return field(default=default, metadata={"spec": spec})

@@ -44,7 +44,7 @@ def test_a_frame_that_is_given_shows_north_and_the_place_on_the_earth():
 
 def test_with_no_origin_it_claims_no_place():
     result, _ = at_the_end(told(changed(ALONE, cameras={"has_z": False}), YAW))
-    assert (result.aligned, result.longitude_deg) == (True, None)
+    assert (result.heading_sigma_deg < 6.0, result.longitude_deg) == (True, None)
 
 
 def test_a_frame_that_is_left_local_gives_the_speed_and_the_level_and_never_north():

@@ -5,6 +5,7 @@ import numpy as np
 
 from marine_align import Settings
 from marine_align.formats.recording import Recording, Selection
+from marine_align.replay import unused
 
 NOON = 1_717_243_200.0  # 2024-06-01T12:00:00Z
 
@@ -22,9 +23,8 @@ def still_imu(folder, start=NOON, seconds=20):
 def gathered(recording, aid):
     """All of an aid's readings, and the findings' messages by their codes."""
     rows = [block.readings[aid] for block in recording.blocks() if aid in block.readings]
-    return np.concatenate(rows or [np.empty((0, 0))]), {
-        f.code: f.message for f in recording.findings()
-    }
+    findings = recording.findings(more=unused.findings(recording))
+    return np.concatenate(rows or [np.empty((0, 0))]), {f.code: f.message for f in findings}
 
 
 def read_aid(folder, aid, content, start=NOON, columns=(), settings=None):

@@ -40,6 +40,7 @@ def message(kind, xyzw=(0, 0, 0, 1), variances=(0, 0, 0), up=0.0, up_variance=0.
         QUATERNION: [attitude],
         IMU: [attitude, covariance[3:, 3:].ravel(), *[nothing, -np.eye(3).ravel()] * 2],
         POSE: [pose],
+        aid_messages.PLAIN_POSE: [pose.pose],
         ODOMETRY: ["child", pose, twist],
     }
     return make(kind, HEAD, *fields[kind])

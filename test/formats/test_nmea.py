@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 import shutil
+import struct
 import subprocess
 from dataclasses import replace
 from datetime import date, datetime, time, timezone
@@ -22,7 +24,7 @@ from marine_align.inertial import frames
 from marine_align.settings.feeds import SENTENCES, Feed
 from marine_align.simulation.scenarios import Imu
 from marine_align.simulation.trial import EPOCH, Trial
-from test.support import scenario, simulated
+from test.support import ROOT, scenario, simulated
 
 HEADINGS = ("HDT", "THS", "ROT")
 SIGMAS = {"roll_sigma_deg": 0.003, "pitch_sigma_deg": 0.004, "heading_sigma_deg": 0.06}
@@ -157,6 +159,42 @@ def test_gpsd_takes_the_feed():
     assert (fix["altHAE"], fix["speed"], fix["track"]) == pytest.approx(
         (31.25, 5, 323.13), abs=0.01
     )
+
+
+@pytest.mark.skipif(not shutil.which("gpsdecode"), reason="this needs gpsd-clients")
+def test_gpsd_gets_a_fix_from_the_feed_that_the_manual_gives():
+    (line,) = (
+        one for one in (ROOT / "docs/feeds.md").read_text().splitlines() if one.startswith("| gpsd")
+    )
+    sentences, talker = re.search(r"`\[(.*?)\]`.*?talker `(..)`", line).groups()
+    talker = Talker(
+        Feed(sentences=tuple(sentences.split(", ")), talker=talker, gga_separation=False)
+    )
+    data = b"".join(
+        b"".join(talker.sentences(changed(stamp=WHEN.timestamp() + k / 5)).values())
+        for k in range(20)
+    )
+    done = subprocess.run(["gpsdecode"], input=data, capture_output=True, check=True, timeout=20)
+    fixes = [one for one in map(json.loads, done.stdout.splitlines()) if one.get("mode") == 3]
+    assert len(fixes) >= 18
+    assert fixes[-1]["lat"] == pytest.approx(-33.8567891, abs=1e-8)
+    assert fixes[-1]["geoidSep"] != 0.0
+
+
+def test_gga_has_satellites_and_an_hdop_from_the_sigma():
+    found = parsed("GGA", changed(position_sigma_m=1.5), gga_satellites=9, gga_separation=False)
+    assert (found.num_sats, found.horizontal_dil, found.geo_sep, found.altitude) == (
+        "09",
+        "2.1",
+        "",
+        31.25,
+    )
+    assert parsed("GGA", changed(position_sigma_m=0.01)).horizontal_dil == "0.1"
+
+
+def test_kmb_flags_everything_while_the_stamps_are_no_dates():
+    seconds, nanoseconds, status = struct.unpack_from("<3I", sent("KMB", changed(stamp=1234.5)), 8)
+    assert (seconds, nanoseconds, status & 0b11111) == (0, 0, 0b11111)
 
 
 def test_pashr():

@@ -5,6 +5,7 @@ import socket
 import struct
 from contextlib import ExitStack, suppress
 
+import numpy as np
 import pynmea2
 import pytest
 
@@ -85,6 +86,34 @@ def test_an_autopilot_and_a_sonar_beside_a_port_that_nobody_reads(harness, recei
         "RMC",
     }
     assert "nmea4.sentences need a port" in harness.log
+
+
+def test_each_feed_may_describe_a_point_of_its_own(harness, receiver):
+    plain, mast = receiver(), receiver()
+    told = {
+        "nmea.udp_port": plain.port,
+        "nmea2.udp_port": mast.port,
+        "nmea2.point_m": [20.0, 0.0, 15.0],
+    }
+    harness.start(SETTINGS | told | {"nmea.sentences": ["KMB"], "nmea2.sentences": ["KMB"]})
+    play_through(harness, part(0, 60))
+    player = harness.node.play([part(60, 120)], 1.0)
+    play_until(player, lambda: flags(harness)[-1])
+    plain.forget()
+    mast.forget()
+    play_until(player, lambda: len(mast.read()) > 20)
+    # By their time: the height, roll, pitch, heading and heave.
+    low, high = (
+        {data[8:16]: struct.unpack_from("<5f", data, 36) for data in one.read()}
+        for one in (plain, mast)
+    )
+    times = low.keys() & high.keys()
+    assert len(times) > 10
+    for time in times:
+        roll, pitch = np.radians(low[time][1:3])
+        above = 20.0 * np.sin(pitch) + 15.0 * np.cos(pitch) * np.cos(roll)
+        assert high[time][0] - low[time][0] == pytest.approx(above, abs=0.01)
+        assert low[time][4] - high[time][4] == pytest.approx(above - 15.0, abs=0.15)
 
 
 @pytest.mark.parametrize("wanted", [True, False])

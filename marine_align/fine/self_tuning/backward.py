@@ -5,12 +5,15 @@ UNCONSTRAINED's, which undergoes every change of reference, so those need not be
 """
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from marine_align.aids.berth import CENTRE, MOTION, NEARBY, WAY
-from marine_align.fine.self_tuning import placement
+from marine_align.aids.step import Step
+from marine_align.fine.self_tuning import placement, residuals
+from marine_align.fine.self_tuning.joint_model import AidRows
 from marine_align.fine.self_tuning.members import SMOOTHED, UNCONSTRAINED
 from marine_align.inertial import UP, Array, Bank, Navigator, frames
 from marine_align.inertial.kalman import Prediction
@@ -31,18 +34,19 @@ class StepRecord:
     def __init__(
         self,
         tracker: "Tracker",
-        epochs: int,
+        step: Step,
+        parts: Sequence[AidRows],
         unmoved: Bank | None,
         rows: Array,
         prediction: Prediction,
-        measured: Array,
         used: Array,
     ) -> None:
         """`unmoved` is the bank before the reference was relocated, if it was."""
         self.navigator, self.kinds = copy.copy(tracker.navigator), tracker.population.kinds
-        self.best, self.epochs, self.unmoved = tracker.best, epochs, unmoved
+        self.best, self.epochs, self.unmoved = tracker.best, len(step.leg.epochs), unmoved
+        self.step, self.parts = step, parts
         self.states, self.covariances = tracker.bank.states, tracker.bank.covariances
-        self.rows, self.prediction, self.measured, self.used = rows, prediction, measured, used
+        self.rows, self.prediction, self.measured, self.used = rows, prediction, step.measured, used
 
 
 class Link(NamedTuple):
@@ -56,6 +60,7 @@ class Link(NamedTuple):
     correction: Array  # by which the reference's velocity then changed
     # If the reference was relocated as the step began: the states before that, given those after.
     earlier: "Link | None" = None
+    fits: Sequence[residuals.Fit] = ()
 
     def end_of(self, next_start: Array) -> Array:
         end = next_start.copy()
@@ -87,6 +92,7 @@ def link(record: StepRecord) -> Link:
         offset=step.offset + step.gain @ record.origin[kept],
         believed=record.believed[kept],
         correction=record.correction,
+        fits=list(residuals.fits(record.step, record.parts, kept)),
     )
     if (before := record.unmoved) is None:
         return step

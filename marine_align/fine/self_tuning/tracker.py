@@ -116,7 +116,7 @@ class Tracker:
 
         # Update, by the readings that pass the gate. The record is only for the smoother.
         used = gate.passed(self, step, readings, prediction)
-        record = StepRecord(self, len(epochs), relocated, rows, prediction, step.measured, used)
+        record = StepRecord(self, step, readings, relocated, rows, prediction, used)
         self.bank.update(prediction, step.measured[len(step.state) :], used, _TEMPER)
         record.origin = self.bank.states[UNCONSTRAINED].copy()
         self.advance(step.leg)

@@ -1,7 +1,7 @@
 """A bag of any kind: finds its topics and merges them into blocks."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from marine_align.formats.bags.files import Files
 from marine_align.formats.bags.storage import ZSTD_MAGIC, Batch, Storage, inflate
 from marine_align.formats.messages import IMU, JOINTS, Decoder, Deserialize, Raw
 from marine_align.formats.selection import Selection
+from marine_align.health.findings import Finding
 from marine_align.intake.samples import Block
 
 _REFERENCE_NAME = re.compile("truth|reference|gyrocompass", re.IGNORECASE)
@@ -22,10 +23,21 @@ _LEAD_NS = 2 * 10**9  # by which the other topics are read ahead of the IMU
 _ENCAPSULATIONS = {bytes([0, k]): "XCDR2" for k in (*range(6, 12), *range(16, 22))} | {
     bytes([0, k]): "CDR with parameter lists" for k in (2, 3)
 }
+_SBG = "SBG's driver also publishes an Imu once its output.ros_standard is true, so record that"
+# By an option and a message type that it does not take, what to do instead.
+_WAYS_ROUND = {
+    ("--imu-topic", "SbgImuData"): _SBG,
+    ("--imu-topic", "SbgImuShort"): _SBG,
+    ("--heading-topic", "GPSFix"): (
+        "a GPSFix's track is the course over the ground, which is no heading. Give it as "
+        "--gnss-velocity-topic. If the receiver has two antennas, record its driver's pose or HDT sentences"
+    ),
+}
 
 
 class Bag:
     units: Mapping[str, str] = {}
+    remarks: Sequence[Finding] = ()
 
     def __init__(
         self, path: Path, wanted: Selection, deserialize: Deserialize | None = None
@@ -71,6 +83,10 @@ class Bag:
         self.reference_topic = given or min(named, default=None)
         self.unused_topics: dict[str, list[str]] = {}
         self._find_aids([*wanted.topics, *wanted.files])
+        automatic = (
+            aid for aid in aid_formats.with_topics() if aid.automatic and aid.name in wanted.without
+        )
+        self.left_out = [aid.name for aid in automatic if self._of_kinds(aid.kinds)]
         self._static = self._static_topics() if wanted.transforms else {}
         self._static_ranks: dict[str, int] = {}  # by frame, of the topic that has placed it
         self._joints = self._of_kinds((JOINTS,)) * wanted.joints
@@ -163,7 +179,11 @@ class Bag:
         if name is not None:
             return self._named((IMU,), name, "--imu-topic")
         if not (every := self._of_kinds((IMU,))):
-            raise MarineAlignError(f"{self._path} has no sensor_msgs/Imu topic; {self._listing()}")
+            kinds = (("--imu-topic", kind.rpartition("/")[2]) for kind in self._topics.values())
+            advice = [_WAYS_ROUND[one] for one in kinds if one in _WAYS_ROUND][:1]
+            raise MarineAlignError(
+                "; ".join([f"{self._path} has no sensor_msgs/Imu topic", *advice, self._listing()])
+            )
         free = [topic for topic in every if topic not in taken] or every
         halves = self._halves(free)
         self._refuse_halves(halves)
@@ -238,8 +258,10 @@ class Bag:
         for topic in self._of_kinds(kinds):
             if topic.lstrip("/") == name.lstrip("/"):
                 return topic
+        kind = self._topics.get(f"/{name.lstrip('/')}", "").rpartition("/")[2]
+        advice = _WAYS_ROUND.get((flag, kind), self._listing())
         raise MarineAlignError(
-            f"{self._path} has no topic {name} of a type that {flag} takes; {self._listing()}"
+            f"{self._path} has no topic {name} of a type that {flag} takes; {advice}"
         )
 
     def _only(self, topics: list[str], kind: str, flag: str) -> str:

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats.tables import units
-from marine_align.formats.tables.units import Unit
+from marine_align.settings import units
+from marine_align.settings.units import Unit
 
 
 class Field(NamedTuple):
@@ -20,10 +20,17 @@ class Field(NamedTuple):
     unless: str = ""  # another field that may stand in for it
     unit_of: str = ""  # another field, whose unit it has if it states none
     means: str = ""  # for whoever has to name it
+    fastest: float = float("inf")  # at which it can change, per second, on any vessel
 
 
 Fields = dict[str, Field]
 TIME = Field("t|time|stamp|timestamp|time_stamp|datetime|date_time", units.TIME)
+_WEEK = re.compile("(?:gps_?|gnss_?)?(?:week|wk)(?:_?(?:number|num|no))?|gwk")
+_OF_WEEK = re.compile(
+    "(?:gps_?|gnss_?)?(?:tow|sow|time_of_week|seconds_of_week|week_seconds)|(?:gps|gnss)_?(?:time|seconds|sec)"
+)
+_INSTANCE = ("i", "instance", "inst", "multi_id")
+_FASTEST_DEG = 2e-3  # of latitude in a second, which is 200 m
 # Columns that mark an aid's rows. They come last, and `Table` applies them itself.
 FLAGS = ("valid", "invalid", "state")
 _SIGMA = "(?:sigma|std|stdev|stddev|std_dev|sd)"
@@ -69,9 +76,9 @@ IMU = _axes(
     "accelerometer_m_s2",
 )
 FIXES = {
-    "latitude": Field("lat|latitude", units.ANGLE, limit=90.0),
-    "longitude": Field("lon|long|lng|longitude", units.ANGLE),
-    "altitude": Field("alt|altitude|height", units.LENGTH, optional=True),
+    "latitude": Field("lat|latitude", units.ANGLE, limit=90.0, fastest=_FASTEST_DEG),
+    "longitude": Field("lon|long|lng|longitude", units.ANGLE, fastest=10.0 * _FASTEST_DEG),
+    "altitude": Field("alt|altitude|height|h_ell", units.LENGTH, optional=True, fastest=100.0),
     **_extras(
         status="status_status",
         east_variance="position_covariance_?0",
@@ -122,13 +129,16 @@ HEADING = {
         limit=360.0,
         strict=True,
         means="clockwise from true north, which a yaw or a course is not",
+        fastest=90.0,
     ),
     "sigma": _sigma("heading|hdg", units.ANGLE),
     **_flags("heading"),
 }
 _IN_PRESSURE_UNIT = "depth.pressure_unit"
 DEPTH = {
-    "depth": Field("depth", units.LENGTH, strict=True, unless="pressure", means="downwards"),
+    "depth": Field(
+        "depth", units.LENGTH, strict=True, unless="pressure", means="downwards", fastest=20.0
+    ),
     "pressure": Field(
         "(?:fluid_|abs_|absolute_)?(?:pressure|press|pres)",
         units.PRESSURE,
@@ -180,6 +190,13 @@ class Columns(NamedTuple):
     units: dict[str, Unit]  # by field, of those that state one
     headings: Sequence[str]
     date: int | None = None  # where the time's column holds only the time of day
+    week: int | None = None  # where it holds seconds of a GPS week
+    in_three_cells: Container[str] = ()  # the fields that are in degrees, minutes and seconds
+
+    @property
+    def instance(self) -> int | None:
+        """The column that may tell several instruments apart."""
+        return next((k for k, cell in enumerate(self.headings) if plain(cell) in _INSTANCE), None)
 
 
 class Meaning(NamedTuple):
@@ -282,6 +299,9 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
     """The columns, or the names of those that this row lacks."""
     meant = {k: one for k, cell in enumerate(header) if (one := meaning(cell, fields))}
     times = [k for k, one in meant.items() if one.field == "t"]
+    week, of_week = (None, None) if times else _week_columns(header)
+    if of_week is not None:
+        meant[of_week], times = Meaning("t", "", "t", units.split(header[of_week])[1]), [of_week]
     found: dict[str, dict[str, list[int]]] = {}
     for k, one in meant.items():
         if one.field != "t":
@@ -331,10 +351,19 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
     if stamp:
         return Columns(stamp, None, times[0] if times else None, values, stated, header)
     time = only("t", times)
-    px4 = any(meant[k].name.endswith("gyro_rad_0") for k in values.values())
-    unit = units.TIME.get(units.key(meant[time].unit) or "us" * px4)
+    unit = units.TIME.get(units.key(meant[time].unit))
     date = next((k for k, cell in enumerate(header) if plain(units.split(cell)[0]) == "date"), None)
-    return Columns([time], unit.factor if unit else None, None, values, stated, header, date)
+    return Columns([time], unit.factor if unit else None, None, values, stated, header, date, week)
+
+
+def _week_columns(header: Sequence[str]) -> tuple[int | None, int | None]:
+    """That of the GPS week, and that of the seconds in it."""
+    names = [plain(units.split(cell)[0]) for cell in header]
+    week, seconds = (
+        next((k for k, name in enumerate(names) if pattern.fullmatch(name)), None)
+        for pattern in (_WEEK, _OF_WEEK)
+    )
+    return week, seconds
 
 
 def _header_stamp(header: Sequence[str], prefix: str) -> list[int]:

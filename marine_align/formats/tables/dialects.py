@@ -1,24 +1,47 @@
 """Formats that are tables in all but form. Each is rewritten line by line as plain CSV."""
 
-import bisect
 import json
 import re
 from collections.abc import Callable, Sequence
-from datetime import datetime, timezone
 from typing import NamedTuple
 
 from marine_align.errors import MarineAlignError
+from marine_align.formats import dates
 from marine_align.formats.tables.cells import Cells
 
 _RTKLIB = re.compile(r"%\s*(GPST|UTC|JST)[\s,;]+(latitude\(d|x-ecef|e-baseline)(.*)")
-_GPS_EPOCH, _WEEK = 315_964_800.0, 604_800.0
-# GPS time was 13 s ahead of UTC in 1999, and one more from each of these months on.
-_LEAPS = [
-    datetime(year, month, 1, tzinfo=timezone.utc).timestamp()
-    for year, month in ((2006, 1), (2009, 1), (2012, 7), (2015, 7), (2017, 1))
-]
+_JAPAN_S = 9 * 3600.0  # ahead of UTC
 _RTKLIB_DEAD_RECKONED = "7"
 _WATER_LINKED = ("time_of_validity", "vx", "vy", "vz", "velocity_valid")
+# PX4's headings state no unit, and its names mean others than they do elsewhere.
+_PX4_MARKS = ("gyro_rad[0]", "magnetometer_ga[0]", "eph")
+_PX4 = {
+    "timestamp": "timestamp [us]",
+    "lat": "lat [degE7]",
+    "lon": "lon [degE7]",
+    "alt": "above sea level",
+    "alt_ellipsoid": "altitude [mm]",
+    "altitude_ellipsoid_m": "altitude",
+    "eph": "sigma_horizontal [m]",
+    "epv": "sigma_vertical [m]",
+    "fix_type": "fix_valid",
+    "vel_n_m_s": "north",
+    "vel_e_m_s": "east",
+    "heading": "heading [rad]",
+    "heading_accuracy": "heading_sigma [rad]",
+    **{f"magnetometer_ga[{k}]": f"m{axis} [gauss]" for k, axis in enumerate("xyz")},
+}
+
+
+def with_makers_units(headings: list[str]) -> list[str]:
+    """Those of PX4 and Xsens, in words that say what they hold."""
+    names = [heading.strip() for heading in headings]
+    if "timestamp" in names and not set(_PX4_MARKS).isdisjoint(names):
+        return [_PX4.get(name, name) for name in names]
+    return [
+        "t [ticks]" if name == "SampleTimeFine" else own
+        for name, own in zip(names, headings, strict=True)
+    ]
 
 
 class Dialect(NamedTuple):
@@ -67,7 +90,10 @@ def _rtklib(header: re.Match[str], ellipsoidal: bool) -> Dialect:
             return ""
         first, second, *cells = re.split(r"[\s,;]+", line.strip())
         time = _date_or_week(first, second)
-        time -= {"GPST": 13 + bisect.bisect(_LEAPS, time - 18), "UTC": 0, "JST": 32400}[header[1]]
+        if header[1] == "GPST":
+            time = float(dates.stamps_of(time - dates.GPS_EPOCH))
+        elif header[1] == "JST":
+            time -= _JAPAN_S
         if in_minutes:
             cells[:6] = ("{}°{}'{}″".format(*cells[at : at + 3]) for at in (0, 3))
         height, valid = (
@@ -82,7 +108,7 @@ def _rtklib(header: re.Match[str], ellipsoidal: bool) -> Dialect:
 
 def _date_or_week(first: str, second: str) -> float:
     if first.isdecimal():
-        return _GPS_EPOCH + _WEEK * int(first) + float(second)
+        return dates.GPS_EPOCH + dates.WEEK_S * int(first) + float(second)
     return Cells().time(f"{first} {second}")
 
 

@@ -1,15 +1,23 @@
 """A text file as lines, whatever its encoding, line ends and compression."""
 
+import codecs
 import gzip
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from bs4 import UnicodeDammit
+
 from marine_align.errors import MarineAlignError
-from marine_align.formats import encodings
 
 LONGEST_LINE = 100_000
 _CHUNK = 1 << 18
+
+
+def encoding_of(data: bytes) -> str:
+    return (
+        UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).original_encoding or "utf-8"
+    )
 
 
 class Lines:
@@ -38,8 +46,11 @@ class Lines:
                         f"{self._path.name} is cut short or damaged after line {count}"
                     )
                     data, ended = data[: data.rfind(b"\n") + 1], True
-                decoder = decoder or encodings.decoder(data)
-                text = rest + decoder.decode(data, ended).replace("\0", "")
+                if decoder is None:
+                    # By whole lines, so that no character of up to four bytes is cut in two.
+                    whole = data if ended else data[: (data.rfind(b"\n") + 4) // 4 * 4]
+                    decoder = codecs.getincrementaldecoder(encoding_of(whole))("replace")
+                text = rest + decoder.decode(data, ended).replace("\0", "").replace("\ufeff", "")
                 *lines, rest = (
                     (text + "\n" * ended).replace("\r\n", "\n").replace("\r", "\n").split("\n")
                 )

@@ -25,7 +25,7 @@ from marine_align.formats.tables.table import naming
 from marine_align.health.findings import Finding
 from marine_align.inertial import Array
 
-_SENTENCE = re.compile(r"\$([A-Z0-9]{2}|P)([A-Z]{3})\"?[,;\t][^$*]*(?:\*([0-9A-Fa-f]{2}))?")
+_SENTENCE = re.compile(r"\$(PSIM|[A-Z0-9]{2}|P)([A-Z]{3})\"?[,;\t][^$*]*(?:\*([0-9A-Fa-f]{2}))?")
 _AS_COMMAS = str.maketrans({";": ",", "\t": ",", '"': None, " ": None})
 _MOST_LINES = 20_000_000  # as a log is held whole, at about 100 bytes a sentence
 _CHECKSUM = "they fail their checksum, as after a spreadsheet has saved them"
@@ -72,6 +72,8 @@ class Log:
                     self.flaws[_CHECKSUM] += 1
                     continue
                 sentence, values, state = Sentence(kind, body.split(",")[1:]), None, _NO_READING
+                if kind == "SSB":  # Each transponder counts as a talker.
+                    talker = f"{sentence.text(1)} in {talker}"
                 try:
                     clock = sentence.clock()
                     if kind in own and (values := reader.values(sentence)):

@@ -7,12 +7,23 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from marine_align.formats.tables.units import KNOT
+from marine_align.settings.units import KNOT
 
 DAY = 86400.0
-_CLOCK_AT = {"GGA": 0, "RMC": 0, "GNS": 0, "GST": 0, "ZDA": 0, "GLL": 4, "SHR": 0}
+_CLOCK_AT = {
+    "GGA": 0,
+    "RMC": 0,
+    "GNS": 0,
+    "GST": 0,
+    "ZDA": 0,
+    "GLL": 4,
+    "SHR": 0,
+    "HPR": 0,
+    "SSB": 0,
+}
 TIMED = tuple(_CLOCK_AT)
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d*)?|60(?:\.\d*)?)")
+_RTK_FIXED = "4"
 _QUALITIES = {6: "E", 7: "M", 8: "S"}
 _MODES = {"E": "dead-reckoned", "M": "typed in", "S": "from a simulator"}
 Values = Sequence[float] | None
@@ -80,9 +91,7 @@ class Reader(NamedTuple):
     width: int
     supplement: str = ""  # a kind whose values, but for NaN, go into the reading of its time
     states: Mapping[str, str] = {}  # the settings that such readings need
-    only_if: tuple[str, str] | None = (
-        None  # a setting, and the value that the user must have given it
-    )
+    only_if: tuple[str, str] | None = None  # a setting, and the value that it must have
 
 
 def _check_mode(mode: str) -> None:
@@ -124,7 +133,31 @@ def _degrees(sentence: Sentence, at: int, name: str, letters: Sequence[str], mos
     return size if letter == letters[0] else -size
 
 
+def _transponder(sentence: Sentence) -> Values:
+    """Kongsberg's PSIMSSB, if it is in radians of latitude and longitude."""
+    text, number = sentence.text, sentence.number
+    if text(2) != "A" or not text(7) or not text(8):
+        return None
+    if text(6) == "P":
+        raise NotMeasuredError("predicted")
+    if text(4) != "R":
+        raise BadFieldError(
+            "PSIMSSB is not in radians, so have the USBL send geographic positions, as the ship's offsets "
+            "or a grid cannot be used"
+        )
+    latitude, longitude = (math.degrees(number(at, "position")) for at in (7, 8))
+    sigma = number(10, "accuracy")
+    return latitude, longitude, -number(9, "depth"), sigma if sigma > 0.0 else 0.0, 0.0
+
+
+def _acoustic(sentence: Sentence) -> Values:
+    return _transponder(sentence) if sentence.kind == "SSB" else _fix(sentence)
+
+
 def _heading(sentence: Sentence) -> Values:
+    if sentence.kind == "HPR":  # Unicore's. With float ambiguities its heading may be far off.
+        is_fixed = sentence.text(4) == _RTK_FIXED and sentence.text(1)
+        return (sentence.number(1, "heading") % 360.0, 0.0) if is_fixed else None
     if sentence.kind == "THS":
         _check_mode(sentence.text(1))
     if sentence.text(1) != ("A" if sentence.kind == "THS" else "T") or not sentence.text(0):
@@ -178,8 +211,11 @@ def _over_ground(sentence: Sentence) -> Values:
 
 GNSS_VELOCITY = (Reader("speed and course", ("RMC", "VTG"), _over_ground, 4),)
 FIXES = (Reader("fix", ("GGA", "GNS", "RMC", "GLL"), _fix, 5, "GST"),)
+ACOUSTIC = (Reader("fix", ("SSB", *FIXES[0].kinds), _acoustic, 5, "GST"),)
 HEADING = (
-    Reader("true heading", ("THS", "HDT"), _heading, 2, only_if=("heading.north", "geographic")),
+    Reader(
+        "true heading", ("THS", "HDT", "HPR"), _heading, 2, only_if=("heading.north", "geographic")
+    ),
     Reader(
         "magnetic heading",
         ("HDG", "HDM"),

@@ -10,28 +10,41 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from marine_align.errors import MarineAlignError
-from marine_align.formats.tables import columns, dialects, header, units
+from marine_align.formats import dates
+from marine_align.formats.tables import columns, dialects, header, plausibility
 from marine_align.formats.tables.cells import Cells
 from marine_align.formats.tables.lines import Lines
 from marine_align.health.findings import Finding
 from marine_align.inertial import Array
+from marine_align.intake.imu_run import RATE_RANGE
 from marine_align.intake.samples import Block
-from marine_align.settings import Settings
+from marine_align.settings import Settings, units
 
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d")
 _THOUSANDS = re.compile(r"(?<![\d.])\d{1,3}\.\d{3}(?!\d)")
 _SIDES = {"latitude": "NS", "longitude": "EW"}
+_MOST_INSTANCES = 10
+
+
+class ImuClock(NamedTuple):
+    """What the IMU's first rows show."""
+
+    unit: float  # of its times, in seconds
+    middle: float  # of those rows' stamps
 
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     try:
         yield
+    except header.UnnamedError as error:
+        raise header.UnnamedError(f"{path}: {error}") from None
     except (MarineAlignError, csv.Error) as error:
         raise MarineAlignError(f"{path}: {error}") from None
 
@@ -45,8 +58,13 @@ class Table:
         lists: Sequence[str] = (),
         settings: Settings | None = None,
         prefix: str = "",
+        choice: tuple[str, int | None] = ("", None),
     ) -> None:
-        """`lists` are those given as `--columns`, where one for this table begins with `prefix`."""
+        """`lists` are those given as `--columns`, where one for this table begins with `prefix`.
+        `choice` is its name for `--instance`, and the number that was given."""
+        self.imu_clock: ImuClock | None = None  # An aid's times may be in the same unit.
+        self._name, self._chosen = choice
+        self._has_instances: bool | None = None  # until its first rows are seen
         self.damage: list[str] = []
         self.remarks: list[Finding] = []
         self._path, self._fields, self._cells = path, fields, Cells()
@@ -58,13 +76,15 @@ class Table:
                 (self._line, self._delimiter, self._layout), self._chunks = self._open(topic, names)
             except header.UnnamedError as error:
                 advice = self._tried(error.guess, lists, prefix)
-                raise MarineAlignError(f"{error}{advice}") from None
+                raise header.UnnamedError(f"{error}{advice}") from None
             if (compass := self._layout.values.get("heading")) is not None:
                 north = (settings or Settings()).heading.north
                 columns.check_north(self._layout.headings[compass], north)
         layout = self._layout
         arrival = layout.stamp[0] if layout.arrival is None else layout.arrival
-        self._used = [*layout.stamp, arrival, *layout.values.values()]
+        self._times = [*layout.stamp, arrival]
+        self._marks = [k for k in (layout.week, layout.instance) if k is not None]
+        self._used = [*self._times, *self._marks, *layout.values.values()]
         self._factors = {name: unit.factor for name, unit in layout.units.items()}
         self._in_pascals = False
         for name in layout.values:
@@ -76,6 +96,12 @@ class Table:
         if ignored := columns.ignored(layout, fields, bool(names)):
             listed = ", ".join(f"{heading!r:.40}" for heading in ignored[:6])
             self._remark(f"In {path.name}, no use is made of the column {listed}.")
+
+    @property
+    def unread(self) -> list[str]:
+        """The headings of the columns that are not read."""
+        used, headings = {*self._used, self._layout.date}, self._layout.headings
+        return [one.strip() for k, one in enumerate(headings) if k not in used and one.strip(" -")]
 
     def _remark(self, message: str) -> None:
         self.remarks.append(Finding("input_unused", message))
@@ -99,13 +125,13 @@ class Table:
         )
 
     def _tried(self, guess: str, lists: Sequence[str], prefix: str) -> str:
-        """The only place where a list for --columns is suggested: once it has read this file."""
+        """The only place where a list for --columns is suggested: once it has read this file, and
+        given values that a vessel could have."""
         if not guess or guess in lists:
             return ""
         try:
             trial = Table(self._path, self._fields, lists=[guess])
-            if next(trial.rows(), None) is None:
-                raise MarineAlignError("it has no rows")
+            plausibility.check(next(trial.rows(), None), self._fields)
         except MarineAlignError as error:
             cause = str(error).removeprefix(f"{self._path}: ")
             return f" Taken in their usual order, they cannot be read: {cause}"
@@ -124,7 +150,7 @@ class Table:
                 if rows is None:
                     rows = self._one_by_one(chunk)
                 self._line += len(chunk)
-                if len(rows):
+                if len(rows) and len(rows := self._of_one_instance(rows)):
                     filled |= ~np.isnan(rows).all(0)
                     is_first = held is None
                     if held is not None:
@@ -135,6 +161,38 @@ class Table:
             if held is not None:
                 self._refuse_empty(filled)
                 yield held
+
+    def _of_one_instance(self, rows: Array) -> Array:
+        if self._layout.instance is None:
+            numbers = np.zeros(len(rows))
+        else:
+            numbers = rows[:, len(self._times) + len(self._marks) - 1]
+        if self._has_instances is None:
+            self._has_instances = self._choose_instance(
+                numbers, rows[:, -len(self._layout.values) :]
+            )
+        return rows[numbers == self._chosen] if self._has_instances else rows
+
+    def _choose_instance(self, numbers: Array, values: Array) -> bool:
+        """Whether these numbers tell several instruments apart. They may also count the rows."""
+        found, counts = np.unique(numbers, return_counts=True)
+        if len(found) < 2 or counts.min() < 2 or not np.isin(found, range(_MOST_INSTANCES)).all():
+            if self._chosen is not None:
+                self._remark(
+                    f"--instance has no effect, as {self._path.name} holds one instrument."
+                )
+            return False
+        listed = ", ".join(f"{one:g}" for one in found)
+        if self._chosen is None:
+            # An instrument that has no reading may log zeros.
+            self._chosen = int(max(found, key=lambda n: np.nan_to_num(values[numbers == n]).any()))
+            other = f" To use another, give --instance {self._name}=N." if self._name else ""
+            self._remark(
+                f"{self._path.name} has the instances {listed}, and {self._chosen} is used.{other}"
+            )
+        elif self._chosen not in found:
+            raise MarineAlignError(f"it has no instance {self._chosen}; choose one of {listed}")
+        return True
 
     def _valid(self, rows: Array) -> Array:
         if "valid" not in self._fields:
@@ -165,6 +223,7 @@ class Table:
         if (
             (unsure and delimiter != ",")
             or self._cells.decimal == ","
+            or self._layout.in_three_cells
             or any(line.count(delimiter) != gaps or '"' in line for line in lines)
         ):
             return None
@@ -181,7 +240,7 @@ class Table:
 
     def _one_by_one(self, lines: list[str]) -> Array:
         layout, rows, refused = self._layout, [], []
-        width, times = len(layout.headings), self._used[: len(layout.stamp) + 1]
+        width, times = len(layout.headings), self._times
         readers = {k: self._reader(name) for name, k in layout.values.items()}
         last = max(*times, *(layout.values[n] for n in columns.needed(self._fields, layout.values)))
         for number, cells in enumerate(header.split(lines, self._delimiter), self._line + 1):
@@ -193,10 +252,14 @@ class Table:
                 cells += [""] * (width - len(cells))
                 if layout.date is not None and _TIME_OF_DAY.match(cells[times[0]]):
                     cells[times[0]] = f"{cells[layout.date].strip()} {cells[times[0]].strip()}"
+                for name, k in layout.values.items():
+                    if name in layout.in_three_cells:
+                        cells[k] = "{}°{}'{}″".format(*cells[k : k + 3])
                 # Rows that hold only another topic's values are blank here.
                 values = [read(cells[k]) for k, read in readers.items()]
                 if not all(map(math.isnan, values)):
-                    rows.append([self._cells.time(cells[k]) for k in times] + values)
+                    marks = [self._cells.state(cells[k]) for k in self._marks]
+                    rows.append([self._cells.time(cells[k]) for k in times] + marks + values)
             except ValueError as error:
                 # A row of units or a repeated header has no number in it, and loses nothing.
                 if any(cell.strip().lstrip("-+")[:1].isdecimal() for cell in cells):
@@ -220,18 +283,33 @@ class Table:
         return self._cells.flag if field in columns.FLAGS else self._cells.number
 
     def _converted(self, rows: Array) -> Array:
-        layout = self._layout
+        layout, marks = self._layout, len(self._times) + np.arange(len(self._marks))
+        weeks, rows = rows[:, marks[:1]], np.delete(rows, marks, 1)
         if len(layout.stamp) == 2:
             stamps = rows[:, 0] + 1e-9 * rows[:, 1]
             arrivals = stamps if layout.arrival is None else rows[:, 2]
             rows = np.column_stack([stamps, arrivals, rows[:, 3:]])
         if self._time_units is None:
-            self._time_units = [layout.stamp_unit or self._unit_of(rows[:, k]) for k in range(2)]
+            self._time_units = [layout.stamp_unit or self._time_unit(rows[:, k]) for k in range(2)]
         whole = np.full((len(rows), 2 + len(self._fields)), np.nan)
         whole[:, :2] = rows[:, :2] * self._time_units
+        if layout.week is not None:
+            whole[:, :2] = dates.stamps_of(whole[:, :2] + dates.WEEK_S * weeks)
         places = [2 + list(self._fields).index(name) for name in layout.values]
         whole[:, places] = rows[:, 2:] * [self._factors.get(name, 1.0) for name in layout.values]
         return whole
+
+    def _time_unit(self, times: Array) -> float:
+        """Of a column that states none: the IMU's, if only that puts it in the IMU's time."""
+        own, times = self._unit_of(times), times[np.isfinite(times)]
+        if self.imu_clock is None or not len(times):
+            return own
+        unit, middle = self.imu_clock
+
+        def distance(unit: float) -> float:
+            return float(max(times.min() * unit - middle, middle - times.max() * unit, 0.0))
+
+        return unit if times.max() * unit > middle and distance(unit) < distance(own) else own
 
     def _unit_of(self, stamps: Array) -> float:
         """Times since 1970 show their unit by their size, and nanoseconds also by their steps."""
@@ -261,22 +339,31 @@ class Table:
         if size > 1e11:
             return 1e-6 if size > 1e14 else 1e-3
         if step >= 0.2 and self._fields is columns.IMU:
-            raise MarineAlignError(
-                f"its times step by {step:g}, which as seconds is too slow; name the column "
-                "t_ms or t_us, in the header or with --columns, if that is their unit"
+            slow = (
+                f"its times step by {step:g} s, so the IMU runs at {1.0 / step:.2g} Hz, which is too slow; "
+                f"record it at {RATE_RANGE[0]:g} Hz or more"
             )
+            if not dates.is_dated(float(size)) or step >= 10.0:
+                slow += ". If they are no seconds, name the column t_ms or t_us, in the header or with --columns"
+            raise MarineAlignError(slow)
         return 1.0
 
 
 class ImuTable(Table):
     reference_topic: str | None = None
+    left_out: Sequence[str] = ()
     unused_topics: Mapping[str, Sequence[str]] = {}
 
     def __init__(
-        self, path: Path, topic: str | None, lists: Sequence[str], given: Mapping[str, str]
+        self,
+        path: Path,
+        topic: str | None,
+        lists: Sequence[str],
+        given: Mapping[str, str],
+        instance: int | None = None,
     ) -> None:
         """`given` are the unit settings that the user has set."""
-        super().__init__(path, columns.IMU, topic, lists)
+        super().__init__(path, columns.IMU, topic, lists, choice=("imu", instance))
         self.units: dict[str, str] = {}  # the settings that the headings state
         if topic and not any(
             columns.plain(topic) in columns.plain(h) for h in self._layout.headings
@@ -296,6 +383,11 @@ class ImuTable(Table):
                         f"{heading} is not in the unit of the other axes; use one"
                     )
                 self._factors = {letter + axis: unit.factor for axis in "xyz"} | self._factors
+
+    @property
+    def time_unit(self) -> float:
+        """Once it has been read from."""
+        return self._time_units[0] if self._time_units else 1.0
 
     def blocks(self) -> Iterator[Block]:
         for rows in self.rows():

@@ -1,4 +1,4 @@
-"""Units, as headings spell them."""
+"""Units, as people spell them in settings and in the headings of tables."""
 
 import math
 import re
@@ -11,9 +11,8 @@ KNOT = 1852.0 / 3600.0
 
 class Unit(NamedTuple):
     factor: float  # to `base`
-    base: str = (
-        ""  # for the IMU, a value of its unit setting; else seconds, degrees, m, m/s, Pa or T
-    )
+    # For the IMU this is a value of its unit setting. Empty means seconds, degrees, m, m/s, Pa or T.
+    base: str = ""
 
 
 def _spelt(*groups: tuple[str, Unit]) -> dict[str, Unit]:
@@ -24,6 +23,7 @@ def _spelt(*groups: tuple[str, Unit]) -> dict[str, Unit]:
 TIME = _spelt(
     ("s sec secs second seconds", Unit(1.0)),
     ("ms msec millis milliseconds", Unit(1e-3)),
+    ("ticks", Unit(1e-4)),  # of an Xsens's clock
     ("us usec micros microseconds", Unit(1e-6)),
     ("ns nsec nanos nanoseconds", Unit(1e-9)),
 )
@@ -43,16 +43,22 @@ FORCE = _spelt(
     ("mg", Unit(1e-3, "g")),
     ("ms ms1 mps", Unit(1.0, "m/s")),
 )
-ANGLE = _spelt(("deg degs degn dege", Unit(1.0)), ("rad rads", Unit(math.degrees(1.0))))
+ANGLE = _spelt(
+    ("deg degs degn dege", Unit(1.0)),
+    ("rad rads", Unit(math.degrees(1.0))),
+    ("dege7", Unit(1e-7)),  # as autopilots store a latitude
+)
 BEARING = ANGLE | _spelt(("t true degt degtrue truedeg 0360 deg0360", Unit(1.0)))
 LENGTH = _spelt(("m", Unit(1.0)), ("cm", Unit(1e-2)), ("mm", Unit(1e-3)), ("ft feet", Unit(0.3048)))
 PRESSURE = _spelt(
     ("pa pascal pascals", Unit(1.0)),
-    ("hpa mbar mb millibar", Unit(1e2)),
-    ("kpa", Unit(1e3)),
+    ("hpa mbar mb millibar millibars hectopascal hectopascals", Unit(1e2)),
+    ("kpa kilopascal kilopascals", Unit(1e3)),
+    ("mpa megapascal megapascals", Unit(1e6)),
+    ("atm atmosphere atmospheres", Unit(101_325.0)),
     ("dbar db decibar decibars", Unit(1e4)),
-    ("bar", Unit(1e5)),
-    ("psi psia", Unit(6894.757293168)),
+    ("bar bars bara barg", Unit(1e5)),
+    ("psi psia psig", Unit(6894.757293168)),
 )
 SPEED = _spelt(
     ("ms ms1 msec mps", Unit(1.0)),

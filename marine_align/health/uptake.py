@@ -1,0 +1,28 @@
+"""What has become of each aid over a whole run, through all its attempts."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+
+_WEIGHED = ("in_use", "suspect", "excluded")
+
+
+class Uptake:
+    def __init__(self) -> None:
+        self.epochs = 0
+        self.heard: set[str] = set()  # Their readings have reached an epoch.
+        self.weighed: set[str] = (
+            set()
+        )  # They have steered the estimate, or been accused of a fault.
+        self.idle_epochs = Counter[str]()  # of fine alignment, from being heard until then
+
+    def note(
+        self, heard: Collection[str], epochs: int, states: Callable[[], Mapping[str, str]] | None
+    ) -> None:
+        """`states` gives each aid's, and is None until fine alignment has begun."""
+        self.epochs += epochs
+        self.heard.update(heard)
+        if states is None or not (waiting := self.heard - self.weighed):
+            return
+        now = states()
+        self.weighed.update(name for name in waiting if now[name] in _WEIGHED)
+        self.idle_epochs.update(dict.fromkeys(waiting, epochs))
