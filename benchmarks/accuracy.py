@@ -15,7 +15,9 @@ from benchmarks.methods import Bench
 from benchmarks.runs import FIRST_SEED, WRONG_ARCMIN, count, errors_of, floor, in_parallel, rms, run
 from marine_align import Settings
 from marine_align.engine import Engine
-from marine_align.simulation.scenarios import SCENARIOS, Imu, Scenario
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import Trial
 
 SEEDS, FLEET = count(48), count(1000)

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.catalogue import Mission, changed, told
-from marine_align.simulation.scenarios import Scenario, Sea, Slams, Triple, boat
+from marine_align.simulation.equipment import Sea, Slams, Triple
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import boat
 
 NO_NORTH = frozenset(["cannot_find_north"])
 _WORSE = frozenset(["sensor_worse_than_declared"])

@@ -8,20 +8,9 @@ from typing import Any, NamedTuple
 from benchmarks import injections
 from benchmarks.injections import Scene
 from benchmarks.runs import floor
-from marine_align.simulation.scenarios import (
-    MEMS,
-    SCENARIOS,
-    TACTICAL,
-    Compass,
-    Gnss,
-    Imu,
-    Log,
-    Scenario,
-    Sea,
-    auv,
-    boat,
-    dive,
-)
+from marine_align.simulation.equipment import Compass, Gnss, Imu, Log, Sea
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import MEMS, SCENARIOS, TACTICAL, auv, boat, dive
 
 
 class Mission(NamedTuple):

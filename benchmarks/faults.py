@@ -16,7 +16,9 @@ from benchmarks.injections import FAULTS, Scene
 from benchmarks.methods import whole
 from benchmarks.runs import FIRST_SEED, WRONG_ARCMIN, Outcome, count, in_parallel, run
 from benchmarks.under_way import BLAME, Voyage
-from marine_align.simulation.scenarios import SCENARIOS, Gnss, Log, Scenario
+from marine_align.simulation.equipment import Gnss, Log
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import Trial
 
 ONSET = 420.0

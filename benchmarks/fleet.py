@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from marine_align.inertial.sensor import GRADES
-from marine_align.simulation.scenarios import Gnss, Imu, Log, Scenario, Sea, Triple
+from marine_align.simulation.equipment import Gnss, Imu, Log, Sea, Triple
+from marine_align.simulation.scenario import Scenario
 
 
 def random_scenario(seed: int) -> Scenario:

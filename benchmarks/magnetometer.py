@@ -25,8 +25,10 @@ from marine_align.engine import Engine
 from marine_align.inertial import earth
 from marine_align.intake.samples import Block
 from marine_align.simulation import scenarios
+from marine_align.simulation.equipment import Anomaly, Doppler, Magnetometer
 from marine_align.simulation.instruments import earth_field_ut
-from marine_align.simulation.scenarios import Anomaly, Doppler, Magnetometer, Scenario, swung
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import swung
 from marine_align.simulation.trial import Trial
 
 SEEDS, BOATS = count(8), count(100)

@@ -15,7 +15,7 @@ from marine_align.inertial import frames
 from marine_align.inertial.estimate import Estimate
 from marine_align.inertial.frames import Array
 from marine_align.intake.samples import Block
-from marine_align.simulation.scenarios import Scenario
+from marine_align.simulation.scenario import Scenario
 from marine_align.simulation.trial import Trial
 
 # Pei's filter with its adaptation taken away, as a yardstick.

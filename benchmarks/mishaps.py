@@ -11,20 +11,9 @@ from benchmarks import injections
 from benchmarks.boats import healthy_boat
 from benchmarks.catalogue import at
 from benchmarks.injections import Scene
-from marine_align.simulation.scenarios import (
-    LESSER_LIMITS,
-    MEMS,
-    TACTICAL,
-    USBL,
-    Compass,
-    Gauge,
-    Gnss,
-    Imu,
-    Log,
-    Scenario,
-    Sea,
-    auv,
-)
+from marine_align.simulation.equipment import Compass, Gauge, Gnss, Imu, Log, Sea
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import LESSER_LIMITS, MEMS, TACTICAL, USBL, auv
 
 
 class Drawn(NamedTuple):

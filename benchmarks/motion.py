@@ -18,7 +18,9 @@ from marine_align.intake.samples import Block
 from marine_align.navigation.motion import Motion
 from marine_align.navigation.reckoner import Start
 from marine_align.replay.smoother import Smoother
-from marine_align.simulation.scenarios import SCENARIOS, Scenario, Sea, auv
+from marine_align.simulation.equipment import Sea
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import SCENARIOS, auv
 from marine_align.simulation.trial import EPOCH, Trial
 
 SEEDS = count(8)

@@ -18,15 +18,9 @@ from benchmarks.injections import frozen
 from benchmarks.real_mems import Figure, Real, Track
 from benchmarks.runs import FIRST_SEED, count, in_parallel, rms
 from benchmarks.under_way import RECORDINGS
-from marine_align.simulation.scenarios import (
-    HOBBY,
-    MEMS,
-    Doppler,
-    Log,
-    Scenario,
-    Sea,
-    one_antenna,
-)
+from marine_align.simulation.equipment import Doppler, Log, Sea
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import HOBBY, MEMS, one_antenna
 
 SEEDS, BOATS = count(8), count(100)
 _BOAT = one_antenna()

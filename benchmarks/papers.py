@@ -13,7 +13,8 @@ from marine_align import Result, Settings, align, coarse, fine
 from marine_align.analysis import free_inertial_drift, observability
 from marine_align.inertial import frames
 from marine_align.inertial.frames import Array
-from marine_align.simulation.scenarios import SCENARIOS, Imu
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenarios import SCENARIOS
 
 Errors = dict[str, Array]
 ADAPTIVE = ("nakf", "akf", "sage_husa")

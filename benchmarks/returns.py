@@ -15,7 +15,9 @@ from benchmarks.catalogue import MISSIONS, Mission, at, changed, ship, told
 from benchmarks.real_mems import Real
 from benchmarks.runs import FIRST_SEED, count, in_parallel, rms
 from benchmarks.under_way import RECORDINGS
-from marine_align.simulation.scenarios import SCENARIOS, Gnss, Imu, Log, Scenario, boat
+from marine_align.simulation.equipment import Gnss, Imu, Log
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import SCENARIOS, boat
 
 SEEDS = count(8)
 _HEADING = frozenset(["heading_rejected"])

@@ -14,7 +14,7 @@ from marine_align.engine import Engine
 from marine_align.inertial import frames
 from marine_align.inertial.frames import Array
 from marine_align.intake.samples import Block
-from marine_align.simulation.scenarios import Scenario
+from marine_align.simulation.scenario import Scenario
 from marine_align.simulation.trial import EPOCH, Trial
 
 T = TypeVar("T")

@@ -25,20 +25,9 @@ from marine_align.aids import INSTRUMENTS
 from marine_align.formats import sensors, settings_file
 from marine_align.formats.bags import writer
 from marine_align.inertial import Array
-from marine_align.simulation.scenarios import (
-    SCENARIOS,
-    USBL,
-    Compass,
-    Gauge,
-    Imu,
-    Log,
-    Magnetometer,
-    Scenario,
-    boat,
-    dive,
-    one_antenna,
-    swung,
-)
+from marine_align.simulation.equipment import Compass, Gauge, Imu, Log, Magnetometer
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import SCENARIOS, USBL, boat, dive, one_antenna, swung
 from marine_align.simulation.trial import Trial
 
 _HEAD = ["work", "measured", "yardstick", "ratio", "target", "met"]

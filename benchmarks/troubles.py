@@ -16,7 +16,9 @@ from benchmarks.catalogue import Mission, changed, ship, told
 from benchmarks.real_mems import Real
 from benchmarks.runs import FIRST_SEED, count, in_parallel
 from benchmarks.under_way import RECORDINGS
-from marine_align.simulation.scenarios import Gnss, Imu, Scenario, Sea, Slams, boat
+from marine_align.simulation.equipment import Gnss, Imu, Sea, Slams
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import boat
 
 SEEDS = count(4)
 BOATS = count(100)

@@ -13,7 +13,8 @@ from marine_align import Gyrocompass, Result, Settings
 from marine_align.formats.tables import table
 from marine_align.inertial import frames
 from marine_align.inertial.frames import Array
-from marine_align.simulation.scenarios import SCENARIOS, Scenario
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import SCENARIOS
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 LEGS = ("02", "07", "10", "12", "13")

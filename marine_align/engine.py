@@ -322,7 +322,8 @@ class Engine:
             )
             self._stream.set("filter_failed", message, stamp)
             cause = Hypothesis(IMU, "range")
-        states = (lambda: aligner.aid_states(aligner.aids)) if aligner.filters else None
+        has_stepped = aligner.filters is not None and aligner.filters.evidence is not None
+        states = (lambda: aligner.aid_states(aligner.aids)) if has_stepped else None
         self.uptake.note(aligner.context.heard, len(epochs), states)
         aligner.supervisor.streams.review(timings, aligner.context, stamp)
         if aligner.moved_m:

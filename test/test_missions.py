@@ -8,7 +8,7 @@ import pytest
 from benchmarks import catalogue, injections, mishaps, missions
 from benchmarks.fleet import random_scenario
 from benchmarks.missions import Mission
-from marine_align.simulation.scenarios import Gnss, Imu, Log, Sea
+from marine_align.simulation.equipment import Gnss, Imu, Log, Sea
 from test.support import codes, message, needs_recordings, scenario
 
 IMU = Imu(rate_hz=20.0)

@@ -13,7 +13,8 @@ SHORTEST_STILL = 100  # means
 # No IMU's one-second means scatter by more than this, in rad/s and m/s².
 _NOISIEST = np.repeat([math.radians(0.3), 3000.0 * MICRO_G], 3)
 _BUMP = 8.0  # sigmas
-_HUMP, _FEWEST_LINES = 4.0, 12
+_HUMP = 4.0  # A band of the spectrum with so many times its neighbours' power holds motion.
+_FEWEST_LINES = 12  # of the spectrum in one band
 _MODEL_ERROR = 0.15  # of a variance: real sensors follow no sum of four terms more closely
 _SHOWN = 2.5  # sigmas by which a term must stand above zero
 # Quantisation and flicker blur the other terms, so they stay only if they stand so far above zero.
@@ -110,7 +111,8 @@ def noise(means: Array, period: float) -> Noise:
         lasts = weights is _WHITE or duration > 3.0 * Sensor.wander_s
         square, doubt = weights @ terms, math.sqrt(weights @ covariance @ weights)
         shown = bool(square > _SHOWN * doubt and lasts)
-        value = math.sqrt(square + 2.0 * doubt * (not shown))
+        # One that is not shown gets an upper bound.
+        value = math.sqrt(square if shown else square + 2.0 * doubt)
         sigma = doubt / (2.0 * value) if value else 0.0
         figures.append(Figure(setting, value / unit, float(sigma) / unit, shown))
     return Noise(duration, spans, deviations, fitted, figures)

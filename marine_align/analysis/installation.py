@@ -22,8 +22,8 @@ from marine_align.settings import Settings
 from marine_align.settings.schema import SPECS, sigma_of, value_of
 
 FOUND, KEPT, CORRECTED, NOT_SHOWN = "found", "kept", "corrected", "not shown"
-# Sigmas by which a run contradicts a value: if it shows it, and if it only hints at it.
-_CONTRADICTS, _GROSS = 4.0, 15.0
+_CONTRADICTS = 4.0  # sigmas by which a run that shows a value contradicts the one given
+_GROSS = 15.0  # the same for a run that shows it too poorly to be written
 _NOT_LINEAR = math.radians(5.0)  # a heading sigma beyond which the filter's others are not honest
 
 

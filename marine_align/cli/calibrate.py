@@ -65,35 +65,49 @@ def run(options: argparse.Namespace) -> int:
         raise MarineAlignError("--write-config and --report each need a name of their own")
 
     found = calibrated(options.input, shared.selection(options, given), given)
-    text, last = settings_file.dump(found.settings), found.run.last
-    verdict, warning = _verdict(found), advice.warning(last.signs)
-    findings = [(finding.code, finding.message) for finding in found.run.findings]
-    rows, signs = [_row(part) for part in found.parts], list(advice.of_signs(last.signs))
     if options.write_config and not found.faults:
-        atomic.write_text(options.write_config, text)
+        atomic.write_text(options.write_config, settings_file.dump(found.settings))
     if options.report:
-        from marine_align.report.calibration import Table, page
-
-        tables: list[Table] = [
-            ("Findings", ("finding", "what to do"), findings),
-            ("Values", _HEAD, rows),
-            ("Gyro signs", (), signs),
-        ]
-        tone = "good" if found.shown == len(found.parts) and not warning else "mixed"
-        lead = verdict, tone * bool(found.shown), warning
-        atomic.write_text(
-            options.report, page(options.input, lead, tables, found.noise, _swing(found), text)
-        )
+        atomic.write_text(options.report, _report(options.input, found))
     if options.json:
-        print(json.dumps({"input": options.input, **_as_dict(found)}, allow_nan=False))
+        shared.say(json.dumps({"input": options.input, **_as_dict(found)}, allow_nan=False))
     else:
-        lines = [f"{options.input}: {verdict}", *[f"  ! {warning}"] * bool(warning)]
-        lines += [f"  ! {code}: {message}" for code, message in findings]
-        values = [summary.table([_HEAD, *rows])] * bool(rows)
-        print("\n".join(lines), *values, summary.table(signs), sep="\n\n")
-        print(f"\nThe settings:\n{text}", end="")
-    sound = not found.faults and (found.shown or last.result.aligned)
+        shared.say(_text(options.input, found))
+    sound = not found.faults and (found.shown or found.run.last.result.aligned)
     return shared.ALIGNED if sound else shared.NOT_ALIGNED
+
+
+def _text(name: str, found: Calibration) -> str:
+    lines, signs = [f"{name}: {_verdict(found)}"], found.run.last.signs
+    if warning := advice.warning(signs):
+        lines.append(f"  ! {warning}")
+    lines += [f"  ! {finding.code}: {finding.message}" for finding in found.run.findings]
+    parts = ["\n".join(lines)]
+    if found.parts:
+        parts.append(summary.table([_HEAD, *map(_row, found.parts)]))
+    parts.append(summary.table(list(advice.of_signs(signs))))
+    parts.append(f"The settings:\n{settings_file.dump(found.settings)}".removesuffix("\n"))
+    return "\n\n".join(parts)
+
+
+def _report(name: str, found: Calibration) -> str:
+    from marine_align.report.calibration import Table, page
+
+    signs = found.run.last.signs
+    tables: list[Table] = [
+        (
+            "Findings",
+            ("finding", "what to do"),
+            [(one.code, one.message) for one in found.run.findings],
+        ),
+        ("Values", _HEAD, [_row(part) for part in found.parts]),
+        ("Gyro signs", (), list(advice.of_signs(signs))),
+    ]
+    warning, tone = advice.warning(signs), ""
+    if found.shown:
+        tone = "good" if found.shown == len(found.parts) and not warning else "mixed"
+    lead = _verdict(found), tone, warning
+    return page(name, lead, tables, found.noise, _swing(found), settings_file.dump(found.settings))
 
 
 def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibration:
@@ -111,24 +125,30 @@ def calibrated(name: str, selection: Selection, given: dict[str, Any]) -> Calibr
     if any(setting.endswith("_unit") for setting in run.mends):
         still = allan.still_part(fitness.means_of(name, selection, Settings.of(values))[0])
 
-    blocking = (finding.code for finding in last.result.findings if finding.blocks)
-    faults = [code for code in blocking if code != "cannot_find_north"]
-    faults += [f"the sign of gyro {sign.axis}" for sign in last.signs if sign.verdict == WRONG]
+    if faults := _faults(last):
+        return Calibration(run, faults, [], None, values)
     # With what the static transforms gave, and the user's own sigmas; a remedy is only a rough guess.
     sigmas = {sigma: given.get(sigma) for sigma in free}
     sigmas |= {sigma: free[sigma] for sigma in map(sigma_of, run.mends) if sigma in free}
     used = Settings.of(last.settings.as_dict() | sigmas)
-    parts = [] if faults else installation.parts(last.tracker, used, +last.usable, last.result)
+    parts = installation.parts(last.tracker, used, +last.usable, last.result)
     values |= installation.as_settings(parts)
-    values |= {} if faults else installation.calibrations(last.tracker)
-    noise = None if still is None or faults else allan.noise(still, period)
+    values |= installation.calibrations(last.tracker)
+    noise = None if still is None else allan.noise(still, period)
     for figure in noise.figures if noise else ():
         parts.append(part := _of_figure(figure))
-        values |= {part.setting: part.value} if part.outcome != NOT_SHOWN else {}
-    if not faults and (limits := last.advisor.limits(last.result, Settings.of(values))):
+        if part.outcome != NOT_SHOWN:
+            values[part.setting] = part.value
+    if limits := last.advisor.limits(last.result, Settings.of(values)):
         values |= limits
         run = run._replace(findings=[f for f in run.findings if f.code != "limit_unreachable"])
     return Calibration(run, faults, parts, noise, values)
+
+
+def _faults(run: fitness.Fitness) -> list[str]:
+    blocking = (finding.code for finding in run.result.findings if finding.blocks)
+    faults = [code for code in blocking if code != "cannot_find_north"]
+    return faults + [f"the sign of gyro {sign.axis}" for sign in run.signs if sign.verdict == WRONG]
 
 
 def _swing(found: Calibration) -> swing.Swing | None:

@@ -34,8 +34,8 @@ _REFRESH_EPOCHS = 10
 _UNKNOWN_SIGMAS = np.radians([1.0, 1.0, 10.0])
 # The self-tuning filter finds the latitude itself, and needs from `circle` only a start.
 _ROUGH_CIRCLE_S = 120.0
-# With the installation known from an earlier run, a seed may do this soon if it is no rougher than this.
-_RESUMED_S, _ROUGHEST = 30.0, math.radians(10.0)
+_RESUMED_S = 30.0  # With the installation known from an earlier run, a seed may serve so soon,
+_ROUGHEST = math.radians(10.0)  # if its heading has no larger sigma than this.
 _ANY_LATITUDE = math.radians(45.0)  # gravity there is near that anywhere
 _SWAY = 0.15  # radian seconds by which waves tilt the sum of the forces
 _HEADED = math.radians(2.0)  # the sigma of a heading that nothing has checked yet

@@ -118,7 +118,7 @@ class InertialFrameFilter:
         self._state = self._state + correction
 
     def _arm_velocity(self, epoch: Epoch) -> Array:
-        arm = self._context.imu_arm * (not self._logged)
+        arm = np.zeros(3) if self._logged else self._context.imu_arm
         return frames.cross(epoch.vessel_rate, epoch.start_from_vessel @ arm)
 
     def _nav_from_inertial(self, time: float) -> Array:

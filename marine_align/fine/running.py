@@ -26,7 +26,7 @@ class Running:
         self._method: Filter | None = self.default if name == "self_tuning" else None
         self._waiting = deque(() if self._method else history[:-1])
         # A paper's method measures its noise once, which the seconds after a gap are too few for.
-        self._fewest = _CATCH_UP * ("attitude" in context.prior)
+        self._fewest = _CATCH_UP if "attitude" in context.prior else 0
         self._held = 0  # epochs for which a paper's method waits, since it cannot go back
 
     def revise(self, context: Context, stamp: float, latency: float) -> None:

@@ -91,7 +91,9 @@ def with_arrival(
     payload: bytes, arrival: float | None, timely: bool = True, has_reading: bool = True
 ) -> bytes:
     """As our player sends it, for `messages.Decoder` to read."""
-    flags, nanoseconds = messages.TIMELY * timely + messages.NO_READING * (not has_reading), 0
+    flags, nanoseconds = messages.TIMELY if timely else 0, 0
+    if not has_reading:
+        flags |= messages.NO_READING
     if arrival is not None:
         flags += messages.ARRIVED
         if abs(arrival) < 2.0**33:

@@ -13,7 +13,8 @@ MICRO_G = 1e-6 * earth.STANDARD_GRAVITY
 PPM = 1e-6
 WORSE = 10.0  # from one grade to the next, for the gyros
 # In the absence of a figure, a bias wanders by its own size in so long.
-_GYRO_WANDER_S, _ACCEL_WANDER_S = 3.0 * 3600.0, 8.0 * 3600.0
+_GYRO_WANDER_S = 3.0 * 3600.0
+_ACCEL_WANDER_S = 8.0 * 3600.0
 _WIDER_BIAS = 20.0  # Cheap gyros turn on with up to this many times the bias that is declared,
 _WIDEST_BIAS = math.radians(3.0)  # but seldom with more than twice this, in rad/s.
 COASTED_S = 7.0  # The output runs this far ahead of a filter that takes five epochs at a step.

@@ -137,27 +137,36 @@ class Intake:
                 self._add(times[:count] + self.shift, values[row : row + count], arrived)
             elif np.isfinite(times[0]):
                 self._suspect = (float(times[0]) + self.shift, values[row : row + 1], arrived)
-            rates = self.run.latest[:, :3] if self.run else values[:0, :3]
             raw = [] if restarted else raw
-            reports, self._reports = self._reports, []
-            piece = Piece(
-                restarted,
-                [],
-                slice(row, row + count),
-                times[:count],
-                rates,
-                reports,
-                self._suspect is not None or (self.run is not None and self.run.ahead_of_clock),
-                self.first_stamp,
-                {name: readings.timing for name, readings in self.readings.items()} if raw else {},
-                self.shift,
-                self._late,
-                self._tail,
-                self.run.lost_angles() if self.run else None,
+            yield (
+                self._piece(restarted, slice(row, row + count), times[:count], bool(raw)),
+                raw,
+                self._strapdown,
             )
-            self._late, self._tail = {}, None
-            yield piece, raw, self._strapdown
             row += count or 1
+
+    def _piece(self, restarted: bool, rows: slice, stamps: Array, has_epochs: bool) -> Piece:
+        """With all that has been gathered since the last one."""
+        run = self.run
+        in_doubt = self._suspect is not None or (run is not None and run.ahead_of_clock)
+        timings = {name: one.timing for name, one in self.readings.items()} if has_epochs else {}
+        piece = Piece(
+            restarted,
+            [],
+            rows,
+            stamps,
+            run.latest[:, :3] if run else np.empty((0, 3)),
+            self._reports,
+            in_doubt,
+            self.first_stamp,
+            timings,
+            self.shift,
+            self._late,
+            self._tail,
+            run.lost_angles() if run else None,
+        )
+        self._reports, self._late, self._tail = [], {}, None
+        return piece
 
     def pending(self, back: Array, integrals: bool, calibration: Array | None) -> Pending | None:
         """The samples that lie `back` places before the newest one, corrected by the `calibration`."""

@@ -16,10 +16,12 @@ _CAPACITY = 400_000
 _FAR_AHEAD = 900.0
 _STAMP = itemgetter(0)
 LATEST_S = 32.0  # after its stamp, by which a reading must have arrived
-_LAG, _STEADY = 0.7, 0.3  # seconds: what the filter takes as a lag, and how arrivals may scatter
+_LAG = 0.7  # s: A smaller offset of an aid's clock is left to the filter, as its lag.
+_STEADY = 0.3  # s: Arrival times that scatter by more show no offset.
 _STEP_S = 10.0  # within which a step of these stamps counts as that of the IMU's
 _MARGIN = 1e-4  # readings often fall on an epoch's very end, and rounding must not move them
-_VOTES, _LOST = 5, 10
+_VOTES = 5  # So many readings must agree on an offset, or be garbled in a row.
+_LOST = 10  # After so many in a row that no epoch can use, its clock counts as wrong.
 _Rows = Callable[[Array], Array]
 _Run = list[list[float]]  # each reading, and last its arrival time
 
@@ -80,18 +82,22 @@ class Readings:
             if -LATEST_S < lead <= _MARGIN and self._stepped is None:
                 self._late.append(row)
                 continue
-            run = self._runs[-1] if self._runs else []
-            if run and (gap := stamp - run[-1][0]) > 0.0:  # in order, as nearly all are
-                if gap < self._interval:
-                    self._interval = gap
-                run.append(row)
-            else:
-                if self._begins_run(run, row):
-                    run = []
-                    self._runs = [*(other for other in self._runs[-20:] if other), run]
-                bisect.insort(run, row, key=_STAMP)
-            if len(run) > _CAPACITY:
-                del run[: _CAPACITY // 10]
+            self._hold(row)
+
+    def _hold(self, row: list[float]) -> None:
+        """Until its epoch is cut."""
+        run = self._runs[-1] if self._runs else []
+        if run and (gap := row[0] - run[-1][0]) > 0.0:  # in order, as nearly all are
+            if gap < self._interval:
+                self._interval = gap
+            run.append(row)
+        else:
+            if self._begins_run(run, row):
+                run = []
+                self._runs = [*(other for other in self._runs[-20:] if other), run]
+            bisect.insort(run, row, key=_STAMP)
+        if len(run) > _CAPACITY:
+            del run[: _CAPACITY // 10]
 
     def take(self, begin: float, end: float, arrival: float) -> Array | None:
         """Those of this span that have come by `arrival`, with stamps in the intake's time."""
@@ -219,5 +225,6 @@ def put_in(epochs: Sequence[Epoch], name: str, rows: Array, most: int) -> list[E
         if (own := (ages >= 0.0) & (ages < epoch.duration)).any():
             known = epoch.readings.get(name, rows[:0])
             epoch.readings[name] = thinned(np.concatenate([known, rows[own]]), most)
-            changed += [epoch] * (epoch.readings[name].tobytes() != known.tobytes())
+            if epoch.readings[name].tobytes() != known.tobytes():
+                changed.append(epoch)
     return changed[::-1]

@@ -20,10 +20,13 @@ from marine_align.inertial import UP, Array, earth, frames
 from marine_align.navigation.motion import Motion, Place
 
 # From one message to the next, the pose catches up by at most so much.
-_STEP_M, _STEP_RAD = 0.01, math.radians(0.04)
+_STEP_M = 0.01
+_STEP_RAD = math.radians(0.04)
 _SLOWEST_IMU_HZ = 20.0  # Those steps must hold even if the IMU is as slow as this.
 _CATCH_UP_S = 2.0  # A small correction is spread over so long.
-_LARGEST_OFFSET_M, _LARGEST_OFFSET_RAD = 2.0, math.radians(2.0)  # The rest goes to the frame.
+# The pose follows a correction up to this size. The rest of it moves the frame instead.
+_LARGEST_OFFSET_M = 2.0
+_LARGEST_OFFSET_RAD = math.radians(2.0)
 _VELOCITY_S = 0.3  # A step in the velocity is smoothed over so long.
 _WAVES_S = 10.0  # A mean over so long leaves the waves out of the velocity.
 _LONGEST_SAMPLE_S = 0.2  # After a gap, one sample's rate says nothing of the rest of it.
@@ -31,7 +34,8 @@ _NORTH_KNOWN = math.radians(45.0)  # Far above this sigma the filter has no nort
 _UNDER_WAY = 0.7  # m/s: faster than most currents and waves move a vessel
 _STEP_BACK_S = 1.0  # Time that goes back by more is no jitter.
 # While the pose follows the gyros alone, its sigmas allow for these.
-_UNSEEN_RATE, _UNSEEN_ACCELERATION = math.radians(0.1), 0.2
+_UNSEEN_RATE = math.radians(0.1)  # rad/s
+_UNSEEN_ACCELERATION = 0.2  # m/s²
 
 
 class _Axes(Enum):

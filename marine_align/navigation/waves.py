@@ -129,7 +129,9 @@ class Waves:
         # White noise is in every band, and a dive or a short window's leakage in the longest alone.
         as_noise, as_heave = self._long.tolist()
         quietest = min(spectrum[1:].reshape(8, -1)[1:].sum(1).tolist()) / (_SIZE / 16)
-        noise = max(min(as_noise, quietest) * (self._count > 2 * INTERVAL), self._declared)
+        noise = self._declared
+        if self._count > 2 * INTERVAL:
+            noise = max(min(as_noise, quietest), noise)
         heave = np.maximum(spectrum - 3.5 * noise, 0.02 * spectrum)
         heave *= np.maximum(_WAVES, swell / _DIFFERENCED)
         size, power = float(_COSINES[0] @ heave), float(_COSINES[0] @ spectrum) + self._declared

@@ -93,12 +93,13 @@ def overview(replays: Sequence[Replay | tuple[str, str]]) -> list[list[str]]:
 
 def elapsed(events: Events, stamp: float) -> str:
     seconds = stamp - (events.first or 0.0)
-    return "-" * bool(seconds <= -0.5) + summary.duration(abs(seconds))
+    sign = "-" if seconds <= -0.5 else ""
+    return sign + summary.duration(abs(seconds))
 
 
 def when(events: Events, spells: Sequence[Spell]) -> str:
     begin, end = elapsed(events, spells[0].begin), spells[-1].end
-    times = f"{len(spells)} times " * (len(spells) > 1)
+    times = f"{len(spells)} times " if len(spells) > 1 else ""
     return f"{times}from {begin} {'on' if end is None else f'to {elapsed(events, end)}'}"
 
 
@@ -108,12 +109,14 @@ def happened(event: Event) -> str:
 
 def interruptions(events: Events) -> str | None:
     """The verdict speaks of the end, and would hide these."""
-    lost, again = ([e for e in events.all if e.kind == kind] for kind in ("unaligned", "start"))
-    parts = [
-        f"{words} {f'{len(found)} times, first ' * (len(found) > 1)}at {elapsed(events, found[0].stamp)}."
-        for words, found in (("Aligned was withdrawn", lost), ("Alignment started again", again))
-        if found
-    ]
+    parts = []
+    for kind, words in (
+        ("unaligned", "Aligned was withdrawn"),
+        ("start", "Alignment started again"),
+    ):
+        if found := [event for event in events.all if event.kind == kind]:
+            times = f"{len(found)} times, first " if len(found) > 1 else ""
+            parts.append(f"{words} {times}at {elapsed(events, found[0].stamp)}.")
     return " ".join(parts) or None
 
 
@@ -151,7 +154,7 @@ def fits(comparison: Comparison) -> list[tuple[str, str]]:
         words = (
             f"{abs(offset):.1f} ± {max(sigma, 0.1):.1f} ms {'late' if offset > 0.0 else 'early'}"
         )
-        hint = ", as when GPS time is taken for UTC" * bool(abs(abs(offset) - 18e3) < 1.2e3)
+        hint = ", as when GPS time is taken for UTC" if abs(abs(offset) - 18e3) < 1.2e3 else ""
         found.append(("time offset", f"the reference is stamped {words}{hint}"))
     elif comparison.statistics:
         found.append(("time offset", "not found: the two share too little motion"))

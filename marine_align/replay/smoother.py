@@ -276,7 +276,8 @@ class Smoother:
     ) -> Iterator[Stretch]:
         count, tick, end = len(self._smoothed), -math.inf, 0
         rest = [self._epochs[k] for k in range(len(heaves) - 1, len(self._epochs))]
-        rest += [tail] * bool(tail)
+        if tail:
+            rest.append(tail)
         for index in range(count + len(rest)):
             first = end
             if index < count:

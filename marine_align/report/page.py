@@ -5,9 +5,10 @@ from html import escape
 
 from marine_align.formats import dates, settings_file, summary
 from marine_align.replay import account
+from marine_align.replay.comparison import Comparison
 from marine_align.replay.playback import Replay
 from marine_align.report import installation, plots, survey
-from marine_align.report.markup import document, figures, short, table, verdict
+from marine_align.report.markup import document, figures, paragraph, short, table, verdict
 from marine_align.settings import Settings
 from marine_align.settings.schema import SPECS
 
@@ -20,12 +21,12 @@ def page(replays: Sequence[Replay | tuple[str, str]], settings: Settings) -> str
     title = _title(read[0])
     if (count := len(replays)) > 1:
         aligned, accepted = sum(r.result.aligned for r in read), sum(r.accepted for r in read)
-        limited = any(one.checks for one in read)
         text = f"{aligned} of {count} recordings ended aligned."
-        text += f" {accepted} passed the limits." * limited
+        if any(one.checks for one in read):
+            text += f" {accepted} passed the limits."
         head, *rows = account.overview(replays)
         rows = [[short(row[0]), *row[1:]] for row in rows]
-        parts += [verdict(text, "good" * (accepted == count)), table(rows, head)]
+        parts += [verdict(text, "good" if accepted == count else ""), table(rows, head)]
         parts += [
             f"<p>{escape(one[0])} could not be read: {escape(one[1])}</p>"
             for one in replays
@@ -39,39 +40,60 @@ def page(replays: Sequence[Replay | tuple[str, str]], settings: Settings) -> str
 
 
 def _title(replay: Replay) -> str:
-    first = dates.utc(replay.events.first)
-    return short(replay.name) + f", {first[:10]} {first[11:16]} UTC" * bool(first)
+    if not (first := dates.utc(replay.events.first)):
+        return short(replay.name)
+    return f"{short(replay.name)}, {first[:10]} {first[11:16]} UTC"
 
 
-def _section(replay: Replay) -> str:
-    result, events, draw = replay.result, replay.events, plots.Plots(replay)
+def _verdicts(replay: Replay) -> str:
+    result, events = replay.result, replay.events
     remarks = [account.interruptions(events)]
     if cleared := events.cleared:
         remarks.append(f"Since cleared: {', '.join(cleared)}.")
     if result.findings:
         remarks.append(f"Still standing: {', '.join(one.code for one in result.findings)}.")
     remark = " ".join(filter(None, remarks))
-    tone = "" if not result.aligned else "mixed" if remark else "good"
-    parts = [verdict(summary.verdict(result), tone, remark)]
-    if replay.checks:
-        parts.insert(0, verdict(account.acceptance(replay), "good" * replay.accepted))
-    parts += [f"<h1>{escape(_title(replay))}</h1>", "<h2>What happened</h2>", _story(replay)]
-    parts.append(figures(draw.overview()))
+    tone = ""
+    if result.aligned:
+        tone = "mixed" if remark else "good"
+    own = verdict(summary.verdict(result), tone, remark)
+    if not replay.checks:
+        return own
+    return verdict(account.acceptance(replay), "good" if replay.accepted else "") + own
 
-    facts = summary.attitude(result)
+
+def _at_the_end(replay: Replay) -> str:
+    facts = summary.attitude(replay.result)
     if len(replay.parts) > 1:
         facts.append(("files", ", ".join(map(short, replay.parts))))
     facts += [(f"log's {name}", words) for name, words in replay.taken.items()]
     if replay.smoothed:
         facts.append(("figures", "smoothed: each moment uses the whole recording"))
-    parts += ["<h2>At the end</h2>", table(facts)] * bool(facts)
-    if comparison := replay.comparison:
-        parts.append(f"<h2>Against {escape(comparison.name)}</h2>")
-        parts.append(f"<p>{escape(account.scope(comparison))}.</p>")
-        limits = [account.limits(replay.checks)] * bool(replay.checks)
-        for head, *rows in (*limits, account.errors(comparison)):
-            parts.append(table(rows, head) if rows else "")
-        parts += [table(account.fits(comparison)), figures(draw.errors())]
+    return f"<h2>At the end</h2>{table(facts)}" if facts else ""
+
+
+def _against(replay: Replay, comparison: Comparison, draw: plots.Plots) -> str:
+    parts = [
+        f"<h2>Against {escape(comparison.name)}</h2>",
+        paragraph(f"{account.scope(comparison)}."),
+    ]
+    for head, *rows in (account.limits(replay.checks), account.errors(comparison)):
+        if rows:
+            parts.append(table(rows, head))
+    return "".join([*parts, table(account.fits(comparison)), figures(draw.errors())])
+
+
+def _section(replay: Replay) -> str:
+    draw = plots.Plots(replay)
+    parts = [_verdicts(replay), f"<h1>{escape(_title(replay))}</h1>"]
+    parts += [
+        "<h2>What happened</h2>",
+        _story(replay),
+        figures(draw.overview()),
+        _at_the_end(replay),
+    ]
+    if replay.comparison:
+        parts.append(_against(replay, replay.comparison, draw))
     if replay.survey:
         parts.append(survey.section(replay, replay.survey, draw))
     if drawn := figures(draw.motion()):
@@ -105,12 +127,17 @@ def _story(replay: Replay) -> str:
             lines.append((event.stamp, account.happened(event), message))
     left_out = len(events.all) + 1 - len(lines)
     lines.append((end, "The recording ends", ""))
-    rows = [
-        [account.elapsed(events, at), *[dates.utc(at)[11:19]] * dates.is_dated(end), *words]
-        for at, *words in lines
-    ]
-    head = ["after", *["UTC"] * dates.is_dated(end), "event", ""]
-    more = f"<p>{left_out} events between these show only in the figure.</p>" * bool(left_out)
+    head, rows = (
+        ["after", "event", ""],
+        [[account.elapsed(events, at), *words] for at, *words in lines],
+    )
+    if dates.is_dated(end):
+        head.insert(1, "UTC")
+        for row, (at, *_) in zip(rows, lines, strict=True):
+            row.insert(1, dates.utc(at)[11:19])
+    more = (
+        paragraph(f"{left_out} events between these show only in the figure.") if left_out else ""
+    )
     return table(rows, head) + more
 
 

@@ -284,7 +284,8 @@ def logarithmic(axes: Axes) -> Axes:
 
     def minor(value: float, _: object) -> str:
         low, high = axes.get_ylim()  # as drawn, with any line that was added since
-        return f"{value:g}" * bool(high < 30.0 * low and f"{value:e}"[0] in "235")
+        has_room = high < 30.0 * low and f"{value:e}"[0] in "235"
+        return f"{value:g}" if has_room else ""
 
     axes.yaxis.set_minor_formatter(minor)
     return axes

@@ -30,7 +30,8 @@ from marine_align.settings.from_tf import Transform
 
 _SLICE_S = 0.02  # of wall time
 # At speed the aids go out this much wall time early, so that the samples need not wait for them.
-_LEAD_S, _LONGEST_LEAD_S = 0.15, 10.0
+_LEAD_S = 0.15
+_LONGEST_LEAD_S = 10.0  # of the recording's time
 _RETYPE_S = 20.0
 _PARAMETERS = {
     "bag": ("", "The recording to play."),

@@ -110,7 +110,7 @@ class Follower:
                     max(old, self._count(k, mark))
                     for k, (old, mark) in enumerate(zip(listener.done, marks, strict=False))
                 ]
-                listener.idle = (listener.idle + 1) * (done == listener.done)
+                listener.idle = listener.idle + 1 if done == listener.done else 0
                 listener.done, listener.heard_at = done, time.monotonic()
             self._changed.notify_all()
 

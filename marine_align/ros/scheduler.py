@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-_LONGEST_SLEEP_S, _SHORTEST_SLEEP_S = 0.25, 0.0005
+_LONGEST_SLEEP_S = 0.25  # so that a new job or a signal is soon noticed
+_SHORTEST_SLEEP_S = 0.0005  # so that other threads get a turn
 
 
 @dataclass

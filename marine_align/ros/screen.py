@@ -96,7 +96,7 @@ def _figures(status: Any, values: Mapping[str, str]) -> Table:
     table = Table.grid(padding=(0, 1), pad_edge=True)
     for name, value, sigma in ((8, 9, 12), (9, 14, 11)):
         table.add_column(min_width=name)
-        table.add_column(min_width=value, justify="right", style="bold" * status.aligned)
+        table.add_column(min_width=value, justify="right", style="bold" if status.aligned else "")
         table.add_column(min_width=sigma)
     for one, other in zip(left, right, strict=True):
         table.add_row(*one, *other)

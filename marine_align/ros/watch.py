@@ -19,7 +19,8 @@ from rclpy.utilities import remove_ros_args
 from marine_align.ros.interfaces import AlignmentStatus
 
 _TOPIC = "alignment/status"
-_REDRAW_S, _PATIENCE_S = 0.25, 10.0
+_REDRAW_S = 0.25
+_PATIENCE_S = 10.0  # for which a single screen waits to hear the node
 _HELP = (
     "Shows the state of fine_alignment until Ctrl-C. For nodes in a namespace, add --ros-args -r "
     "__ns:=/NAME. If the output is no terminal, it prints one screen and ends."

@@ -57,6 +57,9 @@ class Spec:
             return _FLAGS[word]
         if self.kind in ("choice", "text"):
             return self._word(name, value)
+        return self._items(name, value)
+
+    def _items(self, name: str, value: Any) -> tuple[Any, ...]:
         items = value.tolist() if hasattr(value, "tolist") else value
         if self.kind == "names" and isinstance(items, str):
             items = [items]

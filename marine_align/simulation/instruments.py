@@ -8,8 +8,7 @@ from ahrs.utils.wmm import WMM
 from scipy.signal import lfilter
 
 from marine_align.inertial import Array, earth, frames
-from marine_align.simulation.motion import Motion, Signal
-from marine_align.simulation.scenarios import (
+from marine_align.simulation.equipment import (
     Cameras,
     Compass,
     Doppler,
@@ -17,9 +16,10 @@ from marine_align.simulation.scenarios import (
     Gnss,
     Log,
     Magnetometer,
-    Scenario,
     Spans,
 )
+from marine_align.simulation.motion import Motion, Signal
+from marine_align.simulation.scenario import Scenario
 
 _SPELL_S = (10.0, 90.0)
 _NO_LOCK = -32.768

@@ -9,12 +9,18 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 
 from marine_align.inertial import earth, frames
 from marine_align.inertial.frames import Array, apply, cross, transposed
-from marine_align.simulation.scenarios import Scenario
+from marine_align.simulation.scenario import Scenario
 from marine_align.simulation.slams import Slamming
 
 _SINUSOIDS = 12
-_HELM_PERIOD_S, _WAVE_DEPTH_M = 150.0, 15.0
-_DECK_M, _LIFT_M, _OUTREACH_M, _PENDULUM = 3.0, 2.0, 6.0, (0.4, 4.5)  # the last: metres, seconds
+_HELM_PERIOD_S = 150.0  # of a helmsman's slow wander
+_WAVE_DEPTH_M = 15.0  # over which the waves' motion fades by a factor of e
+# Of a launch by crane:
+_DECK_M = 3.0  # above the water
+_LIFT_M = 2.0  # above the deck
+_OUTREACH_M = 6.0
+_SWING_M = 0.4  # of the load on its wire
+_SWING_PERIOD_S = 4.5
 _MARGIN = 6  # samples either side that the derivatives use up
 _SLAM_STEP_S = 0.0025  # short enough to resolve the shortest slam
 
@@ -194,7 +200,7 @@ class Motion:
         if launch := self._scenario.launch:
             share = (times - launch[0]) / (launch[1] - launch[0])
             hanging = _smooth_step(2.0 - abs(4.0 * share - 2.0))
-            swung = _PENDULUM[0] * hanging * np.sin(math.tau * times / _PENDULUM[1])
+            swung = _SWING_M * hanging * np.sin(math.tau * times / _SWING_PERIOD_S)
             out = _OUTREACH_M * _smooth_step(4.0 * share - 1.0) + swung
             metres[:, :2] += np.outer(out, [math.cos(self._push), math.sin(self._push)])
         if self._scenario.route:

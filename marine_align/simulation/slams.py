@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from marine_align.inertial import Array
-from marine_align.simulation.scenarios import Slams
+from marine_align.simulation.equipment import Slams
 
 _G = 9.80665
 _FALL_S = 0.35  # the standard deviation in time of the fall and the rebound around a slam

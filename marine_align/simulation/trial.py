@@ -11,7 +11,7 @@ from marine_align.inertial.sensor import DEG_PER_H, MICRO_G, PPM, Sensor
 from marine_align.intake.samples import Block
 from marine_align.simulation.instruments import Markov, fitted, within
 from marine_align.simulation.motion import Motion
-from marine_align.simulation.scenarios import Scenario
+from marine_align.simulation.scenario import Scenario
 from marine_align.simulation.troubles import Troubles
 
 EPOCH = 1_700_000_000.0  # the stamp of time zero

@@ -6,7 +6,7 @@ import numpy as np
 
 from marine_align.inertial import Array
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 
 _TIME_CONSTANTS = 3.0  # in the time that a settling warm-up is said to take
 

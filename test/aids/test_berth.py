@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from benchmarks import runs, under_way
-from marine_align.simulation.scenarios import SCENARIOS, Gnss, Imu
+from marine_align.simulation.equipment import Gnss, Imu
+from marine_align.simulation.scenarios import SCENARIOS
 from test.support import needs_recordings, scenario
 
 IMU = Imu(rate_hz=25.0)

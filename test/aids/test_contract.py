@@ -12,7 +12,7 @@ from marine_align.aids.step import LONG_STEP
 from marine_align.engine import Engine
 from marine_align.fine.self_tuning import joint_model
 from marine_align.formats import outputs
-from marine_align.simulation.scenarios import Imu, Log
+from marine_align.simulation.equipment import Imu, Log
 from marine_align.simulation.trial import EPOCH, Trial
 from test.aids.toys import altimeter, register
 from test.support import compass_after, scenario, simulated

@@ -10,7 +10,8 @@ from benchmarks import injections, missions
 from benchmarks.missions import Mission
 from marine_align import Gyrocompass, MarineAlignError, Settings, align
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import MEMS, Compass, Gnss, Imu, Sea, boat
+from marine_align.simulation.equipment import Compass, Gnss, Imu, Sea
+from marine_align.simulation.scenarios import MEMS, boat
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import codes, compass_after, message, recording_path, scenario, simulated
 

@@ -10,15 +10,9 @@ from benchmarks import missions
 from benchmarks.catalogue import Mission, changed, told
 from marine_align import Settings, align
 from marine_align.analysis import installation
+from marine_align.simulation.equipment import Cameras, Compass, Doppler, Magnetometer
 from marine_align.simulation.instruments import origin_of
-from marine_align.simulation.scenarios import (
-    MEMS,
-    Cameras,
-    Compass,
-    Doppler,
-    Magnetometer,
-    one_antenna,
-)
+from marine_align.simulation.scenarios import MEMS, one_antenna
 from test.support import codes, compass_after, simulated
 
 CAMERAS, _BOAT = Cameras(), changed(one_antenna(MEMS), imu={"rate_hz": 20.0})

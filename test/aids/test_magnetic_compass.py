@@ -7,7 +7,8 @@ import pytest
 from benchmarks import missions
 from benchmarks.catalogue import Mission, changed, told
 from benchmarks.under_way import BLAME
-from marine_align.simulation.scenarios import Compass, boat
+from marine_align.simulation.equipment import Compass
+from marine_align.simulation.scenarios import boat
 from test.support import codes, message
 
 _COMPASS = Compass(0.4, hard_iron=(0.08, -0.05), sigma_stated=False)

@@ -16,8 +16,8 @@ from marine_align import Gyrocompass, Settings, align
 from marine_align.aids import irons
 from marine_align.engine import Engine
 from marine_align.formats import settings_file, state_file
+from marine_align.simulation.equipment import Anomaly
 from marine_align.simulation.instruments import fitted
-from marine_align.simulation.scenarios import Anomaly
 from marine_align.simulation.trial import Trial
 from test.support import codes, compass_after, message, needs_recordings, result_of, simulated
 

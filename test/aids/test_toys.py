@@ -12,7 +12,8 @@ from marine_align import Gyrocompass, Settings, align
 from marine_align.formats import aid_formats
 from marine_align.health import findings
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import Gnss, boat
+from marine_align.simulation.equipment import Gnss
+from marine_align.simulation.scenarios import boat
 from marine_align.simulation.trial import Trial
 from test.aids.toys import beacon, radar, register, tank, voyage
 from test.support import result_of, simulated

@@ -8,7 +8,7 @@ import pytest
 from benchmarks import runs
 from marine_align import Gyrocompass, MarineAlignError, Settings, align
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import Gnss, Imu, Log
+from marine_align.simulation.equipment import Gnss, Imu, Log
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import codes, compass_after, outcome_of, scenario, simulated
 

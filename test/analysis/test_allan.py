@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from marine_align.analysis import allan
-from marine_align.simulation.scenarios import Imu, Sea
+from marine_align.simulation.equipment import Imu, Sea
 from test.support import epochs_of, recording, scenario, simulated
 
 GYRO, ACCEL = math.radians(1) / 3600, 9.80665e-6

@@ -12,7 +12,8 @@ from marine_align.aids import INSTRUMENTS
 from marine_align.aids.context import Context
 from marine_align.formats import settings_file
 from marine_align.settings.schema import SPECS, sigma_of
-from marine_align.simulation.scenarios import MEMS, SCENARIOS, Compass, Imu, Sea, boat
+from marine_align.simulation.equipment import Compass, Imu, Sea
+from marine_align.simulation.scenarios import MEMS, SCENARIOS, boat
 from test.support import recording_path, simulated
 
 RUN = replace(SCENARIOS["commissioning"], imu=Imu(rate_hz=25.0))

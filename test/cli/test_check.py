@@ -8,7 +8,8 @@ import pytest
 
 from marine_align.formats import settings_file
 from marine_align.inertial.sensor import GRADES
-from marine_align.simulation.scenarios import MEMS, Imu
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenarios import MEMS
 from test.cli.test_calibrate import CALM, saved
 from test.support import recording_path, scenario, simulated
 

@@ -11,16 +11,9 @@ from benchmarks.runs import rms
 from marine_align.aids.step import SHORT_STEP
 from marine_align.fine.self_tuning import gate
 from marine_align.inertial.sensor import DEG_PER_H
-from marine_align.simulation.scenarios import (
-    LESSER_LIMITS,
-    MEMS,
-    Compass,
-    Gnss,
-    Imu,
-    Scenario,
-    Sea,
-    boat,
-)
+from marine_align.simulation.equipment import Compass, Gnss, Imu, Sea
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import LESSER_LIMITS, MEMS, boat
 from marine_align.simulation.trial import Trial
 from test.support import codes, message, needs_recordings, result_of, scenario, simulated
 

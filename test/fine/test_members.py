@@ -10,7 +10,8 @@ from benchmarks.catalogue import MISSIONS, changed
 from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.fine.self_tuning import members
-from marine_align.simulation.scenarios import Imu, boat
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenarios import boat
 from marine_align.simulation.trial import EPOCH
 from test.support import scenario, simulated
 

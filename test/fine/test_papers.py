@@ -10,7 +10,8 @@ from benchmarks.methods import Bench
 from marine_align import MarineAlignError, Result, coarse, fine
 from marine_align.analysis import free_inertial_drift, observability
 from marine_align.inertial import earth, frames
-from marine_align.simulation.scenarios import SCENARIOS, Imu
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenarios import SCENARIOS
 from test.support import codes, outcome_of, scenario, simulated
 
 

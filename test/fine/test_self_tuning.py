@@ -12,7 +12,8 @@ from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.inertial import frames
 from marine_align.inertial.sensor import GRADES
-from marine_align.simulation.scenarios import SCENARIOS, Gnss, Imu
+from marine_align.simulation.equipment import Gnss, Imu
+from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import codes, message, outcome_of, scenario, simulated
 

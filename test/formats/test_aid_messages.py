@@ -61,7 +61,9 @@ def turned(yaw):
 def test_a_heading_is_the_yaw(kind, convention, heading):
     one = message(kind, turned(120), (1000, 1000, math.radians(0.2) ** 2))
     rows = decoded("heading", kind, one, **{"heading.convention": convention})
-    np.testing.assert_allclose(rows, [[5, heading, 0.2 * (kind != QUATERNION)]])
+    np.testing.assert_allclose(
+        rows, [[5, heading, 0.0 if kind in (QUATERNION, aid_messages.PLAIN_POSE) else 0.2]]
+    )
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_a_pressure_comes_in_the_unit_of_the_setting(tmp_path, head, expected):
         ("heading", "t,yaw\n1,2", "clockwise from true north"),
         ("heading", "t,heading\n1,21853", "no heading in decimal degrees"),
         ("depth", "t,depth (fathoms)\n1,2", "write it as m, cm, mm, ft"),
-        ("depth", "t,pressure [atm]\n1,2", "is not known"),
+        ("depth", "t,pressure [torr]\n1,2", "is not known"),
         ("depth", "t,depth,valid\n1,2,maybe\n2,2,maybe\n3,2,maybe", "line 2 cannot be read"),
     ],
 )

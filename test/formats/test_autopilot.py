@@ -16,7 +16,8 @@ from marine_align import MarineAlignError, Settings
 from marine_align.formats.autopilot.clock import Clock
 from marine_align.formats.recording import Recording, Selection
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import MEMS, Compass, Gauge, Magnetometer, one_antenna
+from marine_align.simulation.equipment import Compass, Gauge, Magnetometer
+from marine_align.simulation.scenarios import MEMS, one_antenna
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import simulated
 

@@ -20,7 +20,7 @@ from marine_align.formats.bags.types import typestore
 from marine_align.formats.messages import IMU, Decoder, Raw
 from marine_align.formats.recording import Recording, Selection
 from marine_align.replay.playback import replay
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from test.support import scenario, simulated
 
 pytest.importorskip("mcap", reason="these compare with the package mcap, which has no rosdep key")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from marine_align import MarineAlignError
 from marine_align.formats.recording import Recording, Selection
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from test.support import result_of, scenario, simulated
 
 CASE = scenario("harbour_rtk", 80, imu=Imu(rate_hz=50.0))

@@ -54,7 +54,7 @@ def test_a_table_of_local_positions(tmp_path, header, row, expected):
     ("aid", "header", "settings", "cause"),
     [
         ("magnetometer", "t,mx [counts],my [counts],mz [counts]", {}, "T, uT, nT, gauss or mG"),
-        ("local_position", "t,latitude,longitude,altitude", {}, "x, y"),
+        ("local_position", "t,latitude,longitude,altitude", {}, "--local-position needs t,x,y"),
         ("heading", "t,magnetic heading,a,b", {}, "set heading.north to magnetic"),
         ("heading", "t,true heading,a,b", MAGNETIC, "set heading.north to geographic"),
     ],

@@ -22,7 +22,7 @@ from marine_align.formats.nmea import LONGEST, Talker
 from marine_align.formats.snapshot import Dynamics, Snapshot, dynamics_of
 from marine_align.inertial import frames
 from marine_align.settings.feeds import SENTENCES, Feed
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import ROOT, scenario, simulated
 

@@ -17,7 +17,8 @@ from marine_align.formats.aid_formats import AIDS
 from marine_align.formats.bags import types
 from marine_align.formats.messages import Decoder, Raw
 from marine_align.formats.recording import Recording, Selection
-from marine_align.simulation.scenarios import MEMS, Log, boat, rov
+from marine_align.simulation.equipment import Log
+from marine_align.simulation.scenarios import MEMS, boat, rov
 from test.cli import survey
 from test.formats.helpers import NOON, gathered, read_aid, sentence, still_imu
 from test.formats.test_aid_messages import HEAD, bag_with, geometry

@@ -170,7 +170,7 @@ def test_headings_that_are_marked_invalid(tmp_path):
     ("aid", "lines", "complaint"),
     [
         ("heading", log("HEHDT,10,T"), "nothing tells when"),
-        ("heading", log(GGA, "IIHDT,,T"), "none of its THS or HDT sentences holds"),
+        ("heading", log(GGA, "IIHDT,,T"), "none of its THS, HDT or HPR sentences holds"),
         ("heading", log(GGA, "HCHDG,181.7,,,0.6,E"), "set heading.north to magnetic"),
         ("depth", log("SDDPT,4.1,0.0"), "NMEA log, which --depth does not read"),
         ("velocity", ['{"time":201.5,"vx":0.1,"velocity_valid":true}'], "JSON.*milliseconds"),

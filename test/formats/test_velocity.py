@@ -87,7 +87,7 @@ def test_a_single_axis_in_a_table(tmp_path, text):
 
 def test_a_table_that_is_no_log(tmp_path):
     (tmp_path / "log.csv").write_text("t,depth\n1,2\n")
-    with pytest.raises(MarineAlignError, match="names the columns vx; its headings are t, depth"):
+    with pytest.raises(MarineAlignError, match="columns of a depth gauge, which --depth takes"):
         AidFile(tmp_path / "log.csv", AIDS["velocity"])
 
 

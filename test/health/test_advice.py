@@ -12,7 +12,8 @@ import pytest
 from benchmarks import injections, missions, real_mems, troubles
 from benchmarks.catalogue import MISSIONS, Mission, at, changed, ship, told
 from marine_align.settings.schema import SPECS
-from marine_align.simulation.scenarios import Compass, Gnss, Imu, Log, boat
+from marine_align.simulation.equipment import Compass, Gnss, Imu, Log
+from marine_align.simulation.scenarios import boat
 from test.support import codes, needs_recordings, scenario
 
 IMU = Imu(rate_hz=20.0)

@@ -8,7 +8,7 @@ from marine_align import Settings
 from marine_align.aids.context import Context
 from marine_align.health import grade
 from marine_align.inertial.sensor import DEG_PER_SQRT_H
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from test.support import epochs_of, message, recording, result_of, scenario, simulated
 
 DECLARED = Context.of(Settings())

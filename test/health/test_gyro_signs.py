@@ -7,7 +7,8 @@ import pytest
 
 from marine_align.health import gyro_signs
 from marine_align.health.gyro_signs import PROVED, UNPROVED, WRONG
-from marine_align.simulation.scenarios import MEMS, Imu, Sea, boat
+from marine_align.simulation.equipment import Imu, Sea
+from marine_align.simulation.scenarios import MEMS, boat
 from test.support import epochs_of, recording, scenario, simulated
 
 CALM = Sea((0.0,) * 3, waves_m=(0.0,) * 3, surge_rms_m=0.0, swing_rms_deg=0.0)

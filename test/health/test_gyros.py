@@ -9,7 +9,7 @@ import pytest
 from benchmarks import faults
 from marine_align import Settings
 from marine_align.health import gyros
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from test.support import epochs_of, recording, scenario, simulated
 
 SENSOR = Settings().imu.sensor

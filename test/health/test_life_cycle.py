@@ -12,7 +12,8 @@ from benchmarks.catalogue import Mission, at, changed
 from marine_align.aids.restriction import Restriction
 from marine_align.health.hypothesis import Hypothesis
 from marine_align.health.life_cycle import Agreement, LifeCycle
-from marine_align.simulation.scenarios import Log, boat
+from marine_align.simulation.equipment import Log
+from marine_align.simulation.scenarios import boat
 from test.support import codes, needs_recordings
 
 BOAT = changed(replace(boat(), duration=260.0), imu={"rate_hz": 25.0})

@@ -7,7 +7,8 @@ import pytest
 
 from marine_align.health import rounding
 from marine_align.inertial.sensor import DEG_PER_SQRT_H
-from marine_align.simulation.scenarios import SCENARIOS, Imu
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenarios import SCENARIOS
 from test.support import recording, scenario, simulated
 
 SAMPLES = 3000

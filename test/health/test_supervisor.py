@@ -10,7 +10,8 @@ import pytest
 from benchmarks import faults, injections
 from benchmarks.under_way import BLAME
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import SCENARIOS, Gnss, Imu, Log
+from marine_align.simulation.equipment import Gnss, Imu, Log
+from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import Trial
 from test.support import codes, message, scenario
 

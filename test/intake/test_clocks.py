@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import faults
 from benchmarks.injections import FAULTS, misclocked
-from marine_align.simulation.scenarios import Gnss, Imu, Log
+from marine_align.simulation.equipment import Gnss, Imu, Log
 from test.support import codes, message, scenario
 
 CASE = scenario("underway", 200, imu=Imu(rate_hz=50.0))

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks import runs
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from marine_align.simulation.trial import Trial
 from test.support import (
     PSINS,

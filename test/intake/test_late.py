@@ -9,7 +9,7 @@ from benchmarks import missions
 from benchmarks.methods import whole
 from marine_align import Settings
 from marine_align.engine import Engine
-from marine_align.simulation.scenarios import Gnss, Imu, Log
+from marine_align.simulation.equipment import Gnss, Imu, Log
 from marine_align.simulation.trial import Trial
 from test.support import result_of, scenario
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from marine_align import Gyrocompass, MarineAlignError, Settings, align
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from marine_align.simulation.trial import Trial
 from test.support import result_of, scenario, simulated
 

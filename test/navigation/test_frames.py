@@ -15,7 +15,8 @@ from marine_align.formats import streams
 from marine_align.formats.bags.types import from_cdr
 from marine_align.inertial import earth
 from marine_align.navigation.map_frame import MapFrame
-from marine_align.simulation.scenarios import HOBBY, MEMS, Log, one_antenna
+from marine_align.simulation.equipment import Log
+from marine_align.simulation.scenarios import HOBBY, MEMS, one_antenna
 from marine_align.simulation.trial import EPOCH, Trial
 from marine_align.topics import Topics
 from test.support import scenario, simulated

@@ -10,7 +10,7 @@ from benchmarks.injections import Scene
 from marine_align import Settings
 from marine_align.engine import Engine
 from marine_align.inertial import earth
-from marine_align.simulation.scenarios import Gnss, Imu, Sea
+from marine_align.simulation.equipment import Gnss, Imu, Sea
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import needs_recordings, result_of, scenario, simulated
 

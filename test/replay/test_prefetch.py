@@ -14,7 +14,7 @@ from marine_align.formats.recording import Selection
 from marine_align.intake.prefetch import prefetch
 from marine_align.replay import worker
 from marine_align.replay.playback import replay
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from marine_align.simulation.trial import Trial
 from test.support import scenario, simulated
 

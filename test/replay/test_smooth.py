@@ -11,7 +11,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks import motion
 from marine_align.formats.bags import writer
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import SCENARIOS, Imu
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import scenario, simulated
 

@@ -7,7 +7,7 @@ pytest.importorskip("rclpy", reason="the node tests need ROS 2; `make test` sets
 
 from lifecycle_msgs.srv import ChangeState, GetState
 
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from test.support import scenario, simulated
 
 # RTK and a short coarse stage: aligned in under a minute of data.

@@ -12,7 +12,7 @@ from marine_align.formats import messages
 from marine_align.formats.bags import writer
 from marine_align.settings import from_tf
 from marine_align.settings.from_tf import Transform
-from marine_align.simulation.scenarios import Imu, Log
+from marine_align.simulation.equipment import Imu, Log
 from test.support import result_of, scenario, simulated
 
 CASE = scenario("underway", 80, imu=Imu(rate_hz=50.0), log=Log())

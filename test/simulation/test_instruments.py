@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import MEMS, USBL, Compass, Gauge, Imu, Scenario, Sea, dive
+from marine_align.simulation.equipment import Compass, Gauge, Imu, Sea
+from marine_align.simulation.scenario import Scenario
+from marine_align.simulation.scenarios import MEMS, USBL, dive
 from marine_align.simulation.trial import EPOCH, Trial
 from test.support import scenario, simulated
 

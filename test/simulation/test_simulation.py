@@ -6,7 +6,8 @@ import pytest
 from benchmarks import runs
 from marine_align import Gyrocompass
 from marine_align.inertial import earth, frames
-from marine_align.simulation.scenarios import SCENARIOS, Imu
+from marine_align.simulation.equipment import Imu
+from marine_align.simulation.scenarios import SCENARIOS
 from marine_align.simulation.trial import Trial
 from test.support import scenario, simulated
 

@@ -12,7 +12,8 @@ from benchmarks.methods import whole
 from marine_align import Result
 from marine_align.health.findings import Finding
 from marine_align.inertial import frames
-from marine_align.simulation.scenarios import Imu, Scenario, Sea, Slams
+from marine_align.simulation.equipment import Imu, Sea, Slams
+from marine_align.simulation.scenario import Scenario
 from marine_align.simulation.trial import Trial
 
 G = 9.80665

@@ -10,9 +10,11 @@ from dataclasses import replace
 from marine_align.inertial import Estimate
 from marine_align.inertial.layout import HEADING
 
-_EVERY_S, _KEPT = 30.0, 10
+_EVERY_S = 30.0  # between two estimates that are kept
+_KEPT = 10  # So many cover five minutes.
 _TRUSTED = math.radians(4.0)  # a sigma beyond which an estimate promises nothing
-_STRAYED, _BROKEN = 2.5, 5.0  # sigmas
+_STRAYED = 2.5  # A heading that moves by so many of an earlier sigma starts a search for a fault.
+_BROKEN = 5.0  # By so many, it shows that the sigma was wrong.
 _FADING_S = 1000.0  # about as slowly as the filter sheds such an error
 
 

@@ -25,7 +25,8 @@ from marine_align.inertial.layout import (
 
 _IN_USE_S = 10.0  # since an instrument's last good reading, beside two of its intervals
 # A case that the whole bank makes still needs this much support from the unconstrained members.
-_SUPPORT_LOG_ODDS, _SUPPORT_SHARE = 7.0, 0.5
+_SUPPORT_LOG_ODDS = 7.0  # by which the whole bank's odds may exceed theirs
+_SUPPORT_SHARE = 0.5  # of the whole bank's chi-squared, which they must show too
 
 
 class Evidence(NamedTuple):
@@ -53,7 +54,7 @@ class Evidence(NamedTuple):
         """What a method leans on that can use these of the instruments heard."""
         used, motion = [name for name in self.instruments if name in usable], aids.of_motion()
         moored = motion.isdisjoint(used) and (self.moored > 0.5 or motion.isdisjoint(usable))
-        return *used, *["berth"] * bool(moored)
+        return (*used, "berth") if moored else tuple(used)
 
     def seen_latitude(self) -> tuple[float, float]:
         """The latitude that best fits the rate that the IMU sees, and its chi-squared."""

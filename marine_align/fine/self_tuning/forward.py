@@ -32,7 +32,8 @@ from marine_align.fitting import start
 from marine_align.inertial import Epoch, Estimate, Navigator
 from marine_align.inertial.layout import HEADING
 
-_CHECKPOINT_EVERY, _KEPT = 30, 570  # epochs
+_CHECKPOINT_EVERY = 30  # epochs
+_KEPT = 570  # epochs over which the filter can go back
 # Computing times, as multiples of a long step's.
 _SHORT_WORK = 0.4
 _WAVE_STUDY_WORK = 2.0

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 _GATES = {1: 23.0, 2: 27.0, 3: 30.0}  # by degrees of freedom, a chi-squared of one in a million
 _LIKELY = 3.0  # sigmas of chi-squared
-_KEPT_S, _LONG, RECENT = 600.0, 10, 60  # seconds; readings
+_KEPT_S = 600.0  # for which a refused reading is remembered
+_LONG = 10  # More refusals than this in a row are a lapse, and no outliers.
+RECENT = 60  # readings that are remembered as used
 _STRAIN_KEPT = 0.6  # of the running mean of the strain, over a long step
 _Innovation = tuple[Sequence[float], Sequence[float]]
 

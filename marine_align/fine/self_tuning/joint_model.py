@@ -83,12 +83,17 @@ def build(
     _allow_for_stepping_stamps(tracker, step, parts)
     if not tracker.oriented:
         orientation.without_heading(step, parts, tracker.moves_by_log)
-        locating = (aid.name for aid in tracker.instruments if Gives.PLACE in aid.gives)
-        if any(name in epoch.readings for name in locating for epoch in epochs):
-            tracker.run_without_north = np.zeros(3)
-        elif not any(found and orientation.in_earth_axes(aid) for aid, _, found in parts):
-            tracker.run_without_north = tracker.run_without_north + leg.displacements[-1] * (1 - UP)
+        _count_run_without_north(tracker, leg, parts)
     return step, parts
+
+
+def _count_run_without_north(tracker: "Tracker", leg: Leg, parts: Sequence[AidRows]) -> None:
+    """The distance since the last fix whose direction no aid has measured."""
+    locating = (aid.name for aid in tracker.instruments if Gives.PLACE in aid.gives)
+    if any(name in epoch.readings for name in locating for epoch in leg.epochs):
+        tracker.run_without_north = np.zeros(3)
+    elif not any(found and orientation.in_earth_axes(aid) for aid, _, found in parts):
+        tracker.run_without_north = tracker.run_without_north + leg.displacements[-1] * (1 - UP)
 
 
 def _manoeuvres(tracker: "Tracker", step: Step) -> bool:

@@ -282,7 +282,9 @@ class SelfTuning:
         attitude, variances = least_squares.fit(window)
         apart = frames.log(attitude @ estimate.nav_from_start_at(epochs[-1].time).T)
         wild = (abs(apart) > np.radians([5.0, 5.0, 20.0]) + 3.0 * np.sqrt(variances)).any()
-        seeds = [estimate] + [window.estimate(attitude, np.minimum(variances, 1.0))] * int(wild)
+        seeds = [estimate]
+        if wild:
+            seeds.append(window.estimate(attitude, np.minimum(variances, 1.0)))
         hopeless = self._context.sensor.heading_floor(estimate.latitude) > 1.0
         if hopeless or (variances[2] < VAGUE**2 and replay is Replay.VET):
             return seeds

@@ -18,7 +18,7 @@ class Placement(NamedTuple):
     until: float = -math.inf  # up to this stamp
 
     def doubt(self, stamp: float) -> Array:
-        return self.doubted * (stamp < self.until)
+        return self.doubted if stamp < self.until else np.zeros_like(self.doubted)
 
     def after(self, move: Array, stamp: float, doubted_s: float) -> "Placement":
         if not (doubted_s and self.located):

@@ -7,7 +7,8 @@ import enum
 import math
 
 _DOUBLINGS = (30, 60, 120, 240)  # epoch counts
-_RESUMED, _NOISE_ONLY = (10, 20, 40), (20, 40)
+_RESUMED = (10, 20, 40)  # for a filter that begins from a known attitude
+_NOISE_ONLY = (20, 40)  # for a MEMS IMU, which repeats only to use the noise that it has measured
 LAST_REPLAY = 480  # one more, if the latitude has to be found or the heading comes slowly
 _SLOW = math.radians(1.0)  # a heading sigma at which one more is needed
 VAGUE = math.radians(10.0)  # a heading sigma beyond which the heading may be reversed

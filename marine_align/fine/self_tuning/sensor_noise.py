@@ -12,7 +12,8 @@ from marine_align.inertial import Array, Leg, earth, spectrum
 from marine_align.inertial.path import readings_of
 from marine_align.inertial.sensor import Sensor
 
-_LONGEST_LAG, _SHORTEST_LAG = 14, 3  # epochs
+_LONGEST_LAG = 14  # epochs over which the stray of dead reckoning is measured
+_SHORTEST_LAG = 3  # Over fewer, the aids' own noise hides it.
 _BURSTS = 2.0  # a steep wave brings this much more aliased noise than the rest
 _COMPLEX = np.array([1.0, 1.0j])
 _SURGE = 2.5  # m: by which a moored vessel, or any receiver in multipath, may stray

@@ -14,7 +14,8 @@ from marine_align.inertial.kalman import normalised
 from marine_align.inertial.layout import VELOCITY
 
 _STATES, _EAST = np.r_[WAY], VELOCITY.start
-_SHOWN, _NONE = 12.0, 4.0  # chi-squared of a velocity that is not zero, and of one that is
+_SHOWN = 12.0  # A velocity with a larger chi-squared is surely not zero,
+_NONE = 4.0  # and one with a smaller may well be.
 FIRST = "first way"  # among the points at which a pass is linearised
 LINEAR = 1.0  # m/s: the error in that which the model bears
 _SLOWEST = 0.2  # m/s: a way that matters to the position between two fixes

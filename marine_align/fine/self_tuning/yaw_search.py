@@ -37,7 +37,9 @@ _DRIFT = math.radians(25.0)  # The linear model bears a heading that drifts this
 _UNMODELLED = 2.0
 _CHANCE = 4.0  # sigmas by which a chi-squared may exceed its mean
 _TOLERATED = 40.0  # With this much chi-squared unexplained, all the evidence counts half.
-_ANY_VELOCITY, _ANY_POSITION = 10.0 * FASTEST, 300.0  # sigmas that favour no angle
+# These two sigmas are so wide that they favour no angle.
+_ANY_VELOCITY = 10.0 * FASTEST
+_ANY_POSITION = 300.0
 _ANGLES = np.radians(np.arange(-180.0, 180.0, 0.5))
 _TURNS = np.column_stack([np.ones(len(_ANGLES)), np.cos(_ANGLES) - 1.0, np.sin(_ANGLES)])
 

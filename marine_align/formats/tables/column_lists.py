@@ -33,7 +33,7 @@ def by_table(selection: Selection, is_bag: bool) -> dict[str, list[str]]:
 def prefix(aid: AidFormat) -> str:
     """For an aid whose columns are also an earlier one's, as in `acoustic:t,latitude,longitude`."""
     first = next((other for other in AIDS.values() if other.columns is aid.columns), aid)
-    return f"{aid.name}:" * (first is not aid)
+    return "" if first is aid else f"{aid.name}:"
 
 
 def shadowed(selection: Selection, is_bag: bool) -> list[str]:

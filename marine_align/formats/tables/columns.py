@@ -55,7 +55,9 @@ def _extras(**patterns: str) -> Fields:
 
 def _sigma(subject: str, kind: dict[str, Unit], bare: bool = True, also: str = "") -> Field:
     """`bare` says whether it may go without its subject."""
-    pattern = f"(?:{subject})_{_SIGMA}|{_SIGMA}_(?:{subject})" + f"|{_SIGMA}" * bare + also
+    pattern = f"(?:{subject})_{_SIGMA}|{_SIGMA}_(?:{subject})" + also
+    if bare:
+        pattern += f"|{_SIGMA}"
     return Field(pattern, kind, optional=True, strict=True, unit_of=subject.partition("|")[0])
 
 
@@ -206,6 +208,10 @@ class Meaning(NamedTuple):
     unit: str
 
 
+Meanings = dict[int, Meaning]  # by column
+Candidates = dict[str, list[int]]  # by field, the columns that could be it
+
+
 def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
@@ -302,7 +308,31 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
     week, of_week = (None, None) if times else _week_columns(header)
     if of_week is not None:
         meant[of_week], times = Meaning("t", "", "t", units.split(header[of_week])[1]), [of_week]
-    found: dict[str, dict[str, list[int]]] = {}
+    prefix, candidates = _of_one_topic(meant, fields, topic)
+    stamp = _header_stamp(header, prefix)
+    missing = [name for name in needed(fields, candidates) if name not in candidates]
+    if not stamp and not times:
+        missing.insert(0, "t")
+    if missing:
+        return missing
+
+    if "pressure" in candidates and "depth" not in candidates:
+        _give_sigma_to_pressure(candidates, meant)
+    values = {
+        name: _only(name, candidates[name], meant, header) for name in fields if name in candidates
+    }
+    stated = _stated_units(values, meant, fields, header)
+    if stamp:
+        return Columns(stamp, None, times[0] if times else None, values, stated, header)
+    time = _only("t", times, meant, header)
+    unit = units.TIME.get(units.key(meant[time].unit))
+    date = next((k for k, cell in enumerate(header) if plain(units.split(cell)[0]) == "date"), None)
+    return Columns([time], unit.factor if unit else None, None, values, stated, header, date, week)
+
+
+def _of_one_topic(meant: Meanings, fields: Fields, topic: str | None) -> tuple[str, Candidates]:
+    """ROS tools put a topic's name before each field's. Returns the one to read, and its columns."""
+    found: dict[str, Candidates] = {}
     for k, one in meant.items():
         if one.field != "t":
             found.setdefault(one.topic, {}).setdefault(one.field, []).append(k)
@@ -315,29 +345,33 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
             f"it has columns for several topics, {', '.join(whole)}; choose one with {flag} or export one"
         )
     prefix = whole[0] if whole else max(found, key=lambda key: len(found[key]), default="")
-    columns, stamp = found.get(prefix, {}), _header_stamp(header, prefix)
     # A sigma or a flag need not repeat what the others have before their names.
-    columns = {n: k for n, k in found.get("", {}).items() if is_quality(n)} | columns
-    if missing := ["t"] * (not stamp and not times) + [
-        n for n in needed(fields, columns) if n not in columns
-    ]:
-        return missing
-    if "pressure" in columns and "depth" not in columns:  # a bare sigma is then the pressure's
-        sigmas = [k for k in columns.pop("depth_sigma", []) if "depth" not in meant[k].name]
-        bare = [k for k in sigmas if units.key(meant[k].unit) not in units.LENGTH]
-        columns = ({"pressure_sigma": bare} if bare else {}) | columns
+    qualities = {name: k for name, k in found.get("", {}).items() if is_quality(name)}
+    return prefix, qualities | found.get(prefix, {})
 
-    def only(field: str, indices: list[int]) -> int:
-        exact = [k for k in indices if meant[k].name == field and not meant[k].unit]
-        indices = exact or [k for k in indices if meant[k].name == field] or indices
-        if len(indices) > 1:
-            raise MarineAlignError(
-                f"the columns {' and '.join(repr(header[k]) for k in indices)} could each be "
-                f"{field}; keep one, or choose with --columns"
-            )
-        return indices[0]
 
-    values = {name: only(name, columns[name]) for name in fields if name in columns}
+def _give_sigma_to_pressure(candidates: Candidates, meant: Meanings) -> None:
+    """In a table with no depth, a sigma that names neither a depth nor a length is the pressure's."""
+    sigmas = [k for k in candidates.pop("depth_sigma", []) if "depth" not in meant[k].name]
+    if bare := [k for k in sigmas if units.key(meant[k].unit) not in units.LENGTH]:
+        candidates.setdefault("pressure_sigma", bare)
+
+
+def _only(field: str, indices: list[int], meant: Meanings, header: Sequence[str]) -> int:
+    """Of the columns that could be this field, the one that has its very name."""
+    named = [k for k in indices if meant[k].name == field]
+    indices = [k for k in named if not meant[k].unit] or named or indices
+    if len(indices) > 1:
+        raise MarineAlignError(
+            f"the columns {' and '.join(repr(header[k]) for k in indices)} could each be "
+            f"{field}; keep one, or choose with --columns"
+        )
+    return indices[0]
+
+
+def _stated_units(
+    values: dict[str, int], meant: Meanings, fields: Fields, header: Sequence[str]
+) -> dict[str, Unit]:
     stated = {}
     for name, k in values.items():
         if unit := fields[name].units.get(units.key(meant[k].unit)):
@@ -347,13 +381,8 @@ def recognise(header: Sequence[str], fields: Fields, topic: str | None) -> Colum
                 f"the unit of {header[k]!r:.60} is not known; write it as "
                 f"{units.spellings(fields[name].units)}, in the header or with --columns"
             )
-    stated = {n: stated[of] for n in values if (of := fields[n].unit_of) in stated} | stated
-    if stamp:
-        return Columns(stamp, None, times[0] if times else None, values, stated, header)
-    time = only("t", times)
-    unit = units.TIME.get(units.key(meant[time].unit))
-    date = next((k for k, cell in enumerate(header) if plain(units.split(cell)[0]) == "date"), None)
-    return Columns([time], unit.factor if unit else None, None, values, stated, header, date, week)
+    inherited = {name: stated[of] for name in values if (of := fields[name].unit_of) in stated}
+    return inherited | stated
 
 
 def _week_columns(header: Sequence[str]) -> tuple[int | None, int | None]:
@@ -369,12 +398,10 @@ def _week_columns(header: Sequence[str]) -> tuple[int | None, int | None]:
 def _header_stamp(header: Sequence[str], prefix: str) -> list[int]:
     names = [plain(units.split(cell)[0]) for cell in header]
     own = f"{prefix}_header_stamp".lstrip("_")
-    for spelling in (
-        [own],
-        [f"{own}_sec", f"{own}_nanosec"],
-        [f"{own}_secs", f"{own}_nsecs"],
-        *[["sec", "nanosec"]] * (not any(re.fullmatch(TIME.pattern, name) for name in names)),
-    ):
+    spellings = [[own], [f"{own}_sec", f"{own}_nanosec"], [f"{own}_secs", f"{own}_nsecs"]]
+    if not any(re.fullmatch(TIME.pattern, name) for name in names):
+        spellings.append(["sec", "nanosec"])
+    for spelling in spellings:
         if set(spelling) <= set(names):
             return [names.index(name) for name in spelling]
     return []

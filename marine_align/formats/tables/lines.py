@@ -52,7 +52,10 @@ class Lines:
                     decoder = codecs.getincrementaldecoder(encoding_of(whole))("replace")
                 text = rest + decoder.decode(data, ended).replace("\0", "").replace("\ufeff", "")
                 *lines, rest = (
-                    (text + "\n" * ended).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+                    (text + "\n" if ended else text)
+                    .replace("\r\n", "\n")
+                    .replace("\r", "\n")
+                    .split("\n")
                 )
                 if max(map(len, [rest, *lines])) > LONGEST_LINE:
                     raise MarineAlignError(

@@ -240,21 +240,14 @@ class Table:
 
     def _one_by_one(self, lines: list[str]) -> Array:
         layout, rows, refused = self._layout, [], []
-        width, times = len(layout.headings), self._times
+        times = self._times
         readers = {k: self._reader(name) for name, k in layout.values.items()}
         last = max(*times, *(layout.values[n] for n in columns.needed(self._fields, layout.values)))
         for number, cells in enumerate(header.split(lines, self._delimiter), self._line + 1):
             if not "".join(cells).strip(" \t\x1a") or _COMMENT.match(cells[0]):
                 continue
             try:
-                if len(cells) <= last or "".join(cells[width:]).strip():
-                    raise ValueError(f"it has {len(cells)} cells under {width} headings")
-                cells += [""] * (width - len(cells))
-                if layout.date is not None and _TIME_OF_DAY.match(cells[times[0]]):
-                    cells[times[0]] = f"{cells[layout.date].strip()} {cells[times[0]].strip()}"
-                for name, k in layout.values.items():
-                    if name in layout.in_three_cells:
-                        cells[k] = "{}°{}'{}″".format(*cells[k : k + 3])
+                self._complete(cells, last)
                 # Rows that hold only another topic's values are blank here.
                 values = [read(cells[k]) for k, read in readers.items()]
                 if not all(map(math.isnan, values)):
@@ -272,6 +265,19 @@ class Table:
         if refused and len(self.damage) < 3:
             self.damage.append(f"in {self._path.name}, {refused[0]}")
         return np.array(rows).reshape(-1, len(self._used))
+
+    def _complete(self, cells: list[str], last: int) -> None:
+        """Give a row all its cells, and put each value that takes several into its first. It must
+        reach as far as the column `last`."""
+        layout, width, time = self._layout, len(self._layout.headings), self._times[0]
+        if len(cells) <= last or "".join(cells[width:]).strip():
+            raise ValueError(f"it has {len(cells)} cells under {width} headings")
+        cells += [""] * (width - len(cells))
+        if layout.date is not None and _TIME_OF_DAY.match(cells[time]):
+            cells[time] = f"{cells[layout.date].strip()} {cells[time].strip()}"
+        for name, k in layout.values.items():
+            if name in layout.in_three_cells:
+                cells[k] = "{}°{}'{}″".format(*cells[k : k + 3])
 
     def _reader(self, field: str) -> Callable[[str], float]:
         if field in _SIDES:

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.catalogue import ship
 from marine_align.inertial import earth
-from marine_align.simulation.scenarios import Imu
+from marine_align.simulation.equipment import Imu
 from marine_align.simulation.trial import EPOCH, Trial
 from test.aids.toys import beacon
 
