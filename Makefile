@@ -1,7 +1,7 @@
 # Each target sets up what it needs; see scripts/environment.sh.
 RUN := scripts/environment.sh
 
-.PHONY: demo test test-long test-humble test-kilted lint bench scorecard accuracy under-way faults missions lesser one-antenna magnetometer motion papers reference
+.PHONY: demo test test-long test-humble test-kilted lint bench scorecard accuracy under-way faults missions lesser one-antenna magnetometer motion papers reference pictures
 
 demo:
 	@$(RUN) timeout --foreground -s KILL 300 python -m marine_align.ros.demo
@@ -33,3 +33,6 @@ accuracy under-way faults missions lesser one-antenna magnetometer motion papers
 
 reference:
 	$(RUN) python -m scripts.reference
+
+pictures:
+	$(RUN) python -m scripts.pictures

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>marine_align</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>An open gyrocompass: true north and level from an IMU on a moving ship.</description>
   <maintainer email="maintainers@marine-align.example">marine_align maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -1,4 +1,4 @@
-"""Regenerates docs/accuracy.md. Name parts to run only those, as in the last lines here."""
+"""Alignment of a gyrocompass-grade IMU, beside its rivals. Name parts to run only those, as in the last lines here."""
 
 import math
 import resource
@@ -106,7 +106,7 @@ def targets() -> None:
         "findings",
         "met",
     ]
-    pages.publish("accuracy.md", "targets", pages.table(head, rows))
+    pages.publish("berths", pages.table(head, rows))
 
 
 def contest(scenario: Scenario, seed: int) -> tuple[dict[str, float], dict[str, float]]:
@@ -159,7 +159,7 @@ def rivals() -> None:
         )
         print(*rows[-1], flush=True)
     head = [f"scenario, {SEEDS} seeds", "ours", "best of the papers", "python-ins"]
-    pages.publish("accuracy.md", "rivals", pages.table(head, rows))
+    pages.publish("rivals", pages.table(head, rows))
 
 
 def plot() -> None:
@@ -239,7 +239,7 @@ def safety() -> None:
         ],
         ["runs with a finding other than `limit_unreachable`", np.count_nonzero(alarms)],
     ]
-    pages.publish("accuracy.md", "safety", pages.table(["", "result"], rows))
+    pages.publish("random ships", pages.table(["", "result"], rows))
 
 
 def endure(scenario: Scenario, seed: int) -> list[float]:
@@ -302,7 +302,7 @@ def endurance() -> None:
         "least eigenvalue of the correlations",
         "most growth of memory after the first hour",
     ]
-    pages.publish("accuracy.md", "endurance", pages.table(head, rows))
+    pages.publish("endurance", pages.table(head, rows))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Regenerates docs/faults.md. Name `lies`, `slow` or `fleet` to run only that part."""
+"""Aids that lie, and every fault on random ships. Name `lies`, `slow` or `fleet` to run only that part."""
 
 import math
 import sys
@@ -91,7 +91,6 @@ def lies() -> None:
         rows.append([name, f"{min(named):.1%}", *cells, pages.met(good)])
         print(*rows[-1], flush=True)
     pages.publish(
-        "faults.md",
         "lies",
         pages.table([f"fault, {SEEDS} seeds", "named, least", *under_way.HEAD], rows),
     )
@@ -116,7 +115,7 @@ def slow() -> None:
         ).T
         rows.append([f"{speed} m/s", int(caught.sum()), int(blamed.sum()), f"{worst.max():.2f}°"])
     head = ["walk-off", f"caught, of {SEEDS}", "IMU blamed", "worst error while aligned"]
-    pages.publish("faults.md", "slow", pages.table(head, rows))
+    pages.publish("slow lies", pages.table(head, rows))
 
 
 def case_of(seed: int) -> tuple[str, Scenario, float]:
@@ -195,7 +194,7 @@ def fleet() -> None:
     ]
     text = pages.table(["", "measured", "target", "met"], totals)
     causes = pages.table(["true cause", "due", "runs right", "named instead"], rows)
-    pages.publish("faults.md", "fleet", f"{text}\n\n{causes}")
+    pages.publish("fault fleet", f"{text}\n\n{causes}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The lesser IMUs: the real recordings, and accuracy and speed beside smsfusion.
 
-It regenerates their tables in docs/trials.md. Name `real` or `peer` to run only that part.
+It regenerates their tables in docs/results.md. Name `real` or `peer` to run only that part.
 """
 
 import math
@@ -143,7 +143,7 @@ def peer() -> None:
         "CPU s",
         f"{_FASTER:g} times as fast",
     ]
-    pages.publish("trials.md", "peer", f"{pages.table(head, rows)}\n\nOn {pages.machine()}.")
+    pages.publish("smsfusion", f"{pages.table(head, rows)}\n\nOn {pages.machine()}.")
 
 
 def real() -> None:
@@ -160,7 +160,7 @@ def real() -> None:
             ]
         )
     head = ["recording", "RMS, with the limit in brackets", "findings on the way", "met"]
-    pages.publish("trials.md", "real", pages.table(head, rows))
+    pages.publish("real mems", pages.table(head, rows))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """A boat or an ROV with a cheap IMU and a magnetometer.
 
 `python -m benchmarks.magnetometer` prints each row beside its target. Name `listed`, `disturbed`, `real`
-or `boats` to run only that part. `listed` and `real` also rewrite their tables in docs/rov.md.
+or `boats` to run only that part. `listed` and `real` also rewrite their tables in docs/results.md.
 `python -m benchmarks.speed magnetometer` times it.
 """
 
@@ -135,7 +135,6 @@ REAL = {
 }
 
 
-_PAGE = "rov.md"
 _IN_THE_MANUAL = {
     "magnetometer: GNSS velocity": "a boat on plain fixes and their velocity",
     "magnetometer: plain fixes": "on plain fixes alone",
@@ -252,7 +251,7 @@ def listed() -> None:
                 rms(getattr(s, one) for s in scores) for one in ("heading_deg", "position_m")
             )
             rows.append([_IN_THE_MANUAL[name], f"{heading:.1f}°", f"{position:.1f} m"])
-    pages.publish(_PAGE, "simulated", pages.table(["", "heading", "position"], rows))
+    pages.publish("magnetometer", pages.table(["", "heading", "position"], rows))
 
 
 def disturbed() -> None:
@@ -288,7 +287,7 @@ def real() -> None:
         f"dived to 8 m for two minutes. It came up {dive[0].value:.1f} m from where it was reckoned to be, "
         f"and its heading's sigma was then {dive[2].value:.0f}°."
     )
-    pages.publish(_PAGE, "real", text)
+    pages.publish("real magnetometer", text)
 
 
 def boats() -> None:

@@ -1,6 +1,6 @@
 """Whole missions, judged at every second: the listed ones, and random ones with several mishaps.
 
-`python -m benchmarks.missions` regenerates their tables in docs/faults.md and docs/trials.md. Name
+`python -m benchmarks.missions` regenerates their tables in docs/results.md. Name
 `listed`, `heading`, `dives` or `random` to run only that part.
 """
 
@@ -295,7 +295,7 @@ def listed() -> None:
         "position",
         "met",
     ]
-    pages.publish("faults.md", "missions", pages.table(head, rows))
+    pages.publish("missions", pages.table(head, rows))
 
 
 def _tabled(part: str, listing: dict[str, Mission], figures: dict[str, str]) -> None:
@@ -318,12 +318,12 @@ def _tabled(part: str, listing: dict[str, Mission], figures: dict[str, str]) -> 
         )
         print(*rows[-1], flush=True)
     head = ["mission", f"clean, of {SEEDS}", "worst error / sigma", "aligned, least"]
-    pages.publish("trials.md", part, pages.table([*head, *figures.values(), "due", "met"], rows))
+    pages.publish(part, pages.table([*head, *figures.values(), "due", "met"], rows))
 
 
 def heading() -> None:
     figures = {"heading_deg": "heading °", "level_deg": "level °", "position_m": "position m"}
-    _tabled("heading", catalogue.HEADING | catalogue.HEADING_FAULTS, figures | _HEAVE)
+    _tabled("two antennas", catalogue.HEADING | catalogue.HEADING_FAULTS, figures | _HEAVE)
 
 
 def dives() -> None:
@@ -344,7 +344,7 @@ def random() -> None:
         rows.append([what, f"{error:.2f}°", f"{5.0 * limit:g}°", pages.met(error <= 5.0 * limit)])
     rows.append(["ever aligned", str(sum(score.share > 0.0 for score in scores)), "", ""])
     rows.append(["the IMU is ever blamed", str(sum(score.blamed for score in scores)), "", ""])
-    pages.publish("faults.md", "random", pages.table(["", "measured", "target", "met"], rows))
+    pages.publish("random missions", pages.table(["", "measured", "target", "met"], rows))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Regenerates docs/motion.md. Name the parts of `main` to run only those."""
+"""Heave, dead reckoning and the smoothed record. Name the parts of `main` to run only those."""
 
 import math
 import sys
@@ -187,7 +187,7 @@ def steady() -> None:
         print(*row, flush=True)
     each = ["position and velocity / sigma", "target", "met"]
     head = [f"sea, {SEEDS} seeds", "30 to 120 s", "real time", *each, "smoothed", *each]
-    pages.publish("motion.md", "heave", pages.table(head, rows))
+    pages.publish("heave", pages.table(head, rows))
 
 
 def changing() -> None:
@@ -204,7 +204,7 @@ def changing() -> None:
         print(*row, flush=True)
     each = ["worst", "beyond 5 sigma"]
     head = [f"{SEEDS} seeds", "real time", *each, "smoothed", *each]
-    pages.publish("motion.md", "changes", pages.table(head, rows))
+    pages.publish("changes of depth", pages.table(head, rows))
 
 
 def real() -> None:
@@ -217,7 +217,7 @@ def real() -> None:
         rising, level = levelled_off(smooth)
         cells = f"largest heave m {rising:.2f}; once level {level:.2f} (0.3)"
         rows.append([f"an AUV that rises 10 m in 40 s, {shown}", cells, pages.met(level <= 0.3)])
-    pages.publish("motion.md", "real", pages.table(["recording", "result (target)", "met"], rows))
+    pages.publish("real heave", pages.table(["recording", "result (target)", "met"], rows))
 
 
 def first_second() -> None:
@@ -231,7 +231,7 @@ def first_second() -> None:
         f"the first second, or {honest:.2f} of its sigma, and {last:.2f}′ in the last. The target "
         f"is 1.2 times the last; met: {pages.met(first <= 1.2 * last)}."
     )
-    pages.publish("motion.md", "first", text)
+    pages.publish("first second", text)
 
 
 def reckoning() -> None:
@@ -240,7 +240,6 @@ def reckoning() -> None:
     cells = [f"{miss:.1f} ± {sigma:.0f} m of {run:.0f}" for miss, sigma, run in legs]
     head = [*(f"leg {int(leg)}" for leg in under_way.LEGS), "RMS", "target", "met"]
     pages.publish(
-        "motion.md",
         "reckoning",
         pages.table(head, [[*cells, f"{share:.2f} %", "0.5 %", pages.met(share <= 0.5)]]),
     )

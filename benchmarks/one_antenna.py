@@ -1,7 +1,7 @@
 """A boat with a cheap IMU and one antenna, which has to find north from its motion.
 
 `python -m benchmarks.one_antenna` prints each row beside its target. Name `listed`, `real` or `boats`
-to run only that part. The first two also rewrite their tables in docs/one-antenna.md.
+to run only that part. The first two also rewrite their tables in docs/results.md.
 """
 
 import math
@@ -137,7 +137,6 @@ REAL = {
 }
 
 
-_PAGE = "one-antenna.md"
 _IN_THE_MANUAL = {
     "one antenna: RTK, a good MEMS": "RTK, good MEMS",
     "one antenna: RTK": "RTK, hobby",
@@ -224,7 +223,7 @@ def listed() -> None:
             share = min(score.share for score in scores)
             rows.append([_IN_THE_MANUAL[name], *map("{:.2f}°".format, errors), f"{share:.0%}"])
     head = ["aids and IMU", "heading", "pitch and roll", "aligned"]
-    pages.publish(_PAGE, "simulated", pages.table(head, rows))
+    pages.publish("one antenna", pages.table(head, rows))
 
 
 def real() -> None:
@@ -240,7 +239,7 @@ def real() -> None:
         errors = [f"{heading:.1f}°", f"{worst:.1f}"] if share else ["-", "-"]
         rows.append([_IN_THE_MANUAL[name], f"{recording.since:.0f} s", f"{share:.0%}", *errors])
     head = ["recording", "judged from", "aligned", "heading", "worst, in sigmas"]
-    pages.publish(_PAGE, "real", pages.table(head, rows))
+    pages.publish("real one antenna", pages.table(head, rows))
 
 
 def boats() -> None:

@@ -1,4 +1,4 @@
-"""Rewrites the generated parts of the docs."""
+"""Prints the benchmarks' tables, and rewrites the generated parts of the docs."""
 
 import os
 import platform
@@ -6,7 +6,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from benchmarks.excerpts import EXCERPTS, Excerpt
+
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+# A target in brackets, or a count that stands in a row only to be held to zero.
+_LIMIT = re.compile(r"; (?:findings|wrong advice) 0 \(0\)| \([\d. to]+\)")
 
 
 def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -22,9 +26,27 @@ def with_part(page: str, name: str, text: str) -> str:
     return pattern.sub(lambda match: f"{match[1]}{text}\n{match[2]}", page)
 
 
-def publish(file: str, name: str, text: str) -> None:
-    print(f"\n{text}\n", flush=True)
-    (DOCS / file).write_text(with_part((DOCS / file).read_text(), name, text))
+def publish(name: str, text: str) -> None:
+    """Print it whole, and put into the manual what that takes of it."""
+    print(f"\n{name}:\n\n{text}\n", flush=True)
+    if excerpt := EXCERPTS.get(name):
+        page = DOCS / excerpt.page
+        page.write_text(with_part(page.read_text(), name, _cut(text, excerpt)))
+
+
+def _cut(text: str, excerpt: Excerpt) -> str:
+    """Of a text that begins with a table."""
+    if not excerpt.columns:
+        return text
+    rows = []
+    for line in text.partition("\n\n")[0].splitlines()[2:]:
+        first, *cells = (cell.strip() for cell in line[1:-1].split("|"))
+        if excerpt.has_limits:
+            cells = [_LIMIT.sub("", cell) for cell in cells]
+        if not excerpt.rows or first in excerpt.rows:
+            cells.insert(0, excerpt.rows.get(first, first))
+            rows.append([cells[place] for place in excerpt.columns])
+    return table(list(excerpt.columns.values()), rows)
 
 
 def machine() -> str:

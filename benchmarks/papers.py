@@ -172,8 +172,7 @@ def _tables() -> None:
         limit,
     )
     pages.publish(
-        "papers.md",
-        "tables",
+        "papers",
         pages.table(["case", "method", "figure", "paper", "ours", "target", "met"], rows),
     )
 
@@ -188,9 +187,7 @@ def _drift() -> None:
     ):
         drifts = np.array(in_parallel(fan_drift, [(seed, *case) for seed in range(1000, 1008)]))
         rows.append([label, *(f"{rms(column):.0f} m" for column in drifts.T)])
-    pages.publish(
-        "papers.md", "drift", pages.table(["", "30 min `vckf`", "30 min `kf`", "90 min `kf`"], rows)
-    )
+    pages.publish("drift", pages.table(["", "30 min `vckf`", "30 min `kf`", "90 min `kf`"], rows))
 
 
 def _real() -> None:
@@ -205,7 +202,7 @@ def _real() -> None:
         for (stage, name), miss in zip(cases, in_parallel(psins, cases), strict=True)
     ]
     pages.publish(
-        "papers.md", "real", pages.table(["method", "from PSINS's heading", "within 0.15°"], rows)
+        "real laser", pages.table(["method", "from PSINS's heading", "within 0.15°"], rows)
     )
 
 
@@ -227,7 +224,6 @@ def _observability() -> None:
             ]
         )
     pages.publish(
-        "papers.md",
         "observability",
         pages.table(
             ["IMU", "rank", "velocity", "attitude", "gyro bias", "accelerometer bias"], rows

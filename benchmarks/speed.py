@@ -1,4 +1,4 @@
-"""Regenerates docs/speed.md. Name parts, as in the last lines here, to run only that part."""
+"""Speed, memory and delay. Name parts, as in the last lines here, to run only that part."""
 
 import compileall
 import math
@@ -155,9 +155,7 @@ def offline() -> None:
             f"4 bags of 15 min, `--jobs 2`, {len(rounds)} runs", two, "`--jobs 1`", one, 1.7, True
         ),
     ]
-    pages.publish(
-        "speed.md", "offline", f"{pages.table(_HEAD, rows)}\n\nMeasured on {pages.machine()}."
-    )
+    pages.publish("replay speed", f"{pages.table(_HEAD, rows)}\n\nMeasured on {pages.machine()}.")
 
 
 def _beside_release(name: str, scenario: Scenario, gain: float, source: Path) -> list[object]:
@@ -235,7 +233,7 @@ def memory() -> None:
         [name, *(f"{size:.0f} MB" for _, size in (short, long))]
         for name, short, long in zip(names, *found, strict=True)
     ]
-    pages.publish("speed.md", "memory", pages.table(["at 50 Hz", "1 h", "10 h"], rows))
+    pages.publish("memory", pages.table(["at 50 Hz", "1 h", "10 h"], rows))
 
 
 def autopilot() -> None:
@@ -262,9 +260,7 @@ def autopilot() -> None:
                     f"{megabytes:.0f} MB",
                 ]
             )
-    pages.publish(
-        "speed.md", "autopilot", pages.table(["an hour's log", "file", "replay", "memory"], rows)
-    )
+    pages.publish("autopilot", pages.table(["an hour's log", "file", "replay", "memory"], rows))
 
 
 def cameras() -> None:
@@ -282,7 +278,7 @@ def cameras() -> None:
             gigabytes = sum(file.stat().st_size for file in path.iterdir()) / 1e9
             peaks.append(_replayed(path)[1])
     text = f"A {gigabytes:.0f} GB bag that is nearly all camera images replays in {peaks[1]:.0f} MB of memory"
-    pages.publish("speed.md", "cameras", f"{text}; without them it takes {peaks[0]:.0f} MB.")
+    pages.publish("cameras", f"{text}; without them it takes {peaks[0]:.0f} MB.")
 
 
 def _cpu_seconds(process: subprocess.Popen[bytes]) -> float:
@@ -410,12 +406,12 @@ def kilohertz() -> None:
     lost = last - min(stamps) + 1 - len(stamps)
     total = len(stamps) + lost
     text = f"With 1 kHz in and out for {total / 1e3:.0f} s, {lost} of {total} samples were lost."
-    pages.publish("speed.md", "kilohertz", text)
+    pages.publish("kilohertz", text)
 
 
 def live() -> None:
     everything = _load_and_delay(True)
-    pages.publish("speed.md", "live", pages.table(_HEAD, _load_and_delay(False) + everything))
+    pages.publish("live load", pages.table(_HEAD, _load_and_delay(False) + everything))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Regenerates docs/under-way.md. Name `real` or `simulated` to run only that part."""
+"""Voyages, real and simulated. Name `real` or `simulated` to run only that part."""
 
 import math
 import sys
@@ -149,9 +149,7 @@ def simulated() -> None:
         since = f"{voyage.aligned_from:.0f} s" if voyage.aligned_from else "-"
         rows.append([f"`{name}`" if name in SCENARIOS else name, since, *cells(scores, voyage)])
         print(*rows[-1], flush=True)
-    pages.publish(
-        "under-way.md", "simulated", pages.table([f"scenario, {SEEDS} seeds", "from", *HEAD], rows)
-    )
+    pages.publish("voyages", pages.table([f"scenario, {SEEDS} seeds", "from", *HEAD], rows))
 
 
 def real() -> None:
@@ -173,7 +171,7 @@ def real() -> None:
             ]
         )
     head = ["aid", *(f"leg {int(leg)}" for leg in LEGS), "RMS", "target", "aligned", "met"]
-    pages.publish("under-way.md", "snapir", pages.table(head, rows))
+    pages.publish("snapir", pages.table(head, rows))
 
     methods = ("self_tuning", "kf", "vckf", "nakf", "akf", "sage_husa", "ghf")
     rows = [
@@ -187,9 +185,7 @@ def real() -> None:
             methods, in_parallel(car, [({"fine.method": name},) for name in methods]), strict=True
         )
     ]
-    pages.publish(
-        "under-way.md", "car", pages.table(["method", "error", "sigma", "findings"], rows)
-    )
+    pages.publish("car", pages.table(["method", "error", "sigma", "findings"], rows))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-# An AUV with a navigation-grade IMU, a DVL and a depth gauge. See docs/dive.md.
+# An AUV with a navigation-grade IMU, a DVL and a depth gauge. See docs/auv.md.
 # Name each aid: velocity_topic:=, depth_topic:= and, with a USBL, acoustic_topic:=.
 # Arms are from the IMU, in metres forward, to port and up. An aid's arm that is left at zero is estimated.
 /**:

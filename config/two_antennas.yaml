@@ -1,4 +1,4 @@
-# A boat with a MEMS IMU and a two-antenna receiver. See docs/lesser-imus.md.
+# A boat with a MEMS IMU and a two-antenna receiver. See docs/two-antennas.md.
 # Name the receiver's heading with heading_topic:= or --heading.
 # Arms are from the IMU, in metres forward, to port and up. An aid's arm that is left at zero is estimated.
 /**:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from marine_align.result import Result
     from marine_align.settings import Settings
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Finding", "Gyrocompass", "MarineAlignError", "Result", "Settings", "align"]
 _HOMES = {
     "Finding": "health.findings",

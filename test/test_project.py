@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 import marine_align
+from benchmarks.excerpts import EXCERPTS
 from marine_align.formats import settings_file
 from scripts import reference
 from test import support
@@ -26,8 +27,21 @@ def test_the_generated_pages_are_current():
 
 def test_every_link_in_the_manual_leads_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
+            assert not anchor or anchor in anchors_of(path), (page, target, anchor)
+
+
+def anchors_of(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_excerpt_of_a_benchmark_is_in_the_manual():
+    for name, excerpt in EXCERPTS.items():
+        assert f"<!-- {name} -->\n| " in (ROOT / "docs" / excerpt.page).read_text(), name
 
 
 def examples(language):

@@ -259,7 +259,7 @@ class _Run:
             *head, wanted.smooth, comparison, checks, parts, state, sbet_time=wanted.sbet_time
         )
         done.taken, done.heights_above_sea = recording.taken, recording.heights_above_sea
-        if recording.taken and not result.aligned:
+        if recording.taken and not result.aligned and result.heading_deg is not None:
             done.suited_limits = self._advisor.limits(result, engine.settings)
         if self._smoothed:
             done.smoothed_span = self._smoothed.aligned_span

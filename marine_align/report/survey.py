@@ -131,7 +131,10 @@ def _stated_sigmas(replay: Replay, draw: Plots) -> Figures:
                     label=label,
                 )
         if axes.lines:
-            yield f"The sigma that the {INSTRUMENTS[name].noun} state", svg(logarithmic(axes))
+            # Whole decades, so that the axis has labels to read by.
+            low, high = np.log10(axes.dataLim.intervaly)
+            logarithmic(axes).set_ylim(10.0 ** np.floor(low - 0.05), 10.0 ** np.ceil(high + 0.05))
+            yield f"The sigma that the {INSTRUMENTS[name].noun} state", svg(axes)
 
 
 def _columns(name: str, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
