@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from marine_align.inertial import Array, frames
+from marine_align.inertial import Array
 from marine_align.intake.samples import Block
 from marine_align.simulation.trial import EPOCH
 
@@ -240,7 +240,7 @@ def _px4_topics(run: Run, whole_numbers: bool) -> Iterator[tuple[str, Fields]]:
         "vel_e_m_s": east,
         "vel_d_m_s": -up,
         "s_variance_m_s": speed_sigma,
-        "heading": frames.wrap(heading),
+        "heading": np.where(heading > np.pi, heading - 2.0 * np.pi, heading),
         "heading_accuracy": heading_sigma,
     }
     yield (

@@ -30,9 +30,13 @@ _RECORDINGS = {
     "`boat_d`": "the same, another day",
     "`buoy_22`": "a wave buoy",
     "`buoy_23`": "another",
-    "`heave_rig`": "a rig that heaves by 90 mm",
-    "`ictineu, every aid`": "an AUV in a marina",
+    "`ictineu`": "an AUV in a marina",
     "`adis16405`": "an IMU that lies still",
+}
+_SIMULATED = {
+    "the boat, simulated": "a simulated boat, with RTK",
+    "the boat on 1.5 m fixes, simulated": "the same, with plain fixes",
+    "a tactical boat, simulated": "the same, with RTK and a tactical IMU",
 }
 EXCERPTS = {
     "snapir": Excerpt(
@@ -47,7 +51,9 @@ EXCERPTS = {
             8: "legs aligned",
         }
     ),
-    "real mems": Excerpt({0: "recording", 1: "RMS difference"}, _RECORDINGS, True),
+    "real mems": Excerpt(
+        {0: "recording", 1: "heading, °", 2: "pitch, °", 3: "roll, °", 4: "heave, m"}, _RECORDINGS
+    ),
     "real one antenna": Excerpt(),
     "real magnetometer": Excerpt(),
     "berths": Excerpt(
@@ -98,9 +104,10 @@ EXCERPTS = {
             3: "position, m",
             4: "heave, m",
             6: "CPU, s",
-        }
+        },
+        {**_RECORDINGS, **_SIMULATED},
     ),
-    "replay speed": Excerpt({0: "", 1: "takes", 2: "beside"}),
+    "replay speed": Excerpt({0: "work", 1: "our time", 2: "for comparison"}),
     "memory": Excerpt(),
     "autopilot": Excerpt(),
     "live load": Excerpt({0: "", 1: "found"}),

@@ -128,7 +128,7 @@ def peer() -> None:
         faster = theirs["CPU s"] / ours["CPU s"]
         rows.append(
             [
-                f"`{name}`, real" if name in REAL else f"{name}, simulated, {seeds} seeds",
+                f"`{name}`" if name in REAL else f"{name}, simulated",
                 *(f"{ours[c]:.3f}, {theirs[c]:.3f}" if c in ours else "-" for c in columns),
                 pages.met(all(ours[c] <= theirs[c] for c in columns if c in ours)),
                 f"{ours['CPU s']:.1f}, {theirs['CPU s']:.1f}",
@@ -147,19 +147,21 @@ def peer() -> None:
 
 
 def real() -> None:
-    rows = []
+    rows, shown = [], ("heading °", "pitch °", "roll °", "heave m")
     for name, (figures, codes) in zip(
         REAL, in_parallel(real_mems.scored, [(name,) for name in REAL]), strict=True
     ):
+        values = {figure.name: f"{figure.value:.2f}" for figure in figures}
         rows.append(
             [
                 f"`{name}`",
+                *(values.get(one, "-") for one in shown),
                 "; ".join(figure.beside_target for figure in figures),
                 " ".join(f"`{code}`" for code in sorted(codes)) or "-",
                 pages.met(not real_mems.misses(figures)),
             ]
         )
-    head = ["recording", "RMS, with the limit in brackets", "findings on the way", "met"]
+    head = ["recording", *shown, "RMS, with the limit in brackets", "findings on the way", "met"]
     pages.publish("real mems", pages.table(head, rows))
 
 

@@ -9,8 +9,7 @@ from pathlib import Path
 from benchmarks.excerpts import EXCERPTS, Excerpt
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-# A target in brackets, or a count that stands in a row only to be held to zero.
-_LIMIT = re.compile(r"; (?:findings|wrong advice) 0 \(0\)| \([\d. to]+\)")
+_LIMIT = re.compile(r" \([\d.]+\)")  # a target behind a figure
 
 
 def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

@@ -1,4 +1,4 @@
-"""Detects two usual mistakes in a log's axes, neither of which the filter would find by itself."""
+"""Detects two usual mistakes in a velocity log's axes, neither of which the filter would find by itself."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ _SHORTEST_M = 15.0  # Over this distance, plain fixes show the course to a few d
 _ALIKE = 0.1  # of the distance run, by which the two tracks may differ
 # A true log matches too while the vessel heads east. But few vessels then move so far off their bow.
 _OFF_THE_BOW = math.radians(20.0)
+_ASTERN = -0.1  # m/s: A mean speed ahead below this may be a reversed x axis instead.
 _FEWEST = 30  # readings
 _SURE = 0.1  # With this sigma, a gain of -1 can be told from one of 1.
 _REVERSED = (-1.4, -0.6)  # A lag and noise keep a gain from being exactly -1.
@@ -46,7 +47,7 @@ def is_upside_down(
         return False
     known = np.isfinite(readings[2]).all(1)
     times, values = readings[1][known], readings[2][known]
-    if len(times) < _FEWEST or np.mean(values @ vessel_from_log[0]) < -_SURE:
+    if len(times) < _FEWEST or np.mean(values @ vessel_from_log[0]) < _ASTERN:
         return False
     points = Leg(Navigator.before(epochs, estimate, estimate.position), epochs).at(times)
     up = points.nav_from_vessel @ vessel_from_log[:, 2]

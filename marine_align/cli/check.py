@@ -116,7 +116,10 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
             )
             yield name, f"{count} readings, of which {found.usable[name]} are usable{used}"
         elif topics := ", ".join(found.unused_topics.get(name, ())):
-            yield name, f"none used; if one of {topics} is {aid.noun}, give {aid.flag}"
+            yield (
+                name,
+                f"none used. To use {aid.noun}, give {aid.flag}; topics of such a type: {topics}",
+            )
     evidence = found.insight.evidence
     installed = evidence.installation if evidence else {}
     for log in (installed[name] for name in with_role(Role.LOG) if name in installed):

@@ -70,6 +70,6 @@ class Week:
             return stamps
         if not self.was_needed:
             self._first, self.was_needed = float(stamps[counted][0]), True
-        # Seconds that fall back to zero belong to the next week.
-        weeks = self.number + (stamps < self._first - WEEK_S / 2.0)
+        # Seconds that lie over half a week from the first have wrapped, at the week's end or its start.
+        weeks = self.number + np.round((self._first - stamps) / WEEK_S)
         return np.where(counted, stamps_of(stamps + WEEK_S * weeks), stamps)

@@ -210,7 +210,8 @@ class Recording:
             times = times_of(block)
             if len(known := times[np.isfinite(times)]):
                 if first is None:
-                    first, self._earliest = known[0], known[0] + begin - _AHEAD_S
+                    first = _first_sound(known)
+                    self._earliest = first + begin - _AHEAD_S
                     self._tell_clock(counted[np.isfinite(counted)])
                 # It keeps moving on if the IMU's clock steps back.
                 horizon = max(horizon + _span(block), float(np.median(known[-5:])) + 2.0)
@@ -250,6 +251,12 @@ class Recording:
 def times_of(block: Block) -> Array:
     """Its stamps, or its arrival times if it has none."""
     return block.stamps if block.stamps.any() or block.arrivals is None else block.arrivals
+
+
+def _first_sound(stamps: Array) -> float:
+    """A driver's first stamp or two may be wild, or zero."""
+    head = stamps[:5]
+    return float(head[(abs(head - np.median(head)) < _AHEAD_S).argmax()])
 
 
 def _date(block: Block, week: dates.Week) -> None:

@@ -13,7 +13,9 @@ class Uptake:
         self.weighed: set[str] = (
             set()
         )  # They have steered the estimate, or been accused of a fault.
-        self.idle_epochs = Counter[str]()  # of fine alignment, from being heard until then
+        self.idle_epochs = Counter[
+            str
+        ]()  # of fine alignment in which it was heard and not yet weighed
 
     def note(
         self, heard: Collection[str], epochs: int, states: Callable[[], Mapping[str, str]] | None

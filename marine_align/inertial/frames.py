@@ -183,7 +183,8 @@ def wrap(angle: Any) -> Any:
 
 def wrap_deg(angle: Any) -> Any:
     """Into -180 to 180."""
-    return (angle + 180.0) % 360.0 - 180.0
+    with np.errstate(invalid="ignore"):  # numpy 1.21 warns of a NaN here.
+        return (angle + 180.0) % 360.0 - 180.0
 
 
 def triad(first: Array, second: Array) -> Array:

@@ -12,6 +12,7 @@ from marine_align.inertial import Array
 from marine_align.result import Result
 from marine_align.settings import Settings
 
+_LONG_STAY_S = 900.0  # at a berth, over which a gyro's noise averages down
 _STEPS = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0)
 _NEAR = 1.2  # times the best sigma is too tight for a limit,
 _ROOM = 1.7  # and this is enough.
@@ -63,7 +64,10 @@ def _by_sensor(
     """For those that are at their defaults, and out of the sensor's reach at a berth. `level_sigma`
     is what a run has reached, and `aid_sigma` the heading aid's if one serves; all in degrees."""
     sensor, given, usual = settings.imu.sensor, settings.aligned, Settings().aligned
-    limits, floor = {}, math.degrees(sensor.heading_floor(math.radians(latitude or 0.0), 900.0))
+    limits, floor = (
+        {},
+        math.degrees(sensor.heading_floor(math.radians(latitude or 0.0), _LONG_STAY_S)),
+    )
     if given.heading_sigma_deg == usual.heading_sigma_deg < _NEAR * floor:
         needs = [_ROOM * floor] if latitude is not None and _ROOM * floor <= _USELESS_DEG else []
         needs += [_AID_ROOM * aid_sigma] if aid_sigma else []

@@ -46,7 +46,7 @@ class Replay:
     smoothed_span: tuple[float, float] | None = None  # the first and last aligned smoothed stamps
     survey: Survey | None = None  # for the report of a smoothed run
     sbet_time: str = "gps"
-    # These three are of an autopilot's log.
+    # These three are filled in only if the input is an autopilot's log.
     taken: Mapping[str, str] = field(default_factory=dict)
     heights_above_sea: bool = False
     suited_limits: Mapping[str, float] = field(default_factory=dict)

@@ -32,7 +32,7 @@ _DISTANCES = (
 
 
 def section(replay: Replay, survey: Survey, draw: Plots) -> str:
-    parts = ["<h2>Frame, height and time</h2>", table(_references(replay))]
+    parts = ["<h2>Frame, height and time</h2>", table(_references(replay, survey))]
     parts += ["<h2>Gaps in the export</h2>", _gaps(replay, survey)]
     if drawn := figures(_stated_sigmas(replay, draw)):
         parts += ["<h2>The fixes' stated quality</h2>", drawn]
@@ -58,7 +58,7 @@ def section(replay: Replay, survey: Survey, draw: Plots) -> str:
     return "".join([*parts, table(rows, ["", *head[1:]]), figures(_distances(survey, draw))])
 
 
-def _references(replay: Replay) -> Iterator[tuple[str, str]]:
+def _references(replay: Replay, survey: Survey) -> Iterator[tuple[str, str]]:
     places = (
         " and the ".join(INSTRUMENTS[name].noun for name in _locating(replay)) or "given position"
     )
@@ -79,7 +79,8 @@ def _references(replay: Replay) -> Iterator[tuple[str, str]]:
         "attitude",
         "heading from true north, pitch bow up and roll starboard down. Heave is upwards.",
     )
-    if (first := replay.events.first) is None or not dates.is_dated(first):
+    first = survey.span[0] if survey.span else replay.events.first
+    if first is None or not dates.is_dated(first):
         yield "time", "the IMU's own stamps, which are no dates. So no SBET can be written."
         return
     sbet_time = _SBET_TIMES[replay.sbet_time].format(dates.leap_seconds(first))

@@ -99,7 +99,7 @@ def test_nothing_is_valid_unless_aligned(state):
         parsed(name, now, talker="GP") for name in (*HEADINGS, "GGA", "RMC", "VTG", "ZDA", "PASHR")
     )
     assert (hdt.talker, hdt.heading, ths.heading) == ("GP", None, None)
-    assert (ths.mode, rot.status, rmc.status, rmc.mode_indicator, vtg.faa_mode) == (*"VVVNN",)
+    assert (ths.mode, rot.status, rmc.status, rmc.data[11], vtg.faa_mode) == (*"VVVNN",)
     assert (gga.gps_qual, gga.lat, rmc.lat, vtg.true_track, zda.year) == (0, "", "", None, None)
     assert [len(one.data) for one in (gga, rmc, vtg, zda)] == [14, 12, 9, 6]
     assert pashr.data[1:] == ["", "", "T", *[""] * 6, "0", "0"]
@@ -116,8 +116,9 @@ def test_position_course_and_time():
     for one in (gga, rmc):
         assert (one.latitude, one.longitude) == pytest.approx((-33.8567891, -7.0123456), abs=1e-8)
     assert (gga.gps_qual, gga.altitude, float(gga.geo_sep)) == (1, 10.75, 20.5)
-    assert (gga.timestamp, rmc.datetime, zda.datetime) == (WHEN.timetz(), WHEN, WHEN)
-    assert (rmc.status, rmc.mode_indicator, vtg.faa_mode) == ("A", "A", "A")
+    assert gga.timestamp.replace(tzinfo=None) == WHEN.time()
+    assert rmc.datetime.replace(tzinfo=timezone.utc) == zda.datetime == WHEN
+    assert (rmc.status, rmc.data[11], vtg.faa_mode) == ("A", "A", "A")
     assert (rmc.true_course, vtg.true_track) == (323.13, 323.13)
     assert (rmc.spd_over_grnd, float(vtg.spd_over_grnd_kts)) == (9.72, 9.72)
     assert vtg.spd_over_grnd_kmph == 18.0
@@ -126,7 +127,7 @@ def test_position_course_and_time():
 def test_dead_reckoning_is_marked():
     now = changed(aids=("velocity",))
     assert parsed("GGA", now).gps_qual == 6
-    assert parsed("RMC", now).mode_indicator == parsed("VTG", now).faa_mode == "E"
+    assert parsed("RMC", now).data[11] == parsed("VTG", now).faa_mode == "E"
     assert read_kmb(now)["status"] >> 16 == 1
 
 
@@ -199,7 +200,7 @@ def test_kmb_flags_everything_while_the_stamps_are_no_dates():
 
 def test_pashr():
     found = parsed("PASHR")
-    assert found.timestamp == WHEN.timetz()
+    assert found.timestamp.replace(tzinfo=None) == WHEN.time()
     assert (found.true_heading, found.roll, found.pitch, found.heave) == (312.95, -0.83, 1.5, -0.4)
     sigmas = found.roll_accuracy, found.pitch_accuracy, found.heading_accuracy
     assert (sigmas, found.data[-2:]) == ((0.003, 0.004, 0.06), ["1", "1"])

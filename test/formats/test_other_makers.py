@@ -267,7 +267,7 @@ def test_seconds_of_the_week_go_on_into_the_next(tmp_path):
 
 def test_two_instruments_in_one_table(tmp_path):
     rows = "".join(f"\n{NOON + k / 2},{k % 2},{40 * (k % 2)}" for k in range(20))
-    readings, findings = read_aid(tmp_path, "heading", f"t,I,heading{rows}")
+    readings, findings = read_aid(tmp_path, "heading", f"t,I,heading{rows}\n{NOON + 11},7,9")
     assert (set(readings[:, 1]), "instances 0, 1, and 1 is used" in findings["input_unused"]) == (
         {40.0},
         True,
@@ -385,3 +385,28 @@ def test_check_names_a_log_that_is_forward_right_down(tmp_path, cli):
     aids = [f"--{name}={tmp_path / name}.csv" for name in ("fixes", "heading", "velocity")]
     out = cli("check", tmp_path / "imu.csv", *aids, *LESSER.split())[1]
     assert "velocity.mount_rpy_deg to [180, 0, 0]" in out
+
+
+@pytest.mark.parametrize(
+    ("head", "end", "columns"),
+    [
+        ("t,gx[deg/s],gy,gz,ax,ay,az", ",", ["t,gx,gy,gz,ax,ay,az"]),
+        ("t,gx,gy,gz,ax,ay,az\n\ns,deg/s,deg/s,deg/s,g,g,g", "", []),
+        ("a,b,c,d,e,f,h\ns,deg/s,deg/s,deg/s,g,g,g\n-,-,-,-,-,-,-", "", ["t,gx,gy,gz,ax,ay,az"]),
+    ],
+)
+def test_a_heading_keeps_its_unit_however_the_rows_lie_under_it(tmp_path, head, end, columns):
+    (tmp_path / "imu.csv").write_text(
+        head + "".join(f"\n{k / 10},1,1,1,0,0,1{end}" for k in range(20))
+    )
+    assert (
+        Recording(tmp_path / "imu.csv", Selection(columns=columns)).stated["imu.gyro_unit"]
+        == "deg/s"
+    )
+
+
+def test_a_first_stamp_of_zero_does_not_move_the_part_that_is_asked_for(tmp_path):
+    path = still_imu(tmp_path)
+    path.write_text(path.read_text().replace(f"{NOON:.1f}", "0"))
+    stamps = np.concatenate([b.stamps for b in Recording(path, Selection(start=10.0)).blocks()])
+    assert stamps[0] == pytest.approx(NOON + 10.1, abs=0.01)

@@ -100,7 +100,7 @@ def test_a_simulated_log_through_every_command(cli, tmp_path, storage):
         in cli("simulate", "diving_dvl", bag, "--duration", 220, "--storage", storage)[1]
     )
     given = (bag, "--config", bag / "settings.yaml")
-    assert "if one of /alignment/velocity is a log" in cli("check", *given, "--duration", 20)[1]
+    assert "topics of such a type: /alignment/velocity" in cli("check", *given, "--duration", 20)[1]
     assert "aids     berth" in cli("replay", *given, "--duration", 70)[1]
     assert "its topics are" in cli("replay", *given, "--velocity-topic", "/fix")[2]
 

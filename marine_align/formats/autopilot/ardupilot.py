@@ -115,7 +115,7 @@ def _streams(log: _Log, damage: list[str]) -> Streams:
             sensors.setdefault(name, {})[number] = rows
         utc = dates.stamps_of(gps["GWk"] * dates.WEEK_S + gps["GMS"] / 1e3)
         times[number] = np.column_stack([gps["t"], utc])[gps["GWk"] > 0]
-    above_sea = not any("height" in gps for gps in receivers.values())
+    above_sea = [number for number, gps in receivers.items() if "height" not in gps]
 
     attitude = np.empty((0, 4))
     for own in log.by_instance(["ATT"], "Yaw", "Pitch", "Roll").values():
@@ -142,7 +142,7 @@ def _magnetometers(log: _Log) -> dict[int, Array]:
 
 
 def _receivers(log: _Log) -> dict[int, Columns]:
-    """Each one's fixes, with the fields of the GPA message that follows each."""
+    """Each one's fixes, with the fields of the GPA message that follows each; NaN where that is missing."""
     fields = "Status", "GMS", "GWk", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ", "Yaw"
     accuracies = log.by_instance(
         ("GPA", "GPA2"), "HAcc", "VAcc", "SAcc", "YAcc", "VV", "Und", "AEl"
@@ -152,11 +152,14 @@ def _receivers(log: _Log) -> dict[int, Columns]:
         gps: dict[str, Any] = dict(logged)
         if gpa := accuracies.get(number):
             rows = gpa["t"].searchsorted(gps["t"] - _SAME_FIX_S).clip(max=len(gpa["t"]) - 1)
-            gps = {field: values[rows] for field, values in gpa.items()} | gps
+            is_own = abs(gpa["t"][rows] - gps["t"]) < _SAME_FIX_S
+            gps = {
+                field: np.where(is_own, values[rows], np.nan) for field, values in gpa.items()
+            } | gps
         # Its undulation is sea level less the ellipsoid's height, against the usual sign.
-        if optional(gps, "AEl", 0.0).any():
+        if np.nan_to_num(optional(gps, "AEl", 0.0)).any():
             gps["height"] = gps["AEl"]
-        elif optional(gps, "Und", 0.0).any():
+        elif np.nan_to_num(optional(gps, "Und", 0.0)).any():
             gps["height"] = gps["Alt"] - gps["Und"]
         found[number] = {
             field: values[gps["Status"] >= THREE_DIMENSIONS] for field, values in gps.items()

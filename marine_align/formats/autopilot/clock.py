@@ -10,7 +10,7 @@ _SHOWS_DRIFT_S = (
     120.0  # Over less, the fixes' jitter would hide the drift of the autopilot's clock.
 )
 _MOST_DRIFT = 3e-4  # No crystal is further off.
-_LATEST_S = 0.5  # A receiver's time that is further from the line is wrong, as before a leap second is known.
+_FURTHEST_S = 0.5  # A receiver's time that is further from the line is wrong, as before a leap second is known.
 
 
 class Clock(NamedTuple):
@@ -41,5 +41,5 @@ class Clock(NamedTuple):
         if not len(times):
             return stamps
         own = times[times[:, 0].searchsorted(seconds).clip(max=len(times) - 1)]
-        is_sound = (own[:, 0] == seconds) & (abs(own[:, 1] - stamps) < _LATEST_S)
+        is_sound = (own[:, 0] == seconds) & (abs(own[:, 1] - stamps) < _FURTHEST_S)
         return np.where(is_sound, own[:, 1], stamps)

@@ -22,7 +22,7 @@ _READERS = {ardupilot.MAGIC: ardupilot.read, px4.MAGIC: px4.read}
 _OF_A_RECEIVER = ("fixes", "gnss_velocity", "heading")
 _BLOCK = 2000  # samples
 _LEAD_S = 2.0  # by which the aids are handed out ahead of the IMU
-_TESLA = 1e6  # microtesla
+_MICROTESLA_PER_TESLA = 1e6
 
 
 def is_log(path: Path) -> bool:
@@ -53,10 +53,11 @@ class AutopilotLog:
             for name in selection.without
             if any(map(len, streams.sensors.get(name, {}).values()))
         ]
-        self.heights_above_sea = streams.above_sea and "fixes" not in selection.files
+        chosen = self._chosen(streams, selection)
+        self.heights_above_sea = chosen.get("fixes") in streams.above_sea
         self.taken: dict[str, str] = {}  # by sensor, in words
         self._rows, clock = dict[str, Array](), _clock(streams)
-        for name, number in self._chosen(streams, selection).items():
+        for name, number in chosen.items():
             rows = streams.sensors[name][number]
             self.taken[name] = _described(name, number, streams)
             if name in _OF_A_RECEIVER:
@@ -156,7 +157,7 @@ def _is_submerged(rows: Array) -> bool:
 
 def _in_set_units(name: str, rows: Array, selection: Selection) -> Array:
     if name == "magnetometer":
-        rows[:, 1:] *= _TESLA / magnetometer_axes.microtesla(selection.settings)
+        rows[:, 1:] *= _MICROTESLA_PER_TESLA / magnetometer_axes.microtesla(selection.settings)
     if name == "depth":
         rows[:, 2] /= pressure.PASCALS[selection.settings.depth.pressure_unit]
     return rows
@@ -167,6 +168,6 @@ def _described(name: str, number: int, streams: Streams) -> str:
     words = f"{_rate(instances[number]):.3g} Hz"
     if len(instances) > 1:
         words += f", instance {number} of {', '.join(map(str, sorted(instances)))}"
-    if name == "fixes" and streams.above_sea:
+    if name == "fixes" and number in streams.above_sea:
         words += "; its heights are above sea level, and so are ours"
     return words

@@ -64,7 +64,9 @@ def read(path: Path) -> Streams:
             sensors.setdefault(name, {})[number] = rows
         utc = optional(gps, "time_utc_usec", 0.0) / 1e6
         times[number] = np.column_stack([_seconds(gps), utc])[dates.are_dated(utc)]
-    above_sea = any(_height_above_ellipsoid(gps) is None for gps in receivers.values())
+    above_sea = [
+        number for number, gps in receivers.items() if _height_above_ellipsoid(gps) is None
+    ]
 
     attitude = np.empty((0, 4))
     for own in topics["vehicle_attitude"].values():
@@ -112,7 +114,7 @@ def _magnetometers(topics: dict[str, dict[int, Columns]]) -> dict[int, Array]:
 def _pressures(barometer: Columns) -> Array:
     values = barometer["pressure"].astype(float)
     return depth_rows(
-        _seconds(barometer), values if np.median(values) > _LEAST_PASCALS else 100.0 * values
+        _seconds(barometer), values if np.mean(values > _LEAST_PASCALS) > 0.5 else 100.0 * values
     )
 
 
@@ -126,10 +128,14 @@ def _receivers(topics: dict[str, dict[int, Columns]]) -> dict[int, Columns]:
     }
 
 
+def _height(gps: Columns, in_metres: str, in_millimetres: str) -> Array:
+    return gps[in_metres] if in_metres in gps else optional(gps, in_millimetres, 0.0) / 1e3
+
+
 def _height_above_ellipsoid(gps: Columns) -> Array | None:
-    if "altitude_ellipsoid_m" in gps:
-        return gps["altitude_ellipsoid_m"]
-    return gps["alt_ellipsoid"] / 1e3 if "alt_ellipsoid" in gps else None
+    """Some drivers leave it at zero."""
+    heights = _height(gps, "altitude_ellipsoid_m", "alt_ellipsoid")
+    return heights if np.nan_to_num(heights).any() else None
 
 
 def _of_receiver(gps: Columns) -> dict[str, Array]:
@@ -140,7 +146,7 @@ def _of_receiver(gps: Columns) -> dict[str, Array]:
         else stacked(gps, "latitude_deg", "longitude_deg")
     )
     if (height := _height_above_ellipsoid(gps)) is None:
-        height = gps["alt"] / 1e3
+        height = _height(gps, "altitude_msl_m", "alt")
     times = _seconds(gps)
     # Despite its name, s_variance_m_s is a sigma.
     velocity = stacked(gps, "vel_e_m_s", "vel_n_m_s", "vel_d_m_s", "s_variance_m_s") * [

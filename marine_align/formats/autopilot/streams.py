@@ -1,6 +1,6 @@
 """What is taken from an autopilot's log, in our own axes and units, but still on its clock."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +23,7 @@ class Streams(NamedTuple):
     sampling: str  # as `imu.sampling`
     rate_advice: str  # how to have it log the IMU faster
     gauges: tuple[int, ...]  # the barometers that are known to be in the water, whatever they read
-    above_sea: (
-        bool  # whether its heights are above sea level, as it logged none above the ellipsoid
-    )
+    above_sea: Collection[int]  # the receivers that logged heights above sea level alone
     damage: list[str]
 
 

@@ -109,7 +109,7 @@ def _is_row(cells: Sequence[str]) -> bool:
 def _with_units(header: list[str], below: Sequence[str], delimiter: str) -> list[str]:
     """A row of units under the header counts as part of it."""
     header = dialects.with_makers_units(header)
-    row = _cells(below[0], delimiter) if below else []
+    row = _cells(next((line for line in below if line.strip(f" \t{delimiter}")), ""), delimiter)
     if len(row) != len(header) or any(map(Cells().is_value, row)) or row == header:
         return header
     return [
@@ -143,14 +143,24 @@ def _first_row(lines: Sequence[str], least: int) -> _Row | None:
             if not any(map(Cells().is_value, before)):
                 break
             number -= 1
-        above = [k for k in range(number) if len(_cells(lines[k], delimiter)) == len(cells)]
-        above = [k for k in above if "".join(_cells(lines[k], delimiter)).strip()]
-        if not above:
-            return _Row(number, delimiter, cells, [])
-        top = above[-1] - (above[-1] - 1 in above and _holds_units(lines[above[-1]], delimiter))
-        headings = _with_units(_cells(lines[top], delimiter), lines[top + 1 :], delimiter)
-        return _Row(number, delimiter, cells, headings)
+        return _Row(number, delimiter, cells, _headings_over(lines[:number], delimiter, cells))
     return None
+
+
+def _headings_over(lines: Sequence[str], delimiter: str, cells: list[str]) -> list[str]:
+    """One for each of a row's cells, from the lines above it; empty if none of those lines up with it."""
+
+    def lines_up(line: str) -> bool:
+        own = _cells(line, delimiter)
+        # A row may end with a delimiter that its header lacks.
+        covers = len(own) <= len(cells) and not "".join(cells[len(own) :]).strip()
+        return covers and any(letter.isalnum() for letter in line)
+
+    if not (above := [line for line in lines if lines_up(line)]):
+        return []
+    top = -2 if len(above) > 1 and _holds_units(above[-1], delimiter) else -1
+    headings = _with_units(_cells(above[top], delimiter), above[top:][1:], delimiter)
+    return headings + [""] * (len(cells) - len(headings))
 
 
 def _holds_units(line: str, delimiter: str) -> bool:

@@ -176,7 +176,8 @@ class Table:
     def _choose_instance(self, numbers: Array, values: Array) -> bool:
         """Whether these numbers tell several instruments apart. They may also count the rows."""
         found, counts = np.unique(numbers, return_counts=True)
-        if len(found) < 2 or counts.min() < 2 or not np.isin(found, range(_MOST_INSTANCES)).all():
+        found = found[(counts > 1) & np.isin(found, range(_MOST_INSTANCES))]
+        if len(found) < 2 or np.isin(numbers, found).mean() < 0.5:
             if self._chosen is not None:
                 self._remark(
                     f"--instance has no effect, as {self._path.name} holds one instrument."
