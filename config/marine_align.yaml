@@ -213,7 +213,7 @@
     # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
     # wide one. Takes three numbers from 1e-06 to 300.
     # depth.arm_sigma_m:
-    # Of the gauge's pressures. Takes one of Pa, hPa, kPa, MPa, bar, dbar, psi, atm.
+    # Of the gauge's pressures. Takes one of Pa, hPa, kPa, MPa, bar, dbar, psi.
     depth.pressure_unit: "Pa"
     # Of the water. Takes a number from 950 to 1300.
     depth.density_kg_per_m3: 1025.0

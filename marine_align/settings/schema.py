@@ -19,7 +19,8 @@ from marine_align.settings.values import setting as _setting
 Vector = tuple[float, float, float]
 COARSE_METHODS = ("least_squares", "velocity", "position", "horizontal", "circle", "static")
 FINE_METHODS = ("self_tuning", "kf", "vckf", "nakf", "akf", "sage_husa", "ghf", "none")
-PRESSURE_UNITS = ("Pa", "hPa", "kPa", "MPa", "bar", "dbar", "psi", "atm")
+# They differ enough to be told apart by the data, which the atmosphere and the bar would not.
+PRESSURE_UNITS = ("Pa", "hPa", "kPa", "MPa", "bar", "dbar", "psi")
 MICROTESLA = {"T": 1e6, "uT": 1.0, "nT": 1e-3, "gauss": 100.0, "mG": 0.1}  # in each unit
 
 

@@ -201,10 +201,11 @@ def test_kmb_flags_everything_while_the_stamps_are_no_dates():
 def test_pashr():
     found = parsed("PASHR")
     assert found.timestamp.replace(tzinfo=None) == WHEN.time()
-    assert (found.true_heading, found.roll, found.pitch, found.heave) == (312.95, -0.83, 1.5, -0.4)
+    assert (found.true_heading, found.roll, found.pitch) == (312.95, -0.83, 1.5)
+    assert float(found.data[6]) == -0.4  # the heave, which pynmea2 1.15 calls heading
     sigmas = found.roll_accuracy, found.pitch_accuracy, found.heading_accuracy
     assert (sigmas, found.data[-2:]) == ((0.003, 0.004, 0.06), ["1", "1"])
-    assert parsed("PASHR", pashr_heave="up").heave == 0.4
+    assert float(parsed("PASHR", pashr_heave="up").data[6]) == 0.4
     level = changed(roll_deg=-0.001, pitch_deg=-0.0, heave_m=0.0)
     assert parsed("PASHR", level).data[4:7] == ["+0.00"] * 3
 
@@ -268,7 +269,7 @@ def test_level_without_a_heading(aids, flag):
     assert parsed("THS", now).mode == parsed("ROT", now).status == "V"
     pashr, kmb = parsed("PASHR", now), read_kmb(now)
     assert (pashr.true_heading, pashr.heading_accuracy) == (None, None)
-    assert (pashr.roll, pashr.heave) == (-0.83, -0.4)
+    assert (pashr.roll, float(pashr.data[6])) == (-0.83, -0.4)
     assert sent("TSS1", now)[8:14] == b" 0040" + flag
     assert (parsed("GGA", now).gps_qual, parsed("VTG", now).true_track is None) == (
         fixed,
