@@ -248,7 +248,9 @@ def autopilot() -> None:
         case = replace(
             case, duration=3600.0, imu=replace(case.imu, rate_hz=rate), magnetometer=Magnetometer()
         )
-        run = autopilot_logs.Run(whole(Trial(case, 0)), np.zeros((1, 4)) + autopilot_logs.BOOT)
+        run = autopilot_logs.Run(
+            whole(Trial(case, 0)), np.array([[autopilot_logs.BOOT, 0.0, 0.0, 0.0]])
+        )
         with tempfile.TemporaryDirectory() as folder:
             path = write(Path(folder, "log"), run)
             seconds, megabytes = _replayed(path, *limits)

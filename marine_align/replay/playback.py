@@ -136,7 +136,8 @@ def replay(
     with ExitStack() as stack:
         run.open_outputs(stack)
         blocks: Iterator[tuple[Block, Prefetched | None]]
-        if two_cores and any(map(worker.is_worthwhile, paths)):
+        # An autopilot's log has been read whole by now.
+        if two_cores and not recording.taken and any(map(worker.is_worthwhile, paths)):
             blocks = stack.enter_context(closing(worker.blocks(recording, run.engine)))
         else:
             blocks = ((block, None) for block in recording.blocks_with_aids_ahead())

@@ -48,6 +48,9 @@ class _Log:
 
         self._reader = Reader(str(path))
         self._bytes = np.frombuffer(self._reader.data_map, np.uint8)
+        # An hour can hold millions of messages, whose places take five times the room as lists.
+        self._offsets = [np.array(places, np.int64) for places in self._reader.offsets]
+        self._reader.offsets.clear()
 
     def close(self) -> None:
         del self._bytes
@@ -56,56 +59,74 @@ class _Log:
     @property
     def is_whole(self) -> bool:
         """Whether its last message is complete, and hardly anything follows it."""
-        formats, offsets = self._reader.formats, self._reader.offsets
-        end = max(offsets[kind][-1] + form.len for kind, form in formats.items() if offsets[kind])
+        formats, offsets = self._reader.formats, self._offsets
+        end = max(
+            offsets[kind][-1] + form.len for kind, form in formats.items() if len(offsets[kind])
+        )
         return bool(0 <= len(self._bytes) - end < _PADDING_BYTES)
 
-    def columns(self, name: str, fields: Sequence[str]) -> dict[str, Array]:
-        """Those of these fields that this kind of message has. They are cut from the file in bulk, as
-        decoding a million messages one by one would take longer than the alignment."""
+    def places(self, name: str) -> Array:
+        """Where each whole message of this kind begins."""
         if (kind := self._reader.name_to_id.get(name)) is None:
+            return np.zeros(0, np.int64)
+        offsets = self._offsets[kind]
+        return np.asarray(offsets[offsets + self._reader.formats[kind].len <= len(self._bytes)])
+
+    def columns(self, name: str, places: Array, fields: Sequence[str]) -> dict[str, Array]:
+        """Those of these fields that the messages at these places have. They are cut from the file in
+        bulk, as decoding a million messages one by one would take longer than the alignment."""
+        if not len(places):
             return {}
-        form, found, at = self._reader.formats[kind], {}, _HEADER_BYTES
-        offsets = np.array(self._reader.offsets[kind], np.int64)
-        offsets = offsets[offsets + form.len <= len(self._bytes)]
+        form, found, at = self._reader.formats[self._reader.name_to_id[name]], {}, _HEADER_BYTES
         for field, letter in zip(form.columns, form.format, strict=False):
             code, scale, _ = self._library.FORMAT_TO_STRUCT[letter]
             size = struct.calcsize(f"<{code}")
-            if field in fields and len(offsets):
-                raw = np.lib.stride_tricks.sliding_window_view(self._bytes, size)[offsets + at]
+            if field in fields:
+                raw = np.lib.stride_tricks.sliding_window_view(self._bytes, size)[places + at]
                 values = raw.view(f"S{size}" if code.endswith("s") else f"<{code}")[:, 0]
                 found[field] = values * scale if scale else values
             at += size
         return found
 
-    def by_instance(self, names: Sequence[str], *fields: str) -> dict[int, Columns]:
-        """With their seconds as `t`. Before version 4.1, each instance had a message of its own name."""
-        found: dict[int, Columns] = {}
+    def instances(self, names: Sequence[str]) -> dict[int, tuple[str, Array]]:
+        """The name and the places of each one's messages. Before version 4.1, each had a name of its own."""
+        found: dict[int, tuple[str, Array]] = {}
         for number, name in enumerate(names):
-            if "TimeUS" not in (columns := self.columns(name, ("TimeUS", "I", *fields))):
-                continue
-            columns["t"] = columns.pop("TimeUS") / 1e6
-            instances = optional(columns, "I", number)
-            for one in np.unique(instances):
-                found[int(one)] = {field: rows[instances == one] for field, rows in columns.items()}
+            places = self.places(name)
+            numbers = self.columns(name, places, ["I"]).get("I", np.full(len(places), number))
+            found |= {int(one): (name, places[numbers == one]) for one in np.unique(numbers)}
         return found
 
+    def timed(self, name: str, places: Array, fields: Sequence[str]) -> Columns:
+        """As `columns`, with their seconds as `t`."""
+        columns = self.columns(name, places, ("TimeUS", *fields))
+        columns["t"] = columns.pop("TimeUS") / 1e6
+        return columns
 
-def read(path: Path) -> Streams:
+    def by_instance(self, names: Sequence[str], *fields: str) -> dict[int, Columns]:
+        return {number: self.timed(*own, fields) for number, own in self.instances(names).items()}
+
+
+def read(path: Path, imu: int | None) -> Streams:
+    """`imu` is the instance that will be used, if it is not the first."""
     log = _Log(path)
     try:
-        return _streams(log, [] if log.is_whole else [f"{path.name} is cut short"])
+        return _streams(log, imu, [] if log.is_whole else [f"{path.name} is cut short"])
     finally:
         log.close()
 
 
-def _streams(log: _Log, damage: list[str]) -> Streams:
-    sensors: dict[str, dict[int, Array]] = {"imu": _imus(log), "magnetometer": _magnetometers(log)}
+def _streams(log: _Log, imu: int | None, damage: list[str]) -> Streams:
+    sensors: dict[str, dict[int, Array]] = {
+        "imu": _imus(log, imu),
+        "magnetometer": _magnetometers(log),
+    }
     barometers = log.by_instance(("BARO", "BAR2", "BAR3"), "Press")
     sensors["depth"] = {k: depth_rows(one["t"], one["Press"]) for k, one in barometers.items()}
     # On ArduSub the first barometer is the one on the autopilot's board, inside the hull.
     is_sub = any(
-        text.startswith(b"ArduSub") for text in log.columns("MSG", ["Message"]).get("Message", ())
+        text.startswith(b"ArduSub")
+        for text in log.columns("MSG", log.places("MSG"), ["Message"]).get("Message", ())
     )
     gauges = tuple(number for number in barometers if is_sub and number > 0)
 
@@ -126,11 +147,17 @@ def _streams(log: _Log, damage: list[str]) -> Streams:
     )
 
 
-def _imus(log: _Log) -> dict[int, Array]:
-    fields = "GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"
-    signs = np.r_[1.0, LEFT_UP, LEFT_UP]
-    found = log.by_instance(("IMU", "IMU2", "IMU3"), *fields)
-    return {number: stacked(imu, "t", *fields) * signs for number, imu in found.items()}
+def _imus(log: _Log, wanted: int | None) -> dict[int, Array]:
+    fields, found = ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"), {}
+    instances = log.instances(("IMU", "IMU2", "IMU3"))
+    whole = min(instances, default=0) if wanted is None else wanted
+    for number, (name, places) in instances.items():
+        # One IMU fills much of the memory, so of the others only a sample shows that they are there.
+        found[number] = stacked(
+            log.timed(name, places if number == whole else places[:1], fields), "t", *fields
+        )
+        found[number] *= np.r_[1.0, LEFT_UP, LEFT_UP]
+    return found
 
 
 def _magnetometers(log: _Log) -> dict[int, Array]:

@@ -43,7 +43,7 @@ class AutopilotLog:
     unused_topics: Mapping[str, Sequence[str]] = {}
 
     def __init__(self, path: Path, selection: Selection) -> None:
-        streams, self._path = _read(path), path
+        streams, self._path = _read(path, selection.instances.get("imu")), path
         self.damage, self.progress = streams.damage, 0.0
         stated = {"imu.grade": "mems", "imu.sampling": streams.sampling}
         self.units = {name: value for name, value in stated.items() if name not in selection.units}
@@ -115,13 +115,13 @@ class AutopilotLog:
         return chosen
 
 
-def _reader(path: Path) -> Callable[[Path], Streams] | None:
+def _reader(path: Path) -> Callable[[Path, int | None], Streams] | None:
     with path.open("rb") as file:
         head = file.read(max(map(len, _READERS)))
     return next((read for magic, read in _READERS.items() if head.startswith(magic)), None)
 
 
-def _read(path: Path) -> Streams:
+def _read(path: Path, imu: int | None = None) -> Streams:
     read = _reader(path)
     assert read is not None
     try:
@@ -132,7 +132,7 @@ def _read(path: Path) -> Streams:
             redirect_stderr(nowhere),
             np.errstate(all="ignore"),
         ):
-            return read(path)
+            return read(path, imu)
     except MarineAlignError:
         raise
     except Exception as error:  # Each library has its own ways of failing on damaged bytes.

@@ -49,7 +49,8 @@ class _File(io.BufferedReader):
         return place
 
 
-def read(path: Path) -> Streams:
+def read(path: Path, _: int | None) -> Streams:
+    """pyulog holds every instance of the IMU, whichever will be used."""
     with _File(path) as file:
         log = libraries.for_autopilots("pyulog").ULog(file, _TOPICS)
     topics: dict[str, dict[int, Columns]] = {name: {} for name in _TOPICS}

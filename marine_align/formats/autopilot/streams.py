@@ -28,7 +28,7 @@ class Streams(NamedTuple):
 
 
 def stacked(columns: Columns, *names: str) -> Array:
-    return np.column_stack([columns[name] for name in names]).astype(float)
+    return np.column_stack([columns[name] for name in names]).astype(float, copy=False)
 
 
 def optional(columns: Columns, name: str, otherwise: float) -> Array:
