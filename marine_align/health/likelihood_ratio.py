@@ -24,8 +24,8 @@ from marine_align.health.hypothesis import IMU, Fault, Hypothesis
 from marine_align.inertial import UP, Array, Epoch, error_model, layout
 
 _IMU_STATES = np.r_[layout.ATTITUDE, layout.GYRO_BIAS.start : layout.GYRO_SCALE.stop]
-_LINEAR_TILT = 0.02  # rad: The reference may stray by this much before it is corrected,
-_LINEAR_SPEED = 2.0  # and by so many m/s.
+_LINEAR_TILT = 0.1  # rad: The reference may stray by this much before it is corrected,
+_LINEAR_SPEED = 10.0  # and by so many m/s.
 _MEMS_GYRO = 7.0  # log odds by which its bias is likelier to move than a fine gyro's
 # A fault may have any size. These are its variances, in that of the smallest one that would show.
 _STRENGTHS = 10.0 ** np.arange(15)
@@ -177,7 +177,7 @@ class RatioTest:
                 signatures.pull += np.tensordot(surprises, whitened, 1)
 
     def _feed_back(self) -> None:
-        """Within a minute a MEMS IMU's dead reckoning strays too far for a linear model. So the level
+        """Within a minute a MEMS IMU's dead reckoning can stray too far for a linear model. Then the level
         and the velocity are fed back. The signatures are differences, which that does not change."""
         state = self.tracker.bank.states[0]
         tilt, velocity = state[layout.ATTITUDE] * (1.0 - UP), state[layout.VELOCITY].copy()

@@ -20,7 +20,7 @@ def test_what_a_symlink_install_links_to_can_be_run():
 def test_rosdep_has_a_key_for_every_library():
     keys = {item.text for item in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
     for line in (ROOT / "requirements" / "library.txt").read_text().split():
-        name = line.partition(">")[0].replace("pyyaml", "yaml")
+        name = line.partition(">")[0].replace("pyyaml", "yaml").replace("beautifulsoup4", "bs4")
         assert {f"python3-{name}", f"python3-{name}-pip"} & keys
 
 
