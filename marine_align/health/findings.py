@@ -206,7 +206,8 @@ _KINDS = {
     ),
     "input_unused": Kind(
         False,
-        "An option or a column had no effect, or part of a log was left out: another talker, or made-up readings.",
+        "An option, a column or an aid had no effect, or part of a log was left out: another talker, another "
+        "instance of a sensor, or made-up readings.",
         "Remove or mend what the message names.",
     ),
     "aid_empty": Kind(
