@@ -20,7 +20,8 @@ _PEAK_S = 1.5  # Offsets within this of each other, a part of a wave, fit almost
 _FEWEST = 20  # readings
 _LEAST_SEEN = 0.2  # the share of a lag's prior variance that the data must have removed
 # Two signals that have nothing in common also fit best somewhere. So an offset must explain this share
-# of the readings' variance: the first as plain fixes do in waves, the second if the gyros are in doubt.
+# of the readings' variance: the first as plain fixes do in waves, the second if either side is in doubt.
+# The gyros may be, and an aid that is often disturbed always is: a passing pier can look like a turn.
 _EXPLAINED = (0.2, 0.75)
 _SIGMAS = 3.5  # by which an estimated lag must be beyond any true one
 
@@ -95,9 +96,8 @@ def offset(
         )
         return 0.0 if shown else None
     seen = np.nan_to_num(seen)
-    if squares[best] > (1.0 - _EXPLAINED[gyros_doubted]) * np.sum(
-        (seen - slow @ (slow.T @ seen)) ** 2
-    ):
+    explained = _EXPLAINED[gyros_doubted or not kind.is_witness]
+    if squares[best] > (1.0 - explained) * np.sum((seen - slow @ (slow.T @ seen)) ** 2):
         return None
     rivals = scores[abs(offsets - offsets[best]) > _PEAK_S]
     return float(offsets[best]) if scores[best] - rivals.max() > _DECISIVE / 3.0 else None

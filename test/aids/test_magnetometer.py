@@ -170,6 +170,19 @@ def test_a_disturbed_one_is_set_aside_and_taken_back(anomaly, back_by_s):
     assert_honest(record)
 
 
+def test_a_pier_that_looks_like_a_later_turn_is_not_taken_for_a_wrong_clock():
+    seed = 350009  # a boat in a calm, whose pier fits one of its turns if moved by 23 s
+    score = missions.scored(magnetometer.at_random(seed)[0], seed)
+    assert score.clean
+    assert "magnetometer_clock" not in score.standing
+
+
+def test_a_wrong_clock_is_named():
+    record = flown(replace(changed(SWING, magnetometer={"lag_s": 3.0}), duration=200.0))
+    assert "magnetometer_clock" in codes(record.results[-1])
+    assert record.aligned[-1]
+
+
 @pytest.mark.parametrize(
     ("unit", "factor"), [("uT", 1e6), ("nT", 1e9), ("gauss", 1e4), ("mG", 1e7)]
 )
