@@ -228,13 +228,8 @@ def at_random(seed: int) -> tuple[Mission, tuple[str, ...]]:
 
 
 def scored_boat(seed: int) -> tuple[missions.Score, bool]:
-    """As in `one_antenna`."""
-    mission, names = at_random(seed)
-    score = missions.scored(mission, seed)
-    if not score.clean:
-        worst = f"{score.worst_sigmas:.1f} sigma, {score.worst_deg:.2f}°"
-        print(f"seed {seed}, {' + '.join(names)}: {worst}", *score.standing, flush=True)
-    return score, True
+    """And whether its share of aligned time counts, which it always does here."""
+    return one_antenna.scored_and_printed(*at_random(seed), seed), True
 
 
 def _seeds(name: str | None) -> list[tuple[str | None, int]]:

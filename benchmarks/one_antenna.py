@@ -193,14 +193,19 @@ def scored(name: str, seed: int) -> missions.Score:
     return missions.scored(MISSIONS[name], seed)
 
 
-def scored_boat(seed: int) -> tuple[missions.Score, bool]:
-    """And whether its share of aligned time counts. A boat that fails is printed."""
-    mission, names = at_random(seed)
+def scored_and_printed(mission: Mission, names: tuple[str, ...], seed: int) -> missions.Score:
+    """Only a boat that fails is printed."""
     score = missions.scored(mission, seed)
     if not score.clean:
         worst = f"{score.worst_sigmas:.1f} sigma, {score.worst_deg:.2f}°"
         print(f"seed {seed}, {' + '.join(names)}: {worst}", *score.standing, flush=True)
-    return score, mission.aligned_from is not None
+    return score
+
+
+def scored_boat(seed: int) -> tuple[missions.Score, bool]:
+    """And whether its share of aligned time counts."""
+    mission, names = at_random(seed)
+    return scored_and_printed(mission, names, seed), mission.aligned_from is not None
 
 
 def fleet_summary(found: list[tuple[missions.Score, bool]]) -> tuple[str, bool]:
