@@ -31,9 +31,19 @@ def stamp_of(message):
 
 
 def play_through(harness, block, speed=SPEED):
-    """Play, and wait until the status has caught up with the last sample."""
+    """Play, and return the first status that has caught up with the last sample.
+
+    Judge that one: a second later the node finds the IMU silent, and is no longer aligned.
+    """
+    statuses = harness.heard["alignment/status"]
+    before = len(statuses)
+
+    def caught_up():
+        return [s for s in statuses[before:] if abs(stamp_of(s) - block.stamps[-1]) < 1e-4]
+
     harness.play([block], speed)
-    harness.wait_until(lambda: abs(stamp_of(harness.status) - block.stamps[-1]) < 1e-4)
+    harness.wait_until(caught_up)
+    return caught_up()[0]
 
 
 def flags(harness):

@@ -33,8 +33,7 @@ def test_the_nodes_give_replays_answer_and_frames_and_warn_of_a_second_publisher
     harness.start(SETTINGS)
     harness.wait_until(lambda: "map -> odom has two publishers" in harness.log)
     rival.destroy_node()
-    play_through(harness, block)
-    status = harness.status
+    status = play_through(harness, block)
 
     result, expected = result_of(block, SETTINGS), offline.listen([block], SETTINGS)
     assert (status.aligned, result.aids) == (True, ("fixes", "gnss_velocity"))

@@ -15,7 +15,7 @@ def test_the_nodes_give_replays_answer_whatever_else_is_on_the_topic(harness):
     block, settings = simulated(CASE), CASE.settings() | LIMITS | {"output.rate_hz": 1.0}
     block.readings["magnetometer"][[200, 400, 600], 1:] = [[float("nan")], [0.0], [1e30]]
     harness.start(settings)
-    play_through(harness, block)
+    status = play_through(harness, block)
     result = result_of(block, settings)
-    assert (harness.status.aligned, result.aids) == (True, ("magnetometer", "berth"))
-    assert harness.status.heading_deg == pytest.approx(result.heading_deg, abs=1e-3)
+    assert (status.aligned, result.aids) == (True, ("magnetometer", "berth"))
+    assert status.heading_deg == pytest.approx(result.heading_deg, abs=1e-3)

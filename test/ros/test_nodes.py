@@ -2,6 +2,7 @@
 
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -127,17 +128,17 @@ def test_live_equals_replay(harness, source):
 
 def keep_feeding(harness, begin, action):
     """Act while samples flow, so that a fall of `aligned` cannot be put down to silence."""
-    playing = harness.node.play([part(begin, begin + 20)], 2.0)
-    while not flags(harness)[-1]:
+    block, statuses = part(begin, begin + 20), harness.heard["alignment/status"]
+    playing = harness.node.play([block], 2.0)
+    while not (harness.status.aligned and stamp_of(harness.status) > block.stamps[0]):
         next(playing)
-    count = len(harness.heard["alignment/status"])
-    action()
-    while flags(harness)[-1]:
-        next(playing)
-    harness.wait_until(lambda: harness.status.state != "aligned")
-    assert "fault" not in [
-        status.state for status in harness.heard["alignment/status"][count + 1 :]
-    ]
+    count = len(statuses)
+    with ThreadPoolExecutor(1) as pool:
+        acting = pool.submit(action)
+        while not acting.done() or flags(harness)[-1] or harness.status.aligned:
+            next(playing)
+    assert acting.result()
+    assert "fault" not in [status.state for status in statuses[count:]]
 
 
 def test_every_transition_twice_and_a_restart(harness):
@@ -158,7 +159,7 @@ def test_every_transition_twice_and_a_restart(harness):
             assert change(harness, "coarse_alignment", DEACTIVATE)
             assert all(change(harness, node, CLEANUP) for node in NODES)
 
-    keep_feeding(harness, 140, lambda: call(harness, Trigger, "alignment/restart"))
+    keep_feeding(harness, 140, lambda: call(harness, Trigger, "alignment/restart").success)
     harness.node.wait_for_listeners(NODES, lambda: False)
     align(harness, 170, 240)
     harness.wait_until(lambda: len(harness.heard["alignment/coarse"]) == 3)

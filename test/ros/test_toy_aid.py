@@ -33,9 +33,8 @@ def test_the_nodes_use_it_and_name_its_fault(make_harness, monkeypatch):
         output = harness.node.outputs["radar"]
         harness.wait_until(lambda: output.get_subscription_count() == len(names), 60.0)
         harness.node.wait_for_listeners(names, lambda: False)
-        play_through(harness, block)
+        status = play_through(harness, block)
         harness.wait_until(lambda: diagnosed(harness, "aid.radar") == "excluded")
-        status = harness.status
         assert diagnosed(harness, "aid.fixes") == "unheard"
     assert status.aligned
     assert [finding.code for finding in status.findings] == ["radar_rejected"]
