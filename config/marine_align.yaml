@@ -60,13 +60,13 @@
     # ---- gnss
     # From the IMU to the antenna, vessel axes. Takes three numbers from -300 to 300.
     gnss.antenna_arm_m: [0.0, 0.0, 0.0]
-    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes three numbers from 1e-06 to 300.
+    # The arm's sigma. Unset, it is 0.03 or 2.5 % of its length if the arm is given, and else
+    # 15. Takes three numbers from 1e-06 to 300.
     # gnss.antenna_arm_sigma_m:
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     gnss.lag_s: 0.0
-    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 3.
+    # The lag's sigma. Unset, it is 0.03 if the lag is given, and else 0.3. Takes a number from
+    # 1e-06 to 3.
     # gnss.lag_sigma_s:
 
     # ---- turntable
@@ -164,21 +164,20 @@
     # From the IMU to the log, vessel axes. self_tuning estimates it. Takes three numbers from
     # -300 to 300.
     velocity.arm_m: [0.0, 0.0, 0.0]
-    # How well the mount, about the log's axes, is known, 1 sigma; unset is a plausible figure
-    # if it was given, else a wide one. Takes three numbers from 1e-06 to 10.
+    # The mount's sigma, about the log's axes; unset is 1. Takes three numbers from 1e-06 to 10.
     # velocity.mount_sigma_deg:
-    # How well the arm is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes three numbers from 1e-06 to 300.
+    # The arm's sigma. Unset, it is 0.03 or 2.5 % of its length if the arm is given, and else
+    # 15. Takes three numbers from 1e-06 to 300.
     # velocity.arm_sigma_m:
     # A reading over the true velocity. Takes a number from 0.5 to 2.
     velocity.scale: 1.0
-    # How well that scale is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 0.2.
+    # The scale's sigma. Unset, it is 0.003 if the scale is given, and else 0.01, or 0.04 with a
+    # MEMS IMU. Takes a number from 1e-06 to 0.2.
     # velocity.scale_sigma:
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     velocity.lag_s: 0.0
-    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 3.
+    # The lag's sigma. Unset, it is 0.03 if the lag is given, and else 0.3. Takes a number from
+    # 1e-06 to 3.
     # velocity.lag_sigma_s:
 
     # ---- frames
@@ -195,13 +194,13 @@
     # The source's forward direction, clockwise from the bow: reading = heading + offset. Takes
     # a number from -360 to 360.
     heading.offset_deg: 0.0
-    # How well that offset is known, 1 sigma; unset is 0.15, or 2 for a magnetic compass. Takes
-    # a number from 1e-06 to 30.
+    # The offset's sigma; unset is 0.15, or 2 for a magnetic compass. Takes a number from 1e-06
+    # to 30.
     # heading.offset_sigma_deg:
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     heading.lag_s: 0.0
-    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 3.
+    # The lag's sigma. Unset, it is 0.03 if the lag is given, and else 0.4. Takes a number from
+    # 1e-06 to 3.
     # heading.lag_sigma_s:
     # magnetic is for a magnetic compass: the declination is applied, and its deviation is
     # estimated. Takes one of geographic, magnetic.
@@ -210,8 +209,8 @@
     # ---- depth
     # From the IMU to the pressure gauge, vessel axes. Takes three numbers from -300 to 300.
     depth.arm_m: [0.0, 0.0, 0.0]
-    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes three numbers from 1e-06 to 300.
+    # The arm's sigma. Unset, it is 0.1 if the arm is given, and else 2. Takes three numbers
+    # from 1e-06 to 300.
     # depth.arm_sigma_m:
     # Of the gauge's pressures. Takes one of Pa, hPa, kPa, MPa, bar, dbar, psi.
     depth.pressure_unit: "Pa"
@@ -224,13 +223,13 @@
     # ---- acoustic
     # From the IMU to the transponder, vessel axes. Takes three numbers from -300 to 300.
     acoustic.arm_m: [0.0, 0.0, 0.0]
-    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes three numbers from 1e-06 to 300.
+    # The arm's sigma. Unset, it is 0.03 or 2.5 % of its length if the arm is given, and else 4.
+    # Takes three numbers from 1e-06 to 300.
     # acoustic.arm_sigma_m:
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     acoustic.lag_s: 0.0
-    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 3.
+    # The lag's sigma. Unset, it is 0.03 if the lag is given, and else 0.3. Takes a number from
+    # 1e-06 to 3.
     # acoustic.lag_sigma_s:
 
     # ---- state
@@ -240,8 +239,8 @@
     # ---- gnss_velocity
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     gnss_velocity.lag_s: 0.0
-    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 3.
+    # The lag's sigma. Unset, it is 0.03 if the lag is given, and else 0.5. Takes a number from
+    # 1e-06 to 3.
     # gnss_velocity.lag_sigma_s:
 
     # ---- magnetometer
@@ -250,23 +249,20 @@
     # Its axes in the vessel's, to within about 2 degrees; unset is the IMU's. Takes three
     # numbers from -360 to 360.
     # magnetometer.mount_rpy_deg:
-    # How well the mount is known about its own axes, 1 sigma; unset is 2.2, or as
-    # soft_iron_sigma has it. Takes three numbers from 1e-06 to 10.
+    # The mount's sigma, about its own axes; unset is 2.2, or as soft_iron_sigma has it. Takes
+    # three numbers from 1e-06 to 10.
     # magnetometer.mount_sigma_deg:
     # What it reads in no field, in microtesla: reading = soft_iron × field + hard_iron_ut.
     # Takes three numbers from -300 to 300.
     # magnetometer.hard_iron_ut:
-    # How well the hard iron is known, 1 sigma; unset is 2. Takes three numbers from 1e-06 to
-    # 100.
+    # The hard iron's sigma; unset is 2. Takes three numbers from 1e-06 to 100.
     # magnetometer.hard_iron_sigma_ut:
     # That matrix, row by row; unset is the identity. Takes nine numbers from -3 to 3.
     # magnetometer.soft_iron:
-    # How well each of its terms is known, 1 sigma; unset is 0.03. Takes nine numbers from 1e-06
-    # to 1.
+    # The sigma of each of its terms; unset is 0.03. Takes nine numbers from 1e-06 to 1.
     # magnetometer.soft_iron_sigma:
-    # How well the constant part of a level vessel's readings is known, 1 sigma; calibrate
-    # writes it. A level turn shows that far better than either iron. Takes three numbers from
-    # 1e-06 to 100.
+    # The sigma of the constant part of a level vessel's readings; calibrate writes it. A level
+    # turn shows that far better than either iron. Takes three numbers from 1e-06 to 100.
     # magnetometer.level_sigma_ut:
     # The Earth's upward field where level_sigma_ut was found, in microtesla; unset is the field
     # here. Takes a number from -100 to 100.
@@ -276,8 +272,8 @@
     # magnetometer.declination_deg:
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     magnetometer.lag_s: 0.0
-    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 3.
+    # The lag's sigma. Unset, it is 0.03 if the lag is given, and else 0.1. Takes a number from
+    # 1e-06 to 3.
     # magnetometer.lag_sigma_s:
 
     # ---- local_position
@@ -287,16 +283,16 @@
     # The frame's x axis, anticlockwise from east; unset is estimated if anything shows north.
     # Takes a number from -360 to 360.
     # local_position.yaw_deg:
-    # How well that yaw is known, 1 sigma; unset is 0.5. Takes a number from 1e-06 to 10.
+    # The yaw's sigma; unset is 0.5. Takes a number from 1e-06 to 10.
     # local_position.yaw_sigma_deg:
     # From the IMU to the marker or transponder, vessel axes. Takes three numbers from -300 to
     # 300.
     local_position.arm_m: [0.0, 0.0, 0.0]
-    # How well that arm is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes three numbers from 1e-06 to 300.
+    # The arm's sigma. Unset, it is 0.03 or 2.5 % of its length if the arm is given, and else 2.
+    # Takes three numbers from 1e-06 to 300.
     # local_position.arm_sigma_m:
     # By how much the readings are stamped late. Takes a number from -3 to 3.
     local_position.lag_s: 0.0
-    # How well that lag is known, 1 sigma; unset is a plausible figure if it was given, else a
-    # wide one. Takes a number from 1e-06 to 3.
+    # The lag's sigma. Unset, it is 0.03 if the lag is given, and else 0.3. Takes a number from
+    # 1e-06 to 3.
     # local_position.lag_sigma_s:

@@ -48,9 +48,14 @@ def _figure(text: str, low: float, high: float) -> Any:
     return _setting(None, "number", f"{text}, 1 sigma; unset takes the grade's.", low, high)
 
 
-def _sigma(of: str, kind: str = "number", high: float = 300.0) -> Any:
-    text = f"How well {of} is known, 1 sigma; unset is a plausible figure if it was given, else a wide one."
-    return _setting(None, kind, text, 1e-6, high)
+def _arm_sigma(unknown_m: float, measured: str = "0.03 or 2.5 % of its length") -> Any:
+    text = f"The arm's sigma. Unset, it is {measured} if the arm is given, and else {unknown_m:g}."
+    return _optional_vector(text, 1e-6, 300.0)
+
+
+def _lag_sigma(unknown_s: float) -> Any:
+    text = f"The lag's sigma. Unset, it is 0.03 if the lag is given, and else {unknown_s:g}."
+    return _setting(None, "number", text, 1e-6, 3.0)
 
 
 def _lag() -> Any:
@@ -153,15 +158,15 @@ class _Imu:
 @dataclass(frozen=True)
 class _Gnss:
     antenna_arm_m: Vector = _vector("From the IMU to the antenna, vessel axes.", 300.0)
-    antenna_arm_sigma_m: Vector | None = _sigma("that arm", "vector")
+    antenna_arm_sigma_m: Vector | None = _arm_sigma(15.0)
     lag_s: float = _lag()
-    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    lag_sigma_s: float | None = _lag_sigma(0.3)
 
 
 @dataclass(frozen=True)
 class _GnssVelocity:
     lag_s: float = _lag()
-    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    lag_sigma_s: float | None = _lag_sigma(0.5)
 
 
 @dataclass(frozen=True)
@@ -176,12 +181,20 @@ class _Velocity:
     arm_m: Vector = _vector(
         "From the IMU to the log, vessel axes. self_tuning estimates it.", 300.0
     )
-    mount_sigma_deg: Vector | None = _sigma("the mount, about the log's axes,", "vector", 10.0)
-    arm_sigma_m: Vector | None = _sigma("the arm", "vector")
+    mount_sigma_deg: Vector | None = _optional_vector(
+        "The mount's sigma, about the log's axes; unset is 1.", 1e-6, 10.0
+    )
+    arm_sigma_m: Vector | None = _arm_sigma(15.0)
     scale: float = _setting(1.0, "number", "A reading over the true velocity.", 0.5, 2.0)
-    scale_sigma: float | None = _sigma("that scale", high=0.2)
+    scale_sigma: float | None = _setting(
+        None,
+        "number",
+        "The scale's sigma. Unset, it is 0.003 if the scale is given, and else 0.01, or 0.04 with a MEMS IMU.",
+        1e-6,
+        0.2,
+    )
     lag_s: float = _lag()
-    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    lag_sigma_s: float | None = _lag_sigma(0.3)
 
 
 @dataclass(frozen=True)
@@ -208,12 +221,12 @@ class _Heading:
     offset_sigma_deg: float | None = _setting(
         None,
         "number",
-        "How well that offset is known, 1 sigma; unset is 0.15, or 2 for a magnetic compass.",
+        "The offset's sigma; unset is 0.15, or 2 for a magnetic compass.",
         1e-6,
         30.0,
     )
     lag_s: float = _lag()
-    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    lag_sigma_s: float | None = _lag_sigma(0.4)
     north: str = _setting(
         "geographic",
         "choice",
@@ -230,7 +243,7 @@ class _Magnetometer:
         "Its axes in the vessel's, to within about 2 degrees; unset is the IMU's.", -360.0, 360.0
     )
     mount_sigma_deg: Vector | None = _optional_vector(
-        "How well the mount is known about its own axes, 1 sigma; unset is 2.2, or as soft_iron_sigma has it.",
+        "The mount's sigma, about its own axes; unset is 2.2, or as soft_iron_sigma has it.",
         1e-6,
         10.0,
     )
@@ -240,7 +253,7 @@ class _Magnetometer:
         300.0,
     )
     hard_iron_sigma_ut: Vector | None = _optional_vector(
-        "How well the hard iron is known, 1 sigma; unset is 2.",
+        "The hard iron's sigma; unset is 2.",
         1e-6,
         100.0,
     )
@@ -248,10 +261,10 @@ class _Magnetometer:
         "That matrix, row by row; unset is the identity.", -3.0, 3.0, 9
     )
     soft_iron_sigma: tuple[float, ...] | None = _optional_vector(
-        "How well each of its terms is known, 1 sigma; unset is 0.03.", 1e-6, 1.0, 9
+        "The sigma of each of its terms; unset is 0.03.", 1e-6, 1.0, 9
     )
     level_sigma_ut: Vector | None = _optional_vector(
-        "How well the constant part of a level vessel's readings is known, 1 sigma; calibrate writes it. "
+        "The sigma of the constant part of a level vessel's readings; calibrate writes it. "
         "A level turn shows that far better than either iron.",
         1e-6,
         100.0,
@@ -272,7 +285,7 @@ class _Magnetometer:
         sides="EW",
     )
     lag_s: float = _lag()
-    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    lag_sigma_s: float | None = _lag_sigma(0.1)
 
     def check(self) -> None:
         if self.soft_iron and np.linalg.det(np.reshape(self.soft_iron, (3, 3))) < 0.02:
@@ -295,18 +308,18 @@ class _LocalPosition:
         360.0,
     )
     yaw_sigma_deg: float | None = _setting(
-        None, "number", "How well that yaw is known, 1 sigma; unset is 0.5.", 1e-6, 10.0
+        None, "number", "The yaw's sigma; unset is 0.5.", 1e-6, 10.0
     )
     arm_m: Vector = _vector("From the IMU to the marker or transponder, vessel axes.", 300.0)
-    arm_sigma_m: Vector | None = _sigma("that arm", "vector")
+    arm_sigma_m: Vector | None = _arm_sigma(2.0)
     lag_s: float = _lag()
-    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    lag_sigma_s: float | None = _lag_sigma(0.3)
 
 
 @dataclass(frozen=True)
 class _Depth:
     arm_m: Vector = _vector("From the IMU to the pressure gauge, vessel axes.", 300.0)
-    arm_sigma_m: Vector | None = _sigma("that arm", "vector")
+    arm_sigma_m: Vector | None = _arm_sigma(2.0, "0.1")
     pressure_unit: str = _setting(
         "Pa", "choice", "Of the gauge's pressures.", *PRESSURE_UNITS, spellings=units.PRESSURE
     )
@@ -319,9 +332,9 @@ class _Depth:
 @dataclass(frozen=True)
 class _Acoustic:
     arm_m: Vector = _vector("From the IMU to the transponder, vessel axes.", 300.0)
-    arm_sigma_m: Vector | None = _sigma("that arm", "vector")
+    arm_sigma_m: Vector | None = _arm_sigma(4.0)
     lag_s: float = _lag()
-    lag_sigma_s: float | None = _sigma("that lag", high=3.0)
+    lag_sigma_s: float | None = _lag_sigma(0.3)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,8 @@ from typing import Any, NoReturn
 from marine_align.errors import MarineAlignError
 from marine_align.settings import chart, units
 
-_DECIMAL_COMMA = re.compile(
-    r"\s*[+-]?(?![1-9]\d{0,2},\d{3}\s*$)\d+,\d+(?:[eE][+-]?\d+)?\s*"
-)  # not 1,000
+# This does not match 1,000, where the comma may part the thousands.
+_DECIMAL_COMMA = re.compile(r"\s*[+-]?(?![1-9]\d{0,2},\d{3}\s*$)\d+,\d+(?:[eE][+-]?\d+)?\s*")
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
