@@ -29,9 +29,8 @@ _STRAIGHT = changed(
 _BERTH = replace(SCENARIOS["harbour"], duration=1000.0)
 _FLOAT_FROM_S, _FLOAT_UNTIL_S = 299.0, 362.0  # with a second or two to spare
 _FLOAT_HEIGHT_M, _FLOAT_SIGMA_M = 0.1, 0.2
-_SETTLED_S = (
-    30.0  # A MEMS boat's smoothed position is vague before this, with or without that minute.
-)
+# A MEMS boat's smoothed position is vague before this, with or without that minute.
+_SETTLED_S = 30.0
 _AS_GOOD = 1.2  # times the error with no fixes
 
 

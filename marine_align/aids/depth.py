@@ -47,9 +47,8 @@ _WILD = 5.0  # A reading that is further from the expected one teaches nothing o
 _WEATHER_S = 3600.0  # The air's pressure changes over about so long.
 _CRANE_M = 30.0  # Nothing that is dry is lowered further than this
 _CRANE_S = 600.0  # within so long.
-_AFLOAT_M = (
-    3.0  # A log reads only in the water, where no wave lowers a dry gauge further than this.
-)
+# A log reads only in the water, where no wave lowers a dry gauge further than this.
+_AFLOAT_M = 3.0
 _COMPARED = 120  # A wrong unit is sought over so many epochs,
 _FEWEST = 20  # if they hold so many readings.
 _NOT_METRES = {-1.0: "count upwards", 1.0 / 0.3048: "are in feet", 100.0: "are in centimetres"}

@@ -10,9 +10,8 @@ import numpy as np
 
 from marine_align.inertial import Array
 
-SIGMAS = np.radians(
-    [4.0, 4.0, 1.5, 1.5]
-)  # of those four, on a compass that has been roughly adjusted
+# The sigmas of B, C, D and E, on a compass that has been roughly adjusted.
+SIGMAS = np.radians([4.0, 4.0, 1.5, 1.5])
 SIGMA = math.sqrt(np.sum(SIGMAS**2) / 2.0)  # of the deviation on any one heading
 
 

@@ -32,9 +32,8 @@ _MAGNETIC_OFFSET_SIGMA = 2.0 * _DEGREE  # as a magnetic compass is lined up by e
 _MAGNETIC_SLOW = 1.0 * _DEGREE  # Heel and passing steel give one at least this slow error.
 _UNSTATED = 0.5 * _DEGREE  # the sigma of a short baseline, for a source that states none
 _FINEST = 0.02 * _DEGREE  # as a real 7 m baseline scatters
-_COARSEST = (
-    20.0 * _DEGREE
-)  # A reading that states more is a receiver's way to say that it has none.
+# A reading that states more is a receiver's way to say that it has none.
+_COARSEST = 20.0 * _DEGREE
 _CORRELATION_S = (10.0, 100.0)  # of the slow error: the least and the most
 _MOST_VARIANCE = 2.0  # The slow error may have this many times the variance that is stated.
 _SLOW_SHARE = 0.25  # of the variance is slow, at the least
@@ -42,9 +41,8 @@ _FEWEST = 10  # epochs from which the white noise can be estimated
 _SHOWS_WALK = 30  # and the slow error's growth
 _LONG_LAG = 6  # epochs over which that growth is measured
 _CHANCE = 5.0  # by which a variance from n epochs may fall short, over the root of n
-_LEVELLEST = (
-    0.05  # A baseline that points up has no azimuth, so its level part counts as at least this.
-)
+# A baseline that points up has no azimuth, so its level part counts as at least this.
+_LEVELLEST = 0.05
 _SQUARE_SIGMAS = 4.0  # An offset that is within so many sigmas of a right angle is taken to be one.
 _SQUARE_MOUNTS = {
     1: ", as with a baseline across the ship",

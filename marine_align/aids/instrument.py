@@ -146,14 +146,10 @@ class Instrument(Aid):
     keeps_calibration: ClassVar[bool] = False  # from run to run; see `calibration`
     per_epoch: ClassVar[int] = 1  # the most readings of one epoch that are used
     unit: ClassVar[tuple[str, float]] = ("m", 1.0)  # to show a reading in, and its size in SI
-    axes: ClassVar[tuple[str, ...]] = (
-        "east",
-        "north",
-        "up",
-    )  # of a measurement that has three numbers
-    slow_error: ClassVar[str] = (
-        "error"  # the state that holds its own wandering error, if it has one
-    )
+    # The names of a measurement's numbers, if it has three.
+    axes: ClassVar[tuple[str, ...]] = ("east", "north", "up")
+    # The state that holds its own wandering error, if it has one.
+    slow_error: ClassVar[str] = "error"
     longest_lag: ClassVar[float] = 0.6  # seconds; more than this is a wrong clock
     holds_at_rest: ClassVar[bool] = False  # whether it may repeat itself while the vessel is slow
     arm_setting: ClassVar[str | None] = None

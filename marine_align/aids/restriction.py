@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 from marine_align.inertial import Epoch
 
-_RIVAL_S = (
-    120.0  # The position's sigma covers a rival place until so long after the fixes have left it.
-)
+# The position's sigma covers a rival place until so long after the fixes have left it.
+_RIVAL_S = 120.0
 
 
 class Restriction(NamedTuple):

@@ -61,9 +61,8 @@ def still_part(means: Array) -> Array | None:
     if len(means) < SHORTEST_STILL:
         return None
     steps = abs(np.diff(means, axis=0))
-    usual = (
-        np.quantile(steps, 0.95, axis=0) / 2.0
-    )  # not the median: rounded readings may stand still
+    # The median would not do, since rounded readings may stand still.
+    usual = np.quantile(steps, 0.95, axis=0) / 2.0
     knocks = np.flatnonzero(((steps > _BUMP * usual) & (usual > 0.0)).any(1)) + 1
     part = max(np.split(means, knocks), key=len)[2:-2]
     if len(part) < max(SHORTEST_STILL, len(means) / 3.0) or (part.std(0) > _NOISIEST).any():

@@ -14,6 +14,7 @@ from marine_align.cli import options as shared
 from marine_align.formats import atomic, settings_file, summary
 from marine_align.formats.aid_formats import AIDS
 from marine_align.health.gyro_signs import WRONG
+from marine_align.inertial import Array
 from marine_align.inertial.sensor import DEG_PER_H, MICRO_G
 from marine_align.replay.fitness import Fitness, assess
 from marine_align.replay.remedies import mended
@@ -62,29 +63,34 @@ def run(options: argparse.Namespace) -> int:
         print(f"  ! {finding.code}: {finding.message}")
     if mends:
         print(f"With {', '.join(mends)} set as below: {_verdict(last.result)}")
-    settings = last.settings
-    print("", summary.table([*_facts(last, settings), *advice.of_signs(last.signs)]), "", sep="\n")
-    if spans := [span for span in _SPANS if 4 * span <= len(last.means)]:
-        print(
-            "Allan deviation, in IMU axes. It includes the ship's motion; only a still base shows the sensor's noise."
-        )
-        head = [
-            "over",
-            *(f"gyro {axis} deg/h" for axis in "xyz"),
-            *(f"accel {axis} ug" for axis in "xyz"),
-        ]
-        table = allan.deviation(last.means, np.array(spans)) / np.repeat([DEG_PER_H, MICRO_G], 3)
-        rows = [
-            [
-                f"{span} s",
-                *(np.format_float_positional(v, 3, fractional=False, trim="-") for v in row),
-            ]
-            for span, row in zip(spans, table, strict=True)
-        ]
-        print(summary.table([head, *rows]), end="\n\n")
-
+    print("", summary.table([*_facts(last), *advice.of_signs(last.signs)]), "", sep="\n")
+    _print_allan_deviation(last.means)
     print(f"A settings file to start from:\n{text}", end="")
     return shared.ALIGNED if first.result.aligned and not flipped else shared.NOT_ALIGNED
+
+
+def _print_allan_deviation(means: Array) -> None:
+    """`means` has a row for each second: three rates and three forces."""
+    spans = [span for span in _SPANS if 4 * span <= len(means)]
+    if not spans:
+        return
+    print(
+        "Allan deviation, in IMU axes. It includes the ship's motion; only a still base shows the sensor's noise."
+    )
+    head = [
+        "over",
+        *(f"gyro {axis} deg/h" for axis in "xyz"),
+        *(f"accel {axis} ug" for axis in "xyz"),
+    ]
+    table = allan.deviation(means, np.array(spans)) / np.repeat([DEG_PER_H, MICRO_G], 3)
+    rows = [
+        [
+            f"{span} s",
+            *(np.format_float_positional(v, 3, fractional=False, trim="-") for v in row),
+        ]
+        for span, row in zip(spans, table, strict=True)
+    ]
+    print(summary.table([head, *rows]), end="\n\n")
 
 
 def _verdict(result: Result) -> str:
@@ -93,8 +99,18 @@ def _verdict(result: Result) -> str:
     return summary.verdict(result)
 
 
-def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
-    result, imu = found.result, settings.imu
+def _facts(found: Fitness) -> Iterator[tuple[str, str]]:
+    yield from _of_the_samples(found)
+    yield from _of_the_aids(found)
+    if found.gravity is not None:
+        size, axes = math.hypot(*found.gravity), ", ".join(f"{part:.3f}" for part in found.gravity)
+        yield "axes", f"gravity reads {size:.4f} m/s^2: ({axes}) forward, left, up"
+    if found.insight.context.sensor.sees_north:
+        yield from _of_north(found)
+
+
+def _of_the_samples(found: Fitness) -> Iterator[tuple[str, str]]:
+    imu = found.settings.imu
     rate = (
         f"{found.rate:.2f} Hz, stamps scatter by {1e3 * found.jitter:.2f} ms"
         if found.rate
@@ -106,6 +122,9 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
     longest = f"the longest step is {found.longest_step:.3f} s"
     yield "gaps", f"{found.gaps} steps of over 1.5 periods; {longest}"
     yield "units", f"gyros in {imu.gyro_unit}, accelerometers in {imu.accel_unit}"
+
+
+def _of_the_aids(found: Fitness) -> Iterator[tuple[str, str]]:
     for name, aid in AIDS.items():
         if (count := found.readings[name]) or aid.automatic:
             status = found.statuses.get(name)
@@ -129,12 +148,11 @@ def _facts(found: Fitness, settings: Settings) -> Iterator[tuple[str, str]]:
             f"about {math.degrees(mount[2]):+.1f}° in yaw, {100.0 * scale:+.1f} % in scale and "
             f"{lag:.2f} s late; at ({', '.join(f'{metres:.1f}' for metres in arm)}) m from the IMU",
         )
-    yield "aids", summary.aids(result)
-    if found.gravity is not None:
-        size, axes = math.hypot(*found.gravity), ", ".join(f"{part:.3f}" for part in found.gravity)
-        yield "axes", f"gravity reads {size:.4f} m/s^2: ({axes}) forward, left, up"
-    if not found.insight.context.sensor.sees_north:
-        return
+    yield "aids", summary.aids(found.result)
+
+
+def _of_north(found: Fitness) -> Iterator[tuple[str, str]]:
+    result, evidence = found.result, found.insight.evidence
     if evidence:
         north, up = evidence.earth_rate / DEG_PER_H
         sigmas = np.sqrt(evidence.earth_rate_covariance.diagonal()) / DEG_PER_H

@@ -29,7 +29,7 @@ from marine_align.settings import Settings
 _FEWEST_EPOCHS = 10
 _LAST_EPOCHS = start.LEVELLING_EPOCHS  # from which a level or a heading from outside is taken
 _LAST_S = float(_LAST_EPOCHS)
-_RARE_S = 5.0  # Fixes that are further apart than this cannot show the way.
+_RARE_S = 5.0  # Fixes that are further apart than this cannot show the velocity.
 _REFRESH_EPOCHS = 10
 _UNKNOWN_SIGMAS = np.radians([1.0, 1.0, 10.0])
 # The self-tuning filter finds the latitude itself, and needs from `circle` only a start.
@@ -81,14 +81,14 @@ class Seeding:
             return known
         if len(history) < _FEWEST_EPOCHS:
             return None
-        ahead = None if self.offered is None else self.offered.stamp - history[-1].stamp
-        if self.offered is not None and ahead is not None and not 0.01 < ahead < 7200.0:
+        if self.offered is not None and not _is_yet_to_come(self.offered, history[-1]):
             return _adopt(self.offered, list(history), context)
+        return None if self.waits else self._own_seed(history, context)
+
+    def _own_seed(self, history: Sequence[Epoch], context: Context) -> Estimate | None:
+        """The coarse method's answer, once it has listened long enough."""
         listened, last = self._has_listened(history), history[-1]
-        settings = self._settings
-        early = context.prior.was_aligned and settings.fine.method == "self_tuning"
-        early = early and settings.coarse == Settings().coarse
-        if self.waits or not (listened or (early and last.time >= _RESUMED_S - 0.5)):
+        if not (listened or self._may_start_early(last, context)):
             return None
         seed = solve(self.method, list(history), context)
         if not listened and _doubted(seed, history, context).heading_sigma > _ROUGHEST:
@@ -98,9 +98,17 @@ class Seeding:
         )
         return seed
 
+    def _may_start_early(self, last: Epoch, context: Context) -> bool:
+        """After an aligned run, unless the user has chosen the methods or the listening time."""
+        settings = self._settings
+        by_default = settings.fine.method == "self_tuning" and settings.coarse == Settings().coarse
+        return context.prior.was_aligned and by_default and last.time >= _RESUMED_S - 0.5
+
     def anew(self, epochs: Sequence[Epoch], context: Context) -> Estimate:
         """The coarse method's answer, for a filter whose seed may have misled it."""
-        longest = max(self.duration, coarse.METHODS["least_squares"][1] * self._prompt)
+        longest = self.duration
+        if self._prompt:
+            longest = max(longest, coarse.METHODS["least_squares"][1])
         return solve(self.method, epochs[: round(longest)], context)
 
     def is_overdue(self, history: Sequence[Epoch]) -> bool:
@@ -118,7 +126,9 @@ class Seeding:
         if known := context.prior.seed():
             return known
         count = round(history[-1].time)
-        stale = count % _REFRESH_EPOCHS * (count > _REFRESH_EPOCHS and self.method == "horizontal")
+        stale = 0  # epochs that the answer may leave out
+        if self.method == "horizontal" and count > _REFRESH_EPOCHS:
+            stale = count % _REFRESH_EPOCHS  # That method is too slow to run at every epoch.
         if self._provisional is None or self._provisional[0] != count - stale:
             epochs = list(history)[: len(history) - stale]
             method = self.method if len(epochs) >= _FEWEST_EPOCHS else "least_squares"
@@ -129,8 +139,13 @@ class Seeding:
         return self._provisional[1]
 
 
+def _is_yet_to_come(offer: Attitude, last: Epoch) -> bool:
+    """Whether the samples have still to reach its stamp. One that is hours ahead is on another clock."""
+    return 0.01 < offer.stamp - last.stamp < 7200.0
+
+
 def _doubted(estimate: Estimate, epochs: Sequence[Epoch], context: Context) -> Estimate:
-    """A steady turn under way passes for the Earth's, and a few rare fixes cannot show the way."""
+    """A steady turn under way passes for the Earth's, and a few rare fixes cannot show the velocity."""
     rare = 0 < sum(1 for _ in places(epochs)) < len(epochs) / _RARE_S
     if (rare or context.prior.under_way) and not (
         context.has_heard(Role.COMPASS) or Window(epochs, context).tracks

@@ -35,6 +35,5 @@ class VarianceConstrained(PositionFilter):
                 # A bound above the sensors' floor would keep heading from ever settling.
                 self._bounds[0] = min(self._bounds[0], self._floor)
         else:
-            self.covariance[_TARGETS, _TARGETS] = np.maximum(
-                variances[_TARGETS], self._bounds
-            )  # Eq 16
+            # This is Fan's Eq 16.
+            self.covariance[_TARGETS, _TARGETS] = np.maximum(variances[_TARGETS], self._bounds)

@@ -297,6 +297,26 @@ def named_topics(selection: Selection) -> dict[str, str | Path]:
 
 def without_effect(selection: Selection, source: Source) -> Iterator[str]:
     """The only place that says which of the options that select data do nothing."""
+    yield from _topics_without_effect(selection, source)
+    is_table = not isinstance(source, bag.Bag | autopilot.AutopilotLog)
+    for names in column_lists.shadowed(selection, not is_table):
+        yield f"--columns {names:.80} has no effect, as an earlier list names that table."
+    for name in selection.without:
+        if name not in (*selection.files, *named_topics(selection), *source.left_out):
+            yield f"--without {name} has no effect, as no such aid would have been used."
+    for name in selection.instances:
+        if name in selection.without or not _has_instances(name, selection, source):
+            yield f"--instance {name} has no effect, as no table or autopilot's log gives that."
+
+
+def _has_instances(name: str, selection: Selection, source: Source) -> bool:
+    """Whether this sensor comes from a table or an autopilot's log, which may hold several."""
+    if name in selection.files or (name == "imu" and not isinstance(source, bag.Bag)):
+        return True
+    return isinstance(source, autopilot.AutopilotLog) and name in source.taken
+
+
+def _topics_without_effect(selection: Selection, source: Source) -> Iterator[str]:
     is_bag, is_log = isinstance(source, bag.Bag), isinstance(source, autopilot.AutopilotLog)
     for name in named_topics(selection):
         aid = AIDS[name]
@@ -311,13 +331,3 @@ def without_effect(selection: Selection, source: Source) -> Iterator[str]:
         )
     if selection.imu_topic and is_log:
         yield "--imu-topic has no effect on an autopilot's log; give --instance imu=N."
-    for names in column_lists.shadowed(selection, is_bag or is_log):
-        yield f"--columns {names:.80} has no effect, as an earlier list names that table."
-    for name in selection.without:
-        if name not in (*selection.files, *named_topics(selection), *source.left_out):
-            yield f"--without {name} has no effect, as no such aid would have been used."
-    for name in selection.instances:
-        in_a_table = name in selection.files or (name == "imu" and not is_bag)
-        in_the_log = isinstance(source, autopilot.AutopilotLog) and name in source.taken
-        if name in selection.without or not (in_a_table or in_the_log):
-            yield f"--instance {name} has no effect, as no table or autopilot's log gives that."

@@ -35,9 +35,8 @@ _AGAIN_S = 30.0  # a heavy one, while there is a reason
 _SELDOM_S = BRIEF_S  # a light one, with no reason
 _SLOWING = 8.0  # An open question is tested again once its data have grown by one part in this.
 _PULLED = 3.0  # Sound readings seldom move the position by so many of its sigmas within a minute.
-_LEVELLED = math.radians(
-    0.4
-)  # A larger tilt moves a 10 m mast by more than a tape measure's error.
+# A larger tilt moves a 10 m mast by more than a tape measure's error.
+_LEVELLED = math.radians(0.4)
 _ROUNDING_SAMPLES = 3000  # So many give a spectrum of five octaves.
 
 

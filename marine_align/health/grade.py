@@ -41,9 +41,8 @@ _MEMS = Sensor.from_data_sheet(*GRADES["mems"], *STABILITIES["mems"])
 _STILL_SPAN = 20  # epochs in each mean, on a still base
 _STILL_SPANS = 6  # So many means give their own scatter.
 _STILL_TILT = 1e-4  # radians: Nothing afloat tilts less.
-_STILL_SHARE = (
-    0.15  # A base that settles turns about as much as it tilts, and not several times more.
-)
+# A base that settles turns about as much as it tilts, and not several times more.
+_STILL_SHARE = 0.15
 _STILL_SIGMAS = 6.0  # Student's t for so few means, at one in five hundred
 _CREEPS = 2.0 * DEG_PER_H  # A faster turn may be the base's own, as on a turntable.
 _QUIET_HZ = 1.4  # No hull rocks faster than this.

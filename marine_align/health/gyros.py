@@ -34,9 +34,8 @@ _ANY_MEMS_NOISE = 5.0 * DEG_PER_SQRT_H  # Nor is any so noisy.
 _ANY_SEA = 2.0  # m/s: No sea moves a hull faster, as an RMS.
 _NOISY = 0.1  # m/s: A MEMS gyro's noise looks like this much motion.
 # Log likelihoods. A hull's sway is in step with its roll, so they are higher than chance alone needs.
-_DECISIVE = (
-    30.0  # A mistake that fits this much better is named, and one this much worse is ruled out.
-)
+# A driver's mistake that fits this much better is named, and one this much worse is ruled out.
+_DECISIVE = 30.0
 _CLEAR = 12.0  # This is enough to name it, once something is known to be wrong.
 _LIKELY = 4.0  # This is enough to hold aligned back.
 _NO_WORSE = 2.0  # If the Earth's rate bears it out, it may fit this much worse.
@@ -46,9 +45,8 @@ _FAR_MORE = 5.0  # So many times the motion that a mistake's fit leaves is not t
 _SPINS = 20.0  # times the Earth's rate: a third of what degrees for radians make of it
 _SHOWN = 2.5  # A rate of so many sigmas is taken to be real,
 _SIGMAS = 4.0  # and one that is so many from the Earth's is not the Earth's.
-_POLEMOST = (
-    0.15  # With no latitude, the Earth's level rate is at least this share of it, as at 81°.
-)
+# With no latitude, the Earth's level rate is at least this share of it, as at 81°.
+_POLEMOST = 0.15
 _SCALE = 0.04  # A latitude that is some degrees off changes that rate by this share.
 _LEFT = 0.3  # A bias explains the turning, or the motion, if it leaves less than this share.
 _LEAN = 0.3  # In a hard turn the force leans from the axis by up to this many radians.

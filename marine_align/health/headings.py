@@ -25,9 +25,8 @@ _NEW_S = 30.0  # A compass that has been used for less than this is reviewed at 
 _UNCHECKED_S = BRIEF_S / 4.0  # and then this often, so as not to miss the first turn.
 _LINEAR = math.radians(10.0)  # The filter can estimate an offset of up to this by itself.
 _APART = math.radians(0.3)  # Two sound compasses may differ by this much, beside their sigmas.
-_STUCK = math.radians(
-    0.7
-)  # A compass that rounds to half a degree moves if the vessel yaws this much.
+# Even a compass that rounds to half a degree moves if the vessel yaws this much.
+_STUCK = math.radians(0.7)
 _LOST = math.radians(0.5)  # A smaller lost angle cannot pass for a deviation.
 _LEVEL = math.radians(2.0)  # The error of an azimuth from a smaller tilt is negligible.
 _ALIKE = 5.0  # A lag alone can make either sense of turning fit so many times better.
@@ -37,14 +36,12 @@ class Compasses:
     """For one attempt."""
 
     def __init__(self) -> None:
-        self.unfelt: Hypothesis | None = (
-            None  # It stands until the gyros are seen to follow a turn.
-        )
+        # A turn that the gyros missed. It stands until they are seen to follow one.
+        self.unfelt: Hypothesis | None = None
         self.felt = False  # whether they have been
         self._times = Timetable()
-        self._borne_out: dict[
-            str, float
-        ] = {}  # when a manoeuvre last showed each to be about right
+        # When a manoeuvre last showed each compass to be about right.
+        self._borne_out: dict[str, float] = {}
         # Those that have shown a deviation, which only a setting mends.
         self._magnetic: set[str] = set()
         self._parted: dict[str, list[Hypothesis]] = {}
@@ -78,17 +75,24 @@ class Compasses:
         return due or is_new or worse or view.strained or bool(view.refusals())
 
     def _review(self, kind: type[Compass], view: View, past: Past) -> list[Hypothesis]:
-        settings, case = view.context.settings, view.cases.get(kind.name)
+        settings = view.context.settings
         leg = _recent_leg(kind, view, past)
         found = kind.azimuths(leg, view.context) if leg else None
         if leg is None or found is None or len(found.times) < _FEWEST:
             return []
-        is_mirrored = _sense(found) < -DECISIVE
-        if kind.only_checked(settings):
-            mistake = kind.mirrored(settings) if is_mirrored else _parted(kind, found, view, past)
-            return _accused(kind, "parted", mistake)
+        if not kind.only_checked(settings):
+            return self._review_as_an_aid(kind, found, leg, view, past)
+        if _is_mirrored(found):
+            return _accused(kind, "parted", kind.mirrored(settings))
+        return _accused(kind, "parted", _parted(kind, found, view, past))
+
+    def _review_as_an_aid(
+        self, kind: type[Compass], found: Azimuths, leg: Leg, view: View, past: Past
+    ) -> list[Hypothesis]:
+        """Of a compass that steers the filter, unlike one that is only checked against it."""
+        settings, case = view.context.settings, view.cases.get(kind.name)
         is_misread = case is not None and case.cause.fault == "misread"
-        if is_mirrored:
+        if _is_mirrored(found):
             return [] if is_misread else _accused(kind, "misread", kind.mirrored(settings))
         if mistake := self._deviation(kind, view, past):
             self._magnetic.add(kind.name)
@@ -183,6 +187,10 @@ def _recent_leg(kind: type[Compass], view: View, past: Past, span: int = _SPAN) 
         # the very turns that would expose it. The mean force is a safer vertical.
         navigator.nav_from_start = start.levelled(epochs, navigator.calibration)
     return Leg(navigator, epochs)
+
+
+def _is_mirrored(found: Azimuths) -> bool:
+    return _sense(found) < -DECISIVE
 
 
 def _sense(found: Azimuths) -> float:

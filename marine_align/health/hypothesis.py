@@ -17,9 +17,8 @@ DECISIVE = 10.0  # 20,000 to 1, which a test that runs every few seconds passes 
 
 AGREEMENT_S = 20.0  # An aid that fits for so long, over several waves, is taken to agree.
 BRIEF_S = 3.0 * AGREEMENT_S  # Multipath passes within this, and so does a boat's turn.
-SETTLING_S = (
-    160.0  # A gyrocompass has found north by then. Earlier, a wrong heading explains anything.
-)
+# A gyrocompass has found north by then. Earlier, a wrong heading explains anything.
+SETTLING_S = 160.0
 LONGEST_S = 600.0  # The epochs are kept for so long, so no test can wait for more.
 
 NEAR_M = 100.0  # A sound receiver can jump this far, as its satellites change.

@@ -11,9 +11,8 @@ from marine_align.health.likelihood_ratio import Explanation
 from marine_align.health.view import FEW, Search, View
 
 _LOOK_BACK_S = 40.0  # A drift can run for so long before the gate refuses a reading.
-_LONGEST_TEST_S = (
-    180.0  # The cost grows with the square of the span, and is about a second for this.
-)
+# The cost grows with the square of the span, and is about a second for this.
+_LONGEST_TEST_S = 180.0
 _FEWEST_READINGS = 8  # that the test must hold of a rare aid
 _SLOWEST_CURRENT = 0.05  # m/s: Less is within a log's own errors.
 _FASTEST_CURRENT = 3.0  # m/s, as in a tidal race

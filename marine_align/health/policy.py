@@ -34,9 +34,8 @@ _OVERWHELMING = 25.0  # log odds that no error of an aid has been seen to give a
 _TELLING_S = 10.0  # A step and a bend look alike for about so long.
 _UNDECIDED_S = 35.0  # By then they differ as much as they ever will, and a clear lead has to do.
 _UNMODELLED = 0.05  # the share of its log odds that a fault may lose by not having the exact shape
-_BEYOND_EARTH = (
-    5e-4  # rad/s: seven times the Earth's rate, so no wrong heading can look like this bias
-)
+# This is seven times the Earth's rate, in rad/s, so no wrong heading can look like such a bias.
+_BEYOND_EARTH = 5e-4
 _ANY_MEMS_BIAS = math.radians(5.0)  # rad/s: the whole bias of the worst real gyros
 _DRIVER_SEARCH_S = 100.0  # After a start, the search for a driver's mistake can take so long.
 _WANDERS = 0.15  # m/s: A sound receiver's error can change this fast.
@@ -343,6 +342,13 @@ def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
         return [(Do.HOLD, misfit)]
     if misfit.fault != "misfit":
         return [(Do.REPORT, misfit)]
+    return _with_no_known_cause(misfit, found, now)
+
+
+def _with_no_known_cause(
+    misfit: Hypothesis, found: Sequence[Hypothesis], now: Situation
+) -> list[Action]:
+    """The aids are doubted first. Only then is the IMU taken to be worse than declared."""
     if now.early and now.in_use:
         return [(Do.HOLD, misfit)]  # Among so few readings, one wild one can cause it.
     trusted = [one for one in found if one.suspect in now.in_use and one.suspect not in now.widened]

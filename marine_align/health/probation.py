@@ -26,9 +26,8 @@ from marine_align.inertial.layout import POSITION
 _SIGMAS = 4.0  # Dead reckoning is hardly ever further off than so many of its sigmas.
 _HALF_EPOCH_S = 0.5
 _LASTING_S = 120.0  # A vessel has passed a pier by then, so what is left is a change of its own.
-_WAIT_S = (
-    3.0  # An aid that has sent no more readings after so long is a rare one, and one has to do.
-)
+# An aid that has sent no more readings after so long is a rare one, and one has to do.
+_WAIT_S = 3.0
 
 
 class Disagreement(NamedTuple):

@@ -10,12 +10,10 @@ class Uptake:
     def __init__(self) -> None:
         self.epochs = 0
         self.heard: set[str] = set()  # Their readings have reached an epoch.
-        self.weighed: set[str] = (
-            set()
-        )  # They have steered the estimate, or been accused of a fault.
-        self.idle_epochs = Counter[
-            str
-        ]()  # of fine alignment in which it was heard and not yet weighed
+        # They have steered the estimate, or been accused of a fault.
+        self.weighed: set[str] = set()
+        # By aid, the epochs of fine alignment in which it was heard and not yet weighed.
+        self.idle_epochs = Counter[str]()
 
     def note(
         self, heard: Collection[str], epochs: int, states: Callable[[], Mapping[str, str]] | None

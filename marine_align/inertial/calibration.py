@@ -18,9 +18,8 @@ from marine_align.inertial.frames import IDENTITY, Array
 
 SIZE = 12
 _SMALL_TURN = 3e-3  # rad: The order of turns that total less matters by under a second of arc.
-_MANY_SPANS = (
-    200  # Fewer are always multiplied, so that no output depends on how many are taken at once.
-)
+# Fewer are always multiplied, so that no output depends on how many are taken at once.
+_MANY_SPANS = 200
 
 
 def corrected(values: Array, calibration: Array) -> Array:

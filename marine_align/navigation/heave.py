@@ -66,10 +66,9 @@ _SWITCHES += np.diag(1.0 - _SWITCHES.sum(0))
 # more, since the first seconds of a dive can hardly be told from a wave.
 _LEANINGS = np.array([[1.5], [0.7]])
 
-_HEEDED = (
-    (0.0, 0.2, 1.1, 1.5),
-    (0.0, 1.0, 1.0, 0.0),
-)  # seconds into an epoch; the next innovation's share
+# The share of the foreseen innovation that is applied, at these seconds after an epoch's end.
+_FORESIGHT_S = (0.0, 0.2, 1.1, 1.5)
+_FORESIGHT_SHARES = (0.0, 1.0, 1.0, 0.0)
 
 Triple = tuple[float, float, float]
 
@@ -109,7 +108,7 @@ class Outlook(NamedTuple):
         left = np.maximum(self.duration - ages, 0.0)
         surprises = self.misses[:, None] + (risen + gained * left)
         surprises /= self.variances[:, None] + self.power * left**4
-        lower, slower = self.pulls.dot(surprises) * np.interp(ages, *_HEEDED)
+        lower, slower = self.pulls.dot(surprises) * np.interp(ages, _FORESIGHT_S, _FORESIGHT_SHARES)
         return height + (rate - bias * ages / 2.0) * ages + risen - lower + slower * left
 
 
@@ -130,9 +129,8 @@ class Heave:
         # A filter is its covariance with its state as a last column, so one product moves both.
         self.prior = np.column_stack([np.diag(sigmas**2), -lever * np.eye(_SIZE)[HEIGHT]])
         self.weights, self._lever = _FIRST_WEIGHTS, lever
-        self._excess: float | None = (
-            None  # of the point's mean rate in an epoch over the IMU's last
-        )
+        # By how much the point's mean rate of climb in an epoch exceeds the IMU's last one.
+        self._excess: float | None = None
         self._model = _Model(sensor, self._waves.sea, duration)
         self._predict(np.tile(self.prior, (len(_MODES), 1, 1)))
 

@@ -129,7 +129,8 @@ def compare(name: str, track: Array, reference: Array, removed: Removed) -> Comp
     )
     lacking = tuple(np.array(FIELDS)[given & ~have].tolist())
 
-    stamps, chunks = reference[:, 0] - late * removed.time_offset, []
+    stamps = reference[:, 0] - (late if removed.time_offset else 0.0)
+    chunks = []
     for at in range(0, len(stamps), _CHUNK):
         (values, aligned), theirs = (
             ours.at(stamps[at : at + _CHUNK]),

@@ -75,9 +75,8 @@ class Wanted:
     load_state: Path | None = None
     keeps_state: bool = False
     sbet_time: str = "gps"
-    points: Mapping[str, Vector] = field(
-        default_factory=dict
-    )  # by name; each gets a table and a trajectory
+    # Further points of the vessel, by name. Each gets a table and a trajectory.
+    points: Mapping[str, Vector] = field(default_factory=dict)
 
 
 def open_recording(

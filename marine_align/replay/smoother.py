@@ -243,7 +243,7 @@ class Smoother:
         apart = (
             live.turned_from(last) if context.sensor.sees_north or live.time == last.time else 0.0
         )
-        sigma = max(last.heading_sigma, live.heading_sigma, apart) * tracker.oriented
+        sigma = max(last.heading_sigma, live.heading_sigma, apart) if tracker.oriented else 0.0
         along = covariance[HEADING] / covariance[HEADING, HEADING]
         extra = max(sigma**2 - covariance[HEADING, HEADING], 0.0)
         return self._links[-1].link.believed, covariance + extra * np.outer(along, along)

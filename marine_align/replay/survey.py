@@ -24,9 +24,8 @@ _COMPARED = (
 
 
 class Survey(NamedTuple):
-    residuals: dict[
-        str, Array
-    ]  # by aid, rows of a stamp and its readings less the smoothed trajectory
+    # By aid, rows of a stamp and its readings less the smoothed trajectory.
+    residuals: dict[str, Array]
     live: Comparison  # the smoothed answer less the live one, while that was aligned
     span: tuple[float, float] | None  # the first and the last stamp that an SBET holds
     gaps: list[Gap]  # between those

@@ -41,6 +41,13 @@ _PARAMETERS = {
 }
 
 
+def _settings_of_aids() -> dict[str, str]:
+    """The nodes' settings that say how a message is read, each with the player's name for it."""
+    return {
+        name: name.replace(".", "_") for aid in aid_formats.with_topics() for name in aid.settings
+    }
+
+
 class Player(Node):  # type: ignore[misc]
     def __init__(self, **options: Any) -> None:
         super().__init__(progress.PLAYER, **options)
@@ -58,34 +65,13 @@ class Player(Node):  # type: ignore[misc]
 
     def run(self) -> None:
         """Play the recording that the parameters name."""
-        aids, parameters = aid_formats.with_topics(), dict(_PARAMETERS)
-        for aid in aids:
-            parameters[aid.name] = "", f"A file to play, as for {aid.file_flag}."
-            parameters[aid.option] = "", f"The recording's topic, as for {aid.flag}."
-        names = {name: name.replace(".", "_") for aid in aids for name in aid.settings}
-        for name, ours in names.items():
-            parameters[ours] = "", f"The nodes' {name}."
-        given = {
-            name: self.declare_parameter(
-                name, default, ParameterDescriptor(description=text, dynamic_typing=True)
-            ).value
-            for name, (default, text) in parameters.items()
-        }
+        given = self._declare_parameters()
         path, speed = given["bag"], given["rate"]
         if not path or not isinstance(speed, int | float) or not speed >= 0.0:
             raise MarineAlignError("play_recording needs a bag, and a rate of 0 or more")
-        values = {name: given[ours] for name, ours in names.items() if given[ours]}
-        self.settings = Settings.of(values)
-        selection = Selection(
-            given["imu_topic"] or None,
-            {aid.name: Path(given[aid.name]).expanduser() for aid in aids if given[aid.name]},
-            {aid.name: given[aid.option] for aid in aids if given[aid.option]},
-            joints=True,
-            settings=self.settings,
-            transforms=inbox.type_of(messages.TF) is not None,
-            columns=[names for names in given["columns"].split(";") if names],
-        )
-        recording = Recording(Path(path).expanduser(), selection, inbox.deserialize)
+        names = _settings_of_aids()
+        self.settings = Settings.of({name: given[own] for name, own in names.items() if given[own]})
+        recording = Recording(Path(path).expanduser(), self._selection(given), inbox.deserialize)
         for name, value in recording.stated.items():
             self.get_logger().info(f"By what the files state, the nodes need {name} to be {value}.")
         self.get_logger().info(
@@ -100,6 +86,33 @@ class Player(Node):  # type: ignore[misc]
         self.get_logger().info(f"Played {path} to its end.")
         while not self.stopped():
             time.sleep(0.1)
+
+    def _declare_parameters(self) -> dict[str, Any]:
+        """Returns their values."""
+        parameters = dict(_PARAMETERS)
+        for aid in aid_formats.with_topics():
+            parameters[aid.name] = "", f"A file to play, as for {aid.file_flag}."
+            parameters[aid.option] = "", f"The recording's topic, as for {aid.flag}."
+        for name, own in _settings_of_aids().items():
+            parameters[own] = "", f"The nodes' {name}."
+        return {
+            name: self.declare_parameter(
+                name, default, ParameterDescriptor(description=text, dynamic_typing=True)
+            ).value
+            for name, (default, text) in parameters.items()
+        }
+
+    def _selection(self, given: dict[str, Any]) -> Selection:
+        aids = aid_formats.with_topics()
+        return Selection(
+            given["imu_topic"] or None,
+            {aid.name: Path(given[aid.name]).expanduser() for aid in aids if given[aid.name]},
+            {aid.name: given[aid.option] for aid in aids if given[aid.option]},
+            joints=True,
+            settings=self.settings,
+            transforms=inbox.type_of(messages.TF) is not None,
+            columns=[names for names in given["columns"].split(";") if names],
+        )
 
     def wait_for_listeners(self, names: Iterable[str], stopped: Callable[[], bool]) -> None:
         """A node reports only once it has discovered the player and all its topics."""

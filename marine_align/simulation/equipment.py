@@ -36,9 +36,8 @@ class Sea:
     slow_heave_rms_m: float = 0.0  # at the same periods as the surge
     slow_period: float = 90.0
     slow_spread: float = 0.5
-    rougher: tuple[float, float] | None = (
-        None  # from this time on, the waves are this many times higher
-    )
+    # From this time on, the waves are this many times higher.
+    rougher: tuple[float, float] | None = None
     wake: tuple[float, float, float] | None = None  # begins, lasts, metres out and back
     slams: Slams | None = None
 
@@ -53,9 +52,8 @@ class Imu:
     wander: float = 0.0  # of the biases, in sigmas, correlated over 20 min
     dither_arcsec: float = 0.0
     vibration_mps2: float = 0.0
-    quantum: tuple[float, float] | None = (
-        None  # angle and velocity of one pulse; the rest carries over
-    )
+    # The angle and the velocity of one pulse. The remainder carries over to the next sample.
+    quantum: tuple[float, float] | None = None
     rounded_rad_per_s: float = 0.0  # the rates are rounded to this, and the rest is lost
     outward_rad_per_s: float = 0.0  # roll and pitch rates read this much too large, either way
     turntable_deg_per_s: tuple[float, ...] = ()  # about z, then about x

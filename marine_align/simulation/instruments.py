@@ -97,8 +97,9 @@ class Receiver(Instrument):
         self._arm = np.add(scenario.imu.arm_m, gnss.antenna_arm_m)
         kinds = gnss.spells_m or (gnss.sigma_m,)
         self._slow = [Markov(self._noise, 3, gnss.interval_s, gnss.correlation_s) for _ in kinds]
-        for slow in self._slow * gnss.smooth:
-            slow.smooth()
+        if gnss.smooth:
+            for slow in self._slow:
+                slow.smooth()
         count = math.ceil(scenario.duration / _SPELL_S[0]) + 1
         self._spell_ends = self._chance.uniform(*_SPELL_S, count).cumsum()
         self._sigmas, self._kinds = np.array(kinds), self._chance.integers(len(kinds), size=count)

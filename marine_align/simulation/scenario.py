@@ -46,10 +46,8 @@ class Scenario:
     recorded: Array | None = field(default=None, compare=False)
     # Seconds and degrees bow down, for a vehicle that goes where it points and leaves the waves behind.
     slopes: tuple[tuple[float, float], ...] = ()
-    helm: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # RMS wander of the speed, as a share, and of the course in degrees
+    # The RMS wander of the speed, as a share, and of the course in degrees.
+    helm: tuple[float, float] = (0.0, 0.0)
     compass: Compass | None = None
     gauge: Gauge | None = None
     usbl: Gnss | None = None

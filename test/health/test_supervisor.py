@@ -220,9 +220,8 @@ def test_a_verdict_on_the_sensor_is_withdrawn_unless_it_left_a_bias(bias_too, cl
     def noisy_for_a_while(scene):
         rows = slice(scene.row, scene.row + 20 * 60)
         scene.block.gyro[rows] += scene.rng.normal(0.0, np.radians(0.08 / 60) * 20**0.5, (1200, 3))
-        scene.block.gyro[scene.row :, 0] += np.radians(
-            bias_too / 3600
-        )  # east, where it cannot be seen
+        # east, where it cannot be seen
+        scene.block.gyro[scene.row :, 0] += np.radians(bias_too / 3600)
 
     outcome = faults.spoilt(case, 1, noisy_for_a_while, 300.0)
     assert "sensor_worse_than_declared" in ever(outcome)

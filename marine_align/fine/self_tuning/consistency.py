@@ -41,7 +41,8 @@ class Consistency:
             self._past = [*self._past, estimate][-_KEPT:]
         least = self._least_sigma * math.exp((self._raised_at - now) / _FADING_S)
         broken = (moved / 2.0 for moved, past in moves if moved > _BROKEN * past.heading_sigma)
-        self._least_sigma, self._raised_at = max([least, *broken]) * unaided, now
+        self._least_sigma = max([least, *broken]) if unaided else 0.0
+        self._raised_at = now
         return self.widened(estimate)
 
     def widened(self, estimate: Estimate) -> Estimate:

@@ -18,6 +18,7 @@ from marine_align.inertial.layout import CALIBRATION, EARTH_RATE, HEADING
 _GRID_STEP = math.radians(0.05)
 _GRID = np.arange(-math.radians(88.0), math.radians(88.0), _GRID_STEP)
 _RATES = earth.RATE * np.column_stack([np.cos(_GRID), np.sin(_GRID)])
+_OTHER_HEMISPHERE = 4.0  # The other hemisphere must fit better by this chi-squared: two sigmas.
 _KEPT = slice(0, CALIBRATION.stop)
 _CELL = np.eye(2) * (earth.RATE * _GRID_STEP / 4.0) ** 2
 
@@ -95,7 +96,7 @@ def latitude_of(rate: Array, covariance: Array, assumed: float) -> tuple[float, 
     unless the data speak against it."""
     misses = _RATES - rate
     squares = (misses * np.linalg.solve(covariance + _CELL, misses.T).T).sum(1)
-    best = np.argmin(squares + 4.0 * (_GRID * assumed < 0.0))
+    best = np.argmin(squares + np.where(_GRID * assumed < 0.0, _OTHER_HEMISPHERE, 0.0))
     return float(_GRID[best]), float(squares[best])
 
 

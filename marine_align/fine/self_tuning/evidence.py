@@ -33,9 +33,8 @@ class Evidence(NamedTuple):
     instruments: tuple[str, ...]  # those in use now
     speaking: tuple[str, ...]  # and those whose readings are refused, too
     aided: bool  # whether any has observed the motion
-    installation: Mapping[
-        str, Mapping[str, Array]
-    ]  # by aid, its blocks of states: arm, lag and the like
+    # By aid, its blocks of states: arm, lag and the like.
+    installation: Mapping[str, Mapping[str, Array]]
     moored: float  # the chance that the vessel lies at a berth
     speed: float  # that it is surely making, without its waves and its surge
     latitude: float  # that the filter uses

@@ -52,7 +52,8 @@ def apply(tracker: "Tracker", closed: bool, reviewing: bool) -> Array:
     changes slowly. It is fed back, to linearise their models anew, only when the filter is `reviewing`.
     """
     state, bank, navigator = tracker.belief.state, tracker.bank, tracker.navigator
-    heading = state[HEADING] * tracker.oriented  # With no north, it is not in the model.
+    # With no north, the heading is not in the model.
+    heading = state[HEADING] if tracker.oriented else 0.0
     moved, change = np.zeros(len(state)), np.zeros((len(state), len(state)))
     # The reset below turns the velocity's correction by the heading error h, and leaves that as a new
     # error. With h over a radian it would grow at each step, so the correction is damped by 1 + h².

@@ -35,7 +35,9 @@ from marine_align.fitting.window import Window
 from marine_align.inertial import UP, Epoch, Estimate, frames
 
 _CONVERGED = 10.0  # log evidence by which a pass far from its reference may flatter itself
-_REFUSED = 12.0  # log evidence
+_REFUSED = (
+    12.0  # the log evidence that a refused reading costs, which is about what the gate allows
+)
 _UNAIDED_S = 30.0
 _FITS = 6.0  # chi-squared of the Earth's rate, below which no other heading need be tried
 _SHOWS_WANDER = 100  # epochs: about the correlation time of a receiver's slow error
@@ -300,4 +302,5 @@ def _merit(forward: ForwardPass) -> float:
     tracker = forward.tracker
     refused = sum(len(one.refused + one.outliers + one.lapse) for one in tracker.usage.values())
     price = _REFUSED * (refused + len(tracker.overruled))
-    return tracker.belief.log_evidence + _CONVERGED * feedback.is_near_reference(tracker) - price
+    bonus = _CONVERGED if feedback.is_near_reference(tracker) else 0.0
+    return tracker.belief.log_evidence + bonus - price

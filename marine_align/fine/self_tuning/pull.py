@@ -11,9 +11,8 @@ import numpy as np
 from marine_align.inertial import Array
 
 _MEMORY_S = 60.0  # A fault that lasts longer has been named by then, or cannot be.
-_COVERED = (
-    3.0  # The whole pull is kept within so many sigmas, which leaves room for the usual error.
-)
+# The whole pull is kept within so many sigmas, which leaves room for the usual error.
+_COVERED = 3.0
 
 
 def summed(pull: Array, correction: Array, before: Array, after: Array, seconds: float) -> Array:

@@ -1,5 +1,9 @@
-"""Whether the vessel has way on. A berth holds until something shows way, and again once the
-vessel is seen to stop."""
+"""Whether the vessel has way on, which is the sailor's word for a steady velocity.
+
+The members estimate that velocity freely; a berth is the assumption that it is zero. The berth ends
+when the aids show that it is not, or a member with no mooring leads with a clear velocity. It holds
+again once a moored member leads and an aid has seen the vessel stop.
+"""
 
 import math
 
@@ -24,7 +28,7 @@ _STOPPED = 0.06  # m/s: the sigma within which a stop can be seen
 
 def review(berth: Berth, bank: Bank, best: int, kinds: Array, shown: bool, settled: bool) -> Bank:
     """Returns the bank to go on with. Its members are of these `kinds`, and `best` leads; `shown` says that an
-    instrument shows way. Until the heading has `settled`, its error feigns speed."""
+    instrument shows way. Until the heading has `settled`, its error looks like speed."""
     assumed, steady = berth.assumed, IS_STEADY[kinds[best]]
     square, variance = _velocity(bank, best, WAY if steady else SURGE_RATE)
     quick = math.hypot(*bank.states[best, SURGE_RATE]) > LINEAR / 2.0
@@ -55,8 +59,8 @@ def untested(berth: Berth, bank: Bank, best: int) -> float:
 
 
 def fork_variance(berth: Berth, kind: int) -> float:
-    """Of the way of a member that has forgotten it."""
-    return FASTEST**2 * berth.under_way * IS_STEADY[kind]
+    """The variance with which a restarted member begins to find the steady velocity anew."""
+    return FASTEST**2 if berth.under_way and IS_STEADY[kind] else 0.0
 
 
 def speed(berth: Berth, bank: Bank, weights: Array, steady: Array) -> float:

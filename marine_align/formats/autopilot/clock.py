@@ -6,9 +6,8 @@ import numpy as np
 
 from marine_align.inertial import Array
 
-_SHOWS_DRIFT_S = (
-    120.0  # Over less, the fixes' jitter would hide the drift of the autopilot's clock.
-)
+# Over less, the fixes' jitter would hide the drift of the autopilot's clock.
+_SHOWS_DRIFT_S = 120.0
 _MOST_DRIFT = 3e-4  # No crystal is further off.
 _FURTHEST_S = 0.5  # A receiver's time that is further from the line is wrong, as before a leap second is known.
 

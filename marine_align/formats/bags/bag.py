@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,12 @@ _WAYS_ROUND = {
 }
 
 
+def _from_cdr(deserialize: Deserialize | None, payload: bytes, kind: str) -> Any:
+    if deserialize is None or kind in types.OWN_DEFINITIONS:
+        return types.from_cdr(payload, kind)
+    return deserialize(payload, kind)
+
+
 class Bag:
     units: Mapping[str, str] = {}
     remarks: Sequence[Finding] = ()
@@ -47,14 +54,8 @@ class Bag:
         self._storages = self._files.storages
         self._topics = {name: kind for one in self._storages for name, kind in one.topics.items()}
         self._encodings = {n: kind for one in self._storages for n, kind in one.encodings.items()}
-
-        def from_cdr(payload: bytes, kind: str) -> Any:
-            if deserialize is None or kind in types.OWN_DEFINITIONS:
-                return types.from_cdr(payload, kind)
-            return deserialize(payload, kind)
-
         self._decoders = {
-            "cdr": Decoder(from_cdr, True, wanted.settings),
+            "cdr": Decoder(partial(_from_cdr, deserialize), True, wanted.settings),
             "ros1": Decoder(types.from_ros1, False, wanted.settings),
         }
         self._decoder = self._decoders["cdr"]
@@ -64,6 +65,20 @@ class Bag:
             if (name := wanted.topics.get(aid.name, "none")) != "none"
             if aid.name not in wanted.files
         }
+        self._imu, self.reference_topic = self._find_imu_and_reference(wanted)
+        self._reference_named = bool(wanted.reference_topic)
+        self.unused_topics: dict[str, list[str]] = {}
+        self._find_aids([*wanted.topics, *wanted.files])
+        automatic = (
+            aid for aid in aid_formats.with_topics() if aid.automatic and aid.name in wanted.without
+        )
+        self.left_out = [aid.name for aid in automatic if self._of_kinds(aid.kinds)]
+        self._static = self._static_topics() if wanted.transforms else {}
+        self._static_ranks: dict[str, int] = {}  # by frame, of the topic that has placed it
+        self._joints = self._of_kinds((JOINTS,)) if wanted.joints else []
+
+    def _find_imu_and_reference(self, wanted: Selection) -> tuple[str, str | None]:
+        """Their topics. Both may be of the type Imu, so they are told apart by name."""
         # No aid is a reference too, as it would only be compared with itself.
         named = [
             name
@@ -73,23 +88,13 @@ class Bag:
         given = wanted.reference_topic and self._named(
             tuple(messages.REFERENCES), wanted.reference_topic, "--reference-topic"
         )
-        self._imu = imu = self._find_imu(wanted.imu_topic, [*named, given, *self._aids.values()])
+        imu = self._find_imu(wanted.imu_topic, [*named, given, *self._aids.values()])
         if given == imu:
             raise MarineAlignError(
                 f"{imu} is the input, so it cannot be its own reference; give another --reference-topic"
             )
-        self._reference_named = bool(given)
         named = [name for name in named if name != imu and wanted.reference]
-        self.reference_topic = given or min(named, default=None)
-        self.unused_topics: dict[str, list[str]] = {}
-        self._find_aids([*wanted.topics, *wanted.files])
-        automatic = (
-            aid for aid in aid_formats.with_topics() if aid.automatic and aid.name in wanted.without
-        )
-        self.left_out = [aid.name for aid in automatic if self._of_kinds(aid.kinds)]
-        self._static = self._static_topics() if wanted.transforms else {}
-        self._static_ranks: dict[str, int] = {}  # by frame, of the topic that has placed it
-        self._joints = self._of_kinds((JOINTS,)) * wanted.joints
+        return imu, given or min(named, default=None)
 
     @property
     def progress(self) -> float:

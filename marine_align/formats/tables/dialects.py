@@ -96,10 +96,8 @@ def _rtklib(header: re.Match[str], ellipsoidal: bool) -> Dialect:
             time -= _JAPAN_S
         if in_minutes:
             cells[:6] = ("{}°{}'{}″".format(*cells[at : at + 3]) for at in (0, 3))
-        height, valid = (
-            cells[2] * ellipsoidal,
-            "".join(cells[3:4]) not in ("0", _RTKLIB_DEAD_RECKONED),
-        )
+        height = cells[2] if ellipsoidal else ""
+        valid = "".join(cells[3:4]) not in ("0", _RTKLIB_DEAD_RECKONED)
         sigmas = [cells[at] if has_sigmas else "" for at in (5, 6, 7)]
         return ",".join([repr(time), *cells[:2], height, *sigmas, str(int(valid))])
 

@@ -31,7 +31,9 @@ def logged(prefix: str) -> tuple[float, float]:
     except (ValueError, MarineAlignError):
         pass  # as for a date whose day could be its month
     if clock := _TIME_OF_DAY.search(prefix):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "P") if clock[4] else int(clock[1])
+        hour = int(clock[1])
+        if clock[4]:
+            hour = hour % 12 + (12 if clock[4] == "P" else 0)
         return math.nan, 3600.0 * hour + 60.0 * int(clock[2]) + float(clock[3].replace(",", "."))
     # Any other number, as of a port, is smaller than a time.
     numbers = [float(number.replace(",", ".")) for number in _NUMBER.findall(prefix)]
