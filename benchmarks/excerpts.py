@@ -11,7 +11,6 @@ class Excerpt(NamedTuple):
     columns: Mapping[int, str] = {}  # by place, its heading; empty takes the text as it is
     rows: Mapping[str, str] = {}  # by its first cell, a new first cell; empty takes all
     has_limits: bool = False  # whether a figure has our target behind it, in brackets
-    page: str = "results.md"
 
 
 _BERTHS = {
@@ -90,9 +89,6 @@ EXCERPTS = {
         True,
     ),
     "heave": Excerpt({0: "the sea", 1: "from 30 to 120 s", 2: "from 300 s on", 6: "smoothed"}),
-    "changes of depth": Excerpt(
-        {0: "", 1: "RMS", 2: "worst", 3: "beyond 5 sigma for", 4: "smoothed, RMS"}
-    ),
     "random missions": Excerpt({0: "", 1: "found"}),
     "fault fleet": Excerpt({0: "", 1: "found"}),
     "slow lies": Excerpt(),
@@ -111,8 +107,4 @@ EXCERPTS = {
     "memory": Excerpt(),
     "autopilot": Excerpt(),
     "live load": Excerpt({0: "", 1: "found"}),
-    "papers": Excerpt(
-        {0: "case", 1: "method", 2: "figure", 3: "paper", 4: "ours"}, page="methods.md"
-    ),
-    "real laser": Excerpt({0: "method", 1: "from PSINS's heading"}, page="methods.md"),
 }

@@ -29,7 +29,7 @@ def publish(name: str, text: str) -> None:
     """Print it whole, and put into the manual what that takes of it."""
     print(f"\n{name}:\n\n{text}\n", flush=True)
     if excerpt := EXCERPTS.get(name):
-        page = DOCS / excerpt.page
+        page = DOCS / "results.md"
         page.write_text(with_part(page.read_text(), name, _cut(text, excerpt)))
 
 

@@ -40,8 +40,8 @@ def anchors_of(page):
 
 
 def test_every_excerpt_of_a_benchmark_is_in_the_manual():
-    for name, excerpt in EXCERPTS.items():
-        assert f"<!-- {name} -->\n| " in (ROOT / "docs" / excerpt.page).read_text(), name
+    for name in EXCERPTS:
+        assert f"<!-- {name} -->\n| " in (ROOT / "docs" / "results.md").read_text(), name
 
 
 def examples(language):
@@ -65,7 +65,7 @@ def commands_of(page):
 
 
 @pytest.mark.parametrize("page", [*filter(commands_of, PAGES)], ids=lambda page: page.stem)
-@pytest.mark.long_but("README", "replay", "commissioning", "survey")
+@pytest.mark.long_but("README", "replay", "survey")
 def test_the_manuals_commands(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for command in commands_of(page):

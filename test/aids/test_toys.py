@@ -28,6 +28,7 @@ def write(path, header, rows):
 
 @pytest.mark.parametrize("faulty", [False, True], ids=["sound", "faulty"])
 @pytest.mark.parametrize("name", TOYS)
+@pytest.mark.long_but("tank-sound", "beacon-faulty", "radar-faulty")
 def test_it_runs_through_replay(name, faulty, cli, tmp_path, monkeypatch):
     module, fault = TOYS[name]
     register(module, monkeypatch)

@@ -16,6 +16,7 @@ IMU = Imu(rate_hz=25.0)
 NORTH = scenario("northbound_dvl", 300, imu=IMU)
 
 
+@pytest.mark.long
 def test_it_finds_the_logs_arm_mount_scale_and_lag():
     case = scenario("diving", 400, imu=IMU, log=Log(lag_s=0.15), gnss=Gnss(0.02))
     compass = compass_after(simulated(case), case.settings())

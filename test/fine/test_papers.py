@@ -100,7 +100,7 @@ def test_a_turntable_gives_the_vessels_attitude(speeds):
 
 
 @pytest.mark.parametrize("method", ["nakf", "ghf"])
-@pytest.mark.long_but("nakf")
+@pytest.mark.long
 def test_a_method_that_assumes_a_berth_is_not_believed_under_way(method):
     case = scenario("underway", 600, heading_deg=0.0, latitude_deg=60.0, imu=Imu(rate_hz=50.0))
     outcome = outcome_of(case, simulated(case), {"fine.method": method})

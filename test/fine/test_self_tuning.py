@@ -136,6 +136,7 @@ def test_the_expected_time_to_go():
     assert whole.time_to_go_s == 0
 
 
+@pytest.mark.long
 def test_aligned_falls_when_the_sigma_grows_and_does_not_flicker():
     case = scenario(
         "anchor", 1300, gnss=Gnss(0.02, lost_at_s=120.0), imu=Imu(GRADES["fog"][:4], rate_hz=25.0)

@@ -118,7 +118,7 @@ def test_the_smoother_keeps_a_bad_minute_local(name, stated):
 
 
 @pytest.mark.parametrize("name", returns.REAL)
-@pytest.mark.long_but("blueye_square")
+@pytest.mark.long
 def test_a_real_rovs_gyros_are_not_accused_once_they_have_followed_its_turns(name):
     needs_recordings()
     share, found = returns.played_for_real(name)

@@ -183,7 +183,7 @@ def test_a_smooth_spoof_is_told_from_a_failing_imu_by_a_second_aid():
 
 @pytest.mark.parametrize("log", [None, Log()], ids=["fixes", "both"])
 @pytest.mark.parametrize("deg_per_h", [3.0, 300.0])
-@pytest.mark.long_but("3.0-fixes")
+@pytest.mark.long_but("300.0-both")
 def test_a_gyro_that_fails_is_convicted_by_a_second_witness(deg_per_h, log):
     def fail(scene):
         scene.block.gyro[scene.row :] += np.radians(deg_per_h / 3600) * np.array([0.6, 0.6, 0.5])
@@ -213,7 +213,7 @@ def test_after_a_jolt_it_aligns_again_and_clears_the_imu():
 
 
 @pytest.mark.parametrize(("bias_too", "cleared"), [(0.0, True), (0.5, False)])
-@pytest.mark.long_but("0.0-True")
+@pytest.mark.long
 def test_a_verdict_on_the_sensor_is_withdrawn_unless_it_left_a_bias(bias_too, cleared):
     case = scenario("quay", 1300, imu=IMU, gnss=Gnss(0.05), heading_deg=90.0)
 

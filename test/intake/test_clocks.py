@@ -20,7 +20,7 @@ def clean():
 
 @pytest.mark.parametrize("fixes_too", [False, True])
 @pytest.mark.parametrize("step", [-(2.0**32) * 1e-6, -30.0, 18.0, 3600.0])
-@pytest.mark.long_but("-4294.967296-False", "18.0-True", "-30.0-False")
+@pytest.mark.long_but("-4294.967296-False", "18.0-True")
 def test_a_clock_that_steps_at_the_sensors_pace_costs_nothing(step, fixes_too):
     def stepped(scene):
         scene.block.stamps[scene.row :] += step

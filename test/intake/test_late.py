@@ -38,6 +38,7 @@ def test_a_late_fix_goes_in_at_its_stamp(interval, delay):
     assert late.heading_sigma_deg == pytest.approx(prompt.heading_sigma_deg, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_recording_gives_what_was_known_at_the_time_and_spare_time_changes_nothing():
     case = replace(CASE, gnss=Gnss(0.02, delay_s=(0.0, 25.0)), log=Log(delay_s=(4.0, 4.0)))
     live = streamed(case, step_s=1 / 16)

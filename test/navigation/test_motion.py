@@ -53,6 +53,7 @@ def test_slow_heave_as_a_real_ship_has_it():
 
 
 @pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.long_but("False")
 def test_a_point_far_from_the_imu(smooth):
     found = motion.errors(scenario("harbour_rtk", 450, imu=IMU), 0, smooth, (20.0, -6.0, -5.0))
     for name, limit in (("heave", 0.03), ("position", 0.05), ("velocity", 0.01)):

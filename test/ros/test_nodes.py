@@ -307,6 +307,7 @@ def test_nmea_starts_for_a_late_listener(make_harness):
     assert {m.data[3:6] for m in heard} == {"HDT", "THS", "ROT"}
 
 
+@pytest.mark.long
 def test_zero_stamps_go_by_arrival(harness):
     harness.start(SETTINGS, ["fine_alignment"])
     harness.as_driver()

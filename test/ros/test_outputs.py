@@ -192,6 +192,7 @@ def test_the_log_drops_whole_lines_says_so_and_keeps_its_last_words():
     assert all(line.endswith(b": " + b"x" * 500) for line in lines)
 
 
+@pytest.mark.long
 def test_nothing_stale_follows_a_message_that_the_middleware_held_up(harness, tmp_path):
     code = (
         "import sys, time; from rclpy.publisher import Publisher\n"

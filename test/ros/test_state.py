@@ -58,6 +58,7 @@ def reported(harness):
     return Result("", "", "", False, (), stamp=stamp_of(harness.status), **values)
 
 
+@pytest.mark.long
 def test_killed_at_depth_and_started_ten_seconds_later(harness, tmp_path):
     path, block, trial = tmp_path / "state.json", simulated(SHORT_DIVE), Trial(SHORT_DIVE, 0)
     settings = SHORT_DIVE.settings() | {"output.rate_hz": 1}

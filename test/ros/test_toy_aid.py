@@ -19,6 +19,7 @@ sys.exit(main(sys.argv[1]))
 """
 
 
+@pytest.mark.long
 def test_the_nodes_use_it_and_name_its_fault(make_harness, monkeypatch):
     register(radar, monkeypatch)
     block, names = simulated(voyage.CASE), ("coarse_alignment", "fine_alignment")

@@ -1,1 +1,1 @@
-"""The default filter. Read it as docs/self-tuning.md does: members, tracker, earth_rate, passes."""
+"""The default filter. docs/self-tuning.md gives its equations, and an order in which to read it."""
