@@ -34,7 +34,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also save the settings file that is printed",
     )
-    # An abbreviation that --without would make ambiguous.
+    # Scripts may abbreviate --write-config to --w, which --without would make ambiguous.
     parser.add_argument("--w", dest="write_config", type=Path, help=argparse.SUPPRESS)
 
 
@@ -45,6 +45,7 @@ def run(options: argparse.Namespace) -> int:
             options.write_config, [Path(options.input), *shared.other_inputs(options)]
         )
     selection = shared.selection(options, values)
+    # `first` judges the given settings, and `last` those with the corrections in `mends`.
     first, last, mends, findings = mended(options.input, selection, values)
     if limits := last.advisor.limits(last.result, last.settings):
         mends |= limits

@@ -37,7 +37,7 @@ _ROUGH_CIRCLE_S = 120.0
 _RESUMED_S = 30.0  # With the installation known from an earlier run, a seed may serve so soon,
 _ROUGHEST = math.radians(10.0)  # if its heading has no larger sigma than this.
 _ANY_LATITUDE = math.radians(45.0)  # gravity there is near that anywhere
-_SWAY = 0.15  # radian seconds by which waves tilt the sum of the forces
+_SWAY = 0.15  # rad s: Waves tilt the mean force by about this, over the length of the mean.
 _HEADED = math.radians(2.0)  # the sigma of a heading that nothing has checked yet
 
 
@@ -59,7 +59,7 @@ class Seeding:
         self.method = (
             "least_squares" if settings.coarse.method == "auto" else settings.coarse.method
         )
-        self._settings, self._prompt = settings, False
+        self._settings, self._seeds_at_once = settings, False
         self._provisional: tuple[int, Estimate] | None = None
 
     @property
@@ -67,7 +67,7 @@ class Seeding:
         settings = self._settings
         rough = settings.coarse.method == "auto" and settings.fine.method == "self_tuning"
         own = coarse.METHODS[self.method][1]
-        own = _FEWEST_EPOCHS if self._prompt and rough else own
+        own = _FEWEST_EPOCHS if self._seeds_at_once and rough else own
         return settings.coarse.duration_s or (min(own, _ROUGH_CIRCLE_S) if rough else own)
 
     def seed(self, history: Sequence[Epoch], context: Context) -> Estimate | None:
@@ -76,7 +76,7 @@ class Seeding:
             self.method = "circle" if context.latitude is None else "least_squares"
         # Longer listening would tell such a sensor nothing, and a heading tells north at once.
         headed = any(kind.name in epoch.readings for kind in compasses() for epoch in history)
-        self._prompt = headed or not context.sensor.sees_north
+        self._seeds_at_once = headed or not context.sensor.sees_north
         if len(history) >= _LAST_EPOCHS and (known := context.prior.seed()):
             return known
         if len(history) < _FEWEST_EPOCHS:
@@ -91,7 +91,7 @@ class Seeding:
         if not (listened or self._may_start_early(last, context)):
             return None
         seed = solve(self.method, list(history), context)
-        if not listened and _doubted(seed, history, context).heading_sigma > _ROUGHEST:
+        if not listened and _widened_if_moving(seed, history, context).heading_sigma > _ROUGHEST:
             return None
         self.found = Attitude(
             last.stamp, seed.nav_from_start @ last.start_from_vessel, seed.covariance
@@ -107,7 +107,7 @@ class Seeding:
     def anew(self, epochs: Sequence[Epoch], context: Context) -> Estimate:
         """The coarse method's answer, for a filter whose seed may have misled it."""
         longest = self.duration
-        if self._prompt:
+        if self._seeds_at_once:
             longest = max(longest, coarse.METHODS["least_squares"][1])
         return solve(self.method, epochs[: round(longest)], context)
 
@@ -134,7 +134,7 @@ class Seeding:
             method = self.method if len(epochs) >= _FEWEST_EPOCHS else "least_squares"
             self._provisional = (
                 count - stale,
-                _doubted(solve(method, epochs, context), epochs, context),
+                _widened_if_moving(solve(method, epochs, context), epochs, context),
             )
         return self._provisional[1]
 
@@ -144,8 +144,11 @@ def _is_yet_to_come(offer: Attitude, last: Epoch) -> bool:
     return 0.01 < offer.stamp - last.stamp < 7200.0
 
 
-def _doubted(estimate: Estimate, epochs: Sequence[Epoch], context: Context) -> Estimate:
-    """A steady turn under way passes for the Earth's, and a few rare fixes cannot show the velocity."""
+def _widened_if_moving(estimate: Estimate, epochs: Sequence[Epoch], context: Context) -> Estimate:
+    """Marks the estimate's heading as unknown, in place, if the vessel may be moving unseen.
+
+    A slow, steady turn looks like the Earth's rotation, and a few rare fixes cannot show the velocity.
+    """
     rare = 0 < sum(1 for _ in places(epochs)) < len(epochs) / _RARE_S
     if (rare or context.prior.under_way) and not (
         context.has_heard(Role.COMPASS) or Window(epochs, context).tracks
@@ -157,13 +160,13 @@ def _doubted(estimate: Estimate, epochs: Sequence[Epoch], context: Context) -> E
 def solve(name: str, epochs: Sequence[Epoch], context: Context) -> Estimate:
     """Run a method and say how sure it is.
 
-    The papers' methods have no covariance. Each is taken to be as far off as least squares
+    The published methods in this folder have no covariance. Each is taken to be as far off as least squares
     may be, plus its own distance from least squares.
     """
     window = Window(epochs, context)
     if not context.sensor.sees_north:
         return _headed(_level_only(window), window)
-    window.stop_the_vessel()
+    window.stop_the_vessel()  # The methods assume rest, so a log's velocity is taken out.
     if window.position is None:
         window.position = context.position(epochs, guess=circle.latitude(window))
     answer = coarse.METHODS[name][0](window)

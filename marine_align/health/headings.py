@@ -29,7 +29,8 @@ _APART = math.radians(0.3)  # Two sound compasses may differ by this much, besid
 _STUCK = math.radians(0.7)
 _LOST = math.radians(0.5)  # A smaller lost angle cannot pass for a deviation.
 _LEVEL = math.radians(2.0)  # The error of an azimuth from a smaller tilt is negligible.
-_ALIKE = 5.0  # A lag alone can make either sense of turning fit so many times better.
+# A compass counts as mirrored only if that fits this many times better, as a lag alone can do less.
+_ALIKE = 5.0
 
 
 class Compasses:
@@ -38,12 +39,13 @@ class Compasses:
     def __init__(self) -> None:
         # A turn that the gyros missed. It stands until they are seen to follow one.
         self.unfelt: Hypothesis | None = None
-        self.felt = False  # whether they have been
+        self.felt = False  # whether the gyros have ever followed a turn of a compass
         self._times = Timetable()
         # When a manoeuvre last showed each compass to be about right.
         self._borne_out: dict[str, float] = {}
         # Those that have shown a deviation, which only a setting mends.
         self._magnetic: set[str] = set()
+        # For a compass that is only checked: the last offset from the IMU that was found.
         self._parted: dict[str, list[Hypothesis]] = {}
 
     def review(self, view: View, past: Past) -> list[Hypothesis]:
@@ -157,8 +159,9 @@ def _accused(kind: type[Compass], fault: Fault, mistake: Mistake | None) -> list
 
 def _stays_level(leg: Leg) -> bool:
     """Dead reckoning that tilts misreads the heading by an amount that changes with it, like a deviation."""
-    pushes = np.linalg.norm(leg.velocities[:, :2], axis=1) / leg.times[-1]
-    return bool(pushes.max() < earth.STANDARD_GRAVITY * _LEVEL)
+    # A tilt shows as a mean horizontal acceleration of g times that tilt.
+    accelerations = np.linalg.norm(leg.velocities[:, :2], axis=1) / leg.times[-1]
+    return bool(accelerations.max() < earth.STANDARD_GRAVITY * _LEVEL)
 
 
 def _may_miss_a_turn(leg: Leg) -> bool:
@@ -217,7 +220,7 @@ def _frozen(kind: type[Compass], epochs: Sequence[Epoch], found: Azimuths) -> li
     """Rounded readings also repeat themselves, but not while the gyros see the vessel yaw."""
     values = np.array([kind.bearings(epochs[k].readings[kind.name])[[0, -1]] for k in found.epochs])
     first = np.flatnonzero((values != values[-1, -1]).any(1)).max(initial=-1) + 1
-    # If they have never changed, the gyros' bias may be unknown.
+    # If the readings have never changed, the gyros' bias is unknown, so a steady drift is no yaw.
     yaw = found.misses[first:] if first else detrended(found.misses, 1)
     if len(yaw) < FEW or np.ptp(yaw) < _STUCK:
         return []

@@ -332,7 +332,7 @@ def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if misfit is None:
         return []
     if not now.sees_north:
-        # Its misfit is of gravity, which neither an aid nor the heading explains.
+        # A MEMS IMU can only be seen to misread gravity, which no aid or heading would explain.
         return [(Do.ASSUME_SENSOR if now.stamp - now.began > BRIEF_S else Do.HOLD, misfit)]
     if misfit.fault == "processed" and now.stamp - now.began < _DRIVER_SEARCH_S:
         return [(Do.HOLD, misfit)]  # A driver that removes the Earth's rate is the cheaper cause.
@@ -341,7 +341,7 @@ def _with_no_onset(found: Sequence[Hypothesis], now: Situation) -> list[Action]:
     if not now.settled:
         return [(Do.HOLD, misfit)]
     if misfit.fault != "misfit":
-        return [(Do.REPORT, misfit)]
+        return [(Do.REPORT, misfit)]  # The cause is known: a wrong latitude, or the driver.
     return _with_no_known_cause(misfit, found, now)
 
 
@@ -352,8 +352,10 @@ def _with_no_known_cause(
     if now.early and now.in_use:
         return [(Do.HOLD, misfit)]  # Among so few readings, one wild one can cause it.
     trusted = [one for one in found if one.suspect in now.in_use and one.suspect not in now.widened]
-    if (sign := _best(trusted, "scatter", "erred", *OF_AN_AID)) and sign.log_odds > 0.0:
-        return [(Do.WIDEN_AID, sign._replace(onset=-math.inf)), (Do.HOLD, misfit)]
+    symptom = _best(trusted, "scatter", "erred", *OF_AN_AID)
+    if symptom and symptom.log_odds > 0.0:
+        # All of that aid's readings are trusted less, from its first one on.
+        return [(Do.WIDEN_AID, symptom._replace(onset=-math.inf)), (Do.HOLD, misfit)]
     if len(independent(now.in_use)) == 1 and not now.moored and misfit.log_odds < _OVERWHELMING:
         return [(Do.HOLD, Hypothesis(now.in_use[0], "misfit"))]
     return [(Do.ASSUME_SENSOR, misfit)]

@@ -157,6 +157,7 @@ class Player(Node):  # type: ignore[misc]
                     now = at
                     self._clock_out.publish(Clock(clock=stamp_message(now)))
                     yield now
+                # The nodes must have each aid that is due, or that a jump of the clock has left far ahead.
                 while awaited and not at < awaited[0][0] < at + FARTHEST_S:
                     _, place, count = heapq.heappop(awaited)
                     self._follower.wait({place: count}, self.stopped)
@@ -209,4 +210,4 @@ class Player(Node):  # type: ignore[misc]
         if self._static_out is None:
             self._static_out = self.create_publisher(inbox.tf_type(), "/tf_static", inbox.STATIC)
         self._static_out.publish(sensors.transforms_message(list(self._transforms.values())))
-        time.sleep(1.0)  # for the nodes to discover it before the samples that it turns
+        time.sleep(1.0)  # The nodes must have the mounts before the samples come.

@@ -38,7 +38,7 @@ def test_ships_sleep_while_the_aids_measure_the_motion_and_wake_in_an_outage():
 
 def test_a_gyrocompass_keeps_its_ships():
     tracker = watched(scenario("harbour_rtk", 90, imu=Imu(rate_hz=25.0)))[85][0].tracker
-    assert members.IS_STEADY[tracker.population.kinds[tracker.best]]
+    assert members.HAS_SURGE[tracker.population.kinds[tracker.best]]
 
 
 @pytest.mark.parametrize("warm_up", [(0.0, 0.0), (300.0, 1000.0)], ids=["cold", "warming"])

@@ -40,6 +40,7 @@ class Consistency:
         if estimate.heading_sigma < _TRUSTED and due:
             self._past = [*self._past, estimate][-_KEPT:]
         least = self._least_sigma * math.exp((self._raised_at - now) / _FADING_S)
+        # Such a move is taken to be two of the true sigma.
         broken = (moved / 2.0 for moved, past in moves if moved > _BROKEN * past.heading_sigma)
         self._least_sigma = max([least, *broken]) if unaided else 0.0
         self._raised_at = now

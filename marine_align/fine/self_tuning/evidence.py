@@ -65,7 +65,7 @@ def gather(tracker: Tracker, latency: float = 0.0) -> Evidence:
     belief, kinds = tracker.belief, tracker.population.kinds
     used, speaking = _recent_instruments(tracker, latency)
     sensor = _of_sensor(tracker)
-    weights, steady = normalised(belief.log_weights), members.IS_STEADY[kinds]
+    weights, steady = normalised(belief.log_weights), members.HAS_SURGE[kinds]
     speed = way.speed(tracker.berth, tracker.bank, weights, steady)
     gravity_error, gravity_sigma = _of_gravity(tracker, sensor.member)
     return Evidence(

@@ -39,7 +39,8 @@ UNCONSTRAINED, UNCONSTRAINED_WORSE, UNCONSTRAINED_WARMING = SENSOR_MEMBERS = ran
 # The member that is smoothed. It inherits what the best one knows, and assumes nothing further.
 SMOOTHED = MEMBERS.index(MEMBERS[UNCONSTRAINED], len(SENSOR_MEMBERS))
 IS_WORSE = np.array([member.worse for member in MEMBERS])
-IS_STEADY = np.array([member.ship.period is not None for member in MEMBERS])  # moored, if no way
+# These ships surge to and fro about a steady velocity, which is zero at a berth. The others are free.
+HAS_SURGE = np.array([member.ship.period is not None for member in MEMBERS])
 # These can follow any sudden change, so they run for as long as any ship does.
 ALWAYS_AWAKE = [k for k, m in enumerate(MEMBERS) if m.ship.period is None and m.ship.size > 0.05]
 # One of these fits whatever a vessel does between two manoeuvres: the free ships, and the steadiest.
