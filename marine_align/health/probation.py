@@ -58,7 +58,12 @@ def silent_since(name: str, view: View) -> float | None:
     usage = view.past.tracker.usage.get(name)
     if usage is None or not can_compare(name, view):
         return None
-    return usage.latest[-1] + _HALF_EPOCH_S if usage.latest else view.past.tracker.stamp
+    if not usage.latest:
+        return view.past.tracker.stamp
+    # The filter may have skipped the last reading, as when its lag puts it outside the step. If the
+    # silence began before that reading, the aid would seem to return with it again and again.
+    heard = [epoch.stamp for epoch in _heard(name, view, view.past)]
+    return max([usage.latest[-1], *heard]) + _HALF_EPOCH_S
 
 
 def after_silence(name: str, since: float, view: View, past: Past) -> Comparison:

@@ -85,6 +85,21 @@ def test_one_that_returns_wrong_goes_through_every_state(name, error):
     assert (record.results[-1].aligned, record.results[-1].findings) == (True, ())
 
 
+def test_a_silent_aid_goes_on_probation_once_though_its_last_reading_was_skipped(monkeypatch):
+    """With this lag, a fix at the end of a step holds after that step. Each false return of the
+    fixes would send the filter back to the start of their silence, at an ever greater cost."""
+    stamps, original = [], LifeCycle.put_on_probation
+
+    def counted(cycle, stamp):
+        stamps.append(stamp)
+        original(cycle, stamp)
+
+    monkeypatch.setattr(LifeCycle, "put_on_probation", counted)
+    gnss = {"lag_s": -0.3, "interval_s": 1.0, "lost_at_s": 60.5}
+    missions.fly(Mission(changed(replace(BOAT, duration=110.0), gnss=gnss)), 0)
+    assert len(stamps) == 1
+
+
 def test_a_first_reading_that_comes_late_is_on_probation_too():
     case = replace(BOAT, duration=100.0, log=Log(outages=((0.0, 80.0),)))
     results = missions.fly(Mission(case), 0).results
