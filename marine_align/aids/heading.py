@@ -43,6 +43,7 @@ _LONG_LAG = 6  # epochs over which that growth is measured
 _CHANCE = 5.0  # by which a variance from n epochs may fall short, over the root of n
 # A baseline that points up has no azimuth, so its level part counts as at least this.
 _LEVELLEST = 0.05
+_NOISE_SIGMAS = 4.0  # An innovation beyond so many sigmas of the noise is the filter's own error.
 _SQUARE_SIGMAS = 4.0  # An offset that is within so many sigmas of a right angle is taken to be one.
 _SQUARE_MOUNTS = {
     1: ", as with a baseline across the ship",
@@ -77,12 +78,13 @@ def residuals(leg: Leg, offset: float, lag: float, declination: float) -> Residu
     starts = frames.wrap(float(misses[0])) + frames.wrap(misses[firsts] - misses[0])
     starts = starts.repeat(counts)
     misses = starts + frames.wrap(misses - starts)
-    table = np.array([readings.times, misses, values[:, 1], -rates, *baselines.T])
+    first_bearings = values[firsts, 0].repeat(counts)
+    bearings = first_bearings + frames.wrap(values[:, 0] - first_bearings)
+    table = np.array([readings.times, misses, values[:, 1], -rates, bearings, *baselines.T])
     means = np.add.reduceat(table, firsts, 1) / counts
-    times, misses, stated, rates = means[:4]
-    bearings = values[firsts + counts // 2, 0]
+    times, misses, stated, rates, bearings = means[:5]
     return Residuals(
-        epochs, times, counts, misses, stated, rates, bearings, means[4:].T, points, firsts
+        epochs, times, counts, misses, stated, rates, bearings, means[5:].T, points, firsts
     )
 
 
@@ -270,14 +272,25 @@ class Heading(Compass):
         design[:, :, INERTIAL] = (by_attitude / found.counts[:, None])[:, None] @ turned
         design[:, :, self.at["offset"]] = -1.0
         design[:, :, self.at["lag"]] = -found.rates[:, None, None]
-        if self._is_magnetic:
-            design[:, 0, self.at["deviation"]] = -deviation.terms(found.bearings)
-            design[:, :, self.at["declination"]] = 1.0
         # The slow error is in units of its sigma, which follows the stated one.
         white, slow = self._variances(found.stated)
         design[:, :, self.at["error"]] = np.sqrt(slow / level)[:, None, None]
         noise = (white / found.counts / level)[:, None, None]
+        if self._is_magnetic:
+            design[:, :, self.at["declination"]] = 1.0
+            self._add_deviation(design[:, 0], found, step.state, np.sqrt(white + slow))
         return Measurement(found.epochs, found.times, found.misses[:, None], design, noise)
+
+    def _add_deviation(self, design: Array, found: Residuals, state: Array, sigmas: Array) -> None:
+        """Fill in its columns of the (n, states) design, at the bearings that the filter expects.
+
+        Those that are read would not do. Their noise is in the innovation too, so on a steady course
+        the filter would take it for a deviation that changes steeply with the heading.
+        """
+        columns = self.at["deviation"]
+        design[:, columns] = -deviation.terms(found.bearings)
+        innovations, most = found.misses - design.dot(state), _NOISE_SIGMAS * sigmas
+        design[:, columns] = -deviation.terms(found.bearings + np.clip(innovations, -most, most))
 
     def propagate(self, step: Step, bank: Bank, rows: slice, found: Measurement | None) -> None:
         least, memory = _CORRELATION_S

@@ -10,6 +10,7 @@ import numpy as np
 
 from marine_align.aids import deviation
 from marine_align.aids.compass import Azimuths
+from marine_align.aids.disturbance import detrended
 from marine_align.health.hypothesis import DECISIVE
 from marine_align.inertial import Array
 from marine_align.inertial.sensor import Sensor
@@ -28,13 +29,15 @@ _CHANCE = 4.0  # sigmas by which a chi-squared may exceed its mean
 
 def size(found: Azimuths, sensor: Sensor) -> float | None:
     """By how much the deviation changes over these headings, if there surely is one."""
-    turned, times = np.unwrap(found.bearings), found.times - found.times.mean()
-    if len(times) < _FEWEST or np.ptp(turned) < _LEAST_TURN:
+    times, misses = found.times - found.times.mean(), np.unwrap(found.misses)
+    if len(times) < _FEWEST or np.ptp(np.unwrap(found.bearings)) < _LEAST_TURN:
         return None
-    misses = np.unwrap(found.misses)
+    # A reading's noise is in both its bearing and its miss. On a steady course the one would
+    # explain the other, as a deviation does. So the bearings are taken from the gyros instead.
+    turned = np.unwrap(found.bearings) + detrended(misses, 1)
     # Second differences hold six times the variance, and a normal's median size is 0.675 sigma.
     white = np.median(abs(np.diff(misses, 2))) / 0.675 / math.sqrt(6.0)
-    slow = max(white, _FINEST, float(np.median(found.stated)) / 2.0)
+    slow = max(white, _FINEST, float(np.median(found.stated)))
     warming = _WARMING * sensor.gyro_stability / sensor.wander_s
     causes = np.column_stack(
         [
@@ -47,7 +50,7 @@ def size(found: Azimuths, sensor: Sensor) -> float | None:
     )
     plain = causes @ causes.T + slow**2 * np.exp(-abs(times - times[:, None]) / _SLOW_S)
     plain += (white**2 + (_FINEST / 2.0) ** 2) * np.eye(len(times))
-    terms = deviation.terms(found.bearings) * deviation.SIGMAS
+    terms = deviation.terms(turned) * deviation.SIGMAS
     deviating = plain + terms @ terms.T
 
     square, log_det = _fit(misses, deviating)
