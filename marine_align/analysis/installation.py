@@ -201,7 +201,7 @@ def _judged(
                 (CORRECTED, f"{given[k]:g} was given") if wrong[k] and stated else (FOUND, "")
             )
         elif shown[k]:
-            outcome, remark = KEPT, f"the run agrees, to {sigmas[k]:.2g}"
+            outcome, remark = KEPT, f"the run agrees, with a sigma of {sigmas[k]:.2g}"
         else:
             outcome, remark = NOT_SHOWN, hindrance or kind.manoeuvres[k]
         sigma = float(f"{sigmas[k] if taken[k] else known[k]:.2g}")

@@ -49,8 +49,10 @@ def verdict(result: Result) -> str:
         return (
             "Not aligned: it waits for a turn or a change of speed. Do not steer by this heading."
         )
-    if result.time_to_go_s is None:
+    if any(finding.code == "limit_unreachable" for finding in result.findings):
         return "Not aligned, and more of the same data would not change that. Do not steer by this heading."
+    if result.time_to_go_s is None:
+        return "Not aligned, and it cannot tell when it will be. Do not steer by this heading."
     return f"Not aligned yet: about {duration(result.time_to_go_s)} more data should do. Do not steer by this heading."
 
 
