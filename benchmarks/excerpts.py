@@ -60,6 +60,7 @@ EXCERPTS = {
             0: "the ship",
             2: "heading",
             4: "error over sigma: RMS, worst",
+            5: "runs aligned by the end",
             6: "aligned after: median, worst",
         },
         _BERTHS,

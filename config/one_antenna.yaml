@@ -1,6 +1,6 @@
 # A boat with a MEMS IMU and one GNSS antenna. See docs/one-antenna.md.
 # If the receiver sends its velocity, name that with gnss_velocity_topic:= or --gnss-velocity-topic.
-# Arms are from the IMU, in metres forward, to port and up. An aid's arm that is left at zero is estimated.
+# Arms are from the IMU, in metres forward, to port and up. The antenna's is estimated if you leave it at zero.
 /**:
   ros__parameters:
     imu.grade: mems
