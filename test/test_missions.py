@@ -22,8 +22,6 @@ def slow(mission):
 @pytest.mark.parametrize("name", catalogue.TRUST | catalogue.POSITIONS)
 @pytest.mark.long_but(
     "a gap in an outage",
-    "a water log alone",
-    "a fix in 30 s",
     "first fix and log at 400 s",
     "fixes pulled away",
     "a gap with RTK",

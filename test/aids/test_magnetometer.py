@@ -170,6 +170,7 @@ def test_a_disturbed_one_is_set_aside_and_taken_back(anomaly, back_by_s):
     assert_honest(record)
 
 
+@pytest.mark.long
 def test_a_pier_that_looks_like_a_later_turn_is_not_taken_for_a_wrong_clock():
     seed = 350009  # a boat in a calm, whose pier fits one of its turns if moved by 23 s
     score = missions.scored(magnetometer.at_random(seed)[0], seed)
@@ -213,6 +214,7 @@ def test_a_wrong_mount_is_named(mount, doppler):
     assert abs(record.errors[-1, 0]) < 4.0 * record.sigmas[-1, 0]
 
 
+@pytest.mark.long
 def test_left_handed_axes_are_named():
     block = simulated(SWING)
     block.readings["magnetometer"][:, 2] *= -1.0

@@ -43,7 +43,7 @@ def test_it_finds_the_current_beside_fixes():
 
 
 @pytest.mark.parametrize("lost", [np.nan, -32.768, 0.0, None], ids=str)
-@pytest.mark.long_but("-32.768")
+@pytest.mark.long
 def test_every_way_of_losing_the_bottom_is_an_outage(lost):
     block = simulated(NORTH)
     during = abs(block.readings["velocity"][:, 0] - EPOCH - 250) < 25
@@ -101,6 +101,7 @@ def test_coarse_alignment_through_a_turn_on_the_log_alone(heading):
 
 
 @pytest.mark.parametrize("method", ["velocity", "position", "circle"])
+@pytest.mark.long
 def test_the_papers_coarse_methods_stop_the_vessel_by_its_log(method):
     case = scenario("diving_dvl", 310, imu=IMU)
     settings = {"coarse.method": method, "coarse.duration_s": 300, "fine.method": "none"}

@@ -91,6 +91,7 @@ def test_velocity_compensates_the_lever_arm():
 
 
 @pytest.mark.parametrize("speeds", [(6.0,), (6.0, 18.0), (-25.0, 40.0)])
+@pytest.mark.long
 def test_a_turntable_gives_the_vessels_attitude(speeds):
     case = scenario("quay", 200, imu=Imu(turntable_deg_per_s=speeds, scale_ppm=20.0))
     outcome = outcome_of(case, simulated(case))

@@ -95,7 +95,7 @@ def test_the_first_fix_may_come_late_and_under_way():
 
 
 @pytest.mark.parametrize("latitude", [-60.0, 0.5, 20.0])
-@pytest.mark.long_but("-60.0")
+@pytest.mark.long
 def test_it_finds_the_latitude_and_its_sign(latitude):
     outcome = runs.run(
         replace(SCENARIOS["no_position"], latitude_deg=latitude, imu=Imu(rate_hz=50.0)), 0

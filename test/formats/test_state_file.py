@@ -62,7 +62,7 @@ def test_a_restart_at_depth_has_a_position_at_once_and_aligns_sooner(path):
     ("how", "north_deg", "later"),
     [("moved", 0.02, 0.0), ("turned", 0.0, 0.0), ("towed", 0.05, 1800.0)],
 )
-@pytest.mark.long_but("moved-0.02-0.0")
+@pytest.mark.long
 def test_a_vehicle_that_was_moved_or_turned_is_no_slower_than_from_cold(
     path, how, north_deg, later
 ):

@@ -125,7 +125,7 @@ def test_the_table(name):
 
 @pytest.mark.parametrize("name", returns.FLOATS)
 @pytest.mark.parametrize("stated", [2.0, 1.0], ids=["admitted", "silent"])
-@pytest.mark.long_but("admitted-a minute of float RTK, the boat")
+@pytest.mark.long
 def test_the_smoother_keeps_a_bad_minute_local(name, stated):
     height, sigma = returns.smoothed_float(returns.FLOATS[name], 1202, stated)
     assert height < 0.1

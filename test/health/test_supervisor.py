@@ -59,7 +59,7 @@ def test_a_walk_off_that_passes_for_the_ships_own_surge():
 
 
 @pytest.mark.parametrize("seed", [50300, 50013, 50101])
-@pytest.mark.long_but("50300")
+@pytest.mark.long
 def test_a_lie_that_hardly_shows_is_still_likelier_than_a_bad_sensor(seed):
     """It begins before north is found, and makes the gyros seem to miss the Earth's rate."""
     name, first, blamed, _ = faults.injected(seed)
@@ -183,7 +183,7 @@ def test_a_smooth_spoof_is_told_from_a_failing_imu_by_a_second_aid():
 
 @pytest.mark.parametrize("log", [None, Log()], ids=["fixes", "both"])
 @pytest.mark.parametrize("deg_per_h", [3.0, 300.0])
-@pytest.mark.long_but("300.0-both")
+@pytest.mark.long
 def test_a_gyro_that_fails_is_convicted_by_a_second_witness(deg_per_h, log):
     def fail(scene):
         scene.block.gyro[scene.row :] += np.radians(deg_per_h / 3600) * np.array([0.6, 0.6, 0.5])
@@ -232,7 +232,7 @@ def test_a_verdict_on_the_sensor_is_withdrawn_unless_it_left_a_bias(bias_too, cl
 
 @pytest.mark.parametrize("name", ["RTK's figures on any fix", "coordinates rounded", "multipath"])
 @pytest.mark.parametrize("gnss", [Gnss(), Gnss(0.02)], ids=["plain", "rtk"])
-@pytest.mark.long_but("plain-RTK's figures on any fix", "rtk-coordinates rounded")
+@pytest.mark.long
 def test_a_receiver_is_trusted_as_far_as_it_bears_out(name, gnss):
     case = scenario("harbour", 400, imu=IMU, gnss=gnss)
     outcome = faults.spoilt(case, 2, injections.FAULTS[name].inject, 150.0)

@@ -36,6 +36,7 @@ def test_a_clock_that_steps_at_the_sensors_pace_costs_nothing(step, fixes_too):
 
 
 @pytest.mark.parametrize("fixes_too", [False, True])
+@pytest.mark.long
 def test_a_clock_that_steps_between_rare_fixes(fixes_too):
     def stepped(scene):
         scene.block.stamps[scene.row :] += 18.0

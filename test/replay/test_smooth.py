@@ -35,7 +35,7 @@ def heard(path):
 
 
 @pytest.mark.parametrize("name", ["harbour", "harbour_no_fix", "diving_dvl"])
-@pytest.mark.long_but("harbour")
+@pytest.mark.long
 def test_the_first_second_is_as_good_as_the_last(name):
     found = [motion.errors(scenario(name, 600, imu=IMU), seed, True) for seed in range(3)]
     (first, ratio), (last, _) = (

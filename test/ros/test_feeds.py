@@ -88,6 +88,7 @@ def test_an_autopilot_and_a_sonar_beside_a_port_that_nobody_reads(harness, recei
     assert "nmea4.sentences need a port" in harness.log
 
 
+@pytest.mark.long
 def test_each_feed_may_describe_a_point_of_its_own(harness, receiver):
     plain, mast = receiver(), receiver()
     told = {

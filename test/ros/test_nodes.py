@@ -159,10 +159,12 @@ def test_every_transition_twice_and_a_restart(harness):
             assert change(harness, "coarse_alignment", DEACTIVATE)
             assert all(change(harness, node, CLEANUP) for node in NODES)
 
+    seeds = len(harness.heard["alignment/coarse"])
     keep_feeding(harness, 140, lambda: call(harness, Trigger, "alignment/restart").success)
     harness.node.wait_for_listeners(NODES, lambda: False)
     align(harness, 170, 240)
-    harness.wait_until(lambda: len(harness.heard["alignment/coarse"]) == 3)
+    # The restart gives a new seed. The gap before 170 s may give another, if the coarse node hears of it late.
+    harness.wait_until(lambda: len(harness.heard["alignment/coarse"]) > seeds)
     for node in NODES:
         assert change(harness, node, ACTIVE_SHUTDOWN)
         assert state(harness, node) == "finalized"
@@ -295,6 +297,7 @@ def test_two_ships_side_by_side_and_nmea_on_loopback(harness, make_harness):
     assert abs(frames.wrap_deg(valid[-1] - harness.status.heading_deg)) < 1.0
 
 
+@pytest.mark.long
 def test_nmea_starts_for_a_late_listener(make_harness):
     from std_msgs.msg import String
 

@@ -56,6 +56,7 @@ class Terminal:
         os.close(self._ours)
 
 
+@pytest.mark.long
 def test_from_before_the_node_starts_until_it_is_killed(harness):
     terminal = Terminal(harness)
     harness.wait_until(lambda: terminal.shows(f"NO DATA[^$]*/{harness.namespace}/alignment/status"))

@@ -35,9 +35,8 @@ from marine_align.fitting.window import Window
 from marine_align.inertial import UP, Epoch, Estimate, frames
 
 _CONVERGED = 10.0  # log evidence by which a pass far from its reference may flatter itself
-_REFUSED = (
-    12.0  # the log evidence that a refused reading costs, which is about what the gate allows
-)
+# The log evidence that a refused reading costs, which is about what the gate allows.
+_REFUSED = 12.0
 _UNAIDED_S = 30.0
 _FITS = 6.0  # chi-squared of the Earth's rate, below which no other heading need be tried
 _SHOWS_WANDER = 100  # epochs: about the correlation time of a receiver's slow error
