@@ -38,6 +38,7 @@ _UNMODELLED = 0.05  # the share of its log odds that a fault may lose by not hav
 _BEYOND_EARTH = 5e-4
 _ANY_MEMS_BIAS = math.radians(5.0)  # rad/s: the whole bias of the worst real gyros
 _DRIVER_SEARCH_S = 100.0  # After a start, the search for a driver's mistake can take so long.
+_UNFOLLOWED = 10.0  # m/s: No filter follows fixes that drift so fast without refusing some.
 _WANDERS = 0.15  # m/s: A sound receiver's error can change this fast.
 
 
@@ -291,6 +292,10 @@ def _no_ones_fault(found: Sequence[Hypothesis], contest: _Contest) -> list[Actio
     aid, now = contest.aid, contest.now
     if aid.size > FAR_M and not now.north_found:  # A receiver may begin with a stale place.
         return [(Do.START_AGAIN, aid)]
+    if aid.fault == "drift" and aid.size > _UNFOLLOWED and not (contest.sudden or now.sees_north):
+        # The gate would have refused such fixes. It is the fault test's own dead reckoning that has
+        # run away, as a MEMS IMU's can within the span of that test.
+        return []
     if aid.fault == "jump":
         return None
     # Fixes that part from the IMU in a first manoeuvre are what a false heading looks like.
