@@ -133,7 +133,8 @@ def _stated_sigmas(replay: Replay, draw: Plots) -> Figures:
                 )
         if axes.lines:
             # Whole decades, so that the axis has labels to read by.
-            low, high = np.log10(axes.dataLim.intervaly)
+            drawn = np.concatenate([line.get_ydata() for line in axes.lines])
+            low, high = np.log10([drawn.min(), drawn.max()])
             logarithmic(axes).set_ylim(10.0 ** np.floor(low - 0.05), 10.0 ** np.ceil(high + 0.05))
             yield f"The sigma that the {INSTRUMENTS[name].noun} state", svg(axes)
 
