@@ -298,8 +298,8 @@ def named_topics(selection: Selection) -> dict[str, str | Path]:
 def without_effect(selection: Selection, source: Source) -> Iterator[str]:
     """The only place that says which of the options that select data do nothing."""
     yield from _topics_without_effect(selection, source)
-    is_table = not isinstance(source, bag.Bag | autopilot.AutopilotLog)
-    for names in column_lists.shadowed(selection, not is_table):
+    is_bag_or_log = isinstance(source, bag.Bag | autopilot.AutopilotLog)
+    for names in column_lists.shadowed(selection, is_bag_or_log):
         yield f"--columns {names:.80} has no effect, as an earlier list names that table."
     for name in selection.without:
         if name not in (*selection.files, *named_topics(selection), *source.left_out):

@@ -29,12 +29,13 @@ _CHANCE = 4.0  # sigmas by which a chi-squared may exceed its mean
 
 def size(found: Azimuths, sensor: Sensor) -> float | None:
     """By how much the deviation changes over these headings, if there surely is one."""
-    times, misses = found.times - found.times.mean(), np.unwrap(found.misses)
-    if len(times) < _FEWEST or np.ptp(np.unwrap(found.bearings)) < _LEAST_TURN:
+    bearings, times = np.unwrap(found.bearings), found.times - found.times.mean()
+    if len(times) < _FEWEST or np.ptp(bearings) < _LEAST_TURN:
         return None
+    misses = np.unwrap(found.misses)
     # A reading's noise is in both its bearing and its miss. On a steady course the one would
     # explain the other, as a deviation does. So the bearings are taken from the gyros instead.
-    turned = np.unwrap(found.bearings) + detrended(misses, 1)
+    turned = bearings + detrended(misses, 1)
     # Second differences hold six times the variance, and a normal's median size is 0.675 sigma.
     white = np.median(abs(np.diff(misses, 2))) / 0.675 / math.sqrt(6.0)
     slow = max(white, _FINEST, float(np.median(found.stated)))

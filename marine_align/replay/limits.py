@@ -64,10 +64,8 @@ def _by_sensor(
     """For those that are at their defaults, and out of the sensor's reach at a berth. `level_sigma`
     is what a run has reached, and `aid_sigma` the heading aid's if one serves; all in degrees."""
     sensor, given, usual = settings.imu.sensor, settings.aligned, Settings().aligned
-    limits, floor = (
-        {},
-        math.degrees(sensor.heading_floor(math.radians(latitude or 0.0), _LONG_STAY_S)),
-    )
+    floor = math.degrees(sensor.heading_floor(math.radians(latitude or 0.0), _LONG_STAY_S))
+    limits = {}
     if given.heading_sigma_deg == usual.heading_sigma_deg < _NEAR * floor:
         needs = [_ROOM * floor] if latitude is not None and _ROOM * floor <= _USELESS_DEG else []
         needs += [_AID_ROOM * aid_sigma] if aid_sigma else []
